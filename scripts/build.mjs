@@ -1,0 +1,40 @@
+// Installs and compiles whatever is missing or stale, so that `npm start` and `npm test` work on a fresh clone.
+// With the argument `library` it only compiles the package, which is all that `npm pack` and a git install need.
+import { execFileSync, execSync } from 'node:child_process';
+import { existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+
+// Progress goes to stderr, because `npm pack --json` and `npm run bench -- --json` own stdout.
+const stdio = ['ignore', 2, 2];
+
+function lastChange(path) {
+  if (!existsSync(path)) return 0;
+  const stats = statSync(path);
+  const children = stats.isDirectory() ? readdirSync(path).map((name) => lastChange(join(path, name))) : [];
+  return Math.max(stats.mtimeMs, ...children);
+}
+
+function compile(project, output, inputs) {
+  const stamp = `node_modules/.${output}-built`;
+  const sources = [project, 'tsconfig.json', ...inputs];
+  if (existsSync(output) && lastChange(stamp) > Math.max(...sources.map(lastChange))) return;
+  console.error(`Compiling ${output}/`);
+  for (const path of [stamp, output]) rmSync(path, { recursive: true, force: true });
+  execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', project], { stdio });
+  writeFileSync(stamp, '');
+}
+
+const libraryOnly = process.argv[2] === 'library';
+const isInstalled = existsSync('node_modules/typescript');
+const isOutdated = lastChange('package-lock.json') > lastChange('node_modules/.package-lock.json') + 5000;
+
+try {
+  if (!isInstalled || (isOutdated && !libraryOnly)) {
+    execSync('npm ci --include=dev --ignore-scripts --no-dry-run --no-audit --no-fund', { stdio });
+  }
+  compile('tsconfig.build.json', 'dist', ['lib']);
+  if (!libraryOnly) compile('tsconfig.apps.json', 'build', ['lib', 'sample', 'bench']);
+} catch (error) {
+  console.error(error.message);
+  process.exitCode = 1;
+}
