@@ -1,0 +1,46 @@
+import { STATUS_CODES } from 'node:http';
+import type { HttpException } from '@nestjs/common';
+import { ApiException } from './exceptions.js';
+import { isRecord } from './records.js';
+import type { RestRequest } from './request.js';
+import { RestResponse } from './response.js';
+import { NON_FIELD_ERRORS } from './validation-error.js';
+
+/** Turns an `HttpException` raised in a view into its answer. */
+export type ExceptionHandler = (
+  exception: HttpException,
+  context: { readonly request: RestRequest },
+) => RestResponse | Promise<RestResponse>;
+
+const NEST_BODY_KEYS = new Set(['statusCode', 'message', 'error', 'errorCode']);
+
+function bodyOf(exception: HttpException): unknown {
+  const body = exception.getResponse();
+  if (typeof body === 'string') return { detail: body };
+  const isNests = isRecord(body) && 'statusCode' in body && Object.keys(body).every((key) => NEST_BODY_KEYS.has(key));
+  if (!isNests) return body;
+  if (Array.isArray(body.message)) return { [NON_FIELD_ERRORS]: body.message };
+  return isRecord(body.message) ? body.message : { detail: body.message ?? exception.message };
+}
+
+/** Answers `{ detail }`, or errors by field, as Django REST framework does. A custom body is kept. */
+export function defaultExceptionHandler(exception: HttpException): RestResponse {
+  return new RestResponse(bodyOf(exception), { status: exception.getStatus() });
+}
+
+/** Answers with RFC 9457 problem details. Errors by field go in `errors`. */
+export function problemDetails(exception: HttpException, context?: { readonly request: RestRequest }): RestResponse {
+  const status = exception.getStatus();
+  const body = bodyOf(exception);
+  const problem = { type: 'about:blank', title: STATUS_CODES[status] ?? 'Error', status };
+  const cause =
+    isRecord(body) && typeof body.detail === 'string'
+      ? body
+      : { detail: status === 400 ? 'Invalid input.' : problem.title, errors: body };
+  const code = exception instanceof ApiException ? exception.code : undefined;
+  const isJson = (context?.request.acceptedRenderer.mediaType ?? 'application/json') === 'application/json';
+  return new RestResponse(
+    { ...problem, code, ...cause, status },
+    { status, contentType: isJson ? 'application/problem+json' : undefined },
+  );
+}

@@ -1,0 +1,42 @@
+import { ParseError, PayloadTooLarge, type ApiException } from './exceptions.js';
+
+/** How much one request may ask of the server. */
+export interface Limits {
+  /** Bytes of a body that is held in memory, once unpacked. */
+  readonly bodyBytes: number;
+  /** Files in a request. */
+  readonly files: number;
+  /** Bytes of all the files in a request, or of `request.stream`. */
+  readonly uploadBytes: number;
+  /** Fields in a form or a query string. */
+  readonly formFields: number;
+  /** Levels of nesting in a body. */
+  readonly depth: number;
+  /** Validation errors that are reported; cleaning stops there. */
+  readonly errors: number;
+}
+
+const MEGABYTE = 1024 * 1024;
+
+export const DEFAULT_LIMITS: Limits = Object.freeze({
+  bodyBytes: 2.5 * MEGABYTE,
+  files: 100,
+  uploadBytes: 100 * MEGABYTE,
+  formFields: 1000,
+  depth: 100,
+  errors: 1000,
+});
+
+const REFUSALS = {
+  bodyBytes: [PayloadTooLarge, 'The request body is too large', 'bytes'],
+  uploadBytes: [PayloadTooLarge, 'The upload is too large', 'bytes'],
+  files: [ParseError, 'The request has too many files', 'files'],
+  formFields: [ParseError, 'The request has too many fields', 'fields'],
+  depth: [ParseError, 'The data is nested too deeply', 'levels'],
+} as const;
+
+/** The refusal of a request that went past a limit, which it names. */
+export function exceeded(name: keyof typeof REFUSALS, limits: Limits): ApiException {
+  const [Refusal, problem, unit] = REFUSALS[name];
+  return new Refusal(`${problem}: the ${name} limit is ${limits[name]} ${unit}.`);
+}

@@ -1,0 +1,27 @@
+/** A header of the form `value; name=parameter`, such as `Content-Type` or one range of `Accept`. */
+export interface HeaderValue {
+  /** In lower case. */
+  readonly value: string;
+  readonly parameters: ReadonlyMap<string, string>;
+}
+
+const PARAMETER = /;[ \t]*([^\s=;"]+)[ \t]*=[ \t]*(?:"((?:[^"\\]|\\.)*)"|([^;]*))/g;
+const NO_PARAMETERS: ReadonlyMap<string, string> = new Map();
+
+export function parseHeaderValue(header: string): HeaderValue {
+  const end = header.indexOf(';');
+  if (end === -1) return { value: header.trim().toLowerCase(), parameters: NO_PARAMETERS };
+
+  const parameters = new Map<string, string>();
+  for (const [, name = '', quoted, bare = ''] of header.matchAll(PARAMETER)) {
+    parameters.set(name.toLowerCase(), quoted?.replace(/\\(["\\])/g, '$1') ?? bare.trim());
+  }
+  return { value: header.slice(0, end).trim().toLowerCase(), parameters };
+}
+
+/** The pattern may have `*` for its type or subtype, or be like `application/*+json`. */
+export function matchesMediaType(pattern: string, mediaType: string): boolean {
+  if (pattern === mediaType || pattern === '*/*') return true;
+  const star = pattern.indexOf('*');
+  return star !== -1 && mediaType.startsWith(pattern.slice(0, star)) && mediaType.endsWith(pattern.slice(star + 1));
+}

@@ -1,0 +1,92 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { Readable } from 'node:stream';
+import type { Authenticator } from '../authentication/authenticator.js';
+import type { Form } from '../forms/form.js';
+import type { Parser } from '../parsers/parser.js';
+import type { Renderer } from '../renderers/renderer.js';
+import type { Limits } from './limits.js';
+import type { NativeRequest } from './native.js';
+import type { Upload } from './upload.js';
+import { originOf } from './urls.js';
+import type { AnonymousUser, RestUser, UserReader } from './user.js';
+
+/** @internal What policies and forms need of the app that serves a request. */
+export interface RequestEnvironment {
+  readonly limits: Limits;
+  readonly users: UserReader;
+  /** Finds a provider, in the request's scope if it has one. */
+  provide(token: unknown, request?: NativeRequest): unknown;
+}
+
+/** A request to a view. */
+export abstract class RestRequest {
+  /** The adapter's own request. */
+  abstract readonly native: NativeRequest;
+  /** After any override. A HEAD is a `GET` here. */
+  abstract readonly method: string;
+  /** The path and query as the client sent them, with any format suffix. */
+  abstract readonly url: string;
+  /** Throws `ParseError` for a query string that can't be read. */
+  abstract readonly queryParams: URLSearchParams;
+  /** The format that a suffix or `?format=` asked for. */
+  abstract readonly format: string | undefined;
+  /** The body's `Content-Type`, or `''`. */
+  abstract readonly contentType: string;
+  /** The body's bytes, unpacked. */
+  abstract readonly stream: Readable;
+
+  abstract readonly parsers: readonly Parser[];
+  abstract readonly authenticators: readonly Authenticator[];
+  abstract readonly acceptedRenderer: Renderer;
+  abstract readonly acceptedMediaType: string;
+
+  abstract readonly user: RestUser | AnonymousUser;
+  /** What the authenticator gave beside the user, such as a token. */
+  abstract readonly auth: unknown;
+
+  /** @internal */
+  abstract readonly environment: RequestEnvironment;
+
+  /** The parsed body, files included; `{}` when there is none. */
+  abstract data(): Promise<unknown>;
+  /** The uploaded files, by field name. */
+  abstract files(): Promise<Record<string, Upload[]>>;
+  /** The body, cleaned by this form or by the view's. Rejects with `ValidationError`. */
+  abstract cleanedData<T = Record<string, unknown>>(form?: Form<T>): Promise<T>;
+  /** The query, cleaned by this form or by the view's GET form. Rejects with `ValidationError`. */
+  abstract cleanedParams<T = Record<string, unknown>>(form?: Form<T>): Promise<T>;
+
+  abstract isAuthenticated(): this is { readonly user: RestUser };
+  /** Rejects unless every permission of the view allows this request on `object`. */
+  abstract checkObjectPermissions(object: unknown): Promise<void>;
+  /** @internal Throws `PermissionDenied` if another site made the browser send this request. */
+  abstract checkSameSite(): void;
+
+  get headers(): IncomingHttpHeaders {
+    return this.native.headers;
+  }
+
+  /** As the adapter gives it, so the app's `trust proxy` setting applies. */
+  get ip(): string | undefined {
+    return this.native.ip ?? this.native.socket.remoteAddress;
+  }
+
+  /** The path's parameters. */
+  get params(): Readonly<Record<string, string | string[] | undefined>> {
+    return this.native.params ?? {};
+  }
+
+  get isAjax(): boolean {
+    return this.headers['x-requested-with'] === 'XMLHttpRequest';
+  }
+
+  /** A path on this site as a full URL, for a link in an answer. This request's own by default. */
+  buildAbsoluteUri(path: string = this.url): string {
+    return originOf(this) + path;
+  }
+
+  /** Present behind session middleware. */
+  get session(): Record<string, unknown> | undefined {
+    return this.native.session;
+  }
+}

@@ -1,0 +1,28 @@
+import { splitUrl } from './native.js';
+import type { RestRequest } from './request.js';
+
+/** The host as the client named it: a trusted proxy's `X-Forwarded-Host`, else `Host`. */
+export function hostOf({ native, headers }: RestRequest): string {
+  const forwarded = String(headers['x-forwarded-host'] ?? '')
+    .split(',')[0]
+    ?.trim();
+  // The adapter's `hostname` follows the forwarded header only behind a proxy that the app trusts.
+  const isProxied = native.hostname !== undefined && native.hostname !== headers.host?.replace(/:\d*$/, '');
+  return (isProxied && forwarded) || headers.host || 'localhost';
+}
+
+export function originOf(request: RestRequest): string {
+  return `${request.native.protocol ?? 'http'}://${hostOf(request)}`;
+}
+
+/** The URL with some query parameters set, or removed where the value is undefined. */
+export function withQuery(url: string, changes: Readonly<Record<string, string | number | undefined>>): string {
+  const [path, query] = splitUrl(url);
+  const parameters = new URLSearchParams(query);
+  for (const [name, value] of Object.entries(changes)) {
+    if (value === undefined) parameters.delete(name);
+    else parameters.set(name, String(value));
+  }
+  parameters.sort();
+  return parameters.size === 0 ? path : `${path}?${parameters.toString()}`;
+}
