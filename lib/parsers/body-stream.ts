@@ -1,0 +1,68 @@
+import type { IncomingMessage } from 'node:http';
+import { finished, Transform, type Readable } from 'node:stream';
+import { createBrotliDecompress, createGunzip, createInflate } from 'node:zlib';
+import { ParseError, UnsupportedMediaType } from '../http/exceptions.js';
+
+const DECOMPRESSORS = new Map<string, () => Transform>([
+  ['gzip', createGunzip],
+  ['x-gzip', createGunzip],
+  ['deflate', createInflate],
+  ['br', createBrotliDecompress],
+]);
+
+/** The most that may be read, and the error for reading more. */
+export interface ByteLimit {
+  readonly bytes: number;
+  refusal(): Error;
+}
+
+export function hasBody({ headers }: IncomingMessage): boolean {
+  return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
+}
+
+const interrupted = (): ParseError => new ParseError('The connection closed before the body was complete.');
+
+function encodingOf({ headers }: IncomingMessage): string {
+  return headers['content-encoding']?.trim().toLowerCase() || 'identity';
+}
+
+/** The body, unpacked and limited. Destroying the stream leaves the connection open for the answer. */
+export function openBody(request: IncomingMessage, limit: ByteLimit): Readable {
+  const encoding = encodingOf(request);
+  const decompressor = DECOMPRESSORS.get(encoding)?.();
+  if (!decompressor && encoding !== 'identity') {
+    throw new UnsupportedMediaType(encoding, `Unsupported content encoding "${encoding}" in request.`);
+  }
+  if (Number(request.headers['content-length']) > limit.bytes) throw limit.refusal();
+
+  let size = 0;
+  const body = new Transform({
+    transform: (chunk: Buffer, _, done) => done((size += chunk.length) > limit.bytes ? limit.refusal() : null, chunk),
+  });
+  // The reader gets the error too; this keeps one that nobody waits for from ending the process.
+  body.on('error', () => {});
+  body.once('close', () => {
+    request.unpipe().resume();
+    decompressor?.destroy();
+  });
+  finished(request, (error) => error && body.destroy(interrupted()));
+  decompressor?.on('error', () => body.destroy(new ParseError(`The body is not valid ${encoding} data.`)));
+  return (decompressor ? request.pipe(decompressor) : request).pipe(body);
+}
+
+/** Reads the whole body. It takes a callback because nearly every write passes through here. */
+export function readBody(request: IncomingMessage, limit: ByteLimit, done: (result: Buffer | Error) => void): void {
+  // Node holds a body to its Content-Length, so one that is declared small enough needs no counting.
+  const isSafe = encodingOf(request) === 'identity' && Number(request.headers['content-length']) <= limit.bytes;
+  let source: Readable;
+  try {
+    source = isSafe ? request : openBody(request, limit);
+  } catch (error) {
+    return done(error as Error);
+  }
+  if (request.destroyed) return done(interrupted());
+  const chunks: Buffer[] = [];
+  source.on('data', (chunk: Buffer) => chunks.push(chunk));
+  source.on('end', () => done(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)));
+  source.on('error', (error) => source.readableEnded || done(isSafe ? interrupted() : error));
+}

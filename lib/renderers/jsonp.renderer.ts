@@ -1,0 +1,33 @@
+import { ParseError } from '../http/exceptions.js';
+import { splitUrl } from '../http/native.js';
+import type { RestRequest } from '../http/request.js';
+import { toJson } from './json.renderer.js';
+import type { Renderer, RendererContext } from './renderer.js';
+
+const CALLBACK = /^(?=.{1,128}$)[A-Za-z_$][\w$]*(?:\.[A-Za-z_$][\w$]*)*$/;
+
+/** Wraps JSON in a call to `?callback=`. Any site can read the answer, so use it for public data only. */
+export class JSONPRenderer implements Renderer {
+  readonly mediaType: string = 'application/javascript';
+  readonly format: string = 'jsonp';
+  readonly charset: string | null = 'utf-8';
+
+  /** @internal */
+  check(request: RestRequest): void {
+    if (!CALLBACK.test(callbackOf(request))) throw new ParseError('The callback must be a JavaScript name.');
+  }
+
+  render(data: unknown, context?: RendererContext): string {
+    const asked = callbackOf(context?.request);
+    const json = toJson(data).replace(
+      /[<\u2028\u2029]/g,
+      (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+    );
+    // The comment keeps the client from choosing the body's first bytes, which content sniffers go by.
+    return `/**/${CALLBACK.test(asked) ? asked : 'callback'}(${json});`;
+  }
+}
+
+function callbackOf(request: RestRequest | undefined): string {
+  return new URLSearchParams(splitUrl(request?.url ?? '')[1]).get('callback') ?? 'callback';
+}
