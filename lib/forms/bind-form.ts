@@ -1,0 +1,73 @@
+import { collect, isRecord } from '../http/records.js';
+import type { RestRequest } from '../http/request.js';
+import { sourceOf } from '../http/text-source.js';
+import type { Errors, FieldErrors } from '../http/validation-error.js';
+import { Binding, type BindingOptions } from './binding.js';
+import { cleanList, cleanObject } from './clean.js';
+import { failWith } from './field.js';
+import { checkList, LIST_MESSAGES } from './fields/collection.fields.js';
+import { nestKeys } from './form-keys.js';
+import type { Form, FormPlan } from './form.js';
+import { Refusal, type Outcome } from './outcome.js';
+import { planOf } from './plan.js';
+
+export interface BindOptions<Instance = unknown> {
+  /** Absent fields are neither required nor defaulted. */
+  partial?: boolean;
+  /** The data is a list of objects. */
+  many?: boolean;
+  /** For the hooks' context. */
+  instance?: Instance;
+  request?: RestRequest;
+}
+
+/** Narrows on `isValid`. */
+export type BoundForm<T, E = FieldErrors> =
+  | { readonly isValid: true; readonly cleaned: T }
+  | { readonly isValid: false; readonly errors: E; readonly codes: E };
+
+type Whole = { partial?: false };
+type One = { many?: false };
+type Many = { many: true };
+
+/** Cleans data with a form. It needs no app. */
+export function bindForm<T>(form: Form<T>, data: unknown, options?: BindOptions & Whole & One): Promise<BoundForm<T>>;
+export function bindForm<T>(form: Form<T>, data: unknown, options: BindOptions & One): Promise<BoundForm<Partial<T>>>;
+export function bindForm<T>(
+  form: Form<T>,
+  data: unknown,
+  options: BindOptions & Whole & Many,
+): Promise<BoundForm<T[], Errors>>;
+export function bindForm<T>(
+  form: Form<T>,
+  data: unknown,
+  options: BindOptions & Many,
+): Promise<BoundForm<Partial<T>[], Errors>>;
+export async function bindForm(
+  form: Form,
+  data: unknown,
+  options: BindOptions = {},
+): Promise<BoundForm<unknown, Errors>> {
+  const outcome = await cleanData(planOf(form), data, options);
+  if (outcome instanceof Refusal) return { isValid: false, errors: outcome.errors, codes: outcome.codes };
+  return { isValid: true, cleaned: outcome };
+}
+
+const failList = failWith({}, LIST_MESSAGES);
+
+/** Cleans a whole payload. */
+export function cleanData(plan: FormPlan, given: unknown, options: BindingOptions & { many?: boolean }): Outcome {
+  if (given == null) return Refusal.of('No data provided', 'null').ofWhole();
+  const binding = new Binding(options, sourceOf(given));
+  const data = binding.source === 'form' || binding.source === 'query' ? unflatten(given) : given;
+  if (!options.many) return cleanObject(plan, data, binding);
+
+  // Neither a form nor XML can tell an empty list from an empty object.
+  const items = binding.source && isRecord(data) && Object.keys(data).length === 0 ? [] : data;
+  return checkList(items, {}, failList)?.ofWhole() ?? cleanList(plan, items as unknown[], binding);
+}
+
+export function unflatten(data: unknown): unknown {
+  const flat = data instanceof URLSearchParams ? collect(data) : data;
+  return isRecord(flat) ? nestKeys(flat) : flat;
+}

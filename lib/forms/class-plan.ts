@@ -1,0 +1,204 @@
+import type { Data } from '../http/records.js';
+import type { Binding } from './binding.js';
+import { pick, type FieldDescription } from './description.js';
+import { DtoProperty, type NestedForms } from './dto/dto-property.js';
+import { checkRules, rulesOf, type PropertyRules } from './dto/rules.js';
+import { declaredFields, type FieldSpec } from './field.js';
+import type { FormPlan, OutputContext } from './form.js';
+import { findHooks, type Hooks } from './hooks.js';
+import { andThen, Refusal, type Outcome } from './outcome.js';
+import { outputOf, readOutputs, representOutputs, type Output } from './output.js';
+import { runSteps, type Step } from './steps.js';
+import { unrollOutputs, unrollSteps } from './unroll.js';
+
+export type FormClass = new () => object;
+
+/** What a `ModelSerializer` adds to its form. */
+export interface PlanExtension {
+  readonly name: string;
+  /** In place of the form's own. */
+  readonly fields: ReadonlyMap<string, FieldSpec>;
+  readonly rules?: ReadonlyMap<string, PropertyRules>;
+  /** Each runs after its field's hook. */
+  readonly checks?: readonly Step[];
+  /** Runs after the form's `clean`. */
+  readonly checkWhole?: Hooks['whole'];
+}
+
+const plans = new WeakMap<FormClass, ClassPlan>();
+
+/** The plan of a class whose properties are fields, class-validator properties, or some of each. */
+export class ClassPlan implements FormPlan {
+  readonly name: string;
+  readonly fields = new Map<string, FieldDescription>();
+  readonly specs: ReadonlyMap<string, FieldSpec>;
+  readonly clean: (data: Data, binding: Binding) => Outcome;
+  readonly represent: (object: object, context: OutputContext) => Data;
+
+  /** The object that the steps fill in, holding what class-transformer would make of the DTO properties. */
+  readonly #create: (data: Data, binding: Binding) => Data;
+  readonly #finish: (cleaned: Data, binding: Binding) => Outcome;
+  readonly #steps: readonly Step[];
+  readonly #properties: ReadonlyMap<string, DtoProperty>;
+
+  static of(form: FormClass): ClassPlan {
+    let plan = plans.get(form);
+    if (!plan) plans.set(form, (plan = new ClassPlan(form)));
+    return plan;
+  }
+
+  static readonly #nested: NestedForms = {
+    describe: (form) => ClassPlan.of(form),
+    create: (form, data, binding) => ClassPlan.of(form).#createNested(data, binding),
+    check: (object, binding) => ClassPlan.of(classOf(object)).#checkNested(object, binding),
+  };
+
+  constructor(form: FormClass, extension?: PlanExtension) {
+    const blank = new form() as Data;
+    const declared = declaredFields(form.prototype as object);
+    const specs = extension?.fields ?? declared;
+    const rules = rulesOf(form);
+    const properties = [...(extension ? [] : rules)]
+      .filter(([name]) => !specs.has(name))
+      .map(([name, own]) => new DtoProperty(form, name, own, ClassPlan.#nested));
+
+    this.name = extension?.name ?? form.name;
+    this.specs = specs;
+    this.#properties = new Map(properties.map((property) => [property.name, property]));
+    for (const [name, { description }] of specs) {
+      const initial = Object.hasOwn(blank, name) ? blank[name] : undefined;
+      this.fields.set(
+        name,
+        initial === undefined ? description : { ...description, required: false, default: initial },
+      );
+    }
+    for (const { key, description } of properties) this.fields.set(key, description);
+
+    const hooks = findHooks(blank, [...new Set([...specs.keys(), ...declared.keys(), ...rules.keys()])]);
+    const [whole, checkWhole] = [hooks.whole, extension?.checkWhole];
+    this.#steps = planSteps(form, specs, properties, hooks, [rules, extension?.rules], extension?.checks);
+    this.#create = properties.length === 0 ? blankMaker(form) : instanceMaker(form, properties);
+    this.#finish = (cleaned, binding) => {
+      const outcome = whole ? whole(cleaned, binding) : cleaned;
+      return checkWhole ? andThen(outcome, (data: Data) => checkWhole(data, binding)) : outcome;
+    };
+    this.clean = this.#planCleaning();
+    this.represent = planOutput(form, specs, properties);
+  }
+
+  #run(cleaned: Data, data: Data, binding: Binding, known?: { index: number; outcome: Outcome }): Outcome {
+    return andThen(runSteps(this.#steps, cleaned, data, binding, known), () => this.#finish(cleaned, binding));
+  }
+
+  #planCleaning(): FormPlan['clean'] {
+    const resume = (cleaned: Data, data: Data, binding: Binding, index: number, outcome: Outcome): Outcome =>
+      this.#run(cleaned, data, binding, { index, outcome });
+    return (
+      unrollSteps(this.#steps, this.#create, resume, this.#finish) ??
+      ((data, binding) => this.#run(this.#create(data, binding), data, binding))
+    );
+  }
+
+  // A DTO's own rules look at its nested objects before those are checked, so the two are separate moves.
+  // In between, the object carries its fields' input.
+  #createNested(data: Data, binding: Binding): Data {
+    const object = this.#create(data, binding);
+    for (const { name, takes } of this.#steps)
+      if (takes === 'input' && Object.hasOwn(data, name)) object[name] = data[name];
+    return object;
+  }
+
+  #checkNested(object: Data, binding: Binding): Outcome {
+    const input = { ...object };
+    for (const key of Object.keys(object))
+      if (!this.#properties.has(key) || object[key] === undefined) delete object[key];
+    return this.#run(object, input, binding);
+  }
+}
+
+function classOf(object: object): FormClass {
+  return ((Object.getPrototypeOf(object) as object | null)?.constructor ?? Object) as FormClass;
+}
+
+function planSteps(
+  form: FormClass,
+  specs: ReadonlyMap<string, FieldSpec>,
+  properties: readonly DtoProperty[],
+  hooks: Hooks,
+  ruleSets: readonly (ReadonlyMap<string, PropertyRules> | undefined)[],
+  checks: readonly Step[] = [],
+): Step[] {
+  const writable = [...specs].filter(([, { description }]) => !description.readOnly);
+  const rulesFor = (name: string): Step[] =>
+    ruleSets
+      .flatMap((rules) => rules?.get(name) ?? [])
+      .map((rules) => ({
+        name,
+        takes: 'cleaned',
+        run: (value, binding, cleaned) => (value == null ? undefined : checkRules(rules, value, cleaned, binding)),
+      }));
+  const hooksFor = (name: string): Step[] =>
+    [hooks.byField.get(name) ?? [], checks.filter((check) => check.name === name)].flat();
+
+  const fieldSteps = writable.map(([name, spec]) => fieldStep(form, name, spec));
+  // class-validator's rules may read any other property, so where there are some, every field is cleaned first.
+  if (properties.length === 0 && writable.every(([name]) => rulesFor(name).length === 0)) {
+    return fieldSteps.flatMap((step) => [step, ...hooksFor(step.name)]);
+  }
+  return [
+    ...fieldSteps,
+    ...writable.flatMap(([name]) => [...rulesFor(name), ...hooksFor(name)]),
+    ...properties.flatMap((property) => [property.step, ...hooksFor(property.name)]),
+  ];
+}
+
+/** A property's initial value is its field's default. */
+function fieldStep(form: FormClass, name: string, { clean }: FieldSpec): Step {
+  const initialValue = (): unknown => Object.getOwnPropertyDescriptor(new form(), name)?.value;
+  if (initialValue() === undefined) return { name, takes: 'input', run: clean };
+  return {
+    name,
+    takes: 'input',
+    run(input, binding) {
+      const isAbsent = input === undefined || (input === '' && binding.source !== undefined);
+      if (!isAbsent) return clean(input, binding);
+      const outcome = clean(input, binding);
+      const isValue = outcome !== undefined && !(outcome instanceof Refusal);
+      return isValue ? outcome : binding.partial ? undefined : initialValue();
+    },
+  };
+}
+
+/** Skips the class's constructor, which would define every declared property as undefined. */
+function blankMaker(form: FormClass): () => Data {
+  function Blank(): void {}
+  Blank.prototype = form.prototype;
+  return () => new (Blank as unknown as new () => Data)();
+}
+
+function instanceMaker(form: FormClass, properties: readonly DtoProperty[]): (data: Data, binding: Binding) => Data {
+  const names = new Set(properties.map(({ name }) => name));
+  return (data, binding) => {
+    const object = new form() as Data;
+    for (const property of properties) property.assign(object, data, binding);
+    for (const key of Object.keys(object)) if (!names.has(key) || object[key] === undefined) delete object[key];
+    return object;
+  };
+}
+
+function planOutput(
+  form: FormClass,
+  specs: ReadonlyMap<string, FieldSpec>,
+  properties: readonly DtoProperty[],
+): FormPlan['represent'] {
+  const outputs: Output[] = [...specs]
+    .filter(([, { description }]) => !description.writeOnly)
+    .map(([name, spec]) => outputOf(form.prototype as object, name, spec));
+  for (const { name, key, description } of properties) {
+    const alone = { name: form.name, fields: new Map([['value', description]]) };
+    const represent = (value: unknown): unknown => pick({ value }, alone).value;
+    if (!description.writeOnly) outputs.push({ name: key, read: (object) => (object as Data)[name], represent });
+  }
+  const loop = (values: unknown[], context: OutputContext): Data => representOutputs(outputs, values, context);
+  return unrollOutputs(outputs, loop) ?? ((object, context) => loop(readOutputs(outputs, object, context), context));
+}

@@ -1,0 +1,17 @@
+import { isRecord } from '../http/records.js';
+import type { Binding } from './binding.js';
+import { typeNameOf } from './field.js';
+import type { FormPlan } from './form.js';
+import { cleanEach, Refusal, type Outcome } from './outcome.js';
+
+export function cleanObject(plan: FormPlan, input: unknown, binding: Binding): Outcome {
+  if (isRecord(input)) return plan.clean(input, binding);
+  if (binding.source === 'xml' && typeof input === 'string' && input.trim() === '') return plan.clean({}, binding);
+  return Refusal.of(`Invalid data. Expected a dictionary, but got ${typeNameOf(input)}.`, 'invalid').ofWhole();
+}
+
+export function cleanList(plan: FormPlan, items: readonly unknown[], binding: Binding): Outcome {
+  const cleanItem = (item: unknown): Outcome =>
+    item == null ? Refusal.of('This field may not be null.', 'null') : cleanObject(plan, item, binding);
+  return cleanEach(items, cleanItem, binding);
+}

@@ -1,0 +1,117 @@
+import { isRecord, setOwn, type Data } from '../http/records.js';
+
+/** The names that Django REST framework gives its fields in an OPTIONS answer. */
+export type FieldType =
+  | 'field'
+  | 'string'
+  | 'email'
+  | 'url'
+  | 'slug'
+  | 'regex'
+  | 'integer'
+  | 'float'
+  | 'decimal'
+  | 'boolean'
+  | 'date'
+  | 'datetime'
+  | 'time'
+  | 'choice'
+  | 'multiple choice'
+  | 'file upload'
+  | 'list'
+  | 'nested object';
+
+/** The browsable API's control, where the field's type does not imply the right one. */
+export type Widget = 'text' | 'textarea' | 'password' | 'hidden' | 'color' | 'tel' | 'radio';
+
+export interface Choice {
+  readonly value: string | number | boolean;
+  readonly label: string;
+}
+
+/** One field, as OPTIONS, the HTML forms and OpenAPI all see it. */
+export interface FieldDescription {
+  readonly type: FieldType;
+  readonly required: boolean;
+  readonly readOnly?: boolean;
+  readonly writeOnly?: boolean;
+  readonly allowNull?: boolean;
+  readonly allowBlank?: boolean;
+  /** Where the value is on the object, if not under the field's name. */
+  readonly source?: string;
+  readonly label?: string;
+  readonly helpText?: string;
+  readonly widget?: Widget;
+  /** What a blank form shows. */
+  readonly initial?: unknown;
+  readonly default?: unknown;
+  readonly minLength?: number;
+  readonly maxLength?: number;
+  readonly minValue?: number | string;
+  readonly maxValue?: number | string;
+  readonly pattern?: string;
+  /** `json` is a value that an HTML form sends as JSON text. */
+  readonly format?: 'uuid' | 'json';
+  readonly choices?: readonly Choice[];
+  /** Of a list's items or a dictionary's values. */
+  readonly child?: FieldDescription;
+  /** For a relation that is written as a key and read as an object: how it reads, and where the key is in that. */
+  readonly expanded?: { readonly field: FieldDescription; readonly key: string };
+  /** Of a nested object. Lazy, because a form may nest itself. */
+  readonly form?: () => FormDescription;
+}
+
+export interface FormDescription {
+  readonly name: string;
+  readonly fields: ReadonlyMap<string, FieldDescription>;
+}
+
+export function toWords(name: string): string[] {
+  return name.match(/\p{Lu}+(?!\p{Ll})|\p{Lu}?[\p{Ll}\p{Lo}]+|\d+/gu) ?? [name];
+}
+
+/** `responsibleName` reads "Responsible name". */
+export function labelOf(name: string, field?: FieldDescription): string {
+  const words = toWords(name).join(' ').toLowerCase();
+  return field?.label ?? words.charAt(0).toUpperCase() + words.slice(1);
+}
+
+export function isList(field: FieldDescription): boolean {
+  return field.type === 'list' || field.type === 'multiple choice';
+}
+
+/** Copies the fields that are described, and that `keep` accepts, at every depth. */
+export function pick(
+  object: object,
+  form: FormDescription,
+  keep: (field: FieldDescription, name: string) => boolean = (field) => !field.writeOnly,
+): Data {
+  const pickValue = (value: unknown, field: FieldDescription | undefined): unknown => {
+    if (Array.isArray(value)) return value.map((item) => pickValue(item, field?.child ?? field));
+    const nested = field?.form ?? (field && isList(field) ? field.child?.form : undefined);
+    if (!isRecord(value)) return value;
+    if (nested) return pick(value, nested(), keep);
+    if (!field?.child?.form) return value;
+    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, pickValue(item, field.child)]));
+  };
+  const picked: Data = {};
+  for (const [name, field] of form.fields) {
+    const value = (object as Data)[name];
+    if (value !== undefined && keep(field, name)) setOwn(picked, name, pickValue(value, field));
+  }
+  return picked;
+}
+
+/** The form and each that it nests, once. */
+export function reachableForms(form: FormDescription): Set<FormDescription> {
+  const forms = new Set([form]);
+  for (const { fields } of forms) {
+    for (const field of fields.values()) {
+      for (let each: FieldDescription | undefined = field; each; each = each.child) {
+        const nested = each.form ?? each.expanded?.field.form;
+        if (nested) forms.add(nested());
+      }
+    }
+  }
+  return forms;
+}

@@ -1,0 +1,106 @@
+import { Upload } from '../../http/upload.js';
+import type { Choice, FieldDescription, FieldType, FormDescription } from '../description.js';
+import { toChoices } from '../fields/choice.fields.js';
+import type { PropertyRules, Rule } from './rules.js';
+import type { Transformation } from './transformation.js';
+
+type Class = new () => object;
+
+// From the most telling to the least.
+const TYPES_BY_RULE = Object.entries<FieldType>({
+  isEmail: 'email',
+  isUrl: 'url',
+  isInt: 'integer',
+  isNumber: 'float',
+  isBoolean: 'boolean',
+  isDate: 'datetime',
+  isString: 'string',
+  isPositive: 'float',
+  isNegative: 'float',
+  min: 'float',
+  max: 'float',
+});
+
+const TYPES_BY_CLASS = new Map<unknown, FieldType>([
+  [String, 'string'],
+  [Number, 'float'],
+  [Boolean, 'boolean'],
+  [Date, 'datetime'],
+  [Upload, 'file upload'],
+]);
+
+const declaredType = (form: Class, name: string): unknown => Reflect.getMetadata('design:type', form.prototype, name);
+
+export function wantsDate(form: Class, name: string, { all }: PropertyRules): boolean {
+  return declaredType(form, name) === Date || all.some((rule) => rule.name === 'isDate');
+}
+
+/**
+ * Works a property's type out from its rules, its `@Type`, its declared type and its initial value. It takes all four,
+ * because a union declares only `Object`, and `PartialType` keeps no declared type at all.
+ */
+export function describeProperty(
+  form: Class,
+  name: string,
+  { all, conditions, constraints, nested }: PropertyRules,
+  transformation: Transformation,
+  describeForm: (form: Class) => FormDescription,
+): FieldDescription {
+  const initial: unknown = Object.getOwnPropertyDescriptor(new form(), name)?.value;
+  const declared = declaredType(form, name);
+  const target = targetOf(transformation);
+  const isMap = declared === Map;
+  const isList =
+    !isMap &&
+    (declared === Array ||
+      declared === Set ||
+      Array.isArray(initial) ||
+      all.some((rule) => rule.each || /^(?:isArray|array[A-Z])/.test(rule.name ?? '')));
+
+  const valueRules = all.filter(({ each }) => Boolean(each) === isList);
+  const type = TYPES_BY_CLASS.get(target) ?? TYPES_BY_CLASS.get(declared) ?? TYPES_BY_CLASS.get(initial?.constructor);
+  const nestsForm = nested && typeof target === 'function' && !TYPES_BY_CLASS.has(target);
+  const value: FieldDescription = nestsForm
+    ? { type: 'nested object', required: true, form: () => describeForm(target as Class) }
+    : describeValue(valueRules, type);
+  const swagger = Reflect.getMetadata('swagger/apiModelProperties', form.prototype, name) as
+    | { description?: string }
+    | undefined;
+
+  return {
+    ...(isList || isMap ? { type: isList ? 'list' : 'nested object', child: value } : value),
+    required: initial === undefined && conditions.length === 0 && constraints.length > 0,
+    allowNull: all.some((rule) => rule.name === 'isOptional'),
+    readOnly: !transformation.isRead,
+    writeOnly: !transformation.isWritten,
+    helpText: swagger?.description,
+    default: initial,
+  };
+}
+
+function targetOf({ type }: Transformation): unknown {
+  try {
+    return type?.typeFunction?.() ?? type?.reflectedType;
+  } catch {
+    // It chooses a class from the data, so there is no one class to describe.
+    return undefined;
+  }
+}
+
+function describeValue(rules: readonly Rule[], declared: FieldType | undefined): FieldDescription {
+  const find = (name: string): Rule | undefined => rules.find((rule) => rule.name === name);
+  const argument = <T = number>(name: string, position = 0): T | undefined => find(name)?.constraints[position] as T;
+  const values = argument<Choice['value'][]>('isIn') ?? argument<Choice['value'][]>('isEnum', 1);
+  const ruled = TYPES_BY_RULE.find(([name]) => find(name))?.[1];
+  const isFreeObject = find('isObject') !== undefined;
+  return {
+    type: values ? 'choice' : (ruled ?? declared ?? (isFreeObject ? 'nested object' : 'field')),
+    required: true,
+    choices: values && toChoices(values.filter((value) => typeof value !== 'object')),
+    format: find('isUuid') ? 'uuid' : isFreeObject ? 'json' : undefined,
+    minLength: argument('minLength') ?? argument('isLength'),
+    maxLength: argument('maxLength') ?? argument('isLength', 1),
+    minValue: argument('min'),
+    maxValue: argument('max'),
+  };
+}

@@ -1,0 +1,152 @@
+import { plainToInstance } from 'class-transformer';
+import { getOwn, isPlainRecord, type Data } from '../../http/records.js';
+import { Upload } from '../../http/upload.js';
+import type { Binding } from '../binding.js';
+import type { FieldDescription, FormDescription } from '../description.js';
+import { readDateTime } from '../fields/date.fields.js';
+import { andThen, attempt, cleanEach, Refusal, type Outcome } from '../outcome.js';
+import type { Step } from '../steps.js';
+import { typeText } from '../typed-text.js';
+import { describeProperty, wantsDate } from './describe-property.js';
+import { appliesTo, checkConstraints, itemsOf, messageOf, type PropertyRules, type Rule } from './rules.js';
+import { transformationOf, type Transformation } from './transformation.js';
+
+type Class = new () => object;
+
+/** How a property reaches the plans of the classes that it nests. */
+export interface NestedForms {
+  describe(form: Class): FormDescription;
+  create(form: Class, data: Data, binding: Binding): Data;
+  check(object: Data, binding: Binding): Outcome;
+}
+
+const CONVERSIONS = new Map<unknown, (value: never) => unknown>([
+  [String, String],
+  [Number, Number],
+  [Boolean, Boolean],
+  [Date, (value: string) => new Date(value)],
+  [Buffer, (value: string) => Buffer.from(value)],
+]);
+
+// `ValidationPipe` removes these at every depth.
+const STRIPPED_KEYS = new Set(['__proto__', 'constructor', 'prototype']);
+
+/** A property that has class-validator's decorators and no field. It gets the verdict of Nest's `ValidationPipe`. */
+export class DtoProperty {
+  readonly key: string;
+  readonly description: FieldDescription;
+  /** Checks the value that `assign` gave. */
+  readonly step: Step;
+  readonly #transformation: Transformation;
+  readonly #isAssignable: boolean;
+  readonly #isDate: boolean;
+
+  constructor(
+    form: Class,
+    readonly name: string,
+    private readonly rules: PropertyRules,
+    private readonly nested: NestedForms,
+  ) {
+    const inherited = Object.getOwnPropertyDescriptor(form.prototype, name);
+    this.#transformation = transformationOf(form, name);
+    this.#isAssignable = this.#transformation.isRead && (!inherited || inherited.set !== undefined);
+    this.#isDate = wantsDate(form, name, rules);
+    this.key = this.#transformation.key;
+    this.description = describeProperty(form, name, rules, this.#transformation, (type) => nested.describe(type));
+    this.step = { name, takes: 'cleaned', run: (value, binding, object) => this.#check(value, object, binding) };
+  }
+
+  /** Does for this property what `plainToInstance` does. */
+  assign(object: Data, data: Data, binding: Binding): void {
+    const { transforms, isExposed, type } = this.#transformation;
+    const given = this.#isAssignable ? getOwn(data, this.key) : undefined;
+    // A `@Transform` on a query's DTO was written for text, so it gets text, and its result is typed.
+    const typesLast = transforms.length > 0 && type === undefined && given !== undefined && given !== '';
+    const input = binding.source && this.#isAssignable && !typesLast ? this.#typeText(given, binding) : given;
+    if (input === undefined && (binding.partial || !isExposed || !this.#isAssignable)) {
+      if (binding.partial) delete object[this.name];
+      return;
+    }
+    const value = attempt(() => this.#transform(input, object, data, binding));
+    object[this.name] =
+      binding.source && typesLast && !(value instanceof Refusal) ? this.#typeText(value, binding) : value;
+  }
+
+  #typeText(input: unknown, binding: Binding): unknown {
+    const typed = typeText(input, this.description, binding);
+    if (!this.#isDate || typeof typed !== 'string') return typed;
+    return readDateTime(typed) ?? readDateTime(`${typed}T00:00`) ?? typed;
+  }
+
+  #transform(input: unknown, object: Data, data: Data, binding: Binding): unknown {
+    const { type, transforms } = this.#transformation;
+    try {
+      const target =
+        type?.typeFunction?.({ newObject: object, object: data, property: this.name }) ?? type?.reflectedType;
+      let value = this.#convertCollection(input, target, binding);
+      for (const transform of transforms) value = transform(value, data);
+      return value;
+    } catch (error) {
+      // This is how `value.trim()` or `JSON.parse(value)` fails on input of the wrong kind.
+      if (error instanceof TypeError || error instanceof SyntaxError) return Refusal.of('Invalid value.', 'invalid');
+      throw error;
+    }
+  }
+
+  #convertCollection(input: unknown, target: unknown, binding: Binding): unknown {
+    const declared: unknown = this.#transformation.type?.reflectedType;
+    if (declared === Map && isPlainRecord(input)) {
+      return new Map(Object.entries(input).map(([key, item]) => [key, this.#convert(item, target, binding)]));
+    }
+    const converted = this.#convert(input, target, binding);
+    return declared === Set && Array.isArray(converted) ? new Set(converted) : converted;
+  }
+
+  #convert(input: unknown, target: unknown, binding: Binding): unknown {
+    if (Array.isArray(input)) return input.map((item) => this.#convert(item, target, binding));
+    if (input == null) return input;
+    const conversion = CONVERSIONS.get(target);
+    if (conversion) return conversion(input as never);
+    if (!isPlainRecord(input)) return input;
+
+    const { discriminator, keepDiscriminatorProperty } = this.#transformation.type?.options ?? {};
+    const subType = discriminator?.subTypes.find(({ name }) => name === input[discriminator.property])?.value;
+    const type = (subType ?? target) as Class | undefined;
+    const dropped = keepDiscriminatorProperty ? undefined : discriminator?.property;
+    const entries = Object.entries(input).filter(([key]) => !STRIPPED_KEYS.has(key) && key !== dropped);
+    if (type && type !== Object && this.rules.nested)
+      return this.nested.create(type, Object.fromEntries(entries), binding);
+
+    const copy = Object.fromEntries(entries.map(([key, item]) => [key, strip(item)]));
+    return type ? plainToInstance(type, copy) : copy;
+  }
+
+  #check(value: unknown, object: Data, binding: Binding): Outcome {
+    if (value instanceof Refusal) return value;
+    if ((binding.partial && value === undefined) || !appliesTo(this.rules, value, object)) return undefined;
+    const { nested } = this.rules;
+    const outcome = checkConstraints(this.rules, value, object, binding);
+    if (!nested || value === undefined) return outcome;
+    return andThen(outcome, () => andThen(this.#checkNested(value, nested, object, binding), () => undefined));
+  }
+
+  #checkNested(value: unknown, rule: Rule, parent: Data, binding: Binding): Outcome {
+    const items = itemsOf(value);
+    if (items) {
+      const keys = value instanceof Map ? [...(value.keys() as Iterable<string>)] : undefined;
+      const checkItem = (item: unknown): Outcome => this.#checkNested(item, rule, parent, binding);
+      return cleanEach(items, checkItem, binding, keys && ((index) => keys[index] as string));
+    }
+    if (typeof value === 'object' && value !== null && !ArrayBuffer.isView(value) && !(value instanceof Upload)) {
+      return this.nested.check(value as Data, binding);
+    }
+    return value === undefined ? undefined : Refusal.of(messageOf(rule, value, parent), 'nestedValidation');
+  }
+}
+
+function strip(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(strip);
+  if (!isPlainRecord(value)) return value;
+  const entries = Object.entries(value).filter(([key]) => !STRIPPED_KEYS.has(key));
+  return Object.fromEntries(entries.map(([key, item]) => [key, strip(item)]));
+}

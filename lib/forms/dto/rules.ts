@@ -1,0 +1,140 @@
+import { getMetadataStorage, type ValidationArguments, type ValidatorConstraintInterface } from 'class-validator';
+import type { Binding } from '../binding.js';
+import { andThen, inOrder, isThenable, Refusal, type Outcome } from '../outcome.js';
+
+type Storage = ReturnType<typeof getMetadataStorage>;
+export type Rule = ReturnType<Storage['getTargetValidationMetadatas']>[number];
+
+interface Constraint {
+  readonly rule: Rule;
+  readonly code: string;
+  readonly validator: (binding: Binding) => ValidatorConstraintInterface;
+}
+
+/** What class-validator's decorators say of one property. */
+export interface PropertyRules {
+  readonly all: readonly Rule[];
+  readonly conditions: readonly ((object: object, value: unknown) => unknown)[];
+  readonly constraints: readonly Constraint[];
+  readonly nested: Rule | undefined;
+}
+
+/** Reads a class's rules, which class-validator's own `validate` would search for again on every call. */
+export function rulesOf(target: Function): Map<string, PropertyRules> {
+  const storage = getMetadataStorage();
+  const byName = new Map<string, Rule[]>();
+  for (const rule of storage.getTargetValidationMetadatas(target, '', false, false)) {
+    byName.set(rule.propertyName, [...(byName.get(rule.propertyName) ?? []), rule]);
+  }
+  return new Map(
+    [...byName].map(([name, all]) => {
+      const ofType = (type: string): Rule[] => all.filter((rule) => rule.type === type);
+      const constraints = [...ofType('isDefined'), ...ofType('customValidation')].flatMap(constraintsOf);
+      const conditions = ofType('conditionalValidation').map((rule) => rule.constraints[0] as () => unknown);
+      return [name, { all, conditions, constraints, nested: ofType('nestedValidation')[0] }];
+    }),
+  );
+}
+
+function constraintsOf(rule: Rule): Constraint[] {
+  return getMetadataStorage()
+    .getTargetValidatorConstraints(rule.constraintCls)
+    .map((constraint) => {
+      const type = constraint.target as new () => ValidatorConstraintInterface;
+      // class-validator wraps each inline validator in a class of this name, which has nothing to inject.
+      const inline = type.name === 'CustomConstraint' && type.length === 0 ? new type() : undefined;
+      const validator = (binding: Binding): ValidatorConstraintInterface => {
+        const provided = inline ?? binding.find(type);
+        return provided === undefined || isThenable(provided) ? constraint.instance : (provided as never);
+      };
+      return { rule, code: constraint.name || rule.type, validator };
+    });
+}
+
+export function appliesTo(rules: PropertyRules, value: unknown, object: object): boolean {
+  return rules.conditions.every((condition) => condition(object, value));
+}
+
+/** A refusal with the message of each constraint that fails, or nothing. */
+export function checkRules(rules: PropertyRules, value: unknown, object: object, binding: Binding): Outcome {
+  return appliesTo(rules, value, object) ? checkConstraints(rules, value, object, binding) : undefined;
+}
+
+export function checkConstraints(
+  { constraints }: PropertyRules,
+  value: unknown,
+  object: object,
+  binding: Binding,
+): Outcome {
+  let messages: Map<string, string> | undefined;
+  const pending = inOrder(
+    [0, constraints.length],
+    (index) => {
+      const { rule, validator } = constraints[index] as Constraint;
+      if (rule.validateIf && !rule.validateIf(object, value)) return true;
+      return holds(validator(binding), rule, argumentsOf(rule, value, object));
+    },
+    (index, isValid) => {
+      if (isValid) return true;
+      const { rule, code, validator } = constraints[index] as Constraint;
+      (messages ??= new Map()).set(code, messageOf(rule, value, object, validator(binding)));
+      return true;
+    },
+  );
+  return andThen(pending, () => messages && new Refusal([...messages.values()], [...messages.keys()]));
+}
+
+function holds(validator: ValidatorConstraintInterface, { each }: Rule, about: ValidationArguments): unknown {
+  const test = (value: unknown): unknown => {
+    try {
+      const verdict = validator.validate(value, about);
+      return isThenable(verdict) ? Promise.resolve(verdict) : verdict;
+    } catch (error) {
+      // `isEmail` and others measure text with `encodeURI`, which throws on half of a surrogate pair.
+      if (error instanceof URIError) return false;
+      throw error;
+    }
+  };
+  const items = each ? itemsOf(about.value) : undefined;
+  if (!items) return test(about.value);
+  const verdicts = items.map(test);
+  return verdicts.some(isThenable) ? Promise.all(verdicts).then((all) => all.every(Boolean)) : verdicts.every(Boolean);
+}
+
+export function itemsOf(value: unknown): unknown[] | undefined {
+  if (Array.isArray(value)) return value as unknown[];
+  return value instanceof Set || value instanceof Map ? [...(value.values() as Iterable<unknown>)] : undefined;
+}
+
+function argumentsOf(rule: Rule, value: unknown, object: object): ValidationArguments {
+  const { propertyName: property, constraints } = rule;
+  return { targetName: object.constructor.name, property, object, value, constraints };
+}
+
+export function messageOf(
+  rule: Rule,
+  value: unknown,
+  object: object,
+  validator?: ValidatorConstraintInterface,
+): string {
+  const about = argumentsOf(rule, value, object);
+  const template = typeof rule.message === 'function' ? rule.message(about) : rule.message;
+  const isPrintable = ['string', 'number', 'boolean'].includes(typeof value);
+  return (template || validator?.defaultMessage?.(about) || '').replace(
+    /\$(?:constraint(\d+)|value|property|target)/g,
+    (token, position: string | undefined) => {
+      if (position === undefined) {
+        return token === '$property'
+          ? about.property
+          : token === '$target'
+            ? about.targetName
+            : isPrintable
+              ? String(value)
+              : token;
+      }
+      if (Number(position) > (about.constraints?.length ?? 0)) return token;
+      const constraint: unknown = about.constraints[Number(position) - 1];
+      return Array.isArray(constraint) ? constraint.join(', ') : String(constraint);
+    },
+  );
+}

@@ -1,0 +1,208 @@
+import type { TextSource } from '../http/text-source.js';
+import type { Binding } from './binding.js';
+import type { FieldDescription, FieldType, Widget } from './description.js';
+import type { FormContext, OutputContext } from './form.js';
+import { andThen, attempt, inOrder, Refusal, type Outcome } from './outcome.js';
+
+/** The options that every field takes. */
+export interface FieldOptions<T = unknown> {
+  /** True, unless the field has a default or is read-only. */
+  required?: boolean;
+  /** For an absent value, except in a partial bind. A function is called each time. */
+  default?: T | null | ((context: FormContext) => T | null | Promise<T | null>);
+  allowNull?: boolean;
+  /** Sent, and ignored in input. */
+  readOnly?: boolean;
+  /** Accepted, and never sent. */
+  writeOnly?: boolean;
+  /** The object's property, a dotted path, or `*` for the whole object. */
+  source?: string;
+  label?: string;
+  helpText?: string;
+  widget?: Widget;
+  /** What a blank form shows in the browsable API. */
+  initial?: T;
+  /** By error code. A message may use its placeholders, such as `{max_length}`. */
+  errorMessages?: Readonly<Record<string, string>>;
+  /** Each throws `ValidationError` to refuse the cleaned value. */
+  validators?: readonly ((value: T, context: FormContext) => unknown)[];
+}
+
+/** A decorator for a form's property, and a value for `child`. */
+export interface Field<T = unknown> {
+  (target: object, property: string | symbol): void;
+  /** Only a type: the cleaned value. */
+  readonly cleanedType?: T;
+  /** @internal */
+  readonly spec: FieldSpec;
+}
+
+export interface FieldSpec {
+  readonly description: FieldDescription;
+  readonly clean: (input: unknown, binding: Binding) => Outcome;
+  /** Never given null or undefined. */
+  readonly represent: (value: unknown, context: OutputContext) => unknown;
+  /** Replaces the look-up of `source`, once the field knows where it was declared. */
+  readonly reader?: (form: object, name: string) => (object: object, context: OutputContext) => unknown;
+}
+
+/** What makes one kind of field differ from the others. */
+export interface FieldKind extends Partial<Pick<FieldSpec, 'represent' | 'reader'>> {
+  readonly description: Omit<FieldDescription, 'required'>;
+  /** Never given null or undefined. */
+  readonly parse: (input: unknown, binding: Binding) => Outcome;
+  /** How text arrives. `scalar` by default: one value, without the white space that XML is laid out with. */
+  readonly shape?: 'scalar' | 'text' | 'list' | 'object' | 'any';
+  /** The input that stands for this field when a whole HTML form leaves it out. */
+  readonly unticked?: unknown;
+  readonly messages?: Readonly<Record<string, string>>;
+}
+
+export type Fail = (code: string, values?: Readonly<Record<string, string | number>>) => Refusal;
+
+const declarations = new WeakMap<object, Map<string, FieldSpec>>();
+
+/** A class's fields in the order of their declaration, inherited ones first. */
+export function declaredFields(prototype: object | null): Map<string, FieldSpec> {
+  if (prototype === null) return new Map();
+  const inherited = declaredFields(Object.getPrototypeOf(prototype) as object | null);
+  return new Map([...inherited, ...(declarations.get(prototype) ?? [])]);
+}
+
+export function failWith(options: Pick<FieldOptions, 'errorMessages'>, messages: Record<string, string>): Fail {
+  const custom = Object.entries(options.errorMessages ?? {});
+  const templates = { ...messages, ...Object.fromEntries(custom.map(([code, text]) => [toSnakeCase(code), text])) };
+  return (code, values) => {
+    const template = templates[code] ?? code;
+    const fill = (placeholder: string, name: string): string => String(values?.[toSnakeCase(name)] ?? placeholder);
+    return Refusal.of(values ? template.replace(/\{(\w+)\}/g, fill) : template, code);
+  };
+}
+
+function toSnakeCase(name: string): string {
+  return name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
+}
+
+export function createField<T>(options: FieldOptions<T>, kind: FieldKind): Field<T> {
+  const { readOnly, writeOnly, allowNull, source, label, helpText, widget, initial, default: fallback } = options;
+  if (readOnly && (writeOnly || options.required)) throw new Error('A readOnly field is not writeOnly or required.');
+  if (options.required && fallback !== undefined) throw new Error('A field with a default is not required.');
+
+  const description: FieldDescription = {
+    ...kind.description,
+    required: options.required ?? (fallback === undefined && !readOnly),
+    default: typeof fallback === 'function' ? undefined : fallback,
+    readOnly,
+    writeOnly,
+    allowNull,
+    source,
+    label,
+    helpText,
+    widget,
+    initial,
+  };
+  const spec: FieldSpec = {
+    description,
+    clean: createCleaner(options, kind, description),
+    represent: kind.represent ?? ((value) => value),
+    reader: kind.reader,
+  };
+  const decorate = (target: object, property: string | symbol): void => {
+    if (typeof property !== 'string' || property === '__proto__' || property === 'constructor') {
+      throw new Error(`${target.constructor.name} can't have a field named ${String(property)}.`);
+    }
+    declarations.set(target, (declarations.get(target) ?? new Map<string, FieldSpec>()).set(property, spec));
+  };
+  return Object.assign(decorate, { spec });
+}
+
+function createCleaner<T>(options: FieldOptions<T>, kind: FieldKind, field: FieldDescription): FieldSpec['clean'] {
+  const { default: fallback, validators = [] } = options;
+  const { required, allowNull } = field;
+  const parse = validators.length === 0 ? kind.parse : withValidators(kind.parse, validators);
+  const fail = failWith(options, {
+    required: 'This field is required.',
+    null: 'This field may not be null.',
+    ...kind.messages,
+  });
+
+  const whenAbsent = (binding: Binding): Outcome => {
+    if (binding.partial) return undefined;
+    if (typeof fallback === 'function') return attempt(() => (fallback as (context: FormContext) => T)(binding));
+    if (fallback !== undefined) return typeof fallback === 'object' ? structuredClone(fallback) : fallback;
+    return required ? fail('required') : undefined;
+  };
+  const fromText = (text: unknown, source: TextSource, binding: Binding): unknown => {
+    if (text === undefined) return binding.isWholeForm ? kind.unticked : undefined;
+    const input = reshape(text, kind.shape ?? 'scalar', source);
+    if (input !== '' || field.allowBlank) return input;
+    return allowNull ? null : required ? input : undefined;
+  };
+  return (given, binding) => {
+    const input = binding.source === undefined ? given : fromText(given, binding.source, binding);
+    if (input === undefined) return whenAbsent(binding);
+    if (input === null) return allowNull ? null : fail('null');
+    return parse(input, binding);
+  };
+}
+
+function reshape(input: unknown, shape: NonNullable<FieldKind['shape']>, source: TextSource): unknown {
+  if (input === null || shape === 'any') return input;
+  if (source === 'xml' && typeof input === 'string' && shape !== 'text') {
+    if (shape === 'scalar') return input.trim();
+    if (input.trim() === '') return shape === 'list' ? [] : {};
+  }
+  if (shape === 'list') return Array.isArray(input) ? input : [input];
+  // The last of a repeated key wins, which is how a checkbox overrides the hidden input before it.
+  return shape !== 'object' && source !== 'xml' && Array.isArray(input) ? input.at(-1) : input;
+}
+
+function withValidators<T>(
+  parse: FieldKind['parse'],
+  validators: NonNullable<FieldOptions<T>['validators']>,
+): FieldKind['parse'] {
+  return (input, binding) =>
+    andThen(parse(input, binding), (value: T) => {
+      if (value === '' || value === null) return value;
+      const refusals: Refusal[] = [];
+      const pending = inOrder(
+        [0, validators.length],
+        (index) => attempt(() => validators[index]?.(value, binding)),
+        (_, settled) => !(settled instanceof Refusal) || refusals.push(settled) > 0,
+      );
+      return andThen(pending, () => (refusals.length > 0 ? Refusal.all(refusals) : value));
+    });
+}
+
+/** A kind of field of the app's own. */
+export interface FieldDefinition<T> {
+  /** For OPTIONS, the browsable API and OpenAPI. `string` by default. */
+  type?: FieldType;
+  /** Turns input, never null or absent, into the cleaned value, or throws `ValidationError`. */
+  clean(input: unknown, context: FormContext): T | Promise<T>;
+  /** Turns a value, never null, into data. */
+  serialize?(value: T, context: FormContext): unknown;
+}
+
+/** Makes a field that takes the usual options, and those that `Options` adds. */
+export function defineField<T, Options extends object = object>(
+  define: (options: Partial<Options> & FieldOptions<T>) => FieldDefinition<T>,
+): (options?: Options & FieldOptions<T>) => Field<T> {
+  return (options = {} as Options) => {
+    const definition = define(options);
+    const { type = 'string' } = definition;
+    return createField<T>(options, {
+      description: { type },
+      shape: type === 'list' ? 'list' : type === 'nested object' ? 'object' : 'text',
+      parse: (input, binding) => attempt(() => definition.clean(input, binding)),
+      represent: (value, context) => (definition.serialize ? definition.serialize(value as T, context) : value),
+    });
+  };
+}
+
+/** The name that Django REST framework's messages give a value's type. */
+export function typeNameOf(value: unknown): string {
+  if (Array.isArray(value)) return 'list';
+  if (typeof value === 'number') return Number.isInteger(value) ? 'int' : 'float';
+  return typeof value === 'string' ? 'str' : typeof value === 'boolean' ? 'bool' : 'dict';
+}

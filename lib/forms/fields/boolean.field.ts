@@ -1,0 +1,25 @@
+import { createField, failWith, type Field, type FieldOptions } from '../field.js';
+
+const WORDS = new Map([
+  ...['true', 't', 'yes', 'y', 'on', '1'].map((word) => [word, true] as const),
+  ...['false', 'f', 'no', 'n', 'off', '0'].map((word) => [word, false] as const),
+]);
+
+export function readBoolean(input: unknown): boolean | undefined {
+  return typeof input === 'string' || typeof input === 'number' ? WORDS.get(String(input).toLowerCase()) : undefined;
+}
+
+/** True or false, also from words such as `on` and `no`. Left out of a whole HTML form, it is false. */
+export function BooleanField(options: FieldOptions<boolean> = {}): Field<boolean> {
+  const fail = failWith(options, { invalid: 'Must be a valid boolean.' });
+  const meansNull = (input: unknown): boolean => typeof input === 'string' && /^(?:null)?$/i.test(input);
+  return createField(options, {
+    description: { type: 'boolean' },
+    unticked: false,
+    represent: (value) => (typeof value === 'boolean' ? value : (readBoolean(value) ?? Boolean(value))),
+    parse(input) {
+      if (typeof input === 'boolean') return input;
+      return readBoolean(input) ?? (options.allowNull && meansNull(input) ? null : fail('invalid'));
+    },
+  });
+}

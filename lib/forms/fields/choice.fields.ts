@@ -1,0 +1,71 @@
+import { toJson } from '../../renderers/json.renderer.js';
+import type { Choice } from '../description.js';
+import { createField, failWith, typeNameOf, type Fail, type Field, type FieldOptions } from '../field.js';
+import { Refusal } from '../outcome.js';
+
+type Value = Choice['value'];
+
+interface ChoiceOptions<T> {
+  /** Values, or pairs of a value and its label. */
+  choices: readonly (T | readonly [value: T, label: string])[];
+  allowBlank?: boolean;
+}
+
+const MESSAGES = {
+  invalid_choice: '"{input}" is not a valid choice.',
+  not_a_list: 'Expected a list of items but got type "{input_type}".',
+  empty: 'This selection may not be empty.',
+};
+
+export function toChoices(choices: ChoiceOptions<Value>['choices']): Choice[] {
+  return choices.map((choice) =>
+    typeof choice === 'object' ? { value: choice[0], label: choice[1] } : { value: choice, label: String(choice) },
+  );
+}
+
+function chooser(choices: readonly Choice[], allowBlank: boolean | undefined, fail: Fail): (input: unknown) => unknown {
+  // Text matches too, because `2` and `"2"` are the same in a form.
+  const values = new Map<unknown, Value>(allowBlank ? [['', '']] : []);
+  for (const { value } of choices) values.set(String(value), value);
+  const quote = (input: unknown): string => {
+    if (typeof input === 'boolean') return input ? 'True' : 'False';
+    return typeof input === 'string' ? input : toJson(input);
+  };
+  return (input) =>
+    values.get(typeof input === 'number' || typeof input === 'boolean' ? String(input) : input) ??
+    fail('invalid_choice', { input: quote(input) });
+}
+
+/** One of `choices`. */
+export function ChoiceField<const T extends Value>(options: ChoiceOptions<T> & FieldOptions<NoInfer<T>>): Field<T> {
+  const { allowBlank } = options;
+  const choices = toChoices(options.choices);
+  const choose = chooser(choices, allowBlank, failWith(options, MESSAGES));
+  return createField(options, { description: { type: 'choice', choices, allowBlank }, parse: choose });
+}
+
+/** Some of `choices`, each once. Left out of a whole HTML form, it is empty. */
+export function MultipleChoiceField<const T extends Value>(
+  options: ChoiceOptions<T> & FieldOptions<NoInfer<T>[]> & { allowEmpty?: boolean },
+): Field<T[]> {
+  const choices = toChoices(options.choices);
+  const fail = failWith(options, MESSAGES);
+  const choose = chooser(choices, options.allowBlank, fail);
+  return createField(options, {
+    description: { type: 'multiple choice', choices },
+    shape: 'list',
+    unticked: [],
+    represent: (value) => [...(value as Iterable<unknown>)],
+    parse(input) {
+      if (!Array.isArray(input)) return fail('not_a_list', { input_type: typeNameOf(input) });
+      if (input.length === 0 && options.allowEmpty === false) return fail('empty');
+      const chosen = new Set<unknown>();
+      for (const item of input) {
+        const value = choose(item);
+        if (value instanceof Refusal) return value;
+        chosen.add(value);
+      }
+      return [...chosen];
+    },
+  });
+}

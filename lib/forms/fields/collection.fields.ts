@@ -1,0 +1,114 @@
+import { DEFAULT_LIMITS } from '../../http/limits.js';
+import { isDeeperThan, isPlainRecord } from '../../http/records.js';
+import type { OutputContext } from '../form.js';
+import { createField, failWith, typeNameOf, type Fail, type Field, type FieldOptions } from '../field.js';
+import { andThen, cleanEach, type Refusal } from '../outcome.js';
+
+export interface ListOptions {
+  /** True by default. */
+  allowEmpty?: boolean;
+  minLength?: number;
+  maxLength?: number;
+}
+
+export const LIST_MESSAGES = {
+  not_a_list: 'Expected a list of items but got type "{input_type}".',
+  empty: 'This list may not be empty.',
+  min_length: 'Ensure this field has at least {min_length} elements.',
+  max_length: 'Ensure this field has no more than {max_length} elements.',
+};
+
+export function checkList(input: unknown, options: ListOptions, fail: Fail): Refusal | undefined {
+  const { allowEmpty = true, minLength = 0, maxLength = Infinity } = options;
+  if (!Array.isArray(input)) return fail('not_a_list', { input_type: typeNameOf(input) });
+  if (input.length === 0 && !allowEmpty) return fail('empty');
+  if (input.length > maxLength) return fail('max_length', { max_length: maxLength });
+  return input.length < minLength ? fail('min_length', { min_length: minLength }) : undefined;
+}
+
+const ANYTHING = createField(
+  { allowNull: true },
+  { description: { type: 'field', allowBlank: true }, shape: 'any', parse: (input) => input },
+);
+
+const representWith =
+  ({ spec }: Field) =>
+  (item: unknown, context: OutputContext): unknown =>
+    item == null ? null : spec.represent(item, context);
+
+/** A list of `child`. Errors are keyed by index. */
+export function ListField<T = unknown>(
+  options: FieldOptions<NoInfer<T>[]> & ListOptions & { child?: Field<T> } = {},
+): Field<T[]> {
+  const { child = ANYTHING, minLength, maxLength } = options;
+  const fail = failWith(options, LIST_MESSAGES);
+  const representItem = representWith(child);
+  return createField(options, {
+    description: { type: 'list', child: child.spec.description, minLength, maxLength },
+    shape: 'list',
+    represent: (value, context) => Array.from(value as Iterable<unknown>, (item) => representItem(item, context)),
+    parse: (input, binding) =>
+      checkList(input, options, fail) ??
+      andThen(cleanEach(input as unknown[], child.spec.clean, binding, String), (items: unknown[]) =>
+        items.filter((item) => item !== undefined),
+      ),
+  });
+}
+
+/** An object with any keys, whose values are `child`. */
+export function DictField<T = unknown>(
+  options: FieldOptions<Record<string, NoInfer<T>>> & { child?: Field<T>; allowEmpty?: boolean } = {},
+): Field<Record<string, T>> {
+  const { child = ANYTHING, allowEmpty = true } = options;
+  const fail = failWith(options, {
+    not_a_dict: 'Expected a dictionary of items but got type "{input_type}".',
+    empty: 'This dictionary may not be empty.',
+  });
+  const representItem = representWith(child);
+  return createField(options, {
+    description: { type: 'nested object', child: child.spec.description, format: 'json' },
+    shape: 'object',
+    unticked: options.required === false || options.default !== undefined ? undefined : {},
+    represent: (value, context) =>
+      Object.fromEntries(Object.entries(value as object).map(([key, item]) => [key, representItem(item, context)])),
+    parse(given, binding) {
+      const input = binding.source === 'form' && typeof given === 'string' ? (readJson(given) ?? given) : given;
+      if (!isPlainRecord(input)) return fail('not_a_dict', { input_type: typeNameOf(input) });
+      const keys = Object.keys(input);
+      if (keys.length === 0 && !allowEmpty) return fail('empty');
+      const values = cleanEach(Object.values(input), child.spec.clean, binding, (index) => keys[index] as string);
+      return andThen(values, (cleaned: unknown[]) =>
+        Object.fromEntries(keys.flatMap((key, index) => (cleaned[index] === undefined ? [] : [[key, cleaned[index]]]))),
+      );
+    },
+  });
+}
+
+/** Any JSON value. In an HTML form or a query string it is JSON text. */
+export function JSONField(options: FieldOptions = {}): Field {
+  const fail = failWith(options, { invalid: 'Value must be valid JSON.', null: 'This field may not be null.' });
+  return createField(options, {
+    description: { type: 'field', format: 'json' },
+    shape: 'any',
+    parse(input, { source, request }) {
+      const value = typeof input === 'string' && (source === 'form' || source === 'query') ? readJson(input) : input;
+      if (value === null && !options.allowNull) return fail('null');
+      const { depth } = request?.environment.limits ?? DEFAULT_LIMITS;
+      return !isDeeperThan(depth, value) && isJson(value) ? value : fail('invalid');
+    },
+  });
+}
+
+export function readJson(text: string): unknown {
+  try {
+    const value: unknown = JSON.parse(text);
+    return isDeeperThan(DEFAULT_LIMITS.depth, value) ? undefined : value;
+  } catch {
+    return undefined;
+  }
+}
+
+function isJson(value: unknown): boolean {
+  if (Array.isArray(value) || isPlainRecord(value)) return Object.values(value).every(isJson);
+  return value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value);
+}

@@ -1,0 +1,31 @@
+import type { Data } from '../../http/records.js';
+import { createField, type Field, type FieldOptions } from '../field.js';
+import { isThenable } from '../outcome.js';
+
+export interface MethodFieldOptions extends Pick<FieldOptions, 'label' | 'helpText'> {
+  /** `get<Field>` by default. */
+  methodName?: string;
+}
+
+/** A read-only value that `get<Field>(object, context)` computes, on the form or else on its serializer. */
+export function MethodField(options: MethodFieldOptions = {}): Field {
+  return createField(
+    { ...options, readOnly: true },
+    {
+      description: { type: 'field' },
+      parse: () => undefined,
+      reader(form, name) {
+        const methodName = options.methodName ?? `get${name.charAt(0).toUpperCase()}${name.slice(1)}`;
+        const subject = `The MethodField ${form.constructor.name}.${name}`;
+        return (object, context) => {
+          const owner = methodName in form ? form : context.serializer;
+          const method = (owner as Data | undefined)?.[methodName];
+          if (typeof method !== 'function') throw new Error(`${subject} needs a ${methodName}(object) method.`);
+          const value: unknown = method.call(owner, object, context);
+          if (isThenable(value)) throw new Error(`${subject} can't be async. Load what it needs before serializing.`);
+          return value ?? null;
+        };
+      },
+    },
+  );
+}

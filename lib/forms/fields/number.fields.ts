@@ -1,0 +1,103 @@
+import { createField, failWith, type Field, type FieldOptions } from '../field.js';
+import { compareDecimals, formatDecimal, parseDecimal, type Decimal } from './decimal.js';
+import { isExactNumber } from './text.fields.js';
+
+export interface NumberFieldOptions extends FieldOptions<number> {
+  minValue?: number;
+  maxValue?: number;
+}
+
+export interface DecimalFieldOptions extends FieldOptions<string> {
+  maxDigits?: number;
+  decimalPlaces?: number;
+  minValue?: number | string;
+  maxValue?: number | string;
+}
+
+const MAX_TEXT_LENGTH = 1000;
+const MESSAGES = {
+  invalid: 'A valid number is required.',
+  max_value: 'Ensure this value is less than or equal to {max_value}.',
+  min_value: 'Ensure this value is greater than or equal to {min_value}.',
+  max_string_length: 'String value too large.',
+  max_digits: 'Ensure that there are no more than {max_digits} digits in total.',
+  max_decimal_places: 'Ensure that there are no more than {max_decimal_places} decimal places.',
+  max_whole_digits: 'Ensure that there are no more than {max_whole_digits} digits before the decimal point.',
+};
+
+export const INTEGER_TEXT = /^[+-]?\d+(?:\.0*)?$/;
+export const NUMBER_TEXT = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
+
+function numberField(options: NumberFieldOptions, type: 'integer' | 'float'): Field<number> {
+  const isInteger = type === 'integer';
+  const fail = failWith(options, isInteger ? { ...MESSAGES, invalid: 'A valid integer is required.' } : MESSAGES);
+  const largest = isInteger ? Number.MAX_SAFE_INTEGER : Number.MAX_VALUE;
+  const { minValue, maxValue } = options;
+  const [min, max] = [Math.max(minValue ?? -largest, -largest), Math.min(maxValue ?? largest, largest)];
+  const fromText = (text: string): number => ((isInteger ? INTEGER_TEXT : NUMBER_TEXT).test(text) ? Number(text) : NaN);
+
+  return createField(options, {
+    description: { type, minValue, maxValue },
+    represent(value) {
+      if (typeof value === 'number') return value;
+      // A database's big integer comes as text, and stays text where a number would round it.
+      return isInteger && !Number.isSafeInteger(Number(value)) ? String(value) : Number(value);
+    },
+    parse(input) {
+      if (typeof input === 'string' && input.length > MAX_TEXT_LENGTH) return fail('max_string_length');
+      const value = typeof input === 'number' ? input : typeof input === 'string' ? fromText(input.trim()) : NaN;
+      if (isInteger ? !Number.isInteger(value) : !Number.isFinite(value)) return fail('invalid');
+      if (value > max) return fail('max_value', { max_value: max });
+      if (value < min) return fail('min_value', { min_value: min });
+      return value === 0 ? 0 : value;
+    },
+  });
+}
+
+/** A whole number. One past 2^53 is refused rather than rounded. */
+export function IntegerField(options: NumberFieldOptions = {}): Field<number> {
+  return numberField(options, 'integer');
+}
+
+/** A finite number. */
+export function FloatField(options: NumberFieldOptions = {}): Field<number> {
+  return numberField(options, 'float');
+}
+
+/** An exact number, as text with `decimalPlaces` places. */
+export function DecimalField(options: DecimalFieldOptions = {}): Field<string> {
+  const { maxDigits = MAX_TEXT_LENGTH, decimalPlaces, minValue, maxValue } = options;
+  const maxWholeDigits = maxDigits - (decimalPlaces ?? 0);
+  const fail = failWith(options, MESSAGES);
+  const isPast = (value: Decimal, bound: number | string | undefined, side: number): boolean => {
+    const limit = bound === undefined ? undefined : parseDecimal(String(bound));
+    return limit !== undefined && compareDecimals(value, limit) === side;
+  };
+
+  return createField(options, {
+    description: { type: 'decimal', minValue, maxValue },
+    represent(value) {
+      const decimal = parseDecimal(String(value));
+      return decimal ? formatDecimal(decimal, decimalPlaces) : String(value);
+    },
+    parse(input) {
+      const text = typeof input === 'string' || isExactNumber(input) ? String(input).trim() : '';
+      if (text.length > MAX_TEXT_LENGTH) return fail('max_string_length');
+      const value = parseDecimal(text);
+      if (!value) return fail('invalid');
+
+      const places = Math.max(value.scale, 0);
+      const wholeDigits = Math.max(String(value.units).replace('-', '').length - value.scale, 0);
+      if (wholeDigits + places > maxDigits) return fail('max_digits', { max_digits: maxDigits });
+      if (places > (decimalPlaces ?? places)) {
+        return fail('max_decimal_places', { max_decimal_places: String(decimalPlaces) });
+      }
+      if (wholeDigits > maxWholeDigits && value.units !== 0n) {
+        return fail('max_whole_digits', { max_whole_digits: maxWholeDigits });
+      }
+      if (isPast(value, maxValue, 1)) return fail('max_value', { max_value: String(maxValue) });
+      if (isPast(value, minValue, -1)) return fail('min_value', { min_value: String(minValue) });
+      return formatDecimal(value, decimalPlaces);
+    },
+  });
+}

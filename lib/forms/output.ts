@@ -1,0 +1,42 @@
+import type { Data } from '../http/records.js';
+import type { FieldSpec } from './field.js';
+import type { OutputContext } from './form.js';
+
+/** One key of a form's output. */
+export interface Output {
+  readonly name: string;
+  /** Absent where the value is simply the property of that name. */
+  readonly read: ((object: object, context: OutputContext) => unknown) | undefined;
+  readonly represent: FieldSpec['represent'];
+}
+
+export function outputOf(form: object, name: string, field: FieldSpec): Output {
+  const { source, default: fallback } = field.description;
+  const path = source === '*' ? [] : (source ?? name).split('.');
+  const isDirect = source === undefined && fallback === undefined;
+  const follow = (object: object): unknown => {
+    const value = path.reduce(step, object);
+    return value === undefined ? fallback : value;
+  };
+  return { name, read: field.reader?.(form, name) ?? (isDirect ? undefined : follow), represent: field.represent };
+}
+
+function step(holder: unknown, key: string): unknown {
+  if (holder == null) return holder;
+  const value = (holder as Data)[key];
+  return typeof value === 'function' ? value.call(holder) : value;
+}
+
+export function readOutputs(outputs: readonly Output[], object: object, context: OutputContext): unknown[] {
+  return outputs.map(({ name, read }) => (read ? read(object, context) : (object as Data)[name]));
+}
+
+/** A value that the object lacks is left out. */
+export function representOutputs(outputs: readonly Output[], values: unknown[], context: OutputContext): Data {
+  const data: Data = {};
+  outputs.forEach(({ name, represent }, index) => {
+    const value = values[index];
+    if (value !== undefined) data[name] = value === null ? null : represent(value, context);
+  });
+  return data;
+}

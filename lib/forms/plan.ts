@@ -1,0 +1,20 @@
+import { ClassPlan, type FormClass } from './class-plan.js';
+import { rulesOf } from './dto/rules.js';
+import { declaredFields } from './field.js';
+import { isStandardSchema, type Form, type FormPlan } from './form.js';
+import { SchemaPlan } from './schema-plan.js';
+
+/** The form's plan, made the first time that it is asked for. */
+export function planOf(form: Form): FormPlan {
+  if (isStandardSchema(form)) return SchemaPlan.of(form);
+  if (typeof form !== 'function') {
+    throw new Error(`${String(form)} is no form. If it comes from a circular import, break the circle.`);
+  }
+  return ClassPlan.of(form as FormClass);
+}
+
+/** Whether a parameter's declared type is a form, rather than an interface or a plain class. */
+export function isFormClass(type: unknown): type is FormClass {
+  if (typeof type !== 'function') return false;
+  return isStandardSchema(type) || declaredFields(type.prototype as object).size > 0 || rulesOf(type).size > 0;
+}

@@ -1,0 +1,133 @@
+import { getOwn, isRecord, setOwn, type Data } from '../http/records.js';
+import { NON_FIELD_ERRORS, type Errors } from '../http/validation-error.js';
+import type { Binding } from './binding.js';
+import { pick, type FieldDescription } from './description.js';
+import { isStandardSchema, type FormPlan, type StandardSchema } from './form.js';
+import { describeSchema } from './json-schema.js';
+import { andThen, attempt, Refusal, type Outcome } from './outcome.js';
+import { typeTextDeeply } from './typed-text.js';
+
+interface Issue {
+  readonly message: string;
+  readonly code?: unknown;
+  readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[];
+}
+
+interface Result {
+  readonly value?: unknown;
+  readonly issues?: readonly Issue[];
+}
+
+const plans = new WeakMap<StandardSchema, SchemaPlan>();
+
+/** The plan of a Standard Schema. */
+export class SchemaPlan implements FormPlan {
+  readonly name: string;
+  readonly fields: ReadonlyMap<string, FieldDescription>;
+  /** The schemas of an object's properties, which Zod calls `shape` and Valibot `entries`. */
+  readonly #parts: ReadonlyMap<string, StandardSchema>;
+
+  static of(schema: StandardSchema): SchemaPlan {
+    let plan = plans.get(schema);
+    if (!plan) plans.set(schema, (plan = new SchemaPlan(schema)));
+    return plan;
+  }
+
+  private constructor(private readonly schema: StandardSchema) {
+    const { shape, entries } = schema as { shape?: Data; entries?: Data };
+    const parts = Object.entries(shape ?? entries ?? {});
+    this.#parts = new Map(parts.filter((part): part is [string, StandardSchema] => isStandardSchema(part[1])));
+    const described = describeSchema(schema);
+    this.name = described?.name ?? '';
+    this.fields =
+      described?.fields ?? new Map([...this.#parts.keys()].map((name) => [name, { type: 'field', required: false }]));
+  }
+
+  clean(given: Data, binding: Binding): Outcome {
+    const data = binding.source === undefined ? given : typeTextDeeply(given, this, binding);
+    return andThen(validate(this.schema, data), ({ value, issues }: Result) => {
+      if (!binding.partial) return issues ? toRefusal(issues, binding) : value;
+      if (!issues) return isRecord(value) ? this.#withoutAbsent(value, data) : value;
+
+      const real = issues.filter((issue) =>
+        keysOf(issue)
+          .slice(0, 1)
+          .every((key) => Object.hasOwn(data, key)),
+      );
+      if (real.length === 0 && this.#parts.size > 0) return this.#cleanParts(data, binding);
+      return toRefusal(real.length > 0 ? real : issues, binding);
+    });
+  }
+
+  represent(object: object): Data {
+    if (this.fields.size === 0) throw new Error('A serializer needs an object schema, whose keys it can list.');
+    return pick(object, this);
+  }
+
+  #withoutAbsent(value: Data, data: Data): Data {
+    return Object.fromEntries(
+      Object.entries(value).filter(([key]) => Object.hasOwn(data, key) || !this.fields.has(key)),
+    );
+  }
+
+  /** A schema gives no value once a required key is missing, so a partial bind asks its properties one by one. */
+  async #cleanParts(data: Data, binding: Binding): Promise<Outcome> {
+    const cleaned: Data = {};
+    for (const [name, part] of this.#parts) {
+      if (!Object.hasOwn(data, name)) continue;
+      const result = await validate(part, data[name]);
+      if (result instanceof Refusal) return result;
+      const { value, issues } = result as Result;
+      if (issues)
+        return toRefusal(
+          issues.map((issue) => ({ ...issue, path: [name, ...(issue.path ?? [])] })),
+          binding,
+        );
+      setOwn(cleaned, name, value);
+    }
+    return cleaned;
+  }
+}
+
+function validate(schema: StandardSchema, value: unknown): Outcome {
+  return attempt(() => schema['~standard'].validate(value));
+}
+
+function keysOf({ path = [] }: Issue): (string | number)[] {
+  return path
+    .map((segment) => (typeof segment === 'object' ? segment.key : segment))
+    .map((key) => (typeof key === 'number' ? key : String(key)));
+}
+
+function toRefusal(issues: readonly Issue[], binding: Binding): Refusal {
+  const reported = issues.slice(0, binding.errorsLeft).map((issue) => ({ issue, keys: keysOf(issue) }));
+  binding.errorsLeft -= reported.length;
+  const code = ({ code: own }: Issue): string => (typeof own === 'string' ? own : 'invalid');
+  return new Refusal(
+    toTree(reported, 0, ({ message }) => message),
+    toTree(reported, 0, code),
+  ).ofWhole();
+}
+
+/** The shapes that fields give: a list of objects by position, and a list of values by index. */
+function toTree(
+  found: readonly { issue: Issue; keys: (string | number)[] }[],
+  depth: number,
+  say: (issue: Issue) => string,
+): Errors {
+  const own = found.filter(({ keys }) => keys.length === depth).map(({ issue }) => say(issue));
+  if (own.length === found.length) return own;
+
+  const groups = new Map<string | number, (typeof found)[number][]>();
+  for (const each of found) {
+    const key = each.keys[depth];
+    if (key !== undefined) groups.set(key, [...(groups.get(key) ?? []), each]);
+  }
+  const tree: Record<string, Errors> = own.length > 0 ? { [NON_FIELD_ERRORS]: own } : {};
+  for (const [key, group] of groups) setOwn(tree, String(key), toTree(group, depth + 1, say));
+
+  const holdsObjects = found.some(({ keys }) => typeof keys[depth + 1] === 'string');
+  if (!holdsObjects || !found.every(({ keys }) => typeof keys[depth] === 'number')) return tree;
+  const length = Math.max(...(groups.keys() as Iterable<number>)) + 1;
+  return Array.from({ length }, (_, index) => getOwn(tree, String(index)) ?? {});
+}

@@ -1,0 +1,40 @@
+import type { Data } from '../http/records.js';
+import type { Binding } from './binding.js';
+import { andThen, inOrder, Problems, Refusal, type Outcome } from './outcome.js';
+
+/** One thing that is done to one field. A value that it returns becomes the field's. */
+export interface Step {
+  readonly name: string;
+  /** Whether `run` is given the client's input or the value cleaned so far. */
+  readonly takes: 'input' | 'cleaned';
+  readonly run: (value: unknown, binding: Binding, cleaned: Data) => Outcome;
+}
+
+/** Runs the steps from `index`, whose `outcome` may already be known. A field that was refused takes no more steps. */
+export function runSteps(
+  steps: readonly Step[],
+  cleaned: Data,
+  data: Data,
+  binding: Binding,
+  known?: { readonly index: number; readonly outcome: Outcome },
+): Outcome {
+  const problems = new Problems(binding);
+  const run = (index: number): Outcome => {
+    const { name, takes, run: runStep } = steps[index] as Step;
+    if (index === known?.index) return known.outcome;
+    if (problems.has(name)) return undefined;
+    const holder = takes === 'input' ? data : cleaned;
+    const isInherited = name in Object.prototype && !Object.hasOwn(holder, name);
+    return runStep(isInherited ? undefined : holder[name], binding, cleaned);
+  };
+  const accept = (index: number, settled: unknown): boolean => {
+    const { name } = steps[index] as Step;
+    if (settled instanceof Refusal) {
+      delete cleaned[name];
+      return problems.add(name, settled);
+    }
+    if (settled !== undefined) cleaned[name] = settled;
+    return true;
+  };
+  return andThen(inOrder([known?.index ?? 0, steps.length], run, accept), () => problems.byKey() ?? cleaned);
+}

@@ -1,0 +1,90 @@
+import { isRecord, type Data } from '../http/records.js';
+import type { Errors, FieldErrors } from '../http/validation-error.js';
+import type { FormDescription } from '../forms/description.js';
+import { Refusal } from '../forms/outcome.js';
+
+interface Saveable<Saved, Output> {
+  /** The saved object, serialized. Before `save`, the instance with the cleaned data over it. */
+  readonly data: Output;
+  /** Creates or updates, with `extra` over the cleaned data. Rejects with `ValidationError` if not valid. */
+  save(extra?: Readonly<Record<string, unknown>>): Promise<Saved>;
+}
+
+/** Narrows on `isValid`. */
+export type BoundSerializer<Cleaned, Saved, Output = Data, E = FieldErrors> = Saveable<Saved, Output> &
+  (
+    | { readonly isValid: true; readonly cleaned: Cleaned }
+    | { readonly isValid: false; readonly errors: E; readonly codes: E }
+  );
+
+/** What a bound serializer asks of the one that made it. */
+export interface Saver {
+  readonly form: FormDescription;
+  serialize(value: object): unknown;
+  save(values: Data | Data[]): Promise<object>;
+}
+
+export class Bound {
+  readonly isValid: boolean;
+  readonly cleaned: Data | Data[] | undefined;
+  readonly errors: Errors | undefined;
+  readonly codes: Errors | undefined;
+  readonly #refusal: Refusal | undefined;
+  readonly #saver: Saver;
+  readonly #instance: object | undefined;
+  #saved: object | undefined;
+
+  constructor(outcome: unknown, instance: object | undefined, saver: Saver) {
+    this.#refusal = outcome instanceof Refusal ? outcome : undefined;
+    this.#saver = saver;
+    this.#instance = instance;
+    this.isValid = !this.#refusal;
+    this.cleaned = this.#refusal ? undefined : (outcome as Data | Data[]);
+    this.errors = this.#refusal?.errors;
+    this.codes = this.#refusal?.codes;
+  }
+
+  get data(): unknown {
+    if (this.#refusal) throw this.#refusal.toError();
+    if (this.#saved) return this.#saver.serialize(this.#saved);
+    const values = this.#values({});
+    const instance = this.#instance;
+    if (!instance || Array.isArray(values)) return this.#saver.serialize(values);
+    return this.#saver.serialize(
+      Object.assign(Object.create(Object.getPrototypeOf(instance) as object) as object, instance, values),
+    );
+  }
+
+  async save(extra: Data = {}): Promise<object> {
+    if (this.#refusal) throw this.#refusal.toError();
+    if (this.#saved) throw new Error('This data has already been saved.');
+    return (this.#saved = await this.#saver.save(this.#values(extra)));
+  }
+
+  #values(extra: Data): Data | Data[] {
+    const toValues = (cleaned: Data): Data => Object.assign(toSources(cleaned, this.#saver.form), extra);
+    return Array.isArray(this.cleaned) ? this.cleaned.map(toValues) : toValues(this.cleaned as Data);
+  }
+}
+
+/** Cleaned data under the names that the object has: each field's `source`. */
+function toSources(cleaned: Data, form: FormDescription): Data {
+  const values: Data = { ...cleaned };
+  const moves: [source: string, value: unknown][] = [];
+  for (const [name, { source, form: nested, child, type }] of form.fields) {
+    const describe = type === 'list' ? child?.form : nested;
+    if ((source === undefined && !describe) || !Object.hasOwn(cleaned, name)) continue;
+    const convert = (item: unknown): unknown => (describe && isRecord(item) ? toSources(item, describe()) : item);
+    const value = cleaned[name];
+    if (source !== undefined) delete values[name];
+    moves.push([source ?? name, Array.isArray(value) ? value.map(convert) : convert(value)]);
+  }
+  for (const [source, value] of moves) place(values, source === '*' ? [] : source.split('.'), value);
+  return values;
+}
+
+function place(holder: Data, [key, ...rest]: string[], value: unknown): void {
+  if (key === undefined) Object.assign(holder, value);
+  else if (rest.length === 0) holder[key] = value;
+  else place((holder[key] ??= {}) as Data, rest, value);
+}
