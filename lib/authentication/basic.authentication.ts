@@ -1,0 +1,35 @@
+import { isUtf8 } from 'node:buffer';
+import { AuthenticationFailed } from '../http/exceptions.js';
+import type { RestRequest } from '../http/request.js';
+import type { Authenticator, FoundUser, Identity } from './authenticator.js';
+import { readCredentials } from './credentials.js';
+
+/** HTTP Basic. A subclass looks the user up. */
+export abstract class BasicAuthentication implements Authenticator {
+  readonly realm: string = 'api';
+
+  abstract validate(username: string, password: string, request: RestRequest): FoundUser | Promise<FoundUser>;
+
+  get challenge(): string {
+    return `Basic realm="${this.realm}"`;
+  }
+
+  async authenticate(request: RestRequest): Promise<Identity | null> {
+    const encoded = readCredentials(request, 'Basic', 'basic');
+    if (encoded === undefined) return null;
+
+    const bytes = Buffer.from(encoded, 'base64');
+    // Older clients send Latin-1.
+    const credentials = bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1');
+    const colon = credentials.indexOf(':');
+    if (colon === -1 || !/^[\w+/-]+={0,2}$/.test(encoded)) {
+      throw new AuthenticationFailed('Invalid basic header. Credentials not correctly base64 encoded.');
+    }
+    // No user has a NUL in their credentials, and PostgreSQL would fail on looking for one.
+    const user =
+      !credentials.includes('\0') &&
+      (await this.validate(credentials.slice(0, colon), credentials.slice(colon + 1), request));
+    if (!user) throw new AuthenticationFailed('Invalid username/password.');
+    return { user };
+  }
+}

@@ -1,0 +1,9 @@
+import type { RestRequest } from '../http/request.js';
+import type { Authenticator, Identity } from './authenticator.js';
+
+/** Accepts the `req.user` that the app's own middleware or guard has set, such as Passport's. */
+export class UpstreamAuthentication implements Authenticator {
+  authenticate({ native }: RestRequest): Identity | null {
+    return native.user ? { user: native.user, auth: (native as { authInfo?: unknown }).authInfo } : null;
+  }
+}
