@@ -1,0 +1,30 @@
+import type { NativeRequest } from '../http/native.js';
+import type { Parser } from '../parsers/parser.js';
+
+/** What was done to a request on its way to a view, before the app's middleware saw it. */
+export interface Arrival {
+  /** As it was sent. */
+  readonly url: string;
+  /** Of the suffix that was stripped. */
+  format?: string;
+  /** The body, or why it could not be read. */
+  bytes?: Buffer | Error;
+  /** What a stock parser made of `bytes`. */
+  parsed?: { readonly by: Parser; readonly data: unknown };
+  /** Of a form's `_content`, which `bytes` then holds. */
+  contentType?: string;
+  isTunnelledByForm?: boolean;
+  restoreHeaders?: () => void;
+}
+
+const ARRIVAL = Symbol('arrival');
+
+type Carrier = NativeRequest & { [ARRIVAL]?: Arrival };
+
+export function arrivalOf(request: Carrier): Arrival | undefined {
+  return request[ARRIVAL];
+}
+
+export function recordArrival(request: Carrier): Arrival {
+  return (request[ARRIVAL] ??= { url: request.originalUrl ?? request.url });
+}

@@ -1,0 +1,115 @@
+/**
+ * A request to a view, from first to last:
+ *
+ *   entry.middleware.ts   strips a format suffix, reads JSON and form bytes, applies a method override
+ *   the app's middleware and global guards
+ *   identityGuard         negotiates (406) and authenticates (401, 403)
+ *   the app's class and method guards
+ *   admissionGuard        permissions (403), throttles (429), then the method (405) or OPTIONS
+ *   dispatch              cleans parameters (400, 413, 415), runs the handler, shapes its result
+ *   the app's interceptors
+ *   respond.ts            renders the data, or the error from any step above
+ */
+import { StreamableFile, type CanActivate } from '@nestjs/common';
+import { isObservable, map } from 'rxjs';
+import { UpstreamAuthentication } from '../authentication/upstream.authentication.js';
+import { isThenable } from '../forms/outcome.js';
+import { MethodNotAllowed, Throttled } from '../http/exceptions.js';
+import { RestResponse } from '../http/response.js';
+import { findRefusal } from '../permissions/combinations.js';
+import { describeView, OptionsAnswer } from './options.js';
+import { announce, applyHead } from './respond.js';
+import { ViewRequest } from './view-request.js';
+
+async function identify(request: ViewRequest): Promise<void> {
+  request.negotiate();
+  const { testAuthenticator } = request.environment;
+  await request.authenticate(
+    testAuthenticator ? [testAuthenticator, ...request.authenticators] : request.authenticators,
+  );
+}
+
+async function admit(request: ViewRequest): Promise<void> {
+  if (request.hasNewUpstreamUser) {
+    await request.authenticate(request.authenticators.filter((each) => each instanceof UpstreamAuthentication));
+  }
+  if (request.isTunnelledByForm) request.checkSameSite();
+
+  request.reachedPermissions = true;
+  const refusal = await findRefusal(request.endpoint.permissions, request);
+  if (refusal) throw request.denial(refusal.message);
+  if (request.endpoint.throttles.length > 0) await checkThrottles(request);
+
+  if (request.isServed) return;
+  if (request.method === 'OPTIONS') throw new OptionsAnswer(await describeView(request));
+  throw new MethodNotAllowed(request.native.method);
+}
+
+/** Every throttle counts the request, even once one has refused it. */
+async function checkThrottles(request: ViewRequest): Promise<void> {
+  const { throttles } = request.endpoint;
+  const waits = await Promise.all(
+    throttles.map(async (throttle) => throttle.wait(request, request.environment.throttleStore)),
+  );
+  const refusals = waits.filter((wait) => wait !== 0);
+  if (refusals.length === 0) return;
+  if (!refusals.every((wait) => typeof wait === 'number' && wait > 0)) {
+    throw new Error("A throttle's wait() must return the seconds to wait, or 0 to let the request in.");
+  }
+  throw new Throttled(Math.max(...refusals));
+}
+
+function pass(request: ViewRequest, step: (request: ViewRequest) => Promise<void>): Promise<boolean> {
+  return step(request).then(
+    () => true,
+    (error: unknown) => {
+      announce(request, error);
+      throw error;
+    },
+  );
+}
+
+/** The first guard of a controller that has views, which may have plain routes too. */
+export const identityGuard: CanActivate = {
+  canActivate(context) {
+    const request = ViewRequest.find(context.getArgByIndex(0));
+    return request === undefined || pass(request, identify);
+  },
+};
+
+/** The last guard of a view. */
+export const admissionGuard: CanActivate = {
+  canActivate: (context) => pass(ViewRequest.require(context.getArgByIndex(0)), admit),
+};
+
+export function dispatch(request: ViewRequest, parameters: unknown[], call: () => unknown): unknown {
+  const { handler } = request.endpoint;
+  if (handler.takesRequest) parameters[0] = request;
+  const result = handler.parameters.length === 0 ? call() : fill(request, parameters).then(call);
+  return handler.nest.passesThrough ? result : toData(request, result);
+}
+
+async function fill(request: ViewRequest, parameters: unknown[]): Promise<void> {
+  for (const { index, kind } of request.endpoint.handler.parameters) {
+    if (kind === 'CurrentUser') parameters[index] = request.user;
+    else parameters[index] = await (kind === 'CleanedData' ? request.cleanedData() : request.cleanedParams());
+  }
+}
+
+/** Takes the data out of a `RestResponse`, so that the app's interceptors see data. */
+function toData(request: ViewRequest, result: unknown): unknown {
+  if (isThenable(result)) return result.then((settled) => toData(request, settled));
+  if (isObservable(result)) return result.pipe(map((emitted) => toData(request, emitted)));
+  if (result instanceof RestResponse) applyHead(request, (request.result = result));
+
+  const data: unknown = result instanceof RestResponse ? result.data : result;
+  const { serializer, handler } = request.endpoint;
+  if (!serializer || request.response.statusCode >= 300 || isBytes(data)) return data;
+  const isOwnRoute = !handler.choices.serializer && !handler.view.role;
+  return isOwnRoute ? serializer.shapeRows(data, request) : serializer.shape(data, request);
+}
+
+function isBytes(data: unknown): boolean {
+  if (typeof data !== 'object' || data === null) return false;
+  return data instanceof StreamableFile || data instanceof Uint8Array || Symbol.asyncIterator in data;
+}

@@ -1,0 +1,23 @@
+import type { Form } from '../forms/form.js';
+import { declare, type ParameterDeclaration } from './declarations.js';
+
+// The view fills these in after Nest's pipes have run, so the app's global pipes never see their values.
+function parameter(kind: ParameterDeclaration['kind'], form?: Form): ParameterDecorator {
+  return (target, key, index) =>
+    declare(target, key, ({ parameters = [] }) => ({ parameters: [...parameters, { index, kind, form }] }));
+}
+
+/** The body, cleaned by this form, else the view's, else the parameter's class. An array parameter takes a list. */
+export function CleanedData(form?: Form): ParameterDecorator {
+  return parameter('CleanedData', form);
+}
+
+/** The query, cleaned by this form, else the view's GET form, else the parameter's class. */
+export function CleanedParams(form?: Form): ParameterDecorator {
+  return parameter('CleanedParams', form);
+}
+
+/** `request.user`. */
+export function CurrentUser(): ParameterDecorator {
+  return parameter('CurrentUser');
+}

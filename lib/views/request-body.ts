@@ -1,0 +1,107 @@
+import { finished, Readable } from 'node:stream';
+import { UnsupportedMediaType } from '../http/exceptions.js';
+import { exceeded, type Limits } from '../http/limits.js';
+import { parseHeaderValue } from '../http/media-type.js';
+import type { NativeResponse } from '../http/native.js';
+import type { RestRequest } from '../http/request.js';
+import { markSource } from '../http/text-source.js';
+import { hasBody, openBody, type ByteLimit } from '../parsers/body-stream.js';
+import { FORM_MEDIA_TYPE } from '../parsers/form.parser.js';
+import { MULTIPART_MEDIA_TYPE, MultiPartParser } from '../parsers/multipart.parser.js';
+import { takesBytes, type Parser, type ParserContext } from '../parsers/parser.js';
+import type { Arrival } from './arrival.js';
+import type { App } from './view.js';
+
+export function byteLimit(name: 'bodyBytes' | 'uploadBytes', limits: Limits, extra = 0): ByteLimit {
+  return { bytes: limits[name] + extra, refusal: () => exceeded(name, limits) };
+}
+
+/** A request's body, which can be read from the connection only once. */
+export class RequestBody {
+  #data: Promise<unknown> | undefined;
+  #stream: Readable | undefined;
+
+  constructor(
+    private readonly request: RestRequest,
+    private readonly response: NativeResponse,
+    private readonly app: Pick<App, 'limits' | 'negotiator'>,
+    private readonly arrival: Arrival | undefined,
+  ) {}
+
+  /** Whether the app's own middleware or interceptor has read it, such as `FileInterceptor`. */
+  get isTakenByApp(): boolean {
+    const { native } = this.request;
+    return !this.arrival?.bytes && !this.#data && !this.#stream && (native.readableDidRead || native.readableEnded);
+  }
+
+  /** What the handler was given, if it asked. */
+  get dataIfRead(): Promise<unknown> | undefined {
+    return this.#data;
+  }
+
+  /** The bytes, if they are in memory. */
+  get bytes(): Buffer | undefined {
+    const bytes = this.arrival?.bytes;
+    if (bytes instanceof Error) throw bytes;
+    if (bytes || !this.isTakenByApp) return bytes;
+    const { rawBody, body } = this.request.native;
+    return rawBody ?? (typeof body === 'string' || Buffer.isBuffer(body) ? Buffer.from(body) : undefined);
+  }
+
+  data(): Promise<unknown> {
+    return (this.#data ??= this.#parse());
+  }
+
+  stream(): Readable {
+    const { bytes = hasBody(this.request.native) ? undefined : Buffer.alloc(0) } = this;
+    if (bytes) return (this.#stream ??= Readable.from([bytes], { objectMode: false }));
+    if (this.#data || this.isTakenByApp)
+      throw new Error('The body has been parsed, so request.stream has nothing left.');
+    return (this.#stream ??= this.#open(byteLimit('uploadBytes', this.app.limits)));
+  }
+
+  async #parse(): Promise<unknown> {
+    const { request, arrival, bytes, isTakenByApp } = this;
+    if (!hasBody(request.native) || bytes?.length === 0) return this.#asForm({});
+
+    const parser = this.app.negotiator.selectParser(request, request.parsers);
+    if (!parser) throw new UnsupportedMediaType(request.contentType);
+    if (arrival?.parsed?.by.constructor === parser.constructor) return arrival.parsed.data;
+
+    const context = { mediaType: request.contentType, limits: this.app.limits, request };
+    if (bytes)
+      return takesBytes(parser)
+        ? parser.parseBytes(bytes, context)
+        : this.#parseStream(parser, Readable.from([bytes], { objectMode: false }), context);
+    if (isTakenByApp) return this.#asForm(request.native.body ?? {});
+    if (this.#stream) throw new Error('The body has been taken as request.stream, so it can no longer be parsed.');
+
+    // The multipart parser holds files and fields to their own limits; this one only bounds the two together.
+    const { limits } = this.app;
+    const limit =
+      parser instanceof MultiPartParser
+        ? byteLimit('uploadBytes', limits, limits.bodyBytes)
+        : byteLimit('bodyBytes', limits);
+    return this.#parseStream(parser, this.#open(limit), context);
+  }
+
+  async #parseStream(parser: Parser, stream: Readable, context: ParserContext): Promise<unknown> {
+    const ended = new AbortController();
+    finished(this.response, () => ended.abort());
+    // A parser that only listens for data and the end would otherwise wait for ever.
+    const failed = new Promise((_, reject) => stream.once('error', reject));
+    return Promise.race([failed, (async () => parser.parse(stream, { ...context, signal: ended.signal }))()]);
+  }
+
+  #open(limit: ByteLimit): Readable {
+    const stream = openBody(this.request.native, limit);
+    // Whatever is left unread is drained, so that the connection can serve another request.
+    finished(this.response, () => stream.destroy());
+    return stream;
+  }
+
+  #asForm(data: unknown): unknown {
+    const { value } = parseHeaderValue(this.request.contentType);
+    return value === FORM_MEDIA_TYPE || value === MULTIPART_MEDIA_TYPE ? markSource(data, 'form') : data;
+  }
+}

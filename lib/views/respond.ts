@@ -1,0 +1,94 @@
+import { HttpException, StreamableFile } from '@nestjs/common';
+import { ApiException, AuthenticationFailed, NotAuthenticated } from '../http/exceptions.js';
+import { addVary } from '../http/native.js';
+import { RestResponse } from '../http/response.js';
+import type { ViewRequest } from './view-request.js';
+
+const BODILESS_STATUSES = new Set([204, 205, 304]);
+
+/** Puts a response's status and headers on the adapter's response. */
+export function applyHead({ response }: ViewRequest, { status, hasStatus, headers }: RestResponse): void {
+  if (hasStatus || status !== 200) response.statusCode = status;
+  for (const [name, value] of Object.entries(headers)) {
+    if (/^vary$/i.test(name)) addVary(response, String(value));
+    else if (/^set-cookie$/i.test(name)) response.appendHeader(name, typeof value === 'number' ? String(value) : value);
+    else response.setHeader(name, value);
+  }
+}
+
+/** Sets the headers that go with an error, whichever filter ends up answering it. */
+export function announce({ response, authenticators }: ViewRequest, error: unknown): void {
+  if (!(error instanceof HttpException) || response.headersSent) return;
+  const challenge = authenticators[0]?.challenge;
+  // HTTP allows no 401 without a challenge. The status is private to Nest's class, which has no way to change it.
+  if (error instanceof NotAuthenticated || error instanceof AuthenticationFailed)
+    Object.assign(error, { status: challenge ? 401 : 403 });
+  if (challenge && error.getStatus() === 401) response.setHeader('WWW-Authenticate', challenge);
+  if (error instanceof ApiException && error.headers) {
+    for (const [name, value] of Object.entries(error.headers)) response.setHeader(name, value);
+  }
+}
+
+/** Answers with what the app's interceptors left of a handler's result. Returns nothing if Nest is to send it. */
+export function respondWithResult(request: ViewRequest, data: unknown): Promise<void> | undefined {
+  const { response, result, endpoint } = request;
+  if (request.isAnswered || endpoint.handler.nest.passesThrough || response.headersSent) return undefined;
+  request.isAnswered = true;
+
+  const ownType = result?.contentType ?? response.getHeader('content-type')?.toString();
+  const isReady = data instanceof Uint8Array || (typeof data === 'string' && !result?.contentType);
+  if (data instanceof StreamableFile || (ownType && isReady)) {
+    if (ownType) response.setHeader('Content-Type', ownType);
+    if (data instanceof StreamableFile) return undefined;
+    return Promise.resolve(request.environment.adapter.send(response, data as string | Uint8Array));
+  }
+  // An interceptor may answer with a `RestResponse` of its own.
+  if (data instanceof RestResponse) applyHead(request, data);
+  const given = data instanceof RestResponse ? data : result;
+  return send(request, data instanceof RestResponse ? data.data : data, given, given?.contentType ?? ownType, false);
+}
+
+/** Answers with a response that no interceptor has seen: an error, or the view's description. */
+export async function respondWith(request: ViewRequest, answer: RestResponse, isError: boolean): Promise<void> {
+  request.isAnswered = true;
+  try {
+    request.negotiate();
+  } catch {
+    // The first renderer answers those that no renderer suits.
+  }
+  request.response.statusCode = answer.status;
+  applyHead(request, answer);
+  await send(request, answer.data, answer, answer.contentType, isError);
+}
+
+async function send(
+  request: ViewRequest,
+  data: unknown,
+  given: RestResponse | undefined,
+  contentType: string | undefined,
+  isError: boolean,
+): Promise<void> {
+  const { response: native, acceptedRenderer: renderer, acceptedMediaType: mediaType, environment, endpoint } = request;
+  if (endpoint.vary && native.getHeader('vary') !== endpoint.vary) addVary(native, endpoint.vary);
+
+  // A handler may return one response to many requests, so each renders its own.
+  const response = new RestResponse(data, { status: native.statusCode, template: given?.template });
+  const renderTemplate = (template: string, values: object): Promise<string> =>
+    environment.adapter.renderTemplate(native, template, values);
+  response.acceptedRenderer = renderer;
+  response.acceptedMediaType = mediaType;
+  response.rendererContext = { request, response, mediaType, isError, renderTemplate };
+  const { content = '', status, rendererContext } = await response.render();
+  if (given)
+    Object.assign(given, { content, acceptedRenderer: renderer, acceptedMediaType: mediaType, rendererContext });
+
+  native.statusCode = status;
+  if (content.length === 0 || BODILESS_STATUSES.has(status)) {
+    native.removeHeader('Content-Type');
+    return environment.adapter.reply(native, undefined);
+  }
+  const rendered = renderer.charset ? `${renderer.mediaType}; charset=${renderer.charset}` : renderer.mediaType;
+  // A page about the data is not the data, whatever type the handler gave that.
+  native.setHeader('Content-Type', renderer.format === 'api' ? rendered : (contentType ?? rendered));
+  environment.adapter.send(native, content);
+}

@@ -1,0 +1,56 @@
+import type { Type } from '@nestjs/common';
+import type { Authenticator } from '../authentication/authenticator.js';
+import type { ExceptionHandler } from '../http/exception-handlers.js';
+import type { Limits } from '../http/limits.js';
+import type { UserReader } from '../http/user.js';
+import type { Negotiator } from '../negotiation/negotiator.js';
+import type { Parser } from '../parsers/parser.js';
+import type { Permission } from '../permissions/permission.js';
+import type { Renderer } from '../renderers/renderer.js';
+import type { Throttle, ThrottleStore } from '../throttling/throttle.js';
+
+/** An instance, or a class to be built with dependency injection. */
+export type Ref<T> = T | Type<T>;
+
+export interface Policies {
+  readonly renderers: readonly Renderer[];
+  readonly parsers: readonly Parser[];
+  readonly authenticators: readonly Authenticator[];
+  readonly permissions: readonly Permission[];
+  readonly throttles: readonly Throttle[];
+}
+
+export interface RestFrameworkOptions {
+  /** JSON and the browsable API by default. */
+  renderers?: readonly Ref<Renderer>[];
+  /** JSON, form and multipart by default. */
+  parsers?: readonly Ref<Parser>[];
+  /** `UpstreamAuthentication` by default. */
+  authenticators?: readonly Ref<Authenticator>[];
+  /** `AllowAny` by default: every view is open to all. */
+  permissions?: readonly Ref<Permission>[];
+  /** None by default. */
+  throttles?: readonly Ref<Throttle>[];
+  /** In this process's memory by default. */
+  throttleStore?: Ref<ThrottleStore>;
+  users?: Partial<UserReader>;
+  /** Whether `/snippets.json` chooses a format. True by default. */
+  formatSuffixes?: boolean;
+  /** Whether a POST may stand for PUT, PATCH or DELETE, as an HTML form needs. False by default. */
+  browserForms?: boolean;
+  /** Origins, such as `https://app.example.com`, that may write with a session besides this one. */
+  trustedOrigins?: readonly string[];
+  limits?: Partial<Limits>;
+  negotiator?: Ref<Negotiator>;
+  /** False leaves every error to the app's filters. */
+  exceptionHandler?: ExceptionHandler | false;
+}
+
+/** The options, checked and with their defaults. */
+export interface Settings extends Required<Omit<RestFrameworkOptions, 'users' | 'limits' | 'trustedOrigins'>> {
+  readonly users: UserReader;
+  readonly limits: Limits;
+  readonly trustedOrigins: ReadonlySet<string>;
+}
+
+export const SETTINGS = Symbol('RestFrameworkModule settings');

@@ -1,0 +1,57 @@
+import { Catch, HttpException, Inject, Optional, type ArgumentsHost, type ExceptionFilter } from '@nestjs/common';
+import { BaseExceptionFilter, ModulesContainer } from '@nestjs/core';
+import type { RestResponse } from '../http/response.js';
+import { listControllers } from '../platform/providers.js';
+import { requirementKey } from '../platform/route-writer.js';
+import { announce, respondWith } from './respond.js';
+import { SETTINGS, type Settings } from './settings.js';
+import { ViewRequest } from './view-request.js';
+
+/** Answers from a filter, where nothing is left to catch an error. */
+export async function answerFromFilter(
+  host: ArgumentsHost,
+  isError: boolean,
+  answer: (request: ViewRequest) => RestResponse | Promise<RestResponse>,
+): Promise<void> {
+  const request = ViewRequest.require(host.getArgByIndex(0));
+  const { response, environment } = request;
+  try {
+    if (!response.headersSent) await respondWith(request, await answer(request), isError);
+    else if (!response.writableEnded) response.destroy();
+  } catch (error) {
+    new BaseExceptionFilter(environment.adapter.nest).catch(error, host);
+  }
+}
+
+class NeverThrown {}
+
+@Catch(NeverThrown)
+class IdleFilter implements ExceptionFilter {
+  async catch(): Promise<void> {}
+}
+
+/** The one way out for a view's `HttpException`s. Any other error is left to the app's filters and logs. */
+@Catch(HttpException)
+export class ViewExceptionFilter implements ExceptionFilter {
+  // Nest builds this wherever one of our decorators is used, which makes it the place to notice a missing module.
+  constructor(@Optional() @Inject(SETTINGS) settings: Settings | undefined, modules: ModulesContainer) {
+    if (!settings) {
+      const key = requirementKey(ViewExceptionFilter);
+      const names = listControllers(modules).flatMap(({ type }) => (key in type.prototype ? [type.name] : []));
+      throw new Error(
+        `The views and policies of ${names.join(', ')} need RestFrameworkModule.forRoot() in the root module's imports.`,
+      );
+    }
+    // A filter can't hand an error on, so to leave errors to the app it must be one that catches none.
+    if (settings.exceptionHandler === false) return new IdleFilter();
+  }
+
+  catch(exception: HttpException, host: ArgumentsHost): Promise<void> {
+    return answerFromFilter(host, true, (request) => {
+      const { exceptionHandler } = request.environment.settings;
+      announce(request, exception);
+      if (!exceptionHandler) throw exception;
+      return exceptionHandler(exception, { request });
+    });
+  }
+}

@@ -1,0 +1,79 @@
+import type { ApplicationConfig } from '@nestjs/core';
+import { addVary, splitUrl, type NativeRequest, type NativeResponse } from '../http/native.js';
+import type { Adapter, Middleware, Next } from '../platform/adapter.js';
+import { conditionsOf } from '../platform/route-conditions.js';
+import { RouteTable } from '../platform/route-table.js';
+import { handlerOf } from './handlers.js';
+import { respondWithResult } from './respond.js';
+import { ViewRequest } from './view-request.js';
+import { endpointOf, primaryAmong, serves, type App, type Route, type View } from './view.js';
+
+const METHOD_ORDER = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS'];
+
+/** Learns the app's routes as Nest registers them, and opens a `RestRequest` on the way into those that are views. */
+export class ViewRouter {
+  readonly routes: RouteTable<Route>;
+  /** Set once the policies are built. Until then no view can be entered. */
+  app: App | undefined;
+  readonly #views = new Map<string, View>();
+
+  constructor(
+    private readonly adapter: Adapter,
+    private readonly config: ApplicationConfig,
+  ) {
+    this.routes = new RouteTable(adapter);
+    adapter.onRoute((method, path, run) => this.#add(method, path, run));
+    adapter.onResult((response, result) => {
+      const request = ViewRequest.find(response.req);
+      return request && respondWithResult(request, result);
+    });
+  }
+
+  /** Mounted after every route. A view that lacks the method lends its primary route, so that its guards run. */
+  readonly answerOtherMethods: Middleware = (request, response, next) => {
+    const [path] = splitUrl(request.url);
+    const routes = this.routes.find(request, path);
+    const primary = primaryAmong(routes);
+    if (!primary || routes.some((route) => serves(route, request.method))) return next();
+    try {
+      request.params = this.routes.paramsOf(primary, path);
+    } catch {
+      return next();
+    }
+    return this.#open(primary, request, response, next);
+  };
+
+  #add(method: string, path: string, run: Middleware): Middleware {
+    const { key, appliesTo } = conditionsOf(run, this.adapter, this.config);
+    const viewKey = `${path.replace(/([:*])\w+/g, '$1')} ${key}`;
+    const view = this.#views.get(viewKey) ?? { routes: [], allow: '' };
+    const route: Route = { method, path, appliesTo, view, run, handler: handlerOf(run) };
+    view.routes.push(route);
+    view.allow = allowOf(view.routes);
+    this.#views.set(viewKey, view);
+    this.routes.add(route);
+    if (!route.handler) return run;
+    return (request, response, next) => (appliesTo(request) ? this.#open(route, request, response, next) : next());
+  }
+
+  #open(route: Route, native: NativeRequest, response: NativeResponse, next: Next): unknown {
+    const { app } = this;
+    const endpoint = app && endpointOf(app, route);
+    if (!app || !endpoint) return next(new Error('A view was reached before the app had finished starting.'));
+    new ViewRequest(native, response, app, route, endpoint).attach();
+    response.setHeader('Allow', route.view.allow);
+    if (endpoint.vary) addVary(response, endpoint.vary);
+    // The app's own session, such as Passport's, may decide who is asking.
+    if (native.session && native.user) addVary(response, 'Cookie');
+    return route.run(native, response, next);
+  }
+}
+
+function allowOf(routes: readonly Route[]): string {
+  const standard = METHOD_ORDER.filter(
+    (method) => method === 'OPTIONS' || routes.some((route) => serves(route, method)),
+  );
+  return [...new Set([...standard, ...routes.map(({ method }) => method).filter((method) => method !== 'ALL')])].join(
+    ', ',
+  );
+}

@@ -1,0 +1,42 @@
+import { Controller, type ControllerOptions } from '@nestjs/common';
+import { HTTP_METHODS } from '../platform/adapter.js';
+import { keepEnhancers } from '../platform/route-writer.js';
+import { declare, type ApiViewOptions } from './declarations.js';
+
+type HttpMethod = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE' | 'HEAD' | 'OPTIONS' | (string & {});
+
+/** Makes a controller's method a view of these HTTP methods. Any other gets a 405. */
+export function ApiView(
+  methods: readonly HttpMethod[] = ['GET'],
+  options: string | ApiViewOptions = {},
+): MethodDecorator {
+  return (target, key, descriptor) => {
+    const subject = `${target.constructor.name}.${String(key)}`;
+    const names = Array.isArray(methods) ? [...new Set(methods.map((method: string) => method.toUpperCase()))] : [];
+    if (names.length === 0 || names.some((name) => name === 'ALL' || !HTTP_METHODS.includes(name))) {
+      throw new Error(
+        `${subject} has @ApiView(${JSON.stringify(methods)}). List HTTP methods: @ApiView(['GET', 'POST'], 'path').`,
+      );
+    }
+    const unwrapped = descriptor.value as Function;
+    const view = {
+      ...(typeof options === 'string' ? { path: options } : options),
+      methods: names.filter((name) => name !== 'HEAD' || !names.includes('GET')),
+      unwrapped,
+    };
+    declare(target, key, (present) => {
+      if (present.view)
+        throw new Error(`${subject} has @ApiView twice. Give one a list of paths: { path: ['a', 'b'] }.`);
+      return { view };
+    });
+    keepEnhancers(target, String(key), unwrapped);
+  };
+}
+
+/** `@Controller`, with each of the class's routes a view. */
+export function ApiController(options: string | string[] | ControllerOptions = '/'): ClassDecorator {
+  return (target) => {
+    Controller(options as ControllerOptions)(target);
+    declare(target, undefined, () => ({ isApiController: true }));
+  };
+}
