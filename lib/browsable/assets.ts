@@ -1,0 +1,40 @@
+import { createHash } from 'node:crypto';
+import type { AssetServer } from '../views/view-registry.js';
+import type { App } from '../views/view.js';
+import { SCRIPT } from './script.js';
+import { STYLE } from './style.js';
+
+const FOLDER = '/_rest-framework/';
+const ICON = `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 32 32"><rect width="32" height="32" rx="7" fill="#2952cc"/>
+<text x="16" y="22" text-anchor="middle" font-family="monospace" font-size="18" font-weight="700" fill="#fff">{}</text></svg>`;
+
+function asset(content: string, extension: string, type: string): { name: string; content: string; type: string } {
+  const hash = createHash('sha256').update(content).digest('hex').slice(0, 10);
+  return { name: `${hash}.${extension}`, content, type: `${type}; charset=utf-8` };
+}
+
+// Files rather than inline elements, so that the page works under `default-src 'self'`.
+const ASSETS = {
+  style: asset(STYLE, 'css', 'text/css'),
+  script: asset(SCRIPT, 'js', 'text/javascript'),
+  icon: asset(ICON, 'svg', 'image/svg+xml'),
+};
+
+export function assetUrl(app: App, kind: keyof typeof ASSETS): string {
+  return app.globalPrefix + FOLDER + ASSETS[kind].name;
+}
+
+export const serveAsset: AssetServer = (app, { url, method }, response) => {
+  if (!url.includes(FOLDER) || (method !== 'GET' && method !== 'HEAD')) return false;
+  const kind = (['style', 'script', 'icon'] as const).find((each) => url === assetUrl(app, each));
+  if (!kind) return false;
+  const { content, type } = ASSETS[kind];
+  response.writeHead(200, {
+    'Content-Type': type,
+    'Content-Length': Buffer.byteLength(content),
+    'Cache-Control': 'public, max-age=31536000, immutable',
+    'X-Content-Type-Options': 'nosniff',
+  });
+  response.end(content);
+  return true;
+};

@@ -1,0 +1,67 @@
+import { STATUS_CODES } from 'node:http';
+import { splitUrl } from '../http/native.js';
+import { html, type Fragment, type Html } from '../renderers/html.js';
+import { JSONRenderer, toJson } from '../renderers/json.renderer.js';
+import type { Renderer, RendererContext } from '../renderers/renderer.js';
+import type { ViewRequest } from '../views/view-request.js';
+import { curlCommand } from './curl.js';
+import { highlightJson } from './highlight.js';
+import { ownUrl, pager, urlInFormat } from './navigation.js';
+import type { Submission } from './submission.js';
+
+const MAX_SHOWN_CHARACTERS = 100_000;
+// Cookies are secret, and the rest are about the page rather than the API.
+const UNSHOWN_HEADERS =
+  /^(?:set-cookie|content-(?:type|security-policy)|cross-origin-|origin-agent|referrer-policy|strict-transport|x-(?:powered-by|content-type|dns-prefetch|download|frame|permitted|xss))/;
+
+/** The request, and the answer that a client of the view's first data format would get. */
+export async function exchangePanel(
+  request: ViewRequest,
+  data: unknown,
+  context: RendererContext,
+  submission: Submission | undefined,
+): Promise<Html> {
+  const { native, response, endpoint } = request;
+  const renderer = endpoint.renderers.find(({ format }) => format !== 'api') ?? new JSONRenderer();
+  const status = response.statusCode;
+  const hasBody = data != null && status !== 204;
+  const headers = Object.entries(response.getHeaders()).filter(([name]) => !UNSHOWN_HEADERS.test(name));
+  if (hasBody) headers.unshift(['content-type', renderer.mediaType]);
+
+  return html`<section class="card" aria-label="Request and response">
+    <div class="row spread">
+    <code class="request"><b>${native.method}</b> ${splitUrl(request.url)[1].includes('_method') ? ownUrl(request) : request.url}</code>
+    <span class="status s${Math.floor(status / 100)}">HTTP ${status} ${STATUS_CODES[status]}</span>
+    </div>
+    <dl class="headers">${headers.map(([name, value]) => html`<dt>${capitalise(name)}</dt><dd>${String(value)}</dd>`)}</dl>
+    ${pager(data)}
+    ${hasBody && (await body(request, renderer, data, context))}
+    <div class="row spread curl">
+    <pre id="curl">${curlCommand(request, renderer.mediaType, submission)}</pre>
+    <button class="button small needs-js" data-copy="curl">Copy</button>
+    </div>
+    </section>`;
+}
+
+function capitalise(header: string): string {
+  return header.replace(/^www|\b[a-z]/g, (letters) => letters.toUpperCase());
+}
+
+async function body(
+  request: ViewRequest,
+  renderer: Renderer,
+  data: unknown,
+  context: RendererContext,
+): Promise<Fragment> {
+  const isJson = renderer.render === JSONRenderer.prototype.render;
+  const content = isJson ? toJson(data, 2) : await renderer.render(data, { ...context, mediaType: renderer.mediaType });
+  const text = typeof content === 'string' ? content : `${content.length} bytes of ${renderer.mediaType}`;
+  const shown = text.slice(0, MAX_SHOWN_CHARACTERS).toWellFormed();
+  const whole =
+    request.method === 'GET' && html` <a href="${urlInFormat(request, renderer.format)}">See all of it.</a>`;
+  return [
+    html`<pre class="body" tabindex="0" role="region" aria-label="Response body">${isJson ? highlightJson(shown) : shown}</pre>`,
+    shown.length < text.length &&
+      html`<p class="muted">Cut after ${shown.length.toLocaleString('en')} of ${text.length.toLocaleString('en')} characters.${whole}</p>`,
+  ];
+}

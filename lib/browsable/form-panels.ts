@@ -1,0 +1,181 @@
+import { unflatten } from '../forms/bind-form.js';
+import { reachableForms, type FieldDescription, type FormDescription } from '../forms/description.js';
+import { splitUrl } from '../http/native.js';
+import { isPage } from '../http/page.js';
+import { isRecord, type Data } from '../http/records.js';
+import { withQuery } from '../http/urls.js';
+import { FORM_MEDIA_TYPE } from '../parsers/form.parser.js';
+import { MULTIPART_MEDIA_TYPE } from '../parsers/multipart.parser.js';
+import { attributes, html, type Fragment, type Html } from '../renderers/html.js';
+import { asJson, toJson } from '../renderers/json.renderer.js';
+import type { ViewRequest } from '../views/view-request.js';
+import type { Endpoint } from '../views/view.js';
+import { controls } from './controls.js';
+import { ownUrl } from './navigation.js';
+import { isSecret, type Submission } from './submission.js';
+
+const POSITION_PARAMETERS = new Set(['page', 'offset', 'cursor']);
+const MAX_FORM_CHARACTERS = 200_000;
+
+export interface Answer {
+  readonly request: ViewRequest;
+  readonly data: unknown;
+  readonly submission: Submission | undefined;
+}
+
+/** The errors by field of a 400, in either exception handler's shape. */
+export function errorsOf({ request, data }: Answer): unknown {
+  if (request.response.statusCode !== 400 || !isRecord(data)) return undefined;
+  return data.status === 400 && isRecord(data.errors) ? data.errors : data;
+}
+
+export function queryPanel(answer: Answer, form: FormDescription | undefined): Fragment {
+  if (!form || form.fields.size === 0) return undefined;
+  const { request } = answer;
+  const [path, query] = splitUrl(ownUrl(request));
+  const parameters = new URLSearchParams(query);
+  const kept = [...parameters].filter(
+    ([name]) => !form.fields.has(name.split(/[.[]/)[0] ?? '') && !POSITION_PARAMETERS.has(name),
+  );
+  const errors = request.method === 'GET' ? errorsOf(answer) : undefined;
+  return html`<section class="card" aria-label="Query">
+    <form class="query" method="get" action="${path}" data-query novalidate>
+    ${kept.map(([name, value]) => html`<input type="hidden" name="${name}" value="${value}">`)}
+    ${controls(form, { id: 'query', values: unflatten(parameters), errors, isQuery: true, isTyped: true })}
+    <button class="button">Apply</button>
+    </form>
+    </section>`;
+}
+
+/** One card for POST, one that PUT and PATCH share where they share a form, and one for DELETE. */
+export function writePanels(answer: Answer, allowed: ReadonlyMap<string, Endpoint>): Html[] {
+  const sharesForm = allowed.get('PUT')?.bodyForm === allowed.get('PATCH')?.bodyForm;
+  const groups = [['POST'], ...(sharesForm ? [['PUT', 'PATCH']] : [['PUT'], ['PATCH']])];
+  const panels = groups.flatMap((group) => {
+    const methods = group.filter((method) => allowed.has(method));
+    const endpoint = allowed.get(methods[0] ?? '');
+    return endpoint ? [writePanel(answer, methods, endpoint)] : [];
+  });
+  return allowed.has('DELETE') ? [...panels, deletePanel(answer.request)] : panels;
+}
+
+function writePanel(answer: Answer, methods: readonly string[], { bodyForm, parsers, takesList }: Endpoint): Html {
+  const { request, data, submission } = answer;
+  const id = String(methods[0]).toLowerCase();
+  const status = request.response.statusCode;
+  const refused = status >= 400 && methods.includes(request.method) ? submission : undefined;
+  const showsObject =
+    id !== 'post' &&
+    status < 300 &&
+    ['GET', 'PUT', 'PATCH'].includes(request.method) &&
+    isRecord(data) &&
+    !isPage(data);
+  const current = showsObject ? asJson(data) : undefined;
+  const values = refused ? (refused.typed ?? {}) : current;
+
+  const mediaTypes = parsers.flatMap((parser) => parser.mediaTypes.find((type) => !type.includes('*')) ?? []);
+  const encoding = bodyForm && !takesList ? encodingFor(bodyForm, mediaTypes) : undefined;
+  const raw = refused?.raw ?? {
+    mediaType: '',
+    text: startingText(bodyForm, refused?.values ?? current, takesList, mediaTypes),
+  };
+  // A form that held only part of a large object would lose the rest on being sent.
+  if (Math.max(raw.text.length, toJson(values).length) > MAX_FORM_CHARACTERS) {
+    return html`<section class="card"><p class="muted">This is too large to ${methods.join(' or ')} from the page.</p></section>`;
+  }
+
+  const tab = (kind: string, text: string, checked: boolean): Html =>
+    html`<label><input class="unseen pick-${kind}"${attributes({ type: 'radio', name: `${id}-tab`, checked })}>${text}</label>`;
+  const state = { id, values, errors: refused && errorsOf(answer), isTyped: refused && !refused.raw };
+  return html`<section class="card" aria-labelledby="${id}-title">
+    <div class="row spread">
+    <h2 id="${id}-title">${id === 'post' ? 'Send' : 'Edit'}</h2>
+    ${encoding && html`<div class="segments" role="radiogroup" aria-label="Way to write the body">${tab('form', 'Form', !refused?.raw)}${tab('raw', 'Raw', Boolean(refused?.raw))}</div>`}
+    </div>
+    ${
+      bodyForm &&
+      encoding &&
+      html`<form class="as-form" method="post"${attributes({ action: ownUrl(request), enctype: encoding === MULTIPART_MEDIA_TYPE && encoding })} novalidate>
+      ${controls(bodyForm, state)}
+      ${buttons(request, methods, encoding)}
+      </form>`
+    }
+    <form class="as-raw" method="post" action="${ownUrl(request)}">
+    <div class="field"><label for="${id}-raw-type">Media type</label><select id="${id}-raw-type" name="_content_type">${mediaTypes.map((type) => rawOption(type, raw.mediaType))}</select></div>
+    <div class="field"><label for="${id}-raw-content">Content</label><textarea id="${id}-raw-content" name="_content" rows="12" spellcheck="false">${'\n'}${raw.text}</textarea></div>
+    ${buttons(request, methods, 'raw')}
+    </form>
+    </section>`;
+}
+
+function rawOption(type: string, chosen: string): Html {
+  const value = type === MULTIPART_MEDIA_TYPE ? `${type}; boundary=boundary` : type;
+  return html`<option${attributes({ selected: chosen.startsWith(type) })}>${value}</option>`;
+}
+
+function encodingFor(form: FormDescription, mediaTypes: readonly string[]): string | undefined {
+  const fields = [...reachableForms(form)].flatMap((each) => [...each.fields.values()]);
+  const hasFiles = fields.some((field) => (field.child ?? field).type === 'file upload');
+  const order = hasFiles ? [MULTIPART_MEDIA_TYPE, FORM_MEDIA_TYPE] : [FORM_MEDIA_TYPE, MULTIPART_MEDIA_TYPE];
+  return fields.length > 0 ? order.find((type) => mediaTypes.includes(type)) : undefined;
+}
+
+/** JSON to start from: the current values, or a blank for each field. */
+function startingText(
+  form: FormDescription | undefined,
+  values: unknown,
+  isList: boolean,
+  mediaTypes: readonly string[],
+): string {
+  if (mediaTypes[0] !== 'application/json') return '';
+  if (!form) return toJson(values, 2);
+  const asInput = (value: unknown, field: FieldDescription): unknown => {
+    const { expanded } = field.child ?? field;
+    if (value === undefined)
+      return (
+        field.initial ??
+        field.default ??
+        (field.type === 'list' ? [] : field.type === 'boolean' ? false : field.allowNull ? null : '')
+      );
+    const toKey = (item: unknown): unknown => (expanded && isRecord(item) ? item[expanded.key] : item);
+    return Array.isArray(value) ? value.map(toKey) : toKey(value);
+  };
+  const given = isRecord(values) ? values : undefined;
+  const entries = [...form.fields]
+    .filter(
+      ([name, field]) =>
+        !field.readOnly && field.type !== 'file upload' && (!given || (name in given && !isSecret(field))),
+    )
+    .map(([name, field]) => [name, asInput(given?.[name], field)]);
+  const object = Object.fromEntries(entries) as Data;
+  return toJson(isList ? [object] : object, 2);
+}
+
+/** With `browserForms` these are plain submit buttons. Without it, all but a form's POST need the script. */
+function buttons(request: ViewRequest, methods: readonly string[], encoding: string, kind = 'primary'): Html {
+  const canTunnel = request.environment.settings.browserForms;
+  const button = (method: string, index: number): Html => {
+    const needsScript = !canTunnel && (method !== 'POST' || encoding === 'raw');
+    const isTunnelled = canTunnel && method !== 'POST';
+    const inQuery = encoding === MULTIPART_MEDIA_TYPE;
+    return html`<button${attributes({
+      class: ['button', index === 0 && kind, needsScript && 'needs-js'].filter(Boolean).join(' '),
+      'data-method': method,
+      'data-fetch': needsScript,
+      name: isTunnelled && !inQuery && '_method',
+      value: isTunnelled && !inQuery && method,
+      formaction: isTunnelled && inQuery && withQuery(ownUrl(request), { _method: method }),
+    })}>${method}</button>`;
+  };
+  return html`<div class="row">${methods.map(button)}</div>`;
+}
+
+function deletePanel(request: ViewRequest): Html {
+  return html`<details class="card">
+    <summary>Delete…</summary>
+    <form class="row spread" method="post" action="${ownUrl(request)}">
+    <span>Delete this? It can't be undone.</span>
+    ${buttons(request, ['DELETE'], FORM_MEDIA_TYPE, 'danger')}
+    </form>
+    </details>`;
+}

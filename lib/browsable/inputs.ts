@@ -1,0 +1,150 @@
+import type { Choice, FieldDescription, FieldType } from '../forms/description.js';
+import { readBoolean } from '../forms/fields/boolean.field.js';
+import { readDateTime } from '../forms/fields/date.fields.js';
+import { isRecord } from '../http/records.js';
+import { attributes, html, type Fragment, type Html } from '../renderers/html.js';
+import { toJson } from '../renderers/json.renderer.js';
+import { isSecret } from './submission.js';
+
+/** One field in one form. */
+export interface Slot {
+  readonly field: FieldDescription;
+  readonly name: string;
+  readonly id: string;
+  readonly label: string;
+  readonly value: unknown;
+  readonly isQuery: boolean;
+  /** An item of a list, whose label is only for screen readers. */
+  readonly isItem?: boolean;
+  readonly isTyped?: boolean;
+}
+
+type Attributes = Record<string, string | number | boolean | undefined>;
+
+const INPUT_TYPES: Partial<Record<FieldType, string>> = {
+  email: 'email',
+  url: 'url',
+  integer: 'number',
+  float: 'number',
+  decimal: 'number',
+  date: 'date',
+  datetime: 'datetime-local',
+  time: 'time',
+  'file upload': 'file',
+};
+
+const YES_OR_NO: readonly Choice[] = [
+  { value: true, label: 'Yes' },
+  { value: false, label: 'No' },
+];
+
+/** A labelled control for a value, with its help and its errors. */
+export function input(slot: Slot, messages: readonly string[]): Html {
+  const { field, name, id, isQuery, isItem } = slot;
+  const hint = [
+    !field.required && !isQuery && !isItem && 'optional',
+    field.type === 'datetime' && 'UTC',
+    field.format === 'json' && 'JSON',
+  ]
+    .filter(Boolean)
+    .join(', ');
+  const label = html`${slot.label}${hint && html` <small>${hint}</small>`}`;
+  const hasNotes = Boolean(field.helpText) || messages.length > 0;
+  const notes =
+    hasNotes &&
+    html`<div id="${id}-notes">${messages.map((message) => html`<p class="error">${message}</p>`)}${field.helpText && html`<p class="help">${field.helpText}</p>`}</div>`;
+  const common: Attributes = {
+    name,
+    id,
+    'aria-describedby': hasNotes && `${id}-notes`,
+    'aria-invalid': messages.length > 0 && 'true',
+    'data-secret': isSecret(field),
+  };
+
+  if (field.widget === 'hidden') return html`<input type="hidden" name="${name}" value="${textsOf(slot)[0]}">${notes}`;
+  if (field.widget === 'radio' && field.choices) {
+    const chosen = textsOf(slot);
+    const radios = field.choices.map(
+      ({ value, label: text }) =>
+        html`<label class="tick"><input${attributes({ type: 'radio', name, value: String(value), checked: chosen.includes(String(value)) })}>${text}</label>`,
+    );
+    return html`<fieldset class="field"><legend>${label}</legend>${radios}${notes}</fieldset>`;
+  }
+  if (field.type === 'boolean' && !field.allowNull && !isQuery && !isItem) {
+    // The hidden input is what lets a PATCH untick the box.
+    const box = attributes({ ...common, type: 'checkbox', value: 'true', checked: textsOf(slot).at(-1) === 'true' });
+    return html`<div class="field"><input type="hidden" name="${name}" value="false"><label class="tick"><input${box}>${slot.label}</label>${notes}</div>`;
+  }
+  return html`<div class="field"><label for="${id}"${isItem && html` class="unseen"`}>${label}</label>${element(slot, { ...common, required: field.required && !field.allowBlank })}${notes}</div>`;
+}
+
+function element(slot: Slot, common: Attributes): Html {
+  const { field, isQuery } = slot;
+  const item = field.type === 'list' ? (field.child ?? field) : field;
+  const multiple = field.type === 'list' || field.type === 'multiple choice';
+  const choices = field.type === 'boolean' ? YES_OR_NO : item.choices;
+  const texts = textsOf(slot);
+  if (choices)
+    return select(
+      choices,
+      texts,
+      { ...common, multiple },
+      !multiple &&
+        (isQuery || texts.length === 0 || Boolean(field.allowNull || field.allowBlank)) &&
+        (isQuery ? 'Any' : '—'),
+    );
+
+  const text = texts.at(-1) ?? '';
+  // An <input> drops line breaks, and a <textarea> drops one that comes first.
+  if (field.widget === 'textarea' || field.format === 'json' || /[\r\n]/.test(text)) {
+    return html`<textarea${attributes({ ...common, rows: 5, spellcheck: 'false' })}>${'\n'}${text}</textarea>`;
+  }
+  const type = field.widget ?? INPUT_TYPES[item.type] ?? 'text';
+  const isTime = type === 'time' || type === 'datetime-local';
+  // A typed control shows nothing for text that is not of its type, which would lose what was refused.
+  const isMisfit =
+    text !== '' &&
+    (type === 'number'
+      ? !/^-?\d*\.?\d+(?:e[+-]?\d+)?$/i.test(text)
+      : (isTime || type === 'date') && !/^\d[\d:.T-]+$/.test(text));
+  return html`<input${attributes({
+    ...common,
+    type: isMisfit ? 'text' : type,
+    value: type !== 'file' && text !== '' && (isTime ? text.replace(/(\.\d{3})\d+$/, '$1') : text),
+    multiple,
+    step: isTime ? (text.includes('.') ? 'any' : 1) : type === 'number' && field.type !== 'integer' && 'any',
+    min: field.minValue,
+    max: field.maxValue,
+    autocomplete: type === 'password' && 'new-password',
+  })}>`;
+}
+
+function select(
+  choices: readonly Choice[],
+  chosen: readonly string[],
+  common: Attributes,
+  blank: string | false,
+): Html {
+  // A value that is no longer a choice is kept in sight, rather than silently changed to the first.
+  const unknown = chosen.filter((text) => text !== '' && !choices.some(({ value }) => String(value) === text));
+  const options: Fragment = [...choices, ...unknown.map((text) => ({ value: text, label: text }))].map(
+    ({ value, label }) =>
+      html`<option${attributes({ value: String(value), selected: chosen.includes(String(value)) })}>${label}</option>`,
+  );
+  return html`<select${attributes(common)}>${blank && html`<option value="">${blank}</option>`}${options}</select>`;
+}
+
+/** The value as a control holds it. */
+function textsOf({ field, value, isTyped }: Slot): string[] {
+  if (value == null || isSecret(field)) return [];
+  if (field.format === 'json') return [isTyped && typeof value === 'string' ? value : toJson(value, 2)];
+  return [value].flat().map((given: unknown) => {
+    const { expanded } = field.child ?? field;
+    const item = expanded && isRecord(given) ? given[expanded.key] : given;
+    const instant = field.type === 'datetime' && (typeof item === 'string' ? readDateTime(item) : item);
+    if (instant instanceof Date && !Number.isNaN(instant.getTime()))
+      return instant.toISOString().replace(/(?:\.000)?Z$/, '');
+    if (field.type === 'boolean' && readBoolean(item) !== undefined) return String(readBoolean(item));
+    return typeof item === 'string' ? item : toJson(item);
+  });
+}

@@ -1,0 +1,73 @@
+import { splitUrl } from '../http/native.js';
+import { isPage } from '../http/page.js';
+import { withQuery } from '../http/urls.js';
+import { html, type Fragment, type Html } from '../renderers/html.js';
+import type { ViewRequest } from '../views/view-request.js';
+import { primaryAmong } from '../views/view.js';
+
+/** A path that starts with two slashes would name another host. */
+const local = (url: string): string => url.replace(/^(?:https?:\/\/[^/?]*)?[/\\]*/i, '/');
+
+export function isWebUrl(text: unknown): text is string {
+  return typeof text === 'string' && /^https?:\/\/\S+$/i.test(text) && URL.canParse(text);
+}
+
+/** The URL of this page, for its forms and for coming back to it. */
+export function ownUrl({ url }: ViewRequest): string {
+  return withQuery(local(url), { _method: undefined });
+}
+
+export function urlInFormat({ native }: ViewRequest, format: string | undefined): string {
+  return withQuery(local(native.originalUrl ?? native.url), { format, _method: undefined });
+}
+
+export function routeWithRole({ environment, native }: ViewRequest, role: 'signIn' | 'signOut'): string | undefined {
+  const route = environment.routes.all.find((each) => each.handler?.view.role === role && each.appliesTo(native));
+  return route && `${route.path}/`;
+}
+
+/** The views at each of the path's beginnings, this one last. */
+export function trailOf({ environment, native }: ViewRequest): { name: string; url: string }[] {
+  const segments = splitUrl(local(native.url))[0].split('/').filter(Boolean);
+  return ['', ...segments].flatMap((_, length) => {
+    const url = `/${segments
+      .slice(0, length)
+      .map((segment) => `${segment}/`)
+      .join('')}`;
+    const routes = environment.routes.find(native, url);
+    const isLast = length === segments.length;
+    const { handler } = (isLast ? primaryAmong(routes) : routes.find(({ method }) => method === 'GET')) ?? {};
+    return handler ? [{ name: handler.name, url }] : [];
+  });
+}
+
+export function breadcrumbs(request: ViewRequest): Fragment {
+  const trail = trailOf(request);
+  const crumbs = trail.map(
+    ({ name, url }, index) =>
+      html`<li><a href="${url}"${index === trail.length - 1 && html` aria-current="page"`}>${name}</a></li>`,
+  );
+  return html`<nav class="crumbs" aria-label="Breadcrumbs"><ol>${crumbs}</ol></nav>`;
+}
+
+export function formatSwitch(request: ViewRequest): Fragment {
+  const formats = new Set(request.endpoint.renderers.map(({ format }) => format));
+  formats.delete(request.acceptedRenderer.format);
+  const links = [...formats].map(
+    (format) => html`<a href="${urlInFormat(request, format)}">${format.toUpperCase()}</a>`,
+  );
+  return links.length > 0 && html`<nav class="segments" aria-label="Formats">${links}</nav>`;
+}
+
+export function pager(data: unknown): Fragment {
+  if (!isPage(data)) return undefined;
+  const { count, results, previous, next } = data;
+  const link = (url: unknown, relation: string, text: string): Html =>
+    isWebUrl(url)
+      ? html`<a class="button small" rel="${relation}" href="${url}">${text}</a>`
+      : html`<a class="button small" role="link" aria-disabled="true">${text}</a>`;
+  return html`<nav class="row spread" aria-label="Pages">
+    <span class="muted">Showing ${results.length}${typeof count === 'number' && ` of ${count}`}</span>
+    <span class="row">${link(previous, 'prev', '← Previous')}${link(next, 'next', 'Next →')}</span>
+    </nav>`;
+}
