@@ -1,0 +1,156 @@
+import type { Type } from '@nestjs/common';
+import { NotFound } from '../http/exceptions.js';
+import type { Page } from '../http/page.js';
+import type { RestRequest } from '../http/request.js';
+import type { Paginator } from '../pagination/paginator.js';
+import { stableOrdering } from '../pagination/row-source.js';
+import type { BaseSerializer } from '../serializers/serializer.js';
+import { declare, type ViewDeclaration } from '../views/declarations.js';
+import { ViewRequest } from '../views/view-request.js';
+import { FIND_OBJECT } from '../views/view.js';
+import { ListQuery, type ListOptions } from './list-query.js';
+import type { Storage } from './storage.js';
+
+const ROUTES = {
+  list: { methods: ['GET'], path: '/', role: 'list' },
+  create: { methods: ['POST'], path: '/', role: 'action', status: 201 },
+  retrieve: { methods: ['GET'], path: ':pk', role: 'action' },
+  update: { methods: ['PUT'], path: ':pk', role: 'action' },
+  partialUpdate: { methods: ['PATCH'], path: ':pk', role: 'action' },
+  destroy: { methods: ['DELETE'], path: ':pk', role: 'action', status: 204 },
+} as const satisfies Record<string, ViewDeclaration>;
+
+type Action = keyof typeof ROUTES;
+type StoredSerializer<Cleaned, Row extends object, Scope> = BaseSerializer<Cleaned, Row> & {
+  readonly storage: Storage<Row, Scope>;
+};
+
+export interface ViewSetOptions<Name extends string = string> extends ListOptions<Name> {
+  /** All six by default. The others answer 405. */
+  actions?: readonly Action[];
+  pagination?: Paginator;
+  /** For OPTIONS, the browsable API and OpenAPI. */
+  description?: string;
+}
+
+/** The six actions of a resource. Each returns rows, which the view then serializes. */
+export abstract class BaseViewSet<Row extends object, Scope> {
+  /** @internal */
+  abstract listing(serializer: BaseSerializer): { query: ListQuery; pagination: Paginator | undefined };
+
+  /** The rows that this request may see. In every action, the others are 404. All rows by default. */
+  scope(_request: RestRequest): Scope | undefined | Promise<Scope | undefined> {
+    return undefined;
+  }
+
+  /** Saved over the cleaned data, such as the owner. `row` is the one being updated. */
+  valuesOnSave(_request: RestRequest, _row?: Row): Partial<Row> | Promise<Partial<Row>> {
+    return {};
+  }
+
+  async list(request: RestRequest): Promise<Row[] | Page<Row> | object> {
+    const serializer = this.#serializerOf(request);
+    const { storage } = serializer;
+    const { query: listQuery, pagination } = this.listing(serializer as BaseSerializer);
+    const query = { ...(await listQuery.read(request)), scope: await this.scope(request) };
+    if (pagination) return pagination.paginate(request, storage, query);
+    return storage.find({ ...query, ordering: stableOrdering(query.ordering, storage.primaryKey) });
+  }
+
+  async create(request: RestRequest): Promise<Row | object> {
+    return this.#save(request, undefined);
+  }
+
+  async retrieve(request: RestRequest): Promise<Row | object> {
+    return this.getObject(request);
+  }
+
+  async update(request: RestRequest): Promise<Row | object> {
+    return this.#save(request, await this.getObject(request));
+  }
+
+  /** By default it is `update`, which binds a PATCH partially, so an override of `update` covers both. */
+  async partialUpdate(request: RestRequest): Promise<Row | object> {
+    return this.update(request);
+  }
+
+  async destroy(request: RestRequest): Promise<object | void> {
+    await this.#serializerOf(request).storage.remove(await this.getObject(request));
+  }
+
+  /** The row that `:pk` names, if it is in scope (else 404) and the permissions allow it. */
+  async getObject(request: RestRequest): Promise<Row> {
+    const row = await this[FIND_OBJECT](request);
+    await request.checkObjectPermissions(row);
+    return row;
+  }
+
+  /** @internal */
+  async [FIND_OBJECT](request: RestRequest): Promise<Row> {
+    const { storage } = this.#serializerOf(request);
+    const key = typeof request.params.pk === 'string' ? storage.parseKey(request.params.pk) : undefined;
+    if (key == null) throw new NotFound();
+    const [row] = await storage.find({
+      scope: await this.scope(request),
+      filters: { [storage.primaryKey]: key },
+      limit: 1,
+    });
+    if (!row) throw new NotFound();
+    return row;
+  }
+
+  async #save(request: RestRequest, instance: Row | undefined): Promise<Row> {
+    const bound = await this.#serializerOf(request).bind(request, { instance });
+    return bound.save(bound.isValid ? await this.valuesOnSave(request, instance) : {});
+  }
+
+  #serializerOf(request: RestRequest): StoredSerializer<unknown, Row, Scope> {
+    const { endpoint } = request instanceof ViewRequest ? request : ViewRequest.require(request.native);
+    return requireStorage(endpoint.serializer as BaseSerializer) as StoredSerializer<unknown, Row, Scope>;
+  }
+}
+
+function requireStorage(serializer: BaseSerializer): StoredSerializer<unknown, object, unknown> {
+  if ('storage' in serializer) return serializer as never;
+  throw new Error(
+    `${serializer.constructor.name} has no storage. Extend ModelSerializer, or give it a storage property.`,
+  );
+}
+
+/** The base class of an `@ApiController` that lists, creates, retrieves, updates and destroys a serializer's rows. */
+export function ModelViewSet<Cleaned, Row extends object, Scope>(
+  serializer: Type<StoredSerializer<Cleaned, Row, Scope>>,
+  options: ViewSetOptions<NoInfer<(keyof Row | keyof Cleaned) & string>> = {},
+): new () => BaseViewSet<Row, Scope> {
+  const { actions = Object.keys(ROUTES) as Action[], pagination, description } = options;
+  const queries = new WeakMap<BaseSerializer, ListQuery>();
+  const queryOf = (built: BaseSerializer): ListQuery => {
+    if (!queries.has(built)) queries.set(built, new ListQuery(options, built.plan, requireStorage(built).storage));
+    return queries.get(built) as ListQuery;
+  };
+
+  class ViewSet extends BaseViewSet<Row, Scope> {
+    listing(built: BaseSerializer): { query: ListQuery; pagination: Paginator | undefined } {
+      return { query: queryOf(built), pagination };
+    }
+  }
+  const { prototype } = ViewSet;
+  const route = (key: string, view: ViewDeclaration, run: unknown): void => {
+    Object.defineProperty(prototype, key, { value: run, writable: true, configurable: true });
+    declare(prototype, key, () => ({ view: { ...view, description } }));
+  };
+
+  declare(ViewSet, undefined, () => ({ resource: serializer as Type<BaseSerializer> }));
+  for (const action of actions) {
+    if (!Object.hasOwn(ROUTES, action))
+      throw new Error(`"${action}" is no action. They are ${Object.keys(ROUTES).join(', ')}.`);
+    const listing = action === 'list' && { pagination, planQuery: (built: BaseSerializer) => queryOf(built).plan };
+    route(action, { ...ROUTES[action], ...listing }, Reflect.get(prototype, action));
+  }
+  // A path with none of its actions still needs a route to answer 405 from.
+  for (const path of ['/', ':pk']) {
+    if (actions.some((action) => ROUTES[action].path === path)) continue;
+    route(`no actions at ${path}`, { methods: ['OPTIONS'], path, role: 'placeholder' }, () => {});
+  }
+  return ViewSet;
+}
