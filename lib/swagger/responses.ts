@@ -1,0 +1,103 @@
+import { STATUS_CODES } from 'node:http';
+import { defaultExceptionHandler, problemDetails } from '../http/exception-handlers.js';
+import type { App, Endpoint } from '../views/view.js';
+import type { Schema, Schemas } from './schemas.js';
+import { isOpen } from './security.js';
+
+/** What the document says of the path that an operation is on. */
+export interface PathFacts {
+  readonly hasParameters: boolean;
+  /** Whether its GET lists objects. Undefined where the path gives no sign. */
+  readonly isCollection: boolean | undefined;
+}
+
+const TEXT = { type: 'string' };
+const STRUCTURED = /[/+](?:json|yaml|xml)$/;
+
+function response(status: number, mediaTypes: readonly string[], schema: Schema | undefined): [string, Schema] {
+  const content = mediaTypes.map((type) => [type, { schema: STRUCTURED.test(type) ? (schema ?? {}) : TEXT }]);
+  const hasContent = status !== 204 && status !== 302 && content.length > 0;
+  return [
+    String(status),
+    { description: STATUS_CODES[status] ?? '', ...(hasContent && { content: Object.fromEntries(content) }) },
+  ];
+}
+
+const mediaTypesOf = ({ renderers }: Endpoint): string[] =>
+  renderers.filter(({ format }) => format !== 'api').map(({ mediaType }) => mediaType);
+
+/** `status` is the one that Nest would send. A function view chooses its own as it runs, so the usual ones are listed. */
+export function successesOf(
+  endpoint: Endpoint,
+  status: number,
+  path: PathFacts,
+  schemas: Schemas,
+): Record<string, Schema> {
+  const { httpMethod, view, choices } = endpoint.handler;
+  const choosesStatus = view.unwrapped !== undefined && status === 200;
+  const usual = httpMethod === 'DELETE' ? 204 : httpMethod === 'POST' ? 201 : undefined;
+  const isRedirect = httpMethod === 'POST' && (view.role === 'signIn' || view.role === 'signOut');
+  const statuses = isRedirect ? [302] : choosesStatus && usual ? [status, usual] : [status];
+
+  const plan = choices.serializer || view.role ? endpoint.serializer?.plan : undefined;
+  const one = plan && schemas.form(plan, 'Response');
+  const list = { type: 'array', items: one ?? {} };
+  const isList = httpMethod === 'GET' ? (view.role ? view.role === 'list' : path.isCollection) : endpoint.takesList;
+  let schema: Schema | undefined = one && (isList === undefined ? { anyOf: [one, list] } : isList ? list : one);
+  if (view.pagination && httpMethod === 'GET') {
+    const link = schemas.nullable({ type: 'string', format: 'uri' });
+    const properties = {
+      ...(view.pagination.counts && { count: { type: 'integer' } }),
+      next: link,
+      previous: link,
+      results: list,
+    };
+    schema = { type: 'object', properties, required: Object.keys(properties) };
+  }
+  return Object.fromEntries(statuses.map((each) => response(each, mediaTypesOf(endpoint), schema)));
+}
+
+export function errorsOf(
+  endpoint: Endpoint,
+  hasBody: boolean,
+  path: PathFacts,
+  app: App,
+  schemas: Schemas,
+): Record<string, Schema> {
+  const { authenticators, throttles, queryForm, handler } = endpoint;
+  const statuses = [
+    (hasBody || queryForm) && 400,
+    authenticators[0]?.challenge && 401,
+    (!isOpen(endpoint) || authenticators.some(({ challenge }) => !challenge)) && 403,
+    (path.hasParameters || (handler.view.pagination && handler.httpMethod === 'GET')) && 404,
+    hasBody && 413,
+    hasBody && 415,
+    throttles.length > 0 && 429,
+  ].filter((status) => typeof status === 'number');
+
+  const { exceptionHandler } = app.settings;
+  const named = (name: string, schema: Schema): Schema => schemas.named(name, 'Response', name, () => schema);
+  const describe = (status: number): [string, Schema] => {
+    if (exceptionHandler === problemDetails) {
+      const properties = { type: TEXT, title: TEXT, status: { type: 'integer' }, code: TEXT, detail: TEXT, errors: {} };
+      const types = mediaTypesOf(endpoint).map((type) => type.replace('application/json', 'application/problem+json'));
+      return response(
+        status,
+        types,
+        named('ProblemDetails', { type: 'object', properties, required: ['title', 'status'] }),
+      );
+    }
+    if (exceptionHandler !== defaultExceptionHandler) return response(status, [], undefined);
+    const detail = named('ErrorDetail', { type: 'object', properties: { detail: TEXT }, required: ['detail'] });
+    if (status !== 400) return response(status, mediaTypesOf(endpoint), detail);
+    const byField = named('ValidationErrors', {
+      type: 'object',
+      description: 'Messages by field, nested as the data is. Those about the whole are under `non_field_errors`.',
+      additionalProperties: { anyOf: [{ type: 'array', items: {} }, { type: 'object' }] },
+    });
+    return response(status, mediaTypesOf(endpoint), {
+      anyOf: [byField, detail, ...(endpoint.takesList ? [{ type: 'array', items: {} }] : [])],
+    });
+  };
+  return Object.fromEntries(statuses.map(describe));
+}

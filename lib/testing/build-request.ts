@@ -1,0 +1,77 @@
+import { IncomingMessage, ServerResponse } from 'node:http';
+import { Socket } from 'node:net';
+import type { NativeRequest } from '../http/native.js';
+import type { RestRequest } from '../http/request.js';
+import { DEFAULT_LIMITS } from '../http/limits.js';
+import { DEFAULT_USER_READER, type RestUser, type UserReader } from '../http/user.js';
+import { DefaultNegotiator } from '../negotiation/negotiator.js';
+import { FORM_MEDIA_TYPE, FormParser } from '../parsers/form.parser.js';
+import { JSONParser } from '../parsers/json.parser.js';
+import type { Permission } from '../permissions/permission.js';
+import { JSONRenderer, toJson } from '../renderers/json.renderer.js';
+import { recordArrival } from '../views/arrival.js';
+import { ViewRequest } from '../views/view-request.js';
+import type { App, Endpoint, Route } from '../views/view.js';
+
+export interface TestRequestOptions {
+  /** `GET` by default. */
+  method?: string;
+  /** With any query. */
+  url?: string;
+  headers?: Readonly<Record<string, string>>;
+  params?: Readonly<Record<string, string>>;
+  /** Sent as JSON, or as an HTML form if it is a `URLSearchParams`. */
+  data?: unknown;
+  /** Anonymous without one. */
+  user?: RestUser;
+  auth?: unknown;
+  ip?: string;
+  session?: Record<string, unknown>;
+  /** What `checkObjectPermissions` asks. */
+  permissions?: readonly Permission[];
+  /** What a hook's `context.get` finds, as pairs of a token and a value. */
+  providers?: Iterable<readonly [token: unknown, value: unknown]>;
+  /** As in the module's options. */
+  users?: Partial<UserReader>;
+}
+
+/** A `RestRequest` with no app behind it, for a unit test of a permission, a hook or a handler. */
+export function buildRequest(options: TestRequestOptions = {}): RestRequest {
+  const { method = 'GET', url = '/', data, user, auth, permissions = [], params, session, ip = '127.0.0.1' } = options;
+  const native = Object.assign(new IncomingMessage(new Socket()), {
+    method: method.toUpperCase(),
+    url,
+    params,
+    session,
+    ip,
+  }) as NativeRequest;
+  native.headers.host = 'localhost';
+  if (data !== undefined) {
+    const isForm = data instanceof URLSearchParams;
+    const bytes = (recordArrival(native).bytes = Buffer.from(isForm ? data.toString() : toJson(data)));
+    native.headers['content-type'] = isForm ? FORM_MEDIA_TYPE : 'application/json';
+    native.headers['content-length'] = String(bytes.length);
+  }
+  for (const [name, value] of Object.entries(options.headers ?? {})) native.headers[name.toLowerCase()] = value;
+
+  // Only the parts of an app and a view that a request itself reads.
+  const providers = new Map(options.providers);
+  const app = {
+    limits: DEFAULT_LIMITS,
+    users: { ...DEFAULT_USER_READER, ...options.users },
+    negotiator: new DefaultNegotiator(),
+    provide: (token: unknown) => providers.get(token),
+    settings: { trustedOrigins: new Set() },
+  } as unknown as App;
+  const endpoint = {
+    renderers: [new JSONRenderer()],
+    parsers: [new JSONParser(), new FormParser()],
+    authenticators: [],
+    permissions,
+    handler: { choices: {} },
+  } as unknown as Endpoint;
+
+  const request = new ViewRequest(native, new ServerResponse(native), app, { method: 'GET' } as Route, endpoint);
+  if (user) request.identify({ user, auth }, { authenticate: () => null });
+  return request;
+}
