@@ -1,0 +1,30 @@
+import { Module } from '@nestjs/common';
+import { TypeOrmModule, type TypeOrmModuleOptions } from '@nestjs/typeorm';
+import Database from 'libsql';
+import { CreateSnippets } from './migrations/create-snippets.js';
+import { CreateUsers } from './migrations/create-users.js';
+import { CreateWorkOrders } from './migrations/create-work-orders.js';
+
+function connectionTo(url: string): TypeOrmModuleOptions {
+  if (/^postgres(ql)?:\/\//.test(url)) return { type: 'postgres', url };
+  if (url.includes('://'))
+    throw new Error('DATABASE_URL must be the path of a SQLite file, or start with postgres://.');
+  return { type: 'better-sqlite3', driver: Database, database: url, enableWAL: true, timeout: 5000 };
+}
+
+@Module({
+  imports: [
+    TypeOrmModule.forRootAsync({
+      useFactory: () => ({
+        ...connectionTo(process.env.DATABASE_URL || 'sample.sqlite'),
+        autoLoadEntities: true,
+        migrations: [CreateSnippets, CreateUsers, CreateWorkOrders],
+        migrationsRun: true,
+        // Of two processes that start together on a new database, one finds the tables made on its second try.
+        retryAttempts: 3,
+        retryDelay: 500,
+      }),
+    }),
+  ],
+})
+export class DatabaseModule {}

@@ -1,0 +1,29 @@
+import {
+  ApiController,
+  IsAuthenticated,
+  ModelViewSet,
+  NotAuthenticated,
+  PageNumberPagination,
+  RestRequest,
+  UsePermissions,
+} from 'nestjs-rest-framework';
+import { WorkOrderSerializer } from './work-order.serializer.js';
+
+@ApiController('work-orders')
+@UsePermissions(IsAuthenticated)
+export class WorkOrdersController extends ModelViewSet(WorkOrderSerializer, {
+  description: 'Your own work orders.',
+  filters: ['status'],
+  search: ['responsibleName'],
+  ordering: ['id', 'status'],
+  pagination: new PageNumberPagination({ pageSize: 20 }),
+}) {
+  override scope(request: RestRequest): { ownerId: number } {
+    if (!request.isAuthenticated()) throw new NotAuthenticated();
+    return { ownerId: request.user.id };
+  }
+
+  override valuesOnSave(request: RestRequest): { ownerId: number } {
+    return this.scope(request);
+  }
+}
