@@ -14,6 +14,7 @@ export interface FormState {
   readonly isQuery?: boolean;
   /** Whether the values are text that came from these same controls. */
   readonly isTyped?: boolean;
+  readonly mayPatch?: boolean;
   /** Of a nested form's keys, such as `address.`. */
   readonly prefix?: string;
   readonly ancestors?: readonly FormDescription[];
@@ -45,7 +46,7 @@ export function alert(messages: readonly string[]): Fragment {
 
 /** A control for each field that can be written, with the errors about the form as a whole above them. */
 export function controls(form: FormDescription, state: FormState): Fragment {
-  const { id, values, errors, isQuery = false, isTyped, prefix = '', ancestors = [] } = state;
+  const { id, values, errors, isQuery = false, isTyped, mayPatch, prefix = '', ancestors = [] } = state;
   const fields = [...form.fields].filter(([, field]) => !field.readOnly);
   return [
     alert(messagesOf(errors)),
@@ -56,6 +57,7 @@ export function controls(form: FormDescription, state: FormState): Fragment {
         value,
         isQuery,
         isTyped,
+        mayPatch,
         name: prefix + name,
         id: `${id}-${prefix}${name}`,
         label: labelOf(name, field),

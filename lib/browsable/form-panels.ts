@@ -86,10 +86,16 @@ function writePanel(answer: Answer, methods: readonly string[], { bodyForm, pars
 
   const tab = (kind: string, text: string, checked: boolean): Html =>
     html`<label><input class="unseen pick-${kind}"${attributes({ type: 'radio', name: `${id}-tab`, checked })}>${text}</label>`;
-  const state = { id, values, errors: refused && errorsOf(answer), isTyped: refused && !refused.raw };
-  return html`<section class="card" aria-labelledby="${id}-title">
+  const state = {
+    id,
+    values,
+    errors: refused && errorsOf(answer),
+    isTyped: refused && !refused.raw,
+    mayPatch: methods.includes('PATCH'),
+  };
+  return html`<section class="card" aria-labelledby="heading-${id}">
     <div class="row spread">
-    <h2 id="${id}-title">${id === 'post' ? 'Send' : 'Edit'}</h2>
+    <h2 id="heading-${id}">${id === 'post' ? 'Send' : 'Edit'}</h2>
     ${encoding && html`<div class="segments" role="radiogroup" aria-label="Way to write the body">${tab('form', 'Form', !refused?.raw)}${tab('raw', 'Raw', Boolean(refused?.raw))}</div>`}
     </div>
     ${
@@ -101,8 +107,8 @@ function writePanel(answer: Answer, methods: readonly string[], { bodyForm, pars
       </form>`
     }
     <form class="as-raw" method="post" action="${ownUrl(request)}">
-    <div class="field"><label for="${id}-raw-type">Media type</label><select id="${id}-raw-type" name="_content_type">${mediaTypes.map((type) => rawOption(type, raw.mediaType))}</select></div>
-    <div class="field"><label for="${id}-raw-content">Content</label><textarea id="${id}-raw-content" name="_content" rows="12" spellcheck="false">${'\n'}${raw.text}</textarea></div>
+    <div class="field"><label for="raw-type-${id}">Media type</label><select id="raw-type-${id}" name="_content_type">${mediaTypes.map((type) => rawOption(type, raw.mediaType))}</select></div>
+    <div class="field"><label for="raw-content-${id}">Content</label><textarea id="raw-content-${id}" name="_content" rows="12" spellcheck="false">${'\n'}${raw.text}</textarea></div>
     ${buttons(request, methods, 'raw')}
     </form>
     </section>`;

@@ -17,6 +17,7 @@ export interface Slot {
   /** An item of a list, whose label is only for screen readers. */
   readonly isItem?: boolean;
   readonly isTyped?: boolean;
+  readonly mayPatch?: boolean;
 }
 
 type Attributes = Record<string, string | number | boolean | undefined>;
@@ -52,12 +53,14 @@ export function input(slot: Slot, messages: readonly string[]): Html {
   const hasNotes = Boolean(field.helpText) || messages.length > 0;
   const notes =
     hasNotes &&
-    html`<div id="${id}-notes">${messages.map((message) => html`<p class="error">${message}</p>`)}${field.helpText && html`<p class="help">${field.helpText}</p>`}</div>`;
+    html`<div id="notes-${id}">${messages.map((message) => html`<p class="error">${message}</p>`)}${field.helpText && html`<p class="help">${field.helpText}</p>`}</div>`;
   const common: Attributes = {
     name,
     id,
-    'aria-describedby': hasNotes && `${id}-notes`,
+    'aria-describedby': hasNotes && `notes-${id}`,
     'aria-invalid': messages.length > 0 && 'true',
+    // The first that was refused gets the focus, which on a phone also scrolls to it.
+    autofocus: messages.length > 0,
     'data-secret': isSecret(field),
   };
 
@@ -73,7 +76,7 @@ export function input(slot: Slot, messages: readonly string[]): Html {
   if (field.type === 'boolean' && !field.allowNull && !isQuery && !isItem) {
     // The hidden input is what lets a PATCH untick the box.
     const box = attributes({ ...common, type: 'checkbox', value: 'true', checked: textsOf(slot).at(-1) === 'true' });
-    return html`<div class="field"><input type="hidden" name="${name}" value="false"><label class="tick"><input${box}>${slot.label}</label>${notes}</div>`;
+    return html`<div class="field">${slot.mayPatch && html`<input type="hidden" name="${name}" value="false">`}<label class="tick"><input${box}>${slot.label}</label>${notes}</div>`;
   }
   return html`<div class="field"><label for="${id}"${isItem && html` class="unseen"`}>${label}</label>${element(slot, { ...common, required: field.required && !field.allowBlank })}${notes}</div>`;
 }

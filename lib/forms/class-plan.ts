@@ -148,7 +148,10 @@ function planSteps(
   return [
     ...fieldSteps,
     ...writable.flatMap(([name]) => [...rulesFor(name), ...hooksFor(name)]),
-    ...properties.flatMap((property) => [property.step, ...hooksFor(property.name)]),
+    ...properties.flatMap((property) => [
+      property.step,
+      ...hooksFor(property.name).map((step) => ({ ...step, key: property.key })),
+    ]),
   ];
 }
 

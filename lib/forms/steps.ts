@@ -5,6 +5,8 @@ import { andThen, inOrder, Problems, Refusal, type Outcome } from './outcome.js'
 /** One thing that is done to one field. A value that it returns becomes the field's. */
 export interface Step {
   readonly name: string;
+  /** The field's name in the data, where that is another. */
+  readonly key?: string;
   /** Whether `run` is given the client's input or the value cleaned so far. */
   readonly takes: 'input' | 'cleaned';
   readonly run: (value: unknown, binding: Binding, cleaned: Data) => Outcome;
@@ -20,18 +22,18 @@ export function runSteps(
 ): Outcome {
   const problems = new Problems(binding);
   const run = (index: number): Outcome => {
-    const { name, takes, run: runStep } = steps[index] as Step;
+    const { name, key = name, takes, run: runStep } = steps[index] as Step;
     if (index === known?.index) return known.outcome;
-    if (problems.has(name)) return undefined;
+    if (problems.has(key)) return undefined;
     const holder = takes === 'input' ? data : cleaned;
     const isInherited = name in Object.prototype && !Object.hasOwn(holder, name);
     return runStep(isInherited ? undefined : holder[name], binding, cleaned);
   };
   const accept = (index: number, settled: unknown): boolean => {
-    const { name } = steps[index] as Step;
+    const { name, key = name } = steps[index] as Step;
     if (settled instanceof Refusal) {
       delete cleaned[name];
-      return problems.add(name, settled);
+      return problems.add(key, settled);
     }
     if (settled !== undefined) cleaned[name] = settled;
     return true;

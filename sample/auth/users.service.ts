@@ -21,7 +21,14 @@ export class UsersService implements OnApplicationBootstrap {
     if (!chosen && (await this.users.existsBy({ username: 'demo' }))) return;
 
     const password = chosen || randomBytes(12).toString('base64url');
-    await this.users.upsert({ username: 'demo', passwordHash: await hashPassword(password) }, ['username']);
+    const demo = { username: 'demo', passwordHash: await hashPassword(password) };
+    await this.users
+      .createQueryBuilder()
+      .insert()
+      .values(demo)
+      .orUpdate(['passwordHash'], ['username'])
+      .updateEntity(false)
+      .execute();
     if (!chosen) console.log(`Made the user "demo" with the password ${password}`);
   }
 

@@ -53,13 +53,18 @@ export class DtoProperty {
     this.#isDate = wantsDate(form, name, rules);
     this.key = this.#transformation.key;
     this.description = describeProperty(form, name, rules, this.#transformation, (type) => nested.describe(type));
-    this.step = { name, takes: 'cleaned', run: (value, binding, object) => this.#check(value, object, binding) };
+    this.step = {
+      name,
+      key: this.key,
+      takes: 'cleaned',
+      run: (value, binding, object) => this.#check(value, object, binding),
+    };
   }
 
   /** Does for this property what `plainToInstance` does. */
   assign(object: Data, data: Data, binding: Binding): void {
     const { transforms, isExposed, type } = this.#transformation;
-    const given = this.#isAssignable ? getOwn(data, this.key) : undefined;
+    const given = this.#isAssignable ? getOwn(data, this.#keyIn(data)) : undefined;
     // A `@Transform` on a query's DTO was written for text, so it gets text, and its result is typed.
     const typesLast = transforms.length > 0 && type === undefined && given !== undefined && given !== '';
     const input = binding.source && this.#isAssignable && !typesLast ? this.#typeText(given, binding) : given;
@@ -70,6 +75,12 @@ export class DtoProperty {
     const value = attempt(() => this.#transform(input, object, data, binding));
     object[this.name] =
       binding.source && typesLast && !(value instanceof Refusal) ? this.#typeText(value, binding) : value;
+  }
+
+  /** Of a renamed property's two names, class-transformer takes the later, provided that the new one is there. */
+  #keyIn(data: Data): string {
+    if (this.key === this.name || !Object.hasOwn(data, this.key)) return this.key;
+    return Object.keys(data).findLast((key) => key === this.key || key === this.name) ?? this.key;
   }
 
   #typeText(input: unknown, binding: Binding): unknown {
@@ -127,7 +138,11 @@ export class DtoProperty {
     const { nested } = this.rules;
     const outcome = checkConstraints(this.rules, value, object, binding);
     if (!nested || value === undefined) return outcome;
-    return andThen(outcome, () => andThen(this.#checkNested(value, nested, object, binding), () => undefined));
+    const checkNested = (): Outcome => andThen(this.#checkNested(value, nested, object, binding), () => undefined);
+    // One error has room for a value's own messages or for those of its parts. A scalar has no parts.
+    if (typeof value === 'object' && value !== null) return andThen(outcome, checkNested);
+    const join = (own: unknown): Refusal => Refusal.all([own, checkNested()].filter((each) => each instanceof Refusal));
+    return outcome instanceof Promise ? outcome.then(join) : join(outcome);
   }
 
   #checkNested(value: unknown, rule: Rule, parent: Data, binding: Binding): Outcome {
