@@ -1,0 +1,159 @@
+import { Body, Controller, Get, Post } from '@nestjs/common';
+import {
+  ApiBearerAuth,
+  ApiOkResponse,
+  ApiOperation,
+  ApiProperty,
+  ApiQuery,
+  DocumentBuilder,
+  SwaggerModule,
+} from '@nestjs/swagger';
+import { Validator } from '@seriousme/openapi-schema-validator';
+import { Ajv } from 'ajv';
+import formats from 'ajv-formats';
+import { IsInt } from 'class-validator';
+import { ApiController, ApiView, IntegerField, problemDetails, UseForms } from 'nestjs-rest-framework';
+import { createDocument } from 'nestjs-rest-framework/swagger';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { OrdersController } from '../browsable/shop.js';
+import { start } from '../support/app.js';
+import { PASSWORD, startSample, type Sample } from '../support/sample.js';
+import { NameTokens } from '../support/users.js';
+
+function checkerFor(document: object) {
+  const ajv = formats.default(new Ajv({ strict: false })).addSchema(document, 'api');
+  return (path: string, method: string, { status, body }: { status: number; body: unknown }) => {
+    const pointer = `api#/paths/${encodeURIComponent(path.replaceAll('/', '~1'))}/${method.toLowerCase()}/responses/${status}`;
+    const described = (document as any).paths[path][method.toLowerCase()].responses[status];
+    expect(described, `${method} ${path} ${status}`).toBeDefined();
+    if (body === undefined) return expect(described.content).toBeUndefined();
+    const validate = ajv.getSchema(`${pointer}/content/application~1json/schema`)!;
+    expect([validate(body), validate.errors]).toEqual([true, null]);
+  };
+}
+
+describe("the sample's document", () => {
+  let sample: Sample;
+  let document: any;
+  beforeAll(async () => {
+    sample = await startSample();
+    document = (await sample.call('GET /docs-json')).body;
+  });
+  afterAll(() => sample.stop());
+
+  test('is valid, and has Swagger UI', async () => {
+    expect(await new Validator().validate(structuredClone(document))).toEqual({ valid: true });
+    expect((await sample.call('GET /docs')).text).toContain('swagger-ui');
+  });
+
+  test("lists each view's own methods under readable, unique ids", () => {
+    const ids = (path: string) => Object.values(document.paths[path]).map(({ operationId }: any) => operationId);
+    expect(ids('/snippets')).toEqual(['snippetsListGet', 'snippetsListPost']);
+    expect(ids('/work-orders/{pk}')).toEqual([
+      'workOrdersRetrieve',
+      'workOrdersUpdate',
+      'workOrdersPartialUpdate',
+      'workOrdersDestroy',
+    ]);
+    const all = Object.keys(document.paths).flatMap(ids);
+    expect(new Set(all).size).toBe(all.length);
+  });
+
+  test('has bodies for each parser, query and paging parameters, and security', () => {
+    const { get, post } = document.paths['/work-orders'];
+    expect(Object.keys(post.requestBody.content)).toHaveLength(5);
+    expect(get.parameters.map(({ name }: any) => name)).toEqual(['status', 'search', 'ordering', 'page', 'page_size']);
+    expect(get.security).toEqual([{ tokenAuth: [] }, { basicAuth: [] }, { cookieAuth: [] }]);
+    expect(document.paths['/snippets'].get.security).toContainEqual({});
+    expect(Object.keys(document.components.securitySchemes)).toEqual(['tokenAuth', 'basicAuth', 'cookieAuth']);
+  });
+
+  test('describes the real answers', async () => {
+    const check = checkerFor(document);
+    const headers = { authorization: `Basic ${Buffer.from(`demo:${PASSWORD}`).toString('base64')}` };
+    const order = { responsibleName: 'Crew', responsibleEmail: 'crew@example.com' };
+    for (const [method, path, json] of [
+      ['POST', '/snippets', { code: 'a' }],
+      ['POST', '/snippets', {}],
+      ['GET', '/snippets'],
+      ['PATCH', '/snippets/{pk}', { title: 'b' }],
+      ['GET', '/snippets/{pk}'],
+      ['DELETE', '/snippets/{pk}'],
+      ['GET', '/snippets/{pk}'],
+      ['POST', '/work-orders', order],
+      ['GET', '/work-orders'],
+      ['PUT', '/work-orders/{pk}', order],
+      ['DELETE', '/work-orders/{pk}'],
+      ['POST', '/contacts', []],
+      ['GET', '/hello/daily'],
+      ['GET', '/hello/daily'],
+    ] as const) {
+      check(
+        path,
+        method,
+        await sample.call(`${method} ${path.replace('{pk}', '1')}`, { headers, ...(json && { json }) }),
+      );
+    }
+    check('/me', 'GET', await sample.call('GET /me'));
+    expect(() => check('/snippets', 'GET', { status: 200, body: [{ code: 1 }] })).toThrow(/expected/);
+  });
+});
+
+test.each(['3.0.0', '3.1.0'])('in OpenAPI %s, schemas respect read-only, write-only and nesting', async (version) => {
+  const { app, call } = await start({ controllers: [OrdersController], options: { exceptionHandler: problemDetails } });
+  const document: any = await createDocument(app, new DocumentBuilder().setOpenAPIVersion(version).build());
+  const { Order, OrderRequest, OrderPatch, ProblemDetails } = document.components.schemas;
+  expect(await new Validator().validate(JSON.parse(JSON.stringify(document)))).toEqual({ valid: true });
+  expect([Order, OrderRequest].map(({ properties }) => ['id' in properties, 'voucher' in properties])).toEqual([
+    [true, false],
+    [false, true],
+  ]);
+  expect([OrderRequest.required.length, OrderPatch.required, ProblemDetails.type]).toEqual([7, undefined, 'object']);
+  checkerFor(document)('/orders/{pk}', 'GET', await call('GET /orders/1'));
+});
+
+test("the app's own decorators win, and plain routes are as Swagger has them", async () => {
+  class Filter {
+    @IntegerField() size!: number;
+  }
+  class Documented {
+    @ApiProperty({ example: 3 }) @IsInt() age!: number;
+  }
+  @ApiController('own')
+  class Own {
+    @ApiOperation({ operationId: 'mine', summary: 'Mine.' })
+    @ApiView(['GET'])
+    @UseForms({ GET: Filter })
+    @ApiQuery({ name: 'size', description: 'Mine.' })
+    @ApiOkResponse({ description: 'Mine.' })
+    @ApiBearerAuth()
+    read() {}
+    @Post() create(@Body() _body: Documented) {}
+  }
+  @Controller('plain')
+  class Plain {
+    @Get() read() {}
+  }
+  const config = new DocumentBuilder().addBearerAuth().build();
+  let document: any;
+  const { app } = await start({
+    controllers: [Own, Plain],
+    options: { authenticators: [NameTokens] },
+    configure: async (each) => (document = await createDocument(each, config)),
+  });
+
+  expect(document.paths['/own'].get).toMatchObject({
+    operationId: 'mine',
+    summary: 'Mine.',
+    parameters: [{ description: 'Mine.' }],
+    responses: { 200: { description: 'Mine.' }, 400: {} },
+    security: [{ bearer: [] }],
+  });
+  expect(document.paths['/own'].post.requestBody.content['multipart/form-data'].schema).toEqual({
+    $ref: '#/components/schemas/Documented',
+  });
+  expect(Object.keys(document.paths['/own'].post.responses)).toContain('201');
+  const stock = SwaggerModule.createDocument(app, config);
+  expect(document.paths['/plain']).toEqual(stock.paths['/plain']);
+  expect(JSON.stringify([document, stock])).not.toContain('x-rest');
+});

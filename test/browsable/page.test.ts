@@ -1,0 +1,149 @@
+import { ValidationPipe } from '@nestjs/common';
+import {
+  BrowsableAPIRenderer,
+  IsAuthenticatedOrReadOnly,
+  JSONRenderer,
+  problemDetails,
+  UserRateThrottle,
+  type RestFrameworkOptions,
+} from 'nestjs-rest-framework';
+import { describe, expect, test } from 'vitest';
+import { ADAPTERS, BROWSER, start } from '../support/app.js';
+import { as, NameTokens } from '../support/users.js';
+import { MembersController, OrdersController } from './shop.js';
+
+describe.each(ADAPTERS)('pages on %s', (adapter) => {
+  const serve = (options?: RestFrameworkOptions) =>
+    start({
+      adapter,
+      options,
+      controllers: [OrdersController, MembersController],
+      configure: (app) => app.useGlobalPipes(new ValidationPipe()),
+    });
+
+  test('a page names the view, the way to it, the exchange and the other formats', async () => {
+    const renderers = [JSONRenderer, new BrowsableAPIRenderer({ title: 'Shop', stylesheets: ['/shop.css'] })];
+    const { call, url } = await serve({ renderers, authenticators: [NameTokens] });
+    const { text } = await call('GET /orders/1.api?a=1', as('ann', { cookie: 'session=cookie-secret' }));
+    for (const part of [
+      '<title>Orders Detail · Shop</title>',
+      'href="/shop.css"',
+      'One &lt;b&gt;order',
+      '<a href="/orders/">Orders List</a>',
+      '<b>GET</b> /orders/1.api?a=1',
+      'HTTP 200 OK',
+      '<dt>Allow</dt>',
+      'href="/orders/1?a=1&amp;format=json"',
+      `curl &#39;${url}/orders/1?a=1&#39;`,
+      '>ann<',
+    ]) {
+      expect(text).toContain(part);
+    }
+    expect(text).not.toMatch(/Token ann|cookie-secret|stored-secret/);
+    expect(/<pre id="curl">.*/.exec((await call('GET /orders.api?access_token=abc&q=1')).text)?.[0]).toContain(
+      '/orders?q=1&#39;',
+    );
+  });
+
+  test('only http and https URLs are links, and all else is text', async () => {
+    const { text } = await (await serve()).call('GET /orders/?"><b>=<b>', { headers: BROWSER });
+    expect(text.match(/<a href="[^"]*" rel="nofollow"/g)).toEqual([
+      '<a href="https://example.com/a?b=1&amp;c" rel="nofollow"',
+    ]);
+    expect(text.replace('<b>GET</b>', '')).not.toContain('<b>');
+  });
+
+  test.each([undefined, problemDetails])(
+    'after a refusal errors sit by their fields, and all that was typed but secrets is kept',
+    async (exceptionHandler) => {
+      const { call } = await serve({ exceptionHandler });
+      const { text, status } = await call('PUT /orders/1.api', {
+        form: 'customer=Kept&voucher=typed-secret&lines[0].name=&due=soon',
+      });
+      expect(status).toBe(400);
+      expect(text).toMatch(/name="customer"[^>]* value="Kept"/);
+      expect(text).toMatch(/name="due"[^>]* value="soon"/);
+      expect(text).toMatch(
+        /name="lines\[0\]\.name"[^>]*aria-invalid="true"[^>]*><div[^>]*><p class="error">This field may not be blank/,
+      );
+      expect(text).not.toContain('typed-secret');
+      for (const body of ['{"voucher": "typed-secret"}', '{"voucher": "typed-secret"']) {
+        expect((await call('PUT /orders/1.api', { body, type: 'application/json' })).text).not.toContain(
+          'typed-secret',
+        );
+      }
+      expect((await call('PUT /orders/1.api', { body: '{"customer": kept', type: 'application/json' })).text).toContain(
+        '{&quot;customer&quot;: kept</textarea>',
+      );
+    },
+  );
+
+  test("a DTO in @Body() gets its controls, and the page's form passes the app's ValidationPipe", async () => {
+    const { call } = await serve();
+    const { text } = await call('GET /members.api');
+    for (const control of [
+      /name="email"[^>]*type="email"/,
+      /name="age"[^>]*type="number"/,
+      /name="isActive"[^>]*type="checkbox"/,
+      /<select name="plan"/,
+    ])
+      expect(text).toMatch(control);
+    expect((await call('POST /members.api', { form: 'email=a@example.com&age=3&plan=a' })).status).toBe(201);
+  });
+
+  test('drawing a page runs the handler once, spends one request, and offers only what is allowed', async () => {
+    const { call, app } = await serve({
+      authenticators: [NameTokens],
+      permissions: [IsAuthenticatedOrReadOnly],
+      throttles: [new UserRateThrottle({ rate: '2/day' })],
+    });
+    const offered = async (sent?: object) =>
+      new Set((await call('GET /orders/1.api', sent)).text.match(/(?<=data-method=")\w+/g));
+    expect(await offered()).toEqual(new Set(['OPTIONS']));
+    expect(await offered(as('ann'))).toEqual(new Set(['OPTIONS', 'PUT', 'PATCH', 'DELETE']));
+    expect([
+      (await call('GET /orders/1.api', as('ann'))).status,
+      (await call('GET /orders/1.api', as('ann'))).status,
+    ]).toEqual([200, 429]);
+    expect(app.get(OrdersController).runs).toEqual(['GET', 'GET', 'GET']);
+  });
+
+  test('a very large response is cut, with a link to all of it', async () => {
+    const { text } = await (await serve()).call('GET /orders.api?large=1');
+    expect(text).toMatch(/Cut after 100,000 of .* <a href="\/orders\?format=json&amp;large=1">/);
+    expect(text).not.toContain('>19999<');
+  });
+
+  test('a page and its files come to under 40 kB, all from this site', async () => {
+    const { call } = await serve();
+    const page = await call('GET /orders/1.api');
+    const files = await Promise.all(
+      page.text.match(/(?<=<(?:link|script)[^>]*(?:href|src)=")[^"]+/g)!.map((path) => call(`GET ${path}`)),
+    );
+    expect(files.map(({ type }) => type)).toEqual(['image/svg+xml', 'text/css', 'text/javascript']);
+    expect([page, ...files].reduce((sum, { bytes }) => sum + bytes.length, 0)).toBeLessThan(40_000);
+  });
+
+  test('a POST stands for another method only with browserForms, and a form only from this site', async () => {
+    const [off, on] = [await serve(), await serve({ browserForms: true })];
+    const elsewhere = { 'sec-fetch-site': 'cross-site' };
+    expect(
+      (await off.call('POST /orders/1', { form: '_method=DELETE', headers: { 'x-http-method-override': 'DELETE' } }))
+        .status,
+    ).toBe(405);
+    expect((await on.call('POST /orders/1', { form: '_method=Delete' })).status).toBe(204);
+    expect((await on.call('POST /orders/1', { form: '_method=GET' })).status).toBe(405);
+    expect((await on.call('POST /orders/1?_method=DELETE', { form: '' })).status).toBe(405);
+    expect((await on.call('POST /orders/1', { form: '_method=DELETE', headers: elsewhere })).status).toBe(403);
+    expect(
+      (await on.call('POST /orders/1?_method=DELETE', { multipart: new FormData(), headers: elsewhere })).status,
+    ).toBe(403);
+    expect(
+      (
+        await on.call('POST /orders/1', {
+          form: { _method: 'PATCH', _content: '{"customer":"é"}', _content_type: 'application/json' },
+        })
+      ).body.customer,
+    ).toBe('é');
+  });
+});

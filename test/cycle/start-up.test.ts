@@ -1,0 +1,146 @@
+import { Body, Controller, Get, Injectable, Module, Scope, type Type } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
+import {
+  ApiView,
+  CharField,
+  CleanedData,
+  IsAuthenticated,
+  NestedField,
+  RestFrameworkModule,
+  ScopedRateThrottle,
+  TokenAuthentication,
+  UseForms,
+  UsePermissions,
+  UserRateThrottle,
+} from 'nestjs-rest-framework';
+import { expect, test } from 'vitest';
+import { start } from '../support/app.js';
+
+@Controller()
+class OpenController {
+  @ApiView() read() {}
+}
+
+class NameForm {
+  @CharField() name!: string;
+}
+
+const starting = (controller: Type) => expect(start({ controllers: [controller] })).rejects;
+
+test('a view or a policy in an app without the module', async () => {
+  @Controller()
+  class Plain {
+    @Get() @UsePermissions(IsAuthenticated) read() {}
+  }
+  await expect(start({ controllers: [OpenController, Plain], options: null })).rejects.toThrow(
+    /OpenController, Plain need RestFrameworkModule\.forRoot\(\)/,
+  );
+});
+
+test('a policy on a route that is no view', async () => {
+  @Controller()
+  class OnMethod {
+    @Get() @UsePermissions(IsAuthenticated) read() {}
+  }
+  @Controller()
+  @UsePermissions(IsAuthenticated)
+  class OnClass {
+    @ApiView() view() {}
+    @Get('plain') plain() {}
+  }
+  await starting(OnMethod).toThrow(/OnMethod\.read is no view, so @UsePermissions .* Add @ApiView/);
+  await starting(OnClass).toThrow(/OnClass\.plain is no view/);
+});
+
+test('@Body() on a form of fields, and @CleanedData() with no form', async () => {
+  @Controller()
+  class Uncleaned {
+    @ApiView(['POST']) create(@Body() _form: NameForm) {}
+  }
+  @Controller()
+  class Formless {
+    @ApiView(['POST']) create(@CleanedData() _data: { name: string }) {}
+  }
+  await starting(Uncleaned).toThrow(/Uncleaned\.create .* Write @CleanedData\(\)/);
+  await starting(Formless).toThrow(/Formless\.create: @CleanedData\(\) has no form/);
+});
+
+test('a hook with no such field, however deep', async () => {
+  class Misspelt extends NameForm {
+    cleanNmae() {}
+  }
+  class Outer {
+    @NestedField(() => Misspelt) inner!: Misspelt;
+  }
+  @Controller()
+  class Hooked {
+    @ApiView(['POST']) @UseForms({ POST: Outer }) create() {}
+  }
+  await starting(Hooked).toThrow(/Misspelt\.cleanNmae .* cleanName/);
+});
+
+class Absent {}
+@Injectable()
+class Needy extends IsAuthenticated {
+  constructor(readonly absent: Absent) {
+    super();
+  }
+}
+@Injectable({ scope: Scope.REQUEST })
+class PerRequest extends IsAuthenticated {}
+class Undecorated extends IsAuthenticated {
+  constructor(readonly absent: Absent) {
+    super();
+  }
+}
+
+test.each<[any, RegExp]>([
+  [{ permissions: [Needy] }, /Needy can't be built.*Absent.*Add Needy to the providers/],
+  [{ permissions: [PerRequest] }, /request-scoped/],
+  [{ permissions: [Undecorated] }, /Add @Injectable\(\)/],
+  [{ permissions: [undefined] }, /circular import/],
+  [{ permissions: [{ hasPermision: () => false }] }, /needs a hasPermission or hasObjectPermission method/],
+  [{ permission: [IsAuthenticated] }, /no option "permission"/],
+  [{ authenticators: [TokenAuthentication] }, /validate method/],
+  [{ throttles: [new UserRateThrottle({ rate: '5/fortnight' })] }, /"5\/fortnight"/],
+  [{ throttles: [UserRateThrottle] }, /UserRateThrottle has the rate ""/],
+  [{ throttles: [new ScopedRateThrottle({ rate: '5/min' })] }, /needs a scope/],
+  [{ renderers: [] }, /at least one renderer/],
+  [{ limits: { bodyBytes: '1mb' } }, /limits\.bodyBytes/],
+  [{ trustedOrigins: ['example.com'] }, /no origin/],
+])('bad options, case %#', async (options, message) => {
+  await expect(start({ controllers: [OpenController], providers: [PerRequest], options })).rejects.toThrow(message);
+});
+
+test('the module imported twice', async () => {
+  await expect(start({ imports: [RestFrameworkModule.forRoot()] })).rejects.toThrow(/imported twice/);
+});
+
+@Module({ imports: [RestFrameworkModule.forRoot()], controllers: [OpenController] })
+class AppModule {}
+
+test('Fastify', async () => {
+  const app = await NestFactory.create(AppModule, new FastifyAdapter(), { logger: false });
+  await expect(app.init()).rejects.toThrow(/does not support the fastify adapter yet\. Use @nestjs\/platform-express/);
+});
+
+test('an application context, which has no HTTP, starts', async () => {
+  const context = await NestFactory.createApplicationContext(AppModule, { logger: false });
+  expect(context.get(OpenController)).toBeInstanceOf(OpenController);
+  await context.close();
+});
+
+test('a view that was replaced on the instance lets no one in', async () => {
+  @Controller()
+  class Rebound {
+    constructor() {
+      this.read = this.read.bind(this);
+    }
+    @ApiView() @UsePermissions(IsAuthenticated) read() {
+      return 'secret';
+    }
+  }
+  const { call } = await start({ controllers: [Rebound] });
+  expect((await call('GET /')).status).toBe(500);
+});

@@ -1,0 +1,280 @@
+import { IsOptional, IsString, MinLength, ValidateIf } from 'class-validator';
+import {
+  bindForm,
+  BooleanField,
+  CharField,
+  defineField,
+  DictField,
+  IntegerField,
+  JSONField,
+  ListField,
+  NestedField,
+  ValidationError,
+  type FormContext,
+} from 'nestjs-rest-framework';
+import { buildRequest } from 'nestjs-rest-framework/testing';
+import * as valibot from 'valibot';
+import { describe, expect, expectTypeOf, test } from 'vitest';
+import { z } from 'zod';
+
+class Address {
+  @CharField() city!: string;
+}
+class Item {
+  @CharField() name!: string;
+  @IntegerField({ default: 1 }) count!: number;
+}
+class Order {
+  @NestedField(() => Address) address!: Address;
+  @NestedField(() => Item, { many: true, required: false }) items?: Item[];
+  @ListField({ child: IntegerField(), required: false }) sizes?: number[];
+  @CharField({ required: false, allowNull: true }) note?: string | null;
+}
+
+const REQUIRED = ['This field is required.'];
+const outcome = async (...parameters: [any, unknown, any?]) => {
+  const bound: any = await bindForm(...parameters);
+  return bound.isValid ? bound.cleaned : { errors: bound.errors };
+};
+
+test('cleaned data is an instance with the declared, present fields only', async () => {
+  const cleaned = await outcome(Order, { address: { city: 'Oslo', x: 1 }, admin: true });
+  expect(cleaned).toBeInstanceOf(Order);
+  expect(cleaned.address).toBeInstanceOf(Address);
+  expect([Object.keys(cleaned), Object.keys(cleaned.address)]).toEqual([['address'], ['city']]);
+});
+
+test.each([
+  'address.city=Oslo&items[0].name=a&items[1].name=b&items[1].count=2&sizes=1&sizes=2',
+  'address[city]=Oslo&items[9]name=b&items[9][count]=2&items[3][name]=a&sizes[]=1&sizes[]=2',
+  'address.city=Oslo&items[0].name=a&items[999999999].name=b&items[999999999].count=2&sizes[1]=2&sizes[0]=1',
+])('form keys nest: %s', async (query) => {
+  expect(await outcome(Order, new URLSearchParams(query))).toEqual({
+    address: { city: 'Oslo' },
+    items: [
+      { name: 'a', count: 1 },
+      { name: 'b', count: 2 },
+    ],
+    sizes: [1, 2],
+  });
+});
+
+test('errors take the shape of the data', async () => {
+  expect(await outcome(Order, { address: [], items: [{ name: 'a' }, {}, null], sizes: [1, 'x'] })).toEqual({
+    errors: {
+      address: { non_field_errors: ['Invalid data. Expected a dictionary, but got list.'] },
+      items: [{}, { name: REQUIRED }, ['This field may not be null.']],
+      sizes: { 1: ['A valid integer is required.'] },
+    },
+  });
+  expect(await outcome(Item, [{}, { name: 'a' }, {}], { many: true })).toEqual({
+    errors: [{ name: REQUIRED }, {}, { name: REQUIRED }],
+  });
+  expect(await outcome(Item, {}, { many: true })).toEqual({
+    errors: { non_field_errors: ['Expected a list of items but got type "dict".'] },
+  });
+  expect(await outcome(Item, null)).toEqual({ errors: { non_field_errors: ['No data provided'] } });
+});
+
+test('1,000 errors are reported', async () => {
+  const { errors } = await outcome(Order, {
+    address: { city: 'a' },
+    items: Array.from({ length: 5000 }, () => ({ count: 'x' })),
+    sizes: ['x'],
+  });
+  expect(JSON.stringify(errors).match(/required\./g)).toHaveLength(1000);
+});
+
+test('a partial bind tells absent from null, and applies no default or initial value', async () => {
+  class Settings {
+    @IntegerField() page: number = 1;
+    @ListField({ default: ['a'] }) tags!: unknown[];
+    @BooleanField() isOn!: boolean;
+  }
+  expect({ ...(await outcome(Order, { note: null }, { partial: true })) }).toStrictEqual({ note: null });
+  expect({ ...(await outcome(Settings, new URLSearchParams(), { partial: true })) }).toStrictEqual({});
+  const first = await outcome(Settings, new URLSearchParams());
+  expect(first).toEqual({ page: 1, tags: ['a'], isOn: false });
+  expect((await outcome(Settings, new URLSearchParams())).tags).not.toBe(first.tags);
+});
+
+describe('hooks', () => {
+  class Directory {
+    isTaken = async (name: string) => name === 'taken';
+  }
+  const calls: string[] = [];
+  class SignUp {
+    @CharField() name!: string;
+    @IntegerField({ required: false }) age?: number;
+    @CharField({ required: false }) first_name?: string;
+
+    async cleanName(name: string, { get, request }: FormContext) {
+      calls.push(`name ${request?.method} ${Object.keys(this).join()}`);
+      if (await get(Directory).isTaken(name)) throw new ValidationError('Taken.', 'taken');
+      return name.toUpperCase();
+    }
+    cleanAge() {
+      calls.push(`age ${this.name}`);
+    }
+    cleanFirstName(name: string) {
+      return `${name}!`;
+    }
+    clean() {
+      calls.push('whole');
+      if (this.age === 1) throw new ValidationError('Too young.');
+      if (this.age === 2) throw new ValidationError({ age: 'Still too young.' });
+    }
+  }
+  const bind = (data: object) => {
+    calls.length = 0;
+    return bindForm(SignUp, data, {
+      request: buildRequest({ method: 'POST', providers: [[Directory, new Directory()]] }),
+    });
+  };
+
+  test('run in order, with the request and providers', async () => {
+    expect(await bind({ name: ' ann ', age: '30', first_name: 'A' })).toEqual({
+      isValid: true,
+      cleaned: { name: 'ANN', age: 30, first_name: 'A!' },
+    });
+    expect(calls).toEqual(['name POST name', 'age ANN', 'whole']);
+  });
+
+  test('report with the other fields, and keep clean() from running', async () => {
+    expect(await bind({ name: 'taken', age: 'x' })).toMatchObject({ codes: { name: ['taken'], age: ['invalid'] } });
+    expect(calls).toEqual(['name POST name']);
+  });
+
+  test('clean() refuses the whole or a field', async () => {
+    expect(await bind({ name: 'a', age: 1 })).toMatchObject({ errors: { non_field_errors: ['Too young.'] } });
+    expect(await bind({ name: 'a', age: 2 })).toMatchObject({ errors: { age: ['Still too young.'] } });
+  });
+
+  test('cannot be replaced by a payload', async () => {
+    const payload = JSON.parse(
+      '{"name":"taken","cleanName":1,"clean":1,"__proto__":{"cleanName":1},"constructor":{"prototype":{"x":1}}}',
+    );
+    expect(await bind(payload)).toMatchObject({ errors: { name: ['Taken.'] } });
+  });
+
+  test("a bug in one is thrown, not reported as the client's", async () => {
+    await expect(bindForm(SignUp, { name: 'a' })).rejects.toThrow(/A form asked for Directory/);
+  });
+});
+
+test('keys of Object.prototype are ordinary keys', async () => {
+  class Odd {
+    @DictField({ child: IntegerField() }) map!: Record<string, number>;
+    @CharField({ required: false }) valueOf!: any;
+  }
+  const cleaned = await outcome(Odd, new URLSearchParams('map.__proto__=1&map[constructor]=2&__proto__.polluted=1'));
+  expect(Object.entries(cleaned.map)).toEqual([
+    ['__proto__', 1],
+    ['constructor', 2],
+  ]);
+  expect([Object.keys(cleaned), 'polluted' in {}]).toEqual([['map'], false]);
+});
+
+test('a JSONField is JSON text in a form', async () => {
+  class Free {
+    @JSONField() value!: unknown;
+  }
+  expect(await outcome(Free, new URLSearchParams('value={"a":[1]}'))).toEqual({ value: { a: [1] } });
+  expect(await outcome(Free, new URLSearchParams('value={'))).toEqual({
+    errors: { value: ['Value must be valid JSON.'] },
+  });
+});
+
+test('a custom field takes the usual options and its own', async () => {
+  const CentsField = defineField<number, { currency: string }>(({ currency }) => ({
+    clean(input) {
+      if (typeof input !== 'string' || !input.startsWith(currency!)) throw new ValidationError('No price.');
+      return Math.round(Number(input.slice(1)) * 100);
+    },
+  }));
+  const isEven = (cents: number) => {
+    if (cents % 2) throw new ValidationError('Odd.');
+  };
+  class Prices {
+    @ListField({ child: CentsField({ currency: '€', allowNull: true, validators: [isEven] }) }) prices!: number[];
+  }
+  expect(await outcome(Prices, { prices: ['€1.5', null] })).toEqual({ prices: [150, null] });
+  expect(await outcome(Prices, { prices: ['$1', '€0.01'] })).toEqual({
+    errors: { prices: { 0: ['No price.'], 1: ['Odd.'] } },
+  });
+});
+
+test("class-validator's decorators stack on fields, and sit beside them", async () => {
+  class Mixed {
+    @CharField() @ValidateIf((form) => form.isStrict) @MinLength(3) name!: string;
+    @BooleanField() isStrict!: boolean;
+    @IsOptional() @IsString() plain?: string;
+  }
+  expect(await outcome(Mixed, new URLSearchParams('name=+ab+&plain=x'))).toEqual({
+    name: 'ab',
+    isStrict: false,
+    plain: 'x',
+  });
+  expect(await outcome(Mixed, { name: ' ab ', isStrict: 'on', plain: 1 })).toEqual({
+    errors: { name: ['name must be longer than or equal to 3 characters'], plain: ['plain must be a string'] },
+  });
+});
+
+describe('a Standard Schema', () => {
+  const Schema = z.object({
+    name: z.string().min(2, 'Short.'),
+    age: z.number().int().default(18),
+    isOn: z.boolean().optional(),
+    items: z.array(z.object({ size: z.number('Number.') })).optional(),
+  });
+
+  test('gives errors of the same shape', async () => {
+    expect(await bindForm(Schema, { name: 'a', items: [{ size: 1 }, { size: 'x' }] })).toEqual({
+      isValid: false,
+      errors: { name: ['Short.'], items: [{}, { size: ['Number.'] }] },
+      codes: { name: ['too_small'], items: [{}, { size: ['invalid_type'] }] },
+    });
+    expect(
+      await outcome(
+        Schema.refine(() => false, 'No.'),
+        { name: 'ab' },
+      ),
+    ).toEqual({ errors: { non_field_errors: ['No.'] } });
+  });
+
+  test("types a form's text", async () => {
+    expect(await outcome(Schema, new URLSearchParams('name=12&age=&items[0].size=3'))).toEqual({
+      name: '12',
+      age: 18,
+      isOn: false,
+      items: [{ size: 3 }],
+    });
+  });
+
+  test('binds partially', async () => {
+    expect(await outcome(Schema, { isOn: true }, { partial: true })).toStrictEqual({ isOn: true });
+    expect(await outcome(Schema, { name: 'ab' }, { partial: true })).toStrictEqual({ name: 'ab' });
+    expect(await outcome(Schema, { name: 'a' }, { partial: true })).toEqual({ errors: { name: ['Short.'] } });
+  });
+
+  test("may be Valibot's", async () => {
+    const Other = valibot.object({ a: valibot.string('Text.'), b: valibot.number() });
+    expect(await outcome(Other, { a: 1, b: 1 })).toEqual({ errors: { a: ['Text.'] } });
+    expect(await outcome(Other, { b: 1 }, { partial: true })).toEqual({ b: 1 });
+  });
+});
+
+test('cleaned narrows on isValid', async () => {
+  const bound = await bindForm(Item, { name: 'a' });
+  // @ts-expect-error -- there is no cleaned data until isValid has been checked
+  expect(bound.cleaned.name).toBe('a');
+  if (bound.isValid) expectTypeOf(bound.cleaned).toEqualTypeOf<Item>();
+  const [many, partial, schema] = [
+    await bindForm(Item, [], { many: true }),
+    await bindForm(Item, {}, { partial: true }),
+    await bindForm(z.object({ a: z.number() }), {}),
+  ];
+  if (many.isValid) expectTypeOf(many.cleaned).toEqualTypeOf<Item[]>();
+  if (partial.isValid) expectTypeOf(partial.cleaned).toEqualTypeOf<Partial<Item>>();
+  if (schema.isValid) expectTypeOf(schema.cleaned).toEqualTypeOf<{ a: number }>();
+});

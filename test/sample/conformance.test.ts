@@ -1,0 +1,63 @@
+import { readFileSync } from 'node:fs';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import type { Answer } from '../support/app.js';
+import { PASSWORD, startSample, type Sample } from '../support/sample.js';
+import { createPostgresDatabase, lacks } from '../support/services.js';
+
+const cases: any[] = JSON.parse(readFileSync('test/conformance/http-cases.json', 'utf8'));
+
+const names = (header: unknown) => (header as string | undefined)?.toUpperCase().split(/ *, */).toSorted();
+const masked = ({ text }: Answer) => JSON.parse(text, (key, value) => (key === 'id' || key === 'token' ? '*' : value));
+
+const CHECKS: Record<string, (answer: Answer, expected: any) => void> = {
+  status: ({ status }, expected) => expect(status).toBe(expected),
+  type: ({ type }, expected) => expect(type ?? null).toBe(expected),
+  text: ({ text }, expected) => expect(text).toBe(expected),
+  json: (answer, expected) => expect(masked(answer)).toEqual(expected),
+  jsonHas: ({ body }, expected) => expect(body).toMatchObject(expected),
+  empty: ({ text }, expected) => expect(text === '').toBe(expected),
+  isList: ({ body }, expected) => expect(Array.isArray(body)).toBe(expected),
+  errorKeys: ({ body }, expected) => expect(Object.keys(body).toSorted()).toEqual(expected),
+  detailMatches: ({ body }, expected) => expect(body.detail).toMatch(new RegExp(expected, 'i')),
+  contains: ({ text }, parts) => parts.forEach((part: string) => expect(text).toContain(part)),
+  lacks: ({ text }, parts) => parts.forEach((part: string) => expect(text).not.toContain(part)),
+  allow: ({ headers }, expected) => expect(names(headers.allow)).toEqual(expected),
+  challenge: ({ headers }, expected) => expect(headers['www-authenticate']?.split(' ')[0]).toBe(expected),
+  variesOnAccept: ({ headers }, expected) => expect(names(headers.vary)?.includes('ACCEPT')).toBe(expected),
+  hasRetryAfter: ({ headers }, expected) => expect(/^\d+$/.test(headers['retry-after'] ?? '')).toBe(expected),
+};
+
+for (const database of ['SQLite', 'PostgreSQL'] as const) {
+  describe.skipIf(database === 'PostgreSQL' && lacks(database))(`the sample on ${database}`, () => {
+    let sample: Sample;
+    let postgres: Awaited<ReturnType<typeof createPostgresDatabase>> | undefined;
+    let token: string;
+
+    beforeAll(async () => {
+      postgres = database === 'PostgreSQL' ? await createPostgresDatabase() : undefined;
+      sample = await startSample(postgres && { DATABASE_URL: postgres.url });
+      ({ token } = (await sample.call('POST /auth/token/', { json: { username: 'demo', password: PASSWORD } })).body);
+    });
+    afterAll(async () => {
+      await sample.stop();
+      await postgres?.drop();
+    });
+
+    test.each(cases)('$group: $name', async ({ request, expect: expected }) => {
+      const snippet = { title: 'first', code: 'x = 1\n', linenos: true, language: 'c' };
+      const id = request.path.includes('{id}') && (await sample.call('POST /snippets/', { json: snippet })).body.id;
+      const values = { id, token, password: PASSWORD, basic: Buffer.from(`demo:${PASSWORD}`).toString('base64') };
+      const filled = JSON.stringify(request).replace(
+        /\{(id|token|password|basic)\}/g,
+        (_, name: keyof typeof values) => values[name],
+      );
+      const { method, path, headers, body, bodyBase64 } = JSON.parse(filled);
+
+      const answer = await sample.call(`${method} ${path}`, {
+        headers,
+        body: bodyBase64 ? Buffer.from(bodyBase64, 'base64') : body,
+      });
+      for (const [name, value] of Object.entries(expected)) CHECKS[name]!(answer, value);
+    });
+  });
+}

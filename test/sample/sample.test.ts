@@ -1,0 +1,131 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import Database from 'libsql';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { PASSWORD, scratchFolder, startSample, type Sample } from '../support/sample.js';
+import { lacks, startRedis } from '../support/services.js';
+
+const demo = { headers: { authorization: `Basic ${Buffer.from(`demo:${PASSWORD}`).toString('base64')}` } };
+
+async function startForTest(env?: Record<string, string>) {
+  const started = await startSample(env);
+  onTestFinished(started.stop);
+  return started;
+}
+
+function databaseForTest() {
+  const folder = scratchFolder();
+  onTestFinished(folder.remove);
+  return join(folder.path, 'kept.sqlite');
+}
+
+let sample: Sample;
+beforeAll(async () => void (sample = await startSample()));
+afterAll(() => sample.stop());
+
+test('snippets answered with 201 survive kill -9', async () => {
+  const DATABASE_URL = databaseForTest();
+  const first = await startSample({ DATABASE_URL });
+  const made = await Promise.all(
+    Array.from({ length: 20 }, (_, n) => first.call('POST /snippets/', { json: { code: `n = ${n}` } })),
+  );
+  await first.stop();
+
+  const second = await startForTest({ DATABASE_URL });
+  expect((await second.call('GET /snippets/')).body).toEqual(
+    made.map(({ body }) => body).toSorted((a, b) => a.id - b.id),
+  );
+});
+
+test('a database of the first format opens whole', async () => {
+  const DATABASE_URL = databaseForTest();
+  new Database(DATABASE_URL).exec(readFileSync('test/sample/format-1.sql', 'utf8'));
+  const { call } = await startForTest({ DATABASE_URL, DEMO_PASSWORD: '' });
+  const headers = { authorization: `Basic ${btoa('demo:secret')}` };
+
+  expect((await call('GET /snippets/1/')).body).toMatchObject({ title: 'Kept', code: 'print("é")\n', linenos: true });
+  expect((await call('GET /work-orders/', { headers })).body.results).toMatchObject([{ responsibleName: 'Crew' }]);
+  expect((await call('GET /me/', { headers: { authorization: 'Token kept-token' } })).body).toEqual({
+    username: 'demo',
+  });
+});
+
+test('a taken port gets one plain line', async () => {
+  const PORT = new URL(sample.url).port;
+  await expect(startSample({ PORT })).rejects.toThrow(
+    new Error(`Port ${PORT} is taken. Choose another: PORT=8080 npm start\n`),
+  );
+});
+
+test('with no DEMO_PASSWORD, the one that is printed signs in', async () => {
+  const { call, output } = await startForTest({ DEMO_PASSWORD: '' });
+  const password = /password (\S+)/.exec(output())?.[1];
+  expect((await call('POST /auth/token/', { json: { username: 'demo', password } })).status).toBe(200);
+});
+
+test('neither passwords nor tokens are stored', async () => {
+  const { token } = (await sample.call('POST /auth/token/', { json: { username: 'demo', password: PASSWORD } })).body;
+  const stored = JSON.stringify(
+    new Database(sample.database).prepare('SELECT * FROM users JOIN tokens ON userId = id').all(),
+  );
+  expect(stored).toMatch(/scrypt\$/);
+  expect(stored).not.toContain(token);
+  expect(stored).not.toContain(PASSWORD);
+});
+
+test('/auth/token/ lets 60 in a minute', async () => {
+  const { call } = await startForTest();
+  const answers = await Promise.all(Array.from({ length: 65 }, () => call('POST /auth/token/', { json: {} })));
+  expect(answers.filter(({ status }) => status === 429)).toHaveLength(5);
+});
+
+test('the highlighter honours language, style and line numbers, and escapes', async () => {
+  const page = async (json: object) => {
+    const { id } = (
+      await sample.call('POST /snippets/', { json: { title: '</title><b>', code: 'def f():\n  "<b>"\n', ...json } })
+    ).body;
+    return (await sample.call(`GET /snippets/${id}/highlight/`)).text;
+  };
+  const plain = await page({});
+  expect(plain).toContain('<span class="hljs-keyword">def</span>');
+  expect(plain).not.toMatch(/<b>|line-numbers|#272822/);
+  expect(await page({ language: 'c' })).not.toContain('<span class="hljs-keyword">def</span>');
+  expect(await page({ style: 'monokai' })).toContain('#272822');
+  expect(await page({ linenos: true })).toContain('>1\n2</pre>');
+});
+
+test('work orders are paged, filtered, searched and ordered', async () => {
+  const { token } = (await sample.call('POST /auth/token/', { json: { username: 'demo', password: PASSWORD } })).body;
+  const headers = { authorization: `Token ${token}` };
+  for (let n = 1; n <= 21; n++) {
+    const json = {
+      responsibleName: `Crew ${n}`,
+      responsibleEmail: 'crew@example.com',
+      status: n % 3 ? 'open' : 'done',
+    };
+    await sample.call('POST /work-orders/', { headers, json });
+  }
+  const { body } = await sample.call('GET /work-orders.json', demo);
+  expect(body).toMatchObject({ count: 21, next: `${sample.url}/work-orders.json?page=2`, previous: null });
+  expect(body.results).toHaveLength(20);
+  const found = await sample.call('GET /work-orders/?status=done&search=crew+1&ordering=-id', { headers });
+  expect(found.body.results.map(({ id }: any) => id)).toEqual([21, 18, 15, 12]);
+  expect((await sample.call('GET /work-orders/')).status).toBe(401);
+});
+
+test('every link of the API root leads somewhere', async () => {
+  const links: string[] = Object.values((await sample.call('GET /')).body);
+  expect(links).toContain(`${sample.url}/work-orders/`);
+  for (const link of links)
+    expect((await sample.call(`GET ${new URL(link).pathname}`, demo)).status).toBeOneOf([200, 405]);
+});
+
+describe.skipIf(lacks('Redis'))('with REDIS_URL', () => {
+  test('two samples share a quota', async () => {
+    const redis = await startRedis();
+    onTestFinished(redis.stop);
+    const [first, second] = await Promise.all([1, 2].map(() => startForTest({ REDIS_URL: redis.url })));
+    expect((await first!.call('GET /hello/daily/')).status).toBe(200);
+    expect((await second!.call('GET /hello/daily/')).status).toBe(429);
+  });
+});

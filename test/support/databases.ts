@@ -1,0 +1,27 @@
+import type { TypeOrmModuleOptions } from '@nestjs/typeorm';
+import Database from 'libsql';
+import { createPostgresDatabase, lacks } from './services.js';
+
+interface Opened {
+  options: TypeOrmModuleOptions;
+  drop: () => Promise<void>;
+}
+
+export const DATABASES = [
+  {
+    name: 'SQLite',
+    isMissing: false,
+    open: async (): Promise<Opened> => ({
+      options: { type: 'better-sqlite3', driver: Database, database: ':memory:' },
+      drop: async () => {},
+    }),
+  },
+  {
+    name: 'PostgreSQL',
+    isMissing: lacks('PostgreSQL'),
+    open: async (): Promise<Opened> => {
+      const { url, drop } = await createPostgresDatabase();
+      return { options: { type: 'postgres', url }, drop };
+    },
+  },
+];

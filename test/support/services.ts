@@ -1,0 +1,64 @@
+import { spawn } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
+import { once } from 'node:events';
+import { existsSync } from 'node:fs';
+import { createServer, type AddressInfo } from 'node:net';
+import { delimiter, join } from 'node:path';
+import pg from 'pg';
+
+function findProgram(...names: string[]): string | undefined {
+  const folders = process.env.PATH?.split(delimiter) ?? [];
+  return names.flatMap((name) => folders.map((folder) => join(folder, name))).find((path) => existsSync(path));
+}
+
+const SERVICES = {
+  PostgreSQL: { at: process.env.TEST_POSTGRES_URL, fix: 'set TEST_POSTGRES_URL' },
+  Redis: { at: findProgram('redis-server'), fix: 'put redis-server on the PATH' },
+  Chromium: { at: process.env.CHROMIUM_PATH ?? findProgram('chromium', 'chromium-browser'), fix: 'install chromium' },
+};
+
+/** For `describe.skipIf`. In CI a missing service is a failure. */
+export function lacks(service: keyof typeof SERVICES): boolean {
+  const { at, fix } = SERVICES[service];
+  if (at) return false;
+  if (process.env.CI) throw new Error(`${service} is needed in CI: ${fix}.`);
+  process.stderr.write(`Skipping tests that need ${service}: ${fix}.\n`);
+  return true;
+}
+
+export const chromiumPath = SERVICES.Chromium.at;
+
+export async function freePort(): Promise<number> {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address() as AddressInfo;
+  await new Promise((resolve) => server.close(resolve));
+  return port;
+}
+
+export async function startRedis(port?: number) {
+  port ??= await freePort();
+  const child = spawn(SERVICES.Redis.at!, ['--port', String(port), '--bind', '127.0.0.1', '--save', '']);
+  await new Promise<void>((resolve, reject) => {
+    child.stdout.on('data', (chunk) => String(chunk).includes('Ready to accept') && resolve());
+    child.on('exit', () => reject(new Error('redis-server did not start')));
+  });
+  const exited = once(child, 'exit');
+  const stop = async () => {
+    child.kill('SIGKILL');
+    await exited;
+  };
+  return { port, url: `redis://127.0.0.1:${port}`, child, stop };
+}
+
+export async function createPostgresDatabase() {
+  const name = `test_${randomUUID().replaceAll('-', '')}`;
+  const run = async (sql: string) => {
+    const client = new pg.Client(SERVICES.PostgreSQL.at);
+    await client.connect();
+    await client.query(sql).finally(() => client.end());
+  };
+  await run(`CREATE DATABASE ${name}`);
+  const url = Object.assign(new URL(SERVICES.PostgreSQL.at!), { pathname: `/${name}` }).href;
+  return { url, drop: () => run(`DROP DATABASE ${name} WITH (FORCE)`) };
+}
