@@ -1,0 +1,62 @@
+/** The apps that `overhead.ts` and `bodies.ts` measure. */
+import { Body, Controller, Get, Post, type Type } from '@nestjs/common';
+import {
+  ApiView,
+  FormParser,
+  JSONParser,
+  MultiPartParser,
+  RestFrameworkModule,
+  RestRequest,
+  UserRateThrottle,
+  UseThrottles,
+  XMLParser,
+  YAMLParser,
+} from 'nestjs-rest-framework';
+import type { Contender } from './contenders/contender.js';
+import { contender as ours } from './contenders/ours.js';
+
+function routes(count: number, decorate: () => MethodDecorator): Type[] {
+  return Array.from({ length: count }, (_, index) => {
+    @Controller(`route${index}`)
+    class Numbered {
+      @decorate() read(): object {
+        return { index };
+      }
+    }
+    return Numbered;
+  });
+}
+
+@Controller('plain')
+class PlainController {
+  @Get() read(): object {
+    return { plain: true };
+  }
+  @Post() write(@Body() body: object): object {
+    return body;
+  }
+}
+
+@Controller('body')
+class BodyController {
+  @ApiView(['POST'])
+  @UseThrottles(new UserRateThrottle({ rate: '1000000/s' }))
+  async read(request: RestRequest): Promise<object> {
+    const uploads = Object.values(await request.files()).flat();
+    return { uploaded: uploads.reduce((sum, { size }) => sum + size, 0) };
+  }
+}
+
+const framework = RestFrameworkModule.forRoot({
+  parsers: [JSONParser, FormParser, MultiPartParser, XMLParser, YAMLParser],
+});
+
+export const withoutModule = (): Contender => ({ module: { controllers: [PlainController, ...routes(1, Get)] } });
+export const withModule = (): Contender => ({
+  module: { imports: [framework], controllers: [PlainController, ...routes(1, ApiView)] },
+});
+export const manyRoutes = (): Contender => ({ module: { controllers: routes(500, Get) } });
+export const manyViews = (): Contender => ({ module: { imports: [framework], controllers: routes(500, ApiView) } });
+export const everything = (): Contender => ({
+  module: { imports: [framework], controllers: [BodyController, ...(ours.module.controllers ?? [])] },
+});

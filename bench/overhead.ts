@@ -1,0 +1,123 @@
+/** What the module costs an app: on plain routes, with many views, at start-up, and in memory over time. */
+import { readdirSync } from 'node:fs';
+import { Agent, request } from 'node:http';
+import { tmpdir } from 'node:os';
+import { setTimeout } from 'node:timers/promises';
+import { interleave, MACHINE, median, printHead, printRow, ratio, startSubject } from './harness.js';
+import { throughput, type Exchange } from './load.js';
+import { DRAFTS, TOKEN } from './snippets.js';
+
+const ADAPTERS = ['node', 'express'];
+const JSON_TYPE = { 'content-type': 'application/json' };
+
+/** Two processes of one app differ by several percent, so the rounds are spread over fresh pairs. */
+async function compare(
+  adapter: string,
+  apps: readonly [string, string],
+  exchange: Exchange,
+  status: number,
+): Promise<string> {
+  const [over, under]: [number[], number[]] = [[], []];
+  for (let pair = 0; pair < 5; pair++) {
+    const subjects = await Promise.all(apps.map((app) => startSubject('apps', app)));
+    const ports = await Promise.all(subjects.map(async (subject) => (await subject.ask('listen', adapter)).port));
+    for (const port of ports) await throughput(port, exchange, status, 2000);
+    const samples = await interleave(['0', '1'], 20, (index) =>
+      throughput(ports[Number(index)] ?? 0, exchange, status, 100),
+    );
+    over.push(...samples[0]);
+    under.push(...samples[1]);
+    for (const subject of subjects) subject.stop();
+  }
+  return ratio(over, under);
+}
+
+async function addedStartUp(adapter: string): Promise<string> {
+  const { manyViews, manyRoutes } = await interleave(['manyViews', 'manyRoutes'], 7, async (app) => {
+    const subject = await startSubject('apps', app);
+    return subject
+      .ask('listen', adapter)
+      .then(({ startUpMs }) => startUpMs)
+      .finally(() => subject.stop());
+  });
+  return `${Math.round(median(manyViews) - median(manyRoutes))} ms`;
+}
+
+/** The request with this number: mostly ordinary, each with an `Accept` of its own, and one in 200 a cut-off upload. */
+function mixedRequest(port: number, agent: Agent, number: number): Promise<void> {
+  const headers = {
+    authorization: `Token ${TOKEN}`,
+    accept: `application/json;v=${number}, text/html;q=0.${number % 9}`,
+  };
+  const exchanges: Exchange[] = [
+    { method: 'GET', path: `/snippets/${(number % 100) + 1}.json` },
+    { method: 'GET', path: `/snippets/1?n=${number}` },
+    { method: 'POST', path: '/snippets', headers: JSON_TYPE, body: JSON.stringify(DRAFTS[number % 100]) },
+    { method: 'POST', path: '/snippets', headers: JSON_TYPE, body: `{"n${number}":` },
+    { method: 'POST', path: '/body', headers: { 'content-type': 'application/xml' }, body: `<a><n${number}/></a>` },
+    { method: 'PUT', path: number % 49 === 5 ? '/snippets.api' : '/snippets' },
+    { method: 'OPTIONS', path: '/snippets' },
+  ];
+  const isUpload = number % 200 === 0;
+  const upload = { method: 'POST', path: '/body', headers: { 'content-type': 'multipart/form-data; boundary=b' } };
+  const exchange: Exchange = isUpload ? upload : (exchanges[number % exchanges.length] as Exchange);
+  return new Promise((resolve, reject) => {
+    const outgoing = request(
+      { ...exchange, host: '127.0.0.1', port, agent, headers: { ...headers, ...exchange.headers } },
+      (response) => {
+        if (Number(response.statusCode) >= 500) reject(new Error(`${exchange.path} answered ${response.statusCode}.`));
+        response.resume().on('end', resolve);
+      },
+    );
+    if (!isUpload) return void outgoing.on('error', reject).end(exchange.body);
+    outgoing.on('error', () => resolve());
+    outgoing.write(`--b\r\nContent-Disposition: form-data; name="f"; filename="f"\r\n\r\n${'x'.repeat(400_000)}`);
+    void setTimeout(20).then(() => outgoing.destroy());
+  });
+}
+
+async function heapOverTime(adapter: string): Promise<string[]> {
+  const temporaryFiles = (): number => readdirSync(tmpdir()).filter((name) => name.startsWith('rest-upload-')).length;
+  const before = temporaryFiles();
+  const subject = await startSubject('apps', 'everything');
+  const { port } = await subject.ask('listen', adapter);
+  const agent = new Agent({ keepAlive: true });
+  const readings = [];
+  let sent = 0;
+  for (const until of [20_000, 50_000, 100_000, 150_000, 200_000]) {
+    const worker = async (): Promise<void> => {
+      while (sent < until) await mixedRequest(port, agent, sent++);
+    };
+    await Promise.all(Array.from({ length: 16 }, worker));
+    await setTimeout(200);
+    readings.push(`${((await subject.ask('memory')).heapBytes / 2 ** 20).toFixed(1)} MB`);
+  }
+  agent.destroy();
+  subject.stop();
+  return [...readings, String(temporaryFiles() - before)];
+}
+
+console.log(`${MACHINE}.`);
+printHead(
+  'Adapter',
+  'Plain GET, with / without the module',
+  'Plain POST, with / without',
+  '500 views / 500 plain routes',
+  'Start-up added by 500 views',
+);
+for (const adapter of ADAPTERS) {
+  printRow(
+    adapter,
+    await compare(adapter, ['withModule', 'withoutModule'], { method: 'GET', path: '/plain' }, 200),
+    await compare(
+      adapter,
+      ['withModule', 'withoutModule'],
+      { method: 'POST', path: '/plain', headers: JSON_TYPE, body: '{"a":1}' },
+      201,
+    ),
+    await compare(adapter, ['manyViews', 'manyRoutes'], { method: 'GET', path: '/route499' }, 200),
+    await addedStartUp(adapter),
+  );
+}
+printHead('Heap after', '20,000', '50,000', '100,000', '150,000', '200,000', 'Files left');
+for (const adapter of ADAPTERS) printRow(adapter, ...(await heapOverTime(adapter)));
