@@ -5,11 +5,13 @@ import type { RestRequest } from '../http/request.js';
 export function readCredentials(request: RestRequest, scheme: string, kind: 'basic' | 'token'): string | undefined {
   const header = request.headers.authorization;
   if (header === undefined) return undefined;
-  const [name, credentials, extra] = header.split(/[ \t]+/, 3);
-  if (name !== scheme && name?.toLowerCase() !== scheme.toLowerCase()) return undefined;
+  const end = scheme.length;
+  const isScheme = header.startsWith(scheme) || header.slice(0, end).toLowerCase() === scheme.toLowerCase();
+  if (!isScheme || (header.length > end && header[end] !== ' ' && header[end] !== '\t')) return undefined;
 
+  const credentials = header.slice(end + 1).trim();
   if (!credentials) throw new AuthenticationFailed(`Invalid ${kind} header. No credentials provided.`);
-  if (extra) {
+  if (credentials.includes(' ')) {
     const subject = kind === 'token' ? 'Token' : 'Credentials';
     throw new AuthenticationFailed(`Invalid ${kind} header. ${subject} string should not contain spaces.`);
   }

@@ -1,3 +1,4 @@
+import { after } from '../http/eventually.js';
 import { AuthenticationFailed } from '../http/exceptions.js';
 import type { RestRequest } from '../http/request.js';
 import type { Authenticator, FoundUser, Identity } from './authenticator.js';
@@ -13,14 +14,15 @@ export abstract class TokenAuthentication implements Authenticator {
     return this.keyword;
   }
 
-  async authenticate(request: RestRequest): Promise<Identity | null> {
+  authenticate(request: RestRequest): Identity | null | Promise<Identity | null> {
     const token = readCredentials(request, this.keyword, 'token');
     if (token === undefined) return null;
     if (/[^!-~]/.test(token)) {
       throw new AuthenticationFailed('Invalid token header. Token string should not contain invalid characters.');
     }
-    const user = await this.validate(token, request);
-    if (!user) throw new AuthenticationFailed('Invalid token.');
-    return { user, auth: token };
+    return after(this.validate(token, request), (user: FoundUser) => {
+      if (!user) throw new AuthenticationFailed('Invalid token.');
+      return { user, auth: token };
+    });
   }
 }

@@ -27,7 +27,7 @@ export async function readSubmission(request: ViewRequest): Promise<Submission |
   const form = endpoint.bodyForm;
   // A body that is still on the connection stays there.
   const bytes = await unlessRefused(async () => body.bytes);
-  const data = await unlessRefused(async () => (bytes ? body.data() : body.dataIfRead));
+  const data = await unlessRefused(async () => (bytes || body.isParsed ? body.data() : undefined));
 
   const isForm = sourceOf(data) === 'form';
   const nested = isForm ? unflatten(data) : data;

@@ -45,11 +45,13 @@ export class Binding implements OutputContext {
     return this.request ? this.request.environment.provide(token, this.request.native) : this.#provide?.(token);
   }
 
-  // A property, so that a hook can take it out of its context: `cleanName(name, { get })`.
-  readonly get = <T>(token: Type<T> | Abstract<T> | string | symbol): T => {
-    const provider = this.find(token);
-    if (provider !== undefined) return provider as T;
-    const name = typeof token === 'function' ? token.name : String(token);
-    throw new Error(`A form asked for ${name}. Add it to a module's providers, and bind the form with a request.`);
-  };
+  /** Bound, so that a hook can take it out of its context: `cleanName(name, { get })`. */
+  get get(): OutputContext['get'] {
+    return <T>(token: Type<T> | Abstract<T> | string | symbol): T => {
+      const provider = this.find(token);
+      if (provider !== undefined) return provider as T;
+      const name = typeof token === 'function' ? token.name : String(token);
+      throw new Error(`A form asked for ${name}. Add it to a module's providers, and bind the form with a request.`);
+    };
+  }
 }

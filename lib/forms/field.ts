@@ -71,11 +71,13 @@ export function declaredFields(prototype: object | null): Map<string, FieldSpec>
 
 export function failWith(options: Pick<FieldOptions, 'errorMessages'>, messages: Record<string, string>): Fail {
   const custom = Object.entries(options.errorMessages ?? {});
-  const templates = { ...messages, ...Object.fromEntries(custom.map(([code, text]) => [toSnakeCase(code), text])) };
-  return (code, values) => {
-    const template = templates[code] ?? code;
-    const fill = (placeholder: string, name: string): string => String(values?.[toSnakeCase(name)] ?? placeholder);
-    return Refusal.of(values ? template.replace(/\{(\w+)\}/g, fill) : template, code);
+  const all = [...Object.entries(messages), ...custom];
+  // Split so that the odd parts are the placeholders' names.
+  const templates = new Map(all.map(([code, text]) => [toSnakeCase(code), text.split(/\{(\w+)\}/)]));
+  return (code, values = {}) => {
+    const fill = (part: string, index: number): string =>
+      index % 2 === 0 ? part : String(values[part] ?? values[toSnakeCase(part)] ?? `{${part}}`);
+    return Refusal.of(templates.get(code)?.map(fill).join('') ?? code, code);
   };
 }
 

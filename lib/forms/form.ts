@@ -24,7 +24,7 @@ export interface FormContext<Instance = unknown> {
   readonly instance: Instance | undefined;
   readonly partial: boolean;
   /** A provider of the app. One that is request-scoped comes as a promise, so await it. */
-  get<T>(token: Type<T> | Abstract<T> | string | symbol): T;
+  get<T>(this: void, token: Type<T> | Abstract<T> | string | symbol): T;
 }
 
 /** What is known while an object is turned into data. */

@@ -1,3 +1,4 @@
+import { orElse } from '../http/eventually.js';
 import { setOwn } from '../http/records.js';
 import {
   isMessageList,
@@ -50,16 +51,7 @@ export function andThen<T>(outcome: Outcome, next: (value: T) => Outcome): Outco
 
 /** Runs the app's code, which refuses by throwing `ValidationError`. */
 export function attempt(action: () => unknown): Outcome {
-  try {
-    const result = action();
-    return isThenable(result) ? Promise.resolve(result).catch(toRefusal) : result;
-  } catch (error) {
-    return toRefusal(error);
-  }
-}
-
-export function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | null | undefined)?.then === 'function';
+  return orElse(action, toRefusal);
 }
 
 function toRefusal(error: unknown): Refusal {

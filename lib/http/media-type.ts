@@ -8,7 +8,11 @@ export interface HeaderValue {
 const PARAMETER = /;[ \t]*([^\s=;"]+)[ \t]*=[ \t]*(?:"((?:[^"\\]|\\.)*)"|([^;]*))/g;
 const NO_PARAMETERS: ReadonlyMap<string, string> = new Map();
 
+const JSON_TYPE: HeaderValue = { value: 'application/json', parameters: NO_PARAMETERS };
+
 export function parseHeaderValue(header: string): HeaderValue {
+  // Most requests have this one read several times.
+  if (header === JSON_TYPE.value) return JSON_TYPE;
   const end = header.indexOf(';');
   if (end === -1) return { value: header.trim().toLowerCase(), parameters: NO_PARAMETERS };
 

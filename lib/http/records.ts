@@ -46,6 +46,9 @@ export function isDeeperThan(levels: number, value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return false;
   if (levels <= 0) return true;
   if (Array.isArray(value)) return value.some((item) => isDeeperThan(levels - 1, item));
-  for (const key in value) if (isDeeperThan(levels - 1, (value as Data)[key])) return true;
+  for (const key in value) {
+    const item = (value as Data)[key];
+    if (typeof item === 'object' && isDeeperThan(levels - 1, item)) return true;
+  }
   return false;
 }

@@ -1,4 +1,5 @@
 import type { Content, Renderer, RendererContext } from '../renderers/renderer.js';
+import { after, type Eventually } from './eventually.js';
 
 export interface RestResponseOptions {
   /** Without it, the view's own default holds. */
@@ -32,20 +33,27 @@ export class RestResponse<T = unknown> {
   ) {
     this.status = options.status ?? 200;
     this.hasStatus = options.status !== undefined;
-    this.headers = { ...options.headers };
+    this.headers = options.headers ? { ...options.headers } : {};
     this.contentType = options.contentType;
     this.template = options.template;
   }
 
   /** Sets `content` with `acceptedRenderer`. A view does this itself, once the app's interceptors have run. */
   async render(): Promise<this> {
+    await this.renderContent();
+    return this;
+  }
+
+  /** @internal */
+  renderContent(): Eventually<Content> {
     const renderer = this.acceptedRenderer;
     if (!renderer) throw new Error('Set acceptedRenderer before render(), or return the response from a view.');
     this.acceptedMediaType ??= renderer.mediaType;
     this.rendererContext ??= { response: this, mediaType: this.acceptedMediaType };
     const isEmpty = this.data == null && !renderer.rendersEmpty;
-    const content = isEmpty ? '' : renderer.render(this.data, this.rendererContext);
-    this.content = content instanceof Promise ? await content : content;
-    return this;
+    return after(
+      isEmpty ? '' : renderer.render(this.data, this.rendererContext),
+      (content) => (this.content = content),
+    );
   }
 }

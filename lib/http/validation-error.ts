@@ -1,4 +1,5 @@
 import { ApiException } from './exceptions.js';
+import { setOwn } from './records.js';
 
 /** Messages (or codes) in the shape of the data that they are about. */
 export type Errors = string[] | Errors[] | FieldErrors;
@@ -38,5 +39,7 @@ function mapMessages(detail: Detail, map: (message: string) => string): Errors {
   if (typeof detail === 'string') return [map(detail)];
   if (isMessageList(detail)) return detail.map(map);
   if (Array.isArray(detail)) return detail.map((item: Detail) => mapMessages(item, map));
-  return Object.fromEntries(Object.entries(detail).map(([field, item]) => [field, mapMessages(item, map)]));
+  const errors: FieldErrors = {};
+  for (const [field, item] of Object.entries(detail)) setOwn(errors, field, mapMessages(item, map));
+  return errors;
 }

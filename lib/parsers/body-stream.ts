@@ -62,7 +62,12 @@ export function readBody(request: IncomingMessage, limit: ByteLimit, done: (resu
   }
   if (request.destroyed) return done(interrupted());
   const chunks: Buffer[] = [];
-  source.on('data', (chunk: Buffer) => chunks.push(chunk));
-  source.on('end', () => done(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks)));
-  source.on('error', (error) => source.readableEnded || done(isSafe ? interrupted() : error));
+  const onData = (chunk: Buffer): void => void chunks.push(chunk);
+  const onEnd = (error?: Error): void => {
+    // The request outlives its answer, and would keep all that these refer to.
+    source.off('data', onData).off('end', onEnd).off('error', onEnd);
+    if (error) done(isSafe ? interrupted() : error);
+    else done(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks));
+  };
+  source.on('data', onData).on('end', onEnd).on('error', onEnd);
 }

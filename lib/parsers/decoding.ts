@@ -25,6 +25,7 @@ export function charsetOf(mediaType: string | undefined): string | undefined {
 }
 
 export function findByteOrderMark(bytes: Buffer): [charset: string, mark: Buffer] | undefined {
+  if (bytes[0] !== 0 && Number(bytes[0]) < 0xef) return undefined;
   return BYTE_ORDER_MARKS.find(([, mark]) => bytes[0] === mark[0] && mark.equals(bytes.subarray(0, mark.length)));
 }
 
@@ -56,7 +57,10 @@ export function decodeText(bytes: Buffer, charset: string | undefined, subject: 
 }
 
 function decode(bytes: Buffer, label: string): string | undefined {
-  if (label === 'utf-8') return isUtf8(bytes) ? bytes.toString() : undefined;
+  if (label === 'utf-8') {
+    const text = bytes.toString();
+    return !text.includes('\ufffd') || isUtf8(bytes) ? text : undefined;
+  }
   if (label === 'ascii' || label === 'us-ascii') return isAscii(bytes) ? bytes.toString() : undefined;
   if (label === 'utf-32le' || label === 'utf-32be') return decodeUtf32(bytes, label === 'utf-32le');
 

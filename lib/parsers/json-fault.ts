@@ -17,7 +17,7 @@ export function findJsonFault(text: string): { problem: string; offset: number }
   const take = (character: string): boolean => skip(SPACE) && text[offset] === character && ++offset > 0;
   const finishString = (): string | undefined => {
     while (skip(STRING_PART));
-    if (text[offset] === '"') return void offset++;
+    if (text[offset] === '"' && take('"')) return undefined;
     return text[offset] === '\\' ? 'a valid escape' : 'the end of the string';
   };
   const readKey = (): string | undefined =>

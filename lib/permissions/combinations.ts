@@ -1,3 +1,4 @@
+import { after, firstAnswer, type Eventually } from '../http/eventually.js';
 import type { RestRequest } from '../http/request.js';
 import type { Permission, PermissionRef } from './permission.js';
 
@@ -75,23 +76,20 @@ async function judge(permission: Permission, request: RestRequest, subject: Subj
 }
 
 /** The first refusal among a view's permissions, of the request or, if there is a subject, of that object. */
-export async function findRefusal(
+export function findRefusal(
   permissions: readonly Permission[],
   request: RestRequest,
   subject?: Subject,
-): Promise<{ readonly message?: string } | undefined> {
-  for (const permission of permissions) {
+): Eventually<{ readonly message?: string } | undefined> {
+  return firstAnswer<Permission, { readonly message?: string }>(permissions, (permission) => {
     if (permission instanceof Combination) {
-      const judgement = await permission.judge(request, subject);
-      if (!passes(judgement)) return judgement;
-    } else if (subject ? permission.hasObjectPermission : permission.hasPermission) {
-      const answer: unknown = subject
-        ? permission.hasObjectPermission?.(request, subject.object as never)
-        : permission.hasPermission?.(request);
-      if (answer !== true && (await answer) !== true) return permission;
+      return permission.judge(request, subject).then((judgement) => (passes(judgement) ? undefined : judgement));
     }
-  }
-  return undefined;
+    const answer = subject
+      ? !permission.hasObjectPermission || permission.hasObjectPermission(request, subject.object as never)
+      : !permission.hasPermission || permission.hasPermission(request);
+    return after(answer, (settled: unknown) => (settled === true ? undefined : permission));
+  });
 }
 
 /** Allows what one of them allows. That one must pass both of its checks. */

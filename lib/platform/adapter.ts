@@ -1,5 +1,6 @@
 import { RequestMethod } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
+import type { Eventually } from '../http/eventually.js';
 import type { NativeRequest, NativeResponse } from '../http/native.js';
 
 export type Next = (error?: unknown) => void;
@@ -69,9 +70,11 @@ export class Adapter {
    * Takes a handler's result after the app's last interceptor. A global interceptor could stand there too, but every
    * plain route would pay for it. Filters reply with a status, which is how their replies are told apart.
    */
-  onResult(take: (response: NativeResponse, result: unknown) => Promise<void> | undefined): void {
-    this.nest.reply = (response: NativeResponse, body: unknown, status?: number): unknown =>
-      (status === undefined ? take(response, body) : undefined) ?? this.#reply(response, body, status);
+  onResult(take: (response: NativeResponse, result: unknown) => Eventually<void> | false): void {
+    this.nest.reply = (response: NativeResponse, body: unknown, status?: number): unknown => {
+      const taken = status === undefined && take(response, body);
+      return taken === false ? this.#reply(response, body, status) : taken;
+    };
   }
 
   /** Replies as Nest would have. */
@@ -85,7 +88,9 @@ export class Adapter {
       const bytes = typeof content === 'string' ? Buffer.from(content) : content;
       return (response as ExpressResponse).send(bytes);
     }
-    response.setHeader('Content-Length', Buffer.byteLength(content));
+    // Node works the length out by itself, except for these.
+    const { method, httpVersionMinor } = response.req;
+    if (method === 'HEAD' || httpVersionMinor === 0) response.setHeader('Content-Length', Buffer.byteLength(content));
     response.end(content);
   }
 

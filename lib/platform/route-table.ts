@@ -27,6 +27,8 @@ const PATTERN_SYNTAX = /[:*{\\]/;
 export class RouteTable<Route extends Routable> {
   readonly all: Route[] = [];
   readonly #root: Branch<Route> = { entries: [], children: new Map() };
+  /** Only for paths that are some route's own, so it can't grow past the app's size. */
+  readonly #remembered = new Map<string, readonly Route[]>();
 
   constructor(private readonly adapter: Adapter) {}
 
@@ -45,16 +47,26 @@ export class RouteTable<Route extends Routable> {
     let matcher: MatchFunction<ParamData> | undefined;
     branch.entries.push({ route, rank, matches: (path) => (matcher ??= this.#compile(route.path))(path) });
     this.all.push(route);
+    this.#remembered.clear();
   }
 
   /** The routes of every method that fit the path, in the order that the adapter tries them. */
   find(request: NativeRequest, rawPath: string): Route[] {
+    let routes = this.#remembered.get(rawPath);
+    if (!routes) {
+      routes = this.#match(rawPath);
+      if (routes.some(({ path }) => path === rawPath || `${path}/` === rawPath)) this.#remembered.set(rawPath, routes);
+    }
+    return routes.filter((route) => route.appliesTo(request));
+  }
+
+  #match(rawPath: string): Route[] {
     const path = this.#toRoutingPath(rawPath);
     const found: Entry<Route>[] = [];
     let branch: Branch<Route> | undefined = this.#root;
     const segments = path.toLowerCase().split('/');
     for (let depth = 1; branch; branch = branch.children.get(segments[depth++] ?? '')) {
-      for (const entry of branch.entries) if (entry.matches(path) && entry.route.appliesTo(request)) found.push(entry);
+      for (const entry of branch.entries) if (entry.matches(path)) found.push(entry);
     }
     if (found.length > 1) found.sort((a, b) => (a.rank < b.rank ? -1 : 1));
     return found.map(({ route }) => route);

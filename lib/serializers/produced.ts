@@ -14,7 +14,7 @@ export class Produced extends Adopter {
   readonly #mark = true;
 
   /** Only once for each object. */
-  static mark<T extends object>(data: T): T {
+  static mark<T extends object>(this: void, data: T): T {
     return new Produced(data) as object as T;
   }
 

@@ -23,13 +23,18 @@ export abstract class BaseSerializer<Cleaned = Data, Instance extends object = o
   serialize(objects: readonly object[], context?: { request?: RestRequest }): Data[];
   serialize(object: object, context?: { request?: RestRequest }): Data;
   serialize(value: object, { request }: { request?: RestRequest } = {}): Data | Data[] {
+    return this.#represent(value, request, Produced.mark);
+  }
+
+  #represent(value: object, request: RestRequest | undefined, finish?: (data: Data) => Data): Data | Data[] {
     const { plan } = this;
     const context = new Binding({ request, serializer: this, provide: this.providers?.find });
-    const serializeOne = (object: unknown): Data =>
-      typeof object !== 'object' || object === null || Produced.has(object)
-        ? (object as Data)
-        : Produced.mark(plan.represent(object, context));
-    return Array.isArray(value) ? value.map(serializeOne) : serializeOne(value);
+    const representOne = (object: unknown): Data => {
+      if (typeof object !== 'object' || object === null || Produced.has(object)) return object as Data;
+      const data = plan.represent(object, context);
+      return finish ? finish(data) : data;
+    };
+    return Array.isArray(value) ? value.map(representOne) : representOne(value);
   }
 
   /** Cleans a request's body, or any data. A PATCH is partial by itself. */
@@ -79,8 +84,14 @@ export abstract class BaseSerializer<Cleaned = Data, Instance extends object = o
   /** @internal Gives a view's answer this serializer's shape. */
   shape(data: unknown, request: RestRequest): unknown {
     if (typeof data !== 'object' || data === null || Produced.has(data)) return data;
-    if (!isPage(data) || this.plan.fields.has('results')) return this.serialize(data, { request });
-    return { ...data, results: this.serialize(data.results as object[], { request }) };
+    if (!isPage(data) || this.plan.fields.has('results')) return this.#finalOutput(data, request);
+    return { ...data, results: this.#finalOutput(data.results, request) };
+  }
+
+  /** Nothing shapes this again, so it needs no mark. A subclass's own `serialize` must still run. */
+  #finalOutput(value: object, request: RestRequest): unknown {
+    const isOverridden = this.serialize !== BaseSerializer.prototype.serialize;
+    return isOverridden ? this.serialize(value, { request }) : this.#represent(value, request);
   }
 
   /** @internal Like `shape`, but leaves alone an answer that is not made of this serializer's objects. */

@@ -29,7 +29,7 @@ export abstract class RateThrottle implements Throttle {
   abstract key(request: RestRequest): string | null | Promise<string | null>;
 
   /** @internal Read late, because a subclass sets `rate` after this class's constructor has run. */
-  get quota(): { limit: number; seconds: number } {
+  quota(): { limit: number; seconds: number } {
     if (this.#quota) return this.#quota;
     const { name } = this.constructor;
     const [, limit, periods = 1, unit = ''] = RATE.exec(this.rate) ?? [];
@@ -44,7 +44,7 @@ export abstract class RateThrottle implements Throttle {
   async wait(request: RestRequest, store: ThrottleStore): Promise<number> {
     const key = await this.key(request);
     if (key === null) return 0;
-    const { limit, seconds } = this.quota;
+    const { limit, seconds } = this.quota();
     const { count, secondsLeft } = await store.increment(`throttle:${this.scope}:${limit}/${seconds}:${key}`, seconds);
     return count <= limit ? 0 : Math.max(secondsLeft, 1);
   }

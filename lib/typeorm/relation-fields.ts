@@ -56,7 +56,7 @@ export function relationField(
     const filters = { [primaryKey]: [...new Set(keys)].filter((key) => key !== undefined) };
     const found = await storage.find({ filters, scope: request && (await options.scope?.(request)) });
     const rows = new Map(found.map((row) => [String(row[primaryKey]), row]));
-    const missing = keys.findIndex((key) => key === undefined || !rows.has(String(key)));
+    const missing = keys.findIndex((key) => key === undefined || !rows.has(String(key as string | number)));
     return missing === -1 ? found : fail('does_not_exist', { pk_value: String(inputs[missing]) });
   };
   const representOne = (value: unknown, context: OutputContext): unknown => {

@@ -28,3 +28,7 @@ export function arrivalOf(request: Carrier): Arrival | undefined {
 export function recordArrival(request: Carrier): Arrival {
   return (request[ARRIVAL] ??= { url: request.originalUrl ?? request.url });
 }
+
+export function forgetArrival(request: Carrier): void {
+  if (request[ARRIVAL]) request[ARRIVAL] = undefined;
+}

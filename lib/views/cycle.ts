@@ -12,8 +12,7 @@
  */
 import { StreamableFile, type CanActivate } from '@nestjs/common';
 import { isObservable, map } from 'rxjs';
-import { UpstreamAuthentication } from '../authentication/upstream.authentication.js';
-import { isThenable } from '../forms/outcome.js';
+import { after, firstAnswer, isThenable, orElse, type Eventually } from '../http/eventually.js';
 import { MethodNotAllowed, Throttled } from '../http/exceptions.js';
 import { RestResponse } from '../http/response.js';
 import { findRefusal } from '../permissions/combinations.js';
@@ -21,32 +20,44 @@ import { describeView, OptionsAnswer } from './options.js';
 import { announce, applyHead } from './respond.js';
 import { ViewRequest } from './view-request.js';
 
-async function identify(request: ViewRequest): Promise<void> {
+function identify(request: ViewRequest): Eventually<unknown> {
   request.negotiate();
-  const { testAuthenticator } = request.environment;
-  await request.authenticate(
-    testAuthenticator ? [testAuthenticator, ...request.authenticators] : request.authenticators,
-  );
+  return request.authenticate();
 }
 
-async function admit(request: ViewRequest): Promise<void> {
-  if (request.hasNewUpstreamUser) {
-    await request.authenticate(request.authenticators.filter((each) => each instanceof UpstreamAuthentication));
-  }
+const ADMISSION = [acceptUpstreamUser, checkTunnel, checkPermissions, checkThrottles, checkMethod];
+
+function admit(request: ViewRequest): Eventually<unknown> {
+  return firstAnswer(ADMISSION, (step) => step(request));
+}
+
+function acceptUpstreamUser(request: ViewRequest): Eventually<void> {
+  return request.hasNewUpstreamUser ? request.authenticateUpstream() : undefined;
+}
+
+function checkTunnel(request: ViewRequest): void {
   if (request.isTunnelledByForm) request.checkSameSite();
+}
 
+function checkPermissions(request: ViewRequest): Eventually<void> {
   request.reachedPermissions = true;
-  const refusal = await findRefusal(request.endpoint.permissions, request);
-  if (refusal) throw request.denial(refusal.message);
-  if (request.endpoint.throttles.length > 0) await checkThrottles(request);
+  return after(findRefusal(request.endpoint.permissions, request), (refusal) => {
+    if (refusal) throw request.denial(refusal.message);
+  });
+}
 
-  if (request.isServed) return;
-  if (request.method === 'OPTIONS') throw new OptionsAnswer(await describeView(request));
-  throw new MethodNotAllowed(request.native.method);
+function checkThrottles(request: ViewRequest): Eventually<void> {
+  return request.endpoint.throttles.length > 0 ? countRequest(request) : undefined;
+}
+
+function checkMethod(request: ViewRequest): Eventually<void> {
+  if (request.isServed) return undefined;
+  if (request.method !== 'OPTIONS') throw new MethodNotAllowed(request.native.method);
+  return describeView(request).then((description) => Promise.reject(new OptionsAnswer(description)));
 }
 
 /** Every throttle counts the request, even once one has refused it. */
-async function checkThrottles(request: ViewRequest): Promise<void> {
+async function countRequest(request: ViewRequest): Promise<void> {
   const { throttles } = request.endpoint;
   const waits = await Promise.all(
     throttles.map(async (throttle) => throttle.wait(request, request.environment.throttleStore)),
@@ -59,10 +70,10 @@ async function checkThrottles(request: ViewRequest): Promise<void> {
   throw new Throttled(Math.max(...refusals));
 }
 
-function pass(request: ViewRequest, step: (request: ViewRequest) => Promise<void>): Promise<boolean> {
-  return step(request).then(
-    () => true,
-    (error: unknown) => {
+function pass(request: ViewRequest, step: (request: ViewRequest) => Eventually<unknown>): Eventually<boolean> {
+  return orElse(
+    () => after(step(request), () => true),
+    (error) => {
       announce(request, error);
       throw error;
     },
@@ -85,15 +96,11 @@ export const admissionGuard: CanActivate = {
 export function dispatch(request: ViewRequest, parameters: unknown[], call: () => unknown): unknown {
   const { handler } = request.endpoint;
   if (handler.takesRequest) parameters[0] = request;
-  const result = handler.parameters.length === 0 ? call() : fill(request, parameters).then(call);
+  const filled = firstAnswer(handler.parameters, ({ index, kind }) =>
+    after(kind === 'CurrentUser' ? request.user : request.cleaned(kind), (value) => void (parameters[index] = value)),
+  );
+  const result = after(filled, call);
   return handler.nest.passesThrough ? result : toData(request, result);
-}
-
-async function fill(request: ViewRequest, parameters: unknown[]): Promise<void> {
-  for (const { index, kind } of request.endpoint.handler.parameters) {
-    if (kind === 'CurrentUser') parameters[index] = request.user;
-    else parameters[index] = await (kind === 'CleanedData' ? request.cleanedData() : request.cleanedParams());
-  }
 }
 
 /** Takes the data out of a `RestResponse`, so that the app's interceptors see data. */

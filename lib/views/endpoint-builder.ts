@@ -82,8 +82,8 @@ export class EndpointBuilder {
     if (NEED_LOOK_UP.some((base) => instance instanceof base) && !('validate' in (instance as object))) {
       throw new Error(`${name} needs a look-up. Extend it with a class that has a validate method.`);
     }
-    // These are read late, and throw if they are wrong.
-    if (instance instanceof RateThrottle) void instance.quota;
+    // These are worked out on first use, which must not be left to a request.
+    if (instance instanceof RateThrottle) instance.quota();
     if (instance instanceof BaseSerializer) reachableForms(instance.plan);
     return instance as T;
   }

@@ -1,5 +1,6 @@
 import { Catch, HttpException, type ArgumentsHost, type ExceptionFilter } from '@nestjs/common';
 import { labelOf, type FieldDescription, type FormDescription } from '../forms/description.js';
+import type { Eventually } from '../http/eventually.js';
 import type { Data } from '../http/records.js';
 import { RestResponse } from '../http/response.js';
 import { findRefusal } from '../permissions/combinations.js';
@@ -14,7 +15,7 @@ export class OptionsAnswer {
 
 @Catch(OptionsAnswer)
 class OptionsFilter implements ExceptionFilter {
-  catch({ description }: OptionsAnswer, host: ArgumentsHost): Promise<void> {
+  catch({ description }: OptionsAnswer, host: ArgumentsHost): Eventually<void> {
     return answerFromFilter(host, false, () => new RestResponse(description));
   }
 }

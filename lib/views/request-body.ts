@@ -1,4 +1,5 @@
 import { finished, Readable } from 'node:stream';
+import { Memo, type Eventually } from '../http/eventually.js';
 import { UnsupportedMediaType } from '../http/exceptions.js';
 import { exceeded, type Limits } from '../http/limits.js';
 import { parseHeaderValue } from '../http/media-type.js';
@@ -18,7 +19,7 @@ export function byteLimit(name: 'bodyBytes' | 'uploadBytes', limits: Limits, ext
 
 /** A request's body, which can be read from the connection only once. */
 export class RequestBody {
-  #data: Promise<unknown> | undefined;
+  #data: Memo | undefined;
   #stream: Readable | undefined;
 
   constructor(
@@ -34,9 +35,8 @@ export class RequestBody {
     return !this.arrival?.bytes && !this.#data && !this.#stream && (native.readableDidRead || native.readableEnded);
   }
 
-  /** What the handler was given, if it asked. */
-  get dataIfRead(): Promise<unknown> | undefined {
-    return this.#data;
+  get isParsed(): boolean {
+    return this.#data !== undefined;
   }
 
   /** The bytes, if they are in memory. */
@@ -48,8 +48,8 @@ export class RequestBody {
     return rawBody ?? (typeof body === 'string' || Buffer.isBuffer(body) ? Buffer.from(body) : undefined);
   }
 
-  data(): Promise<unknown> {
-    return (this.#data ??= this.#parse());
+  data(): Eventually<unknown> {
+    return (this.#data ??= new Memo(() => this.#parse())).read();
   }
 
   stream(): Readable {
@@ -60,7 +60,7 @@ export class RequestBody {
     return (this.#stream ??= this.#open(byteLimit('uploadBytes', this.app.limits)));
   }
 
-  async #parse(): Promise<unknown> {
+  #parse(): Eventually<unknown> {
     const { request, arrival, bytes, isTakenByApp } = this;
     if (!hasBody(request.native) || bytes?.length === 0) return this.#asForm({});
 

@@ -1,7 +1,9 @@
 import { HttpException, StreamableFile } from '@nestjs/common';
+import { after, type Eventually } from '../http/eventually.js';
 import { ApiException, AuthenticationFailed, NotAuthenticated } from '../http/exceptions.js';
 import { addVary } from '../http/native.js';
 import { RestResponse } from '../http/response.js';
+import type { Content } from '../renderers/renderer.js';
 import type { ViewRequest } from './view-request.js';
 
 const BODILESS_STATUSES = new Set([204, 205, 304]);
@@ -29,18 +31,18 @@ export function announce({ response, authenticators }: ViewRequest, error: unkno
   }
 }
 
-/** Answers with what the app's interceptors left of a handler's result. Returns nothing if Nest is to send it. */
-export function respondWithResult(request: ViewRequest, data: unknown): Promise<void> | undefined {
+/** Answers with what the app's interceptors left of a handler's result. Returns false if Nest is to send it. */
+export function respondWithResult(request: ViewRequest, data: unknown): Eventually<void> | false {
   const { response, result, endpoint } = request;
-  if (request.isAnswered || endpoint.handler.nest.passesThrough || response.headersSent) return undefined;
+  if (request.isAnswered || endpoint.handler.nest.passesThrough || response.headersSent) return false;
   request.isAnswered = true;
 
   const ownType = result?.contentType ?? response.getHeader('content-type')?.toString();
   const isReady = data instanceof Uint8Array || (typeof data === 'string' && !result?.contentType);
   if (data instanceof StreamableFile || (ownType && isReady)) {
     if (ownType) response.setHeader('Content-Type', ownType);
-    if (data instanceof StreamableFile) return undefined;
-    return Promise.resolve(request.environment.adapter.send(response, data as string | Uint8Array));
+    if (data instanceof StreamableFile) return false;
+    return request.environment.adapter.send(response, data as Content);
   }
   // An interceptor may answer with a `RestResponse` of its own.
   if (data instanceof RestResponse) applyHead(request, data);
@@ -49,7 +51,7 @@ export function respondWithResult(request: ViewRequest, data: unknown): Promise<
 }
 
 /** Answers with a response that no interceptor has seen: an error, or the view's description. */
-export async function respondWith(request: ViewRequest, answer: RestResponse, isError: boolean): Promise<void> {
+export function respondWith(request: ViewRequest, answer: RestResponse, isError: boolean): Eventually<void> {
   request.isAnswered = true;
   try {
     request.negotiate();
@@ -58,16 +60,16 @@ export async function respondWith(request: ViewRequest, answer: RestResponse, is
   }
   request.response.statusCode = answer.status;
   applyHead(request, answer);
-  await send(request, answer.data, answer, answer.contentType, isError);
+  return send(request, answer.data, answer, answer.contentType, isError);
 }
 
-async function send(
+function send(
   request: ViewRequest,
   data: unknown,
   given: RestResponse | undefined,
   contentType: string | undefined,
   isError: boolean,
-): Promise<void> {
+): Eventually<void> {
   const { response: native, acceptedRenderer: renderer, acceptedMediaType: mediaType, environment, endpoint } = request;
   if (endpoint.vary && native.getHeader('vary') !== endpoint.vary) addVary(native, endpoint.vary);
 
@@ -78,10 +80,17 @@ async function send(
   response.acceptedRenderer = renderer;
   response.acceptedMediaType = mediaType;
   response.rendererContext = { request, response, mediaType, isError, renderTemplate };
-  const { content = '', status, rendererContext } = await response.render();
-  if (given)
-    Object.assign(given, { content, acceptedRenderer: renderer, acceptedMediaType: mediaType, rendererContext });
+  return after(response.renderContent(), (content) => {
+    const { rendererContext } = response;
+    if (given)
+      Object.assign(given, { content, acceptedRenderer: renderer, acceptedMediaType: mediaType, rendererContext });
+    write(request, response.status, content ?? '', contentType);
+    request.detach();
+  });
+}
 
+function write(request: ViewRequest, status: number, content: Content, contentType: string | undefined): void {
+  const { response: native, acceptedRenderer: renderer, environment } = request;
   native.statusCode = status;
   if (content.length === 0 || BODILESS_STATUSES.has(status)) {
     native.removeHeader('Content-Type');

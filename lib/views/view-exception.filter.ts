@@ -1,5 +1,7 @@
 import { Catch, HttpException, Inject, Optional, type ArgumentsHost, type ExceptionFilter } from '@nestjs/common';
 import { BaseExceptionFilter, ModulesContainer } from '@nestjs/core';
+import { after, orElse, type Eventually } from '../http/eventually.js';
+import type { NativeResponse } from '../http/native.js';
 import type { RestResponse } from '../http/response.js';
 import { listControllers } from '../platform/providers.js';
 import { requirementKey } from '../platform/route-writer.js';
@@ -8,26 +10,25 @@ import { SETTINGS, type Settings } from './settings.js';
 import { ViewRequest } from './view-request.js';
 
 /** Answers from a filter, where nothing is left to catch an error. */
-export async function answerFromFilter(
+export function answerFromFilter(
   host: ArgumentsHost,
   isError: boolean,
   answer: (request: ViewRequest) => RestResponse | Promise<RestResponse>,
-): Promise<void> {
-  const request = ViewRequest.require(host.getArgByIndex(0));
-  const { response, environment } = request;
-  try {
-    if (!response.headersSent) await respondWith(request, await answer(request), isError);
-    else if (!response.writableEnded) response.destroy();
-  } catch (error) {
-    new BaseExceptionFilter(environment.adapter.nest).catch(error, host);
-  }
+): Eventually<void> {
+  const request = ViewRequest.find(host.getArgByIndex(0));
+  const response = host.getArgByIndex<NativeResponse>(1);
+  if (!request || response.headersSent) return response.writableEnded ? undefined : void response.destroy();
+  return orElse(
+    () => after(answer(request), (answered) => respondWith(request, answered, isError)),
+    (error) => new BaseExceptionFilter(request.environment.adapter.nest).catch(error, host),
+  );
 }
 
 class NeverThrown {}
 
 @Catch(NeverThrown)
 class IdleFilter implements ExceptionFilter {
-  async catch(): Promise<void> {}
+  catch(): void {}
 }
 
 /** The one way out for a view's `HttpException`s. Any other error is left to the app's filters and logs. */
@@ -46,7 +47,7 @@ export class ViewExceptionFilter implements ExceptionFilter {
     if (settings.exceptionHandler === false) return new IdleFilter();
   }
 
-  catch(exception: HttpException, host: ArgumentsHost): Promise<void> {
+  catch(exception: HttpException, host: ArgumentsHost): Eventually<void> {
     return answerFromFilter(host, true, (request) => {
       const { exceptionHandler } = request.environment.settings;
       announce(request, exception);

@@ -4,8 +4,9 @@ import { isSameSite } from '../authentication/same-site.js';
 import { UpstreamAuthentication } from '../authentication/upstream.authentication.js';
 import { cleanData } from '../forms/bind-form.js';
 import type { Form, FormPlan } from '../forms/form.js';
-import { Refusal } from '../forms/outcome.js';
+import { Refusal, type Outcome } from '../forms/outcome.js';
 import { planOf } from '../forms/plan.js';
+import { after, firstAnswer, Memo, type Eventually } from '../http/eventually.js';
 import { NotAuthenticated, PermissionDenied, type ApiException } from '../http/exceptions.js';
 import { splitUrl, type NativeRequest, type NativeResponse } from '../http/native.js';
 import { isRecord } from '../http/records.js';
@@ -13,12 +14,13 @@ import { RestRequest } from '../http/request.js';
 import type { RestResponse } from '../http/response.js';
 import { Upload } from '../http/upload.js';
 import { AnonymousUser, type RestUser } from '../http/user.js';
+import { ValidationError } from '../http/validation-error.js';
 import type { Negotiated } from '../negotiation/negotiator.js';
 import { parseQuery } from '../parsers/form.parser.js';
 import type { Parser } from '../parsers/parser.js';
 import { findRefusal } from '../permissions/combinations.js';
 import type { Renderer } from '../renderers/renderer.js';
-import { arrivalOf, type Arrival } from './arrival.js';
+import { arrivalOf, forgetArrival, type Arrival } from './arrival.js';
 import { RequestBody } from './request-body.js';
 import { serves, type App, type Endpoint, type Route } from './view.js';
 
@@ -46,8 +48,8 @@ export class ViewRequest extends RestRequest {
   #negotiated: Negotiated | undefined;
   #body: RequestBody | undefined;
   #queryParams: URLSearchParams | undefined;
-  #cleanedData: Map<FormPlan, Promise<unknown>> | undefined;
-  #cleanedParams: Map<FormPlan, Promise<unknown>> | undefined;
+  readonly #cleaned: { plan: FormPlan; isBody: boolean; many: boolean; result: Memo }[] = [];
+  #data: Promise<unknown> | undefined;
 
   constructor(
     readonly native: NativeRequest,
@@ -78,6 +80,12 @@ export class ViewRequest extends RestRequest {
   attach(): void {
     (this.native as Carrier)[VIEW_REQUEST] = this;
     this.#arrival?.restoreHeaders?.();
+  }
+
+  /** Node's request outlives a young collection or two, and would carry all of this into the old generation. */
+  detach(): void {
+    (this.native as Carrier)[VIEW_REQUEST] = undefined;
+    forgetArrival(this.native);
   }
 
   /** The same caller, as if they had used another of the view's methods. */
@@ -129,13 +137,25 @@ export class ViewRequest extends RestRequest {
     return this.#negotiated?.mediaType ?? this.acceptedRenderer.mediaType;
   }
 
-  async authenticate(authenticators: readonly Authenticator[]): Promise<void> {
-    for (const authenticator of authenticators) {
-      const identity = await authenticator.authenticate(this);
-      if (!identity) continue;
-      if (!identity.user) throw new Error(`${authenticator.constructor.name} must return { user } or null.`);
-      return this.identify(identity, authenticator);
-    }
+  authenticate(): Eventually<void> {
+    const { testAuthenticator } = this.environment;
+    return this.#authenticate(testAuthenticator ? [testAuthenticator, ...this.authenticators] : this.authenticators);
+  }
+
+  authenticateUpstream(): Eventually<void> {
+    return this.#authenticate(this.authenticators.filter((each) => each instanceof UpstreamAuthentication));
+  }
+
+  #authenticate(authenticators: readonly Authenticator[]): Eventually<void> {
+    const succeeded = firstAnswer(authenticators, (authenticator) =>
+      after(authenticator.authenticate(this), (identity) => {
+        if (!identity) return undefined;
+        if (!identity.user) throw new Error(`${authenticator.constructor.name} must return { user } or null.`);
+        this.identify(identity, authenticator);
+        return true;
+      }),
+    );
+    return after(succeeded, () => undefined);
   }
 
   identify({ user, auth }: Identity, authenticator: Authenticator): void {
@@ -189,7 +209,7 @@ export class ViewRequest extends RestRequest {
   }
 
   data(): Promise<unknown> {
-    return this.body.data();
+    return (this.#data ??= (async () => this.body.data())());
   }
 
   async files(): Promise<Record<string, Upload[]>> {
@@ -200,33 +220,42 @@ export class ViewRequest extends RestRequest {
     return Object.fromEntries(entries.filter(([, uploads]) => uploads.length > 0));
   }
 
-  cleanedData<T>(form?: Form<T>): Promise<T> {
-    const plan = form ? planOf(form) : this.endpoint.bodyForm;
-    const many = !form && this.endpoint.takesList;
-    const options = { partial: this.method === 'PATCH', many, instance: this.subject?.object };
-    return this.#clean((this.#cleanedData ??= new Map()), plan, () => this.data(), options);
+  async cleanedData<T>(form?: Form<T>): Promise<T> {
+    return (await this.cleaned('CleanedData', form)) as T;
   }
 
-  cleanedParams<T>(form?: Form<T>): Promise<T> {
-    const plan = form ? planOf(form) : this.endpoint.queryForm;
-    return this.#clean((this.#cleanedParams ??= new Map()), plan, () => this.queryParams, {});
+  async cleanedParams<T>(form?: Form<T>): Promise<T> {
+    return (await this.cleaned('CleanedParams', form)) as T;
   }
 
-  #clean<T>(
-    cache: Map<FormPlan, Promise<unknown>>,
-    plan: FormPlan | undefined,
-    read: () => unknown,
-    options: object,
-  ): Promise<T> {
-    if (!plan) return Promise.reject(new Error(`The view has no form for ${this.method}. Pass one, or add @UseForms.`));
-    const clean = async (): Promise<unknown> => {
-      const outcome = await cleanData(plan, await read(), { ...options, request: this });
-      if (outcome instanceof Refusal) throw outcome.toError();
-      return outcome;
-    };
-    if (!cache.has(plan)) cache.set(plan, clean());
-    return cache.get(plan) as Promise<T>;
+  /** Each form cleans the body or the query once, whatever comes of it. */
+  cleaned(kind: 'CleanedData' | 'CleanedParams', form?: Form): Eventually<unknown> {
+    const isBody = kind === 'CleanedData';
+    const plan = form ? planOf(form) : isBody ? this.endpoint.bodyForm : this.endpoint.queryForm;
+    if (!plan) throw new Error(`The view has no form for ${this.method}. Pass one, or add @UseForms.`);
+    const many = isBody && !form && this.endpoint.takesList;
+
+    let known = this.#cleaned.find((each) => each.plan === plan && each.isBody === isBody && each.many === many);
+    if (!known) {
+      const options = {
+        request: this,
+        many,
+        partial: isBody && this.method === 'PATCH',
+        instance: this.subject?.object,
+      };
+      const clean = (data: unknown): Outcome => cleanData(plan, data, options);
+      const result = new Memo(() => after(after(isBody ? this.body.data() : this.queryParams, clean), toResult));
+      this.#cleaned.push((known = { plan, isBody, many, result }));
+    }
+    return after(known.result.read(), (result) => {
+      if (result instanceof ValidationError) throw result;
+      return result;
+    });
   }
+}
+
+function toResult(outcome: Outcome): unknown {
+  return outcome instanceof Refusal ? outcome.toError() : outcome;
 }
 
 function formatParameter(url: string): string | undefined {

@@ -25,7 +25,7 @@ export class ViewRouter {
     adapter.onRoute((method, path, run) => this.#add(method, path, run));
     adapter.onResult((response, result) => {
       const request = ViewRequest.find(response.req);
-      return request && respondWithResult(request, result);
+      return request !== undefined && respondWithResult(request, result);
     });
   }
 

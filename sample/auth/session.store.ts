@@ -25,7 +25,7 @@ export class SessionStore extends Store {
       .then((found) => done(null, found && (JSON.parse(found.data) as SessionData)), done);
   }
 
-  set(id: string, session: SessionData, done?: (error?: unknown) => void): void {
+  set(id: string, session: SessionData, done: (error?: unknown) => void = () => {}): void {
     this.sessions
       .delete({ expiresAt: LessThan(Date.now()) })
       .then(() =>
@@ -33,10 +33,10 @@ export class SessionStore extends Store {
           'id',
         ]),
       )
-      .then(() => done?.(), done);
+      .then(() => done(), done);
   }
 
-  destroy(id: string, done?: (error?: unknown) => void): void {
-    this.sessions.delete({ id }).then(() => done?.(), done);
+  destroy(id: string, done: (error?: unknown) => void = () => {}): void {
+    this.sessions.delete({ id }).then(() => done(), done);
   }
 }

@@ -29,7 +29,7 @@ export class SnippetsController {
   async list(request: RestRequest): Promise<Snippet[] | RestResponse> {
     if (request.method === 'GET') {
       const filters = await request.cleanedParams(SnippetQuery);
-      return this.snippets.find({ where: { ...filters }, order: { id: 'ASC' } });
+      return this.snippets.find({ where: filters, order: { id: 'ASC' } });
     }
 
     const bound = await this.serializer.bind(request);

@@ -97,7 +97,7 @@ describe.each(ADAPTERS)('an ordinary app on %s', (adapter) => {
         return new Cat();
       }
       @Post() create(@Body() cat: CreateCat) {
-        return { ...cat, isInstance: cat instanceof CreateCat };
+        return { cat, isInstance: cat instanceof CreateCat };
       }
       @Post('photo') @UseInterceptors((adapter === 'node' ? node : express).FileInterceptor('file')) photo(
         @UploadedFile() file: any,

@@ -80,10 +80,9 @@ describe('render, then parse', () => {
   });
 
   test('gives well-formed XML, whatever the data', async () => {
-    const property = fc.asyncProperty(
-      data,
-      async (value) => void expect(await parse(xml, new XMLRenderer().render({ value }))).toHaveProperty('value'),
-    );
+    const property = fc.asyncProperty(data, async (value) => {
+      expect(await parse(xml, new XMLRenderer().render({ value }))).toHaveProperty('value');
+    });
     await fc.assert(property, { seed: 5, numRuns: 500 });
   });
 

@@ -36,7 +36,7 @@ class PostSerializer extends Serializer(PostForm) {
     return request?.method;
   }
   override create(data: PostForm) {
-    return { id: this.created.push(data), ...data };
+    return Object.assign({ id: this.created.push(data) }, data);
   }
   override update(post: object, data: Partial<PostForm>) {
     return Object.assign(post, data);

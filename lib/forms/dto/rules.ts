@@ -1,6 +1,7 @@
 import { getMetadataStorage, type ValidationArguments, type ValidatorConstraintInterface } from 'class-validator';
+import { isThenable } from '../../http/eventually.js';
 import type { Binding } from '../binding.js';
-import { andThen, inOrder, isThenable, Refusal, type Outcome } from '../outcome.js';
+import { andThen, inOrder, Refusal, type Outcome } from '../outcome.js';
 
 type Storage = ReturnType<typeof getMetadataStorage>;
 export type Rule = ReturnType<Storage['getTargetValidationMetadatas']>[number];

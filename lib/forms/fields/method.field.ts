@@ -1,6 +1,6 @@
+import { isThenable } from '../../http/eventually.js';
 import type { Data } from '../../http/records.js';
 import { createField, type Field, type FieldOptions } from '../field.js';
-import { isThenable } from '../outcome.js';
 
 export interface MethodFieldOptions extends Pick<FieldOptions, 'label' | 'helpText'> {
   /** `get<Field>` by default. */
