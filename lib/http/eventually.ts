@@ -1,0 +1,52 @@
+/**
+ * Most steps of most requests have nothing to wait for, and awaiting them all anyway costs about a tenth of the
+ * request. These run steps in order, and make a promise only once a step has returned one.
+ */
+export type Eventually<T> = T | Promise<T>;
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';
+}
+
+export function after<T, Result>(value: Eventually<T>, next: (value: T) => Eventually<Result>): Eventually<Result> {
+  return isThenable(value) ? Promise.resolve(value as Promise<T>).then(next) : next(value as T);
+}
+
+/** Calls `fail` with whatever `action` throws or rejects with. */
+export function orElse<T>(action: () => Eventually<T>, fail: (error: unknown) => T): Eventually<T> {
+  try {
+    const result = action();
+    return isThenable(result) ? Promise.resolve(result as Promise<T>).catch(fail) : result;
+  } catch (error) {
+    return fail(error);
+  }
+}
+
+/** The first answer that is not undefined. Later items are not asked. */
+export function firstAnswer<Item, Answer>(
+  items: readonly Item[],
+  ask: (item: Item) => Eventually<Answer | undefined>,
+  index = 0,
+): Eventually<Answer | undefined> {
+  if (index === items.length) return undefined;
+  return after(ask(items[index] as Item), (answer) => answer ?? firstAnswer(items, ask, index + 1));
+}
+
+/** The result of one run of an action, or what it threw. */
+export class Memo {
+  readonly #value: unknown;
+  readonly #failure: { readonly error: unknown } | undefined;
+
+  constructor(action: () => unknown) {
+    try {
+      this.#value = action();
+    } catch (error) {
+      this.#failure = { error };
+    }
+  }
+
+  read(): unknown {
+    if (this.#failure) throw this.#failure.error;
+    return this.#value;
+  }
+}

@@ -1,0 +1,77 @@
+// Installs the package as users do, from a tarball and from the last commit's git URL, and runs an app on it:
+// as ESM and as CommonJS, on Nest 12 and Nest 11, with no optional peer.
+import { deepStrictEqual } from 'node:assert';
+import { execFileSync } from 'node:child_process';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+
+const run = (cwd, program, ...parameters) =>
+  execFileSync(program, parameters, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 2] });
+const writeJson = (path, value) => writeFileSync(path, JSON.stringify(value));
+
+// The module settings that each Nest's own `nest new` has written.
+const APPS = {
+  ESM: () => ({ type: 'module', module: 'nodenext' }),
+  CommonJS: (nest) => ({ type: 'commonjs', module: nest === 11 ? 'commonjs' : 'nodenext' }),
+};
+
+function checkApps(folder, nest, label) {
+  for (const [name, settingsFor] of Object.entries(APPS)) {
+    const { type, module } = settingsFor(nest);
+    const app = join(folder, name);
+    const compilerOptions = { module, target: 'es2022', strict: true, declaration: true, types: ['node'] };
+    cpSync('test/package/app.ts', join(app, 'app.ts'));
+    writeJson(join(app, 'package.json'), { type });
+    writeJson(join(app, 'tsconfig.json'), {
+      compilerOptions: {
+        ...compilerOptions,
+        experimentalDecorators: true,
+        emitDecoratorMetadata: true,
+        skipLibCheck: true,
+      },
+    });
+    run(folder, 'npx', 'tsc', '-p', name);
+    run(app, process.execPath, 'app.js');
+    console.log(`ok: ${label}, Nest ${nest}, ${name}`);
+  }
+}
+
+const scratch = mkdtempSync(join(tmpdir(), 'rest-package-'));
+try {
+  const [{ filename, files }] = JSON.parse(run('.', 'npm', 'pack', '--json', '--pack-destination', scratch));
+  const tarball = join(scratch, filename);
+  const extras = files.map(({ path }) => path).filter((path) => !/^dist\/.*\.(?:js|d\.ts)$/.test(path));
+  deepStrictEqual(new Set(extras), new Set(['LICENSE', 'README.md', 'package.json']));
+  console.log(run('.', 'npx', 'publint', '--strict', tarball), run('.', 'npx', 'attw', tarball));
+
+  for (const [label, source] of Object.entries({ tarball, git: `git+${pathToFileURL('.').href.replace(/\/$/, '')}` })) {
+    for (const nest of [12, 11]) {
+      const folder = join(scratch, `${label}-${nest}`);
+      const packages = ['common', 'core', 'platform-express'].map((name) => `@nestjs/${name}@${nest}`);
+      mkdirSync(folder);
+      writeJson(join(folder, 'package.json'), { private: true });
+      run(
+        folder,
+        'npm',
+        'install',
+        '--loglevel=error',
+        ...packages,
+        `typescript@${nest === 11 ? 5 : 6}`,
+        '@types/node@20',
+        source,
+      );
+      deepStrictEqual(
+        ['typeorm', '@nestjs/swagger'].filter((name) => existsSync(join(folder, 'node_modules', name))),
+        [],
+      );
+      checkApps(folder, nest, label);
+    }
+  }
+} catch (error) {
+  console.error(error.stdout || error);
+  process.exitCode = 1;
+} finally {
+  rmSync(scratch, { recursive: true, force: true });
+}
