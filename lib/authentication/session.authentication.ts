@@ -4,7 +4,7 @@ import { idOf, type RestUser } from '../http/user.js';
 import type { Authenticator, FoundUser, Identity } from './authenticator.js';
 import { isSafeMethod } from './same-site.js';
 
-const USER_ID = 'userId';
+export const USER_ID = 'userId';
 
 /** The user whose id is in `session.userId`. A subclass looks the user up. Writes must come from this site. */
 export abstract class SessionAuthentication implements Authenticator {

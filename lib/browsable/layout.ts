@@ -1,4 +1,4 @@
-import { SessionAuthentication } from '../authentication/session.authentication.js';
+import { SessionAuthentication, USER_ID } from '../authentication/session.authentication.js';
 import { withQuery } from '../http/urls.js';
 import { attributes, html, type Fragment, type Html } from '../renderers/html.js';
 import type { ViewRequest } from '../views/view-request.js';
@@ -45,7 +45,7 @@ function account(request: ViewRequest): Fragment {
     usesSession ? routeWithRole(request, role) : undefined,
   );
   const next = ownUrl(request);
-  const hasSession = request.session?.userId !== undefined;
+  const hasSession = request.session?.[USER_ID] !== undefined;
   const { users } = request.environment;
   if (!request.isAuthenticated())
     return signIn && html`<a class="button" href="${withQuery(signIn, { next })}">Sign in</a>`;

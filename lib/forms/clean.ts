@@ -1,11 +1,11 @@
-import { isRecord } from '../http/records.js';
+import { isRecord, type Data } from '../http/records.js';
 import type { Binding } from './binding.js';
 import { typeNameOf } from './field.js';
 import type { FormPlan } from './form.js';
 import { cleanEach, Refusal, type Outcome } from './outcome.js';
 
 export function cleanObject(plan: FormPlan, input: unknown, binding: Binding): Outcome {
-  if (isRecord(input)) return plan.clean(input, binding);
+  if (isRecord(input) || plan.takesAnyValue) return plan.clean(input as Data, binding);
   if (binding.source === 'xml' && typeof input === 'string' && input.trim() === '') return plan.clean({}, binding);
   return Refusal.of(`Invalid data. Expected a dictionary, but got ${typeNameOf(input)}.`, 'invalid').ofWhole();
 }

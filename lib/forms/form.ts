@@ -35,6 +35,8 @@ export interface OutputContext extends FormContext {
 
 /** A form, with everything that can be worked out before a request worked out. */
 export interface FormPlan extends FormDescription {
+  /** A schema of a list, say, judges for itself what is no object. */
+  readonly takesAnyValue?: boolean;
   clean(data: Data, binding: Binding): Outcome;
   represent(object: object, context: OutputContext): Data;
 }

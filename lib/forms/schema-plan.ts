@@ -43,10 +43,14 @@ export class SchemaPlan implements FormPlan {
       described?.fields ?? new Map([...this.#parts.keys()].map((name) => [name, { type: 'field', required: false }]));
   }
 
+  get takesAnyValue(): boolean {
+    return this.fields.size === 0;
+  }
+
   clean(given: Data, binding: Binding): Outcome {
-    const data = binding.source === undefined ? given : typeTextDeeply(given, this, binding);
+    const data = binding.source === undefined || this.takesAnyValue ? given : typeTextDeeply(given, this, binding);
     return andThen(validate(this.schema, data), ({ value, issues }: Result) => {
-      if (!binding.partial) return issues ? toRefusal(issues, binding) : value;
+      if (!binding.partial || this.takesAnyValue) return issues ? toRefusal(issues, binding) : value;
       if (!issues) return isRecord(value) ? this.#withoutAbsent(value, data) : value;
 
       const real = issues.filter((issue) =>

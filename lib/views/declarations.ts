@@ -25,6 +25,8 @@ export interface ViewDeclaration extends ApiViewOptions {
   /** Set by a base class of ours, whose routes outlive a subclass's override. */
   readonly role?: 'list' | 'action' | 'placeholder' | 'signIn' | 'signOut';
   readonly status?: number;
+  /** The method whose override serves this route too, decorators and all, unless this one is overridden as well. */
+  readonly follows?: string;
   /** The query parameters that it reads, which may depend on its serializer. */
   readonly planQuery?: (serializer: BaseSerializer) => FormPlan;
 }
@@ -85,4 +87,18 @@ export function declaredOnClass(controller: Type): Declarations {
 export function declaredOnMethod({ owner, key }: ControllerMethod): Declarations {
   const all = inherited(owner, key);
   return all.view?.role ? all : (declarations.get(owner)?.get(key) ?? {});
+}
+
+/** Each of a controller's methods with what is declared on it, once `follows` has been applied. */
+export function declaredOnMethods(methods: readonly ControllerMethod[]): Map<ControllerMethod, Declarations> {
+  const declared = new Map(methods.map((method) => [method, declaredOnMethod(method)]));
+  const isOverride = ({ owner, key }: ControllerMethod): boolean => !declarations.get(owner)?.get(key)?.view;
+  for (const [follower, own] of declared) {
+    const leader = own.view?.follows ? methods.find(({ key }) => key === own.view?.follows) : undefined;
+    const led = leader && declared.get(leader);
+    if (!own.view || !led?.view || !leader || !isOverride(leader) || isOverride(follower)) continue;
+    declared.set(leader, { ...led, view: { ...led.view, methods: [...led.view.methods, ...own.view.methods] } });
+    declared.set(follower, { ...own, view: { ...own.view, methods: [] } });
+  }
+  return declared;
 }

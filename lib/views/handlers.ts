@@ -13,7 +13,13 @@ import { recordOwner } from '../platform/route-conditions.js';
 import { writeRoutes, type RouteOrder } from '../platform/route-writer.js';
 import { bodyInterceptor } from './body.interceptor.js';
 import { admissionGuard, dispatch, identityGuard } from './cycle.js';
-import { declaredOnClass, declaredOnMethod, type Declarations, type ViewDeclaration } from './declarations.js';
+import {
+  declaredOnClass,
+  declaredOnMethod,
+  declaredOnMethods,
+  type Declarations,
+  type ViewDeclaration,
+} from './declarations.js';
 import { optionsFilter } from './options.js';
 import { ViewExceptionFilter } from './view-exception.filter.js';
 import { ViewRequest } from './view-request.js';
@@ -35,8 +41,7 @@ export function prepareController(controller: Type<object>): Handler[] {
   const onClass = declaredOnClass(controller);
   const routes: [ControllerMethod, RouteOrder[]][] = [];
   const inheritedRoutes: typeof routes = [];
-  for (const method of methodsOf(controller)) {
-    const own = declaredOnMethod(method);
+  for (const [method, own] of declaredOnMethods(methodsOf(controller))) {
     const nest = readNestRoute(method, [method.run, own.view?.unwrapped ?? method.run]);
     const view =
       own.view ?? (onClass.isApiController && nest.route ? { ...nest.route, methods: [nest.route.method] } : undefined);

@@ -1,4 +1,5 @@
 import type { ApplicationConfig } from '@nestjs/core';
+import { UpstreamAuthentication } from '../authentication/upstream.authentication.js';
 import { addVary, splitUrl, type NativeRequest, type NativeResponse } from '../http/native.js';
 import type { Adapter, Middleware, Next } from '../platform/adapter.js';
 import { conditionsOf } from '../platform/route-conditions.js';
@@ -64,7 +65,8 @@ export class ViewRouter {
     response.setHeader('Allow', route.view.allow);
     if (endpoint.vary) addVary(response, endpoint.vary);
     // The app's own session, such as Passport's, may decide who is asking.
-    if (native.session && native.user) addVary(response, 'Cookie');
+    if (native.session && endpoint.authenticators.some((each) => each instanceof UpstreamAuthentication))
+      addVary(response, 'Cookie');
     return route.run(native, response, next);
   }
 }

@@ -16,7 +16,7 @@ const ROUTES = {
   create: { methods: ['POST'], path: '/', role: 'action', status: 201 },
   retrieve: { methods: ['GET'], path: ':pk', role: 'action' },
   update: { methods: ['PUT'], path: ':pk', role: 'action' },
-  partialUpdate: { methods: ['PATCH'], path: ':pk', role: 'action' },
+  partialUpdate: { methods: ['PATCH'], path: ':pk', role: 'action', follows: 'update' },
   destroy: { methods: ['DELETE'], path: ':pk', role: 'action', status: 204 },
 } as const satisfies Record<string, ViewDeclaration>;
 
@@ -69,7 +69,7 @@ export abstract class BaseViewSet<Row extends object, Scope> {
     return this.#save(request, await this.getObject(request));
   }
 
-  /** By default it is `update`, which binds a PATCH partially, so an override of `update` covers both. */
+  /** By default it is `update`, which binds a PATCH partially. An override of `update` covers both. */
   async partialUpdate(request: RestRequest): Promise<Row | object> {
     return this.update(request);
   }

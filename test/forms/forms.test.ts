@@ -251,6 +251,12 @@ describe('a Standard Schema', () => {
     });
   });
 
+  test('may be of a list', async () => {
+    expect(await outcome(z.array(Schema), [{ name: 'ab' }, { name: 'a' }])).toEqual({
+      errors: [{}, { name: ['Short.'] }],
+    });
+  });
+
   test('binds partially', async () => {
     expect(await outcome(Schema, { isOn: true }, { partial: true })).toStrictEqual({ isOn: true });
     expect(await outcome(Schema, { name: 'ab' }, { partial: true })).toStrictEqual({ name: 'ab' });

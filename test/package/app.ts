@@ -16,8 +16,8 @@ import {
 import { buildRequest } from 'nestjs-rest-framework/testing';
 
 export class NoteForm {
-  @CharField() text!: string;
   @IsInt() size!: number;
+  @CharField() text!: string;
 }
 export class NoteSerializer extends Serializer(NoteForm) {}
 
@@ -52,7 +52,7 @@ async function check(): Promise<void> {
 
   deepStrictEqual(await answer('/notes.json'), [200, '[{"text":"a","size":1}]']);
   deepStrictEqual(await answer('/notes/', form), [200, '{"text":"b","size":2}']);
-  deepStrictEqual(await answer('/classic', form), [201, '{"text":"b","size":2}']);
+  deepStrictEqual(await answer('/classic', form), [201, '{"size":2,"text":"b"}']);
   deepStrictEqual(await answer('/notes/', { method: 'PUT' }), [405, '{"detail":"Method \\"PUT\\" not allowed."}']);
   match(
     (await answer('/notes/', { method: 'POST', body: '{', headers: { 'content-type': 'application/json' } }))[1],

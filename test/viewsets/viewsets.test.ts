@@ -5,6 +5,7 @@ import {
   CharField,
   CursorPagination,
   IntegerField,
+  IsAdminUser,
   IsAuthenticated,
   LimitOffsetPagination,
   ModelViewSet,
@@ -128,6 +129,10 @@ class Projects extends ModelViewSet(ProjectSerializer) {
   @UseGuards({ canActivate: () => false })
   override create(request: RestRequest) {
     return super.create(request);
+  }
+  @UsePermissions(IsAdminUser)
+  override update(request: RestRequest) {
+    return super.update(request);
   }
 }
 
@@ -283,6 +288,11 @@ for (const { name, isMissing, open } of DATABASES) {
         'tags',
       ]);
       expect((await call('POST /projects', { json: { name: 'x' } })).status).toBe(403);
+    });
+
+    test('the policies of an overridden update hold for PATCH too', async () => {
+      const line = `PATCH /projects/${projects[0]!.id}`;
+      expect([(await call(line)).status, (await call(line, as('admin'))).status]).toEqual([403, 200]);
     });
 
     test('actions that were left out are 405', async () => {
