@@ -1,0 +1,94 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
+import { clientFor } from './support/app.js';
+import { scratchFolder } from './support/sample.js';
+import { freePort } from './support/services.js';
+
+const PAGES = [
+  'README.md',
+  ...readdirSync('docs').flatMap((name) => (name.endsWith('.md') ? [join('docs', name)] : [])),
+];
+// Inside the package, so that the examples can import it by its name.
+const FOLDER = resolve('build/examples');
+
+const blocksOf = (page: string, language: string) =>
+  Array.from(
+    readFileSync(page, 'utf8').matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms')),
+    ([, code]) => code!,
+  );
+
+let compiled: { status: number | null; stdout: string };
+
+// A block that starts with a file's name is that file. A page's other blocks are one module together.
+beforeAll(() => {
+  rmSync(FOLDER, { recursive: true, force: true });
+  for (const page of PAGES) {
+    for (const code of blocksOf(page, 'ts')) {
+      const path = join(FOLDER, basename(page, '.md'), /^\/\/ (\S+\.ts)\n/.exec(code)?.[1] ?? 'index.ts');
+      mkdirSync(dirname(path), { recursive: true });
+      writeFileSync(path, code, { flag: 'a' });
+    }
+  }
+  const { compilerOptions } = JSON.parse(blocksOf('docs/tutorial.md', 'json')[0]!);
+  const options = { ...compilerOptions, rootDir: '.', outDir: 'out', declaration: true };
+  writeFileSync(join(FOLDER, 'tsconfig.json'), JSON.stringify({ compilerOptions: options }));
+  compiled = spawnSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', FOLDER], { encoding: 'utf8' });
+}, 180_000);
+
+async function serve(file: string) {
+  const [port, folder] = [await freePort(), scratchFolder()];
+  const env = { ...process.env, PORT: String(port), API_TOKEN: 'secret' };
+  const child = spawn(process.execPath, [join(FOLDER, 'out', file)], { cwd: folder.path, env, stdio: 'ignore' });
+  onTestFinished(() => {
+    child.kill();
+    folder.remove();
+  });
+  const call = clientFor(`http://127.0.0.1:${port}`);
+  await vi.waitFor(() => call('GET /'), { timeout: 30_000, interval: 100 });
+  return call;
+}
+
+test('every example compiles', () => {
+  expect(compiled).toMatchObject({ status: 0, stdout: '' });
+});
+
+test("the README's example runs", async () => {
+  const call = await serve('README/index.js');
+  expect((await call('POST /hello/', { form: 'name=Nest' })).body).toEqual({ message: 'Hello, Nest!' });
+});
+
+test("the tutorial's commands get the answers that it shows", async () => {
+  const call = await serve('tutorial/src/main.js');
+  const commands = [
+    ...blocksOf('docs/tutorial.md', 'sh')
+      .join('')
+      .matchAll(/^curl [\d.:]+(\S+)(?: -H 'Authorization: (.*?)')?(?: -d '(.*)')?\n# (.*)/gm),
+  ];
+  expect(commands).toHaveLength(4);
+  for (const [, path, authorization, form, answer] of commands) {
+    expect(
+      (await call(`${form ? 'POST' : 'GET'} ${path}`, { form, headers: authorization ? { authorization } : {} })).text,
+    ).toBe(answer);
+  }
+});
+
+test.each(['testing', 'forms', 'fields', 'serializers', 'viewsets', 'formats'])('the examples of %s run', (page) => {
+  expect(spawnSync(process.execPath, [join(FOLDER, 'out', page, 'index.js')], { encoding: 'utf8' })).toMatchObject({
+    status: 0,
+  });
+});
+
+test.each(PAGES)('the links of %s lead somewhere', (page) => {
+  const links = readFileSync(page, 'utf8').matchAll(/\]\((?!https?:)([^)#]+)(?:#([^)]+))?\)/g);
+  const isBroken = ([, path, anchor]: RegExpExecArray) => {
+    const target = join(dirname(page), path!);
+    if (!existsSync(target)) return true;
+    return (
+      anchor !== undefined &&
+      !new RegExp(`^#+ ${anchor.replaceAll('-', '[ -]')}$`, 'im').test(readFileSync(target, 'utf8'))
+    );
+  };
+  expect([...links].filter(isBroken).map(([link]) => link)).toEqual([]);
+});
