@@ -55,7 +55,8 @@ export { XMLRenderer } from './renderers/xml.renderer.js';
 export { YAMLRenderer } from './renderers/yaml.renderer.js';
 
 export { bindForm, type BoundForm } from './forms/bind-form.js';
-export { defineField, type Field, type FieldOptions } from './forms/field.js';
+export { defineField } from './forms/define-field.js';
+export type { Field, FieldOptions } from './forms/field.js';
 export { BooleanField } from './forms/fields/boolean.field.js';
 export { ChoiceField, MultipleChoiceField } from './forms/fields/choice.fields.js';
 export { DictField, JSONField, ListField } from './forms/fields/collection.fields.js';

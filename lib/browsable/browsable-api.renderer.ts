@@ -2,12 +2,14 @@ import { html, type Html } from '../renderers/html.js';
 import type { Renderer, RendererContext } from '../renderers/renderer.js';
 import { allowedEndpoints } from '../views/options.js';
 import { ViewRequest } from '../views/view-request.js';
+import type { Answer } from './answer.js';
 import { exchangePanel } from './exchange-panel.js';
-import { queryPanel, writePanels, type Answer } from './form-panels.js';
 import { layout, type Branding } from './layout.js';
 import { breadcrumbs, formatSwitch, ownUrl } from './navigation.js';
+import { queryPanel } from './query-panel.js';
 import { signInPage } from './sign-in.page.js';
 import { readSubmission } from './submission.js';
+import { writePanels } from './write-panels.js';
 
 export interface BrowsableAPIOptions {
   /** In the header and the tab of every page. */
@@ -31,8 +33,9 @@ export class BrowsableAPIRenderer implements Renderer {
 
   async render(data: unknown, context: RendererContext = {}): Promise<string> {
     const { request, response } = context;
-    if (!(request instanceof ViewRequest) || !response)
+    if (!(request instanceof ViewRequest) || !response) {
       throw new Error('The browsable API renders only the answer of a view.');
+    }
     if (data == null && response.status >= 300 && response.status < 400) return '';
 
     const answer = { request, data, submission: await readSubmission(request) };

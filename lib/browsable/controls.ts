@@ -68,58 +68,48 @@ export function controls(form: FormDescription, state: FormState): Fragment {
 }
 
 function control(slot: Slot, errors: unknown, state: FormState): Fragment {
-  const { field, value, name } = slot;
-  const isRepeated = field.type === 'list' && field.child && field.child.type !== 'file upload' && !field.child.choices;
-  if (isRepeated && slot.isQuery)
-    return input(
-      { ...slot, field: { ...field.child, required: false }, value: [value].flat()[0] },
-      allMessages(errors),
-    );
-  if (isRepeated) {
-    const values = value == null ? [] : [value].flat();
-    const placeholder = `(item${name.length})`;
-    const item = (key: string | number): Html =>
-      removable(
-        slot,
-        control(
-          {
-            ...slot,
-            field: field.child as FieldDescription,
-            value: childOf(values, key),
-            name: `${name}[${key}]`,
-            id: `${slot.id}-${key}`,
-            isItem: true,
-          },
-          isMessageList(errors) ? undefined : childOf(errors, key),
-          state,
-        ),
-      );
-    const isRecursive = state.ancestors?.some((form) => form === field.child?.form?.());
-    return repeater(
-      slot,
-      values.map((_, index) => item(index)),
-      !isRecursive && item(placeholder),
-      placeholder,
-      messagesOf(errors),
-    );
-  }
-  if (!field.form) return input(slot, allMessages(errors));
+  const { type, child, form } = slot.field;
+  if (form) return objectControl(slot, form(), errors, state);
+  // Files and choices have a control that holds several.
+  const isRepeated = type === 'list' && child && child.type !== 'file upload' && !child.choices;
+  return isRepeated ? listControl(slot, child, errors, state) : input(slot, allMessages(errors));
+}
 
-  const form = field.form();
+function listControl(slot: Slot, child: FieldDescription, errors: unknown, state: FormState): Html {
+  const values = slot.value == null ? [] : [slot.value].flat();
+  if (slot.isQuery) {
+    return input({ ...slot, field: { ...child, required: false }, value: values[0] }, allMessages(errors));
+  }
+
+  const item = (key: string | number): Html => {
+    const place = { name: `${slot.name}[${key}]`, id: `${slot.id}-${key}`, isItem: true };
+    const own = isMessageList(errors) ? undefined : childOf(errors, key);
+    return removable(slot, control({ ...slot, ...place, field: child, value: childOf(values, key) }, own, state));
+  };
+  // The script puts an index in its place. A longer name is a deeper list, whose own placeholder must differ.
+  const placeholder = `(item${slot.name.length})`;
+  // A blank item of a form that nests itself would hold another, without end.
+  const isRecursive = state.ancestors?.some((form) => form === child.form?.());
+  const items = values.map((_, index) => item(index));
+  return repeater(slot, items, !isRecursive && item(placeholder), placeholder, messagesOf(errors));
+}
+
+function objectControl(slot: Slot, form: FormDescription, errors: unknown, state: FormState): Fragment {
+  const { field, value, name, label, isItem, isQuery } = slot;
   const nested = (values: unknown): Fragment => controls(form, { ...state, values, errors, prefix: `${name}.` });
-  const isRecursive = state.ancestors?.includes(form) && !slot.isItem;
-  if ((field.required && !field.allowNull && !isRecursive) || slot.isQuery) {
-    return html`<fieldset class="field group"><legend${slot.isItem && html` class="unseen"`}>${slot.label}</legend>${!(slot.isQuery && isRecursive) && nested(value)}</fieldset>`;
+  const isRecursive = state.ancestors?.includes(form) && !isItem;
+  if (isQuery || (field.required && !field.allowNull && !isRecursive)) {
+    return (
+      !isRecursive &&
+      html`<fieldset class="field group">
+      <legend${isItem && html` class="unseen"`}>${label}</legend>${nested(value)}
+      </fieldset>`
+    );
   }
   // An optional object is a list of at most one, since blank controls would send it.
   const item = (values: unknown): Html => removable(slot, html`<div class="field">${nested(values)}</div>`);
-  return repeater(
-    slot,
-    isRecord(value) ? [item(value)] : [],
-    !isRecursive && item(undefined),
-    '(single)',
-    isRecord(value) ? [] : messagesOf(errors),
-  );
+  const [items, messages] = isRecord(value) ? [[item(value)], []] : [[], messagesOf(errors)];
+  return repeater(slot, items, !isRecursive && item(undefined), '(single)', messages);
 }
 
 function removable({ label }: Slot, content: Fragment): Html {

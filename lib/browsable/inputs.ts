@@ -87,7 +87,7 @@ function element(slot: Slot, common: Attributes): Html {
   const multiple = field.type === 'list' || field.type === 'multiple choice';
   const choices = field.type === 'boolean' ? YES_OR_NO : item.choices;
   const texts = textsOf(slot);
-  if (choices)
+  if (choices) {
     return select(
       choices,
       texts,
@@ -96,6 +96,7 @@ function element(slot: Slot, common: Attributes): Html {
         (isQuery || texts.length === 0 || Boolean(field.allowNull || field.allowBlank)) &&
         (isQuery ? 'Any' : '—'),
     );
+  }
 
   const text = texts.at(-1) ?? '';
   // An <input> drops line breaks, and a <textarea> drops one that comes first.
@@ -145,8 +146,9 @@ function textsOf({ field, value, isTyped }: Slot): string[] {
     const { expanded } = field.child ?? field;
     const item = expanded && isRecord(given) ? given[expanded.key] : given;
     const instant = field.type === 'datetime' && (typeof item === 'string' ? readDateTime(item) : item);
-    if (instant instanceof Date && !Number.isNaN(instant.getTime()))
+    if (instant instanceof Date && !Number.isNaN(instant.getTime())) {
       return instant.toISOString().replace(/(?:\.000)?Z$/, '');
+    }
     if (field.type === 'boolean' && readBoolean(item) !== undefined) return String(readBoolean(item));
     return typeof item === 'string' ? item : toJson(item);
   });

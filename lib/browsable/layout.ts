@@ -47,8 +47,9 @@ function account(request: ViewRequest): Fragment {
   const next = ownUrl(request);
   const hasSession = request.session?.[USER_ID] !== undefined;
   const { users } = request.environment;
-  if (!request.isAuthenticated())
+  if (!request.isAuthenticated()) {
     return signIn && html`<a class="button" href="${withQuery(signIn, { next })}">Sign in</a>`;
+  }
   return html`<div class="row">
     <span class="user">${users.name(request.user) ?? 'Signed in'}</span>
     ${signOut && hasSession && html`<form method="post" action="${withQuery(signOut, { next })}"><button class="button">Sign out</button></form>`}

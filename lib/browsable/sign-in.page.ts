@@ -2,8 +2,8 @@ import { splitUrl } from '../http/native.js';
 import { isRecord } from '../http/records.js';
 import { isMessageList, NON_FIELD_ERRORS } from '../http/validation-error.js';
 import { attributes, html, type Html } from '../renderers/html.js';
+import { errorsOf, type Answer } from './answer.js';
 import { alert } from './controls.js';
-import { errorsOf, type Answer } from './form-panels.js';
 import { ownUrl } from './navigation.js';
 
 export function signInPage(answer: Answer): Html {

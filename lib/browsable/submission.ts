@@ -35,8 +35,9 @@ export async function readSubmission(request: ViewRequest): Promise<Submission |
     !isSecret(field) && !field.readOnly && field.type !== 'file upload';
   const shown = (item: unknown): unknown => (form && isRecord(item) ? pick(item, form, keep) : item);
   const typed = Array.isArray(nested) ? nested.map(shown) : shown(nested);
-  if (isForm && form && isRecord(typed))
+  if (isForm && form && isRecord(typed)) {
     return { typed, values: typeTextDeeply(typed, form, new Binding({ partial: true }, 'form')) };
+  }
 
   const text = bytes?.toString() ?? '';
   const mentionsSecret = form && secretNames(form).some((name) => text.includes(name));

@@ -1,17 +1,16 @@
 import type { Data } from '../http/records.js';
 import type { Binding } from './binding.js';
-import { pick, type FieldDescription } from './description.js';
+import type { FieldDescription } from './description.js';
 import { DtoProperty, type NestedForms } from './dto/dto-property.js';
-import { checkRules, rulesOf, type PropertyRules } from './dto/rules.js';
+import { rulesOf, type PropertyRules } from './dto/rules.js';
 import { declaredFields, type FieldSpec } from './field.js';
-import type { FormPlan, OutputContext } from './form.js';
+import type { FormClass, FormPlan, OutputContext } from './form.js';
 import { findHooks, type Hooks } from './hooks.js';
-import { andThen, Refusal, type Outcome } from './outcome.js';
-import { outputOf, readOutputs, representOutputs, type Output } from './output.js';
+import { andThen, type Outcome } from './outcome.js';
+import { planOutput } from './output.js';
+import { planSteps } from './plan-steps.js';
 import { runSteps, type Step } from './steps.js';
-import { unrollOutputs, unrollSteps } from './unroll.js';
-
-export type FormClass = new () => object;
+import { unrollSteps } from './unroll.js';
 
 /** What a `ModelSerializer` adds to its form. */
 export interface PlanExtension {
@@ -103,73 +102,23 @@ export class ClassPlan implements FormPlan {
   // In between, the object carries its fields' input.
   #createNested(data: Data, binding: Binding): Data {
     const object = this.#create(data, binding);
-    for (const { name, takes } of this.#steps)
+    for (const { name, takes } of this.#steps) {
       if (takes === 'input' && Object.hasOwn(data, name)) object[name] = data[name];
+    }
     return object;
   }
 
   #checkNested(object: Data, binding: Binding): Outcome {
     const input = { ...object };
-    for (const key of Object.keys(object))
+    for (const key of Object.keys(object)) {
       if (!this.#properties.has(key) || object[key] === undefined) delete object[key];
+    }
     return this.#run(object, input, binding);
   }
 }
 
 function classOf(object: object): FormClass {
   return ((Object.getPrototypeOf(object) as object | null)?.constructor ?? Object) as FormClass;
-}
-
-function planSteps(
-  form: FormClass,
-  specs: ReadonlyMap<string, FieldSpec>,
-  properties: readonly DtoProperty[],
-  hooks: Hooks,
-  ruleSets: readonly (ReadonlyMap<string, PropertyRules> | undefined)[],
-  checks: readonly Step[] = [],
-): Step[] {
-  const writable = [...specs].filter(([, { description }]) => !description.readOnly);
-  const rulesFor = (name: string): Step[] =>
-    ruleSets
-      .flatMap((rules) => rules?.get(name) ?? [])
-      .map((rules) => ({
-        name,
-        takes: 'cleaned',
-        run: (value, binding, cleaned) => (value == null ? undefined : checkRules(rules, value, cleaned, binding)),
-      }));
-  const hooksFor = (name: string): Step[] =>
-    [hooks.byField.get(name) ?? [], checks.filter((check) => check.name === name)].flat();
-
-  const fieldSteps = writable.map(([name, spec]) => fieldStep(form, name, spec));
-  // class-validator's rules may read any other property, so where there are some, every field is cleaned first.
-  if (properties.length === 0 && writable.every(([name]) => rulesFor(name).length === 0)) {
-    return fieldSteps.flatMap((step) => [step, ...hooksFor(step.name)]);
-  }
-  return [
-    ...fieldSteps,
-    ...writable.flatMap(([name]) => [...rulesFor(name), ...hooksFor(name)]),
-    ...properties.flatMap((property) => [
-      property.step,
-      ...hooksFor(property.name).map((step) => ({ ...step, key: property.key })),
-    ]),
-  ];
-}
-
-/** A property's initial value is its field's default. */
-function fieldStep(form: FormClass, name: string, { clean }: FieldSpec): Step {
-  const initialValue = (): unknown => Object.getOwnPropertyDescriptor(new form(), name)?.value;
-  if (initialValue() === undefined) return { name, takes: 'input', run: clean };
-  return {
-    name,
-    takes: 'input',
-    run(input, binding) {
-      const isAbsent = input === undefined || (input === '' && binding.source !== undefined);
-      if (!isAbsent) return clean(input, binding);
-      const outcome = clean(input, binding);
-      const isValue = outcome !== undefined && !(outcome instanceof Refusal);
-      return isValue ? outcome : binding.partial ? undefined : initialValue();
-    },
-  };
 }
 
 /** Skips the class's constructor, which would define every declared property as undefined. */
@@ -187,21 +136,4 @@ function instanceMaker(form: FormClass, properties: readonly DtoProperty[]): (da
     for (const key of Object.keys(object)) if (!names.has(key) || object[key] === undefined) delete object[key];
     return object;
   };
-}
-
-function planOutput(
-  form: FormClass,
-  specs: ReadonlyMap<string, FieldSpec>,
-  properties: readonly DtoProperty[],
-): FormPlan['represent'] {
-  const outputs: Output[] = [...specs]
-    .filter(([, { description }]) => !description.writeOnly)
-    .map(([name, spec]) => outputOf(form.prototype as object, name, spec));
-  for (const { name, key, description } of properties) {
-    const alone = { name: form.name, fields: new Map([['value', description]]) };
-    const represent = (value: unknown): unknown => pick({ value }, alone).value;
-    if (!description.writeOnly) outputs.push({ name: key, read: (object) => (object as Data)[name], represent });
-  }
-  const loop = (values: unknown[], context: OutputContext): Data => representOutputs(outputs, values, context);
-  return unrollOutputs(outputs, loop) ?? ((object, context) => loop(readOutputs(outputs, object, context), context));
 }

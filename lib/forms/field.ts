@@ -1,6 +1,6 @@
 import type { TextSource } from '../http/text-source.js';
 import type { Binding } from './binding.js';
-import type { FieldDescription, FieldType, Widget } from './description.js';
+import type { FieldDescription, Widget } from './description.js';
 import type { FormContext, OutputContext } from './form.js';
 import { andThen, attempt, inOrder, Refusal, type Outcome } from './outcome.js';
 
@@ -174,32 +174,6 @@ function withValidators<T>(
       );
       return andThen(pending, () => (refusals.length > 0 ? Refusal.all(refusals) : value));
     });
-}
-
-/** A kind of field of the app's own. */
-export interface FieldDefinition<T> {
-  /** For OPTIONS, the browsable API and OpenAPI. `string` by default. */
-  type?: FieldType;
-  /** Turns input, never null or absent, into the cleaned value, or throws `ValidationError`. */
-  clean(input: unknown, context: FormContext): T | Promise<T>;
-  /** Turns a value, never null, into data. */
-  serialize?(value: T, context: FormContext): unknown;
-}
-
-/** Makes a field that takes the usual options, and those that `Options` adds. */
-export function defineField<T, Options extends object = object>(
-  define: (options: Partial<Options> & FieldOptions<T>) => FieldDefinition<T>,
-): (options?: Options & FieldOptions<T>) => Field<T> {
-  return (options = {} as Options) => {
-    const definition = define(options);
-    const { type = 'string' } = definition;
-    return createField<T>(options, {
-      description: { type },
-      shape: type === 'list' ? 'list' : type === 'nested object' ? 'object' : 'text',
-      parse: (input, binding) => attempt(() => definition.clean(input, binding)),
-      represent: (value, context) => (definition.serialize ? definition.serialize(value as T, context) : value),
-    });
-  };
 }
 
 /** The name that Django REST framework's messages give a value's type. */

@@ -8,6 +8,8 @@ import type { Outcome } from './outcome.js';
 /** A class of fields, a class-validator DTO, or a Standard Schema such as Zod's. */
 export type Form<T = unknown> = (new () => T) | StandardSchema<T>;
 
+export type FormClass = new () => object;
+
 export interface StandardSchema<T = unknown> {
   readonly '~standard': {
     readonly version: 1;

@@ -1,6 +1,9 @@
 import type { Data } from '../http/records.js';
+import { pick } from './description.js';
+import type { DtoProperty } from './dto/dto-property.js';
 import type { FieldSpec } from './field.js';
-import type { OutputContext } from './form.js';
+import type { FormClass, FormPlan, OutputContext } from './form.js';
+import { unrollOutputs } from './unroll.js';
 
 /** One key of a form's output. */
 export interface Output {
@@ -10,7 +13,7 @@ export interface Output {
   readonly represent: FieldSpec['represent'];
 }
 
-export function outputOf(form: object, name: string, field: FieldSpec): Output {
+function outputOf(form: object, name: string, field: FieldSpec): Output {
   const { source, default: fallback } = field.description;
   const path = source === '*' ? [] : (source ?? name).split('.');
   const isDirect = source === undefined && fallback === undefined;
@@ -27,16 +30,33 @@ function step(holder: unknown, key: string): unknown {
   return typeof value === 'function' ? value.call(holder) : value;
 }
 
-export function readOutputs(outputs: readonly Output[], object: object, context: OutputContext): unknown[] {
+function readOutputs(outputs: readonly Output[], object: object, context: OutputContext): unknown[] {
   return outputs.map(({ name, read }) => (read ? read(object, context) : (object as Data)[name]));
 }
 
 /** A value that the object lacks is left out. */
-export function representOutputs(outputs: readonly Output[], values: unknown[], context: OutputContext): Data {
+function representOutputs(outputs: readonly Output[], values: unknown[], context: OutputContext): Data {
   const data: Data = {};
   outputs.forEach(({ name, represent }, index) => {
     const value = values[index];
     if (value !== undefined) data[name] = value === null ? null : represent(value, context);
   });
   return data;
+}
+
+export function planOutput(
+  form: FormClass,
+  specs: ReadonlyMap<string, FieldSpec>,
+  properties: readonly DtoProperty[],
+): FormPlan['represent'] {
+  const outputs: Output[] = [...specs]
+    .filter(([, { description }]) => !description.writeOnly)
+    .map(([name, spec]) => outputOf(form.prototype as object, name, spec));
+  for (const { name, key, description } of properties) {
+    const alone = { name: form.name, fields: new Map([['value', description]]) };
+    const represent = (value: unknown): unknown => pick({ value }, alone).value;
+    if (!description.writeOnly) outputs.push({ name: key, read: (object) => (object as Data)[name], represent });
+  }
+  const loop = (values: unknown[], context: OutputContext): Data => representOutputs(outputs, values, context);
+  return unrollOutputs(outputs, loop) ?? ((object, context) => loop(readOutputs(outputs, object, context), context));
 }

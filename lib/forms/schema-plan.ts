@@ -82,11 +82,12 @@ export class SchemaPlan implements FormPlan {
       const result = await validate(part, data[name]);
       if (result instanceof Refusal) return result;
       const { value, issues } = result as Result;
-      if (issues)
+      if (issues) {
         return toRefusal(
           issues.map((issue) => ({ ...issue, path: [name, ...(issue.path ?? [])] })),
           binding,
         );
+      }
       setOwn(cleaned, name, value);
     }
     return cleaned;

@@ -86,8 +86,9 @@ function decode(text: string | undefined, ordering: readonly Ordering[]): Cursor
     const [signature, isBackwards, ...position] = JSON.parse(Buffer.from(text, 'base64url').toString()) as unknown[];
     const isPosition =
       position.length === ordering.length && position.every((value) => value === null || typeof value !== 'object');
-    if (signature === signatureOf(ordering) && isPosition)
+    if (signature === signatureOf(ordering) && isPosition) {
       return { position: position as Position, isBackwards: isBackwards === true };
+    }
   } catch {
     // Not JSON, or not a list.
   }

@@ -23,7 +23,7 @@ export class YAMLParser extends BufferedParser {
     let content: ParsedNode | undefined;
     for (const { contents, errors, warnings, range } of new Composer(CORE_SCHEMA).compose(tokens(text, limits), true)) {
       const fault = errors[0] ?? warnings.find(({ code }) => code === 'TAG_RESOLVE_FAILED');
-      if (fault) throw syntaxError('YAML', fault.message, text, fault.pos[0]);
+      if (fault) throw faultAt(text, fault.pos[0], fault.message);
       if (!contents || (isScalar(contents) && contents.source === '' && contents.value === null)) continue;
       if (content) throw syntaxError('YAML', 'a second document starts', text, range[0]);
       content = contents;
@@ -32,12 +32,19 @@ export class YAMLParser extends BufferedParser {
   }
 }
 
+/** Text copied from a web page can hold a space that YAML does not take for one, and that nobody can see. */
+function faultAt(text: string, offset: number, problem: string): Error {
+  const [line = ''] = text.slice(text.lastIndexOf('\n', offset) + 1).split('\n', 1);
+  const hint = line.includes('\u00a0') ? ' (the line has a no-break space, U+00A0)' : '';
+  return syntaxError('YAML', problem + hint, text, offset);
+}
+
 /** Stops at the first stray token or runaway nesting, before the recursive composer meets it. */
 function* tokens(text: string, limits: Limits): Generator<CST.Token> {
   const parser = new Parser();
   for (const lexeme of new Lexer().lex(text)) {
     for (const token of parser.next(lexeme)) {
-      if (token.type === 'error') throw syntaxError('YAML', token.message, text, token.offset);
+      if (token.type === 'error') throw faultAt(text, token.offset, token.message);
       yield token;
     }
     // Besides the collections, the stack holds the document and a scalar.

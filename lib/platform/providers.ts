@@ -51,8 +51,9 @@ export class Providers {
 
   async #build(type: Type, host: ModuleRef | undefined): Promise<unknown> {
     const provider = (host && this.#lookUp(type, host, true)) ?? this.#lookUp(type, this.moduleRef, false);
-    if (provider === SCOPED)
+    if (provider === SCOPED) {
       throw new Error('it is request-scoped or transient. It is given the request, so make it a singleton.');
+    }
     if (provider !== undefined) return provider;
     if (type.length > 0 && !Reflect.hasMetadata('design:paramtypes', type)) {
       throw new Error('its constructor takes arguments. Add @Injectable(), or pass an instance.');

@@ -34,7 +34,7 @@ export interface RouteOrder {
 const listOf = (name: string, target: object): unknown[] => (Reflect.getMetadata(name, target) ?? []) as unknown[];
 
 /** Defined afresh, so that it comes last among the prototype's keys. */
-export function defineMethod(prototype: object, key: string, value: unknown): void {
+function defineMethod(prototype: object, key: string, value: unknown): void {
   Reflect.deleteProperty(prototype, key);
   Object.defineProperty(prototype, key, { value, writable: true, configurable: true });
 }
@@ -81,11 +81,13 @@ function describeFunction({ controller, key, run: original }: ControllerMethod, 
   recordOwner(run, controller);
   define(PATH_METADATA, order.path);
   define(METHOD_METADATA, RequestMethod[order.httpMethod as keyof typeof RequestMethod]);
-  if (order.defaultStatus && !Reflect.hasMetadata(HTTP_CODE_METADATA, run))
+  if (order.defaultStatus && !Reflect.hasMetadata(HTTP_CODE_METADATA, run)) {
     define(HTTP_CODE_METADATA, order.defaultStatus);
+  }
   define(GUARDS_METADATA, [...listOf(GUARDS_METADATA, run), order.lastGuard]);
-  if (order.lastInterceptor)
+  if (order.lastInterceptor) {
     define(INTERCEPTORS_METADATA, [...listOf(INTERCEPTORS_METADATA, run), order.lastInterceptor]);
+  }
   // Nest tries filters from the end of this list.
   const own = [controller, run].flatMap((target) => listOf(EXCEPTION_FILTERS_METADATA, target));
   define(EXCEPTION_FILTERS_METADATA, [filters.last, ...own, filters.first]);

@@ -42,8 +42,9 @@ function flatten(value: Json, path: string | undefined, row: Map<string, string>
     return row;
   }
   let column = path ?? 'value';
-  if (row.size === MAX_COLUMNS || column.length > MAX_COLUMN_NAME)
+  if (row.size === MAX_COLUMNS || column.length > MAX_COLUMN_NAME) {
     throw new NotAcceptable('The data is too wide to be written as CSV.');
+  }
   // The key "a.b" and the path a → b spell the same column.
   if (row.has(column)) column += `#${row.size}`;
   return row.set(column, typeof value === 'object' ? '' : String(value));

@@ -1,6 +1,8 @@
 import { STATUS_CODES } from 'node:http';
+import { HTTP_CODE_METADATA } from '@nestjs/common/constants.js';
 import { defaultExceptionHandler, problemDetails } from '../http/exception-handlers.js';
 import type { App, Endpoint } from '../views/view.js';
+import type { Operation, ViewOperation } from './requests.js';
 import type { Schema, Schemas } from './schemas.js';
 import { isOpen } from './security.js';
 
@@ -26,13 +28,30 @@ function response(status: number, mediaTypes: readonly string[], schema: Schema 
 const mediaTypesOf = ({ renderers }: Endpoint): string[] =>
   renderers.filter(({ format }) => format !== 'api').map(({ mediaType }) => mediaType);
 
-/** `status` is the one that Nest would send. A function view chooses its own as it runs, so the usual ones are listed. */
-export function successesOf(
-  endpoint: Endpoint,
-  status: number,
+export function describeResponses(
+  operation: Operation,
+  { endpoint, method }: ViewOperation,
   path: PathFacts,
+  app: App,
   schemas: Schemas,
-): Record<string, Schema> {
+): void {
+  const decorated = [endpoint.handler.controller, method].flatMap((target) =>
+    Object.keys((Reflect.getMetadata('swagger/apiResponse', target) as object | undefined) ?? {}),
+  );
+  // Swagger adds one bare status to those that the app's decorators name. Ours takes its place.
+  const own = Object.entries(operation.responses).filter(([code]) => decorated.includes(code) || !code.startsWith('2'));
+  const status =
+    (Reflect.getMetadata(HTTP_CODE_METADATA, method) as number | undefined) ??
+    (endpoint.handler.httpMethod === 'POST' ? 201 : 200);
+  operation.responses = {
+    ...(!decorated.some((code) => code.startsWith('2')) && successesOf(endpoint, status, path, schemas)),
+    ...errorsOf(endpoint, operation.requestBody !== undefined, path, app, schemas),
+    ...Object.fromEntries(own),
+  };
+}
+
+/** `status` is the one that Nest would send. A function view chooses its own as it runs, so the usual ones are listed. */
+function successesOf(endpoint: Endpoint, status: number, path: PathFacts, schemas: Schemas): Record<string, Schema> {
   const { httpMethod, view, choices } = endpoint.handler;
   const choosesStatus = view.unwrapped !== undefined && status === 200;
   const usual = httpMethod === 'DELETE' ? 204 : httpMethod === 'POST' ? 201 : undefined;
@@ -57,7 +76,7 @@ export function successesOf(
   return Object.fromEntries(statuses.map((each) => response(each, mediaTypesOf(endpoint), schema)));
 }
 
-export function errorsOf(
+function errorsOf(
   endpoint: Endpoint,
   hasBody: boolean,
   path: PathFacts,

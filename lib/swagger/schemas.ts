@@ -93,10 +93,12 @@ export class Schemas {
     const choice = values && { ...(kinds.size === 1 && { type: [...kinds][0] }), enum: [...new Set(values)] };
     if (type === 'choice') return choice ?? {};
     if (type === 'multiple choice') return { type: 'array', items: choice };
-    if (type === 'list')
+    if (type === 'list') {
       return { type: 'array', items: child ? this.field(child, use) : {}, minItems: minLength, maxItems: maxLength };
-    if (type === 'nested object')
+    }
+    if (type === 'nested object') {
       return { type: 'object', additionalProperties: child ? this.field(child, use) : true };
+    }
     if (type === 'file upload' && use === 'Response') return { type: 'string' };
 
     const isNumber = type === 'integer' || type === 'float';

@@ -9,8 +9,9 @@ import type { Schema } from './schemas.js';
 
 function schemeOf(authenticator: Authenticator): [name: string, scheme: Schema] | undefined {
   if (authenticator instanceof BasicAuthentication) return ['basicAuth', { type: 'http', scheme: 'basic' }];
-  if (authenticator instanceof SessionAuthentication)
+  if (authenticator instanceof SessionAuthentication) {
     return ['cookieAuth', { type: 'apiKey', in: 'cookie', name: 'connect.sid' }];
+  }
   if (!(authenticator instanceof TokenAuthentication)) return undefined;
   const { keyword } = authenticator;
   if (keyword.toLowerCase() === 'bearer') return ['bearerAuth', { type: 'http', scheme: 'bearer' }];

@@ -14,8 +14,9 @@ export class LimiterStore implements ThrottleStore {
 
   async increment(key: string, windowSeconds: number): Promise<ThrottleCount> {
     let limiter = this.#limiters.get(windowSeconds);
-    if (!limiter)
+    if (!limiter) {
       this.#limiters.set(windowSeconds, (limiter = this.create({ points: 1, duration: windowSeconds, keyPrefix: '' })));
+    }
     // Unlike `consume`, a penalty only counts, which leaves the limit to the throttle.
     const { consumedPoints, msBeforeNext } = await limiter.penalty(key);
     return { count: consumedPoints, secondsLeft: msBeforeNext / 1000 };

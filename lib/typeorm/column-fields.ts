@@ -1,4 +1,3 @@
-import type { EntityMetadata } from 'typeorm';
 import type { Field, FieldOptions } from '../forms/field.js';
 import { BooleanField } from '../forms/fields/boolean.field.js';
 import { ChoiceField } from '../forms/fields/choice.fields.js';
@@ -7,9 +6,8 @@ import { DateField, DateTimeField, TimeField } from '../forms/fields/date.fields
 import { DecimalField, FloatField, IntegerField } from '../forms/fields/number.fields.js';
 import { CharField, IPAddressField, RegexField, UUIDField } from '../forms/fields/text.fields.js';
 import { ValidationError } from '../http/validation-error.js';
+import type { Column } from './metadata.js';
 import { isSqlite } from './transactions.js';
-
-export type Column = EntityMetadata['columns'][number];
 
 type Options = Omit<FieldOptions<never>, 'initial'> & { allowBlank?: boolean };
 
@@ -70,7 +68,7 @@ function fitsFloat(value: string): void {
   }
 }
 
-export function isComputed(column: Column): boolean {
+function isComputed(column: Column): boolean {
   const { isGenerated, isCreateDate, isUpdateDate, isDeleteDate, isVersion, isVirtualProperty, asExpression } = column;
   return (
     isGenerated ||

@@ -5,8 +5,9 @@ import type { FieldSpec } from '../forms/field.js';
 import { Refusal, type Outcome } from '../forms/outcome.js';
 import type { Step } from '../forms/steps.js';
 import { isRecord, type Data } from '../http/records.js';
-import { columnField, type Column } from './column-fields.js';
+import { columnField } from './column-fields.js';
 import { faultOf } from './database-faults.js';
+import type { Column } from './metadata.js';
 
 const SIZE_CODES = /^(?:max|min)_/;
 

@@ -1,7 +1,8 @@
 import type { EntityMetadata } from 'typeorm';
-import { ClassPlan, type FormClass } from '../forms/class-plan.js';
+import { ClassPlan } from '../forms/class-plan.js';
 import { rulesOf } from '../forms/dto/rules.js';
 import { createField, declaredFields, type FieldSpec } from '../forms/field.js';
+import type { FormClass } from '../forms/form.js';
 import type { Data } from '../http/records.js';
 import { columnField } from './column-fields.js';
 import { Constraints } from './constraints.js';
@@ -41,8 +42,9 @@ export function planModel(
     );
   };
   const override = (field: string, spec: FieldSpec): FieldSpec => {
-    if (readOnly.includes(field))
+    if (readOnly.includes(field)) {
       return { ...spec, description: { ...spec.description, readOnly: true, required: false } };
+    }
     const [source = ''] = (spec.description.source ?? field).split('.');
     const relation =
       metadata.findRelationWithPropertyPath(source) ??

@@ -8,11 +8,10 @@ import { Refusal, type Outcome } from '../forms/outcome.js';
 import { planOf } from '../forms/plan.js';
 import { isRecord, type Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
-import { valueField, type Column } from './column-fields.js';
+import { valueField } from './column-fields.js';
+import { holdsMany, type Column, type Relation } from './metadata.js';
 import type { Where } from './row-selection.js';
 import { TypeOrmStorage, type RelationTree } from './typeorm.storage.js';
-
-export type Relation = EntityMetadata['relations'][number];
 
 export interface RelationOptions<Related = Data> {
   /** The rows that this request may link to. All rows by default. */
@@ -31,8 +30,6 @@ const fail = failWith(
   },
 );
 
-export const isToMany = ({ isOneToMany, isManyToMany }: Relation): boolean => isOneToMany || isManyToMany;
-
 /** Keys in, and rows in the cleaned data. For a foreign key's own column (`asKey`) the cleaned value is the key. */
 export function relationField(
   relation: Relation,
@@ -49,8 +46,9 @@ export function relationField(
   const findRows = async (inputs: readonly unknown[], { request }: Binding): Promise<Outcome> => {
     const odd = inputs.find((input) => typeof input !== 'string' && typeof input !== 'number');
     if (odd !== undefined) return fail('incorrect_type', { data_type: odd === null ? 'NoneType' : typeNameOf(odd) });
-    if (options.scope && !request)
+    if (options.scope && !request) {
       throw new Error(`The scope of ${relation.propertyName} needs a request: bind(data, { request }).`);
+    }
 
     const keys = inputs.map((input) => storage.parseKey(String(input).trim()));
     const filters = { [primaryKey]: [...new Set(keys)].filter((key) => key !== undefined) };
@@ -72,7 +70,7 @@ export function relationField(
   };
   const one: FieldDescription = { type, format, expanded, required: true };
   const readOnly = isReadOnly || relation.isOneToOneNotOwner;
-  if (isToMany(relation)) {
+  if (holdsMany(relation)) {
     return createField(
       { readOnly, required: false },
       {

@@ -1,7 +1,7 @@
 import type { EntityMetadata, FindOptionsWhere, ObjectLiteral, Repository, SelectQueryBuilder } from 'typeorm';
 import { isPlainRecord, isRecord } from '../http/records.js';
 import type { Ordering, Position, RowQuery } from '../pagination/row-source.js';
-import type { Column } from './column-fields.js';
+import type { Column } from './metadata.js';
 import { isSqlite } from './transactions.js';
 
 /** A `where` of TypeORM's `find`. A list matches any of its entries, so an empty one matches no row. */
@@ -94,8 +94,9 @@ export class RowSelection<Row extends ObjectLiteral> {
   }
 
   #applyScope(scope: Where<Row>): void {
-    if (hasHole(scope))
+    if (hasHole(scope)) {
       throw new Error(`A scope of ${this.#metadata.name} holds undefined or null, which would match every row.`);
+    }
     if (Array.isArray(scope) && scope.length === 0) this.builder.andWhere('1 = 0');
     else this.builder.setFindOptions({ where: scope, loadEagerRelations: false });
   }
@@ -116,8 +117,9 @@ export class RowSelection<Row extends ObjectLiteral> {
 
   #contains(path: string, term: string): string {
     const text = `CAST(${this.target(path).sql} AS TEXT)`;
-    if (!this.#isSqlite)
+    if (!this.#isSqlite) {
       return `LOWER(${text}) LIKE LOWER(${this.#bind(`%${term.replace(/[!%_]/g, '!$&')}%`)}) ESCAPE '!'`;
+    }
     // SQLite's LIKE folds only ASCII letters, so each letter's cases are spelled out for GLOB.
     const pattern = term.replace(/[\p{L}*?[]/gu, (character) => {
       const cases = [character, character.toLowerCase(), character.toUpperCase()].filter(

@@ -1,7 +1,7 @@
 import type { EntityManager, EntityMetadata, FindOneOptions, ObjectLiteral } from 'typeorm';
 import { NotFound } from '../http/exceptions.js';
 import { assignDefined, isPlainRecord, type Data } from '../http/records.js';
-import { isToMany } from './relation-fields.js';
+import { holdsMany } from './metadata.js';
 import { isSqlite } from './transactions.js';
 
 // TypeORM unlinks with one OR for each row, and SQLite limits an expression's depth.
@@ -45,10 +45,11 @@ export async function updateRow(
 function assignColumns(row: ObjectLiteral, metadata: EntityMetadata, values: Data): void {
   for (const [name, value] of Object.entries(values)) {
     const relation = metadata.findRelationWithPropertyPath(name);
-    if (relation && isToMany(relation)) continue;
+    if (holdsMany(relation)) continue;
     // A relation and its foreign key's column are two properties for one value; the one that is not given follows.
-    for (const column of relation?.joinColumns ?? [])
+    for (const column of relation?.joinColumns ?? []) {
       if (!column.isVirtual && !(column.propertyName in values)) delete row[column.propertyName];
+    }
     const isEmbedded = isPlainRecord(value) && metadata.findEmbeddedWithPropertyPath(name);
     row[name] = isEmbedded ? Object.assign((row[name] as object | undefined) ?? {}, value) : value;
   }
@@ -57,7 +58,7 @@ function assignColumns(row: ObjectLiteral, metadata: EntityMetadata, values: Dat
 /** Makes each to-many relation among the values hold exactly those rows. */
 async function link(manager: EntityManager, metadata: EntityMetadata, row: ObjectLiteral, values: Data): Promise<void> {
   for (const relation of metadata.relations.filter(
-    (each) => isToMany(each) && Array.isArray(values[each.propertyName]),
+    (each) => holdsMany(each) && Array.isArray(values[each.propertyName]),
   )) {
     const links = manager.createQueryBuilder().relation(metadata.target, relation.propertyPath).of(row);
     const byKey = (rows: ObjectLiteral[]): Map<string, ObjectLiteral> =>

@@ -7,8 +7,9 @@ import { assignDefined } from '../http/records.js';
 import { invalidCursor } from '../pagination/cursor.pagination.js';
 import type { Position, RowQuery } from '../pagination/row-source.js';
 import type { Storage } from '../viewsets/storage.js';
-import { valueField, type Column } from './column-fields.js';
+import { valueField } from './column-fields.js';
 import { faultOf } from './database-faults.js';
+import { holdsMany, type Column } from './metadata.js';
 import { RowSelection, type Where } from './row-selection.js';
 import { inTransaction, prepareTransactions } from './transactions.js';
 
@@ -41,8 +42,9 @@ export class TypeOrmStorage<Row extends ObjectLiteral> implements Storage<Row, W
 
   get #keyColumn(): Column {
     const { primaryColumns, name } = this.repository.metadata;
-    if (primaryColumns.length !== 1)
+    if (primaryColumns.length !== 1) {
       throw new Error(`${name} needs a primary key of one column to be listed or related to.`);
+    }
     return primaryColumns[0] as Column;
   }
 
@@ -113,10 +115,7 @@ export class TypeOrmStorage<Row extends ObjectLiteral> implements Storage<Row, W
 
   async #load(keys: readonly unknown[]): Promise<Map<string, Row>> {
     const { metadata } = this.repository;
-    const isToMany = (name: string): boolean => {
-      const relation = metadata.findRelationWithPropertyPath(name);
-      return Boolean(relation?.isOneToMany || relation?.isManyToMany);
-    };
+    const isToMany = (name: string): boolean => holdsMany(metadata.findRelationWithPropertyPath(name));
     const entries = Object.entries(this.relations);
     const rows = new Map<string, Row>();
     for (let start = 0; start < keys.length; start += KEYS_PER_QUERY) {
@@ -125,15 +124,19 @@ export class TypeOrmStorage<Row extends ObjectLiteral> implements Storage<Row, W
         const found = await this.repository.find({ where, ...options } as FindManyOptions<Row>);
         return found.map((row) => [identify(this.#keyColumn.getEntityValue(row)), row] as const);
       };
-      for (const [key, row] of await find({ relations: toFindRelations(entries.filter(([name]) => !isToMany(name))) }))
+      for (const [key, row] of await find({
+        relations: toFindRelations(entries.filter(([name]) => !isToMany(name))),
+      })) {
         rows.set(key, row);
+      }
       // Joined together, two to-many relations would multiply each other's rows.
       for (const [name, nested] of entries.filter(([each]) => isToMany(each))) {
         const relatedKey =
           metadata.findRelationWithPropertyPath(name)?.inverseEntityMetadata.primaryColumns[0]?.propertyPath ?? '';
         const options = { relations: toFindRelations([[name, nested]]), order: { [name]: { [relatedKey]: 'ASC' } } };
-        for (const [key, row] of await find(options))
+        for (const [key, row] of await find(options)) {
           Object.assign(rows.get(key) ?? {}, { [name]: row[name] as unknown });
+        }
       }
     }
     return rows;

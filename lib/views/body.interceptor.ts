@@ -16,8 +16,9 @@ export const bodyInterceptor: NestInterceptor = {
     if (hasBody(native) && !body.isTakenByApp) {
       const data = await request.data();
       // What Nest would have parsed stays as Nest gives it, unless it comes from the browsable API's own form.
-      if (native.body === undefined || (acceptedRenderer.format === 'api' && sourceOf(data)))
+      if (native.body === undefined || (acceptedRenderer.format === 'api' && sourceOf(data))) {
         native.body = toBody(request, data);
+      }
     }
     return next.handle();
   },

@@ -97,7 +97,10 @@ export function dispatch(request: ViewRequest, parameters: unknown[], call: () =
   const { handler } = request.endpoint;
   if (handler.takesRequest) parameters[0] = request;
   const filled = firstAnswer(handler.parameters, ({ index, kind }) =>
-    after(kind === 'CurrentUser' ? request.user : request.cleaned(kind), (value) => void (parameters[index] = value)),
+    after(
+      kind === 'CurrentUser' ? request.user : request.cleaned(kind === 'CleanedData' ? 'body' : 'query'),
+      (value) => void (parameters[index] = value),
+    ),
   );
   const result = after(filled, call);
   return handler.nest.passesThrough ? result : toData(request, result);

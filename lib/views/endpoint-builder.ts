@@ -136,10 +136,11 @@ function planForms(
     const form = parameter?.form ?? chosen ?? (isFormClass(type) ? type : undefined);
     const planned = form ? planOf(form) : last;
     if (planned) reachableForms(planned);
-    else if (parameter)
+    else if (parameter) {
       throw new Error(
         `@${kind}() has no form. Give the parameter a form's class as its type, or write @${kind}(Form).`,
       );
+    }
     return planned;
   };
 

@@ -89,10 +89,12 @@ function checkDeclarations(
   if (own.view && nest.route) fail("is already a view, so it can't also have @Get, @Post or the like. Remove that.");
   if (!view && choice) fail(`is no view, so ${decoratorOf(choice)} would have no effect on it. ${fix}`);
   if (!view && own.parameters?.[0]) fail(`is no view, so @${own.parameters[0].kind}() would be empty. ${fix}`);
-  if (isFormOfFields(nest.bodyType))
+  if (isFormOfFields(nest.bodyType)) {
     fail(`has @Body() on ${nest.bodyType.name}, which would not be cleaned. Write @CleanedData().`);
-  if (isFormOfFields(nest.queryType))
+  }
+  if (isFormOfFields(nest.queryType)) {
     fail(`has @Query() on ${nest.queryType.name}, which would not be cleaned. Write @CleanedParams().`);
+  }
 }
 
 function decoratorOf(choice: string): string {

@@ -55,8 +55,9 @@ export class RequestBody {
   stream(): Readable {
     const { bytes = hasBody(this.request.native) ? undefined : Buffer.alloc(0) } = this;
     if (bytes) return (this.#stream ??= Readable.from([bytes], { objectMode: false }));
-    if (this.#data || this.isTakenByApp)
+    if (this.#data || this.isTakenByApp) {
       throw new Error('The body has been parsed, so request.stream has nothing left.');
+    }
     return (this.#stream ??= this.#open(byteLimit('uploadBytes', this.app.limits)));
   }
 
@@ -69,10 +70,11 @@ export class RequestBody {
     if (arrival?.parsed?.by.constructor === parser.constructor) return arrival.parsed.data;
 
     const context = { mediaType: request.contentType, limits: this.app.limits, request };
-    if (bytes)
+    if (bytes) {
       return takesBytes(parser)
         ? parser.parseBytes(bytes, context)
         : this.#parseStream(parser, Readable.from([bytes], { objectMode: false }), context);
+    }
     if (isTakenByApp) return this.#asForm(request.native.body ?? {});
     if (this.#stream) throw new Error('The body has been taken as request.stream, so it can no longer be parsed.');
 

@@ -23,8 +23,9 @@ export function announce({ response, authenticators }: ViewRequest, error: unkno
   if (!(error instanceof HttpException) || response.headersSent) return;
   const challenge = authenticators[0]?.challenge;
   // HTTP allows no 401 without a challenge. The status is private to Nest's class, which has no way to change it.
-  if (error instanceof NotAuthenticated || error instanceof AuthenticationFailed)
+  if (error instanceof NotAuthenticated || error instanceof AuthenticationFailed) {
     Object.assign(error, { status: challenge ? 401 : 403 });
+  }
   if (challenge && error.getStatus() === 401) response.setHeader('WWW-Authenticate', challenge);
   if (error instanceof ApiException && error.headers) {
     for (const [name, value] of Object.entries(error.headers)) response.setHeader(name, value);
@@ -82,8 +83,9 @@ function send(
   response.rendererContext = { request, response, mediaType, isError, renderTemplate };
   return after(response.renderContent(), (content) => {
     const { rendererContext } = response;
-    if (given)
+    if (given) {
       Object.assign(given, { content, acceptedRenderer: renderer, acceptedMediaType: mediaType, rendererContext });
+    }
     write(request, response.status, content ?? '', contentType);
     request.detach();
   });

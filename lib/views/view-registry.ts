@@ -31,8 +31,9 @@ export class ViewRegistry implements OnModuleInit {
     modules: ModulesContainer,
   ) {
     // A second one would decide some views' policies with other defaults.
-    if (appsServed.has(modules))
+    if (appsServed.has(modules)) {
       throw new Error('RestFrameworkModule.forRoot() is imported twice. Keep the one in the root module.');
+    }
     appsServed.add(modules);
     this.#controllers = listControllers(modules).map((entry) => [entry, prepareController(entry.type)]);
     adapterHost.init$.subscribe(() => {

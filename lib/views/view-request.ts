@@ -2,11 +2,8 @@ import type { Readable } from 'node:stream';
 import type { Authenticator, Identity } from '../authentication/authenticator.js';
 import { isSameSite } from '../authentication/same-site.js';
 import { UpstreamAuthentication } from '../authentication/upstream.authentication.js';
-import { cleanData } from '../forms/bind-form.js';
-import type { Form, FormPlan } from '../forms/form.js';
-import { Refusal, type Outcome } from '../forms/outcome.js';
-import { planOf } from '../forms/plan.js';
-import { after, firstAnswer, Memo, type Eventually } from '../http/eventually.js';
+import type { Form } from '../forms/form.js';
+import { after, firstAnswer, type Eventually } from '../http/eventually.js';
 import { NotAuthenticated, PermissionDenied, type ApiException } from '../http/exceptions.js';
 import { splitUrl, type NativeRequest, type NativeResponse } from '../http/native.js';
 import { isRecord } from '../http/records.js';
@@ -14,13 +11,13 @@ import { RestRequest } from '../http/request.js';
 import type { RestResponse } from '../http/response.js';
 import { Upload } from '../http/upload.js';
 import { AnonymousUser, type RestUser } from '../http/user.js';
-import { ValidationError } from '../http/validation-error.js';
 import type { Negotiated } from '../negotiation/negotiator.js';
 import { parseQuery } from '../parsers/form.parser.js';
 import type { Parser } from '../parsers/parser.js';
 import { findRefusal } from '../permissions/combinations.js';
 import type { Renderer } from '../renderers/renderer.js';
 import { arrivalOf, forgetArrival, type Arrival } from './arrival.js';
+import { Cleanings, type Part } from './cleanings.js';
 import { RequestBody } from './request-body.js';
 import { serves, type App, type Endpoint, type Route } from './view.js';
 
@@ -48,7 +45,7 @@ export class ViewRequest extends RestRequest {
   #negotiated: Negotiated | undefined;
   #body: RequestBody | undefined;
   #queryParams: URLSearchParams | undefined;
-  readonly #cleaned: { plan: FormPlan; isBody: boolean; many: boolean; result: Memo }[] = [];
+  #cleanings: Cleanings | undefined;
   #data: Promise<unknown> | undefined;
 
   constructor(
@@ -187,8 +184,8 @@ export class ViewRequest extends RestRequest {
   }
 
   checkSameSite(): void {
-    if (this.endpoint.handler.choices.isCsrfExempt || isSameSite(this, this.environment.settings.trustedOrigins))
-      return;
+    const { isCsrfExempt } = this.endpoint.handler.choices;
+    if (isCsrfExempt || isSameSite(this, this.environment.settings.trustedOrigins)) return;
     throw new PermissionDenied('CSRF Failed: the request comes from another site, which is not a trusted origin.');
   }
 
@@ -221,41 +218,16 @@ export class ViewRequest extends RestRequest {
   }
 
   async cleanedData<T>(form?: Form<T>): Promise<T> {
-    return (await this.cleaned('CleanedData', form)) as T;
+    return (await this.cleaned('body', form)) as T;
   }
 
   async cleanedParams<T>(form?: Form<T>): Promise<T> {
-    return (await this.cleaned('CleanedParams', form)) as T;
+    return (await this.cleaned('query', form)) as T;
   }
 
-  /** Each form cleans the body or the query once, whatever comes of it. */
-  cleaned(kind: 'CleanedData' | 'CleanedParams', form?: Form): Eventually<unknown> {
-    const isBody = kind === 'CleanedData';
-    const plan = form ? planOf(form) : isBody ? this.endpoint.bodyForm : this.endpoint.queryForm;
-    if (!plan) throw new Error(`The view has no form for ${this.method}. Pass one, or add @UseForms.`);
-    const many = isBody && !form && this.endpoint.takesList;
-
-    let known = this.#cleaned.find((each) => each.plan === plan && each.isBody === isBody && each.many === many);
-    if (!known) {
-      const options = {
-        request: this,
-        many,
-        partial: isBody && this.method === 'PATCH',
-        instance: this.subject?.object,
-      };
-      const clean = (data: unknown): Outcome => cleanData(plan, data, options);
-      const result = new Memo(() => after(after(isBody ? this.body.data() : this.queryParams, clean), toResult));
-      this.#cleaned.push((known = { plan, isBody, many, result }));
-    }
-    return after(known.result.read(), (result) => {
-      if (result instanceof ValidationError) throw result;
-      return result;
-    });
+  cleaned(part: Part, form?: Form): Eventually<unknown> {
+    return (this.#cleanings ??= new Cleanings(this)).of(part, form);
   }
-}
-
-function toResult(outcome: Outcome): unknown {
-  return outcome instanceof Refusal ? outcome.toError() : outcome;
 }
 
 function formatParameter(url: string): string | undefined {

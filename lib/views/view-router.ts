@@ -65,8 +65,9 @@ export class ViewRouter {
     response.setHeader('Allow', route.view.allow);
     if (endpoint.vary) addVary(response, endpoint.vary);
     // The app's own session, such as Passport's, may decide who is asking.
-    if (native.session && endpoint.authenticators.some((each) => each instanceof UpstreamAuthentication))
+    if (native.session && endpoint.authenticators.some((each) => each instanceof UpstreamAuthentication)) {
       addVary(response, 'Cookie');
+    }
     return route.run(native, response, next);
   }
 }

@@ -25,8 +25,9 @@ export function ApiView(
       unwrapped,
     };
     declare(target, key, (present) => {
-      if (present.view)
+      if (present.view) {
         throw new Error(`${subject} has @ApiView twice. Give one a list of paths: { path: ['a', 'b'] }.`);
+      }
       return { view };
     });
     keepEnhancers(target, String(key), unwrapped);

@@ -66,7 +66,7 @@ export interface App extends RequestEnvironment {
 }
 
 /** The route whose guards and policies answer for the view's other methods: GET's, else the first. */
-export function primaryOf({ routes }: View): Route | undefined {
+function primaryOf({ routes }: View): Route | undefined {
   const ours = routes.filter(({ handler }) => handler);
   return ours.find(({ method }) => method === 'GET') ?? ours[0];
 }

@@ -72,8 +72,9 @@ export class ListQuery {
 
   #filterField(name: string): FieldSpec {
     const spec = this.resource instanceof ClassPlan ? this.resource.specs.get(name) : undefined;
-    if (!spec)
+    if (!spec) {
       throw new Error(`"${name}" in filters is no field of the serializer, so nothing could clean its values.`);
+    }
     return {
       ...spec,
       description: {

@@ -142,8 +142,9 @@ export function ModelViewSet<Cleaned, Row extends object, Scope>(
 
   declare(ViewSet, undefined, () => ({ resource: serializer as Type<BaseSerializer> }));
   for (const action of actions) {
-    if (!Object.hasOwn(ROUTES, action))
+    if (!Object.hasOwn(ROUTES, action)) {
       throw new Error(`"${action}" is no action. They are ${Object.keys(ROUTES).join(', ')}.`);
+    }
     const listing = action === 'list' && { pagination, planQuery: (built: BaseSerializer) => queryOf(built).plan };
     route(action, { ...ROUTES[action], ...listing }, Reflect.get(prototype, action));
   }

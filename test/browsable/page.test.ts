@@ -86,8 +86,9 @@ describe.each(ADAPTERS)('pages on %s', (adapter) => {
       /name="age"[^>]*type="number"/,
       /name="isActive"[^>]*type="checkbox"/,
       /<select name="plan"/,
-    ])
+    ]) {
       expect(text).toMatch(control);
+    }
     expect((await call('POST /members.api', { form: 'email=a@example.com&age=3&plan=a' })).status).toBe(201);
   });
 

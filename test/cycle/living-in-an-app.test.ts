@@ -376,8 +376,9 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
           await call(`POST /accounts.${format}`, { json: { name: ' visible ' } }),
         ];
         expect(answers.map(({ status }) => status)).toEqual([200, 202]);
-        for (const { text } of answers)
+        for (const { text } of answers) {
           expect([text.includes('visible'), text.includes('hunter2')]).toEqual([true, false]);
+        }
       }
     });
 

@@ -53,8 +53,9 @@ const ERRORS: Record<string, () => Error> = {
 class ThingsController {
   @ApiView(['GET', 'POST', 'DELETE'], { description: 'All things.' })
   async list(request: RestRequest) {
-    if (request.method === 'GET')
+    if (request.method === 'GET') {
       return { method: request.method, format: request.format, q: request.queryParams.getAll('q') };
+    }
     return { data: await request.data(), isCached: request.data() === request.data() };
   }
 

@@ -205,6 +205,7 @@ test.each<[Parser, string | Buffer, RegExp]>([
   [yaml, 'a:\n\tb: 1', /^YAML parse error - Tabs .* at line 2/],
   [yaml, 'a: 1\n---\nb: 2', /second document/],
   [yaml, 'a: !!binary aGk=', /tag/],
+  [yaml, 'a:\u00a01\nb: 2', /no-break space.* at line 1/],
   [yaml, 'a: *b', /no anchor/],
   [yaml, '&a [*a]', /depth limit/],
   [yaml, '['.repeat(100_000), /depth limit/],

@@ -119,17 +119,19 @@ test.each<Class>([Account, AccountPatch])('%o gets the verdicts of ValidationPip
       const theirs = await pipe.transform(JSON.parse(json), { type: 'body', metatype }).catch((errors) => errors);
       verdicts[ours.isValid ? 'accepted' : 'refused']++;
       if (ours.isValid) expect(ours.cleaned).toEqual(theirs);
-      else
+      else {
         expect(
           flatten(ours.errors)
             .map((text) => text.replace('.is_on:', '.isOn:'))
             .toSorted(),
         ).toEqual(messagesOf(theirs).toSorted());
-      if (ours.isValid)
+      }
+      if (ours.isValid) {
         expect([ours.cleaned.constructor, ours.cleaned.pet?.constructor]).toEqual([
           theirs.constructor,
           theirs.pet?.constructor,
         ]);
+      }
     },
   );
   await fc.assert(property, { seed: 3, numRuns: 2000 });

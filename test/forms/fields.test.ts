@@ -44,6 +44,7 @@ test.each<[string, object, unknown, unknown]>([
   ['CharField', {}, 'a\ud800', { codes: ['surrogate_characters_not_allowed'] }],
   ['DecimalField', { decimalPlaces: 2, maxValue: '0.3' }, '0.30', '0.30'],
   ['DecimalField', { decimalPlaces: 2, minValue: 0 }, '-0.01', { codes: ['min_value'] }],
+  ['DecimalField', { allowNull: true }, ' ', null],
   ['DecimalField', {}, '1e9999', { codes: ['max_digits'] }],
   ['RegexField', { regex: /^a+$/g }, 'aa', 'aa'],
   ['RegexField', { regex: /^a+$/ }, 'ab', { codes: ['invalid'] }],

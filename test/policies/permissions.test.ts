@@ -179,8 +179,9 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
         const answers = await Promise.all(
           bodies.map((sent) => call(`${method} ${url}`, { ...sent, ...as('ann', sent.headers) })),
         );
-        for (const { status } of answers)
+        for (const { status } of answers) {
           expect(status).toBeOneOf(/gold|g%6Fld/i.test(url) ? [403, 404] : [200, 403, 404, 405]);
+        }
       }
     }
     expect(runs).toBe(0);

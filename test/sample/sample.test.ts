@@ -116,8 +116,9 @@ test('work orders are paged, filtered, searched and ordered', async () => {
 test('every link of the API root leads somewhere', async () => {
   const links: string[] = Object.values((await sample.call('GET /')).body);
   expect(links).toContain(`${sample.url}/work-orders/`);
-  for (const link of links)
+  for (const link of links) {
     expect((await sample.call(`GET ${new URL(link).pathname}`, demo)).status).toBeOneOf([200, 405]);
+  }
 });
 
 describe.skipIf(lacks('Redis'))('with REDIS_URL', () => {

@@ -45,8 +45,9 @@ export function clientFor(url: string): Client {
       [body, type] = [Buffer.from(await encoded.arrayBuffer()), encoded.headers.get('content-type')!];
     }
     const headers: Record<string, string> = { ...(type && { 'content-type': type }), ...sent.headers };
-    if (body !== undefined && !headers['transfer-encoding'])
+    if (body !== undefined && !headers['transfer-encoding']) {
       headers['content-length'] = String(Buffer.byteLength(body));
+    }
 
     return new Promise((resolve, reject) => {
       const outgoing = httpRequest({ hostname, port, method, path, headers }, (response) => {

@@ -267,8 +267,9 @@ for (const { name, isMissing, open } of DATABASES) {
 
     test('object permissions are checked without being asked, and decide what is offered', async () => {
       const [locked, open] = await seed({ title: 'locked' }, {});
-      for (const method of ['PUT', 'PATCH', 'DELETE'])
+      for (const method of ['PUT', 'PATCH', 'DELETE']) {
         expect((await call(`${method} /tasks/${locked!.id}`)).body).toEqual({ detail: 'Locked.' });
+      }
       expect((await call(`OPTIONS /tasks/${locked!.id}`)).body.actions).toBeUndefined();
       expect((await call(`OPTIONS /tasks/${open!.id}`)).body.actions).toHaveProperty('PUT');
       expect((await call(`GET /tasks/${locked!.id}.api`)).text).not.toContain('data-method="PUT"');
@@ -296,8 +297,9 @@ for (const { name, isMissing, open } of DATABASES) {
     });
 
     test('actions that were left out are 405', async () => {
-      for (const line of ['POST /feed', 'GET /feed/1', 'DELETE /window/1', 'GET /window/1'])
+      for (const line of ['POST /feed', 'GET /feed/1', 'DELETE /window/1', 'GET /window/1']) {
         expect((await call(line)).status).toBe(405);
+      }
     });
 
     test('deleting a row that others refer to is a 409', async () => {
@@ -364,8 +366,9 @@ for (const { name, isMissing, open } of DATABASES) {
         previous: `${url}search=task`,
       });
       expect((await call('GET /tasks?page=last')).body.results).toHaveLength(1);
-      for (const page of ['0', '4', 'x', '1e30'])
+      for (const page of ['0', '4', 'x', '1e30']) {
         expect(await call(`GET /tasks?page=${page}`)).toMatchObject({ status: 404, body: { detail: 'Invalid page.' } });
+      }
     });
 
     test('limit and offset, with a cap', async () => {
@@ -401,8 +404,9 @@ for (const { name, isMissing, open } of DATABASES) {
       expect(large.answer.body.results).toHaveLength(100);
       expect(large.answer.body.results[99]).toMatchObject({ project: { name: 'Garden' }, tags: { length: 2 } });
       expect([small.queries, large.queries, page.queries]).toEqual([4, 4, 4]);
-      for (const control of ['name="search"', 'name="ordering"', 'name="isDone"', 'name="project"', 'rel="next"'])
+      for (const control of ['name="search"', 'name="ordering"', 'name="isDone"', 'name="project"', 'rel="next"']) {
         expect(page.answer.text).toContain(control);
+      }
     });
 
     test.each(['', 'rank', '-rank', '-createdAt', 'isDone,-rank'])(

@@ -1,10 +1,9 @@
 import { Upload } from '../../http/upload.js';
 import type { Choice, FieldDescription, FieldType, FormDescription } from '../description.js';
 import { toChoices } from '../fields/choice.fields.js';
+import type { FormClass } from '../form.js';
 import type { PropertyRules, Rule } from './rules.js';
 import type { Transformation } from './transformation.js';
-
-type Class = new () => object;
 
 // From the most telling to the least.
 const TYPES_BY_RULE = Object.entries<FieldType>({
@@ -29,9 +28,10 @@ const TYPES_BY_CLASS = new Map<unknown, FieldType>([
   [Upload, 'file upload'],
 ]);
 
-const declaredType = (form: Class, name: string): unknown => Reflect.getMetadata('design:type', form.prototype, name);
+const declaredType = (form: FormClass, name: string): unknown =>
+  Reflect.getMetadata('design:type', form.prototype, name);
 
-export function wantsDate(form: Class, name: string, { all }: PropertyRules): boolean {
+export function wantsDate(form: FormClass, name: string, { all }: PropertyRules): boolean {
   return declaredType(form, name) === Date || all.some((rule) => rule.name === 'isDate');
 }
 
@@ -40,11 +40,11 @@ export function wantsDate(form: Class, name: string, { all }: PropertyRules): bo
  * because a union declares only `Object`, and `PartialType` keeps no declared type at all.
  */
 export function describeProperty(
-  form: Class,
+  form: FormClass,
   name: string,
   { all, conditions, constraints, nested }: PropertyRules,
   transformation: Transformation,
-  describeForm: (form: Class) => FormDescription,
+  describeForm: (form: FormClass) => FormDescription,
 ): FieldDescription {
   const initial: unknown = Object.getOwnPropertyDescriptor(new form(), name)?.value;
   const declared = declaredType(form, name);
@@ -61,7 +61,7 @@ export function describeProperty(
   const type = TYPES_BY_CLASS.get(target) ?? TYPES_BY_CLASS.get(declared) ?? TYPES_BY_CLASS.get(initial?.constructor);
   const nestsForm = nested && typeof target === 'function' && !TYPES_BY_CLASS.has(target);
   const value: FieldDescription = nestsForm
-    ? { type: 'nested object', required: true, form: () => describeForm(target as Class) }
+    ? { type: 'nested object', required: true, form: () => describeForm(target as FormClass) }
     : describeValue(valueRules, type);
   const swagger = Reflect.getMetadata('swagger/apiModelProperties', form.prototype, name) as
     | { description?: string }

@@ -4,6 +4,7 @@ import { Upload } from '../../http/upload.js';
 import type { Binding } from '../binding.js';
 import type { FieldDescription, FormDescription } from '../description.js';
 import { readDateTime } from '../fields/date.fields.js';
+import type { FormClass } from '../form.js';
 import { andThen, attempt, cleanEach, Refusal, type Outcome } from '../outcome.js';
 import type { Step } from '../steps.js';
 import { typeText } from '../typed-text.js';
@@ -11,12 +12,10 @@ import { describeProperty, wantsDate } from './describe-property.js';
 import { appliesTo, checkConstraints, itemsOf, messageOf, type PropertyRules, type Rule } from './rules.js';
 import { transformationOf, type Transformation } from './transformation.js';
 
-type Class = new () => object;
-
 /** How a property reaches the plans of the classes that it nests. */
 export interface NestedForms {
-  describe(form: Class): FormDescription;
-  create(form: Class, data: Data, binding: Binding): Data;
+  describe(form: FormClass): FormDescription;
+  create(form: FormClass, data: Data, binding: Binding): Data;
   check(object: Data, binding: Binding): Outcome;
 }
 
@@ -42,7 +41,7 @@ export class DtoProperty {
   readonly #isDate: boolean;
 
   constructor(
-    form: Class,
+    form: FormClass,
     readonly name: string,
     private readonly rules: PropertyRules,
     private readonly nested: NestedForms,
@@ -122,11 +121,12 @@ export class DtoProperty {
 
     const { discriminator, keepDiscriminatorProperty } = this.#transformation.type?.options ?? {};
     const subType = discriminator?.subTypes.find(({ name }) => name === input[discriminator.property])?.value;
-    const type = (subType ?? target) as Class | undefined;
+    const type = (subType ?? target) as FormClass | undefined;
     const dropped = keepDiscriminatorProperty ? undefined : discriminator?.property;
     const entries = Object.entries(input).filter(([key]) => !STRIPPED_KEYS.has(key) && key !== dropped);
-    if (type && type !== Object && this.rules.nested)
+    if (type && type !== Object && this.rules.nested) {
       return this.nested.create(type, Object.fromEntries(entries), binding);
+    }
 
     const copy = Object.fromEntries(entries.map(([key, item]) => [key, strip(item)]));
     return type ? plainToInstance(type, copy) : copy;

@@ -1,12 +1,15 @@
 import { createField, failWith, type Field, type FieldOptions } from '../field.js';
 
+const spellings = (words: string[]): string[] =>
+  words.flatMap((word) => [word, word.toUpperCase(), word.charAt(0).toUpperCase() + word.slice(1)]);
+
 const WORDS = new Map([
-  ...['true', 't', 'yes', 'y', 'on', '1'].map((word) => [word, true] as const),
-  ...['false', 'f', 'no', 'n', 'off', '0'].map((word) => [word, false] as const),
+  ...spellings(['true', 't', 'yes', 'y', 'on', '1']).map((word) => [word, true] as const),
+  ...spellings(['false', 'f', 'no', 'n', 'off', '0']).map((word) => [word, false] as const),
 ]);
 
 export function readBoolean(input: unknown): boolean | undefined {
-  return typeof input === 'string' || typeof input === 'number' ? WORDS.get(String(input).toLowerCase()) : undefined;
+  return typeof input === 'string' || typeof input === 'number' ? WORDS.get(String(input)) : undefined;
 }
 
 /** True or false, also from words such as `on` and `no`. Left out of a whole HTML form, it is false. */

@@ -25,7 +25,7 @@ const MESSAGES = {
   max_whole_digits: 'Ensure that there are no more than {max_whole_digits} digits before the decimal point.',
 };
 
-export const INTEGER_TEXT = /^[+-]?\d+(?:\.0*)?$/;
+const INTEGER_TEXT = /^[+-]?\d+(?:\.0*)?$/;
 export const NUMBER_TEXT = /^[+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d+)?$/i;
 
 function numberField(options: NumberFieldOptions, type: 'integer' | 'float'): Field<number> {
@@ -83,6 +83,7 @@ export function DecimalField(options: DecimalFieldOptions = {}): Field<string> {
     parse(input) {
       const text = typeof input === 'string' || isExactNumber(input) ? String(input).trim() : '';
       if (text.length > MAX_TEXT_LENGTH) return fail('max_string_length');
+      if (text === '' && typeof input === 'string' && options.allowNull) return null;
       const value = parseDecimal(text);
       if (!value) return fail('invalid');
 

@@ -119,8 +119,9 @@ export function IPAddressField(
     invalid: `Enter a valid ${protocol === 'both' ? 'IPv4 or IPv6' : protocol} address.`,
     read(text) {
       const version = isIP(text);
-      if (version === 0 || text.includes('%') || (protocol !== 'both' && protocol !== `IPv${version}`))
+      if (version === 0 || text.includes('%') || (protocol !== 'both' && protocol !== `IPv${version}`)) {
         return undefined;
+      }
       return version === 4 ? text : normaliseIPv6(text, protocol === 'both');
     },
   });

@@ -1,51 +1,19 @@
-import { unflatten } from '../forms/bind-form.js';
 import { reachableForms, type FieldDescription, type FormDescription } from '../forms/description.js';
-import { splitUrl } from '../http/native.js';
 import { isPage } from '../http/page.js';
 import { isRecord, type Data } from '../http/records.js';
 import { withQuery } from '../http/urls.js';
 import { FORM_MEDIA_TYPE } from '../parsers/form.parser.js';
 import { MULTIPART_MEDIA_TYPE } from '../parsers/multipart.parser.js';
-import { attributes, html, type Fragment, type Html } from '../renderers/html.js';
+import { attributes, html, type Html } from '../renderers/html.js';
 import { asJson, toJson } from '../renderers/json.renderer.js';
 import type { ViewRequest } from '../views/view-request.js';
 import type { Endpoint } from '../views/view.js';
+import { errorsOf, type Answer } from './answer.js';
 import { controls } from './controls.js';
 import { ownUrl } from './navigation.js';
-import { isSecret, type Submission } from './submission.js';
+import { isSecret } from './submission.js';
 
-const POSITION_PARAMETERS = new Set(['page', 'offset', 'cursor']);
 const MAX_FORM_CHARACTERS = 200_000;
-
-export interface Answer {
-  readonly request: ViewRequest;
-  readonly data: unknown;
-  readonly submission: Submission | undefined;
-}
-
-/** The errors by field of a 400, in either exception handler's shape. */
-export function errorsOf({ request, data }: Answer): unknown {
-  if (request.response.statusCode !== 400 || !isRecord(data)) return undefined;
-  return data.status === 400 && isRecord(data.errors) ? data.errors : data;
-}
-
-export function queryPanel(answer: Answer, form: FormDescription | undefined): Fragment {
-  if (!form || form.fields.size === 0) return undefined;
-  const { request } = answer;
-  const [path, query] = splitUrl(ownUrl(request));
-  const parameters = new URLSearchParams(query);
-  const kept = [...parameters].filter(
-    ([name]) => !form.fields.has(name.split(/[.[]/)[0] ?? '') && !POSITION_PARAMETERS.has(name),
-  );
-  const errors = request.method === 'GET' ? errorsOf(answer) : undefined;
-  return html`<section class="card" aria-label="Query">
-    <form class="query" method="get" action="${path}" data-query novalidate>
-    ${kept.map(([name, value]) => html`<input type="hidden" name="${name}" value="${value}">`)}
-    ${controls(form, { id: 'query', values: unflatten(parameters), errors, isQuery: true, isTyped: true })}
-    <button class="button">Apply</button>
-    </form>
-    </section>`;
-}
 
 /** One card for POST, one that PUT and PATCH share where they share a form, and one for DELETE. */
 export function writePanels(answer: Answer, allowed: ReadonlyMap<string, Endpoint>): Html[] {
@@ -137,12 +105,13 @@ function startingText(
   if (!form) return toJson(values, 2);
   const asInput = (value: unknown, field: FieldDescription): unknown => {
     const { expanded } = field.child ?? field;
-    if (value === undefined)
+    if (value === undefined) {
       return (
         field.initial ??
         field.default ??
         (field.type === 'list' ? [] : field.type === 'boolean' ? false : field.allowNull ? null : '')
       );
+    }
     const toKey = (item: unknown): unknown => (expanded && isRecord(item) ? item[expanded.key] : item);
     return Array.isArray(value) ? value.map(toKey) : toKey(value);
   };

@@ -1,0 +1,28 @@
+import { unflatten } from '../forms/bind-form.js';
+import type { FormDescription } from '../forms/description.js';
+import { splitUrl } from '../http/native.js';
+import { html, type Fragment } from '../renderers/html.js';
+import { errorsOf, type Answer } from './answer.js';
+import { controls } from './controls.js';
+import { ownUrl } from './navigation.js';
+
+// A new query starts from the first page.
+const POSITION_PARAMETERS = new Set(['page', 'offset', 'cursor']);
+
+export function queryPanel(answer: Answer, form: FormDescription | undefined): Fragment {
+  if (!form || form.fields.size === 0) return undefined;
+  const { request } = answer;
+  const [path, query] = splitUrl(ownUrl(request));
+  const parameters = new URLSearchParams(query);
+  const kept = [...parameters].filter(
+    ([name]) => !form.fields.has(name.split(/[.[]/)[0] ?? '') && !POSITION_PARAMETERS.has(name),
+  );
+  const errors = request.method === 'GET' ? errorsOf(answer) : undefined;
+  return html`<section class="card" aria-label="Query">
+    <form class="query" method="get" action="${path}" data-query novalidate>
+    ${kept.map(([name, value]) => html`<input type="hidden" name="${name}" value="${value}">`)}
+    ${controls(form, { id: 'query', values: unflatten(parameters), errors, isQuery: true, isTyped: true })}
+    <button class="button">Apply</button>
+    </form>
+    </section>`;
+}

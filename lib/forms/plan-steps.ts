@@ -1,0 +1,60 @@
+import type { DtoProperty } from './dto/dto-property.js';
+import { checkRules, type PropertyRules } from './dto/rules.js';
+import type { FieldSpec } from './field.js';
+import type { FormClass } from './form.js';
+import type { Hooks } from './hooks.js';
+import { Refusal } from './outcome.js';
+import type { Step } from './steps.js';
+
+/** The order in which a form is cleaned: each field, class-validator's rules on it, its hook, then any checks. */
+export function planSteps(
+  form: FormClass,
+  specs: ReadonlyMap<string, FieldSpec>,
+  properties: readonly DtoProperty[],
+  hooks: Hooks,
+  ruleSets: readonly (ReadonlyMap<string, PropertyRules> | undefined)[],
+  checks: readonly Step[] = [],
+): Step[] {
+  const writable = [...specs].filter(([, { description }]) => !description.readOnly);
+  const rulesFor = (name: string): Step[] =>
+    ruleSets
+      .flatMap((rules) => rules?.get(name) ?? [])
+      .map((rules) => ({
+        name,
+        takes: 'cleaned',
+        run: (value, binding, cleaned) => (value == null ? undefined : checkRules(rules, value, cleaned, binding)),
+      }));
+  const hooksFor = (name: string): Step[] =>
+    [hooks.byField.get(name) ?? [], checks.filter((check) => check.name === name)].flat();
+
+  const fieldSteps = writable.map(([name, spec]) => fieldStep(form, name, spec));
+  // class-validator's rules may read any other property, so where there are some, every field is cleaned first.
+  if (properties.length === 0 && writable.every(([name]) => rulesFor(name).length === 0)) {
+    return fieldSteps.flatMap((step) => [step, ...hooksFor(step.name)]);
+  }
+  return [
+    ...fieldSteps,
+    ...writable.flatMap(([name]) => [...rulesFor(name), ...hooksFor(name)]),
+    ...properties.flatMap((property) => [
+      property.step,
+      ...hooksFor(property.name).map((step) => ({ ...step, key: property.key })),
+    ]),
+  ];
+}
+
+/** A property's initial value is its field's default. */
+function fieldStep(form: FormClass, name: string, { clean }: FieldSpec): Step {
+  const initialValue = (): unknown => Object.getOwnPropertyDescriptor(new form(), name)?.value;
+  if (initialValue() === undefined) return { name, takes: 'input', run: clean };
+  return {
+    name,
+    takes: 'input',
+    run(input, binding) {
+      const isAbsent = input === undefined || (input === '' && binding.source !== undefined);
+      if (!isAbsent) return clean(input, binding);
+      const outcome = clean(input, binding);
+      const isValue = outcome !== undefined && !(outcome instanceof Refusal);
+      return isValue ? outcome : binding.partial ? undefined : initialValue();
+    },
+  };
+}

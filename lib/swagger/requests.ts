@@ -1,0 +1,82 @@
+import type { Endpoint } from '../views/view.js';
+import type { Schema, Schemas } from './schemas.js';
+
+export interface Operation {
+  operationId?: string;
+  description?: string;
+  parameters?: Schema[];
+  requestBody?: { required?: boolean; content: Record<string, Schema> };
+  responses: Record<string, Schema>;
+  security?: unknown;
+}
+
+export interface ViewOperation {
+  readonly endpoint: Endpoint;
+  /** The function that Swagger reads its decorators from. */
+  readonly method: object;
+}
+
+export function describeParameters(
+  operation: Operation,
+  path: string,
+  { handler, queryForm }: Endpoint,
+  schemas: Schemas,
+): void {
+  const takesQuery = handler.httpMethod === 'GET' || handler.parameters.some(({ kind }) => kind === 'CleanedParams');
+  const fields = takesQuery ? [...(queryForm?.fields ?? [])].filter(([, field]) => !field.readOnly && !field.form) : [];
+  const paging = handler.httpMethod === 'GET' ? Object.entries(handler.view.pagination?.parameters ?? {}) : [];
+  const ours: Schema[] = [
+    ...Array.from(path.matchAll(/\{([^}]+)\}/g), ([, name]) => ({
+      name,
+      in: 'path',
+      required: true,
+      schema: { type: 'string' },
+    })),
+    ...fields.map(([name, field]) => ({
+      name,
+      in: 'query',
+      required: field.required,
+      schema: schemas.field(field, 'Request'),
+    })),
+    ...paging.map(([name, type]) => ({ name, in: 'query', required: false, schema: { type } })),
+  ];
+  const own = operation.parameters ?? [];
+  operation.parameters = [
+    ...own,
+    ...ours.filter((each) => !own.some(({ name, in: place }) => name === each.name && place === each.in)),
+  ];
+}
+
+export function describeBody(operation: Operation, { endpoint, method }: ViewOperation, schemas: Schemas): void {
+  const { handler, bodyForm, parsers, takesList } = endpoint;
+  const { httpMethod, controller } = handler;
+  const parameters = (Reflect.getMetadata('swagger/apiParameters', method) ?? []) as Schema[];
+  const hasOwnBody = parameters.some((parameter) => parameter.in === 'body');
+  if (!bodyForm && !['POST', 'PUT', 'PATCH'].includes(httpMethod) && (!hasOwnBody || handler.view.methods.length > 1)) {
+    // `@Body()` or `@ApiBody()` on a method that serves GET as well speaks only of its writes.
+    if (handler.view.methods.length > 1) delete operation.requestBody;
+    return;
+  }
+
+  const consumes = [method, controller].flatMap(
+    (target) => (Reflect.getMetadata('swagger/apiConsumes', target) ?? []) as string[],
+  );
+  const mediaTypes = consumes.length > 0 ? consumes : parsers.flatMap((parser) => parser.mediaTypes.slice(0, 1));
+  const [own] = Object.values(operation.requestBody?.content ?? {});
+  // Swagger makes an empty schema of a DTO that has none of its decorators.
+  const isDescribed =
+    hasOwnBody ||
+    !bodyForm ||
+    Reflect.hasMetadata(
+      'swagger/apiModelPropertiesArray',
+      (handler.nest.bodyType as Function | undefined)?.prototype ?? {},
+    );
+  const one = (): Schema =>
+    bodyForm ? schemas.form(bodyForm, httpMethod === 'PATCH' && !handler.nest.bodyType ? 'Patch' : 'Request') : {};
+  const media = own && isDescribed ? own : { schema: takesList ? { type: 'array', items: one() } : one() };
+  operation.requestBody = {
+    required: bodyForm !== undefined,
+    ...operation.requestBody,
+    content: Object.fromEntries(mediaTypes.map((type) => [type, media])),
+  };
+}
