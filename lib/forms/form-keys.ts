@@ -8,14 +8,15 @@ interface Branch {
   isList: boolean;
 }
 
-const SEGMENT_WITH_DOTS = /\[([^[\]]*)\]|[^.[\]]+/g;
-const SEGMENT = /\[([^[\]]*)\]|[^[\]]+/g;
+const SEGMENT = /\[([^[\]]*)\]|[^.[\]]+/g;
+const WHOLE_KEY = /.+/gs;
 
 const createBranch = (): Branch => ({ values: [], names: new Map(), indexes: new Map(), isList: false });
 
 /**
  * Builds the data that flat keys spell: `address.city`, `address[city]`, `items[0].name` and `tags[]`.
- * Indexes give only the order, so `items[999999]` makes a list of one.
+ * Indexes give only the order, so `items[999999]` makes a list of one. Without `dots`, as in Nest's own
+ * parser, only keys with brackets nest.
  */
 export function nestKeys(flat: Data, { dots = true } = {}): unknown {
   if (!Object.keys(flat).some((key) => key.includes('[') || (dots && key.includes('.')))) return flat;
@@ -23,7 +24,7 @@ export function nestKeys(flat: Data, { dots = true } = {}): unknown {
   const root = createBranch();
   for (const [key, value] of Object.entries(flat)) {
     let branch = root;
-    for (const [text, bracketed] of key.matchAll(dots ? SEGMENT_WITH_DOTS : SEGMENT)) {
+    for (const [text, bracketed] of key.matchAll(dots || key.includes('[') ? SEGMENT : WHOLE_KEY)) {
       if (bracketed === '') branch.isList = true;
       else if (bracketed !== undefined && /^\d{1,15}$/.test(bracketed)) branch = descend(branch.indexes, +bracketed);
       else branch = descend(branch.names, bracketed ?? text);

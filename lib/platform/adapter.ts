@@ -5,6 +5,7 @@ import type { NativeRequest, NativeResponse } from '../http/native.js';
 
 export type Next = (error?: unknown) => void;
 export type Middleware = (request: NativeRequest, response: NativeResponse, next: Next) => unknown;
+export type ErrorMiddleware = (error: unknown, ...exchange: Parameters<Middleware>) => unknown;
 
 interface ExpressResponse extends NativeResponse {
   send(body: Uint8Array): void;
@@ -50,6 +51,18 @@ export class Adapter {
 
   use(middleware: Middleware): void {
     this.nest.use(middleware);
+  }
+
+  /** Mounts middleware once Nest is about to mount its body parsers or its 404, as `init` does. */
+  useBefore(
+    step: 'registerParserMiddleware' | 'setNotFoundHandler',
+    ...middleware: (Middleware | ErrorMiddleware)[]
+  ): void {
+    const mount = this.nest[step].bind(this.nest) as (...parameters: unknown[]) => unknown;
+    this.nest[step] = (...parameters: unknown[]): unknown => {
+      for (const each of middleware) this.nest.use(each);
+      return mount(...parameters);
+    };
   }
 
   /** Sees each route as it is registered, with its final path and in its final order, and may wrap its handler. */

@@ -33,6 +33,8 @@ export interface NestRoute {
   readonly bodyType: unknown;
   readonly queryType: unknown;
   readonly takesBody: boolean;
+  /** `@Req()` or `@RawBody()`, through which the body may be read unseen. */
+  readonly takesNativeRequest: boolean;
   /** Nest, or the method itself, writes the answer. */
   readonly passesThrough: boolean;
   /** The answer has a type of its own, so no `Accept` header rules it out. */
@@ -84,6 +86,7 @@ export function readNestRoute(
     bodyType: wholeType(RouteParamtypes.BODY),
     queryType: wholeType(RouteParamtypes.QUERY),
     takesBody: ofKind(RouteParamtypes.BODY).length > 0,
+    takesNativeRequest: ofKind(RouteParamtypes.REQUEST).length + ofKind(RouteParamtypes.RAW_BODY).length > 0,
     passesThrough,
     hasOwnType:
       passesThrough ||

@@ -2,6 +2,8 @@ import { Injectable, Scope, type Type } from '@nestjs/common';
 import { ContextIdFactory, ModuleRef, ModulesContainer, type ContextId } from '@nestjs/core';
 
 const SCOPED = Symbol('scoped');
+const NOT_A_SINGLETON =
+  'it, or something that it injects, is request-scoped or transient. It is given the request, so make it a singleton.';
 
 export interface ControllerEntry {
   readonly type: Type<object>;
@@ -51,9 +53,7 @@ export class Providers {
 
   async #build(type: Type, host: ModuleRef | undefined): Promise<unknown> {
     const provider = (host && this.#lookUp(type, host, true)) ?? this.#lookUp(type, this.moduleRef, false);
-    if (provider === SCOPED) {
-      throw new Error('it is request-scoped or transient. It is given the request, so make it a singleton.');
-    }
+    if (provider === SCOPED) throw new Error(NOT_A_SINGLETON);
     if (provider !== undefined) return provider;
     if (type.length > 0 && !Reflect.hasMetadata('design:paramtypes', type)) {
       throw new Error('its constructor takes arguments. Add @Injectable(), or pass an instance.');
@@ -70,6 +70,7 @@ export class Providers {
         errors.push(error);
       }
     }
+    if (errors.some((error) => /contextId/.test(String(error)))) throw new Error(NOT_A_SINGLETON);
     const [reason] = String((errors[0] as Error).message).split('\n');
     throw new Error(`${reason} Add ${type.name} to the providers of a module that has its dependencies.`);
   }

@@ -74,13 +74,12 @@ export class RouteTable<Route extends Routable> {
 
   /** Throws `URIError` for a parameter whose escapes can't be decoded. */
   paramsOf(route: Route, rawPath: string): ParamData {
-    const matched = this.#compile(route.path)(this.#toRoutingPath(rawPath));
-    const params = Object.entries(matched ? matched.params : {});
-    return Object.fromEntries(params.map(([name, value]) => [name, decodeURIComponent(String(value))]));
+    const matched = this.#compile(route.path, decodeURIComponent)(this.#toRoutingPath(rawPath));
+    return matched ? matched.params : {};
   }
 
-  #compile(path: string): MatchFunction<ParamData> {
-    return match(path.replace(/(?<=.)\/+$/, ''), { decode: false, sensitive: this.adapter.isCaseSensitive });
+  #compile(path: string, decode: false | ((text: string) => string) = false): MatchFunction<ParamData> {
+    return match(path.replace(/(?<=.)\/+$/, ''), { decode, sensitive: this.adapter.isCaseSensitive });
   }
 
   #toRoutingPath(path: string): string {

@@ -31,6 +31,8 @@ export interface RouteOrder {
   readonly filters: { readonly first: ExceptionFilter; readonly last: Type<ExceptionFilter> };
 }
 
+const KEEPER = 'enhancers of ';
+
 const listOf = (name: string, target: object): unknown[] => (Reflect.getMetadata(name, target) ?? []) as unknown[];
 
 /** Defined afresh, so that it comes last among the prototype's keys. */
@@ -51,7 +53,9 @@ export function writeRoutes(
   const prototype = controller.prototype as object;
   for (const key of new MetadataScanner().getAllMethodNames(prototype)) {
     // What was added for a base class would route around this class's overrides and policies.
-    if (replaced.get(Reflect.get(prototype, key) as Function) === null) defineMethod(prototype, key, undefined);
+    const isStale = replaced.get(Reflect.get(prototype, key) as Function) === null;
+    // A keeper has done its work by now, and other modules' discovery should not find the metadata on it.
+    if (isStale || key.startsWith(KEEPER)) defineMethod(prototype, key, () => {});
   }
   const guards = listOf(GUARDS_METADATA, controller).filter((guard) => guard !== firstGuard);
   Reflect.defineMetadata(GUARDS_METADATA, [firstGuard, ...guards], controller);
@@ -119,7 +123,7 @@ export function requirementKey(filter: Type<ExceptionFilter>): string {
 export function keepEnhancers(prototype: object, key: string, method: Function): void {
   defineMethod(
     prototype,
-    `enhancers of ${key}`,
+    KEEPER + key,
     Object.setPrototypeOf(() => {}, method),
   );
 }

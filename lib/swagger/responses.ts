@@ -73,7 +73,8 @@ function successesOf(endpoint: Endpoint, status: number, path: PathFacts, schema
     };
     schema = { type: 'object', properties, required: Object.keys(properties) };
   }
-  return Object.fromEntries(statuses.map((each) => response(each, mediaTypesOf(endpoint), schema)));
+  const mediaTypes = endpoint.handler.nest.hasOwnType ? [] : mediaTypesOf(endpoint);
+  return Object.fromEntries(statuses.map((each) => response(each, mediaTypes, schema)));
 }
 
 function errorsOf(

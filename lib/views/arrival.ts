@@ -1,7 +1,7 @@
 import type { NativeRequest } from '../http/native.js';
 import type { Parser } from '../parsers/parser.js';
 
-/** What was done to a request on its way to a view, before the app's middleware saw it. */
+/** What was done to a request on its way to a view, before it got to the view's route. */
 export interface Arrival {
   /** As it was sent. */
   readonly url: string;
@@ -11,6 +11,8 @@ export interface Arrival {
   bytes?: Buffer | Error;
   /** What a stock parser made of `bytes`. */
   parsed?: { readonly by: Parser; readonly data: unknown };
+  /** What `req.body` was set to. */
+  shared?: unknown;
   /** Of a form's `_content`, which `bytes` then holds. */
   contentType?: string;
   isTunnelledByForm?: boolean;

@@ -3,8 +3,9 @@ import { unflatten } from '../forms/bind-form.js';
 import { Binding } from '../forms/binding.js';
 import { nestKeys } from '../forms/form-keys.js';
 import { typeTextDeeply } from '../forms/typed-text.js';
+import { ParseError } from '../http/exceptions.js';
 import { isRecord } from '../http/records.js';
-import { sourceOf } from '../http/text-source.js';
+import { sourceOf, type TextSource } from '../http/text-source.js';
 import { hasBody } from '../parsers/body-stream.js';
 import { ViewRequest } from './view-request.js';
 
@@ -12,25 +13,30 @@ import { ViewRequest } from './view-request.js';
 export const bodyInterceptor: NestInterceptor = {
   async intercept(context, next) {
     const request = ViewRequest.require(context.getArgByIndex(0));
-    const { native, body, acceptedRenderer } = request;
-    if (hasBody(native) && !body.isTakenByApp) {
-      const data = await request.data();
-      // What Nest would have parsed stays as Nest gives it, unless it comes from the browsable API's own form.
-      if (native.body === undefined || (acceptedRenderer.format === 'api' && sourceOf(data))) {
-        native.body = toBody(request, data);
-      }
-    }
+    if (hasBody(request.native) && !request.body.isTakenByApp) await fillBody(request);
     return next.handle();
   },
 };
 
-/** The app's `ValidationPipe` expects JSON's types, so text is typed by the DTO first. */
-function toBody({ endpoint, method }: ViewRequest, data: unknown): unknown {
+async function fillBody(request: ViewRequest): Promise<void> {
+  const { native, body, acceptedRenderer } = request;
+  const data = await request.data();
   const source = sourceOf(data);
+  if (!body.isShared) {
+    native.body = typed(request, data, source);
+  } else if (typeof data !== 'object' || data === null) {
+    throw new ParseError('JSON parse error - expected an object or a list.');
+  } else if (acceptedRenderer.format === 'api') {
+    // What Nest would have parsed stays as the app has left it, and is typed only for the browsable API's own form.
+    native.body = typed(request, native.body, source);
+  }
+}
+
+/** The app's `ValidationPipe` expects JSON's types, so text is typed by the DTO first. */
+function typed({ endpoint, method }: ViewRequest, data: unknown, source: TextSource | undefined): unknown {
   if (!source || !isRecord(data)) return data;
   if (!endpoint.bodyForm) return source === 'form' ? nestKeys(data, { dots: false }) : data;
   const nested = source === 'form' ? unflatten(data) : data;
-  return isRecord(nested)
-    ? typeTextDeeply(nested, endpoint.bodyForm, new Binding({ partial: method === 'PATCH' }, source))
-    : nested;
+  const binding = new Binding({ partial: method === 'PATCH' }, source);
+  return isRecord(nested) ? typeTextDeeply(nested, endpoint.bodyForm, binding) : nested;
 }

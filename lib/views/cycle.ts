@@ -1,7 +1,7 @@
 /**
  * A request to a view, from first to last:
  *
- *   entry.middleware.ts   strips a format suffix, reads JSON and form bytes, applies a method override
+ *   entry.middleware.ts   strips a format suffix and applies a method override; later, reads JSON and form bytes
  *   the app's middleware and global guards
  *   identityGuard         negotiates (406) and authenticates (401, 403)
  *   the app's class and method guards
@@ -95,15 +95,20 @@ export const admissionGuard: CanActivate = {
 
 export function dispatch(request: ViewRequest, parameters: unknown[], call: () => unknown): unknown {
   const { handler } = request.endpoint;
-  if (handler.takesRequest) parameters[0] = request;
-  const filled = firstAnswer(handler.parameters, ({ index, kind }) =>
-    after(
-      kind === 'CurrentUser' ? request.user : request.cleaned(kind === 'CleanedData' ? 'body' : 'query'),
-      (value) => void (parameters[index] = value),
-    ),
+  for (const index of handler.requestIndexes) parameters[index] = request;
+  const checked = handler.nest.takesNativeRequest ? request.body.checkEarlyRead() : undefined;
+  const result = after(
+    after(checked, () => fill(request, parameters)),
+    call,
   );
-  const result = after(filled, call);
   return handler.nest.passesThrough ? result : toData(request, result);
+}
+
+function fill(request: ViewRequest, parameters: unknown[]): Eventually<unknown> {
+  return firstAnswer(request.endpoint.handler.parameters, ({ index, kind }) => {
+    const value = kind === 'CurrentUser' ? request.user : request.cleaned(kind === 'CleanedData' ? 'body' : 'query');
+    return after(value, (settled) => void (parameters[index] = settled));
+  });
 }
 
 /** Takes the data out of a `RestResponse`, so that the app's interceptors see data. */

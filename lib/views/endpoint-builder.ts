@@ -58,7 +58,9 @@ export class EndpointBuilder {
         ...planForms(handler, serializer),
         handler,
         serializer,
-        hasSuffixes: handler.view.formatSuffixes ?? this.settings.formatSuffixes,
+        // What a wildcard takes is likely a file's path, extension and all.
+        hasSuffixes:
+          handler.view.formatSuffixes ?? (this.settings.formatSuffixes && !String(handler.view.path).includes('*')),
         vary: [policies.renderers.length > 1 && 'Accept', usesSession && 'Cookie'].filter(Boolean).join(', '),
       };
     });

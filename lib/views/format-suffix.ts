@@ -1,6 +1,6 @@
 import { splitUrl, type NativeRequest } from '../http/native.js';
 import { recordArrival } from './arrival.js';
-import { endpointOf, primaryAmong, serves, type App, type Endpoint, type Route } from './view.js';
+import { answererOf, endpointOf, serves, type App, type Endpoint, type Route } from './view.js';
 
 const SUFFIX = /\.([a-z0-9]+)\/?$/;
 
@@ -11,7 +11,7 @@ export function stripSuffix(app: App, request: NativeRequest): void {
   if (!suffix || !format) return;
 
   const routes = app.routes.find(request, path.slice(0, -suffix.length));
-  const target = routes.find((route) => serves(route, request.method)) ?? primaryAmong(routes);
+  const target = answererOf(routes, request.method);
   const offers = (endpoint: Endpoint | undefined): boolean =>
     endpoint !== undefined && endpoint.hasSuffixes && endpoint.renderers.some((renderer) => renderer.format === format);
   if (!target || !offers(endpointOf(app, target))) return;

@@ -2,6 +2,7 @@ import { IncomingMessage } from 'node:http';
 import type { Type } from '@nestjs/common';
 import { toWords } from '../forms/description.js';
 import { declaredFields } from '../forms/field.js';
+import { RestRequest } from '../http/request.js';
 import {
   methodsOf,
   readNestRoute,
@@ -119,6 +120,7 @@ function createHandler(
   const pathWords = segments.flatMap((segment, index) =>
     /[:*]/.test(segment) ? (index === segments.length - 1 ? ['detail'] : []) : [segment],
   );
+  const isFirstTaken = [...Object.values(nest.parameters), ...parameters].some(({ index }) => index === 0);
   const isFunctionView = own.view && !view.role;
   return {
     controller,
@@ -130,7 +132,10 @@ function createHandler(
     choices: { ...onClass.choices, ...own.choices },
     resource: onClass.resource,
     parameters,
-    takesRequest: ![...Object.values(nest.parameters), ...parameters].some(({ index }) => index === 0),
+    requestIndexes: [
+      ...(isFirstTaken ? [] : [0]),
+      ...nest.types.flatMap((type, index) => (type === RestRequest ? [index] : [])),
+    ],
     nest,
   };
 }

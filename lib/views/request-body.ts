@@ -4,6 +4,7 @@ import { UnsupportedMediaType } from '../http/exceptions.js';
 import { exceeded, type Limits } from '../http/limits.js';
 import { parseHeaderValue } from '../http/media-type.js';
 import type { NativeResponse } from '../http/native.js';
+import { isDeeperThan } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { markSource } from '../http/text-source.js';
 import { hasBody, openBody, type ByteLimit } from '../parsers/body-stream.js';
@@ -33,6 +34,16 @@ export class RequestBody {
   get isTakenByApp(): boolean {
     const { native } = this.request;
     return !this.arrival?.bytes && !this.#data && !this.#stream && (native.readableDidRead || native.readableEnded);
+  }
+
+  /** Whether `req.body` already holds it, as JSON or a form. */
+  get isShared(): boolean {
+    return this.arrival?.parsed !== undefined;
+  }
+
+  /** Raises the fault of a body that has been read, for a handler that takes it from the adapter's request. */
+  checkEarlyRead(): Eventually<unknown> {
+    return this.arrival?.bytes && !this.isShared ? this.data() : undefined;
   }
 
   get isParsed(): boolean {
@@ -67,6 +78,14 @@ export class RequestBody {
 
     const parser = this.app.negotiator.selectParser(request, request.parsers);
     if (!parser) throw new UnsupportedMediaType(request.contentType);
+    const { body } = request.native;
+    const isReplacedByApp = arrival?.parsed
+      ? body !== arrival.shared
+      : isTakenByApp && typeof body === 'object' && !Buffer.isBuffer(body);
+    if (isReplacedByApp) {
+      if (isDeeperThan(this.app.limits.depth, body)) throw exceeded('depth', this.app.limits);
+      return this.#asForm(body ?? {});
+    }
     if (arrival?.parsed?.by.constructor === parser.constructor) return arrival.parsed.data;
 
     const context = { mediaType: request.contentType, limits: this.app.limits, request };
@@ -75,7 +94,7 @@ export class RequestBody {
         ? parser.parseBytes(bytes, context)
         : this.#parseStream(parser, Readable.from([bytes], { objectMode: false }), context);
     }
-    if (isTakenByApp) return this.#asForm(request.native.body ?? {});
+    if (isTakenByApp) throw new Error("The app's middleware has read the body, and left no req.body.");
     if (this.#stream) throw new Error('The body has been taken as request.stream, so it can no longer be parsed.');
 
     // The multipart parser holds files and fields to their own limits; this one only bounds the two together.

@@ -3,7 +3,7 @@ import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/co
 import { Adapter, type Middleware } from '../platform/adapter.js';
 import { listControllers, Providers, type ControllerEntry } from '../platform/providers.js';
 import { EndpointBuilder } from './endpoint-builder.js';
-import { enter } from './entry.middleware.js';
+import { claimBody, enter } from './entry.middleware.js';
 import { prepareController } from './handlers.js';
 import { SETTINGS, type Settings } from './settings.js';
 import { ViewRouter } from './view-router.js';
@@ -50,9 +50,7 @@ export class ViewRegistry implements OnModuleInit {
     // A standalone application context or a microservice has no HTTP to serve.
     if (!this.adapterHost.httpAdapter) return;
     const app = await this.app();
-    const { router } = this.#requireMounted();
-    router.app = app;
-    app.adapter.use(router.answerOtherMethods);
+    this.#requireMounted().router.app = app;
   }
 
   /** Once `init` has run. */
@@ -73,6 +71,9 @@ export class ViewRegistry implements OnModuleInit {
       if (!app) next();
       else if (!this.serveAsset(app, request, response, next)) enter(app, request, next);
     });
+    adapter.useBefore('registerParserMiddleware', ((request, _, next) =>
+      router.app ? claimBody(router.app, request, next) : next()) as Middleware);
+    adapter.useBefore('setNotFoundHandler', router.answerOtherMethods, router.answerParserRefusal);
   }
 
   #requireMounted(): { adapter: Adapter; router: ViewRouter } {

@@ -1,13 +1,24 @@
 import type { ApplicationConfig } from '@nestjs/core';
 import { UpstreamAuthentication } from '../authentication/upstream.authentication.js';
+import { after, orElse } from '../http/eventually.js';
 import { addVary, splitUrl, type NativeRequest, type NativeResponse } from '../http/native.js';
-import type { Adapter, Middleware, Next } from '../platform/adapter.js';
+import type { Adapter, ErrorMiddleware, Middleware, Next } from '../platform/adapter.js';
 import { conditionsOf } from '../platform/route-conditions.js';
 import { RouteTable } from '../platform/route-table.js';
+import { isUnread, parserRefusalOf, readEarly } from './early-body.js';
 import { handlerOf } from './handlers.js';
-import { respondWithResult } from './respond.js';
+import { respondWith, respondWithResult } from './respond.js';
 import { ViewRequest } from './view-request.js';
-import { endpointOf, primaryAmong, serves, type App, type Route, type View } from './view.js';
+import {
+  answererOf,
+  endpointOf,
+  primaryAmong,
+  serves,
+  type App,
+  type Endpoint,
+  type Route,
+  type View,
+} from './view.js';
 
 const METHOD_ORDER = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS'];
 
@@ -44,6 +55,20 @@ export class ViewRouter {
     return this.#open(primary, request, response, next);
   };
 
+  /** When the app's own body parser refuses a request to a view, that is answered in the view's format. */
+  readonly answerParserRefusal: ErrorMiddleware = (error, native, response, next) => {
+    const { app } = this;
+    const refusal = parserRefusalOf(error, native);
+    const route = refusal && answererOf(this.routes.find(native, splitUrl(native.url)[0]), native.method);
+    const exceptionHandler = app?.settings.exceptionHandler;
+    if (!app || !refusal || !route?.handler || !exceptionHandler) return next(error);
+    const request = attach(app, route, native, response);
+    return orElse(
+      () => after(exceptionHandler(refusal, { request }), (answer) => respondWith(request, answer, true)),
+      next,
+    );
+  };
+
   #add(method: string, path: string, run: Middleware): Middleware {
     const { key, appliesTo } = conditionsOf(run, this.adapter, this.config);
     const viewKey = `${path.replace(/([:*])\w+/g, '$1')} ${key}`;
@@ -59,17 +84,25 @@ export class ViewRouter {
 
   #open(route: Route, native: NativeRequest, response: NativeResponse, next: Next): unknown {
     const { app } = this;
-    const endpoint = app && endpointOf(app, route);
-    if (!app || !endpoint) return next(new Error('A view was reached before the app had finished starting.'));
-    new ViewRequest(native, response, app, route, endpoint).attach();
-    response.setHeader('Allow', route.view.allow);
-    if (endpoint.vary) addVary(response, endpoint.vary);
-    // The app's own session, such as Passport's, may decide who is asking.
-    if (native.session && endpoint.authenticators.some((each) => each instanceof UpstreamAuthentication)) {
-      addVary(response, 'Cookie');
-    }
+    if (!app) return next(new Error('A view was reached before the app had finished starting.'));
+    // An app with `bodyParser: false` has left the body alone until now.
+    if (isUnread(native)) return readEarly(app, native, () => this.#open(route, native, response, next));
+    attach(app, route, native, response);
     return route.run(native, response, next);
   }
+}
+
+function attach(app: App, route: Route, native: NativeRequest, response: NativeResponse): ViewRequest {
+  const endpoint = endpointOf(app, route) as Endpoint;
+  const request = new ViewRequest(native, response, app, route, endpoint);
+  request.attach();
+  response.setHeader('Allow', route.view.allow);
+  if (endpoint.vary) addVary(response, endpoint.vary);
+  // The app's own session, such as Passport's, may decide who is asking.
+  const usesAppSession =
+    native.session && endpoint.authenticators.some((each) => each instanceof UpstreamAuthentication);
+  if (usesAppSession) addVary(response, 'Cookie');
+  return request;
 }
 
 function allowOf(routes: readonly Route[]): string {

@@ -21,7 +21,8 @@ export interface Handler {
   readonly choices: Choices;
   readonly resource: Choices['serializer'];
   readonly parameters: readonly ParameterDeclaration[];
-  readonly takesRequest: boolean;
+  /** Of the parameters that take the `RestRequest`. */
+  readonly requestIndexes: readonly number[];
   readonly nest: NestRoute;
 }
 
@@ -75,6 +76,11 @@ function primaryOf({ routes }: View): Route | undefined {
 export function primaryAmong(routes: readonly Route[]): Route | undefined {
   const view = routes.find(({ handler }) => handler)?.view;
   return view && primaryOf(view);
+}
+
+/** The route that serves the method or, failing that, the one that will answer 405. */
+export function answererOf(routes: readonly Route[], method: string): Route | undefined {
+  return routes.find((route) => serves(route, method)) ?? primaryAmong(routes);
 }
 
 export function serves(route: Routable, method: string): boolean {

@@ -1,0 +1,83 @@
+import { AsyncResource } from 'node:async_hooks';
+import { nestKeys } from '../forms/form-keys.js';
+import { ParseError, PayloadTooLarge, UnsupportedMediaType, type ApiException } from '../http/exceptions.js';
+import { parseHeaderValue } from '../http/media-type.js';
+import type { NativeRequest } from '../http/native.js';
+import type { Data } from '../http/records.js';
+import { hasBody, readBody } from '../parsers/body-stream.js';
+import { FORM_MEDIA_TYPE, FormParser } from '../parsers/form.parser.js';
+import { JSONParser } from '../parsers/json.parser.js';
+import { arrivalOf, recordArrival, type Arrival } from './arrival.js';
+import { byteLimit } from './request-body.js';
+import type { App } from './view.js';
+
+const JSON_PARSER = new JSONParser();
+const FORM_PARSER = new FormParser();
+
+function earlyParserFor(mediaType = ''): JSONParser | FormParser | undefined {
+  const { value } = parseHeaderValue(mediaType);
+  if (value === 'application/json' || value.endsWith('+json')) return JSON_PARSER;
+  return value === FORM_MEDIA_TYPE ? FORM_PARSER : undefined;
+}
+
+export function isForm({ headers }: NativeRequest): boolean {
+  return earlyParserFor(headers['content-type']) === FORM_PARSER;
+}
+
+/** Whether there is a JSON or form body that nothing has begun to read. */
+export function isUnread(request: NativeRequest): boolean {
+  if (!hasBody(request) || arrivalOf(request)?.bytes || request.readableDidRead || request.readableEnded) return false;
+  return earlyParserFor(request.headers['content-type']) !== undefined;
+}
+
+/** Reads the body, and gives the app's middleware and guards the `req.body` that Nest would have. */
+export function readEarly(app: App, request: NativeRequest, next: () => void, inspect?: () => void): void {
+  // The body's events come in the socket's async context, not in the one that the app's middleware has entered.
+  const scope = new AsyncResource('RestFrameworkBody');
+  readBody(request, byteLimit('bodyBytes', app.limits), (bytes) => {
+    if (request.socket.destroyed) return;
+    const arrival = recordArrival(request);
+    arrival.bytes = bytes;
+    if (bytes instanceof Error) hideType(request, arrival);
+    else request.rawBody = bytes;
+
+    parse(app, arrival, request.headers['content-type']);
+    inspect?.();
+    if (arrival.contentType !== undefined) parse(app, arrival, arrival.contentType);
+    const { by, data } = arrival.parsed ?? {};
+    const body = by === FORM_PARSER ? nestKeys(data as Data, { dots: false }) : data;
+    // Code written for Nest's parsers counts on an object. What it lacks is raised when the view uses the body.
+    request.body = arrival.shared = typeof body === 'object' && body !== null ? body : {};
+    scope.runInAsyncScope(next);
+  });
+}
+
+/** A refusal does not wait for the rest of the body, so its type is hidden until Nest's parsers are past. */
+function hideType({ headers }: NativeRequest, arrival: Arrival): void {
+  const type = headers['content-type'];
+  delete headers['content-type'];
+  arrival.restoreHeaders = () => (headers['content-type'] = type);
+}
+
+function parse({ limits }: App, arrival: Arrival, mediaType: string | undefined): void {
+  const { bytes } = arrival;
+  const parser = earlyParserFor(mediaType);
+  if (!parser || !Buffer.isBuffer(bytes)) return;
+  try {
+    arrival.parsed = { by: parser, data: bytes.length === 0 ? {} : parser.parseBytes(bytes, { mediaType, limits }) };
+  } catch {
+    // The fault is raised again if, and when, the view uses the body.
+  }
+}
+
+/** Our word for the refusal of a body parser that the app has mounted itself. */
+export function parserRefusalOf(error: unknown, request: NativeRequest): ApiException | undefined {
+  const { type, message, limit } = (error ?? {}) as { type?: unknown; message?: string; limit?: number };
+  if (type === 'entity.parse.failed')
+    return new ParseError(`${isForm(request) ? 'Form' : 'JSON'} parse error - ${message}`);
+  if (type === 'entity.too.large')
+    return new PayloadTooLarge(`The request body is too large: the limit is ${limit} bytes.`);
+  return type === 'charset.unsupported' || type === 'encoding.unsupported'
+    ? new UnsupportedMediaType('', message)
+    : undefined;
+}

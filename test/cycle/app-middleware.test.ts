@@ -1,0 +1,116 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { buffer } from 'node:stream/consumers';
+import { Body, Get, Module, Param, Post, Req, SetMetadata, UseGuards } from '@nestjs/common';
+import { HttpAdapterHost, MetadataScanner } from '@nestjs/core';
+import express from 'express';
+import { ApiController, ApiView, RestRequest } from 'nestjs-rest-framework';
+import { describe, expect, test } from 'vitest';
+import { ADAPTERS, start, type Setup } from '../support/app.js';
+
+const store = new AsyncLocalStorage<string>();
+
+@ApiController()
+class Views {
+  @Post('body') body(@Body() body: unknown) {
+    return Buffer.isBuffer(body) ? 'bytes' : body;
+  }
+  @Post('data') async data(request: RestRequest) {
+    return { data: await request.data(), store: store.getStore() };
+  }
+  @Post('native')
+  @UseGuards({ canActivate: (context) => context.switchToHttp().getRequest().body.role !== 'admin' })
+  native(@Req() request: { body: unknown }) {
+    return request.body;
+  }
+  @Get('files/*path') file(@Param('path') path: string[], request: RestRequest) {
+    return [path, request.method];
+  }
+  @ApiView(['GET'], ':slug') @SetMetadata('job', true) page() {}
+}
+
+describe.each(ADAPTERS)("the app's own middleware on %s", (adapter) => {
+  const serve = (configure?: Setup['configure'], more?: Setup) =>
+    start({ adapter, controllers: [Views], configure, ...more });
+  const broken = { body: '{', type: 'application/json' };
+
+  test.each([true, false])('its body parser still runs, with its checks (bodyParser: %s)', async (bodyParser) => {
+    const verify = ({ headers }: any) => {
+      if (headers.signature !== 'right') throw new Error('Unsigned.');
+    };
+    const { call } = await serve((app) => app.use(express.json({ verify, limit: 500 })), {
+      appOptions: { bodyParser },
+    });
+    const headers = { signature: 'right' };
+    expect((await call('POST /body', { json: {} })).status).toBe(403);
+    expect((await call('POST /data.json', { json: { a: 1 }, headers })).body).toEqual({ data: { a: 1 } });
+    expect(await call('POST /data', { ...broken, headers })).toMatchObject({
+      status: 400,
+      body: { detail: expect.stringMatching(/^JSON parse error/) },
+    });
+    expect(await call('POST /data', { json: ['x'.repeat(500)], headers })).toMatchObject({
+      status: 413,
+      body: { detail: expect.stringContaining('500 bytes') },
+    });
+    expect(
+      (await call('POST /data', { ...broken, body: '['.repeat(200) + ']'.repeat(200), headers })).body.detail,
+    ).toContain('depth');
+  });
+
+  test('a raw parser gives @Body() bytes, and data() their meaning', async () => {
+    const { call } = await serve((app) => app.use(express.raw({ type: 'application/json' })));
+    expect([(await call('POST /body', { json: [1] })).body, (await call('POST /data', { json: [1] })).body]).toEqual([
+      'bytes',
+      { data: [1] },
+    ]);
+  });
+
+  test.each([true, false])('its async context reaches the handler (bodyParser: %s)', async (bodyParser) => {
+    const { call } = await serve(
+      (app) => app.use((_: unknown, __: unknown, next: () => void) => store.run('kept', next)),
+      { appOptions: { bodyParser } },
+    );
+    expect((await call('POST /data', { json: ['x'.repeat(200_000)] })).body.store).toBe('kept');
+  });
+
+  test('what it puts in req.body is what the handler gets, in any format', async () => {
+    const canActivate = (context: any) => {
+      const request = context.switchToHttp().getRequest();
+      request.body = { ...request.body, owner: 'server' };
+      return true;
+    };
+    const { call } = await serve((app) => app.useGlobalGuards({ canActivate }));
+    expect((await call('POST /data', { json: { owner: 'client' } })).body.data).toEqual({ owner: 'server' });
+    expect(
+      /<pre class="body".*?<\/pre>/s.exec((await call('POST /body.api', { form: 'owner=client' })).text)?.[0],
+    ).toContain('server');
+  });
+
+  test("code that was written for Nest's parsers never meets a body that they would have refused", async () => {
+    const { call } = await serve();
+    for (const path of ['native', 'body']) expect((await call(`POST /${path}`, broken)).status).toBe(400);
+    expect((await call('POST /body', { json: null })).status).toBe(400);
+  });
+
+  test("what it mounts on a path is not taken for a view's parameter", async () => {
+    @Module({})
+    class Mounting {
+      constructor(private readonly host: HttpAdapterHost) {}
+      onModuleInit() {
+        this.host.httpAdapter.use('/graph', (request: any, response: any) => response.json(request.body));
+      }
+    }
+    const proxy = async (request: any, response: any) => response.end(await buffer(request));
+    const { call } = await serve((app) => app.use('/proxy', proxy), { imports: [Mounting] });
+    for (const path of ['proxy', 'graph']) expect((await call(`POST /${path}`, { json: [1] })).text).toBe('[1]');
+  });
+
+  test('a wildcard keeps its extension', async () => {
+    expect((await (await serve()).call('GET /files/a/package.json')).body).toEqual([['a', 'package.json'], 'GET']);
+  });
+});
+
+test("discovery finds a view's metadata once", async () => {
+  await start({ controllers: [Views] });
+  const names = new MetadataScanner().getAllMethodNames(Views.prototype);
+  expect(names.filter((name) => Reflect.getMetadata('job', Reflect.get(Views.prototype, name)))).toEqual(['page']);
+});
