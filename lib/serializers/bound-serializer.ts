@@ -62,7 +62,12 @@ export class Bound {
   }
 
   #values(extra: Data): Data | Data[] {
-    const toValues = (cleaned: Data): Data => Object.assign(toSources(cleaned, this.#saver.form), extra);
+    const toValues = (cleaned: Data): Data => {
+      const values = toSources(cleaned, this.#saver.form);
+      // They go last, because of two names for one value, such as a relation and its key, the later wins.
+      for (const name of Object.keys(extra)) delete values[name];
+      return Object.assign(values, extra);
+    };
     return Array.isArray(this.cleaned) ? this.cleaned.map(toValues) : toValues(this.cleaned as Data);
   }
 }

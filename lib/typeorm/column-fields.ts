@@ -1,10 +1,11 @@
-import type { Field, FieldOptions } from '../forms/field.js';
+import { createField, type Field, type FieldOptions } from '../forms/field.js';
 import { BooleanField } from '../forms/fields/boolean.field.js';
 import { ChoiceField } from '../forms/fields/choice.fields.js';
 import { JSONField, ListField } from '../forms/fields/collection.fields.js';
 import { DateField, DateTimeField, TimeField } from '../forms/fields/date.fields.js';
 import { DecimalField, FloatField, IntegerField } from '../forms/fields/number.fields.js';
 import { CharField, IPAddressField, RegexField, UUIDField } from '../forms/fields/text.fields.js';
+import { andThen } from '../forms/outcome.js';
 import { ValidationError } from '../http/validation-error.js';
 import type { Column } from './metadata.js';
 import { isSqlite } from './transactions.js';
@@ -38,7 +39,8 @@ export function valueField(column: Column, options: Options = {}): Field | undef
     const lowest = column.unsigned ? 0 : -(2 ** (bits - 1));
     return IntegerField({ ...options, minValue: lowest, maxValue: lowest + 2 ** bits - 1 } as never);
   }
-  if (bits || /^(?:bigint|int8)$/.test(type)) return IntegerField(options as never);
+  if (/^(?:bigint|int8)$/.test(type)) return onSqlite ? IntegerField(options as never) : bigIntegerField(options);
+  if (bits) return IntegerField(options as never);
   if (/^(?:real|float4)$/.test(type) && !onSqlite) {
     return FloatField({ ...options, minValue: -LARGEST_REAL, maxValue: LARGEST_REAL } as never);
   }
@@ -59,6 +61,18 @@ export function valueField(column: Column, options: Options = {}): Field | undef
   if (!/char|text|clob|string/.test(type)) return undefined;
   const maxLength = Number(column.length) || undefined;
   return CharField({ ...options, maxLength, widget: type === 'text' ? 'textarea' : undefined } as never);
+}
+
+/** The driver holds a `bigint` as text, so all 64 bits can be written as text too. */
+function bigIntegerField(options: Options): Field {
+  const small = IntegerField().spec;
+  const large = DecimalField({ minValue: String(-(2n ** 63n)), maxValue: String(2n ** 63n - 1n) }).spec;
+  return createField(options, {
+    description: { type: 'integer' },
+    represent: small.represent,
+    parse: (input, binding) =>
+      andThen((typeof input === 'string' && /^-?\d+$/.test(input) ? large : small).clean(input, binding), String),
+  });
 }
 
 /** SQLite keeps a decimal as a float. */

@@ -69,7 +69,7 @@ export class Constraints {
   /** The refusal that a failed write stands for, unless the client's data can't have caused it. */
   explain(error: unknown): Refusal | undefined {
     const fault = faultOf(error);
-    if (!fault) return undefined;
+    if (!fault || fault.kind === 'deadlock') return undefined;
     const columns = this.metadata.columns.filter(({ databaseName }) => fault.columns.includes(databaseName));
     const name = columns.length === 1 ? this.#names.get(columns[0] as Column) : undefined;
     if (fault.kind === 'notNull' && name === undefined && columns.length > 0) return undefined;

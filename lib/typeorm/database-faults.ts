@@ -2,7 +2,7 @@ import { QueryFailedError } from 'typeorm';
 
 /** A refusal by the database that the client's data can cause. */
 export interface Fault {
-  readonly kind: 'unique' | 'foreignKey' | 'notNull' | 'check' | 'value';
+  readonly kind: 'unique' | 'foreignKey' | 'notNull' | 'check' | 'value' | 'deadlock';
   /** Their names in the database, where it says. */
   readonly columns: readonly string[];
 }
@@ -16,6 +16,8 @@ const POSTGRES_KINDS: Record<string, Fault['kind'] | undefined> = {
   '23505': 'unique',
   '23514': 'check',
   '23P01': 'check',
+  '40001': 'deadlock',
+  '40P01': 'deadlock',
   // Too large for an index.
   '54000': 'value',
 };

@@ -5,6 +5,7 @@ import type { FormContext, FormPlan } from '../forms/form.js';
 import { Refusal } from '../forms/outcome.js';
 import type { Data } from '../http/records.js';
 import type { Errors } from '../http/validation-error.js';
+import { toJson } from '../renderers/json.renderer.js';
 import { BaseSerializer } from '../serializers/serializer.js';
 import type { Constraints } from './constraints.js';
 import { planModel, type ModelOptions } from './model-plan.js';
@@ -47,7 +48,7 @@ export abstract class BaseModelSerializer<Cleaned, Entity extends ObjectLiteral>
   /** @internal */
   abstract readonly definition: { entity: Type<Entity>; options: ModelOptions; dataSource: DataSource | undefined };
   #model: Model<Entity> | undefined;
-  readonly #beforeSave = new WeakMap<Entity, Data>();
+  readonly #beforeSave = new WeakMap<Entity, Map<string, unknown>>();
 
   get repository(): Repository<Entity> {
     const { entity, dataSource } = this.definition;
@@ -73,8 +74,10 @@ export abstract class BaseModelSerializer<Cleaned, Entity extends ObjectLiteral>
   override async update(instance: Entity, data: Partial<Cleaned>, context?: ModelContext<Entity>): Promise<Entity> {
     const { manager, metadata } = this.repository;
     // What an overriding `update` has set on the instance is saved with the data.
-    const before = this.#beforeSave.get(instance) ?? instance;
-    const changed = Object.entries(instance).filter(([name, value]) => value !== before[name]);
+    const before = this.#beforeSave.get(instance);
+    const changed = [...this.#fingerprints(instance)]
+      .filter(([name, print]) => before && print !== before.get(name) && !(name in data))
+      .map(([name]) => [name, instance[name] as unknown] as const);
     await updateRow(context?.manager ?? manager, metadata, instance, { ...Object.fromEntries(changed), ...data });
     return instance;
   }
@@ -87,7 +90,7 @@ export abstract class BaseModelSerializer<Cleaned, Entity extends ObjectLiteral>
   ): Promise<object> {
     const { constraints, storage } = this.#planned();
     const saved: Entity[] = [];
-    if (instance) this.#beforeSave.set(instance, { ...instance });
+    if (instance) this.#beforeSave.set(instance, this.#fingerprints(instance));
     try {
       await inTransaction(this.repository.manager.dataSource, async (manager) => {
         Object.assign(context, { manager });
@@ -107,6 +110,15 @@ export abstract class BaseModelSerializer<Cleaned, Entity extends ObjectLiteral>
   /** @internal */
   override isRow(value: unknown): boolean {
     return value instanceof this.definition.entity;
+  }
+
+  /** Differs once a property has been changed, also inside JSON or an embedded object. */
+  #fingerprints(instance: Entity): Map<string, unknown> {
+    const { columns, embeddeds } = this.repository.metadata;
+    const stored = new Set(
+      [...columns.filter(({ isVirtual }) => !isVirtual), ...embeddeds].map(({ propertyPath }) => propertyPath),
+    );
+    return new Map(Object.entries(instance).map(([name, value]) => [name, stored.has(name) ? toJson(value) : value]));
   }
 
   /** Planned late, because the data source is injected after the constructor has run. */

@@ -43,7 +43,7 @@ export function relationField(
   const keyField = valueField(related.primaryColumns[0] as Column)?.spec;
   const nested = options.nested && !asKey ? planOf(options.nested) : undefined;
 
-  const findRows = async (inputs: readonly unknown[], { request }: Binding): Promise<Outcome> => {
+  const findRows = async (inputs: readonly unknown[], { request, instance }: Binding): Promise<Outcome> => {
     const odd = inputs.find((input) => typeof input !== 'string' && typeof input !== 'number');
     if (odd !== undefined) return fail('incorrect_type', { data_type: odd === null ? 'NoneType' : typeNameOf(odd) });
     if (options.scope && !request) {
@@ -53,9 +53,12 @@ export function relationField(
     const keys = inputs.map((input) => storage.parseKey(String(input).trim()));
     const filters = { [primaryKey]: [...new Set(keys)].filter((key) => key !== undefined) };
     const found = await storage.find({ filters, scope: request && (await options.scope?.(request)) });
-    const rows = new Map(found.map((row) => [String(row[primaryKey]), row]));
-    const missing = keys.findIndex((key) => key === undefined || !rows.has(String(key as string | number)));
-    return missing === -1 ? found : fail('does_not_exist', { pk_value: String(inputs[missing]) });
+    // A link that is already there may stay, though this request could not have made it.
+    const linked = [(instance as Data | undefined)?.[relation.propertyName]].flat().filter(isRecord);
+    const rows = new Map([...linked, ...found].map((row) => [String(row[primaryKey]), row]));
+    const chosen = keys.map((key) => (key === undefined ? undefined : rows.get(String(key as string | number))));
+    const missing = chosen.indexOf(undefined);
+    return missing === -1 ? [...new Set(chosen)] : fail('does_not_exist', { pk_value: String(inputs[missing]) });
   };
   const representOne = (value: unknown, context: OutputContext): unknown => {
     if (nested && isRecord(value)) return nested.represent(value, context);

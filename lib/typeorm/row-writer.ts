@@ -2,7 +2,6 @@ import type { EntityManager, EntityMetadata, FindOneOptions, ObjectLiteral } fro
 import { NotFound } from '../http/exceptions.js';
 import { assignDefined, isPlainRecord, type Data } from '../http/records.js';
 import { holdsMany } from './metadata.js';
-import { isSqlite } from './transactions.js';
 
 // TypeORM unlinks with one OR for each row, and SQLite limits an expression's depth.
 const LINKS_PER_QUERY = 400;
@@ -32,9 +31,15 @@ export async function updateRow(
   const repository = manager.getRepository<ObjectLiteral>(metadata.target);
   const where = metadata.getEntityIdMap(instance);
   if (!where) throw new Error(`The ${metadata.name} to update has no primary key.`);
-  const lock =
-    manager.queryRunner && !isSqlite(manager.dataSource) ? ({ mode: 'pessimistic_write' } as const) : undefined;
-  const row = await repository.findOne({ where, lock, loadEagerRelations: false } as FindOneOptions);
+  // A weaker lock than FOR UPDATE, which would deadlock with the foreign key checks of other writes.
+  if (manager.queryRunner && manager.dataSource.options.type === 'postgres') {
+    await repository.findOne({
+      where,
+      lock: { mode: 'for_no_key_update' },
+      loadEagerRelations: false,
+    } as FindOneOptions);
+  }
+  const row = await repository.findOneBy(where);
   if (!row) throw new NotFound();
   assignColumns(row, metadata, values);
   await repository.save(row);
@@ -46,10 +51,9 @@ function assignColumns(row: ObjectLiteral, metadata: EntityMetadata, values: Dat
   for (const [name, value] of Object.entries(values)) {
     const relation = metadata.findRelationWithPropertyPath(name);
     if (holdsMany(relation)) continue;
-    // A relation and its foreign key's column are two properties for one value; the one that is not given follows.
-    for (const column of relation?.joinColumns ?? []) {
-      if (!column.isVirtual && !(column.propertyName in values)) delete row[column.propertyName];
-    }
+    // A relation and its foreign key's column are two properties for one value. The one that is given last decides.
+    const twins = relation ? relation.joinColumns : [metadata.findColumnWithPropertyPathStrict(name)?.relationMetadata];
+    for (const twin of twins) if (twin && twin.propertyName !== name) delete row[twin.propertyName];
     const isEmbedded = isPlainRecord(value) && metadata.findEmbeddedWithPropertyPath(name);
     row[name] = isEmbedded ? Object.assign((row[name] as object | undefined) ?? {}, value) : value;
   }

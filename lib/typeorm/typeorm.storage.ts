@@ -51,18 +51,21 @@ export class TypeOrmStorage<Row extends ObjectLiteral> implements Storage<Row, W
   parseKey(text: string): unknown {
     const key = this.#keyField ? this.#keyField.clean(text, new Binding({})) : text;
     // One row has one URL: `/1.0/` and `/+1/` are not `/1/`.
-    return key instanceof Refusal || (typeof key === 'number' && String(key) !== text) ? undefined : key;
+    return key instanceof Refusal || (this.#keyField?.description.type === 'integer' && String(key as number) !== text)
+      ? undefined
+      : key;
   }
 
   count(query: RowQuery<Where<Row>>): Promise<number> {
-    return new RowSelection(this.repository, query).builder.getCount();
+    return new RowSelection(this.repository, query).builder.getCount().catch((error: unknown) => unlessUnfit(error, 0));
   }
 
   /** One query picks the rows' keys, one loads the rows with their to-one relations, and one each to-many. */
   async find(query: RowQuery<Where<Row>>): Promise<Row[]> {
     const selection = new RowSelection(this.repository, query).selectKeys(query, this.primaryKey);
     const found = await selection.getRawMany<Record<string, Position[number]>>().catch((error: unknown) => {
-      throw query.after && faultOf(error)?.kind === 'value' ? invalidCursor() : error;
+      if (query.after && faultOf(error)?.kind === 'value') throw invalidCursor();
+      return unlessUnfit(error, []);
     });
     const { driver } = this.repository.manager.dataSource;
     const keys = found.map(({ key }): unknown => driver.prepareHydratedValue(key, this.#keyColumn));
@@ -82,9 +85,11 @@ export class TypeOrmStorage<Row extends ObjectLiteral> implements Storage<Row, W
   async remove(row: Row): Promise<void> {
     const { manager, metadata, target } = this.repository;
     try {
-      await inTransaction(manager.dataSource, (own) =>
-        metadata.deleteDateColumn ? own.softRemove(target, row) : own.remove(target, row),
-      );
+      await inTransaction(manager.dataSource, async (own) => {
+        // Loaded afresh, because a cascade follows whatever relations happen to be on the row.
+        const bare = await own.findOneBy(target, metadata.getEntityIdMap(row) as Where<Row>);
+        if (bare) await (metadata.deleteDateColumn ? own.softRemove(target, bare) : own.remove(target, bare));
+      });
     } catch (error) {
       if (faultOf(error)?.kind !== 'foreignKey') throw error;
       throw new ApiException("This object can't be deleted while others refer to it.", {
@@ -141,6 +146,12 @@ export class TypeOrmStorage<Row extends ObjectLiteral> implements Storage<Row, W
     }
     return rows;
   }
+}
+
+/** PostgreSQL refuses to compare a column with a value that it could not hold, which simply matches no row. */
+function unlessUnfit<T>(error: unknown, nothing: T): T {
+  if (faultOf(error)?.kind === 'value') return nothing;
+  throw error;
 }
 
 function identify(key: unknown): string {

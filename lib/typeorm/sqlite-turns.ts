@@ -1,0 +1,72 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { setTimeout } from 'node:timers/promises';
+import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
+
+const BUSY_TIMEOUT_MS = 5000;
+
+/**
+ * TypeORM gives all of an app one SQLite connection, so any query that runs while a transaction is open becomes part
+ * of it, and is lost if it rolls back. Here each of our transactions takes a turn, and every other query waits for it.
+ */
+export class SqliteTurns {
+  readonly #current = new AsyncLocalStorage<{ isOpen: boolean }>();
+  readonly #shared: QueryRunner;
+  readonly #own: QueryRunner;
+  #last: Promise<unknown> = Promise.resolve();
+
+  constructor(private readonly dataSource: DataSource) {
+    const { driver } = dataSource;
+    const shared = (this.#shared = driver.createQueryRunner('master'));
+    // A second runner on the same connection, so that the app's own saves don't take our transaction for theirs.
+    this.#own = new (shared.constructor as new (driver: unknown) => QueryRunner)(driver);
+    if (dataSource.options.type === 'better-sqlite3') for (const runner of [shared, this.#own]) acceptLoneNull(runner);
+    const query = shared.query.bind(shared) as (...parameters: unknown[]) => Promise<never>;
+    shared.query = (...parameters: unknown[]) =>
+      this.#isInside ? query(...parameters) : this.#take(() => query(...parameters));
+    driver.createQueryRunner = () => (this.#isInside ? this.#own : shared);
+  }
+
+  get #isInside(): boolean {
+    return this.#current.getStore()?.isOpen === true;
+  }
+
+  async transaction<T>(work: (manager: EntityManager) => Promise<T>): Promise<T> {
+    if (this.#isInside) return this.dataSource.transaction(work);
+    for (const deadline = Date.now() + BUSY_TIMEOUT_MS; Date.now() < deadline; await setTimeout(2)) {
+      const done = await this.#take(async () =>
+        this.#shared.isTransactionActive ? undefined : { result: await this.#run(work) },
+      );
+      if (done) return done.result;
+    }
+    throw new Error("SQLite is busy with one of the app's own transactions. A serializer can't save from inside one.");
+  }
+
+  async #run<T>(work: (manager: EntityManager) => Promise<T>): Promise<T> {
+    const turn = { isOpen: true };
+    try {
+      return await this.#current.run(turn, () => this.dataSource.transaction(work));
+    } finally {
+      turn.isOpen = false;
+      // While it is enabled, every promise in the process pays for it.
+      this.#current.disable();
+    }
+  }
+
+  #take<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#last.then(work);
+    this.#last = result.then(
+      () => {},
+      () => {},
+    );
+    return result;
+  }
+}
+
+/** libsql takes a lone null or Buffer for an object of named parameters, and fails. In a list, both drivers bind it. */
+function acceptLoneNull(runner: QueryRunner): void {
+  const query = runner.query.bind(runner) as (...parameters: unknown[]) => Promise<never>;
+  runner.query = (sql: string, values?: unknown, ...rest: unknown[]) => {
+    const isLone = Array.isArray(values) && values.length === 1 && (values[0] === null || Buffer.isBuffer(values[0]));
+    return query(sql, isLone ? [values] : values, ...rest);
+  };
+}
