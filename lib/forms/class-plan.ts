@@ -3,12 +3,13 @@ import type { Binding } from './binding.js';
 import type { FieldDescription } from './description.js';
 import { DtoProperty, type NestedForms } from './dto/dto-property.js';
 import { rulesOf, type PropertyRules } from './dto/rules.js';
+import { transformationOf } from './dto/transformation.js';
 import { declaredFields, type FieldSpec } from './field.js';
 import type { FormClass, FormPlan, OutputContext } from './form.js';
 import { findHooks, type Hooks } from './hooks.js';
 import { andThen, type Outcome } from './outcome.js';
 import { planOutput } from './output.js';
-import { planSteps } from './plan-steps.js';
+import { planSteps, withClassOptions } from './plan-steps.js';
 import { runSteps, type Step } from './steps.js';
 import { unrollSteps } from './unroll.js';
 
@@ -55,27 +56,26 @@ export class ClassPlan implements FormPlan {
   constructor(form: FormClass, extension?: PlanExtension) {
     const blank = new form() as Data;
     const declared = declaredFields(form.prototype as object);
-    const specs = extension?.fields ?? declared;
     const rules = rulesOf(form);
+    const specs = withClassOptions(form, extension?.fields ?? declared, rules);
     const properties = [...(extension ? [] : rules)]
       .filter(([name]) => !specs.has(name))
       .map(([name, own]) => new DtoProperty(form, name, own, ClassPlan.#nested));
 
+    const transformed = [...declared.keys()].find((name) => transformationOf(form, name).transforms.length > 0);
+    if (transformed) {
+      throw new Error(`${form.name}.${transformed} is a field, so @Transform has no effect on it. Write a hook.`);
+    }
+
     this.name = extension?.name ?? form.name;
     this.specs = specs;
     this.#properties = new Map(properties.map((property) => [property.name, property]));
-    for (const [name, { description }] of specs) {
-      const initial = Object.hasOwn(blank, name) ? blank[name] : undefined;
-      this.fields.set(
-        name,
-        initial === undefined ? description : { ...description, required: false, default: initial },
-      );
-    }
+    for (const [name, { description }] of specs) this.fields.set(name, description);
     for (const { key, description } of properties) this.fields.set(key, description);
 
     const hooks = findHooks(blank, [...new Set([...specs.keys(), ...declared.keys(), ...rules.keys()])]);
     const [whole, checkWhole] = [hooks.whole, extension?.checkWhole];
-    this.#steps = planSteps(form, specs, properties, hooks, [rules, extension?.rules], extension?.checks);
+    this.#steps = planSteps(specs, properties, hooks, [rules, extension?.rules], extension?.checks);
     this.#create = properties.length === 0 ? blankMaker(form) : instanceMaker(form, properties);
     this.#finish = (cleaned, binding) => {
       const outcome = whole ? whole(cleaned, binding) : cleaned;

@@ -1,4 +1,4 @@
-import { isRecord, setOwn, type Data } from '../http/records.js';
+import { isRecord, mapValues, setOwn, type Data } from '../http/records.js';
 
 /** The names that Django REST framework gives its fields in an OPTIONS answer. */
 export type FieldType =
@@ -88,11 +88,10 @@ export function pick(
 ): Data {
   const pickValue = (value: unknown, field: FieldDescription | undefined): unknown => {
     if (Array.isArray(value)) return value.map((item) => pickValue(item, field?.child ?? field));
-    const nested = field?.form ?? (field && isList(field) ? field.child?.form : undefined);
     if (!isRecord(value)) return value;
-    if (nested) return pick(value, nested(), keep);
-    if (!field?.child?.form) return value;
-    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, pickValue(item, field.child)]));
+    if (field?.form) return pick(value, field.form(), keep);
+    if (!field?.child) return value;
+    return isList(field) ? pickValue(value, field.child) : mapValues(value, (item) => pickValue(item, field.child));
   };
   const picked: Data = {};
   for (const [name, field] of form.fields) {

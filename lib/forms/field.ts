@@ -1,3 +1,4 @@
+import { getMetadataStorage } from 'class-validator';
 import type { TextSource } from '../http/text-source.js';
 import type { Binding } from './binding.js';
 import type { FieldDescription, Widget } from './description.js';
@@ -65,8 +66,29 @@ const declarations = new WeakMap<object, Map<string, FieldSpec>>();
 /** A class's fields in the order of their declaration, inherited ones first. */
 export function declaredFields(prototype: object | null): Map<string, FieldSpec> {
   if (prototype === null) return new Map();
+  checkNotCopied(prototype);
   const inherited = declaredFields(Object.getPrototypeOf(prototype) as object | null);
   return new Map([...inherited, ...(declarations.get(prototype) ?? [])]);
+}
+
+/**
+ * `PartialType` and its kin copy class-validator's metadata and nothing else, so each field leaves a marker there.
+ * A marker without its field is such a copy, which has lost `writeOnly`, its hooks and all the rest.
+ */
+export const FIELD_MARKER = 'restFrameworkField';
+
+function checkNotCopied(prototype: object): void {
+  const { constructor } = prototype;
+  const isCopy = getMetadataStorage()
+    .getTargetValidationMetadatas(constructor, '', false, false)
+    .some(
+      ({ type, target, propertyName }) =>
+        type === FIELD_MARKER && target === constructor && !declarations.get(prototype)?.has(propertyName),
+    );
+  if (!isCopy) return;
+  throw new Error(
+    "PartialType and other mapped types can't copy a form's fields. Extend the form instead; a PATCH is partial by itself.",
+  );
 }
 
 export function failWith(options: Pick<FieldOptions, 'errorMessages'>, messages: Record<string, string>): Fail {
@@ -113,6 +135,8 @@ export function createField<T>(options: FieldOptions<T>, kind: FieldKind): Field
     if (typeof property !== 'string' || property === '__proto__' || property === 'constructor') {
       throw new Error(`${target.constructor.name} can't have a field named ${String(property)}.`);
     }
+    const marker = { type: FIELD_MARKER, target: target.constructor, propertyName: property, groups: [] };
+    getMetadataStorage().addValidationMetadata(marker as never);
     declarations.set(target, (declarations.get(target) ?? new Map<string, FieldSpec>()).set(property, spec));
   };
   return Object.assign(decorate, { spec });
@@ -136,6 +160,7 @@ function createCleaner<T>(options: FieldOptions<T>, kind: FieldKind, field: Fiel
   };
   const fromText = (text: unknown, source: TextSource, binding: Binding): unknown => {
     if (text === undefined) return binding.isWholeForm ? kind.unticked : undefined;
+    if (text === '' && allowNull && kind.shape === 'list' && source !== 'xml') return null;
     const input = reshape(text, kind.shape ?? 'scalar', source);
     if (input !== '' || field.allowBlank) return input;
     return allowNull ? null : required ? input : undefined;

@@ -43,7 +43,11 @@ function descend<Key>(branches: Map<Key, Branch>, key: Key): Branch {
 }
 
 function toData({ values, names, indexes, isList }: Branch): unknown {
-  const items = values.concat([...indexes].toSorted(([a], [b]) => a - b).map(([, branch]) => toData(branch)));
+  // A blank beside the parts, or under `tags[]`, only says that the field was on the form: it is no item.
+  const hasParts = isList || names.size + indexes.size > 0;
+  const items = (hasParts ? values.filter((value) => value !== '') : values).concat(
+    [...indexes].toSorted(([a], [b]) => a - b).map(([, branch]) => toData(branch)),
+  );
   if (names.size > 0) {
     const record: Data = {};
     for (const [name, branch] of names) setOwn(record, name, toData(branch));

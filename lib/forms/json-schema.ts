@@ -13,7 +13,11 @@ interface JsonSchema {
   readonly const?: string | number | boolean;
   readonly enum?: (string | number | boolean | null)[];
   readonly anyOf?: JsonSchema[];
-  readonly items?: JsonSchema;
+  readonly oneOf?: JsonSchema[];
+  readonly allOf?: JsonSchema[];
+  readonly items?: JsonSchema | false;
+  readonly prefixItems?: JsonSchema[];
+  readonly additionalProperties?: JsonSchema | boolean;
   readonly properties?: Record<string, JsonSchema>;
   readonly required?: string[];
   readonly readOnly?: boolean;
@@ -45,31 +49,56 @@ const FORMATS: Record<string, FieldType | undefined> = {
 export function describeSchema(schema: StandardSchema): FormDescription | undefined {
   const root = toJsonSchema(schema);
   if (!root) return undefined;
-  const forms = new Map<JsonSchema, FormDescription>();
+  const forms = new Map<string, FormDescription>();
 
-  const resolve = (node: JsonSchema): JsonSchema =>
-    node.$ref === undefined ? node : (root.$defs?.[node.$ref.replace('#/$defs/', '')] ?? root);
+  /** A schema and, for a union or an intersection, each of its branches. */
+  const variantsOf = (node: JsonSchema): JsonSchema[] => {
+    const target = node.$ref === undefined ? [] : [root.$defs?.[node.$ref.replace('#/$defs/', '')] ?? root];
+    return [node, ...[target, node.anyOf ?? [], node.oneOf ?? [], node.allOf ?? []].flat().flatMap(variantsOf)];
+  };
 
-  const describeObject = (node: JsonSchema): FormDescription => {
-    const fields = Object.entries(node.properties ?? {}).map(
-      ([name, property]) => [name, describeField(property, node.required?.includes(name) ?? false)] as const,
-    );
-    const form = forms.get(node) ?? { name: node.title ?? '', fields: new Map(fields) };
-    forms.set(node, form);
+  /** The branches of a union are described as one object with all their keys. */
+  const describeObject = (objects: readonly JsonSchema[]): FormDescription => {
+    const key = JSON.stringify(objects);
+    const names = new Set(objects.flatMap(({ properties = {} }) => Object.keys(properties)));
+    const fields = [...names].map((name) => {
+      const schemas = objects.flatMap(({ properties }) => properties?.[name] ?? []);
+      return [
+        name,
+        describeField(
+          schemas,
+          objects.every(({ required }) => required?.includes(name)),
+        ),
+      ] as const;
+    });
+    const form = forms.get(key) ?? { name: objects[0]?.title ?? '', fields: new Map(fields) };
+    forms.set(key, form);
     return form;
   };
 
-  const describeField = (given: JsonSchema, required: boolean): FieldDescription => {
-    const branches = given.anyOf?.filter(({ type }) => type !== 'null');
-    const inner = resolve(branches?.length === 1 ? (branches[0] as JsonSchema) : given);
-    const node = { ...inner, ...given };
-    const types = [node.type ?? []].flat();
-    const [type, ...others] = types.filter((each) => each !== 'null');
-    const values = node.const === undefined ? node.enum?.filter((value) => value !== null) : [node.const];
+  const describeField = (
+    schemas: readonly JsonSchema[],
+    required: boolean,
+    parents: readonly JsonSchema[] = [],
+  ): FieldDescription => {
+    const variants = schemas.flatMap(variantsOf).filter((variant) => !parents.includes(variant));
+    const typed = variants.filter(({ type }) => type !== undefined && type !== 'null');
+    const types = new Set(variants.flatMap(({ type }) => type ?? []));
+    const allowNull = types.delete('null');
+    const [type = ''] = types.size === 1 ? types : [];
+    const node = Object.assign({}, ...(typed.length > 1 ? schemas : variants.toReversed())) as JsonSchema;
+
+    const listed = typed.map((each) => (each.const === undefined ? each.enum : [each.const]));
+    const values =
+      listed.length > 0 && listed.every(Boolean) ? listed.flat().filter((value) => value != null) : undefined;
+    const objects = variants.filter(({ properties }) => properties);
+    const items = variants
+      .flatMap((each) => [each.items, ...(each.prefixItems ?? []), !each.properties && each.additionalProperties])
+      .filter((each) => typeof each === 'object');
     return {
-      type: values ? 'choice' : (FORMATS[node.format ?? ''] ?? TYPES[others.length > 0 ? '' : (type ?? '')] ?? 'field'),
+      type: values ? 'choice' : (FORMATS[node.format ?? ''] ?? TYPES[type] ?? 'field'),
       required,
-      allowNull: types.includes('null') || branches?.length !== given.anyOf?.length,
+      allowNull,
       readOnly: node.readOnly,
       writeOnly: node.writeOnly,
       label: node.title,
@@ -79,14 +108,22 @@ export function describeSchema(schema: StandardSchema): FormDescription | undefi
       maxLength: node.maxLength,
       minValue: node.minimum === Number.MIN_SAFE_INTEGER ? undefined : node.minimum,
       maxValue: node.maximum === Number.MAX_SAFE_INTEGER ? undefined : node.maximum,
-      format: type === 'object' && !node.properties ? 'json' : undefined,
+      format: type === 'object' && objects.length === 0 ? 'json' : undefined,
       choices: values && toChoices(values),
-      child: type === 'array' ? describeField(node.items ?? {}, true) : undefined,
-      form: inner.properties && (() => describeObject(inner)),
+      child:
+        type === 'array' || items.length > 0
+          ? describeField(items, true, [...parents, ...variants.filter((each) => !each.properties)])
+          : undefined,
+      form: objects.length > 0 ? once(() => describeObject(objects)) : undefined,
     };
   };
 
-  return resolve(root).properties && describeObject(resolve(root));
+  return describeField([root], true).form?.();
+}
+
+function once<T>(make: () => T): () => T {
+  let made: T | undefined;
+  return () => (made ??= make());
 }
 
 function toJsonSchema(schema: StandardSchema): JsonSchema | undefined {

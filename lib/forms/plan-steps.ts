@@ -8,7 +8,6 @@ import type { Step } from './steps.js';
 
 /** The order in which a form is cleaned: each field, class-validator's rules on it, its hook, then any checks. */
 export function planSteps(
-  form: FormClass,
   specs: ReadonlyMap<string, FieldSpec>,
   properties: readonly DtoProperty[],
   hooks: Hooks,
@@ -27,7 +26,7 @@ export function planSteps(
   const hooksFor = (name: string): Step[] =>
     [hooks.byField.get(name) ?? [], checks.filter((check) => check.name === name)].flat();
 
-  const fieldSteps = writable.map(([name, spec]) => fieldStep(form, name, spec));
+  const fieldSteps = writable.map(([name, { clean }]): Step => ({ name, takes: 'input', run: clean }));
   // class-validator's rules may read any other property, so where there are some, every field is cleaned first.
   if (properties.length === 0 && writable.every(([name]) => rulesFor(name).length === 0)) {
     return fieldSteps.flatMap((step) => [step, ...hooksFor(step.name)]);
@@ -42,19 +41,26 @@ export function planSteps(
   ];
 }
 
-/** A property's initial value is its field's default. */
-function fieldStep(form: FormClass, name: string, { clean }: FieldSpec): Step {
-  const initialValue = (): unknown => Object.getOwnPropertyDescriptor(new form(), name)?.value;
-  if (initialValue() === undefined) return { name, takes: 'input', run: clean };
-  return {
-    name,
-    takes: 'input',
-    run(input, binding) {
-      const isAbsent = input === undefined || (input === '' && binding.source !== undefined);
-      if (!isAbsent) return clean(input, binding);
-      const outcome = clean(input, binding);
-      const isValue = outcome !== undefined && !(outcome instanceof Refusal);
-      return isValue ? outcome : binding.partial ? undefined : initialValue();
-    },
+/** The class has its say too: a property's initial value is its field's default, and `@IsOptional()` makes it optional. */
+export function withClassOptions(
+  form: FormClass,
+  specs: ReadonlyMap<string, FieldSpec>,
+  rules: ReadonlyMap<string, PropertyRules>,
+): Map<string, FieldSpec> {
+  const adjust = (name: string, spec: FieldSpec): FieldSpec => {
+    const initialValue = (): unknown => Object.getOwnPropertyDescriptor(new form(), name)?.value;
+    const initial = initialValue();
+    if (initial === undefined && !rules.get(name)?.all.some((rule) => rule.name === 'isOptional')) return spec;
+    return {
+      ...spec,
+      description: { ...spec.description, required: false, default: initial ?? spec.description.default },
+      clean(input, binding) {
+        const outcome = spec.clean(input, binding);
+        const isAbsent = input === undefined || (input === '' && binding.source !== undefined);
+        if (!isAbsent || (outcome !== undefined && !(outcome instanceof Refusal))) return outcome;
+        return binding.partial ? undefined : initialValue();
+      },
+    };
   };
+  return new Map([...specs].map(([name, spec]) => [name, adjust(name, spec)]));
 }

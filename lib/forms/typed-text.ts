@@ -1,4 +1,4 @@
-import { getOwn, isPlainRecord, setOwn, type Data } from '../http/records.js';
+import { getOwn, isPlainRecord, mapValues, setOwn, type Data } from '../http/records.js';
 import type { Binding } from './binding.js';
 import { isList, type FieldDescription, type FormDescription } from './description.js';
 import { readBoolean } from './fields/boolean.field.js';
@@ -46,7 +46,10 @@ function typeScalar(text: string, { type, choices, format }: FieldDescription): 
 export function typeTextDeeply(data: Data, form: FormDescription, binding: Binding): Data {
   const descend = (value: unknown, field: FieldDescription | undefined): unknown => {
     if (Array.isArray(value)) return value.map((item) => descend(item, field?.child));
-    return field?.form && isPlainRecord(value) ? typeTextDeeply(value, field.form(), binding) : value;
+    if (!isPlainRecord(value)) return value;
+    if (field?.form) return typeTextDeeply(value, field.form(), binding);
+    const { child } = field ?? {};
+    return child ? mapValues(value, (item) => descend(typeText(item, child, binding), child)) : value;
   };
   const typed = { ...data };
   for (const [name, field] of form.fields) {

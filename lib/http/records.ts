@@ -24,6 +24,10 @@ export function setOwn<T>(record: Record<string, T>, key: string, value: T): voi
   else Object.defineProperty(record, key, { value, enumerable: true, writable: true, configurable: true });
 }
 
+export function mapValues(record: Readonly<Data>, map: (value: unknown) => unknown): Data {
+  return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, map(value)]));
+}
+
 /** Collects entries by key. A key that comes more than once holds the list of its values. */
 export function collect(entries: Iterable<readonly [string, unknown]>): Data {
   const groups = new Map<string, unknown[]>();

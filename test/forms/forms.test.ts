@@ -1,3 +1,5 @@
+import { PartialType } from '@nestjs/swagger';
+import { Transform } from 'class-transformer';
 import { IsOptional, IsString, MinLength, ValidateIf } from 'class-validator';
 import {
   bindForm,
@@ -217,6 +219,26 @@ test("class-validator's decorators stack on fields, and sit beside them", async 
   });
   expect(await outcome(Mixed, { name: ' ab ', isStrict: 'on', plain: 1 })).toEqual({
     errors: { name: ['name must be longer than or equal to 3 characters'], plain: ['plain must be a string'] },
+  });
+});
+
+test('@IsOptional() makes a field optional, and what would be lost silently is refused', async () => {
+  class Optional {
+    @IsOptional() @CharField() name?: string;
+  }
+  class Transformed {
+    @CharField() @Transform(({ value }) => value) name!: string;
+  }
+  class Mapped extends PartialType(Order) {}
+  expect(await outcome(Optional, {})).toEqual({});
+  await expect(bindForm(Transformed, {})).rejects.toThrow(/Transformed\.name .* Write a hook/);
+  await expect(bindForm(Mapped, {})).rejects.toThrow(/mapped types can't copy/);
+});
+
+test('a form can send an empty list', async () => {
+  expect(await outcome(Order, new URLSearchParams('sizes[]=&items[]=&items[0].name=a'), { partial: true })).toEqual({
+    sizes: [],
+    items: [{ name: 'a' }],
   });
 });
 

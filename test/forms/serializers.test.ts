@@ -111,3 +111,35 @@ test('a DTO or a schema sends only what it declares, at every depth', () => {
     items: [{ a: 'a' }],
   });
 });
+
+test('also inside the unions, records and tuples of a schema, and one that nests itself', () => {
+  const inner = z.object({ a: z.string() });
+  const tree: z.ZodType = z.object({
+    get children() {
+      return z.array(tree);
+    },
+  });
+  const schema = z.object({
+    union: z.union([inner, z.object({ b: z.number() }), z.string()]),
+    record: z.record(z.string(), z.array(inner)),
+    tuple: z.tuple([inner]),
+    tree,
+    any: z.json(),
+  });
+  const [row, sent] = [{ a: 'a', secret: 1 }, { a: 'a' }];
+  expect(
+    new (Serializer(schema))().serialize({
+      union: row,
+      record: { k: [row] },
+      tuple: [row],
+      tree: { children: [row] },
+      any: [row],
+    }),
+  ).toEqual({
+    union: sent,
+    record: { k: [sent] },
+    tuple: [sent],
+    tree: { children: [{}] },
+    any: [row],
+  });
+});

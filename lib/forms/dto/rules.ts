@@ -1,6 +1,7 @@
 import { getMetadataStorage, type ValidationArguments, type ValidatorConstraintInterface } from 'class-validator';
 import { isThenable } from '../../http/eventually.js';
 import type { Binding } from '../binding.js';
+import { FIELD_MARKER } from '../field.js';
 import { andThen, inOrder, Refusal, type Outcome } from '../outcome.js';
 
 type Storage = ReturnType<typeof getMetadataStorage>;
@@ -25,7 +26,7 @@ export function rulesOf(target: Function): Map<string, PropertyRules> {
   const storage = getMetadataStorage();
   const byName = new Map<string, Rule[]>();
   for (const rule of storage.getTargetValidationMetadatas(target, '', false, false)) {
-    byName.set(rule.propertyName, [...(byName.get(rule.propertyName) ?? []), rule]);
+    if (rule.type !== FIELD_MARKER) byName.set(rule.propertyName, [...(byName.get(rule.propertyName) ?? []), rule]);
   }
   return new Map(
     [...byName].map(([name, all]) => {

@@ -1,5 +1,5 @@
 import { DEFAULT_LIMITS } from '../../http/limits.js';
-import { isDeeperThan, isPlainRecord } from '../../http/records.js';
+import { isDeeperThan, isPlainRecord, mapValues, type Data } from '../../http/records.js';
 import type { OutputContext } from '../form.js';
 import { createField, failWith, typeNameOf, type Fail, type Field, type FieldOptions } from '../field.js';
 import { andThen, cleanEach, type Refusal } from '../outcome.js';
@@ -69,8 +69,7 @@ export function DictField<T = unknown>(
     description: { type: 'nested object', child: child.spec.description, format: 'json' },
     shape: 'object',
     unticked: options.required === false || options.default !== undefined ? undefined : {},
-    represent: (value, context) =>
-      Object.fromEntries(Object.entries(value as object).map(([key, item]) => [key, representItem(item, context)])),
+    represent: (value, context) => mapValues(value as Data, (item) => representItem(item, context)),
     parse(given, binding) {
       const input = binding.source === 'form' && typeof given === 'string' ? (readJson(given) ?? given) : given;
       if (!isPlainRecord(input)) return fail('not_a_dict', { input_type: typeNameOf(input) });
