@@ -117,14 +117,17 @@ function removable({ label }: Slot, content: Fragment): Html {
 }
 
 function repeater(
-  { label, field }: Slot,
+  { label, field, name, value }: Slot,
   items: readonly Html[],
   blank: Fragment,
   placeholder: string,
   messages: readonly string[],
 ): Html {
+  // With no items, this is all that is sent: a blank for null or an absent object, `name[]` for an empty list.
+  const marker = field.form || (value === null && field.allowNull) ? name : `${name}[]`;
   return html`<fieldset class="field group items${field.form && ' single'}" data-next="${items.length}">
     <legend>${label}</legend>
+    <input type="hidden" name="${marker}" value="">
     ${alert(messages)}${items}
     ${blank && html`<template>${blank}</template><button type="button" class="button small needs-js" data-add="${placeholder}" aria-label="Add to ${label}">Add</button>`}
     ${field.helpText && html`<p class="help">${field.helpText}</p>`}

@@ -34,6 +34,16 @@ const INPUT_TYPES: Partial<Record<FieldType, string>> = {
   'file upload': 'file',
 };
 
+// A typed control drops or rewrites any other text, so such text gets a plain one.
+const FITS: Record<string, RegExp | undefined> = {
+  number: /^-?\d*\.?\d+(?:e[+-]?\d+)?$/i,
+  date: /^\d{4}-\d\d-\d\d$/,
+  time: /^\d\d:\d\d(?::\d\d(?:\.\d{1,3}(?:000)?)?)?$/,
+  'datetime-local': /^\d{4}-\d\d-\d\dT[\d:.]+$/,
+  email: /^[ -~]*$/,
+  color: /^#[\da-f]{6}$/,
+};
+
 const YES_OR_NO: readonly Choice[] = [
   { value: true, label: 'Yes' },
   { value: false, label: 'No' },
@@ -61,24 +71,33 @@ export function input(slot: Slot, messages: readonly string[]): Html {
     'aria-invalid': messages.length > 0 && 'true',
     // The first that was refused gets the focus, which on a phone also scrolls to it.
     autofocus: messages.length > 0,
-    'data-secret': isSecret(field),
+    'data-keep': methodsThatOmitBlank(slot),
   };
 
   if (field.widget === 'hidden') return html`<input type="hidden" name="${name}" value="${textsOf(slot)[0]}">${notes}`;
   if (field.widget === 'radio' && field.choices) {
-    const chosen = textsOf(slot);
-    const radios = field.choices.map(
+    const chosen = [textsOf(slot)[0] ?? ''];
+    const none = field.allowNull || field.allowBlank ? [{ value: '', label: '—' }] : [];
+    const radios = [...none, ...field.choices].map(
       ({ value, label: text }) =>
         html`<label class="tick"><input${attributes({ type: 'radio', name, value: String(value), checked: chosen.includes(String(value)) })}>${text}</label>`,
     );
     return html`<fieldset class="field"><legend>${label}</legend>${radios}${notes}</fieldset>`;
   }
-  if (field.type === 'boolean' && !field.allowNull && !isQuery && !isItem) {
+  if (field.type === 'boolean' && !field.allowNull && !isSecret(field) && !isQuery && !isItem) {
     // The hidden input is what lets a PATCH untick the box.
     const box = attributes({ ...common, type: 'checkbox', value: 'true', checked: textsOf(slot).at(-1) === 'true' });
     return html`<div class="field">${slot.mayPatch && html`<input type="hidden" name="${name}" value="false">`}<label class="tick"><input${box}>${slot.label}</label>${notes}</div>`;
   }
   return html`<div class="field"><label for="${id}"${isItem && html` class="unseen"`}>${label}</label>${element(slot, { ...common, required: field.required && !field.allowBlank })}${notes}</div>`;
+}
+
+/** A secret or a null that is left blank is not sent, so that an edit keeps what is stored. */
+function methodsThatOmitBlank({ field, value }: Slot): string | false {
+  // A boolean that a form leaves out reads as an unticked box.
+  if (field.type === 'boolean') return false;
+  if (field.required) return isSecret(field) && 'PATCH';
+  return (isSecret(field) || value === null) && 'PATCH PUT';
 }
 
 function element(slot: Slot, common: Attributes): Html {
@@ -88,14 +107,10 @@ function element(slot: Slot, common: Attributes): Html {
   const choices = field.type === 'boolean' ? YES_OR_NO : item.choices;
   const texts = textsOf(slot);
   if (choices) {
-    return select(
-      choices,
-      texts,
-      { ...common, multiple },
-      !multiple &&
-        (isQuery || texts.length === 0 || Boolean(field.allowNull || field.allowBlank)) &&
-        (isQuery ? 'Any' : '—'),
-    );
+    const mayBeBlank = !multiple && (isQuery || texts.length === 0 || Boolean(field.allowNull || field.allowBlank));
+    // An empty selection sends nothing of its own.
+    const marker = multiple && !isQuery && html`<input type="hidden" name="${slot.name}[]" value="">`;
+    return html`${marker}${select(choices, texts, { ...common, multiple }, mayBeBlank && (isQuery ? 'Any' : '—'))}`;
   }
 
   const text = texts.at(-1) ?? '';
@@ -105,16 +120,11 @@ function element(slot: Slot, common: Attributes): Html {
   }
   const type = field.widget ?? INPUT_TYPES[item.type] ?? 'text';
   const isTime = type === 'time' || type === 'datetime-local';
-  // A typed control shows nothing for text that is not of its type, which would lose what was refused.
-  const isMisfit =
-    text !== '' &&
-    (type === 'number'
-      ? !/^-?\d*\.?\d+(?:e[+-]?\d+)?$/i.test(text)
-      : (isTime || type === 'date') && !/^\d[\d:.T-]+$/.test(text));
+  const isMisfit = type === 'color' ? !FITS.color?.test(text) : text !== '' && FITS[type]?.test(text) === false;
   return html`<input${attributes({
     ...common,
     type: isMisfit ? 'text' : type,
-    value: type !== 'file' && text !== '' && (isTime ? text.replace(/(\.\d{3})\d+$/, '$1') : text),
+    value: type !== 'file' && text !== '' && (isTime && !isMisfit ? text.replace(/(\.\d{3})000$/, '$1') : text),
     multiple,
     step: isTime ? (text.includes('.') ? 'any' : 1) : type === 'number' && field.type !== 'integer' && 'any',
     min: field.minValue,

@@ -22,8 +22,8 @@ document.addEventListener('submit', (event) => {
   const method = submitter?.dataset.method;
   // A field named "action" or "method" would hide the form's own properties.
   const has = (name) => form.hasAttribute(name);
-  // An empty filter is no filter, and a PATCH leaves alone a secret that was not typed again.
-  const optional = has('data-query') ? '[name]' : method === 'PATCH' ? '[data-secret]' : ':not(*)';
+  // An empty filter is no filter, and an edit leaves alone a secret or a null that nobody typed over.
+  const optional = has('data-query') ? '[name]' : '[data-keep~=' + method + ']';
   const blank = [...form.querySelectorAll(optional)].filter((control) => control.value === '');
   for (const control of blank) control.disabled = true;
   setTimeout(() => blank.forEach((control) => (control.disabled = false)));

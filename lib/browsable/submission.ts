@@ -40,11 +40,18 @@ export async function readSubmission(request: ViewRequest): Promise<Submission |
   }
 
   const text = bytes?.toString() ?? '';
-  const mentionsSecret = form && secretNames(form).some((name) => text.includes(name));
-  const raw = mentionsSecret
-    ? { mediaType: 'application/json', text: toJson(typed, 2) }
-    : { mediaType: contentType, text };
+  const secrets = form ? secretNames(form).filter((name) => text.includes(name)) : [];
+  const raw =
+    secrets.length > 0 && data !== undefined
+      ? { mediaType: 'application/json', text: toJson(typed, 2) }
+      : { mediaType: contentType, text: secrets.reduce(blankOut, text) };
   return { typed, values: typed, raw };
+}
+
+/** In text that could not be parsed, removes what follows the name as JSON, YAML, XML or a form would put it. */
+function blankOut(text: string, name: string): string {
+  const key = `(?<!\\w|</)${name.replace(/\W/g, '\\$&')}["']?[ \\t]*[:=>]\\s*`;
+  return text.replace(new RegExp(`(${key})(?:(")(?:[^"\\\\]|\\\\.)*"?|[^<\\r\\n]*)`, 'g'), '$1$2$2');
 }
 
 function secretNames(form: FormDescription): string[] {

@@ -14,6 +14,8 @@ import { ownUrl } from './navigation.js';
 import { isSecret } from './submission.js';
 
 const MAX_FORM_CHARACTERS = 200_000;
+// More would make a huge page, and a form with more fields than the default limit. The raw tab still serves.
+const MAX_VALUES_IN_CONTROLS = 400;
 
 /** One card for POST, one that PUT and PATCH share where they share a form, and one for DELETE. */
 export function writePanels(answer: Answer, allowed: ReadonlyMap<string, Endpoint>): Html[] {
@@ -42,7 +44,10 @@ function writePanel(answer: Answer, methods: readonly string[], { bodyForm, pars
   const values = refused ? (refused.typed ?? {}) : current;
 
   const mediaTypes = parsers.flatMap((parser) => parser.mediaTypes.find((type) => !type.includes('*')) ?? []);
-  const encoding = bodyForm && !takesList ? encodingFor(bodyForm, mediaTypes) : undefined;
+  const encoding =
+    bodyForm && !takesList && countValues(values) <= MAX_VALUES_IN_CONTROLS
+      ? encodingFor(bodyForm, mediaTypes)
+      : undefined;
   const raw = refused?.raw ?? {
     mediaType: '',
     text: startingText(bodyForm, refused?.values ?? current, takesList, mediaTypes),
@@ -80,6 +85,11 @@ function writePanel(answer: Answer, methods: readonly string[], { bodyForm, pars
     ${buttons(request, methods, 'raw')}
     </form>
     </section>`;
+}
+
+function countValues(value: unknown): number {
+  if (typeof value !== 'object' || value === null) return 1;
+  return Object.values(value).reduce((sum: number, item) => sum + countValues(item), 1);
 }
 
 function rawOption(type: string, chosen: string): Html {

@@ -16,6 +16,7 @@ import { after, firstAnswer, isThenable, orElse, type Eventually } from '../http
 import { MethodNotAllowed, Throttled } from '../http/exceptions.js';
 import { RestResponse } from '../http/response.js';
 import { findRefusal } from '../permissions/combinations.js';
+import { isForm } from './early-body.js';
 import { describeView, OptionsAnswer } from './options.js';
 import { announce, applyHead } from './respond.js';
 import { ViewRequest } from './view-request.js';
@@ -52,8 +53,14 @@ function checkThrottles(request: ViewRequest): Eventually<void> {
 
 function checkMethod(request: ViewRequest): Eventually<void> {
   if (request.isServed) return undefined;
-  if (request.method !== 'OPTIONS') throw new MethodNotAllowed(request.native.method);
-  return describeView(request).then((description) => Promise.reject(new OptionsAnswer(description)));
+  if (request.method === 'OPTIONS') {
+    return describeView(request).then((description) => Promise.reject(new OptionsAnswer(description)));
+  }
+  // A form that could not be read may have asked for another method, so its fault is the better answer.
+  const mayTunnel = request.method === 'POST' && request.environment.settings.browserForms && isForm(request.native);
+  return after(mayTunnel && request.body.checkEarlyRead(), () => {
+    throw new MethodNotAllowed(request.native.method);
+  });
 }
 
 /** Every throttle counts the request, even once one has refused it. */

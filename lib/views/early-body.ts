@@ -73,10 +73,12 @@ function parse({ limits }: App, arrival: Arrival, mediaType: string | undefined)
 /** Our word for the refusal of a body parser that the app has mounted itself. */
 export function parserRefusalOf(error: unknown, request: NativeRequest): ApiException | undefined {
   const { type, message, limit } = (error ?? {}) as { type?: unknown; message?: string; limit?: number };
-  if (type === 'entity.parse.failed')
+  if (type === 'entity.parse.failed') {
     return new ParseError(`${isForm(request) ? 'Form' : 'JSON'} parse error - ${message}`);
-  if (type === 'entity.too.large')
+  }
+  if (type === 'entity.too.large') {
     return new PayloadTooLarge(`The request body is too large: the limit is ${limit} bytes.`);
+  }
   return type === 'charset.unsupported' || type === 'encoding.unsupported'
     ? new UnsupportedMediaType('', message)
     : undefined;

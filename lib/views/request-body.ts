@@ -1,12 +1,12 @@
 import { finished, Readable } from 'node:stream';
-import { Memo, type Eventually } from '../http/eventually.js';
+import { after, Memo, type Eventually } from '../http/eventually.js';
 import { UnsupportedMediaType } from '../http/exceptions.js';
 import { exceeded, type Limits } from '../http/limits.js';
 import { parseHeaderValue } from '../http/media-type.js';
 import type { NativeResponse } from '../http/native.js';
-import { isDeeperThan } from '../http/records.js';
+import { isDeeperThan, isRecord, setOwn } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
-import { markSource } from '../http/text-source.js';
+import { markSource, sourceOf } from '../http/text-source.js';
 import { hasBody, openBody, type ByteLimit } from '../parsers/body-stream.js';
 import { FORM_MEDIA_TYPE } from '../parsers/form.parser.js';
 import { MULTIPART_MEDIA_TYPE, MultiPartParser } from '../parsers/multipart.parser.js';
@@ -60,7 +60,7 @@ export class RequestBody {
   }
 
   data(): Eventually<unknown> {
-    return (this.#data ??= new Memo(() => this.#parse())).read();
+    return (this.#data ??= new Memo(() => after(this.#parse(), (data) => this.#undoBrowser(data)))).read();
   }
 
   stream(): Readable {
@@ -119,6 +119,15 @@ export class RequestBody {
     // Whatever is left unread is drained, so that the connection can serve another request.
     finished(this.response, () => stream.destroy());
     return stream;
+  }
+
+  /** A browser ends every line in CRLF, so a page's edit form would otherwise change text that nobody touched. */
+  #undoBrowser(data: unknown): unknown {
+    if (this.request.acceptedRenderer.format !== 'api' || sourceOf(data) !== 'form' || !isRecord(data)) return data;
+    const restore = (value: unknown): unknown =>
+      Array.isArray(value) ? value.map(restore) : typeof value === 'string' ? value.replaceAll('\r\n', '\n') : value;
+    for (const [key, value] of Object.entries(data)) setOwn(data, key, restore(value));
+    return data;
   }
 
   #asForm(data: unknown): unknown {

@@ -106,6 +106,7 @@ describe.skipIf(lacks('Chromium'))('in Chromium', () => {
     await press(page, 'PUT');
     await see(page, 'PUT /orders/1/');
     expect((await call('GET /orders/1')).body).toEqual(ORDER);
+    expect(app.get(OrdersController).order).toMatchObject({ voucher: 'stored-secret', isFree: true });
 
     await press(page, 'Add to Lines');
     await page.keyboard.type('Cake');
@@ -121,6 +122,15 @@ describe.skipIf(lacks('Chromium'))('in Chromium', () => {
       spare: { name: 'Jam' },
     });
 
+    await press(page, 'Remove from Spare');
+    await page.getByLabel('Extras').selectOption([]);
+    for (let count = 0; count < 2; count++) {
+      await page.getByRole('button', { name: 'Remove from Lines' }).last().click();
+    }
+    await press(page, 'PATCH');
+    await see(page, '"lines": []');
+    expect((await call('GET /orders/1')).body.extras).toEqual([]);
+
     await page.getByRole('radio', { name: 'Form' }).focus();
     await page.keyboard.press('ArrowRight');
     await page.getByLabel('Content').fill('{"customer": "Raw"}');
@@ -134,6 +144,7 @@ describe.skipIf(lacks('Chromium'))('in Chromium', () => {
     await see(page, 'HTTP 204');
     expect(app.get(OrdersController).runs.filter((method) => method !== 'GET')).toEqual([
       'PUT',
+      'PATCH',
       'PATCH',
       'PATCH',
       'DELETE',

@@ -72,9 +72,9 @@ describe.each(ADAPTERS)('pages on %s', (adapter) => {
           'typed-secret',
         );
       }
-      expect((await call('PUT /orders/1.api', { body: '{"customer": kept', type: 'application/json' })).text).toContain(
-        '{&quot;customer&quot;: kept</textarea>',
-      );
+      expect(
+        (await call('PUT /orders/1.api', { body: '{"voucher": "x", "customer": kept', type: 'application/json' })).text,
+      ).toContain('{&quot;voucher&quot;: &quot;&quot;, &quot;customer&quot;: kept</textarea>');
     },
   );
 
@@ -113,6 +113,15 @@ describe.each(ADAPTERS)('pages on %s', (adapter) => {
     const { text } = await (await serve()).call('GET /orders.api?large=1');
     expect(text).toMatch(/Cut after 100,000 of .* <a href="\/orders\?format=json&amp;large=1">/);
     expect(text).not.toContain('>19999<');
+  });
+
+  test('a refused list is not drawn item by item, and a form past a limit is told so', async () => {
+    const { call } = await serve({ browserForms: true });
+    const { text } = await call('PUT /orders/1.api', { json: { lines: Array.from({ length: 5000 }, () => ({})) } });
+    expect(text).not.toContain('lines[0]');
+    expect((await call('POST /orders/1', { form: `${'a=1&'.repeat(1001)}_method=PUT` })).body.detail).toContain(
+      'formFields',
+    );
   });
 
   test('a page and its files come to under 40 kB, all from this site', async () => {

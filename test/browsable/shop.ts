@@ -30,6 +30,10 @@ class OrderForm {
   @IntegerField({ readOnly: true }) id!: number;
   @CharField({ maxLength: 20, helpText: 'Who it is for.' }) customer!: string;
   @CharField({ writeOnly: true, required: false }) voucher?: string;
+  @BooleanField({ writeOnly: true, required: false }) isFree?: boolean;
+  @CharField({ trimWhitespace: false, required: false }) note?: string;
+  @CharField({ required: false, allowNull: true, allowBlank: true }) coupon?: string | null;
+  @ListField({ child: IntegerField(), required: false }) weights?: number[];
   @BooleanField() isGift!: boolean;
   @ChoiceField({
     choices: [
@@ -50,6 +54,9 @@ class OrderSerializer extends Serializer(OrderForm) {}
 export const ORDER = {
   id: 1,
   customer: 'Ann "A" <a>',
+  note: '\nTwo\nlines',
+  coupon: null,
+  weights: [],
   isGift: true,
   delivery: 'hand',
   extras: ['ribbon'],
@@ -70,7 +77,7 @@ class Receipt {
 
 @Controller('orders')
 export class OrdersController {
-  order: object = { ...ORDER, voucher: 'stored-secret' };
+  order: object = { ...ORDER, voucher: 'stored-secret', isFree: true };
   runs: string[] = [];
 
   @ApiView(['GET']) list({ queryParams }: RestRequest) {
