@@ -20,7 +20,9 @@ export function hasBody({ headers }: IncomingMessage): boolean {
   return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
 }
 
-const interrupted = (): ParseError => new ParseError('The connection closed before the body was complete.');
+export function interrupted(): ParseError {
+  return new ParseError('The connection closed before the body was complete.');
+}
 
 function encodingOf({ headers }: IncomingMessage): string {
   return headers['content-encoding']?.trim().toLowerCase() || 'identity';

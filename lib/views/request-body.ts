@@ -7,7 +7,7 @@ import type { NativeResponse } from '../http/native.js';
 import { isDeeperThan, isRecord, setOwn } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { markSource, sourceOf } from '../http/text-source.js';
-import { hasBody, openBody, type ByteLimit } from '../parsers/body-stream.js';
+import { hasBody, interrupted, openBody, type ByteLimit } from '../parsers/body-stream.js';
 import { FORM_MEDIA_TYPE } from '../parsers/form.parser.js';
 import { MULTIPART_MEDIA_TYPE, MultiPartParser } from '../parsers/multipart.parser.js';
 import { takesBytes, type Parser, type ParserContext } from '../parsers/parser.js';
@@ -117,7 +117,7 @@ export class RequestBody {
   #open(limit: ByteLimit): Readable {
     const stream = openBody(this.request.native, limit);
     // Whatever is left unread is drained, so that the connection can serve another request.
-    finished(this.response, () => stream.destroy());
+    finished(this.response, (error) => stream.destroy(error ? interrupted() : undefined));
     return stream;
   }
 

@@ -2,6 +2,7 @@ import { readdirSync, writeFileSync } from 'node:fs';
 import { request as httpRequest } from 'node:http';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
+import { setTimeout } from 'node:timers/promises';
 import { brotliCompressSync, deflateSync, gzipSync } from 'node:zlib';
 import { Controller } from '@nestjs/common';
 import fc from 'fast-check';
@@ -18,6 +19,7 @@ import {
   ListField,
   MultiPartParser,
   NotFound,
+  ParseError,
   PlainTextRenderer,
   RestRequest,
   RestResponse,
@@ -232,6 +234,20 @@ describe.each(ADAPTERS)('bodies on %s', (adapter) => {
     await expect.poll(count, { timeout: 5000 }).toBe(1);
     outgoing.destroy();
     await expect.poll(count, { timeout: 5000 }).toBe(0);
+  });
+
+  test.each([
+    ['/files', MULTIPART],
+    ['/bytes', 'video/mp4'],
+    ['/binary', 'image/gif'],
+  ])("a body that is cut off on its way to %s is the client's fault", async (path, type) => {
+    const errors: unknown[] = [];
+    const exceptionHandler = (error: unknown) => (errors.push(error), new RestResponse());
+    const { url } = await start({ adapter, controllers: [Bodies], options: { parsers, exceptionHandler } });
+    const { outgoing } = sendUnfinished(url + path, type, part('name="f"; filename="f"', 'x'));
+    await setTimeout(100);
+    outgoing.destroy();
+    await expect.poll(() => errors, { timeout: 5000 }).toEqual([expect.any(ParseError)]);
   });
 
   test("request.stream gives the bytes, and a user's own formats may be binary", async () => {
