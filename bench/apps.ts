@@ -55,8 +55,10 @@ export const withoutModule = (): Contender => ({ module: { controllers: [PlainCo
 export const withModule = (): Contender => ({
   module: { imports: [framework], controllers: [PlainController, ...routes(1, ApiView)] },
 });
-export const manyRoutes = (): Contender => ({ module: { controllers: routes(500, Get) } });
-export const manyViews = (): Contender => ({ module: { imports: [framework], controllers: routes(500, ApiView) } });
+export const manyRoutes = (): Contender => ({ module: { controllers: [...routes(500, Get), PlainController] } });
+export const manyViews = (): Contender => ({
+  module: { imports: [framework], controllers: [...routes(500, ApiView), PlainController] },
+});
 export const everything = (): Contender => ({
   module: { imports: [framework], controllers: [BodyController, ...(ours.module.controllers ?? [])] },
 });

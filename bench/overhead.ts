@@ -9,14 +9,14 @@ import { DRAFTS, TOKEN } from './snippets.js';
 
 const ADAPTERS = ['node', 'express'];
 const JSON_TYPE = { 'content-type': 'application/json' };
+const PLAIN_GET = { method: 'GET', path: '/plain' };
+const PLAIN_POST = { method: 'POST', path: '/plain', headers: JSON_TYPE, body: '{"a":1}' };
+const MODULE = ['withModule', 'withoutModule'] as const;
+const MANY = ['manyViews', 'manyRoutes'] as const;
 
 /** Two processes of one app differ by several percent, so the rounds are spread over fresh pairs. */
-async function compare(
-  adapter: string,
-  apps: readonly [string, string],
-  exchange: Exchange,
-  status: number,
-): Promise<string> {
+async function compare(adapter: string, apps: readonly [string, string], exchange: Exchange): Promise<string> {
+  const status = exchange.method === 'POST' ? 201 : 200;
   const [over, under]: [number[], number[]] = [[], []];
   for (let pair = 0; pair < 5; pair++) {
     const subjects = await Promise.all(apps.map((app) => startSubject('apps', app)));
@@ -33,7 +33,7 @@ async function compare(
 }
 
 async function addedStartUp(adapter: string): Promise<string> {
-  const { manyViews, manyRoutes } = await interleave(['manyViews', 'manyRoutes'], 7, async (app) => {
+  const { manyViews, manyRoutes } = await interleave(MANY, 7, async (app) => {
     const subject = await startSubject('apps', app);
     return subject
       .ask('listen', adapter)
@@ -97,27 +97,21 @@ async function heapOverTime(adapter: string): Promise<string[]> {
   return [...readings, String(temporaryFiles() - before)];
 }
 
+const MEASURES: Record<string, (adapter: string) => Promise<string>> = {
+  'Plain GET, with / without the module': (adapter) => compare(adapter, MODULE, PLAIN_GET),
+  'Plain POST, with / without the module': (adapter) => compare(adapter, MODULE, PLAIN_POST),
+  'Plain GET, behind 500 views / 500 plain routes': (adapter) => compare(adapter, MANY, PLAIN_GET),
+  'The last of 500 views / of 500 plain routes': (adapter) =>
+    compare(adapter, MANY, { method: 'GET', path: '/route499' }),
+  'Start-up of 500 views, less that of 500 plain routes': addedStartUp,
+};
+
 console.log(`${MACHINE}.`);
-printHead(
-  'Adapter',
-  'Plain GET, with / without the module',
-  'Plain POST, with / without',
-  '500 views / 500 plain routes',
-  'Start-up added by 500 views',
-);
-for (const adapter of ADAPTERS) {
-  printRow(
-    adapter,
-    await compare(adapter, ['withModule', 'withoutModule'], { method: 'GET', path: '/plain' }, 200),
-    await compare(
-      adapter,
-      ['withModule', 'withoutModule'],
-      { method: 'POST', path: '/plain', headers: JSON_TYPE, body: '{"a":1}' },
-      201,
-    ),
-    await compare(adapter, ['manyViews', 'manyRoutes'], { method: 'GET', path: '/route499' }, 200),
-    await addedStartUp(adapter),
-  );
+printHead('Measure', ...ADAPTERS);
+for (const [name, measure] of Object.entries(MEASURES)) {
+  const figures = [];
+  for (const adapter of ADAPTERS) figures.push(await measure(adapter));
+  printRow(name, ...figures);
 }
 printHead('Heap after', '20,000', '50,000', '100,000', '150,000', '200,000', 'Files left');
 for (const adapter of ADAPTERS) printRow(adapter, ...(await heapOverTime(adapter)));
