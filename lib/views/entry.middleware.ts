@@ -1,4 +1,5 @@
 import { splitUrl, type NativeRequest } from '../http/native.js';
+import { hasBody } from '../parsers/body-stream.js';
 import type { Next } from '../platform/adapter.js';
 import { isForm, isUnread, readEarly } from './early-body.js';
 import { stripSuffix } from './format-suffix.js';
@@ -25,8 +26,8 @@ export function enter(app: App, request: NativeRequest, next: Next): void {
  * skip a finished stream. A parser that the app has mounted itself has had its turn by now.
  */
 export function claimBody(app: App, request: NativeRequest, next: Next): void {
-  if (!isUnread(request)) return next();
+  if (!hasBody(request)) return next();
   const routes = app.routes.find(request, splitUrl(request.url)[0]);
-  if (answererOf(routes, request.method)?.handler) readEarly(app, request, next);
+  if (answererOf(routes, request.method)?.handler && isUnread(request)) readEarly(app, request, next);
   else next();
 }
