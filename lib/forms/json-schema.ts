@@ -60,6 +60,8 @@ export function describeSchema(schema: StandardSchema): FormDescription | undefi
   /** The branches of a union are described as one object with all their keys. */
   const describeObject = (objects: readonly JsonSchema[]): FormDescription => {
     const key = JSON.stringify(objects);
+    const known = forms.get(key);
+    if (known) return known;
     const names = new Set(objects.flatMap(({ properties = {} }) => Object.keys(properties)));
     const fields = [...names].map((name) => {
       const schemas = objects.flatMap(({ properties }) => properties?.[name] ?? []);
@@ -71,7 +73,7 @@ export function describeSchema(schema: StandardSchema): FormDescription | undefi
         ),
       ] as const;
     });
-    const form = forms.get(key) ?? { name: objects[0]?.title ?? '', fields: new Map(fields) };
+    const form = { name: objects[0]?.title ?? '', fields: new Map(fields) };
     forms.set(key, form);
     return form;
   };

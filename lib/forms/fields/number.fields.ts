@@ -1,5 +1,5 @@
 import { createField, failWith, type Field, type FieldOptions } from '../field.js';
-import { compareDecimals, formatDecimal, parseDecimal, type Decimal } from './decimal.js';
+import { compareDecimals, formatDecimal, parseDecimal } from './decimal.js';
 import { isExactNumber } from './text.fields.js';
 
 export interface NumberFieldOptions extends FieldOptions<number> {
@@ -69,10 +69,9 @@ export function DecimalField(options: DecimalFieldOptions = {}): Field<string> {
   const { maxDigits = MAX_TEXT_LENGTH, decimalPlaces, minValue, maxValue } = options;
   const maxWholeDigits = maxDigits - (decimalPlaces ?? 0);
   const fail = failWith(options, MESSAGES);
-  const isPast = (value: Decimal, bound: number | string | undefined, side: number): boolean => {
-    const limit = bound === undefined ? undefined : parseDecimal(String(bound));
-    return limit !== undefined && compareDecimals(value, limit) === side;
-  };
+  const [min, max] = [minValue, maxValue].map((bound) =>
+    bound === undefined ? undefined : parseDecimal(String(bound)),
+  );
 
   return createField(options, {
     description: { type: 'decimal', minValue, maxValue },
@@ -96,8 +95,8 @@ export function DecimalField(options: DecimalFieldOptions = {}): Field<string> {
       if (wholeDigits > maxWholeDigits && value.units !== 0n) {
         return fail('max_whole_digits', { max_whole_digits: maxWholeDigits });
       }
-      if (isPast(value, maxValue, 1)) return fail('max_value', { max_value: String(maxValue) });
-      if (isPast(value, minValue, -1)) return fail('min_value', { min_value: String(minValue) });
+      if (max && compareDecimals(value, max) > 0) return fail('max_value', { max_value: String(maxValue) });
+      if (min && compareDecimals(value, min) < 0) return fail('min_value', { min_value: String(minValue) });
       return formatDecimal(value, decimalPlaces);
     },
   });
