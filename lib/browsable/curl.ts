@@ -1,4 +1,4 @@
-import { splitUrl } from '../http/native.js';
+import { queryOf } from '../http/native.js';
 import { originOf, withQuery } from '../http/urls.js';
 import { toJson } from '../renderers/json.renderer.js';
 import type { ViewRequest } from '../views/view-request.js';
@@ -14,7 +14,7 @@ const quote = (text: string): string => `'${text.replaceAll("'", `'\\''`)}'`;
 /** The request as a command, without its headers, and without any value whose name suggests a credential. */
 export function curlCommand(request: ViewRequest, mediaType: string, submission: Submission | undefined): string {
   const url = urlInFormat(request, undefined);
-  const secrets = [...new URLSearchParams(splitUrl(url)[1]).keys()].filter((name) => CREDENTIAL.test(name));
+  const secrets = [...queryOf(url).keys()].filter((name) => CREDENTIAL.test(name));
   const publicUrl = originOf(request) + withQuery(url, Object.fromEntries(secrets.map((name) => [name, undefined])));
   return [
     'curl',

@@ -1,7 +1,6 @@
-import type { Choice, FieldDescription, FieldType } from '../forms/description.js';
+import { asWritten, isList, type Choice, type FieldDescription, type FieldType } from '../forms/description.js';
 import { readBoolean } from '../forms/fields/boolean.field.js';
 import { readDateTime } from '../forms/fields/date.fields.js';
-import { isRecord } from '../http/records.js';
 import { attributes, html, type Fragment, type Html } from '../renderers/html.js';
 import { toJson } from '../renderers/json.renderer.js';
 import { isSecret } from './submission.js';
@@ -103,7 +102,7 @@ function methodsThatOmitBlank({ field, value }: Slot): string | false {
 function element(slot: Slot, common: Attributes): Html {
   const { field, isQuery } = slot;
   const item = field.type === 'list' ? (field.child ?? field) : field;
-  const multiple = field.type === 'list' || field.type === 'multiple choice';
+  const multiple = isList(field);
   const choices = field.type === 'boolean' ? YES_OR_NO : item.choices;
   const texts = textsOf(slot);
   if (choices) {
@@ -153,8 +152,7 @@ function textsOf({ field, value, isTyped }: Slot): string[] {
   if (value == null || isSecret(field)) return [];
   if (field.format === 'json') return [isTyped && typeof value === 'string' ? value : toJson(value, 2)];
   return [value].flat().map((given: unknown) => {
-    const { expanded } = field.child ?? field;
-    const item = expanded && isRecord(given) ? given[expanded.key] : given;
+    const item = asWritten(given, field);
     const instant = field.type === 'datetime' && (typeof item === 'string' ? readDateTime(item) : item);
     if (instant instanceof Date && !Number.isNaN(instant.getTime())) {
       return instant.toISOString().replace(/(?:\.000)?Z$/, '');

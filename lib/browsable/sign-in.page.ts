@@ -1,4 +1,4 @@
-import { splitUrl } from '../http/native.js';
+import { queryOf } from '../http/native.js';
 import { isRecord } from '../http/records.js';
 import { isMessageList, NON_FIELD_ERRORS } from '../http/validation-error.js';
 import { attributes, html, type Html } from '../renderers/html.js';
@@ -14,7 +14,7 @@ export function signInPage(answer: Answer): Html {
   const messagesFor = (name: string): string[] => (isMessageList(errors[name]) ? errors[name] : []);
   const textOf = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
   const detail = isRecord(data) && request.response.statusCode !== 400 ? textOf(data.detail) : undefined;
-  const next = textOf(typed.next) ?? new URLSearchParams(splitUrl(request.url)[1]).get('next') ?? '';
+  const next = textOf(typed.next) ?? queryOf(request.url).get('next') ?? '';
 
   const field = (name: string, label: string, more: Record<string, string | boolean | undefined>): Html => {
     const messages = messagesFor(name);

@@ -1,4 +1,4 @@
-import { reachableForms, type FieldDescription, type FormDescription } from '../forms/description.js';
+import { asWritten, reachableForms, type FieldDescription, type FormDescription } from '../forms/description.js';
 import { isPage } from '../http/page.js';
 import { isRecord, type Data } from '../http/records.js';
 import { withQuery } from '../http/urls.js';
@@ -114,7 +114,6 @@ function startingText(
   if (mediaTypes[0] !== 'application/json') return '';
   if (!form) return toJson(values, 2);
   const asInput = (value: unknown, field: FieldDescription): unknown => {
-    const { expanded } = field.child ?? field;
     if (value === undefined) {
       return (
         field.initial ??
@@ -122,8 +121,7 @@ function startingText(
         (field.type === 'list' ? [] : field.type === 'boolean' ? false : field.allowNull ? null : '')
       );
     }
-    const toKey = (item: unknown): unknown => (expanded && isRecord(item) ? item[expanded.key] : item);
-    return Array.isArray(value) ? value.map(toKey) : toKey(value);
+    return Array.isArray(value) ? value.map((item) => asWritten(item, field)) : asWritten(value, field);
   };
   const given = isRecord(values) ? values : undefined;
   const entries = [...form.fields]

@@ -66,18 +66,27 @@ export interface FormDescription {
   readonly fields: ReadonlyMap<string, FieldDescription>;
 }
 
+export function capitalise(word: string): string {
+  return word.charAt(0).toUpperCase() + word.slice(1);
+}
+
 export function toWords(name: string): string[] {
   return name.match(/\p{Lu}+(?!\p{Ll})|\p{Lu}?[\p{Ll}\p{Lo}]+|\d+/gu) ?? [name];
 }
 
 /** `responsibleName` reads "Responsible name". */
 export function labelOf(name: string, field?: FieldDescription): string {
-  const words = toWords(name).join(' ').toLowerCase();
-  return field?.label ?? words.charAt(0).toUpperCase() + words.slice(1);
+  return field?.label ?? capitalise(toWords(name).join(' ').toLowerCase());
 }
 
 export function isList(field: FieldDescription): boolean {
   return field.type === 'list' || field.type === 'multiple choice';
+}
+
+/** What a client writes for a value that it has read: the key of an expanded relation, else the value itself. */
+export function asWritten(value: unknown, field: FieldDescription): unknown {
+  const { expanded } = field.child ?? field;
+  return expanded && isRecord(value) ? value[expanded.key] : value;
 }
 
 /** Copies the fields that are described, and that `keep` accepts, at every depth. */

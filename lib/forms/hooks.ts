@@ -1,13 +1,12 @@
 import { isRecord, type Data } from '../http/records.js';
 import type { Binding } from './binding.js';
-import { toWords } from './description.js';
+import { capitalise, toWords } from './description.js';
 import { attempt, Refusal, type Outcome } from './outcome.js';
 import type { Step } from './steps.js';
 
 type Hook = (this: Data, ...parameters: unknown[]) => unknown;
 
 const HOOK_NAME = /^clean(?:$|\p{Lu})/u;
-const capitalise = (word: string): string => word.charAt(0).toUpperCase() + word.slice(1);
 
 export interface Hooks {
   readonly byField: ReadonlyMap<string, Step>;

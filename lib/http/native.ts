@@ -32,3 +32,8 @@ export function splitUrl(url: string): [path: string, query: string] {
   const mark = url.indexOf('?');
   return mark === -1 ? [url, ''] : [url.slice(0, mark), url.slice(mark + 1)];
 }
+
+/** Unlike `request.queryParams`, never refuses, so it suits code that must run for a bad query too. */
+export function queryOf(url: string): URLSearchParams {
+  return new URLSearchParams(splitUrl(url)[1]);
+}

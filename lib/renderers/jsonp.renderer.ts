@@ -1,5 +1,5 @@
 import { ParseError } from '../http/exceptions.js';
-import { splitUrl } from '../http/native.js';
+import { queryOf } from '../http/native.js';
 import type { RestRequest } from '../http/request.js';
 import { toJson } from './json.renderer.js';
 import type { Renderer, RendererContext } from './renderer.js';
@@ -29,5 +29,5 @@ export class JSONPRenderer implements Renderer {
 }
 
 function callbackOf(request: RestRequest | undefined): string {
-  return new URLSearchParams(splitUrl(request?.url ?? '')[1]).get('callback') ?? 'callback';
+  return queryOf(request?.url ?? '').get('callback') ?? 'callback';
 }

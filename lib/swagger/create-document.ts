@@ -1,6 +1,6 @@
 import type { INestApplication } from '@nestjs/common';
 import { SwaggerModule, type OpenAPIObject, type SwaggerDocumentOptions } from '@nestjs/swagger';
-import { toWords } from '../forms/description.js';
+import { capitalise, toWords } from '../forms/description.js';
 import { handlerOf } from '../views/handlers.js';
 import { ViewRegistry } from '../views/view-registry.js';
 import type { App, Endpoint } from '../views/view.js';
@@ -84,7 +84,7 @@ function operationIdOf({ handler: { controller, key, httpMethod, view } }: Endpo
         .map((word) => word.toLowerCase()),
     ),
   ];
-  return words.map((word, index) => (index === 0 ? word : word.charAt(0).toUpperCase() + word.slice(1))).join('');
+  return words.map((word, index) => (index === 0 ? word : capitalise(word))).join('');
 }
 
 function factsOf(path: string, { paths }: OpenAPIObject): PathFacts {

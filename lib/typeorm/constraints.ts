@@ -96,8 +96,7 @@ export class Constraints {
     const { dataSource, target, primaryColumns } = this.metadata;
     const builder = dataSource.createQueryBuilder(target, 'row').withDeleted();
     const equals = (column: Column, value: unknown, parameter: string): string => {
-      const plain: unknown =
-        column.referencedColumn && isRecord(value) ? column.referencedColumn.getEntityValue(value) : value;
+      const plain = columnValue(column, value);
       builder.setParameter(parameter, dataSource.driver.preparePersistentValue(plain, column));
       return `${builder.escape('row')}.${builder.escape(column.databaseName)} = :${parameter}`;
     };
@@ -119,6 +118,11 @@ export class Constraints {
   }
 }
 
+/** A foreign key's cleaned value may be the related row. */
+function columnValue({ referencedColumn }: Column, value: unknown): unknown {
+  return referencedColumn && isRecord(value) ? referencedColumn.getEntityValue(value) : value;
+}
+
 function sizeCheck(column: Column): Step['run'] {
   const derived = columnField(column, false, undefined)?.spec;
   return (value, binding) => {
@@ -132,8 +136,7 @@ function sizeCheck(column: Column): Step['run'] {
 
 function keyCheck(column: Column): Step['run'] {
   return (value, { instance }) => {
-    const plain: unknown =
-      column.referencedColumn && isRecord(value) ? column.referencedColumn.getEntityValue(value) : value;
+    const plain = columnValue(column, value);
     const isChanged =
       instance && plain !== undefined && String(plain as string) !== String(column.getEntityValue(instance));
     return isChanged ? Refusal.of("A primary key can't be changed.", 'immutable') : undefined;

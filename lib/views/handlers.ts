@@ -1,6 +1,6 @@
 import { IncomingMessage } from 'node:http';
 import type { Type } from '@nestjs/common';
-import { toWords } from '../forms/description.js';
+import { capitalise, toWords } from '../forms/description.js';
 import { declaredFields } from '../forms/field.js';
 import { RestRequest } from '../http/request.js';
 import {
@@ -103,7 +103,7 @@ function decoratorOf(choice: string): string {
 }
 
 function titleOf(names: readonly string[]): string {
-  const words = names.flatMap(toWords).map((word) => word.charAt(0).toUpperCase() + word.slice(1));
+  const words = names.flatMap(toWords).map(capitalise);
   return [...new Set(words)].join(' ');
 }
 

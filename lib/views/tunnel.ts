@@ -1,5 +1,5 @@
 import { parseHeaderValue } from '../http/media-type.js';
-import { splitUrl, type NativeRequest } from '../http/native.js';
+import { queryOf, type NativeRequest } from '../http/native.js';
 import type { Data } from '../http/records.js';
 import { MULTIPART_MEDIA_TYPE } from '../parsers/multipart.parser.js';
 import { recordArrival } from './arrival.js';
@@ -22,7 +22,7 @@ function override(request: NativeRequest, routes: readonly Route[], asked: unkno
 export function tunnelByHead(request: NativeRequest, routes: readonly Route[]): void {
   if (override(request, routes, request.headers['x-http-method-override'])) return;
   if (parseHeaderValue(request.headers['content-type'] ?? '').value !== MULTIPART_MEDIA_TYPE) return;
-  const asked = new URLSearchParams(splitUrl(request.url)[1]).get('_method');
+  const asked = queryOf(request.url).get('_method');
   if (override(request, routes, asked)) recordArrival(request).isTunnelledByForm = true;
 }
 

@@ -5,7 +5,7 @@ import { UpstreamAuthentication } from '../authentication/upstream.authenticatio
 import type { Form } from '../forms/form.js';
 import { after, firstAnswer, type Eventually } from '../http/eventually.js';
 import { NotAuthenticated, PermissionDenied, type ApiException } from '../http/exceptions.js';
-import { splitUrl, type NativeRequest, type NativeResponse } from '../http/native.js';
+import { queryOf, splitUrl, type NativeRequest, type NativeResponse } from '../http/native.js';
 import { isRecord } from '../http/records.js';
 import { RestRequest } from '../http/request.js';
 import type { RestResponse } from '../http/response.js';
@@ -231,5 +231,5 @@ export class ViewRequest extends RestRequest {
 }
 
 function formatParameter(url: string): string | undefined {
-  return (url.includes('format=') && new URLSearchParams(splitUrl(url)[1]).getAll('format').at(-1)) || undefined;
+  return (url.includes('format=') && queryOf(url).getAll('format').at(-1)) || undefined;
 }

@@ -1,7 +1,7 @@
+import { capitalise } from '../description.js';
 import { createField, failWith, type Field, type FieldOptions } from '../field.js';
 
-const spellings = (words: string[]): string[] =>
-  words.flatMap((word) => [word, word.toUpperCase(), word.charAt(0).toUpperCase() + word.slice(1)]);
+const spellings = (words: string[]): string[] => words.flatMap((word) => [word, word.toUpperCase(), capitalise(word)]);
 
 const WORDS = new Map([
   ...spellings(['true', 't', 'yes', 'y', 'on', '1']).map((word) => [word, true] as const),

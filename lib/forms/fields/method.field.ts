@@ -1,5 +1,6 @@
 import { isThenable } from '../../http/eventually.js';
 import type { Data } from '../../http/records.js';
+import { capitalise } from '../description.js';
 import { createField, type Field, type FieldOptions } from '../field.js';
 
 export interface MethodFieldOptions extends Pick<FieldOptions, 'label' | 'helpText'> {
@@ -15,7 +16,7 @@ export function MethodField(options: MethodFieldOptions = {}): Field {
       description: { type: 'field' },
       parse: () => undefined,
       reader(form, name) {
-        const methodName = options.methodName ?? `get${name.charAt(0).toUpperCase()}${name.slice(1)}`;
+        const methodName = options.methodName ?? `get${capitalise(name)}`;
         const subject = `The MethodField ${form.constructor.name}.${name}`;
         return (object, context) => {
           const owner = methodName in form ? form : context.serializer;
