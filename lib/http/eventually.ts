@@ -26,10 +26,21 @@ export function orElse<T>(action: () => Eventually<T>, fail: (error: unknown) =>
 export function firstAnswer<Item, Answer>(
   items: readonly Item[],
   ask: (item: Item) => Eventually<Answer | undefined>,
-  index = 0,
 ): Eventually<Answer | undefined> {
-  if (index === items.length) return undefined;
-  return after(ask(items[index] as Item), (answer) => answer ?? firstAnswer(items, ask, index + 1));
+  for (let index = 0; index < items.length; index++) {
+    const answer = ask(items[index] as Item);
+    if (isThenable(answer)) return awaitAnswer(answer, items.slice(index + 1), ask);
+    if (answer !== undefined) return answer;
+  }
+  return undefined;
+}
+
+async function awaitAnswer<Item, Answer>(
+  pending: Eventually<Answer | undefined>,
+  rest: readonly Item[],
+  ask: (item: Item) => Eventually<Answer | undefined>,
+): Promise<Answer | undefined> {
+  return (await pending) ?? firstAnswer(rest, ask);
 }
 
 /** The result of one run of an action, or what it threw. */

@@ -21,7 +21,7 @@ export interface NativeResponse extends ServerResponse {
 
 /** Adds names to `Vary`, keeping those that the app has put there. */
 export function addVary(response: NativeResponse, names: string): void {
-  const present = response.getHeader('Vary');
+  const present = response.getHeader('vary');
   if (present === undefined) return void response.setHeader('Vary', names);
   const all = `${String(present)},${names}`.split(',').map((name) => name.trim());
   const unique = new Map(all.filter(Boolean).map((name) => [name.toLowerCase(), name]));

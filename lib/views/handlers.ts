@@ -149,7 +149,7 @@ function orderRoute(method: ControllerMethod, handler: Handler, own: Declaration
     const native = parameters[requestIndex];
     // Called by the app's own code, as `super.create(…)` or from a test, the method is itself.
     if (!(native instanceof IncomingMessage)) return method.run.apply(this, parameters);
-    parameters.length = requestIndex;
+    parameters.pop();
     return dispatch(ViewRequest.require(native), parameters, () => method.run.apply(this, parameters));
   };
   Reflect.defineMetadata(HANDLER, handler, run);
