@@ -35,10 +35,19 @@ const KEEPER = 'enhancers of ';
 
 const listOf = (name: string, target: object): unknown[] => (Reflect.getMetadata(name, target) ?? []) as unknown[];
 
-/** Defined afresh, so that it comes last among the prototype's keys. */
 function defineMethod(prototype: object, key: string, value: unknown): void {
-  Reflect.deleteProperty(prototype, key);
   Object.defineProperty(prototype, key, { value, writable: true, configurable: true });
+}
+
+/** Leaves their keys in this order. The engine copies a prototype to move one key, so those in place stay. */
+function defineInOrder(prototype: object, methods: ReadonlyMap<string, Method>): void {
+  const present = Object.getOwnPropertyNames(prototype).filter((key) => methods.has(key));
+  let isInPlace = true;
+  [...methods].forEach(([key, method], index) => {
+    isInPlace &&= key === present[index];
+    if (!isInPlace) Reflect.deleteProperty(prototype, key);
+    defineMethod(prototype, key, method);
+  });
 }
 
 /**
@@ -60,16 +69,18 @@ export function writeRoutes(
   const guards = listOf(GUARDS_METADATA, controller).filter((guard) => guard !== firstGuard);
   Reflect.defineMetadata(GUARDS_METADATA, [firstGuard, ...guards], controller);
 
+  const methods = new Map<string, Method>();
   for (const [method, orders] of routes) {
-    if (orders.length === 0) defineMethod(prototype, method.key, method.run);
+    if (orders.length === 0) methods.set(method.key, method.run);
     orders.forEach((order, index) => {
       const key = index === 0 ? method.key : `${method.key} ${order.httpMethod}`;
       replaced.set(order.run, index === 0 ? { owner: method.owner, run: method.run } : null);
       describeFunction(method, order);
       describeParameters(method, order, key);
-      defineMethod(prototype, key, order.run);
+      methods.set(key, order.run);
     });
   }
+  defineInOrder(prototype, methods);
 }
 
 function describeFunction({ controller, key, run: original }: ControllerMethod, order: RouteOrder): void {
@@ -110,6 +121,7 @@ function describeParameters({ controller, key: declaredKey }: ControllerMethod, 
 
 /** Has Nest build a filter in each module that declares this controller, without putting it on any route. */
 export function requireFilter(prototype: object, filter: Type<ExceptionFilter>): void {
+  if (Object.hasOwn(prototype, requirementKey(filter))) return;
   const carrier = (): void => {};
   Reflect.defineMetadata(EXCEPTION_FILTERS_METADATA, [filter], carrier);
   defineMethod(prototype, requirementKey(filter), carrier);
