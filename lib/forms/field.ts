@@ -77,7 +77,11 @@ export function declaredFields(prototype: object | null): Map<string, FieldSpec>
  */
 export const FIELD_MARKER = 'restFrameworkField';
 
+// class-validator looks through every class that it knows to answer for one.
+const originals = new WeakSet<object>();
+
 function checkNotCopied(prototype: object): void {
+  if (originals.has(prototype)) return;
   const { constructor } = prototype;
   const isCopy = getMetadataStorage()
     .getTargetValidationMetadatas(constructor, '', false, false)
@@ -85,22 +89,25 @@ function checkNotCopied(prototype: object): void {
       ({ type, target, propertyName }) =>
         type === FIELD_MARKER && target === constructor && !declarations.get(prototype)?.has(propertyName),
     );
-  if (!isCopy) return;
+  if (!isCopy) return void originals.add(prototype);
   throw new Error(
     "PartialType and other mapped types can't copy a form's fields. Extend the form instead; a PATCH is partial by itself.",
   );
 }
 
 export function failWith(options: Pick<FieldOptions, 'errorMessages'>, messages: Record<string, string>): Fail {
-  const custom = Object.entries(options.errorMessages ?? {});
-  const all = [...Object.entries(messages), ...custom];
-  // Split so that the odd parts are the placeholders' names.
-  const templates = new Map(all.map(([code, text]) => [toSnakeCase(code), text.split(/\{(\w+)\}/)]));
+  let templates: Map<string, string[]> | undefined;
   return (code, values = {}) => {
+    templates ??= toTemplates({ ...messages, ...options.errorMessages });
     const fill = (part: string, index: number): string =>
       index % 2 === 0 ? part : String(values[part] ?? values[toSnakeCase(part)] ?? `{${part}}`);
     return Refusal.of(templates.get(code)?.map(fill).join('') ?? code, code);
   };
+}
+
+/** Each message split so that its odd parts are the names of its placeholders. */
+function toTemplates(messages: Record<string, string>): Map<string, string[]> {
+  return new Map(Object.entries(messages).map(([code, text]) => [toSnakeCase(code), text.split(/\{(\w+)\}/)]));
 }
 
 function toSnakeCase(name: string): string {

@@ -42,7 +42,7 @@ export function findHooks(blank: object, fieldNames: readonly string[]): Hooks {
 }
 
 function methodsOf(object: object | null): Map<string, Hook> {
-  if (object === null) return new Map();
+  if (object === null || object === Object.prototype) return new Map();
   const own = Object.entries(Object.getOwnPropertyDescriptors(object))
     .filter(([name, { value }]) => HOOK_NAME.test(name) && typeof value === 'function')
     .map(([name, { value }]) => [name, value as Hook] as const);
