@@ -24,6 +24,8 @@ export class BrowsableAPIRenderer implements Renderer {
   readonly format: string = 'api';
   readonly charset: string | null = 'utf-8';
   /** @internal */
+  readonly isBrowsable = true;
+  /** @internal */
   readonly rendersEmpty = true;
   readonly #branding: Branding;
 

@@ -22,7 +22,7 @@ export async function exchangePanel(
   submission: Submission | undefined,
 ): Promise<Html> {
   const { native, response, endpoint } = request;
-  const renderer = endpoint.renderers.find(({ format }) => format !== 'api') ?? new JSONRenderer();
+  const renderer = endpoint.renderers.find(({ isBrowsable }) => !isBrowsable) ?? new JSONRenderer();
   const status = response.statusCode;
   const hasBody = data != null && status !== 204;
   const headers = Object.entries(response.getHeaders()).filter(([name]) => !UNSHOWN_HEADERS.test(name));

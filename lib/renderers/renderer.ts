@@ -23,6 +23,8 @@ export interface Renderer {
   readonly charset?: string | null;
   render(data: unknown, context?: RendererContext): Content | Promise<Content>;
 
+  /** @internal Whether it renders a page about the data, from whose forms requests come. */
+  readonly isBrowsable?: boolean;
   /** @internal Whether it has something to show for a response with no data. */
   readonly rendersEmpty?: boolean;
   /** @internal Refuses a request that it could not answer, before the handler has any effect. */

@@ -26,7 +26,7 @@ function response(status: number, mediaTypes: readonly string[], schema: Schema 
 }
 
 const mediaTypesOf = ({ renderers }: Endpoint): string[] =>
-  renderers.filter(({ format }) => format !== 'api').map(({ mediaType }) => mediaType);
+  renderers.filter(({ isBrowsable }) => !isBrowsable).map(({ mediaType }) => mediaType);
 
 export function describeResponses(
   operation: Operation,

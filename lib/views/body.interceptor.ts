@@ -26,7 +26,7 @@ async function fillBody(request: ViewRequest): Promise<void> {
     native.body = typed(request, data, source);
   } else if (typeof data !== 'object' || data === null) {
     throw new ParseError('JSON parse error - expected an object or a list.');
-  } else if (acceptedRenderer.format === 'api') {
+  } else if (acceptedRenderer.isBrowsable) {
     // What Nest would have parsed stays as the app has left it, and is typed only for the browsable API's own form.
     native.body = typed(request, native.body, source);
   }

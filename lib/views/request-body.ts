@@ -123,7 +123,7 @@ export class RequestBody {
 
   /** A browser ends every line in CRLF, so a page's edit form would otherwise change text that nobody touched. */
   #undoBrowser(data: unknown): unknown {
-    if (this.request.acceptedRenderer.format !== 'api' || sourceOf(data) !== 'form' || !isRecord(data)) return data;
+    if (!this.request.acceptedRenderer.isBrowsable || sourceOf(data) !== 'form' || !isRecord(data)) return data;
     const restore = (value: unknown): unknown =>
       Array.isArray(value) ? value.map(restore) : typeof value === 'string' ? value.replaceAll('\r\n', '\n') : value;
     for (const [key, value] of Object.entries(data)) setOwn(data, key, restore(value));

@@ -100,6 +100,6 @@ function write(request: ViewRequest, status: number, content: Content, contentTy
   }
   const rendered = renderer.charset ? `${renderer.mediaType}; charset=${renderer.charset}` : renderer.mediaType;
   // A page about the data is not the data, whatever type the handler gave that.
-  native.setHeader('Content-Type', renderer.format === 'api' ? rendered : (contentType ?? rendered));
+  native.setHeader('Content-Type', renderer.isBrowsable ? rendered : (contentType ?? rendered));
   environment.adapter.send(native, content);
 }

@@ -45,6 +45,20 @@ describe.each(ADAPTERS)('pages on %s', (adapter) => {
     );
   });
 
+  test('the page is known by its renderer, whatever the formats are called', async () => {
+    class Page extends BrowsableAPIRenderer {
+      override readonly format = 'html';
+    }
+    class Data extends JSONRenderer {
+      override readonly format = 'api';
+    }
+    const usual = await (await serve()).call('GET /orders/1', { headers: BROWSER });
+    const { call } = await serve({ renderers: [Page, Data] });
+    const contentOf = (page: string) => /<pre[^]*?<\/pre>/.exec(page)![0].replace(/:\d{4,}/g, '');
+    expect(contentOf((await call('GET /orders/1.html')).text)).toBe(contentOf(usual.text));
+    expect((await call('GET /orders/1.api')).type).toBe('application/json');
+  });
+
   test('only http and https URLs are links, and all else is text', async () => {
     const { text } = await (await serve()).call('GET /orders/?"><b>=<b>', { headers: BROWSER });
     expect(text.match(/<a href="[^"]*" rel="nofollow"/g)).toEqual([
