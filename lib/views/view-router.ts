@@ -10,6 +10,7 @@ import { handlerOf } from './handlers.js';
 import { respondWith, respondWithResult } from './respond.js';
 import { ViewRequest } from './view-request.js';
 import {
+  allowOf,
   answererOf,
   endpointOf,
   primaryAmong,
@@ -19,8 +20,6 @@ import {
   type Route,
   type View,
 } from './view.js';
-
-const METHOD_ORDER = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS'];
 
 /** Learns the app's routes as Nest registers them, and opens a `RestRequest` on the way into those that are views. */
 export class ViewRouter {
@@ -72,10 +71,10 @@ export class ViewRouter {
   #add(method: string, path: string, run: Middleware): Middleware {
     const { key, appliesTo } = conditionsOf(run, this.adapter, this.config);
     const viewKey = `${path.replace(/([:*])\w+/g, '$1')} ${key}`;
-    const view = this.#views.get(viewKey) ?? { routes: [], allow: '' };
+    const view = this.#views.get(viewKey) ?? { routes: [] };
     const route: Route = { method, path, appliesTo, view, run, handler: handlerOf(run) };
     view.routes.push(route);
-    view.allow = allowOf(view.routes);
+    view.allow = undefined;
     this.#views.set(viewKey, view);
     this.routes.add(route);
     if (!route.handler) return run;
@@ -96,20 +95,11 @@ function attach(app: App, route: Route, native: NativeRequest, response: NativeR
   const endpoint = endpointOf(app, route) as Endpoint;
   const request = new ViewRequest(native, response, app, route, endpoint);
   request.attach();
-  response.setHeader('Allow', route.view.allow);
+  response.setHeader('Allow', allowOf(route.view));
   if (endpoint.vary) addVary(response, endpoint.vary);
   // The app's own session, such as Passport's, may decide who is asking.
   const usesAppSession =
     native.session && endpoint.authenticators.some((each) => each instanceof UpstreamAuthentication);
   if (usesAppSession) addVary(response, 'Cookie');
   return request;
-}
-
-function allowOf(routes: readonly Route[]): string {
-  const standard = METHOD_ORDER.filter(
-    (method) => method === 'OPTIONS' || routes.some((route) => serves(route, method)),
-  );
-  return [...new Set([...standard, ...routes.map(({ method }) => method).filter((method) => method !== 'ALL')])].join(
-    ', ',
-  );
 }

@@ -41,8 +41,8 @@ export interface Endpoint extends Policies {
 /** The routes that share a path, a host and a version. */
 export interface View {
   readonly routes: Route[];
-  /** For the `Allow` header. */
-  allow: string;
+  /** Kept by `allowOf`. */
+  allow?: string;
 }
 
 export interface Route extends Routable {
@@ -85,6 +85,19 @@ export function answererOf(routes: readonly Route[], method: string): Route | un
 
 export function serves(route: Routable, method: string): boolean {
   return route.method === method || route.method === 'ALL' || (method === 'HEAD' && route.method === 'GET');
+}
+
+const METHOD_ORDER = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS'];
+
+/** For the `Allow` header. */
+export function allowOf(view: View): string {
+  return (view.allow ??= allowedMethods(view).join(', '));
+}
+
+function allowedMethods({ routes }: View): string[] {
+  const isAllowed = (method: string): boolean => method === 'OPTIONS' || routes.some((route) => serves(route, method));
+  const declared = routes.map(({ method }) => method).filter((method) => method !== 'ALL');
+  return [...new Set([...METHOD_ORDER.filter(isAllowed), ...declared])];
 }
 
 export function endpointOf(app: App, route: Route | undefined): Endpoint | undefined {
