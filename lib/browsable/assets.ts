@@ -24,8 +24,9 @@ export function assetUrl(app: App, kind: keyof typeof ASSETS): string {
   return app.globalPrefix + FOLDER + ASSETS[kind].name;
 }
 
-export const serveAsset: AssetServer = (app, { url, method }, response) => {
-  if (!url.includes(FOLDER) || (method !== 'GET' && method !== 'HEAD')) return false;
+export const serveAsset: AssetServer = (app, request, response) => {
+  const { url } = request;
+  if (!url.includes(FOLDER) || (request.method !== 'GET' && request.method !== 'HEAD')) return false;
   const kind = (['style', 'script', 'icon'] as const).find((each) => url === assetUrl(app, each));
   if (!kind) return false;
   const { content, type } = ASSETS[kind];

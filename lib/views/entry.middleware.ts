@@ -12,7 +12,7 @@ import { answererOf, type App } from './view.js';
  */
 export function enter(app: App, request: NativeRequest, next: Next): void {
   if (request.url.includes('.')) stripSuffix(app, request);
-  if (request.method !== 'POST' || !app.settings.browserForms) return next();
+  if (!app.settings.browserForms || request.method !== 'POST') return next();
 
   const routes = app.routes.find(request, splitUrl(request.url)[0]);
   if (!answererOf(routes, 'POST')?.handler) return next();

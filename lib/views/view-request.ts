@@ -21,10 +21,9 @@ import { Cleanings, type Part } from './cleanings.js';
 import { RequestBody } from './request-body.js';
 import { serves, type App, type Endpoint, type Route } from './view.js';
 
-const VIEW_REQUEST = Symbol('RestRequest');
+// Not a property: on Express each request has a shape of its own, so even to find one absent would slow a plain route.
+const attached = new WeakMap<object, ViewRequest>();
 const ANONYMOUS = Object.freeze(new AnonymousUser());
-
-type Carrier = { [VIEW_REQUEST]?: ViewRequest };
 
 /** A request with all that the cycle learns about it. */
 export class ViewRequest extends RestRequest {
@@ -63,7 +62,7 @@ export class ViewRequest extends RestRequest {
   }
 
   static find(native: unknown): ViewRequest | undefined {
-    return (native as Carrier | null | undefined)?.[VIEW_REQUEST];
+    return attached.get(native as object);
   }
 
   static require(native: unknown): ViewRequest {
@@ -75,13 +74,13 @@ export class ViewRequest extends RestRequest {
   }
 
   attach(): void {
-    (this.native as Carrier)[VIEW_REQUEST] = this;
+    attached.set(this.native, this);
     this.#arrival?.restoreHeaders?.();
   }
 
-  /** Node's request outlives a young collection or two, and would carry all of this into the old generation. */
+  /** Nest holds on to the adapter's request until a full collection, and all of this would be kept with it. */
   detach(): void {
-    (this.native as Carrier)[VIEW_REQUEST] = undefined;
+    attached.delete(this.native);
     forgetArrival(this.native);
   }
 
