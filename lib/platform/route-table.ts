@@ -1,4 +1,4 @@
-import { match, type MatchFunction, type ParamData } from 'path-to-regexp';
+import { match, pathToRegexp, type ParamData } from 'path-to-regexp';
 import type { NativeRequest } from '../http/native.js';
 import type { Adapter } from './adapter.js';
 
@@ -12,13 +12,21 @@ export interface Routable {
 interface Entry<Route> {
   readonly route: Route;
   readonly rank: string;
-  readonly matches: MatchFunction<ParamData>;
+  /** Compiled on first use. */
+  pattern?: RegExp;
 }
 
 /** Routes by the fixed segments that they start with, so that a look-up does not grow with the app. */
-interface Branch<Route> {
-  readonly entries: Entry<Route>[];
-  readonly children: Map<string, Branch<Route>>;
+class Branch<Route> {
+  readonly entries: Entry<Route>[] = [];
+  readonly children = new Map<string, Branch<Route>>();
+
+  constructor(private readonly parent?: Branch<Route>) {}
+
+  /** Its own entries and those of the branches above it. */
+  lineage(): Entry<Route>[] {
+    return [...(this.parent?.lineage() ?? []), ...this.entries];
+  }
 }
 
 const PATTERN_SYNTAX = /[:*{\\]/;
@@ -26,9 +34,8 @@ const PATTERN_SYNTAX = /[:*{\\]/;
 /** Says which routes the adapter would try for a URL, before the request gets to them. */
 export class RouteTable<Route extends Routable> {
   readonly all: Route[] = [];
-  readonly #root: Branch<Route> = { entries: [], children: new Map() };
-  /** Only for paths that are some route's own, so it can't grow past the app's size. */
-  readonly #remembered = new Map<string, readonly Route[]>();
+  readonly #root = new Branch<Route>();
+  readonly #candidates = new Map<Branch<Route>, readonly Entry<Route>[]>();
 
   constructor(private readonly adapter: Adapter) {}
 
@@ -38,48 +45,54 @@ export class RouteTable<Route extends Routable> {
     for (const segment of segments) {
       // In `a{/:b}` the slash belongs to the group, so the segment before it is not fixed either.
       if (PATTERN_SYNTAX.test(segment)) break;
-      const child = branch.children.get(segment.toLowerCase()) ?? { entries: [], children: new Map() };
+      const child = branch.children.get(segment.toLowerCase()) ?? new Branch(branch);
       branch.children.set(segment.toLowerCase(), child);
       branch = child;
     }
     const specificity = segments.map((segment) => (segment.includes('*') ? 2 : segment.includes(':') ? 1 : 0)).join('');
     const rank = `${this.adapter.routesInOrder ? '' : specificity} ${String(this.all.length).padStart(7, '0')}`;
-    let matcher: MatchFunction<ParamData> | undefined;
-    branch.entries.push({ route, rank, matches: (path) => (matcher ??= this.#compile(route.path))(path) });
+    branch.entries.push({ route, rank });
     this.all.push(route);
-    this.#remembered.clear();
+    this.#candidates.clear();
   }
 
   /** The routes of every method that fit the path, in the order that the adapter tries them. */
   find(request: NativeRequest, rawPath: string): Route[] {
-    let routes = this.#remembered.get(rawPath);
-    if (!routes) {
-      routes = this.#match(rawPath);
-      if (routes.some(({ path }) => path === rawPath || `${path}/` === rawPath)) this.#remembered.set(rawPath, routes);
-    }
-    return routes.filter((route) => route.appliesTo(request));
-  }
-
-  #match(rawPath: string): Route[] {
     const path = this.#toRoutingPath(rawPath);
-    const found: Entry<Route>[] = [];
-    let branch: Branch<Route> | undefined = this.#root;
-    const segments = path.toLowerCase().split('/');
-    for (let depth = 1; branch; branch = branch.children.get(segments[depth++] ?? '')) {
-      for (const entry of branch.entries) if (entry.matches(path)) found.push(entry);
+    const found: Route[] = [];
+    for (const entry of this.#candidatesAt(this.#branchOf(path.toLowerCase()))) {
+      const { route } = entry;
+      entry.pattern ??= pathToRegexp(trimEnd(route.path), { sensitive: this.adapter.isCaseSensitive }).regexp;
+      if (entry.pattern.test(path) && route.appliesTo(request)) found.push(route);
     }
-    if (found.length > 1) found.sort((a, b) => (a.rank < b.rank ? -1 : 1));
-    return found.map(({ route }) => route);
+    return found;
   }
 
   /** Throws `URIError` for a parameter whose escapes can't be decoded. */
   paramsOf(route: Route, rawPath: string): ParamData {
-    const matched = this.#compile(route.path, decodeURIComponent)(this.#toRoutingPath(rawPath));
+    const matched = match(trimEnd(route.path), { sensitive: this.adapter.isCaseSensitive })(
+      this.#toRoutingPath(rawPath),
+    );
     return matched ? matched.params : {};
   }
 
-  #compile(path: string, decode: false | ((text: string) => string) = false): MatchFunction<ParamData> {
-    return match(path.replace(/(?<=.)\/+$/, ''), { decode, sensitive: this.adapter.isCaseSensitive });
+  /** The deepest that the path leads to. Every request with a body comes here, so the path is not split. */
+  #branchOf(path: string): Branch<Route> {
+    let branch = this.#root;
+    for (let start = 1; start < path.length && branch.children.size > 0;) {
+      const slash = path.indexOf('/', start);
+      const end = slash === -1 ? path.length : slash;
+      const child = branch.children.get(path.slice(start, end));
+      if (!child) break;
+      [branch, start] = [child, end + 1];
+    }
+    return branch;
+  }
+
+  #candidatesAt(branch: Branch<Route>): readonly Entry<Route>[] {
+    let entries = this.#candidates.get(branch);
+    if (!entries) this.#candidates.set(branch, (entries = branch.lineage().sort((a, b) => (a.rank < b.rank ? -1 : 1))));
+    return entries;
   }
 
   #toRoutingPath(path: string): string {
@@ -90,4 +103,8 @@ export class RouteTable<Route extends Routable> {
       return path;
     }
   }
+}
+
+function trimEnd(path: string): string {
+  return path.replace(/(?<=.)\/+$/, '');
 }
