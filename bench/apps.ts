@@ -1,7 +1,10 @@
 /** The apps that `overhead.ts` and `bodies.ts` measure. */
 import { Body, Controller, Get, Post, type Type } from '@nestjs/common';
+import { IsString } from 'class-validator';
 import {
   ApiView,
+  CharField,
+  CleanedData,
   FormParser,
   JSONParser,
   MultiPartParser,
@@ -27,12 +30,27 @@ function routes(count: number, decorate: () => MethodDecorator): Type[] {
   });
 }
 
+/** Each takes a class of its own, with six properties. */
+function writers(route: () => MethodDecorator, body: () => ParameterDecorator, text: () => PropertyDecorator): Type[] {
+  return Array.from({ length: 500 }, (_, index) => {
+    class Input {}
+    for (const name of 'abcdef') text()(Input.prototype, name);
+    @Controller(`route${index}`)
+    class Numbered {
+      @route() write(@body() input: Input): object {
+        return input;
+      }
+    }
+    return Numbered;
+  });
+}
+
 @Controller('plain')
 class PlainController {
   @Get() read(): object {
     return { plain: true };
   }
-  @Post() write(@Body() body: object): object {
+  @Post(':id') write(@Body() body: object): object {
     return body;
   }
 }
@@ -58,6 +76,10 @@ export const withModule = (): Contender => ({
 export const manyRoutes = (): Contender => ({ module: { controllers: [...routes(500, Get), PlainController] } });
 export const manyViews = (): Contender => ({
   module: { imports: [framework], controllers: [...routes(500, ApiView), PlainController] },
+});
+export const manyDtos = (): Contender => ({ module: { controllers: writers(Post, Body, IsString) } });
+export const manyForms = (): Contender => ({
+  module: { imports: [framework], controllers: writers(() => ApiView(['POST']), CleanedData, CharField) },
 });
 export const everything = (): Contender => ({
   module: { imports: [framework], controllers: [BodyController, ...(ours.module.controllers ?? [])] },

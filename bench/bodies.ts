@@ -5,7 +5,7 @@ import { request, type IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
 import { json } from 'node:stream/consumers';
 import { XMLRenderer, YAMLRenderer } from 'nestjs-rest-framework';
-import { interleave, MACHINE, printHead, printRow, ratio, startSubject } from './harness.js';
+import { interleave, MACHINE, printHead, printRow, ratios, startSubject, withQuartiles } from './harness.js';
 import { send } from './load.js';
 import { DRAFTS, type Draft } from './snippets.js';
 
@@ -25,8 +25,8 @@ async function upload(port: number, megabytes: number): Promise<void> {
 /** The highest of three fresh servers: the peak after the upload, less what was resident before it. */
 async function peakRise(adapter: string): Promise<string> {
   const { rises } = await interleave(['rises'], 3, async () => {
-    const subject = await startSubject('apps', 'everything');
-    const { port } = await subject.ask('listen', adapter);
+    const subject = await startSubject('apps');
+    const { port } = await subject.ask('listen', adapter, 'everything');
     await upload(port, 1);
     const { residentBytes } = await subject.ask('memory');
     await upload(port, 90);
@@ -62,8 +62,8 @@ printHead('Adapter', 'Rise in peak memory from a 90 MB upload');
 for (const adapter of ['node', 'express']) printRow(adapter, await peakRise(adapter));
 
 printHead('Format', 'Time for 10,000 snippets / time for 1,000');
-const subject = await startSubject('apps', 'everything');
-const { port } = await subject.ask('listen', 'node');
+const subject = await startSubject('apps');
+const { port } = await subject.ask('listen', 'node', 'everything');
 for (const [type, write] of Object.entries(FORMATS)) {
   const [usual, tenfold] = [10, 100].map((copies) => write(Array<Draft[]>(copies).fill(DRAFTS).flat()));
   const time = async (size: 'usual' | 'tenfold'): Promise<number> => {
@@ -79,6 +79,6 @@ for (const [type, write] of Object.entries(FORMATS)) {
   };
   await interleave(['usual', 'tenfold'], 3, time);
   const samples = await interleave(['usual', 'tenfold'], 15, time);
-  printRow(type.replace(/;.*/, ''), ratio(samples.tenfold, samples.usual));
+  printRow(type.replace(/;.*/, ''), withQuartiles(ratios(samples.tenfold, samples.usual)));
 }
 subject.stop();

@@ -17,15 +17,15 @@ export interface Subject {
   stop(): void;
 }
 
-/** A fresh process with the app that `file` exports, so that no contender warms or pollutes another's code. */
-export async function startSubject(file: string, name = 'contender'): Promise<Subject> {
-  const command = [process.execPath, '--expose-gc', fileURLToPath(new URL('subject.js', import.meta.url)), file, name];
+/** A fresh process with what `file` exports, so that no contender warms or pollutes another's code. */
+export async function startSubject(file: string): Promise<Subject> {
+  const command = [process.execPath, '--expose-gc', fileURLToPath(new URL('subject.js', import.meta.url)), file];
   const [program = '', ...parameters] = isPinned ? ['taskset', '-c', '0', ...command] : command;
   const child = spawn(program, parameters, {
     stdio: ['ignore', 2, 2, 'ipc'],
     env: { ...process.env, NODE_ENV: 'production' },
   });
-  child.on('exit', (code) => code && process.exit(code));
+  child.on('exit', (code) => code === 0 || process.exit(code ?? 1));
   await once(child, 'message');
   return {
     async ask(...message) {
@@ -51,6 +51,23 @@ export async function interleave<Name extends string>(
   return samples;
 }
 
+const TURNS = 5;
+const TURN_MS = 50;
+
+/** Operations a second in each round. A round is several short turns each, since a machine's speed changes quickly. */
+export async function race<Name extends string>(
+  names: readonly Name[],
+  rounds: number,
+  rate: (name: Name, milliseconds: number) => Promise<number>,
+): Promise<Record<Name, number[]>> {
+  const turns = await interleave(names, rounds * TURNS, (name) => rate(name, TURN_MS));
+  const byRound = (name: Name): number[] =>
+    Array.from({ length: rounds }, (_, round) => mean(turns[name].slice(round * TURNS, (round + 1) * TURNS)));
+  return Object.fromEntries(names.map((name) => [name, byRound(name)])) as Record<Name, number[]>;
+}
+
+const mean = (samples: readonly number[]): number => samples.reduce((sum, each) => sum + each) / samples.length;
+
 function quantile(samples: readonly number[], share: number): number {
   return samples.toSorted((a, b) => a - b)[Math.round((samples.length - 1) * share)] ?? NaN;
 }
@@ -63,13 +80,17 @@ export function summary(samples: readonly number[]): string {
   return `${Math.round(median(samples)).toLocaleString('en')} ±${Math.round(spread * 100)}%`;
 }
 
-/** The median of the ratios within each round, and their quartiles. */
-export function ratio(over: readonly number[], under: readonly number[]): string {
-  const ratios = over.map((value, round) => value / (under[round] ?? NaN));
+/** The median, and the quartiles in brackets. */
+export function withQuartiles(samples: readonly number[]): string {
   const [low, middle, high] = [0.25, 0.5, 0.75]
-    .map((share) => quantile(ratios, share))
+    .map((share) => quantile(samples, share))
     .map((value) => value.toFixed(value < 10 ? 2 : 0));
   return `${middle} (${low}–${high})`;
+}
+
+/** One for each round. */
+export function ratios(over: readonly number[], under: readonly number[]): number[] {
+  return over.map((value, round) => value / (under[round] ?? NaN));
 }
 
 export function printRow(...cells: (string | number)[]): void {

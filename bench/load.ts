@@ -1,4 +1,6 @@
-import { connect } from 'node:net';
+import { once } from 'node:events';
+import { connect, type Socket } from 'node:net';
+import { cpus } from 'node:os';
 
 export interface Exchange {
   readonly method: string;
@@ -8,22 +10,38 @@ export interface Exchange {
 }
 
 const CONNECTIONS = 16;
+const HAS_OWN_CORE = cpus().length > 1;
 
 export function send(port: number, { method, path, headers, body }: Exchange): Promise<Response> {
   return fetch(`http://127.0.0.1:${port}${path}`, { method, headers, body });
 }
 
 /**
- * Answers a second, over keep-alive connections to loopback. It writes prepared bytes and reads only each answer's
- * status and length, so that it stays several times faster than the server.
+ * Keep-alive connections to a port on loopback. They write prepared bytes and read only each answer's status and
+ * length, so that they stay several times faster than the server. They close when it does.
  */
-export async function throughput(
-  port: number,
-  exchange: Exchange,
-  status: number,
-  milliseconds: number,
-): Promise<number> {
-  const { method, path, headers, body = '' } = exchange;
+export class Load {
+  private constructor(private readonly sockets: readonly Socket[]) {}
+
+  static async open(port: number): Promise<Load> {
+    const sockets = Array.from({ length: CONNECTIONS }, () => connect({ port, host: '127.0.0.1', noDelay: true }));
+    await Promise.all(sockets.map((socket) => once(socket, 'connect')));
+    return new Load(sockets);
+  }
+
+  /** Answers a second. */
+  async run(exchange: Exchange, status: number, milliseconds: number): Promise<number> {
+    const bytes = toBytes(exchange);
+    const start = performance.now();
+    const sleep = stayAwake();
+    const counts = await Promise.all(
+      this.sockets.map((socket) => repeat(socket, bytes, status, start + milliseconds)),
+    ).finally(sleep);
+    return (counts.reduce((sum, count) => sum + count) * 1000) / (performance.now() - start);
+  }
+}
+
+function toBytes({ method, path, headers, body = '' }: Exchange): Buffer {
   const all = {
     host: '127.0.0.1',
     accept: '*/*',
@@ -31,14 +49,22 @@ export async function throughput(
     ...(body && { 'content-length': Buffer.byteLength(body) }),
   };
   const lines = Object.entries(all).map(([name, value]) => `${name}: ${value}\r\n`);
-  const bytes = Buffer.from(`${method} ${path} HTTP/1.1\r\n${lines.join('')}\r\n${body}`);
-  const start = performance.now();
-  let answered = 0;
+  return Buffer.from(`${method} ${path} HTTP/1.1\r\n${lines.join('')}\r\n${body}`);
+}
 
-  const drive = (resolve: () => void, reject: (error: Error) => void): void => {
-    const socket = connect({ port, host: '127.0.0.1', noDelay: true }, () => socket.write(bytes)).on('error', reject);
-    let unread = 0;
-    socket.on('data', (chunk: Buffer) => {
+/** On loopback the server pays for waking a client that sleeps, as it would not for one on another machine. */
+function stayAwake(): () => void {
+  let next: NodeJS.Immediate | undefined;
+  const poll = (): void => void (next = setImmediate(poll));
+  if (HAS_OWN_CORE) poll();
+  return () => clearImmediate(next);
+}
+
+/** Sends the request again each time that it is answered, and counts the answers. */
+function repeat(socket: Socket, request: Buffer, status: number, until: number): Promise<number> {
+  return new Promise((resolve, reject) => {
+    let [answered, unread] = [0, 0];
+    socket.on('data', function read(chunk: Buffer): void {
       if (unread === 0) {
         const head = chunk.toString('latin1', 0, chunk.indexOf('\r\n\r\n') + 4);
         if (!head.startsWith(`HTTP/1.1 ${status}`)) return reject(new Error(`Expected ${status}, got ${head}`));
@@ -46,11 +72,10 @@ export async function throughput(
       }
       if ((unread -= chunk.length) > 0) return;
       answered++;
-      if (performance.now() - start < milliseconds) return void socket.write(bytes);
-      socket.destroy();
-      resolve();
+      if (performance.now() < until) return void socket.write(request);
+      socket.off('data', read);
+      resolve(answered);
     });
-  };
-  await Promise.all(Array.from({ length: CONNECTIONS }, () => new Promise<void>(drive)));
-  return (answered * 1000) / (performance.now() - start);
+    socket.write(request);
+  });
 }

@@ -3,44 +3,46 @@ import { readdirSync } from 'node:fs';
 import { Agent, request } from 'node:http';
 import { tmpdir } from 'node:os';
 import { setTimeout } from 'node:timers/promises';
-import { interleave, MACHINE, median, printHead, printRow, ratio, startSubject } from './harness.js';
-import { throughput, type Exchange } from './load.js';
+import { interleave, MACHINE, median, printHead, printRow, ratios, startSubject, withQuartiles } from './harness.js';
+import { Load, type Exchange } from './load.js';
 import { DRAFTS, TOKEN } from './snippets.js';
 
 const ADAPTERS = ['node', 'express'];
 const JSON_TYPE = { 'content-type': 'application/json' };
 const PLAIN_GET = { method: 'GET', path: '/plain' };
-const PLAIN_POST = { method: 'POST', path: '/plain', headers: JSON_TYPE, body: '{"a":1}' };
-const MODULE = ['withModule', 'withoutModule'] as const;
-const MANY = ['manyViews', 'manyRoutes'] as const;
+const PLAIN_POST = { method: 'POST', path: '/plain/7', headers: JSON_TYPE, body: '{"a":1}' };
+const MODULE: Pair = ['withModule', 'withoutModule'];
+const MANY: Pair = ['manyViews', 'manyRoutes'];
 
-/** Two processes of one app differ by several percent, so the rounds are spread over fresh pairs. */
-async function compare(adapter: string, apps: readonly [string, string], exchange: Exchange): Promise<string> {
+type Pair = readonly [over: string, under: string];
+
+/**
+ * Two processes differ by more than these apps do, so both apps live in each of five. Their turns are so short that
+ * most pairs of turns meet the same machine and no collection.
+ */
+async function compare(adapter: string, [over, under]: Pair, exchange: Exchange): Promise<string> {
   const status = exchange.method === 'POST' ? 201 : 200;
-  const [over, under]: [number[], number[]] = [[], []];
-  for (let pair = 0; pair < 5; pair++) {
-    const subjects = await Promise.all(apps.map((app) => startSubject('apps', app)));
-    const ports = await Promise.all(subjects.map(async (subject) => (await subject.ask('listen', adapter)).port));
-    for (const port of ports) await throughput(port, exchange, status, 2000);
-    const samples = await interleave(['0', '1'], 20, (index) =>
-      throughput(ports[Number(index)] ?? 0, exchange, status, 100),
-    );
-    over.push(...samples[0]);
-    under.push(...samples[1]);
-    for (const subject of subjects) subject.stop();
+  const medians = [];
+  for (let count = 0; count < 5; count++) {
+    const subject = await startSubject('apps');
+    const open = async (app: string): Promise<Load> => Load.open((await subject.ask('listen', adapter, app)).port);
+    const loads = { over: await open(over), under: await open(under) };
+    await interleave(['over', 'under'], 30, (name) => loads[name].run(exchange, status, 50));
+    const turns = await interleave(['over', 'under'], 200, (name) => loads[name].run(exchange, status, 10));
+    medians.push(median(ratios(turns.over, turns.under)));
+    subject.stop();
   }
-  return ratio(over, under);
+  return withQuartiles(medians);
 }
 
-async function addedStartUp(adapter: string): Promise<string> {
-  const { manyViews, manyRoutes } = await interleave(MANY, 7, async (app) => {
-    const subject = await startSubject('apps', app);
-    return subject
-      .ask('listen', adapter)
-      .then(({ startUpMs }) => startUpMs)
-      .finally(() => subject.stop());
+async function addedStartUp(adapter: string, [over, under]: Pair): Promise<string> {
+  const times = await interleave([over, under], 11, async (app) => {
+    const subject = await startSubject('apps');
+    const { startUpMs } = await subject.ask('listen', adapter, app);
+    subject.stop();
+    return startUpMs;
   });
-  return `${Math.round(median(manyViews) - median(manyRoutes))} ms`;
+  return `${Math.round(median(times[over] ?? []) - median(times[under] ?? []))} ms`;
 }
 
 /** The request with this number: mostly ordinary, each with an `Accept` of its own, and one in 200 a cut-off upload. */
@@ -79,8 +81,8 @@ function mixedRequest(port: number, agent: Agent, number: number): Promise<void>
 async function heapOverTime(adapter: string): Promise<string[]> {
   const temporaryFiles = (): number => readdirSync(tmpdir()).filter((name) => name.startsWith('rest-upload-')).length;
   const before = temporaryFiles();
-  const subject = await startSubject('apps', 'everything');
-  const { port } = await subject.ask('listen', adapter);
+  const subject = await startSubject('apps');
+  const { port } = await subject.ask('listen', adapter, 'everything');
   const agent = new Agent({ keepAlive: true });
   const readings = [];
   let sent = 0;
@@ -98,12 +100,15 @@ async function heapOverTime(adapter: string): Promise<string[]> {
 }
 
 const MEASURES: Record<string, (adapter: string) => Promise<string>> = {
+  'Control: one app / the same app': (adapter) => compare(adapter, ['withoutModule', 'withoutModule'], PLAIN_POST),
   'Plain GET, with / without the module': (adapter) => compare(adapter, MODULE, PLAIN_GET),
   'Plain POST, with / without the module': (adapter) => compare(adapter, MODULE, PLAIN_POST),
   'Plain GET, behind 500 views / 500 plain routes': (adapter) => compare(adapter, MANY, PLAIN_GET),
+  'An empty view / an empty plain route': (adapter) => compare(adapter, MODULE, { method: 'GET', path: '/route0' }),
   'The last of 500 views / of 500 plain routes': (adapter) =>
     compare(adapter, MANY, { method: 'GET', path: '/route499' }),
-  'Start-up of 500 views, less that of 500 plain routes': addedStartUp,
+  'Start-up of 500 views, less that of 500 plain routes': (adapter) => addedStartUp(adapter, MANY),
+  'The same, each with a form or a DTO of its own': (adapter) => addedStartUp(adapter, ['manyForms', 'manyDtos']),
 };
 
 console.log(`${MACHINE}.`);

@@ -1,25 +1,30 @@
 /** The four contenders side by side. `--json` adds a last line of operations a second; `--quick` is a rough look. */
 import { deepStrictEqual } from 'node:assert';
 import {
-  interleave,
   MACHINE,
   median,
   printHead,
   printRow,
-  ratio,
+  race,
+  ratios,
   startSubject,
   summary,
+  withQuartiles,
   type Subject,
 } from './harness.js';
-import { send, throughput, type Exchange } from './load.js';
+import { Load, send, type Exchange } from './load.js';
 import { DRAFTS, TOKEN } from './snippets.js';
 
 const NAMES = ['ours', 'stock', 'zod', 'bare'] as const;
 type Name = (typeof NAMES)[number];
 
-const ROUNDS = process.argv.includes('--quick') ? 5 : 25;
-const ROUND_MS = 200;
-const WARM_UP_MS = 2000;
+/** Operations a second, over about that long. */
+type Rate = (name: Name, milliseconds: number) => Promise<number>;
+type Samples = Record<Name, number[]>;
+
+// Two processes of one app differ by several percent for as long as they live, so the rounds are spread over fresh sets.
+const [SETS, ROUNDS_EACH] = process.argv.includes('--quick') ? [1, 5] : [3, 7];
+const WARM_UP_MS = 1200;
 
 const get = (path: string): Exchange => ({ method: 'GET', path, headers: { authorization: `Token ${TOKEN}` } });
 const post = (path: string, data: unknown): Exchange => ({
@@ -37,30 +42,10 @@ const WORKLOADS = {
   bulk: post('/snippets/bulk', { snippets: DRAFTS }),
 };
 
-const results: Record<string, Record<string, Record<string, number>>> = {};
-
 async function forEach<T>(make: (name: Name) => Promise<T>): Promise<Record<Name, T>> {
   const made: Partial<Record<Name, T>> = {};
   for (const name of NAMES) made[name] = await make(name);
   return made as Record<Name, T>;
-}
-
-async function compare(
-  group: string,
-  workload: string,
-  measure: (name: Name, milliseconds: number) => Promise<number>,
-): Promise<void> {
-  const samples = await interleave(NAMES, ROUNDS, (name) => measure(name, ROUND_MS));
-  (results[group] ??= {})[workload] = Object.fromEntries(
-    NAMES.map((name) => [name, Math.round(median(samples[name]))]),
-  );
-  printRow(
-    group,
-    workload,
-    ...NAMES.map((name) => summary(samples[name])),
-    ratio(samples.ours, samples.stock),
-    ratio(samples.ours, samples.zod),
-  );
 }
 
 /** Refusals are worded differently, so they need only name the field. `bare` refuses nothing. */
@@ -83,35 +68,53 @@ async function checkAgreement(
   return forEach(async (name) => answers[name].status);
 }
 
-async function overHttp(adapter: string, subjects: Record<Name, Subject>): Promise<void> {
+async function overHttp(adapter: string, subjects: Record<Name, Subject>): Promise<Map<string, Rate>> {
   const ports = await forEach(async (name) => (await subjects[name].ask('listen', adapter)).port);
-  const measures = [];
-  // Every workload is warmed before any is measured, as a real server's code has seen them all.
+  const loads = await forEach((name) => Load.open(ports[name]));
+  const rates = new Map<string, Rate>();
   for (const [workload, exchange] of Object.entries(WORKLOADS)) {
     const statuses = await checkAgreement(ports, workload, exchange);
-    const measure = (name: Name, milliseconds: number): Promise<number> =>
-      throughput(ports[name], exchange, statuses[name], milliseconds);
-    await forEach((name) => measure(name, WARM_UP_MS));
-    measures.push([workload, measure] as const);
+    rates.set(workload, (name, milliseconds) => loads[name].run(exchange, statuses[name], milliseconds));
   }
-  for (const [workload, measure] of measures) await compare(adapter, workload, measure);
+  return rates;
 }
 
-async function inProcess(subjects: Record<Name, Subject>): Promise<void> {
+async function inProcess(subjects: Record<Name, Subject>): Promise<Map<string, Rate>> {
+  const rates = new Map<string, Rate>();
   for (const job of ['clean', 'serialize'] as const) {
     const answers = await forEach((name) => subjects[name].ask('answer', job));
     for (const name of NAMES) deepStrictEqual(answers[name], answers.bare);
-    await forEach((name) => subjects[name].ask('repeat', job, WARM_UP_MS));
-    await compare('inProcess', job, (name, milliseconds) => subjects[name].ask('repeat', job, milliseconds));
+    rates.set(job, (name, milliseconds) => subjects[name].ask('repeat', job, milliseconds));
   }
+  return rates;
 }
 
-console.log(`Operations a second, the median of ${ROUNDS} rounds. ${MACHINE}.`);
+/** By workload. */
+async function measure(group: string): Promise<Map<string, Samples>> {
+  const samples = new Map<string, Samples>();
+  for (let set = 0; set < SETS; set++) {
+    const subjects = await forEach((name) => startSubject(`contenders/${name}`));
+    const rates = await (group === 'inProcess' ? inProcess(subjects) : overHttp(group, subjects));
+    // Every workload is warmed before any is measured, as a real server's code has seen them all.
+    for (const rate of rates.values()) await forEach((name) => rate(name, WARM_UP_MS));
+    for (const [workload, rate] of rates) {
+      const [earlier, later] = [samples.get(workload), await race(NAMES, ROUNDS_EACH, rate)];
+      samples.set(workload, await forEach(async (name) => [...(earlier?.[name] ?? []), ...later[name]]));
+    }
+    for (const name of NAMES) subjects[name].stop();
+  }
+  return samples;
+}
+
+console.log(`Operations a second, the median of ${SETS * ROUNDS_EACH} rounds. ${MACHINE}.`);
 printHead('Where', 'Workload', ...NAMES, 'ours / stock', 'ours / zod');
+const medians: Record<string, Record<string, Record<Name, number>>> = {};
 const chosen = process.argv.slice(2).filter((argument) => !argument.startsWith('--'));
 for (const group of chosen.length > 0 ? chosen : ['node', 'express', 'inProcess']) {
-  const subjects = await forEach((name) => startSubject(`contenders/${name}`));
-  await (group === 'inProcess' ? inProcess(subjects) : overHttp(group, subjects));
-  for (const name of NAMES) subjects[name].stop();
+  for (const [workload, samples] of await measure(group)) {
+    const leads = [samples.stock, samples.zod].map((other) => withQuartiles(ratios(samples.ours, other)));
+    printRow(group, workload, ...NAMES.map((name) => summary(samples[name])), ...leads);
+    (medians[group] ??= {})[workload] = await forEach(async (name) => Math.round(median(samples[name])));
+  }
 }
-if (process.argv.includes('--json')) console.log(JSON.stringify(results));
+if (process.argv.includes('--json')) console.log(JSON.stringify(medians));

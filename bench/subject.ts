@@ -1,4 +1,5 @@
-/** A process under measurement. It loads the app that its arguments name, and does what the driver asks. */
+/** A process under measurement. It loads the file that its argument names, and does what the driver asks. */
+import type { Server } from 'node:http';
 import { Module, type ModuleMetadata } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
@@ -6,22 +7,27 @@ import { NodeAdapter } from '@nestjs/platform-node';
 import type { Contender } from './contenders/contender.js';
 import { DRAFTS, ROWS } from './snippets.js';
 
-const [file, name = 'contender'] = process.argv.slice(2);
-const exported = ((await import(`./${file}.js`)) as Record<string, Contender | (() => Contender)>)[name];
-const load = (): Contender => (typeof exported === 'function' ? exported() : (exported as Contender));
+const exported = (await import(`./${process.argv[2]}.js`)) as Record<string, Contender | (() => Contender)>;
+
+function load(name = 'contender'): Contender {
+  const contender = exported[name];
+  return typeof contender === 'function' ? contender() : (contender as Contender);
+}
 
 const BATCH: unknown = JSON.parse(JSON.stringify({ snippets: DRAFTS }));
 const jobs = { clean: (): unknown => load().clean?.(BATCH), serialize: (): unknown => load().serialize?.(ROWS) };
 
 const commands = {
-  async listen(adapter: string): Promise<{ port: number; startUpMs: number }> {
+  async listen(adapter: string, name?: string): Promise<{ port: number; startUpMs: number }> {
     const start = performance.now();
-    const metadata: ModuleMetadata = load().module;
+    const metadata: ModuleMetadata = load(name).module;
     @Module(metadata)
     class AppModule {}
     const app = await NestFactory.create(AppModule, adapter === 'node' ? new NodeAdapter() : new ExpressAdapter(), {
       logger: ['error'],
     });
+    // The load's connections stay open while the other contenders have their turns.
+    (app.getHttpServer() as Server).keepAliveTimeout = 600_000;
     await app.listen(0, '127.0.0.1');
     return { port: Number(new URL(await app.getUrl()).port), startUpMs: performance.now() - start };
   },
