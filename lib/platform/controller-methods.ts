@@ -55,13 +55,10 @@ export function methodsOf(controller: Type<object>): ControllerMethod[] {
   });
 }
 
-/** `sources` are the functions that carry the method's metadata. */
-export function readNestRoute(
-  { controller, key, owner, run }: ControllerMethod,
-  sources: readonly Function[],
-): NestRoute {
+/** `unwrapped` is the method before a decorator wrapped it, which may have kept some of its metadata. */
+export function readNestRoute({ controller, key, owner, run }: ControllerMethod, unwrapped: Function = run): NestRoute {
   const read = (name: string): unknown =>
-    sources.map((source): unknown => Reflect.getMetadata(name, source)).find(Boolean);
+    Reflect.getMetadata(name, run) || (unwrapped === run ? undefined : Reflect.getMetadata(name, unwrapped));
   const declared = (Reflect.getMetadata(ROUTE_ARGS_METADATA, controller, key) ?? {}) as Parameters;
   const parameters = Object.entries(declared).filter(([, { isGenerated }]) => !isGenerated);
   const types = (Reflect.getMetadata('design:paramtypes', owner, key) ?? []) as unknown[];

@@ -43,7 +43,7 @@ export function prepareController(controller: Type<object>): Handler[] {
   const routes: [ControllerMethod, RouteOrder[]][] = [];
   const inheritedRoutes: typeof routes = [];
   for (const [method, own] of declaredOnMethods(methodsOf(controller))) {
-    const nest = readNestRoute(method, [method.run, own.view?.unwrapped ?? method.run]);
+    const nest = readNestRoute(method, own.view?.unwrapped);
     const view =
       own.view ?? (onClass.isApiController && nest.route ? { ...nest.route, methods: [nest.route.method] } : undefined);
     checkDeclarations(method, nest, own, onClass, view);
