@@ -18,9 +18,10 @@ export interface Subject {
 }
 
 /** A fresh process with what `file` exports, so that no contender warms or pollutes another's code. */
-export async function startSubject(file: string): Promise<Subject> {
+export async function startSubject(file: string, cores: 'one' | 'all' = 'one'): Promise<Subject> {
   const command = [process.execPath, '--expose-gc', fileURLToPath(new URL('subject.js', import.meta.url)), file];
-  const [program = '', ...parameters] = isPinned ? ['taskset', '-c', '0', ...command] : command;
+  const pinning = isPinned ? ['taskset', '-c', cores === 'one' ? '0' : `0-${cpus().length - 1}`] : [];
+  const [program = '', ...parameters] = [...pinning, ...command];
   const child = spawn(program, parameters, {
     stdio: ['ignore', 2, 2, 'ipc'],
     env: { ...process.env, NODE_ENV: 'production' },
@@ -69,7 +70,10 @@ export async function race<Name extends string>(
 const mean = (samples: readonly number[]): number => samples.reduce((sum, each) => sum + each) / samples.length;
 
 function quantile(samples: readonly number[], share: number): number {
-  return samples.toSorted((a, b) => a - b)[Math.round((samples.length - 1) * share)] ?? NaN;
+  const sorted = samples.toSorted((a, b) => a - b);
+  const place = (sorted.length - 1) * share;
+  const [below = NaN, above = NaN] = [sorted[Math.floor(place)], sorted[Math.ceil(place)]];
+  return below + (above - below) * (place % 1);
 }
 
 export const median = (samples: readonly number[]): number => quantile(samples, 0.5);

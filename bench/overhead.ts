@@ -17,16 +17,20 @@ const MANY: Pair = ['manyViews', 'manyRoutes'];
 type Pair = readonly [over: string, under: string];
 
 /**
- * Two processes differ by more than these apps do, so both apps live in each of five. Their turns are so short that
+ * Two processes differ by more than these apps do, so both apps live in each of six. Their turns are so short that
  * most pairs of turns meet the same machine and no collection.
  */
 async function compare(adapter: string, [over, under]: Pair, exchange: Exchange): Promise<string> {
   const status = exchange.method === 'POST' ? 201 : 200;
   const medians = [];
-  for (let count = 0; count < 5; count++) {
+  for (let count = 0; count < 6; count++) {
     const subject = await startSubject('apps');
     const open = async (app: string): Promise<Load> => Load.open((await subject.ask('listen', adapter, app)).port);
-    const loads = { over: await open(over), under: await open(under) };
+    // The app that starts first is about 2% faster, so they take turns at that too.
+    const loads =
+      count % 2 === 0
+        ? { over: await open(over), under: await open(under) }
+        : { under: await open(under), over: await open(over) };
     await interleave(['over', 'under'], 30, (name) => loads[name].run(exchange, status, 50));
     const turns = await interleave(['over', 'under'], 200, (name) => loads[name].run(exchange, status, 10));
     medians.push(median(ratios(turns.over, turns.under)));
@@ -35,9 +39,9 @@ async function compare(adapter: string, [over, under]: Pair, exchange: Exchange)
   return withQuartiles(medians);
 }
 
-async function addedStartUp(adapter: string, [over, under]: Pair): Promise<string> {
+async function addedStartUp(adapter: string, [over, under]: Pair, cores: 'one' | 'all'): Promise<string> {
   const times = await interleave([over, under], 11, async (app) => {
-    const subject = await startSubject('apps');
+    const subject = await startSubject('apps', cores);
     const { startUpMs } = await subject.ask('listen', adapter, app);
     subject.stop();
     return startUpMs;
@@ -107,8 +111,10 @@ const MEASURES: Record<string, (adapter: string) => Promise<string>> = {
   'An empty view / an empty plain route': (adapter) => compare(adapter, MODULE, { method: 'GET', path: '/route0' }),
   'The last of 500 views / of 500 plain routes': (adapter) =>
     compare(adapter, MANY, { method: 'GET', path: '/route499' }),
-  'Start-up of 500 views, less that of 500 plain routes': (adapter) => addedStartUp(adapter, MANY),
-  'The same, each with a form or a DTO of its own': (adapter) => addedStartUp(adapter, ['manyForms', 'manyDtos']),
+  'Start-up of 500 views, less that of 500 plain routes': (adapter) => addedStartUp(adapter, MANY, 'all'),
+  'The same, on one core': (adapter) => addedStartUp(adapter, MANY, 'one'),
+  'The same, on all cores, each with its own form or DTO': (adapter) =>
+    addedStartUp(adapter, ['manyForms', 'manyDtos'], 'all'),
 };
 
 console.log(`${MACHINE}.`);
