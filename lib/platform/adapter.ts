@@ -22,6 +22,8 @@ export const HTTP_METHODS = Object.keys(RequestMethod).filter((name) => /^[A-Z]+
 
 /** One app's HTTP adapter. Whatever is hooked here is hooked on that instance alone. */
 export class Adapter {
+  /** The app's `rawBody` option. Nest tells it only to its own parsers, so without those it counts as on. */
+  keepsRawBody = true;
   readonly #isExpress: boolean;
   readonly #reply: (response: NativeResponse, body: unknown, status?: number) => unknown;
 
@@ -34,6 +36,11 @@ export class Adapter {
     }
     this.#isExpress = type === 'express';
     this.#reply = nest.reply.bind(nest);
+    const registerParsers = nest.registerParserMiddleware.bind(nest);
+    nest.registerParserMiddleware = (prefix, rawBody): unknown => {
+      this.keepsRawBody = rawBody !== false;
+      return registerParsers(prefix, rawBody);
+    };
   }
 
   /** Otherwise the most specific route wins, on a path whose escapes are decoded. */

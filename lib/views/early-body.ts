@@ -39,7 +39,7 @@ export function readEarly(app: App, request: NativeRequest, next: () => void, in
     const arrival = recordArrival(request);
     arrival.bytes = bytes;
     if (bytes instanceof Error) hideType(request, arrival);
-    else request.rawBody = bytes;
+    else if (app.adapter.keepsRawBody) request.rawBody = bytes;
 
     parse(app, arrival, request.headers['content-type']);
     inspect?.();

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { buffer } from 'node:stream/consumers';
-import { Body, Get, Module, Param, Post, Req, SetMetadata, UseGuards } from '@nestjs/common';
+import { buffer, text } from 'node:stream/consumers';
+import { Body, Get, Module, Param, Post, RawBody, Req, SetMetadata, UseGuards } from '@nestjs/common';
 import { HttpAdapterHost, MetadataScanner } from '@nestjs/core';
 import express from 'express';
 import { ApiController, ApiView, RestRequest } from 'nestjs-rest-framework';
@@ -16,6 +16,9 @@ class Views {
   }
   @Post('data') async data(request: RestRequest) {
     return { data: await request.data(), store: store.getStore() };
+  }
+  @Post('raw') async raw(request: RestRequest, @RawBody() raw: Buffer | undefined) {
+    return { raw: raw?.toString(), stream: await text(request.stream) };
   }
   @Post('native')
   @UseGuards({ canActivate: (context) => context.switchToHttp().getRequest().body.role !== 'admin' })
@@ -54,6 +57,16 @@ describe.each(ADAPTERS)("the app's own middleware on %s", (adapter) => {
     expect(
       (await call('POST /data', { ...broken, body: '['.repeat(200) + ']'.repeat(200), headers })).body.detail,
     ).toContain('depth');
+  });
+
+  test.each([
+    [{}, undefined],
+    [{ rawBody: true }, '[ 1 ]'],
+    [{ rawBody: true, bodyParser: false }, '[ 1 ]'],
+  ])('rawBody is kept when the app asks for it (%o)', async (appOptions, raw) => {
+    const { call } = await serve(undefined, { appOptions });
+    const { body } = await call('POST /raw', { body: '[ 1 ]', type: 'application/json' });
+    expect(body).toEqual({ raw, stream: '[ 1 ]' });
   });
 
   test('a raw parser gives @Body() bytes, and data() their meaning', async () => {
