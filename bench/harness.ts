@@ -38,7 +38,7 @@ export async function startSubject(file: string, cores: 'one' | 'all' = 'one'): 
   };
 }
 
-/** Measures each in turn, round after round, starting each round with another, so that drift hits all alike. */
+/** Measures each in turn, round after round, in a changing order, so that drift and leftover work hit all alike. */
 export async function interleave<Name extends string>(
   names: readonly Name[],
   rounds: number,
@@ -46,8 +46,9 @@ export async function interleave<Name extends string>(
 ): Promise<Record<Name, number[]>> {
   const samples = Object.fromEntries(names.map((name) => [name, [] as number[]])) as Record<Name, number[]>;
   for (let round = 0; round < rounds; round++) {
+    const order = Math.floor(round / names.length) % 2 === 0 ? names : names.toReversed();
     const first = round % names.length;
-    for (const name of [...names.slice(first), ...names.slice(0, first)]) samples[name].push(await measure(name));
+    for (const name of [...order.slice(first), ...order.slice(0, first)]) samples[name].push(await measure(name));
   }
   return samples;
 }
