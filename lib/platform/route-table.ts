@@ -60,12 +60,17 @@ export class RouteTable<Route extends Routable> {
   find(request: NativeRequest, rawPath: string): Route[] {
     const path = this.#toRoutingPath(rawPath);
     const found: Route[] = [];
-    for (const entry of this.#candidatesAt(this.#branchOf(path.toLowerCase()))) {
+    for (const entry of this.#candidatesFor(path)) {
       const { route } = entry;
       entry.pattern ??= pathToRegexp(trimEnd(route.path), { sensitive: this.adapter.isCaseSensitive }).regexp;
       if (entry.pattern.test(path) && route.appliesTo(request)) found.push(route);
     }
     return found;
+  }
+
+  /** False when no such route could fit the path, which is quicker to learn than which routes do. */
+  mayHave(rawPath: string, isWanted: (route: Route) => boolean): boolean {
+    return this.#candidatesFor(this.#toRoutingPath(rawPath)).some(({ route }) => isWanted(route));
   }
 
   /** Throws `URIError` for a parameter whose escapes can't be decoded. */
@@ -89,7 +94,8 @@ export class RouteTable<Route extends Routable> {
     return branch;
   }
 
-  #candidatesAt(branch: Branch<Route>): readonly Entry<Route>[] {
+  #candidatesFor(path: string): readonly Entry<Route>[] {
+    const branch = this.#branchOf(path.toLowerCase());
     let entries = this.#candidates.get(branch);
     if (!entries) this.#candidates.set(branch, (entries = branch.lineage().sort((a, b) => (a.rank < b.rank ? -1 : 1))));
     return entries;

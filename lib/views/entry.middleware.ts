@@ -4,7 +4,7 @@ import type { Next } from '../platform/adapter.js';
 import { isForm, isUnread, readEarly } from './early-body.js';
 import { stripSuffix } from './format-suffix.js';
 import { tunnelByForm, tunnelByHead } from './tunnel.js';
-import { answererOf, type App } from './view.js';
+import { answererOf, isView, type App } from './view.js';
 
 /**
  * Runs before all of the app's middleware, so that every spelling of a view's URL and method looks the same to it.
@@ -15,7 +15,7 @@ export function enter(app: App, request: NativeRequest, next: Next): void {
   if (!app.settings.browserForms || request.method !== 'POST') return next();
 
   const routes = app.routes.find(request, splitUrl(request.url)[0]);
-  if (!answererOf(routes, 'POST')?.handler) return next();
+  if (!isView(answererOf(routes, 'POST'))) return next();
   tunnelByHead(request, routes);
   if (!isForm(request) || !isUnread(request)) return next();
   readEarly(app, request, next, () => tunnelByForm(request, routes));
@@ -27,7 +27,9 @@ export function enter(app: App, request: NativeRequest, next: Next): void {
  */
 export function claimBody(app: App, request: NativeRequest, next: Next): void {
   if (!hasBody(request)) return next();
-  const routes = app.routes.find(request, splitUrl(request.url)[0]);
-  if (answererOf(routes, request.method)?.handler && isUnread(request)) readEarly(app, request, next);
+  const [path] = splitUrl(request.url);
+  if (!app.routes.mayHave(path, isView)) return next();
+  if (isView(answererOf(app.routes.find(request, path), request.method)) && isUnread(request))
+    readEarly(app, request, next);
   else next();
 }

@@ -66,15 +66,19 @@ export interface App extends RequestEnvironment {
   testAuthenticator?: Authenticator;
 }
 
+export function isView(route: Route | undefined): boolean {
+  return route?.handler !== undefined;
+}
+
 /** The route whose guards and policies answer for the view's other methods: GET's, else the first. */
 function primaryOf({ routes }: View): Route | undefined {
-  const ours = routes.filter(({ handler }) => handler);
+  const ours = routes.filter(isView);
   return ours.find(({ method }) => method === 'GET') ?? ours[0];
 }
 
 /** The primary route of the first view among routes that match a URL. */
 export function primaryAmong(routes: readonly Route[]): Route | undefined {
-  const view = routes.find(({ handler }) => handler)?.view;
+  const view = routes.find(isView)?.view;
   return view && primaryOf(view);
 }
 
