@@ -29,7 +29,7 @@ export function claimBody(app: App, request: NativeRequest, next: Next): void {
   if (!hasBody(request)) return next();
   const [path] = splitUrl(request.url);
   if (!app.routes.mayHave(path, isView)) return next();
-  if (isView(answererOf(app.routes.find(request, path), request.method)) && isUnread(request))
-    readEarly(app, request, next);
+  const answerer = answererOf(app.routes.find(request, path), request.method);
+  if (isView(answerer) && isUnread(request)) readEarly(app, request, next);
   else next();
 }
