@@ -22,7 +22,7 @@ export function orElse<T>(action: () => Eventually<T>, fail: (error: unknown) =>
   }
 }
 
-/** The first answer that is not undefined. Later items are not asked. */
+/** The first answer that is neither undefined nor null. Later items are not asked. */
 export function firstAnswer<Item, Answer>(
   items: readonly Item[],
   ask: (item: Item) => Eventually<Answer | undefined>,
@@ -30,7 +30,7 @@ export function firstAnswer<Item, Answer>(
   for (let index = 0; index < items.length; index++) {
     const answer = ask(items[index] as Item);
     if (isThenable(answer)) return awaitAnswer(answer, items.slice(index + 1), ask);
-    if (answer !== undefined) return answer;
+    if (answer != null) return answer;
   }
   return undefined;
 }
