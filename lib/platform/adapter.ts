@@ -7,6 +7,8 @@ export type Next = (error?: unknown) => void;
 export type Middleware = (request: NativeRequest, response: NativeResponse, next: Next) => unknown;
 export type ErrorMiddleware = (error: unknown, ...exchange: Parameters<Middleware>) => unknown;
 
+type InitStep = 'registerParserMiddleware' | 'setNotFoundHandler';
+
 interface ExpressResponse extends NativeResponse {
   send(body: Uint8Array): void;
   render(template: string, data: object, done: (error: Error | null, page: string) => void): void;
@@ -36,11 +38,7 @@ export class Adapter {
     }
     this.#isExpress = type === 'express';
     this.#reply = nest.reply.bind(nest);
-    const registerParsers = nest.registerParserMiddleware.bind(nest);
-    nest.registerParserMiddleware = (prefix, rawBody): unknown => {
-      this.keepsRawBody = rawBody !== false;
-      return registerParsers(prefix, rawBody);
-    };
+    this.#before('registerParserMiddleware', (_prefix, rawBody) => (this.keepsRawBody = rawBody !== false));
   }
 
   /** Otherwise the most specific route wins, on a path whose escapes are decoded. */
@@ -61,14 +59,17 @@ export class Adapter {
   }
 
   /** Mounts middleware once Nest is about to mount its body parsers or its 404, as `init` does. */
-  useBefore(
-    step: 'registerParserMiddleware' | 'setNotFoundHandler',
-    ...middleware: (Middleware | ErrorMiddleware)[]
-  ): void {
-    const mount = this.nest[step].bind(this.nest) as (...parameters: unknown[]) => unknown;
-    this.nest[step] = (...parameters: unknown[]): unknown => {
+  useBefore(step: InitStep, ...middleware: (Middleware | ErrorMiddleware)[]): void {
+    this.#before(step, () => {
       for (const each of middleware) this.nest.use(each);
-      return mount(...parameters);
+    });
+  }
+
+  #before(step: InitStep, action: (...parameters: unknown[]) => void): void {
+    const run = this.nest[step].bind(this.nest) as (...parameters: unknown[]) => unknown;
+    this.nest[step] = (...parameters: unknown[]): unknown => {
+      action(...parameters);
+      return run(...parameters);
     };
   }
 

@@ -1,6 +1,6 @@
 import { splitUrl, type NativeRequest } from '../http/native.js';
 import { recordArrival } from './arrival.js';
-import { answererOf, endpointOf, serves, type App, type Endpoint, type Route } from './view.js';
+import { answererOf, endpointOf, isView, serves, type App, type Endpoint, type Route } from './view.js';
 
 const SUFFIX = /\.([a-z0-9]+)\/?$/;
 
@@ -20,7 +20,7 @@ export function stripSuffix(app: App, request: NativeRequest): void {
   const literal = app.routes.find(request, path);
   const keepsUrl = (route: Route): boolean => {
     if (route.path.toLowerCase().endsWith(`.${format}`)) return true;
-    if (route.handler || route !== literal.find((each) => serves(each, request.method))) return false;
+    if (isView(route) || route !== literal.find((each) => serves(each, request.method))) return false;
     return !route.path.includes('*') || !routes.includes(route);
   };
   if (literal.some(keepsUrl)) return;

@@ -3,7 +3,7 @@ import { queryOf, type NativeRequest } from '../http/native.js';
 import type { Data } from '../http/records.js';
 import { MULTIPART_MEDIA_TYPE } from '../parsers/multipart.parser.js';
 import { recordArrival } from './arrival.js';
-import { serves, type Route } from './view.js';
+import { isView, serves, type Route } from './view.js';
 
 const TUNNELLED_METHODS = new Set(['PUT', 'PATCH', 'DELETE']);
 
@@ -13,7 +13,7 @@ const lastOf = (value: unknown): unknown => (Array.isArray(value) ? value.at(-1)
 function override(request: NativeRequest, routes: readonly Route[], asked: unknown): boolean {
   const method = typeof asked === 'string' ? asked.trim().toUpperCase() : '';
   const target = routes.find((route) => serves(route, method));
-  if (request.method !== 'POST' || !TUNNELLED_METHODS.has(method) || (target && !target.handler)) return false;
+  if (request.method !== 'POST' || !TUNNELLED_METHODS.has(method) || (target && !isView(target))) return false;
   request.method = method;
   return true;
 }

@@ -13,6 +13,7 @@ import {
   allowOf,
   answererOf,
   endpointOf,
+  isView,
   primaryAmong,
   serves,
   type App,
@@ -77,7 +78,7 @@ export class ViewRouter {
     view.allow = undefined;
     this.#views.set(viewKey, view);
     this.routes.add(route);
-    if (!route.handler) return run;
+    if (!isView(route)) return run;
     return (request, response, next) => (appliesTo(request) ? this.#open(route, request, response, next) : next());
   }
 
