@@ -1,3 +1,4 @@
+import { segmentsOf } from '../http/key-path.js';
 import { setOwn, type Data } from '../http/records.js';
 
 /** The values that were sent for one path, and the paths below it. */
@@ -8,7 +9,6 @@ interface Branch {
   isList: boolean;
 }
 
-const SEGMENT = /\[([^[\]]*)\]|[^.[\]]+/g;
 const WHOLE_KEY = /.+/gs;
 
 const createBranch = (): Branch => ({ values: [], names: new Map(), indexes: new Map(), isList: false });
@@ -24,7 +24,7 @@ export function nestKeys(flat: Data, { dots = true } = {}): unknown {
   const root = createBranch();
   for (const [key, value] of Object.entries(flat)) {
     let branch = root;
-    for (const [text, bracketed] of key.matchAll(dots || key.includes('[') ? SEGMENT : WHOLE_KEY)) {
+    for (const [text, bracketed] of dots || key.includes('[') ? segmentsOf(key) : key.matchAll(WHOLE_KEY)) {
       if (bracketed === '') branch.isList = true;
       else if (bracketed !== undefined && /^\d{1,15}$/.test(bracketed)) branch = descend(branch.indexes, +bracketed);
       else branch = descend(branch.names, bracketed ?? text);

@@ -1,3 +1,4 @@
+import { checkKeyDepth } from '../http/key-path.js';
 import { DEFAULT_LIMITS, exceeded, type Limits } from '../http/limits.js';
 import { collect, type Data } from '../http/records.js';
 import { markSource } from '../http/text-source.js';
@@ -23,13 +24,6 @@ export class FormParser extends BufferedParser {
 /** Unlike `new URLSearchParams(query)`, refuses escapes that are not UTF-8. */
 export function parseQuery(query: string, limits: Limits): URLSearchParams {
   return markSource(new URLSearchParams(readPairs(query, undefined, limits, 'The query string')), 'query');
-}
-
-/** A key such as `items[0].name` nests the data as a JSON body would. */
-export function checkKeyDepth(key: string, limits: Limits): void {
-  if (key.length >= limits.depth && key.split(/[.[]/, limits.depth + 1).length > limits.depth) {
-    throw exceeded('depth', limits);
-  }
 }
 
 /** `octets` has one character for each byte. */

@@ -1,11 +1,12 @@
 import type { Readable } from 'node:stream';
+import { checkKeyDepth } from '../http/key-path.js';
 import { DEFAULT_LIMITS, exceeded, type Limits } from '../http/limits.js';
 import { parseHeaderValue } from '../http/media-type.js';
 import { collect, type Data } from '../http/records.js';
 import { markSource } from '../http/text-source.js';
 import { Upload } from '../http/upload.js';
 import { charsetOf, decodeText } from './decoding.js';
-import { checkKeyDepth, unescape } from './form.parser.js';
+import { unescape } from './form.parser.js';
 import { malformed, MultipartReader, type Part } from './multipart-reader.js';
 import type { Parser, ParserContext } from './parser.js';
 import { Spool } from './spool.js';
