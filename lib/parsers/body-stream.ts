@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { finished, Transform, type Readable } from 'node:stream';
 import { createBrotliDecompress, createGunzip, createInflate } from 'node:zlib';
 import { ParseError, UnsupportedMediaType } from '../http/exceptions.js';
+import { Chunks } from './chunks.js';
 
 const DECOMPRESSORS = new Map<string, () => Transform>([
   ['gzip', createGunzip],
@@ -52,8 +53,8 @@ export function openBody(request: IncomingMessage, limit: ByteLimit): Readable {
   return (decompressor ? request.pipe(decompressor) : request).pipe(body);
 }
 
-/** Reads the whole body. It takes a callback because nearly every write passes through here. */
-export function readBody(request: IncomingMessage, limit: ByteLimit, done: (result: Buffer | Error) => void): void {
+/** Reads the whole body. It takes a callback, which must not throw, because nearly every write passes through here. */
+export function readBody(request: IncomingMessage, limit: ByteLimit, done: (result: Chunks | Error) => void): void {
   // Node holds a body to its Content-Length, so one that is declared small enough needs no counting.
   const isSafe = encodingOf(request) === 'identity' && Number(request.headers['content-length']) <= limit.bytes;
   let source: Readable;
@@ -63,13 +64,12 @@ export function readBody(request: IncomingMessage, limit: ByteLimit, done: (resu
     return done(error as Error);
   }
   if (request.destroyed) return done(interrupted());
-  const chunks: Buffer[] = [];
-  const onData = (chunk: Buffer): void => void chunks.push(chunk);
+  const chunks = new Chunks();
+  const onData = (chunk: Buffer): void => chunks.add(chunk);
   const onEnd = (error?: Error): void => {
     // The request outlives its answer, and would keep all that these refer to.
     source.off('data', onData).off('end', onEnd).off('error', onEnd);
-    if (error) done(isSafe ? interrupted() : error);
-    else done(chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks));
+    done(error ? (isSafe ? interrupted() : error) : chunks);
   };
   source.on('data', onData).on('end', onEnd).on('error', onEnd);
 }

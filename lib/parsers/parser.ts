@@ -1,8 +1,8 @@
 import type { Readable } from 'node:stream';
-import { buffer } from 'node:stream/consumers';
 import { ParseError } from '../http/exceptions.js';
 import type { Limits } from '../http/limits.js';
 import type { RestRequest } from '../http/request.js';
+import { Chunks } from './chunks.js';
 
 export interface ParserContext {
   /** The whole `Content-Type`, with its parameters. */
@@ -28,7 +28,7 @@ export abstract class BufferedParser implements Parser {
   abstract parseBytes(bytes: Buffer, context: ParserContext): unknown;
 
   async parse(stream: Readable, context: ParserContext = {}): Promise<unknown> {
-    return this.parseBytes(await buffer(stream), context);
+    return this.parseBytes(await Chunks.gather(stream), context);
   }
 }
 

@@ -3,7 +3,7 @@ import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { Eventually } from '../http/eventually.js';
 import type { NativeRequest, NativeResponse } from '../http/native.js';
 
-export type Next = (error?: unknown) => void;
+export type Next = (error?: unknown) => unknown;
 export type Middleware = (request: NativeRequest, response: NativeResponse, next: Next) => unknown;
 export type ErrorMiddleware = (error: unknown, ...exchange: Parameters<Middleware>) => unknown;
 

@@ -1,5 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 import { nestKeys } from '../forms/form-keys.js';
+import { orElse } from '../http/eventually.js';
 import { ParseError, PayloadTooLarge, UnsupportedMediaType, type ApiException } from '../http/exceptions.js';
 import { parseHeaderValue } from '../http/media-type.js';
 import type { NativeRequest } from '../http/native.js';
@@ -7,6 +8,7 @@ import type { Data } from '../http/records.js';
 import { hasBody, readBody } from '../parsers/body-stream.js';
 import { FORM_MEDIA_TYPE, FormParser } from '../parsers/form.parser.js';
 import { JSONParser } from '../parsers/json.parser.js';
+import type { Next } from '../platform/adapter.js';
 import { arrivalOf, recordArrival, type Arrival } from './arrival.js';
 import { byteLimit } from './request-body.js';
 import type { App } from './view.js';
@@ -30,26 +32,41 @@ export function isUnread(request: NativeRequest): boolean {
   return earlyParserFor(request.headers['content-type']) !== undefined;
 }
 
-/** Reads the body, and gives the app's middleware and guards the `req.body` that Nest would have. */
-export function readEarly(app: App, request: NativeRequest, next: () => void, inspect?: () => void): void {
+/**
+ * Reads the body, and gives the app's middleware and guards the `req.body` that Nest would have. Whatever is thrown
+ * from there on goes to `next`, since nothing else stands between a stream's callback and the end of the process.
+ */
+export function readEarly(app: App, request: NativeRequest, next: Next, inspect?: () => void): void {
   // The body's events come in the socket's async context, not in the one that the app's middleware has entered.
   const scope = new AsyncResource('RestFrameworkBody');
-  readBody(request, byteLimit('bodyBytes', app.limits), (bytes) => {
+  readBody(request, byteLimit('bodyBytes', app.limits), (read) => {
     if (request.socket.destroyed) return;
-    const arrival = recordArrival(request);
-    arrival.bytes = bytes;
-    if (bytes instanceof Error) hideType(request, arrival);
-    else if (app.adapter.keepsRawBody) request.rawBody = bytes;
-
-    parse(app, arrival, request.headers['content-type']);
-    inspect?.();
-    if (arrival.contentType !== undefined) parse(app, arrival, arrival.contentType);
-    const { by, data } = arrival.parsed ?? {};
-    const body = by === FORM_PARSER ? nestKeys(data as Data, { dots: false }) : data;
-    // Code written for Nest's parsers counts on an object. What it lacks is raised when the view uses the body.
-    request.body = arrival.shared = typeof body === 'object' && body !== null ? body : {};
-    scope.runInAsyncScope(next);
+    const proceed = (): unknown => {
+      share(app, request, read instanceof Error ? read : read.join(), inspect);
+      return next();
+    };
+    const fail = (error: unknown): unknown =>
+      orElse(
+        () => next(error || new Error('A request failed with no error.')),
+        () => request.socket.destroy(),
+      );
+    scope.runInAsyncScope(() => orElse(proceed, fail));
   });
+}
+
+function share(app: App, request: NativeRequest, bytes: Buffer | Error, inspect: (() => void) | undefined): void {
+  const arrival = recordArrival(request);
+  arrival.bytes = bytes;
+  if (bytes instanceof Error) hideType(request, arrival);
+  else if (app.adapter.keepsRawBody) request.rawBody = bytes;
+  parse(app, arrival, request.headers['content-type']);
+  inspect?.();
+  if (arrival.contentType !== undefined) parse(app, arrival, arrival.contentType);
+
+  const { by, data } = arrival.parsed ?? {};
+  const body = by === FORM_PARSER ? nestKeys(data as Data, { dots: false }) : data;
+  // Code written for Nest's parsers counts on an object. What it lacks is raised when the view uses the body.
+  request.body = arrival.shared = typeof body === 'object' && body !== null ? body : {};
 }
 
 /** A refusal does not wait for the rest of the body, so its type is hidden until Nest's parsers are past. */

@@ -10,7 +10,7 @@ import { answererOf, isView, type App } from './view.js';
  * Runs before all of the app's middleware, so that every spelling of a view's URL and method looks the same to it.
  * A request that is bound for a plain route is left exactly as it came.
  */
-export function enter(app: App, request: NativeRequest, next: Next): void {
+export function enter(app: App, request: NativeRequest, next: Next): unknown {
   if (request.url.includes('.')) stripSuffix(app, request);
   if (!app.settings.browserForms || request.method !== 'POST') return next();
 
@@ -18,18 +18,17 @@ export function enter(app: App, request: NativeRequest, next: Next): void {
   if (!isView(answererOf(routes, 'POST'))) return next();
   tunnelByHead(request, routes);
   if (!isForm(request) || !isUnread(request)) return next();
-  readEarly(app, request, next, () => tunnelByForm(request, routes));
+  return readEarly(app, request, next, () => tunnelByForm(request, routes));
 }
 
 /**
  * Runs just before Nest's own parsers, which would take a view's body with their own limit and their own errors, but
  * skip a finished stream. A parser that the app has mounted itself has had its turn by now.
  */
-export function claimBody(app: App, request: NativeRequest, next: Next): void {
+export function claimBody(app: App, request: NativeRequest, next: Next): unknown {
   if (!hasBody(request)) return next();
   const [path] = splitUrl(request.url);
   if (!app.routes.mayHave(path, isView)) return next();
   const answerer = answererOf(app.routes.find(request, path), request.method);
-  if (isView(answerer) && isUnread(request)) readEarly(app, request, next);
-  else next();
+  return isView(answerer) && isUnread(request) ? readEarly(app, request, next) : next();
 }

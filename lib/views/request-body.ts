@@ -18,6 +18,20 @@ export function byteLimit(name: 'bodyBytes' | 'uploadBytes', limits: Limits, ext
   return { bytes: limits[name] + extra, refusal: () => exceeded(name, limits) };
 }
 
+/** What a parser throws in one of its listeners would otherwise be uncaught. */
+function catchListeners(stream: Readable, fail: (error: unknown) => void): void {
+  const emit = stream.emit.bind(stream) as (...event: unknown[]) => boolean;
+  stream.emit = (...event: unknown[]): boolean => {
+    try {
+      return emit(...event);
+    } catch (error) {
+      fail(error);
+      stream.destroy();
+      return true;
+    }
+  };
+}
+
 /** A request's body, which can be read from the connection only once. */
 export class RequestBody {
   #data: Memo | undefined;
@@ -110,7 +124,7 @@ export class RequestBody {
     const ended = new AbortController();
     finished(this.response, () => ended.abort());
     // A parser that only listens for data and the end would otherwise wait for ever.
-    const failed = new Promise((_, reject) => stream.once('error', reject));
+    const failed = new Promise((_, reject) => catchListeners(stream.on('error', reject), reject));
     return Promise.race([failed, (async () => parser.parse(stream, { ...context, signal: ended.signal }))()]);
   }
 

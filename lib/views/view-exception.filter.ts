@@ -20,8 +20,17 @@ export function answerFromFilter(
   if (!request || response.headersSent) return response.writableEnded ? undefined : void response.destroy();
   return orElse(
     () => after(answer(request), (answered) => respondWith(request, answered, isError)),
-    (error) => new BaseExceptionFilter(request.environment.adapter.nest).catch(error, host),
+    (error) => leaveToNest(error, host, new BaseExceptionFilter(request.environment.adapter.nest)),
   );
+}
+
+/** Nest can't send every exception either, such as one with a circular body. It can always send why not. */
+function leaveToNest(error: unknown, host: ArgumentsHost, filter: BaseExceptionFilter): void {
+  try {
+    filter.catch(error, host);
+  } catch (cause) {
+    filter.catch(new Error('An error could not be sent.', { cause }), host);
+  }
 }
 
 class NeverThrown {}

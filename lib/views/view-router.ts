@@ -86,7 +86,9 @@ export class ViewRouter {
     const { app } = this;
     if (!app) return next(new Error('A view was reached before the app had finished starting.'));
     // An app with `bodyParser: false` has left the body alone until now.
-    if (isUnread(native)) return readEarly(app, native, () => this.#open(route, native, response, next));
+    if (isUnread(native)) {
+      return readEarly(app, native, (error) => (error ? next(error) : this.#open(route, native, response, next)));
+    }
     attach(app, route, native, response);
     return route.run(native, response, next);
   }

@@ -22,7 +22,8 @@ export class SessionStore extends Store {
   get(id: string, done: (error: unknown, session?: SessionData | null) => void): void {
     this.sessions
       .findOneBy({ id, expiresAt: MoreThan(Date.now()) })
-      .then((found) => done(null, found && (JSON.parse(found.data) as SessionData)), done);
+      .then((found) => found && (JSON.parse(found.data) as SessionData))
+      .then((session) => done(null, session), done);
   }
 
   set(id: string, session: SessionData, done: (error?: unknown) => void = () => {}): void {

@@ -23,8 +23,10 @@ export function MethodField(options: MethodFieldOptions = {}): Field {
           const method = (owner as Data | undefined)?.[methodName];
           if (typeof method !== 'function') throw new Error(`${subject} needs a ${methodName}(object) method.`);
           const value: unknown = method.call(owner, object, context);
-          if (isThenable(value)) throw new Error(`${subject} can't be async. Load what it needs before serializing.`);
-          return value ?? null;
+          if (!isThenable(value)) return value ?? null;
+          // Nothing will wait for it, and a rejection that nothing handles ends the process.
+          value.then(undefined, () => {});
+          throw new Error(`${subject} can't be async. Load what it needs before serializing.`);
         };
       },
     },

@@ -1,0 +1,99 @@
+import type { Readable } from 'node:stream';
+import { Controller } from '@nestjs/common';
+import {
+  ApiException,
+  ApiView,
+  MethodField,
+  RestRequest,
+  Serializer,
+  UseParsers,
+  UseRenderers,
+  UseSerializer,
+} from 'nestjs-rest-framework';
+import { describe, expect, test } from 'vitest';
+import { ADAPTERS, formData, start } from '../support/app.js';
+
+const fail = (): never => {
+  throw new Error('Broken.');
+};
+
+class Late {
+  @MethodField() value!: unknown;
+
+  async getValue() {
+    return fail();
+  }
+}
+
+const listenerThatThrows = (event: string) => ({
+  mediaTypes: ['text/plain'],
+  parse: (stream: Readable) => new Promise(() => stream.on(event, fail).resume()),
+});
+
+@Controller()
+class Views {
+  @ApiView(['GET', 'POST'], 'echo') async echo(request: RestRequest) {
+    return { query: [...request.queryParams], data: await request.data() };
+  }
+  @ApiView(['POST'], 'data') @UseParsers(listenerThatThrows('data')) data(request: RestRequest) {
+    return request.data();
+  }
+  @ApiView(['POST'], 'end') @UseParsers(listenerThatThrows('end')) end(request: RestRequest) {
+    return request.data();
+  }
+  @ApiView(['POST'], 'renderer')
+  @UseRenderers({ mediaType: 'text/plain', format: 'txt', render: async () => fail() })
+  renderer() {
+    return 'text';
+  }
+  @ApiView(['POST'], 'method') @UseSerializer(Serializer(Late)) method() {
+    return {};
+  }
+  @ApiView(['POST'], 'circular') circular() {
+    const body: Record<string, unknown> = {};
+    body.self = body;
+    throw new ApiException(body, { status: 400 });
+  }
+}
+
+// An exception or a rejection that nothing handles fails the run, as it would end a server.
+describe.each(ADAPTERS)('on %s', (adapter) => {
+  test.each([`a[${']a'.repeat(5000)}`, `a${']a'.repeat(100)}`, `a${'[]'.repeat(100)}`, `a${'.a[b]c'.repeat(34)}`])(
+    'a key is too deep by the rule that splits it, case %#',
+    async (key) => {
+      const { call } = await start({ adapter, controllers: [Views] });
+      for (const answer of [
+        await call('POST /echo', { form: `${key}=1` }),
+        await call('POST /echo', { multipart: formData([[key, '1']]) }),
+        await call(`GET /echo?${key}=1`),
+      ]) {
+        expect(answer).toMatchObject({ status: 400, body: { detail: expect.stringContaining('depth limit is 100') } });
+      }
+    },
+  );
+
+  test.each([{}, { browserForms: true }, { bodyParser: false }])(
+    'a throw while a body is being read is the answer to that request, with %o',
+    async ({ browserForms, bodyParser }: { browserForms?: boolean; bodyParser?: boolean }) => {
+      const { call } = await start({
+        adapter,
+        controllers: [Views],
+        options: { browserForms, limits: { depth: Infinity } },
+        appOptions: { bodyParser },
+      });
+      expect((await call('POST /echo', { form: `a${'[a]'.repeat(50_000)}=1` })).status).toBe(500);
+      expect((await call('POST /echo', { form: 'a=1' })).body.data).toEqual({ a: '1' });
+    },
+  );
+
+  test.each(['data', 'end', 'renderer', 'method', 'circular'])('a throw at /%s is a 500', async (path) => {
+    const { call } = await start({ adapter, controllers: [Views] });
+    expect((await call(`POST /${path}`, { type: 'text/plain', body: 'x' })).status).toBe(500);
+  });
+
+  test("an error that can't be sent is a 500, also from an exception handler that rejects", async () => {
+    const exceptionHandler = (exception: Error) => Promise.reject(exception);
+    const { call } = await start({ adapter, controllers: [Views], options: { exceptionHandler } });
+    expect((await call('POST /circular')).status).toBe(500);
+  });
+});
