@@ -12,7 +12,7 @@ import { MultiPartParser } from './parsers/multipart.parser.js';
 import { AllowAny } from './permissions/permissions.js';
 import { Providers } from './platform/providers.js';
 import { JSONRenderer } from './renderers/json.renderer.js';
-import { LimiterStore } from './throttling/limiter.store.js';
+import { MemoryThrottleStore } from './throttling/memory.store.js';
 import { SETTINGS, type RestFrameworkOptions, type Settings } from './views/settings.js';
 import { ASSET_SERVER, ViewRegistry } from './views/view-registry.js';
 
@@ -50,7 +50,7 @@ function settle(options: RestFrameworkOptions): Settings {
     authenticators: [UpstreamAuthentication],
     permissions: [AllowAny],
     throttles: [],
-    throttleStore: new LimiterStore(),
+    throttleStore: new MemoryThrottleStore(),
     users: {},
     formatSuffixes: true,
     browserForms: false,

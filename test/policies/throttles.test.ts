@@ -1,6 +1,6 @@
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
-import { setTimeout } from 'node:timers/promises';
+import { setImmediate, setTimeout } from 'node:timers/promises';
 import { Controller } from '@nestjs/common';
 import { Redis } from 'ioredis';
 import {
@@ -146,6 +146,51 @@ describe.skipIf(lacks('Redis'))('in Redis', () => {
       await inspector.set('app:throttle:user:1/60:user:2', 1, 'EX', 30);
       expect(await statuses(call, as('ann'), as('ann'), as('bob'), {})).toEqual([200, 429, 429, 200]);
       expect(await inspector.ttl('app:throttle:user:1/60:ip:127.0.0.1')).toBeGreaterThan(0);
+    });
+
+    const daily = async (url: string) => {
+      const client = await CLIENTS[name](url);
+      const throttleStore = new RedisThrottleStore(client, { timeoutMs: 200 });
+      const { call } = await serve({ throttles: [perUser('1/day')], throttleStore });
+      expect(await statuses(call, as('bob'))).toEqual([200]);
+      return { call, client, throttleStore };
+    };
+
+    test.each(['stopped', 'frozen', 'frozen, then killed'])(
+      'a request that is refused while Redis is %s spends no quota',
+      async (outage) => {
+        const redis = await redisForTest();
+        const { call, client } = await daily(redis.url);
+        if (outage === 'stopped') await redis.stop();
+        else redis.child.kill('SIGSTOP');
+        expect(await statuses(call, as('ann'))).toEqual([503]);
+
+        if (outage === 'frozen') redis.child.kill('SIGCONT');
+        else await redis.stop().then(() => redisForTest(redis.port));
+        await vi.waitFor(() => client.ping(), { timeout: 20_000 });
+        expect(await statuses(call, as('ann'), as('ann'))).toEqual([200, 429]);
+      },
+    );
+
+    test('a count whose answer comes too late is taken back', async () => {
+      const { url } = await redisForTest();
+      const { client } = await daily(url);
+      const send = client.eval.bind(client) as (...parameters: unknown[]) => Promise<unknown>;
+      const store = new RedisThrottleStore(client, { timeoutMs: 100 });
+      await store.increment('key', 60);
+      vi.spyOn(client, 'eval').mockImplementationOnce((async (...parameters: unknown[]) =>
+        setTimeout(400, await send(...parameters))) as never);
+      await expect(store.increment('key', 60)).rejects.toMatchObject({ code: 'service_unavailable' });
+      expect(await client.get('key')).toBe('2');
+      await expect.poll(() => client.get('key'), { timeout: 5000 }).toBe('1');
+    });
+
+    test.each(['before', 'after'])('a stall of ours, %s the command is written, is no outage', async (when) => {
+      const { throttleStore } = await daily((await redisForTest()).url);
+      const counting = throttleStore.increment('key', 60);
+      if (when === 'after') await setImmediate();
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 600);
+      expect((await counting).count).toBe(1);
     });
 
     test('an outage gives a 503 or a pass, is logged once, and ends', async () => {
