@@ -20,6 +20,8 @@ interface RoutingTraits {
   getRouteMatchingOptions?(): { caseSensitive: boolean };
 }
 
+const LONG_TEXT = 1_000_000;
+
 export const HTTP_METHODS = Object.keys(RequestMethod).filter((name) => /^[A-Z]+$/.test(name));
 
 /** One app's HTTP adapter. Whatever is hooked here is hooked on that instance alone. */
@@ -112,7 +114,8 @@ export class Adapter {
     // Node works the length out by itself, except for these.
     const { method, httpVersionMinor } = response.req;
     if (method === 'HEAD' || httpVersionMinor === 0) response.setHeader('Content-Length', Buffer.byteLength(content));
-    response.end(content);
+    // Node joins a text to the head, which makes a copy of it.
+    response.end(typeof content === 'string' && content.length > LONG_TEXT ? Buffer.from(content) : content);
   }
 
   renderTemplate(response: NativeResponse, template: string, data: object): Promise<string> {

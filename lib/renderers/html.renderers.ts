@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { isRecord } from '../http/records.js';
-import { html } from './html.js';
-import { PlainTextRenderer } from './plain-text.renderer.js';
+import { html, MAX_SHOWN_CHARACTERS } from './html.js';
+import { toLines } from './plain-text.renderer.js';
 import type { Renderer, RendererContext } from './renderer.js';
 
 /** Sends the handler's string as a page, unescaped. Errors and other data get a plain, escaped page. */
@@ -44,9 +44,12 @@ export class TemplateXHTMLRenderer extends TemplateHTMLRenderer {
 function plainPage(data: unknown, context: RendererContext | undefined): string {
   const status = context?.response?.status ?? 200;
   const title = `${status} ${STATUS_CODES[status] ?? ''}`;
+  const text = toLines(data, MAX_SHOWN_CHARACTERS);
+  const shown = text.slice(0, MAX_SHOWN_CHARACTERS).toWellFormed();
+  const note = shown.length < text.length && html`<p>Cut after ${shown.length.toLocaleString('en')} characters.</p>`;
   return html`<!DOCTYPE html>
     <html xmlns="http://www.w3.org/1999/xhtml" lang="en">
     <head><meta charset="utf-8" /><title>${title}</title></head>
-    <body><h1>${title}</h1><pre>${new PlainTextRenderer().render(data)}</pre></body>
+    <body><h1>${title}</h1><pre>${shown}</pre>${note}</body>
     </html>`.text;
 }

@@ -1,3 +1,5 @@
+import { escaper } from './escaper.js';
+
 /** Markup that is safe to send. Only `html` makes it, so a value is escaped unless it came from a template. */
 class Markup {
   constructor(readonly text: string) {}
@@ -5,20 +7,21 @@ class Markup {
 
 export type Html = Markup;
 
+/** Of an answer, on a page about it. */
+export const MAX_SHOWN_CHARACTERS = 100_000;
+
 /** `false`, `null` and `undefined` leave nothing, so `${condition && html`…`}` works. */
 export type Fragment = Html | string | number | false | null | undefined | readonly Fragment[];
 
 // oxlint-disable-next-line no-control-regex -- neither HTML nor XHTML can hold these
 const UNWRITABLE = /[\u0000-\u0008\u000b\u000c\u000e-\u001f\ufffe\uffff]/g;
-const ENTITIES: Record<string, string> = { '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;', "'": '&#39;' };
+const escape = escaper({ '&': '&amp;', '<': '&lt;', '>': '&gt;', '"': '&quot;', "'": '&#39;' });
 
 function write(fragment: Fragment): string {
   if (fragment instanceof Markup) return fragment.text;
   if (fragment === false || fragment == null) return '';
   if (typeof fragment === 'object') return fragment.map(write).join('');
-  return String(fragment)
-    .replace(/[&<>"']/g, (character) => ENTITIES[character] ?? '')
-    .replace(UNWRITABLE, '\ufffd');
+  return escape(String(fragment)).replace(UNWRITABLE, '\ufffd');
 }
 
 /** A template whose values are escaped, for text and for quoted attributes. Its own indentation is dropped. */

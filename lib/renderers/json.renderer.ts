@@ -1,10 +1,10 @@
 import { parseHeaderValue } from '../http/media-type.js';
-import { isDeeperThan } from '../http/records.js';
 import type { Renderer, RendererContext } from './renderer.js';
 
 const MAX_INDENT = 8;
-const LARGE = 100_000;
-const DEEP = 12;
+// Indenting multiplies the size by the depth, which a client may have chosen.
+const MAX_GROWTH = 5;
+const ANY_GROWTH_UP_TO = 1_000_000;
 
 /** Renders compact JSON, or indented JSON for `Accept: application/json; indent=4`. */
 export class JSONRenderer implements Renderer {
@@ -20,20 +20,32 @@ export class JSONRenderer implements Renderer {
 
 /** A `bigint` becomes a string of its digits, which no reader rounds. */
 export function toJson(data: unknown, indent?: number): string {
-  const compact = toCompactJson(data);
-  if (!indent || compact === '') return compact;
-  // Indenting multiplies the size by the depth, which a client may have chosen.
-  const json: unknown = JSON.parse(compact);
-  return compact.length > LARGE && isDeeperThan(DEEP, json) ? compact : JSON.stringify(json, undefined, indent);
+  const compact = stringify(data);
+  if (!indent) return compact;
+  const room = Math.max(compact.length * MAX_GROWTH, ANY_GROWTH_UP_TO);
+  return countIndents(compact) * indent > room ? compact : stringify(data, indent);
 }
 
-function toCompactJson(data: unknown): string {
+function stringify(data: unknown, indent?: number): string {
   try {
-    return JSON.stringify(data) ?? '';
+    return JSON.stringify(data, undefined, indent) ?? '';
   } catch {
     // A replacer slows every value down, so it is used only on data that needs it. Other faults throw again.
-    return JSON.stringify(data, (_, value: unknown) => (typeof value === 'bigint' ? String(value) : value));
+    return JSON.stringify(data, (_, value: unknown) => (typeof value === 'bigint' ? String(value) : value), indent);
   }
+}
+
+/** The levels of all the lines that the text would have, added up. */
+function countIndents(json: string): number {
+  let [depth, sum] = [0, 0];
+  for (let index = 0; index < json.length; index++) {
+    const character = json[index];
+    if (character === '"') while (json[++index] !== '"') index += json[index] === '\\' ? 1 : 0;
+    else if (character === ',') sum += depth;
+    else if (character === '[' || character === '{') sum += ++depth;
+    else if (character === ']' || character === '}') sum += --depth;
+  }
+  return sum;
 }
 
 export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };

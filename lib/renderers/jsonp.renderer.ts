@@ -1,10 +1,13 @@
 import { ParseError } from '../http/exceptions.js';
 import { queryOf } from '../http/native.js';
 import type { RestRequest } from '../http/request.js';
+import { unicodeEscaper } from './escaper.js';
 import { toJson } from './json.renderer.js';
 import type { Renderer, RendererContext } from './renderer.js';
 
 const CALLBACK = /^(?=.{1,128}$)[A-Za-z_$][\w$]*(?:\.[A-Za-z_$][\w$]*)*$/;
+
+const escape = unicodeEscaper('<\u2028\u2029');
 
 /** Wraps JSON in a call to `?callback=`. Any site can read the answer, so use it for public data only. */
 export class JSONPRenderer implements Renderer {
@@ -19,10 +22,7 @@ export class JSONPRenderer implements Renderer {
 
   render(data: unknown, context?: RendererContext): string {
     const asked = callbackOf(context?.request);
-    const json = toJson(data).replace(
-      /[<\u2028\u2029]/g,
-      (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
-    );
+    const json = escape(toJson(data));
     // The comment keeps the client from choosing the body's first bytes, which content sniffers go by.
     return `/**/${CALLBACK.test(asked) ? asked : 'callback'}(${json});`;
   }

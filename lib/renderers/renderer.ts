@@ -1,3 +1,4 @@
+import type { FormDescription } from '../forms/description.js';
 import type { RestRequest } from '../http/request.js';
 import type { RestResponse } from '../http/response.js';
 
@@ -10,6 +11,8 @@ export interface RendererContext {
   readonly response?: RestResponse;
   /** Whether the data describes an exception. */
   readonly isError?: boolean;
+  /** @internal Of the serializer that shaped the data. */
+  readonly form?: FormDescription;
   /** Renders a template with the app's view engine. */
   readonly renderTemplate?: (template: string, data: object) => Promise<string>;
 }
