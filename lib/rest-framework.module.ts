@@ -3,7 +3,7 @@ import { UpstreamAuthentication } from './authentication/upstream.authentication
 import { serveAsset } from './browsable/assets.js';
 import { BrowsableAPIRenderer } from './browsable/browsable-api.renderer.js';
 import { defaultExceptionHandler } from './http/exception-handlers.js';
-import { DEFAULT_LIMITS } from './http/limits.js';
+import { DEFAULT_LIMITS, weightLimit, type Limits } from './http/limits.js';
 import { DEFAULT_USER_READER } from './http/user.js';
 import { DefaultNegotiator } from './negotiation/negotiator.js';
 import { FormParser } from './parsers/form.parser.js';
@@ -59,7 +59,8 @@ function settle(options: RestFrameworkOptions): Settings {
     negotiator: DefaultNegotiator,
     exceptionHandler: defaultExceptionHandler,
   });
-  const limits = withDefaults('limit', settings.limits, DEFAULT_LIMITS);
+  const weight = weightLimit({ bodyBytes: settings.limits.bodyBytes ?? 0 });
+  const limits = withDefaults<Limits>('limit', settings.limits, { ...DEFAULT_LIMITS, weight });
   for (const [name, limit] of Object.entries(limits)) {
     const least = name === 'errors' ? 1 : 0;
     if (typeof limit !== 'number' || !(limit >= least)) {

@@ -1,6 +1,6 @@
 import { queryOf } from '../http/native.js';
 import { originOf, withQuery } from '../http/urls.js';
-import { toJson } from '../renderers/json.renderer.js';
+import { asJson } from '../renderers/json.renderer.js';
 import type { ViewRequest } from '../views/view-request.js';
 import { urlInFormat } from './navigation.js';
 import type { Submission } from './submission.js';
@@ -28,15 +28,10 @@ export function curlCommand(request: ViewRequest, mediaType: string, submission:
 }
 
 function bodyOptions({ parsers }: ViewRequest, submission: Submission | undefined): string[] {
-  if (submission?.values === undefined) return [];
-  const withoutSecrets = (key: string, value: unknown): unknown => (CREDENTIAL.test(key) ? undefined : value);
-  const json = JSON.stringify(JSON.parse(toJson(submission.values)), withoutSecrets);
   const takesJson = parsers.some(({ mediaTypes }) => mediaTypes.includes('application/json'));
-  if (!takesJson) return [];
-  return [
-    '-H',
-    quote('Content-Type: application/json'),
-    '-d',
-    json.length > MAX_BODY_CHARACTERS ? '@body.json' : quote(json),
-  ];
+  if (!takesJson || (submission?.values === undefined && !submission?.isTooLarge)) return [];
+  const withoutSecrets = (key: string, value: unknown): unknown => (CREDENTIAL.test(key) ? undefined : value);
+  const json = submission.isTooLarge ? undefined : JSON.stringify(asJson(submission.values), withoutSecrets);
+  const body = json === undefined || json.length > MAX_BODY_CHARACTERS ? '@body.json' : quote(json);
+  return ['-H', quote('Content-Type: application/json'), '-d', body];
 }

@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import { splitUrl } from '../http/native.js';
-import { html, type Fragment, type Html } from '../renderers/html.js';
+import { html, MAX_SHOWN_CHARACTERS, type Fragment, type Html } from '../renderers/html.js';
 import { JSONRenderer, toJson } from '../renderers/json.renderer.js';
 import type { Renderer, RendererContext } from '../renderers/renderer.js';
 import type { ViewRequest } from '../views/view-request.js';
@@ -9,7 +9,6 @@ import { highlightJson } from './highlight.js';
 import { ownUrl, pager, urlInFormat } from './navigation.js';
 import type { Submission } from './submission.js';
 
-const MAX_SHOWN_CHARACTERS = 100_000;
 // Cookies are secret, and the rest are about the page rather than the API.
 const UNSHOWN_HEADERS =
   /^(?:set-cookie|content-(?:type|security-policy)|cross-origin-|origin-agent|referrer-policy|strict-transport|x-(?:powered-by|content-type|dns-prefetch|download|frame|permitted|xss))/;

@@ -35,7 +35,7 @@ const INPUT_TYPES: Partial<Record<FieldType, string>> = {
 
 // A typed control drops or rewrites any other text, so such text gets a plain one.
 const FITS: Record<string, RegExp | undefined> = {
-  number: /^-?\d*\.?\d+(?:e[+-]?\d+)?$/i,
+  number: /^-?(?:\d+|\d*\.\d+)(?:e[+-]?\d+)?$/i,
   date: /^\d{4}-\d\d-\d\d$/,
   time: /^\d\d:\d\d(?::\d\d(?:\.\d{1,3}(?:000)?)?)?$/,
   'datetime-local': /^\d{4}-\d\d-\d\dT[\d:.]+$/,

@@ -5,11 +5,15 @@ import { html, type Fragment, type Html } from '../renderers/html.js';
 import type { ViewRequest } from '../views/view-request.js';
 import { primaryAmong } from '../views/view.js';
 
+// A wildcard takes as many segments as a client likes.
+const MAX_CRUMBS = 20;
+
 /** A path that starts with two slashes would name another host. */
 const local = (url: string): string => url.replace(/^(?:https?:\/\/[^/?]*)?[/\\]*/i, '/');
 
 export function isWebUrl(text: unknown): text is string {
-  return typeof text === 'string' && /^https?:\/\/\S+$/i.test(text) && URL.canParse(text);
+  // The time to parse a host's name grows with the square of its length.
+  return typeof text === 'string' && /^https?:\/\/(?![/\\]|[^/?#]{300})\S+$/i.test(text) && URL.canParse(text);
 }
 
 /** The URL of this page, for its forms and for coming back to it. */
@@ -30,12 +34,13 @@ export function routeWithRole({ environment, native }: ViewRequest, role: 'signI
 export function trailOf({ environment, native }: ViewRequest): { name: string; url: string }[] {
   const segments = splitUrl(local(native.url))[0].split('/').filter(Boolean);
   return ['', ...segments].flatMap((_, length) => {
+    const isLast = length === segments.length;
+    if (length > MAX_CRUMBS && !isLast) return [];
     const url = `/${segments
       .slice(0, length)
       .map((segment) => `${segment}/`)
       .join('')}`;
     const routes = environment.routes.find(native, url);
-    const isLast = length === segments.length;
     const { handler } = (isLast ? primaryAmong(routes) : routes.find(({ method }) => method === 'GET')) ?? {};
     return handler ? [{ name: handler.name, url }] : [];
   });

@@ -1,13 +1,14 @@
 import { HttpException } from '@nestjs/common';
-import { unflatten } from '../forms/bind-form.js';
+import { prepare, unflatten } from '../forms/bind-form.js';
 import { Binding } from '../forms/binding.js';
-import { pick, reachableForms, type FieldDescription, type FormDescription } from '../forms/description.js';
+import { isList, pick, reachableForms, type FieldDescription, type FormDescription } from '../forms/description.js';
 import { typeTextDeeply } from '../forms/typed-text.js';
 import { isRecord } from '../http/records.js';
 import { sourceOf } from '../http/text-source.js';
 import { hasBody } from '../parsers/body-stream.js';
 import { toJson } from '../renderers/json.renderer.js';
 import type { ViewRequest } from '../views/view-request.js';
+import { isTooLargeForForm } from './size.js';
 
 /** What this request sent, less whatever must not be shown again. */
 export interface Submission {
@@ -15,6 +16,10 @@ export interface Submission {
   readonly typed?: unknown;
   /** As JSON would carry them. */
   readonly values?: unknown;
+  /** To be shown again. The other parts are then absent. */
+  readonly isTooLarge?: boolean;
+  /** None of it can be told from a secret. */
+  readonly isWithheld?: boolean;
   /** Present unless the body came from a form's controls. */
   readonly raw?: { readonly mediaType: string; readonly text: string };
 }
@@ -24,40 +29,49 @@ export const isSecret = (field: FieldDescription): boolean => Boolean(field.writ
 export async function readSubmission(request: ViewRequest): Promise<Submission | undefined> {
   if (request.method === 'GET' || !hasBody(request.native)) return undefined;
   const { body, contentType, endpoint } = request;
-  const form = endpoint.bodyForm;
+  const forms = [endpoint.bodyForm ?? [], request.bodyForms].flat();
+  const withSecrets = forms.find(hasSecrets);
+  const form = withSecrets ?? endpoint.bodyForm;
   // A body that is still on the connection stays there.
   const bytes = await unlessRefused(async () => body.bytes);
   const data = await unlessRefused(async () => (bytes || body.isParsed ? body.data() : undefined));
+  if (isTooLargeForForm(data)) return { isTooLarge: true };
 
   const isForm = sourceOf(data) === 'form';
-  const nested = isForm ? unflatten(data) : data;
-  const keep = (field: FieldDescription): boolean =>
-    !isSecret(field) && !field.readOnly && field.type !== 'file upload';
-  const shown = (item: unknown): unknown => (form && isRecord(item) ? pick(item, form, keep) : item);
-  const typed = Array.isArray(nested) ? nested.map(shown) : shown(nested);
+  const binding = new Binding({ request, partial: true }, sourceOf(data));
+  const nested = await unlessRefused(async () =>
+    form ? prepare(data, form, binding) : isForm ? unflatten(data) : data,
+  );
+  if (isTooLargeForForm(nested)) return { isTooLarge: true };
+  const typed = form ? shownOf(nested, form, withSecrets !== undefined) : nested;
   if (isForm && form && isRecord(typed)) {
-    return { typed, values: typeTextDeeply(typed, form, new Binding({ partial: true }, 'form')) };
+    return { typed, values: await unlessRefused(async () => typeTextDeeply(typed, form, binding)) };
   }
 
-  const text = bytes?.toString() ?? '';
-  const secrets = form ? secretNames(form).filter((name) => text.includes(name)) : [];
-  const raw =
-    secrets.length > 0 && data !== undefined
-      ? { mediaType: 'application/json', text: toJson(typed, 2) }
-      : { mediaType: contentType, text: secrets.reduce(blankOut, text) };
-  return { typed, values: typed, raw };
+  // Nothing tells where a secret starts and ends in text, so only what was parsed and is known can be shown.
+  const raw = withSecrets
+    ? { mediaType: 'application/json', text: toJson(typed, 2) }
+    : { mediaType: contentType, text: bytes?.toString() ?? '' };
+  return { typed, values: typed, raw, isWithheld: withSecrets && typed === undefined };
 }
 
-/** In text that could not be parsed, removes what follows the name as JSON, YAML, XML or a form would put it. */
-function blankOut(text: string, name: string): string {
-  const key = `(?<!\\w|</)${name.replace(/\W/g, '\\$&')}["']?[ \\t]*[:=>]\\s*`;
-  return text.replace(new RegExp(`(${key})(?:(")(?:[^"\\\\]|\\\\.)*"?|[^<\\r\\n]*)`, 'g'), '$1$2$2');
-}
-
-function secretNames(form: FormDescription): string[] {
-  return [...reachableForms(form)].flatMap(({ fields }) =>
-    [...fields].filter(([, field]) => isSecret(field)).map(([name]) => name),
+function hasSecrets(form: FormDescription): boolean {
+  return [...reachableForms(form)].some(({ fields }) =>
+    [...fields.values()].some((field) => isSecret(field) || (field.child && isSecret(field.child))),
   );
+}
+
+/** Where secrets are, text in the place of an object is left out too: it may be that object, in another syntax. */
+function shownOf(data: unknown, form: FormDescription, isStrict: boolean): unknown {
+  const isObjects = (value: unknown): boolean => [value].flat().every((item) => item == null || isRecord(item));
+  const keep = (field: FieldDescription, value: unknown): boolean => {
+    const item = field.child ?? field;
+    if (isSecret(field) || isSecret(item) || field.readOnly || field.type === 'file upload') return false;
+    if (!isStrict || !item.form) return true;
+    return isObjects(field.child && !isList(field) && isRecord(value) ? Object.values(value) : value);
+  };
+  const shown = (item: unknown): unknown => (isRecord(item) ? pick(item, form, keep) : isStrict ? undefined : item);
+  return Array.isArray(data) ? data.map(shown) : shown(data);
 }
 
 async function unlessRefused<T>(read: () => Promise<T>): Promise<T | undefined> {

@@ -11,9 +11,9 @@ import type { Endpoint } from '../views/view.js';
 import { errorsOf, type Answer } from './answer.js';
 import { controls } from './controls.js';
 import { ownUrl } from './navigation.js';
+import { exceeds, isTooLargeForForm, MAX_FORM_CHARACTERS } from './size.js';
 import { isSecret } from './submission.js';
 
-const MAX_FORM_CHARACTERS = 200_000;
 // More would make a huge page, and a form with more fields than the default limit. The raw tab still serves.
 const MAX_VALUES_IN_CONTROLS = 400;
 
@@ -40,22 +40,20 @@ function writePanel(answer: Answer, methods: readonly string[], { bodyForm, pars
     ['GET', 'PUT', 'PATCH'].includes(request.method) &&
     isRecord(data) &&
     !isPage(data);
+  if (refused?.isTooLarge || (showsObject && isTooLargeForForm(data))) return tooLarge(methods);
   const current = showsObject ? asJson(data) : undefined;
   const values = refused ? (refused.typed ?? {}) : current;
 
   const mediaTypes = parsers.flatMap((parser) => parser.mediaTypes.find((type) => !type.includes('*')) ?? []);
   const encoding =
-    bodyForm && !takesList && countValues(values) <= MAX_VALUES_IN_CONTROLS
+    bodyForm && !takesList && !exceeds(values, { values: MAX_VALUES_IN_CONTROLS })
       ? encodingFor(bodyForm, mediaTypes)
       : undefined;
   const raw = refused?.raw ?? {
     mediaType: '',
     text: startingText(bodyForm, refused?.values ?? current, takesList, mediaTypes),
   };
-  // A form that held only part of a large object would lose the rest on being sent.
-  if (Math.max(raw.text.length, toJson(values).length) > MAX_FORM_CHARACTERS) {
-    return html`<section class="card"><p class="muted">This is too large to ${methods.join(' or ')} from the page.</p></section>`;
-  }
+  if (Math.max(raw.text.length, toJson(values).length) > MAX_FORM_CHARACTERS) return tooLarge(methods);
 
   const tab = (kind: string, text: string, checked: boolean): Html =>
     html`<label><input class="unseen pick-${kind}"${attributes({ type: 'radio', name: `${id}-tab`, checked })}>${text}</label>`;
@@ -81,15 +79,14 @@ function writePanel(answer: Answer, methods: readonly string[], { bodyForm, pars
     }
     <form class="as-raw" method="post" action="${ownUrl(request)}">
     <div class="field"><label for="raw-type-${id}">Media type</label><select id="raw-type-${id}" name="_content_type">${mediaTypes.map((type) => rawOption(type, raw.mediaType))}</select></div>
-    <div class="field"><label for="raw-content-${id}">Content</label><textarea id="raw-content-${id}" name="_content" rows="12" spellcheck="false">${'\n'}${raw.text}</textarea></div>
+    <div class="field"><label for="raw-content-${id}">Content</label><textarea id="raw-content-${id}" name="_content" rows="12" spellcheck="false">${'\n'}${raw.text}</textarea>${refused?.isWithheld && html`<p class="help">What was sent is not shown again, because it may hold a secret.</p>`}</div>
     ${buttons(request, methods, 'raw')}
     </form>
     </section>`;
 }
 
-function countValues(value: unknown): number {
-  if (typeof value !== 'object' || value === null) return 1;
-  return Object.values(value).reduce((sum: number, item) => sum + countValues(item), 1);
+function tooLarge(methods: readonly string[]): Html {
+  return html`<section class="card"><p class="muted">This is too large to ${methods.join(' or ')} from the page.</p></section>`;
 }
 
 function rawOption(type: string, chosen: string): Html {

@@ -1,15 +1,19 @@
+import { after, type Eventually } from '../http/eventually.js';
 import { collect, isRecord } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { sourceOf } from '../http/text-source.js';
 import type { Errors, FieldErrors } from '../http/validation-error.js';
 import { Binding, type BindingOptions } from './binding.js';
 import { cleanList, cleanObject } from './clean.js';
+import type { FormDescription } from './description.js';
 import { failWith } from './field.js';
 import { checkList, LIST_MESSAGES } from './fields/collection.fields.js';
 import { nestKeys } from './form-keys.js';
 import type { Form, FormPlan } from './form.js';
+import { readJsonParts } from './json-parts.js';
 import { Refusal, type Outcome } from './outcome.js';
 import { planOf } from './plan.js';
+import { respell } from './respell.js';
 
 export interface BindOptions<Instance = unknown> {
   /** Absent fields are neither required nor defaulted. */
@@ -59,8 +63,20 @@ const failList = failWith({}, LIST_MESSAGES);
 export function cleanData(plan: FormPlan, given: unknown, options: BindingOptions & { many?: boolean }): Outcome {
   if (given == null) return Refusal.of('No data provided', 'null').ofWhole();
   const binding = new Binding(options, sourceOf(given));
-  const data = binding.source === 'form' || binding.source === 'query' ? unflatten(given) : given;
-  if (!options.many) return cleanObject(plan, data, binding);
+  const data = prepare(given, plan, binding);
+  return data instanceof Promise
+    ? data.then((ready) => cleanPrepared(plan, ready, binding, options.many))
+    : cleanPrepared(plan, data, binding, options.many);
+}
+
+/** Gives data the shape that it would have in JSON, where that takes knowing the form. Text is still text. */
+export function prepare(data: unknown, form: FormDescription, { source, limits }: Binding): Eventually<unknown> {
+  if (source === 'form' || source === 'query') return after(readJsonParts(data, form, limits), unflatten);
+  return respell(data, form);
+}
+
+function cleanPrepared(plan: FormPlan, data: unknown, binding: Binding, many: boolean | undefined): Outcome {
+  if (!many) return cleanObject(plan, data, binding);
 
   // Neither a form nor XML can tell an empty list from an empty object.
   const items = binding.source && isRecord(data) && Object.keys(data).length === 0 ? [] : data;

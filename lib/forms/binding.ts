@@ -1,7 +1,7 @@
 import type { Abstract, Type } from '@nestjs/common';
-import { DEFAULT_LIMITS } from '../http/limits.js';
+import { DEFAULT_LIMITS, type Limits } from '../http/limits.js';
 import type { RestRequest } from '../http/request.js';
-import type { TextSource } from '../http/text-source.js';
+import { isTyped, type TextSource } from '../http/text-source.js';
 import type { OutputContext } from './form.js';
 
 export interface BindingOptions {
@@ -19,20 +19,33 @@ export class Binding implements OutputContext {
   readonly instance: unknown;
   readonly partial: boolean;
   readonly serializer: object | undefined;
-  /** Cleaning stops when this reaches zero. */
-  errorsLeft: number;
+  /** What one payload may still cause: errors, past which cleaning stops, and zeros that exponents stand for. */
+  readonly left: { errors: number; zeros: number };
   readonly #provide: ((token: unknown) => unknown) | undefined;
 
   constructor(
     options: BindingOptions,
     readonly source?: TextSource,
+    left?: Binding['left'],
   ) {
     this.request = options.request;
     this.instance = options.instance;
     this.partial = options.partial ?? false;
     this.serializer = options.serializer;
-    this.errorsLeft = (options.request?.environment.limits ?? DEFAULT_LIMITS).errors;
+    const { errors, bodyBytes } = this.limits;
+    this.left = left ?? { errors, zeros: bodyBytes };
     this.#provide = options.provide;
+  }
+
+  get limits(): Limits {
+    return this.request?.environment.limits ?? DEFAULT_LIMITS;
+  }
+
+  /** The binding for one value of the data: a JSON part of a form is not text. */
+  over(value: unknown): Binding {
+    if (this.source !== 'form' || !isTyped(value)) return this;
+    const { request, instance, partial, serializer } = this;
+    return new Binding({ request, instance, partial, serializer, provide: this.#provide }, undefined, this.left);
   }
 
   /** A browser sends nothing for an unticked box or an empty selection, so in a whole form absence is a value. */

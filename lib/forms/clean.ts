@@ -5,7 +5,7 @@ import type { FormPlan } from './form.js';
 import { cleanEach, Refusal, type Outcome } from './outcome.js';
 
 export function cleanObject(plan: FormPlan, input: unknown, binding: Binding): Outcome {
-  if (isRecord(input) || plan.takesAnyValue) return plan.clean(input as Data, binding);
+  if (isRecord(input) || plan.takesAnyValue) return plan.clean(input as Data, binding.over(input));
   if (binding.source === 'xml' && typeof input === 'string' && input.trim() === '') return plan.clean({}, binding);
   return Refusal.of(`Invalid data. Expected a dictionary, but got ${typeNameOf(input)}.`, 'invalid').ofWhole();
 }

@@ -93,7 +93,7 @@ export function asWritten(value: unknown, field: FieldDescription): unknown {
 export function pick(
   object: object,
   form: FormDescription,
-  keep: (field: FieldDescription, name: string) => boolean = (field) => !field.writeOnly,
+  keep: (field: FieldDescription, value: unknown) => boolean = (field) => !field.writeOnly,
 ): Data {
   const pickValue = (value: unknown, field: FieldDescription | undefined): unknown => {
     if (Array.isArray(value)) return value.map((item) => pickValue(item, field?.child ?? field));
@@ -105,7 +105,7 @@ export function pick(
   const picked: Data = {};
   for (const [name, field] of form.fields) {
     const value = (object as Data)[name];
-    if (value !== undefined && keep(field, name)) setOwn(picked, name, pickValue(value, field));
+    if (value !== undefined && keep(field, value)) setOwn(picked, name, pickValue(value, field));
   }
   return picked;
 }

@@ -172,7 +172,8 @@ function createCleaner<T>(options: FieldOptions<T>, kind: FieldKind, field: Fiel
     if (input !== '' || field.allowBlank) return input;
     return allowNull ? null : required ? input : undefined;
   };
-  return (given, binding) => {
+  return (given, outer) => {
+    const binding = outer.source === undefined ? outer : outer.over(given);
     const input = binding.source === undefined ? given : fromText(given, binding.source, binding);
     if (input === undefined) return whenAbsent(binding);
     if (input === null) return allowNull ? null : fail('null');

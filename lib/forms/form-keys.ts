@@ -1,17 +1,18 @@
 import { segmentsOf } from '../http/key-path.js';
 import { setOwn, type Data } from '../http/records.js';
+import { isTyped } from '../http/text-source.js';
 
 /** The values that were sent for one path, and the paths below it. */
 interface Branch {
   readonly values: unknown[];
-  readonly names: Map<string, Branch>;
-  readonly indexes: Map<number, Branch>;
+  names?: Map<string, Branch>;
+  indexes?: Map<number, Branch>;
   isList: boolean;
 }
 
 const WHOLE_KEY = /.+/gs;
 
-const createBranch = (): Branch => ({ values: [], names: new Map(), indexes: new Map(), isList: false });
+const createBranch = (): Branch => ({ values: [], names: undefined, indexes: undefined, isList: false });
 
 /**
  * Builds the data that flat keys spell: `address.city`, `address[city]`, `items[0].name` and `tags[]`.
@@ -25,14 +26,15 @@ export function nestKeys(flat: Data, { dots = true } = {}): unknown {
   for (const [key, value] of Object.entries(flat)) {
     let branch = root;
     for (const [text, bracketed] of dots || key.includes('[') ? segmentsOf(key) : key.matchAll(WHOLE_KEY)) {
-      if (bracketed === '') branch.isList = true;
-      else if (bracketed !== undefined && /^\d{1,15}$/.test(bracketed)) branch = descend(branch.indexes, +bracketed);
-      else branch = descend(branch.names, bracketed ?? text);
+      if (bracketed === '') branch.isList ||= !isTyped(value);
+      else if (bracketed !== undefined && /^\d{1,15}$/.test(bracketed))
+        branch = descend((branch.indexes ??= new Map()), +bracketed);
+      else branch = descend((branch.names ??= new Map()), bracketed ?? text);
     }
-    if (branch !== root) for (const each of [value].flat()) branch.values.push(each);
+    if (branch !== root) for (const each of isTyped(value) ? [value] : [value].flat()) branch.values.push(each);
   }
   root.isList = false;
-  if (root.names.size > 0) root.indexes.clear();
+  if (root.names) root.indexes = undefined;
   return toData(root) ?? {};
 }
 
@@ -44,14 +46,12 @@ function descend<Key>(branches: Map<Key, Branch>, key: Key): Branch {
 
 function toData({ values, names, indexes, isList }: Branch): unknown {
   // A blank beside the parts, or under `tags[]`, only says that the field was on the form: it is no item.
-  const hasParts = isList || names.size + indexes.size > 0;
-  const items = (hasParts ? values.filter((value) => value !== '') : values).concat(
-    [...indexes].toSorted(([a], [b]) => a - b).map(([, branch]) => toData(branch)),
-  );
-  if (names.size > 0) {
+  const items = isList || names || indexes ? values.filter((value) => value !== '') : values;
+  if (indexes) for (const [, branch] of [...indexes].sort(([a], [b]) => a - b)) items.push(toData(branch));
+  if (names) {
     const record: Data = {};
-    for (const [name, branch] of names) setOwn(record, name, toData(branch));
+    names.forEach((branch, name) => setOwn(record, name, toData(branch)));
     items.push(record);
   }
-  return isList || indexes.size > 0 || items.length > 1 ? items : items[0];
+  return isList || indexes || items.length > 1 ? items : items[0];
 }

@@ -75,13 +75,13 @@ export class Problems {
   add(key: string, { errors, codes }: Refusal): boolean {
     // Deeper refusals were counted where they were added.
     const messages = isMessageList(errors) ? errors : (errors as FieldErrors)[NON_FIELD_ERRORS];
-    const room = this.binding.errorsLeft;
+    const room = this.binding.left.errors;
     const fit = (part: Errors): Errors => (isMessageList(part) && part.length > room ? part.slice(0, room) : part);
     setOwn(this.#errors, key, fit(errors));
     setOwn(this.#codes, key, fit(codes));
     this.#isEmpty = false;
-    if (Array.isArray(messages)) this.binding.errorsLeft -= messages.length;
-    return this.binding.errorsLeft > 0;
+    if (Array.isArray(messages)) this.binding.left.errors -= messages.length;
+    return this.binding.left.errors > 0;
   }
 
   byKey(): Refusal | undefined {

@@ -105,8 +105,8 @@ function keysOf({ path = [] }: Issue): (string | number)[] {
 }
 
 function toRefusal(issues: readonly Issue[], binding: Binding): Refusal {
-  const reported = issues.slice(0, binding.errorsLeft).map((issue) => ({ issue, keys: keysOf(issue) }));
-  binding.errorsLeft -= reported.length;
+  const reported = issues.slice(0, binding.left.errors).map((issue) => ({ issue, keys: keysOf(issue) }));
+  binding.left.errors -= reported.length;
   const code = ({ code: own }: Issue): string => (typeof own === 'string' ? own : 'invalid');
   return new Refusal(
     toTree(reported, 0, ({ message }) => message),
@@ -126,7 +126,10 @@ function toTree(
   const groups = new Map<string | number, (typeof found)[number][]>();
   for (const each of found) {
     const key = each.keys[depth];
-    if (key !== undefined) groups.set(key, [...(groups.get(key) ?? []), each]);
+    if (key === undefined) continue;
+    const group = groups.get(key);
+    if (group) group.push(each);
+    else groups.set(key, [each]);
   }
   const tree: Record<string, Errors> = own.length > 0 ? { [NON_FIELD_ERRORS]: own } : {};
   for (const [key, group] of groups) setOwn(tree, String(key), toTree(group, depth + 1, say));

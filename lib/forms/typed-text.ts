@@ -1,4 +1,5 @@
-import { getOwn, isPlainRecord, mapValues, setOwn, type Data } from '../http/records.js';
+import { getOwn, isPlainRecord, mapValues, setOwn, toRecord, type Data } from '../http/records.js';
+import { isTyped } from '../http/text-source.js';
 import type { Binding } from './binding.js';
 import { isList, type FieldDescription, type FormDescription } from './description.js';
 import { readBoolean } from './fields/boolean.field.js';
@@ -13,7 +14,7 @@ import { NUMBER_TEXT } from './fields/number.fields.js';
 export function typeText(input: unknown, field: FieldDescription, binding: Binding): unknown {
   const isXml = binding.source === 'xml';
   if (input === undefined) return field.type === 'boolean' && binding.isWholeForm ? false : undefined;
-  if (input === null) return null;
+  if (input === null || isTyped(input)) return input;
   if (isXml && typeof input === 'string' && input.trim() === '' && (isList(field) || field.form)) {
     return field.form ? {} : [];
   }
@@ -27,11 +28,11 @@ export function typeText(input: unknown, field: FieldDescription, binding: Bindi
     });
   }
   if (Array.isArray(input) && !isXml && field.type !== 'field') return typeText(input.at(-1), field, binding);
-  return typeof input === 'string' ? typeScalar(input, field) : input;
+  return typeof input === 'string' ? typeScalar(input, field, binding) : input;
 }
 
-function typeScalar(text: string, { type, choices, format }: FieldDescription): unknown {
-  if (format === 'json') return readJson(text) ?? text;
+function typeScalar(text: string, { type, choices, format }: FieldDescription, binding: Binding): unknown {
+  if (format === 'json') return readJson(text, binding) ?? text;
   if (type === 'boolean') return readBoolean(text.trim()) ?? text;
   // A browser's control sends no offset.
   if (type === 'datetime' && /T[\d:.]+$/.test(text)) return readDateTime(text)?.toISOString() ?? text;
@@ -45,17 +46,18 @@ function typeScalar(text: string, { type, choices, format }: FieldDescription): 
 /** `typeText` for every described field, at every depth. */
 export function typeTextDeeply(data: Data, form: FormDescription, binding: Binding): Data {
   const descend = (value: unknown, field: FieldDescription | undefined): unknown => {
+    if (isTyped(value)) return value;
     if (Array.isArray(value)) return value.map((item) => descend(item, field?.child));
     if (!isPlainRecord(value)) return value;
     if (field?.form) return typeTextDeeply(value, field.form(), binding);
     const { child } = field ?? {};
     return child ? mapValues(value, (item) => descend(typeText(item, child, binding), child)) : value;
   };
-  const typed = { ...data };
+  const typed = toRecord(Object.entries(data));
   for (const [name, field] of form.fields) {
     const value = descend(typeText(getOwn(data, name), field, binding), field);
     if (value === undefined) delete typed[name];
-    else setOwn(typed, name, value);
+    else setOwn<unknown>(typed, name, value);
   }
   return typed;
 }

@@ -12,6 +12,8 @@ export interface Limits {
   readonly formFields: number;
   /** Levels of nesting in a body. */
   readonly depth: number;
+  /** What the values of a JSON, XML or YAML body may weigh. By default `bodyBytes`, and never less than its default. */
+  readonly weight?: number;
   /** Validation errors that are reported; cleaning stops there. */
   readonly errors: number;
 }
@@ -27,16 +29,25 @@ export const DEFAULT_LIMITS: Limits = Object.freeze({
   errors: 1000,
 });
 
+export function weightLimit({ weight, bodyBytes }: Pick<Limits, 'weight' | 'bodyBytes'>): number {
+  return weight ?? Math.max(bodyBytes, DEFAULT_LIMITS.bodyBytes);
+}
+
+/** The data is well formed, as far as it was read. */
+export class Overweight extends ParseError {}
+
 const REFUSALS = {
   bodyBytes: [PayloadTooLarge, 'The request body is too large', 'bytes'],
   uploadBytes: [PayloadTooLarge, 'The upload is too large', 'bytes'],
   files: [ParseError, 'The request has too many files', 'files'],
   formFields: [ParseError, 'The request has too many fields', 'fields'],
   depth: [ParseError, 'The data is nested too deeply', 'levels'],
+  weight: [Overweight, 'The data has too many parts', 'units'],
 } as const;
 
 /** The refusal of a request that went past a limit, which it names. */
 export function exceeded(name: keyof typeof REFUSALS, limits: Limits): ApiException {
   const [Refusal, problem, unit] = REFUSALS[name];
-  return new Refusal(`${problem}: the ${name} limit is ${limits[name]} ${unit}.`);
+  const limit = name === 'weight' ? weightLimit(limits) : limits[name];
+  return new Refusal(`${problem}: the ${name} limit is ${limit} ${unit}.`);
 }

@@ -23,6 +23,10 @@ export function parseHeaderValue(header: string): HeaderValue {
   return { value: header.slice(0, end).trim().toLowerCase(), parameters };
 }
 
+export function isJsonType(mediaType: string): boolean {
+  return mediaType === 'application/json' || mediaType.endsWith('+json');
+}
+
 /** The pattern may have `*` for its type or subtype, or be like `application/*+json`. */
 export function matchesMediaType(pattern: string, mediaType: string): boolean {
   if (pattern === mediaType || pattern === '*/*') return true;

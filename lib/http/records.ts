@@ -18,14 +18,34 @@ export function getOwn<T>(record: Readonly<Record<string, T>>, key: string): T |
   return Object.hasOwn(record, key) ? record[key] : undefined;
 }
 
-/** Writes a key that a client chose: `__proto__` is a key like any other. */
+/** Writes a key that a client chose: `__proto__` is a key like any other, and `999` costs no more than one. */
 export function setOwn<T>(record: Record<string, T>, key: string, value: T): void {
+  if (key.length <= 4 && SMALL_INDEX.test(key)) makeSparse(record);
   if (key !== '__proto__') record[key] = value;
   else Object.defineProperty(record, key, { value, enumerable: true, writable: true, configurable: true });
 }
 
-export function mapValues(record: Readonly<Data>, map: (value: unknown) => unknown): Data {
-  return Object.fromEntries(Object.entries(record).map(([key, value]) => [key, map(value)]));
+const SMALL_INDEX = /^[1-9]\d+$/;
+const HUGE_INDEX = 2 ** 30 - 1;
+
+/** For the key `999` the engine makes room for all below it, 12 kB, unless the object has had a huge index. */
+function makeSparse(record: Data): void {
+  if (HUGE_INDEX in record) return;
+  record[HUGE_INDEX] = undefined;
+  delete record[HUGE_INDEX];
+}
+
+/** `Object.fromEntries`, for keys that a client chose. */
+export function toRecord(entries: Iterable<readonly [string, unknown]>): Data {
+  const record: Data = {};
+  for (const [key, value] of entries) setOwn(record, key, value);
+  return record;
+}
+
+export function mapValues(record: Readonly<Data>, map: (value: unknown, key: string) => unknown): Data {
+  const mapped: Data = {};
+  for (const key of Object.keys(record)) setOwn(mapped, key, map(record[key], key));
+  return mapped;
 }
 
 /** Collects entries by key. A key that comes more than once holds the list of its values. */

@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { Authenticator } from '../authentication/authenticator.js';
+import type { FormDescription } from '../forms/description.js';
 import type { Form } from '../forms/form.js';
 import type { Parser } from '../parsers/parser.js';
 import type { Renderer } from '../renderers/renderer.js';
@@ -46,6 +47,9 @@ export abstract class RestRequest {
 
   /** @internal */
   abstract readonly environment: RequestEnvironment;
+
+  /** @internal The forms that the handler has cleaned the body with, which may know of secrets in it. */
+  readonly bodyForms: FormDescription[] = [];
 
   /** The parsed body, files included; `{}` when there is none. */
   abstract data(): Promise<unknown>;

@@ -13,3 +13,27 @@ export function sourceOf(data: unknown): TextSource | undefined {
   if (typeof data !== 'object' || data === null) return undefined;
   return sources.get(data) ?? (data instanceof URLSearchParams ? 'form' : undefined);
 }
+
+const jsonParts = new WeakMap<object, ReadonlySet<string>>();
+
+/** Notes the keys of a multipart form whose parts all say that they are JSON. */
+export function markJsonParts<T extends object>(form: T, keys: ReadonlySet<string>): T {
+  if (keys.size > 0) jsonParts.set(form, keys);
+  return form;
+}
+
+export function jsonPartsOf(form: object): ReadonlySet<string> | undefined {
+  return jsonParts.get(form);
+}
+
+const typed = new WeakSet<object>();
+
+/** Marks a list or an object that came as JSON among a form's text, and so has its types already. */
+export function markTyped<T>(value: T): T {
+  if (typeof value === 'object' && value !== null) typed.add(value);
+  return value;
+}
+
+export function isTyped(value: unknown): boolean {
+  return typeof value === 'object' && value !== null && typed.has(value);
+}

@@ -84,8 +84,7 @@ function decode(text: string | undefined, ordering: readonly Ordering[]): Cursor
   if (text === undefined) return undefined;
   try {
     const [signature, isBackwards, ...position] = JSON.parse(Buffer.from(text, 'base64url').toString()) as unknown[];
-    const isPosition =
-      position.length === ordering.length && position.every((value) => value === null || typeof value !== 'object');
+    const isPosition = position.length === ordering.length && position.every(isPlainValue);
     if (signature === signatureOf(ordering) && isPosition) {
       return { position: position as Position, isBackwards: isBackwards === true };
     }
@@ -93,6 +92,11 @@ function decode(text: string | undefined, ordering: readonly Ordering[]): Cursor
     // Not JSON, or not a list.
   }
   throw invalidCursor();
+}
+
+/** JSON reads `1e999` as infinite, which no cursor of ours can hold. */
+function isPlainValue(value: unknown): boolean {
+  return typeof value === 'number' ? Number.isFinite(value) : value === null || typeof value !== 'object';
 }
 
 function seekInArray<Row>(rows: readonly Row[], { ordering = [], after, limit }: RowQuery): Row[] {

@@ -25,17 +25,25 @@ export function interrupted(): ParseError {
   return new ParseError('The connection closed before the body was complete.');
 }
 
-function encodingOf({ headers }: IncomingMessage): string {
-  return headers['content-encoding']?.trim().toLowerCase() || 'identity';
+/** The header is a list, in which `identity` and an empty item stand for nothing. */
+function encodingOf({ headers: { 'content-encoding': header } }: IncomingMessage): string {
+  if (header === undefined) return 'identity';
+  const codings = header.toLowerCase().match(/[^\s,]+/g) ?? [];
+  return codings.filter((coding) => coding !== 'identity').join(', ') || 'identity';
+}
+
+/** By `Accept-Encoding`, a client tells this 415 from one that is about the media type. */
+export function unsupportedEncoding(request: IncomingMessage): UnsupportedMediaType {
+  const encoding = encodingOf(request);
+  const refusal = new UnsupportedMediaType(encoding, `Unsupported content encoding "${encoding}" in request.`);
+  return Object.assign(refusal, { headers: { 'Accept-Encoding': 'gzip, deflate, br' } });
 }
 
 /** The body, unpacked and limited. Destroying the stream leaves the connection open for the answer. */
 export function openBody(request: IncomingMessage, limit: ByteLimit): Readable {
   const encoding = encodingOf(request);
   const decompressor = DECOMPRESSORS.get(encoding)?.();
-  if (!decompressor && encoding !== 'identity') {
-    throw new UnsupportedMediaType(encoding, `Unsupported content encoding "${encoding}" in request.`);
-  }
+  if (!decompressor && encoding !== 'identity') throw unsupportedEncoding(request);
   if (Number(request.headers['content-length']) > limit.bytes) throw limit.refusal();
 
   let size = 0;

@@ -1,8 +1,9 @@
-import { DEFAULT_LIMITS, exceeded } from '../http/limits.js';
+import { DEFAULT_LIMITS, exceeded, type Limits } from '../http/limits.js';
 import { isDeeperThan } from '../http/records.js';
 import { charsetOf, decodeDocument } from './decoding.js';
-import { findJsonFault } from './json-fault.js';
-import { BufferedParser, syntaxError, type ParserContext } from './parser.js';
+import { JsonScanner } from './json-scanner.js';
+import { BufferedParser, type ParserContext } from './parser.js';
+import { isSurelyLight } from './scale.js';
 
 /** Parses `application/json` and every `+json` type. */
 export class JSONParser extends BufferedParser {
@@ -10,16 +11,24 @@ export class JSONParser extends BufferedParser {
 
   /** @internal */
   parseBytes(bytes: Buffer, { mediaType, limits = DEFAULT_LIMITS }: ParserContext): unknown {
-    const text = decodeDocument(bytes, charsetOf(mediaType), 'JSON parse error - the body');
-    let data: unknown;
-    try {
-      data = JSON.parse(text);
-    } catch {
-      const { problem, offset } = findJsonFault(text);
-      throw syntaxError('JSON', problem, text, offset);
-    }
-    // Each level takes two characters, so a short text can't be too deep.
-    if (text.length > 2 * limits.depth && isDeeperThan(limits.depth, data)) throw exceeded('depth', limits);
-    return data;
+    return parseJson(decodeDocument(bytes, charsetOf(mediaType), 'JSON parse error - the body'), limits);
   }
+}
+
+/** `JSON.parse` can't be stopped once it has begun, so a long text is held to the limits first. */
+export function parseJson(text: string, limits: Limits): unknown {
+  if (!isSurelyLight(text, limits)) {
+    new JsonScanner(text, limits).check();
+    return JSON.parse(text);
+  }
+  let data: unknown;
+  try {
+    data = JSON.parse(text);
+  } catch (error) {
+    new JsonScanner(text, limits).check();
+    throw error;
+  }
+  // Each level takes two characters, so a short text can't be too deep.
+  if (text.length > 2 * limits.depth && isDeeperThan(limits.depth, data)) throw exceeded('depth', limits);
+  return data;
 }

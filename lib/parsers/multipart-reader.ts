@@ -1,12 +1,16 @@
 import { ParseError } from '../http/exceptions.js';
+import { parseHeaderValue } from '../http/media-type.js';
 
 const LINE_END = Buffer.from('\r\n');
 const HEADERS_END = Buffer.from('\r\n\r\n');
 const MAX_HEADER_BYTES = 16 * 1024;
+// RFC 2046 allows 70. The search for a much longer one can be made slow.
+const MAX_BOUNDARY_LENGTH = 200;
 
 export interface Part {
   /** By lower-case name. Values have one character for each byte. */
   readonly headers: ReadonlyMap<string, string>;
+  readonly headerBytes: number;
   /** Must be read to its end before the next part is asked for. */
   readonly content: AsyncIterable<Buffer>;
 }
@@ -25,7 +29,12 @@ export class MultipartReader {
   // The first delimiter needs no line break before it, so one is supplied.
   #pending: Buffer = LINE_END;
 
-  constructor(stream: AsyncIterable<Buffer | string>, boundary: string) {
+  constructor(stream: AsyncIterable<Buffer | string>, contentType: string) {
+    const boundary = parseHeaderValue(contentType).parameters.get('boundary');
+    if (!boundary) throw malformed('the Content-Type has no boundary');
+    if (boundary.length > MAX_BOUNDARY_LENGTH) {
+      throw malformed(`the boundary is too long (the limit is ${MAX_BOUNDARY_LENGTH} characters)`);
+    }
     this.#chunks = stream[Symbol.asyncIterator]();
     this.#delimiter = Buffer.from(`\r\n--${boundary}`, 'latin1');
   }
@@ -33,7 +42,9 @@ export class MultipartReader {
   async *parts(): AsyncGenerator<Part> {
     await this.#readShort(this.#delimiter, 'the boundary of the Content-Type does not start the body');
     while (!(await this.#isClosed())) {
-      const lines = (await this.#readShort(HEADERS_END, "a part's headers are too long")).split('\r\n');
+      const head = await this.#readShort(HEADERS_END, "a part's headers are too long");
+      // A line that starts with white space goes on with the one before it.
+      const lines = head.replace(/\r\n(?=[ \t])/g, '').split('\r\n');
       if (lines.shift()?.trim()) throw malformed('a boundary line has other text on it');
       const headers = new Map(
         lines.map((line) => {
@@ -41,7 +52,7 @@ export class MultipartReader {
           return [line.slice(0, colon).trim().toLowerCase(), line.slice(colon + 1)];
         }),
       );
-      yield { headers, content: this.#readUntil(this.#delimiter) };
+      yield { headers, headerBytes: head.length, content: this.#readUntil(this.#delimiter) };
     }
     while (!(await this.#chunks.next()).done);
   }
@@ -55,7 +66,7 @@ export class MultipartReader {
     let text = '';
     for await (const chunk of this.#readUntil(end)) {
       text += chunk.toString('latin1');
-      if (text.length > MAX_HEADER_BYTES) throw malformed(problem);
+      if (text.length > MAX_HEADER_BYTES) throw malformed(`${problem} (the limit is ${MAX_HEADER_BYTES} bytes)`);
     }
     return text;
   }

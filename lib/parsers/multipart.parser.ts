@@ -1,15 +1,16 @@
 import type { Readable } from 'node:stream';
-import { checkKeyDepth } from '../http/key-path.js';
 import { DEFAULT_LIMITS, exceeded, type Limits } from '../http/limits.js';
-import { parseHeaderValue } from '../http/media-type.js';
+import { isJsonType, parseHeaderValue } from '../http/media-type.js';
 import { collect, type Data } from '../http/records.js';
-import { markSource } from '../http/text-source.js';
+import { markJsonParts, markSource } from '../http/text-source.js';
 import { Upload } from '../http/upload.js';
+import { Chunks } from './chunks.js';
 import { charsetOf, decodeText } from './decoding.js';
-import { unescape } from './form.parser.js';
+import { FormScale } from './form-scale.js';
+import { baseName, decodeLabel, readDisposition, transferDecoderOf, type Label } from './multipart-part.js';
 import { malformed, MultipartReader, type Part } from './multipart-reader.js';
 import type { Parser, ParserContext } from './parser.js';
-import { Spool } from './spool.js';
+import { Spool, type Held } from './spool.js';
 
 export const MULTIPART_MEDIA_TYPE = 'multipart/form-data';
 
@@ -19,84 +20,103 @@ export class MultiPartParser implements Parser {
 
   async parse(stream: Readable, context: ParserContext = {}): Promise<Data> {
     const { mediaType = '', limits = DEFAULT_LIMITS, signal } = context;
-    const boundary = parseHeaderValue(mediaType).parameters.get('boundary');
-    if (!boundary) throw malformed('the Content-Type has no boundary');
-
-    const budget = new Budget(limits);
+    const reader = new MultipartReader(stream, mediaType);
+    const scale = new FormScale(limits);
     const spool = new Spool(signal);
-    const entries: [string, string | Upload][] = [];
     try {
-      for await (const part of new MultipartReader(stream, boundary).parts()) {
-        const { name, filename } = readDisposition(part);
-        checkKeyDepth(name, limits);
-        budget.spend('bodyBytes', name.length);
-        const value =
-          filename === undefined
-            ? await readField(part, name, budget, charsetOf(mediaType))
-            : await readFile(part, filename, budget, spool);
-        if (value !== undefined) entries.push([name, value]);
-      }
+      const form = new FormReader(limits, scale, spool);
+      for await (const part of reader.parts()) await form.read(part);
+      return toData(form.entries, charsetOf(mediaType), scale);
     } catch (error) {
-      await spool.clear();
+      spool.clear();
       throw error;
     }
-    return markSource(collect(entries), 'form');
   }
 }
 
-class Budget {
+type Entry = { readonly name: Label; readonly type: string | undefined } & (
+  | { readonly filename: Label; readonly content: Held }
+  | { readonly filename?: undefined; readonly content: Buffer }
+);
+
+/** Takes a form's parts in, and holds them to the limits. */
+class FormReader {
+  readonly entries: Entry[] = [];
   readonly #spent = { bodyBytes: 0, uploadBytes: 0, files: 0, formFields: 0 };
 
-  constructor(private readonly limits: Limits) {}
+  constructor(
+    private readonly limits: Limits,
+    private readonly scale: FormScale,
+    private readonly spool: Spool,
+  ) {}
 
-  spend(limit: 'bodyBytes' | 'uploadBytes' | 'files' | 'formFields', amount: number): void {
+  /** `group` is the name of the `multipart/mixed` part around it, in which older clients send a field's files. */
+  async read(part: Part, group?: Label): Promise<void> {
+    this.scale.addHeaders(part.headerBytes);
+    const { name: own, filename } = readDisposition(part);
+    const name = group ?? own;
+    if (name === undefined) throw malformed('a part has no name in its Content-Disposition');
+    this.scale.addKey(name.toString());
+    this.#spend('bodyBytes', name.length);
+
+    const type = part.headers.get('content-type');
+    if (filename !== undefined) return this.#readFile(part, name, filename, type);
+    this.#spend('formFields', 1);
+    if (group === undefined && type && parseHeaderValue(type).value === 'multipart/mixed') {
+      for await (const inner of new MultipartReader(part.content, type).parts()) await this.read(inner, name);
+    } else {
+      this.entries.push({ name, type, content: await this.#readIntoMemory(part) });
+    }
+  }
+
+  async #readFile(part: Part, name: Label, filename: Label, type: string | undefined): Promise<void> {
+    if (filename) this.#spend('files', 1);
+    const content = transferDecoderOf(part)
+      ? await this.#readIntoMemory(part)
+      : await this.spool.hold(this.#count('uploadBytes', part));
+    // No name and no content is what a browser sends for a file input that was left empty.
+    const isLeftEmpty = !filename && Buffer.isBuffer(content) && content.length === 0;
+    if (!filename) this.#spend(isLeftEmpty ? 'formFields' : 'files', 1);
+    if (!isLeftEmpty) this.entries.push({ name, type, filename, content });
+  }
+
+  async #readIntoMemory(part: Part): Promise<Buffer> {
+    const decode = transferDecoderOf(part);
+    const bytes = await Chunks.gather(this.#count('bodyBytes', part));
+    return decode ? decode(bytes) : bytes;
+  }
+
+  async *#count(limit: 'bodyBytes' | 'uploadBytes', { content }: Part): AsyncGenerator<Buffer> {
+    for await (const chunk of content) {
+      this.#spend(limit, chunk.length);
+      yield chunk;
+    }
+  }
+
+  #spend(limit: 'bodyBytes' | 'uploadBytes' | 'files' | 'formFields', amount: number): void {
     if ((this.#spent[limit] += amount) > this.limits[limit]) throw exceeded(limit, this.limits);
   }
 }
 
-async function readField(part: Part, name: string, budget: Budget, charset: string | undefined): Promise<string> {
-  budget.spend('formFields', 1);
-  const chunks: Buffer[] = [];
-  for await (const chunk of part.content) {
-    budget.spend('bodyBytes', chunk.length);
-    chunks.push(chunk);
-  }
-  const declared = charsetOf(part.headers.get('content-type')) ?? charset;
-  return decodeText(Buffer.concat(chunks), declared, `Multipart form parse error - the field "${name}"`);
-}
+function toData(entries: readonly Entry[], declared: string | undefined, scale: FormScale): Data {
+  const named = entries.findLast(({ name, filename }) => name === '_charset_' && filename === undefined);
+  const charset = (named?.content as Buffer | undefined)?.toString('latin1', 0, 40).trim() || declared;
+  const [jsonNames, otherNames] = [new Set<string>(), new Set<string>()];
 
-async function readFile(part: Part, filename: string, budget: Budget, spool: Spool): Promise<Upload | undefined> {
-  if (filename) budget.spend('files', 1);
-  async function* counted(): AsyncGenerator<Buffer> {
-    for await (const chunk of part.content) {
-      budget.spend('uploadBytes', chunk.length);
-      yield chunk;
+  const pairs = entries.map(({ name: label, type, filename, content }): [string, string | Upload] => {
+    const name = decodeLabel(label, charset, 'name');
+    const { value: mediaType } = parseHeaderValue(type ?? 'application/octet-stream');
+    const isJson = isJsonType(mediaType);
+    (isJson ? jsonNames : otherNames).add(name);
+    if (filename !== undefined) {
+      return [name, new Upload(baseName(decodeLabel(filename, charset, 'filename')), mediaType, content)];
     }
-  }
-  const contentType = parseHeaderValue(part.headers.get('content-type') ?? 'application/octet-stream').value;
-  const upload = new Upload(baseName(filename), contentType, await spool.hold(counted()));
-  if (filename) return upload;
-  // No name and no content is what a browser sends for a file input that was left empty.
-  budget.spend(upload.size === 0 ? 'formFields' : 'files', 1);
-  return upload.size === 0 ? undefined : upload;
-}
-
-function baseName(filename: string): string {
-  const name = (filename.split(/[/\\]/).at(-1) ?? '').replace(/\p{Cc}/gu, '');
-  return name === '.' || name === '..' ? '' : name;
-}
-
-function readDisposition({ headers }: Part): { name: string; filename: string | undefined } {
-  const { parameters } = parseHeaderValue(headers.get('content-disposition') ?? '');
-  const read = (key: string): string | undefined => {
-    const subject = `Multipart form parse error - a part's ${key}`;
-    const [, charset, escaped] = /^([\w-]+)'[\w-]*'(.*)$/.exec(parameters.get(`${key}*`) ?? '') ?? [];
-    if (escaped !== undefined) return decodeText(unescape(escaped), charset, subject);
-    // Browsers escape the quote, and leave every other percent sign as it is.
-    const octets = parameters.get(key)?.replaceAll('%22', '"');
-    return octets === undefined ? undefined : decodeText(Buffer.from(octets, 'latin1'), undefined, subject);
-  };
-  const name = read('name');
-  if (name === undefined) throw malformed('a part has no name in its Content-Disposition');
-  return { name, filename: read('filename') };
+    // JSON is UTF-8 whatever the form's text is in, and a charset's name is ASCII.
+    const fallback = (isJson && named) || name === '_charset_' ? undefined : charset;
+    const text = decodeText(content, charsetOf(type) ?? fallback, `Multipart form parse error - the field "${name}"`);
+    scale.addText(text);
+    return [name, text];
+  });
+  for (const name of otherNames) jsonNames.delete(name);
+  return markJsonParts(markSource(collect(pairs), 'form'), jsonNames);
 }

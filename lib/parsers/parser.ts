@@ -37,9 +37,14 @@ export function takesBytes(parser: Parser): parser is BufferedParser {
   return parser.parse === BufferedParser.prototype.parse;
 }
 
-/** A `ParseError` that says where in the text the problem is. */
+/** A `ParseError` that says where in the text the problem is. `problem` quotes none of it, since it may be a secret. */
 export function syntaxError(format: string, problem: string, text: string, offset: number): ParseError {
-  const lines = text.slice(0, offset).split(/\r\n?|\n/);
-  const column = (lines.at(-1)?.length ?? 0) + 1;
-  return new ParseError(`${format} parse error - ${problem} at line ${lines.length}, column ${column}.`);
+  let [line, lineStart] = [1, 0];
+  for (let index = 0; index < offset; index++) {
+    const character = text[index];
+    if (character !== '\n' && (character !== '\r' || text[index + 1] === '\n')) continue;
+    line++;
+    lineStart = index + 1;
+  }
+  return new ParseError(`${format} parse error - ${problem} at line ${line}, column ${offset - lineStart + 1}.`);
 }

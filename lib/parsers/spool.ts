@@ -1,9 +1,13 @@
-import { randomUUID } from 'node:crypto';
-import { open, rm, type FileHandle } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { appendFile, closeSync } from 'node:fs';
+import { promisify } from 'node:util';
+import { Chunks } from './chunks.js';
+import { createTemporaryFile, removeTemporaryFile } from './temporary-files.js';
 
 const MAX_BYTES_IN_MEMORY = 256 * 1024;
+
+const append = promisify(appendFile);
+
+export type Held = Buffer | { readonly path: string; readonly size: number };
 
 /** Holds one request's files: small ones in memory, large ones on disk until `signal` is aborted. */
 export class Spool {
@@ -11,33 +15,32 @@ export class Spool {
 
   /** With no signal nothing could remove a temporary file, so everything stays in memory. */
   constructor(private readonly signal: AbortSignal | undefined) {
-    signal?.addEventListener('abort', () => void this.clear(), { once: true });
+    signal?.addEventListener('abort', () => this.clear(), { once: true });
   }
 
-  async hold(content: AsyncIterable<Buffer>): Promise<Buffer | { path: string; size: number }> {
-    const path = join(tmpdir(), `rest-upload-${randomUUID()}`);
-    const chunks: Buffer[] = [];
-    let size = 0;
-    let file: FileHandle | undefined;
+  async hold(content: AsyncIterable<Buffer>): Promise<Held> {
+    let chunks = new Chunks();
+    let [size, written] = [0, 0];
+    let file: { path: string; descriptor: number } | undefined;
     try {
       for await (const chunk of content) {
-        chunks.push(chunk);
+        chunks.add(chunk);
         size += chunk.length;
-        if (!this.signal || size <= MAX_BYTES_IN_MEMORY) continue;
-        if (!file) {
-          file = await open(path, 'wx', 0o600);
-          this.#paths.push(path);
-        }
-        for (const held of chunks.splice(0)) await file.appendFile(held);
+        if (!this.signal || size - written <= MAX_BYTES_IN_MEMORY) continue;
+        if (!file) this.#paths.push((file = createTemporaryFile()).path);
+        await append(file.descriptor, chunks.join());
+        [chunks, written] = [new Chunks(), size];
       }
+      if (!file) return chunks.join();
+      await append(file.descriptor, chunks.join());
+      return { path: file.path, size };
     } finally {
-      await file?.close();
-      if (this.signal?.aborted) await this.clear();
+      if (file) closeSync(file.descriptor);
+      if (this.signal?.aborted) this.clear();
     }
-    return file ? { path, size } : Buffer.concat(chunks);
   }
 
-  async clear(): Promise<void> {
-    await Promise.allSettled(this.#paths.splice(0).map((path) => rm(path, { force: true })));
+  clear(): void {
+    for (const path of this.#paths.splice(0)) removeTemporaryFile(path);
   }
 }

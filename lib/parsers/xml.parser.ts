@@ -4,6 +4,9 @@ import { collect } from '../http/records.js';
 import { markSource } from '../http/text-source.js';
 import { charsetOf, decodeDocument } from './decoding.js';
 import { BufferedParser, syntaxError, type ParserContext } from './parser.js';
+import { Scale } from './scale.js';
+
+const WEIGHTS = { element: 7, attribute: 7, newName: 16 };
 
 interface Element {
   readonly key: string;
@@ -42,23 +45,33 @@ function readDocument(text: string, limits: Limits): unknown {
     throw syntaxError('XML', problem, text, Math.max(0, start + parser.position - 1));
   };
   const open: Element[] = [];
+  const scale = new Scale(limits);
+  const names = new Set<string>();
+  const weigh = (name: string, weight: number): void => {
+    scale.add(names.has(name) ? weight : weight + WEIGHTS.newName);
+    names.add(name);
+  };
   let root: unknown;
 
   const addText = (chunk: string): void => {
     const element = open.at(-1);
     if (element) element.text += chunk;
   };
-  parser.on('error', (error) => fail(error.message.replace(/^\d+:\d+: |\.$/g, '')));
+  // What follows a colon in the library's message is a name from the body.
+  parser.on('error', (error) => fail(error.message.replace(/^\d+:\d+: |: .*|\.$/gs, '')));
   parser.on('doctype', () => fail('a DOCTYPE is not allowed'));
   parser.on('text', addText);
   parser.on('cdata', addText);
   parser.on('opentag', ({ name, attributes }) => {
     if (open.length > limits.depth) throw exceeded('depth', limits);
-    open.push(createElement(name, attributes));
+    const element = createElement(name, attributes);
+    weigh(element.key, WEIGHTS.element);
+    open.push(element);
   });
-  parser.on('closetag', ({ name }) => {
+  parser.on('attribute', ({ name }) => weigh(name, WEIGHTS.attribute));
+  parser.on('closetag', () => {
     const element = open.pop() as Element;
-    if (element.children.length > 0 && element.text.trim() !== '') fail(`<${name}> mixes text with elements`);
+    if (element.children.length > 0 && element.text.trim() !== '') fail('an element mixes text with elements');
     const parent = open.at(-1);
     if (!parent) return void (root = valueOf(element));
     parent.children.push([element.key, valueOf(element)]);

@@ -1,8 +1,13 @@
-import { CORE_SCHEMA, loadAll, YAMLException } from 'js-yaml';
+import { constructFromEvents, parseEvents, YAMLException } from 'js-yaml';
 import { ParseError } from '../http/exceptions.js';
 import { DEFAULT_LIMITS, exceeded, type Limits } from '../http/limits.js';
+import { Spelt } from '../http/spellings.js';
 import { charsetOf, decodeDocument } from './decoding.js';
 import { BufferedParser, syntaxError, type ParserContext } from './parser.js';
+import { isSurelyLight, Scale } from './scale.js';
+import { checkExtent } from './yaml-aliases.js';
+import { SCHEMA } from './yaml-schema.js';
+import { YamlWeigher } from './yaml-weight.js';
 
 /** Parses one YAML 1.2 document with the core schema. */
 export class YAMLParser extends BufferedParser {
@@ -16,39 +21,33 @@ export class YAMLParser extends BufferedParser {
   /** @internal */
   parseBytes(bytes: Buffer, { mediaType, limits = DEFAULT_LIMITS }: ParserContext): unknown {
     const text = decodeDocument(bytes, charsetOf(mediaType), 'YAML parse error - the body').replace(/\r\n?/g, '\n');
+    if (!isSurelyLight(text, limits)) new YamlWeigher(text, new Scale(limits)).weigh();
     // A stray `---` starts a document with nothing in it.
     const [data = {}, second] = load(text, limits).filter((document) => document !== null);
     if (second !== undefined) throw new ParseError('YAML parse error - the body has a second document.');
-    checkExpansion(data, limits);
-    return data;
+    return data instanceof Spelt ? data.value : data;
   }
 }
 
 function load(text: string, limits: Limits): unknown[] {
   try {
     // The library counts the document and a scalar as levels too.
-    return loadAll(text, { schema: CORE_SCHEMA, maxDepth: limits.depth + 3 });
+    const events = parseEvents(text, { maxDepth: limits.depth + 3 });
+    checkExtent(events, text, limits);
+    return constructFromEvents(events, { source: text, schema: SCHEMA });
   } catch (error) {
-    if (!(error instanceof YAMLException)) throw new ParseError(`YAML parse error - ${(error as Error).message}.`);
-    if (error.reason.includes('maxDepth')) throw exceeded('depth', limits);
+    if (error instanceof ParseError) throw error;
+    if (!(error instanceof YAMLException)) throw new ParseError("YAML parse error - the body can't be read.");
+    if (error.reason.startsWith('nesting exceeded')) throw exceeded('depth', limits);
     // Text copied from a web page can hold a space that YAML does not take for one, and that nobody can see.
     const hint = /(?:^ *|[:-])\u00a0/m.test(text) ? ' (a no-break space, U+00A0, stands where a space should)' : '';
-    throw syntaxError('YAML', error.reason + hint, text, error.mark?.position ?? 0);
+    throw syntaxError('YAML', withoutInput(error.reason) + hint, text, error.mark?.position ?? 0);
   }
 }
 
-/** Aliases share their data, so a short text can stand for a huge one, or for one that contains itself. */
-function checkExpansion(data: unknown, limits: Limits): void {
-  let size = 0;
-  const visit = (value: unknown, depth: number): void => {
-    size += typeof value === 'string' ? value.length || 1 : 1;
-    if (size > limits.bodyBytes) {
-      throw new ParseError(`YAML parse error - aliases expand past the bodyBytes limit of ${limits.bodyBytes} bytes.`);
-    }
-    if (typeof value !== 'object' || value === null) return;
-    if (depth === limits.depth) throw exceeded('depth', limits);
-    if (!Array.isArray(value)) for (const key in value) size += key.length;
-    for (const item of Object.values(value)) visit(item, depth + 1);
-  };
-  visit(data, 0);
+/** The library quotes aliases and tags, which is what it takes a password for if that starts with `*` or `!`. */
+function withoutInput(reason: string): string {
+  if (reason.startsWith('unidentified alias')) return 'unidentified alias (text that starts with * needs quotes)';
+  if (reason.startsWith('cannot resolve')) return 'a value does not fit its tag';
+  return /["<]|characters: /.test(reason) ? 'unknown tag (text that starts with ! needs quotes)' : reason;
 }

@@ -50,6 +50,7 @@ export abstract class BaseSerializer<Cleaned = Data, Instance extends object = o
     const partial = options.partial ?? (isRequest && input.method === 'PATCH');
     const settings = { request, instance, partial, many, provide: this.providers?.find };
 
+    if (isRequest) input.bodyForms.push(this.plan);
     const outcome = await cleanData(this.plan, isRequest ? await input.data() : input, settings);
     return new Bound(outcome, instance, {
       form: this.plan,

@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { HTTP_CODE_METADATA } from '@nestjs/common/constants.js';
 import { defaultExceptionHandler, problemDetails } from '../http/exception-handlers.js';
-import type { App, Endpoint } from '../views/view.js';
+import { servesResource, type App, type Endpoint } from '../views/view.js';
 import type { Operation, ViewOperation } from './requests.js';
 import type { Schema, Schemas } from './schemas.js';
 import { isOpen } from './security.js';
@@ -52,13 +52,13 @@ export function describeResponses(
 
 /** `status` is the one that Nest would send. A function view chooses its own as it runs, so the usual ones are listed. */
 function successesOf(endpoint: Endpoint, status: number, path: PathFacts, schemas: Schemas): Record<string, Schema> {
-  const { httpMethod, view, choices } = endpoint.handler;
+  const { httpMethod, view } = endpoint.handler;
   const choosesStatus = view.unwrapped !== undefined && status === 200;
   const usual = httpMethod === 'DELETE' ? 204 : httpMethod === 'POST' ? 201 : undefined;
   const isRedirect = httpMethod === 'POST' && (view.role === 'signIn' || view.role === 'signOut');
   const statuses = isRedirect ? [302] : choosesStatus && usual ? [status, usual] : [status];
 
-  const plan = choices.serializer || view.role ? endpoint.serializer?.plan : undefined;
+  const plan = servesResource(endpoint.handler) ? endpoint.serializer?.plan : undefined;
   const one = plan && schemas.form(plan, 'Response');
   const list = { type: 'array', items: one ?? {} };
   const isList = httpMethod === 'GET' ? (view.role ? view.role === 'list' : path.isCollection) : endpoint.takesList;

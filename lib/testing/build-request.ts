@@ -61,6 +61,7 @@ export function buildRequest(options: TestRequestOptions = {}): RestRequest {
     users: { ...DEFAULT_USER_READER, ...options.users },
     negotiator: new DefaultNegotiator(),
     provide: (token: unknown) => providers.get(token),
+    parsings: new Set(),
     settings: { trustedOrigins: new Set() },
   } as unknown as App;
   const endpoint = {

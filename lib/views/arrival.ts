@@ -11,6 +11,8 @@ export interface Arrival {
   bytes?: Buffer | Error;
   /** What a stock parser made of `bytes`. */
   parsed?: { readonly by: Parser; readonly data: unknown };
+  /** Or why it made nothing of them. */
+  fault?: { readonly by: Parser; readonly error: unknown };
   /** What `req.body` was set to. */
   shared?: unknown;
   /** Of a form's `_content`, which `bytes` then holds. */

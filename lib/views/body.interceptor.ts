@@ -1,5 +1,5 @@
 import type { NestInterceptor } from '@nestjs/common';
-import { unflatten } from '../forms/bind-form.js';
+import { prepare } from '../forms/bind-form.js';
 import { Binding } from '../forms/binding.js';
 import { nestKeys } from '../forms/form-keys.js';
 import { typeTextDeeply } from '../forms/typed-text.js';
@@ -23,20 +23,20 @@ async function fillBody(request: ViewRequest): Promise<void> {
   const data = await request.data();
   const source = sourceOf(data);
   if (!body.isShared) {
-    native.body = typed(request, data, source);
+    native.body = await typed(request, data, source);
   } else if (typeof data !== 'object' || data === null) {
     throw new ParseError('JSON parse error - expected an object or a list.');
   } else if (acceptedRenderer.isBrowsable) {
     // What Nest would have parsed stays as the app has left it, and is typed only for the browsable API's own form.
-    native.body = typed(request, native.body, source);
+    native.body = await typed(request, native.body, source);
   }
 }
 
 /** The app's `ValidationPipe` expects JSON's types, so text is typed by the DTO first. */
-function typed({ endpoint, method }: ViewRequest, data: unknown, source: TextSource | undefined): unknown {
-  if (!source || !isRecord(data)) return data;
-  if (!endpoint.bodyForm) return source === 'form' ? nestKeys(data, { dots: false }) : data;
-  const nested = source === 'form' ? unflatten(data) : data;
-  const binding = new Binding({ partial: method === 'PATCH' }, source);
-  return isRecord(nested) ? typeTextDeeply(nested, endpoint.bodyForm, binding) : nested;
+async function typed(request: ViewRequest, data: unknown, source: TextSource | undefined): Promise<unknown> {
+  const form = request.endpoint.bodyForm;
+  if (!form) return source === 'form' && isRecord(data) ? nestKeys(data, { dots: false }) : data;
+  const binding = new Binding({ request, partial: request.method === 'PATCH' }, source);
+  const nested = await prepare(data, form, binding);
+  return source && isRecord(nested) ? typeTextDeeply(nested, form, binding) : nested;
 }

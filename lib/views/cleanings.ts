@@ -32,6 +32,7 @@ export class Cleanings {
   #clean(part: Part, plan: FormPlan, many: boolean): Eventually<unknown> {
     const { request } = this;
     const partial = part === 'body' && request.method === 'PATCH';
+    if (part === 'body') request.bodyForms.push(plan);
     const options = { request, many, partial, instance: request.subject?.object };
     const outcome = after(part === 'body' ? request.body.data() : request.queryParams, (data) =>
       cleanData(plan, data, options),

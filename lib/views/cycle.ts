@@ -20,6 +20,7 @@ import { isForm } from './early-body.js';
 import { describeView, OptionsAnswer } from './options.js';
 import { announce, applyHead } from './respond.js';
 import { ViewRequest } from './view-request.js';
+import { servesResource } from './view.js';
 
 function identify(request: ViewRequest): Eventually<unknown> {
   request.negotiate();
@@ -127,8 +128,7 @@ function toData(request: ViewRequest, result: unknown): unknown {
   const data: unknown = result instanceof RestResponse ? result.data : result;
   const { serializer, handler } = request.endpoint;
   if (!serializer || request.response.statusCode >= 300 || isBytes(data)) return data;
-  const isOwnRoute = !handler.choices.serializer && !handler.view.role;
-  return isOwnRoute ? serializer.shapeRows(data, request) : serializer.shape(data, request);
+  return servesResource(handler) ? serializer.shape(data, request) : serializer.shapeRows(data, request);
 }
 
 function isBytes(data: unknown): boolean {

@@ -2,10 +2,10 @@ import { AsyncResource } from 'node:async_hooks';
 import { nestKeys } from '../forms/form-keys.js';
 import { orElse } from '../http/eventually.js';
 import { ParseError, PayloadTooLarge, UnsupportedMediaType, type ApiException } from '../http/exceptions.js';
-import { parseHeaderValue } from '../http/media-type.js';
+import { isJsonType, parseHeaderValue } from '../http/media-type.js';
 import type { NativeRequest } from '../http/native.js';
 import type { Data } from '../http/records.js';
-import { hasBody, readBody } from '../parsers/body-stream.js';
+import { hasBody, readBody, unsupportedEncoding } from '../parsers/body-stream.js';
 import { FORM_MEDIA_TYPE, FormParser } from '../parsers/form.parser.js';
 import { JSONParser } from '../parsers/json.parser.js';
 import type { Next } from '../platform/adapter.js';
@@ -18,7 +18,7 @@ const FORM_PARSER = new FormParser();
 
 function earlyParserFor(mediaType = ''): JSONParser | FormParser | undefined {
   const { value } = parseHeaderValue(mediaType);
-  if (value === 'application/json' || value.endsWith('+json')) return JSON_PARSER;
+  if (isJsonType(value)) return JSON_PARSER;
   return value === FORM_MEDIA_TYPE ? FORM_PARSER : undefined;
 }
 
@@ -82,8 +82,9 @@ function parse({ limits }: App, arrival: Arrival, mediaType: string | undefined)
   if (!parser || !Buffer.isBuffer(bytes)) return;
   try {
     arrival.parsed = { by: parser, data: bytes.length === 0 ? {} : parser.parseBytes(bytes, { mediaType, limits }) };
-  } catch {
-    // The fault is raised again if, and when, the view uses the body.
+  } catch (error) {
+    // It is raised if, and when, the view uses the body.
+    arrival.fault = { by: parser, error };
   }
 }
 
@@ -91,12 +92,12 @@ function parse({ limits }: App, arrival: Arrival, mediaType: string | undefined)
 export function parserRefusalOf(error: unknown, request: NativeRequest): ApiException | undefined {
   const { type, message, limit } = (error ?? {}) as { type?: unknown; message?: string; limit?: number };
   if (type === 'entity.parse.failed') {
-    return new ParseError(`${isForm(request) ? 'Form' : 'JSON'} parse error - ${message}`);
+    // Its message quotes the body.
+    return new ParseError(`${isForm(request) ? 'Form' : 'JSON'} parse error - the body is malformed.`);
   }
   if (type === 'entity.too.large') {
     return new PayloadTooLarge(`The request body is too large: the limit is ${limit} bytes.`);
   }
-  return type === 'charset.unsupported' || type === 'encoding.unsupported'
-    ? new UnsupportedMediaType('', message)
-    : undefined;
+  if (type === 'encoding.unsupported') return unsupportedEncoding(request);
+  return type === 'charset.unsupported' ? new UnsupportedMediaType('', message) : undefined;
 }

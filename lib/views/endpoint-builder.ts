@@ -12,7 +12,7 @@ import { BaseSerializer } from '../serializers/serializer.js';
 import { RateThrottle } from '../throttling/rate.throttles.js';
 import type { Forms, ParameterDeclaration } from './declarations.js';
 import type { Policies, Ref, Settings } from './settings.js';
-import type { Endpoint, Handler } from './view.js';
+import { servesResource, type Endpoint, type Handler } from './view.js';
 
 // A policy needs one of the members of its kind.
 const MEMBERS = {
@@ -147,13 +147,17 @@ function planForms(
   };
 
   const isWrite = ['POST', 'PUT', 'PATCH'].includes(httpMethod) || parameterOf('CleanedData');
-  const isResource = choices.serializer || view.role;
   const chosen =
     httpMethod === 'GET'
       ? undefined
       : (forms[httpMethod as keyof Forms] ?? (httpMethod === 'PATCH' ? forms.PUT : undefined));
   return {
-    bodyForm: plan('CleanedData', chosen, nest.bodyType, isWrite && isResource ? serializer?.plan : undefined),
+    bodyForm: plan(
+      'CleanedData',
+      chosen,
+      nest.bodyType,
+      isWrite && servesResource(handler) ? serializer?.plan : undefined,
+    ),
     queryForm: plan('CleanedParams', forms.GET, nest.queryType, serializer && view.planQuery?.(serializer)),
     takesList: nest.types[parameterOf('CleanedData')?.index ?? -1] === Array,
   };

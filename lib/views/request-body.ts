@@ -40,7 +40,7 @@ export class RequestBody {
   constructor(
     private readonly request: RestRequest,
     private readonly response: NativeResponse,
-    private readonly app: Pick<App, 'limits' | 'negotiator'>,
+    private readonly app: Pick<App, 'limits' | 'negotiator' | 'parsings'>,
     private readonly arrival: Arrival | undefined,
   ) {}
 
@@ -101,6 +101,7 @@ export class RequestBody {
       return this.#asForm(body ?? {});
     }
     if (arrival?.parsed?.by.constructor === parser.constructor) return arrival.parsed.data;
+    if (arrival?.fault?.by.constructor === parser.constructor) throw arrival.fault.error;
 
     const context = { mediaType: request.contentType, limits: this.app.limits, request };
     if (bytes) {
@@ -122,7 +123,12 @@ export class RequestBody {
 
   async #parseStream(parser: Parser, stream: Readable, context: ParserContext): Promise<unknown> {
     const ended = new AbortController();
-    finished(this.response, () => ended.abort());
+    const { parsings } = this.app;
+    parsings.add(ended);
+    finished(this.response, () => {
+      parsings.delete(ended);
+      ended.abort();
+    });
     // A parser that only listens for data and the end would otherwise wait for ever.
     const failed = new Promise((_, reject) => catchListeners(stream.on('error', reject), reject));
     return Promise.race([failed, (async () => parser.parse(stream, { ...context, signal: ended.signal }))()]);
@@ -139,7 +145,7 @@ export class RequestBody {
   #undoBrowser(data: unknown): unknown {
     if (!this.request.acceptedRenderer.isBrowsable || sourceOf(data) !== 'form' || !isRecord(data)) return data;
     const restore = (value: unknown): unknown =>
-      Array.isArray(value) ? value.map(restore) : typeof value === 'string' ? value.replaceAll('\r\n', '\n') : value;
+      Array.isArray(value) ? value.map(restore) : typeof value === 'string' ? value.split('\r\n').join('\n') : value;
     for (const [key, value] of Object.entries(data)) setOwn(data, key, restore(value));
     return data;
   }

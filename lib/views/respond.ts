@@ -1,10 +1,11 @@
 import { HttpException, StreamableFile } from '@nestjs/common';
 import { after, type Eventually } from '../http/eventually.js';
-import { ApiException, AuthenticationFailed, NotAuthenticated } from '../http/exceptions.js';
+import { ApiException, AuthenticationFailed, NotAuthenticated, UnsupportedMediaType } from '../http/exceptions.js';
 import { addVary } from '../http/native.js';
 import { RestResponse } from '../http/response.js';
 import type { Content } from '../renderers/renderer.js';
 import type { ViewRequest } from './view-request.js';
+import { servesResource } from './view.js';
 
 const BODILESS_STATUSES = new Set([204, 205, 304]);
 
@@ -19,7 +20,8 @@ export function applyHead({ response }: ViewRequest, { status, hasStatus, header
 }
 
 /** Sets the headers that go with an error, whichever filter ends up answering it. */
-export function announce({ response, authenticators }: ViewRequest, error: unknown): void {
+export function announce(request: ViewRequest, error: unknown): void {
+  const { response, authenticators } = request;
   if (!(error instanceof HttpException) || response.headersSent) return;
   const challenge = authenticators[0]?.challenge;
   // HTTP allows no 401 without a challenge. The status is private to Nest's class, which has no way to change it.
@@ -30,6 +32,15 @@ export function announce({ response, authenticators }: ViewRequest, error: unkno
   if (error instanceof ApiException && error.headers) {
     for (const [name, value] of Object.entries(error.headers)) response.setHeader(name, value);
   }
+  if (error instanceof UnsupportedMediaType && !error.headers) offerMediaTypes(request);
+}
+
+/** Says what the client could have sent instead. A pattern such as `application/*+json` has no place in a header. */
+function offerMediaTypes({ response, parsers, method }: ViewRequest): void {
+  const types = new Set(parsers.flatMap(({ mediaTypes }) => mediaTypes).filter((type) => !type.includes('*+')));
+  if (types.size === 0) return;
+  response.setHeader('Accept', [...types].join(', '));
+  if (method === 'PATCH') response.setHeader('Accept-Patch', [...types].join(', '));
 }
 
 /** Answers with what the app's interceptors left of a handler's result. Returns false if Nest is to send it. */
@@ -80,7 +91,8 @@ function send(
     environment.adapter.renderTemplate(native, template, values);
   response.acceptedRenderer = renderer;
   response.acceptedMediaType = mediaType;
-  response.rendererContext = { request, response, mediaType, isError, renderTemplate };
+  const form = response.status < 300 && servesResource(endpoint.handler) ? endpoint.serializer?.plan : undefined;
+  response.rendererContext = { request, response, mediaType, isError, form, renderTemplate };
   return after(response.renderContent(), (content) => {
     const { rendererContext } = response;
     if (given) {

@@ -1,4 +1,4 @@
-import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
+import { Inject, Injectable, type OnApplicationShutdown, type OnModuleInit } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { Adapter, type Middleware } from '../platform/adapter.js';
 import { listControllers, Providers, type ControllerEntry } from '../platform/providers.js';
@@ -17,7 +17,7 @@ const appsServed = new WeakSet<ModulesContainer>();
 
 /** Sets one app's views up: their routes before Nest reads them, their policies once its providers exist. */
 @Injectable()
-export class ViewRegistry implements OnModuleInit {
+export class ViewRegistry implements OnModuleInit, OnApplicationShutdown {
   readonly #controllers: (readonly [ControllerEntry, Handler[]])[];
   #mounted: { adapter: Adapter; router: ViewRouter } | Error | undefined;
   #app: Promise<App> | undefined;
@@ -51,6 +51,11 @@ export class ViewRegistry implements OnModuleInit {
     if (!this.adapterHost.httpAdapter) return;
     const app = await this.app();
     this.#requireMounted().router.app = app;
+  }
+
+  /** The connections are closed by now, but Nest may end the process before their responses have heard of it. */
+  onApplicationShutdown(): void {
+    for (const parsing of this.running?.parsings ?? []) parsing.abort();
   }
 
   /** Once `init` has run. */
@@ -100,6 +105,7 @@ export class ViewRegistry implements OnModuleInit {
       limits: settings.limits,
       users: settings.users,
       provide: providers.find,
+      parsings: new Set(),
       negotiator: await builder.instantiate('negotiator', settings.negotiator),
       throttleStore: await builder.instantiate('throttleStore', settings.throttleStore),
       get globalPrefix() {

@@ -7,7 +7,7 @@ import { conditionsOf } from '../platform/route-conditions.js';
 import { RouteTable } from '../platform/route-table.js';
 import { isUnread, parserRefusalOf, readEarly } from './early-body.js';
 import { handlerOf } from './handlers.js';
-import { respondWith, respondWithResult } from './respond.js';
+import { announce, respondWith, respondWithResult } from './respond.js';
 import { ViewRequest } from './view-request.js';
 import {
   allowOf,
@@ -63,6 +63,7 @@ export class ViewRouter {
     const exceptionHandler = app?.settings.exceptionHandler;
     if (!app || !refusal || !route?.handler || !exceptionHandler) return next(error);
     const request = attach(app, route, native, response);
+    announce(request, refusal);
     return orElse(
       () => after(exceptionHandler(refusal, { request }), (answer) => respondWith(request, answer, true)),
       next,

@@ -61,9 +61,16 @@ export interface App extends RequestEnvironment {
   readonly endpoints: ReadonlyMap<Handler, Endpoint>;
   readonly negotiator: Negotiator;
   readonly globalPrefix: string;
+  /** Of the parsers that may still hold something for a request, such as a temporary file. */
+  readonly parsings: Set<AbortController>;
   throttleStore: ThrottleStore;
   /** Set only by the testing helpers, which hold the app object. */
   testAuthenticator?: Authenticator;
+}
+
+/** Whether its data is its serializer's. A viewset's other routes may return anything. */
+export function servesResource({ choices, view }: Handler): boolean {
+  return choices.serializer !== undefined || view.role !== undefined;
 }
 
 export function isView(route: Route | undefined): boolean {

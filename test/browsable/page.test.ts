@@ -88,7 +88,7 @@ describe.each(ADAPTERS)('pages on %s', (adapter) => {
       }
       expect(
         (await call('PUT /orders/1.api', { body: '{"voucher": "x", "customer": kept', type: 'application/json' })).text,
-      ).toContain('{&quot;voucher&quot;: &quot;&quot;, &quot;customer&quot;: kept</textarea>');
+      ).toMatch(/name="_content"[^>]*>\n<\/textarea><p class="help">What was sent is not shown again/);
     },
   );
 

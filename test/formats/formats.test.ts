@@ -202,7 +202,7 @@ test.each<[Parser, string | Buffer, RegExp]>([
   [yaml, 'a: 1\n---\nb: 2', /second document/],
   [yaml, 'a: !!binary aGk=', /tag/],
   [yaml, 'a:\u00a01\nb: 2', /no-break space.* at line/],
-  [yaml, 'a: *b', /unidentified alias "b"/],
+  [yaml, 'a: *b', /unidentified alias \(.*\) at line 1, column 5/],
   [yaml, '&a [*a]', /depth limit/],
   [yaml, '['.repeat(100_000), /depth limit/],
   [

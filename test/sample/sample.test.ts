@@ -94,6 +94,32 @@ test('the highlighter honours language, style and line numbers, and escapes', as
   expect(await page({ linenos: true })).toContain('>1\n2</pre>');
 });
 
+test('code that a grammar would take seconds over is left plain, and other code is still coloured', async () => {
+  const pageOf = async (code: string, language: string) => {
+    const { body } = await sample.call('POST /snippets/', { json: { code, language } });
+    return (await sample.call(`GET /snippets/${body.id}/highlight/`)).text;
+  };
+  expect(await pageOf(`"a" ${'a '.repeat(9990)}`, 'csharp')).not.toContain('<span');
+  expect(await pageOf('"a" a', 'csharp')).toContain('<span');
+});
+
+test('a form that was saved in a file, YAML text that looks like numbers, and a CSV of no rows', async () => {
+  const { call } = await startForTest();
+  expect((await call('GET /snippets.csv')).text).toBe('id,title,code,linenos,language,style\r\n');
+  expect((await call('POST /snippets/', { form: 'code=x&language=python\n' })).body.language).toBe('python');
+  expect((await call('POST /snippets/', { type: 'text/yaml', body: 'title: 1.10\ncode: 007' })).body).toMatchObject({
+    title: '1.10',
+    code: '007',
+  });
+});
+
+test('an anonymous form with a very deep key is refused, and the sample lives', async () => {
+  const form = `a[${']a'.repeat(5000)}=1`;
+  expect((await sample.call('POST /work-orders/', { form })).status).toBe(401);
+  expect((await sample.call('POST /snippets/', { form })).body.detail).toContain('depth limit');
+  expect((await sample.call('POST /work-orders/', { form, ...demo })).body.detail).toContain('depth limit');
+});
+
 test('work orders are paged, filtered, searched and ordered', async () => {
   const { token } = (await sample.call('POST /auth/token/', { json: { username: 'demo', password: PASSWORD } })).body;
   const headers = { authorization: `Token ${token}` };

@@ -34,7 +34,7 @@ export async function startSample(env: Record<string, string> = {}) {
     child.kill('SIGKILL');
     await closed;
   };
-  return { url, database, call: clientFor(url), output: () => output, stop };
+  return { url, database, call: clientFor(url), output: () => output, child, stop };
 }
 
 export type Sample = Awaited<ReturnType<typeof startSample>>;

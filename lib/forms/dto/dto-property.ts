@@ -1,5 +1,5 @@
 import { plainToInstance } from 'class-transformer';
-import { getOwn, isPlainRecord, type Data } from '../../http/records.js';
+import { getOwn, isPlainRecord, toRecord, type Data } from '../../http/records.js';
 import { Upload } from '../../http/upload.js';
 import type { Binding } from '../binding.js';
 import type { FieldDescription, FormDescription } from '../description.js';
@@ -24,7 +24,7 @@ const CONVERSIONS = new Map<unknown, (value: never) => unknown>([
   [Number, Number],
   [Boolean, Boolean],
   [Date, (value: string) => new Date(value)],
-  [Buffer, (value: string) => Buffer.from(value)],
+  [Buffer, toBuffer],
 ]);
 
 // `ValidationPipe` removes these at every depth.
@@ -71,7 +71,7 @@ export class DtoProperty {
       if (binding.partial) delete object[this.name];
       return;
     }
-    const value = attempt(() => this.#transform(input, object, data, binding));
+    const value = attempt(() => this.#transform(input, object, data, binding.over(input)));
     object[this.name] =
       binding.source && typesLast && !(value instanceof Refusal) ? this.#typeText(value, binding) : value;
   }
@@ -125,10 +125,10 @@ export class DtoProperty {
     const dropped = keepDiscriminatorProperty ? undefined : discriminator?.property;
     const entries = Object.entries(input).filter(([key]) => !STRIPPED_KEYS.has(key) && key !== dropped);
     if (type && type !== Object && this.rules.nested) {
-      return this.nested.create(type, Object.fromEntries(entries), binding);
+      return this.nested.create(type, toRecord(entries), binding.over(input));
     }
 
-    const copy = Object.fromEntries(entries.map(([key, item]) => [key, strip(item)]));
+    const copy = toRecord(entries.map(([key, item]) => [key, strip(item)]));
     return type ? plainToInstance(type, copy) : copy;
   }
 
@@ -159,9 +159,15 @@ export class DtoProperty {
   }
 }
 
+/** `Buffer.from` would make as many bytes as an object's `length` says. */
+function toBuffer(value: unknown): Buffer {
+  if (isPlainRecord(value) && 'length' in value) throw new TypeError('An object is no buffer.');
+  return Buffer.from(value as string);
+}
+
 function strip(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(strip);
   if (!isPlainRecord(value)) return value;
   const entries = Object.entries(value).filter(([key]) => !STRIPPED_KEYS.has(key));
-  return Object.fromEntries(entries.map(([key, item]) => [key, strip(item)]));
+  return toRecord(entries.map(([key, item]) => [key, strip(item)]));
 }

@@ -3,6 +3,7 @@ import { isThenable } from '../../http/eventually.js';
 import type { Binding } from '../binding.js';
 import { FIELD_MARKER } from '../field.js';
 import { andThen, inOrder, Refusal, type Outcome } from '../outcome.js';
+import { argumentFor, verdictDespite } from './built-in-rules.js';
 
 type Storage = ReturnType<typeof getMetadataStorage>;
 export type Rule = ReturnType<Storage['getTargetValidationMetadatas']>[number];
@@ -86,18 +87,16 @@ export function checkConstraints(
   return andThen(pending, () => messages && new Refusal([...messages.values()], [...messages.keys()]));
 }
 
-function holds(validator: ValidatorConstraintInterface, { each }: Rule, about: ValidationArguments): unknown {
+function holds(validator: ValidatorConstraintInterface, rule: Rule, about: ValidationArguments): unknown {
   const test = (value: unknown): unknown => {
     try {
-      const verdict = validator.validate(value, about);
+      const verdict = validator.validate(argumentFor(rule, value), about);
       return isThenable(verdict) ? Promise.resolve(verdict) : verdict;
     } catch (error) {
-      // `isEmail` and others measure text with `encodeURI`, which throws on half of a surrogate pair.
-      if (error instanceof URIError) return false;
-      throw error;
+      return verdictDespite(error, rule, value);
     }
   };
-  const items = each ? itemsOf(about.value) : undefined;
+  const items = rule.each ? itemsOf(about.value) : undefined;
   if (!items) return test(about.value);
   const verdicts = items.map(test);
   return verdicts.some(isThenable) ? Promise.all(verdicts).then((all) => all.every(Boolean)) : verdicts.every(Boolean);

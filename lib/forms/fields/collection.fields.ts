@@ -1,5 +1,7 @@
-import { DEFAULT_LIMITS } from '../../http/limits.js';
-import { isDeeperThan, isPlainRecord, mapValues, type Data } from '../../http/records.js';
+import { Overweight } from '../../http/limits.js';
+import { isDeeperThan, isPlainRecord, mapValues, toRecord, type Data } from '../../http/records.js';
+import { parseJson } from '../../parsers/json.parser.js';
+import type { Binding } from '../binding.js';
 import type { OutputContext } from '../form.js';
 import { createField, failWith, typeNameOf, type Fail, type Field, type FieldOptions } from '../field.js';
 import { andThen, cleanEach, type Refusal } from '../outcome.js';
@@ -71,13 +73,14 @@ export function DictField<T = unknown>(
     unticked: options.required === false || options.default !== undefined ? undefined : {},
     represent: (value, context) => mapValues(value as Data, (item) => representItem(item, context)),
     parse(given, binding) {
-      const input = binding.source === 'form' && typeof given === 'string' ? (readJson(given) ?? given) : given;
+      const input =
+        binding.source === 'form' && typeof given === 'string' ? (readJson(given, binding) ?? given) : given;
       if (!isPlainRecord(input)) return fail('not_a_dict', { input_type: typeNameOf(input) });
       const keys = Object.keys(input);
       if (keys.length === 0 && !allowEmpty) return fail('empty');
       const values = cleanEach(Object.values(input), child.spec.clean, binding, (index) => keys[index] as string);
       return andThen(values, (cleaned: unknown[]) =>
-        Object.fromEntries(keys.flatMap((key, index) => (cleaned[index] === undefined ? [] : [[key, cleaned[index]]]))),
+        toRecord(keys.map((key, index) => [key, cleaned[index]] as const).filter(([, value]) => value !== undefined)),
       );
     },
   });
@@ -89,20 +92,22 @@ export function JSONField(options: FieldOptions = {}): Field {
   return createField(options, {
     description: { type: 'field', format: 'json' },
     shape: 'any',
-    parse(input, { source, request }) {
-      const value = typeof input === 'string' && (source === 'form' || source === 'query') ? readJson(input) : input;
+    parse(input, binding) {
+      const { source, limits } = binding;
+      const value =
+        typeof input === 'string' && (source === 'form' || source === 'query') ? readJson(input, binding) : input;
       if (value === null && !options.allowNull) return fail('null');
-      const { depth } = request?.environment.limits ?? DEFAULT_LIMITS;
-      return !isDeeperThan(depth, value) && isJson(value) ? value : fail('invalid');
+      return !isDeeperThan(limits.depth, value) && isJson(value) ? value : fail('invalid');
     },
   });
 }
 
-export function readJson(text: string): unknown {
+/** Nothing for text that is no JSON, or is nested too deeply. */
+export function readJson(text: string, { limits }: Binding): unknown {
   try {
-    const value: unknown = JSON.parse(text);
-    return isDeeperThan(DEFAULT_LIMITS.depth, value) ? undefined : value;
-  } catch {
+    return parseJson(text, limits);
+  } catch (error) {
+    if (error instanceof Overweight) throw error;
     return undefined;
   }
 }

@@ -23,6 +23,7 @@ const MESSAGES = {
   max_digits: 'Ensure that there are no more than {max_digits} digits in total.',
   max_decimal_places: 'Ensure that there are no more than {max_decimal_places} decimal places.',
   max_whole_digits: 'Ensure that there are no more than {max_whole_digits} digits before the decimal point.',
+  max_expansion: 'Written out in full, these numbers are too long: the bodyBytes limit is {limit} bytes.',
 };
 
 const INTEGER_TEXT = /^[+-]?\d+(?:\.0*)?$/;
@@ -79,7 +80,7 @@ export function DecimalField(options: DecimalFieldOptions = {}): Field<string> {
       const decimal = parseDecimal(String(value));
       return decimal ? formatDecimal(decimal, decimalPlaces) : String(value);
     },
-    parse(input) {
+    parse(input, { left, limits }) {
       const text = typeof input === 'string' || isExactNumber(input) ? String(input).trim() : '';
       if (text.length > MAX_TEXT_LENGTH) return fail('max_string_length');
       if (text === '' && typeof input === 'string' && options.allowNull) return null;
@@ -95,6 +96,9 @@ export function DecimalField(options: DecimalFieldOptions = {}): Field<string> {
       if (wholeDigits > maxWholeDigits && value.units !== 0n) {
         return fail('max_whole_digits', { max_whole_digits: maxWholeDigits });
       }
+      // `1e999` is five characters until it is written out.
+      const zeros = Math.abs(value.scale) - text.length;
+      if (zeros > 0 && (left.zeros -= zeros) < 0) return fail('max_expansion', { limit: limits.bodyBytes });
       if (max && compareDecimals(value, max) > 0) return fail('max_value', { max_value: String(maxValue) });
       if (min && compareDecimals(value, min) < 0) return fail('min_value', { min_value: String(minValue) });
       return formatDecimal(value, decimalPlaces);

@@ -1,0 +1,38 @@
+import { setOwn } from './records.js';
+
+/** A number or a boolean that was written without quotes, and so may have been meant as text. */
+export class Spelt {
+  constructor(
+    readonly value: number | boolean,
+    readonly text: string,
+  ) {}
+}
+
+// Kept beside the data, so that parsed data stays plain. Only what `String` would spell otherwise has an entry.
+const spellings = new WeakMap<object, Record<string, Spelt> | null>();
+
+/** Notes what a list or an object holds under a key, and returns the value to put there. */
+export function noteSpelling(holder: object, key: string | number, item: unknown): unknown {
+  const isSpelt = item instanceof Spelt;
+  if (!isSpelt && !hasSpellings(item)) return item;
+  let noted = spellings.get(holder);
+  if (isSpelt && String(item.value) !== item.text) {
+    if (!noted) spellings.set(holder, (noted = {} as Record<string, Spelt>));
+    if (typeof key === 'number') noted[key] = item;
+    else setOwn(noted, key, item);
+  } else if (noted === undefined) {
+    spellings.set(holder, null);
+  }
+  return isSpelt ? item.value : item;
+}
+
+/** Whether it holds, at any depth, a value that may have been meant as text. */
+export function hasSpellings(holder: unknown): holder is object {
+  return typeof holder === 'object' && holder !== null && spellings.has(holder);
+}
+
+/** How a value of such a holder was written, unless the app has since put another in its place. */
+export function spellingOf(holder: object, key: string | number, value: number | boolean): string {
+  const noted = spellings.get(holder)?.[key];
+  return noted && Object.is(noted.value, value) ? noted.text : String(value);
+}

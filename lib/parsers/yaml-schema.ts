@@ -1,0 +1,57 @@
+import {
+  boolCoreTag,
+  CORE_SCHEMA,
+  defineMappingTag,
+  defineScalarTag,
+  defineSequenceTag,
+  floatCoreTag,
+  intCoreTag,
+  mapTag,
+  NOT_RESOLVED,
+  seqTag,
+  type ScalarTagDefinition,
+} from 'js-yaml';
+import { setOwn, type Data } from '../http/records.js';
+import { noteSpelling, Spelt } from '../http/spellings.js';
+
+const neverWritten = (): boolean => false;
+
+function keepSpelling(tag: ScalarTagDefinition<number> | ScalarTagDefinition<boolean>): ScalarTagDefinition<Spelt> {
+  return defineScalarTag(tag.tagName, {
+    implicit: true,
+    implicitFirstChars: tag.implicitFirstChars,
+    identify: neverWritten,
+    resolve(text, isExplicit, tagName) {
+      const value = tag.resolve(text, isExplicit, tagName);
+      return value === NOT_RESOLVED ? value : new Spelt(value, text);
+    },
+  });
+}
+
+function nameOf(key: unknown): string | undefined {
+  if (key instanceof Spelt) return key.text;
+  return key === null ? 'null' : typeof key === 'string' ? key : undefined;
+}
+
+const list = defineSequenceTag<unknown[]>(seqTag.tagName, {
+  create: () => [],
+  identify: neverWritten,
+  addItem: (items, item, index) => void items.push(noteSpelling(items, index, item)),
+});
+
+const record = defineMappingTag<Data>(mapTag.tagName, {
+  create: () => ({}),
+  identify: neverWritten,
+  keys: mapTag.keys,
+  get: mapTag.get,
+  has: (data, key) => mapTag.has(data, nameOf(key) ?? key),
+  addPair(data, key, item) {
+    const name = nameOf(key);
+    if (name === undefined) return "a key can't be a list or a mapping";
+    setOwn(data, name, noteSpelling(data, name, item));
+    return '';
+  },
+});
+
+/** The core schema, but a key is always text, and the spelling of a number or a boolean is noted. */
+export const SCHEMA = CORE_SCHEMA.withTags(...[boolCoreTag, intCoreTag, floatCoreTag].map(keepSpelling), list, record);

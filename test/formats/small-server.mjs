@@ -1,0 +1,64 @@
+// A server for tests that limit its heap or send it signals. Arguments: the adapter, and how it shuts down.
+import 'reflect-metadata';
+import { Controller, Module } from '@nestjs/common';
+import { NestFactory } from '@nestjs/core';
+import { ExpressAdapter } from '@nestjs/platform-express';
+import { NodeAdapter } from '@nestjs/platform-node';
+import { ArrayUnique, IsObject } from 'class-validator';
+import * as rest from 'nestjs-rest-framework';
+
+const [adapter, shutdown] = process.argv.slice(2);
+
+function formOf(properties) {
+  class Form {}
+  for (const [name, decorate] of Object.entries(properties)) decorate(Form.prototype, name);
+  return Form;
+}
+
+const optional = { required: false };
+const Item = formOf({ name: rest.CharField(optional) });
+const Fields = formOf({
+  items: rest.NestedField(() => Item, { many: true, ...optional }),
+  prices: rest.ListField({ child: rest.DecimalField(), ...optional }),
+  tallies: rest.ListField({ child: rest.DictField(), ...optional }),
+  json: rest.JSONField(optional),
+  count: rest.IntegerField(optional),
+});
+const Dto = formOf({ ids: ArrayUnique(), extra: IsObject() });
+
+class Views {
+  echo(request) {
+    return request.data();
+  }
+  fields(request) {
+    return request.cleanedData();
+  }
+  dto(request) {
+    return request.cleanedData();
+  }
+}
+for (const [name, form] of Object.entries({ echo: undefined, fields: Fields, dto: Dto })) {
+  const descriptor = Object.getOwnPropertyDescriptor(Views.prototype, name);
+  rest.ApiView(['POST'], name)(Views.prototype, name, descriptor);
+  if (form) rest.UseForms({ POST: form })(Views.prototype, name, descriptor);
+}
+Controller()(Views);
+
+const framework = rest.RestFrameworkModule.forRoot({
+  parsers: ['JSON', 'Form', 'MultiPart', 'XML', 'YAML'].map((name) => rest[`${name}Parser`]),
+  renderers: ['JSON', 'JSONP', 'XML', 'YAML', 'CSV', 'PlainText', 'TemplateXHTML', 'BrowsableAPI'].map(
+    (name) => rest[`${name}Renderer`],
+  ),
+});
+class App {}
+Module({ imports: [framework], controllers: [Views] })(App);
+
+const app = await NestFactory.create(App, adapter === 'node' ? new NodeAdapter() : new ExpressAdapter(), {
+  logger: ['error'],
+  forceCloseConnections: shutdown === 'forced',
+});
+if (shutdown === 'forced' || shutdown === 'graceful') app.enableShutdownHooks();
+if (shutdown === 'exit') process.once('SIGTERM', () => process.exit(0));
+app.getHttpServer().keepAliveTimeout = 600_000;
+await app.listen(0, '127.0.0.1');
+process.send(await app.getUrl());
