@@ -3,17 +3,26 @@ import { Body, Controller, Get, Post, type Type } from '@nestjs/common';
 import { IsString } from 'class-validator';
 import {
   ApiView,
+  BrowsableAPIRenderer,
   CharField,
   CleanedData,
+  CSVRenderer,
   FormParser,
   JSONParser,
+  JSONPRenderer,
+  JSONRenderer,
   MultiPartParser,
+  PlainTextRenderer,
   RestFrameworkModule,
   RestRequest,
+  TemplateXHTMLRenderer,
+  UseRenderers,
   UserRateThrottle,
   UseThrottles,
   XMLParser,
+  XMLRenderer,
   YAMLParser,
+  YAMLRenderer,
 } from 'nestjs-rest-framework';
 import type { Contender } from './contenders/contender.js';
 import { contender as ours } from './contenders/ours.js';
@@ -65,6 +74,23 @@ class BodyController {
   }
 }
 
+@Controller('echo')
+@UseRenderers(
+  JSONRenderer,
+  JSONPRenderer,
+  XMLRenderer,
+  YAMLRenderer,
+  CSVRenderer,
+  PlainTextRenderer,
+  TemplateXHTMLRenderer,
+  BrowsableAPIRenderer,
+)
+class EchoController {
+  @ApiView(['POST']) echo(request: RestRequest): Promise<unknown> {
+    return request.data();
+  }
+}
+
 const framework = RestFrameworkModule.forRoot({
   parsers: [JSONParser, FormParser, MultiPartParser, XMLParser, YAMLParser],
 });
@@ -81,6 +107,7 @@ export const manyDtos = (): Contender => ({ module: { controllers: writers(Post,
 export const manyForms = (): Contender => ({
   module: { imports: [framework], controllers: writers(() => ApiView(['POST']), CleanedData, CharField) },
 });
+export const echo = (): Contender => ({ module: { imports: [framework], controllers: [EchoController] } });
 export const everything = (): Contender => ({
   module: { imports: [framework], controllers: [BodyController, ...(ours.module.controllers ?? [])] },
 });

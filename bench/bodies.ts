@@ -1,10 +1,11 @@
-/** How memory and time grow with a body. */
+/** How memory and time grow with a body's size, and with its shape. `yaml to-csv` measures only that pair's shapes. */
 import { deepStrictEqual } from 'node:assert';
 import { once } from 'node:events';
 import { request, type IncomingMessage } from 'node:http';
 import { Readable } from 'node:stream';
 import { json } from 'node:stream/consumers';
 import { XMLRenderer, YAMLRenderer } from 'nestjs-rest-framework';
+import { measureCosts } from './costs.js';
 import { interleave, MACHINE, printHead, printRow, ratios, startSubject, withQuartiles } from './harness.js';
 import { send } from './load.js';
 import { DRAFTS, type Draft } from './snippets.js';
@@ -57,28 +58,34 @@ function inFields(drafts: Draft[]): [string, string][] {
   ]);
 }
 
-console.log(`${MACHINE}.`);
-printHead('Adapter', 'Rise in peak memory from a 90 MB upload');
-for (const adapter of ['node', 'express']) printRow(adapter, await peakRise(adapter));
+async function measureGrowth(): Promise<void> {
+  printHead('Adapter', 'Rise in peak memory from a 90 MB upload');
+  for (const adapter of ['node', 'express']) printRow(adapter, await peakRise(adapter));
 
-printHead('Format', 'Time for 10,000 snippets / time for 1,000');
-const subject = await startSubject('apps');
-const { port } = await subject.ask('listen', 'node', 'everything');
-for (const [type, write] of Object.entries(FORMATS)) {
-  const [usual, tenfold] = [10, 100].map((copies) => write(Array<Draft[]>(copies).fill(DRAFTS).flat()));
-  const time = async (size: 'usual' | 'tenfold'): Promise<number> => {
-    const start = performance.now();
-    const response = await send(port, {
-      method: 'POST',
-      path: '/body',
-      headers: { 'content-type': type },
-      body: size === 'usual' ? usual : tenfold,
-    });
-    deepStrictEqual(await response.json(), { uploaded: 0 });
-    return performance.now() - start;
-  };
-  await interleave(['usual', 'tenfold'], 3, time);
-  const samples = await interleave(['usual', 'tenfold'], 15, time);
-  printRow(type.replace(/;.*/, ''), withQuartiles(ratios(samples.tenfold, samples.usual)));
+  printHead('Format', 'Time for 10,000 snippets / time for 1,000');
+  const subject = await startSubject('apps');
+  const { port } = await subject.ask('listen', 'node', 'everything');
+  for (const [type, write] of Object.entries(FORMATS)) {
+    const [usual, tenfold] = [10, 100].map((copies) => write(Array<Draft[]>(copies).fill(DRAFTS).flat()));
+    const time = async (size: 'usual' | 'tenfold'): Promise<number> => {
+      const start = performance.now();
+      const response = await send(port, {
+        method: 'POST',
+        path: '/body',
+        headers: { 'content-type': type },
+        body: size === 'usual' ? usual : tenfold,
+      });
+      deepStrictEqual(await response.json(), { uploaded: 0 });
+      return performance.now() - start;
+    };
+    await interleave(['usual', 'tenfold'], 3, time);
+    const samples = await interleave(['usual', 'tenfold'], 15, time);
+    printRow(type.replace(/;.*/, ''), withQuartiles(ratios(samples.tenfold, samples.usual)));
+  }
+  subject.stop();
 }
-subject.stop();
+
+const only = process.argv.slice(2);
+console.log(`${MACHINE}.`);
+if (only.length === 0) await measureGrowth();
+await measureCosts(only);

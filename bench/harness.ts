@@ -18,8 +18,14 @@ export interface Subject {
 }
 
 /** A fresh process with what `file` exports, so that no contender warms or pollutes another's code. */
-export async function startSubject(file: string, cores: 'one' | 'all' = 'one'): Promise<Subject> {
-  const command = [process.execPath, '--expose-gc', fileURLToPath(new URL('subject.js', import.meta.url)), file];
+export async function startSubject(file: string, cores: 'one' | 'all' = 'one', flags: string[] = []): Promise<Subject> {
+  const command = [
+    process.execPath,
+    '--expose-gc',
+    ...flags,
+    fileURLToPath(new URL('subject.js', import.meta.url)),
+    file,
+  ];
   const pinning = isPinned ? ['taskset', '-c', cores === 'one' ? '0' : `0-${cpus().length - 1}`] : [];
   const [program = '', ...parameters] = [...pinning, ...command];
   const child = spawn(program, parameters, {

@@ -49,6 +49,11 @@ const commands = {
     return (count * 1000) / (performance.now() - start);
   },
 
+  async cpuMs(): Promise<number> {
+    const { user, system } = process.cpuUsage();
+    return (user + system) / 1000;
+  },
+
   async memory(): Promise<{ heapBytes: number; residentBytes: number; peakBytes: number }> {
     globalThis.gc?.();
     const { heapUsed, rss } = process.memoryUsage();

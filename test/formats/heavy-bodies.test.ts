@@ -1,0 +1,116 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import { text } from 'node:stream/consumers';
+import { Controller } from '@nestjs/common';
+import { ApiView, RestRequest, XMLParser, YAMLParser, JSONParser } from 'nestjs-rest-framework';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { ANSWERS, BODY_BYTES, FORMATS } from '../../bench/shapes.js';
+import { start } from '../support/app.js';
+import { startSmallServer, type SmallServer } from '../support/small-server.js';
+
+const listOf = (item: string, count: number) => `[${Array<string>(count).fill(item).join()}]`;
+
+describe('with a heap of 256 MB', () => {
+  let server: SmallServer;
+  beforeAll(async () => void (server = await startSmallServer('express')));
+  afterAll(() => void server.child.kill());
+  const post = (path: string, body: string, type = 'application/json', accept = 'application/json') =>
+    server.call(`POST /${path}`, { type, body, headers: { accept } });
+
+  // Each shape is tried with one answer, and outside CI only some are. `npm run bench:bodies` tries every pair.
+  const answers = Object.entries(ANSWERS);
+  const casesOf = (kind: 'dense' | 'hostile') =>
+    Object.entries(FORMATS)
+      .flatMap(([format, { type, [kind]: shapes }]) =>
+        Object.entries(shapes).map(([name, shape]) => ({ format, type, name, shape })),
+      )
+      .map((each, index) => ({ ...each, answer: answers[index % answers.length]! }))
+      .filter((_, index) => process.env.CI || index % 5 === 0);
+
+  test.each(casesOf('dense'))('$format of $name is served', async ({ type, shape }) => {
+    expect((await post('echo', shape(BODY_BYTES), type)).status).toBe(200);
+  });
+
+  test.each(casesOf('hostile'))('$format of $name is answered, or told why not', async ({ type, shape, answer }) => {
+    const { status, text: page } = await post('echo', shape(BODY_BYTES), type, answer[1]);
+    expect(status).toBeOneOf([200, 400, 406]);
+    if (status !== 200) expect(page).toMatch(/limit|parse error/);
+  });
+
+  test('a few aliases may not stand for millions of objects', async () => {
+    const tiers = [1, 2, 3].map((level) => `a${level}: &a${level} ${listOf(`*a${level - 1}`, 10)}\n`);
+    const body = `a0: &a0 ${listOf('{}', 10)}\n${tiers.join('')}z: ${listOf('*a3', 220)}`;
+    expect((await post('echo.yaml', body, 'text/yaml')).text).toMatch(/aliases expand past the weight limit/);
+  });
+
+  test.each([
+    ['echo', 'text/yaml', () => listOf(':', 1_300_000), /^The data has too many parts: the weight limit is 2621440/],
+    ['echo', undefined, () => listOf('{}', 870_000), /weight limit/],
+    ['echo', undefined, () => '['.repeat(1_200_000) + ']'.repeat(1_200_000), /depth limit/],
+    ['fields', 'application/x-www-form-urlencoded', () => `json=${listOf('{}', 870_000)}`, /weight limit/],
+    ['fields', undefined, () => `{"items":${listOf('{}', 800_000).slice(0, -1)},1]}`, /weight limit/],
+  ])('a body to /%s is refused by a limit, case %#', async (path, type, body, detail) => {
+    expect(await post(path, body(), type)).toMatchObject({
+      status: 400,
+      body: { detail: expect.stringMatching(detail) },
+    });
+  });
+
+  test('a page shows the first part of a huge answer, and says so', async () => {
+    const { status, text: page } = await post('fields.api', `{"items":${listOf('{}', 320_000).slice(0, -1)},1]}`);
+    expect(status).toBe(400);
+    expect(page).toMatch(/Cut after 100,000 of[^]*too large to POST from the page/);
+    expect((await post('echo.xhtml', listOf('"text"', 100_000))).text).toMatch(/Cut after 100,000 characters/);
+  });
+
+  test('exponents may stand for only so many digits', async () => {
+    const { body } = await post('fields', `{"prices":${listOf('"1e999"', 320_000)}}`);
+    expect(Object.values(body.prices)[0]).toEqual([expect.stringContaining('the bodyBytes limit is 2621440')]);
+    expect((await post('fields', '{"prices":["1e999"]}')).body.prices).toEqual(['1'.padEnd(1000, '0')]);
+  });
+
+  test('a key that is a number takes no more room than another', async () => {
+    expect((await post('fields', `{"tallies":${listOf('{"999":0}', 70_000)}}`)).body.tallies).toHaveLength(70_000);
+    const dto = await post('dto', `{"ids":[],"extra":{"a":${listOf('{"999":0}', 70_000)}}}`);
+    expect(dto.body.extra.a).toHaveLength(70_000);
+  });
+
+  test('@ArrayUnique() takes a long list, and a page a long number', async () => {
+    const ids = Array.from({ length: 370_000 }, (_, index) => index);
+    expect((await post('dto', JSON.stringify({ ids, extra: {} }))).status).toBe(200);
+    expect((await post('dto', JSON.stringify({ ids: [...ids, 5], extra: {} }))).body).toHaveProperty('ids');
+    expect((await post('fields.api', `{"count":"${'1'.repeat(190_000)}x"}`)).status).toBe(400);
+  });
+
+  test.each(['application/json', 'text/yaml'])('%s may come a byte at a time', async (type) => {
+    const socket = connect(Number(new URL(server.url).port), '127.0.0.1');
+    await once(socket, 'connect');
+    socket.write(`POST /echo HTTP/1.1\r\nHost: a\r\nConnection: close\r\nContent-Type: ${type}\r\n`);
+    socket.write(`Transfer-Encoding: chunked\r\n\r\n1\r\n"\r\n`);
+    socket.write(`${'1\r\na\r\n'.repeat(process.env.CI ? 2_000_000 : 200_000)}1\r\n"\r\n0\r\n\r\n`);
+    expect(await text(socket)).toMatch(/^HTTP\/1.1 200[^]*aaa"$/);
+  });
+});
+
+test('the weight limit follows bodyBytes upwards, and can be set', async () => {
+  @Controller()
+  class Count {
+    @ApiView(['POST']) async count(request: RestRequest) {
+      return ((await request.data()) as unknown[]).length;
+    }
+  }
+  const parsers = [JSONParser, XMLParser, YAMLParser];
+  const serve = async (limits: object) => (await start({ controllers: [Count], options: { parsers, limits } })).call;
+  const many = { type: 'application/json', body: listOf('{}', 400_000) };
+  expect((await (await serve({ bodyBytes: 4_000_000 }))('POST /', many)).body).toBe(400_000);
+  expect((await (await serve({ bodyBytes: 400 }))('POST /', { ...many, body: listOf('{}', 130) })).body).toBe(130);
+
+  const call = await serve({ weight: 100 });
+  for (const sent of [
+    { type: 'application/json', body: listOf('{}', 20) },
+    { type: 'text/yaml', body: listOf('{}', 20) },
+    { type: 'text/xml', body: `<r>${'<a/>'.repeat(20)}</r>` },
+  ]) {
+    expect((await call('POST /', sent)).body.detail).toContain('the weight limit is 100 units');
+  }
+});
