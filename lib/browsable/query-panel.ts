@@ -1,6 +1,8 @@
 import { unflatten } from '../forms/bind-form.js';
 import type { FormDescription } from '../forms/description.js';
+import { ParseError } from '../http/exceptions.js';
 import { splitUrl } from '../http/native.js';
+import type { RestRequest } from '../http/request.js';
 import { html, type Fragment } from '../renderers/html.js';
 import { errorsOf, type Answer } from './answer.js';
 import { controls } from './controls.js';
@@ -21,8 +23,18 @@ export function queryPanel(answer: Answer, form: FormDescription | undefined): F
   return html`<section class="card" aria-label="Query">
     <form class="query" method="get" action="${path}" data-query novalidate>
     ${kept.map(([name, value]) => html`<input type="hidden" name="${name}" value="${value}">`)}
-    ${controls(form, { id: 'query', values: unflatten(parameters), errors, isQuery: true, isTyped: true })}
+    ${controls(form, { id: 'query', values: valuesOf(request), errors, isQuery: true, isTyped: true })}
     <button class="button">Apply</button>
     </form>
     </section>`;
+}
+
+/** A query that can't be read still gets its page, with blank controls. */
+function valuesOf(request: RestRequest): unknown {
+  try {
+    return unflatten(request.queryParams, request.environment.limits);
+  } catch (error) {
+    if (error instanceof ParseError) return {};
+    throw error;
+  }
 }

@@ -40,7 +40,7 @@ export async function readSubmission(request: ViewRequest): Promise<Submission |
   const isForm = sourceOf(data) === 'form';
   const binding = new Binding({ request, partial: true }, sourceOf(data));
   const nested = await unlessRefused(async () =>
-    form ? prepare(data, form, binding) : isForm ? unflatten(data) : data,
+    form ? prepare(data, form, binding) : isForm ? unflatten(data, binding.limits) : data,
   );
   if (isTooLargeForForm(nested)) return { isTooLarge: true };
   const typed = form ? shownOf(nested, form, withSecrets !== undefined) : nested;

@@ -1,6 +1,6 @@
 import { asWritten, reachableForms, type FieldDescription, type FormDescription } from '../forms/description.js';
 import { isPage } from '../http/page.js';
-import { isRecord, type Data } from '../http/records.js';
+import { countValues, isRecord, type Data } from '../http/records.js';
 import { withQuery } from '../http/urls.js';
 import { FORM_MEDIA_TYPE } from '../parsers/form.parser.js';
 import { MULTIPART_MEDIA_TYPE } from '../parsers/multipart.parser.js';
@@ -11,7 +11,7 @@ import type { Endpoint } from '../views/view.js';
 import { errorsOf, type Answer } from './answer.js';
 import { controls } from './controls.js';
 import { ownUrl } from './navigation.js';
-import { exceeds, isTooLargeForForm, MAX_FORM_CHARACTERS } from './size.js';
+import { isTooLargeForForm, MAX_FORM_CHARACTERS } from './size.js';
 import { isSecret } from './submission.js';
 
 // More would make a huge page, and a form with more fields than the default limit. The raw tab still serves.
@@ -46,7 +46,7 @@ function writePanel(answer: Answer, methods: readonly string[], { bodyForm, pars
 
   const mediaTypes = parsers.flatMap((parser) => parser.mediaTypes.find((type) => !type.includes('*')) ?? []);
   const encoding =
-    bodyForm && !takesList && !exceeds(values, { values: MAX_VALUES_IN_CONTROLS })
+    bodyForm && !takesList && countValues(values, MAX_VALUES_IN_CONTROLS) <= MAX_VALUES_IN_CONTROLS
       ? encodingFor(bodyForm, mediaTypes)
       : undefined;
   const raw = refused?.raw ?? {

@@ -1,4 +1,5 @@
 import { after, type Eventually } from '../http/eventually.js';
+import type { Limits } from '../http/limits.js';
 import { collect, isRecord } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { sourceOf } from '../http/text-source.js';
@@ -71,7 +72,8 @@ export function cleanData(plan: FormPlan, given: unknown, options: BindingOption
 
 /** Gives data the shape that it would have in JSON, where that takes knowing the form. Text is still text. */
 export function prepare(data: unknown, form: FormDescription, { source, limits }: Binding): Eventually<unknown> {
-  if (source === 'form' || source === 'query') return after(readJsonParts(data, form, limits), unflatten);
+  if (source === 'form' || source === 'query')
+    return after(readJsonParts(data, form, limits), (flat) => unflatten(flat, limits));
   return respell(data, form);
 }
 
@@ -83,7 +85,7 @@ function cleanPrepared(plan: FormPlan, data: unknown, binding: Binding, many: bo
   return checkList(items, {}, failList)?.ofWhole() ?? cleanList(plan, items as unknown[], binding);
 }
 
-export function unflatten(data: unknown): unknown {
+export function unflatten(data: unknown, limits: Limits): unknown {
   const flat = data instanceof URLSearchParams ? collect(data) : data;
-  return isRecord(flat) ? nestKeys(flat) : flat;
+  return isRecord(flat) ? nestKeys(flat, limits) : flat;
 }

@@ -1,4 +1,5 @@
 import { segmentsOf } from '../http/key-path.js';
+import { exceeded, type Limits } from '../http/limits.js';
 import { setOwn, type Data } from '../http/records.js';
 import { isTyped } from '../http/text-source.js';
 
@@ -19,13 +20,15 @@ const createBranch = (): Branch => ({ values: [], names: undefined, indexes: und
  * Indexes give only the order, so `items[999999]` makes a list of one. Without `dots`, as in Nest's own
  * parser, only keys with brackets nest.
  */
-export function nestKeys(flat: Data, { dots = true } = {}): unknown {
+export function nestKeys(flat: Data, limits: Limits, { dots = true } = {}): unknown {
   if (!Object.keys(flat).some((key) => key.includes('[') || (dots && key.includes('.')))) return flat;
 
   const root = createBranch();
   for (const [key, value] of Object.entries(flat)) {
-    let branch = root;
+    let [branch, depth] = [root, 0];
     for (const [text, bracketed] of dots || key.includes('[') ? segmentsOf(key) : key.matchAll(WHOLE_KEY)) {
+      // Our parsers have refused such a key already, but the app's own may have read the form.
+      if (++depth > limits.depth) throw exceeded('depth', limits);
       if (bracketed === '') branch.isList ||= !isTyped(value);
       else if (bracketed !== undefined && /^\d{1,15}$/.test(bracketed))
         branch = descend((branch.indexes ??= new Map()), +bracketed);

@@ -1,3 +1,4 @@
+import { orElse } from '../http/eventually.js';
 import { getOwn, isRecord, setOwn, type Data } from '../http/records.js';
 import { NON_FIELD_ERRORS, type Errors } from '../http/validation-error.js';
 import type { Binding } from './binding.js';
@@ -5,6 +6,7 @@ import { pick, type FieldDescription } from './description.js';
 import { isStandardSchema, type FormPlan, type StandardSchema } from './form.js';
 import { describeSchema } from './json-schema.js';
 import { andThen, attempt, Refusal, type Outcome } from './outcome.js';
+import { isLong, stretchesOf } from './stretches.js';
 import { typeTextDeeply } from './typed-text.js';
 
 interface Issue {
@@ -17,6 +19,8 @@ interface Result {
   readonly value?: unknown;
   readonly issues?: readonly Issue[];
 }
+
+const MAX_ISSUES = 20_000;
 
 const plans = new WeakMap<StandardSchema, SchemaPlan>();
 
@@ -49,6 +53,13 @@ export class SchemaPlan implements FormPlan {
 
   clean(given: Data, binding: Binding): Outcome {
     const data = binding.source === undefined || this.takesAnyValue ? given : typeTextDeeply(given, this, binding);
+    if (!isLong(data)) return this.#cleanWhole(data, binding);
+    return findFlood(this.schema, data).then((flood) =>
+      flood ? toRefusal(flood, binding) : this.#cleanWhole(data, binding),
+    );
+  }
+
+  #cleanWhole(data: Data, binding: Binding): Outcome {
     return andThen(validate(this.schema, data), ({ value, issues }: Result) => {
       if (!binding.partial || this.takesAnyValue) return issues ? toRefusal(issues, binding) : value;
       if (!issues) return isRecord(value) ? this.#withoutAbsent(value, data) : value;
@@ -96,6 +107,26 @@ export class SchemaPlan implements FormPlan {
 
 function validate(schema: StandardSchema, value: unknown): Outcome {
   return attempt(() => schema['~standard'].validate(value));
+}
+
+/**
+ * A schema collects all of its issues before it reports any, and a million take a gigabyte. So long data is first tried
+ * in stretches, and refused by what those show if that is a flood.
+ */
+async function findFlood(schema: StandardSchema, data: unknown): Promise<Issue[] | undefined> {
+  const found: Issue[] = [];
+  for (const stretch of stretchesOf(data)) {
+    // The app's own checks may count on the rest of the data, so neither what they throw nor what they say is used.
+    const result = await orElse(
+      () => validate(schema, stretch.data),
+      () => ({}),
+    );
+    for (const issue of (result as Result).issues ?? []) {
+      const path = issue.code === 'custom' ? undefined : stretch.locate(keysOf(issue));
+      if (path && found.push({ message: issue.message, code: issue.code, path }) > MAX_ISSUES) return found;
+    }
+  }
+  return undefined;
 }
 
 function keysOf({ path = [] }: Issue): (string | number)[] {

@@ -76,3 +76,13 @@ export function isDeeperThan(levels: number, value: unknown): boolean {
   }
   return false;
 }
+
+/** The value and all that are in it. Counting stops once it is past `most`. */
+export function countValues(value: unknown, most: number): number {
+  let count = 1;
+  for (const item of Array.isArray(value) ? value : isPlainRecord(value) ? Object.values(value) : []) {
+    if (count > most) break;
+    count += typeof item === 'object' ? countValues(item, most - count) : 1;
+  }
+  return count;
+}

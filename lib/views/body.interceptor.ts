@@ -35,8 +35,8 @@ async function fillBody(request: ViewRequest): Promise<void> {
 /** The app's `ValidationPipe` expects JSON's types, so text is typed by the DTO first. */
 async function typed(request: ViewRequest, data: unknown, source: TextSource | undefined): Promise<unknown> {
   const form = request.endpoint.bodyForm;
-  if (!form) return source === 'form' && isRecord(data) ? nestKeys(data, { dots: false }) : data;
   const binding = new Binding({ request, partial: request.method === 'PATCH' }, source);
+  if (!form) return source === 'form' && isRecord(data) ? nestKeys(data, binding.limits, { dots: false }) : data;
   const nested = await prepare(data, form, binding);
   return source && isRecord(nested) ? typeTextDeeply(nested, form, binding) : nested;
 }

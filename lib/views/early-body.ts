@@ -64,7 +64,7 @@ function share(app: App, request: NativeRequest, bytes: Buffer | Error, inspect:
   if (arrival.contentType !== undefined) parse(app, arrival, arrival.contentType);
 
   const { by, data } = arrival.parsed ?? {};
-  const body = by === FORM_PARSER ? nestKeys(data as Data, { dots: false }) : data;
+  const body = by === FORM_PARSER ? nestKeys(data as Data, app.limits, { dots: false }) : data;
   // Code written for Nest's parsers counts on an object. What it lacks is raised when the view uses the body.
   request.body = arrival.shared = typeof body === 'object' && body !== null ? body : {};
 }

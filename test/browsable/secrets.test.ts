@@ -32,15 +32,15 @@ class Note {
 
 @Controller()
 class Views {
-  @ApiView(['POST'], 'declared') declared(@CleanedData() _: Login) {}
-  @ApiView(['POST'], 'nested') nested(@CleanedData() _: Account) {}
+  @ApiView(['POST'], 'declared') declared(@CleanedData() _data: Login) {}
+  @ApiView(['POST'], 'nested') nested(@CleanedData() _data: Account) {}
   @ApiView(['POST'], 'inside') async inside(request: RestRequest) {
     await request.cleanedData(Login);
   }
   @ApiView(['POST'], 'bound') async bound(request: RestRequest) {
     await (await new (Serializer(Login))().bind(request)).save();
   }
-  @ApiView(['POST'], 'open') open(@CleanedData() _: Note) {}
+  @ApiView(['POST'], 'open') open(@CleanedData() _data: Note) {}
 }
 
 const parsers = [JSONParser, FormParser, MultiPartParser, XMLParser, YAMLParser];

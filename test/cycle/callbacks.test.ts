@@ -1,11 +1,15 @@
 import type { Readable } from 'node:stream';
 import { Controller } from '@nestjs/common';
+import type { NestExpressApplication } from '@nestjs/platform-express';
+import express from 'express';
 import {
   ApiException,
   ApiView,
+  CharField,
   MethodField,
   RestRequest,
   Serializer,
+  UseForms,
   UseParsers,
   UseRenderers,
   UseSerializer,
@@ -16,6 +20,10 @@ import { ADAPTERS, formData, start } from '../support/app.js';
 const fail = (): never => {
   throw new Error('Broken.');
 };
+
+class Named {
+  @CharField() name!: string;
+}
 
 class Late {
   @MethodField() value!: unknown;
@@ -34,6 +42,9 @@ const listenerThatThrows = (event: string) => ({
 class Views {
   @ApiView(['GET', 'POST'], 'echo') async echo(request: RestRequest) {
     return { query: [...request.queryParams], data: await request.data() };
+  }
+  @ApiView(['GET', 'POST'], 'clean') @UseForms({ GET: Named, POST: Named }) clean(request: RestRequest) {
+    return request.method === 'GET' ? request.cleanedParams() : request.cleanedData();
   }
   @ApiView(['POST'], 'data') @UseParsers(listenerThatThrows('data')) data(request: RestRequest) {
     return request.data();
@@ -72,13 +83,22 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     },
   );
 
+  test("and by that rule on a page, or after the app's own parser", async () => {
+    const configure = (app: NestExpressApplication) => app.use(express.urlencoded({ extended: false }));
+    const { call } = await start({ adapter, controllers: [Views], configure });
+    const pair = `a[${']a'.repeat(5000)}=1`;
+    for (const answer of [await call('POST /clean', { form: pair }), await call(`GET /clean.api?${pair}`)]) {
+      expect(answer).toMatchObject({ status: 400, text: expect.stringContaining('depth limit is 100') });
+    }
+  });
+
   test.each([{}, { browserForms: true }, { bodyParser: false }])(
     'a throw while a body is being read is the answer to that request, with %o',
     async ({ browserForms, bodyParser }: { browserForms?: boolean; bodyParser?: boolean }) => {
       const { call } = await start({
         adapter,
         controllers: [Views],
-        options: { browserForms, limits: { depth: Infinity } },
+        options: { browserForms, limits: { depth: Infinity, weight: Infinity } },
         appOptions: { bodyParser },
       });
       expect((await call('POST /echo', { form: `a${'[a]'.repeat(50_000)}=1` })).status).toBe(500);

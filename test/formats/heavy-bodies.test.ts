@@ -75,6 +75,22 @@ describe('with a heap of 256 MB', () => {
     expect(dto.body.extra.a).toHaveLength(70_000);
   });
 
+  test("a schema's flood of issues is stopped, and they keep their places", async () => {
+    const good = listOf('"a"', 100_000);
+    expect((await post('schema', `{"tags":${good},"kind":"tags"}`)).body.tags).toHaveLength(100_000);
+    expect((await post('schema', `{"tags":${good.slice(0, -1)},0],"kind":"tags"}`)).body).toEqual({
+      tags: { 100_000: [expect.any(String)] },
+    });
+
+    const flood = await post(
+      'schema',
+      `{"tags":${good.slice(0, -1)},${listOf('0', 1_100_000).slice(1)},"kind":"tags"}`,
+    );
+    expect(Object.keys(flood.body.tags)).toEqual(Array.from({ length: 1000 }, (_, index) => String(100_000 + index)));
+    const { body } = await post('schema', `{"kind":"rows","rows":[[],${listOf('{}', 320_000)}]}`);
+    expect(Object.keys(body.rows[1][0])).toEqual(['a', 'b', 'c']);
+  });
+
   test('@ArrayUnique() takes a long list, and a page a long number', async () => {
     const ids = Array.from({ length: 370_000 }, (_, index) => index);
     expect((await post('dto', JSON.stringify({ ids, extra: {} }))).status).toBe(200);

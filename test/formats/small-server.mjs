@@ -6,6 +6,7 @@ import { ExpressAdapter } from '@nestjs/platform-express';
 import { NodeAdapter } from '@nestjs/platform-node';
 import { ArrayUnique, IsObject } from 'class-validator';
 import * as rest from 'nestjs-rest-framework';
+import { z } from 'zod';
 
 const [adapter, shutdown] = process.argv.slice(2);
 
@@ -25,6 +26,10 @@ const Fields = formOf({
   count: rest.IntegerField(optional),
 });
 const Dto = formOf({ ids: ArrayUnique(), extra: IsObject() });
+const Schema = z.discriminatedUnion('kind', [
+  z.object({ kind: z.literal('tags'), tags: z.array(z.string().min(1)).min(10_000) }),
+  z.object({ kind: z.literal('rows'), rows: z.array(z.array(z.object({ a: z.int(), b: z.int(), c: z.int() }))) }),
+]);
 
 class Views {
   echo(request) {
@@ -33,11 +38,14 @@ class Views {
   fields(request) {
     return request.cleanedData();
   }
+  schema(request) {
+    return request.cleanedData();
+  }
   dto(request) {
     return request.cleanedData();
   }
 }
-for (const [name, form] of Object.entries({ echo: undefined, fields: Fields, dto: Dto })) {
+for (const [name, form] of Object.entries({ echo: undefined, fields: Fields, dto: Dto, schema: Schema })) {
   const descriptor = Object.getOwnPropertyDescriptor(Views.prototype, name);
   rest.ApiView(['POST'], name)(Views.prototype, name, descriptor);
   if (form) rest.UseForms({ POST: form })(Views.prototype, name, descriptor);
@@ -45,10 +53,17 @@ for (const [name, form] of Object.entries({ echo: undefined, fields: Fields, dto
 Controller()(Views);
 
 const framework = rest.RestFrameworkModule.forRoot({
-  parsers: ['JSON', 'Form', 'MultiPart', 'XML', 'YAML'].map((name) => rest[`${name}Parser`]),
-  renderers: ['JSON', 'JSONP', 'XML', 'YAML', 'CSV', 'PlainText', 'TemplateXHTML', 'BrowsableAPI'].map(
-    (name) => rest[`${name}Renderer`],
-  ),
+  parsers: [rest.JSONParser, rest.FormParser, rest.MultiPartParser, rest.XMLParser, rest.YAMLParser],
+  renderers: [
+    rest.JSONRenderer,
+    rest.JSONPRenderer,
+    rest.XMLRenderer,
+    rest.YAMLRenderer,
+    rest.CSVRenderer,
+    rest.PlainTextRenderer,
+    rest.TemplateXHTMLRenderer,
+    rest.BrowsableAPIRenderer,
+  ],
 });
 class App {}
 Module({ imports: [framework], controllers: [Views] })(App);

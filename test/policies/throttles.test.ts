@@ -167,7 +167,7 @@ describe.skipIf(lacks('Redis'))('in Redis', () => {
 
         if (outage === 'frozen') redis.child.kill('SIGCONT');
         else await redis.stop().then(() => redisForTest(redis.port));
-        await vi.waitFor(() => client.ping(), { timeout: 20_000 });
+        await vi.waitFor(() => client.get('any'), { timeout: 20_000 });
         expect(await statuses(call, as('ann'), as('ann'))).toEqual([200, 429]);
       },
     );

@@ -1,5 +1,6 @@
 import { Get, Post, UseGuards } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
+import fc from 'fast-check';
 import {
   ApiController,
   CharField,
@@ -27,6 +28,7 @@ import {
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { BROWSER, launch, type Client, type Running, type Sent } from '../support/app.js';
 import { DATABASES } from '../support/databases.js';
+import { fuzz, FUZZ_TIMEOUT, textOf } from '../support/fuzz.js';
 import { as, NameTokens } from '../support/users.js';
 
 @Entity()
@@ -446,6 +448,23 @@ for (const { name, isMissing, open } of DATABASES) {
       for (const cursor of ['%%', ...forged.map((value) => Buffer.from(JSON.stringify(value)).toString('base64url'))]) {
         expect((await call(`GET /feed?cursor=${cursor}`)).status).toBeOneOf([200, 404]);
       }
+    });
+
+    test('nor is one that holds any other value', { timeout: FUZZ_TIMEOUT }, async () => {
+      const statusOf = async (value: string) =>
+        (await call(`GET /feed?cursor=${Buffer.from(`["id",false,${value}]`).toString('base64url')}`)).status;
+      expect([await statusOf('1'), await statusOf('1e999'), await statusOf('-1e999')]).toEqual([200, 404, 404]);
+
+      const text = textOf(['1', '9', '-', '.', 'e', 'e308', '\0', '\ud800', "'", ':a', '?', '$1'], 40);
+      const value = fc.oneof(
+        text,
+        text.map((each) => JSON.stringify(each)),
+        fc.json({ maxDepth: 1 }),
+      );
+      const property = fc.asyncProperty(value, async (each) => {
+        expect(await statusOf(each)).toBeOneOf([200, 404]);
+      });
+      await fc.assert(property, fuzz(50));
     });
   });
 }
