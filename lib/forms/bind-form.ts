@@ -72,9 +72,8 @@ export function cleanData(plan: FormPlan, given: unknown, options: BindingOption
 
 /** Gives data the shape that it would have in JSON, where that takes knowing the form. Text is still text. */
 export function prepare(data: unknown, form: FormDescription, { source, limits }: Binding): Eventually<unknown> {
-  if (source === 'form' || source === 'query')
-    return after(readJsonParts(data, form, limits), (flat) => unflatten(flat, limits));
-  return respell(data, form);
+  if (source !== 'form' && source !== 'query') return respell(data, form);
+  return after(readJsonParts(data, form, limits), (flat) => unflatten(flat, limits));
 }
 
 function cleanPrepared(plan: FormPlan, data: unknown, binding: Binding, many: boolean | undefined): Outcome {

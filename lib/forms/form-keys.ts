@@ -29,9 +29,9 @@ export function nestKeys(flat: Data, limits: Limits, { dots = true } = {}): unkn
     for (const [text, bracketed] of dots || key.includes('[') ? segmentsOf(key) : key.matchAll(WHOLE_KEY)) {
       // Our parsers have refused such a key already, but the app's own may have read the form.
       if (++depth > limits.depth) throw exceeded('depth', limits);
+      const isIndex = bracketed !== undefined && /^\d{1,15}$/.test(bracketed);
       if (bracketed === '') branch.isList ||= !isTyped(value);
-      else if (bracketed !== undefined && /^\d{1,15}$/.test(bracketed))
-        branch = descend((branch.indexes ??= new Map()), +bracketed);
+      else if (isIndex) branch = descend((branch.indexes ??= new Map()), Number(bracketed));
       else branch = descend((branch.names ??= new Map()), bracketed ?? text);
     }
     if (branch !== root) for (const each of isTyped(value) ? [value] : [value].flat()) branch.values.push(each);
