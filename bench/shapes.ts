@@ -52,6 +52,8 @@ const json: Format = {
     points: list((index) => `{"x":${index % 100},"y":${index % 70}}`),
     words: list((index) => `"w${index.toString(36).padStart(6, 'a')}"`),
     translations: repeat('{', (index) => `"label.${index}":"Text ${index}"`, ',', '}'),
+    'rows by id': repeat('{', (index) => `"${100_000 + index}":{"q":0}`, ',', '}', 100_000),
+    edges: list((index) => `[${100 + (index % 900)},${10 + (index % 90)}]`),
     nulls: list('null'),
     'one text': run('{"code":"', 'if (a < b) print(\\"é\\");\\n', '"}'),
   },

@@ -1,3 +1,4 @@
+import { ParseError } from '../http/exceptions.js';
 import { segmentsOf } from '../http/key-path.js';
 import { exceeded, type Limits } from '../http/limits.js';
 import { setOwn, type Data } from '../http/records.js';
@@ -11,6 +12,7 @@ interface Branch {
   isList: boolean;
 }
 
+const UNNUMBERED_ROW = /\[\](?!\[\])(?=.)/s;
 const WHOLE_KEY = /.+/gs;
 
 const createBranch = (): Branch => ({ values: [], names: undefined, indexes: undefined, isList: false });
@@ -25,6 +27,7 @@ export function nestKeys(flat: Data, limits: Limits, { dots = true } = {}): unkn
 
   const root = createBranch();
   for (const [key, value] of Object.entries(flat)) {
+    if (dots && Array.isArray(value) && !isTyped(value) && UNNUMBERED_ROW.test(key)) throw unnumberedRows();
     let [branch, depth] = [root, 0];
     for (const [text, bracketed] of dots || key.includes('[') ? segmentsOf(key) : key.matchAll(WHOLE_KEY)) {
       // Our parsers have refused such a key already, but the app's own may have read the form.
@@ -39,6 +42,11 @@ export function nestKeys(flat: Data, limits: Limits, { dots = true } = {}): unkn
   root.isList = false;
   if (root.names) root.indexes = undefined;
   return toData(root) ?? {};
+}
+
+/** Nothing says which values of `items[][name]` and `items[][size]` belong together. */
+function unnumberedRows(): ParseError {
+  return new ParseError('Form parse error - a key with [] in its middle is repeated. Number the rows: items[0][name].');
 }
 
 function descend<Key>(branches: Map<Key, Branch>, key: Key): Branch {

@@ -1,9 +1,9 @@
 import { setOwn } from './records.js';
 
-/** A number or a boolean that was written without quotes, and so may have been meant as text. */
+/** A number, a boolean or a null that was written without quotes, and so may have been meant as text. */
 export class Spelt {
   constructor(
-    readonly value: number | boolean,
+    readonly value: number | boolean | null,
     readonly text: string,
   ) {}
 }
@@ -14,6 +14,7 @@ const spellings = new WeakMap<object, Record<string, Spelt> | null>();
 /** Notes what a list or an object holds under a key, and returns the value to put there. */
 export function noteSpelling(holder: object, key: string | number, item: unknown): unknown {
   const isSpelt = item instanceof Spelt;
+  if (isSpelt && item.value === null) return null;
   if (!isSpelt && !hasSpellings(item)) return item;
   let noted = spellings.get(holder);
   if (isSpelt && String(item.value) !== item.text) {

@@ -2,7 +2,7 @@ import { exceeded, type Limits } from '../http/limits.js';
 import { syntaxError } from './parser.js';
 import { Scale } from './scale.js';
 
-const WEIGHTS = { value: 1, collection: 8, newText: 6, newKey: 18, numberedKeys: 24 };
+const WEIGHTS = { value: 1, collection: 7, newText: 6, newKey: 16, numberedKeys: 24 };
 // The engine looks a text up in a table of its own if it is no longer than this.
 const SHORT_TEXT = 10;
 

@@ -8,15 +8,19 @@ import {
   intCoreTag,
   mapTag,
   NOT_RESOLVED,
+  nullCoreTag,
   seqTag,
   type ScalarTagDefinition,
 } from 'js-yaml';
+import { ParseError } from '../http/exceptions.js';
 import { setOwn, type Data } from '../http/records.js';
 import { noteSpelling, Spelt } from '../http/spellings.js';
 
 const neverWritten = (): boolean => false;
 
-function keepSpelling(tag: ScalarTagDefinition<number> | ScalarTagDefinition<boolean>): ScalarTagDefinition<Spelt> {
+function keepSpelling(
+  tag: ScalarTagDefinition<number> | ScalarTagDefinition<boolean> | typeof nullCoreTag,
+): ScalarTagDefinition<Spelt> {
   return defineScalarTag(tag.tagName, {
     implicit: true,
     implicitFirstChars: tag.implicitFirstChars,
@@ -29,8 +33,7 @@ function keepSpelling(tag: ScalarTagDefinition<number> | ScalarTagDefinition<boo
 }
 
 function nameOf(key: unknown): string | undefined {
-  if (key instanceof Spelt) return key.text;
-  return key === null ? 'null' : typeof key === 'string' ? key : undefined;
+  return key instanceof Spelt ? key.text : typeof key === 'string' ? key : undefined;
 }
 
 const list = defineSequenceTag<unknown[]>(seqTag.tagName, {
@@ -47,11 +50,15 @@ const record = defineMappingTag<Data>(mapTag.tagName, {
   has: (data, key) => mapTag.has(data, nameOf(key) ?? key),
   addPair(data, key, item) {
     const name = nameOf(key);
-    if (name === undefined) return "a key can't be a list or a mapping";
+    if (name === undefined) throw new ParseError("YAML parse error - a key can't be a list or a mapping.");
     setOwn(data, name, noteSpelling(data, name, item));
     return '';
   },
 });
 
 /** The core schema, but a key is always text, and the spelling of a number or a boolean is noted. */
-export const SCHEMA = CORE_SCHEMA.withTags(...[boolCoreTag, intCoreTag, floatCoreTag].map(keepSpelling), list, record);
+export const SCHEMA = CORE_SCHEMA.withTags(
+  ...[nullCoreTag, boolCoreTag, intCoreTag, floatCoreTag].map(keepSpelling),
+  list,
+  record,
+);

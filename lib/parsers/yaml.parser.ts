@@ -23,9 +23,11 @@ export class YAMLParser extends BufferedParser {
     const text = decodeDocument(bytes, charsetOf(mediaType), 'YAML parse error - the body').replace(/\r\n?/g, '\n');
     if (!isSurelyLight(text, limits)) new YamlWeigher(text, new Scale(limits)).weigh();
     // A stray `---` starts a document with nothing in it.
-    const [data = {}, second] = load(text, limits).filter((document) => document !== null);
+    const [data = {}, second] = load(text, limits)
+      .map((document) => (document instanceof Spelt ? document.value : document))
+      .filter((document) => document !== null);
     if (second !== undefined) throw new ParseError('YAML parse error - the body has a second document.');
-    return data instanceof Spelt ? data.value : data;
+    return data;
   }
 }
 
@@ -49,5 +51,5 @@ function load(text: string, limits: Limits): unknown[] {
 function withoutInput(reason: string): string {
   if (reason.startsWith('unidentified alias')) return 'unidentified alias (text that starts with * needs quotes)';
   if (reason.startsWith('cannot resolve')) return 'a value does not fit its tag';
-  return /["<]|characters: /.test(reason) ? 'unknown tag (text that starts with ! needs quotes)' : reason;
+  return /["<]|characters: /.test(reason) ? 'unsupported tag (text that starts with ! needs quotes)' : reason;
 }

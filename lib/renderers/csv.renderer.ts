@@ -1,7 +1,8 @@
 import type { FormDescription } from '../forms/description.js';
 import { isPage } from '../http/page.js';
+import { isRecord, setOwn } from '../http/records.js';
 import { CsvTable } from './csv-table.js';
-import { asJson } from './json.renderer.js';
+import { asJson, type Json } from './json.renderer.js';
 import type { Renderer, RendererContext } from './renderer.js';
 
 export interface CSVOptions {
@@ -22,13 +23,35 @@ export class CSVRenderer implements Renderer {
 
   render(data: unknown, context?: RendererContext): string {
     const json = asJson(isPage(data) ? data.results : data);
-    const rows = Array.isArray(json) ? json : [json];
-    const table = new CsvTable();
-    for (const row of rows) table.addRow(row);
-    if (rows.length === 0 && context?.form) for (const name of columnsOf(context.form)) table.addColumn(name);
-    const text = table.toString();
+    let text: string;
+    try {
+      text = toCsv(json, context?.form);
+    } catch (error) {
+      if (!context?.isError) throw error;
+      text = toCsv(withoutBlanks(json), undefined);
+    }
     return text && this.#mark + text;
   }
+}
+
+function toCsv(json: Json, form: FormDescription | undefined): string {
+  const rows = Array.isArray(json) ? json : [json];
+  const table = new CsvTable();
+  for (const row of rows) table.addRow(row);
+  if (rows.length === 0 && form) for (const name of columnsOf(form)) table.addColumn(name);
+  return table.toString();
+}
+
+/** The errors of a long list have a `{}` for each good item, and a column for each would crowd out the bad ones. */
+function withoutBlanks(errors: Json): Json {
+  if (typeof errors !== 'object' || errors === null) return errors;
+  const kept: Record<string, Json> = {};
+  const keep = (item: Json, key: string | number): void => {
+    if (!isRecord(item) || Object.keys(item).length > 0) setOwn(kept, String(key), withoutBlanks(item));
+  };
+  if (Array.isArray(errors)) errors.forEach(keep);
+  else for (const [key, item] of Object.entries(errors)) keep(item, key);
+  return kept;
 }
 
 /** Those of a row whose lists are empty. */

@@ -63,6 +63,13 @@ describe('with a heap of 256 MB', () => {
     expect((await post('echo.xhtml', listOf('"text"', 100_000))).text).toMatch(/Cut after 100,000 characters/);
   });
 
+  test('one bad item among many is still named in CSV', async () => {
+    expect(await post('fields.csv', `{"items":${listOf('{}', 100_000).slice(0, -1)},{"name":[]}]}`)).toMatchObject({
+      status: 400,
+      text: 'items.100000.name.0\r\nNot a valid string.\r\n',
+    });
+  });
+
   test('exponents may stand for only so many digits', async () => {
     const { body } = await post('fields', `{"prices":${listOf('"1e999"', 320_000)}}`);
     expect(Object.values(body.prices)[0]).toEqual([expect.stringContaining('the bodyBytes limit is 2621440')]);
@@ -117,8 +124,8 @@ test('the weight limit follows bodyBytes upwards, and can be set', async () => {
   }
   const parsers = [JSONParser, XMLParser, YAMLParser];
   const serve = async (limits: object) => (await start({ controllers: [Count], options: { parsers, limits } })).call;
-  const many = { type: 'application/json', body: listOf('{}', 400_000) };
-  expect((await (await serve({ bodyBytes: 4_000_000 }))('POST /', many)).body).toBe(400_000);
+  const many = { type: 'application/json', body: listOf('{}', 450_000) };
+  expect((await (await serve({ bodyBytes: 4_000_000 }))('POST /', many)).body).toBe(450_000);
   expect((await (await serve({ bodyBytes: 400 }))('POST /', { ...many, body: listOf('{}', 130) })).body).toBe(130);
 
   const call = await serve({ weight: 100 });

@@ -134,6 +134,14 @@ stops: [&s {zip: 010}]\nextra: *s`;
     expect(await yaml('fields', 'price: 0x10\nversion: 02')).toEqual({ price: '16', version: 2 });
     expect(await yaml('fields', 'title: ~')).toEqual({ title: ['This field may not be null.'] });
     expect(await yaml('echo', 'a: 1.10\nb: [007, true]')).toEqual({ a: 1.1, b: [7, true] });
+    expect(await yaml('echo', '~: ~\nNULL:')).toEqual({ '~': null, NULL: null });
+  });
+
+  test('rows with no numbers are refused rather than merged', async () => {
+    const { call } = await serve();
+    const send = async (form: string) => (await call('POST /fields', { form })).body;
+    expect((await send('stops[][zip]=1&stops[][zip]=2')).detail).toContain('Number the rows');
+    expect(await send('stops[][zip]=1&tags[]=a&tags[]=b')).toMatchObject({ stops: [{ zip: '1' }], tags: ['a', 'b'] });
   });
 
   test.each(['\n', '\r\n', '\n\n'])('a form may end in %j', async (end) => {
