@@ -2,7 +2,7 @@ import { exceeded, type Limits } from '../http/limits.js';
 import { syntaxError } from './parser.js';
 import { Scale } from './scale.js';
 
-const WEIGHTS = { value: 1, collection: 7, newText: 6, newKey: 16, numberedKeys: 24 };
+const WEIGHTS = { value: 1, collection: 8, newText: 6, exponent: 7, newKey: 16, numberedKeys: 24 };
 // The engine looks a text up in a table of its own if it is no longer than this.
 const SHORT_TEXT = 10;
 
@@ -141,12 +141,11 @@ export class JsonScanner {
     }
     let end = text.charCodeAt(start) === ZERO ? start + 1 : this.#afterDigits(start, start);
     if (text.charCodeAt(end) === POINT) end = this.#afterDigits(end + 1, end);
-    if (text.charCodeAt(end) === SMALL_E || text.charCodeAt(end) === CAPITAL_E) {
-      const sign = text.charCodeAt(end + 1);
-      end = this.#afterDigits(sign === PLUS || sign === MINUS ? end + 2 : end + 1, end);
-    }
     this.#offset = end;
-    return WEIGHTS.value;
+    if (text.charCodeAt(end) !== SMALL_E && text.charCodeAt(end) !== CAPITAL_E) return WEIGHTS.value;
+    const sign = text.charCodeAt(end + 1);
+    this.#offset = this.#afterDigits(sign === PLUS || sign === MINUS ? end + 2 : end + 1, end);
+    return WEIGHTS.exponent;
   }
 
   #afterDigits(start: number, ifNone: number): number {

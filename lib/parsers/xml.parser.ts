@@ -1,12 +1,12 @@
 import { SaxesParser } from 'saxes';
 import { DEFAULT_LIMITS, exceeded, type Limits } from '../http/limits.js';
-import { collect } from '../http/records.js';
+import { collect, isRecord } from '../http/records.js';
 import { markSource } from '../http/text-source.js';
 import { charsetOf, decodeDocument } from './decoding.js';
 import { BufferedParser, syntaxError, type ParserContext } from './parser.js';
 import { Scale } from './scale.js';
 
-const WEIGHTS = { element: 7, attribute: 7, newName: 16 };
+const WEIGHTS = { element: 7, attribute: 7, newName: 16, keyOfNewShape: 7 };
 
 interface Element {
   readonly key: string;
@@ -47,9 +47,15 @@ function readDocument(text: string, limits: Limits): unknown {
   const open: Element[] = [];
   const scale = new Scale(limits);
   const names = new Set<string>();
+  const shapes = new Set<string>();
   const weigh = (name: string, weight: number): void => {
     scale.add(names.has(name) ? weight : weight + WEIGHTS.newName);
     names.add(name);
+  };
+  const weighShape = (keys: readonly string[]): void => {
+    const shape = keys.join();
+    if (!shapes.has(shape)) scale.add(keys.length * WEIGHTS.keyOfNewShape);
+    shapes.add(shape);
   };
   let root: unknown;
 
@@ -72,9 +78,11 @@ function readDocument(text: string, limits: Limits): unknown {
   parser.on('closetag', () => {
     const element = open.pop() as Element;
     if (element.children.length > 0 && element.text.trim() !== '') fail('an element mixes text with elements');
+    const value = valueOf(element);
+    if (isRecord(value)) weighShape(Object.keys(value));
     const parent = open.at(-1);
-    if (!parent) return void (root = valueOf(element));
-    parent.children.push([element.key, valueOf(element)]);
+    if (!parent) return void (root = value);
+    parent.children.push([element.key, value]);
     parent.holdsOnlyItems &&= element.isItem;
   });
   parser.write(text.slice(start)).close();

@@ -5,7 +5,7 @@ import { Spelt } from '../http/spellings.js';
 import { charsetOf, decodeDocument } from './decoding.js';
 import { BufferedParser, syntaxError, type ParserContext } from './parser.js';
 import { isSurelyLight, Scale } from './scale.js';
-import { checkExtent } from './yaml-aliases.js';
+import { checkExtent } from './yaml-extent.js';
 import { SCHEMA } from './yaml-schema.js';
 import { YamlWeigher } from './yaml-weight.js';
 
@@ -21,7 +21,6 @@ export class YAMLParser extends BufferedParser {
   /** @internal */
   parseBytes(bytes: Buffer, { mediaType, limits = DEFAULT_LIMITS }: ParserContext): unknown {
     const text = decodeDocument(bytes, charsetOf(mediaType), 'YAML parse error - the body').replace(/\r\n?/g, '\n');
-    if (!isSurelyLight(text, limits)) new YamlWeigher(text, new Scale(limits)).weigh();
     // A stray `---` starts a document with nothing in it.
     const [data = {}, second] = load(text, limits)
       .map((document) => (document instanceof Spelt ? document.value : document))
@@ -32,10 +31,12 @@ export class YAMLParser extends BufferedParser {
 }
 
 function load(text: string, limits: Limits): unknown[] {
+  const scale = new Scale(limits);
+  if (!isSurelyLight(text, limits)) new YamlWeigher(text, scale).weigh();
   try {
     // The library counts the document and a scalar as levels too.
     const events = parseEvents(text, { maxDepth: limits.depth + 3 });
-    checkExtent(events, text, limits);
+    checkExtent(events, text, limits, scale);
     return constructFromEvents(events, { source: text, schema: SCHEMA });
   } catch (error) {
     if (error instanceof ParseError) throw error;

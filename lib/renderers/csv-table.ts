@@ -1,6 +1,6 @@
 import { NotAcceptable } from '../http/exceptions.js';
 import { replaceEvery } from './escaper.js';
-import type { Json } from './json.renderer.js';
+import { topAsJson } from './json.renderer.js';
 
 const FORMULA = /^[\t\r\n]|^\s*[=+\-@＝＋－＠]/;
 const NEGATIVE_NUMBER = /^-\d+(?:\.\d+)?(?:e[+-]?\d+)?$/i;
@@ -41,17 +41,15 @@ export class CsvTable {
     return this.#columns.set(name, this.#columns.size).size - 1;
   }
 
-  addRow(value: Json): void {
-    this.#fill(this.#root, value);
-    const cells = this.#cells;
-    const width = Math.max(cells.length, 1);
+  addRow(value: unknown): void {
+    this.#fill(this.#root, topAsJson(value) ?? null);
+    const width = Math.max(this.#columns.size, 1);
     if (this.#run.width !== width || this.#run.lines.length === LINES_IN_A_RUN) {
       this.#runs.push((this.#run = { width, lines: [] }));
     }
-    this.#run.lines.push(width === 1 ? (cells[0] ?? '') : cells.join(','));
-    for (let column = 0; column < cells.length; column++) cells[column] = undefined;
+    this.#run.lines.push(this.#takeLine());
     // Rows that share no keys would make a table that grows with the square of the data.
-    if (++this.#rows * cells.length - this.#filledCells > MAX_EMPTY_CELLS) {
+    if (++this.#rows * this.#columns.size - this.#filledCells > MAX_EMPTY_CELLS) {
       throw new NotAcceptable(
         `The rows differ too much to be written as CSV: the limit is ${MAX_EMPTY_CELLS} empty cells.`,
       );
@@ -70,17 +68,37 @@ export class CsvTable {
     }, '');
   }
 
-  #fill(path: Path, value: Json): void {
+  /** Empties the cells. A run of empty ones is one piece, since in a wide table most may be. */
+  #takeLine(): string {
+    const cells = this.#cells;
+    const pieces: string[] = [];
+    let next = 0;
+    for (let column = 0; column < cells.length; column++) {
+      const cell = cells[column];
+      if (cell === undefined) continue;
+      cells[column] = undefined;
+      if (cells.length === 1) return cell;
+      if (column > next) pieces.push(','.repeat(column - next - 1));
+      pieces.push(cell);
+      next = column + 1;
+    }
+    if (next < cells.length) pieces.push(','.repeat(cells.length - next - 1));
+    return pieces.join(',');
+  }
+
+  #fill(path: Path, value: unknown): void {
     if (typeof value !== 'object' || value === null) {
-      return this.#put(path, typeof value === 'string' ? toCell(value) : `${value ?? ''}`);
+      return this.#put(path, typeof value === 'string' ? toCell(value) : `${(value ?? '') as string}`);
     }
     const keys = Array.isArray(value) ? undefined : Object.keys(value);
-    const { length } = keys ?? (value as Json[]);
-    if (length === 0 && path !== this.#root) return this.#put(path, '');
+    const { length } = keys ?? (value as unknown[]);
+    const filled = this.#filledCells;
     for (let index = 0; index < length; index++) {
       const key = keys?.[index] ?? index;
-      this.#fill(this.#descend(path, key), (value as Record<string, Json>)[key] as Json);
+      const item = topAsJson((value as Record<string, unknown>)[key]);
+      if (item !== undefined || !keys) this.#fill(this.#descend(path, key), item ?? null);
     }
+    if (this.#filledCells === filled && path !== this.#root) this.#put(path, '');
   }
 
   #descend(path: Path, key: string | number): Path {

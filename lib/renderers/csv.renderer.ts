@@ -2,7 +2,7 @@ import type { FormDescription } from '../forms/description.js';
 import { isPage } from '../http/page.js';
 import { isRecord, setOwn } from '../http/records.js';
 import { CsvTable } from './csv-table.js';
-import { asJson, type Json } from './json.renderer.js';
+import { asJson, topAsJson, type Json } from './json.renderer.js';
 import type { Renderer, RendererContext } from './renderer.js';
 
 export interface CSVOptions {
@@ -22,20 +22,20 @@ export class CSVRenderer implements Renderer {
   }
 
   render(data: unknown, context?: RendererContext): string {
-    const json = asJson(isPage(data) ? data.results : data);
+    const rows = topAsJson(isPage(data) ? data.results : data);
     let text: string;
     try {
-      text = toCsv(json, context?.form);
+      text = toCsv(rows, context?.form);
     } catch (error) {
       if (!context?.isError) throw error;
-      text = toCsv(withoutBlanks(json), undefined);
+      text = toCsv(withoutBlanks(asJson(rows)), undefined);
     }
     return text && this.#mark + text;
   }
 }
 
-function toCsv(json: Json, form: FormDescription | undefined): string {
-  const rows = Array.isArray(json) ? json : [json];
+function toCsv(data: unknown, form: FormDescription | undefined): string {
+  const rows: unknown[] = Array.isArray(data) ? data : [data];
   const table = new CsvTable();
   for (const row of rows) table.addRow(row);
   if (rows.length === 0 && form) for (const name of columnsOf(form)) table.addColumn(name);

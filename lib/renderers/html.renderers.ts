@@ -44,9 +44,9 @@ export class TemplateXHTMLRenderer extends TemplateHTMLRenderer {
 function plainPage(data: unknown, context: RendererContext | undefined): string {
   const status = context?.response?.status ?? 200;
   const title = `${status} ${STATUS_CODES[status] ?? ''}`;
-  const text = toLines(data, MAX_SHOWN_CHARACTERS);
+  const { text, isWhole } = toLines(data, MAX_SHOWN_CHARACTERS);
   const shown = text.slice(0, MAX_SHOWN_CHARACTERS).toWellFormed();
-  const note = shown.length < text.length && html`<p>Cut after ${shown.length.toLocaleString('en')} characters.</p>`;
+  const note = !isWhole && html`<p>Cut after ${shown.length.toLocaleString('en')} characters.</p>`;
   return html`<!DOCTYPE html>
     <html xmlns="http://www.w3.org/1999/xhtml" lang="en">
     <head><meta charset="utf-8" /><title>${title}</title></head>

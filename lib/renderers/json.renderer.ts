@@ -1,4 +1,5 @@
 import { parseHeaderValue } from '../http/media-type.js';
+import { isPlainRecord } from '../http/records.js';
 import type { Renderer, RendererContext } from './renderer.js';
 
 const MAX_INDENT = 8;
@@ -53,4 +54,12 @@ export type Json = string | number | boolean | null | Json[] | { [key: string]: 
 /** The data as a JSON client would see it, so that every format shows the same values and hides the same ones. */
 export function asJson(data: unknown): Json {
   return JSON.parse(toJson(data) || 'null') as Json;
+}
+
+/** `asJson`, but a plain list or object is left for its items to be seen to one by one. Nothing where JSON has none. */
+export function topAsJson(value: unknown): unknown {
+  if (value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value)) return value;
+  const isPlain =
+    (Array.isArray(value) || isPlainRecord(value)) && !('toJSON' in value && typeof value.toJSON === 'function');
+  return isPlain ? value : (asJson({ value }) as { value?: unknown }).value;
 }

@@ -1,6 +1,5 @@
 import { NotAcceptable } from '../http/exceptions.js';
-import { isPlainRecord } from '../http/records.js';
-import { asJson, toJson } from './json.renderer.js';
+import { toJson, topAsJson } from './json.renderer.js';
 import type { Renderer } from './renderer.js';
 import { TextBuilder } from './text-builder.js';
 
@@ -17,16 +16,16 @@ export class PlainTextRenderer implements Renderer {
 
   render(data: unknown): string {
     const room = Math.max(toJson(data).length * MAX_GROWTH, ANY_GROWTH_UP_TO);
-    const text = toLines(data, room);
-    if (text.length <= room) return text;
+    const { text, isWhole } = toLines(data, room);
+    if (isWhole) return text;
     throw new NotAcceptable(
       `The data is too long to be written as text: the limit is ${MAX_GROWTH} times its length as JSON.`,
     );
   }
 }
 
-/** Stops after the line that takes it past `room` characters, and reads no more of the data. */
-export function toLines(data: unknown, room: number): string {
+/** Reads no more of the data once it is past `room` characters, of which each list or object takes one. */
+export function toLines(data: unknown, room: number): { text: string; isWhole: boolean } {
   const text = new TextBuilder();
   let separator = '';
   const writeLine = (label: string, value: unknown): boolean => {
@@ -39,6 +38,7 @@ export function toLines(data: unknown, room: number): string {
   const write = (value: unknown, path: string): boolean => {
     const label = path && `${path}: `;
     if (typeof value !== 'object' || value === null) return writeLine(label, value);
+    if (text.length > --room) return false;
     const writeAt = (key: string | number, item: unknown): boolean =>
       write(item, (path ? `${path}.${key}` : String(key)).slice(-MAX_PATH));
     if (!Array.isArray(value)) {
@@ -53,14 +53,6 @@ export function toLines(data: unknown, room: number): string {
     }
     return true;
   };
-  write(topAsJson(data) ?? null, '');
-  return text.toString();
-}
-
-/** `asJson`, but a plain list or object is left for its items to be seen to one by one. Nothing where JSON has none. */
-function topAsJson(value: unknown): unknown {
-  if (value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value)) return value;
-  const isPlain =
-    (Array.isArray(value) || isPlainRecord(value)) && !('toJSON' in value && typeof value.toJSON === 'function');
-  return isPlain ? value : (asJson({ value }) as { value?: unknown }).value;
+  const isWhole = write(topAsJson(data) ?? null, '');
+  return { text: text.toString(), isWhole };
 }

@@ -60,7 +60,7 @@ describe('with a heap of 256 MB', () => {
     const { status, text: page } = await post('fields.api', `{"items":${listOf('{}', 320_000).slice(0, -1)},1]}`);
     expect(status).toBe(400);
     expect(page).toMatch(/Cut after 100,000 of[^]*too large to POST from the page/);
-    expect((await post('echo.xhtml', listOf('"text"', 100_000))).text).toMatch(/Cut after 100,000 characters/);
+    expect((await post('echo.xhtml', listOf('"text"', 100_000))).text).toMatch(/Cut after [\d,]{6,7} characters/);
   });
 
   test('one bad item among many is still named in CSV', async () => {

@@ -1,9 +1,12 @@
 import { EVENT_ID, type Event } from 'js-yaml';
 import { ParseError } from '../http/exceptions.js';
 import { exceeded, weightLimit, type Limits } from '../http/limits.js';
+import type { Scale } from './scale.js';
 
 // A copy takes no parsing, but is cleaned and written out like any other value. Text weighs its length, if more.
 const WEIGHTS = { scalar: 4, collection: 12 };
+// A huge mapping is a hash table, which is slow to fill and to list.
+const [USUAL_KEYS, EXTRA_FOR_A_KEY] = [100, 6];
 const TIMES_THE_BODY = 100;
 const FLOOR = 1_000_000;
 
@@ -15,10 +18,13 @@ interface Extent {
 
 interface Collection extends Extent {
   tallestItem: number;
+  /** The keys and values of a mapping. */
+  nodes: number;
+  readonly isMapping: boolean;
 }
 
-/** Aliases share their data, so a short text can stand for a huge one. This measures that without unfolding it. */
-export function checkExtent(events: readonly Event[], text: string, limits: Limits): void {
+/** Measures a document before it is built. Aliases share their data, so a short text can stand for a huge one. */
+export function checkExtent(events: readonly Event[], text: string, limits: Limits, scale: Scale): void {
   const allowed = Math.min(Math.max(text.length * TIMES_THE_BODY, FLOOR), weightLimit(limits));
   const anchors = new Map<string, Extent>();
   const open: Collection[] = [];
@@ -28,6 +34,7 @@ export function checkExtent(events: readonly Event[], text: string, limits: Limi
     if (open.length - 1 + height > limits.depth || height === Infinity) throw exceeded('depth', limits);
     const parent = open.at(-1) as Collection;
     parent.weight += weight;
+    if (parent.isMapping && ++parent.nodes > 2 * USUAL_KEYS) scale.add(EXTRA_FOR_A_KEY / 2);
     parent.tallestItem = Math.max(parent.tallestItem, height);
   };
 
@@ -46,7 +53,13 @@ export function checkExtent(events: readonly Event[], text: string, limits: Limi
       closed.height = closed.tallestItem + 1;
       if (open.length > 0) add(closed);
     } else {
-      const collection = { weight: WEIGHTS.collection, height: Infinity, tallestItem: 0 };
+      const collection = {
+        weight: WEIGHTS.collection,
+        height: Infinity,
+        tallestItem: 0,
+        nodes: 0,
+        isMapping: event.type === EVENT_ID.MAPPING,
+      };
       if (name) anchors.set(name, collection);
       open.push(collection);
     }
