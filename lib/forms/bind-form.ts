@@ -71,9 +71,10 @@ export function cleanData(plan: FormPlan, given: unknown, options: BindingOption
 }
 
 /** Gives data the shape that it would have in JSON, where that takes knowing the form. Text is still text. */
-export function prepare(data: unknown, form: FormDescription, { source, limits }: Binding): Eventually<unknown> {
+export function prepare(data: unknown, form: FormDescription, binding: Binding): Eventually<unknown> {
+  const { source } = binding;
   if (source !== 'form' && source !== 'query') return respell(data, form);
-  return after(readJsonParts(data, form, limits), (flat) => unflatten(flat, limits));
+  return after(readJsonParts(data, form, binding), (flat) => unflatten(flat, binding.limits));
 }
 
 function cleanPrepared(plan: FormPlan, data: unknown, binding: Binding, many: boolean | undefined): Outcome {

@@ -2,6 +2,8 @@ import type { Abstract, Type } from '@nestjs/common';
 import { DEFAULT_LIMITS, type Limits } from '../http/limits.js';
 import type { RestRequest } from '../http/request.js';
 import { isTyped, type TextSource } from '../http/text-source.js';
+import { parseJson } from '../parsers/json.parser.js';
+import { Scale } from '../parsers/scale.js';
 import type { OutputContext } from './form.js';
 
 export interface BindingOptions {
@@ -19,8 +21,8 @@ export class Binding implements OutputContext {
   readonly instance: unknown;
   readonly partial: boolean;
   readonly serializer: object | undefined;
-  /** What one payload may still cause: errors, past which cleaning stops, and zeros that exponents stand for. */
-  readonly left: { errors: number; zeros: number };
+  /** What one payload may still cause: errors, past which cleaning stops; zeros that exponents stand for; JSON's weight. */
+  readonly left: { errors: number; zeros: number; weight?: Scale };
   readonly #provide: ((token: unknown) => unknown) | undefined;
 
   constructor(
@@ -39,6 +41,11 @@ export class Binding implements OutputContext {
 
   get limits(): Limits {
     return this.request?.environment.limits ?? DEFAULT_LIMITS;
+  }
+
+  /** For JSON text in a form. All of one form's is weighed together. */
+  parseJson(text: string): unknown {
+    return parseJson(text, this.limits, (this.left.weight ??= new Scale(this.limits)));
   }
 
   /** The binding for one value of the data: a JSON part of a form is not text. */

@@ -1,12 +1,12 @@
 import type { Eventually } from '../http/eventually.js';
 import { ParseError } from '../http/exceptions.js';
 import { segmentsOf } from '../http/key-path.js';
-import { exceeded, type Limits } from '../http/limits.js';
+import { exceeded } from '../http/limits.js';
 import { setOwn, type Data } from '../http/records.js';
 import { jsonPartsOf, markSource, markTyped } from '../http/text-source.js';
 import { Upload } from '../http/upload.js';
 import { decodeDocument } from '../parsers/decoding.js';
-import { parseJson } from '../parsers/json.parser.js';
+import type { Binding } from './binding.js';
 import { isList, type FieldDescription, type FormDescription } from './description.js';
 
 type Part = string | Upload;
@@ -15,13 +15,14 @@ type Part = string | Upload;
  * Reads the JSON parts of a multipart form where their fields take JSON. Only the form can tell, because a browser
  * sends such a part as a file named `blob`, and to a `FileField` it is one.
  */
-export function readJsonParts(data: unknown, form: FormDescription, limits: Limits): Eventually<unknown> {
+export function readJsonParts(data: unknown, form: FormDescription, binding: Binding): Eventually<unknown> {
   const keys = typeof data === 'object' && data !== null ? jsonPartsOf(data) : undefined;
-  return keys ? readAll(data as Data, keys, form, limits) : data;
+  return keys ? readAll(data as Data, keys, form, binding) : data;
 }
 
-async function readAll(data: Data, keys: Iterable<string>, form: FormDescription, limits: Limits): Promise<Data> {
+async function readAll(data: Data, keys: Iterable<string>, form: FormDescription, binding: Binding): Promise<Data> {
   const read = markSource({ ...data }, 'form');
+  const { limits } = binding;
   let bytes = 0;
   for (const key of keys) {
     const field = fieldAt(key, form);
@@ -30,7 +31,7 @@ async function readAll(data: Data, keys: Iterable<string>, form: FormDescription
     for (const part of parts) bytes += typeof part === 'string' ? part.length : part.size;
     if (bytes > limits.bodyBytes) throw exceeded('bodyBytes', limits);
     try {
-      setOwn(read, key, await valueOf(parts, field, limits));
+      setOwn(read, key, await valueOf(parts, field, binding));
     } catch (error) {
       throw error instanceof ParseError ? new ParseError(`In the part "${key}": ${error.message}`) : error;
     }
@@ -38,7 +39,7 @@ async function readAll(data: Data, keys: Iterable<string>, form: FormDescription
   return read;
 }
 
-async function valueOf(parts: readonly Part[], field: FieldDescription, limits: Limits): Promise<unknown> {
+async function valueOf(parts: readonly Part[], field: FieldDescription, binding: Binding): Promise<unknown> {
   const texts = await Promise.all(parts.map(textOf));
   const item = isList(field) ? field.child : field;
   // Such a field reads JSON text by itself, and a list of text may be given some as an item.
@@ -46,7 +47,7 @@ async function valueOf(parts: readonly Part[], field: FieldDescription, limits: 
     item?.format === 'json' || (!item?.form && isList(field) && !texts.every((text) => /^\s*\[/.test(text)));
   if (isText) return texts.length === 1 ? texts[0] : texts;
 
-  const values = texts.map((text) => (text.trim() === '' ? '' : parseJson(text, limits)));
+  const values = texts.map((text) => (text.trim() === '' ? '' : binding.parseJson(text)));
   const [first] = values;
   return markTyped(values.length === 1 && (!isList(field) || !first) ? first : values.flat());
 }

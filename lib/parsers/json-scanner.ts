@@ -28,14 +28,13 @@ export class JsonScanner {
   /** For each open object, a hash of its keys so far. The engine makes a class for every run of keys that is new. */
   readonly #shapes: number[] = [];
   readonly #seen: Uint8Array;
-  readonly #scale: Scale;
 
   constructor(
     private readonly text: string,
     private readonly limits: Limits,
+    private readonly scale = new Scale(limits),
   ) {
     this.#seen = new Uint8Array(text.length + 1);
-    this.#scale = new Scale(limits);
   }
 
   check(): void {
@@ -50,11 +49,11 @@ export class JsonScanner {
   #opensCollection(): boolean {
     const first = this.#peek();
     if (first !== OPEN_LIST && first !== OPEN_OBJECT) {
-      this.#scale.add(first === QUOTE ? this.#readText() : this.#readLiteral(first));
+      this.scale.add(first === QUOTE ? this.#readText() : this.#readLiteral(first));
       return false;
     }
     if (this.#closers.length >= this.limits.depth) throw exceeded('depth', this.limits);
-    this.#scale.add(WEIGHTS.collection);
+    this.scale.add(WEIGHTS.collection);
     this.#offset++;
     const closer = first === OPEN_LIST ? CLOSE_LIST : CLOSE_OBJECT;
     if (this.#take(closer)) return false;
@@ -84,8 +83,8 @@ export class JsonScanner {
     this.#skipString();
     const isNumbered = isDigit(this.text.charCodeAt(start + 1));
     const hash = this.#hash(shape, start);
-    if (isNumbered && (shape & 1) === 0) this.#scale.add(WEIGHTS.numberedKeys);
-    if (this.#isNew(hash)) this.#scale.add(WEIGHTS.newKey);
+    if (isNumbered && (shape & 1) === 0) this.scale.add(WEIGHTS.numberedKeys);
+    if (this.#isNew(hash)) this.scale.add(WEIGHTS.newKey);
     this.#shapes.push((hash & ~1) | (shape & 1) | Number(isNumbered));
     if (!this.#take(COLON)) this.#fail('":"');
   }

@@ -3,7 +3,7 @@ import { isDeeperThan } from '../http/records.js';
 import { charsetOf, decodeDocument } from './decoding.js';
 import { JsonScanner } from './json-scanner.js';
 import { BufferedParser, type ParserContext } from './parser.js';
-import { isSurelyLight } from './scale.js';
+import { isSurelyLight, type Scale } from './scale.js';
 
 /** Parses `application/json` and every `+json` type. */
 export class JSONParser extends BufferedParser {
@@ -15,10 +15,10 @@ export class JSONParser extends BufferedParser {
   }
 }
 
-/** `JSON.parse` can't be stopped once it has begun, so a long text is held to the limits first. */
-export function parseJson(text: string, limits: Limits): unknown {
-  if (!isSurelyLight(text, limits)) {
-    new JsonScanner(text, limits).check();
+/** `JSON.parse` can't be stopped once it has begun, so a long text, or one of many on a `scale`, is weighed first. */
+export function parseJson(text: string, limits: Limits, scale?: Scale): unknown {
+  if (scale || !isSurelyLight(text, limits)) {
+    new JsonScanner(text, limits, scale).check();
     return JSON.parse(text);
   }
   let data: unknown;

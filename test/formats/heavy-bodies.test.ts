@@ -8,6 +8,7 @@ import { ANSWERS, BODY_BYTES, FORMATS } from '../../bench/shapes.js';
 import { start } from '../support/app.js';
 import { startSmallServer, type SmallServer } from '../support/small-server.js';
 
+const FORM = 'application/x-www-form-urlencoded';
 const listOf = (item: string, count: number) => `[${Array<string>(count).fill(item).join()}]`;
 
 describe('with a heap of 256 MB', () => {
@@ -47,7 +48,8 @@ describe('with a heap of 256 MB', () => {
     ['echo', 'text/yaml', () => listOf(':', 1_300_000), /^The data has too many parts: the weight limit is 2621440/],
     ['echo', undefined, () => listOf('{}', 870_000), /weight limit/],
     ['echo', undefined, () => '['.repeat(1_200_000) + ']'.repeat(1_200_000), /depth limit/],
-    ['fields', 'application/x-www-form-urlencoded', () => `json=${listOf('{}', 870_000)}`, /weight limit/],
+    ['fields', FORM, () => `json=${listOf('{}', 870_000)}`, /weight limit/],
+    ['fields', FORM, () => `tallies={"a":${listOf('{}', 860)}}&`.repeat(999), /weight limit/],
     ['fields', undefined, () => `{"items":${listOf('{}', 800_000).slice(0, -1)},1]}`, /weight limit/],
   ])('a body to /%s is refused by a limit, case %#', async (path, type, body, detail) => {
     expect(await post(path, body(), type)).toMatchObject({

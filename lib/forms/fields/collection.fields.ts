@@ -1,6 +1,5 @@
 import { Overweight } from '../../http/limits.js';
 import { isDeeperThan, isPlainRecord, mapValues, toRecord, type Data } from '../../http/records.js';
-import { parseJson } from '../../parsers/json.parser.js';
 import type { Binding } from '../binding.js';
 import type { OutputContext } from '../form.js';
 import { createField, failWith, typeNameOf, type Fail, type Field, type FieldOptions } from '../field.js';
@@ -103,9 +102,9 @@ export function JSONField(options: FieldOptions = {}): Field {
 }
 
 /** Nothing for text that is no JSON, or is nested too deeply. */
-export function readJson(text: string, { limits }: Binding): unknown {
+export function readJson(text: string, binding: Binding): unknown {
   try {
-    return parseJson(text, limits);
+    return binding.parseJson(text);
   } catch (error) {
     if (error instanceof Overweight) throw error;
     return undefined;
