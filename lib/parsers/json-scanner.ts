@@ -2,7 +2,7 @@ import { exceeded, type Limits } from '../http/limits.js';
 import { syntaxError } from './parser.js';
 import { Scale } from './scale.js';
 
-const WEIGHTS = { value: 1, collection: 8, newText: 6, exponent: 7, newKey: 16, numberedKeys: 24 };
+const WEIGHTS = { value: 1, collection: 8, newText: 6, exponent: 7, newKey: 21, newNumberedKey: 16, numberedKeys: 24 };
 // The engine looks a text up in a table of its own if it is no longer than this.
 const SHORT_TEXT = 10;
 
@@ -84,7 +84,7 @@ export class JsonScanner {
     const isNumbered = isDigit(this.text.charCodeAt(start + 1));
     const hash = this.#hash(shape, start);
     if (isNumbered && (shape & 1) === 0) this.scale.add(WEIGHTS.numberedKeys);
-    if (this.#isNew(hash)) this.scale.add(WEIGHTS.newKey);
+    if (this.#isNew(hash)) this.scale.add(isNumbered ? WEIGHTS.newNumberedKey : WEIGHTS.newKey);
     this.#shapes.push((hash & ~1) | (shape & 1) | Number(isNumbered));
     if (!this.#take(COLON)) this.#fail('":"');
   }
