@@ -16,7 +16,7 @@ export interface Submission {
   readonly typed?: unknown;
   /** As JSON would carry them. */
   readonly values?: unknown;
-  /** To be shown again. The other parts are then absent. */
+  /** It is too large to be shown again, and the other parts are absent. */
   readonly isTooLarge?: boolean;
   /** None of it can be told from a secret. */
   readonly isWithheld?: boolean;

@@ -173,7 +173,7 @@ function createCleaner<T>(options: FieldOptions<T>, kind: FieldKind, field: Fiel
     return allowNull ? null : required ? input : undefined;
   };
   return (given, outer) => {
-    const binding = outer.source === undefined ? outer : outer.over(given);
+    const binding = outer.over(given);
     const input = binding.source === undefined ? given : fromText(given, binding.source, binding);
     if (input === undefined) return whenAbsent(binding);
     if (input === null) return allowNull ? null : fail('null');

@@ -12,7 +12,7 @@ export interface Limits {
   readonly formFields: number;
   /** Levels of nesting in a body. */
   readonly depth: number;
-  /** What the values of a JSON, XML or YAML body may weigh. By default `bodyBytes`, and never less than its default. */
+  /** What a body's values may cost to build. By default `bodyBytes` or, if that is lowered, its default. */
   readonly weight?: number;
   /** Validation errors that are reported; cleaning stops there. */
   readonly errors: number;
@@ -33,7 +33,7 @@ export function weightLimit({ weight, bodyBytes }: Pick<Limits, 'weight' | 'body
   return weight ?? Math.max(bodyBytes, DEFAULT_LIMITS.bodyBytes);
 }
 
-/** The data is well formed, as far as it was read. */
+/** Has a class of its own, so that a field can tell it from text that is merely no JSON. */
 export class Overweight extends ParseError {}
 
 const REFUSALS = {
