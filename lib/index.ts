@@ -42,7 +42,7 @@ export { DefaultNegotiator, type Negotiator } from './negotiation/negotiator.js'
 export { FormParser } from './parsers/form.parser.js';
 export { JSONParser } from './parsers/json.parser.js';
 export { MultiPartParser } from './parsers/multipart.parser.js';
-export type { Parser, ParserContext } from './parsers/parser.js';
+export type { Parser, ParserContext } from './http/parser.js';
 export { XMLParser } from './parsers/xml.parser.js';
 export { YAMLParser } from './parsers/yaml.parser.js';
 export { CSVRenderer } from './renderers/csv.renderer.js';
@@ -50,7 +50,7 @@ export { StaticHTMLRenderer, TemplateHTMLRenderer, TemplateXHTMLRenderer } from 
 export { JSONRenderer } from './renderers/json.renderer.js';
 export { JSONPRenderer } from './renderers/jsonp.renderer.js';
 export { PlainTextRenderer } from './renderers/plain-text.renderer.js';
-export type { Renderer, RendererContext } from './renderers/renderer.js';
+export type { Renderer, RendererContext } from './http/renderer.js';
 export { XMLRenderer } from './renderers/xml.renderer.js';
 export { YAMLRenderer } from './renderers/yaml.renderer.js';
 
@@ -74,11 +74,12 @@ export {
   URLField,
   UUIDField,
 } from './forms/fields/text.fields.js';
-export type { Form, FormContext } from './forms/form.js';
+export type { Form } from './http/form.js';
+export type { FormContext } from './forms/context.js';
 export type { BoundSerializer } from './serializers/bound-serializer.js';
 export { Serializer, type BaseSerializer } from './serializers/serializer.js';
 
-export type { Authenticator } from './authentication/authenticator.js';
+export type { Authenticator } from './http/authenticator.js';
 export { BasicAuthentication } from './authentication/basic.authentication.js';
 export { SessionAuthentication, signIn, signOut } from './authentication/session.authentication.js';
 export { TokenAuthentication } from './authentication/token.authentication.js';

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
+import type { Authenticator, FoundUser, Identity } from '../http/authenticator.js';
 import { AuthenticationFailed } from '../http/exceptions.js';
 import type { RestRequest } from '../http/request.js';
-import type { Authenticator, FoundUser, Identity } from './authenticator.js';
 import { readCredentials } from './credentials.js';
 
 /** HTTP Basic. A subclass looks the user up. */

@@ -1,7 +1,7 @@
 import { promisify } from 'node:util';
+import type { Authenticator, FoundUser, Identity } from '../http/authenticator.js';
 import type { RestRequest } from '../http/request.js';
 import { idOf, type RestUser } from '../http/user.js';
-import type { Authenticator, FoundUser, Identity } from './authenticator.js';
 import { isSafeMethod } from './same-site.js';
 
 export const USER_ID = 'userId';

@@ -1,7 +1,7 @@
+import type { Authenticator, FoundUser, Identity } from '../http/authenticator.js';
 import { after } from '../http/eventually.js';
 import { AuthenticationFailed } from '../http/exceptions.js';
 import type { RestRequest } from '../http/request.js';
-import type { Authenticator, FoundUser, Identity } from './authenticator.js';
 import { readCredentials } from './credentials.js';
 
 /** `Authorization: Token <token>`. A subclass looks the user up, and may set `keyword` to `Bearer`. */

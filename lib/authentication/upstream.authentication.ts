@@ -1,5 +1,5 @@
+import type { Authenticator, Identity } from '../http/authenticator.js';
 import type { RestRequest } from '../http/request.js';
-import type { Authenticator, Identity } from './authenticator.js';
 
 /** Accepts the `req.user` that the app's own middleware or guard has set, such as Passport's. */
 export class UpstreamAuthentication implements Authenticator {

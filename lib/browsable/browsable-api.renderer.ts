@@ -1,5 +1,5 @@
+import type { Renderer, RendererContext } from '../http/renderer.js';
 import { html, type Html } from '../renderers/html.js';
-import type { Renderer, RendererContext } from '../renderers/renderer.js';
 import { allowedEndpoints } from '../views/options.js';
 import { ViewRequest } from '../views/view-request.js';
 import type { Answer } from './answer.js';

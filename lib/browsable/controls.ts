@@ -1,4 +1,5 @@
-import { labelOf, type FieldDescription, type FormDescription } from '../forms/description.js';
+import { labelOf } from '../forms/description.js';
+import type { FieldDescription, FormDescription } from '../http/form.js';
 import { getOwn, isRecord, type Data } from '../http/records.js';
 import { isMessageList, NON_FIELD_ERRORS } from '../http/validation-error.js';
 import { html, type Fragment, type Html } from '../renderers/html.js';

@@ -1,8 +1,8 @@
 import { STATUS_CODES } from 'node:http';
 import { splitUrl } from '../http/native.js';
+import type { Renderer, RendererContext } from '../http/renderer.js';
 import { html, MAX_SHOWN_CHARACTERS, type Fragment, type Html } from '../renderers/html.js';
 import { JSONRenderer, toJson } from '../renderers/json.renderer.js';
-import type { Renderer, RendererContext } from '../renderers/renderer.js';
 import type { ViewRequest } from '../views/view-request.js';
 import { curlCommand } from './curl.js';
 import { highlightJson } from './highlight.js';

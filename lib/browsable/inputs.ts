@@ -1,6 +1,7 @@
-import { asWritten, isList, type Choice, type FieldDescription, type FieldType } from '../forms/description.js';
+import { asWritten, isList } from '../forms/description.js';
 import { readBoolean } from '../forms/fields/boolean.field.js';
 import { readDateTime } from '../forms/fields/date.fields.js';
+import type { Choice, FieldDescription, FieldType } from '../http/form.js';
 import { attributes, html, type Fragment, type Html } from '../renderers/html.js';
 import { toJson } from '../renderers/json.renderer.js';
 import { isSecret } from './submission.js';

@@ -1,6 +1,6 @@
 import { unflatten } from '../forms/bind-form.js';
-import type { FormDescription } from '../forms/description.js';
 import { ParseError } from '../http/exceptions.js';
+import type { FormDescription } from '../http/form.js';
 import { splitUrl } from '../http/native.js';
 import type { RestRequest } from '../http/request.js';
 import { html, type Fragment } from '../renderers/html.js';

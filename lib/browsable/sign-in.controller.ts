@@ -1,6 +1,6 @@
-import type { FoundUser } from '../authentication/authenticator.js';
 import { signIn, signOut } from '../authentication/session.authentication.js';
 import { CharField } from '../forms/fields/text.fields.js';
+import type { FoundUser } from '../http/authenticator.js';
 import { isRecord } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { RestResponse } from '../http/response.js';

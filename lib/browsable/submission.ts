@@ -1,8 +1,9 @@
 import { HttpException } from '@nestjs/common';
 import { prepare, unflatten } from '../forms/bind-form.js';
 import { Binding } from '../forms/binding.js';
-import { isList, pick, reachableForms, type FieldDescription, type FormDescription } from '../forms/description.js';
+import { isList, pick, reachableForms } from '../forms/description.js';
 import { typeTextDeeply } from '../forms/typed-text.js';
+import type { FieldDescription, FormDescription } from '../http/form.js';
 import { isRecord } from '../http/records.js';
 import { sourceOf } from '../http/text-source.js';
 import { hasBody } from '../parsers/body-stream.js';

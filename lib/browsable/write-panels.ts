@@ -1,4 +1,5 @@
-import { asWritten, reachableForms, type FieldDescription, type FormDescription } from '../forms/description.js';
+import { asWritten, reachableForms } from '../forms/description.js';
+import type { FieldDescription, FormDescription } from '../http/form.js';
 import { isPage } from '../http/page.js';
 import { countValues, isRecord, type Data } from '../http/records.js';
 import { withQuery } from '../http/urls.js';

@@ -1,4 +1,5 @@
 import { after, type Eventually } from '../http/eventually.js';
+import type { Form, FormDescription } from '../http/form.js';
 import type { Limits } from '../http/limits.js';
 import { collect, isRecord } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
@@ -6,11 +7,10 @@ import { sourceOf } from '../http/text-source.js';
 import type { Errors, FieldErrors } from '../http/validation-error.js';
 import { Binding, type BindingOptions } from './binding.js';
 import { cleanList, cleanObject } from './clean.js';
-import type { FormDescription } from './description.js';
 import { failWith } from './field.js';
 import { checkList, LIST_MESSAGES } from './fields/collection.fields.js';
 import { nestKeys } from './form-keys.js';
-import type { Form, FormPlan } from './form.js';
+import type { FormPlan } from './form.js';
 import { readJsonParts } from './json-parts.js';
 import { Refusal, type Outcome } from './outcome.js';
 import { planOf } from './plan.js';

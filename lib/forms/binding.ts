@@ -4,7 +4,7 @@ import type { RestRequest } from '../http/request.js';
 import { isTyped, type TextSource } from '../http/text-source.js';
 import { parseJson } from '../parsers/json.parser.js';
 import { Scale } from '../parsers/scale.js';
-import type { OutputContext } from './form.js';
+import type { OutputContext } from './context.js';
 
 export interface BindingOptions {
   readonly request?: RestRequest;

@@ -1,11 +1,12 @@
+import type { FieldDescription, FormClass } from '../http/form.js';
 import type { Data } from '../http/records.js';
 import type { Binding } from './binding.js';
-import type { FieldDescription } from './description.js';
+import type { OutputContext } from './context.js';
 import { DtoProperty, type NestedForms } from './dto/dto-property.js';
 import { rulesOf, type PropertyRules } from './dto/rules.js';
 import { transformationOf } from './dto/transformation.js';
 import { declaredFields, type FieldSpec } from './field.js';
-import type { FormClass, FormPlan, OutputContext } from './form.js';
+import type { FormPlan } from './form.js';
 import { findHooks, type Hooks } from './hooks.js';
 import { andThen, type Outcome } from './outcome.js';
 import { planOutput } from './output.js';

@@ -1,6 +1,6 @@
-import type { FieldType } from './description.js';
+import type { FieldType } from '../http/form.js';
+import type { FormContext } from './context.js';
 import { createField, type Field, type FieldOptions } from './field.js';
-import type { FormContext } from './form.js';
 import { attempt } from './outcome.js';
 
 /** A kind of field of the app's own. */

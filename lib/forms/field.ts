@@ -1,8 +1,8 @@
 import { getMetadataStorage } from 'class-validator';
+import type { FieldDescription, Widget } from '../http/form.js';
 import type { TextSource } from '../http/text-source.js';
 import type { Binding } from './binding.js';
-import type { FieldDescription, Widget } from './description.js';
-import type { FormContext, OutputContext } from './form.js';
+import type { FormContext, OutputContext } from './context.js';
 import { andThen, attempt, inOrder, Refusal, type Outcome } from './outcome.js';
 
 /** The options that every field takes. */

@@ -1,5 +1,6 @@
 import type { Eventually } from '../http/eventually.js';
 import { ParseError } from '../http/exceptions.js';
+import type { FieldDescription, FormDescription } from '../http/form.js';
 import { segmentsOf } from '../http/key-path.js';
 import { exceeded } from '../http/limits.js';
 import { setOwn, type Data } from '../http/records.js';
@@ -7,7 +8,7 @@ import { jsonPartsOf, markSource, markTyped } from '../http/text-source.js';
 import { Upload } from '../http/upload.js';
 import { decodeDocument } from '../parsers/decoding.js';
 import type { Binding } from './binding.js';
-import { isList, type FieldDescription, type FormDescription } from './description.js';
+import { isList } from './description.js';
 
 type Part = string | Upload;
 

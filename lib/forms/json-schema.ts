@@ -1,6 +1,5 @@
-import type { FieldDescription, FieldType, FormDescription } from './description.js';
+import type { FieldDescription, FieldType, FormDescription, StandardSchema } from '../http/form.js';
 import { toChoices } from './fields/choice.fields.js';
-import type { StandardSchema } from './form.js';
 
 interface JsonSchema {
   readonly $ref?: string;

@@ -1,17 +1,11 @@
+import type { FormClass } from '../http/form.js';
 import type { Data } from '../http/records.js';
+import type { OutputContext } from './context.js';
 import { pick } from './description.js';
 import type { DtoProperty } from './dto/dto-property.js';
 import type { FieldSpec } from './field.js';
-import type { FormClass, FormPlan, OutputContext } from './form.js';
-import { unrollOutputs } from './unroll.js';
-
-/** One key of a form's output. */
-export interface Output {
-  readonly name: string;
-  /** Absent where the value is simply the property of that name. */
-  readonly read: ((object: object, context: OutputContext) => unknown) | undefined;
-  readonly represent: FieldSpec['represent'];
-}
+import type { FormPlan } from './form.js';
+import { unrollOutputs, type Output } from './unroll.js';
 
 function outputOf(form: object, name: string, field: FieldSpec): Output {
   const { source, default: fallback } = field.description;

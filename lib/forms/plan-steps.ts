@@ -1,7 +1,7 @@
+import type { FormClass } from '../http/form.js';
 import type { DtoProperty } from './dto/dto-property.js';
 import { checkRules, type PropertyRules } from './dto/rules.js';
 import type { FieldSpec } from './field.js';
-import type { FormClass } from './form.js';
 import type { Hooks } from './hooks.js';
 import { Refusal } from './outcome.js';
 import type { Step } from './steps.js';

@@ -1,7 +1,8 @@
+import type { Form, FormClass } from '../http/form.js';
 import { ClassPlan } from './class-plan.js';
 import { rulesOf } from './dto/rules.js';
 import { declaredFields } from './field.js';
-import { isStandardSchema, type Form, type FormClass, type FormPlan } from './form.js';
+import { isStandardSchema, type FormPlan } from './form.js';
 import { SchemaPlan } from './schema-plan.js';
 
 /** The form's plan, made the first time that it is asked for. */

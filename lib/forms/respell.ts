@@ -1,6 +1,6 @@
+import type { FieldDescription, FieldType, FormDescription } from '../http/form.js';
 import { mapValues, type Data } from '../http/records.js';
 import { hasSpellings, spellingOf } from '../http/spellings.js';
-import type { FieldDescription, FieldType, FormDescription } from './description.js';
 import { NUMBER_TEXT } from './fields/number.fields.js';
 
 const TEXT_TYPES = new Set<FieldType>(['string', 'email', 'url', 'slug', 'regex']);

@@ -1,9 +1,10 @@
 import { orElse } from '../http/eventually.js';
+import type { FieldDescription, StandardSchema } from '../http/form.js';
 import { getOwn, isRecord, setOwn, type Data } from '../http/records.js';
 import { NON_FIELD_ERRORS, type Errors } from '../http/validation-error.js';
 import type { Binding } from './binding.js';
-import { pick, type FieldDescription } from './description.js';
-import { isStandardSchema, type FormPlan, type StandardSchema } from './form.js';
+import { pick } from './description.js';
+import { isStandardSchema, type FormPlan } from './form.js';
 import { describeSchema } from './json-schema.js';
 import { andThen, attempt, Refusal, type Outcome } from './outcome.js';
 import { isLong, stretchesOf } from './stretches.js';

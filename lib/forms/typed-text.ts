@@ -1,7 +1,8 @@
+import type { FieldDescription, FormDescription } from '../http/form.js';
 import { getOwn, isPlainRecord, mapValues, setOwn, toRecord, type Data } from '../http/records.js';
 import { isTyped } from '../http/text-source.js';
 import type { Binding } from './binding.js';
-import { isList, type FieldDescription, type FormDescription } from './description.js';
+import { isList } from './description.js';
 import { readBoolean } from './fields/boolean.field.js';
 import { readJson } from './fields/collection.fields.js';
 import { readDateTime } from './fields/date.fields.js';

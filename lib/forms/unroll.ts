@@ -5,10 +5,18 @@
  */
 import type { Data } from '../http/records.js';
 import type { Binding } from './binding.js';
-import type { OutputContext } from './form.js';
+import type { OutputContext } from './context.js';
+import type { FieldSpec } from './field.js';
 import { Refusal, type Outcome } from './outcome.js';
-import type { Output } from './output.js';
 import type { Step } from './steps.js';
+
+/** One key of a form's output. */
+export interface Output {
+  readonly name: string;
+  /** Absent where the value is simply the property of that name. */
+  readonly read: ((object: object, context: OutputContext) => unknown) | undefined;
+  readonly represent: FieldSpec['represent'];
+}
 
 function compile<T>(scope: Record<string, unknown>, source: string): T | undefined {
   try {

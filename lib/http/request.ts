@@ -1,12 +1,11 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Readable } from 'node:stream';
-import type { Authenticator } from '../authentication/authenticator.js';
-import type { FormDescription } from '../forms/description.js';
-import type { Form } from '../forms/form.js';
-import type { Parser } from '../parsers/parser.js';
-import type { Renderer } from '../renderers/renderer.js';
+import type { Authenticator } from './authenticator.js';
+import type { Form, FormDescription } from './form.js';
 import type { Limits } from './limits.js';
 import type { NativeRequest } from './native.js';
+import type { Parser } from './parser.js';
+import type { Renderer } from './renderer.js';
 import type { Upload } from './upload.js';
 import { originOf } from './urls.js';
 import type { AnonymousUser, RestUser, UserReader } from './user.js';

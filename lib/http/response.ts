@@ -1,5 +1,5 @@
-import type { Content, Renderer, RendererContext } from '../renderers/renderer.js';
 import { after, type Eventually } from './eventually.js';
+import type { Content, Renderer, RendererContext } from './renderer.js';
 
 export interface RestResponseOptions {
   /** Without it, the view's own default holds. */

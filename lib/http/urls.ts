@@ -1,8 +1,12 @@
-import { splitUrl } from './native.js';
-import type { RestRequest } from './request.js';
+import { splitUrl, type NativeRequest } from './native.js';
+
+interface Addressed {
+  readonly native: NativeRequest;
+}
 
 /** The host as the client named it: a trusted proxy's `X-Forwarded-Host`, else `Host`. */
-export function hostOf({ native, headers }: RestRequest): string {
+export function hostOf({ native }: Addressed): string {
+  const { headers } = native;
   const forwarded = String(headers['x-forwarded-host'] ?? '')
     .split(',')[0]
     ?.trim();
@@ -11,7 +15,7 @@ export function hostOf({ native, headers }: RestRequest): string {
   return (isProxied && forwarded) || headers.host || 'localhost';
 }
 
-export function originOf(request: RestRequest): string {
+export function originOf(request: Addressed): string {
   return `${request.native.protocol ?? 'http'}://${hostOf(request)}`;
 }
 

@@ -1,8 +1,8 @@
 import { NotAcceptable, NotFound } from '../http/exceptions.js';
 import { matchesMediaType, parseHeaderValue } from '../http/media-type.js';
+import type { Parser } from '../http/parser.js';
+import type { Renderer } from '../http/renderer.js';
 import type { RestRequest } from '../http/request.js';
-import type { Parser } from '../parsers/parser.js';
-import type { Renderer } from '../renderers/renderer.js';
 import { parseAccept, preferenceFor, type MediaRange } from './accept.js';
 
 export interface Negotiated {

@@ -1,9 +1,10 @@
 import { DEFAULT_LIMITS, exceeded, type Limits } from '../http/limits.js';
+import type { ParserContext } from '../http/parser.js';
 import { collect, type Data } from '../http/records.js';
 import { markSource } from '../http/text-source.js';
+import { BufferedParser } from './buffered.parser.js';
 import { charsetOf, decodeDocument, decodeText, findByteOrderMark } from './decoding.js';
 import { FormScale } from './form-scale.js';
-import { BufferedParser, type ParserContext } from './parser.js';
 
 export const FORM_MEDIA_TYPE = 'application/x-www-form-urlencoded';
 

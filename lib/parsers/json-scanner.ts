@@ -1,6 +1,6 @@
 import { exceeded, type Limits } from '../http/limits.js';
-import { syntaxError } from './parser.js';
 import { Scale } from './scale.js';
+import { syntaxError } from './syntax-error.js';
 
 const WEIGHTS = { value: 1, collection: 8, newText: 6, exponent: 7, newKey: 21, newNumberedKey: 16, numberedKeys: 24 };
 // The engine looks a text up in a table of its own if it is no longer than this.

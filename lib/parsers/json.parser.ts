@@ -1,8 +1,9 @@
 import { DEFAULT_LIMITS, exceeded, type Limits } from '../http/limits.js';
+import type { ParserContext } from '../http/parser.js';
 import { isDeeperThan } from '../http/records.js';
+import { BufferedParser } from './buffered.parser.js';
 import { charsetOf, decodeDocument } from './decoding.js';
 import { JsonScanner } from './json-scanner.js';
-import { BufferedParser, type ParserContext } from './parser.js';
 import { isSurelyLight, type Scale } from './scale.js';
 
 /** Parses `application/json` and every `+json` type. */

@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
 import { DEFAULT_LIMITS, exceeded, type Limits } from '../http/limits.js';
 import { isJsonType, parseHeaderValue } from '../http/media-type.js';
+import type { Parser, ParserContext } from '../http/parser.js';
 import { collect, type Data } from '../http/records.js';
 import { markJsonParts, markSource } from '../http/text-source.js';
 import { Upload } from '../http/upload.js';
@@ -9,7 +10,6 @@ import { charsetOf, decodeText } from './decoding.js';
 import { FormScale } from './form-scale.js';
 import { baseName, decodeLabel, readDisposition, transferDecoderOf, type Label } from './multipart-part.js';
 import { malformed, MultipartReader, type Part } from './multipart-reader.js';
-import type { Parser, ParserContext } from './parser.js';
 import { Spool, type Held } from './spool.js';
 
 export const MULTIPART_MEDIA_TYPE = 'multipart/form-data';

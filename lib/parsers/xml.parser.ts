@@ -1,10 +1,12 @@
 import { SaxesParser } from 'saxes';
 import { DEFAULT_LIMITS, exceeded, type Limits } from '../http/limits.js';
+import type { ParserContext } from '../http/parser.js';
 import { collect, isRecord } from '../http/records.js';
 import { markSource } from '../http/text-source.js';
+import { BufferedParser } from './buffered.parser.js';
 import { charsetOf, decodeDocument } from './decoding.js';
-import { BufferedParser, syntaxError, type ParserContext } from './parser.js';
 import { Scale } from './scale.js';
+import { syntaxError } from './syntax-error.js';
 
 const WEIGHTS = { element: 7, attribute: 7, newName: 16, keyOfNewShape: 7 };
 

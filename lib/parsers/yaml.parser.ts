@@ -1,10 +1,12 @@
 import { constructFromEvents, parseEvents, YAMLException } from 'js-yaml';
 import { ParseError } from '../http/exceptions.js';
 import { DEFAULT_LIMITS, exceeded, type Limits } from '../http/limits.js';
+import type { ParserContext } from '../http/parser.js';
 import { Spelt } from '../http/spellings.js';
+import { BufferedParser } from './buffered.parser.js';
 import { charsetOf, decodeDocument } from './decoding.js';
-import { BufferedParser, syntaxError, type ParserContext } from './parser.js';
 import { isSurelyLight, Scale } from './scale.js';
+import { syntaxError } from './syntax-error.js';
 import { checkExtent } from './yaml-extent.js';
 import { SCHEMA } from './yaml-schema.js';
 import { YamlWeigher } from './yaml-weight.js';

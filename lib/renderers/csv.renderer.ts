@@ -1,9 +1,9 @@
-import type { FormDescription } from '../forms/description.js';
+import type { FormDescription } from '../http/form.js';
 import { isPage } from '../http/page.js';
 import { isRecord, setOwn } from '../http/records.js';
+import type { Renderer, RendererContext } from '../http/renderer.js';
 import { CsvTable } from './csv-table.js';
 import { asJson, topAsJson, type Json } from './json.renderer.js';
-import type { Renderer, RendererContext } from './renderer.js';
 
 export interface CSVOptions {
   /** Starts with a byte-order mark, without which Excel doesn't read the file as UTF-8. False by default. */

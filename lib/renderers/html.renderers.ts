@@ -1,8 +1,8 @@
 import { STATUS_CODES } from 'node:http';
 import { isRecord } from '../http/records.js';
+import type { Renderer, RendererContext } from '../http/renderer.js';
 import { html, MAX_SHOWN_CHARACTERS } from './html.js';
 import { toLines } from './plain-text.renderer.js';
-import type { Renderer, RendererContext } from './renderer.js';
 
 /** Sends the handler's string as a page, unescaped. Errors and other data get a plain, escaped page. */
 export class StaticHTMLRenderer implements Renderer {

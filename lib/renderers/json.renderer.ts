@@ -1,6 +1,6 @@
 import { parseHeaderValue } from '../http/media-type.js';
 import { isPlainRecord } from '../http/records.js';
-import type { Renderer, RendererContext } from './renderer.js';
+import type { Renderer, RendererContext } from '../http/renderer.js';
 
 const MAX_INDENT = 8;
 // Indenting multiplies the size by the depth, which a client may have chosen.

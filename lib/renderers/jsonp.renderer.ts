@@ -1,9 +1,9 @@
 import { ParseError } from '../http/exceptions.js';
 import { queryOf } from '../http/native.js';
+import type { Renderer, RendererContext } from '../http/renderer.js';
 import type { RestRequest } from '../http/request.js';
 import { unicodeEscaper } from './escaper.js';
 import { toJson } from './json.renderer.js';
-import type { Renderer, RendererContext } from './renderer.js';
 
 const CALLBACK = /^(?=.{1,128}$)[A-Za-z_$][\w$]*(?:\.[A-Za-z_$][\w$]*)*$/;
 

@@ -1,6 +1,6 @@
 import { NotAcceptable } from '../http/exceptions.js';
+import type { Renderer } from '../http/renderer.js';
 import { toJson, topAsJson } from './json.renderer.js';
-import type { Renderer } from './renderer.js';
 import { TextBuilder } from './text-builder.js';
 
 // A path is repeated on every line below it.

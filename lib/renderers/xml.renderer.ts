@@ -1,6 +1,6 @@
+import type { Renderer } from '../http/renderer.js';
 import { escaper } from './escaper.js';
 import { asJson, type Json } from './json.renderer.js';
-import type { Renderer } from './renderer.js';
 import { TextBuilder } from './text-builder.js';
 
 const NIL = 'xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:nil="true"';

@@ -1,5 +1,5 @@
+import type { Renderer } from '../http/renderer.js';
 import { asJson, type Json } from './json.renderer.js';
-import type { Renderer } from './renderer.js';
 import { TextBuilder } from './text-builder.js';
 import { toBlock, toScalar } from './yaml-scalars.js';
 

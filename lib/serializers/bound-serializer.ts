@@ -1,7 +1,7 @@
+import { Refusal } from '../forms/outcome.js';
+import type { FormDescription } from '../http/form.js';
 import { isRecord, type Data } from '../http/records.js';
 import type { Errors, FieldErrors } from '../http/validation-error.js';
-import type { FormDescription } from '../forms/description.js';
-import { Refusal } from '../forms/outcome.js';
 
 interface Saveable<Saved, Output> {
   /** The saved object, serialized. Before `save`, the instance with the cleaned data over it. */

@@ -1,8 +1,10 @@
 import { Inject, Optional } from '@nestjs/common';
 import { cleanData, type BindOptions } from '../forms/bind-form.js';
 import { Binding } from '../forms/binding.js';
-import type { Form, FormContext, FormPlan } from '../forms/form.js';
+import type { FormContext } from '../forms/context.js';
+import type { FormPlan } from '../forms/form.js';
 import { planOf } from '../forms/plan.js';
+import type { Form } from '../http/form.js';
 import { isPage } from '../http/page.js';
 import type { Data } from '../http/records.js';
 import { RestRequest } from '../http/request.js';

@@ -1,4 +1,4 @@
-import type { FieldDescription, FieldType, FormDescription } from '../forms/description.js';
+import type { FieldDescription, FieldType, FormDescription } from '../http/form.js';
 
 export type Schema = Record<string, unknown>;
 

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import type { INestApplicationContext } from '@nestjs/common';
-import type { Authenticator, Identity } from '../authentication/authenticator.js';
+import type { Authenticator, Identity } from '../http/authenticator.js';
 import type { RestRequest } from '../http/request.js';
 import type { RestUser } from '../http/user.js';
 import { ViewRegistry } from '../views/view-registry.js';

@@ -2,7 +2,7 @@ import type { EntityMetadata } from 'typeorm';
 import { ClassPlan } from '../forms/class-plan.js';
 import { rulesOf } from '../forms/dto/rules.js';
 import { createField, declaredFields, type FieldSpec } from '../forms/field.js';
-import type { FormClass } from '../forms/form.js';
+import type { FormClass } from '../http/form.js';
 import type { Data } from '../http/records.js';
 import { columnField } from './column-fields.js';
 import { Constraints } from './constraints.js';

@@ -1,7 +1,8 @@
 import { Inject, type Type } from '@nestjs/common';
 import { getDataSourceToken } from '@nestjs/typeorm';
 import type { DataSource, EntityManager, ObjectLiteral, Repository } from 'typeorm';
-import type { FormContext, FormPlan } from '../forms/form.js';
+import type { FormContext } from '../forms/context.js';
+import type { FormPlan } from '../forms/form.js';
 import { Refusal } from '../forms/outcome.js';
 import type { Data } from '../http/records.js';
 import type { Errors } from '../http/validation-error.js';

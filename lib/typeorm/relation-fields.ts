@@ -1,11 +1,11 @@
 import type { EntityMetadata } from 'typeorm';
 import type { Binding } from '../forms/binding.js';
-import type { FieldDescription, FormDescription } from '../forms/description.js';
+import type { OutputContext } from '../forms/context.js';
 import { createField, failWith, typeNameOf, type FieldSpec } from '../forms/field.js';
 import { checkList, LIST_MESSAGES } from '../forms/fields/collection.fields.js';
-import type { Form, OutputContext } from '../forms/form.js';
 import { Refusal, type Outcome } from '../forms/outcome.js';
 import { planOf } from '../forms/plan.js';
+import type { FieldDescription, Form, FormDescription } from '../http/form.js';
 import { isRecord, type Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { valueField } from './column-fields.js';

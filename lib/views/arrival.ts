@@ -1,5 +1,5 @@
 import type { NativeRequest } from '../http/native.js';
-import type { Parser } from '../parsers/parser.js';
+import type { Parser } from '../http/parser.js';
 
 /** What was done to a request on its way to a view, before it got to the view's route. */
 export interface Arrival {

@@ -1,8 +1,9 @@
 import { cleanData } from '../forms/bind-form.js';
-import type { Form, FormPlan } from '../forms/form.js';
+import type { FormPlan } from '../forms/form.js';
 import { Refusal } from '../forms/outcome.js';
 import { planOf } from '../forms/plan.js';
 import { after, Memo, type Eventually } from '../http/eventually.js';
+import type { Form } from '../http/form.js';
 import { ValidationError } from '../http/validation-error.js';
 import type { ViewRequest } from './view-request.js';
 

@@ -1,5 +1,6 @@
 import type { Type } from '@nestjs/common';
-import type { Form, FormPlan } from '../forms/form.js';
+import type { FormPlan } from '../forms/form.js';
+import type { Form } from '../http/form.js';
 import type { Paginator } from '../pagination/paginator.js';
 import type { ControllerMethod } from '../platform/controller-methods.js';
 import { requireFilter } from '../platform/route-writer.js';

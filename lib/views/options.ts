@@ -1,6 +1,7 @@
 import { Catch, HttpException, type ArgumentsHost, type ExceptionFilter } from '@nestjs/common';
-import { labelOf, type FieldDescription, type FormDescription } from '../forms/description.js';
+import { labelOf } from '../forms/description.js';
 import type { Eventually } from '../http/eventually.js';
+import type { FieldDescription, FormDescription } from '../http/form.js';
 import type { Data } from '../http/records.js';
 import { RestResponse } from '../http/response.js';
 import { findRefusal } from '../permissions/combinations.js';

@@ -1,4 +1,4 @@
-import type { Form } from '../forms/form.js';
+import type { Form } from '../http/form.js';
 import { declare, type ParameterDeclaration } from './declarations.js';
 
 // The view fills these in after Nest's pipes have run, so the app's global pipes never see their values.

@@ -1,7 +1,7 @@
-import type { Authenticator } from '../authentication/authenticator.js';
-import type { Parser } from '../parsers/parser.js';
+import type { Authenticator } from '../http/authenticator.js';
+import type { Parser } from '../http/parser.js';
+import type { Renderer } from '../http/renderer.js';
 import type { Permission } from '../permissions/permission.js';
-import type { Renderer } from '../renderers/renderer.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
 import type { Throttle } from '../throttling/throttle.js';
 import { declare, type Choices, type Forms } from './declarations.js';

@@ -4,13 +4,14 @@ import { UnsupportedMediaType } from '../http/exceptions.js';
 import { exceeded, type Limits } from '../http/limits.js';
 import { parseHeaderValue } from '../http/media-type.js';
 import type { NativeResponse } from '../http/native.js';
+import type { Parser, ParserContext } from '../http/parser.js';
 import { isDeeperThan, isRecord, setOwn } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { markSource, sourceOf } from '../http/text-source.js';
 import { hasBody, interrupted, openBody, type ByteLimit } from '../parsers/body-stream.js';
+import { takesBytes } from '../parsers/buffered.parser.js';
 import { FORM_MEDIA_TYPE } from '../parsers/form.parser.js';
 import { MULTIPART_MEDIA_TYPE, MultiPartParser } from '../parsers/multipart.parser.js';
-import { takesBytes, type Parser, type ParserContext } from '../parsers/parser.js';
 import type { Arrival } from './arrival.js';
 import type { App } from './view.js';
 

@@ -2,8 +2,8 @@ import { HttpException, StreamableFile } from '@nestjs/common';
 import { after, type Eventually } from '../http/eventually.js';
 import { ApiException, AuthenticationFailed, NotAuthenticated, UnsupportedMediaType } from '../http/exceptions.js';
 import { addVary } from '../http/native.js';
+import type { Content } from '../http/renderer.js';
 import { RestResponse } from '../http/response.js';
-import type { Content } from '../renderers/renderer.js';
 import type { ViewRequest } from './view-request.js';
 import { servesResource } from './view.js';
 

@@ -1,12 +1,12 @@
 import type { Type } from '@nestjs/common';
-import type { Authenticator } from '../authentication/authenticator.js';
+import type { Authenticator } from '../http/authenticator.js';
 import type { ExceptionHandler } from '../http/exception-handlers.js';
 import type { Limits } from '../http/limits.js';
+import type { Parser } from '../http/parser.js';
+import type { Renderer } from '../http/renderer.js';
 import type { UserReader } from '../http/user.js';
 import type { Negotiator } from '../negotiation/negotiator.js';
-import type { Parser } from '../parsers/parser.js';
 import type { Permission } from '../permissions/permission.js';
-import type { Renderer } from '../renderers/renderer.js';
 import type { Throttle, ThrottleStore } from '../throttling/throttle.js';
 
 /** An instance, or a class to be built with dependency injection. */

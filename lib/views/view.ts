@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
-import type { Authenticator } from '../authentication/authenticator.js';
 import type { FormPlan } from '../forms/form.js';
+import type { Authenticator } from '../http/authenticator.js';
 import type { RequestEnvironment } from '../http/request.js';
 import type { Negotiator } from '../negotiation/negotiator.js';
 import type { Adapter, Middleware } from '../platform/adapter.js';

@@ -1,7 +1,6 @@
+import type { Choice, FieldDescription, FieldType, FormClass, FormDescription } from '../../http/form.js';
 import { Upload } from '../../http/upload.js';
-import type { Choice, FieldDescription, FieldType, FormDescription } from '../description.js';
 import { toChoices } from '../fields/choice.fields.js';
-import type { FormClass } from '../form.js';
 import type { PropertyRules, Rule } from './rules.js';
 import type { Transformation } from './transformation.js';
 

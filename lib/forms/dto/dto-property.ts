@@ -1,10 +1,9 @@
 import { plainToInstance } from 'class-transformer';
+import type { FieldDescription, FormClass, FormDescription } from '../../http/form.js';
 import { getOwn, isPlainRecord, toRecord, type Data } from '../../http/records.js';
 import { Upload } from '../../http/upload.js';
 import type { Binding } from '../binding.js';
-import type { FieldDescription, FormDescription } from '../description.js';
 import { readDateTime } from '../fields/date.fields.js';
-import type { FormClass } from '../form.js';
 import { andThen, attempt, cleanEach, Refusal, type Outcome } from '../outcome.js';
 import type { Step } from '../steps.js';
 import { typeText } from '../typed-text.js';

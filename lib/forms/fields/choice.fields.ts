@@ -1,5 +1,5 @@
+import type { Choice } from '../../http/form.js';
 import { toJson } from '../../renderers/json.renderer.js';
-import type { Choice } from '../description.js';
 import { createField, failWith, typeNameOf, type Fail, type Field, type FieldOptions } from '../field.js';
 import { Refusal } from '../outcome.js';
 

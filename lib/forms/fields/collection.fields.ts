@@ -1,7 +1,7 @@
 import { Overweight } from '../../http/limits.js';
 import { isDeeperThan, isPlainRecord, mapValues, toRecord, type Data } from '../../http/records.js';
 import type { Binding } from '../binding.js';
-import type { OutputContext } from '../form.js';
+import type { OutputContext } from '../context.js';
 import { createField, failWith, typeNameOf, type Fail, type Field, type FieldOptions } from '../field.js';
 import { andThen, cleanEach, type Refusal } from '../outcome.js';
 

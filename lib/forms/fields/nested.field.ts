@@ -1,6 +1,8 @@
+import type { Form } from '../../http/form.js';
 import { cleanList, cleanObject } from '../clean.js';
+import type { OutputContext } from '../context.js';
 import { createField, failWith, type Field, type FieldOptions } from '../field.js';
-import type { Form, FormPlan, OutputContext } from '../form.js';
+import type { FormPlan } from '../form.js';
 import { planOf } from '../plan.js';
 import { checkList, LIST_MESSAGES, type ListOptions } from './collection.fields.js';
 

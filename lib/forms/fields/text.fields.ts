@@ -1,5 +1,5 @@
 import { isIP } from 'node:net';
-import type { FieldDescription } from '../description.js';
+import type { FieldDescription } from '../../http/form.js';
 import { createField, failWith, type Field, type FieldOptions } from '../field.js';
 import { Refusal } from '../outcome.js';
 import { isEmailAddress, isWebAddress, normaliseIPv6 } from './addresses.js';

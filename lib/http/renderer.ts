@@ -1,6 +1,6 @@
-import type { FormDescription } from '../forms/description.js';
-import type { RestRequest } from '../http/request.js';
-import type { RestResponse } from '../http/response.js';
+import type { FormDescription } from './form.js';
+import type { RestRequest } from './request.js';
+import type { RestResponse } from './response.js';
 
 export type Content = string | Uint8Array;
 
