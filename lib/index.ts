@@ -1,5 +1,5 @@
 export { RestFrameworkModule, type RestFrameworkAsyncOptions } from './rest-framework.module.js';
-export type { RestFrameworkOptions } from './views/settings.js';
+export type { RestFrameworkOptions } from './endpoints/settings.js';
 
 export type { ApiViewOptions } from './views/declarations.js';
 export { CleanedData, CleanedParams, CurrentUser } from './views/parameter.decorators.js';
@@ -13,7 +13,11 @@ export {
   UseSerializer,
   UseThrottles,
 } from './views/policy.decorators.js';
-export { ApiController, ApiView } from './views/view.decorators.js';
+export { ApiController, ApiView, type ApiControllerOptions } from './views/view.decorators.js';
+
+export { FormPipe, type FormPipeOptions } from './cycle/form.pipe.js';
+export { NegotiationInterceptor } from './cycle/negotiation.interceptor.js';
+export type { FormError } from './http/form-options.js';
 
 export { defaultExceptionHandler, problemDetails, type ExceptionHandler } from './http/exception-handlers.js';
 export {

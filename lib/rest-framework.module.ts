@@ -1,28 +1,64 @@
-import { Module, type DynamicModule, type FactoryProvider, type ModuleMetadata, type Provider } from '@nestjs/common';
+import {
+  Inject,
+  Module,
+  Optional,
+  type DynamicModule,
+  type FactoryProvider,
+  type ModuleMetadata,
+  type Provider,
+} from '@nestjs/common';
+import { ModuleRef } from '@nestjs/core';
 import { UpstreamAuthentication } from './authentication/upstream.authentication.js';
 import { serveAsset } from './browsable/assets.js';
 import { BrowsableAPIRenderer } from './browsable/browsable-api.renderer.js';
+import { SETTINGS, type RestFrameworkOptions, type Settings } from './endpoints/settings.js';
+import { SITE, type Site } from './endpoints/site.js';
+import { FORM_ENVIRONMENT } from './forms/binding.js';
+import { checkFormOptions } from './forms/form-options.js';
 import { defaultExceptionHandler } from './http/exception-handlers.js';
 import { DEFAULT_LIMITS, weightLimit, type Limits } from './http/limits.js';
+import { checkKeys } from './http/options.js';
+import type { FormEnvironment } from './http/request.js';
 import { DEFAULT_USER_READER } from './http/user.js';
 import { DefaultNegotiator } from './negotiation/negotiator.js';
 import { FormParser } from './parsers/form.parser.js';
 import { JSONParser } from './parsers/json.parser.js';
 import { MultiPartParser } from './parsers/multipart.parser.js';
 import { AllowAny } from './permissions/permissions.js';
-import { Providers } from './platform/providers.js';
+import { providerFinder } from './platform/provider-finder.js';
 import { JSONRenderer } from './renderers/json.renderer.js';
+import { ASSET_SERVER, ViewRegistry } from './routing/view-registry.js';
 import { MemoryThrottleStore } from './throttling/memory.store.js';
-import { SETTINGS, type RestFrameworkOptions, type Settings } from './views/settings.js';
-import { ASSET_SERVER, ViewRegistry } from './views/view-registry.js';
 
 export interface RestFrameworkAsyncOptions extends Pick<ModuleMetadata, 'imports'>, Pick<FactoryProvider, 'inject'> {
   useFactory: (...dependencies: never[]) => RestFrameworkOptions | Promise<RestFrameworkOptions>;
 }
 
+const PROVIDERS: Provider[] = [
+  ViewRegistry,
+  { provide: ASSET_SERVER, useValue: serveAsset },
+  {
+    provide: SITE,
+    inject: [ViewRegistry],
+    useFactory: (registry: ViewRegistry) => (): Promise<Site> => registry.app(),
+  },
+  {
+    provide: FORM_ENVIRONMENT,
+    inject: [SETTINGS, ModuleRef],
+    useFactory: ({ limits, forms }: Settings, moduleRef: ModuleRef): FormEnvironment => ({
+      limits,
+      forms,
+      provide: providerFinder(moduleRef),
+    }),
+  },
+];
+
 /** Import it once, in the root module. */
 @Module({})
 export class RestFrameworkModule {
+  /** @internal Absent where the class is imported without `forRoot()`. */
+  @Optional() @Inject(ViewRegistry) readonly registry?: ViewRegistry;
+
   static forRoot(options: RestFrameworkOptions = {}): DynamicModule {
     return RestFrameworkModule.forRootAsync({ useFactory: () => options });
   }
@@ -37,9 +73,14 @@ export class RestFrameworkModule {
       module: RestFrameworkModule,
       global: true,
       imports,
-      providers: [settings, { provide: ASSET_SERVER, useValue: serveAsset }, Providers, ViewRegistry],
-      exports: [SETTINGS, Providers],
+      providers: [settings, ...PROVIDERS],
+      exports: [SETTINGS, FORM_ENVIRONMENT],
     };
+  }
+
+  /** @internal Nest calls this once every controller exists, and before it registers their routes. */
+  configure(): void {
+    this.registry?.beforeRoutes();
   }
 }
 
@@ -56,6 +97,7 @@ function settle(options: RestFrameworkOptions): Settings {
     browserForms: false,
     trustedOrigins: [],
     limits: {},
+    forms: {},
     negotiator: DefaultNegotiator,
     exceptionHandler: defaultExceptionHandler,
   });
@@ -67,16 +109,13 @@ function settle(options: RestFrameworkOptions): Settings {
       throw new Error(`RestFrameworkModule: limits.${name} must be a number of ${least} or more.`);
     }
   }
+  checkFormOptions('RestFrameworkModule: forms', settings.forms, ['partialPatch']);
   const users = withDefaults('users function', settings.users, DEFAULT_USER_READER);
   return { ...settings, limits, users, trustedOrigins: new Set(settings.trustedOrigins.map(toOrigin)) };
 }
 
-/** A misspelt `permissions` must not leave an app open, so an unknown key is an error. */
 function withDefaults<T extends object>(kind: string, given: Partial<T>, defaults: Required<T>): Required<T> {
-  const unknown = Object.keys(given).find((key) => !(key in defaults));
-  if (unknown !== undefined) {
-    throw new Error(`RestFrameworkModule has no ${kind} "${unknown}". It has ${Object.keys(defaults).join(', ')}.`);
-  }
+  checkKeys('RestFrameworkModule', kind, given, Object.keys(defaults));
   return { ...defaults, ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)) };
 }
 

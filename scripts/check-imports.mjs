@@ -1,4 +1,4 @@
-// Refuses an import that points up the layers, and any circle of files. Imports of types count too.
+// Refuses an import against the order of the layers, and any circle of files. Imports of types count too.
 import { readdirSync, readFileSync } from 'node:fs';
 import { posix, sep } from 'node:path';
 import ts from 'typescript';
@@ -6,9 +6,9 @@ import ts from 'typescript';
 /** A folder may import from the layers above its own in this list. */
 const LAYERS = [
   ['http'],
-  ['platform', 'parsers', 'negotiation', 'authentication', 'throttling'],
+  ['platform', 'parsers', 'renderers', 'negotiation', 'authentication', 'throttling'],
   ['permissions', 'forms'],
-  ['renderers', 'serializers', 'pagination'],
+  ['serializers', 'pagination'],
   ['endpoints'],
   ['cycle'],
   ['views'],
@@ -20,7 +20,9 @@ const LAYERS = [
 const ONLOOKERS = ['viewsets', 'browsable', 'swagger'];
 
 /** A request has renderers, and a renderer is given a request. These may name each other, as types only. */
-const CONTRACTS = ['request', 'response', 'authenticator', 'parser', 'renderer'].map((name) => `http/${name}.ts`);
+const CONTRACTS = ['request', 'response', 'authenticator', 'parser', 'renderer', 'form-options'].map(
+  (name) => `http/${name}.ts`,
+);
 
 const root = process.argv[2] ?? 'lib';
 const folderOf = (file) => (file.includes('/') ? file.split('/')[0] : '.');

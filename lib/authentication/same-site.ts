@@ -1,3 +1,4 @@
+import { PermissionDenied } from '../http/exceptions.js';
 import type { RestRequest } from '../http/request.js';
 import { hostOf } from '../http/urls.js';
 
@@ -5,8 +6,13 @@ export function isSafeMethod(method: string): boolean {
   return method === 'GET' || method === 'HEAD' || method === 'OPTIONS';
 }
 
+export function checkSameSite(request: RestRequest, trustedOrigins: ReadonlySet<string>): void {
+  if (isSameSite(request, trustedOrigins)) return;
+  throw new PermissionDenied('CSRF Failed: the request comes from another site, which is not a trusted origin.');
+}
+
 /** A request with neither header is from no browser, and so carries nobody's cookies but the sender's own. */
-export function isSameSite(request: RestRequest, trustedOrigins: ReadonlySet<string>): boolean {
+function isSameSite(request: RestRequest, trustedOrigins: ReadonlySet<string>): boolean {
   const { origin, 'sec-fetch-site': site } = request.headers;
   if (origin !== undefined && trustedOrigins.has(origin)) return true;
   if (site !== undefined) return site === 'same-origin' || site === 'none';

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
-import type { AssetServer } from '../views/view-registry.js';
-import type { App } from '../views/view.js';
+import type { Site } from '../endpoints/site.js';
+import type { NativeRequest, NativeResponse } from '../http/native.js';
 import { SCRIPT } from './script.js';
 import { STYLE } from './style.js';
 
@@ -20,11 +20,12 @@ const ASSETS = {
   icon: asset(ICON, 'svg', 'image/svg+xml'),
 };
 
-export function assetUrl(app: App, kind: keyof typeof ASSETS): string {
+export function assetUrl(app: Site, kind: keyof typeof ASSETS): string {
   return app.globalPrefix + FOLDER + ASSETS[kind].name;
 }
 
-export const serveAsset: AssetServer = (app, request, response) => {
+/** Answers a request that is for one of these, and says whether it did. */
+export function serveAsset(app: Site, request: NativeRequest, response: NativeResponse): boolean {
   const { url } = request;
   if (!url.includes(FOLDER) || (request.method !== 'GET' && request.method !== 'HEAD')) return false;
   const kind = (['style', 'script', 'icon'] as const).find((each) => url === assetUrl(app, each));
@@ -38,4 +39,4 @@ export const serveAsset: AssetServer = (app, request, response) => {
   });
   response.end(content);
   return true;
-};
+}

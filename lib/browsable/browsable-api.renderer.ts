@@ -1,7 +1,6 @@
+import { EndpointRequest } from '../endpoints/site.js';
 import type { Renderer, RendererContext } from '../http/renderer.js';
 import { html, type Html } from '../renderers/html.js';
-import { allowedEndpoints } from '../views/options.js';
-import { ViewRequest } from '../views/view-request.js';
 import type { Answer } from './answer.js';
 import { exchangePanel } from './exchange-panel.js';
 import { layout, type Branding } from './layout.js';
@@ -35,13 +34,13 @@ export class BrowsableAPIRenderer implements Renderer {
 
   async render(data: unknown, context: RendererContext = {}): Promise<string> {
     const { request, response } = context;
-    if (!(request instanceof ViewRequest) || !response) {
+    if (!(request instanceof EndpointRequest) || !response) {
       throw new Error('The browsable API renders only the answer of a view.');
     }
     if (data == null && response.status >= 300 && response.status < 400) return '';
 
     const answer = { request, data, submission: await readSubmission(request) };
-    const isSignIn = request.endpoint.handler.view.role === 'signIn' && request.method !== 'OPTIONS';
+    const isSignIn = request.endpoint.handler.role === 'signIn' && request.method !== 'OPTIONS';
     const content = isSignIn ? signInPage(answer) : await viewPage(answer, context);
     // A browser shows nothing for these, so the page that reports one is itself a 200.
     if (response.status === 204 || response.status === 205) response.status = 200;
@@ -53,20 +52,19 @@ export class BrowsableAPIRenderer implements Renderer {
 
 async function viewPage(answer: Answer, context: RendererContext): Promise<Html> {
   const { request, data, submission } = answer;
-  const { name, view } = request.endpoint.handler;
+  const { name, description, isView } = request.endpoint.handler;
   const status = request.response.statusCode;
   const isGone =
     status === 404 || (request.method === 'DELETE' && status < 300 && Object.keys(request.params).length > 0);
-  // Whoever was stopped before the permissions, by an authenticator or one of the app's guards, is offered nothing.
-  const allowed = isGone || !request.reachedPermissions ? new Map<string, never>() : await allowedEndpoints(request);
+  const allowed = isGone ? new Map<string, never>() : await request.environment.allowedEndpoints(request);
   const panels = writePanels(answer, allowed);
 
   return html`${breadcrumbs(request)}
     <div class="row spread">
-    <div><h1>${name}</h1>${view.description && html`<p class="description">${view.description}</p>`}</div>
+    <div><h1>${name}</h1>${description && html`<p class="description">${description}</p>`}</div>
     <div class="row">
     ${formatSwitch(request)}
-    <form class="needs-js" action="${ownUrl(request)}"><button class="button" data-method="OPTIONS" data-fetch>OPTIONS</button></form>
+    ${isView && html`<form class="needs-js" action="${ownUrl(request)}"><button class="button" data-method="OPTIONS" data-fetch>OPTIONS</button></form>`}
     </div>
     </div>
     <div class="columns">

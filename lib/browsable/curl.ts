@@ -1,7 +1,7 @@
+import type { EndpointRequest } from '../endpoints/site.js';
 import { queryOf } from '../http/native.js';
 import { originOf, withQuery } from '../http/urls.js';
 import { asJson } from '../renderers/json.renderer.js';
-import type { ViewRequest } from '../views/view-request.js';
 import { urlInFormat } from './navigation.js';
 import type { Submission } from './submission.js';
 
@@ -12,7 +12,7 @@ const MAX_BODY_CHARACTERS = 2000;
 const quote = (text: string): string => `'${text.replaceAll("'", `'\\''`)}'`;
 
 /** The request as a command, without its headers, and without any value whose name suggests a credential. */
-export function curlCommand(request: ViewRequest, mediaType: string, submission: Submission | undefined): string {
+export function curlCommand(request: EndpointRequest, mediaType: string, submission: Submission | undefined): string {
   const url = urlInFormat(request, undefined);
   const secrets = [...queryOf(url).keys()].filter((name) => CREDENTIAL.test(name));
   const publicUrl = originOf(request) + withQuery(url, Object.fromEntries(secrets.map((name) => [name, undefined])));
@@ -27,7 +27,7 @@ export function curlCommand(request: ViewRequest, mediaType: string, submission:
   ].join(' ');
 }
 
-function bodyOptions({ parsers }: ViewRequest, submission: Submission | undefined): string[] {
+function bodyOptions({ parsers }: EndpointRequest, submission: Submission | undefined): string[] {
   const takesJson = parsers.some(({ mediaTypes }) => mediaTypes.includes('application/json'));
   if (!takesJson || (submission?.values === undefined && !submission?.isTooLarge)) return [];
   const withoutSecrets = (key: string, value: unknown): unknown => (CREDENTIAL.test(key) ? undefined : value);

@@ -1,9 +1,9 @@
 import { STATUS_CODES } from 'node:http';
+import type { EndpointRequest } from '../endpoints/site.js';
 import { splitUrl } from '../http/native.js';
 import type { Renderer, RendererContext } from '../http/renderer.js';
 import { html, MAX_SHOWN_CHARACTERS, type Fragment, type Html } from '../renderers/html.js';
 import { JSONRenderer, toJson } from '../renderers/json.renderer.js';
-import type { ViewRequest } from '../views/view-request.js';
 import { curlCommand } from './curl.js';
 import { highlightJson } from './highlight.js';
 import { ownUrl, pager, urlInFormat } from './navigation.js';
@@ -15,7 +15,7 @@ const UNSHOWN_HEADERS =
 
 /** The request, and the answer that a client of the view's first data format would get. */
 export async function exchangePanel(
-  request: ViewRequest,
+  request: EndpointRequest,
   data: unknown,
   context: RendererContext,
   submission: Submission | undefined,
@@ -47,7 +47,7 @@ function capitalise(header: string): string {
 }
 
 async function body(
-  request: ViewRequest,
+  request: EndpointRequest,
   renderer: Renderer,
   data: unknown,
   context: RendererContext,

@@ -1,7 +1,7 @@
 import { SessionAuthentication, USER_ID } from '../authentication/session.authentication.js';
+import type { EndpointRequest } from '../endpoints/site.js';
 import { withQuery } from '../http/urls.js';
 import { attributes, html, type Fragment, type Html } from '../renderers/html.js';
-import type { ViewRequest } from '../views/view-request.js';
 import { assetUrl } from './assets.js';
 import { ownUrl, routeWithRole, trailOf } from './navigation.js';
 
@@ -11,7 +11,12 @@ export interface Branding {
 }
 
 /** The document around a page's content. */
-export function layout(request: ViewRequest, { title, stylesheets }: Branding, name: string, content: Fragment): Html {
+export function layout(
+  request: EndpointRequest,
+  { title, stylesheets }: Branding,
+  name: string,
+  content: Fragment,
+): Html {
   const { environment: app, response } = request;
   const { cspNonce } = response.locals ?? {};
   const nonce = attributes({ nonce: typeof cspNonce === 'string' && cspNonce });
@@ -39,7 +44,7 @@ export function layout(request: ViewRequest, { title, stylesheets }: Branding, n
     </html>`;
 }
 
-function account(request: ViewRequest): Fragment {
+function account(request: EndpointRequest): Fragment {
   const usesSession = request.authenticators.some((each) => each instanceof SessionAuthentication);
   const [signIn, signOut] = (['signIn', 'signOut'] as const).map((role) =>
     usesSession ? routeWithRole(request, role) : undefined,

@@ -1,9 +1,8 @@
+import type { EndpointRequest } from '../endpoints/site.js';
 import { splitUrl } from '../http/native.js';
 import { isPage } from '../http/page.js';
 import { withQuery } from '../http/urls.js';
 import { html, type Fragment, type Html } from '../renderers/html.js';
-import type { ViewRequest } from '../views/view-request.js';
-import { primaryAmong } from '../views/view.js';
 
 // A wildcard takes as many segments as a client likes.
 const MAX_CRUMBS = 20;
@@ -17,21 +16,24 @@ export function isWebUrl(text: unknown): text is string {
 }
 
 /** The URL of this page, for its forms and for coming back to it. */
-export function ownUrl({ url }: ViewRequest): string {
+export function ownUrl({ url }: EndpointRequest): string {
   return withQuery(local(url), { _method: undefined });
 }
 
-export function urlInFormat({ native }: ViewRequest, format: string | undefined): string {
+export function urlInFormat({ native }: EndpointRequest, format: string | undefined): string {
   return withQuery(local(native.originalUrl ?? native.url), { format, _method: undefined });
 }
 
-export function routeWithRole({ environment, native }: ViewRequest, role: 'signIn' | 'signOut'): string | undefined {
-  const route = environment.routes.all.find((each) => each.handler?.view.role === role && each.appliesTo(native));
-  return route && `${route.path}/`;
+export function routeWithRole(
+  { environment, native }: EndpointRequest,
+  role: 'signIn' | 'signOut',
+): string | undefined {
+  const path = environment.pathFor(role, native);
+  return path && `${path}/`;
 }
 
 /** The views at each of the path's beginnings, this one last. */
-export function trailOf({ environment, native }: ViewRequest): { name: string; url: string }[] {
+export function trailOf({ environment, native }: EndpointRequest): { name: string; url: string }[] {
   const segments = splitUrl(local(native.url))[0].split('/').filter(Boolean);
   return ['', ...segments].flatMap((_, length) => {
     const isLast = length === segments.length;
@@ -40,13 +42,12 @@ export function trailOf({ environment, native }: ViewRequest): { name: string; u
       .slice(0, length)
       .map((segment) => `${segment}/`)
       .join('')}`;
-    const routes = environment.routes.find(native, url);
-    const { handler } = (isLast ? primaryAmong(routes) : routes.find(({ method }) => method === 'GET')) ?? {};
-    return handler ? [{ name: handler.name, url }] : [];
+    const name = environment.nameAt(url, native, isLast);
+    return name === undefined ? [] : [{ name, url }];
   });
 }
 
-export function breadcrumbs(request: ViewRequest): Fragment {
+export function breadcrumbs(request: EndpointRequest): Fragment {
   const trail = trailOf(request);
   const crumbs = trail.map(
     ({ name, url }, index) =>
@@ -55,7 +56,7 @@ export function breadcrumbs(request: ViewRequest): Fragment {
   return html`<nav class="crumbs" aria-label="Breadcrumbs"><ol>${crumbs}</ol></nav>`;
 }
 
-export function formatSwitch(request: ViewRequest): Fragment {
+export function formatSwitch(request: EndpointRequest): Fragment {
   const formats = new Set(request.endpoint.renderers.map(({ format }) => format));
   formats.delete(request.acceptedRenderer.format);
   const links = [...formats].map(

@@ -13,7 +13,7 @@ export function signInPage(answer: Answer): Html {
   );
   const messagesFor = (name: string): string[] => (isMessageList(errors[name]) ? errors[name] : []);
   const textOf = (value: unknown): string | undefined => (typeof value === 'string' ? value : undefined);
-  const detail = isRecord(data) && request.response.statusCode !== 400 ? textOf(data.detail) : undefined;
+  const detail = isRecord(data) && errorsOf(answer) === undefined ? textOf(data.detail) : undefined;
   const next = textOf(typed.next) ?? queryOf(request.url).get('next') ?? '';
 
   const field = (name: string, label: string, more: Record<string, string | boolean | undefined>): Html => {

@@ -1,4 +1,5 @@
 import { HttpException } from '@nestjs/common';
+import type { EndpointRequest } from '../endpoints/site.js';
 import { prepare, unflatten } from '../forms/bind-form.js';
 import { Binding } from '../forms/binding.js';
 import { isList, pick, reachableForms } from '../forms/description.js';
@@ -8,7 +9,6 @@ import { isRecord } from '../http/records.js';
 import { sourceOf } from '../http/text-source.js';
 import { hasBody } from '../parsers/body-stream.js';
 import { toJson } from '../renderers/json.renderer.js';
-import type { ViewRequest } from '../views/view-request.js';
 import { isTooLargeForForm } from './size.js';
 
 /** What this request sent, less whatever must not be shown again. */
@@ -27,8 +27,8 @@ export interface Submission {
 
 export const isSecret = (field: FieldDescription): boolean => Boolean(field.writeOnly) || field.widget === 'password';
 
-export async function readSubmission(request: ViewRequest): Promise<Submission | undefined> {
-  if (request.method === 'GET' || !hasBody(request.native)) return undefined;
+export async function readSubmission(request: EndpointRequest): Promise<Submission | undefined> {
+  if (request.method === 'GET' || !hasBody(request.native) || !request.endpoint.handler.isView) return undefined;
   const { body, contentType, endpoint } = request;
   const forms = [endpoint.bodyForm ?? [], request.bodyForms].flat();
   const withSecrets = forms.find(hasSecrets);

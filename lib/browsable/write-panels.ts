@@ -1,3 +1,5 @@
+import type { Endpoint } from '../endpoints/endpoint.js';
+import type { EndpointRequest } from '../endpoints/site.js';
 import { asWritten, reachableForms } from '../forms/description.js';
 import type { FieldDescription, FormDescription } from '../http/form.js';
 import { isPage } from '../http/page.js';
@@ -7,8 +9,6 @@ import { FORM_MEDIA_TYPE } from '../parsers/form.parser.js';
 import { MULTIPART_MEDIA_TYPE } from '../parsers/multipart.parser.js';
 import { attributes, html, type Html } from '../renderers/html.js';
 import { asJson, toJson } from '../renderers/json.renderer.js';
-import type { ViewRequest } from '../views/view-request.js';
-import type { Endpoint } from '../views/view.js';
 import { errorsOf, type Answer } from './answer.js';
 import { controls } from './controls.js';
 import { ownUrl } from './navigation.js';
@@ -133,7 +133,7 @@ function startingText(
 }
 
 /** With `browserForms` these are plain submit buttons. Without it, all but a form's POST need the script. */
-function buttons(request: ViewRequest, methods: readonly string[], encoding: string, kind = 'primary'): Html {
+function buttons(request: EndpointRequest, methods: readonly string[], encoding: string, kind = 'primary'): Html {
   const canTunnel = request.environment.settings.browserForms;
   const button = (method: string, index: number): Html => {
     const needsScript = !canTunnel && (method !== 'POST' || encoding === 'raw');
@@ -151,7 +151,7 @@ function buttons(request: ViewRequest, methods: readonly string[], encoding: str
   return html`<div class="row">${methods.map(button)}</div>`;
 }
 
-function deletePanel(request: ViewRequest): Html {
+function deletePanel(request: EndpointRequest): Html {
   return html`<details class="card">
     <summary>Delete…</summary>
     <form class="row spread" method="post" action="${ownUrl(request)}">

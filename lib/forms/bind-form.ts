@@ -1,9 +1,10 @@
 import { after, type Eventually } from '../http/eventually.js';
+import type { FormOptions } from '../http/form-options.js';
 import type { Form, FormDescription } from '../http/form.js';
 import type { Limits } from '../http/limits.js';
-import { collect, isRecord } from '../http/records.js';
+import { collect, isRecord, toRecord } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
-import { sourceOf } from '../http/text-source.js';
+import { sourceOf, type TextSource } from '../http/text-source.js';
 import type { Errors, FieldErrors } from '../http/validation-error.js';
 import { Binding, type BindingOptions } from './binding.js';
 import { cleanList, cleanObject } from './clean.js';
@@ -12,8 +13,9 @@ import { checkList, LIST_MESSAGES } from './fields/collection.fields.js';
 import { nestKeys } from './form-keys.js';
 import type { FormPlan } from './form.js';
 import { readJsonParts } from './json-parts.js';
-import { Refusal, type Outcome } from './outcome.js';
+import { andThen, type Outcome } from './outcome.js';
 import { planOf } from './plan.js';
+import { Refusal } from './refusal.js';
 import { respell } from './respell.js';
 
 export interface BindOptions<Instance = unknown> {
@@ -60,14 +62,33 @@ export async function bindForm(
 
 const failList = failWith({}, LIST_MESSAGES);
 
+export interface CleaningOptions extends BindingOptions {
+  readonly many?: boolean;
+  /** For data that doesn't say itself that it is text. */
+  readonly source?: TextSource;
+  /** Keys of a query that belong to something other than its form. */
+  readonly reservedKeys?: readonly string[];
+}
+
 /** Cleans a whole payload. */
-export function cleanData(plan: FormPlan, given: unknown, options: BindingOptions & { many?: boolean }): Outcome {
-  if (given == null) return Refusal.of('No data provided', 'null').ofWhole();
-  const binding = new Binding(options, sourceOf(given));
-  const data = prepare(given, plan, binding);
-  return data instanceof Promise
-    ? data.then((ready) => cleanPrepared(plan, ready, binding, options.many))
-    : cleanPrepared(plan, data, binding, options.many);
+export function cleanData(plan: FormPlan, given: unknown, options: CleaningOptions): Outcome {
+  const binding = new Binding(options, options.source ?? sourceOf(given));
+  const outcome =
+    given == null
+      ? Refusal.of('No data provided', 'null').ofWhole()
+      : andThen(prepare(given, plan, binding), (data) => cleanPrepared(plan, data, binding, options));
+  if (!binding.options.translate) return outcome;
+  return after(outcome, (settled) =>
+    settled instanceof Refusal ? settled.translated(binding.options, binding.request) : settled,
+  );
+}
+
+/** The cleaned data. Throws `ValidationError` if there is none. */
+export function requireClean(outcome: Outcome, options: FormOptions): Eventually<unknown> {
+  return after(outcome, (settled) => {
+    if (settled instanceof Refusal) throw settled.toError(options);
+    return settled;
+  });
 }
 
 /** Gives data the shape that it would have in JSON, where that takes knowing the form. Text is still text. */
@@ -77,7 +98,12 @@ export function prepare(data: unknown, form: FormDescription, binding: Binding):
   return after(readJsonParts(data, form, binding), (flat) => unflatten(flat, binding.limits));
 }
 
-function cleanPrepared(plan: FormPlan, data: unknown, binding: Binding, many: boolean | undefined): Outcome {
+function cleanPrepared(plan: FormPlan, data: unknown, binding: Binding, options: CleaningOptions): Outcome {
+  const { many, reservedKeys } = options;
+  if (reservedKeys && binding.refusesUnknown && isRecord(data)) {
+    const isOwn = ([key]: [string, unknown]): boolean => plan.fields.has(key) || !reservedKeys.includes(key);
+    data = toRecord(Object.entries(data).filter(isOwn));
+  }
   if (!many) return cleanObject(plan, data, binding);
 
   // Neither a form nor XML can tell an empty list from an empty object.

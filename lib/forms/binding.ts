@@ -1,6 +1,7 @@
 import type { Abstract, Type } from '@nestjs/common';
+import type { FormOptions } from '../http/form-options.js';
 import { DEFAULT_LIMITS, type Limits } from '../http/limits.js';
-import type { RestRequest } from '../http/request.js';
+import type { FormEnvironment, RestRequest } from '../http/request.js';
 import { isTyped, type TextSource } from '../http/text-source.js';
 import { parseJson } from '../parsers/json.parser.js';
 import { Scale } from '../parsers/scale.js';
@@ -11,8 +12,17 @@ export interface BindingOptions {
   readonly instance?: unknown;
   readonly partial?: boolean;
   readonly serializer?: object;
-  /** Finds providers when there is no request to ask. */
-  readonly provide?: (token: unknown) => unknown;
+  /** The app, when there is no request to ask. */
+  readonly environment?: FormEnvironment;
+}
+
+/** The token of the module's `FormEnvironment`. */
+export const FORM_ENVIRONMENT = Symbol('RestFrameworkModule form environment');
+
+export const NO_APP: FormEnvironment = { limits: DEFAULT_LIMITS, forms: {}, provide: () => undefined };
+
+export function environmentOf({ request, environment }: BindingOptions): FormEnvironment {
+  return request?.environment ?? environment ?? NO_APP;
 }
 
 /** One run of a form over some data. Hooks see it as their `FormContext`. */
@@ -23,7 +33,8 @@ export class Binding implements OutputContext {
   readonly serializer: object | undefined;
   /** What one payload may still cause: errors, past which cleaning stops; zeros that exponents stand for; JSON's weight. */
   readonly left: { errors: number; zeros: number; weight?: Scale };
-  readonly #provide: ((token: unknown) => unknown) | undefined;
+  readonly refusesUnknown: boolean;
+  readonly #environment: FormEnvironment;
 
   constructor(
     options: BindingOptions,
@@ -34,13 +45,18 @@ export class Binding implements OutputContext {
     this.instance = options.instance;
     this.partial = options.partial ?? false;
     this.serializer = options.serializer;
+    this.#environment = environmentOf(options);
+    this.refusesUnknown = this.options.unknownKeys === 'refuse';
     const { errors, bodyBytes } = this.limits;
     this.left = left ?? { errors, zeros: bodyBytes };
-    this.#provide = options.provide;
   }
 
   get limits(): Limits {
-    return this.request?.environment.limits ?? DEFAULT_LIMITS;
+    return this.#environment.limits;
+  }
+
+  get options(): FormOptions {
+    return this.#environment.forms;
   }
 
   /** For JSON text in a form. All of one form's is weighed together. */
@@ -52,7 +68,11 @@ export class Binding implements OutputContext {
   over(value: unknown): Binding {
     if (this.source !== 'form' || !isTyped(value)) return this;
     const { request, instance, partial, serializer } = this;
-    return new Binding({ request, instance, partial, serializer, provide: this.#provide }, undefined, this.left);
+    return new Binding(
+      { request, instance, partial, serializer, environment: this.#environment },
+      undefined,
+      this.left,
+    );
   }
 
   /** A browser sends nothing for an unticked box or an empty selection, so in a whole form absence is a value. */
@@ -62,7 +82,7 @@ export class Binding implements OutputContext {
 
   /** The provider, or undefined. */
   find(token: unknown): unknown {
-    return this.request ? this.request.environment.provide(token, this.request.native) : this.#provide?.(token);
+    return this.#environment.provide(token, this.request?.native);
   }
 
   /** Bound, so that a hook can take it out of its context: `cleanName(name, { get })`. */

@@ -11,7 +11,8 @@ import { findHooks, type Hooks } from './hooks.js';
 import { andThen, type Outcome } from './outcome.js';
 import { planOutput } from './output.js';
 import { planSteps, withClassOptions } from './plan-steps.js';
-import { runSteps, type Step } from './steps.js';
+import { runSteps, type RunOptions, type Step } from './steps.js';
+import { unknownKeysOf } from './unknown-keys.js';
 import { unrollSteps } from './unroll.js';
 
 /** What a `ModelSerializer` adds to its form. */
@@ -27,6 +28,8 @@ export interface PlanExtension {
 }
 
 const plans = new WeakMap<FormClass, ClassPlan>();
+/** The unknown keys of the data that a nested object was made from. */
+const strays = new WeakMap<Data, string[]>();
 
 /** The plan of a class whose properties are fields, class-validator properties, or some of each. */
 export class ClassPlan implements FormPlan {
@@ -86,17 +89,20 @@ export class ClassPlan implements FormPlan {
     this.represent = planOutput(form, specs, properties);
   }
 
-  #run(cleaned: Data, data: Data, binding: Binding, known?: { index: number; outcome: Outcome }): Outcome {
-    return andThen(runSteps(this.#steps, cleaned, data, binding, known), () => this.#finish(cleaned, binding));
+  #run(cleaned: Data, data: Data, binding: Binding, options: RunOptions = {}): Outcome {
+    return andThen(runSteps(this.#steps, cleaned, data, binding, options), () => this.#finish(cleaned, binding));
   }
 
   #planCleaning(): FormPlan['clean'] {
     const resume = (cleaned: Data, data: Data, binding: Binding, index: number, outcome: Outcome): Outcome =>
-      this.#run(cleaned, data, binding, { index, outcome });
-    return (
-      unrollSteps(this.#steps, this.#create, resume, this.#finish) ??
-      ((data, binding) => this.#run(this.#create(data, binding), data, binding))
-    );
+      this.#run(cleaned, data, binding, { known: { index, outcome } });
+    const loop = (data: Data, binding: Binding, options?: RunOptions): Outcome =>
+      this.#run(this.#create(data, binding), data, binding, options);
+    const quick = unrollSteps(this.#steps, this.#create, resume, this.#finish) ?? loop;
+    return (data, binding) => {
+      const unknownKeys = binding.refusesUnknown ? unknownKeysOf(data, this) : undefined;
+      return unknownKeys?.length ? loop(data, binding, { unknownKeys }) : quick(data, binding);
+    };
   }
 
   // A DTO's own rules look at its nested objects before those are checked, so the two are separate moves.
@@ -106,15 +112,20 @@ export class ClassPlan implements FormPlan {
     for (const { name, takes } of this.#steps) {
       if (takes === 'input' && Object.hasOwn(data, name)) object[name] = data[name];
     }
+    if (binding.refusesUnknown) strays.set(object, unknownKeysOf(data, this));
     return object;
   }
 
   #checkNested(object: Data, binding: Binding): Outcome {
     const input = { ...object };
+    // An object that a `@Transform` made, or that has no `@Type`, still holds its unknown keys.
+    const unknownKeys = binding.refusesUnknown
+      ? (strays.get(object) ?? unknownKeysOf(input, this).filter((key) => !this.#properties.has(key)))
+      : undefined;
     for (const key of Object.keys(object)) {
       if (!this.#properties.has(key) || object[key] === undefined) delete object[key];
     }
-    return this.#run(object, input, binding);
+    return this.#run(object, input, binding, { unknownKeys });
   }
 }
 

@@ -2,7 +2,8 @@ import { isRecord, type Data } from '../http/records.js';
 import type { Binding } from './binding.js';
 import { typeNameOf } from './field.js';
 import type { FormPlan } from './form.js';
-import { cleanEach, Refusal, type Outcome } from './outcome.js';
+import { cleanEach, type Outcome } from './outcome.js';
+import { Refusal } from './refusal.js';
 
 export function cleanObject(plan: FormPlan, input: unknown, binding: Binding): Outcome {
   if (isRecord(input) || plan.takesAnyValue) return plan.clean(input as Data, binding.over(input));

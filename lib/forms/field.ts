@@ -3,7 +3,8 @@ import type { FieldDescription, Widget } from '../http/form.js';
 import type { TextSource } from '../http/text-source.js';
 import type { Binding } from './binding.js';
 import type { FormContext, OutputContext } from './context.js';
-import { andThen, attempt, inOrder, Refusal, type Outcome } from './outcome.js';
+import { andThen, attempt, inOrder, type Outcome } from './outcome.js';
+import { Refusal } from './refusal.js';
 
 /** The options that every field takes. */
 export interface FieldOptions<T = unknown> {
@@ -101,7 +102,7 @@ export function failWith(options: Pick<FieldOptions, 'errorMessages'>, messages:
     templates ??= toTemplates({ ...messages, ...options.errorMessages });
     const fill = (part: string, index: number): string =>
       index % 2 === 0 ? part : String(values[part] ?? values[toSnakeCase(part)] ?? `{${part}}`);
-    return Refusal.of(templates.get(code)?.map(fill).join('') ?? code, code);
+    return Refusal.of(templates.get(code)?.map(fill).join('') ?? code, code, values);
   };
 }
 

@@ -1,7 +1,8 @@
 import { isRecord, type Data } from '../http/records.js';
 import type { Binding } from './binding.js';
 import { capitalise, toWords } from './description.js';
-import { attempt, Refusal, type Outcome } from './outcome.js';
+import { attempt, type Outcome } from './outcome.js';
+import { Refusal } from './refusal.js';
 import type { Step } from './steps.js';
 
 type Hook = (this: Data, ...parameters: unknown[]) => unknown;

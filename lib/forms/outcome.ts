@@ -1,47 +1,14 @@
 import { orElse } from '../http/eventually.js';
 import { setOwn } from '../http/records.js';
-import {
-  isMessageList,
-  NON_FIELD_ERRORS,
-  ValidationError,
-  type Errors,
-  type FieldErrors,
-} from '../http/validation-error.js';
+import { NON_FIELD_ERRORS, ValidationError } from '../http/validation-error.js';
 import type { Binding } from './binding.js';
+import { isFaultList, Refusal, type Faults } from './refusal.js';
 
 /**
  * A cleaned value, `undefined` for an absent one, a `Refusal`, or a promise of one of those.
- * Cleaning stays synchronous until a step is not, and a refusal is returned because throwing is slow.
+ * Cleaning stays synchronous until a step is not.
  */
 export type Outcome = unknown;
-
-export class Refusal {
-  constructor(
-    readonly errors: Errors,
-    readonly codes: Errors,
-  ) {}
-
-  static of(message: string, code: string): Refusal {
-    return new Refusal([message], [code]);
-  }
-
-  /** Joins the messages of one value. */
-  static all(refusals: readonly Refusal[]): Refusal {
-    const detailed = refusals.find(({ errors }) => !isMessageList(errors));
-    const join = (part: 'errors' | 'codes'): string[] => refusals.flatMap((refusal) => refusal[part] as string[]);
-    return detailed ?? new Refusal(join('errors'), join('codes'));
-  }
-
-  /** Messages about a whole object or list go under `non_field_errors`. */
-  ofWhole(): Refusal {
-    if (!isMessageList(this.errors)) return this;
-    return new Refusal({ [NON_FIELD_ERRORS]: this.errors }, { [NON_FIELD_ERRORS]: this.codes });
-  }
-
-  toError(): ValidationError {
-    return new ValidationError(this.errors, this.codes);
-  }
-}
 
 /** Continues with a cleaned value, at once or when it is ready. A refusal passes by. */
 export function andThen<T>(outcome: Outcome, next: (value: T) => Outcome): Outcome {
@@ -55,43 +22,40 @@ export function attempt(action: () => unknown): Outcome {
 }
 
 function toRefusal(error: unknown): Refusal {
-  if (error instanceof ValidationError) return new Refusal(error.errors, error.codes);
+  if (error instanceof ValidationError) return Refusal.from(error);
   throw error;
 }
 
 /** The refusals of an object's fields or a list's items. */
 export class Problems {
-  readonly #errors: FieldErrors = {};
-  readonly #codes: FieldErrors = {};
+  readonly #faults: Record<string, Faults> = {};
   #isEmpty = true;
 
   constructor(private readonly binding: Binding) {}
 
   has(key: string): boolean {
-    return Object.hasOwn(this.#errors, key);
+    return Object.hasOwn(this.#faults, key);
   }
 
   /** Returns whether more may be reported. */
-  add(key: string, { errors, codes }: Refusal): boolean {
+  add(key: string, { faults }: Refusal): boolean {
     // Deeper refusals were counted where they were added.
-    const messages = isMessageList(errors) ? errors : (errors as FieldErrors)[NON_FIELD_ERRORS];
+    const own = isFaultList(faults) ? faults : (faults as Record<string, Faults>)[NON_FIELD_ERRORS];
     const room = this.binding.left.errors;
-    const fit = (part: Errors): Errors => (isMessageList(part) && part.length > room ? part.slice(0, room) : part);
-    setOwn(this.#errors, key, fit(errors));
-    setOwn(this.#codes, key, fit(codes));
+    setOwn(this.#faults, key, isFaultList(faults) && faults.length > room ? faults.slice(0, room) : faults);
     this.#isEmpty = false;
-    if (Array.isArray(messages)) this.binding.left.errors -= messages.length;
+    if (Array.isArray(own)) this.binding.left.errors -= own.length;
     return this.binding.left.errors > 0;
   }
 
   byKey(): Refusal | undefined {
-    return this.#isEmpty ? undefined : new Refusal(this.#errors, this.#codes);
+    return this.#isEmpty ? undefined : new Refusal(this.#faults);
   }
 
   /** A list with `{}` in the place of each good item. */
   byPosition(length: number): Refusal | undefined {
-    const spread = (part: FieldErrors): Errors => Array.from({ length }, (_, index) => part[index] ?? {});
-    return this.#isEmpty ? undefined : new Refusal(spread(this.#errors), spread(this.#codes));
+    const none = {};
+    return this.#isEmpty ? undefined : new Refusal(Array.from({ length }, (_, index) => this.#faults[index] ?? none));
   }
 }
 

@@ -3,7 +3,7 @@ import type { DtoProperty } from './dto/dto-property.js';
 import { checkRules, type PropertyRules } from './dto/rules.js';
 import type { FieldSpec } from './field.js';
 import type { Hooks } from './hooks.js';
-import { Refusal } from './outcome.js';
+import { Refusal } from './refusal.js';
 import type { Step } from './steps.js';
 
 /** The order in which a form is cleaned: each field, class-validator's rules on it, its hook, then any checks. */

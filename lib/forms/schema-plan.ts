@@ -1,14 +1,16 @@
 import { orElse } from '../http/eventually.js';
 import type { FieldDescription, StandardSchema } from '../http/form.js';
 import { getOwn, isRecord, setOwn, type Data } from '../http/records.js';
-import { NON_FIELD_ERRORS, type Errors } from '../http/validation-error.js';
+import { NON_FIELD_ERRORS } from '../http/validation-error.js';
 import type { Binding } from './binding.js';
 import { pick } from './description.js';
 import { isStandardSchema, type FormPlan } from './form.js';
 import { describeSchema } from './json-schema.js';
-import { andThen, attempt, Refusal, type Outcome } from './outcome.js';
+import { andThen, attempt, type Outcome } from './outcome.js';
+import { Fault, Refusal, type Faults } from './refusal.js';
 import { isLong, stretchesOf } from './stretches.js';
 import { typeTextDeeply } from './typed-text.js';
+import { droppedKeys, UNKNOWN_KEY } from './unknown-keys.js';
 
 interface Issue {
   readonly message: string;
@@ -54,10 +56,21 @@ export class SchemaPlan implements FormPlan {
 
   clean(given: Data, binding: Binding): Outcome {
     const data = binding.source === undefined || this.takesAnyValue ? given : typeTextDeeply(given, this, binding);
-    if (!isLong(data)) return this.#cleanWhole(data, binding);
-    return findFlood(this.schema, data).then((flood) =>
-      flood ? toRefusal(flood, binding) : this.#cleanWhole(data, binding),
-    );
+    const outcome = isLong(data)
+      ? findFlood(this.schema, data).then((flood) =>
+          flood ? toRefusal(flood, binding) : this.#cleanWhole(data, binding),
+        )
+      : this.#cleanWhole(data, binding);
+    return binding.refusesUnknown ? andThen(outcome, (value) => this.#refuseDropped(data, value, binding)) : outcome;
+  }
+
+  #refuseDropped(data: Data, value: unknown, binding: Binding): Outcome {
+    const whole = { type: 'field', required: true, form: () => this } as const;
+    const issues: Issue[] = [];
+    for (const path of droppedKeys(data, value, whole)) {
+      if (issues.push({ message: UNKNOWN_KEY.message, code: UNKNOWN_KEY.code, path }) >= binding.left.errors) break;
+    }
+    return issues.length > 0 ? toRefusal(issues, binding) : value;
   }
 
   #cleanWhole(data: Data, binding: Binding): Outcome {
@@ -124,7 +137,7 @@ async function findFlood(schema: StandardSchema, data: unknown): Promise<Issue[]
     );
     for (const issue of (result as Result).issues ?? []) {
       const path = issue.code === 'custom' ? undefined : stretch.locate(keysOf(issue));
-      if (path && found.push({ message: issue.message, code: issue.code, path }) > MAX_ISSUES) return found;
+      if (path && found.push({ ...issue, path }) > MAX_ISSUES) return found;
     }
   }
   return undefined;
@@ -139,20 +152,16 @@ function keysOf({ path = [] }: Issue): (string | number)[] {
 function toRefusal(issues: readonly Issue[], binding: Binding): Refusal {
   const reported = issues.slice(0, binding.left.errors).map((issue) => ({ issue, keys: keysOf(issue) }));
   binding.left.errors -= reported.length;
-  const code = ({ code: own }: Issue): string => (typeof own === 'string' ? own : 'invalid');
-  return new Refusal(
-    toTree(reported, 0, ({ message }) => message),
-    toTree(reported, 0, code),
-  ).ofWhole();
+  return new Refusal(toTree(reported, 0)).ofWhole();
+}
+
+function toFault({ message, code, path: _path, ...params }: Issue): Fault {
+  return new Fault(message, typeof code === 'string' ? code : 'invalid', params);
 }
 
 /** The shapes that fields give: a list of objects by position, and a list of values by index. */
-function toTree(
-  found: readonly { issue: Issue; keys: (string | number)[] }[],
-  depth: number,
-  say: (issue: Issue) => string,
-): Errors {
-  const own = found.filter(({ keys }) => keys.length === depth).map(({ issue }) => say(issue));
+function toTree(found: readonly { issue: Issue; keys: (string | number)[] }[], depth: number): Faults {
+  const own = found.filter(({ keys }) => keys.length === depth).map(({ issue }) => toFault(issue));
   if (own.length === found.length) return own;
 
   const groups = new Map<string | number, (typeof found)[number][]>();
@@ -163,8 +172,8 @@ function toTree(
     if (group) group.push(each);
     else groups.set(key, [each]);
   }
-  const tree: Record<string, Errors> = own.length > 0 ? { [NON_FIELD_ERRORS]: own } : {};
-  for (const [key, group] of groups) setOwn(tree, String(key), toTree(group, depth + 1, say));
+  const tree: Record<string, Faults> = own.length > 0 ? { [NON_FIELD_ERRORS]: own } : {};
+  for (const [key, group] of groups) setOwn(tree, String(key), toTree(group, depth + 1));
 
   const holdsObjects = found.some(({ keys }) => typeof keys[depth + 1] === 'string');
   if (!holdsObjects || !found.every(({ keys }) => typeof keys[depth] === 'number')) return tree;

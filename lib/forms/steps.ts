@@ -1,6 +1,8 @@
 import type { Data } from '../http/records.js';
 import type { Binding } from './binding.js';
-import { andThen, inOrder, Problems, Refusal, type Outcome } from './outcome.js';
+import { andThen, inOrder, Problems, type Outcome } from './outcome.js';
+import { Refusal } from './refusal.js';
+import { UNKNOWN_KEY } from './unknown-keys.js';
 
 /** One thing that is done to one field. A value that it returns becomes the field's. */
 export interface Step {
@@ -12,13 +14,20 @@ export interface Step {
   readonly run: (value: unknown, binding: Binding, cleaned: Data) => Outcome;
 }
 
-/** Runs the steps from `index`, whose `outcome` may already be known. A field that was refused takes no more steps. */
+export interface RunOptions {
+  /** The step to start from, whose outcome is known already. */
+  readonly known?: { readonly index: number; readonly outcome: Outcome };
+  /** Refused beside whatever the steps refuse. */
+  readonly unknownKeys?: readonly string[];
+}
+
+/** Runs the steps in order. A field that was refused takes no more steps. */
 export function runSteps(
   steps: readonly Step[],
   cleaned: Data,
   data: Data,
   binding: Binding,
-  known?: { readonly index: number; readonly outcome: Outcome },
+  { known, unknownKeys = [] }: RunOptions,
 ): Outcome {
   const problems = new Problems(binding);
   const run = (index: number): Outcome => {
@@ -38,5 +47,9 @@ export function runSteps(
     if (settled !== undefined) cleaned[name] = settled;
     return true;
   };
-  return andThen(inOrder([known?.index ?? 0, steps.length], run, accept), () => problems.byKey() ?? cleaned);
+  return andThen(inOrder([known?.index ?? 0, steps.length], run, accept), () => {
+    for (const key of unknownKeys) if (binding.left.errors > 0) problems.add(key, new Refusal([UNKNOWN_KEY]));
+    // With no room left for errors, an unknown key still refuses.
+    return problems.byKey() ?? (unknownKeys.length > 0 ? new Refusal({}) : cleaned);
+  });
 }

@@ -7,7 +7,8 @@ import type { Data } from '../http/records.js';
 import type { Binding } from './binding.js';
 import type { OutputContext } from './context.js';
 import type { FieldSpec } from './field.js';
-import { Refusal, type Outcome } from './outcome.js';
+import type { Outcome } from './outcome.js';
+import { Refusal } from './refusal.js';
 import type { Step } from './steps.js';
 
 /** One key of a form's output. */

@@ -4,7 +4,7 @@ import { ApiException } from './exceptions.js';
 import { isRecord } from './records.js';
 import type { RestRequest } from './request.js';
 import { RestResponse } from './response.js';
-import { NON_FIELD_ERRORS } from './validation-error.js';
+import { NON_FIELD_ERRORS, ValidationError } from './validation-error.js';
 
 /** Turns an `HttpException` raised in a view into its answer. */
 export type ExceptionHandler = (
@@ -36,7 +36,10 @@ export function problemDetails(exception: HttpException, context?: { readonly re
   const cause =
     isRecord(body) && typeof body.detail === 'string'
       ? body
-      : { detail: status === 400 ? 'Invalid input.' : problem.title, errors: body };
+      : {
+          detail: status === 400 || exception instanceof ValidationError ? 'Invalid input.' : problem.title,
+          errors: body,
+        };
   const code = exception instanceof ApiException ? exception.code : undefined;
   const isJson = (context?.request.acceptedRenderer.mediaType ?? 'application/json') === 'application/json';
   return new RestResponse(

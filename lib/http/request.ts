@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { Authenticator } from './authenticator.js';
+import type { ViewFormOptions } from './form-options.js';
 import type { Form, FormDescription } from './form.js';
 import type { Limits } from './limits.js';
 import type { NativeRequest } from './native.js';
@@ -10,12 +11,17 @@ import type { Upload } from './upload.js';
 import { originOf } from './urls.js';
 import type { AnonymousUser, RestUser, UserReader } from './user.js';
 
-/** @internal What policies and forms need of the app that serves a request. */
-export interface RequestEnvironment {
+/** @internal What a form needs of the app. */
+export interface FormEnvironment {
   readonly limits: Limits;
-  readonly users: UserReader;
+  readonly forms: ViewFormOptions;
   /** Finds a provider, in the request's scope if it has one. */
-  provide(token: unknown, request?: NativeRequest): unknown;
+  provide(this: void, token: unknown, request?: NativeRequest): unknown;
+}
+
+/** @internal What policies need of the app that serves a request. */
+export interface RequestEnvironment extends FormEnvironment {
+  readonly users: UserReader;
 }
 
 /** A request to a view. */

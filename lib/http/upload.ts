@@ -1,6 +1,7 @@
 import { createReadStream } from 'node:fs';
 import { readFile } from 'node:fs/promises';
 import { Readable } from 'node:stream';
+import { isRecord } from './records.js';
 
 /** A file from a multipart body. A large one is on disk, and only until the response ends. */
 export class Upload {
@@ -27,4 +28,12 @@ export class Upload {
   async buffer(): Promise<Buffer> {
     return Buffer.isBuffer(this.#content) ? this.#content : readFile(this.#content.path);
   }
+}
+
+/** The files at the top of parsed data, by field name. */
+export function uploadsIn(data: unknown): Record<string, Upload[]> {
+  const entries = Object.entries(isRecord(data) ? data : {}).map(
+    ([name, value]) => [name, [value].flat().filter((each) => each instanceof Upload)] as const,
+  );
+  return Object.fromEntries(entries.filter(([, uploads]) => uploads.length > 0));
 }

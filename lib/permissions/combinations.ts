@@ -16,7 +16,7 @@ interface Judgement {
 type Operator = 'anyOf' | 'allOf' | 'not';
 
 /** Present when the question is about an object, which may itself be undefined. */
-type Subject = { readonly object: unknown } | undefined;
+export type Subject = { readonly object: unknown } | undefined;
 
 const NEGATIONS = { allows: 'refuses', refuses: 'allows', depends: 'depends', broken: 'broken' } as const;
 

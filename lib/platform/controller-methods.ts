@@ -11,9 +11,12 @@ import {
 } from '@nestjs/common/constants.js';
 import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum.js';
 import { MetadataScanner } from '@nestjs/core';
+import { isWebResponse } from '../http/bytes.js';
+import { isKeeper } from './hidden-methods.js';
+import { enhancersOf } from './metadata.js';
 
 export type Method = (this: object, ...parameters: unknown[]) => unknown;
-export type Parameters = Record<string, { index: number; data?: unknown; isGenerated?: boolean }>;
+type ParameterMetadata = Record<string, { index: number; data?: unknown; pipes?: unknown[]; isGenerated?: boolean }>;
 
 /** A controller's method as its author wrote it. */
 export interface ControllerMethod {
@@ -24,14 +27,27 @@ export interface ControllerMethod {
   readonly run: Method;
 }
 
+/** A parameter with `@Body()` or `@Query()`. */
+export interface Input {
+  readonly part: 'Body' | 'Query';
+  /** Absent where it takes the whole. */
+  readonly key: string | undefined;
+  readonly type: unknown;
+  /** Its class's, its method's and its own. */
+  readonly pipes: readonly unknown[];
+}
+
 /** What Nest's own decorators say of a method. */
 export interface NestRoute {
   readonly route: { readonly method: string; readonly path: string | string[] } | undefined;
-  readonly parameters: Parameters;
+  readonly parameters: ParameterMetadata;
   readonly types: readonly unknown[];
-  /** The type of the parameter that takes the whole body or query. */
-  readonly bodyType: unknown;
-  readonly queryType: unknown;
+  readonly inputs: readonly Input[];
+  /** The inputs that take the whole. */
+  readonly body: Input | undefined;
+  readonly query: Input | undefined;
+  /** `@Res({ passthrough: true })`. */
+  readonly sharesResponse: boolean;
   readonly takesBody: boolean;
   /** `@Req()` or `@RawBody()`, through which the body may be read unseen. */
   readonly takesNativeRequest: boolean;
@@ -51,26 +67,58 @@ export function methodsOf(controller: Type<object>): ControllerMethod[] {
     while (!Object.hasOwn(owner, key)) owner = Object.getPrototypeOf(owner) as object;
     const run = Reflect.get(owner, key) as Method;
     const original = replaced.get(run);
-    return original === null ? [] : [{ controller, key, owner, run, ...original }];
+    return original === null || isKeeper(key) ? [] : [{ controller, key, owner, run, ...original }];
   });
 }
 
+/** Where a method was written. */
+interface Place {
+  readonly prototype: object;
+  readonly key: string | undefined;
+}
+
+/** Nest keeps parameters by class and name, so those of a method that a mixin has copied are still where it came from. */
+function placeOf(
+  { controller, key, owner, run }: ControllerMethod,
+  origin: Place | undefined,
+): [Function, object, string] {
+  const mixin = (controller.prototype as object).constructor;
+  const theirs = Reflect.get(mixin.prototype as object, key) as Function;
+  if (mixin !== controller && (replaced.get(theirs)?.run ?? theirs) === run) {
+    return [mixin, mixin.prototype as object, key];
+  }
+  if (!origin?.key || Reflect.hasOwnMetadata('design:paramtypes', owner, key)) return [controller, owner, key];
+  return origin.prototype === owner
+    ? [controller, owner, origin.key]
+    : [origin.prototype.constructor, origin.prototype, origin.key];
+}
+
 /** `unwrapped` is the method before a decorator wrapped it, which may have kept some of its metadata. */
-export function readNestRoute({ controller, key, owner, run }: ControllerMethod, unwrapped: Function = run): NestRoute {
+export function readNestRoute(method: ControllerMethod, unwrapped: Function = method.run, origin?: Place): NestRoute {
+  const { controller, run } = method;
+  const [declarer, owner, key] = placeOf(method, origin);
   const read = (name: string): unknown =>
     Reflect.getMetadata(name, run) || (unwrapped === run ? undefined : Reflect.getMetadata(name, unwrapped));
-  const declared = (Reflect.getMetadata(ROUTE_ARGS_METADATA, controller, key) ?? {}) as Parameters;
+  const declared = (Reflect.getMetadata(ROUTE_ARGS_METADATA, declarer, key) ?? {}) as ParameterMetadata;
   const parameters = Object.entries(declared).filter(([, { isGenerated }]) => !isGenerated);
   const types = (Reflect.getMetadata('design:paramtypes', owner, key) ?? []) as unknown[];
-  const ofKind = (kind: RouteParamtypes): Parameters[string][] =>
+  const ofKind = (kind: RouteParamtypes): ParameterMetadata[string][] =>
     parameters.filter(([name]) => name.startsWith(`${kind}:`)).map(([, parameter]) => parameter);
-  const wholeType = (kind: RouteParamtypes): unknown => types[ofKind(kind).find(({ data }) => !data)?.index ?? -1];
+  const inputsOf = (part: Input['part'], kind: RouteParamtypes): Input[] =>
+    ofKind(kind).map(({ index, data, pipes = [] }) => ({
+      part,
+      key: (data as string | undefined) || undefined,
+      type: types[index],
+      pipes: [...enhancersOf('pipes', controller, run, unwrapped), ...pipes],
+    }));
+  const [bodies, queries] = [inputsOf('Body', RouteParamtypes.BODY), inputsOf('Query', RouteParamtypes.QUERY)];
 
   const path = Reflect.getMetadata(PATH_METADATA, run) as string | string[] | undefined;
   const takesResponse = ofKind(RouteParamtypes.RESPONSE).length + ofKind(RouteParamtypes.NEXT).length > 0;
+  const sharesResponse = Boolean(Reflect.getMetadata(RESPONSE_PASSTHROUGH_METADATA, declarer, key));
+  const returned = Reflect.getMetadata('design:returntype', owner, key) as Function | undefined;
   const passesThrough =
-    (takesResponse && !Reflect.getMetadata(RESPONSE_PASSTHROUGH_METADATA, controller, key)) ||
-    [SSE_METADATA, RENDER_METADATA, REDIRECT_METADATA].some(read);
+    (takesResponse && !sharesResponse) || [SSE_METADATA, RENDER_METADATA, REDIRECT_METADATA].some(read);
   const headers = (read(HEADERS_METADATA) ?? []) as { name: string }[];
 
   return {
@@ -80,14 +128,17 @@ export function readNestRoute({ controller, key, owner, run }: ControllerMethod,
         : { path, method: RequestMethod[Reflect.getMetadata(METHOD_METADATA, run)] as string },
     parameters: Object.fromEntries(parameters),
     types,
-    bodyType: wholeType(RouteParamtypes.BODY),
-    queryType: wholeType(RouteParamtypes.QUERY),
-    takesBody: ofKind(RouteParamtypes.BODY).length > 0,
+    inputs: [...bodies, ...queries],
+    body: bodies.find((input) => input.key === undefined),
+    query: queries.find((input) => input.key === undefined),
+    sharesResponse,
+    takesBody: bodies.length > 0,
     takesNativeRequest: ofKind(RouteParamtypes.REQUEST).length + ofKind(RouteParamtypes.RAW_BODY).length > 0,
     passesThrough,
     hasOwnType:
       passesThrough ||
       headers.some(({ name }) => name.toLowerCase() === 'content-type') ||
-      Reflect.getMetadata('design:returntype', owner, key) === StreamableFile,
+      returned === StreamableFile ||
+      isWebResponse(returned?.prototype),
   };
 }

@@ -1,5 +1,5 @@
 import { VersioningType, type Type } from '@nestjs/common';
-import { HOST_METADATA, VERSION_METADATA } from '@nestjs/common/constants.js';
+import { HOST_METADATA, PATH_METADATA, VERSION_METADATA } from '@nestjs/common/constants.js';
 import type { ApplicationConfig } from '@nestjs/core';
 import { pathToRegexp } from 'path-to-regexp';
 import type { NativeRequest } from '../http/native.js';
@@ -15,18 +15,17 @@ export interface Conditions {
   readonly appliesTo: Test;
 }
 
-const OWNERS = Symbol('controllers that route to this function');
 const always: Test = () => true;
 
-/** Nest copies a method's metadata onto its route, which is the only way from a route back to its controller. */
-export function recordOwner(method: Function, controller: Type): void {
-  const owners = (Reflect.getOwnMetadata(OWNERS, method) as Set<Type> | undefined) ?? new Set();
-  Reflect.defineMetadata(OWNERS, owners.add(controller), method);
-}
-
-export function conditionsOf(route: Function, adapter: Adapter, config: ApplicationConfig): Conditions {
+/** `owners` are the controllers that the route may be of. */
+export function conditionsOf(
+  route: Function,
+  owners: readonly Type[],
+  adapter: Adapter,
+  config: ApplicationConfig,
+): Conditions {
   const versioning = config.getVersioning();
-  const filters = [...((Reflect.getMetadata(OWNERS, route) as Set<Type> | undefined) ?? [])].map((owner) => {
+  const filters = [...new Set(owners)].map((owner) => {
     const hosts = [(Reflect.getMetadata(HOST_METADATA, owner) as string | RegExp | undefined) || []].flat();
     const version = (Reflect.getMetadata(VERSION_METADATA, route) ??
       Reflect.getMetadata(VERSION_METADATA, owner) ??
@@ -57,4 +56,15 @@ function hostTest(hosts: readonly (string | RegExp)[], adapter: Adapter): Test {
   const patterns = hosts.map((host) => (typeof host === 'string' ? pathToRegexp(host).regexp : host));
   return (request) =>
     patterns.some((pattern) => String(adapter.nest.getRequestHostname(request) ?? '').search(pattern) !== -1);
+}
+
+/** A controller or a method may be given an empty list of paths. */
+export function hasPaths(controller: Type, path: string | string[] = '/'): boolean {
+  return [Reflect.getMetadata(PATH_METADATA, controller), path].every((paths) => [paths].flat().length > 0);
+}
+
+export function mayDropRoutes(adapter: Adapter, config: ApplicationConfig): boolean {
+  return (
+    !adapter.routesInOrder && Boolean((config as { getRouteConflictPolicy?(): unknown }).getRouteConflictPolicy?.())
+  );
 }

@@ -1,4 +1,5 @@
-import { Refusal } from '../forms/outcome.js';
+import { Refusal } from '../forms/refusal.js';
+import type { FormOptions } from '../http/form-options.js';
 import type { FormDescription } from '../http/form.js';
 import { isRecord, type Data } from '../http/records.js';
 import type { Errors, FieldErrors } from '../http/validation-error.js';
@@ -20,6 +21,7 @@ export type BoundSerializer<Cleaned, Saved, Output = Data, E = FieldErrors> = Sa
 /** What a bound serializer asks of the one that made it. */
 export interface Saver {
   readonly form: FormDescription;
+  readonly options: FormOptions;
   serialize(value: object): unknown;
   save(values: Data | Data[]): Promise<object>;
 }
@@ -45,7 +47,7 @@ export class Bound {
   }
 
   get data(): unknown {
-    if (this.#refusal) throw this.#refusal.toError();
+    if (this.#refusal) throw this.#refusal.toError(this.#saver.options);
     if (this.#saved) return this.#saver.serialize(this.#saved);
     const values = this.#values({});
     const instance = this.#instance;
@@ -56,7 +58,7 @@ export class Bound {
   }
 
   async save(extra: Data = {}): Promise<object> {
-    if (this.#refusal) throw this.#refusal.toError();
+    if (this.#refusal) throw this.#refusal.toError(this.#saver.options);
     if (this.#saved) throw new Error('This data has already been saved.');
     return (this.#saved = await this.#saver.save(this.#values(extra)));
   }

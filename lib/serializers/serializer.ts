@@ -1,22 +1,22 @@
 import { Inject, Optional } from '@nestjs/common';
 import { cleanData, type BindOptions } from '../forms/bind-form.js';
-import { Binding } from '../forms/binding.js';
+import { Binding, environmentOf, FORM_ENVIRONMENT } from '../forms/binding.js';
 import type { FormContext } from '../forms/context.js';
+import { isPartial } from '../forms/form-options.js';
 import type { FormPlan } from '../forms/form.js';
 import { planOf } from '../forms/plan.js';
 import type { Form } from '../http/form.js';
 import { isPage } from '../http/page.js';
 import type { Data } from '../http/records.js';
-import { RestRequest } from '../http/request.js';
+import { RestRequest, type FormEnvironment } from '../http/request.js';
 import type { Errors } from '../http/validation-error.js';
-import { Providers } from '../platform/providers.js';
 import { Bound, type BoundSerializer } from './bound-serializer.js';
 import { Produced } from './produced.js';
 
 /** Turns objects into data, and data into saved objects. Extend `Serializer(Form)` or `ModelSerializer(Entity)`. */
 export abstract class BaseSerializer<Cleaned = Data, Instance extends object = object> {
   /** @internal */
-  @Optional() @Inject(Providers) readonly providers?: Providers;
+  @Optional() @Inject(FORM_ENVIRONMENT) readonly environment?: FormEnvironment;
 
   /** @internal */
   abstract readonly plan: FormPlan;
@@ -30,7 +30,7 @@ export abstract class BaseSerializer<Cleaned = Data, Instance extends object = o
 
   #represent(value: object, request: RestRequest | undefined, finish?: (data: Data) => Data): Data | Data[] {
     const { plan } = this;
-    const context = new Binding({ request, serializer: this, provide: this.providers?.find });
+    const context = new Binding({ request, serializer: this, environment: this.environment });
     const representOne = (object: unknown): Data => {
       if (typeof object !== 'object' || object === null || Produced.has(object)) return object as Data;
       const data = plan.represent(object, context);
@@ -49,13 +49,14 @@ export abstract class BaseSerializer<Cleaned = Data, Instance extends object = o
     const isRequest = input instanceof RestRequest;
     const { instance, many, request = isRequest ? input : undefined } = options;
     if (many && instance) throw new Error('A list can only be created. To update, bind each item with its instance.');
-    const partial = options.partial ?? (isRequest && input.method === 'PATCH');
-    const settings = { request, instance, partial, many, provide: this.providers?.find };
+    const partial = options.partial ?? (isRequest && isPartial(input));
+    const settings = { request, instance, partial, many, environment: this.environment };
 
     if (isRequest) input.bodyForms.push(this.plan);
     const outcome = await cleanData(this.plan, isRequest ? await input.data() : input, settings);
     return new Bound(outcome, instance, {
       form: this.plan,
+      options: environmentOf(settings).forms,
       serialize: (value) => this.serialize(value, { request }),
       save: (values) => this.saveValues(values, instance, new Binding(settings) as FormContext<Instance>),
     });

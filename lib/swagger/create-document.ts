@@ -1,9 +1,8 @@
 import type { INestApplication } from '@nestjs/common';
 import { SwaggerModule, type OpenAPIObject, type SwaggerDocumentOptions } from '@nestjs/swagger';
+import type { Endpoint } from '../endpoints/endpoint.js';
+import { SITE, type Site } from '../endpoints/site.js';
 import { capitalise, toWords } from '../forms/description.js';
-import { handlerOf } from '../views/handlers.js';
-import { ViewRegistry } from '../views/view-registry.js';
-import type { App, Endpoint } from '../views/view.js';
 import { describeBody, describeParameters, type Operation, type ViewOperation } from './requests.js';
 import { describeResponses, type PathFacts } from './responses.js';
 import { freeName, Schemas } from './schemas.js';
@@ -18,7 +17,7 @@ export async function createDocument(
   config: Omit<OpenAPIObject, 'paths'>,
   options: SwaggerDocumentOptions = {},
 ): Promise<OpenAPIObject> {
-  const views = await app.get(ViewRegistry).app();
+  const views = await app.get<() => Promise<Site>>(SITE)();
   const marked = markedEndpoints(views);
   const document = whileMarked(marked, () => SwaggerModule.createDocument(app, config, options));
   const components = (document.components = { ...document.components });
@@ -39,9 +38,9 @@ export async function createDocument(
       (Reflect.getMetadata('swagger/apiOperation', method) as Operation | undefined)?.operationId;
     const wanted = hasOwnId ? operation.operationId : undefined;
     ids.add((operation.operationId = freeName(wanted ?? operationIdOf(endpoint), (id) => ids.has(id))));
-    if (endpoint.handler.view.description) operation.description ??= endpoint.handler.view.description;
+    if (endpoint.handler.description) operation.description ??= endpoint.handler.description;
     describeParameters(operation, path, endpoint, schemas);
-    describeBody(operation, view, schemas);
+    describeBody(operation, view, views, schemas);
     const security = operation.security ?? securityOf(endpoint, schemes);
     if (security) operation.security = security;
 
@@ -50,13 +49,10 @@ export async function createDocument(
   return document;
 }
 
-function markedEndpoints({ endpoints }: App): ViewOperation[] {
-  return [...endpoints.values()].flatMap((endpoint) => {
-    const descriptors = Object.values(Object.getOwnPropertyDescriptors(endpoint.handler.controller.prototype));
-    const method = descriptors
-      .map(({ value }): unknown => value)
-      .find((value) => typeof value === 'function' && handlerOf(value) === endpoint.handler);
-    return method ? [{ endpoint, method }] : [];
+function markedEndpoints({ endpoints }: Site): ViewOperation[] {
+  return endpoints.map((endpoint) => {
+    const { controller, routeKey } = endpoint.handler;
+    return { endpoint, method: Reflect.get(controller.prototype as object, routeKey) as object };
   });
 }
 
@@ -74,8 +70,8 @@ function whileMarked<T>(marked: readonly ViewOperation[], create: () => T): T {
 }
 
 /** `workOrdersList`, or `snippetsDetailPut` for a method that serves several. */
-function operationIdOf({ handler: { controller, key, httpMethod, view } }: Endpoint): string {
-  const names = [controller.name.replace(/(?<=.)Controller$/, ''), key, view.methods.length > 1 ? httpMethod : ''];
+function operationIdOf({ handler: { controller, key, httpMethod, isShared } }: Endpoint): string {
+  const names = [controller.name.replace(/(?<=.)Controller$/, ''), key, isShared ? httpMethod : ''];
   const words = [
     ...new Set(
       names

@@ -1,4 +1,5 @@
-import type { Endpoint } from '../views/view.js';
+import type { Endpoint } from '../endpoints/endpoint.js';
+import type { Site } from '../endpoints/site.js';
 import type { Schema, Schemas } from './schemas.js';
 
 export interface Operation {
@@ -24,7 +25,7 @@ export function describeParameters(
 ): void {
   const takesQuery = handler.httpMethod === 'GET' || handler.parameters.some(({ kind }) => kind === 'CleanedParams');
   const fields = takesQuery ? [...(queryForm?.fields ?? [])].filter(([, field]) => !field.readOnly && !field.form) : [];
-  const paging = handler.httpMethod === 'GET' ? Object.entries(handler.view.pagination?.parameters ?? {}) : [];
+  const paging = handler.httpMethod === 'GET' ? Object.entries(handler.pagination?.parameters ?? {}) : [];
   const ours: Schema[] = [
     ...Array.from(path.matchAll(/\{([^}]+)\}/g), ([, name]) => ({
       name,
@@ -47,14 +48,19 @@ export function describeParameters(
   ];
 }
 
-export function describeBody(operation: Operation, { endpoint, method }: ViewOperation, schemas: Schemas): void {
+export function describeBody(
+  operation: Operation,
+  { endpoint, method }: ViewOperation,
+  site: Site,
+  schemas: Schemas,
+): void {
   const { handler, bodyForm, parsers, takesList } = endpoint;
   const { httpMethod, controller } = handler;
   const parameters = (Reflect.getMetadata('swagger/apiParameters', method) ?? []) as Schema[];
   const hasOwnBody = parameters.some((parameter) => parameter.in === 'body');
-  if (!bodyForm && !['POST', 'PUT', 'PATCH'].includes(httpMethod) && (!hasOwnBody || handler.view.methods.length > 1)) {
+  if (!bodyForm && !['POST', 'PUT', 'PATCH'].includes(httpMethod) && (!hasOwnBody || handler.isShared)) {
     // `@Body()` or `@ApiBody()` on a method that serves GET as well speaks only of its writes.
-    if (handler.view.methods.length > 1) delete operation.requestBody;
+    if (handler.isShared) delete operation.requestBody;
     return;
   }
 
@@ -69,10 +75,10 @@ export function describeBody(operation: Operation, { endpoint, method }: ViewOpe
     !bodyForm ||
     Reflect.hasMetadata(
       'swagger/apiModelPropertiesArray',
-      (handler.nest.bodyType as Function | undefined)?.prototype ?? {},
+      (handler.nest.body?.type as Function | undefined)?.prototype ?? {},
     );
-  const one = (): Schema =>
-    bodyForm ? schemas.form(bodyForm, httpMethod === 'PATCH' && !handler.nest.bodyType ? 'Patch' : 'Request') : {};
+  const isPartial = httpMethod === 'PATCH' && !handler.nest.body?.type && site.forms.partialPatch !== false;
+  const one = (): Schema => (bodyForm ? schemas.form(bodyForm, isPartial ? 'Patch' : 'Request') : {});
   const media = own && isDescribed ? own : { schema: takesList ? { type: 'array', items: one() } : one() };
   operation.requestBody = {
     required: bodyForm !== undefined,

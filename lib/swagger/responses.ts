@@ -1,7 +1,8 @@
 import { STATUS_CODES } from 'node:http';
 import { HTTP_CODE_METADATA } from '@nestjs/common/constants.js';
+import type { Endpoint } from '../endpoints/endpoint.js';
+import type { Site } from '../endpoints/site.js';
 import { defaultExceptionHandler, problemDetails } from '../http/exception-handlers.js';
-import { servesResource, type App, type Endpoint } from '../views/view.js';
 import type { Operation, ViewOperation } from './requests.js';
 import type { Schema, Schemas } from './schemas.js';
 import { isOpen } from './security.js';
@@ -32,7 +33,7 @@ export function describeResponses(
   operation: Operation,
   { endpoint, method }: ViewOperation,
   path: PathFacts,
-  app: App,
+  app: Site,
   schemas: Schemas,
 ): void {
   const decorated = [endpoint.handler.controller, method].flatMap((target) =>
@@ -52,21 +53,21 @@ export function describeResponses(
 
 /** `status` is the one that Nest would send. A function view chooses its own as it runs, so the usual ones are listed. */
 function successesOf(endpoint: Endpoint, status: number, path: PathFacts, schemas: Schemas): Record<string, Schema> {
-  const { httpMethod, view } = endpoint.handler;
-  const choosesStatus = view.unwrapped !== undefined && status === 200;
+  const { httpMethod, role, pagination, isFunctionView } = endpoint.handler;
+  const choosesStatus = isFunctionView && status === 200;
   const usual = httpMethod === 'DELETE' ? 204 : httpMethod === 'POST' ? 201 : undefined;
-  const isRedirect = httpMethod === 'POST' && (view.role === 'signIn' || view.role === 'signOut');
+  const isRedirect = httpMethod === 'POST' && (role === 'signIn' || role === 'signOut');
   const statuses = isRedirect ? [302] : choosesStatus && usual ? [status, usual] : [status];
 
-  const plan = servesResource(endpoint.handler) ? endpoint.serializer?.plan : undefined;
+  const plan = endpoint.handler.servesResource ? endpoint.serializer?.plan : undefined;
   const one = plan && schemas.form(plan, 'Response');
   const list = { type: 'array', items: one ?? {} };
-  const isList = httpMethod === 'GET' ? (view.role ? view.role === 'list' : path.isCollection) : endpoint.takesList;
+  const isList = httpMethod === 'GET' ? (role ? role === 'list' : path.isCollection) : endpoint.takesList;
   let schema: Schema | undefined = one && (isList === undefined ? { anyOf: [one, list] } : isList ? list : one);
-  if (view.pagination && httpMethod === 'GET') {
+  if (pagination && httpMethod === 'GET') {
     const link = schemas.nullable({ type: 'string', format: 'uri' });
     const properties = {
-      ...(view.pagination.counts && { count: { type: 'integer' } }),
+      ...(pagination.counts && { count: { type: 'integer' } }),
       next: link,
       previous: link,
       results: list,
@@ -81,15 +82,17 @@ function errorsOf(
   endpoint: Endpoint,
   hasBody: boolean,
   path: PathFacts,
-  app: App,
+  app: Site,
   schemas: Schemas,
 ): Record<string, Schema> {
   const { authenticators, throttles, queryForm, handler } = endpoint;
+  const { errorStatus = 400 } = app.forms;
   const statuses = [
     (hasBody || queryForm) && 400,
+    (hasBody || queryForm) && errorStatus,
     authenticators[0]?.challenge && 401,
     (!isOpen(endpoint) || authenticators.some(({ challenge }) => !challenge)) && 403,
-    (path.hasParameters || (handler.view.pagination && handler.httpMethod === 'GET')) && 404,
+    (path.hasParameters || (handler.pagination && handler.httpMethod === 'GET')) && 404,
     hasBody && 413,
     hasBody && 415,
     throttles.length > 0 && 429,
@@ -109,7 +112,7 @@ function errorsOf(
     }
     if (exceptionHandler !== defaultExceptionHandler) return response(status, [], undefined);
     const detail = named('ErrorDetail', { type: 'object', properties: { detail: TEXT }, required: ['detail'] });
-    if (status !== 400) return response(status, mediaTypesOf(endpoint), detail);
+    if (status !== 400 && status !== errorStatus) return response(status, mediaTypesOf(endpoint), detail);
     const byField = named('ValidationErrors', {
       type: 'object',
       description: 'Messages by field, nested as the data is. Those about the whole are under `non_field_errors`.',

@@ -2,9 +2,9 @@ import { BasicAuthentication } from '../authentication/basic.authentication.js';
 import { isSafeMethod } from '../authentication/same-site.js';
 import { SessionAuthentication } from '../authentication/session.authentication.js';
 import { TokenAuthentication } from '../authentication/token.authentication.js';
+import type { Endpoint } from '../endpoints/endpoint.js';
 import type { Authenticator } from '../http/authenticator.js';
 import { AllowAny, IsAuthenticatedOrReadOnly } from '../permissions/permissions.js';
-import type { Endpoint } from '../views/view.js';
 import type { Schema } from './schemas.js';
 
 function schemeOf(authenticator: Authenticator): [name: string, scheme: Schema] | undefined {

@@ -1,10 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import type { INestApplicationContext } from '@nestjs/common';
+import type { App } from '../cycle/app.js';
 import type { Authenticator, Identity } from '../http/authenticator.js';
 import type { RestRequest } from '../http/request.js';
 import type { RestUser } from '../http/user.js';
-import { ViewRegistry } from '../views/view-registry.js';
-import type { App } from '../views/view.js';
+import { ViewRegistry } from '../routing/view-registry.js';
 
 const HEADER = 'x-test-identity';
 const originalStores = new WeakMap<App, App['throttleStore']>();

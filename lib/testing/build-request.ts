@@ -1,17 +1,19 @@
 import { IncomingMessage, ServerResponse } from 'node:http';
 import { Socket } from 'node:net';
+import type { App } from '../cycle/app.js';
+import { recordArrival } from '../cycle/arrival.js';
+import type { Route } from '../cycle/route.js';
+import { ViewRequest } from '../cycle/view-request.js';
+import type { Endpoint } from '../endpoints/endpoint.js';
+import { DEFAULT_LIMITS } from '../http/limits.js';
 import type { NativeRequest } from '../http/native.js';
 import type { RestRequest } from '../http/request.js';
-import { DEFAULT_LIMITS } from '../http/limits.js';
 import { DEFAULT_USER_READER, type RestUser, type UserReader } from '../http/user.js';
 import { DefaultNegotiator } from '../negotiation/negotiator.js';
 import { FORM_MEDIA_TYPE, FormParser } from '../parsers/form.parser.js';
 import { JSONParser } from '../parsers/json.parser.js';
 import type { Permission } from '../permissions/permission.js';
 import { JSONRenderer, toJson } from '../renderers/json.renderer.js';
-import { recordArrival } from '../views/arrival.js';
-import { ViewRequest } from '../views/view-request.js';
-import type { App, Endpoint, Route } from '../views/view.js';
 
 export interface TestRequestOptions {
   /** `GET` by default. */
@@ -58,6 +60,7 @@ export function buildRequest(options: TestRequestOptions = {}): RestRequest {
   const providers = new Map(options.providers);
   const app = {
     limits: DEFAULT_LIMITS,
+    forms: {},
     users: { ...DEFAULT_USER_READER, ...options.users },
     negotiator: new DefaultNegotiator(),
     provide: (token: unknown) => providers.get(token),
@@ -69,10 +72,10 @@ export function buildRequest(options: TestRequestOptions = {}): RestRequest {
     parsers: [new JSONParser(), new FormParser()],
     authenticators: [],
     permissions,
-    handler: { choices: {} },
+    handler: {},
   } as unknown as Endpoint;
 
   const request = new ViewRequest(native, new ServerResponse(native), app, { method: 'GET' } as Route, endpoint);
-  if (user) request.identify({ user, auth }, { authenticate: () => null });
+  if (user) request.identify({ user, auth, authenticator: { authenticate: () => null } });
   return request;
 }

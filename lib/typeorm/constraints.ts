@@ -2,7 +2,8 @@ import type { EntityMetadata } from 'typeorm';
 import type { Binding } from '../forms/binding.js';
 import { labelOf } from '../forms/description.js';
 import type { FieldSpec } from '../forms/field.js';
-import { Refusal, type Outcome } from '../forms/outcome.js';
+import type { Outcome } from '../forms/outcome.js';
+import { Refusal } from '../forms/refusal.js';
 import type { Step } from '../forms/steps.js';
 import { isRecord, type Data } from '../http/records.js';
 import { columnField } from './column-fields.js';
@@ -81,7 +82,7 @@ export class Constraints {
       check: () => Refusal.of('The data breaks a constraint of the database.', 'constraint'),
       value: () => Refusal.of("A value is too large for its column, or the column can't hold it.", 'invalid'),
     }[fault.kind]();
-    return name === undefined ? refusal.ofWhole() : new Refusal({ [name]: refusal.errors }, { [name]: refusal.codes });
+    return name === undefined ? refusal.ofWhole() : refusal.under(name);
   }
 
   async #checkUnique(

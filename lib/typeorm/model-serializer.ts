@@ -1,11 +1,11 @@
 import { Inject, type Type } from '@nestjs/common';
 import { getDataSourceToken } from '@nestjs/typeorm';
 import type { DataSource, EntityManager, ObjectLiteral, Repository } from 'typeorm';
+import type { Binding } from '../forms/binding.js';
 import type { FormContext } from '../forms/context.js';
 import type { FormPlan } from '../forms/form.js';
-import { Refusal } from '../forms/outcome.js';
+import { Refusal } from '../forms/refusal.js';
 import type { Data } from '../http/records.js';
-import type { Errors } from '../http/validation-error.js';
 import { toJson } from '../renderers/json.renderer.js';
 import { BaseSerializer } from '../serializers/serializer.js';
 import type { Constraints } from './constraints.js';
@@ -100,9 +100,11 @@ export abstract class BaseModelSerializer<Cleaned, Entity extends ObjectLiteral>
     } catch (error) {
       const refusal = constraints.explain(error);
       if (!refusal) throw error;
-      const place = (part: Errors): Errors =>
-        Array.isArray(values) ? values.map((_, index) => (index === saved.length ? part : {})) : part;
-      throw new Refusal(place(refusal.errors), place(refusal.codes)).toError();
+      const { options, request } = context as Binding;
+      const faults = Array.isArray(values)
+        ? values.map((_, index) => (index === saved.length ? refusal.faults : {}))
+        : refusal.faults;
+      throw new Refusal(faults).translated(options, request).toError(options);
     }
     await storage.refresh(saved);
     return Array.isArray(values) ? saved : (saved[0] as Entity);

@@ -1,7 +1,7 @@
 import { In, type FindManyOptions, type ObjectLiteral, type Repository } from 'typeorm';
 import { Binding } from '../forms/binding.js';
 import type { FieldSpec } from '../forms/field.js';
-import { Refusal } from '../forms/outcome.js';
+import { Refusal } from '../forms/refusal.js';
 import { ApiException } from '../http/exceptions.js';
 import { assignDefined } from '../http/records.js';
 import { invalidCursor } from '../pagination/cursor.pagination.js';

@@ -1,19 +1,20 @@
-import type { Type } from '@nestjs/common';
+import { UseFilters, UseGuards } from '@nestjs/common';
+import { DeclarationGuard } from '../cycle/declaration.guard.js';
+import { ViewExceptionFilter } from '../cycle/view-exception.filter.js';
+import type { Policies, Role, ViewParameter } from '../endpoints/endpoint.js';
+import type { Ref } from '../endpoints/settings.js';
 import type { FormPlan } from '../forms/form.js';
 import type { Form } from '../http/form.js';
 import type { Paginator } from '../pagination/paginator.js';
-import type { ControllerMethod } from '../platform/controller-methods.js';
-import { requireFilter } from '../platform/route-writer.js';
+import { requireFilter } from '../platform/hidden-methods.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
-import type { Policies, Ref } from './settings.js';
-import { ViewExceptionFilter } from './view-exception.filter.js';
 
 export interface ApiViewOptions {
   path?: string | string[];
   /** For OPTIONS and the browsable API. Made from the names of the class and the method by default. */
   name?: string;
   description?: string;
-  /** Overrides the module's setting. */
+  /** Overrides the class's setting, and the module's. */
   formatSuffixes?: boolean;
   /** The paginator that the handler uses for GET, so that OpenAPI can describe its pages. */
   pagination?: Paginator;
@@ -24,18 +25,12 @@ export interface ViewDeclaration extends ApiViewOptions {
   /** The method as `@ApiView` saw it. */
   readonly unwrapped?: Function;
   /** Set by a base class of ours, whose routes outlive a subclass's override. */
-  readonly role?: 'list' | 'action' | 'placeholder' | 'signIn' | 'signOut';
+  readonly role?: Role;
   readonly status?: number;
   /** The method whose override serves this route too, decorators and all, unless this one is overridden as well. */
   readonly follows?: string;
   /** The query parameters that it reads, which may depend on its serializer. */
   readonly planQuery?: (serializer: BaseSerializer) => FormPlan;
-}
-
-export interface ParameterDeclaration {
-  readonly index: number;
-  readonly kind: 'CleanedData' | 'CleanedParams' | 'CurrentUser';
-  readonly form?: Form;
 }
 
 export type Forms = Partial<Record<'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE', Form>>;
@@ -51,55 +46,42 @@ export type Choices = { readonly [Kind in keyof Policies]?: readonly Ref<Policie
 export interface Declarations {
   readonly choices?: Choices;
   readonly view?: ViewDeclaration;
-  readonly parameters?: readonly ParameterDeclaration[];
+  readonly parameters?: readonly ViewParameter[];
   readonly isApiController?: boolean;
+  readonly formatSuffixes?: boolean;
   /** A viewset's serializer, for its actions and for rows that its other routes return. */
   readonly resource?: Ref<BaseSerializer>;
 }
 
+type Addition = (present: Declarations) => Declarations;
+
 // By prototype and name rather than by function, so that a decorator that wraps the method loses nothing.
 const declarations = new WeakMap<object, Map<string | undefined, Declarations>>();
 
-export function declare(
-  target: object,
-  key: string | symbol | undefined,
-  add: (present: Declarations) => Declarations,
-): void {
-  if (typeof key === 'symbol') throw new Error(`Nest can't route to ${String(key)}. Give the method a plain name.`);
-  const prototype = typeof target === 'function' ? (target.prototype as object) : target;
+/** What was written on that very method or, with no `key`, on that very class. */
+export function writtenOn(prototype: object, key: string | undefined): Declarations | undefined {
+  return declarations.get(prototype)?.get(key);
+}
+
+/** For our own base classes, whose methods have no route to guard until one is written for them. */
+export function declare(prototype: object, key: string | undefined, add: Addition): void {
   const byKey = declarations.get(prototype) ?? new Map<string | undefined, Declarations>();
   const present = byKey.get(key) ?? {};
   declarations.set(prototype, byKey.set(key, { ...present, ...add(present) }));
   requireFilter(prototype, ViewExceptionFilter);
 }
 
-function inherited(prototype: object | null, key: string | undefined): Declarations {
-  if (prototype === null) return {};
-  const base = inherited(Object.getPrototypeOf(prototype) as object | null, key);
-  const own = declarations.get(prototype)?.get(key);
-  return { ...base, ...own, parameters: own?.parameters, choices: { ...base.choices, ...own?.choices } };
-}
+/** A decorator that records a declaration, and at once guards its class or method against being run without it. */
+export function declaring(name: string, add: Addition): MethodDecorator & ClassDecorator {
+  return (target: object, key?: string | symbol, descriptor?: PropertyDescriptor) => {
+    if (typeof key === 'symbol') throw new Error(`Nest can't route to ${String(key)}. Give the method a plain name.`);
+    const prototype = typeof target === 'function' ? (target.prototype as object) : target;
+    declare(prototype, key, add);
 
-export function declaredOnClass(controller: Type): Declarations {
-  return inherited(controller.prototype as object, undefined);
-}
-
-/** As in Nest, an override starts afresh, unless what it overrides is one of our base classes' routes. */
-export function declaredOnMethod({ owner, key }: ControllerMethod): Declarations {
-  const all = inherited(owner, key);
-  return all.view?.role ? all : (declarations.get(owner)?.get(key) ?? {});
-}
-
-/** Each of a controller's methods with what is declared on it, once `follows` has been applied. */
-export function declaredOnMethods(methods: readonly ControllerMethod[]): Map<ControllerMethod, Declarations> {
-  const declared = new Map(methods.map((method) => [method, declaredOnMethod(method)]));
-  const isOverride = ({ owner, key }: ControllerMethod): boolean => !declarations.get(owner)?.get(key)?.view;
-  for (const [follower, own] of declared) {
-    const leader = own.view?.follows ? methods.find(({ key }) => key === own.view?.follows) : undefined;
-    const led = leader && declared.get(leader);
-    if (!own.view || !led?.view || !leader || !isOverride(leader) || isOverride(follower)) continue;
-    declared.set(leader, { ...led, view: { ...led.view, methods: [...led.view.methods, ...own.view.methods] } });
-    declared.set(follower, { ...own, view: { ...own.view, methods: [] } });
-  }
-  return declared;
+    const guard = UseGuards(new DeclarationGuard(name, prototype, key));
+    if (key === undefined) return typeof target === 'function' ? void guard(target) : undefined;
+    const value: unknown = descriptor ? descriptor.value : Reflect.get(target, key);
+    if (typeof value !== 'function') return;
+    for (const decorator of [guard, UseFilters(ViewExceptionFilter)]) decorator(target, key, { value });
+  };
 }

@@ -1,10 +1,13 @@
+import type { ViewParameter } from '../endpoints/endpoint.js';
 import type { Form } from '../http/form.js';
-import { declare, type ParameterDeclaration } from './declarations.js';
+import { declaring } from './declarations.js';
 
 // The view fills these in after Nest's pipes have run, so the app's global pipes never see their values.
-function parameter(kind: ParameterDeclaration['kind'], form?: Form): ParameterDecorator {
-  return (target, key, index) =>
-    declare(target, key, ({ parameters = [] }) => ({ parameters: [...parameters, { index, kind, form }] }));
+function parameter(kind: ViewParameter['kind'], form?: Form): ParameterDecorator {
+  return (target, key, index) => {
+    const decorate = declaring(kind, ({ parameters = [] }) => ({ parameters: [...parameters, { index, kind, form }] }));
+    if (key !== undefined) decorate(target, key, { value: Reflect.get(target, key) as unknown });
+  };
 }
 
 /** The body, cleaned by this form, else the view's, else the parameter's class. An array parameter takes a list. */

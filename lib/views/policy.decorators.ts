@@ -1,23 +1,25 @@
+import type { Policies } from '../endpoints/endpoint.js';
+import type { Ref } from '../endpoints/settings.js';
+import { capitalise } from '../forms/description.js';
 import type { Authenticator } from '../http/authenticator.js';
 import type { Parser } from '../http/parser.js';
 import type { Renderer } from '../http/renderer.js';
 import type { Permission } from '../permissions/permission.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
 import type { Throttle } from '../throttling/throttle.js';
-import { declare, type Choices, type Forms } from './declarations.js';
-import type { Policies, Ref } from './settings.js';
+import { declaring, type Choices, type Forms } from './declarations.js';
 
 type Decorator = MethodDecorator & ClassDecorator;
 
-export function choose(choices: Choices): Decorator {
-  return (target: object, key?: string | symbol) =>
-    declare(target, key, (present) => ({ choices: { ...present.choices, ...choices } }));
+function choose(name: string, choices: Choices): Decorator {
+  return declaring(name, (present) => ({ choices: { ...present.choices, ...choices } }));
 }
 
 /** Two of one decorator in one place add up, so that neither's permissions are dropped. */
 function use(kind: keyof Policies, refs: readonly unknown[]): Decorator {
-  return (target: object, key?: string | symbol) =>
-    declare(target, key, ({ choices }) => ({ choices: { ...choices, [kind]: [...refs, ...(choices?.[kind] ?? [])] } }));
+  return declaring(`Use${capitalise(kind)}`, ({ choices }) => ({
+    choices: { ...choices, [kind]: [...refs, ...(choices?.[kind] ?? [])] },
+  }));
 }
 
 /** The formats that a view answers in, the first by default. */
@@ -47,15 +49,15 @@ export function UseThrottles(...throttles: Ref<Throttle>[]): Decorator {
 
 /** The form of each method. GET's cleans the query, and PATCH falls back to PUT's, partial. */
 export function UseForms(forms: Forms): Decorator {
-  return choose({ forms });
+  return choose('UseForms', { forms });
 }
 
 /** The view's resource: its form for writes, and the shape of every 2xx body. */
 export function UseSerializer(serializer: Ref<Pick<BaseSerializer, 'serialize'>>): Decorator {
-  return choose({ serializer: serializer as Ref<BaseSerializer> });
+  return choose('UseSerializer', { serializer: serializer as Ref<BaseSerializer> });
 }
 
 /** Lets other sites send this view requests that carry the user's session. */
 export function CsrfExempt(): Decorator {
-  return choose({ isCsrfExempt: true });
+  return choose('CsrfExempt', { isCsrfExempt: true });
 }

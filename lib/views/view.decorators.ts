@@ -1,7 +1,7 @@
 import { Controller, type ControllerOptions } from '@nestjs/common';
 import { HTTP_METHODS } from '../platform/adapter.js';
-import { keepEnhancers } from '../platform/route-writer.js';
-import { declare, type ApiViewOptions } from './declarations.js';
+import { keepEnhancers } from '../platform/hidden-methods.js';
+import { declaring, type ApiViewOptions } from './declarations.js';
 
 type HttpMethod = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE' | 'HEAD' | 'OPTIONS' | (string & {});
 
@@ -24,20 +24,29 @@ export function ApiView(
       methods: names.filter((name) => name !== 'HEAD' || !names.includes('GET')),
       unwrapped,
     };
-    declare(target, key, (present) => {
+    declaring('ApiView', (present) => {
       if (present.view) {
         throw new Error(`${subject} has @ApiView twice. Give one a list of paths: { path: ['a', 'b'] }.`);
       }
       return { view };
-    });
+    })(target, key, descriptor);
     keepEnhancers(target, String(key), unwrapped);
   };
 }
 
+export interface ApiControllerOptions extends ControllerOptions {
+  /** Overrides the module's setting, as for a class whose ids may end in `.json`. */
+  formatSuffixes?: boolean;
+}
+
 /** `@Controller`, with each of the class's routes a view. */
-export function ApiController(options: string | string[] | ControllerOptions = '/'): ClassDecorator {
+export function ApiController(options: string | string[] | ApiControllerOptions = '/'): ClassDecorator {
+  const { formatSuffixes } = options as ApiControllerOptions;
   return (target) => {
     Controller(options as ControllerOptions)(target);
-    declare(target, undefined, () => ({ isApiController: true }));
+    declaring('ApiController', () => ({
+      isApiController: true,
+      ...(formatSuffixes !== undefined && { formatSuffixes }),
+    }))(target);
   };
 }

@@ -1,11 +1,12 @@
-import { cleanData } from '../forms/bind-form.js';
+import { cleanQuery } from '../endpoints/clean-query.js';
+import type { EndpointRequest } from '../endpoints/site.js';
+import { requireClean } from '../forms/bind-form.js';
 import { ClassPlan } from '../forms/class-plan.js';
 import { labelOf } from '../forms/description.js';
 import { createField, type FieldSpec } from '../forms/field.js';
 import { toChoices } from '../forms/fields/choice.fields.js';
 import { CharField } from '../forms/fields/text.fields.js';
 import type { FormPlan } from '../forms/form.js';
-import { Refusal } from '../forms/outcome.js';
 import type { Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { toOrdering, type Ordering, type RowQuery } from '../pagination/row-source.js';
@@ -49,8 +50,7 @@ export class ListQuery {
   }
 
   async read(request: RestRequest): Promise<RowQuery> {
-    const cleaned = await cleanData(this.plan, request.queryParams, { request });
-    if (cleaned instanceof Refusal) throw cleaned.toError();
+    const cleaned = await requireClean(cleanQuery(this.plan, request as EndpointRequest), request.environment.forms);
     const { filters = [], search = [], defaultOrdering = [] } = this.options;
     const values = cleaned as Data;
     const terms = search.length > 0 ? ((values.search as string | undefined)?.match(/[^\s,]+/g) ?? []) : [];

@@ -1,4 +1,6 @@
 import type { Type } from '@nestjs/common';
+import { FIND_OBJECT } from '../endpoints/endpoint.js';
+import type { EndpointRequest } from '../endpoints/site.js';
 import { NotFound } from '../http/exceptions.js';
 import type { Page } from '../http/page.js';
 import type { RestRequest } from '../http/request.js';
@@ -6,8 +8,6 @@ import type { Paginator } from '../pagination/paginator.js';
 import { stableOrdering } from '../pagination/row-source.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
 import { declare, type ViewDeclaration } from '../views/declarations.js';
-import { ViewRequest } from '../views/view-request.js';
-import { FIND_OBJECT } from '../views/view.js';
 import { ListQuery, type ListOptions } from './list-query.js';
 import type { Storage } from './storage.js';
 
@@ -105,7 +105,7 @@ export abstract class BaseViewSet<Row extends object, Scope> {
   }
 
   #serializerOf(request: RestRequest): StoredSerializer<unknown, Row, Scope> {
-    const { endpoint } = request instanceof ViewRequest ? request : ViewRequest.require(request.native);
+    const { endpoint } = request as EndpointRequest;
     return requireStorage(endpoint.serializer as BaseSerializer) as StoredSerializer<unknown, Row, Scope>;
   }
 }
@@ -140,7 +140,7 @@ export function ModelViewSet<Cleaned, Row extends object, Scope>(
     declare(prototype, key, () => ({ view: { ...view, description } }));
   };
 
-  declare(ViewSet, undefined, () => ({ resource: serializer as Type<BaseSerializer> }));
+  declare(prototype, undefined, () => ({ resource: serializer as Type<BaseSerializer> }));
   for (const action of actions) {
     if (!Object.hasOwn(ROUTES, action)) {
       throw new Error(`"${action}" is no action. They are ${Object.keys(ROUTES).join(', ')}.`);

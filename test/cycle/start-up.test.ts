@@ -108,6 +108,9 @@ test.each<[any, RegExp]>([
   [{ throttles: [new ScopedRateThrottle({ rate: '5/min' })] }, /needs a scope/],
   [{ renderers: [] }, /at least one renderer/],
   [{ limits: { bodyBytes: '1mb' } }, /limits\.bodyBytes/],
+  [{ forms: { unknownKeys: 'forbid' } }, /unknownKeys must be 'drop' or 'refuse'/],
+  [{ forms: { partial: true } }, /no option "partial"/],
+  [{ forms: { errorStatus: 200 } }, /errorStatus/],
   [{ trustedOrigins: ['example.com'] }, /no origin/],
 ])('bad options, case %#', async (options, message) => {
   await expect(start({ controllers: [OpenController], providers: [PerRequest], options })).rejects.toThrow(message);
@@ -131,7 +134,7 @@ test('an application context, which has no HTTP, starts', async () => {
   await context.close();
 });
 
-test('a view that was replaced on the instance lets no one in', async () => {
+test('a view that was replaced on the instance', async () => {
   @Controller()
   class Rebound {
     constructor() {
@@ -141,6 +144,5 @@ test('a view that was replaced on the instance lets no one in', async () => {
       return 'secret';
     }
   }
-  const { call } = await start({ controllers: [Rebound] });
-  expect((await call('GET /')).status).toBe(500);
+  await starting(Rebound).toThrow(/Rebound\.read is a view, but its method has been replaced/);
 });

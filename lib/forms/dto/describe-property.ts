@@ -27,7 +27,7 @@ const TYPES_BY_CLASS = new Map<unknown, FieldType>([
   [Upload, 'file upload'],
 ]);
 
-const declaredType = (form: FormClass, name: string): unknown =>
+export const declaredType = (form: FormClass, name: string): unknown =>
   Reflect.getMetadata('design:type', form.prototype, name);
 
 export function wantsDate(form: FormClass, name: string, { all }: PropertyRules): boolean {

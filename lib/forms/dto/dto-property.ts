@@ -4,11 +4,12 @@ import { getOwn, isPlainRecord, toRecord, type Data } from '../../http/records.j
 import { Upload } from '../../http/upload.js';
 import type { Binding } from '../binding.js';
 import { readDateTime } from '../fields/date.fields.js';
-import { andThen, attempt, cleanEach, Refusal, type Outcome } from '../outcome.js';
+import { andThen, attempt, cleanEach, type Outcome } from '../outcome.js';
+import { Refusal } from '../refusal.js';
 import type { Step } from '../steps.js';
 import { typeText } from '../typed-text.js';
-import { describeProperty, wantsDate } from './describe-property.js';
-import { appliesTo, checkConstraints, itemsOf, messageOf, type PropertyRules, type Rule } from './rules.js';
+import { declaredType, describeProperty, wantsDate } from './describe-property.js';
+import { appliesTo, checkConstraints, itemsOf, ruleFault, type PropertyRules, type Rule } from './rules.js';
 import { transformationOf, type Transformation } from './transformation.js';
 
 /** How a property reaches the plans of the classes that it nests. */
@@ -26,6 +27,8 @@ const CONVERSIONS = new Map<unknown, (value: never) => unknown>([
   [Buffer, toBuffer],
 ]);
 
+const UNCONVERTED = new Set<unknown>([Object, Array, Set, Map, Upload]);
+
 // `ValidationPipe` removes these at every depth.
 const STRIPPED_KEYS = new Set(['__proto__', 'constructor', 'prototype']);
 
@@ -38,6 +41,8 @@ export class DtoProperty {
   readonly #transformation: Transformation;
   readonly #isAssignable: boolean;
   readonly #isDate: boolean;
+  /** What `implicitConversion` converts to. */
+  readonly #implied: unknown;
 
   constructor(
     form: FormClass,
@@ -49,6 +54,8 @@ export class DtoProperty {
     this.#transformation = transformationOf(form, name);
     this.#isAssignable = this.#transformation.isRead && (!inherited || inherited.set !== undefined);
     this.#isDate = wantsDate(form, name, rules);
+    const declared = declaredType(form, name);
+    this.#implied = UNCONVERTED.has(declared) ? undefined : declared;
     this.key = this.#transformation.key;
     this.description = describeProperty(form, name, rules, this.#transformation, (type) => nested.describe(type));
     this.step = {
@@ -64,7 +71,8 @@ export class DtoProperty {
     const { transforms, isExposed, type } = this.#transformation;
     const given = this.#isAssignable ? getOwn(data, this.#keyIn(data)) : undefined;
     // A `@Transform` on a query's DTO was written for text, so it gets text, and its result is typed.
-    const typesLast = transforms.length > 0 && type === undefined && given !== undefined && given !== '';
+    const hasType = type !== undefined || this.#impliedFor(binding) !== undefined;
+    const typesLast = transforms.length > 0 && !hasType && given !== undefined && given !== '';
     const input = binding.source && this.#isAssignable && !typesLast ? this.#typeText(given, binding) : given;
     if (input === undefined && (binding.partial || !isExposed || !this.#isAssignable)) {
       if (binding.partial) delete object[this.name];
@@ -73,6 +81,10 @@ export class DtoProperty {
     const value = attempt(() => this.#transform(input, object, data, binding.over(input)));
     object[this.name] =
       binding.source && typesLast && !(value instanceof Refusal) ? this.#typeText(value, binding) : value;
+  }
+
+  #impliedFor({ options }: Binding): unknown {
+    return options.implicitConversion ? this.#implied : undefined;
   }
 
   /** Of a renamed property's two names, class-transformer takes the later, provided that the new one is there. */
@@ -91,7 +103,9 @@ export class DtoProperty {
     const { type, transforms } = this.#transformation;
     try {
       const target =
-        type?.typeFunction?.({ newObject: object, object: data, property: this.name }) ?? type?.reflectedType;
+        type?.typeFunction?.({ newObject: object, object: data, property: this.name }) ??
+        type?.reflectedType ??
+        this.#impliedFor(binding);
       let value = this.#convertCollection(input, target, binding);
       for (const transform of transforms) value = transform(value, data);
       return value;
@@ -154,7 +168,7 @@ export class DtoProperty {
     if (typeof value === 'object' && value !== null && !ArrayBuffer.isView(value) && !(value instanceof Upload)) {
       return this.nested.check(value as Data, binding);
     }
-    return value === undefined ? undefined : Refusal.of(messageOf(rule, value, parent), 'nestedValidation');
+    return value === undefined ? undefined : new Refusal([ruleFault(rule, 'nestedValidation', value, parent)]);
   }
 }
 

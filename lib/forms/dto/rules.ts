@@ -2,7 +2,8 @@ import { getMetadataStorage, type ValidationArguments, type ValidatorConstraintI
 import { isThenable } from '../../http/eventually.js';
 import type { Binding } from '../binding.js';
 import { FIELD_MARKER } from '../field.js';
-import { andThen, inOrder, Refusal, type Outcome } from '../outcome.js';
+import { andThen, inOrder, type Outcome } from '../outcome.js';
+import { Fault, Refusal } from '../refusal.js';
 import { argumentFor, verdictDespite } from './built-in-rules.js';
 
 type Storage = ReturnType<typeof getMetadataStorage>;
@@ -69,7 +70,7 @@ export function checkConstraints(
   object: object,
   binding: Binding,
 ): Outcome {
-  let messages: Map<string, string> | undefined;
+  let faults: Map<string, Fault> | undefined;
   const pending = inOrder(
     [0, constraints.length],
     (index) => {
@@ -80,11 +81,11 @@ export function checkConstraints(
     (index, isValid) => {
       if (isValid) return true;
       const { rule, code, validator } = constraints[index] as Constraint;
-      (messages ??= new Map()).set(code, messageOf(rule, value, object, validator(binding)));
+      (faults ??= new Map()).set(code, ruleFault(rule, code, value, object, validator(binding)));
       return true;
     },
   );
-  return andThen(pending, () => messages && new Refusal([...messages.values()], [...messages.keys()]));
+  return andThen(pending, () => faults && new Refusal([...faults.values()]));
 }
 
 function holds(validator: ValidatorConstraintInterface, rule: Rule, about: ValidationArguments): unknown {
@@ -112,13 +113,20 @@ function argumentsOf(rule: Rule, value: unknown, object: object): ValidationArgu
   return { targetName: object.constructor.name, property, object, value, constraints };
 }
 
-export function messageOf(
+export function ruleFault(
   rule: Rule,
+  code: string,
   value: unknown,
   object: object,
   validator?: ValidatorConstraintInterface,
-): string {
+): Fault {
   const about = argumentsOf(rule, value, object);
+  const { property, constraints } = about;
+  return new Fault(messageOf(rule, about, validator), code, { property, value, constraints });
+}
+
+function messageOf(rule: Rule, about: ValidationArguments, validator?: ValidatorConstraintInterface): string {
+  const value: unknown = about.value;
   const template = typeof rule.message === 'function' ? rule.message(about) : rule.message;
   const isPrintable = ['string', 'number', 'boolean'].includes(typeof value);
   return (template || validator?.defaultMessage?.(about) || '').replace(

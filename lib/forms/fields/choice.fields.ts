@@ -1,7 +1,7 @@
 import type { Choice } from '../../http/form.js';
 import { toJson } from '../../renderers/json.renderer.js';
 import { createField, failWith, typeNameOf, type Fail, type Field, type FieldOptions } from '../field.js';
-import { Refusal } from '../outcome.js';
+import { Refusal } from '../refusal.js';
 
 type Value = Choice['value'];
 

@@ -3,7 +3,8 @@ import { isDeeperThan, isPlainRecord, mapValues, toRecord, type Data } from '../
 import type { Binding } from '../binding.js';
 import type { OutputContext } from '../context.js';
 import { createField, failWith, typeNameOf, type Fail, type Field, type FieldOptions } from '../field.js';
-import { andThen, cleanEach, type Refusal } from '../outcome.js';
+import { andThen, cleanEach } from '../outcome.js';
+import type { Refusal } from '../refusal.js';
 
 export interface ListOptions {
   /** True by default. */

@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import type { FieldDescription } from '../../http/form.js';
 import { createField, failWith, type Field, type FieldOptions } from '../field.js';
-import { Refusal } from '../outcome.js';
+import { Refusal } from '../refusal.js';
 import { isEmailAddress, isWebAddress, normaliseIPv6 } from './addresses.js';
 
 export interface CharFieldOptions extends FieldOptions<string> {

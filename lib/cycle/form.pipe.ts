@@ -1,0 +1,88 @@
+import { Inject, Injectable, Optional, type ArgumentMetadata, type PipeTransform } from '@nestjs/common';
+import { ModuleRef } from '@nestjs/core';
+import { reservedKeysOf } from '../endpoints/clean-query.js';
+import { cleanData, requireClean } from '../forms/bind-form.js';
+import { FORM_ENVIRONMENT, NO_APP } from '../forms/binding.js';
+import { reachableForms } from '../forms/description.js';
+import { checkFormOptions } from '../forms/form-options.js';
+import { isStandardSchema, type FormPlan } from '../forms/form.js';
+import { isFormClass, planOf } from '../forms/plan.js';
+import { after } from '../http/eventually.js';
+import type { FormOptions } from '../http/form-options.js';
+import type { Form } from '../http/form.js';
+import { exceeded } from '../http/limits.js';
+import { isDeeperThan } from '../http/records.js';
+import type { FormEnvironment } from '../http/request.js';
+import { providerFinder } from '../platform/provider-finder.js';
+
+export interface FormPipeOptions extends FormOptions {
+  /** In place of the parameter's type: a class, or a Standard Schema. */
+  form?: Form;
+  /** Absent fields are neither required nor defaulted. */
+  partial?: boolean;
+}
+
+const isFormByType = new WeakMap<Function, boolean>();
+/** So that a global pipe and a parameter's own don't run a form's hooks twice. */
+const cleanedBy = new WeakMap<object, FormPlan>();
+const RESERVED_KEYS = reservedKeysOf();
+
+/** Cleans a parameter whose type is a form or a DTO, and throws `ValidationError`. Other parameters are left alone. */
+@Injectable()
+export class FormPipe implements PipeTransform {
+  /** @internal */
+  @Optional() @Inject(FORM_ENVIRONMENT) readonly inherited?: FormEnvironment;
+  /** @internal */
+  @Inject(ModuleRef) readonly moduleRef?: ModuleRef;
+  /** @internal */
+  readonly options: FormPipeOptions;
+  #environment: FormEnvironment | undefined;
+
+  constructor(@Optional() options: FormPipeOptions = {}) {
+    checkFormOptions('FormPipe', options, ['form', 'partial']);
+    if ('form' in options) reachableForms(planOf(options.form as Form));
+    this.options = options;
+  }
+
+  transform(value: unknown, metadata: ArgumentMetadata): unknown {
+    const form = this.options.form ?? formOf(metadata);
+    if (!form) return value;
+    const plan = planOf(form);
+    if (cleanedBy.get(value as object) === plan) return value;
+
+    const environment = (this.#environment ??= this.#inherit());
+    if (isDeeperThan(environment.limits.depth, value)) throw exceeded('depth', environment.limits);
+    const many = metadata.metatype === Array && !plan.takesAnyValue;
+    const isText = metadata.type === 'query' || metadata.type === 'param';
+    const outcome = cleanData(plan, value ?? (many ? [] : {}), {
+      environment,
+      many,
+      partial: this.options.partial,
+      source: isText ? 'query' : undefined,
+      reservedKeys: metadata.type === 'query' && !metadata.data ? RESERVED_KEYS : undefined,
+    });
+    return after(requireClean(outcome, environment.forms), (cleaned) => {
+      if (typeof cleaned === 'object' && cleaned !== null) cleanedBy.set(cleaned, plan);
+      return cleaned;
+    });
+  }
+
+  /** Late, because Nest injects properties after the constructor has run. */
+  #inherit(): FormEnvironment {
+    const { limits, forms, provide } = this.inherited ?? NO_APP;
+    const own = Object.entries(this.options).filter(([, value]) => value !== undefined);
+    return {
+      limits,
+      forms: { ...forms, ...Object.fromEntries(own) },
+      provide: this.moduleRef ? providerFinder(this.moduleRef) : provide,
+    };
+  }
+}
+
+/** As under `ValidationPipe`, what a custom decorator gives, such as the user, is no input. */
+function formOf({ type, metatype, schema }: ArgumentMetadata & { schema?: unknown }): Form | undefined {
+  if (isStandardSchema(schema)) return schema;
+  if (type === 'custom' || typeof metatype !== 'function') return undefined;
+  if (!isFormByType.has(metatype)) isFormByType.set(metatype, isFormClass(metatype));
+  return isFormByType.get(metatype) ? (metatype as Form) : undefined;
+}

@@ -1,0 +1,106 @@
+import { StreamableFile } from '@nestjs/common';
+import { isBytes } from '../http/bytes.js';
+import { after, orElse, type Eventually } from '../http/eventually.js';
+import { addVary } from '../http/native.js';
+import type { Content } from '../http/renderer.js';
+import { RestResponse } from '../http/response.js';
+import { negotiate } from '../negotiation/negotiate.js';
+import { isAdmitted, type ViewRequest } from './view-request.js';
+import { outOfOrder } from './wiring.js';
+
+const BODILESS_STATUSES = new Set([204, 205, 304]);
+
+/** Puts a response's status and headers on the adapter's response. */
+export function applyHead({ response }: ViewRequest, { status, hasStatus, headers }: RestResponse): void {
+  if (hasStatus || status !== 200) response.statusCode = status;
+  for (const [name, value] of Object.entries(headers)) {
+    if (/^vary$/i.test(name)) addVary(response, String(value));
+    else if (/^set-cookie$/i.test(name)) response.appendHeader(name, typeof value === 'number' ? String(value) : value);
+    else response.setHeader(name, value);
+  }
+}
+
+/** Answers with what the app's interceptors left of a handler's result. Returns false if Nest is to send it. */
+export function respondWithResult(request: ViewRequest, data: unknown): Eventually<void> | false {
+  const { response, result, endpoint } = request;
+  if (request.isAnswered || endpoint.handler.nest.passesThrough || response.headersSent) return false;
+  request.isAnswered = true;
+  // An interceptor may answer in the handler's place, as a cache does.
+  if (endpoint.handler.isView && !isAdmitted(request) && response.statusCode < 300) {
+    throw outOfOrder('A request was to be answered without being admitted');
+  }
+
+  const ownType = result?.contentType ?? response.getHeader('content-type')?.toString();
+  const isReady = data instanceof Uint8Array || (typeof data === 'string' && !result?.contentType);
+  if (data instanceof StreamableFile || (ownType && isReady)) {
+    if (ownType) response.setHeader('Content-Type', ownType);
+    if (data instanceof StreamableFile) return false;
+    return request.environment.adapter.send(response, data as Content);
+  }
+  // An interceptor may answer with a `RestResponse` of its own.
+  if (data instanceof RestResponse) applyHead(request, data);
+  const given = data instanceof RestResponse ? data : result;
+  return send(request, data instanceof RestResponse ? data.data : data, given, given?.contentType ?? ownType, false);
+}
+
+/** On a plain route the app's filters decide what an error says, and only its format is ours. */
+export function respondForFilter(request: ViewRequest, body: unknown, status: number): Eventually<void> | false {
+  const { response, endpoint, environment } = request;
+  const isData = typeof body === 'object' && body !== null && !isBytes(body) && !response.hasHeader('content-type');
+  if (endpoint.handler.isView || request.isAnswered || !isData || response.headersSent) return false;
+  return orElse(
+    () => respondWith(request, new RestResponse(body, { status }), true),
+    () => environment.adapter.reply(response, body, status),
+  );
+}
+
+/** Answers with a response that no interceptor has seen: an error, or the view's description. */
+export function respondWith(request: ViewRequest, answer: RestResponse, isError: boolean): Eventually<void> {
+  request.isAnswered = true;
+  // The first renderer answers those that no renderer suits.
+  negotiate(request, { isOptional: true });
+  request.response.statusCode = answer.status;
+  applyHead(request, answer);
+  return send(request, answer.data, answer, answer.contentType, isError);
+}
+
+function send(
+  request: ViewRequest,
+  data: unknown,
+  given: RestResponse | undefined,
+  contentType: string | undefined,
+  isError: boolean,
+): Eventually<void> {
+  const { response: native, acceptedRenderer: renderer, acceptedMediaType: mediaType, environment, endpoint } = request;
+  if (endpoint.vary && native.getHeader('vary') !== endpoint.vary) addVary(native, endpoint.vary);
+
+  // A handler may return one response to many requests, so each renders its own.
+  const response = new RestResponse(data, { status: native.statusCode, template: given?.template });
+  const renderTemplate = (template: string, values: object): Promise<string> =>
+    environment.adapter.renderTemplate(native, template, values);
+  response.acceptedRenderer = renderer;
+  response.acceptedMediaType = mediaType;
+  const form = response.status < 300 && endpoint.handler.servesResource ? endpoint.serializer?.plan : undefined;
+  response.rendererContext = { request, response, mediaType, isError, form, renderTemplate };
+  return after(response.renderContent(), (content) => {
+    const { rendererContext } = response;
+    if (given) {
+      Object.assign(given, { content, acceptedRenderer: renderer, acceptedMediaType: mediaType, rendererContext });
+    }
+    write(request, response.status, content ?? '', contentType);
+    request.detach();
+  });
+}
+
+function write(request: ViewRequest, status: number, content: Content, contentType: string | undefined): void {
+  const { response: native, acceptedRenderer: renderer, environment } = request;
+  native.statusCode = status;
+  if (content.length === 0 || BODILESS_STATUSES.has(status)) {
+    native.removeHeader('Content-Type');
+    return environment.adapter.reply(native, undefined);
+  }
+  const rendered = renderer.charset ? `${renderer.mediaType}; charset=${renderer.charset}` : renderer.mediaType;
+  // A page about the data is not the data, whatever type the handler gave that.
+  native.setHeader('Content-Type', renderer.isBrowsable ? rendered : (contentType ?? rendered));
+  environment.adapter.send(native, content);
+}

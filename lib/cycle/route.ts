@@ -1,0 +1,64 @@
+import type { Endpoint } from '../endpoints/endpoint.js';
+import type { NativeRequest } from '../http/native.js';
+import type { Middleware } from '../platform/adapter.js';
+import type { Routable } from '../platform/route-table.js';
+import type { Wiring } from './wiring.js';
+
+/** The routes that share a path, a host and a version. */
+export interface View {
+  readonly routes: Route[];
+  /** Kept by `allowOf`. */
+  allow?: string;
+}
+
+export interface Route extends Routable {
+  readonly view: View;
+  /** Nest's own handler: guards, interceptors, pipes, the controller's method and filters. */
+  readonly run: Middleware;
+  /** Of a view, or of a plain route with `NegotiationInterceptor`. */
+  readonly endpoint: Endpoint | undefined;
+  /** Absent on a plain route, as are the rest. */
+  readonly wiring?: Wiring;
+  /** The `key` of each `@Body(key)` that a `FormPipe` cleans. */
+  readonly pipedKeys?: readonly (string | undefined)[];
+  /** The controller's instance in this route's module, or a promise of it. */
+  readonly findController?: (request: NativeRequest) => unknown;
+}
+
+export function isView(route: Route | undefined): boolean {
+  return route?.wiring !== undefined;
+}
+
+/** The route whose guards and policies answer for the view's other methods: GET's, else the first. */
+function primaryOf({ routes }: View): Route | undefined {
+  const ours = routes.filter(isView);
+  return ours.find(({ method }) => method === 'GET') ?? ours[0];
+}
+
+/** The primary route of the first view among routes that match a URL. */
+export function primaryAmong(routes: readonly Route[]): Route | undefined {
+  const view = routes.find(isView)?.view;
+  return view && primaryOf(view);
+}
+
+/** The route that serves the method or, failing that, the one that will answer 405. */
+export function answererOf(routes: readonly Route[], method: string): Route | undefined {
+  return routes.find((route) => serves(route, method)) ?? primaryAmong(routes);
+}
+
+export function serves(route: Routable, method: string): boolean {
+  return route.method === method || route.method === 'ALL' || (method === 'HEAD' && route.method === 'GET');
+}
+
+const METHOD_ORDER = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS'];
+
+/** For the `Allow` header. */
+export function allowOf(view: View): string {
+  return (view.allow ??= allowedMethods(view).join(', '));
+}
+
+function allowedMethods({ routes }: View): string[] {
+  const isAllowed = (method: string): boolean => method === 'OPTIONS' || routes.some((route) => serves(route, method));
+  const declared = routes.map(({ method }) => method).filter((method) => method !== 'ALL');
+  return [...new Set([...METHOD_ORDER.filter(isAllowed), ...declared])];
+}

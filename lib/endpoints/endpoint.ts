@@ -1,0 +1,67 @@
+import type { Type } from '@nestjs/common';
+import type { FormPlan } from '../forms/form.js';
+import type { Authenticator } from '../http/authenticator.js';
+import type { Form } from '../http/form.js';
+import type { Parser } from '../http/parser.js';
+import type { Renderer } from '../http/renderer.js';
+import type { Paginator } from '../pagination/paginator.js';
+import type { Permission } from '../permissions/permission.js';
+import type { NestRoute } from '../platform/controller-methods.js';
+import type { BaseSerializer } from '../serializers/serializer.js';
+import type { Throttle } from '../throttling/throttle.js';
+
+export interface Policies {
+  readonly renderers: readonly Renderer[];
+  readonly parsers: readonly Parser[];
+  readonly authenticators: readonly Authenticator[];
+  readonly permissions: readonly Permission[];
+  readonly throttles: readonly Throttle[];
+}
+
+/** What a route of one of our base classes is for. */
+export type Role = 'list' | 'action' | 'placeholder' | 'signIn' | 'signOut';
+
+export interface ViewParameter {
+  readonly index: number;
+  readonly kind: 'CleanedData' | 'CleanedParams' | 'CurrentUser';
+  readonly form?: Form;
+}
+
+/** One HTTP method of one controller method, as the decorators declare it. Apps in one process share it. */
+export interface Handler {
+  readonly controller: Type<object>;
+  readonly key: string;
+  /** The name of the controller's function that Nest routes this HTTP method to. */
+  readonly routeKey: string;
+  readonly httpMethod: string;
+  /** False for a plain route that only has its answers negotiated. */
+  readonly isView: boolean;
+  readonly name: string;
+  readonly description?: string;
+  readonly role?: Role;
+  readonly pagination?: Paginator;
+  /** Whether `@ApiView` declared it. */
+  readonly isFunctionView?: boolean;
+  /** Whether the controller's method serves other HTTP methods too. */
+  readonly isShared?: boolean;
+  /** Whether its data is its serializer's. A viewset's other routes may return anything. */
+  readonly servesResource?: boolean;
+  readonly isCsrfExempt?: boolean;
+  readonly parameters: readonly ViewParameter[];
+  readonly nest: NestRoute;
+}
+
+/** A handler in one module of one app, with its policies built and its forms planned. */
+export interface Endpoint extends Policies {
+  readonly handler: Handler;
+  readonly bodyForm?: FormPlan;
+  readonly queryForm?: FormPlan;
+  /** Whether the body is a list of what `bodyForm` cleans. */
+  readonly takesList: boolean;
+  readonly serializer?: BaseSerializer;
+  readonly hasSuffixes: boolean;
+  readonly vary: string;
+}
+
+/** The key of a viewset's method that loads the object that a request is about. */
+export const FIND_OBJECT = Symbol('findObject');

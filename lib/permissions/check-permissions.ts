@@ -1,0 +1,18 @@
+import { after, type Eventually } from '../http/eventually.js';
+import { NotAuthenticated, PermissionDenied } from '../http/exceptions.js';
+import type { RestRequest } from '../http/request.js';
+import { findRefusal, type Subject } from './combinations.js';
+import type { Permission } from './permission.js';
+
+/** Throws unless every permission allows the request or, if there is a subject, that object. */
+export function checkPermissions(
+  permissions: readonly Permission[],
+  request: RestRequest,
+  subject?: Subject,
+): Eventually<void> {
+  return after(findRefusal(permissions, request, subject), (refusal) => {
+    if (!refusal) return;
+    const couldSignIn = request.authenticators.length > 0 && !request.isAuthenticated();
+    throw couldSignIn ? new NotAuthenticated() : new PermissionDenied(refusal.message);
+  });
+}

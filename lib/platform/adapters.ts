@@ -1,0 +1,13 @@
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import type { Adapter } from './adapter.js';
+import { ExpressAdapter } from './express.adapter.js';
+import { NodeAdapter } from './node.adapter.js';
+
+export function adapterFor(nest: AbstractHttpAdapter): Adapter {
+  const type = nest.getType();
+  if (type === 'express') return new ExpressAdapter(nest);
+  if (type === 'node') return new NodeAdapter(nest);
+  throw new Error(
+    `nestjs-rest-framework does not support the ${type} adapter yet. Use @nestjs/platform-express or @nestjs/platform-node.`,
+  );
+}

@@ -1,0 +1,35 @@
+import type { App } from '../cycle/app.js';
+import { isForm, isUnread, readEarly } from '../cycle/early-body.js';
+import { answererOf, isView } from '../cycle/route.js';
+import { splitUrl, type NativeRequest } from '../http/native.js';
+import { hasBody } from '../parsers/body-stream.js';
+import type { Next } from '../platform/adapter.js';
+import { stripSuffix } from './format-suffix.js';
+import { tunnelByForm, tunnelByHead } from './tunnel.js';
+
+/**
+ * Runs before all of the app's middleware, so that every spelling of a view's URL and method looks the same to it.
+ * A request that is bound for a plain route is left exactly as it came.
+ */
+export function enter(app: App, request: NativeRequest, next: Next): unknown {
+  if (request.url.includes('.')) stripSuffix(app, request);
+  if (!app.settings.browserForms || request.method !== 'POST') return next();
+
+  const routes = app.routes.find(request, splitUrl(request.url)[0]);
+  if (!isView(answererOf(routes, 'POST'))) return next();
+  tunnelByHead(request, routes);
+  if (!isForm(request) || !isUnread(request)) return next();
+  return readEarly(app, request, next, () => tunnelByForm(request, routes));
+}
+
+/**
+ * Runs just before Nest's own parsers, which would take a view's body with their own limit and their own errors, but
+ * skip a finished stream. A parser that the app has mounted itself has had its turn by now.
+ */
+export function claimBody(app: App, request: NativeRequest, next: Next): unknown {
+  if (!hasBody(request)) return next();
+  const [path] = splitUrl(request.url);
+  if (!app.routes.mayHave(path, isView)) return next();
+  const answerer = answererOf(app.routes.find(request, path), request.method);
+  return isView(answerer) && isUnread(request) ? readEarly(app, request, next) : next();
+}
