@@ -1,4 +1,4 @@
-/** The four contenders side by side. `--json` adds a last line of operations a second; `--quick` is a rough look. */
+/** The contenders side by side. `--json` adds a last line of operations a second; `--quick` is a rough look. */
 import { deepStrictEqual } from 'node:assert';
 import {
   MACHINE,
@@ -15,7 +15,7 @@ import {
 import { Load, send, type Exchange } from './load.js';
 import { DRAFTS, TOKEN } from './snippets.js';
 
-const NAMES = ['ours', 'stock', 'zod', 'bare'] as const;
+const NAMES = ['ours', 'pipe', 'stock', 'zod', 'bare'] as const;
 type Name = (typeof NAMES)[number];
 
 /** Operations a second, over about that long. */
@@ -107,12 +107,13 @@ async function measure(group: string): Promise<Map<string, Samples>> {
 }
 
 console.log(`Operations a second, the median of ${SETS * ROUNDS_EACH} rounds. ${MACHINE}.`);
-printHead('Where', 'Workload', ...NAMES, 'ours / stock', 'ours / zod');
+printHead('Where', 'Workload', ...NAMES, 'ours / stock', 'ours / zod', 'pipe / stock');
 const medians: Record<string, Record<string, Record<Name, number>>> = {};
 const chosen = process.argv.slice(2).filter((argument) => !argument.startsWith('--'));
 for (const group of chosen.length > 0 ? chosen : ['node', 'express', 'inProcess']) {
   for (const [workload, samples] of await measure(group)) {
-    const leads = [samples.stock, samples.zod].map((other) => withQuartiles(ratios(samples.ours, other)));
+    const { ours, pipe, stock, zod } = samples;
+    const leads = [ratios(ours, stock), ratios(ours, zod), ratios(pipe, stock)].map(withQuartiles);
     printRow(group, workload, ...NAMES.map((name) => summary(samples[name])), ...leads);
     (medians[group] ??= {})[workload] = await forEach(async (name) => Math.round(median(samples[name])));
   }

@@ -23,6 +23,7 @@ import { ContactsController } from './contacts/contacts.controller.js';
 import { DatabaseModule } from './database/database.module.js';
 import { RedisConnection, RedisModule } from './database/redis.module.js';
 import { HelloController } from './hello/hello.controller.js';
+import { PlainController } from './plain/plain.controller.js';
 import { RootController } from './root/root.controller.js';
 import { SnippetsModule } from './snippets/snippets.module.js';
 import { WorkOrdersModule } from './work-orders/work-orders.module.js';
@@ -51,6 +52,6 @@ import { WorkOrdersModule } from './work-orders/work-orders.module.js';
     SnippetsModule,
     WorkOrdersModule,
   ],
-  controllers: [RootController, HelloController, ContactsController],
+  controllers: [RootController, HelloController, ContactsController, PlainController],
 })
 export class AppModule {}

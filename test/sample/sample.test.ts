@@ -23,6 +23,13 @@ let sample: Sample;
 beforeAll(async () => void (sample = await startSample()));
 afterAll(() => sample.stop());
 
+test('the plain routes have the pipe and the interceptor', async () => {
+  expect((await sample.call('GET /plain/squares.csv?count=2')).text).toBe('number,square\r\n1,1\r\n2,4\r\n');
+  expect((await sample.call('GET /plain/squares?count=0')).body).toHaveProperty('count');
+  const form = { name: 'Ann', email: 'ann@example.com', language: 'Python', age: '30' };
+  expect((await sample.call('POST /plain/contacts', { form })).body).toEqual({ ...form, age: 30 });
+});
+
 test('snippets answered with 201 survive kill -9', async () => {
   const DATABASE_URL = databaseForTest();
   const first = await startSample({ DATABASE_URL });
