@@ -104,4 +104,4 @@ export { PageNumberPagination } from './pagination/page-number.pagination.js';
 export type { Paginator } from './pagination/paginator.js';
 export type { RowQuery } from './pagination/row-source.js';
 export { ModelViewSet, type BaseViewSet } from './viewsets/model-viewset.js';
-export type { Storage } from './viewsets/storage.js';
+export type { Storage } from './models/storage.js';

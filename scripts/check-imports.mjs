@@ -10,8 +10,8 @@ const LAYERS = [
   ['permissions', 'forms'],
   ['serializers', 'pagination'],
   ['endpoints'],
-  ['cycle'],
-  ['views'],
+  ['cycle', 'models'],
+  ['views', 'sql'],
   ['routing', 'viewsets', 'browsable', 'swagger'],
   ['typeorm', 'testing', '.'],
 ];

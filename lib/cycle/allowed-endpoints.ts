@@ -1,5 +1,5 @@
 import { HttpException } from '@nestjs/common';
-import { FIND_OBJECT, type Endpoint } from '../endpoints/endpoint.js';
+import { CHECK_OBJECT, type Endpoint } from '../endpoints/endpoint.js';
 import { findRefusal, type Subject } from '../permissions/combinations.js';
 import { isView, type Route } from './route.js';
 import { ViewRequest } from './view-request.js';
@@ -32,20 +32,21 @@ async function isAllowed(probe: ViewRequest, known: Subject): Promise<boolean> {
   const { permissions } = probe.endpoint;
   try {
     if (await findRefusal(permissions, probe)) return false;
-    const subject = known ?? (await findSubject(probe));
-    return !subject || !(await findRefusal(permissions, probe, subject));
+    const viewset = await viewsetOf(probe);
+    if (viewset) await viewset[CHECK_OBJECT](probe, known);
+    return viewset !== undefined || !known || !(await findRefusal(permissions, probe, known));
   } catch (error) {
     if (error instanceof HttpException) return false;
     throw error;
   }
 }
 
+interface ViewSet {
+  [CHECK_OBJECT](request: ViewRequest, known: Subject): Promise<void>;
+}
+
 /** A viewset can load its object without running a handler. */
-async function findSubject(probe: ViewRequest): Promise<Subject> {
-  const { controller } = probe.endpoint.handler;
-  if (!(FIND_OBJECT in controller.prototype) || probe.params.pk === undefined) return undefined;
-  const viewset = (await probe.route.findController?.(probe.native)) as {
-    [FIND_OBJECT](request: ViewRequest): Promise<unknown>;
-  };
-  return { object: await viewset[FIND_OBJECT](probe) };
+async function viewsetOf({ endpoint, params, route, native }: ViewRequest): Promise<ViewSet | undefined> {
+  if (!(CHECK_OBJECT in endpoint.handler.controller.prototype) || params.pk === undefined) return undefined;
+  return (await route.findController?.(native)) as ViewSet;
 }

@@ -63,5 +63,5 @@ export interface Endpoint extends Policies {
   readonly vary: string;
 }
 
-/** The key of a viewset's method that loads the object that a request is about. */
-export const FIND_OBJECT = Symbol('findObject');
+/** The key of a viewset's method that says whether a request may have the object that it is about. */
+export const CHECK_OBJECT = Symbol('checkObject');

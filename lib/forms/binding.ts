@@ -12,6 +12,8 @@ export interface BindingOptions {
   readonly instance?: unknown;
   readonly partial?: boolean;
   readonly serializer?: object;
+  /** The app's own, which a model's checks read in. */
+  readonly transaction?: unknown;
   /** The app, when there is no request to ask. */
   readonly environment?: FormEnvironment;
 }
@@ -33,6 +35,7 @@ export class Binding implements OutputContext {
   readonly serializer: object | undefined;
   /** What one payload may still cause: errors, past which cleaning stops; zeros that exponents stand for; JSON's weight. */
   readonly left: { errors: number; zeros: number; weight?: Scale };
+  readonly transaction: unknown;
   readonly refusesUnknown: boolean;
   readonly #environment: FormEnvironment;
 
@@ -45,6 +48,7 @@ export class Binding implements OutputContext {
     this.instance = options.instance;
     this.partial = options.partial ?? false;
     this.serializer = options.serializer;
+    this.transaction = options.transaction;
     this.#environment = environmentOf(options);
     this.refusesUnknown = this.options.unknownKeys === 'refuse';
     const { errors, bodyBytes } = this.limits;
@@ -66,13 +70,22 @@ export class Binding implements OutputContext {
 
   /** The binding for one value of the data: a JSON part of a form is not text. */
   over(value: unknown): Binding {
-    if (this.source !== 'form' || !isTyped(value)) return this;
-    const { request, instance, partial, serializer } = this;
-    return new Binding(
-      { request, instance, partial, serializer, environment: this.#environment },
-      undefined,
-      this.left,
-    );
+    return this.source === 'form' && isTyped(value) ? new Binding(this.#options, undefined, this.left) : this;
+  }
+
+  /** The binding for a part of the data that is cleaned in another way. */
+  with(changes: BindingOptions): Binding {
+    return new Binding({ ...this.#options, ...changes }, this.source, this.left);
+  }
+
+  get #options(): BindingOptions {
+    const { request, instance, partial, serializer, transaction } = this;
+    return { request, instance, partial, serializer, transaction, environment: this.#environment };
+  }
+
+  /** Whether it is likely to be an update, but of a row that has not been loaded. */
+  get isBlindUpdate(): boolean {
+    return !this.instance && (this.request?.method === 'PUT' || this.request?.method === 'PATCH');
   }
 
   /** A browser sends nothing for an unticked box or an empty selection, so in a whole form absence is a value. */

@@ -25,6 +25,7 @@ export interface PlanExtension {
   readonly checks?: readonly Step[];
   /** Runs after the form's `clean`. */
   readonly checkWhole?: Hooks['whole'];
+  readonly cleanList?: FormPlan['cleanList'];
 }
 
 const plans = new WeakMap<FormClass, ClassPlan>();
@@ -37,11 +38,15 @@ export class ClassPlan implements FormPlan {
   readonly fields = new Map<string, FieldDescription>();
   readonly specs: ReadonlyMap<string, FieldSpec>;
   readonly clean: (data: Data, binding: Binding) => Outcome;
+  readonly cleanList: FormPlan['cleanList'];
+  /** Whether a hook may change what a field gives. */
+  readonly hasHook: (field: string) => boolean;
   readonly represent: (object: object, context: OutputContext) => Data;
 
   /** The object that the steps fill in, holding what class-transformer would make of the DTO properties. */
   readonly #create: (data: Data, binding: Binding) => Data;
   readonly #finish: (cleaned: Data, binding: Binding) => Outcome;
+  #checkInPlace: FormPlan['clean'] | undefined;
   readonly #steps: readonly Step[];
   readonly #properties: ReadonlyMap<string, DtoProperty>;
 
@@ -86,6 +91,8 @@ export class ClassPlan implements FormPlan {
       return checkWhole ? andThen(outcome, (data: Data) => checkWhole(data, binding)) : outcome;
     };
     this.clean = this.#planCleaning();
+    this.cleanList = extension?.cleanList;
+    this.hasHook = (field) => whole !== undefined || hooks.byField.has(field);
     this.represent = planOutput(form, specs, properties);
   }
 
@@ -93,12 +100,16 @@ export class ClassPlan implements FormPlan {
     return andThen(runSteps(this.#steps, cleaned, data, binding, options), () => this.#finish(cleaned, binding));
   }
 
-  #planCleaning(): FormPlan['clean'] {
+  #unroll(create: (data: Data, binding: Binding) => Data): FormPlan['clean'] | undefined {
     const resume = (cleaned: Data, data: Data, binding: Binding, index: number, outcome: Outcome): Outcome =>
       this.#run(cleaned, data, binding, { known: { index, outcome } });
+    return unrollSteps(this.#steps, create, resume, this.#finish);
+  }
+
+  #planCleaning(): FormPlan['clean'] {
     const loop = (data: Data, binding: Binding, options?: RunOptions): Outcome =>
       this.#run(this.#create(data, binding), data, binding, options);
-    const quick = unrollSteps(this.#steps, this.#create, resume, this.#finish) ?? loop;
+    const quick = this.#unroll(this.#create) ?? loop;
     return (data, binding) => {
       const unknownKeys = binding.refusesUnknown ? unknownKeysOf(data, this) : undefined;
       return unknownKeys?.length ? loop(data, binding, { unknownKeys }) : quick(data, binding);
@@ -117,7 +128,8 @@ export class ClassPlan implements FormPlan {
   }
 
   #checkNested(object: Data, binding: Binding): Outcome {
-    const input = { ...object };
+    // Only a field's step reads the input.
+    const input = this.specs.size > 0 || binding.refusesUnknown ? { ...object } : object;
     // An object that a `@Transform` made, or that has no `@Type`, still holds its unknown keys.
     const unknownKeys = binding.refusesUnknown
       ? (strays.get(object) ?? unknownKeysOf(input, this).filter((key) => !this.#properties.has(key)))
@@ -125,7 +137,9 @@ export class ClassPlan implements FormPlan {
     for (const key of Object.keys(object)) {
       if (!this.#properties.has(key) || object[key] === undefined) delete object[key];
     }
-    return this.#run(object, input, binding, { unknownKeys });
+    if (input !== object) return this.#run(object, input, binding, { unknownKeys });
+    this.#checkInPlace ??= this.#unroll((each) => each) ?? ((each, own) => this.#run(each, each, own));
+    return this.#checkInPlace(object, binding);
   }
 }
 

@@ -14,5 +14,5 @@ export function cleanObject(plan: FormPlan, input: unknown, binding: Binding): O
 export function cleanList(plan: FormPlan, items: readonly unknown[], binding: Binding): Outcome {
   const cleanItem = (item: unknown): Outcome =>
     item == null ? Refusal.of('This field may not be null.', 'null') : cleanObject(plan, item, binding);
-  return cleanEach(items, cleanItem, binding);
+  return plan.cleanList ? plan.cleanList(items, binding, cleanItem) : cleanEach(items, cleanItem, binding);
 }

@@ -9,6 +9,8 @@ export interface FormPlan extends FormDescription {
   /** A schema of a list, say, judges for itself what is no object. */
   readonly takesAnyValue?: boolean;
   clean(data: Data, binding: Binding): Outcome;
+  /** Where a list's items are better not cleaned each by itself. */
+  readonly cleanList?: (items: readonly unknown[], binding: Binding, cleanItem: (item: unknown) => Outcome) => Outcome;
   represent(object: object, context: OutputContext): Data;
 }
 

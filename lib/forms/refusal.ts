@@ -55,6 +55,11 @@ export class Refusal {
     return new Refusal({ [key]: this.faults });
   }
 
+  /** In a list, with `{}` in the place of each other item. */
+  at(index: number, length: number): Refusal {
+    return new Refusal(Array.from({ length }, (_, place) => (place === index ? this.faults : {})));
+  }
+
   /** In the words of the app's `translate`, if it has one. */
   translated({ translate }: FormOptions, request: RestRequest | undefined): Refusal {
     if (!translate) return this;

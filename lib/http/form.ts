@@ -62,8 +62,8 @@ export interface FieldDescription {
   readonly minValue?: number | string;
   readonly maxValue?: number | string;
   readonly pattern?: string;
-  /** `json` is a value that an HTML form sends as JSON text. */
-  readonly format?: 'uuid' | 'json';
+  /** `json` is a value that an HTML form sends as JSON text. An `int64` is sent as text past 2^53. */
+  readonly format?: 'uuid' | 'json' | 'int64';
   readonly choices?: readonly Choice[];
   /** Of a list's items or a dictionary's values. */
   readonly child?: FieldDescription;

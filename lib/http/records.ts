@@ -86,3 +86,10 @@ export function countValues(value: unknown, most: number): number {
   }
   return count;
 }
+
+/** Puts a value at a path that the app chose, making the objects on the way. With no path, its keys are the holder's. */
+export function placeAt(holder: Data, [key, ...rest]: readonly string[], value: unknown): void {
+  if (key === undefined) Object.assign(holder, value);
+  else if (rest.length === 0) holder[key] = value;
+  else placeAt((holder[key] ??= {}) as Data, rest, value);
+}

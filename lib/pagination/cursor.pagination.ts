@@ -34,11 +34,12 @@ export class CursorPagination implements Paginator {
   readonly parameters: Paginator['parameters'];
   readonly counts: boolean = false;
   readonly #size: PageSize;
-  readonly #ordering: readonly Ordering[];
+  /** @internal */
+  readonly ordering: readonly Ordering[];
 
   constructor(options: CursorOptions = {}) {
     this.#size = new PageSize(options);
-    this.#ordering = [options.ordering ?? []].flat().map(toOrdering);
+    this.ordering = [options.ordering ?? []].flat().map(toOrdering);
     this.parameters = { cursor: 'string', ...this.#size.parameters };
   }
 
@@ -48,8 +49,8 @@ export class CursorPagination implements Paginator {
     query: RowQuery<NoInfer<Scope>> = {},
   ): Promise<Page<Row>> {
     const size = this.#size.for(request);
-    const chosen = query.ordering?.length ? query.ordering : this.#ordering;
-    const forwards = stableOrdering(chosen, isArray(rows) ? 'id' : rows.primaryKey);
+    const chosen = query.ordering?.length ? query.ordering : this.ordering;
+    const forwards = stableOrdering(chosen, isArray(rows) ? { primaryKey: 'id' } : rows);
     const cursor = decode(parameterOf(request, 'cursor'), forwards);
     const isBackwards = cursor?.isBackwards ?? false;
     const ordering = forwards.map(({ field, descending }) => ({ field, descending: descending !== isBackwards }));

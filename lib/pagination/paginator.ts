@@ -1,7 +1,7 @@
 import type { Page } from '../http/page.js';
 import type { RestRequest } from '../http/request.js';
 import { withQuery } from '../http/urls.js';
-import { stableOrdering, type RowQuery, type RowSource } from './row-source.js';
+import { stableOrdering, type Ordering, type RowQuery, type RowSource } from './row-source.js';
 
 export type Rows<Row, Scope> = readonly Row[] | RowSource<Row, Scope>;
 
@@ -11,6 +11,8 @@ export interface Paginator {
   readonly parameters: Readonly<Record<string, 'integer' | 'string'>>;
   /** Whether its pages have a `count`. */
   readonly counts: boolean;
+  /** @internal The order that it falls back on. */
+  readonly ordering?: readonly Ordering[];
   /** The page that the request asks for, of an array or of the rows of a storage that `query` picks. */
   paginate<Row, Scope>(
     request: RestRequest,
@@ -84,5 +86,5 @@ export async function sliceOf<Row, Scope>(
   limit: number,
 ): Promise<Row[]> {
   if (isArray(rows)) return rows.slice(offset, offset + limit);
-  return rows.find({ ...query, ordering: stableOrdering(query.ordering, rows.primaryKey), offset, limit });
+  return rows.find({ ...query, ordering: stableOrdering(query.ordering, rows), offset, limit });
 }

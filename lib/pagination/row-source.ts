@@ -21,12 +21,16 @@ export interface RowQuery<Scope = unknown> {
   readonly after?: Position;
   readonly offset?: number;
   readonly limit?: number;
+  /** @internal Whether it is read for a write, so that no replica will do. */
+  readonly isFresh?: boolean;
 }
 
 /** What a paginator needs of a table. */
 export interface RowSource<Row, Scope = unknown> {
   /** The property that tells rows apart, and so breaks ties in every ordering. */
   readonly primaryKey: string;
+  /** @internal In place of `primaryKey`, where no one property tells rows apart. */
+  readonly tieBreakers?: readonly string[];
   find(query: RowQuery<Scope>): Promise<Row[]>;
   count(query: RowQuery<Scope>): Promise<number>;
   /** For a row that `find` gave, where its properties are less exact than what is stored. */
@@ -41,10 +45,13 @@ export function toOrdering(term: string): Ordering {
 /** Ends an ordering with the primary key, so that no two rows tie. */
 export function stableOrdering(
   ordering: readonly Ordering[] | undefined = [],
-  primaryKey: string,
+  source: Pick<RowSource<unknown>, 'primaryKey' | 'tieBreakers'>,
 ): readonly Ordering[] {
-  if (ordering.some(({ field }) => field === primaryKey)) return ordering;
-  return [...ordering, { field: primaryKey, descending: ordering.at(-1)?.descending ?? false }];
+  const descending = ordering.at(-1)?.descending ?? false;
+  const missing = (source.tieBreakers ?? [source.primaryKey]).filter(
+    (key) => !ordering.some(({ field }) => field === key),
+  );
+  return [...ordering, ...missing.map((field) => ({ field, descending }))];
 }
 
 export function positionFromProperties(row: unknown, ordering: readonly Ordering[]): Position {

@@ -14,6 +14,7 @@ import { MetadataScanner } from '@nestjs/core';
 import { isWebResponse } from '../http/bytes.js';
 import { isKeeper } from './hidden-methods.js';
 import { enhancersOf } from './metadata.js';
+import { routeOriginOf } from './route-origins.js';
 
 export type Method = (this: object, ...parameters: unknown[]) => unknown;
 type ParameterMetadata = Record<string, { index: number; data?: unknown; pipes?: unknown[]; isGenerated?: boolean }>;
@@ -59,6 +60,11 @@ export interface NestRoute {
 
 /** For each generated function, the method that it took the place of, or null if it was added beside one. */
 export const replaced = new WeakMap<Function, Pick<ControllerMethod, 'owner' | 'run'> | null>();
+
+/** The method as its author wrote it, for a function that may have been generated in its place. */
+export function originalOf(run: Function): Function {
+  return replaced.get(routeOriginOf(run) ?? run)?.run ?? run;
+}
 
 /** In the order that Nest routes them, looking through whatever was generated for a base class. */
 export function methodsOf(controller: Type<object>): ControllerMethod[] {

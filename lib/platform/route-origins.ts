@@ -3,7 +3,6 @@
  * back to its method, and so to its controller and its module.
  */
 
-import type { Method } from './controller-methods.js';
 import { defineMethod } from './hidden-methods.js';
 import { copyMetadata } from './metadata.js';
 
@@ -19,8 +18,8 @@ export function routeOriginOf(route: Function): Function | undefined {
 
 /** Gives one controller's instance a function of its own for a method that it shares, and returns that new origin. */
 export function standIn(instance: object, key: string): Function {
-  const shared = Reflect.get(instance, key) as Method;
-  const own: Method = function (...parameters) {
+  const shared = Reflect.get(instance, key) as Function;
+  const own = function (this: object, ...parameters: unknown[]): unknown {
     return shared.apply(this, parameters);
   };
   copyMetadata(shared, Object.defineProperty(own, 'name', { value: shared.name }));

@@ -6,7 +6,7 @@ import type { Endpoint, Handler, Policies } from '../endpoints/endpoint.js';
 import type { Ref, Settings } from '../endpoints/settings.js';
 import { reachableForms } from '../forms/description.js';
 import { Combination } from '../permissions/combinations.js';
-import type { NestModule } from '../platform/modules.js';
+import type { ControllerEntry, NestModule } from '../platform/modules.js';
 import type { PolicyInjector } from '../platform/policy-injector.js';
 import { JSONRenderer } from '../renderers/json.renderer.js';
 import { BaseSerializer } from '../serializers/serializer.js';
@@ -46,13 +46,14 @@ export class EndpointBuilder {
     )) as Policies);
   }
 
-  build(handler: DeclaredHandler, host: NestModule): Promise<Endpoint> {
+  build(handler: DeclaredHandler, { module: host, instance }: ControllerEntry): Promise<Endpoint> {
     return explain(`${handler.controller.name}.${handler.key}`, async () => {
       const policies = { ...(await this.defaults()), ...(await this.#buildPolicies(handler.choices, host)) };
       if (policies.renderers.length === 0) throw new Error('a view needs at least one renderer.');
       const ref =
         'serializer' in handler.choices ? [handler.choices.serializer] : handler.resource ? [handler.resource] : [];
       const serializer = ref.length > 0 ? await this.instantiate('serializer', ref[0], host) : undefined;
+      if (serializer) handler.view.check?.(serializer, instance);
       const usesSession = policies.authenticators.some((each) => each instanceof SessionAuthentication);
       return {
         ...policies,

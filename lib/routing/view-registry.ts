@@ -125,7 +125,7 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
     const endpoints: Endpoint[] = [];
     for (const mount of this.#mounts.all) {
       const { handler, entry } = mount;
-      if ('view' in handler) endpoints.push((mount.endpoint = await builder.build(handler, entry.module)));
+      if ('view' in handler) endpoints.push((mount.endpoint = await builder.build(handler, entry)));
       else mount.endpoint = await builder.buildPlain(handler);
     }
     return {

@@ -1,14 +1,20 @@
+import { baseOf, markPatched } from '../forms/patches.js';
 import { Refusal } from '../forms/refusal.js';
 import type { FormOptions } from '../http/form-options.js';
 import type { FormDescription } from '../http/form.js';
-import { isRecord, type Data } from '../http/records.js';
+import { isRecord, placeAt, type Data } from '../http/records.js';
 import type { Errors, FieldErrors } from '../http/validation-error.js';
+
+export interface SaveOptions {
+  /** A transaction of the app's own for a model serializer to join, such as TypeORM's `EntityManager`. */
+  readonly transaction?: object;
+}
 
 interface Saveable<Saved, Output> {
   /** The saved object, serialized. Before `save`, the instance with the cleaned data over it. */
   readonly data: Output;
   /** Creates or updates, with `extra` over the cleaned data. Rejects with `ValidationError` if not valid. */
-  save(extra?: Readonly<Record<string, unknown>>): Promise<Saved>;
+  save(extra?: Readonly<Record<string, unknown>>, options?: SaveOptions): Promise<Saved>;
 }
 
 /** Narrows on `isValid`. */
@@ -23,7 +29,7 @@ export interface Saver {
   readonly form: FormDescription;
   readonly options: FormOptions;
   serialize(value: object): unknown;
-  save(values: Data | Data[]): Promise<object>;
+  save(values: Data | Data[], options: SaveOptions): Promise<object>;
 }
 
 export class Bound {
@@ -57,10 +63,10 @@ export class Bound {
     );
   }
 
-  async save(extra: Data = {}): Promise<object> {
+  async save(extra: Data = {}, options: SaveOptions = {}): Promise<object> {
     if (this.#refusal) throw this.#refusal.toError(this.#saver.options);
     if (this.#saved) throw new Error('This data has already been saved.');
-    return (this.#saved = await this.#saver.save(this.#values(extra)));
+    return (this.#saved = await this.#saver.save(this.#values(extra), options));
   }
 
   #values(extra: Data): Data | Data[] {
@@ -86,12 +92,6 @@ function toSources(cleaned: Data, form: FormDescription): Data {
     if (source !== undefined) delete values[name];
     moves.push([source ?? name, Array.isArray(value) ? value.map(convert) : convert(value)]);
   }
-  for (const [source, value] of moves) place(values, source === '*' ? [] : source.split('.'), value);
-  return values;
-}
-
-function place(holder: Data, [key, ...rest]: string[], value: unknown): void {
-  if (key === undefined) Object.assign(holder, value);
-  else if (rest.length === 0) holder[key] = value;
-  else place((holder[key] ??= {}) as Data, rest, value);
+  for (const [source, value] of moves) placeAt(values, source === '*' ? [] : source.split('.'), value);
+  return markPatched(values, baseOf(cleaned));
 }

@@ -10,11 +10,15 @@ import { isPage } from '../http/page.js';
 import type { Data } from '../http/records.js';
 import { RestRequest, type FormEnvironment } from '../http/request.js';
 import type { Errors } from '../http/validation-error.js';
-import { Bound, type BoundSerializer } from './bound-serializer.js';
+import { Bound, type BoundSerializer, type SaveOptions } from './bound-serializer.js';
 import { Produced } from './produced.js';
 
 /** Turns objects into data, and data into saved objects. Extend `Serializer(Form)` or `ModelSerializer(Entity)`. */
-export abstract class BaseSerializer<Cleaned = Data, Instance extends object = object> {
+export abstract class BaseSerializer<
+  Cleaned = Data,
+  Instance extends object = object,
+  Context = FormContext<Instance>,
+> {
   /** @internal */
   @Optional() @Inject(FORM_ENVIRONMENT) readonly environment?: FormEnvironment;
 
@@ -40,17 +44,27 @@ export abstract class BaseSerializer<Cleaned = Data, Instance extends object = o
   }
 
   /** Cleans a request's body, or any data. A PATCH is partial by itself. */
-  bind(input: unknown, options?: BindOptions<Instance> & { many?: false }): Promise<BoundSerializer<Cleaned, Instance>>;
   bind(
     input: unknown,
-    options: BindOptions<never> & { many: true },
+    options?: BindOptions<Instance> & SaveOptions & { many?: false },
+  ): Promise<BoundSerializer<Cleaned, Instance>>;
+  bind(
+    input: unknown,
+    options: BindOptions<never> & SaveOptions & { many: true },
   ): Promise<BoundSerializer<Cleaned[], Instance[], Data[], Errors>>;
-  async bind(input: unknown, options: BindOptions<Instance> = {}): Promise<unknown> {
+  async bind(input: unknown, options: BindOptions<Instance> & SaveOptions = {}): Promise<unknown> {
     const isRequest = input instanceof RestRequest;
     const { instance, many, request = isRequest ? input : undefined } = options;
     if (many && instance) throw new Error('A list can only be created. To update, bind each item with its instance.');
     const partial = options.partial ?? (isRequest && isPartial(input));
-    const settings = { request, instance, partial, many, environment: this.environment };
+    const settings = {
+      request,
+      instance,
+      partial,
+      many,
+      transaction: options.transaction,
+      environment: this.environment,
+    };
 
     if (isRequest) input.bodyForms.push(this.plan);
     const outcome = await cleanData(this.plan, isRequest ? await input.data() : input, settings);
@@ -58,26 +72,24 @@ export abstract class BaseSerializer<Cleaned = Data, Instance extends object = o
       form: this.plan,
       options: environmentOf(settings).forms,
       serialize: (value) => this.serialize(value, { request }),
-      save: (values) => this.saveValues(values, instance, new Binding(settings) as FormContext<Instance>),
+      save: (values, { transaction = settings.transaction }) =>
+        this.saveValues(values, instance, new Binding({ ...settings, transaction })),
     });
   }
 
   /** Makes an object from cleaned data, whose keys are the fields' sources. `save` calls it. */
-  create(_data: Cleaned, _context: FormContext<Instance>): Instance | Promise<Instance> {
+  create(_data: Cleaned, _context: Context): Instance | Promise<Instance> {
     throw new Error(`${this.constructor.name} needs a create(data) method to save new objects.`);
   }
 
   /** Changes an object. `save` calls it when there is an `instance`. */
-  update(_instance: Instance, _data: Partial<Cleaned>, _context: FormContext<Instance>): Instance | Promise<Instance> {
+  update(_instance: Instance, _data: Partial<Cleaned>, _context: Context): Instance | Promise<Instance> {
     throw new Error(`${this.constructor.name} needs an update(instance, data) method to save changes.`);
   }
 
   /** @internal */
-  async saveValues(
-    values: Data | Data[],
-    instance: Instance | undefined,
-    context: FormContext<Instance>,
-  ): Promise<object> {
+  async saveValues(values: Data | Data[], instance: Instance | undefined, binding: Binding): Promise<object> {
+    const context = binding as Context;
     if (instance) return this.update(instance, values as Partial<Cleaned>, context);
     if (!Array.isArray(values)) return this.create(values as Cleaned, context);
     const created: Instance[] = [];

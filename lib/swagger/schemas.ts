@@ -81,6 +81,9 @@ export class Schemas {
   nullable(schema: Schema): Schema {
     const { allOf, type, enum: values, ...rest } = schema;
     if (allOf) return { ...rest, anyOf: [...(allOf as Schema[]), this.nullable({ type: 'object', enum: [] })] };
+    if (Array.isArray(schema.anyOf)) {
+      return { ...schema, anyOf: (schema.anyOf as Schema[]).map((each) => this.nullable(each)) };
+    }
     if (type === undefined && !values) return schema;
     const marked = type === undefined ? {} : this.isOpenApi30 ? { type, nullable: true } : { type: [type, 'null'] };
     return { ...rest, ...marked, ...(values ? { enum: [...(values as unknown[]), null] } : {}) };
@@ -100,6 +103,16 @@ export class Schemas {
       return { type: 'object', additionalProperties: child ? this.field(child, use) : true };
     }
     if (type === 'file upload' && use === 'Response') return { type: 'string' };
+
+    if (field.format === 'int64') {
+      const integer = {
+        type: 'integer',
+        format: 'int64',
+        ...(minValue !== undefined && { minimum: minValue }),
+        ...(maxValue !== undefined && { maximum: maxValue }),
+      };
+      return { anyOf: [integer, { type: 'string', pattern: '^-?\\d+$' }] };
+    }
 
     const isNumber = type === 'integer' || type === 'float';
     // A blank is of no format.

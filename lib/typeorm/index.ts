@@ -1,4 +1,4 @@
 export { ModelSerializer } from './model-serializer.js';
 export type { BaseModelSerializer, ModelContext, ModelSerializerOptions } from './model-serializer.js';
-export type { Where } from './row-selection.js';
+export type { Where } from './scopes.js';
 export { TypeOrmStorage } from './typeorm.storage.js';

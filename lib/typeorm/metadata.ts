@@ -1,8 +1,28 @@
-import type { EntityMetadata } from 'typeorm';
+import type { DataSource, EntityMetadata } from 'typeorm';
+import { MYSQL, POSTGRES, SQLITE, type Dialect } from '../sql/dialects.js';
 
-export type Column = EntityMetadata['columns'][number];
-export type Relation = EntityMetadata['relations'][number];
+export type ColumnMetadata = EntityMetadata['columns'][number];
+export type RelationMetadata = EntityMetadata['relations'][number];
 
-export function holdsMany(relation: Relation | undefined): boolean {
-  return relation !== undefined && (relation.isOneToMany || relation.isManyToMany);
+const DIALECTS: Record<string, Dialect | undefined> = {
+  'better-sqlite3': SQLITE,
+  sqlite: SQLITE,
+  sqljs: SQLITE,
+  postgres: POSTGRES,
+  mysql: MYSQL,
+  mariadb: MYSQL,
+};
+
+/** Of a manager, a runner or metadata. TypeORM 0.3 calls it `connection`. */
+export function dataSourceOf(holder: object): DataSource {
+  const { dataSource } = holder as { dataSource?: DataSource };
+  return dataSource ?? (holder as { connection: DataSource }).connection;
+}
+
+export function dialectOf({ options }: DataSource): Dialect {
+  const dialect = DIALECTS[options.type];
+  if (dialect) return dialect;
+  throw new Error(
+    `nestjs-rest-framework does not support ${options.type} databases. Use SQLite, PostgreSQL, MySQL or MariaDB.`,
+  );
 }

@@ -1,55 +1,45 @@
 import { Inject, type Type } from '@nestjs/common';
 import { getDataSourceToken } from '@nestjs/typeorm';
-import type { DataSource, EntityManager, ObjectLiteral, Repository } from 'typeorm';
-import type { Binding } from '../forms/binding.js';
+import type { DataSource, EntityManager, ObjectLiteral, QueryRunner, Repository } from 'typeorm';
 import type { FormContext } from '../forms/context.js';
-import type { FormPlan } from '../forms/form.js';
-import { Refusal } from '../forms/refusal.js';
-import type { Data } from '../http/records.js';
-import { toJson } from '../renderers/json.renderer.js';
-import { BaseSerializer } from '../serializers/serializer.js';
-import type { Constraints } from './constraints.js';
-import { planModel, type ModelOptions } from './model-plan.js';
-import { relationsRead, type RelationOptions } from './relation-fields.js';
-import { insertRow, updateRow } from './row-writer.js';
-import { inTransaction } from './transactions.js';
+import { reachableForms } from '../forms/description.js';
+import type { ModelOptions } from '../models/model-plan.js';
+import type { RelationOptions } from '../models/relation-fields.js';
+import type { Include, Model, Session } from '../models/seam.js';
+import { StoredSerializer } from '../models/stored-serializer.js';
+import { modelOf } from './entity-table.js';
+import { dialectOf } from './metadata.js';
+import type { Where } from './scopes.js';
 import { TypeOrmStorage } from './typeorm.storage.js';
 
 type Related<Value> = NonNullable<Value> extends readonly (infer Item)[] ? Item : NonNullable<Value>;
 type DataKeys<T> = { [Key in keyof T]-?: T[Key] extends Function ? never : Key }[keyof T] & string;
 
-export interface ModelSerializerOptions<Entity, Name extends string, FormType> {
+export interface ModelSerializerOptions<Entity, Name extends string, FormType, ReadOnly extends Name = Name> {
   /** Every field, in order: columns, relations, getters, and the form's own. A column that is not listed never leaks. */
   fields: readonly Name[];
-  readOnly?: readonly NoInfer<Name>[];
+  readOnly?: readonly ReadOnly[];
   /** Its fields replace those derived from the columns, and its hooks run. */
   form?: new () => FormType;
-  relations?: { readonly [Key in keyof Entity]?: RelationOptions<Related<Entity[Key]>> };
+  relations?: { readonly [Key in keyof Entity]?: RelationOptions<Where<Related<Entity[Key]>>> };
   /** The name of the data source, if not the default one. */
   dataSource?: string;
 }
 
 /** What `create` and `update` are given. */
 export interface ModelContext<Entity = unknown> extends FormContext<Entity> {
-  /** Of the transaction that `save` has opened. */
+  /** Of the transaction that `save` has opened or joined. */
   readonly manager?: EntityManager;
 }
 
-interface Model<Entity extends ObjectLiteral> {
-  readonly plan: FormPlan;
-  readonly constraints: Constraints;
-  readonly storage: TypeOrmStorage<Entity>;
-}
-
 /** A serializer that saves an entity. */
-export abstract class BaseModelSerializer<Cleaned, Entity extends ObjectLiteral> extends BaseSerializer<
+export abstract class BaseModelSerializer<
   Cleaned,
-  Entity
-> {
+  Entity extends ObjectLiteral,
+  ReadOnly = never,
+> extends StoredSerializer<Cleaned, Entity, Where<Entity>, ModelContext<Entity>, ReadOnly> {
   /** @internal */
-  abstract readonly definition: { entity: Type<Entity>; options: ModelOptions; dataSource: DataSource | undefined };
-  #model: Model<Entity> | undefined;
-  readonly #beforeSave = new WeakMap<Entity, Map<string, unknown>>();
+  abstract readonly definition: { entity: Type<Entity>; dataSource: DataSource | undefined };
 
   get repository(): Repository<Entity> {
     const { entity, dataSource } = this.definition;
@@ -58,83 +48,37 @@ export abstract class BaseModelSerializer<Cleaned, Entity extends ObjectLiteral>
   }
 
   /** Finds rows with the relations that this serializer sends. */
-  get storage(): TypeOrmStorage<Entity> {
-    return this.#planned().storage;
+  override get storage(): TypeOrmStorage<Entity> {
+    return super.storage;
+  }
+
+  /** @internal Plans a serializer that no view uses too. A unit test's stand-in for the data source is left alone. */
+  onModuleInit(): void {
+    const { dataSource } = this.definition;
+    if (dataSource?.options?.type) dialectOf(dataSource);
+    if (dataSource?.isInitialized === true) reachableForms(this.plan);
   }
 
   /** @internal */
-  get plan(): FormPlan {
-    return this.#planned().plan;
-  }
-
-  override async create(data: Cleaned, context?: ModelContext<Entity>): Promise<Entity> {
-    const { manager, metadata } = this.repository;
-    return (await insertRow(context?.manager ?? manager, metadata, data as Data)) as Entity;
-  }
-
-  override async update(instance: Entity, data: Partial<Cleaned>, context?: ModelContext<Entity>): Promise<Entity> {
-    const { manager, metadata } = this.repository;
-    // What an overriding `update` has set on the instance is saved with the data.
-    const before = this.#beforeSave.get(instance);
-    const changed = [...this.#fingerprints(instance)]
-      .filter(([name, print]) => before && print !== before.get(name) && !(name in data))
-      .map(([name]) => [name, instance[name] as unknown] as const);
-    await updateRow(context?.manager ?? manager, metadata, instance, { ...Object.fromEntries(changed), ...data });
-    return instance;
+  describe(): Model {
+    const { dataSource } = this.definition;
+    if (dataSource) dialectOf(dataSource);
+    return modelOf(this.repository.metadata);
   }
 
   /** @internal */
-  override async saveValues(
-    values: Data | Data[],
-    instance: Entity | undefined,
-    context: FormContext<Entity>,
-  ): Promise<object> {
-    const { constraints, storage } = this.#planned();
-    const saved: Entity[] = [];
-    if (instance) this.#beforeSave.set(instance, this.#fingerprints(instance));
-    try {
-      await inTransaction(this.repository.manager.dataSource, async (manager) => {
-        Object.assign(context, { manager });
-        for (const each of [values].flat()) saved.push((await super.saveValues(each, instance, context)) as Entity);
-      });
-    } catch (error) {
-      const refusal = constraints.explain(error);
-      if (!refusal) throw error;
-      const { options, request } = context as Binding;
-      const faults = Array.isArray(values)
-        ? values.map((_, index) => (index === saved.length ? refusal.faults : {}))
-        : refusal.faults;
-      throw new Refusal(faults).translated(options, request).toError(options);
-    }
-    await storage.refresh(saved);
-    return Array.isArray(values) ? saved : (saved[0] as Entity);
+  createStorage(include: Include): TypeOrmStorage<Entity> {
+    return new TypeOrmStorage(this.repository, include as never);
   }
 
   /** @internal */
-  override isRow(value: unknown): boolean {
-    return value instanceof this.definition.entity;
+  contextFor(session: Session): Pick<ModelContext, 'manager'> {
+    return { manager: (session as QueryRunner).manager };
   }
 
-  /** Differs once a property has been changed, also inside JSON or an embedded object. */
-  #fingerprints(instance: Entity): Map<string, unknown> {
-    const { columns, embeddeds } = this.repository.metadata;
-    const stored = new Set(
-      [...columns.filter(({ isVirtual }) => !isVirtual), ...embeddeds].map(({ propertyPath }) => propertyPath),
-    );
-    return new Map(Object.entries(instance).map(([name, value]) => [name, stored.has(name) ? toJson(value) : value]));
-  }
-
-  /** Planned late, because the data source is injected after the constructor has run. */
-  #planned(): Model<Entity> {
-    if (this.#model) return this.#model;
-    const { repository, definition } = this;
-    const name = this.constructor.name.replace(/Serializer$/, '') || repository.metadata.name;
-    const { plan, constraints } = planModel(repository.metadata, definition.options, name);
-    return (this.#model = {
-      plan,
-      constraints,
-      storage: new TypeOrmStorage(repository, relationsRead(repository.metadata, plan)),
-    });
+  /** @internal */
+  transactionIn(context: ModelContext<Entity> | undefined): unknown {
+    return context?.manager;
   }
 }
 
@@ -143,21 +87,27 @@ export function ModelSerializer<
   Entity extends ObjectLiteral,
   const Name extends DataKeys<Entity> | DataKeys<FormType>,
   FormType extends object = object,
+  const ReadOnly extends Name = Name & {},
 >(
   entity: Type<Entity>,
-  options: ModelSerializerOptions<Entity, Name, FormType>,
+  options: ModelSerializerOptions<Entity, Name, FormType, ReadOnly>,
 ): new () => BaseModelSerializer<
   Pick<FormType, Name & keyof FormType> & Pick<Entity, Exclude<Name, keyof FormType> & keyof Entity>,
-  Entity
+  Entity,
+  [Name] extends [ReadOnly] ? never : ReadOnly
 > {
   if (!Array.isArray(options?.fields)) throw new Error(`ModelSerializer(${entity?.name}) needs a list of fields.`);
 
   class EntitySerializer extends BaseModelSerializer<never, Entity> {
     @Inject(getDataSourceToken(options.dataSource)) private readonly injectedDataSource?: DataSource;
 
+    get modelOptions(): ModelOptions {
+      return options as ModelOptions;
+    }
+
     get definition(): BaseModelSerializer<never, Entity>['definition'] {
-      return { entity, options: options as ModelOptions, dataSource: this.injectedDataSource };
+      return { entity, dataSource: this.injectedDataSource };
     }
   }
-  return EntitySerializer;
+  return EntitySerializer as never;
 }

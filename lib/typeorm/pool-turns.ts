@@ -1,5 +1,5 @@
-import type { DataSource, EntityManager } from 'typeorm';
-import { ApiException } from '../http/exceptions.js';
+import type { DataSource } from 'typeorm';
+import { unavailable } from '../models/transactions.js';
 
 const DEFAULT_POOL_SIZE = 10;
 const MAX_WAIT_MS = 30_000;
@@ -12,16 +12,19 @@ export class PoolTurns {
   readonly #waiting = new Set<() => void>();
   #free: number;
 
-  constructor(private readonly dataSource: DataSource) {
-    const { poolSize, extra } = dataSource.options as { poolSize?: number; extra?: { max?: number } };
-    this.#free = Math.max((extra?.max ?? poolSize ?? DEFAULT_POOL_SIZE) - 1, 1);
+  constructor(dataSource: DataSource) {
+    const { poolSize, extra } = dataSource.options as {
+      poolSize?: number;
+      extra?: { max?: number; connectionLimit?: number };
+    };
+    this.#free = Math.max((extra?.max ?? extra?.connectionLimit ?? poolSize ?? DEFAULT_POOL_SIZE) - 1, 1);
   }
 
-  async transaction<T>(work: (manager: EntityManager) => Promise<T>): Promise<T> {
+  async take<T>(work: () => Promise<T>): Promise<T> {
     if (this.#free > 0) this.#free--;
     else await this.#wait();
     try {
-      return await this.dataSource.transaction(work);
+      return await work();
     } finally {
       const [next] = this.#waiting;
       if (next) next();
@@ -38,9 +41,7 @@ export class PoolTurns {
       };
       const timer = setTimeout(() => {
         this.#waiting.delete(proceed);
-        reject(
-          new ApiException('The database is busy. Try again later.', { status: 503, code: 'service_unavailable' }),
-        );
+        reject(unavailable('every connection is in a transaction.', 'The database is busy. Try again later.'));
       }, MAX_WAIT_MS);
       this.#waiting.add(proceed);
     });

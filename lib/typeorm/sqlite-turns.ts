@@ -1,12 +1,12 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { setTimeout } from 'node:timers/promises';
-import type { DataSource, EntityManager, QueryRunner } from 'typeorm';
+import type { DataSource, QueryRunner } from 'typeorm';
 
 const BUSY_TIMEOUT_MS = 5000;
 
 /**
  * TypeORM gives all of an app one SQLite connection, so any query that runs while a transaction is open becomes part
- * of it, and is lost if it rolls back. Here each of our transactions takes a turn, and every other query waits for it.
+ * of it, and is lost if it rolls back. Here each of our writes takes a turn, and every other query waits for it.
  */
 export class SqliteTurns {
   readonly #current = new AsyncLocalStorage<{ isOpen: boolean }>();
@@ -14,7 +14,7 @@ export class SqliteTurns {
   readonly #own: QueryRunner;
   #last: Promise<unknown> = Promise.resolve();
 
-  constructor(private readonly dataSource: DataSource) {
+  constructor(dataSource: DataSource) {
     const { driver } = dataSource;
     const shared = (this.#shared = driver.createQueryRunner('master'));
     // A second runner on the same connection, so that the app's own saves don't take our transaction for theirs.
@@ -22,7 +22,7 @@ export class SqliteTurns {
     if (dataSource.options.type === 'better-sqlite3') for (const runner of [shared, this.#own]) acceptLoneNull(runner);
     const query = shared.query.bind(shared) as (...parameters: unknown[]) => Promise<never>;
     shared.query = (...parameters: unknown[]) =>
-      this.#isInside ? query(...parameters) : this.#take(() => query(...parameters));
+      this.#isInside ? query(...parameters) : this.#inLine(() => query(...parameters));
     driver.createQueryRunner = () => (this.#isInside ? this.#own : shared);
   }
 
@@ -30,21 +30,23 @@ export class SqliteTurns {
     return this.#current.getStore()?.isOpen === true;
   }
 
-  async transaction<T>(work: (manager: EntityManager) => Promise<T>): Promise<T> {
-    if (this.#isInside) return this.dataSource.transaction(work);
+  async take<T>(work: () => Promise<T>): Promise<T> {
+    if (this.#isInside) return work();
     for (const deadline = Date.now() + BUSY_TIMEOUT_MS; Date.now() < deadline; await setTimeout(2)) {
-      const done = await this.#take(async () =>
+      const done = await this.#inLine(async () =>
         this.#shared.isTransactionActive ? undefined : { result: await this.#run(work) },
       );
       if (done) return done.result;
     }
-    throw new Error("SQLite is busy with one of the app's own transactions. A serializer can't save from inside one.");
+    throw new Error(
+      "SQLite is busy with one of the app's own transactions. To save inside it, write save({}, { transaction: manager }).",
+    );
   }
 
-  async #run<T>(work: (manager: EntityManager) => Promise<T>): Promise<T> {
+  async #run<T>(work: () => Promise<T>): Promise<T> {
     const turn = { isOpen: true };
     try {
-      return await this.#current.run(turn, () => this.dataSource.transaction(work));
+      return await this.#current.run(turn, work);
     } finally {
       turn.isOpen = false;
       // While it is enabled, every promise in the process pays for it.
@@ -52,7 +54,7 @@ export class SqliteTurns {
     }
   }
 
-  #take<T>(work: () => Promise<T>): Promise<T> {
+  #inLine<T>(work: () => Promise<T>): Promise<T> {
     const result = this.#last.then(work);
     this.#last = result.then(
       () => {},

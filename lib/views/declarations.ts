@@ -31,6 +31,8 @@ export interface ViewDeclaration extends ApiViewOptions {
   readonly follows?: string;
   /** The query parameters that it reads, which may depend on its serializer. */
   readonly planQuery?: (serializer: BaseSerializer) => FormPlan;
+  /** Throws, at start-up, if it could never work with this serializer on this controller. */
+  readonly check?: (serializer: BaseSerializer, controller: object) => void;
 }
 
 export type Forms = Partial<Record<'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE', Form>>;

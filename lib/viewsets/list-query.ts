@@ -9,8 +9,9 @@ import { CharField } from '../forms/fields/text.fields.js';
 import type { FormPlan } from '../forms/form.js';
 import type { Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
+import type { Storage } from '../models/storage.js';
+import type { Paginator } from '../pagination/paginator.js';
 import { toOrdering, type Ordering, type RowQuery } from '../pagination/row-source.js';
-import type { Storage } from './storage.js';
 
 export interface ListOptions<Name extends string = string> {
   /** Fields of the serializer that `?name=value` filters by. */
@@ -21,6 +22,7 @@ export interface ListOptions<Name extends string = string> {
   ordering?: readonly Name[];
   /** The order when the client names none, such as `['-createdAt']`. The primary key by default. */
   defaultOrdering?: readonly (Name | `-${Name}`)[];
+  pagination?: Paginator;
 }
 
 const MAX_SEARCH_LENGTH = 200;
@@ -42,6 +44,10 @@ export class ListQuery {
       ['ordering', orderable],
     ] as const) {
       for (const name of names) storage.checkField?.(this.#sourceOf(name), use);
+    }
+    const isPaginatorsOrder = defaultOrdering.length === 0;
+    for (const { field } of (isPaginatorsOrder && options.pagination?.ordering) || []) {
+      storage.checkField?.(field, 'ordering');
     }
     const fields = new Map(filters.map((name) => [name, this.#filterField(name)]));
     if (search.length > 0) fields.set('search', CharField({ required: false, maxLength: MAX_SEARCH_LENGTH }).spec);

@@ -1,15 +1,19 @@
 import type { Type } from '@nestjs/common';
-import { FIND_OBJECT } from '../endpoints/endpoint.js';
+import { isSafeMethod } from '../authentication/same-site.js';
+import { CHECK_OBJECT } from '../endpoints/endpoint.js';
 import type { EndpointRequest } from '../endpoints/site.js';
 import { NotFound } from '../http/exceptions.js';
 import type { Page } from '../http/page.js';
 import type { RestRequest } from '../http/request.js';
+import { ModelStorage } from '../models/model.storage.js';
+import type { Storage } from '../models/storage.js';
 import type { Paginator } from '../pagination/paginator.js';
 import { stableOrdering } from '../pagination/row-source.js';
+import type { Subject } from '../permissions/combinations.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
 import { declare, type ViewDeclaration } from '../views/declarations.js';
+import { checkAction } from './check-action.js';
 import { ListQuery, type ListOptions } from './list-query.js';
-import type { Storage } from './storage.js';
 
 const ROUTES = {
   list: { methods: ['GET'], path: '/', role: 'list' },
@@ -21,14 +25,13 @@ const ROUTES = {
 } as const satisfies Record<string, ViewDeclaration>;
 
 type Action = keyof typeof ROUTES;
-type StoredSerializer<Cleaned, Row extends object, Scope> = BaseSerializer<Cleaned, Row> & {
+type WithStorage<Cleaned, Row extends object, Scope> = BaseSerializer<Cleaned, Row> & {
   readonly storage: Storage<Row, Scope>;
 };
 
 export interface ViewSetOptions<Name extends string = string> extends ListOptions<Name> {
   /** All six by default. The others answer 405. */
   actions?: readonly Action[];
-  pagination?: Paginator;
   /** For OPTIONS, the browsable API and OpenAPI. */
   description?: string;
 }
@@ -54,7 +57,7 @@ export abstract class BaseViewSet<Row extends object, Scope> {
     const { query: listQuery, pagination } = this.listing(serializer as BaseSerializer);
     const query = { ...(await listQuery.read(request)), scope: await this.scope(request) };
     if (pagination) return pagination.paginate(request, storage, query);
-    return storage.find({ ...query, ordering: stableOrdering(query.ordering, storage.primaryKey) });
+    return storage.find({ ...query, ordering: stableOrdering(query.ordering, storage) });
   }
 
   async create(request: RestRequest): Promise<Row | object> {
@@ -80,23 +83,21 @@ export abstract class BaseViewSet<Row extends object, Scope> {
 
   /** The row that `:pk` names, if it is in scope (else 404) and the permissions allow it. */
   async getObject(request: RestRequest): Promise<Row> {
-    const row = await this[FIND_OBJECT](request);
+    const { storage } = this.#serializerOf(request);
+    const key = typeof request.params.pk === 'string' ? storage.parseKey(request.params.pk) : undefined;
+    if (key == null) throw new NotFound();
+    const query = { scope: await this.scope(request), filters: { [storage.primaryKey]: key }, limit: 1 };
+    const isFresh = storage instanceof ModelStorage && !isSafeMethod(request.method);
+    const [row] = await storage.find(isFresh ? { ...query, isFresh } : query);
+    if (!row) throw new NotFound();
     await request.checkObjectPermissions(row);
     return row;
   }
 
-  /** @internal */
-  async [FIND_OBJECT](request: RestRequest): Promise<Row> {
-    const { storage } = this.#serializerOf(request);
-    const key = typeof request.params.pk === 'string' ? storage.parseKey(request.params.pk) : undefined;
-    if (key == null) throw new NotFound();
-    const [row] = await storage.find({
-      scope: await this.scope(request),
-      filters: { [storage.primaryKey]: key },
-      limit: 1,
-    });
-    if (!row) throw new NotFound();
-    return row;
+  /** @internal Rejects as a request with this method would. An override may decide by the method, so it is always asked. */
+  async [CHECK_OBJECT](request: RestRequest, known: Subject): Promise<void> {
+    if (known && this.getObject === BaseViewSet.prototype.getObject) await request.checkObjectPermissions(known.object);
+    else await this.getObject(request);
   }
 
   async #save(request: RestRequest, instance: Row | undefined): Promise<Row> {
@@ -104,13 +105,13 @@ export abstract class BaseViewSet<Row extends object, Scope> {
     return bound.save(bound.isValid ? await this.valuesOnSave(request, instance) : {});
   }
 
-  #serializerOf(request: RestRequest): StoredSerializer<unknown, Row, Scope> {
+  #serializerOf(request: RestRequest): WithStorage<unknown, Row, Scope> {
     const { endpoint } = request as EndpointRequest;
-    return requireStorage(endpoint.serializer as BaseSerializer) as StoredSerializer<unknown, Row, Scope>;
+    return requireStorage(endpoint.serializer as BaseSerializer) as WithStorage<unknown, Row, Scope>;
   }
 }
 
-function requireStorage(serializer: BaseSerializer): StoredSerializer<unknown, object, unknown> {
+function requireStorage(serializer: BaseSerializer): WithStorage<unknown, object, unknown> {
   if ('storage' in serializer) return serializer as never;
   throw new Error(
     `${serializer.constructor.name} has no storage. Extend ModelSerializer, or give it a storage property.`,
@@ -119,7 +120,7 @@ function requireStorage(serializer: BaseSerializer): StoredSerializer<unknown, o
 
 /** The base class of an `@ApiController` that lists, creates, retrieves, updates and destroys a serializer's rows. */
 export function ModelViewSet<Cleaned, Row extends object, Scope>(
-  serializer: Type<StoredSerializer<Cleaned, Row, Scope>>,
+  serializer: Type<WithStorage<Cleaned, Row, Scope>>,
   options: ViewSetOptions<NoInfer<(keyof Row | keyof Cleaned) & string>> = {},
 ): new () => BaseViewSet<Row, Scope> {
   const { actions = Object.keys(ROUTES) as Action[], pagination, description } = options;
@@ -146,7 +147,9 @@ export function ModelViewSet<Cleaned, Row extends object, Scope>(
       throw new Error(`"${action}" is no action. They are ${Object.keys(ROUTES).join(', ')}.`);
     }
     const listing = action === 'list' && { pagination, planQuery: (built: BaseSerializer) => queryOf(built).plan };
-    route(action, { ...ROUTES[action], ...listing }, Reflect.get(prototype, action));
+    const check: ViewDeclaration['check'] = (built, controller) =>
+      checkAction(action, built, controller, BaseViewSet.prototype);
+    route(action, { ...ROUTES[action], ...listing, check }, Reflect.get(prototype, action));
   }
   // A path with none of its actions still needs a route to answer 405 from.
   for (const path of ['/', ':pk']) {

@@ -7,8 +7,9 @@ import { CreateWorkOrders } from './migrations/create-work-orders.js';
 
 function connectionTo(url: string): TypeOrmModuleOptions {
   if (/^postgres(ql)?:\/\//.test(url)) return { type: 'postgres', url };
+  if (/^(mysql|mariadb):\/\//.test(url)) return { type: 'mysql', url, timezone: 'Z' };
   if (url.includes('://')) {
-    throw new Error('DATABASE_URL must be the path of a SQLite file, or start with postgres://.');
+    throw new Error('DATABASE_URL must be the path of a SQLite file, or start with postgres:// or mysql://.');
   }
   return { type: 'better-sqlite3', driver: Database, database: url, enableWAL: true, timeout: 5000 };
 }

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import type { Answer } from '../support/app.js';
 import { PASSWORD, startSample, type Sample } from '../support/sample.js';
-import { createPostgresDatabase, lacks } from '../support/services.js';
+import { createMariaDatabase, createPostgresDatabase, lacks } from '../support/services.js';
 
 const cases: any[] = JSON.parse(readFileSync('test/conformance/http-cases.json', 'utf8'));
 
@@ -27,20 +27,22 @@ const CHECKS: Record<string, (answer: Answer, expected: any) => void> = {
   hasRetryAfter: ({ headers }, expected) => expect(/^\d+$/.test(headers['retry-after'] ?? '')).toBe(expected),
 };
 
-for (const database of ['SQLite', 'PostgreSQL'] as const) {
-  describe.skipIf(database === 'PostgreSQL' && lacks(database))(`the sample on ${database}`, () => {
+for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
+  describe.skipIf(database !== 'SQLite' && lacks(database))(`the sample on ${database}`, () => {
     let sample: Sample;
-    let postgres: Awaited<ReturnType<typeof createPostgresDatabase>> | undefined;
+    let server: Awaited<ReturnType<typeof createPostgresDatabase>> | undefined;
     let token: string;
 
     beforeAll(async () => {
-      postgres = database === 'PostgreSQL' ? await createPostgresDatabase() : undefined;
-      sample = await startSample(postgres && { DATABASE_URL: postgres.url });
+      server = await { SQLite: () => undefined, PostgreSQL: createPostgresDatabase, MariaDB: createMariaDatabase }[
+        database
+      ]();
+      sample = await startSample(server && { DATABASE_URL: server.url });
       ({ token } = (await sample.call('POST /auth/token/', { json: { username: 'demo', password: PASSWORD } })).body);
     });
     afterAll(async () => {
       await sample.stop();
-      await postgres?.drop();
+      await server?.drop();
     });
 
     test.each(cases)('$group: $name', async ({ request, expect: expected }) => {

@@ -1,6 +1,6 @@
 import type { TypeOrmModuleOptions } from '@nestjs/typeorm';
 import Database from 'libsql';
-import { createPostgresDatabase, lacks } from './services.js';
+import { createMariaDatabase, createPostgresDatabase, lacks } from './services.js';
 
 interface Opened {
   options: TypeOrmModuleOptions;
@@ -22,6 +22,14 @@ export const DATABASES = [
     open: async (): Promise<Opened> => {
       const { url, drop } = await createPostgresDatabase();
       return { options: { type: 'postgres', url }, drop };
+    },
+  },
+  {
+    name: 'MariaDB',
+    isMissing: lacks('MariaDB'),
+    open: async (): Promise<Opened> => {
+      const { url, drop } = await createMariaDatabase();
+      return { options: { type: 'mysql', url }, drop };
     },
   },
 ];

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { existsSync } from 'node:fs';
 import { createServer, type AddressInfo } from 'node:net';
 import { delimiter, join } from 'node:path';
+import mysql from 'mysql2/promise';
 import pg from 'pg';
 
 function findProgram(...names: string[]): string | undefined {
@@ -13,6 +14,7 @@ function findProgram(...names: string[]): string | undefined {
 
 const SERVICES = {
   PostgreSQL: { at: process.env.TEST_POSTGRES_URL, fix: 'set TEST_POSTGRES_URL' },
+  MariaDB: { at: process.env.TEST_MYSQL_URL, fix: 'set TEST_MYSQL_URL' },
   Redis: { at: findProgram('redis-server'), fix: 'put redis-server on the PATH' },
   Chromium: { at: process.env.CHROMIUM_PATH ?? findProgram('chromium', 'chromium-browser'), fix: 'install chromium' },
 };
@@ -51,14 +53,24 @@ export async function startRedis(port?: number) {
   return { port, url: `redis://127.0.0.1:${port}`, child, stop };
 }
 
-export async function createPostgresDatabase() {
-  const name = `test_${randomUUID().replaceAll('-', '')}`;
-  const run = async (sql: string) => {
+export function createPostgresDatabase() {
+  return createDatabase(SERVICES.PostgreSQL.at!, ' WITH (FORCE)', async (sql) => {
     const client = new pg.Client(SERVICES.PostgreSQL.at);
     await client.connect();
     await client.query(sql).finally(() => client.end());
-  };
+  });
+}
+
+export function createMariaDatabase() {
+  return createDatabase(SERVICES.MariaDB.at!, '', async (sql) => {
+    const client = await mysql.createConnection(SERVICES.MariaDB.at!);
+    await client.query(sql).finally(() => client.end());
+  });
+}
+
+async function createDatabase(server: string, force: string, run: (sql: string) => Promise<void>) {
+  const name = `test_${randomUUID().replaceAll('-', '')}`;
   await run(`CREATE DATABASE ${name}`);
-  const url = Object.assign(new URL(SERVICES.PostgreSQL.at!), { pathname: `/${name}` }).href;
-  return { url, drop: () => run(`DROP DATABASE ${name} WITH (FORCE)`) };
+  const url = Object.assign(new URL(server), { pathname: `/${name}` }).href;
+  return { url, drop: () => run(`DROP DATABASE ${name}${force}`) };
 }

@@ -124,6 +124,8 @@ for (const { name, isMissing, open } of DATABASES) {
       expect(id).not.toBe(99);
       expect(bound.data).toEqual({
         ...sent,
+        // A plain `datetime` there has no fractions, and the answer says what was kept.
+        ...(name === 'MariaDB' && { checkedAt: '2020-01-02T03:04:05Z' }),
         id,
         label: `#${id}`,
         note: null,

@@ -122,7 +122,12 @@ for (const { name, isMissing, open } of DATABASES) {
     test('rows may point at each other at the same time', async () => {
       for (let round = 0; round < 5; round++) {
         const [a, b] = [await create({}), await create({})];
-        const saved = await Promise.all([patch(a, { parent: b.id }), patch(b, { parent: a.id })]);
+        // MariaDB locks the row that a foreign key names, so there one of the two may get a 409 and have to try again.
+        const point = (row: Note, parent: number) =>
+          patch(row, { parent }).catch((error) =>
+            name === 'MariaDB' && error.status === 409 ? patch(row, { parent }) : Promise.reject(error),
+          );
+        const saved = await Promise.all([point(a, b.id), point(b, a.id)]);
         expect(saved.map(({ parent }) => parent?.id)).toEqual([b.id, a.id]);
       }
     });
@@ -130,7 +135,7 @@ for (const { name, isMissing, open } of DATABASES) {
     test('a bigint key is exact, or refused', async () => {
       const id = '1234567890123456789';
       const bound = await labels.bind({ id });
-      expect(bound.isValid).toBe(name === 'PostgreSQL');
+      expect(bound.isValid).toBe(name !== 'SQLite');
       const [instance] = await labels.storage.find({ filters: { id: labels.storage.parseKey('1') } });
       expect(await (await labels.bind({ id: 1, name: 'label 1' }, { instance })).save()).toBe(instance);
       if (!bound.isValid) return;

@@ -1,6 +1,6 @@
 import { plainToInstance } from 'class-transformer';
 import type { FieldDescription, FormClass, FormDescription } from '../../http/form.js';
-import { getOwn, isPlainRecord, toRecord, type Data } from '../../http/records.js';
+import { getOwn, isPlainRecord, mapValues, toRecord, type Data } from '../../http/records.js';
 import { Upload } from '../../http/upload.js';
 import type { Binding } from '../binding.js';
 import { readDateTime } from '../fields/date.fields.js';
@@ -41,6 +41,8 @@ export class DtoProperty {
   readonly #transformation: Transformation;
   readonly #isAssignable: boolean;
   readonly #isDate: boolean;
+  /** Whether it has neither `@Type` nor `@Transform`, as most don't. */
+  readonly #isAsGiven: boolean;
   /** What `implicitConversion` converts to. */
   readonly #implied: unknown;
 
@@ -54,6 +56,7 @@ export class DtoProperty {
     this.#transformation = transformationOf(form, name);
     this.#isAssignable = this.#transformation.isRead && (!inherited || inherited.set !== undefined);
     this.#isDate = wantsDate(form, name, rules);
+    this.#isAsGiven = this.#transformation.type === undefined && this.#transformation.transforms.length === 0;
     const declared = declaredType(form, name);
     this.#implied = UNCONVERTED.has(declared) ? undefined : declared;
     this.key = this.#transformation.key;
@@ -70,6 +73,11 @@ export class DtoProperty {
   assign(object: Data, data: Data, binding: Binding): void {
     const { transforms, isExposed, type } = this.#transformation;
     const given = this.#isAssignable ? getOwn(data, this.#keyIn(data)) : undefined;
+    const isScalar = given !== undefined && typeof given !== 'object';
+    if (isScalar && this.#isAsGiven && !binding.source && !binding.options.implicitConversion) {
+      object[this.name] = given;
+      return;
+    }
     // A `@Transform` on a query's DTO was written for text, so it gets text, and its result is typed.
     const hasType = type !== undefined || this.#impliedFor(binding) !== undefined;
     const typesLast = transforms.length > 0 && !hasType && given !== undefined && given !== '';
@@ -136,12 +144,10 @@ export class DtoProperty {
     const subType = discriminator?.subTypes.find(({ name }) => name === input[discriminator.property])?.value;
     const type = (subType ?? target) as FormClass | undefined;
     const dropped = keepDiscriminatorProperty ? undefined : discriminator?.property;
-    const entries = Object.entries(input).filter(([key]) => !STRIPPED_KEYS.has(key) && key !== dropped);
-    if (type && type !== Object && this.rules.nested) {
-      return this.nested.create(type, toRecord(entries), binding.over(input));
-    }
+    const kept = without(input, dropped);
+    if (type && type !== Object && this.rules.nested) return this.nested.create(type, kept, binding.over(input));
 
-    const copy = toRecord(entries.map(([key, item]) => [key, strip(item)]));
+    const copy = mapValues(kept, strip);
     return type ? plainToInstance(type, copy) : copy;
   }
 
@@ -181,6 +187,14 @@ function toBuffer(value: unknown): Buffer {
 function strip(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(strip);
   if (!isPlainRecord(value)) return value;
-  const entries = Object.entries(value).filter(([key]) => !STRIPPED_KEYS.has(key));
-  return toRecord(entries.map(([key, item]) => [key, strip(item)]));
+  return mapValues(without(value), strip);
+}
+
+/** The object itself, unless it has a key that is stripped or `dropped`. */
+function without(object: Data, dropped?: string): Data {
+  const isLeftOut = (key: string): boolean => STRIPPED_KEYS.has(key) || key === dropped;
+  for (const key in object) {
+    if (isLeftOut(key)) return toRecord(Object.entries(object).filter(([each]) => !isLeftOut(each)));
+  }
+  return object;
 }

@@ -2,7 +2,7 @@ import { getMetadataStorage, type ValidationArguments, type ValidatorConstraintI
 import { isThenable } from '../../http/eventually.js';
 import type { Binding } from '../binding.js';
 import { FIELD_MARKER } from '../field.js';
-import { andThen, inOrder, type Outcome } from '../outcome.js';
+import type { Outcome } from '../outcome.js';
 import { Fault, Refusal } from '../refusal.js';
 import { argumentFor, verdictDespite } from './built-in-rules.js';
 
@@ -56,7 +56,7 @@ function constraintsOf(rule: Rule): Constraint[] {
 }
 
 export function appliesTo(rules: PropertyRules, value: unknown, object: object): boolean {
-  return rules.conditions.every((condition) => condition(object, value));
+  return rules.conditions.length === 0 || rules.conditions.every((condition) => condition(object, value));
 }
 
 /** A refusal with the message of each constraint that fails, or nothing. */
@@ -64,43 +64,66 @@ export function checkRules(rules: PropertyRules, value: unknown, object: object,
   return appliesTo(rules, value, object) ? checkConstraints(rules, value, object, binding) : undefined;
 }
 
+/** Every value of a DTO comes through here, so it makes no closure unless a rule is async. */
 export function checkConstraints(
-  { constraints }: PropertyRules,
+  rules: PropertyRules,
   value: unknown,
   object: object,
   binding: Binding,
+  index = 0,
+  faults?: Map<string, Fault>,
 ): Outcome {
-  let faults: Map<string, Fault> | undefined;
-  const pending = inOrder(
-    [0, constraints.length],
-    (index) => {
-      const { rule, validator } = constraints[index] as Constraint;
-      if (rule.validateIf && !rule.validateIf(object, value)) return true;
-      return holds(validator(binding), rule, argumentsOf(rule, value, object));
-    },
-    (index, isValid) => {
-      if (isValid) return true;
-      const { rule, code, validator } = constraints[index] as Constraint;
-      (faults ??= new Map()).set(code, ruleFault(rule, code, value, object, validator(binding)));
-      return true;
-    },
-  );
-  return andThen(pending, () => faults && new Refusal([...faults.values()]));
+  const { constraints } = rules;
+  for (; index < constraints.length; index++) {
+    const constraint = constraints[index] as Constraint;
+    const { rule, validator } = constraint;
+    if (rule.validateIf && !rule.validateIf(object, value)) continue;
+    const verdict = holds(validator(binding), rule, argumentsOf(rule, value, object));
+    if (verdict instanceof Promise) return awaitVerdict(verdict, rules, value, object, binding, index, faults);
+    if (!verdict) faults = withFault(faults, constraint, value, object, binding);
+  }
+  return faults && new Refusal([...faults.values()]);
+}
+
+async function awaitVerdict(
+  verdict: Promise<unknown>,
+  ...[rules, value, object, binding, index = 0, faults]: Parameters<typeof checkConstraints>
+): Promise<Outcome> {
+  const all = (await verdict)
+    ? faults
+    : withFault(faults, rules.constraints[index] as Constraint, value, object, binding);
+  return checkConstraints(rules, value, object, binding, index + 1, all);
+}
+
+function withFault(
+  faults: Map<string, Fault> | undefined,
+  { rule, code, validator }: Constraint,
+  value: unknown,
+  object: object,
+  binding: Binding,
+): Map<string, Fault> {
+  return (faults ?? new Map<string, Fault>()).set(code, ruleFault(rule, code, value, object, validator(binding)));
 }
 
 function holds(validator: ValidatorConstraintInterface, rule: Rule, about: ValidationArguments): unknown {
-  const test = (value: unknown): unknown => {
-    try {
-      const verdict = validator.validate(argumentFor(rule, value), about);
-      return isThenable(verdict) ? Promise.resolve(verdict) : verdict;
-    } catch (error) {
-      return verdictDespite(error, rule, value);
-    }
-  };
   const items = rule.each ? itemsOf(about.value) : undefined;
-  if (!items) return test(about.value);
-  const verdicts = items.map(test);
+  if (!items) return holdsFor(about.value, validator, rule, about);
+  const verdicts = items.map((item) => holdsFor(item, validator, rule, about));
   return verdicts.some(isThenable) ? Promise.all(verdicts).then((all) => all.every(Boolean)) : verdicts.every(Boolean);
+}
+
+function holdsFor(
+  value: unknown,
+  validator: ValidatorConstraintInterface,
+  rule: Rule,
+  about: ValidationArguments,
+): unknown {
+  try {
+    const verdict = validator.validate(argumentFor(rule, value), about);
+    return isThenable(verdict) ? Promise.resolve(verdict) : verdict;
+  } catch (error) {
+    return verdictDespite(error, rule, value);
+  }
 }
 
 export function itemsOf(value: unknown): unknown[] | undefined {

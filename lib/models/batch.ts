@@ -1,0 +1,95 @@
+import type { Binding } from '../forms/binding.js';
+import { cleanEach, type Outcome } from '../forms/outcome.js';
+import { isFaultList, Refusal, type Faults } from '../forms/refusal.js';
+import { after } from '../http/eventually.js';
+
+type Path = readonly (string | number)[];
+
+/** A check that is put off until a whole list has been cleaned, so that one query can make it for every item. */
+export interface Deferred<Question> {
+  /** A refusal, or nothing, for each question. */
+  answer(questions: readonly Question[], binding: Binding): Promise<(Refusal | undefined)[]>;
+}
+
+// By `left`, which all the bindings of one payload share.
+const batches = new WeakMap<object, Batch>();
+
+/** What is shared while the items of a list of rows are cleaned, one after another. */
+export class Batch {
+  readonly #path: (string | number)[] = [];
+  readonly #lengths = new Map<string, number>();
+  readonly #asked = new Map<Deferred<unknown>, { question: unknown; path: Path }[]>();
+
+  static of(binding: Binding): Batch | undefined {
+    return batches.get(binding.left);
+  }
+
+  /** Cleans a list. The outermost one then makes the deferred checks, and adds their refusals to its own. */
+  static async clean(
+    items: readonly unknown[],
+    binding: Binding,
+    cleanItem: (item: unknown, index: number) => Outcome,
+  ): Promise<Outcome> {
+    const outer = Batch.of(binding);
+    const batch = outer ?? new Batch();
+    batches.set(binding.left, batch);
+    batch.#lengths.set(batch.#path.join('\0'), items.length);
+    let next = 0;
+    try {
+      const outcome: unknown = await cleanEach(
+        items,
+        (item) => batch.within(next, () => cleanItem(item, next++)),
+        binding,
+      );
+      return outer ? outcome : await batch.#settle(outcome, binding);
+    } finally {
+      if (!outer) batches.delete(binding.left);
+    }
+  }
+
+  within(key: string | number, clean: () => Outcome): Outcome {
+    this.#path.push(key);
+    return after(clean(), (outcome) => {
+      this.#path.pop();
+      return outcome;
+    });
+  }
+
+  /** A refusal will go under `key` of the item that is being cleaned. */
+  defer<Question>(check: Deferred<Question>, question: Question, key: string): void {
+    const asked = this.#asked.get(check) ?? [];
+    asked.push({ question, path: [...this.#path, key] });
+    this.#asked.set(check, asked);
+  }
+
+  async #settle(outcome: Outcome, binding: Binding): Promise<Outcome> {
+    let faults = outcome instanceof Refusal ? outcome.faults : undefined;
+    for (const [check, asked] of this.#asked) {
+      const refusals = await check.answer(
+        asked.map(({ question }) => question),
+        binding,
+      );
+      for (const [index, { path }] of asked.entries()) {
+        const refusal = refusals[index];
+        if (refusal && (binding.left.errors-- > 0 || !faults)) faults = this.#place(faults, path, 0, refusal.faults);
+      }
+    }
+    return faults ? new Refusal(faults) : outcome;
+  }
+
+  /** What is already said of a value stays. */
+  #place(present: Faults | undefined, path: Path, depth: number, added: Faults): Faults {
+    const key = path[depth];
+    if (key === undefined) return present ?? added;
+    if (isFaultList(present)) return present;
+    if (typeof key === 'string') {
+      const byKey = present as Record<string, Faults> | undefined;
+      return { ...byKey, [key]: this.#place(byKey?.[key], path, depth + 1, added) };
+    }
+    if (present && !Array.isArray(present)) return present;
+    const items = (present ?? []) as Faults[];
+    while (items.length < (this.#lengths.get(path.slice(0, depth).join('\0')) ?? 0)) items.push({});
+    items[key] = this.#place(items[key], path, depth + 1, added);
+    return items;
+  }
+}

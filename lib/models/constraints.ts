@@ -1,0 +1,152 @@
+import type { Binding } from '../forms/binding.js';
+import { labelOf } from '../forms/description.js';
+import type { FieldSpec } from '../forms/field.js';
+import type { Outcome } from '../forms/outcome.js';
+import { isFaultList, Refusal } from '../forms/refusal.js';
+import type { Step } from '../forms/steps.js';
+import { after } from '../http/eventually.js';
+import { isRecord, type Data } from '../http/records.js';
+import { NON_FIELD_ERRORS } from '../http/validation-error.js';
+import { columnField } from './column-fields.js';
+import { relationsOn } from './paths.js';
+import { storedValue } from './reading.js';
+import type { Column, DatabaseFault, Model, Row } from './seam.js';
+import { Unique } from './uniques.js';
+import { isSameValue, readPath } from './values.js';
+
+const SIZE_CODES = /^(?:max|min)_/;
+
+/** A writable field that sets a column. */
+interface Setter {
+  readonly name: string;
+  readonly source: string;
+  /** The column's value, for the field's. */
+  readonly valueOf: (value: unknown) => unknown;
+}
+
+/** A table's constraints as errors on fields: checked while cleaning, and read from the database's refusal in a race. */
+export class Constraints {
+  readonly #setters = new Map<Column, Setter>();
+  readonly #uniques: readonly Unique[];
+
+  constructor(
+    private readonly model: Model,
+    private readonly fields: ReadonlyMap<string, FieldSpec>,
+  ) {
+    for (const [name, { description }] of fields) {
+      const { source = name, readOnly } = description;
+      if (readOnly) continue;
+      const [relation, column] = [model.relations.get(source), model.columns.get(source)];
+      if (column && !relation) this.#setters.set(column, { name, source, valueOf: (value) => value });
+      for (const [own, theirs] of relation?.keptBy === 'owner' ? relation.pairs : []) {
+        this.#setters.set(own, { name, source, valueOf: (value) => (isRecord(value) ? theirs.read(value) : value) });
+      }
+    }
+    this.#uniques = [model.keys, ...model.uniques]
+      .filter((columns) => columns.some((column) => this.#setters.has(column)))
+      .map((columns) => new Unique(model, columns, this.#duplicate(columns)));
+  }
+
+  /** `declared` are the fields of the app's own form, which know nothing of their columns' sizes. */
+  fieldChecks(declared: ReadonlySet<string>): Step[] {
+    const { model } = this;
+    return [...this.#setters].flatMap(([column, { name, valueOf }]) => {
+      const unique = this.#uniques.find(({ columns }) => columns.length === 1 && columns[0] === column);
+      const checks: (Step['run'] | false | undefined)[] = [
+        declared.has(name) && relationsOn(model, column).length === 0 && sizeCheck(column),
+        (model.keys.includes(column) || !column.canUpdate) && changeCheck(model, column),
+        !column.canInsert && insertCheck(column),
+        unique && ((value, binding) => unique.check([value], binding, name)),
+      ];
+      return checks
+        .filter((check) => typeof check === 'function')
+        .map((check): Step => ({
+          name,
+          takes: 'cleaned',
+          run: (value, binding, cleaned) => (value === undefined ? undefined : check(valueOf(value), binding, cleaned)),
+        }));
+    });
+  }
+
+  /** Absent where no set of several columns must be unique. */
+  wholeCheck(): ((cleaned: Data, binding: Binding) => Outcome) | undefined {
+    const uniques = this.#uniques.filter(({ columns }) => columns.length > 1);
+    if (uniques.length === 0) return undefined;
+    return async (cleaned, binding) => {
+      for (const unique of uniques) {
+        const values = unique.columns.map((column): unknown => {
+          const setter = this.#setters.get(column);
+          if (setter && Object.hasOwn(cleaned, setter.name)) return setter.valueOf(cleaned[setter.name]);
+          return binding.instance && !column.isHidden ? column.read(binding.instance as Row) : undefined;
+        });
+        const refusal = await unique.check(values, binding, NON_FIELD_ERRORS);
+        if (refusal) return refusal.ofWhole();
+      }
+      return cleaned;
+    };
+  }
+
+  /** The refusal that a failed write of these values stands for, unless the client's data can't have caused it. */
+  explain({ kind, table, columns: names }: DatabaseFault, values: Data): Refusal | undefined {
+    if (table !== undefined && table !== this.model.tableName.at(-1)) return undefined;
+    const known = [...this.model.columns.values(), ...this.#setters.keys(), ...this.model.uniques.flat()];
+    const columns = names.flatMap((name) => known.find((column) => column.name === name) ?? []);
+    const setter = columns.length === 1 ? this.#setters.get(columns[0] as Column) : undefined;
+    const refusal = {
+      unique: () => this.#duplicate(columns),
+      notNull: () =>
+        setter && readPath(values, setter.source) == null
+          ? Refusal.of('This field is required.', 'required')
+          : undefined,
+      foreignKey: () => MISSING_RELATED,
+      check: () => Refusal.of('The data breaks a constraint of the database.', 'constraint'),
+      value: () => Refusal.of("A value is too large for its column, or the column can't hold it.", 'invalid'),
+      conflict: () => undefined,
+      unavailable: () => undefined,
+    }[kind]();
+    return setter ? refusal?.under(setter.name) : refusal?.ofWhole();
+  }
+
+  #duplicate(columns: readonly Column[]): Refusal {
+    const nameOf = (column: Column): string =>
+      this.#setters.get(column)?.name ??
+      (this.model.columns.has(column.path) ? column : (relationsOn(this.model, column)[0] ?? column)).path;
+    const names = [...new Set(columns.map(nameOf))];
+    const [name] = names;
+    if (names.length > 1) return Refusal.of(`The fields ${names.join(', ')} must make a unique set.`, 'unique');
+    const field = name === undefined ? 'data' : labelOf(name, this.fields.get(name)?.description).toLowerCase();
+    return Refusal.of(`${labelOf(this.model.name).toLowerCase()} with this ${field} already exists.`, 'unique');
+  }
+}
+
+export const MISSING_RELATED = Refusal.of('A related object does not exist.', 'does_not_exist');
+
+function sizeCheck(column: Column): Step['run'] | false {
+  // What is stored is then something other than the value, so only the database can judge its size.
+  if (column.isConverted) return false;
+  const derived = columnField(column, false);
+  return (value, binding) => {
+    const outcome = value === null ? undefined : derived?.clean(value, binding);
+    const isTooLarge =
+      outcome instanceof Refusal && isFaultList(outcome.faults) && SIZE_CODES.test(outcome.faults[0]?.code ?? '');
+    return isTooLarge ? outcome : undefined;
+  };
+}
+
+function changeCheck(model: Model, column: Column): Step['run'] {
+  const message = model.keys.includes(column) ? "A primary key can't be changed." : "This field can't be changed.";
+  return (value, binding) =>
+    binding.instance &&
+    after(storedValue(model, column, binding), (stored) =>
+      stored === undefined || isSameValue(column, value, stored) ? undefined : Refusal.of(message, 'immutable'),
+    );
+}
+
+/** A blank, or the default, is what a form sends for a field that was left alone. */
+function insertCheck(column: Column): Step['run'] {
+  return (value, binding) => {
+    const isLeftAlone = value === null || value === '' || isSameValue(column, value, column.default);
+    if (binding.instance || binding.isBlindUpdate || isLeftAlone) return undefined;
+    return Refusal.of("This field can't be set until the object has been created.", 'immutable');
+  };
+}

@@ -1,0 +1,56 @@
+import type { FormDescription } from '../http/form.js';
+import { follow } from './paths.js';
+import type { Include, Model, Relation } from './seam.js';
+
+/** An `Include` that is still being gathered. */
+export class Includes implements Include {
+  readonly relations = new Map<Relation, Includes>();
+  readonly counts = new Map<string, Relation>();
+
+  /** It starts with the model's eager relations. One that leads back to an ancestor is not followed again. */
+  constructor(
+    readonly model: Model,
+    ancestors: readonly Relation[] = [],
+  ) {
+    for (const relation of model.relations.values()) {
+      if (relation.isEager && !ancestors.includes(relation)) {
+        this.relations.set(relation, new Includes(relation.target, [...ancestors, relation]));
+      }
+    }
+  }
+
+  /** Adds each in turn, and returns what is loaded with the last. */
+  along([relation, ...rest]: readonly Relation[]): Includes {
+    if (!relation) return this;
+    const inner = this.relations.get(relation) ?? new Includes(relation.target);
+    this.relations.set(relation, inner);
+    return inner.along(rest);
+  }
+
+  /** Adds what a form's output reads. A form that nests itself is followed one level. */
+  readBy(form: FormDescription, prefix = '', ancestors: readonly FormDescription[] = []): this {
+    if (ancestors.includes(form)) return this;
+    for (const [name, field] of form.fields) {
+      if (field.writeOnly) continue;
+      const path = field.source === '*' ? prefix.slice(0, -1) : prefix + (field.source ?? name);
+      const { relations, column, rest } = follow(this.model, path);
+      const lazy = relations.find(({ isLazy }) => isLazy);
+      if (lazy) {
+        throw new Error(`"${lazy.path}" is a lazy relation, which can't be serialized. Make it an ordinary one.`);
+      }
+      const inner = this.along(relations);
+      const item = field.child ?? field;
+      const nested = item.form ?? item.expanded?.field.form;
+      if (nested && !column) inner.readBy(nested(), rest && `${rest}.`, [...ancestors, form]);
+    }
+    return this;
+  }
+}
+
+const eager = new WeakMap<Model, Include>();
+
+/** What the ORM itself would load with a row. */
+export function eagerOf(model: Model): Include {
+  if (!eager.has(model)) eager.set(model, new Includes(model));
+  return eager.get(model) as Include;
+}

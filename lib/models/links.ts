@@ -1,0 +1,117 @@
+import { Refusal } from '../forms/refusal.js';
+import { isRecord, placeAt, type Data } from '../http/records.js';
+import { MISSING_RELATED } from './constraints.js';
+import { reread } from './reading.js';
+import { markReference } from './references.js';
+import type { DatabaseFault, Include, Relation, Row, Session, Write } from './seam.js';
+import { identifyRow } from './values.js';
+
+/** A row, and all that one of its relations is to hold. */
+export interface Relink {
+  readonly row: Row;
+  readonly wanted: readonly Row[];
+}
+
+const STRANDED = Refusal.of("A related object can't be left unlinked.", 'required');
+const NOTHING: Include = { relations: new Map(), counts: new Map() };
+
+/**
+ * Makes a relation that its rows don't hold the key of have exactly what is wanted, and returns the rows whose links
+ * changed. A link to a soft-deleted row stays, since the client could not see it.
+ */
+export async function relink(
+  relation: Relation,
+  relinks: readonly Relink[],
+  areNew: boolean,
+  session: Session,
+): Promise<Set<Row>> {
+  const { owner, target } = relation;
+  const rows = relinks.map(({ row }) => row);
+  const present = areNew ? [] : await linkedRows(relation, rows, NOTHING, session);
+  const byKey = (related: readonly Row[] = []): Map<string, Row> =>
+    new Map(related.map((each) => [identifyRow(target.keys, each), each]));
+
+  const [added, removed]: [[Row, Row][], [Row, Row][]] = [[], []];
+  relinks.forEach(({ row, wanted }, index) => {
+    const [before, now] = [byKey(present[index]), byKey(wanted)];
+    for (const [key, related] of now) if (!before.has(key)) added.push([row, related]);
+    for (const [key, related] of before) if (!now.has(key) && relation.orphans !== 'keep') removed.push([row, related]);
+  });
+
+  if (relation.junction) {
+    await owner.table.unlink(relation, removed, session);
+    await owner.table.link(relation, added, session);
+  } else {
+    await release(
+      relation,
+      removed.map(([, related]) => related),
+      session,
+    );
+    await point(relation, added, session);
+  }
+  return new Set([...added, ...removed].map(([row]) => row));
+}
+
+/** What each row's relation holds now. */
+export async function linkedRows(
+  relation: Relation,
+  rows: readonly Row[],
+  include: Include,
+  session: Session | undefined,
+): Promise<Row[][]> {
+  const outer = { relations: new Map([[relation, include]]), counts: NOTHING.counts };
+  const copies = await reread(relation.owner, rows, { include: outer, session, withDeleted: true, asStored: true });
+  return copies.map((copy) => [copy && relation.read(copy)].flat().filter(isRecord));
+}
+
+async function release(relation: Relation, orphans: readonly Row[], session: Session): Promise<void> {
+  if (orphans.length === 0) return;
+  if (relation.orphans === 'unlink') {
+    return point(
+      relation,
+      orphans.map((orphan) => [null, orphan]),
+      session,
+    );
+  }
+  await relation.target.table.remove(orphans, session, { isSoft: relation.orphans === 'softDelete' });
+}
+
+/** Sets the foreign key of each related row. */
+async function point(
+  { target, inverse }: Relation,
+  pairs: readonly (readonly [Row | null, Row])[],
+  session: Session,
+): Promise<void> {
+  const writes = pairs.map(([parent, row]): Write => {
+    const values: Data = {};
+    placeAt(values, inverse?.path.split('.') ?? [], parent && onlyKeys(parent, inverse as Relation));
+    return { row, values, links: new Map() };
+  });
+  if (writes.length === 0) return;
+  const finish = async (): Promise<void> => {};
+  if (writes.every(({ values }) => target.table.isPlain('update', values))) {
+    return target.table.update(writes, session, finish);
+  }
+  for (const write of writes) {
+    const [row] = await reread(target, [write.row], { session, asStored: true, locks: true });
+    if (row) await target.table.update([{ ...write, row, isStored: true }], session, finish);
+  }
+}
+
+/** What a child is given for its parent: enough to point at it, and nothing that a cascade could write back. */
+export function onlyKeys(parent: Row, { target, pairs }: Relation): Row {
+  const keys: Data = {};
+  for (const column of [...target.keys, ...pairs.map(([, theirs]) => theirs)]) {
+    placeAt(keys, column.path.split('.'), column.read(parent));
+  }
+  return markReference(keys);
+}
+
+/** The refusal for a failure in the writing of links. */
+export function explainLinks({ kind }: DatabaseFault, isDeleting: boolean): Refusal | undefined {
+  if (kind === 'notNull' || (kind === 'foreignKey' && isDeleting)) return STRANDED;
+  if (kind === 'foreignKey') return MISSING_RELATED;
+  return kind === 'unique' || kind === 'check'
+    ? Refusal.of('The data breaks a constraint of the database.', 'constraint')
+    : undefined;
+}

@@ -1,0 +1,222 @@
+import { baseOf } from '../forms/patches.js';
+import { NotFound } from '../http/exceptions.js';
+import { isRecord, placeAt, type Data } from '../http/records.js';
+import { blamed, blameOf } from './blame.js';
+import { explainLinks, relink } from './links.js';
+import type { ModelPlan } from './model-plan.js';
+import { relationsOn, soleKeyOf } from './paths.js';
+import { reread } from './reading.js';
+import { markReference } from './references.js';
+import type { Column, Model, Relation, Row, Session, Write } from './seam.js';
+import { rebase, withParts } from './stored-objects.js';
+import { atomically } from './transactions.js';
+import { identifyRow, isSameValue, readPath } from './values.js';
+
+/** The values of one row, under their sources, and the row if it exists already. */
+export interface Change {
+  readonly values: Data;
+  readonly instance?: Row;
+}
+
+/** Writes a plan's rows: the given values, and nothing else. A failure is thrown as it came, with its `Blame`. */
+export class RowSaver {
+  readonly #model: Model;
+  /** By column, the paths inside it that fields write by themselves. */
+  readonly #parts = new Map<Column, string[]>();
+
+  constructor(private readonly plan: ModelPlan) {
+    this.#model = plan.model;
+    for (const { column, rest } of plan.declaredPaths) {
+      if (column && rest) this.#parts.set(column, [...(this.#parts.get(column) ?? []), rest]);
+    }
+  }
+
+  /** Whether it takes one statement, and so no transaction. */
+  isSingle(changes: readonly Change[]): boolean {
+    const [change] = changes;
+    if (!change || changes.length > 1) return false;
+    const { values, links } = this.#split(change.values);
+    if (links.size > 0 || !this.#model.table.isPlain(change.instance ? 'update' : 'insert', values)) return false;
+    return !change.instance || !this.#needsStored(change.instance, values);
+  }
+
+  async create(all: readonly Data[], session: Session): Promise<Row[]> {
+    const { table } = this.#model;
+    const writes = all.map((values): Write => ({ ...this.#split(values), row: {} }));
+    const isPlain = writes.every(({ values }) => table.isPlain('insert', values));
+    await this.#inBatch(writes, isPlain, session, (some) =>
+      table.insert(some, session, () => this.#link(some, true, session)),
+    );
+    return writes.map(({ row }) => row);
+  }
+
+  async update(changes: readonly Required<Change>[], session: Session): Promise<void> {
+    const { table } = this.#model;
+    const instances = changes.map(({ instance }) => instance);
+    // The lock makes two updates of one row's links happen one after the other, so that neither leaves a mixture.
+    const stored = this.isSingle(changes)
+      ? undefined
+      : await reread(this.#model, instances, { session, asStored: true, locks: true });
+    const writes = changes.map(({ instance, values: given }, index): Write => {
+      const row = stored ? stored[index] : instance;
+      if (!row) throw new NotFound();
+      const { values, links } = this.#split(given);
+      return { row, links, values: stored ? this.#merge(values, row) : values, isStored: stored !== undefined };
+    });
+    const isPlain = writes.every(({ values }) => table.isPlain('update', values));
+    await this.#inBatch(writes, isPlain, session, (some) =>
+      table.update(some, session, () => this.#link(some, false, session)),
+    );
+    changes.forEach(({ instance, values }, index) =>
+      assignValues(this.#model, instance, { ...values, ...writes[index]?.values }),
+    );
+  }
+
+  /** Blames a failure on the client's data, if that can have caused it. */
+  async blame(error: unknown, values: Data, index: number, session: Session | undefined): Promise<unknown> {
+    const { plan } = this;
+    let refusal = blameOf(error, plan)?.refusal;
+    if (!refusal) {
+      const fault = await this.#model.database.faultOf(error, session);
+      refusal = fault && plan.constraints.explain(fault, values);
+    }
+    return blamed(error, refusal && { plan, index, refusal });
+  }
+
+  /** A database doesn't say which row of a batch it refused, so a batch that fails is tried again row by row. */
+  async #inBatch(
+    writes: readonly Write[],
+    isPlain: boolean,
+    session: Session,
+    run: (some: readonly Write[]) => Promise<void>,
+  ): Promise<void> {
+    const { database } = this.#model;
+    if (isPlain && writes.length > 1) {
+      try {
+        return await atomically(database, () => run(writes), { session });
+      } catch (error) {
+        if (!(await database.faultOf(error, session))) throw error;
+      }
+    }
+    for (const [index, write] of writes.entries()) {
+      try {
+        await run([write]);
+      } catch (error) {
+        throw await this.blame(error, write.values, index, session);
+      }
+    }
+  }
+
+  async #link(writes: readonly Write[], areNew: boolean, session: Session): Promise<void> {
+    const { table, database, stamps } = this.#model;
+    const changed = new Set<Row>();
+    for (const relation of new Set(writes.flatMap(({ links }) => [...links.keys()]))) {
+      const relinks = writes.flatMap(({ row, links }) =>
+        links.has(relation) ? [{ row, wanted: links.get(relation) ?? [] }] : [],
+      );
+      try {
+        for (const row of await relink(relation, relinks, areNew, session)) changed.add(row);
+      } catch (error) {
+        const fault = await database.faultOf(error, session);
+        const refusal = fault && explainLinks(fault, relation.orphans === 'delete');
+        throw blamed(error, refusal && { plan: this.plan, index: 0, refusal: refusal.ofWhole() });
+      }
+    }
+    const untouched = writes.filter(({ row, isWritten }) => !areNew && !isWritten && changed.has(row));
+    if (stamps.length > 0 && untouched.length > 0) {
+      await table.touch(
+        untouched.map(({ row }) => row),
+        session,
+      );
+    }
+  }
+
+  #split(given: Data): Pick<Write, 'values' | 'links'> {
+    const { relations, columns } = this.#model;
+    const [values, links]: [Data, Write['links']] = [{}, new Map()];
+    for (const [name, value] of Object.entries(given)) {
+      const relation = relations.get(name);
+      if (value === undefined) continue;
+      if (relation && relation.keptBy !== 'owner') {
+        if (value !== null || !relation.isMany) {
+          links.set(
+            relation,
+            [value ?? []].flat().map((each) => asRow(relation.target, each)),
+          );
+        }
+        continue;
+      }
+      // A relation and its foreign key's column are two properties for one value. The one that is given last decides.
+      const column = columns.get(name);
+      const twins = relation
+        ? relation.pairs.map(([own]) => own)
+        : column
+          ? relationsOn(this.#model, column).filter(({ pairs }) => pairs.length === 1)
+          : [];
+      for (const { path } of twins) delete values[path];
+      values[name] = value;
+    }
+    return { values, links };
+  }
+
+  /** Whether the values can be written without first reading the row, which may have changed since it was loaded. */
+  #needsStored(instance: Row, values: Data): boolean {
+    const { columns, relations, stamps, keys } = this.#model;
+    const given = [...columns.values()].filter(({ path }) => readPath(values, path) !== undefined);
+    if (given.some((column) => this.#parts.has(column) || baseOf(readPath(values, column.path)))) return true;
+    const same = given.filter((column) => isSameValue(column, readPath(values, column.path), column.read(instance)));
+    // These may not load exactly as they are stored, so a value that was only sent back must not be written.
+    if (same.some(({ isConverted, kind }) => isConverted || kind === 'datetime')) return true;
+
+    const linked = [...relations.values()].filter(
+      ({ path, isLazy }) => !isLazy && readPath(values, path) !== undefined,
+    );
+    const changeable = given.filter((column) => column.canUpdate && !keys.includes(column));
+    if (stamps.length === 0) return changeable.length + linked.length === 0;
+    // An update that changes nothing leaves the stamps alone.
+    const movesLink = ({ path, target }: Relation): boolean => {
+      const [before, now] = [instance, values].map((holder) => readPath(holder, path));
+      return (
+        isRecord(before) &&
+        (now === null || (isRecord(now) && identifyRow(target.keys, before) !== identifyRow(target.keys, now)))
+      );
+    };
+    const isSurelyNew = (column: Column): boolean =>
+      !column.isHidden && !same.includes(column) && column.read(instance) !== undefined;
+    return !changeable.some(isSurelyNew) && !linked.some(movesLink);
+  }
+
+  /** An object that is only partly given is laid over the one that is stored now. */
+  #merge(values: Data, stored: Row): Data {
+    for (const column of this.#model.columns.values()) {
+      const value = readPath(values, column.path);
+      const [base, parts] = [baseOf(value), this.#parts.get(column)];
+      if (!isRecord(value) || (!base && !parts)) continue;
+      const current = column.read(stored);
+      placeAt(
+        values,
+        column.path.split('.'),
+        base ? rebase(value, base, current) : withParts(current, value, parts ?? []),
+      );
+    }
+    return values;
+  }
+}
+
+/** The app may give a related row as its key alone. */
+function asRow(model: Model, value: unknown): Row {
+  if (isRecord(value) && !(value instanceof Date)) return value;
+  return markReference({ [soleKeyOf(model, 'A related row must be given as an object').path]: value });
+}
+
+/** Like `Object.assign`, but an embedded object keeps the columns that are not given. */
+export function assignValues(model: Model, row: Row, values: Data, prefix = ''): void {
+  for (const [name, value] of Object.entries(values)) {
+    if (value === undefined) continue;
+    const path = prefix + name;
+    const isPart = isRecord(value) && !model.columns.has(path) && !model.relations.has(path);
+    const isEmbedded = isPart && [...model.columns.keys()].some((each) => each.startsWith(`${path}.`));
+    if (isEmbedded && isRecord(row[name])) assignValues(model, row[name], value, `${path}.`);
+    else row[name] = value;
+  }
+}

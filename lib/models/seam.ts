@@ -1,0 +1,235 @@
+/**
+ * All that an ORM's folder supplies: a description of each model, and a table to run queries on. Everything else about
+ * models is written once, in this folder.
+ */
+
+import type { Data } from '../http/records.js';
+import type { Position } from '../pagination/row-source.js';
+
+export type Row = Data;
+
+export type ColumnKind =
+  | 'text'
+  | 'integer'
+  /** A 64-bit integer. */
+  | 'bigint'
+  | 'float'
+  /** A 32-bit float. */
+  | 'real'
+  | 'decimal'
+  | 'boolean'
+  | 'date'
+  | 'datetime'
+  | 'time'
+  | 'uuid'
+  | 'inet'
+  | 'json'
+  | 'choice'
+  /** Several of `choices`. */
+  | 'choices'
+  /** A list of texts that is stored with commas between them. */
+  | 'words'
+  | 'other';
+
+export interface ColumnType {
+  readonly kind: ColumnKind;
+  readonly maxLength?: number;
+  /** Text that is shown on several lines. */
+  readonly isLong?: boolean;
+  readonly bits?: number;
+  readonly isUnsigned?: boolean;
+  readonly digits?: number;
+  readonly places?: number;
+  /** Whether the database or its driver holds it as a 64-bit float, and so can't keep every digit. */
+  readonly isFloating?: boolean;
+  readonly choices?: readonly (string | number)[];
+  /** Whether its choices sort by their places in the list, but compare as text. */
+  readonly isOrdinal?: boolean;
+}
+
+export interface Column extends ColumnType {
+  /** Its property, with dots inside an embedded object. */
+  readonly path: string;
+  /** In the database. */
+  readonly name: string;
+  /** Whether it holds a list of its kind. */
+  readonly isList: boolean;
+  readonly isNullable: boolean;
+  /** Whether rows are loaded without it. */
+  readonly isHidden: boolean;
+  /** Whether the database or the ORM gives it its value. */
+  readonly isComputed: boolean;
+  readonly canInsert: boolean;
+  readonly canUpdate: boolean;
+  /** Whether the database can tell which of two values comes first. */
+  readonly isComparable: boolean;
+  /** Whether the app's own code converts between what a row has and what is stored. */
+  readonly isConverted: boolean;
+  /** Whether that code is known to fail on values of the column's own kind. */
+  readonly needsOwnField?: boolean;
+  /** A function, where it is not known before the row is made. */
+  readonly default: unknown;
+  readonly comment?: string;
+  read(row: Row): unknown;
+  /** What the driver is given for a row's value. */
+  toDatabase(this: void, value: unknown): unknown;
+  /** The SQL that makes a parameter into what is stored, where it is not that already. */
+  readonly wrap?: (parameter: string) => string;
+  /** The SQL for its value, in a table with this alias or, for `''`, with none. */
+  sql(alias: string): string;
+}
+
+export interface Relation {
+  /** Its property, with dots inside an embedded object. */
+  readonly path: string;
+  readonly owner: Model;
+  readonly target: Model;
+  readonly isMany: boolean;
+  /** Whose table holds the foreign key. */
+  readonly keptBy: 'owner' | 'target' | 'junction';
+  /** The columns that must be equal: the owner's, then the target's or the junction's. */
+  readonly pairs: readonly (readonly [Column, Column])[];
+  /** Its `pairs` are the target's columns, then its own. */
+  readonly junction?: { readonly tableName: readonly string[]; readonly pairs: Relation['pairs'] };
+  /** The target's relation that holds the key, where it is `keptBy` the target. */
+  readonly inverse?: Relation;
+  /** What becomes of a row that is taken out of a relation that it holds the key of. */
+  readonly orphans: 'unlink' | 'delete' | 'softDelete' | 'keep';
+  readonly isReadOnly: boolean;
+  /** Whether it is loaded with every row, asked for or not. */
+  readonly isEager: boolean;
+  /** Whether a row has a promise for it. */
+  readonly isLazy: boolean;
+  /** What has been loaded or given, if anything. */
+  read(row: Row): unknown;
+}
+
+export interface Model {
+  readonly name: string;
+  /** With any schema before it. */
+  readonly tableName: readonly string[];
+  /** By path. A foreign key with no property of its own is only among its relation's `pairs`. */
+  readonly columns: ReadonlyMap<string, Column>;
+  readonly relations: ReadonlyMap<string, Relation>;
+  /** The primary key. A view has none. */
+  readonly keys: readonly Column[];
+  readonly uniques: readonly (readonly Column[])[];
+  /** The version and the time of the last change, which every update moves. */
+  readonly stamps: readonly Column[];
+  /** Not null on a row that has been soft-deleted. */
+  readonly deletedAt?: Column;
+  /** Which of the table's rows are this model's, where it shares the table. */
+  readonly own?: Condition;
+  /** The class whose class-validator rules apply. */
+  readonly type?: Function;
+  readonly table: Table;
+  readonly database: Database;
+  /** Whether rows compute that property, as a getter does. */
+  computes(property: string): boolean;
+  isRow(value: unknown): boolean;
+}
+
+/** A column, or the number of a to-many relation's rows, at the end of some to-one relations. */
+export type Operand = { readonly via: readonly Relation[] } & (
+  | { readonly column: Column }
+  | { readonly count: Relation }
+);
+
+export type Comparison = 'in' | 'gt' | 'gte' | 'lt' | 'lte' | 'null' | 'iexact' | 'icontains' | 'istartswith';
+
+export type Condition =
+  | { readonly and: readonly Condition[] }
+  | { readonly or: readonly Condition[] }
+  | { readonly not: Condition }
+  /** Some related row that is not soft-deleted meets `where`. */
+  | { readonly some: Relation; readonly via: readonly Relation[]; readonly where: Condition }
+  /** The value of `in` is a list. With `isPosition`, values are from `Found.positions` rather than from rows. */
+  | { readonly operand: Operand; readonly is: Comparison; readonly value?: unknown; readonly isPosition?: boolean }
+  /** The app's own, in the ORM's terms. */
+  | { readonly scope: unknown };
+
+/** What is loaded with each row. */
+export interface Include {
+  /** To-many rows come in the order of their keys. */
+  readonly relations: ReadonlyMap<Relation, Include>;
+  /** By the property that each is put in. */
+  readonly counts: ReadonlyMap<string, Relation>;
+}
+
+/** A connection of the ORM's, in a transaction or about to run one statement. */
+export type Session = object;
+
+export interface Access {
+  readonly session?: Session;
+  /** Whether it is read for a write, so that no replica will do. */
+  readonly isFresh?: boolean;
+}
+
+export interface Selection extends Access {
+  readonly where: Condition;
+  readonly include?: Include;
+  /** Null sorts after every value. */
+  readonly order?: readonly { readonly operand: Operand; readonly descending: boolean }[];
+  readonly offset?: number;
+  readonly limit?: number;
+  readonly withDeleted?: boolean;
+  /** The rows exactly as stored: with hidden columns and foreign keys, and untouched by the app's listeners. */
+  readonly asStored?: boolean;
+  /** Until the transaction ends. */
+  readonly locks?: boolean;
+}
+
+export interface Found {
+  readonly rows: Row[];
+  /** Each row's exact values in `order`. */
+  readonly positions: readonly Position[];
+}
+
+/** What one row is to be given. */
+export interface Write {
+  /** By property. Among them are the relations that this row holds the key of. */
+  readonly values: Data;
+  /** All that each other relation is to hold. The ORM's listeners and constructors may add to it. */
+  readonly links: Map<Relation, readonly Row[]>;
+  /** `insert` sets it. For `update` it says which row. */
+  row: Row;
+  /** Whether `row` is `asStored` and locked. Then only the values that differ are written. */
+  readonly isStored?: boolean;
+  /** `update` sets it, if it has written the row. */
+  isWritten?: boolean;
+}
+
+export interface Table {
+  select(selection: Selection): Promise<Found>;
+  count(where: Condition, access: Access): Promise<number>;
+  /** Whether such a write is one statement that runs none of the app's code. Others come one at a time, an update `isStored`. */
+  isPlain(operation: 'insert' | 'update' | 'remove', values?: Data): boolean;
+  /** `finish` writes what belongs to the rows, once they have keys and before the app's listeners hear of them. */
+  insert(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void>;
+  update(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void>;
+  /** Moves the rows' `stamps`. */
+  touch(rows: readonly Row[], session: Session): Promise<void>;
+  remove(rows: readonly Row[], session: Session, options: { readonly isSoft: boolean }): Promise<void>;
+  /** For a relation that is kept by a junction. Each pair is a row and a related row. */
+  link(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void>;
+  unlink(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void>;
+}
+
+/** What a driver's error means. */
+export interface DatabaseFault {
+  readonly kind: 'unique' | 'foreignKey' | 'notNull' | 'check' | 'value' | 'conflict' | 'unavailable';
+  /** Names in the database, where it says. */
+  readonly table?: string;
+  readonly columns: readonly string[];
+}
+
+export interface Database {
+  /** Runs `work` in a new transaction or, if it is a single statement, on a connection that is in none. */
+  begin<T>(work: (session: Session) => Promise<T>, options: { readonly isSingle: boolean }): Promise<T>;
+  /** Runs `work` so that its failure undoes only itself. */
+  nest<T>(session: Session, work: () => Promise<T>): Promise<T>;
+  /** For what the app gives as its own transaction. Throws for anything that is not of this database. */
+  sessionOf(transaction: unknown): Session | undefined;
+  /** It may have to ask the database, through the session that failed if that is still open. */
+  faultOf(error: unknown, session?: Session): Promise<DatabaseFault | undefined>;
+}

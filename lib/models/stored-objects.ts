@@ -1,0 +1,87 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { FieldSpec } from '../forms/field.js';
+import { andThen } from '../forms/outcome.js';
+import { markPatched } from '../forms/patches.js';
+import { after } from '../http/eventually.js';
+import type { FormDescription } from '../http/form.js';
+import { getOwn, isRecord, setOwn, type Data } from '../http/records.js';
+import { isTyped, markTyped } from '../http/text-source.js';
+import { asJson } from '../renderers/json.renderer.js';
+import { storedValue } from './reading.js';
+import type { Column, Model } from './seam.js';
+import { readPath } from './values.js';
+
+/**
+ * For a field that keeps a form's objects in one column, which is written whole. In a partial update an object is laid
+ * over the stored one, and what would be stored must pass the whole form. A list's items are whole in themselves.
+ */
+export function keepingWhole(spec: FieldSpec, model: Model, column: Column): FieldSpec {
+  const { form } = spec.description;
+  return {
+    ...spec,
+    clean(input, binding) {
+      if (!binding.partial || input === undefined || (form && !binding.instance)) return spec.clean(input, binding);
+      const whole = binding.with({ partial: false });
+      if (!form || !isRecord(input)) return input === '' ? spec.clean(input, binding) : spec.clean(input, whole);
+      return after(storedValue(model, column, binding), (stored) => {
+        if (!isRecord(stored)) return spec.clean(input, whole);
+        const base = asJson(stored) as Data;
+        return andThen(spec.clean(filledIn(input, base, form()), whole), (cleaned: Data) =>
+          markPatched(laidOver(asJson(base) as Data, cleaned, input, form()), base),
+        );
+      });
+    },
+  };
+}
+
+/** The input, with the stored value of each field that it leaves out. */
+function filledIn(input: Data, stored: Data, { fields }: FormDescription): Data {
+  const filled = { ...input };
+  for (const [name, { source = name, form, readOnly }] of fields) {
+    const [given, kept] = [getOwn(input, name), source === '*' ? stored : readPath(stored, source)];
+    if (given === undefined && kept !== undefined && !readOnly) filled[name] = markTyped(structuredClone(kept));
+    else if (form && isRecord(given) && isRecord(kept)) filled[name] = filledIn(given, kept, form());
+  }
+  return isTyped(input) ? markTyped(filled) : filled;
+}
+
+/** What cleaning made of a stored value is not kept, since a hook may change a value each time that it sees it. */
+function laidOver(stored: Data, cleaned: Data, input: Data, { fields }: FormDescription): Data {
+  const merged = Object.assign(Object.create(Object.getPrototypeOf(cleaned) as object) as Data, stored);
+  for (const [name, value] of Object.entries(cleaned)) {
+    const { source = name, form } = fields.get(name) ?? {};
+    const [given, kept] = [getOwn(input, name), source === '*' ? stored : readPath(stored, source)];
+    if (given === undefined && kept !== undefined) continue;
+    const isNested = form && isRecord(value) && isRecord(given) && isRecord(kept);
+    merged[name] = isNested ? laidOver(kept, value, given, form()) : value;
+  }
+  return merged;
+}
+
+/** `current`, with the changes that made `changed` from `base`. Those that another request has made meanwhile stay. */
+export function rebase(changed: unknown, base: unknown, current: unknown): unknown {
+  if (!isRecord(changed) || !isRecord(base) || !isRecord(current)) return changed;
+  const merged = { ...current };
+  for (const key of Object.keys(base)) if (!Object.hasOwn(changed, key)) delete merged[key];
+  for (const [key, value] of Object.entries(changed)) {
+    const before = getOwn(base, key);
+    if (before === undefined || !isDeepStrictEqual(asJson(value), before)) {
+      setOwn(merged, key, rebase(value, before, getOwn(current, key)));
+    }
+  }
+  return merged;
+}
+
+/** `current`, with the values that `part` has at these paths. */
+export function withParts(current: unknown, part: Data, paths: readonly string[]): Data {
+  const merged = (isRecord(current) ? asJson(current) : {}) as Data;
+  const place = (into: Data, from: Data, prefix: string): Data => {
+    for (const [key, value] of Object.entries(from)) {
+      const isOnTheWay = isRecord(value) && paths.some((path) => path.startsWith(`${prefix}${key}.`));
+      const present = getOwn(into, key);
+      setOwn(into, key, isOnTheWay && isRecord(present) ? place(present, value, `${prefix}${key}.`) : value);
+    }
+    return into;
+  };
+  return place(merged, part, '');
+}

@@ -1,0 +1,105 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { Logger } from '@nestjs/common';
+import { ApiException } from '../http/exceptions.js';
+import type { Database, Session } from './seam.js';
+
+/** One transaction or savepoint, as the code that runs inside it finds it. */
+interface Frame {
+  readonly database: Database;
+  readonly session: Session;
+  readonly outer: Frame | undefined;
+  isOpen: boolean;
+}
+
+export interface WriteOptions {
+  /** In place of the transaction that the caller is in. */
+  readonly session?: Session;
+  /** The work writes with one statement and runs none of the app's code, so it needs no transaction. */
+  readonly isSingle?: boolean;
+  /** Whoever opened the transaction will undo all of it on a failure, so it needs no savepoint. */
+  readonly joins?: boolean;
+}
+
+const RETRY_SECONDS = 5;
+const frames = new AsyncLocalStorage<Frame>();
+let openFrames = 0;
+const lastTurns = new WeakMap<object, Promise<unknown>>();
+
+function frameOf(database: Database): Frame | undefined {
+  let frame = openFrames > 0 ? frames.getStore() : undefined;
+  while (frame && !(frame.isOpen && frame.database === database)) frame = frame.outer;
+  return frame;
+}
+
+/** Of the save that the caller is running inside, if any. */
+export function currentSession(database: Database): Session | undefined {
+  return frameOf(database)?.session;
+}
+
+/** Runs `work` as a whole or not at all, inside the transaction that is under way if there is one. */
+export function atomically<T>(
+  database: Database,
+  work: (session: Session) => Promise<T>,
+  options: WriteOptions = {},
+): Promise<T> {
+  const { isSingle = false, joins } = options;
+  const frame = frameOf(database);
+  const session = options.session ?? frame?.session;
+  if (!session && isSingle) return answeringFaults(database, alone(database, work));
+  if (!session) {
+    return answeringFaults(
+      database,
+      database.begin((own) => enter(database, own, work), { isSingle }),
+    );
+  }
+  const outer = frame?.session === session ? frame : undefined;
+  if (outer && joins) return work(session);
+
+  // Savepoints on one connection must nest, so saves that are started side by side take turns.
+  const queue = outer ?? session;
+  const nest = (): Promise<T> => database.nest(session, () => enter(database, session, work));
+  const result = (lastTurns.get(queue) ?? Promise.resolve()).then(nest, nest);
+  lastTurns.set(queue, result);
+  return answeringFaults(database, result);
+}
+
+/** On MySQL even single statements deadlock, through their foreign keys. One that lost has done nothing, so it is run again. */
+async function alone<T>(database: Database, work: (session: Session) => Promise<T>, tries = 3): Promise<T> {
+  try {
+    return await database.begin(work, { isSingle: true });
+  } catch (error) {
+    if (tries > 1 && (await database.faultOf(error))?.kind === 'conflict') return alone(database, work, tries - 1);
+    throw error;
+  }
+}
+
+async function enter<T>(database: Database, session: Session, work: (session: Session) => Promise<T>): Promise<T> {
+  const frame = { database, session, outer: frames.getStore(), isOpen: true };
+  openFrames++;
+  try {
+    return await frames.run(frame, work, session);
+  } finally {
+    frame.isOpen = false;
+    // While it is enabled, every promise in the process pays for it.
+    if (--openFrames === 0) frames.disable();
+  }
+}
+
+/** Gives the faults that are neither the client's nor the app's their statuses. */
+export async function answeringFaults<T>(database: Database, pending: Promise<T>): Promise<T> {
+  try {
+    return await pending;
+  } catch (error) {
+    const fault = await database.faultOf(error);
+    if (fault?.kind === 'unavailable') throw unavailable(String((error as Error).message));
+    if (fault?.kind !== 'conflict') throw error;
+    throw new ApiException('Another request was changing the same rows. Try again.', { status: 409, code: 'conflict' });
+  }
+}
+
+/** Nest logs no `HttpException`, so the cause is logged here. */
+export function unavailable(cause: string, detail = 'The database is unavailable. Try again later.'): ApiException {
+  new Logger('RestFrameworkModule').error(`The database is unavailable: ${cause}`);
+  const headers = { 'Retry-After': String(RETRY_SECONDS) };
+  return new ApiException(detail, { status: 503, code: 'service_unavailable', headers });
+}

@@ -1,0 +1,64 @@
+import type { Binding } from '../forms/binding.js';
+import type { Refusal } from '../forms/refusal.js';
+import type { Eventually } from '../http/eventually.js';
+import { Batch, type Deferred } from './batch.js';
+import { amongTuples } from './conditions.js';
+import { accessOf, selectEach, unlessUnfit } from './reading.js';
+import type { Column, Model, Row } from './seam.js';
+import { identifyValue, identifyRow } from './values.js';
+
+interface Question {
+  readonly values: readonly unknown[];
+  readonly instance: Row | undefined;
+}
+
+/** One set of columns that no two rows may share. */
+export class Unique implements Deferred<Question> {
+  constructor(
+    private readonly model: Model,
+    readonly columns: readonly Column[],
+    private readonly refusal: Refusal,
+  ) {}
+
+  /** In a list, the refusal comes once all the items are clean, and goes under `key`. */
+  check(values: readonly unknown[], binding: Binding, key: string): Eventually<Refusal | undefined> {
+    const instance = binding.instance as Row | undefined;
+    // An update that is cleaned before its row is loaded would collide with itself. The database still has its say.
+    if (binding.isBlindUpdate || values.some((value) => value == null)) return undefined;
+    const batch = Batch.of(binding);
+    if (!batch) return this.answer([{ values, instance }], binding).then(([refusal]) => refusal);
+    batch.defer(this, { values, instance }, key);
+    return undefined;
+  }
+
+  async answer(questions: readonly Question[], binding: Binding): Promise<(Refusal | undefined)[]> {
+    const { model, columns } = this;
+    const nameOf = ({ values }: Question): string =>
+      JSON.stringify(columns.map((column, index) => identifyValue(column, values[index])));
+    const isUnchanged = (question: Question): boolean =>
+      question.instance !== undefined &&
+      !columns.some(({ isHidden }) => isHidden) &&
+      identifyRow(columns, question.instance) === nameOf(question);
+
+    const asked = questions.filter((question) => !isUnchanged(question));
+    const conditions = amongTuples(
+      columns,
+      asked.map(({ values }) => values),
+    );
+    const selection = { ...accessOf(model, binding), withDeleted: true, asStored: true };
+    const found = await unlessUnfit(model, selectEach(model, conditions, selection), () => []);
+    const holders = new Map(found.map((row) => [identifyRow(columns, row), row]));
+
+    const seen = new Set(questions.filter(isUnchanged).map(nameOf));
+    return questions.map((question) => {
+      if (isUnchanged(question)) return undefined;
+      const [name, { instance }] = [nameOf(question), question];
+      // A database may count texts that differ in case as the same, and then only it can tell whose row it found.
+      const holder = asked.length === 1 ? found[0] : holders.get(name);
+      const isOwn = holder && instance && identifyRow(model.keys, holder) === identifyRow(model.keys, instance);
+      const isTaken = seen.has(name) || (holder !== undefined && !isOwn);
+      seen.add(name);
+      return isTaken ? this.refusal : undefined;
+    });
+  }
+}

@@ -1,0 +1,156 @@
+import { EVERY_ROW, mayBeNull } from '../models/conditions.js';
+import type { Condition, Model, Operand, Relation, Selection } from '../models/seam.js';
+import type { Statement } from './statement.js';
+
+/** The SQL for the app's own scope, on the table with this alias. */
+export type ScopeWriter = (model: Model, scope: unknown, alias: string, statement: Statement) => string;
+
+const OPERATORS = { gt: '>', gte: '>=', lt: '<', lte: '<=' } as const;
+
+/** Writes conditions and orders on one table as SQL. Names come from the model, and values are always parameters. */
+export class SqlQuery {
+  readonly #joined = new Map<string, string>();
+  #joins = '';
+
+  /** `aliases` is shared with the queries that it is inside. */
+  constructor(
+    private readonly statement: Statement,
+    private readonly model: Model,
+    readonly alias: string,
+    private readonly writeScope?: ScopeWriter,
+    private readonly aliases = { count: 0, prefix: 'q' },
+  ) {}
+
+  /** Those that the conditions and orders written so far need. */
+  get joins(): string {
+    return this.#joins;
+  }
+
+  /** The condition, on the rows that are the model's. */
+  where(condition: Condition, withDeleted = false): string {
+    const { own, deletedAt } = this.model;
+    const live: Condition[] =
+      deletedAt && !withDeleted ? [{ operand: { via: [], column: deletedAt }, is: 'null' }] : [];
+    return this.condition({ and: [condition, ...(own ? [own] : []), ...live] });
+  }
+
+  condition(condition: Condition): string {
+    if ('and' in condition) {
+      return combine(
+        condition.and.map((each) => this.condition(each)),
+        'AND',
+        TRUE,
+      );
+    }
+    if ('or' in condition) {
+      return combine(
+        condition.or.map((each) => this.condition(each)),
+        'OR',
+        FALSE,
+      );
+    }
+    if ('not' in condition) return `NOT (${this.condition(condition.not)})`;
+    if ('some' in condition) return `EXISTS (${this.#related('1', condition.some, condition.via, condition.where)})`;
+    if ('operand' in condition) return this.#compare(condition);
+    if (!this.writeScope) throw new Error('This statement takes no scope.');
+    return `(${this.writeScope(this.model, condition.scope, this.alias, this.statement)})`;
+  }
+
+  operand(operand: Operand): string {
+    if ('column' in operand) return operand.column.sql(this.#aliasAt(operand.via));
+    return `(${this.#related('COUNT(*)', operand.count, operand.via, EVERY_ROW)})`;
+  }
+
+  orderBy(order: NonNullable<Selection['order']>): string {
+    const terms = order.map(({ operand, descending }) => {
+      const sql = this.operand(operand);
+      return mayBeNull(operand)
+        ? this.statement.dialect.orderWithNulls(sql, descending)
+        : `${sql} ${descending ? 'DESC' : 'ASC'}`;
+    });
+    return terms.length > 0 ? ` ORDER BY ${terms.join(', ')}` : '';
+  }
+
+  #compare({ operand, is, value, isPosition }: Extract<Condition, { operand: Operand }>): string {
+    const { dialect, bind } = this.statement;
+    const sql = this.operand(operand);
+    const column = 'column' in operand ? operand.column : undefined;
+    const prepare = (item: unknown): unknown => (column && !isPosition ? column.toDatabase(item) : item);
+    const parameter = (item: unknown): string =>
+      column ? dialect.typed(bind(prepare(item), column.path), column) : bind(item);
+    if (is === 'null') return `${sql} IS NULL`;
+    if (is === 'iexact' || is === 'icontains' || is === 'istartswith') {
+      return dialect.matchText(sql, is, String(value), bind);
+    }
+    if (is !== 'in') return `${sql} ${OPERATORS[is]} ${parameter(value)}`;
+
+    const values = value as readonly unknown[];
+    if (values.length <= 1) return values.length === 0 ? FALSE : `${sql} = ${parameter(values[0])}`;
+    if (dialect.name === 'postgres' && !column?.isList) {
+      return `${sql} = ANY(${bind(values.map(prepare), column?.path)})`;
+    }
+    return `${sql} IN (${values.map(parameter).join(', ')})`;
+  }
+
+  #related(selection: string, relation: Relation, via: readonly Relation[], where: Condition): string {
+    const inner = this.#on(relation.target);
+    const { from, on } = relatedTables(relation, this.#aliasAt(via), inner.alias, this.statement);
+    const condition = inner.where(where);
+    return `SELECT ${selection} FROM ${from}${inner.joins} WHERE ${combine([on, condition], 'AND', TRUE)}`;
+  }
+
+  #aliasAt(via: readonly Relation[]): string {
+    return via.reduce((outer, relation) => {
+      const known = this.#joined.get(`${outer}.${relation.path}`);
+      if (known) return known;
+      const inner = this.#on(relation.target);
+      const { from, on } = relatedTables(relation, outer, inner.alias, this.statement);
+      this.#joins += ` LEFT JOIN ${from} ON ${combine([on, inner.where(EVERY_ROW)], 'AND', TRUE)}`;
+      this.#joined.set(`${outer}.${relation.path}`, inner.alias);
+      return inner.alias;
+    }, this.alias);
+  }
+
+  #on(model: Model): SqlQuery {
+    const { aliases } = this;
+    return new SqlQuery(this.statement, model, aliases.prefix + aliases.count++, this.writeScope, aliases);
+  }
+}
+
+/** A relation's target, with any junction, and the condition that ties it to the owner. */
+export function relatedTables(
+  { target, pairs, junction }: Relation,
+  owner: string,
+  alias: string,
+  statement: Statement,
+): { from: string; on: string } {
+  const equal = (columns: Relation['pairs'], left: string, right: string): string =>
+    columns.map(([one, other]) => `${one.sql(left)} = ${other.sql(right)}`).join(' AND ');
+  const table = `${statement.table(target.tableName)} ${statement.dialect.quote(alias)}`;
+  if (!junction) return { from: table, on: equal(pairs, owner, alias) };
+  const through = `${alias}j`;
+  return {
+    from: `${table} JOIN ${statement.table(junction.tableName)} ${statement.dialect.quote(through)} ON ${equal(junction.pairs, alias, through)}`,
+    on: equal(pairs, owner, through),
+  };
+}
+
+const TRUE = '1 = 1';
+const FALSE = '1 = 0';
+
+function combine(parts: readonly string[], operator: string, neutral: string): string {
+  const telling = parts.filter((part) => part !== neutral);
+  return telling.length > 1 ? `(${telling.join(` ${operator} `)})` : (telling[0] ?? neutral);
+}
+
+/** Neither SQLite nor MySQL takes an offset without a limit. */
+export function limitClause({ limit, offset }: Pick<Selection, 'limit' | 'offset'>): string {
+  const whole = (count: number): number => {
+    if (!Number.isInteger(count) || count < 0) {
+      throw new Error(`A limit or an offset must be a whole number, not ${count}.`);
+    }
+    return Math.min(count, Number.MAX_SAFE_INTEGER);
+  };
+  if (limit === undefined && !offset) return '';
+  return ` LIMIT ${whole(limit ?? Number.MAX_SAFE_INTEGER)}${offset ? ` OFFSET ${whole(offset)}` : ''}`;
+}

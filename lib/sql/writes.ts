@@ -1,0 +1,74 @@
+import { amongRows } from '../models/conditions.js';
+import type { Column, Condition, Model, Row } from '../models/seam.js';
+import { chunksOf } from '../models/values.js';
+import { SqlQuery } from './query.js';
+import type { Statement } from './statement.js';
+
+/** Values by column. A function is the app's own SQL. */
+export type Cells = ReadonlyMap<Column, unknown>;
+
+// Well under what any database allows in one statement.
+const VALUES_PER_STATEMENT = 10_000;
+const ROWS_PER_UPDATE = 200;
+
+export function insertChunks<T>(rows: readonly T[], columns: number): T[][] {
+  return chunksOf(rows, Math.max(Math.floor(VALUES_PER_STATEMENT / Math.max(columns, 1)), 1));
+}
+
+export function updateChunks<T>(rows: readonly T[], columns: number): T[][] {
+  return chunksOf(rows, Math.max(Math.min(ROWS_PER_UPDATE, Math.floor(VALUES_PER_STATEMENT / (columns * 3))), 1));
+}
+
+function cellSql(statement: Statement, column: Column, value: unknown): string {
+  if (typeof value === 'function') return String(value());
+  const parameter = statement.bind(column.toDatabase(value), `The column "${column.path}"`);
+  return column.wrap?.(parameter) ?? parameter;
+}
+
+/** A column that a row lacks gets its default. Rows that have no column at all must come one at a time. */
+export function insertSql(statement: Statement, table: readonly string[], rows: readonly Cells[]): string {
+  const { dialect } = statement;
+  const columns = [...new Set(rows.flatMap((cells) => [...cells.keys()]))];
+  const start = `INSERT INTO ${statement.table(table)}`;
+  if (columns.length === 0) return `${start} ${dialect.name === 'mysql' ? '() VALUES ()' : 'DEFAULT VALUES'}`;
+  // SQLite has no word for the default, so whoever needs one gives its SQL.
+  const absent = dialect.name === 'sqlite' ? 'NULL' : 'DEFAULT';
+  const tuples = rows.map((cells) =>
+    columns.map((column) => (cells.has(column) ? cellSql(statement, column, cells.get(column)) : absent)).join(', '),
+  );
+  return `${start} (${columns.map(({ name }) => dialect.quote(name)).join(', ')}) VALUES (${tuples.join('), (')})`;
+}
+
+/** Gives each row its own cells, in one statement. A soft-deleted row is left alone. */
+export function updateSql(
+  statement: Statement,
+  model: Model,
+  changes: readonly { readonly row: Row; readonly cells: Cells }[],
+): string {
+  const query = bareQuery(statement, model);
+  const whereOf = (rows: readonly Row[]): Condition => ({ or: amongRows(model, rows) });
+  const assignments = [...new Set(changes.flatMap(({ cells }) => [...cells.keys()]))].map((column) => {
+    const name = statement.dialect.quote(column.name);
+    const given = changes.filter(({ cells }) => cells.has(column));
+    const first = given[0]?.cells.get(column);
+    if (given.length === changes.length && given.every(({ cells }) => cells.get(column) === first)) {
+      return `${name} = ${cellSql(statement, column, first)}`;
+    }
+    const cases = given.map(
+      ({ row, cells }) =>
+        `WHEN ${query.condition(whereOf([row]))} THEN ${cellSql(statement, column, cells.get(column))}`,
+    );
+    return `${name} = CASE ${cases.join(' ')} ELSE ${name} END`;
+  });
+  const where = query.where(whereOf(changes.map(({ row }) => row)));
+  return `UPDATE ${statement.table(model.tableName)} SET ${assignments.join(', ')} WHERE ${where}`;
+}
+
+export function deleteSql(statement: Statement, model: Model, table: readonly string[], where: Condition): string {
+  return `DELETE FROM ${statement.table(table)} WHERE ${bareQuery(statement, model).condition(where)}`;
+}
+
+/** Not every database lets a statement that writes give its table an alias. */
+function bareQuery(statement: Statement, model: Model): SqlQuery {
+  return new SqlQuery(statement, model, '');
+}

@@ -1,0 +1,91 @@
+import type { DataSource, QueryResult, QueryRunner } from 'typeorm';
+import { isRecord } from '../http/records.js';
+import type { Access, Database, DatabaseFault, Session } from '../models/seam.js';
+import { MYSQL, SQLITE, type Dialect } from '../sql/dialects.js';
+import { INDEX_COLUMNS_SQL, readFault } from '../sql/faults.js';
+import { Statement } from '../sql/statement.js';
+import { dataSourceOf, dialectOf } from './metadata.js';
+import { PoolTurns } from './pool-turns.js';
+import { SqliteTurns } from './sqlite-turns.js';
+
+const databases = new WeakMap<object, TypeOrmDatabase>();
+/** Errors from getting a connection, which TypeORM passes on with nothing to say whose they are. */
+const connecting = new WeakSet<object>();
+
+/** A data source's connections. Each session is one of its query runners. */
+export class TypeOrmDatabase implements Database {
+  readonly dialect: Dialect;
+  readonly #turns: SqliteTurns | PoolTurns;
+
+  /** First asked for at start-up, so that no query is already under way when the first transaction begins. */
+  static of(dataSource: DataSource): TypeOrmDatabase {
+    if (!databases.has(dataSource.driver)) databases.set(dataSource.driver, new TypeOrmDatabase(dataSource));
+    return databases.get(dataSource.driver) as TypeOrmDatabase;
+  }
+
+  private constructor(readonly dataSource: DataSource) {
+    this.dialect = dialectOf(dataSource);
+    this.#turns = this.dialect === SQLITE ? new SqliteTurns(dataSource) : new PoolTurns(dataSource);
+  }
+
+  begin<T>(work: (session: Session) => Promise<T>, { isSingle }: { isSingle: boolean }): Promise<T> {
+    const run = (): Promise<T> =>
+      this.#connected('master', (runner) => (isSingle ? work(runner) : this.nest(runner, () => work(runner))));
+    // A single statement holds no connection while the app's code runs, so it need not leave one free.
+    return isSingle && this.dialect !== SQLITE ? run() : this.#turns.take(run);
+  }
+
+  nest<T>(session: Session, work: () => Promise<T>): Promise<T> {
+    const { manager, isTransactionActive } = session as QueryRunner;
+    // At MySQL's usual level, a read after a lock could still see the rows as they were before it.
+    const setsLevel = this.dialect === MYSQL && !isTransactionActive && !('isolationLevel' in this.dataSource.options);
+    return setsLevel ? manager.transaction('READ COMMITTED', work) : manager.transaction(work);
+  }
+
+  sessionOf(transaction: unknown): QueryRunner | undefined {
+    if (transaction === undefined) return undefined;
+    if (!isRecord(transaction) || dataSourceOf(transaction)?.driver !== this.dataSource.driver) {
+      throw new Error("A transaction must be an EntityManager or a QueryRunner of the serializer's own data source.");
+    }
+    return ('startTransaction' in transaction ? transaction : transaction.queryRunner) as QueryRunner | undefined;
+  }
+
+  async faultOf(error: unknown, session?: Session): Promise<DatabaseFault | undefined> {
+    if (!isRecord(error)) return undefined;
+    // PostgreSQL's runner lets go of a connection that has failed.
+    if (error.name === 'QueryRunnerAlreadyReleasedError') return { kind: 'unavailable', columns: [] };
+    const cause = connecting.has(error) ? error : error.driverError;
+    const fault = isRecord(cause) ? readFault(this.dialect, cause, error.query as string | undefined) : undefined;
+    if (!fault?.index) return fault;
+    const found = await this.use({ session }, (runner) =>
+      runner.query(INDEX_COLUMNS_SQL, [fault.table, fault.index], true),
+    );
+    return { ...fault, columns: found.records.map(({ name }: { name: string }) => name) };
+  }
+
+  /** Runs `work` on the session, or on a connection of its own. */
+  use<T>({ session, isFresh }: Access, work: (runner: QueryRunner) => Promise<T>): Promise<T> {
+    const runner = (session as QueryRunner | undefined) ?? this.dataSource.manager.queryRunner;
+    return runner
+      ? work(runner)
+      : this.#connected(isFresh ? 'master' : this.dataSource.defaultReplicationModeForReads(), work);
+  }
+
+  run(session: Session, write: (statement: Statement) => string): Promise<QueryResult> {
+    const statement = new Statement(this.dialect);
+    return (session as QueryRunner).query(...statement.finish(write(statement)), true);
+  }
+
+  async #connected<T>(mode: 'master' | 'slave', work: (runner: QueryRunner) => Promise<T>): Promise<T> {
+    const runner = this.dataSource.createQueryRunner(mode);
+    try {
+      await runner.connect().catch((error: object) => {
+        connecting.add(error);
+        throw error;
+      });
+      return await work(runner);
+    } finally {
+      await runner.release();
+    }
+  }
+}

@@ -1,0 +1,125 @@
+import type { EntityMetadata } from 'typeorm';
+import { among } from '../models/conditions.js';
+import type { Column, Condition, Model, Relation, Row, Table } from '../models/seam.js';
+import { describeColumn, type TypeOrmColumn } from './columns.js';
+import { TypeOrmDatabase } from './database.js';
+import { dataSourceOf, type ColumnMetadata, type RelationMetadata } from './metadata.js';
+
+export interface TypeOrmRelation extends Relation {
+  readonly metadata: RelationMetadata;
+  readonly target: EntityModel;
+}
+
+const ORPHANS = { nullify: 'unlink', delete: 'delete', 'soft-delete': 'softDelete', disable: 'keep' } as const;
+
+/** An entity's metadata, as the model layer reads it. */
+export abstract class EntityModel implements Model {
+  readonly name: string;
+  readonly tableName: readonly string[];
+  readonly columns: ReadonlyMap<string, TypeOrmColumn>;
+  readonly keys: readonly TypeOrmColumn[];
+  readonly uniques: readonly (readonly TypeOrmColumn[])[];
+  readonly stamps: readonly TypeOrmColumn[];
+  readonly deletedAt: TypeOrmColumn | undefined;
+  readonly own: Condition | undefined;
+  readonly type: Function | undefined;
+  readonly database: TypeOrmDatabase;
+  abstract readonly table: Table;
+  /** An entity as its constructor leaves it. */
+  readonly blank: Row;
+  readonly #described = new Map<string, TypeOrmColumn>();
+  #relations: ReadonlyMap<string, TypeOrmRelation> | undefined;
+
+  constructor(readonly metadata: EntityMetadata) {
+    const { columns, uniques, indices, discriminatorColumn, parentEntityMetadata, target } = metadata;
+    const describe = (some: readonly (ColumnMetadata | undefined)[]): TypeOrmColumn[] =>
+      some.flatMap((each) => (each ? [this.column(each)] : []));
+    this.database = TypeOrmDatabase.of(dataSourceOf(metadata));
+    this.blank = metadata.create(undefined, { fromDeserializer: true }) as Row;
+    this.name = metadata.name;
+    this.type = typeof target === 'function' ? target : undefined;
+    this.tableName = metadata.tablePath.split('.').filter(Boolean);
+    this.columns = new Map(
+      describe(columns.filter(({ isVirtual }) => !isVirtual)).map((column) => [column.path, column]),
+    );
+    this.keys = describe(metadata.primaryColumns);
+    this.uniques = [...uniques, ...indices.filter(({ isUnique, where }) => isUnique && !where)]
+      .map((set) => describe(set.columns))
+      .filter((set) => set.length > 0);
+    this.stamps = describe([metadata.versionColumn, metadata.updateDateColumn]);
+    [this.deletedAt] = describe([metadata.deleteDateColumn]);
+    const kinds = [metadata, ...metadata.childEntityMetadatas].map(({ discriminatorValue }) => discriminatorValue);
+    this.own = discriminatorColumn && parentEntityMetadata && among(this.column(discriminatorColumn), kinds);
+  }
+
+  protected abstract modelOf(metadata: EntityMetadata): EntityModel;
+
+  /** By name, because entities that share a table have metadata of their own for one column. */
+  column(metadata: ColumnMetadata): TypeOrmColumn {
+    const key = `${metadata.databaseName} ${metadata.propertyPath}`;
+    if (!this.#described.has(key)) this.#described.set(key, describeColumn(metadata, this.blank));
+    return this.#described.get(key) as TypeOrmColumn;
+  }
+
+  /** Late, because relations go round in circles. */
+  get relations(): ReadonlyMap<string, TypeOrmRelation> {
+    return (this.#relations ??= new Map(
+      this.metadata.relations.map((each) => [each.propertyPath, this.#describe(each)]),
+    ));
+  }
+
+  computes(property: string): boolean {
+    return (
+      (property in this.blank && !Object.hasOwn(this.blank, property)) ||
+      this.metadata.relationIds.some(({ propertyName }) => propertyName === property)
+    );
+  }
+
+  isRow(value: unknown): boolean {
+    return this.type !== undefined && value instanceof this.type;
+  }
+
+  #describe(metadata: RelationMetadata): TypeOrmRelation {
+    const target = this.modelOf(metadata.inverseEntityMetadata);
+    const { inverseRelation, isManyToMany, isOwning } = metadata;
+    const keptBy = isManyToMany ? 'junction' : isOwning ? 'owner' : 'target';
+    const { joinColumns, inverseJoinColumns, junctionEntityMetadata } = isOwning
+      ? metadata
+      : (inverseRelation ?? metadata);
+    const pairsOf = (
+      columns: readonly ColumnMetadata[],
+      referenced: EntityModel,
+      holder?: EntityModel,
+    ): [Column, Column][] =>
+      columns.map((column) => [
+        referenced.column(column.referencedColumn as ColumnMetadata),
+        holder?.column(column) ?? describeColumn(column, {}),
+      ]);
+    const [near, far] = isOwning ? [joinColumns, inverseJoinColumns] : [inverseJoinColumns, joinColumns];
+    return {
+      metadata,
+      target,
+      keptBy,
+      owner: this,
+      path: metadata.propertyPath,
+      isMany: isManyToMany || metadata.isOneToMany,
+      pairs: {
+        junction: () => pairsOf(near, this),
+        owner: () => pairsOf(joinColumns, target, this).map(([theirs, own]): [Column, Column] => [own, theirs]),
+        target: () => pairsOf(joinColumns, this, target),
+      }[keptBy](),
+      junction:
+        isManyToMany && junctionEntityMetadata
+          ? { tableName: junctionEntityMetadata.tablePath.split('.').filter(Boolean), pairs: pairsOf(far, target) }
+          : undefined,
+      get inverse() {
+        return keptBy === 'target' ? target.relations.get(inverseRelation?.propertyPath ?? '') : undefined;
+      },
+      orphans: ORPHANS[(metadata.isOneToMany && inverseRelation?.orphanedRowAction) || 'nullify'],
+      isReadOnly: !metadata.persistenceEnabled,
+      isEager: metadata.isEager,
+      isLazy: metadata.isLazy,
+      read: (row): unknown => metadata.getEntityValue(row),
+    };
+  }
+}

@@ -1,0 +1,177 @@
+import type { EntityMetadata, QueryRunner } from 'typeorm';
+import { NotFound } from '../http/exceptions.js';
+import type { Data } from '../http/records.js';
+import { amongRows, amongTuples } from '../models/conditions.js';
+import { eagerOf } from '../models/includes.js';
+import { reread } from '../models/reading.js';
+import type { Access, Condition, Found, Relation, Row, Selection, Session, Table, Write } from '../models/seam.js';
+import { chunksOf } from '../models/values.js';
+import { deleteSql, insertChunks, insertSql } from '../sql/writes.js';
+import { cascadedFrom } from './cascades.js';
+import { EntityModel, type TypeOrmRelation } from './entity-model.js';
+import { changedCells, fill, insertHeard, updateHeard } from './heard-writes.js';
+import { isHeard } from './listeners.js';
+import type { RelationMetadata } from './metadata.js';
+import { countRows, selectRows } from './row-reader.js';
+import { cellsOf, insertRows, junctionCells, updateRows } from './row-statements.js';
+
+// TypeORM removes rows with one OR for each, and SQLite limits an expression's depth.
+const ROWS_PER_REMOVE = 200;
+
+const models = new WeakMap<EntityMetadata, EntityModel>();
+
+export function modelOf(metadata: EntityMetadata): EntityModel {
+  if (!models.has(metadata)) models.set(metadata, new StoredEntity(metadata));
+  return models.get(metadata) as EntityModel;
+}
+
+class StoredEntity extends EntityModel {
+  readonly table: Table = new EntityTable(this);
+
+  protected modelOf(metadata: EntityMetadata): EntityModel {
+    return modelOf(metadata);
+  }
+}
+
+/** Runs an entity's queries. A write that is not plain also keeps the rules of TypeORM's `save`. */
+class EntityTable implements Table {
+  constructor(private readonly model: EntityModel) {}
+
+  select(selection: Selection): Promise<Found> {
+    return this.model.database.use(selection, (runner) => selectRows(this.model, selection, runner));
+  }
+
+  count(where: Condition, access: Access): Promise<number> {
+    return this.model.database.use(access, (runner) => countRows(this.model, where, runner));
+  }
+
+  isPlain(operation: 'insert' | 'update' | 'remove', values: Data = {}): boolean {
+    const { metadata, blank } = this.model;
+    const relations = [...this.model.relations.values()];
+    if (metadata.treeType || isHeard(metadata, operation)) return false;
+    if (operation === 'remove') {
+      const follows = ({ isEager, isCascadeRemove, isCascadeSoftRemove }: RelationMetadata): boolean =>
+        isEager && (isCascadeRemove || isCascadeSoftRemove);
+      return !metadata.relations.some((relation) => relation.isManyToMany || follows(relation));
+    }
+    // Anything else may be a setter, and so may a column's property.
+    const isStored = (name: string): boolean =>
+      !this.model.computes(name) &&
+      metadata.columns.some(({ propertyPath }) => propertyPath === name || propertyPath.startsWith(`${name}.`));
+    const startsLinked = (relation: Relation): boolean =>
+      operation === 'insert' && [relation.read(blank) ?? []].flat().length > 0;
+    return (
+      Object.keys(values).every((name) => isStored(name) || this.model.relations.get(name)?.isLazy === false) &&
+      !relations.some(
+        (relation) =>
+          (relation.isLazy && relation.path in values) ||
+          startsLinked(relation) ||
+          cascadedFrom(values, relation).length > 0,
+      )
+    );
+  }
+
+  async insert(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void> {
+    const { model } = this;
+    const runner = session as QueryRunner;
+    for (const write of writes) write.row = await fill(model, model.metadata.create(runner) as Row, write);
+    if (writes.some((write) => !this.#isPlain('insert', write))) {
+      for (const write of writes) await insertHeard(model, write, runner, finish);
+      return;
+    }
+    await insertRows(
+      model,
+      writes.map(({ row }) => row),
+      runner,
+    );
+    await finish();
+  }
+
+  async update(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void> {
+    const { model } = this;
+    const runner = session as QueryRunner;
+    if (writes.some((write) => !this.#isPlain('update', write))) {
+      for (const write of writes) await updateHeard(model, write, runner, finish);
+      return;
+    }
+    const changes = writes.flatMap((write) => {
+      const cells = changedCells(model, write, cellsOf(model, write.values));
+      write.isWritten = cells.size > 0;
+      return write.isWritten ? [{ row: write.row, cells }] : [];
+    });
+    const count = await updateRows(model, changes, runner);
+    // MySQL may be set to count only the rows that changed.
+    if (
+      count === 0 &&
+      changes.length === 1 &&
+      !(await reread(model, [changes[0]?.row ?? {}], { session, asStored: true }))[0]
+    ) {
+      throw new NotFound();
+    }
+    await finish();
+  }
+
+  async touch(rows: readonly Row[], session: Session): Promise<void> {
+    await updateRows(
+      this.model,
+      rows.map((row) => ({ row, cells: new Map() })),
+      session as QueryRunner,
+    );
+  }
+
+  async remove(rows: readonly Row[], session: Session, { isSoft }: { isSoft: boolean }): Promise<void> {
+    const { model } = this;
+    const { database, deletedAt, metadata } = model;
+    const runner = session as QueryRunner;
+    if (!this.isPlain('remove') || (isSoft && !deletedAt)) {
+      // Loaded afresh, because a cascade follows whatever relations happen to be on the row.
+      const bare = (await reread(model, rows, { session, include: eagerOf(model) })).filter((row) => row !== undefined);
+      for (const chunk of chunksOf(bare, ROWS_PER_REMOVE)) {
+        await (isSoft
+          ? runner.manager.softRemove(metadata.target, chunk)
+          : runner.manager.remove(metadata.target, chunk));
+      }
+    } else if (isSoft && deletedAt) {
+      const cells = new Map([[deletedAt, () => database.dialect.now]]);
+      await updateRows(
+        model,
+        rows.map((row) => ({ row, cells })),
+        runner,
+      );
+    } else {
+      for (const where of amongRows(model, rows)) {
+        await database.run(session, (statement) => deleteSql(statement, model, model.tableName, where));
+      }
+    }
+  }
+
+  async link(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void> {
+    const rows = pairs.map((pair) => junctionCells(relation, pair));
+    for (const chunk of insertChunks(rows, rows[0]?.size ?? 1)) {
+      await this.model.database.run(session, (statement) =>
+        insertSql(statement, relation.junction?.tableName ?? [], chunk),
+      );
+    }
+  }
+
+  async unlink(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void> {
+    const rows = pairs.map((pair) => junctionCells(relation, pair));
+    for (const where of amongTuples(
+      [...(rows[0]?.keys() ?? [])],
+      rows.map((cells) => [...cells.values()]),
+    )) {
+      await this.model.database.run(session, (statement) =>
+        deleteSql(statement, this.model, relation.junction?.tableName ?? [], where),
+      );
+    }
+  }
+
+  #isPlain(operation: 'insert' | 'update', { values, links }: Write): boolean {
+    return (
+      this.isPlain(operation, values) &&
+      ![...links].some(
+        ([relation, rows]) => cascadedFrom({ [relation.path]: rows }, relation as TypeOrmRelation).length > 0,
+      )
+    );
+  }
+}

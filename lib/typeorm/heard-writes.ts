@@ -1,0 +1,173 @@
+/** Writes that the app's code has a part in. Its setters, listeners, subscribers and cascades run as under `save`. */
+
+import type { QueryRunner } from 'typeorm';
+import { NotFound } from '../http/exceptions.js';
+import { isPlainRecord, isRecord, toRecord } from '../http/records.js';
+import { eagerOf } from '../models/includes.js';
+import { reread } from '../models/reading.js';
+import { assignValues } from '../models/row-saver.js';
+import type { Column, Model, Relation, Row, Session, Write } from '../models/seam.js';
+import { isSameValue, readPath } from '../models/values.js';
+import type { Cells } from '../sql/writes.js';
+import { cascade } from './cascades.js';
+import type { TypeOrmColumn } from './columns.js';
+import type { EntityModel } from './entity-model.js';
+import type { ColumnMetadata, RelationMetadata } from './metadata.js';
+import { cellsOf, insertRows, updateRows } from './row-statements.js';
+import { Snapshot } from './snapshot.js';
+
+/** Gives an entity a write's values and links. */
+export async function fill(model: EntityModel, entity: Row, { values, links }: Write): Promise<Row> {
+  for (const embedded of model.metadata.embeddeds) {
+    if (isPlainRecord(values[embedded.propertyName])) entity[embedded.propertyName] ??= embedded.create();
+  }
+  for (const relation of model.relations.values()) {
+    const given = relation.isLazy ? readPath(values, relation.path) : undefined;
+    if (given !== undefined) relation.metadata.setEntityValue(entity, await Promise.resolve(given));
+    const rows = links.get(relation);
+    if (rows) relation.metadata.setEntityValue(entity, relation.isMany ? [...rows] : (rows[0] ?? null));
+    if (relation.keptBy !== 'owner') continue;
+    // Of a relation and its foreign key's column, the one that is not given would contradict the other.
+    const columns = relation.pairs.map(([own]) => own).filter(({ path }) => model.columns.has(path));
+    if (relation.path in values) for (const { path } of columns) delete entity[path];
+    else if (!relation.isLazy && columns.some(({ path }) => path in values)) delete entity[relation.path];
+  }
+  assignValues(model, entity, toRecord(Object.entries(values).filter(([name]) => !model.relations.get(name)?.isLazy)));
+  return entity;
+}
+
+export async function insertHeard(
+  model: EntityModel,
+  write: Write,
+  runner: QueryRunner,
+  finish: () => Promise<void>,
+): Promise<void> {
+  const { row, links } = write;
+  const metadata = model.metadata.findInheritanceMetadata(row);
+  await runner.broadcaster.broadcast('BeforeInsert', metadata, row);
+  await cascade(model, row, 'before', runner);
+  await (metadata.treeType ? insertIntoTree(model, row, runner) : insertRows(model, [row], runner));
+  await takeComputed(model, row, runner);
+  await cascade(model, row, 'after', runner);
+  takeLinks(model, row, links, () => true);
+  await finish();
+  await announce((result) =>
+    runner.broadcaster.broadcastAfterInsertEvent(result, metadata, row, metadata.getEntityIdMap(row)),
+  );
+}
+
+export async function updateHeard(
+  model: EntityModel,
+  write: Write,
+  runner: QueryRunner,
+  finish: () => Promise<void>,
+): Promise<void> {
+  const { row: stored, values, links } = write;
+  const [entity] = await reread(model, [stored], { session: runner, include: eagerOf(model) });
+  if (!entity) throw new NotFound();
+  const metadata = model.metadata.findInheritanceMetadata(entity);
+  const before = new Snapshot(model, entity);
+  await fill(model, entity, write);
+  const isTouched = (part: Column | Relation): boolean =>
+    readPath(values, part.path) !== undefined || before.hasChanged(part);
+  const eventOf = (cells: Cells): [Row, Row, ColumnMetadata[], RelationMetadata[]] => {
+    const columns = [...cells.keys()].map((column) => (column as TypeOrmColumn).metadata);
+    return [
+      entity,
+      stored,
+      columns.filter(({ isVirtual }) => !isVirtual),
+      [...new Set(columns.flatMap((column) => column.relationMetadata ?? []))],
+    ];
+  };
+
+  await cascade(model, entity, 'before', runner);
+  let cells = changedCells(model, write, cellsOf(model, entity, isTouched));
+  if (cells.size > 0) {
+    await runner.broadcaster.broadcast('BeforeUpdate', metadata, ...eventOf(cells));
+    await cascade(model, entity, 'before', runner);
+    cells = changedCells(model, write, cellsOf(model, entity, isTouched));
+  }
+  write.isWritten = cells.size > 0;
+  if (write.isWritten) {
+    await (metadata.treeType
+      ? updateInTree(model, stored, cells, runner)
+      : updateRows(model, [{ row: stored, cells }], runner));
+    await takeComputed(model, entity, runner);
+  }
+  await cascade(model, entity, 'after', runner);
+  takeLinks(model, entity, links, (relation) => links.has(relation) || before.hasChanged(relation));
+  await finish();
+  if (write.isWritten) await runner.broadcaster.broadcast('AfterUpdate', metadata, ...eventOf(cells));
+  // What a listener has made of a value that is never loaded, such as a password, is what the caller's row should have.
+  for (const name of Object.keys(values)) if (!model.computes(name)) values[name] = entity[name];
+}
+
+/** Those that an update may write. Against a row that is `isStored`, only those that differ. */
+export function changedCells({ keys, stamps }: Model, { row, isStored }: Write, cells: Cells): Cells {
+  const isKnown = (column: Column): boolean => isStored === true || keys.includes(column) || stamps.includes(column);
+  return new Map(
+    [...cells].filter(
+      ([column, value]) => column.canUpdate && !(isKnown(column) && isSameValue(column, value, column.read(row))),
+    ),
+  );
+}
+
+/** Listeners expect the defaults and the generated values. */
+async function takeComputed(model: EntityModel, row: Row, session: Session): Promise<void> {
+  const columns = [...model.columns.values()].filter(
+    (column) =>
+      !column.isHidden &&
+      !column.metadata.isVirtualProperty &&
+      (column.isComputed || readPath(row, column.path) === undefined),
+  );
+  const [stored] = columns.length > 0 ? await reread(model, [row], { session, asStored: true, withDeleted: true }) : [];
+  if (stored) for (const { metadata, path } of columns) metadata.setEntityValue(row, readPath(stored, path));
+}
+
+function takeLinks(
+  model: EntityModel,
+  row: Row,
+  links: Write['links'],
+  isWanted: (relation: Relation) => boolean,
+): void {
+  for (const relation of model.relations.values()) {
+    const related = relation.keptBy === 'owner' || !isWanted(relation) ? undefined : relation.read(row);
+    if (related === undefined || (relation.isReadOnly && !links.has(relation))) continue;
+    links.set(relation, [related].flat().filter(isRecord));
+  }
+}
+
+/** `broadcast` has no place for the key of an insert. */
+async function announce(broadcast: (result: never) => void): Promise<void> {
+  const result = { count: 0, promises: [] as Promise<unknown>[] };
+  broadcast(result as never);
+  await Promise.all(result.promises);
+}
+
+/** Only `save` keeps a tree's paths and closure table. Given a key that exists it would overwrite that row, so that is tried as an insert, to fail. */
+async function insertIntoTree(model: EntityModel, row: Row, runner: QueryRunner): Promise<void> {
+  const [taken] = model.metadata.hasId(row)
+    ? await reread(model, [row], { session: runner, asStored: true, withDeleted: true })
+    : [];
+  if (taken) return insertRows(model, [row], runner);
+  const entity = await saveCells(model, cellsOf(model, row), runner);
+  for (const { metadata } of model.keys) metadata.setEntityValue(row, metadata.getEntityValue(entity));
+}
+
+async function updateInTree(model: EntityModel, stored: Row, cells: Cells, runner: QueryRunner): Promise<void> {
+  await saveCells(
+    model,
+    new Map([...model.keys.map((key): [Column, unknown] => [key, key.read(stored)]), ...cells]),
+    runner,
+  );
+}
+
+function saveCells({ metadata }: EntityModel, cells: Cells, { manager }: QueryRunner): Promise<Row> {
+  const entity: Row = {};
+  for (const [column, value] of cells as Map<TypeOrmColumn, unknown>) {
+    const { relationMetadata, referencedColumn, isVirtual } = column.metadata;
+    relationMetadata?.setEntityValue(entity, value === null ? null : referencedColumn?.createValueMap(value));
+    if (!isVirtual) column.metadata.setEntityValue(entity, value);
+  }
+  return manager.save(metadata.target, entity, { listeners: false });
+}

@@ -1,0 +1,142 @@
+import type { QueryRunner } from 'typeorm';
+import type { Data } from '../http/records.js';
+import { amongRows, EVERY_ROW } from '../models/conditions.js';
+import type { Condition, Found, Include, Model, Row, Selection } from '../models/seam.js';
+import { chunksOf, identifyRow, identifyValue } from '../models/values.js';
+import type { Position } from '../pagination/row-source.js';
+import { SQLITE } from '../sql/dialects.js';
+import { limitClause, relatedTables, SqlQuery } from '../sql/query.js';
+import { watchForCascades } from './cascades.js';
+import type { EntityModel, TypeOrmRelation } from './entity-model.js';
+import { writeScope } from './scopes.js';
+import { Shape, type Loading } from './shapes.js';
+
+const NO_INCLUDE = {};
+const shapes = {
+  loaded: new WeakMap<object, WeakMap<EntityModel, Shape>>(),
+  stored: new WeakMap<object, WeakMap<EntityModel, Shape>>(),
+};
+
+function shapeOf(model: EntityModel, include: Include | undefined, asStored = false): Shape {
+  const byInclude = asStored ? shapes.stored : shapes.loaded;
+  const byModel = byInclude.get(include ?? NO_INCLUDE) ?? new WeakMap<EntityModel, Shape>();
+  byInclude.set(include ?? NO_INCLUDE, byModel);
+  if (!byModel.has(model)) byModel.set(model, new Shape(model, include, asStored));
+  return byModel.get(model) as Shape;
+}
+
+export async function selectRows(model: EntityModel, selection: Selection, runner: QueryRunner): Promise<Found> {
+  const { database, metadata, tableName, keys } = model;
+  const { dialect } = database;
+  const { locks, asStored, withDeleted } = selection;
+  // Locks are taken in one order, so that two writes of the same rows can't each hold one that the other needs.
+  const order = locks ? keyOrder(model) : (selection.order ?? []);
+  const shape = shapeOf(model, selection.include, asStored);
+  if (locks && dialect === SQLITE) {
+    const key = keys[0]?.sql('');
+    await database.run(runner, (statement) => `UPDATE ${statement.table(tableName)} SET ${key} = ${key} WHERE 0`);
+  }
+
+  const { records } = await database.run(runner, (statement) => {
+    const query = new SqlQuery(statement, model, shape.alias, writeScope);
+    const positions = (selection.order ?? []).map(
+      ({ operand }, index) =>
+        `${dialect.position(query.operand(operand), 'column' in operand ? operand.column : undefined)} AS p${index}`,
+    );
+    const rest = `WHERE ${query.where(selection.where, withDeleted)}${query.orderBy(order)}${limitClause(selection)}`;
+    const from = `${statement.table(tableName)} ${dialect.quote(shape.alias)}${shape.joins}${query.joins}`;
+    return `SELECT ${[...shape.selections, ...positions].join(', ')} FROM ${from} ${rest}${locks ? dialect.lock : ''}`;
+  });
+
+  const loading: Loading = { runner, rows: new Map() };
+  const rows = records.map((raw: Data) => shape.hydrate(raw, loading) ?? (metadata.create() as Row));
+  const levels = await loadRest(loading);
+  if (!asStored && rows.length > 0) await runner.broadcaster.broadcast('Load', metadata, rows);
+  if (selection.isFresh) for (const [{ model: each }, loaded] of levels) watchForCascades(each, loaded);
+  const positions = records.map((raw: Data) =>
+    (selection.order ?? []).map((_, index) => raw[`p${index}`] as Position[number]),
+  );
+  return { rows, positions };
+}
+
+export async function countRows(model: EntityModel, where: Condition, runner: QueryRunner): Promise<number> {
+  const { records } = await model.database.run(runner, (statement) => {
+    const query = new SqlQuery(statement, model, 's0', writeScope);
+    const condition = query.where(where);
+    return `SELECT COUNT(*) AS n FROM ${statement.table(model.tableName)} s0${query.joins} WHERE ${condition}`;
+  });
+  return Number((records[0] as Data).n);
+}
+
+/** Loads what one statement could not, level by level, and returns all the rows by their shapes. */
+async function loadRest({ runner, rows }: Loading): Promise<[Shape, Row[]][]> {
+  const levels = [...rows];
+  for (const [shape, loaded] of rows) {
+    for (const [relation, include] of shape.toMany) {
+      const inner: Loading = { runner, rows: new Map() };
+      await loadMany(relation, include, loaded, shape, inner);
+      levels.push(...(await loadRest(inner)));
+    }
+    if (!shape.asStored && shape.model.metadata.relationIds.length > 0) {
+      await loadRelationIds(shape.model, loaded, runner);
+    }
+  }
+  return levels;
+}
+
+function keyOrder({ keys }: Model): NonNullable<Selection['order']> {
+  return keys.map((column) => ({ operand: { via: [], column }, descending: false }));
+}
+
+/** In a query of its own, since two to-many relations that were joined together would multiply each other's rows. */
+async function loadMany(
+  relation: TypeOrmRelation,
+  include: Include,
+  rows: Row[],
+  { model, asStored }: Shape,
+  loading: Loading,
+): Promise<void> {
+  const { target } = relation;
+  const { database, keys } = model;
+  const shape = shapeOf(target, include, asStored);
+  const groups = new Map(rows.map((row) => [identifyRow(keys, row), { row, records: [] as Data[] }]));
+  for (const owners of amongRows(
+    model,
+    [...groups.values()].map(({ row }) => row),
+  )) {
+    const { records } = await database.run(loading.runner, (statement) => {
+      const query = new SqlQuery(statement, target, shape.alias);
+      const { from, on } = relatedTables(relation, 'o', shape.alias, statement);
+      const selections = [...shape.selections, ...keys.map((key, index) => `${key.selection('o')} AS k${index}`)];
+      const where = `${new SqlQuery(statement, model, 'o').condition(owners)} AND ${query.where(EVERY_ROW)}`;
+      const tables = `${from} JOIN ${statement.table(model.tableName)} o ON ${on}${shape.joins}`;
+      return `SELECT ${selections.join(', ')} FROM ${tables} WHERE ${where}${query.orderBy(keyOrder(target))}`;
+    });
+    for (const raw of records as Data[]) {
+      groups
+        .get(JSON.stringify(keys.map((key, index) => identifyValue(key, key.fromDatabase(raw[`k${index}`])))))
+        ?.records.push(raw);
+    }
+  }
+  for (const row of rows) {
+    const records = groups.get(identifyRow(keys, row))?.records ?? [];
+    relation.metadata.setEntityValue(
+      row,
+      records.map((raw) => shape.hydrate(raw, loading)),
+    );
+  }
+}
+
+/** `@RelationId` may have a query of the app's own, so TypeORM loads those. */
+async function loadRelationIds({ metadata, keys }: EntityModel, rows: Row[], { manager }: QueryRunner): Promise<void> {
+  for (const chunk of chunksOf(rows, 200)) {
+    const builder = manager.createQueryBuilder(metadata.target, 'row').withDeleted().callListeners(false).cache(false);
+    const copies = await builder.whereInIds(chunk.map((row) => metadata.getEntityIdMap(row))).getMany();
+    const byKey = new Map(copies.map((copy) => [identifyRow(keys, copy), copy]));
+    for (const row of chunk) {
+      for (const { propertyName } of metadata.relationIds) {
+        row[propertyName] = byKey.get(identifyRow(keys, row))?.[propertyName];
+      }
+    }
+  }
+}

@@ -1,0 +1,153 @@
+import { randomUUID } from 'node:crypto';
+import type { QueryRunner } from 'typeorm';
+import { isRecord, type Data } from '../http/records.js';
+import type { Column, Relation, Row } from '../models/seam.js';
+import { chunksOf, readPath } from '../models/values.js';
+import { POSTGRES, SQLITE } from '../sql/dialects.js';
+import { insertChunks, insertSql, updateChunks, updateSql, type Cells } from '../sql/writes.js';
+import type { EntityModel } from './entity-model.js';
+
+/** What an entity, or some of its values, would store. A relation has the last word on its foreign key. */
+export function cellsOf(
+  model: EntityModel,
+  holder: Row,
+  isWanted: (part: Column | Relation) => boolean = () => true,
+): Map<Column, unknown> {
+  const cells = new Map<Column, unknown>();
+  for (const column of model.columns.values()) {
+    const value = readPath(holder, column.path);
+    if (value !== undefined && isWanted(column)) cells.set(column, value);
+  }
+  for (const relation of model.relations.values()) {
+    const related = relation.keptBy === 'owner' && !relation.isReadOnly ? relation.read(holder) : undefined;
+    if (related === undefined || !isWanted(relation)) continue;
+    const isRow = isRecord(related) && !(related instanceof Date) && !(related instanceof Uint8Array);
+    for (const [own, theirs] of relation.pairs) {
+      const key = isRow ? theirs.read(related) : related;
+      if (key === undefined) {
+        throw new Error(
+          `The ${relation.path} of a ${model.name} has no ${theirs.path}. Save it first, or add a cascade.`,
+        );
+      }
+      // An entity's constructor may start a relation as null, and a column may be part of two keys.
+      if (key !== null || cells.get(own) == null) cells.set(own, key);
+    }
+  }
+  return cells;
+}
+
+/** Inserts entities with as few statements as will hold them, and gives each its key. */
+export async function insertRows(model: EntityModel, rows: readonly Row[], runner: QueryRunner): Promise<void> {
+  const { database, keys, metadata } = model;
+  const all = rows.map((row) => ({ row, cells: insertCells(model, row) }));
+  const serial = metadata.generatedColumns.find(({ generationStrategy }) => generationStrategy === 'increment');
+  const isCounted = ({ cells }: { cells: Cells }): boolean => serial !== undefined && !cells.has(model.column(serial));
+  // Keys can be counted from one that the driver reports only if the database has chosen them all.
+  const goTogether = all.some(({ cells }) => cells.size > 0) && (all.every(isCounted) || !all.some(isCounted));
+
+  for (const chunk of goTogether ? insertChunks(all, metadata.columns.length) : chunksOf(all, 1)) {
+    const returning = database.dialect === POSTGRES && keys.length > 0;
+    const { records, raw } = await database.run(runner, (statement) => {
+      const sql = insertSql(
+        statement,
+        model.tableName,
+        chunk.map(({ cells }) => cells),
+      );
+      return returning
+        ? `${sql} RETURNING ${keys.map((key, index) => `${key.selection('')} AS k${index}`).join(', ')}`
+        : sql;
+    });
+    if (returning) {
+      chunk.forEach(({ row }, place) =>
+        keys.forEach((key, index) =>
+          key.metadata.setEntityValue(row, key.fromDatabase((records[place] as Data)[`k${index}`])),
+        ),
+      );
+    } else if (serial && chunk.every(isCounted)) {
+      const [first, step] = await countingOf(model, raw, chunk.length, runner);
+      const column = model.column(serial);
+      const asDriven = (key: bigint): unknown =>
+        column.kind === 'bigint' && !column.isFloating ? String(key) : Number(key);
+      chunk.forEach(({ row }, place) =>
+        serial.setEntityValue(row, column.fromDatabase(asDriven(first + BigInt(place) * step))),
+      );
+    }
+  }
+}
+
+/** SQLite reports the last key of a statement, and MySQL the first. */
+async function countingOf(
+  { database }: EntityModel,
+  raw: unknown,
+  count: number,
+  runner: QueryRunner,
+): Promise<[first: bigint, step: bigint]> {
+  if (database.dialect === SQLITE) {
+    const last = raw ?? ((await database.run(runner, () => 'SELECT last_insert_rowid() AS n')).records[0] as Data).n;
+    return [BigInt(last as number) - BigInt(count - 1), 1n];
+  }
+  const step =
+    count === 1
+      ? 1
+      : ((await database.run(runner, () => 'SELECT @@auto_increment_increment AS n')).records[0] as Data).n;
+  return [BigInt((raw as { insertId: number }).insertId), BigInt(step as number)];
+}
+
+function insertCells(model: EntityModel, row: Row): Cells {
+  const { dialect, dataSource } = model.database;
+  const cells = cellsOf(model, row);
+  for (const metadata of model.metadata.columns) {
+    const column = model.column(metadata);
+    const { generationStrategy, isGenerated } = metadata;
+    const isSerial = isGenerated && generationStrategy === 'increment';
+    const isLeftOut =
+      !column.canInsert || metadata.asExpression || (isSerial && (dialect === POSTGRES || !cells.get(column)));
+    if (isLeftOut) cells.delete(column);
+    else if (metadata.isDiscriminator) {
+      cells.set(column, model.metadata.findInheritanceMetadata(row).discriminatorValue);
+    } else if (cells.has(column)) continue;
+    else if (metadata.isVersion) cells.set(column, () => '1');
+    else if (isGenerated && generationStrategy === 'uuid' && dialect !== POSTGRES) {
+      cells.set(column, randomUUID());
+      metadata.setEntityValue(row, cells.get(column));
+    } else if (column.isConverted && !metadata.isVirtual && column.toDatabase(undefined) !== undefined) {
+      // A transformer is asked about an absent value too, and may supply one.
+      cells.set(column, undefined);
+    } else if (dialect === SQLITE && metadata.default != null) {
+      cells.set(column, () => dataSource.driver.normalizeDefault(metadata));
+    }
+  }
+  return cells;
+}
+
+/** Writes the cells and moves the stamps. Returns how many of the rows were there. */
+export async function updateRows(
+  model: EntityModel,
+  changes: readonly { row: Row; cells: Cells }[],
+  runner: QueryRunner,
+): Promise<number> {
+  const { database, stamps, metadata } = model;
+  const moves = stamps.map((column): [Column, unknown] => [
+    column,
+    () => (column.metadata.isVersion ? `${column.sql('')} + 1` : database.dialect.now),
+  ]);
+  const stamped = changes.map(({ row, cells }) => ({ row, cells: new Map([...moves, ...cells]) }));
+  let count = 0;
+  for (const chunk of updateChunks(stamped, metadata.columns.length)) {
+    count += (await database.run(runner, (statement) => updateSql(statement, model, chunk))).affected ?? chunk.length;
+  }
+  return count;
+}
+
+/** A junction's row for each pair. */
+export function junctionCells({ pairs, junction }: Relation, [row, related]: readonly [Row, Row]): Cells {
+  const cellsFrom = (columns: Relation['pairs'], holder: Row): [Column, unknown][] =>
+    columns.map(([source, column]) => {
+      const value = source.read(holder);
+      if (value == null) {
+        throw new Error(`A row that has no ${source.path} can't be linked. Save it first, or add a cascade.`);
+      }
+      return [column, value];
+    });
+  return new Map([...cellsFrom(pairs, row), ...cellsFrom(junction?.pairs ?? [], related)]);
+}

@@ -1,0 +1,109 @@
+import type { EntityMetadata, QueryRunner } from 'typeorm';
+import type { Data } from '../http/records.js';
+import { markDeletedLink } from '../models/deleted-links.js';
+import { markReference } from '../models/references.js';
+import type { Include, Row } from '../models/seam.js';
+import { relatedTables } from '../sql/query.js';
+import { Statement } from '../sql/statement.js';
+import type { TypeOrmColumn } from './columns.js';
+import type { EntityModel, TypeOrmRelation } from './entity-model.js';
+import type { ColumnMetadata } from './metadata.js';
+
+/** What one statement has loaded so far, for what is left to do. */
+export interface Loading {
+  readonly runner: QueryRunner;
+  readonly rows: Map<Shape, Row[]>;
+}
+
+/** One table in a SELECT, with the to-one relations that are joined to it. It is worked out once. */
+export class Shape {
+  readonly alias: string;
+  readonly selections: string[] = [];
+  readonly toMany: (readonly [TypeOrmRelation, Include])[] = [];
+  joins = '';
+  readonly #cells: (readonly [TypeOrmColumn, string])[] = [];
+  readonly #toOne: (readonly [TypeOrmRelation, Shape])[] = [];
+
+  constructor(
+    readonly model: EntityModel,
+    include: Include | undefined,
+    readonly asStored: boolean,
+    names = { count: 0, prefix: 's' },
+  ) {
+    const alias = (this.alias = names.prefix + names.count++);
+    // Nothing here is a value, so its statement stays empty.
+    const statement = new Statement(model.database.dialect);
+    const select = (sql: string): string => {
+      const cell = `c${names.count++}`;
+      this.selections.push(`${sql} AS ${cell}`);
+      return cell;
+    };
+    for (const metadata of model.metadata.columns) {
+      const { isVirtual, isSelect, isPrimary, isDiscriminator, isDeleteDate, isVirtualProperty, referencedColumn } =
+        metadata;
+      const isWanted = asStored ? !isVirtualProperty && (!isVirtual || referencedColumn) : isSelect && !isVirtual;
+      const column = model.column(metadata);
+      if (isWanted || isPrimary || isDiscriminator || isDeleteDate) {
+        this.#cells.push([column, select(column.selection(alias))]);
+      }
+    }
+    for (const [relation, inner] of (include?.relations ?? []) as Iterable<[TypeOrmRelation, Include]>) {
+      if (relation.isMany) {
+        this.toMany.push([relation, inner]);
+        continue;
+      }
+      const shape = new Shape(relation.target, inner, asStored, names);
+      const { from, on } = relatedTables(relation, alias, shape.alias, statement);
+      const deletedAt = relation.keptBy === 'target' && relation.target.deletedAt;
+      this.joins += ` LEFT JOIN ${from} ON ${on}${deletedAt ? ` AND ${deletedAt.sql(shape.alias)} IS NULL` : ''}${shape.joins}`;
+      this.selections.push(...shape.selections);
+      this.#toOne.push([relation, shape]);
+    }
+  }
+
+  /** Nothing where an outer join found no row. */
+  hydrate(raw: Data, loading: Loading): Row | undefined {
+    if (this.#cells.every(([, cell]) => raw[cell] === null)) return undefined;
+    const metadata = this.#metadataOf(raw);
+    const row = metadata.create(loading.runner, { fromDeserializer: true }) as Row;
+    for (const [column, cell] of this.#cells) {
+      const own = column.metadata;
+      if (metadata.discriminatorColumn && !belongsTo(metadata, own)) continue;
+      if (!own.isVirtual) own.setEntityValue(row, column.fromDatabase(raw[cell]));
+      else if (own.relationMetadata) setReference(row, own, column.fromDatabase(raw[cell]));
+    }
+    for (const [relation, shape] of this.#toOne) {
+      if (metadata.discriminatorColumn && !metadata.findRelationWithPropertyPath(relation.path)) continue;
+      const related = shape.hydrate(raw, loading);
+      const isDeleted = related && relation.target.deletedAt?.read(related) != null;
+      if (isDeleted) markDeletedLink(row, relation, related);
+      relation.metadata.setEntityValue(row, isDeleted ? null : (related ?? null));
+    }
+    const rows = loading.rows.get(this);
+    if (rows) rows.push(row);
+    else loading.rows.set(this, [row]);
+    return row;
+  }
+
+  /** Entities that share a table say in a column which each row is. */
+  #metadataOf(raw: Data): EntityMetadata {
+    const { metadata } = this.model;
+    if (!metadata.discriminatorColumn) return metadata;
+    const kind = raw[this.#cells.find(([column]) => column.metadata.isDiscriminator)?.[1] ?? ''];
+    return metadata.childEntityMetadatas.find(({ discriminatorValue }) => discriminatorValue === kind) ?? metadata;
+  }
+}
+
+function belongsTo({ columns, childEntityMetadatas }: EntityMetadata, { propertyPath }: ColumnMetadata): boolean {
+  return columns.some(
+    (each) => each.propertyPath === propertyPath && !childEntityMetadatas.some(({ target }) => target === each.target),
+  );
+}
+
+/** A foreign key with no property of its own is an object with only that key, as in TypeORM's `databaseEntity`. */
+function setReference(row: Row, { relationMetadata, referencedColumn }: ColumnMetadata, key: unknown): void {
+  const reference =
+    key === null ? null : markReference((relationMetadata?.getEntityValue(row) as Row | undefined) ?? {});
+  if (reference) referencedColumn?.setEntityValue(reference, key);
+  relationMetadata?.setEntityValue(row, reference);
+}

@@ -1,0 +1,213 @@
+import { randomUUID } from 'node:crypto';
+import { CharField } from 'nestjs-rest-framework';
+import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
+import {
+  AfterInsert,
+  BeforeInsert,
+  BeforeRemove,
+  BeforeUpdate,
+  Column,
+  DeleteDateColumn,
+  Entity,
+  JoinColumn,
+} from 'typeorm';
+import { JoinTable, ManyToMany, ManyToOne, OneToMany, OneToOne, PrimaryColumn, PrimaryGeneratedColumn } from 'typeorm';
+import { Tree, TreeChildren, TreeParent, type InsertEvent, type Relation, type UpdateEvent } from 'typeorm';
+import { expect, onTestFinished, test } from 'vitest';
+import { onEachDatabase, viewset } from '../support/models.js';
+
+const heard: string[] = [];
+
+@Entity()
+class Profile {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column({ default: 'new' }) bio!: string;
+}
+
+@Entity()
+class Member {
+  @PrimaryColumn({ length: 36 }) id: string = randomUUID();
+  @Column({ default: '' }) name!: string;
+  @Column({ default: '' }) slug!: string;
+  @Column({ default: '', select: false }) hash!: string;
+  @Column('varchar', {
+    length: 50,
+    transformer: { to: (text = 'none') => `<${text}>`, from: (text: string) => text.slice(1, -1) },
+  })
+  motto?: string;
+  @OneToOne(() => Profile, { cascade: true, eager: true }) @JoinColumn() profile!: Profile;
+  @OneToMany(() => Badge, (badge) => badge.member, { cascade: true }) badges!: Badge[];
+  @ManyToMany(() => Profile, { cascade: true }) @JoinTable() admired!: Profile[];
+
+  set password(text: string) {
+    this.hash = `#${text}`;
+  }
+  @BeforeInsert() welcome() {
+    this.profile ??= new Profile();
+    this.badges ??= [new Badge()];
+    this.admired ??= [new Profile()];
+    this.slugify();
+  }
+  @BeforeUpdate() slugify() {
+    this.slug = this.name?.toLowerCase();
+  }
+  @AfterInsert() tell() {
+    heard.push(`inserted ${this.name} with ${this.profile.bio}`);
+  }
+  @BeforeRemove() leave() {
+    heard.push(`removing ${this.name}`);
+  }
+}
+
+@Entity()
+class Badge {
+  @PrimaryGeneratedColumn() id!: number;
+  @ManyToOne(() => Member, (member) => member.badges, { nullable: false, onDelete: 'CASCADE' })
+  member!: Relation<Member>;
+}
+
+@Entity()
+class Guest {
+  @PrimaryColumn({ length: 36 }) id: string = randomUUID();
+  @Column({ default: '' }) name!: string;
+  @OneToOne(() => Profile, { cascade: true }) @JoinColumn() profile?: Profile;
+}
+
+@Entity()
+class Shelf {
+  @PrimaryGeneratedColumn() id!: number;
+  @OneToMany(() => Item, (item) => item.deleting) deleting!: Item[];
+  @OneToMany(() => Item, (item) => item.softening) softening!: Item[];
+  @OneToMany(() => Item, (item) => item.unlinking) unlinking!: Item[];
+  @OneToMany(() => Item, (item) => item.keeping) keeping!: Item[];
+}
+
+@Entity()
+class Item {
+  @PrimaryGeneratedColumn() id!: number;
+  @DeleteDateColumn() deletedAt!: Date;
+  @ManyToOne(() => Shelf, { orphanedRowAction: 'delete' }) deleting!: Shelf;
+  @ManyToOne(() => Shelf, { orphanedRowAction: 'soft-delete' }) softening!: Shelf;
+  @ManyToOne(() => Shelf) unlinking!: Shelf;
+  @ManyToOne(() => Shelf, { orphanedRowAction: 'disable' }) keeping!: Shelf;
+}
+
+const trees = (['closure-table', 'materialized-path', 'nested-set'] as const).map((type, index) => {
+  class Node {
+    @PrimaryGeneratedColumn() id!: number;
+    @Column({ default: '' }) name!: string;
+    @TreeParent() parent!: Node | null;
+    @TreeChildren() children!: Node[];
+  }
+  Object.defineProperty(Node, 'name', { value: `Node${index}` });
+  Entity(`node${index}`)(Node);
+  Tree(type)(Node);
+  return Node;
+});
+
+class MemberForm {
+  @CharField({ required: false, writeOnly: true }) password?: string;
+  @CharField({ required: false }) motto?: string;
+}
+class Members extends ModelSerializer(Member, {
+  fields: ['id', 'name', 'slug', 'password', 'motto', 'profile', 'badges', 'admired'],
+  readOnly: ['id', 'slug', 'profile'],
+  form: MemberForm,
+}) {}
+class Guests extends ModelSerializer(Guest, { fields: ['name'] }) {}
+class Shelves extends ModelSerializer(Shelf, { fields: ['id', 'deleting', 'softening', 'unlinking', 'keeping'] }) {}
+
+onEachDatabase(
+  "the ORM's rules",
+  () => ({
+    entities: [Profile, Member, Badge, Guest, Shelf, Item, ...trees],
+    providers: [Guests],
+    controllers: [
+      viewset('members', Members, { filters: ['motto'] }),
+      viewset('shelves', Shelves),
+      ...trees.map((Node, index) =>
+        viewset(`node${index}`, ModelSerializer(Node, { fields: ['id', 'name', 'parent'] })),
+      ),
+    ],
+  }),
+  (stage) => {
+    test('listeners, setters, transformers and cascades run', async () => {
+      heard.length = 0;
+      const made = await stage.send('POST /members', { name: 'Ann', password: 'a' });
+      const some = expect.any(Number);
+      expect(made).toMatchObject({ slug: 'ann', motto: 'none', profile: some, badges: [some], admired: [some] });
+      const patched = await stage.send(`PATCH /members/${made.id}`, { name: 'Bo', password: 'b', motto: 'on' });
+      expect(patched).toEqual({ ...made, name: 'Bo', slug: 'bo', motto: 'on' });
+      expect(await stage.sql('SELECT hash, motto FROM member')).toEqual([{ hash: '#b', motto: '<on>' }]);
+      expect(await stage.send('GET /members?motto=on')).toEqual([patched]);
+
+      const stranded = await stage.call(`PATCH /members/${made.id}`, { json: { badges: [], name: 'Cy' } });
+      expect(stranded.body).toEqual({ non_field_errors: ["A related object can't be left unlinked."] });
+      await stage.send(`DELETE /members/${made.id}`);
+      expect(heard).toEqual(['inserted Ann with new', 'removing Bo']);
+    });
+
+    test('a key that a constructor makes loses no cascade, and overwrites no row', async () => {
+      const guests = stage.app.get(Guests);
+      const guest = await (await guests.bind({ name: 'a' })).save({ profile: new Profile() });
+      expect(await stage.sql('SELECT "profileId" FROM guest')).toEqual([{ profileId: guest.profile!.id }]);
+      await expect((await guests.bind({ name: 'b' })).save({ id: guest.id, profile: new Profile() })).rejects.toThrow();
+      await (
+        await guests.bind({}, { instance: guest })
+      ).save({ profile: Object.assign(guest.profile!, { bio: 'old' }) });
+      expect(await stage.source.manager.find(Guest, { relations: { profile: true } })).toMatchObject([
+        { name: 'a', profile: { bio: 'old' } },
+      ]);
+    });
+
+    test('a subscriber that is added later hears what it would under save, inside the transaction', async () => {
+      const events: unknown[] = [];
+      stage.source.subscribers.push({
+        listenTo: () => Guest,
+        afterInsert: ({ entity, queryRunner }: InsertEvent<Guest>) =>
+          void events.push([entity.name, queryRunner.isTransactionActive]),
+        afterUpdate({ entity, databaseEntity, updatedColumns }: UpdateEvent<Guest>) {
+          events.push([databaseEntity.name, entity!.name, updatedColumns.map(({ propertyName }) => propertyName)]);
+          if (entity!.name === 'bad') throw new Error('Refused.');
+        },
+      });
+      onTestFinished(() => void stage.source.subscribers.pop());
+      const guests = stage.app.get(Guests);
+      const instance = await (await guests.bind({ name: 'x' })).save();
+      for (const name of ['x', 'y', 'bad']) await (await guests.bind({ name }, { instance })).save().catch(() => {});
+      expect(events).toEqual([
+        ['x', true],
+        ['x', 'y', ['name']],
+        ['y', 'bad', ['name']],
+      ]);
+      expect(await guests.repository.findOneBy({ id: instance.id })).toMatchObject({ name: 'y' });
+    });
+
+    test('orphanedRowAction decides what becomes of a row that is left out', async () => {
+      const ids = (await stage.source.manager.save(Item, [{}, {}, {}, {}])).map(({ id }) => id);
+      const [deleting, softening, unlinking, keeping] = ids.map((id) => [id]);
+      const { id } = await stage.send('POST /shelves', { deleting, softening, unlinking, keeping });
+      const none = { deleting: [], softening: [], unlinking: [], keeping: [] };
+      expect(await stage.send(`PUT /shelves/${id}`, none)).toEqual({ id, ...none, keeping });
+      const left = await stage.source.manager.find(Item, { withDeleted: true, order: { id: 'ASC' } });
+      expect(left.map((item) => [item.id, item.deletedAt !== null])).toEqual([
+        [ids[1], true],
+        [ids[2], false],
+        [ids[3], false],
+      ]);
+    });
+
+    test.each(trees.map((_, index) => index))('tree %i stays a tree', async (index) => {
+      const add = async (name: string, parent?: number) =>
+        (await stage.send(`POST /node${index}`, { name, parent })).id;
+      const root = await add('root');
+      const [a, b] = [await add('a', root), await add('b', root)];
+      const leaf = await add('leaf', a);
+      await stage.send(`PATCH /node${index}/${leaf}`, { parent: b });
+      await stage.send(`PATCH /node${index}/${b}`, { name: 'c' });
+      const nodes = stage.source.getTreeRepository(trees[index]!);
+      const ancestors = await nodes.findAncestors(await nodes.findOneByOrFail({ id: leaf }));
+      expect(ancestors.map(({ name }) => name).toSorted()).toEqual(['c', 'leaf', 'root']);
+    });
+  },
+);

@@ -1,0 +1,100 @@
+import type { Type } from '@nestjs/common';
+import { TypeOrmModule } from '@nestjs/typeorm';
+import { ApiController, ModelViewSet } from 'nestjs-rest-framework';
+import { DataSource } from 'typeorm';
+import { afterAll, beforeAll, describe } from 'vitest';
+import { launch, type Client, type Running, type Setup } from './app.js';
+import { DATABASES } from './databases.js';
+
+export type DatabaseName = 'SQLite' | 'PostgreSQL' | 'MariaDB';
+
+export interface Stage extends Running {
+  source: DataSource;
+  /** Raw SQL, with names in double quotes on every database. */
+  sql(text: string): Promise<any[]>;
+  /** The statements that an action sends, BEGIN and COMMIT included. */
+  statementsOf(action: () => Promise<unknown>): Promise<string[]>;
+  /** Sends JSON, and gives the body of an answer that must be a success. */
+  send(line: string, json?: unknown): Promise<any>;
+  logged: string[];
+  close(): Promise<void>;
+}
+
+export interface ModelSetup extends Setup {
+  entities: Function[];
+  orm?: object | ((options: any) => object);
+}
+
+export function viewset(path: string, serializer: Type<any>, options?: any): Type<any> {
+  @ApiController(path)
+  class Rows extends ModelViewSet(serializer, options) {}
+  return Rows;
+}
+
+export async function stageOn(name: string, { entities, orm, imports = [], ...setup }: ModelSetup): Promise<Stage> {
+  const { options, drop } = await DATABASES.find((each) => each.name === name)!.open();
+  const [statements, logged]: [string[], string[]] = [[], []];
+  const silent = () => {};
+  const logger = {
+    logQuery: (text: string) => statements.push(text),
+    logQueryError: silent,
+    logQuerySlow: silent,
+    logSchemaBuild: silent,
+    logMigration: silent,
+    log: silent,
+  };
+  const record = (message: unknown) => void logged.push(String(message));
+  const own = typeof orm === 'function' ? orm(options) : orm;
+  const running = await launch({
+    imports: [
+      TypeOrmModule.forRoot({ ...options, entities, synchronize: true, logger, retryAttempts: 0, ...own }),
+      ...imports,
+    ],
+    appOptions: { logger: { log: silent, error: record, warn: record } },
+    ...setup,
+  }).catch(async (error) => {
+    await drop();
+    throw error;
+  });
+  const source = running.app.get(DataSource);
+  return {
+    ...running,
+    source,
+    logged,
+    sql: (text) => source.query(name === 'MariaDB' ? text.replace(/"(\w+)"(?!:)/g, '`$1`') : text),
+    async statementsOf(action) {
+      statements.length = 0;
+      await action();
+      return [...statements];
+    },
+    send: (line, json) => succeed(running.call, line, json),
+    async close() {
+      await running.app.close();
+      await drop();
+    },
+  };
+}
+
+async function succeed(call: Client, line: string, json: unknown) {
+  const { status, text, body } = await call(line, json === undefined ? {} : { json });
+  if (status >= 300) throw new Error(`${line} was a ${status}: ${text}`);
+  return body;
+}
+
+/** One suite on each database. `stage` is filled in before its tests run. */
+export function onEachDatabase(
+  title: string,
+  setup: (name: DatabaseName) => ModelSetup,
+  define: (stage: Stage, name: DatabaseName) => void,
+  only?: DatabaseName[],
+) {
+  for (const { name, isMissing } of DATABASES as { name: DatabaseName; isMissing: boolean }[]) {
+    if (only && !only.includes(name)) continue;
+    describe.skipIf(isMissing)(`${title} on ${name}`, () => {
+      const stage = {} as Stage;
+      beforeAll(async () => void Object.assign(stage, await stageOn(name, setup(name))));
+      afterAll(() => stage.close?.());
+      define(stage, name);
+    });
+  }
+}
