@@ -10,10 +10,15 @@ const paths = new Set<string>();
 
 export function createTemporaryFile(): { path: string; descriptor: number } {
   const path = join(tmpdir(), `rest-upload-${randomUUID()}`);
-  const descriptor = openSync(path, 'wx', 0o600);
+  // First, because a signal that nothing listens for ends the process between any two statements.
   if (paths.size === 0) watchProcess();
   paths.add(path);
-  return { path, descriptor };
+  try {
+    return { path, descriptor: openSync(path, 'wx', 0o600) };
+  } catch (error) {
+    removeTemporaryFile(path);
+    throw error;
+  }
 }
 
 export function removeTemporaryFile(path: string): void {

@@ -7,12 +7,17 @@ interface Opened {
   drop: () => Promise<void>;
 }
 
+// Early releases of TypeORM 0.3 call the driver without `new`.
+export function openSqlite(path: string, options: object) {
+  return new Database(path, options);
+}
+
 export const DATABASES = [
   {
     name: 'SQLite',
     isMissing: false,
     open: async (): Promise<Opened> => ({
-      options: { type: 'better-sqlite3', driver: Database, database: ':memory:' },
+      options: { type: 'better-sqlite3', driver: openSqlite, database: ':memory:' },
       drop: async () => {},
     }),
   },
