@@ -11,6 +11,7 @@ import { ModuleRef } from '@nestjs/core';
 import { UpstreamAuthentication } from './authentication/upstream.authentication.js';
 import { serveAsset } from './browsable/assets.js';
 import { BrowsableAPIRenderer } from './browsable/browsable-api.renderer.js';
+import { Directory } from './endpoints/directory.js';
 import { SETTINGS, type RestFrameworkOptions, type Settings } from './endpoints/settings.js';
 import { SITE, type Site } from './endpoints/site.js';
 import { FORM_ENVIRONMENT } from './forms/binding.js';
@@ -36,6 +37,7 @@ export interface RestFrameworkAsyncOptions extends Pick<ModuleMetadata, 'imports
 
 const PROVIDERS: Provider[] = [
   ViewRegistry,
+  { provide: Directory, inject: [SETTINGS], useFactory: ({ trailingSlash }: Settings) => new Directory(trailingSlash) },
   { provide: ASSET_SERVER, useValue: serveAsset },
   {
     provide: SITE,
@@ -74,7 +76,7 @@ export class RestFrameworkModule {
       global: true,
       imports,
       providers: [settings, ...PROVIDERS],
-      exports: [SETTINGS, FORM_ENVIRONMENT],
+      exports: [SETTINGS, FORM_ENVIRONMENT, Directory],
     };
   }
 
@@ -94,6 +96,7 @@ function settle(options: RestFrameworkOptions): Settings {
     throttleStore: new MemoryThrottleStore(),
     users: {},
     formatSuffixes: true,
+    trailingSlash: true,
     browserForms: false,
     trustedOrigins: [],
     limits: {},

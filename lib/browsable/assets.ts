@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import type { Site } from '../endpoints/site.js';
 import type { NativeRequest, NativeResponse } from '../http/native.js';
+import { PICKER_SCRIPT } from './picker-script.js';
 import { SCRIPT } from './script.js';
 import { STYLE } from './style.js';
 
@@ -16,7 +17,7 @@ function asset(content: string, extension: string, type: string): { name: string
 // Files rather than inline elements, so that the page works under `default-src 'self'`.
 const ASSETS = {
   style: asset(STYLE, 'css', 'text/css'),
-  script: asset(SCRIPT, 'js', 'text/javascript'),
+  script: asset(SCRIPT + PICKER_SCRIPT, 'js', 'text/javascript'),
   icon: asset(ICON, 'svg', 'image/svg+xml'),
 };
 

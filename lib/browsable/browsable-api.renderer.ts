@@ -68,7 +68,7 @@ async function viewPage(answer: Answer, context: RendererContext): Promise<Html>
     </div>
     </div>
     <div class="columns">
-    <div class="stack">${queryPanel(answer, allowed.get('GET')?.queryForm)}${await exchangePanel(request, data, context, submission)}</div>
+    <div class="stack">${queryPanel(answer, allowed.get('GET')?.query)}${await exchangePanel(request, data, context, submission)}</div>
     ${panels.length > 0 && html`<div class="stack">${panels}</div>`}
     </div>`;
 }

@@ -1,12 +1,14 @@
 import { labelOf } from '../forms/description.js';
 import type { FieldDescription, FormDescription } from '../http/form.js';
 import { getOwn, isRecord, type Data } from '../http/records.js';
+import type { RestRequest } from '../http/request.js';
 import { isMessageList, NON_FIELD_ERRORS } from '../http/validation-error.js';
 import { html, type Fragment, type Html } from '../renderers/html.js';
 import { input, type Slot } from './inputs.js';
 
 /** A form's values and errors, and where its controls sit. */
 export interface FormState {
+  readonly request: RestRequest;
   /** Makes the ids of this form's controls differ from the other forms'. */
   readonly id: string;
   /** Absent for a blank form, which shows initial values. */
@@ -16,6 +18,8 @@ export interface FormState {
   /** Whether the values are text that came from these same controls. */
   readonly isTyped?: boolean;
   readonly mayPatch?: boolean;
+  /** Whether the errors about the whole form are shown elsewhere. */
+  readonly isPart?: boolean;
   /** Of a nested form's keys, such as `address.`. */
   readonly prefix?: string;
   readonly ancestors?: readonly FormDescription[];
@@ -47,13 +51,14 @@ export function alert(messages: readonly string[]): Fragment {
 
 /** A control for each field that can be written, with the errors about the form as a whole above them. */
 export function controls(form: FormDescription, state: FormState): Fragment {
-  const { id, values, errors, isQuery = false, isTyped, mayPatch, prefix = '', ancestors = [] } = state;
+  const { request, id, values, errors, isQuery = false, isTyped, mayPatch, prefix = '', ancestors = [] } = state;
   const fields = [...form.fields].filter(([, field]) => !field.readOnly);
   return [
-    alert(messagesOf(errors)),
+    !state.isPart && alert(messagesOf(errors)),
     fields.map(([name, field]) => {
       const value = values === undefined && !isQuery ? (field.initial ?? field.default) : childOf(values, name);
       const slot = {
+        request,
         field,
         value,
         isQuery,
@@ -78,9 +83,7 @@ function control(slot: Slot, errors: unknown, state: FormState): Fragment {
 
 function listControl(slot: Slot, child: FieldDescription, errors: unknown, state: FormState): Html {
   const values = slot.value == null ? [] : [slot.value].flat();
-  if (slot.isQuery) {
-    return input({ ...slot, field: { ...child, required: false }, value: values[0] }, allMessages(errors));
-  }
+  if (slot.isQuery) return queryListControl(slot, { ...child, required: false }, values, allMessages(errors));
 
   const item = (key: string | number): Html => {
     const place = { name: `${slot.name}[${key}]`, id: `${slot.id}-${key}`, isItem: true };
@@ -93,6 +96,23 @@ function listControl(slot: Slot, child: FieldDescription, errors: unknown, state
   const isRecursive = state.ancestors?.some((form) => form === child.form?.());
   const items = values.map((_, index) => item(index));
   return repeater(slot, items, !isRecursive && item(placeholder), placeholder, messagesOf(errors));
+}
+
+/** Two boxes for a range, and one for any other list. */
+function queryListControl(slot: Slot, child: FieldDescription, values: readonly unknown[], messages: string[]): Html {
+  const { field, id, label } = slot;
+  if (field.format !== 'commas') return input({ ...slot, field: child, value: values[0] }, messages);
+  const parts = values.flatMap((value) => String(value).split(','));
+  if (field.maxLength !== 2) {
+    const text = { type: 'string', required: false, helpText: 'With commas between them.' } as const;
+    return input({ ...slot, field: text, value: parts.join(',') }, messages);
+  }
+  const end = (index: number, word: string): Html =>
+    input(
+      { ...slot, field: child, id: `${id}-${word}`, label: `${label}: ${word}`, value: parts[index], isItem: true },
+      index === 0 ? messages : [],
+    );
+  return html`<fieldset class="field range"><legend>${label}</legend>${end(0, 'lowest')}${end(1, 'highest')}</fieldset>`;
 }
 
 function objectControl(slot: Slot, form: FormDescription, errors: unknown, state: FormState): Fragment {

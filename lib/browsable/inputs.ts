@@ -1,13 +1,15 @@
 import { asWritten, isList } from '../forms/description.js';
 import { readBoolean } from '../forms/fields/boolean.field.js';
 import { readDateTime } from '../forms/fields/date.fields.js';
-import type { Choice, FieldDescription, FieldType } from '../http/form.js';
+import type { Choice, FieldDescription, FieldType, Picker } from '../http/form.js';
+import type { RestRequest } from '../http/request.js';
 import { attributes, html, type Fragment, type Html } from '../renderers/html.js';
 import { toJson } from '../renderers/json.renderer.js';
 import { isSecret } from './submission.js';
 
 /** One field in one form. */
 export interface Slot {
+  readonly request: RestRequest;
   readonly field: FieldDescription;
   readonly name: string;
   readonly id: string;
@@ -105,7 +107,8 @@ function element(slot: Slot, common: Attributes): Html {
   const item = field.type === 'list' ? (field.child ?? field) : field;
   const multiple = isList(field);
   const choices = field.type === 'boolean' ? YES_OR_NO : item.choices;
-  const texts = textsOf(slot);
+  const given = textsOf(slot);
+  const texts = field.format === 'commas' ? given.flatMap((text) => text.split(',')) : given;
   if (choices) {
     const mayBeBlank = !multiple && (isQuery || texts.length === 0 || Boolean(field.allowNull || field.allowBlank));
     // An empty selection sends nothing of its own.
@@ -118,6 +121,8 @@ function element(slot: Slot, common: Attributes): Html {
   if (field.widget === 'textarea' || field.format === 'json' || /[\r\n]/.test(text)) {
     return html`<textarea${attributes({ ...common, rows: 5, spellcheck: 'false' })}>${'\n'}${text}</textarea>`;
   }
+  const picker = field.picker?.(slot.request);
+  if (picker) return pickerBox(picker, { ...common, value: text !== '' && text });
   const type = field.widget ?? INPUT_TYPES[item.type] ?? 'text';
   const isTime = type === 'time' || type === 'datetime-local';
   const isMisfit = type === 'color' ? !FITS.color?.test(text) : text !== '' && FITS[type]?.test(text) === false;
@@ -131,6 +136,12 @@ function element(slot: Slot, common: Attributes): Html {
     max: field.maxValue,
     autocomplete: type === 'password' && 'new-password',
   })}>`;
+}
+
+/** A box for the value, which the script turns into a search of the list. */
+function pickerBox({ url, field, canSearch, isKeyOfLink }: Picker, common: Attributes): Html {
+  const data = { 'data-list': url, 'data-field': field, 'data-search': canSearch, 'data-link': isKeyOfLink };
+  return html`<div class="picker"><input${attributes({ ...common, ...data, type: 'text', autocomplete: 'off' })}></div>`;
 }
 
 function select(

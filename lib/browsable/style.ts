@@ -100,6 +100,16 @@ input:is([type=checkbox], [type=radio]):not(.unseen) { width: 1.05rem; min-heigh
 .query { display: grid; gap: .75rem; align-items: start; grid-template-columns: repeat(auto-fit, minmax(9rem, 1fr)); }
 .query .field { margin: 0; }
 .query > .button { align-self: end; justify-self: start; min-height: 2.35rem; }
+.query > details { grid-column: 1 / -1; }
+.query summary { color: var(--muted); font-size: .875rem; }
+.query details[open] > summary { margin-bottom: .6rem; }
+.range { display: flex; gap: .4rem; }
+.range > .field { flex: 1; }
+.picker { position: relative; }
+.picker > ul { position: absolute; z-index: 1; inset: 100% 0 auto; max-height: 16rem; margin: .2rem 0 0; padding: .25rem; overflow: auto; list-style: none; background: var(--card); border: 1px solid var(--edge); border-radius: 7px; box-shadow: 0 6px 16px #0003; }
+.picker li { padding: .3rem .5rem; border-radius: 5px; overflow-wrap: anywhere; cursor: pointer; }
+.picker li[aria-disabled] { color: var(--muted); cursor: default; }
+.picker li:hover:not([aria-disabled]), .picker [aria-selected=true] { background: var(--accent); color: var(--on-accent); }
 @media (max-width: 40rem) {
   .top > div, main { padding-inline: .75rem; }
   input, select, textarea { font-size: 1rem; }

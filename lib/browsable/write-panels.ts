@@ -59,6 +59,7 @@ function writePanel(answer: Answer, methods: readonly string[], { bodyForm, pars
   const tab = (kind: string, text: string, checked: boolean): Html =>
     html`<label><input class="unseen pick-${kind}"${attributes({ type: 'radio', name: `${id}-tab`, checked })}>${text}</label>`;
   const state = {
+    request,
     id,
     values,
     errors: refused && errorsOf(answer),

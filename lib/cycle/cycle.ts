@@ -13,7 +13,7 @@
  *   respond.ts renders what the app's interceptors leave of that, or an error from view-exception.filter.ts
  */
 
-import { isObservable, map } from 'rxjs';
+import { concatMap, isObservable } from 'rxjs';
 import { authenticate } from '../authentication/authenticate.js';
 import { UpstreamAuthentication } from '../authentication/upstream.authentication.js';
 import type { Endpoint } from '../endpoints/endpoint.js';
@@ -22,6 +22,7 @@ import { isBytes } from '../http/bytes.js';
 import { after, firstAnswer, isThenable, type Eventually } from '../http/eventually.js';
 import { MethodNotAllowed } from '../http/exceptions.js';
 import { addVary, type NativeRequest, type NativeResponse } from '../http/native.js';
+import { isRecord } from '../http/records.js';
 import { RestResponse } from '../http/response.js';
 import { negotiate } from '../negotiation/negotiate.js';
 import { checkPermissions } from '../permissions/check-permissions.js';
@@ -29,6 +30,7 @@ import { checkThrottles } from '../throttling/check-throttles.js';
 import type { App } from './app.js';
 import { isForm } from './early-body.js';
 import { describeView, OptionsAnswer } from './options.js';
+import { warnOfRawRows } from './raw-rows.js';
 import { applyHead } from './respond.js';
 import { allowOf, serves, type Route } from './route.js';
 import { ViewRequest } from './view-request.js';
@@ -126,13 +128,31 @@ function fillParameters(request: ViewRequest, parameters: unknown[]): Eventually
 /** Takes the data out of a `RestResponse` and gives it the serializer's shape, so that the app's interceptors see data. */
 export function toData(request: ViewRequest, result: unknown): unknown {
   if (isThenable(result)) return result.then((settled) => toData(request, settled));
-  if (isObservable(result)) return result.pipe(map((emitted) => toData(request, emitted)));
+  if (isObservable(result)) {
+    return result.pipe(
+      concatMap((emitted) => {
+        const data = toData(request, emitted);
+        return data instanceof Promise ? data : [data];
+      }),
+    );
+  }
   if (result instanceof RestResponse) applyHead(request, (request.result = result));
 
   const data: unknown = result instanceof RestResponse ? result.data : result;
   const { serializer, handler } = request.endpoint;
   if (!serializer || request.response.statusCode >= 300 || isBytes(data)) return data;
-  return handler.servesResource ? serializer.shape(data, request) : serializer.shapeRows(data, request);
+  if (handler.servesResource || serializer.isMadeOfRows(data)) {
+    const shaped = serializer.shape(data, request);
+    return serializer.hasOwnLink ? after(shaped, (settled) => withLocation(request, settled)) : shaped;
+  }
+  warnOfRawRows(request.endpoint, data);
+  return data;
+}
+
+function withLocation({ response }: ViewRequest, data: unknown): unknown {
+  const isNew = response.statusCode === 201 && !response.hasHeader('Location');
+  if (isNew && isRecord(data) && typeof data.url === 'string') response.setHeader('Location', data.url);
+  return data;
 }
 
 function isUpstream(authenticator: Authenticator): boolean {

@@ -17,12 +17,15 @@ export async function describeView(request: ViewRequest): Promise<Data> {
     const form = allowed.get(method)?.bodyForm;
     return form ? [[method, describeFields(form, [])] as const] : [];
   });
+  const list = allowed.get('GET');
+  const query = list?.handler.role === 'list' && list.query?.fields.size ? list.query : undefined;
   return {
     name: handler.name,
     description: handler.description ?? '',
     renders: renderers.map(({ mediaType }) => mediaType),
     parses: parsers.map(({ mediaTypes }) => mediaTypes[0]),
     ...(actions.length > 0 && { actions: Object.fromEntries(actions) }),
+    ...(query && { query: describeFields(query, []) }),
   };
 }
 

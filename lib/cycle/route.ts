@@ -1,5 +1,4 @@
-import type { Endpoint } from '../endpoints/endpoint.js';
-import type { NativeRequest } from '../http/native.js';
+import type { Address } from '../endpoints/address.js';
 import type { Middleware } from '../platform/adapter.js';
 import type { Routable } from '../platform/route-table.js';
 import type { Wiring } from './wiring.js';
@@ -11,18 +10,14 @@ export interface View {
   allow?: string;
 }
 
-export interface Route extends Routable {
+export interface Route extends Address {
   readonly view: View;
   /** Nest's own handler: guards, interceptors, pipes, the controller's method and filters. */
   readonly run: Middleware;
-  /** Of a view, or of a plain route with `NegotiationInterceptor`. */
-  readonly endpoint: Endpoint | undefined;
   /** Absent on a plain route, as are the rest. */
   readonly wiring?: Wiring;
   /** The `key` of each `@Body(key)` that a `FormPipe` cleans. */
   readonly pipedKeys?: readonly (string | undefined)[];
-  /** The controller's instance in this route's module, or a promise of it. */
-  readonly findController?: (request: NativeRequest) => unknown;
 }
 
 export function isView(route: Route | undefined): boolean {

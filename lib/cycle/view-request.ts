@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
 import type { Caller } from '../authentication/authenticate.js';
 import { checkSameSite } from '../authentication/same-site.js';
+import type { Address, PathParameters } from '../endpoints/address.js';
 import type { Endpoint } from '../endpoints/endpoint.js';
 import { EndpointRequest } from '../endpoints/site.js';
 import type { Authenticator } from '../http/authenticator.js';
@@ -8,6 +9,7 @@ import type { Form } from '../http/form.js';
 import { queryOf, splitUrl, type NativeRequest, type NativeResponse } from '../http/native.js';
 import type { Parser } from '../http/parser.js';
 import type { Renderer } from '../http/renderer.js';
+import type { RestRequest } from '../http/request.js';
 import type { RestResponse } from '../http/response.js';
 import { uploadsIn, type Upload } from '../http/upload.js';
 import { AnonymousUser, type RestUser } from '../http/user.js';
@@ -45,6 +47,7 @@ export class ViewRequest extends EndpointRequest {
   result: RestResponse | undefined;
   isAnswered = false;
 
+  #params: RestRequest['params'] | undefined;
   #body: RequestBody | undefined;
   #queryParams: URLSearchParams | undefined;
   #cleanings: Cleanings | undefined;
@@ -93,6 +96,20 @@ export class ViewRequest extends EndpointRequest {
     this.native.user = this.user = user;
     this.auth = auth;
     this.authenticator = authenticator;
+  }
+
+  asSentTo(address: Address, parameters?: PathParameters): ViewRequest {
+    const { native, response, environment, authenticator, user, auth } = this;
+    const other = new ViewRequest(native, response, environment, address as Route, address.endpoint as Endpoint, this);
+    other.#params = parameters as RestRequest['params'] | undefined;
+    if (parameters) other.#queryParams = new URLSearchParams();
+    const isKnown = other.authenticators.some((each) => each.constructor === authenticator?.constructor);
+    if (isKnown || authenticator === environment.testAuthenticator) Object.assign(other, { user, auth, authenticator });
+    return other;
+  }
+
+  override get params(): RestRequest['params'] {
+    return this.#params ?? super.params;
   }
 
   isAuthenticated(): this is { readonly user: RestUser } {

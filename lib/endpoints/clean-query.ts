@@ -19,5 +19,11 @@ export function reservedKeysOf(endpoint?: Endpoint): string[] {
   const { pagination, role } = endpoint?.handler ?? {};
   const pageKeys = pagination ? Object.keys(pagination.parameters) : role === 'list' ? [] : USUAL_PAGE_KEYS;
   const takesCallback = endpoint?.renderers.some((renderer) => renderer instanceof JSONPRenderer) ?? true;
-  return ['format', '_method', ...(takesCallback ? ['callback'] : []), ...pageKeys];
+  return [
+    'format',
+    '_method',
+    ...(takesCallback ? ['callback'] : []),
+    ...pageKeys,
+    ...(endpoint?.query?.fields.keys() ?? []),
+  ];
 }

@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
 import type { FormPlan } from '../forms/form.js';
 import type { Authenticator } from '../http/authenticator.js';
-import type { Form } from '../http/form.js';
+import type { Form, FormDescription } from '../http/form.js';
 import type { Parser } from '../http/parser.js';
 import type { Renderer } from '../http/renderer.js';
 import type { Paginator } from '../pagination/paginator.js';
@@ -19,7 +19,18 @@ export interface Policies {
 }
 
 /** What a route of one of our base classes is for. */
-export type Role = 'list' | 'action' | 'placeholder' | 'signIn' | 'signOut';
+export type Role = 'list' | 'action' | 'placeholder' | 'root' | 'signIn' | 'signOut';
+
+/** What is known of one of a viewset's actions. */
+export interface ViewSetFacts {
+  /** Absent where its path is to give it one. */
+  readonly name: string | undefined;
+  /** The path parameter that names a row. */
+  readonly lookup: string;
+  readonly place: 'list' | 'row';
+  /** Whether its serializer is one that `serializers` has for this action. */
+  readonly isChosen?: boolean;
+}
 
 export interface ViewParameter {
   readonly index: number;
@@ -39,6 +50,7 @@ export interface Handler {
   readonly name: string;
   readonly description?: string;
   readonly role?: Role;
+  readonly viewset?: ViewSetFacts;
   readonly pagination?: Paginator;
   /** Whether `@ApiView` declared it. */
   readonly isFunctionView?: boolean;
@@ -55,13 +67,23 @@ export interface Handler {
 export interface Endpoint extends Policies {
   readonly handler: Handler;
   readonly bodyForm?: FormPlan;
+  /** What `cleanedParams` cleans with: the app's form, or else `listForm`. */
   readonly queryForm?: FormPlan;
+  /** A viewset's filters, search and ordering. */
+  readonly listForm?: FormPlan;
+  /** The fields of both. */
+  readonly query?: FormDescription;
   /** Whether the body is a list of what `bodyForm` cleans. */
   readonly takesList: boolean;
   readonly serializer?: BaseSerializer;
+  /** A viewset's own serializer, which `serializer` is unless this route has another. */
+  readonly resource?: BaseSerializer;
   readonly hasSuffixes: boolean;
   readonly vary: string;
 }
 
 /** The key of a viewset's method that says whether a request may have the object that it is about. */
 export const CHECK_OBJECT = Symbol('checkObject');
+
+/** The key of the name of the path parameter that says which object that is. */
+export const LOOKUP = Symbol('lookup');

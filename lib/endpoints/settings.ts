@@ -29,6 +29,8 @@ export interface RestFrameworkOptions {
   users?: Partial<UserReader>;
   /** Whether `/snippets.json` chooses a format. True by default. */
   formatSuffixes?: boolean;
+  /** Whether the links to viewsets end in a slash. True by default. URLs are served with one or without. */
+  trailingSlash?: boolean;
   /** Whether a POST may stand for PUT, PATCH or DELETE, as an HTML form needs. False by default. */
   browserForms?: boolean;
   /** Origins, such as `https://app.example.com`, that may write with a session besides this one. */

@@ -8,8 +8,7 @@ import { sourceOf, type TextSource } from '../http/text-source.js';
 import type { Errors, FieldErrors } from '../http/validation-error.js';
 import { Binding, type BindingOptions } from './binding.js';
 import { cleanList, cleanObject } from './clean.js';
-import { failWith } from './field.js';
-import { checkList, LIST_MESSAGES } from './fields/collection.fields.js';
+import { checkList, failList } from './fields/collection.fields.js';
 import { nestKeys } from './form-keys.js';
 import type { FormPlan } from './form.js';
 import { readJsonParts } from './json-parts.js';
@@ -59,8 +58,6 @@ export async function bindForm(
   if (outcome instanceof Refusal) return { isValid: false, errors: outcome.errors, codes: outcome.codes };
   return { isValid: true, cleaned: outcome };
 }
-
-const failList = failWith({}, LIST_MESSAGES);
 
 export interface CleaningOptions extends BindingOptions {
   readonly many?: boolean;

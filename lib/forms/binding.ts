@@ -12,6 +12,9 @@ export interface BindingOptions {
   readonly instance?: unknown;
   readonly partial?: boolean;
   readonly serializer?: object;
+  readonly preloaded?: unknown;
+  /** In place of the guess that is made from the request's method. */
+  readonly isBlindUpdate?: boolean;
   /** The app's own, which a model's checks read in. */
   readonly transaction?: unknown;
   /** The app, when there is no request to ask. */
@@ -36,6 +39,8 @@ export class Binding implements OutputContext {
   /** What one payload may still cause: errors, past which cleaning stops; zeros that exponents stand for; JSON's weight. */
   readonly left: { errors: number; zeros: number; weight?: Scale };
   readonly transaction: unknown;
+  readonly preloaded: unknown;
+  readonly #isBlindUpdate: boolean | undefined;
   readonly refusesUnknown: boolean;
   readonly #environment: FormEnvironment;
 
@@ -49,6 +54,8 @@ export class Binding implements OutputContext {
     this.partial = options.partial ?? false;
     this.serializer = options.serializer;
     this.transaction = options.transaction;
+    this.preloaded = options.preloaded;
+    this.#isBlindUpdate = options.isBlindUpdate;
     this.#environment = environmentOf(options);
     this.refusesUnknown = this.options.unknownKeys === 'refuse';
     const { errors, bodyBytes } = this.limits;
@@ -80,12 +87,22 @@ export class Binding implements OutputContext {
 
   get #options(): BindingOptions {
     const { request, instance, partial, serializer, transaction } = this;
-    return { request, instance, partial, serializer, transaction, environment: this.#environment };
+    return {
+      request,
+      instance,
+      partial,
+      serializer,
+      transaction,
+      isBlindUpdate: this.#isBlindUpdate,
+      environment: this.#environment,
+    };
   }
 
   /** Whether it is likely to be an update, but of a row that has not been loaded. */
   get isBlindUpdate(): boolean {
-    return !this.instance && (this.request?.method === 'PUT' || this.request?.method === 'PATCH');
+    return (
+      this.#isBlindUpdate ?? (!this.instance && (this.request?.method === 'PUT' || this.request?.method === 'PATCH'))
+    );
   }
 
   /** A browser sends nothing for an unticked box or an empty selection, so in a whole form absence is a value. */

@@ -7,6 +7,8 @@ export interface FormContext<Instance = unknown> {
   /** The object that is being updated. */
   readonly instance: Instance | undefined;
   readonly partial: boolean;
+  /** For a `MethodField`: what its serializer's `preload` returned. */
+  readonly preloaded?: unknown;
   /** A provider of the app. One that is request-scoped comes as a promise, so await it. */
   get<T>(this: void, token: Type<T> | Abstract<T> | string | symbol): T;
 }

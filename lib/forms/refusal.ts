@@ -80,6 +80,13 @@ export class Refusal {
   }
 }
 
+/** Whether a value was refused only for being too large or too small. */
+export function isSizeRefusal(outcome: unknown): boolean {
+  return (
+    outcome instanceof Refusal && isFaultList(outcome.faults) && /^(?:max|min)_/.test(outcome.faults[0]?.code ?? '')
+  );
+}
+
 function mapFaults(faults: Faults, map: (fault: Fault, path: readonly (string | number)[]) => unknown): unknown {
   const path: (string | number)[] = [];
   const below = (part: unknown, key: string | number): unknown => {

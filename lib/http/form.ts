@@ -41,6 +41,16 @@ export interface Choice {
   readonly label: string;
 }
 
+/** A viewset's list, as a source of values for a relation. */
+export interface Picker {
+  readonly url: string;
+  readonly canSearch: boolean;
+  /** Of its rows, which holds the value. */
+  readonly field: string;
+  /** Whether the value is rather the link that is made of `url` and that field. */
+  readonly isKeyOfLink?: boolean;
+}
+
 /** One field, as OPTIONS, the HTML forms and OpenAPI all see it. */
 export interface FieldDescription {
   readonly type: FieldType;
@@ -62,13 +72,15 @@ export interface FieldDescription {
   readonly minValue?: number | string;
   readonly maxValue?: number | string;
   readonly pattern?: string;
-  /** `json` is a value that an HTML form sends as JSON text. An `int64` is sent as text past 2^53. */
-  readonly format?: 'uuid' | 'json' | 'int64';
+  /** `json` is a value that an HTML form sends as JSON text. An `int64` is sent as text past 2^53. A query's list may have `commas`. */
+  readonly format?: 'uuid' | 'json' | 'int64' | 'commas';
   readonly choices?: readonly Choice[];
   /** Of a list's items or a dictionary's values. */
   readonly child?: FieldDescription;
   /** For a relation that is written as a key and read as an object: how it reads, and where the key is in that. */
   readonly expanded?: { readonly field: FieldDescription; readonly key: string };
+  /** For a related row: the list that this request's page may offer them from. */
+  readonly picker?: (request: object) => Picker | undefined;
   /** Of a nested object. Lazy, because a form may nest itself. */
   readonly form?: () => FormDescription;
 }

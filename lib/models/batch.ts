@@ -2,6 +2,8 @@ import type { Binding } from '../forms/binding.js';
 import { cleanEach, type Outcome } from '../forms/outcome.js';
 import { isFaultList, Refusal, type Faults } from '../forms/refusal.js';
 import { after } from '../http/eventually.js';
+import type { Model, Row } from './seam.js';
+import { identifyRow } from './values.js';
 
 type Path = readonly (string | number)[];
 
@@ -19,6 +21,8 @@ export class Batch {
   readonly #path: (string | number)[] = [];
   readonly #lengths = new Map<string, number>();
   readonly #asked = new Map<Deferred<unknown>, { question: unknown; path: Path }[]>();
+
+  readonly #dropped = new Set<string>();
 
   static of(binding: Binding): Batch | undefined {
     return batches.get(binding.left);
@@ -53,6 +57,25 @@ export class Batch {
       this.#path.pop();
       return outcome;
     });
+  }
+
+  /** Differs between the lists of one payload. */
+  get list(): string {
+    return this.#path
+      .slice(
+        0,
+        this.#path.findLastIndex((key) => typeof key === 'number'),
+      )
+      .join('\0');
+  }
+
+  /** Notes rows that will be deleted before any is written. */
+  drop(model: Model, rows: readonly Row[]): void {
+    for (const row of rows) if (!model.deletedAt) this.#dropped.add(model.name + identifyRow(model.keys, row));
+  }
+
+  isDropped(model: Model, row: Row): boolean {
+    return this.#dropped.has(model.name + identifyRow(model.keys, row));
   }
 
   /** A refusal will go under `key` of the item that is being cleaned. */

@@ -7,6 +7,8 @@ export interface Blame {
   /** Among the rows that were written together. */
   readonly index: number;
   readonly refusal: Refusal;
+  /** Whether the refusal is just what the app's own code has thrown, which needs no more said of it. */
+  readonly isThrown?: boolean;
 }
 
 // Beside the error, so that an overriding `create` catches the driver's own.

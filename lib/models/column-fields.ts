@@ -72,7 +72,7 @@ export function columnField(column: Column, isReadOnly: boolean): FieldSpec | un
 
 /** The value of a key's column that a URL's text stands for, or undefined if it can't be one. */
 export function keyParser(column: Column): (text: string) => unknown {
-  const field = valueField(column);
+  const field = valueField(column, { trimWhitespace: false } as Options);
   return (text) => {
     const key = field ? field.clean(text, new Binding({})) : text;
     // One row has one URL: `/1.0/` and `/+1/` are not `/1/`.

@@ -2,56 +2,69 @@ import type { Binding } from '../forms/binding.js';
 import { labelOf } from '../forms/description.js';
 import type { FieldSpec } from '../forms/field.js';
 import type { Outcome } from '../forms/outcome.js';
-import { isFaultList, Refusal } from '../forms/refusal.js';
+import { isSizeRefusal, Refusal } from '../forms/refusal.js';
 import type { Step } from '../forms/steps.js';
 import { after } from '../http/eventually.js';
 import { isRecord, type Data } from '../http/records.js';
 import { NON_FIELD_ERRORS } from '../http/validation-error.js';
 import { columnField } from './column-fields.js';
+import type { ColumnField } from './inner-serializer.js';
 import { relationsOn } from './paths.js';
 import { storedValue } from './reading.js';
-import type { Column, DatabaseFault, Model, Row } from './seam.js';
+import type { Column, DatabaseFault, Model, Relation, Row } from './seam.js';
 import { Unique } from './uniques.js';
 import { isSameValue, readPath } from './values.js';
 
-const SIZE_CODES = /^(?:max|min)_/;
-
-/** A writable field that sets a column. */
-interface Setter {
-  readonly name: string;
-  readonly source: string;
-  /** The column's value, for the field's. */
-  readonly valueOf: (value: unknown) => unknown;
+/** The columns that a field stands for: one of its own, or a relation's foreign key. */
+export function columnFieldsOf(
+  model: Model,
+  name: string,
+  spec: FieldSpec,
+): (ColumnField & { readonly column: Column })[] {
+  const { source = name } = spec.description;
+  const [relation, column] = [model.relations.get(source), model.columns.get(source)];
+  if (!relation) return column ? [{ name, spec, column, valueOf: (value) => value }] : [];
+  return (relation.keptBy === 'owner' ? relation.pairs : []).map(([own, theirs]) => ({
+    name,
+    spec,
+    column: own,
+    valueOf: (value) => (isRecord(value) ? theirs.read(value) : value),
+  }));
 }
 
 /** A table's constraints as errors on fields: checked while cleaning, and read from the database's refusal in a race. */
 export class Constraints {
-  readonly #setters = new Map<Column, Setter>();
+  readonly #setters = new Map<Column, ColumnField>();
   readonly #uniques: readonly Unique[];
 
   constructor(
     private readonly model: Model,
     private readonly fields: ReadonlyMap<string, FieldSpec>,
+    /** The relation whose children the rows are. */
+    owner?: Relation,
   ) {
-    for (const [name, { description }] of fields) {
-      const { source = name, readOnly } = description;
-      if (readOnly) continue;
-      const [relation, column] = [model.relations.get(source), model.columns.get(source)];
-      if (column && !relation) this.#setters.set(column, { name, source, valueOf: (value) => value });
-      for (const [own, theirs] of relation?.keptBy === 'owner' ? relation.pairs : []) {
-        this.#setters.set(own, { name, source, valueOf: (value) => (isRecord(value) ? theirs.read(value) : value) });
+    for (const [name, spec] of fields) {
+      if (!spec.description.readOnly) {
+        for (const each of columnFieldsOf(model, name, spec)) this.#setters.set(each.column, each);
       }
     }
+    const foreign = owner?.keptBy === 'target' ? owner.pairs.map(([, theirs]) => theirs) : [];
     this.#uniques = [model.keys, ...model.uniques]
       .filter((columns) => columns.some((column) => this.#setters.has(column)))
-      .map((columns) => new Unique(model, columns, this.#duplicate(columns)));
+      .map((columns) => {
+        const isAmongSiblings = foreign.length > 0 && foreign.every((column) => columns.includes(column));
+        const own = isAmongSiblings ? columns.filter((column) => !foreign.includes(column)) : columns;
+        return new Unique(model, own, this.#duplicate(columns), isAmongSiblings);
+      });
   }
 
   /** `declared` are the fields of the app's own form, which know nothing of their columns' sizes. */
   fieldChecks(declared: ReadonlySet<string>): Step[] {
     const { model } = this;
     return [...this.#setters].flatMap(([column, { name, valueOf }]) => {
-      const unique = this.#uniques.find(({ columns }) => columns.length === 1 && columns[0] === column);
+      const unique = this.#uniques.find(
+        ({ columns, isAmongSiblings }) => !isAmongSiblings && columns.length === 1 && columns[0] === column,
+      );
       const checks: (Step['run'] | false | undefined)[] = [
         declared.has(name) && relationsOn(model, column).length === 0 && sizeCheck(column),
         (model.keys.includes(column) || !column.canUpdate) && changeCheck(model, column),
@@ -70,7 +83,7 @@ export class Constraints {
 
   /** Absent where no set of several columns must be unique. */
   wholeCheck(): ((cleaned: Data, binding: Binding) => Outcome) | undefined {
-    const uniques = this.#uniques.filter(({ columns }) => columns.length > 1);
+    const uniques = this.#uniques.filter(({ columns, isAmongSiblings }) => isAmongSiblings || columns.length > 1);
     if (uniques.length === 0) return undefined;
     return async (cleaned, binding) => {
       for (const unique of uniques) {
@@ -95,7 +108,7 @@ export class Constraints {
     const refusal = {
       unique: () => this.#duplicate(columns),
       notNull: () =>
-        setter && readPath(values, setter.source) == null
+        setter && readPath(values, setter.spec.description.source ?? setter.name) == null
           ? Refusal.of('This field is required.', 'required')
           : undefined,
       foreignKey: () => MISSING_RELATED,
@@ -127,9 +140,7 @@ function sizeCheck(column: Column): Step['run'] | false {
   const derived = columnField(column, false);
   return (value, binding) => {
     const outcome = value === null ? undefined : derived?.clean(value, binding);
-    const isTooLarge =
-      outcome instanceof Refusal && isFaultList(outcome.faults) && SIZE_CODES.test(outcome.faults[0]?.code ?? '');
-    return isTooLarge ? outcome : undefined;
+    return isSizeRefusal(outcome) ? outcome : undefined;
   };
 }
 

@@ -1,6 +1,7 @@
 import type { FormDescription } from '../http/form.js';
+import { isRecord } from '../http/records.js';
 import { follow } from './paths.js';
-import type { Include, Model, Relation } from './seam.js';
+import type { Include, Model, Relation, Row } from './seam.js';
 
 /** An `Include` that is still being gathered. */
 export class Includes implements Include {
@@ -25,6 +26,45 @@ export class Includes implements Include {
     const inner = this.relations.get(relation) ?? new Includes(relation.target);
     this.relations.set(relation, inner);
     return inner.along(rest);
+  }
+
+  add({ relations, counts }: Include): this {
+    for (const [relation, inner] of relations) this.along([relation]).add(inner);
+    for (const [name, relation] of counts) this.counts.set(name, relation);
+    return this;
+  }
+
+  load(paths: readonly string[]): this {
+    for (const path of paths) {
+      const { relations, column, rest } = follow(this.model, path);
+      if (column || rest) throw new Error(`${this.model.name} has no relation "${path}" to load.`);
+      this.along(relations);
+    }
+    return this;
+  }
+
+  count(counts: Readonly<Record<string, string>>): this {
+    const { model } = this;
+    for (const [name, path] of Object.entries(counts)) {
+      const relation = model.relations.get(path);
+      if (!relation?.isMany) throw new Error(`${model.name} has no to-many relation "${path}" to count.`);
+      if (model.columns.has(name) || model.relations.has(name) || model.computes(name)) {
+        throw new Error(`${model.name} already has "${name}". Give the count another name.`);
+      }
+      this.counts.set(name, relation);
+    }
+    return this;
+  }
+
+  /** The relations that a row lacks, and those that the rows inside it do. */
+  absentPaths(row: Row): string[] {
+    return [...this.model.relations.values()].flatMap((relation) => {
+      const related = relation.read(row);
+      const [first] = [related].flat();
+      if (related === undefined) return [relation.path];
+      const inner = isRecord(first) ? (this.relations.get(relation)?.absentPaths(first) ?? []) : [];
+      return inner.filter((path) => path !== relation.inverse?.path).map((path) => `${relation.path}.${path}`);
+    });
   }
 
   /** Adds what a form's output reads. A form that nests itself is followed one level. */

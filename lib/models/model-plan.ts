@@ -3,59 +3,79 @@ import { ClassPlan } from '../forms/class-plan.js';
 import { capitalise } from '../forms/description.js';
 import { rulesOf } from '../forms/dto/rules.js';
 import { createField, declaredFields, type FieldSpec } from '../forms/field.js';
-import type { FormClass } from '../http/form.js';
+import { IntegerField } from '../forms/fields/number.fields.js';
 import { getOwn, isRecord } from '../http/records.js';
 import { Batch } from './batch.js';
+import { asChildFields, childrenField } from './children-field.js';
 import { columnField } from './column-fields.js';
-import { Constraints } from './constraints.js';
+import { columnFieldsOf, Constraints } from './constraints.js';
+import { Creator } from './creator.js';
 import { Includes } from './includes.js';
-import { relationsOn } from './paths.js';
-import { relationField, type RelationField, type RelationOptions } from './relation-fields.js';
-import type { Include, Model, Relation } from './seam.js';
+import type { ColumnField, InnerSerializer, RowPlan } from './inner-serializer.js';
+import { checkRelationOptions, type PlanOptions } from './model-options.js';
+import { relationsOn, uniqueColumnOf } from './paths.js';
+import { relationField, type RelationField } from './relation-fields.js';
+import { RowLinks, urlField, type LinkSource } from './row-links.js';
+import type { Column, Model, Relation, Row } from './seam.js';
 import { keepingWhole } from './stored-objects.js';
 import { misfitOf, writtenPaths, type WrittenPath } from './written-paths.js';
 
-export interface ModelOptions {
-  readonly fields: readonly string[];
-  readonly readOnly?: readonly string[];
-  readonly form?: FormClass;
-  readonly relations?: Readonly<Record<string, RelationOptions | undefined>>;
+const COMPUTED = createField({ readOnly: true }, { description: { type: 'field' }, parse: () => undefined }).spec;
+const COUNT = IntegerField({ readOnly: true }).spec;
+
+/** What a plan needs of the app. */
+export interface PlanSource extends LinkSource {
+  inner(type: object): InnerSerializer;
 }
 
-const COMPUTED = createField({ readOnly: true }, { description: { type: 'field' }, parse: () => undefined }).spec;
-
 /** A model serializer's form: the model's columns and relations, under whatever the app's own form declares. */
-export class ModelPlan {
+export class ModelPlan implements RowPlan {
   readonly form: ClassPlan;
   readonly constraints: Constraints;
-  readonly include: Include;
+  readonly include: Includes;
+  readonly children = new Map<Relation, InnerSerializer>();
+  readonly creators = new Map<Relation, Creator>();
   /** Those that the app's form declares, and that the client writes. */
   readonly declaredPaths: readonly WrittenPath[];
+  /** Those among them that are a relation's, which only the app's `create` and `update` can save. */
+  readonly handWritten: readonly WrittenPath[];
+  readonly hasOwnLink: boolean;
   readonly #fields: ReadonlyMap<string, FieldSpec | RelationField>;
   readonly #declared: ReadonlyMap<string, FieldSpec>;
 
+  /** With an `owner`, it is for the children in that relation. */
   constructor(
     readonly model: Model,
-    private readonly options: ModelOptions,
+    private readonly options: PlanOptions,
     readonly name: string,
+    private readonly source: PlanSource,
+    owner?: Relation,
   ) {
     const { form = Object, relations = {} } = options;
-    const stray = Object.keys(relations).find((relation) => !model.relations.has(relation));
-    if (stray) throw new Error(`${model.name} has no relation "${stray}".`);
+    for (const [path, own = {}] of Object.entries(relations)) {
+      checkRelationOptions(model, path, own);
+      if (own.children) this.children.set(model.relations.get(path) as Relation, source.inner(own.children));
+    }
 
     const declared = (this.#declared = declaredFields(form.prototype as object));
-    const fields = (this.#fields = new Map(
+    this.hasOwnLink = options.fields.includes('url') && !declared.has('url') && !hasProperty(model, 'url');
+    const derived = new Map(
       options.fields.map((field) => {
         const spec = declared.get(field);
         return [field, spec ? this.#adopt(field, spec) : this.#derive(field)];
       }),
-    ));
+    );
+    const fields = (this.#fields = owner ? asChildFields(derived, owner) : derived);
     const modelRules = model.type && rulesOf(model.type);
     const rules = [...fields].flatMap(([field, { description }]) => {
       const own = modelRules?.get(description.source ?? field);
-      return own ? [[field, own] as const] : [];
+      return own && !this.#holdsValues(field) ? [[field, own] as const] : [];
     });
-    this.constraints = new Constraints(model, fields);
+    this.constraints = new Constraints(
+      model,
+      new Map([...fields].filter(([field]) => !this.#holdsChildren(field))),
+      owner,
+    );
     this.form = new ClassPlan(form, {
       name,
       fields,
@@ -63,20 +83,31 @@ export class ModelPlan {
       checks: this.constraints.fieldChecks(new Set(declared.keys())),
       checkWhole: this.constraints.wholeCheck(),
       cleanList: async (items, binding, cleanItem) => {
-        await this.preload(items, binding);
+        await this.lookAhead(items, binding);
         return Batch.clean(items, binding, cleanItem);
       },
     });
     this.declaredPaths = writtenPaths(model, this.form.fields).filter((written) => declared.has(written.name));
-    for (const written of this.declaredPaths) this.#checkGuarded(written);
-    this.include = new Includes(model).readBy(this.form);
+    this.handWritten = this.declaredPaths.filter((written) => this.#isRelation(written));
+    this.include = new Includes(model)
+      .readBy(this.form)
+      .load(options.load ?? [])
+      .count(options.counts ?? {});
+    for (const [relation, child] of this.children) {
+      if (fields.has(relation.path)) this.include.along([relation]).add(child.planFor().include);
+    }
   }
 
-  /** Looks up, with one query for each relation, all the rows that these items name. */
-  async preload(items: readonly unknown[], binding: Binding): Promise<void> {
+  fieldFor(column: Column): ColumnField | undefined {
+    return [...this.#fields]
+      .flatMap(([name, spec]) => columnFieldsOf(this.model, name, spec))
+      .find((each) => each.column === column);
+  }
+
+  async lookAhead(items: readonly unknown[], binding: Binding): Promise<void> {
     for (const [name, field] of this.#fields) {
-      if (!('preload' in field) || field.description.readOnly) continue;
-      await field.preload(
+      if (!('lookAhead' in field) || field.description.readOnly) continue;
+      await field.lookAhead(
         items.map((item) => (isRecord(item) ? getOwn(item, name) : undefined)),
         binding,
       );
@@ -86,6 +117,7 @@ export class ModelPlan {
   /** Throws for a field whose value no column could take, and which no hook or listener is there to convert. */
   checkFit(operation: 'insert' | 'update'): void {
     const { model, form } = this;
+    if (this.handWritten[0]) throw this.unchecked(this.handWritten[0].name);
     for (const written of writtenPaths(model, form.fields)) {
       const { name, column } = written;
       const misfit = misfitOf(written, !this.#declared.has(name));
@@ -99,20 +131,30 @@ export class ModelPlan {
     }
   }
 
+  unchecked(field: string): Error {
+    return new Error(
+      `${this.name}.${field} would write a relation unchecked. Make it readOnly, leave it to the relations option, or override create and update.`,
+    );
+  }
+
   #derive(field: string): FieldSpec | RelationField {
     const { model, options } = this;
     const isReadOnly = options.readOnly?.includes(field) ?? false;
     const own = model.relations.get(field);
-    if (own) return relationField(own, options.relations?.[field] ?? {}, isReadOnly);
+    if (own) return this.#relationField(own, isReadOnly);
+    if (field === 'url' && this.hasOwnLink) {
+      return urlField(new RowLinks(model, this.source, `${this.name}.url`, { own: true }));
+    }
+    if (options.counts?.[field]) return COUNT;
 
     const column = model.columns.get(field);
     const relations = column ? relationsOn(model, column) : [];
+    // A client that could set this would adopt another parent's child.
+    if (relations.some((each) => this.children.has(each))) return columnField(column as Column, true) ?? COMPUTED;
     const relation =
       relations.find((each) => this.#isScoped(each)) ?? relations.findLast(({ pairs }) => pairs.length === 1);
-    if (relation?.pairs.length === 1) {
-      return relationField(relation, options.relations?.[relation.path] ?? {}, isReadOnly, column);
-    }
-    if (relation && !isReadOnly) throw this.#unchecked(field);
+    if (relation?.pairs.length === 1) return this.#relationField(relation, isReadOnly, column);
+    if (relation && !isReadOnly) throw this.unchecked(field);
 
     const spec = column && columnField(column, isReadOnly);
     if (spec) return spec;
@@ -120,6 +162,24 @@ export class ModelPlan {
     throw new Error(
       `${this.name} has no field for ${model.name}.${field}. Declare one in its form, or list it in readOnly.`,
     );
+  }
+
+  #relationField(relation: Relation, isReadOnly: boolean, column?: Column): RelationField {
+    const { source } = this;
+    const { path, target } = relation;
+    const options = this.options.relations?.[path] ?? {};
+    const child = this.children.get(relation);
+    if (child) return childrenField(relation, child, options, isReadOnly);
+
+    const { link, create, by = '' } = options;
+    const links = link ? new RowLinks(target, source, `${this.name}.${path}`, link === true ? {} : link) : undefined;
+    const maker = create && !column ? source.inner(create) : undefined;
+    if (maker && maker.planFor().model !== target) {
+      throw new Error(`${this.name}.${path} needs a serializer of ${target.name} for create.`);
+    }
+    const creator = maker && new Creator(maker, uniqueColumnOf(target, by, `by in the relation ${path}`));
+    if (creator) this.creators.set(relation, creator);
+    return relationField(relation, { options, isReadOnly, source, links, creator, column });
   }
 
   #adopt(field: string, declared: FieldSpec): FieldSpec {
@@ -130,23 +190,56 @@ export class ModelPlan {
       ...(column?.kind === 'bigint' && type === 'integer' && ({ format: 'int64' } as const)),
       ...(this.options.readOnly?.includes(field) && { readOnly: true, required: false }),
     };
-    const spec = { ...declared, description };
+    const spec = { ...declared, description, reader: declared.reader && namingLoad(declared.reader, this) };
     return column && (form || child) ? keepingWhole(spec, this.model, column) : spec;
   }
 
-  #checkGuarded({ name, relations, column }: WrittenPath): void {
-    if (relations.length > 0 || (column && relationsOn(this.model, column).some((each) => this.#isScoped(each)))) {
-      throw this.#unchecked(name);
+  /** Throws where the relation's own options would seem to guard it, and don't. */
+  #isRelation({ name, relations, column }: WrittenPath): boolean {
+    const touched = relations[0] ? [relations[0]] : column ? relationsOn(this.model, column) : [];
+    if (touched.some((each) => this.#isScoped(each) || this.children.has(each))) {
+      throw new Error(
+        `${this.name}.${name} would write a relation unchecked. Make it readOnly, or leave it to the relations option.`,
+      );
     }
+    return relations.length > 0;
   }
 
   #isScoped({ path }: Relation): boolean {
-    return this.options.relations?.[path]?.scope !== undefined;
+    const { scope, link } = this.options.relations?.[path] ?? {};
+    return scope !== undefined || Boolean(link);
   }
 
-  #unchecked(field: string): Error {
-    return new Error(
-      `${this.name}.${field} would write a relation unchecked. Make it readOnly, or leave it to the relations option.`,
-    );
+  #holdsChildren(field: string): boolean {
+    return this.options.relations?.[field]?.children !== undefined;
   }
+
+  /** Whether its cleaned value is not yet made of rows, which the model's own rules expect. */
+  #holdsValues(field: string): boolean {
+    return this.#holdsChildren(field) || this.options.relations?.[field]?.create !== undefined;
+  }
+}
+
+function hasProperty(model: Model, name: string): boolean {
+  return model.columns.has(name) || model.relations.has(name) || model.computes(name);
+}
+
+/** A method that fails on `undefined` has most likely read a relation that nothing has asked for. */
+function namingLoad(reader: NonNullable<FieldSpec['reader']>, plan: ModelPlan): FieldSpec['reader'] {
+  return (form, name) => {
+    const read = reader(form, name);
+    return (row, context) => {
+      try {
+        return read(row, context);
+      } catch (error) {
+        const absent = error instanceof TypeError ? plan.include.absentPaths(row as Row) : [];
+        if (absent.length === 0) throw error;
+        const { message } = error as Error;
+        throw new Error(
+          `${plan.name}.${name} failed: ${message}. If it reads a relation that isn't loaded (${absent.join(', ')}), add it to the serializer's load: ['${absent[0]}'].`,
+          { cause: error },
+        );
+      }
+    };
+  };
 }

@@ -1,19 +1,30 @@
-import { ApiException } from '../http/exceptions.js';
-import { isRecord } from '../http/records.js';
 import { invalidCursor } from '../pagination/cursor.pagination.js';
-import type { Position, RowQuery } from '../pagination/row-source.js';
+import type { Position, RowQuery, RowSource } from '../pagination/row-source.js';
 import { keyParser } from './column-fields.js';
 import { afterPosition, withinScope } from './conditions.js';
-import { across, isNullAt, soleKeyOf, targetOf, type Target } from './paths.js';
+import type { RowPlan } from './inner-serializer.js';
+import { lookingUp, operandAt, type Compared, type Lookup } from './lookups.js';
+import { removeWithChildren, unlessProtected } from './owned-rows.js';
+import { soleKeyOf, targetOf, type Target } from './paths.js';
 import { select, unlessUnfit } from './reading.js';
 import type { Column, Condition, Include, Model, Operand, Row, Session } from './seam.js';
 import type { Storage } from './storage.js';
 import { answeringFaults, atomically, currentSession } from './transactions.js';
 
+/** @internal What a viewset's list asks of a model beyond a `RowQuery`. */
+export interface Narrowing {
+  readonly lookups: readonly (readonly [path: string, lookup: Lookup, values: readonly unknown[]])[];
+  readonly scope: unknown;
+  /** Those that paths may name. */
+  readonly counts: Include['counts'];
+}
+
 /** A model's table, for viewsets and paginators. */
 export class ModelStorage<Shape extends object, Scope> implements Storage<Shape, Scope> {
   readonly #positions = new WeakMap<object, Position>();
   readonly #targets = new Map<string, Target>();
+  /** @internal Those that are deleted with a row. */
+  children: RowPlan['children'] = new Map();
   #parseKey: ((text: string) => unknown) | undefined;
 
   /** @internal `session` is the transaction that it was made for, if any. */
@@ -54,7 +65,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
   /** One query loads the rows with their to-one relations, and one more each to-many. */
   async find(query: RowQuery<Scope>): Promise<Shape[]> {
     const { ordering = [], after: position, offset, limit, isFresh } = query;
-    const order = ordering.map(({ field, descending }) => ({ operand: this.#operandOf(field), descending }));
+    const order = ordering.map(({ field, descending }) => ({ operand: this.#operandOf(field, query), descending }));
     const where = position ? { and: [this.#where(query), afterPosition(order, position)] } : this.#where(query);
     const selection = { where, order, offset, limit, isFresh, include: this.include, session: this.session?.() };
     const { rows, positions } = await unlessUnfit(this.model, select(this.model, selection), () => {
@@ -69,69 +80,69 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
     return this.#positions.get(row);
   }
 
-  /** A model that has a column for it is soft-deleted. */
+  /** Its children go with it. A model that has a column for it is soft-deleted. */
   async remove(row: Shape): Promise<void> {
-    const { table, database, deletedAt } = this.model;
-    const remove = (session: Session): Promise<void> =>
-      table.remove([row as Row], session, { isSoft: deletedAt !== undefined });
-    try {
-      await atomically(database, remove, { isSingle: table.isPlain('remove'), session: this.session?.() });
-    } catch (error) {
-      if ((await database.faultOf(error))?.kind !== 'foreignKey') throw error;
-      throw new ApiException("This object can't be deleted while others refer to it.", {
-        status: 409,
-        code: 'protected',
-      });
-    }
+    const { table, database } = this.model;
+    const isSingle = this.children.size === 0 && table.isPlain('remove');
+    const remove = (session: Session): Promise<void> => removeWithChildren(this, [row as Row], session);
+    await unlessProtected(database, atomically(database, remove, { isSingle, session: this.session?.() }));
   }
 
-  /** @internal */
-  checkField(field: string, use: 'filters' | 'search' | 'ordering'): void {
-    const { column, relations } = this.#targetOf(field);
-    if ((use === 'ordering' && relations.some(({ isMany }) => isMany)) || (use !== 'search' && !isOneValue(column))) {
-      throw new Error(`"${field}" can't be in ${use}, because it holds more than one value.`);
-    }
+  /** @internal A paginator of the app's own may pass on only the parts of a query that it knows, so this is no part of one. */
+  narrowed(narrowing: Narrowing): RowSource<Shape, Scope> {
+    const find = (query: RowQuery<Scope>): Promise<Shape[]> => this.find({ ...query, narrowing });
+    const count = (query: RowQuery<Scope>): Promise<number> => this.count({ ...query, narrowing });
+    const { tieBreakers } = this;
+    return {
+      find,
+      count,
+      tieBreakers,
+      primaryKey: tieBreakers[0] as string,
+      positionOf: (row) => this.positionOf(row),
+    };
   }
 
-  #targetOf(path: string): Target {
+  /** @internal Throws, at start-up, for a path that queries can't use. */
+  checkField(path: string, use: 'filters' | 'search' | 'ordering', counts: Include['counts']): Compared {
+    const compared = this.#comparedAt(path, counts);
+    const holdsMany = use !== 'search' && 'column' in compared && !isOneValue(compared.column);
+    if (holdsMany || (use === 'ordering' && compared.relations.some(({ isMany }) => isMany))) {
+      throw new Error(`"${path}" can't be in ${use}, because it holds more than one value.`);
+    }
+    return compared;
+  }
+
+  #comparedAt(path: string, counts = this.include.counts): Compared {
+    const count = counts.get(path);
+    if (count) return { relations: [], count };
     const target = this.#targets.get(path) ?? targetOf(this.model, path);
     // Paths that the app takes from a client could go round a circle of relations for ever.
     if (target.relations.length < 4) this.#targets.set(path, target);
     return target;
   }
 
-  #operandOf(path: string): Operand {
-    const { relations, column } = this.#targetOf(path);
-    if (relations.some(({ isMany }) => isMany)) {
+  #operandOf(path: string, { narrowing }: RowQuery<Scope>): Operand {
+    const compared = this.#comparedAt(path, (narrowing as Narrowing | undefined)?.counts);
+    if (compared.relations.some(({ isMany }) => isMany)) {
       throw new Error(`Rows can't be ordered by "${path}", which holds many values.`);
     }
-    return { via: relations, column };
+    return operandAt(compared, compared.relations);
   }
 
-  #where({ scope, filters = {}, search }: RowQuery<Scope>): Condition {
-    const contains = (path: string, value: string): Condition => {
-      const { relations, column } = this.#targetOf(path);
-      return across(relations, (via) => ({ operand: { via, column }, is: 'icontains', value }));
-    };
+  #where({ scope, filters = {}, search, narrowing }: RowQuery<Scope>): Condition {
+    const { lookups = [], scope: listScope, counts } = (narrowing ?? {}) as Partial<Narrowing>;
+    const holds = (path: string, lookup: Lookup, values: readonly unknown[]): Condition =>
+      lookingUp(this.#comparedAt(path, counts), lookup, values);
     return {
       and: [
         withinScope(scope),
-        ...Object.entries(filters).map(([path, value]) => matching(this.#targetOf(path), value)),
-        ...(search?.terms.map((term) => ({ or: search.fields.map((path) => contains(path, term)) })) ?? []),
+        withinScope(listScope),
+        ...Object.entries(filters).map(([path, value]) => holds(path, 'exact', [value].flat())),
+        ...lookups.map((lookup) => holds(...lookup)),
+        ...(search?.terms.map((term) => ({ or: search.fields.map((path) => holds(path, 'icontains', [term])) })) ?? []),
       ],
     };
   }
-}
-
-function matching(target: Target, given: unknown): Condition {
-  if (given === null) return isNullAt(target);
-  const { relations, column, key } = target;
-  const isRow = (item: unknown): item is Row =>
-    isRecord(item) && !(item instanceof Date) && !(item instanceof Uint8Array);
-  const value = [given]
-    .flat()
-    .map((item) => (key && isRow(item) ? (key.read(item) ?? (key.isConverted ? item : null)) : item));
-  return across(relations, (via) => ({ operand: { via, column }, is: 'in', value }));
 }
 
 function isOneValue({ isList, isComparable, kind }: Column): boolean {

@@ -70,6 +70,19 @@ export function soleKeyOf({ keys, name }: Model, problem: string): Column {
   throw new Error(`${problem}, because ${name} has no primary key of one column.`);
 }
 
+/** A column that names one row, and that may be sent. `option` is what asked for it. */
+export function uniqueColumnOf({ columns, keys, uniques, name }: Model, path: string, option: string): Column {
+  const column = columns.get(path);
+  if (!column) throw new Error(`${option} names "${path}", which is no column of ${name}.`);
+  if (![keys, ...uniques].some((set) => set.length === 1 && set[0] === column)) {
+    throw new Error(`${option} names ${name}.${path}, which several rows may share. Make that column unique.`);
+  }
+  if (column.isHidden) {
+    throw new Error(`${option} names ${name}.${path}, which is hidden. Choose a column that is loaded.`);
+  }
+  return column;
+}
+
 /** The relations whose foreign key this column is, or is part of. */
 export function relationsOn(model: Model, column: Column): Relation[] {
   return [...model.relations.values()].filter(

@@ -2,14 +2,15 @@ import type { Binding } from '../forms/binding.js';
 import { isRecord } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { keyParser } from './column-fields.js';
-import { amongTuples, withinScope } from './conditions.js';
+import { amongTuples, EVERY_ROW } from './conditions.js';
 import { deletedLinkOf } from './deleted-links.js';
 import { eagerOf, Includes } from './includes.js';
 import { accessOf, reread, selectEach, unlessUnfit } from './reading.js';
-import type { Column, Relation, Row } from './seam.js';
+import type { Column, Condition, Relation, Row } from './seam.js';
 import { identifyValue, readPath } from './values.js';
 
-type Scope = (request: RestRequest) => unknown;
+/** The rows that a request may link to. */
+export type RowScope = (request: RestRequest) => Promise<Condition>;
 
 /** Finds the rows that a client names for one relation, among those that it may link to. */
 export class RelatedRows {
@@ -17,30 +18,34 @@ export class RelatedRows {
   /** What has been looked up for one payload, found or not. */
   readonly #known = new WeakMap<Binding['left'], Map<string | null, Row | undefined>>();
 
+  readonly #linked = new WeakMap<object, Promise<Map<string | null, Row>>>();
+
   constructor(
     private readonly relation: Relation,
     /** The related model's column that a client names a row by. */
     readonly by: Column,
-    private readonly scope: Scope | undefined,
+    private readonly scope: RowScope | undefined,
   ) {
     this.parseKey = keyParser(by);
   }
 
-  /** The row of each key, or undefined. */
-  async find(keys: readonly unknown[], binding: Binding): Promise<(Row | undefined)[]> {
-    const known = await this.preload(keys, binding);
-    const rows = keys.map((key) => known.get(identifyValue(this.by, key)));
-    if (!binding.instance || !rows.some((row, index) => !row && keys[index] !== undefined)) return rows;
-
+  async find(key: unknown, binding: Binding): Promise<Row | undefined> {
+    if (key === undefined) return undefined;
+    const name = identifyValue(this.by, key);
+    const row = (await this.lookAhead([key], binding)).get(name);
+    if (row || !binding.instance) return row;
     // A link that is already there may stay, though this request could not have made it.
-    const linked = new Map((await this.#linkedTo(binding)).map((row) => [this.#identify(row), row]));
-    return rows.map(
-      (row, index) => row ?? (keys[index] === undefined ? undefined : linked.get(identifyValue(this.by, keys[index]))),
-    );
+    if (!this.#linked.has(binding)) {
+      this.#linked.set(
+        binding,
+        this.#linkedTo(binding).then((rows) => new Map(rows.map((each) => [this.#identify(each), each]))),
+      );
+    }
+    return (await this.#linked.get(binding))?.get(name);
   }
 
   /** Looks up, together, the keys that have not been yet. */
-  async preload(keys: readonly unknown[], binding: Binding): Promise<ReadonlyMap<string | null, Row | undefined>> {
+  async lookAhead(keys: readonly unknown[], binding: Binding): Promise<ReadonlyMap<string | null, Row | undefined>> {
     const { relation, by } = this;
     const { request } = binding;
     const known = this.#known.get(binding.left) ?? new Map<string | null, Row | undefined>();
@@ -54,7 +59,7 @@ export class RelatedRows {
     }
 
     const { target } = relation;
-    const where = withinScope(request && (await this.scope?.(request)));
+    const where = (request && (await this.scope?.(request))) ?? EVERY_ROW;
     const conditions = amongTuples(
       [by],
       wanted.map((key) => [key]),

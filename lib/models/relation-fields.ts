@@ -1,95 +1,129 @@
+import type { EndpointRequest } from '../endpoints/site.js';
 import type { Binding } from '../forms/binding.js';
 import type { OutputContext } from '../forms/context.js';
-import { createField, failWith, typeNameOf, type FieldKind, type FieldSpec } from '../forms/field.js';
-import { checkList, LIST_MESSAGES } from '../forms/fields/collection.fields.js';
+import { createField, type FieldKind, type FieldSpec } from '../forms/field.js';
+import { checkList, failList } from '../forms/fields/collection.fields.js';
 import { andThen, type Outcome } from '../forms/outcome.js';
 import { planOf } from '../forms/plan.js';
-import type { FieldDescription, Form } from '../http/form.js';
+import { Refusal } from '../forms/refusal.js';
+import type { FieldDescription } from '../http/form.js';
 import { isRecord } from '../http/records.js';
-import type { RestRequest } from '../http/request.js';
 import { valueField } from './column-fields.js';
+import type { Creator } from './creator.js';
 import { deletedLinkOf } from './deleted-links.js';
-import { soleKeyOf } from './paths.js';
-import { RelatedRows } from './related-rows.js';
+import type { RelationOptions } from './model-options.js';
+import { soleKeyOf, uniqueColumnOf } from './paths.js';
+import { pickerFor } from './pickers.js';
+import { RelatedRows, type RowScope } from './related-rows.js';
+import type { LinkSource, RowLinks } from './row-links.js';
 import type { Column, Relation, Row } from './seam.js';
+import { ownScope, spelledAsLink, spelledBy, viewSetScope, type Named, type Spelling } from './spellings.js';
 
-export interface RelationOptions<Scope = unknown> {
-  /** The rows that this request may link to. All rows by default. */
-  scope?: (request: RestRequest) => Scope | undefined | Promise<Scope | undefined>;
-  /** Sends related rows as this form's objects. They are still written as primary keys. */
-  nested?: Form;
-}
-
+/** A field whose input names rows. */
 export interface RelationField extends FieldSpec {
   /** Looks up together what the items of a list give for this field. */
-  preload(inputs: readonly unknown[], binding: Binding): Promise<unknown>;
+  lookAhead(inputs: readonly unknown[], binding: Binding): Promise<unknown>;
+  /** For a filter: one of the rows that are there. Children have none. */
+  readonly item?: FieldSpec;
 }
 
-const MAX_LINKS = 10_000;
-const fail = failWith(
-  {},
-  {
-    ...LIST_MESSAGES,
-    does_not_exist: 'Invalid pk "{pk_value}" - object does not exist.',
-    incorrect_type: 'Incorrect type. Expected pk value, received {data_type}.',
-  },
-);
+export interface RelationSetting {
+  readonly options: RelationOptions;
+  readonly isReadOnly: boolean;
+  readonly source: LinkSource;
+  readonly links?: RowLinks;
+  readonly creator?: Creator;
+  /** The foreign key's own column, whose cleaned value is the key that it refers to rather than a row. */
+  readonly column?: Column;
+}
 
-const isKey = (input: unknown): input is string | number => typeof input === 'string' || typeof input === 'number';
+export const MAX_RELATED_ROWS = 10_000;
 
-/**
- * Keys in, and rows in the cleaned data. For the foreign key's own `column`, the key is the value of the column that it
- * refers to, which need not be the primary key, and the cleaned value is that key.
- */
-export function relationField(
-  relation: Relation,
-  options: RelationOptions,
-  isReadOnly: boolean,
-  column?: Column,
-): RelationField {
+function spellingOf(relation: Relation, { options, links, column }: RelationSetting): Spelling {
+  const { target, pairs, path } = relation;
+  if (links && !column) return spelledAsLink(relation, links, options.scope);
+  const scope: RowScope | undefined = options.scope
+    ? ownScope(options.scope)
+    : links && ((request) => viewSetScope(links.addressFor(request), request, request.params));
+  const natural = options.by && !column ? uniqueColumnOf(target, options.by, `by in the relation ${path}`) : undefined;
   const by = column
-    ? (relation.pairs[0]?.[1] as Column)
-    : soleKeyOf(relation.target, `"${relation.path}" can't be sent or written as a key`);
-  const related = new RelatedRows(relation, by, options.scope);
-  const keyField = valueField(by);
+    ? (pairs[0]?.[1] as Column)
+    : (natural ?? soleKeyOf(target, `"${path}" can't be sent or written as a key`));
+  return spelledBy(new RelatedRows(relation, by, scope), natural !== undefined);
+}
+
+/** Keys, values or links in, and rows in the cleaned data. */
+export function relationField(relation: Relation, setting: RelationSetting): RelationField {
+  const { options, isReadOnly, column, creator } = setting;
+  const spelling = spellingOf(relation, setting);
+  const by = spelling.by as Column;
   const nested = options.nested && !column ? planOf(options.nested) : undefined;
-  const toKey = (input: string | number): unknown => related.parseKey(String(input).trim());
+  const keyField = column && valueField(by);
 
-  const findRows = async (inputs: readonly unknown[], binding: Binding): Promise<Outcome> => {
-    const odd = inputs.find((input) => !isKey(input));
-    if (odd !== undefined) return fail('incorrect_type', { data_type: odd === null ? 'NoneType' : typeNameOf(odd) });
-    const rows = await related.find(inputs.filter(isKey).map(toKey), binding);
-    const missing = rows.indexOf(undefined);
-    return missing === -1 ? [...new Set(rows)] : fail('does_not_exist', { pk_value: String(inputs[missing]) });
-  };
-  const representKey = (key: unknown, context: OutputContext): unknown =>
-    keyField ? keyField.represent(key, context) : key;
-  const representOne = (value: unknown, context: OutputContext): unknown => {
-    if (value instanceof OnlyKey) {
-      return nested ? { [by.path]: representKey(value.key, context) } : representKey(value.key, context);
+  const lookAhead = async (inputs: readonly unknown[], binding: Binding): Promise<void> => {
+    const keys = new Map<RelatedRows, unknown[]>();
+    for (const input of inputs.flat()) {
+      const named = input == null ? undefined : spelling.read(input, binding);
+      if (!named || named instanceof Refusal) continue;
+      if (!keys.get(named.among)?.push(named.key)) keys.set(named.among, [named.key]);
     }
-    if (column || !isRecord(value)) return representKey(value, context);
-    return nested ? nested.represent(value, context) : representKey(by.read(value), context);
+    for (const [among, some] of keys) await among.lookAhead(some, binding);
+  };
+  const findRows = async (inputs: readonly unknown[], binding: Binding, maker?: Creator): Promise<Outcome> => {
+    const all = inputs.map((input) => spelling.read(input, binding));
+    const odd = all.find((named) => named instanceof Refusal);
+    if (odd) return odd;
+    if (inputs.length > 1) await lookAhead(inputs, binding);
+    const rows = new Set<unknown>();
+    for (const [index, { among, key }] of (all as Named[]).entries()) {
+      const row =
+        (await among.find(key, binding)) ??
+        (await maker?.clean(inputs[index], binding)) ??
+        spelling.refuse(inputs[index]);
+      if (row instanceof Refusal) return row;
+      rows.add(row);
+    }
+    return [...rows];
+  };
+  const parseOne = (input: unknown, binding: Binding, maker?: Creator): Outcome =>
+    andThen(findRows([input], binding, maker), ([row]: [Row]) => (column ? by.read(row) : row));
+  const represent = (value: unknown, context: OutputContext): unknown => {
+    if (value instanceof Deleted) {
+      const key = spelling.write(value.row, context);
+      return nested ? { [by.path]: key } : key;
+    }
+    if (column || !isRecord(value)) return keyField ? keyField.represent(value, context) : value;
+    return nested ? nested.represent(value, context) : spelling.write(value, context);
   };
 
-  const { type = 'field', format } = keyField?.description ?? {};
-  const expanded = nested && {
-    key: by.path,
-    field: { type: 'nested object', required: true, form: () => nested } as const,
+  const one: FieldDescription = {
+    ...spelling.description,
+    required: true,
+    expanded: nested && { key: by.path, field: { type: 'nested object', required: true, form: () => nested } },
+    picker: (request) =>
+      pickerFor(relation.target, setting.links && !column ? setting.links : by, setting, request as EndpointRequest),
   };
-  const one: FieldDescription = { type, format, expanded, required: true };
-  const preload: RelationField['preload'] = (inputs, binding) =>
-    related.preload(inputs.flat().filter(isKey).map(toKey), binding);
+  const parts = {
+    lookAhead,
+    item: createField({}, { description: one, parse: (input, binding) => parseOne(input, binding) }).spec,
+  };
   if (relation.isMany) {
     const kind: FieldKind = {
       description: { type: 'list', child: one },
       shape: 'list',
       unticked: [],
-      represent: (rows, context) => (rows as unknown[]).map((row) => representOne(row, context)),
-      parse: (input, binding) =>
-        checkList(input, { maxLength: MAX_LINKS }, fail) ?? findRows(input as unknown[], binding),
+      represent: (rows, context) => (rows as unknown[]).map((row) => represent(row, context)),
+      parse(given, binding) {
+        // On a form, a blank is a box that nobody has filled in.
+        const input = binding.source && Array.isArray(given) ? given.filter((item) => item !== '') : given;
+        const limits = { maxLength: MAX_RELATED_ROWS, allowEmpty: options.allowEmpty };
+        return checkList(input, limits, failList) ?? findRows(input as unknown[], binding, creator);
+      },
     };
-    return { ...createField({ readOnly: isReadOnly, required: false }, kind).spec, preload };
+    return {
+      ...createField({ readOnly: isReadOnly, required: options.allowEmpty === false && !isReadOnly }, kind).spec,
+      ...parts,
+    };
   }
 
   const own = relation.keptBy === 'owner' ? relation.pairs.map(([each]) => each) : [];
@@ -98,24 +132,25 @@ export function relationField(
   const allowNull = own.every(({ isNullable }) => isNullable);
   const kind: FieldKind = {
     description: one,
-    represent: representOne,
-    reader: column ? undefined : () => (row) => readLink(row as Row, relation, by),
-    parse: (input, binding) => andThen(findRows([input], binding), ([row]: [Row]) => (column ? by.read(row) : row)),
+    represent,
+    reader: column ? undefined : () => (row) => readLink(row as Row, relation, spelling.by),
+    parse: (input, binding) => parseOne(input, binding, creator),
   };
-  return { ...createField({ readOnly, allowNull, required: !readOnly && !allowNull }, kind).spec, preload };
+  return { ...createField({ readOnly, allowNull, required: !readOnly && !allowNull }, kind).spec, ...parts };
 }
 
-/** All that is sent of a related row that has been soft-deleted. */
-class OnlyKey {
-  constructor(readonly key: unknown) {}
+/** A related row that has been soft-deleted, of which only the key is sent. */
+class Deleted {
+  constructor(readonly row: Row) {}
 }
 
-function readLink(row: Row, relation: Relation, by: Column): unknown {
+function readLink(row: Row, relation: Relation, by: Column | undefined): unknown {
   const related = row[relation.path];
   if (related !== null) return related;
   const deleted = deletedLinkOf(row, relation);
+  if (deleted) return new Deleted(deleted);
   // A row that the app has loaded itself may still have the foreign key.
   const own = relation.keptBy === 'owner' ? relation.pairs.find(([, theirs]) => theirs === by)?.[0] : undefined;
-  const key = deleted ? by.read(deleted) : own?.read(row);
-  return key == null ? null : new OnlyKey(key);
+  const key = own?.read(row);
+  return by && key != null ? new Deleted({ [by.path]: key }) : null;
 }

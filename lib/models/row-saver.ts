@@ -1,8 +1,12 @@
 import { baseOf } from '../forms/patches.js';
+import { Refusal } from '../forms/refusal.js';
 import { NotFound } from '../http/exceptions.js';
-import { isRecord, placeAt, type Data } from '../http/records.js';
+import { isRecord, placeAt, toRecord, type Data } from '../http/records.js';
+import { ValidationError } from '../http/validation-error.js';
 import { blamed, blameOf } from './blame.js';
-import { explainLinks, relink } from './links.js';
+import { ChildSaver, type SavedBroods } from './child-saver.js';
+import type { Change } from './inner-serializer.js';
+import { explainLinks, onlyKeys, relink } from './links.js';
 import type { ModelPlan } from './model-plan.js';
 import { relationsOn, soleKeyOf } from './paths.js';
 import { reread } from './reading.js';
@@ -12,10 +16,11 @@ import { rebase, withParts } from './stored-objects.js';
 import { atomically } from './transactions.js';
 import { identifyRow, isSameValue, readPath } from './values.js';
 
-/** The values of one row, under their sources, and the row if it exists already. */
-export interface Change {
-  readonly values: Data;
-  readonly instance?: Row;
+/** With what this layer saves beside it. */
+interface RowWrite extends Write {
+  readonly broods: Map<Relation, readonly Data[]>;
+  /** Whether its links or its children have changed, which moves its stamps too. */
+  isAffected?: boolean;
 }
 
 /** Writes a plan's rows: the given values, and nothing else. A failure is thrown as it came, with its `Blame`. */
@@ -23,9 +28,13 @@ export class RowSaver {
   readonly #model: Model;
   /** By column, the paths inside it that fields write by themselves. */
   readonly #parts = new Map<Column, string[]>();
+  readonly #childSavers: ReadonlyMap<Relation, ChildSaver>;
 
   constructor(private readonly plan: ModelPlan) {
     this.#model = plan.model;
+    this.#childSavers = new Map(
+      [...plan.children].map(([relation, child]) => [relation, new ChildSaver(relation, child, plan)]),
+    );
     for (const { column, rest } of plan.declaredPaths) {
       if (column && rest) this.#parts.set(column, [...(this.#parts.get(column) ?? []), rest]);
     }
@@ -35,14 +44,29 @@ export class RowSaver {
   isSingle(changes: readonly Change[]): boolean {
     const [change] = changes;
     if (!change || changes.length > 1) return false;
-    const { values, links } = this.#split(change.values);
-    if (links.size > 0 || !this.#model.table.isPlain(change.instance ? 'update' : 'insert', values)) return false;
+    const { values, links, broods } = this.#split(change.values);
+    if (links.size + broods.size > 0 || !this.#model.table.isPlain(change.instance ? 'update' : 'insert', values)) {
+      return false;
+    }
     return !change.instance || !this.#needsStored(change.instance, values);
   }
 
-  async create(all: readonly Data[], session: Session): Promise<Row[]> {
+  /** All are new, or none. */
+  async write(changes: readonly Change[], session: Session): Promise<Row[]> {
+    if (!changes[0]?.instance) {
+      return this.#create(
+        changes.map(({ values }) => values),
+        session,
+      );
+    }
+    await this.#update(changes, session);
+    return changes.map(({ instance }) => instance as Row);
+  }
+
+  async #create(all: readonly Data[], session: Session): Promise<Row[]> {
     const { table } = this.#model;
-    const writes = all.map((values): Write => ({ ...this.#split(values), row: {} }));
+    const writes = all.map((values): RowWrite => ({ ...this.#split(values), row: {} }));
+    await this.#saveChildren(writes, 'owner', true, session);
     const isPlain = writes.every(({ values }) => table.isPlain('insert', values));
     await this.#inBatch(writes, isPlain, session, (some) =>
       table.insert(some, session, () => this.#link(some, true, session)),
@@ -50,45 +74,52 @@ export class RowSaver {
     return writes.map(({ row }) => row);
   }
 
-  async update(changes: readonly Required<Change>[], session: Session): Promise<void> {
+  async #update(changes: readonly Change[], session: Session): Promise<void> {
     const { table } = this.#model;
-    const instances = changes.map(({ instance }) => instance);
+    const instances = changes.map(({ instance }) => instance as Row);
     // The lock makes two updates of one row's links happen one after the other, so that neither leaves a mixture.
     const stored = this.isSingle(changes)
       ? undefined
       : await reread(this.#model, instances, { session, asStored: true, locks: true });
-    const writes = changes.map(({ instance, values: given }, index): Write => {
+    const writes = changes.map(({ instance, values: given }, index): RowWrite => {
       const row = stored ? stored[index] : instance;
       if (!row) throw new NotFound();
-      const { values, links } = this.#split(given);
-      return { row, links, values: stored ? this.#merge(values, row) : values, isStored: stored !== undefined };
+      const { values, ...rest } = this.#split(given);
+      return { row, ...rest, values: stored ? this.#merge(values, row) : values, isStored: stored !== undefined };
     });
+    const leftovers = await this.#saveChildren(writes, 'owner', false, session);
     const isPlain = writes.every(({ values }) => table.isPlain('update', values));
     await this.#inBatch(writes, isPlain, session, (some) =>
       table.update(some, session, () => this.#link(some, false, session)),
     );
-    changes.forEach(({ instance, values }, index) =>
-      assignValues(this.#model, instance, { ...values, ...writes[index]?.values }),
-    );
+    for (const saved of leftovers) await saved.finish();
+    changes.forEach((change, index) => {
+      const { values, links, isWritten, isAffected } = writes[index] as RowWrite;
+      const linked = [...links.keys()].map(({ path }) => [path, change.values[path]] as const);
+      assignValues(this.#model, change.instance as Row, { ...toRecord(linked), ...values });
+      change.isIdle = !isWritten && !isAffected;
+    });
   }
 
   /** Blames a failure on the client's data, if that can have caused it. */
   async blame(error: unknown, values: Data, index: number, session: Session | undefined): Promise<unknown> {
     const { plan } = this;
-    let refusal = blameOf(error, plan)?.refusal;
-    if (!refusal) {
-      const fault = await this.#model.database.faultOf(error, session);
-      refusal = fault && plan.constraints.explain(fault, values);
+    const known = blameOf(error, plan);
+    if (known) return blamed(error, { ...known, index });
+    if (error instanceof ValidationError) {
+      return blamed(error, { plan, index, refusal: Refusal.from(error), isThrown: true });
     }
+    const fault = await this.#model.database.faultOf(error, session);
+    const refusal = fault && plan.constraints.explain(fault, values);
     return blamed(error, refusal && { plan, index, refusal });
   }
 
   /** A database doesn't say which row of a batch it refused, so a batch that fails is tried again row by row. */
   async #inBatch(
-    writes: readonly Write[],
+    writes: readonly RowWrite[],
     isPlain: boolean,
     session: Session,
-    run: (some: readonly Write[]) => Promise<void>,
+    run: (some: readonly RowWrite[]) => Promise<void>,
   ): Promise<void> {
     const { database } = this.#model;
     if (isPlain && writes.length > 1) {
@@ -107,7 +138,33 @@ export class RowSaver {
     }
   }
 
-  async #link(writes: readonly Write[], areNew: boolean, session: Session): Promise<void> {
+  /** Those that the rows hold the keys of come before the rows, and the others after. */
+  async #saveChildren(
+    writes: readonly RowWrite[],
+    keptBy: Relation['keptBy'],
+    areNew: boolean,
+    session: Session,
+  ): Promise<SavedBroods[]> {
+    const results: SavedBroods[] = [];
+    for (const [relation, saver] of this.#childSavers) {
+      const parents = relation.keptBy === keptBy ? writes.filter(({ broods }) => broods.has(relation)) : [];
+      if (parents.length === 0) continue;
+      const broods = parents.map(({ row, broods: own }) => ({ parent: row, items: own.get(relation) ?? [] }));
+      const saved = await saver.save(broods, areNew, session).catch((error: unknown) => {
+        const blame = blameOf(error, this.plan);
+        throw blamed(error, blame && { ...blame, index: writes.indexOf(parents[blame.index] as RowWrite) });
+      });
+      saved.broods.forEach(({ rows: [child], isChanged }, index) => {
+        const write = parents[index] as RowWrite;
+        write.isAffected ||= isChanged;
+        if (keptBy === 'owner') write.values[relation.path] = child ? onlyKeys(child, relation) : null;
+      });
+      results.push(saved);
+    }
+    return results;
+  }
+
+  async #link(writes: readonly RowWrite[], areNew: boolean, session: Session): Promise<void> {
     const { table, database, stamps } = this.#model;
     const changed = new Set<Row>();
     for (const relation of new Set(writes.flatMap(({ links }) => [...links.keys()]))) {
@@ -122,21 +179,28 @@ export class RowSaver {
         throw blamed(error, refusal && { plan: this.plan, index: 0, refusal: refusal.ofWhole() });
       }
     }
-    const untouched = writes.filter(({ row, isWritten }) => !areNew && !isWritten && changed.has(row));
-    if (stamps.length > 0 && untouched.length > 0) {
-      await table.touch(
-        untouched.map(({ row }) => row),
+    for (const write of writes) write.isAffected ||= changed.has(write.row);
+    await this.#saveChildren(writes, 'target', areNew, session);
+    const untouched =
+      areNew || stamps.length === 0 ? [] : writes.filter(({ isWritten, isAffected }) => isAffected && !isWritten);
+    if (untouched.length > 0) {
+      await table.overwrite(
+        untouched.map(({ row }) => ({ row, cells: new Map() })),
         session,
       );
     }
   }
 
-  #split(given: Data): Pick<Write, 'values' | 'links'> {
+  #split(given: Data): Pick<RowWrite, 'values' | 'links' | 'broods'> {
     const { relations, columns } = this.#model;
-    const [values, links]: [Data, Write['links']] = [{}, new Map()];
+    const [values, links, broods]: [Data, Write['links'], RowWrite['broods']] = [{}, new Map(), new Map()];
     for (const [name, value] of Object.entries(given)) {
       const relation = relations.get(name);
       if (value === undefined) continue;
+      if (relation && this.#childSavers.has(relation)) {
+        broods.set(relation, [value].flat().filter(isRecord));
+        continue;
+      }
       if (relation && relation.keptBy !== 'owner') {
         if (value !== null || !relation.isMany) {
           links.set(
@@ -156,7 +220,7 @@ export class RowSaver {
       for (const { path } of twins) delete values[path];
       values[name] = value;
     }
-    return { values, links };
+    return { values, links, broods };
   }
 
   /** Whether the values can be written without first reading the row, which may have changed since it was loaded. */

@@ -85,6 +85,8 @@ export interface Relation {
   readonly owner: Model;
   readonly target: Model;
   readonly isMany: boolean;
+  /** Whether each related row has only one owner: one-to-many, or one-to-one. */
+  readonly isExclusive: boolean;
   /** Whose table holds the foreign key. */
   readonly keptBy: 'owner' | 'target' | 'junction';
   /** The columns that must be equal: the owner's, then the target's or the junction's. */
@@ -207,8 +209,11 @@ export interface Table {
   /** `finish` writes what belongs to the rows, once they have keys and before the app's listeners hear of them. */
   insert(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void>;
   update(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void>;
-  /** Moves the rows' `stamps`. */
-  touch(rows: readonly Row[], session: Session): Promise<void>;
+  /** Writes these cells, which may be none, and moves the rows' `stamps`. The app's code hears nothing of it. */
+  overwrite(
+    changes: readonly { readonly row: Row; readonly cells: ReadonlyMap<Column, unknown> }[],
+    session: Session,
+  ): Promise<void>;
   remove(rows: readonly Row[], session: Session, options: { readonly isSoft: boolean }): Promise<void>;
   /** For a relation that is kept by a junction. Each pair is a row and a related row. */
   link(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void>;
@@ -230,6 +235,8 @@ export interface Database {
   nest<T>(session: Session, work: () => Promise<T>): Promise<T>;
   /** For what the app gives as its own transaction. Throws for anything that is not of this database. */
   sessionOf(transaction: unknown): Session | undefined;
+  /** The name of the model that an object is a row of, if it is any's. */
+  modelNameOf(value: object): string | undefined;
   /** It may have to ask the database, through the session that failed if that is still open. */
   faultOf(error: unknown, session?: Session): Promise<DatabaseFault | undefined>;
 }

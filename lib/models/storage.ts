@@ -5,6 +5,4 @@ export interface Storage<Row, Scope = unknown> extends RowSource<Row, Scope> {
   /** The primary key that a URL's text stands for, or undefined if it can't be one. */
   parseKey(text: string): unknown;
   remove(row: Row): Promise<void>;
-  /** @internal Throws, at start-up, for a property that queries can't use. */
-  checkField?(field: string, use: 'filters' | 'search' | 'ordering'): void;
 }

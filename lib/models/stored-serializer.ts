@@ -1,16 +1,26 @@
-import type { Binding } from '../forms/binding.js';
+import { Inject, Optional, type Type } from '@nestjs/common';
+import { ModuleRef } from '@nestjs/core';
+import { Directory } from '../endpoints/directory.js';
+import { Binding } from '../forms/binding.js';
 import type { FormContext } from '../forms/context.js';
 import type { FormPlan } from '../forms/form.js';
-import type { Data } from '../http/records.js';
+import type { Eventually } from '../http/eventually.js';
+import { isPage } from '../http/page.js';
+import { isRecord, type Data } from '../http/records.js';
+import { providerFinder } from '../platform/provider-finder.js';
 import { toJson } from '../renderers/json.renderer.js';
 import { BaseSerializer } from '../serializers/serializer.js';
 import { blameOf } from './blame.js';
-import { ModelPlan, type ModelOptions } from './model-plan.js';
+import { createRelated, needsRelated } from './creator.js';
+import type { Change, InnerSerializer } from './inner-serializer.js';
+import type { PlanOptions } from './model-options.js';
+import { ModelPlan } from './model-plan.js';
 import type { ModelStorage } from './model.storage.js';
 import { refresh } from './reading.js';
-import { RowSaver, type Change } from './row-saver.js';
-import type { Include, Model, Row, Session } from './seam.js';
-import { atomically, type WriteOptions } from './transactions.js';
+import { RowSaver } from './row-saver.js';
+import type { Include, Model, Relation, Row, Session } from './seam.js';
+import { atomically } from './transactions.js';
+import { readPath } from './values.js';
 
 /** What a database or an ORM usually fills in, which types can't tell from the rest. */
 type UsuallyComputed = 'id' | 'createdAt' | 'updatedAt' | 'deletedAt' | 'version';
@@ -27,6 +37,9 @@ interface Planned<Shape extends object, Scope> {
   readonly storage: ModelStorage<Shape, Scope>;
 }
 
+/** Of the save that each session is running, for the serializers of its children. */
+const bindings = new WeakMap<Session, Binding>();
+
 /** A serializer that saves a model's rows, in any ORM. */
 export abstract class StoredSerializer<
   Cleaned,
@@ -35,11 +48,19 @@ export abstract class StoredSerializer<
   Context extends FormContext<Shape>,
   ReadOnly = never,
 > extends BaseSerializer<Cleaned, Shape, Context> {
+  /** @internal */
+  @Optional() @Inject(Directory) readonly directory?: Directory;
+  /** @internal */
+  @Optional() @Inject(ModuleRef) readonly moduleRef?: ModuleRef;
+
   #planned: Planned<Shape, Scope> | undefined;
+  #prepared: Promise<void> | undefined;
+  readonly #inner = new Map<object, StoredSerializer<unknown, object, unknown, FormContext<object>>>();
+  readonly #childPlans = new Map<Relation, ModelPlan>();
   readonly #beforeSave = new WeakMap<object, Map<string, unknown>>();
 
   /** @internal */
-  abstract readonly modelOptions: ModelOptions;
+  abstract readonly modelOptions: PlanOptions;
   /** @internal */
   abstract describe(): Model;
   /** @internal */
@@ -63,10 +84,7 @@ export abstract class StoredSerializer<
   // Generic only so that an override need not match it exactly.
   override create<Given extends CreateData<Cleaned, Shape, ReadOnly>>(data: Given, context?: Context): Promise<Shape>;
   override async create(data: unknown, context?: Context): Promise<Shape> {
-    const [row] = await this.#write([{ values: data as Data }], undefined, {
-      session: this.#sessionIn(context),
-      joins: true,
-    });
+    const [row] = await this.#writeInside({ values: { ...(data as Data) } }, context);
     return row as Shape;
   }
 
@@ -78,7 +96,7 @@ export abstract class StoredSerializer<
       ? [...this.#fingerprints(row)].filter(([name, print]) => print !== before.get(name) && !(name in data))
       : [];
     const values = { ...Object.fromEntries(changed.map(([name]) => [name, row[name]])), ...data };
-    await this.#write([{ values, instance: row }], undefined, { session: this.#sessionIn(context), joins: true });
+    await this.#writeInside({ values, instance: row }, context);
     if (before) this.#beforeSave.set(row, this.#fingerprints(row));
     return instance;
   }
@@ -89,15 +107,19 @@ export abstract class StoredSerializer<
     const changes = [values].flat().map((each) => ({ values: each, instance: instance as Row | undefined }));
     const session = plan.model.database.sessionOf(binding.transaction);
     try {
-      const rows = this.isOverridden(instance ? 'update' : 'create')
-        ? await this.#writeByOverride(changes, binding, session)
-        : await this.#write(changes, plan.include, { session });
+      const isSingle = !this.isOverridden(instance ? 'update' : 'create') && this.#isSingle(changes);
+      const write = async (own: Session): Promise<Row[]> => {
+        const rows = await this.#during(binding, own, changes, () => this.writeRows(changes, own));
+        await refresh(plan.model, rows, plan.include, own);
+        return rows;
+      };
+      const rows = changes.length === 0 ? [] : await atomically(plan.model.database, write, { session, isSingle });
       return Array.isArray(values) ? rows : (rows[0] as Row);
     } catch (error) {
       // A constraint that is deferred fails only at the commit.
       const blame =
         blameOf(error, plan) ?? blameOf(await saver.blame(error, changes[0]?.values ?? {}, -1, session), plan);
-      if (!blame) throw error;
+      if (!blame || blame.isThrown) throw error;
       const { refusal, index } = blame;
       const placed = Array.isArray(values) && index >= 0 ? refusal.at(index, values.length) : refusal;
       throw placed.translated(binding.options, binding.request).toError(binding.options);
@@ -105,8 +127,84 @@ export abstract class StoredSerializer<
   }
 
   /** @internal */
-  override isRow(value: unknown): boolean {
-    return this.#parts.plan.model.isRow(value);
+  async writeRows(changes: readonly Change[], session: Session): Promise<Row[]> {
+    const { plan, saver } = this.#parts;
+    if (!this.isOverridden(changes[0]?.instance ? 'update' : 'create')) {
+      const given = plan.handWritten.find(({ relations }) =>
+        changes.some(({ values }) => readPath(values, relations[0]?.path ?? '') !== undefined),
+      );
+      if (given) throw plan.unchecked(given.name);
+      return saver.write(changes, session);
+    }
+    const binding = bindings.get(session) as Binding;
+    const rows: Row[] = [];
+    for (const [index, { values, instance }] of changes.entries()) {
+      const context = Object.assign(
+        binding.with({ instance, partial: binding.partial && (instance !== undefined || !binding.instance) }),
+        this.contextFor(session),
+      );
+      if (instance) this.#beforeSave.set(instance, this.#fingerprints(instance));
+      try {
+        rows.push((await super.saveValues(values, instance as Shape | undefined, context)) as Row);
+      } catch (error) {
+        throw await saver.blame(error, values, index, session);
+      } finally {
+        if (instance) this.#beforeSave.delete(instance);
+      }
+    }
+    return rows;
+  }
+
+  /** @internal */
+  planFor(owner?: Relation): ModelPlan {
+    if (!owner) return this.#parts.plan;
+    if (!this.#childPlans.has(owner)) this.#childPlans.set(owner, this.#createPlan(owner));
+    return this.#childPlans.get(owner) as ModelPlan;
+  }
+
+  /** @internal Builds the serializers of its relations, unless a module provides them. */
+  override prepare(): Eventually<void> {
+    if (this.#planned) return undefined;
+    const types = Object.values(this.modelOptions.relations ?? {}).flatMap(
+      (options) => options?.children ?? options?.create ?? [],
+    );
+    return (this.#prepared ??= (async () => {
+      for (const type of types) {
+        const inner = this.#provided(type) ?? (await this.moduleRef?.create(type));
+        if (!(inner instanceof StoredSerializer)) continue;
+        await inner.prepare();
+        this.#inner.set(type, inner);
+      }
+    })());
+  }
+
+  /** @internal */
+  override get hasOwnLink(): boolean {
+    return this.#parts.plan.hasOwnLink;
+  }
+
+  /** @internal */
+  override get hasPreloads(): boolean {
+    return super.hasPreloads || [...this.#inner.values()].some(({ hasPreloads }) => hasPreloads);
+  }
+
+  /** @internal */
+  override gather(objects: readonly object[], groups: Map<object, object[]>): void {
+    super.gather(objects, groups);
+    for (const [relation, child] of this.#parts.plan.children) {
+      const rows = objects.flatMap((row) => relation.read(row as Row)).filter(isRecord);
+      (child as unknown as BaseSerializer).gather(rows, groups);
+    }
+  }
+
+  /** @internal */
+  override isMadeOfRows(data: unknown): boolean {
+    return (isPage(data) ? data.results : [data].flat()).some((item) => this.#parts.plan.model.isRow(item));
+  }
+
+  /** @internal */
+  override modelNameOf(value: object): string | undefined {
+    return this.#parts.plan.model.database.modelNameOf(value);
   }
 
   /** @internal */
@@ -124,51 +222,73 @@ export abstract class StoredSerializer<
       );
     }
     plan.checkFit(method === 'create' ? 'insert' : 'update');
-  }
-
-  async #write(changes: readonly Change[], include: Include | undefined, options: WriteOptions): Promise<Row[]> {
-    const { plan, saver } = this.#parts;
-    const write = async (session: Session): Promise<Row[]> => {
-      const updates = changes.filter((change): change is Required<Change> => change.instance !== undefined);
-      if (updates.length > 0) await saver.update(updates, session);
-      const rows =
-        updates.length > 0
-          ? updates.map(({ instance }) => instance)
-          : await saver.create(
-              changes.map(({ values }) => values),
-              session,
-            );
-      await refresh(plan.model, rows, include, session);
-      return rows;
-    };
-    return changes.length === 0
-      ? []
-      : atomically(plan.model.database, write, { ...options, isSingle: saver.isSingle(changes) });
-  }
-
-  #writeByOverride(changes: readonly Change[], binding: Binding, given: Session | undefined): Promise<Row[]> {
-    const { plan, saver } = this.#parts;
-    const write = async (session: Session): Promise<Row[]> => {
-      const context = Object.assign(binding, this.contextFor(session));
-      const rows: Row[] = [];
-      for (const [index, { values, instance }] of changes.entries()) {
-        if (instance) this.#beforeSave.set(instance, this.#fingerprints(instance));
-        try {
-          rows.push((await super.saveValues(values, instance as Shape | undefined, context)) as Row);
-        } catch (error) {
-          throw await saver.blame(error, values, index, session);
-        } finally {
-          if (instance) this.#beforeSave.delete(instance);
-        }
+    for (const [{ path }, child] of plan.children) {
+      if (!(plan.form.fields.get(path) ?? { readOnly: true }).readOnly) {
+        for (const each of new Set(['create', method] as const)) child.checkSaving(each);
       }
-      await refresh(plan.model, rows, plan.include, session);
-      return rows;
-    };
-    return atomically(plan.model.database, write, { session: given });
+    }
   }
 
-  #sessionIn(context: Context | undefined): Session | undefined {
-    return this.#parts.plan.model.database.sessionOf(this.transactionIn(context));
+  /** For `create` and `update`, which are usually called inside a save, and else make one. */
+  async #writeInside(change: Change, context: Context | undefined): Promise<Row[]> {
+    await this.prepare();
+    const { plan, saver } = this.#parts;
+    const { database } = plan.model;
+    const write = async (session: Session): Promise<Row[]> => {
+      const binding =
+        bindings.get(session) ?? new Binding({ request: context?.request, environment: this.environment });
+      const rows = await this.#during(binding, session, [change], () => saver.write([change], session));
+      await refresh(plan.model, rows, plan.children.size > 0 ? plan.include : undefined, session);
+      return rows;
+    };
+    const session = database.sessionOf(this.transactionIn(context));
+    return atomically(database, write, { session, joins: true, isSingle: this.#isSingle([change]) });
+  }
+
+  async #during(
+    binding: Binding,
+    session: Session,
+    changes: readonly Change[],
+    write: () => Promise<Row[]>,
+  ): Promise<Row[]> {
+    const outer = bindings.get(session);
+    bindings.set(session, binding);
+    try {
+      await createRelated(this.#parts.plan, changes, session);
+      return await write();
+    } finally {
+      if (outer) bindings.set(session, outer);
+      else bindings.delete(session);
+    }
+  }
+
+  #isSingle(changes: readonly Change[]): boolean {
+    const { plan, saver } = this.#parts;
+    return saver.isSingle(changes) && !needsRelated(plan, changes);
+  }
+
+  #provided(type: Type): unknown {
+    for (const strict of [true, false]) {
+      const provider = this.moduleRef && providerFinder(this.moduleRef, { strict })(type);
+      if (provider) return provider;
+    }
+    return undefined;
+  }
+
+  #createPlan(owner?: Relation): ModelPlan {
+    const model = this.describe();
+    const name = this.constructor.name.replace(/Serializer$/, '') || model.name;
+    const inner = (type: object): InnerSerializer => {
+      const serializer = this.#inner.get(type) ?? this.#provided(type as Type);
+      if (!(serializer instanceof StoredSerializer)) {
+        throw new Error(
+          `${name} needs ${(type as Type).name}, which must be a ModelSerializer. If it is, list it in a module's providers.`,
+        );
+      }
+      this.#inner.set(type, serializer);
+      return serializer;
+    };
+    return new ModelPlan(model, this.modelOptions, name, { serializer: this, directory: this.directory, inner }, owner);
   }
 
   /** Differs once a property has been changed, also inside JSON or an embedded object. */
@@ -180,12 +300,12 @@ export abstract class StoredSerializer<
   /** Planned late, because the database is injected after the constructor has run. */
   get #parts(): Planned<Shape, Scope> {
     if (this.#planned) return this.#planned;
-    const model = this.describe();
-    const plan = new ModelPlan(
-      model,
-      this.modelOptions,
-      this.constructor.name.replace(/Serializer$/, '') || model.name,
-    );
-    return (this.#planned = { plan, saver: new RowSaver(plan), storage: this.createStorage(plan.include) });
+    const plan = this.#createPlan();
+    const [handWritten] = plan.handWritten;
+    if (handWritten && !this.isOverridden('create') && !this.isOverridden('update')) {
+      throw plan.unchecked(handWritten.name);
+    }
+    const storage = Object.assign(this.createStorage(plan.include), { children: plan.children });
+    return (this.#planned = { plan, storage, saver: new RowSaver(plan) });
   }
 }

@@ -10,6 +10,8 @@ import { identifyValue, identifyRow } from './values.js';
 interface Question {
   readonly values: readonly unknown[];
   readonly instance: Row | undefined;
+  /** Of the items that it is compared with. */
+  readonly list?: string;
 }
 
 /** One set of columns that no two rows may share. */
@@ -18,6 +20,8 @@ export class Unique implements Deferred<Question> {
     private readonly model: Model,
     readonly columns: readonly Column[],
     private readonly refusal: Refusal,
+    /** Whether it holds only among one parent's children, all of whom are in the list. */
+    readonly isAmongSiblings = false,
   ) {}
 
   /** In a list, the refusal comes once all the items are clean, and goes under `key`. */
@@ -26,6 +30,10 @@ export class Unique implements Deferred<Question> {
     // An update that is cleaned before its row is loaded would collide with itself. The database still has its say.
     if (binding.isBlindUpdate || values.some((value) => value == null)) return undefined;
     const batch = Batch.of(binding);
+    if (this.isAmongSiblings) {
+      batch?.defer(this, { values, instance, list: batch.list }, key);
+      return undefined;
+    }
     if (!batch) return this.answer([{ values, instance }], binding).then(([refusal]) => refusal);
     batch.defer(this, { values, instance }, key);
     return undefined;
@@ -35,29 +43,29 @@ export class Unique implements Deferred<Question> {
     const { model, columns } = this;
     const nameOf = ({ values }: Question): string =>
       JSON.stringify(columns.map((column, index) => identifyValue(column, values[index])));
+    const placeOf = (question: Question): string => (question.list ?? '') + nameOf(question);
     const isUnchanged = (question: Question): boolean =>
       question.instance !== undefined &&
       !columns.some(({ isHidden }) => isHidden) &&
       identifyRow(columns, question.instance) === nameOf(question);
 
     const asked = questions.filter((question) => !isUnchanged(question));
-    const conditions = amongTuples(
-      columns,
-      asked.map(({ values }) => values),
-    );
+    const conditions = amongTuples(columns, this.isAmongSiblings ? [] : asked.map(({ values }) => values));
     const selection = { ...accessOf(model, binding), withDeleted: true, asStored: true };
     const found = await unlessUnfit(model, selectEach(model, conditions, selection), () => []);
     const holders = new Map(found.map((row) => [identifyRow(columns, row), row]));
 
-    const seen = new Set(questions.filter(isUnchanged).map(nameOf));
+    const seen = new Set(questions.filter(isUnchanged).map(placeOf));
+    // These rows are given other values, so theirs are free.
+    const moving = new Set(asked.flatMap(({ instance }) => (instance ? identifyRow(model.keys, instance) : [])));
+    const isFree = (holder: Row): boolean =>
+      moving.has(identifyRow(model.keys, holder)) || Batch.of(binding)?.isDropped(model, holder) === true;
     return questions.map((question) => {
       if (isUnchanged(question)) return undefined;
-      const [name, { instance }] = [nameOf(question), question];
       // A database may count texts that differ in case as the same, and then only it can tell whose row it found.
-      const holder = asked.length === 1 ? found[0] : holders.get(name);
-      const isOwn = holder && instance && identifyRow(model.keys, holder) === identifyRow(model.keys, instance);
-      const isTaken = seen.has(name) || (holder !== undefined && !isOwn);
-      seen.add(name);
+      const holder = asked.length === 1 ? found[0] : holders.get(nameOf(question));
+      const isTaken = seen.has(placeOf(question)) || (holder !== undefined && !isFree(holder));
+      seen.add(placeOf(question));
       return isTaken ? this.refusal : undefined;
     });
   }

@@ -23,6 +23,8 @@ export interface RowQuery<Scope = unknown> {
   readonly limit?: number;
   /** @internal Whether it is read for a write, so that no replica will do. */
   readonly isFresh?: boolean;
+  /** @internal What a model's storage has been narrowed by. */
+  readonly narrowing?: unknown;
 }
 
 /** What a paginator needs of a table. */

@@ -15,6 +15,27 @@ export interface Conditions {
   readonly appliesTo: Test;
 }
 
+/** The version that a route has in its path, if the app puts it there. */
+export function versionInPath(
+  route: Function,
+  owner: Type | undefined,
+  path: string,
+  config: ApplicationConfig,
+): string | undefined {
+  const versioning = config.getVersioning();
+  if (versioning?.type !== VersioningType.URI) return undefined;
+  const prefix = versioning.prefix === false ? '' : (versioning.prefix ?? 'v');
+  return [versionOf(route, owner, config)]
+    .flat()
+    .find((each): each is string => typeof each === 'string' && `${path}/`.includes(`/${prefix}${each}/`));
+}
+
+function versionOf(route: Function, owner: Type | undefined, config: ApplicationConfig): Version | undefined {
+  return (Reflect.getMetadata(VERSION_METADATA, route) ??
+    (owner && Reflect.getMetadata(VERSION_METADATA, owner)) ??
+    config.getVersioning()?.defaultVersion) as Version | undefined;
+}
+
 const always: Test = () => true;
 
 /** `owners` are the controllers that the route may be of. */
@@ -27,9 +48,7 @@ export function conditionsOf(
   const versioning = config.getVersioning();
   const filters = [...new Set(owners)].map((owner) => {
     const hosts = [(Reflect.getMetadata(HOST_METADATA, owner) as string | RegExp | undefined) || []].flat();
-    const version = (Reflect.getMetadata(VERSION_METADATA, route) ??
-      Reflect.getMetadata(VERSION_METADATA, owner) ??
-      versioning?.defaultVersion) as Version | undefined;
+    const version = versionOf(route, owner, config);
     const tests = hosts.length > 0 ? [hostTest(hosts, adapter)] : [];
     if (!version || !versioning || versioning.type === VersioningType.URI) return { key: hosts.join(), tests };
 

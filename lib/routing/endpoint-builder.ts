@@ -50,19 +50,23 @@ export class EndpointBuilder {
     return explain(`${handler.controller.name}.${handler.key}`, async () => {
       const policies = { ...(await this.defaults()), ...(await this.#buildPolicies(handler.choices, host)) };
       if (policies.renderers.length === 0) throw new Error('a view needs at least one renderer.');
-      const ref =
-        'serializer' in handler.choices ? [handler.choices.serializer] : handler.resource ? [handler.resource] : [];
-      const serializer = ref.length > 0 ? await this.instantiate('serializer', ref[0], host) : undefined;
-      if (serializer) handler.view.check?.(serializer, instance);
+      const resource = handler.resource && (await this.instantiate('serializer', handler.resource, host));
+      const serializer =
+        'serializer' in handler.choices
+          ? await this.instantiate('serializer', handler.choices.serializer, host)
+          : resource;
       const usesSession = policies.authenticators.some((each) => each instanceof SessionAuthentication);
-      return {
+      const endpoint = {
         ...policies,
-        ...planForms(handler, serializer),
+        ...planForms(handler, serializer, resource),
         handler,
         serializer,
+        resource,
         hasSuffixes: handler.formatSuffixes ?? this.#hasSuffixes(handler.view.path),
         vary: [policies.renderers.length > 1 && 'Accept', usesSession && 'Cookie'].filter(Boolean).join(', '),
       };
+      handler.view.check?.(endpoint, instance);
+      return endpoint;
     });
   }
 
@@ -102,6 +106,10 @@ export class EndpointBuilder {
         ? await explain(`${name} can't be built`, () => this.injector.resolve(ref as Type<T>, host, check))
         : ref;
     check(instance);
+    if (instance instanceof BaseSerializer) {
+      await instance.prepare();
+      reachableForms(instance.plan);
+    }
     return instance as T;
   }
 
@@ -125,9 +133,8 @@ function checkPolicy(kind: keyof typeof MEMBERS, name: string, instance: unknown
   if (NEED_LOOK_UP.some((base) => instance instanceof base) && !('validate' in (instance as object))) {
     throw new Error(`${name} needs a look-up. Extend it with a class that has a validate method.`);
   }
-  // These are worked out on first use, which must not be left to a request.
+  // This is worked out on first use, which must not be left to a request.
   if (instance instanceof RateThrottle) instance.quota();
-  if (instance instanceof BaseSerializer) reachableForms(instance.plan);
 }
 
 async function inTurn<T, R>(items: readonly T[], map: (item: T) => Promise<R>): Promise<R[]> {

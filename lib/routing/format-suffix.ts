@@ -1,22 +1,18 @@
 import type { App } from '../cycle/app.js';
 import { recordArrival } from '../cycle/arrival.js';
 import { answererOf, serves, type Route } from '../cycle/route.js';
-import type { Endpoint } from '../endpoints/endpoint.js';
+import { FORMAT_SUFFIX, offersSuffix } from '../endpoints/directory.js';
 import { splitUrl, type NativeRequest } from '../http/native.js';
-
-const SUFFIX = /\.([a-z0-9]+)\/?$/;
 
 /** Turns `/snippets.json` into `/snippets`, if that is a route that renders `json`. */
 export function stripSuffix(app: App, request: NativeRequest): void {
   const [path] = splitUrl(request.url);
-  const [suffix, format] = SUFFIX.exec(path) ?? [];
+  const [suffix, format] = FORMAT_SUFFIX.exec(path) ?? [];
   if (!suffix || !format) return;
 
   const routes = app.routes.find(request, path.slice(0, -suffix.length));
   const target = answererOf(routes, request.method);
-  const offers = (endpoint: Endpoint | undefined): boolean =>
-    endpoint !== undefined && endpoint.hasSuffixes && endpoint.renderers.some((renderer) => renderer.format === format);
-  if (!target || !offers(target.endpoint)) return;
+  if (!target || !offersSuffix(target.endpoint, format)) return;
 
   // A route that matches the URL as it stands keeps it, unless that is only a catch-all behind the view.
   const literal = app.routes.find(request, path);

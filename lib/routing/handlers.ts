@@ -26,7 +26,8 @@ export function viewHandler(
 ): DeclaredHandler {
   const { controller, key } = method;
   const { parameters = [] } = own;
-  const choices = { ...onClass.choices, ...own.choices };
+  const serializer = view.serializers?.[httpMethod];
+  const choices = { ...onClass.choices, ...(serializer && { serializer }), ...own.choices };
   const isFunctionView = view.unwrapped !== undefined;
   return {
     controller,
@@ -37,6 +38,7 @@ export function viewHandler(
     name: view.name ?? nameOf(controller, isFunctionView ? [key] : wordsOf(view.path)),
     description: view.description,
     role: view.role,
+    viewset: view.viewset && { ...view.viewset, isChosen: serializer !== undefined },
     pagination: view.pagination,
     isFunctionView,
     isShared: view.methods.length > 1,

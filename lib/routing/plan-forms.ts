@@ -13,7 +13,8 @@ import type { DeclaredHandler } from './handlers.js';
 export function planForms(
   handler: DeclaredHandler,
   serializer: BaseSerializer | undefined,
-): Pick<Endpoint, 'bodyForm' | 'queryForm' | 'takesList'> {
+  resource: BaseSerializer | undefined,
+): Pick<Endpoint, 'bodyForm' | 'queryForm' | 'listForm' | 'query' | 'takesList'> {
   const { httpMethod, choices, view, nest } = handler;
   const { forms = {} } = choices;
   for (const [method, form] of Object.entries(forms)) {
@@ -47,9 +48,13 @@ export function planForms(
     httpMethod === 'GET'
       ? undefined
       : (forms[httpMethod as keyof Forms] ?? (httpMethod === 'PATCH' ? forms.PUT : undefined));
+  const listForm = serializer && view.planQuery?.(serializer, resource ?? serializer);
+  const queryForm = plan('CleanedParams', forms.GET, nest.query, listForm);
   return {
+    listForm,
+    queryForm,
+    query: queryForm && { name: queryForm.name, fields: new Map([...(listForm?.fields ?? []), ...queryForm.fields]) },
     bodyForm: plan('CleanedData', chosen, nest.body, isWrite && handler.servesResource ? serializer?.plan : undefined),
-    queryForm: plan('CleanedParams', forms.GET, nest.query, serializer && view.planQuery?.(serializer)),
     takesList: nest.types[parameterOf('CleanedData')?.index ?? -1] === Array,
   };
 }

@@ -9,6 +9,7 @@ import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/co
 import { allowedEndpoints } from '../cycle/allowed-endpoints.js';
 import type { App } from '../cycle/app.js';
 import { primaryAmong } from '../cycle/route.js';
+import { Directory } from '../endpoints/directory.js';
 import type { Endpoint } from '../endpoints/endpoint.js';
 import { SETTINGS, type Settings } from '../endpoints/settings.js';
 import type { Site } from '../endpoints/site.js';
@@ -42,6 +43,7 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
     @Inject(SETTINGS) private readonly settings: Settings,
     @Inject(FORM_ENVIRONMENT) private readonly environment: FormEnvironment,
     @Inject(ASSET_SERVER) private readonly serveAsset: AssetServer,
+    @Inject(Directory) private readonly directory: Directory,
     private readonly adapterHost: HttpAdapterHost,
     private readonly config: ApplicationConfig,
     private readonly modules: ModulesContainer,
@@ -78,7 +80,9 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
   /** A hybrid app's microservice, or a testing module, may run this before the HTTP app has any routes. */
   onApplicationBootstrap(): void {
     const app = this.running;
-    if (app && (this.#isRouting || app.routes.all.length > 0)) this.#mounts.checkRegistered(app.adapter);
+    if (!app || (!this.#isRouting && app.routes.all.length === 0)) return;
+    this.#mounts.checkRegistered(app.adapter);
+    this.directory.check();
   }
 
   /** The connections are closed by now, but Nest may end the process before their responses have heard of it. */
@@ -99,6 +103,7 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
   #hook(adapter: Adapter): void {
     const router = new ViewRouter(adapter, this.config, this.#mounts);
     this.#hooked = { adapter, router };
+    this.directory.routes = router.routes;
     adapter.onArrival((request, response, next) => {
       const { app } = router;
       if (!app) next();
@@ -134,6 +139,7 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
       adapter,
       endpoints,
       routes,
+      directory: this.directory,
       users: settings.users,
       parsings: new Set(),
       negotiator: await builder.instantiate('negotiator', settings.negotiator),

@@ -12,7 +12,7 @@ import type { Adapter, ErrorMiddleware, Middleware, Next } from '../platform/ada
 import type { Input } from '../platform/controller-methods.js';
 import { refOf } from '../platform/modules.js';
 import { providerFinder } from '../platform/provider-finder.js';
-import { conditionsOf } from '../platform/route-conditions.js';
+import { conditionsOf, versionInPath } from '../platform/route-conditions.js';
 import { RouteTable } from '../platform/route-table.js';
 import { formOfInput, isPiped } from './form-pipes.js';
 import type { Mount, Mounts } from './mounts.js';
@@ -75,7 +75,10 @@ export class ViewRouter {
     const viewKey = `${path.replace(/([:*])\w+/g, '$1')} ${key}`;
     const view = this.#views.get(viewKey) ?? { routes: [] };
     const mount = mounts.find(({ handler, negotiates }) => handler.isView || negotiates);
+    const version = versionInPath(run, owners[0], path, this.config);
     const route: Route = {
+      version,
+      variant: `${key} ${version}`,
       method,
       path,
       appliesTo,

@@ -81,7 +81,7 @@ export class Bound {
 }
 
 /** Cleaned data under the names that the object has: each field's `source`. */
-function toSources(cleaned: Data, form: FormDescription): Data {
+export function toSources(cleaned: Data, form: FormDescription): Data {
   const values: Data = { ...cleaned };
   const moves: [source: string, value: unknown][] = [];
   for (const [name, { source, form: nested, child, type }] of form.fields) {

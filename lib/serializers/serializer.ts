@@ -5,12 +5,14 @@ import type { FormContext } from '../forms/context.js';
 import { isPartial } from '../forms/form-options.js';
 import type { FormPlan } from '../forms/form.js';
 import { planOf } from '../forms/plan.js';
+import { after, type Eventually } from '../http/eventually.js';
 import type { Form } from '../http/form.js';
 import { isPage } from '../http/page.js';
-import type { Data } from '../http/records.js';
+import { isRecord, type Data } from '../http/records.js';
 import { RestRequest, type FormEnvironment } from '../http/request.js';
 import type { Errors } from '../http/validation-error.js';
 import { Bound, type BoundSerializer, type SaveOptions } from './bound-serializer.js';
+import { preloadedFor, withPreloads } from './preloads.js';
 import { Produced } from './produced.js';
 
 /** Turns objects into data, and data into saved objects. Extend `Serializer(Form)` or `ModelSerializer(Entity)`. */
@@ -25,6 +27,17 @@ export abstract class BaseSerializer<
   /** @internal */
   abstract readonly plan: FormPlan;
 
+  /** Runs once for an answer, over all its objects. `MethodField`s get the result as `context.preloaded`. */
+  preload?(objects: readonly Instance[], context: FormContext): unknown;
+
+  /** `serialize`, after `preload`. A view does this itself for what it returns. */
+  present(objects: readonly object[], context?: { request?: RestRequest }): Promise<Data[]>;
+  present(object: object, context?: { request?: RestRequest }): Promise<Data>;
+  async present(value: object, { request }: { request?: RestRequest } = {}): Promise<Data | Data[]> {
+    await this.prepare();
+    return withPreloads(await this.#preloadsFor(value, request), () => this.serialize(value, { request }));
+  }
+
   /** The fields of an object or of each in a list, as plain data. */
   serialize(objects: readonly object[], context?: { request?: RestRequest }): Data[];
   serialize(object: object, context?: { request?: RestRequest }): Data;
@@ -34,7 +47,12 @@ export abstract class BaseSerializer<
 
   #represent(value: object, request: RestRequest | undefined, finish?: (data: Data) => Data): Data | Data[] {
     const { plan } = this;
-    const context = new Binding({ request, serializer: this, environment: this.environment });
+    const context = new Binding({
+      request,
+      serializer: this,
+      environment: this.environment,
+      preloaded: this.preload && preloadedFor(this),
+    });
     const representOne = (object: unknown): Data => {
       if (typeof object !== 'object' || object === null || Produced.has(object)) return object as Data;
       const data = plan.represent(object, context);
@@ -52,7 +70,11 @@ export abstract class BaseSerializer<
     input: unknown,
     options: BindOptions<never> & SaveOptions & { many: true },
   ): Promise<BoundSerializer<Cleaned[], Instance[], Data[], Errors>>;
-  async bind(input: unknown, options: BindOptions<Instance> & SaveOptions = {}): Promise<unknown> {
+  async bind(
+    input: unknown,
+    options: BindOptions<Instance> & SaveOptions & { isShaped?: boolean } = {},
+  ): Promise<unknown> {
+    await this.prepare();
     const isRequest = input instanceof RestRequest;
     const { instance, many, request = isRequest ? input : undefined } = options;
     if (many && instance) throw new Error('A list can only be created. To update, bind each item with its instance.');
@@ -68,12 +90,17 @@ export abstract class BaseSerializer<
 
     if (isRequest) input.bodyForms.push(this.plan);
     const outcome = await cleanData(this.plan, isRequest ? await input.data() : input, settings);
+    let preloads: Map<object, unknown> | undefined;
     return new Bound(outcome, instance, {
       form: this.plan,
       options: environmentOf(settings).forms,
-      serialize: (value) => this.serialize(value, { request }),
-      save: (values, { transaction = settings.transaction }) =>
-        this.saveValues(values, instance, new Binding({ ...settings, transaction })),
+      serialize: (value) => withPreloads(preloads, () => this.serialize(value, { request })),
+      save: async (values, { transaction = settings.transaction }) => {
+        const saved = await this.saveValues(values, instance, new Binding({ ...settings, transaction }));
+        // For `data`, which can't wait. A viewset's action doesn't use that.
+        if (request && !options.isShaped) preloads = await this.#preloadsFor(saved, request);
+        return saved;
+      },
     });
   }
 
@@ -98,27 +125,67 @@ export abstract class BaseSerializer<
   }
 
   /** @internal Gives a view's answer this serializer's shape. */
-  shape(data: unknown, request: RestRequest): unknown {
+  shape(data: unknown, request: RestRequest): Eventually<unknown> {
     if (typeof data !== 'object' || data === null || Produced.has(data)) return data;
-    if (!isPage(data) || this.plan.fields.has('results')) return this.#finalOutput(data, request);
-    return { ...data, results: this.#finalOutput(data.results, request) };
+    const isWrapped = isPage(data) && !this.plan.fields.has('results');
+    const value = isWrapped ? data.results : data;
+    return after(this.#preloadsFor(value, request), (preloads) => {
+      const output = withPreloads(preloads, () => this.output(value, request));
+      return isWrapped ? { ...data, results: output } : output;
+    });
   }
 
-  /** Nothing shapes this again, so it needs no mark. A subclass's own `serialize` must still run. */
-  #finalOutput(value: object, request: RestRequest): unknown {
+  /** @internal Nothing shapes this again, so it needs no mark. A subclass's own `serialize` must still run. */
+  output(value: object, request: RestRequest | undefined): unknown {
     const isOverridden = this.serialize !== BaseSerializer.prototype.serialize;
     return isOverridden ? this.serialize(value, { request }) : this.#represent(value, request);
   }
 
-  /** @internal Like `shape`, but leaves alone an answer that is not made of this serializer's objects. */
-  shapeRows(data: unknown, request: RestRequest): unknown {
-    const items = isPage(data) ? data.results : [data].flat();
-    return items.some((item) => this.isRow(item)) ? this.shape(data, request) : data;
+  #preloadsFor(value: object, request: RestRequest | undefined): Eventually<Map<object, unknown> | undefined> {
+    if (!this.hasPreloads) return undefined;
+    const groups = new Map<BaseSerializer, object[]>();
+    this.gather(
+      [value].flat().filter((each) => isRecord(each) && !Produced.has(each)),
+      groups,
+    );
+    return (async () => {
+      const preloads = new Map<object, unknown>();
+      for (const [serializer, objects] of groups) {
+        const context = new Binding({ request, environment: this.environment });
+        if (serializer.preload && objects.length > 0) {
+          preloads.set(serializer, await serializer.preload(objects, context));
+        }
+      }
+      return preloads;
+    })();
   }
 
-  /** @internal */
-  isRow(_value: unknown): boolean {
+  /** @internal Whether it has a `preload`, or one of the serializers inside it has. */
+  get hasPreloads(): boolean {
+    return typeof this.preload === 'function';
+  }
+
+  /** @internal Adds these objects, and those inside them that another serializer sends, under their serializers. */
+  gather(objects: readonly object[], groups: Map<object, object[]>): void {
+    groups.set(this, [...(groups.get(this) ?? []), ...objects]);
+  }
+
+  /** @internal Gets whatever its plan needs and can't be had at once. */
+  prepare(): Eventually<void> {}
+
+  /** @internal Whether it sends its object's link, as `url`. */
+  get hasOwnLink(): boolean {
     return false;
+  }
+
+  /** @internal Whether an answer is one of its objects, or a list or a page of them. */
+  isMadeOfRows(_data: unknown): boolean {
+    return false;
+  }
+
+  /** @internal The name of the model that an object is a row of, if it is any's. */
+  modelNameOf(_value: object): string | undefined {
+    return undefined;
   }
 }
 

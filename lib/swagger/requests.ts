@@ -20,11 +20,11 @@ export interface ViewOperation {
 export function describeParameters(
   operation: Operation,
   path: string,
-  { handler, queryForm }: Endpoint,
+  { handler, query }: Endpoint,
   schemas: Schemas,
 ): void {
   const takesQuery = handler.httpMethod === 'GET' || handler.parameters.some(({ kind }) => kind === 'CleanedParams');
-  const fields = takesQuery ? [...(queryForm?.fields ?? [])].filter(([, field]) => !field.readOnly && !field.form) : [];
+  const fields = takesQuery ? [...(query?.fields ?? [])].filter(([, field]) => !field.readOnly && !field.form) : [];
   const paging = handler.httpMethod === 'GET' ? Object.entries(handler.pagination?.parameters ?? {}) : [];
   const ours: Schema[] = [
     ...Array.from(path.matchAll(/\{([^}]+)\}/g), ([, name]) => ({
@@ -38,6 +38,7 @@ export function describeParameters(
       in: 'query',
       required: field.required,
       schema: schemas.field(field, 'Request'),
+      ...(field.format === 'commas' && { style: 'form', explode: false }),
     })),
     ...paging.map(([name, type]) => ({ name, in: 'query', required: false, schema: { type } })),
   ];

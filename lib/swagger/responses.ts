@@ -60,7 +60,8 @@ function successesOf(endpoint: Endpoint, status: number, path: PathFacts, schema
   const statuses = isRedirect ? [302] : choosesStatus && usual ? [status, usual] : [status];
 
   const plan = endpoint.handler.servesResource ? endpoint.serializer?.plan : undefined;
-  const one = plan && schemas.form(plan, 'Response');
+  const links = { type: 'object', additionalProperties: { type: 'string', format: 'uri' } };
+  const one = role === 'root' ? links : plan && schemas.form(plan, 'Response');
   const list = { type: 'array', items: one ?? {} };
   const isList = httpMethod === 'GET' ? (role ? role === 'list' : path.isCollection) : endpoint.takesList;
   let schema: Schema | undefined = one && (isList === undefined ? { anyOf: [one, list] } : isList ? list : one);
@@ -75,7 +76,11 @@ function successesOf(endpoint: Endpoint, status: number, path: PathFacts, schema
     schema = { type: 'object', properties, required: Object.keys(properties) };
   }
   const mediaTypes = endpoint.handler.nest.hasOwnType ? [] : mediaTypesOf(endpoint);
-  return Object.fromEntries(statuses.map((each) => response(each, mediaTypes, schema)));
+  const responses = Object.fromEntries(statuses.map((each) => response(each, mediaTypes, schema)));
+  if (responses[201] && plan && endpoint.serializer?.hasOwnLink) {
+    responses[201].headers = { Location: { schema: { type: 'string', format: 'uri' } } };
+  }
+  return responses;
 }
 
 function errorsOf(

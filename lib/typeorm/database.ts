@@ -50,6 +50,11 @@ export class TypeOrmDatabase implements Database {
     return ('startTransaction' in transaction ? transaction : transaction.queryRunner) as QueryRunner | undefined;
   }
 
+  modelNameOf({ constructor }: object): string | undefined {
+    const isEntity = typeof constructor === 'function' && this.dataSource.entityMetadatasMap.has(constructor);
+    return isEntity ? constructor.name : undefined;
+  }
+
   async faultOf(error: unknown, session?: Session): Promise<DatabaseFault | undefined> {
     if (!isRecord(error)) return undefined;
     // PostgreSQL's runner lets go of a connection that has failed.

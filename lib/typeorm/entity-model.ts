@@ -103,6 +103,7 @@ export abstract class EntityModel implements Model {
       owner: this,
       path: metadata.propertyPath,
       isMany: isManyToMany || metadata.isOneToMany,
+      isExclusive: metadata.isOneToMany || metadata.isOneToOne,
       pairs: {
         junction: () => pairsOf(near, this),
         owner: () => pairsOf(joinColumns, target, this).map(([theirs, own]): [Column, Column] => [own, theirs]),

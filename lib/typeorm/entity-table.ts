@@ -6,12 +6,11 @@ import { eagerOf } from '../models/includes.js';
 import { reread } from '../models/reading.js';
 import type { Access, Condition, Found, Relation, Row, Selection, Session, Table, Write } from '../models/seam.js';
 import { chunksOf } from '../models/values.js';
-import { deleteSql, insertChunks, insertSql } from '../sql/writes.js';
+import { deleteSql, insertChunks, insertSql, type Cells } from '../sql/writes.js';
 import { cascadedFrom } from './cascades.js';
 import { EntityModel, type TypeOrmRelation } from './entity-model.js';
 import { changedCells, fill, insertHeard, updateHeard } from './heard-writes.js';
 import { isHeard } from './listeners.js';
-import type { RelationMetadata } from './metadata.js';
 import { countRows, selectRows } from './row-reader.js';
 import { cellsOf, insertRows, junctionCells, updateRows } from './row-statements.js';
 
@@ -49,11 +48,7 @@ class EntityTable implements Table {
     const { metadata, blank } = this.model;
     const relations = [...this.model.relations.values()];
     if (metadata.treeType || isHeard(metadata, operation)) return false;
-    if (operation === 'remove') {
-      const follows = ({ isEager, isCascadeRemove, isCascadeSoftRemove }: RelationMetadata): boolean =>
-        isEager && (isCascadeRemove || isCascadeSoftRemove);
-      return !metadata.relations.some((relation) => relation.isManyToMany || follows(relation));
-    }
+    if (operation === 'remove') return !this.#cascadesRemoval && !relations.some(({ junction }) => junction);
     // Anything else may be a setter, and so may a column's property.
     const isStored = (name: string): boolean =>
       !this.model.computes(name) &&
@@ -111,21 +106,19 @@ class EntityTable implements Table {
     await finish();
   }
 
-  async touch(rows: readonly Row[], session: Session): Promise<void> {
-    await updateRows(
-      this.model,
-      rows.map((row) => ({ row, cells: new Map() })),
-      session as QueryRunner,
-    );
+  async overwrite(changes: readonly { row: Row; cells: Cells }[], session: Session): Promise<void> {
+    await updateRows(this.model, changes, session as QueryRunner);
   }
 
   async remove(rows: readonly Row[], session: Session, { isSoft }: { isSoft: boolean }): Promise<void> {
     const { model } = this;
     const { database, deletedAt, metadata } = model;
     const runner = session as QueryRunner;
-    if (!this.isPlain('remove') || (isSoft && !deletedAt)) {
+    if (metadata.treeType || isHeard(metadata, 'remove') || this.#cascadesRemoval || (isSoft && !deletedAt)) {
       // Loaded afresh, because a cascade follows whatever relations happen to be on the row.
-      const bare = (await reread(model, rows, { session, include: eagerOf(model) })).filter((row) => row !== undefined);
+      const bare = (await reread(model, rows, { session, include: eagerOf(model), withDeleted: !isSoft })).filter(
+        (row) => row !== undefined,
+      );
       for (const chunk of chunksOf(bare, ROWS_PER_REMOVE)) {
         await (isSoft
           ? runner.manager.softRemove(metadata.target, chunk)
@@ -139,6 +132,16 @@ class EntityTable implements Table {
         runner,
       );
     } else {
+      for (const { junction, pairs, isReadOnly } of model.relations.values()) {
+        if (!junction || isReadOnly) continue;
+        const links = amongTuples(
+          pairs.map(([, theirs]) => theirs),
+          rows.map((row) => pairs.map(([own]) => own.read(row))),
+        );
+        for (const where of links) {
+          await database.run(session, (statement) => deleteSql(statement, model, junction.tableName, where));
+        }
+      }
       for (const where of amongRows(model, rows)) {
         await database.run(session, (statement) => deleteSql(statement, model, model.tableName, where));
       }
@@ -164,6 +167,12 @@ class EntityTable implements Table {
         deleteSql(statement, this.model, relation.junction?.tableName ?? [], where),
       );
     }
+  }
+
+  get #cascadesRemoval(): boolean {
+    return this.model.metadata.relations.some(
+      ({ isEager, isCascadeRemove, isCascadeSoftRemove }) => isEager && (isCascadeRemove || isCascadeSoftRemove),
+    );
   }
 
   #isPlain(operation: 'insert' | 'update', { values, links }: Write): boolean {

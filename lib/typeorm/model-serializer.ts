@@ -3,8 +3,14 @@ import { getDataSourceToken } from '@nestjs/typeorm';
 import type { DataSource, EntityManager, ObjectLiteral, QueryRunner, Repository } from 'typeorm';
 import type { FormContext } from '../forms/context.js';
 import { reachableForms } from '../forms/description.js';
-import type { ModelOptions } from '../models/model-plan.js';
-import type { RelationOptions } from '../models/relation-fields.js';
+import type {
+  CleanedOf,
+  DataKeys,
+  ModelOptions,
+  PlanOptions,
+  Related,
+  RelationOptions,
+} from '../models/model-options.js';
 import type { Include, Model, Session } from '../models/seam.js';
 import { StoredSerializer } from '../models/stored-serializer.js';
 import { modelOf } from './entity-table.js';
@@ -12,16 +18,16 @@ import { dialectOf } from './metadata.js';
 import type { Where } from './scopes.js';
 import { TypeOrmStorage } from './typeorm.storage.js';
 
-type Related<Value> = NonNullable<Value> extends readonly (infer Item)[] ? Item : NonNullable<Value>;
-type DataKeys<T> = { [Key in keyof T]-?: T[Key] extends Function ? never : Key }[keyof T] & string;
-
-export interface ModelSerializerOptions<Entity, Name extends string, FormType, ReadOnly extends Name = Name> {
-  /** Every field, in order: columns, relations, getters, and the form's own. A column that is not listed never leaks. */
-  fields: readonly Name[];
-  readOnly?: readonly ReadOnly[];
-  /** Its fields replace those derived from the columns, and its hooks run. */
-  form?: new () => FormType;
-  relations?: { readonly [Key in keyof Entity]?: RelationOptions<Where<Related<Entity[Key]>>> };
+export interface ModelSerializerOptions<
+  Entity,
+  Name extends string,
+  FormType,
+  ReadOnly extends Name = Name,
+  Count extends string = never,
+> extends ModelOptions<Entity, Name, FormType, ReadOnly, Count> {
+  relations?: {
+    readonly [Key in keyof Entity]?: RelationOptions<Where<Related<Entity[Key]>>, keyof Related<Entity[Key]> & string>;
+  };
   /** The name of the data source, if not the default one. */
   dataSource?: string;
 }
@@ -53,10 +59,12 @@ export abstract class BaseModelSerializer<
   }
 
   /** @internal Plans a serializer that no view uses too. A unit test's stand-in for the data source is left alone. */
-  onModuleInit(): void {
+  async onModuleInit(): Promise<void> {
     const { dataSource } = this.definition;
     if (dataSource?.options?.type) dialectOf(dataSource);
-    if (dataSource?.isInitialized === true) reachableForms(this.plan);
+    if (dataSource?.isInitialized !== true) return;
+    await this.prepare();
+    reachableForms(this.plan);
   }
 
   /** @internal */
@@ -85,14 +93,15 @@ export abstract class BaseModelSerializer<
 /** The base class of a serializer whose fields come from a TypeORM entity. */
 export function ModelSerializer<
   Entity extends ObjectLiteral,
-  const Name extends DataKeys<Entity> | DataKeys<FormType>,
+  const Name extends DataKeys<Entity> | DataKeys<FormType> | Count | 'url',
   FormType extends object = object,
   const ReadOnly extends Name = Name & {},
+  Count extends string = never,
 >(
   entity: Type<Entity>,
-  options: ModelSerializerOptions<Entity, Name, FormType, ReadOnly>,
+  options: ModelSerializerOptions<Entity, Name, FormType, ReadOnly, Count>,
 ): new () => BaseModelSerializer<
-  Pick<FormType, Name & keyof FormType> & Pick<Entity, Exclude<Name, keyof FormType> & keyof Entity>,
+  CleanedOf<Entity, Name, FormType, Count>,
   Entity,
   [Name] extends [ReadOnly] ? never : ReadOnly
 > {
@@ -101,8 +110,8 @@ export function ModelSerializer<
   class EntitySerializer extends BaseModelSerializer<never, Entity> {
     @Inject(getDataSourceToken(options.dataSource)) private readonly injectedDataSource?: DataSource;
 
-    get modelOptions(): ModelOptions {
-      return options as ModelOptions;
+    get modelOptions(): PlanOptions {
+      return options as PlanOptions;
     }
 
     get definition(): BaseModelSerializer<never, Entity>['definition'] {

@@ -45,7 +45,7 @@ export async function selectRows(model: EntityModel, selection: Selection, runne
     );
     const rest = `WHERE ${query.where(selection.where, withDeleted)}${query.orderBy(order)}${limitClause(selection)}`;
     const from = `${statement.table(tableName)} ${dialect.quote(shape.alias)}${shape.joins}${query.joins}`;
-    return `SELECT ${[...shape.selections, ...positions].join(', ')} FROM ${from} ${rest}${locks ? dialect.lock : ''}`;
+    return `SELECT ${[...shape.select(statement), ...positions].join(', ')} FROM ${from} ${rest}${locks ? dialect.lock : ''}`;
   });
 
   const loading: Loading = { runner, rows: new Map() };
@@ -107,7 +107,10 @@ async function loadMany(
     const { records } = await database.run(loading.runner, (statement) => {
       const query = new SqlQuery(statement, target, shape.alias);
       const { from, on } = relatedTables(relation, 'o', shape.alias, statement);
-      const selections = [...shape.selections, ...keys.map((key, index) => `${key.selection('o')} AS k${index}`)];
+      const selections = [
+        ...shape.select(statement),
+        ...keys.map((key, index) => `${key.selection('o')} AS k${index}`),
+      ];
       const where = `${new SqlQuery(statement, model, 'o').condition(owners)} AND ${query.where(EVERY_ROW)}`;
       const tables = `${from} JOIN ${statement.table(model.tableName)} o ON ${on}${shape.joins}`;
       return `SELECT ${selections.join(', ')} FROM ${tables} WHERE ${where}${query.orderBy(keyOrder(target))}`;

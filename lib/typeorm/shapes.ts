@@ -2,8 +2,8 @@ import type { EntityMetadata, QueryRunner } from 'typeorm';
 import type { Data } from '../http/records.js';
 import { markDeletedLink } from '../models/deleted-links.js';
 import { markReference } from '../models/references.js';
-import type { Include, Row } from '../models/seam.js';
-import { relatedTables } from '../sql/query.js';
+import type { Include, Relation, Row } from '../models/seam.js';
+import { relatedTables, SqlQuery } from '../sql/query.js';
 import { Statement } from '../sql/statement.js';
 import type { TypeOrmColumn } from './columns.js';
 import type { EntityModel, TypeOrmRelation } from './entity-model.js';
@@ -18,9 +18,12 @@ export interface Loading {
 /** One table in a SELECT, with the to-one relations that are joined to it. It is worked out once. */
 export class Shape {
   readonly alias: string;
-  readonly selections: string[] = [];
+  readonly #selections: string[] = [];
   readonly toMany: (readonly [TypeOrmRelation, Include])[] = [];
   joins = '';
+  /** Selected apart, because their conditions may have parameters. */
+  readonly #counts: { model: EntityModel; alias: string; relation: Relation; cell: string }[] = [];
+  readonly #counted: (readonly [property: string, cell: string])[] = [];
   readonly #cells: (readonly [TypeOrmColumn, string])[] = [];
   readonly #toOne: (readonly [TypeOrmRelation, Shape])[] = [];
 
@@ -35,7 +38,7 @@ export class Shape {
     const statement = new Statement(model.database.dialect);
     const select = (sql: string): string => {
       const cell = `c${names.count++}`;
-      this.selections.push(`${sql} AS ${cell}`);
+      this.#selections.push(`${sql} AS ${cell}`);
       return cell;
     };
     for (const metadata of model.metadata.columns) {
@@ -47,6 +50,11 @@ export class Shape {
         this.#cells.push([column, select(column.selection(alias))]);
       }
     }
+    for (const [property, relation] of include?.counts ?? []) {
+      const cell = `c${names.count++}`;
+      this.#counts.push({ model, alias, relation, cell });
+      this.#counted.push([property, cell]);
+    }
     for (const [relation, inner] of (include?.relations ?? []) as Iterable<[TypeOrmRelation, Include]>) {
       if (relation.isMany) {
         this.toMany.push([relation, inner]);
@@ -56,9 +64,18 @@ export class Shape {
       const { from, on } = relatedTables(relation, alias, shape.alias, statement);
       const deletedAt = relation.keptBy === 'target' && relation.target.deletedAt;
       this.joins += ` LEFT JOIN ${from} ON ${on}${deletedAt ? ` AND ${deletedAt.sql(shape.alias)} IS NULL` : ''}${shape.joins}`;
-      this.selections.push(...shape.selections);
+      this.#selections.push(...shape.#selections);
+      this.#counts.push(...shape.#counts);
       this.#toOne.push([relation, shape]);
     }
+  }
+
+  select(statement: Statement): string[] {
+    const counts = this.#counts.map(
+      ({ model, alias, relation, cell }) =>
+        `${new SqlQuery(statement, model, alias).operand({ via: [], count: relation })} AS ${cell}`,
+    );
+    return [...this.#selections, ...counts];
   }
 
   /** Nothing where an outer join found no row. */
@@ -72,6 +89,7 @@ export class Shape {
       if (!own.isVirtual) own.setEntityValue(row, column.fromDatabase(raw[cell]));
       else if (own.relationMetadata) setReference(row, own, column.fromDatabase(raw[cell]));
     }
+    for (const [property, cell] of this.#counted) row[property] = Number(raw[cell]);
     for (const [relation, shape] of this.#toOne) {
       if (metadata.discriminatorColumn && !metadata.findRelationWithPropertyPath(relation.path)) continue;
       const related = shape.hydrate(raw, loading);

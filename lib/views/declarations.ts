@@ -1,7 +1,7 @@
 import { UseFilters, UseGuards } from '@nestjs/common';
 import { DeclarationGuard } from '../cycle/declaration.guard.js';
 import { ViewExceptionFilter } from '../cycle/view-exception.filter.js';
-import type { Policies, Role, ViewParameter } from '../endpoints/endpoint.js';
+import type { Endpoint, Policies, Role, ViewParameter, ViewSetFacts } from '../endpoints/endpoint.js';
 import type { Ref } from '../endpoints/settings.js';
 import type { FormPlan } from '../forms/form.js';
 import type { Form } from '../http/form.js';
@@ -26,13 +26,16 @@ export interface ViewDeclaration extends ApiViewOptions {
   readonly unwrapped?: Function;
   /** Set by a base class of ours, whose routes outlive a subclass's override. */
   readonly role?: Role;
+  readonly viewset?: ViewSetFacts;
+  /** By HTTP method, in place of the class's. */
+  readonly serializers?: Readonly<Record<string, Ref<BaseSerializer> | undefined>>;
   readonly status?: number;
   /** The method whose override serves this route too, decorators and all, unless this one is overridden as well. */
   readonly follows?: string;
   /** The query parameters that it reads, which may depend on its serializer. */
-  readonly planQuery?: (serializer: BaseSerializer) => FormPlan;
-  /** Throws, at start-up, if it could never work with this serializer on this controller. */
-  readonly check?: (serializer: BaseSerializer, controller: object) => void;
+  readonly planQuery?: (serializer: BaseSerializer, resource: BaseSerializer) => FormPlan;
+  /** Throws, at start-up, if it could never work on this controller. */
+  readonly check?: (endpoint: Endpoint, controller: object) => void;
 }
 
 export type Forms = Partial<Record<'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE', Form>>;

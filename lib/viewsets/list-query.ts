@@ -7,109 +7,138 @@ import { createField, type FieldSpec } from '../forms/field.js';
 import { toChoices } from '../forms/fields/choice.fields.js';
 import { CharField } from '../forms/fields/text.fields.js';
 import type { FormPlan } from '../forms/form.js';
-import type { Data } from '../http/records.js';
+import { getOwn, type Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
+import type { Compared, Lookup } from '../models/lookups.js';
+import { ModelStorage } from '../models/model.storage.js';
+import type { Include } from '../models/seam.js';
 import type { Storage } from '../models/storage.js';
+import { StoredSerializer } from '../models/stored-serializer.js';
 import type { Paginator } from '../pagination/paginator.js';
-import { toOrdering, type Ordering, type RowQuery } from '../pagination/row-source.js';
+import { toOrdering, type Ordering, type RowQuery, type RowSource } from '../pagination/row-source.js';
+import type { BaseSerializer } from '../serializers/serializer.js';
+import { createFilter, type Filter } from './filters.js';
 
-export interface ListOptions<Name extends string = string> {
-  /** Fields of the serializer that `?name=value` filters by. */
-  filters?: readonly Name[];
-  /** What `?search=` looks in: fields, or paths through to-one relations such as `project.name`. */
+export interface ListOptions<Name extends string = string, Path extends string = Name> {
+  /** Fields that `?name=value` filters by, or paths with their lookups: `{ 'category.slug': ['exact', 'in'] }`. */
+  filters?: readonly (Name | Path)[] | { readonly [Key in Name | Path]?: readonly Lookup[] };
+  /** What `?search=` looks in: fields, or paths such as `project.name`. */
   search?: readonly (Name | `${Name}.${string}`)[];
-  /** What `?ordering=` may name. */
-  ordering?: readonly Name[];
+  /** What `?ordering=` may name: fields, counts, or paths through to-one relations. */
+  ordering?: readonly (Name | Path)[];
   /** The order when the client names none, such as `['-createdAt']`. The primary key by default. */
-  defaultOrdering?: readonly (Name | `-${Name}`)[];
+  defaultOrdering?: readonly (Name | Path | `-${Name | Path}`)[];
   pagination?: Paginator;
 }
 
 const MAX_SEARCH_LENGTH = 200;
+// A phrase in straight or curly quotes, or else a word.
+const SEARCH_TERM = /["“„]([^"“”]*)["”“](?![^\s,])|[^\s,]+/g;
 
 /** Reads a list's filters, search and ordering from the query string. */
 export class ListQuery {
   readonly plan: FormPlan;
+  readonly #filters: readonly Filter[];
+  readonly #counts: Include['counts'];
 
+  /** `serializers` are the list's own, whose storage it is, and then the viewset's. */
   constructor(
     private readonly options: ListOptions,
-    private readonly resource: FormPlan,
-    storage: Storage<object>,
+    private readonly serializers: readonly BaseSerializer[],
+    private readonly storage: Storage<object>,
   ) {
     const { filters = [], search = [], ordering = [], defaultOrdering = [] } = options;
+    this.#counts = new Map(
+      serializers.flatMap((each) => (each instanceof StoredSerializer ? [...each.planFor().include.counts] : [])),
+    );
+    const lookups = Array.isArray(filters)
+      ? filters.map((name: string) => [name, ['exact']] as const)
+      : Object.entries(filters);
     const orderable = [...ordering, ...defaultOrdering.map((term) => toOrdering(term).field)];
-    for (const [use, names] of [
-      ['filters', filters],
-      ['search', search],
-      ['ordering', orderable],
-    ] as const) {
-      for (const name of names) storage.checkField?.(this.#sourceOf(name), use);
-    }
     const isPaginatorsOrder = defaultOrdering.length === 0;
-    for (const { field } of (isPaginatorsOrder && options.pagination?.ordering) || []) {
-      storage.checkField?.(field, 'ordering');
-    }
-    const fields = new Map(filters.map((name) => [name, this.#filterField(name)]));
+    for (const name of search) this.#check(name, 'search');
+    for (const name of orderable) this.#check(name, 'ordering');
+    for (const { field } of (isPaginatorsOrder && options.pagination?.ordering) || []) this.#check(field, 'ordering');
+    this.#filters = lookups.flatMap(([name, own]: readonly [string, readonly Lookup[] | undefined]) => {
+      const filtered = {
+        name,
+        path: this.#sourceOf(name),
+        field: this.#fieldOf(name),
+        compared: this.#check(name, 'filters'),
+      };
+      return (own ?? []).map((lookup) => createFilter(filtered, lookup));
+    });
+
+    const fields = new Map(this.#filters.map(({ parameter, spec }) => [parameter, spec]));
     if (search.length > 0) fields.set('search', CharField({ required: false, maxLength: MAX_SEARCH_LENGTH }).spec);
     if (ordering.length > 0) fields.set('ordering', this.#orderingField(ordering));
-    this.plan = new ClassPlan(Object, { name: `${resource.name}Query`, fields });
+    this.plan = new ClassPlan(Object, { name: `${serializers[0]?.plan.name}Query`, fields });
   }
 
-  async read(request: RestRequest): Promise<RowQuery> {
-    const cleaned = await requireClean(cleanQuery(this.plan, request as EndpointRequest), request.environment.forms);
-    const { filters = [], search = [], defaultOrdering = [] } = this.options;
-    const values = cleaned as Data;
-    const terms = search.length > 0 ? ((values.search as string | undefined)?.match(/[^\s,]+/g) ?? []) : [];
-    const asked = this.options.ordering?.length ? (values.ordering as Ordering[] | undefined) : undefined;
-    const given = filters.filter((name) => Object.hasOwn(values, name));
-    return {
-      filters: Object.fromEntries(given.map((name) => [this.#sourceOf(name), values[name]])),
+  /** The rows that are left by what a `RowQuery` can't say, and the query for the rest. */
+  async read(request: RestRequest, listScope: unknown): Promise<{ rows: RowSource<object>; query: RowQuery }> {
+    const { storage } = this;
+    const values = (await requireClean(
+      cleanQuery(this.plan, request as EndpointRequest),
+      request.environment.forms,
+    )) as Data;
+    const { search = [], ordering = [], defaultOrdering = [] } = this.options;
+    const text = search.length > 0 ? ((values.search as string | undefined) ?? '') : '';
+    const terms = Array.from(text.matchAll(SEARCH_TERM), ([word, phrase]) => phrase?.trim() ?? word).filter(Boolean);
+    const asked = ordering.length > 0 ? (values.ordering as Ordering[] | undefined) : undefined;
+
+    const [filters, lookups]: [Data, [string, Lookup, unknown[]][]] = [{}, []];
+    for (const { parameter, path, lookup } of this.#filters) {
+      const given = getOwn(values, parameter) as unknown[] | undefined;
+      if (given && lookup === 'exact' && !(path in filters)) filters[path] = given.length === 1 ? given[0] : given;
+      else if (given) lookups.push([path, lookup, given]);
+    }
+    const query = {
+      filters,
       search: terms.length > 0 ? { terms, fields: search.map((name) => this.#sourceOf(name)) } : undefined,
       ordering: (asked ?? defaultOrdering.map(toOrdering)).map((each) => ({
         ...each,
         field: this.#sourceOf(each.field),
       })),
     };
+    const isNarrowed = lookups.length > 0 || listScope !== undefined || this.#counts.size > 0;
+    const narrowing = { lookups, scope: listScope, counts: this.#counts };
+    return { query, rows: isNarrowed && storage instanceof ModelStorage ? storage.narrowed(narrowing) : storage };
+  }
+
+  #check(name: string, use: 'filters' | 'search' | 'ordering'): Compared | undefined {
+    const { storage } = this;
+    return storage instanceof ModelStorage ? storage.checkField(this.#sourceOf(name), use, this.#counts) : undefined;
+  }
+
+  #fieldOf(name: string): FieldSpec | undefined {
+    return this.serializers.flatMap(({ plan }) => (plan instanceof ClassPlan && plan.specs.get(name)) || [])[0];
   }
 
   #sourceOf(name: string): string {
-    return this.resource.fields.get(name)?.source ?? name;
-  }
-
-  #filterField(name: string): FieldSpec {
-    const spec = this.resource instanceof ClassPlan ? this.resource.specs.get(name) : undefined;
-    if (!spec) {
-      throw new Error(`"${name}" in filters is no field of the serializer, so nothing could clean its values.`);
-    }
-    return {
-      ...spec,
-      description: {
-        ...spec.description,
-        required: false,
-        readOnly: false,
-        default: undefined,
-        initial: undefined,
-        widget: undefined,
-      },
-      clean: (input, binding) => (input === undefined || input === '' ? undefined : spec.clean(input, binding)),
-    };
+    const [first = '', ...rest] = name.split('.');
+    const source = this.serializers.flatMap(({ plan }) => plan.fields.get(first) ?? [])[0]?.source ?? first;
+    return [...(source === '*' && rest.length > 0 ? [] : [source]), ...rest].join('.');
   }
 
   /** As in Django REST framework, a name that is not listed is ignored. */
   #orderingField(names: readonly string[]): FieldSpec {
+    const spell = (name: string): string => name.replaceAll('.', '__');
     const choices = names.flatMap((name) => {
-      const label = labelOf(name, this.resource.fields.get(name));
+      const label = labelOf(name, this.#fieldOf(name)?.description);
       return toChoices([
-        [name, `${label}, ascending`],
-        [`-${name}`, `${label}, descending`],
+        [spell(name), `${label}, ascending`],
+        [`-${spell(name)}`, `${label}, descending`],
       ]);
     });
     const parse = (input: unknown): Ordering[] | undefined => {
-      const terms = (typeof input === 'string' ? input : '').split(',').map((term) => toOrdering(term.trim()));
-      const listed = terms.filter(
-        ({ field }, index) => names.includes(field) && terms.findIndex((each) => each.field === field) === index,
-      );
-      return listed.length > 0 ? listed : undefined;
+      const listed = new Map<string, Ordering>();
+      for (const term of (typeof input === 'string' ? input : '').split(',')) {
+        const { field: given, descending } = toOrdering(term.trim());
+        const field = names.find((name) => spell(name) === spell(given));
+        if (field !== undefined && !listed.has(field)) listed.set(field, { field, descending });
+      }
+      return listed.size > 0 ? [...listed.values()] : undefined;
     };
     return createField({ required: false }, { description: { type: 'string', choices }, parse }).spec;
   }

@@ -1,19 +1,24 @@
 import type { Type } from '@nestjs/common';
 import { isSafeMethod } from '../authentication/same-site.js';
-import { CHECK_OBJECT } from '../endpoints/endpoint.js';
+import { CHECK_OBJECT, LOOKUP, type Endpoint } from '../endpoints/endpoint.js';
 import type { EndpointRequest } from '../endpoints/site.js';
 import { NotFound } from '../http/exceptions.js';
+import { checkKeys } from '../http/options.js';
 import type { Page } from '../http/page.js';
 import type { RestRequest } from '../http/request.js';
+import type { PathIn } from '../models/model-options.js';
 import { ModelStorage } from '../models/model.storage.js';
 import type { Storage } from '../models/storage.js';
+import { readPath } from '../models/values.js';
 import type { Paginator } from '../pagination/paginator.js';
 import { stableOrdering } from '../pagination/row-source.js';
 import type { Subject } from '../permissions/combinations.js';
+import { toJson } from '../renderers/json.renderer.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
 import { declare, type ViewDeclaration } from '../views/declarations.js';
-import { checkAction } from './check-action.js';
+import { checkAction, listScopeOf, modelOfSerializer, requireStorage } from './check-action.js';
 import { ListQuery, type ListOptions } from './list-query.js';
+import { lookupOf } from './row-lookup.js';
 
 const ROUTES = {
   list: { methods: ['GET'], path: '/', role: 'list' },
@@ -29,7 +34,16 @@ type WithStorage<Cleaned, Row extends object, Scope> = BaseSerializer<Cleaned, R
   readonly storage: Storage<Row, Scope>;
 };
 
-export interface ViewSetOptions<Name extends string = string> extends ListOptions<Name> {
+export interface ViewSetOptions<Name extends string = string, Path extends string = Name> extends ListOptions<
+  Name,
+  Path
+> {
+  /** A unique column that names a row in URLs, as the path parameter of that name. The primary key, as `:pk`, by default. */
+  lookup?: Name;
+  /** For links, `ApiRoot` and `request.reverse`. The last segment of its path by default. */
+  name?: string;
+  /** Another serializer of the same model, by action. That of `update` serves `partialUpdate` too. */
+  serializers?: { readonly [Key in Exclude<Action, 'destroy'>]?: Type<{ readonly storage: unknown }> };
   /** All six by default. The others answer 405. */
   actions?: readonly Action[];
   /** For OPTIONS, the browsable API and OpenAPI. */
@@ -39,12 +53,17 @@ export interface ViewSetOptions<Name extends string = string> extends ListOption
 /** The six actions of a resource. Each returns rows, which the view then serializes. */
 export abstract class BaseViewSet<Row extends object, Scope> {
   /** @internal */
-  abstract listing(serializer: BaseSerializer): { query: ListQuery; pagination: Paginator | undefined };
+  abstract listing(endpoint: Endpoint): { query: ListQuery; pagination: Paginator | undefined };
+  /** @internal */
+  abstract get [LOOKUP](): string;
 
   /** The rows that this request may see. In every action, the others are 404. All rows by default. */
   scope(_request: RestRequest): Scope | undefined | Promise<Scope | undefined> {
     return undefined;
   }
+
+  /** Narrows `scope` for the list alone, as by a parameter that `@UseForms({ GET })` declares. */
+  listScope?(request: RestRequest): Scope | undefined | Promise<Scope | undefined>;
 
   /** Saved over the cleaned data, such as the owner. `row` is the one being updated. */
   valuesOnSave(_request: RestRequest, _row?: Row): Partial<Row> | Promise<Partial<Row>> {
@@ -52,12 +71,11 @@ export abstract class BaseViewSet<Row extends object, Scope> {
   }
 
   async list(request: RestRequest): Promise<Row[] | Page<Row> | object> {
-    const serializer = this.#serializerOf(request);
-    const { storage } = serializer;
-    const { query: listQuery, pagination } = this.listing(serializer as BaseSerializer);
-    const query = { ...(await listQuery.read(request)), scope: await this.scope(request) };
-    if (pagination) return pagination.paginate(request, storage, query);
-    return storage.find({ ...query, ordering: stableOrdering(query.ordering, storage) });
+    const { query: listQuery, pagination } = this.listing((request as EndpointRequest).endpoint);
+    const { rows, query: asked } = await listQuery.read(request, await listScopeOf(this)?.(request));
+    const query = { ...asked, scope: await this.scope(request) };
+    if (pagination) return pagination.paginate(request, rows, query);
+    return rows.find({ ...query, ordering: stableOrdering(query.ordering, rows) });
   }
 
   async create(request: RestRequest): Promise<Row | object> {
@@ -78,17 +96,30 @@ export abstract class BaseViewSet<Row extends object, Scope> {
   }
 
   async destroy(request: RestRequest): Promise<object | void> {
-    await this.#serializerOf(request).storage.remove(await this.getObject(request));
+    await this.#storageOf(request).remove(await this.getObject(request));
   }
 
-  /** The row that `:pk` names, if it is in scope (else 404) and the permissions allow it. */
+  /** The row that the path names, if it is in scope (else 404) and the permissions allow it. */
   async getObject(request: RestRequest): Promise<Row> {
-    const { storage } = this.#serializerOf(request);
-    const key = typeof request.params.pk === 'string' ? storage.parseKey(request.params.pk) : undefined;
+    const { params, endpoint } = request as EndpointRequest;
+    const storage = this.#storageOf(request);
+    const name = params[this[LOOKUP]] === undefined ? 'pk' : this[LOOKUP];
+    const [text, lookup] = [
+      params[name],
+      name === 'pk' ? undefined : lookupOf(endpoint.resource as BaseSerializer, name),
+    ];
+    const key: unknown =
+      typeof text !== 'string' ? undefined : lookup ? await lookup.parse(text) : storage.parseKey(text);
     if (key == null) throw new NotFound();
-    const query = { scope: await this.scope(request), filters: { [storage.primaryKey]: key }, limit: 1 };
-    const isFresh = storage instanceof ModelStorage && !isSafeMethod(request.method);
-    const [row] = await storage.find(isFresh ? { ...query, isFresh } : query);
+    const query = {
+      scope: await this.scope(request),
+      filters: { [lookup?.path ?? storage.primaryKey]: key },
+      limit: 1,
+    };
+    const isModel = storage instanceof ModelStorage;
+    const [row] = await storage.find(isModel && !isSafeMethod(request.method) ? { ...query, isFresh: true } : query);
+    // The app's own storage may know no filter but its key's.
+    if (row && lookup && !isModel && toJson(readPath(row, lookup.path)) !== toJson(key)) throw new NotFound();
     if (!row) throw new NotFound();
     await request.checkObjectPermissions(row);
     return row;
@@ -100,45 +131,57 @@ export abstract class BaseViewSet<Row extends object, Scope> {
     else await this.getObject(request);
   }
 
-  async #save(request: RestRequest, instance: Row | undefined): Promise<Row> {
-    const bound = await this.#serializerOf(request).bind(request, { instance });
+  async #save(request: RestRequest, instance: Row | undefined): Promise<object> {
+    const serializer = (request as EndpointRequest).endpoint.serializer as BaseSerializer;
+    const bound = await serializer.bind(request, { instance, isShaped: true } as { instance?: object });
     return bound.save(bound.isValid ? await this.valuesOnSave(request, instance) : {});
   }
 
-  #serializerOf(request: RestRequest): WithStorage<unknown, Row, Scope> {
-    const { endpoint } = request as EndpointRequest;
-    return requireStorage(endpoint.serializer as BaseSerializer) as WithStorage<unknown, Row, Scope>;
+  /** That of the route's own serializer loads what it sends, unless it is for some other model. */
+  #storageOf(request: RestRequest): Storage<Row, Scope> {
+    const { serializer, resource, handler } = (request as EndpointRequest).endpoint as Required<Endpoint>;
+    const fits =
+      'storage' in serializer && (handler.viewset || modelOfSerializer(serializer) === modelOfSerializer(resource));
+    return requireStorage(fits ? serializer : resource) as Storage<Row, Scope>;
   }
-}
-
-function requireStorage(serializer: BaseSerializer): WithStorage<unknown, object, unknown> {
-  if ('storage' in serializer) return serializer as never;
-  throw new Error(
-    `${serializer.constructor.name} has no storage. Extend ModelSerializer, or give it a storage property.`,
-  );
 }
 
 /** The base class of an `@ApiController` that lists, creates, retrieves, updates and destroys a serializer's rows. */
 export function ModelViewSet<Cleaned, Row extends object, Scope>(
   serializer: Type<WithStorage<Cleaned, Row, Scope>>,
-  options: ViewSetOptions<NoInfer<(keyof Row | keyof Cleaned) & string>> = {},
+  options: ViewSetOptions<NoInfer<(keyof Row | keyof Cleaned) & string>, NoInfer<PathIn<Row>>> = {},
 ): new () => BaseViewSet<Row, Scope> {
-  const { actions = Object.keys(ROUTES) as Action[], pagination, description } = options;
+  const { actions = Object.keys(ROUTES) as Action[], pagination, description, name, serializers = {} } = options;
+  const { lookup = 'pk' }: ViewSetOptions = options;
+  if (!/^[a-z_]\w*$/i.test(lookup)) throw new Error(`lookup must be the name of a column, not "${lookup}".`);
+  checkKeys(
+    'serializers',
+    'action',
+    serializers,
+    Object.keys(ROUTES).filter((action) => action !== 'destroy'),
+  );
   const queries = new WeakMap<BaseSerializer, ListQuery>();
-  const queryOf = (built: BaseSerializer): ListQuery => {
-    if (!queries.has(built)) queries.set(built, new ListQuery(options, built.plan, requireStorage(built).storage));
-    return queries.get(built) as ListQuery;
+  const queryOf = (own: BaseSerializer, resource: BaseSerializer): ListQuery => {
+    if (!queries.has(own)) queries.set(own, new ListQuery(options, [own, resource], requireStorage(own)));
+    return queries.get(own) as ListQuery;
   };
 
   class ViewSet extends BaseViewSet<Row, Scope> {
-    listing(built: BaseSerializer): { query: ListQuery; pagination: Paginator | undefined } {
-      return { query: queryOf(built), pagination };
+    listing({ serializer: own, resource }: Required<Endpoint>): {
+      query: ListQuery;
+      pagination: Paginator | undefined;
+    } {
+      return { query: queryOf(own, resource), pagination };
+    }
+
+    get [LOOKUP](): string {
+      return lookup;
     }
   }
   const { prototype } = ViewSet;
   const route = (key: string, view: ViewDeclaration, run: unknown): void => {
     Object.defineProperty(prototype, key, { value: run, writable: true, configurable: true });
-    declare(prototype, key, () => ({ view: { ...view, description } }));
+    declare(prototype, key, () => ({ view: { ...view, description, path: view.path === '/' ? '/' : `:${lookup}` } }));
   };
 
   declare(prototype, undefined, () => ({ resource: serializer as Type<BaseSerializer> }));
@@ -146,10 +189,20 @@ export function ModelViewSet<Cleaned, Row extends object, Scope>(
     if (!Object.hasOwn(ROUTES, action)) {
       throw new Error(`"${action}" is no action. They are ${Object.keys(ROUTES).join(', ')}.`);
     }
-    const listing = action === 'list' && { pagination, planQuery: (built: BaseSerializer) => queryOf(built).plan };
-    const check: ViewDeclaration['check'] = (built, controller) =>
-      checkAction(action, built, controller, BaseViewSet.prototype);
-    route(action, { ...ROUTES[action], ...listing, check }, Reflect.get(prototype, action));
+    const listing = action === 'list' && {
+      pagination,
+      planQuery: (own: BaseSerializer, resource: BaseSerializer) => queryOf(own, resource).plan,
+    };
+    const check: ViewDeclaration['check'] = (endpoint, controller) =>
+      checkAction(action, endpoint, controller, BaseViewSet.prototype);
+    const viewset = { name, lookup, place: ROUTES[action].path === '/' ? 'list' : 'row' } as const;
+    const { list, retrieve, create: POST, update: PUT, partialUpdate: PATCH = PUT } = serializers;
+    const byMethod = { GET: action === 'list' ? list : retrieve, POST, PUT, PATCH } as ViewDeclaration['serializers'];
+    route(
+      action,
+      { ...ROUTES[action], ...listing, check, viewset, serializers: byMethod },
+      Reflect.get(prototype, action),
+    );
   }
   // A path with none of its actions still needs a route to answer 405 from.
   for (const path of ['/', ':pk']) {

@@ -20,6 +20,8 @@ export const LIST_MESSAGES = {
   max_length: 'Ensure this field has no more than {max_length} elements.',
 };
 
+export const failList = failWith({}, LIST_MESSAGES);
+
 export function checkList(input: unknown, options: ListOptions, fail: Fail): Refusal | undefined {
   const { allowEmpty = true, minLength = 0, maxLength = Infinity } = options;
   if (!Array.isArray(input)) return fail('not_a_list', { input_type: typeNameOf(input) });

@@ -4,6 +4,8 @@ import { capitalise } from '../description.js';
 import { createField, type Field, type FieldOptions } from '../field.js';
 
 export interface MethodFieldOptions extends Pick<FieldOptions, 'label' | 'helpText'> {
+  /** What the method reads of the object, such as `lines.product`. A model serializer loads the relations on that path. */
+  source?: string;
   /** `get<Field>` by default. */
   methodName?: string;
 }
@@ -26,7 +28,7 @@ export function MethodField(options: MethodFieldOptions = {}): Field {
           if (!isThenable(value)) return value ?? null;
           // Nothing will wait for it, and a rejection that nothing handles ends the process.
           value.then(undefined, () => {});
-          throw new Error(`${subject} can't be async. Load what it needs before serializing.`);
+          throw new Error(`${subject} can't be async. Load what it needs in the serializer's preload.`);
         };
       },
     },

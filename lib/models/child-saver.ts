@@ -1,0 +1,164 @@
+import type { Refusal } from '../forms/refusal.js';
+import { toRecord, type Data } from '../http/records.js';
+import { blamed, blameOf } from './blame.js';
+import { clientChoosesKeys } from './children-field.js';
+import type { Change, InnerSerializer, RowPlan } from './inner-serializer.js';
+import { onlyKeys } from './links.js';
+import { childKeysOf, childrenOf, removeWithChildren, unlessProtected } from './owned-rows.js';
+import { parkUniques } from './parking.js';
+import { reread } from './reading.js';
+import { markReference } from './references.js';
+import type { Column, Relation, Row, Session } from './seam.js';
+import { unknownKey } from './spellings.js';
+import { identifyRow } from './values.js';
+
+/** A parent, and all the children that it is to have. */
+export interface Brood {
+  readonly parent: Row;
+  readonly items: readonly Data[];
+}
+
+/** One item of one brood. */
+interface Item extends Change {
+  readonly brood: number;
+  readonly index: number;
+  readonly stored: Row | undefined;
+  row?: Row;
+}
+
+export interface SavedBroods {
+  /** Each brood's rows, and whether anything about them has changed. */
+  readonly broods: readonly { readonly rows: readonly Row[]; readonly isChanged: boolean }[];
+  /** Deletes those that had to wait until their parents no longer pointed at them. */
+  finish(): Promise<void>;
+}
+
+/** Makes one relation's children be exactly those given, with as many statements for all parents as for one. */
+export class ChildSaver {
+  readonly #plan: RowPlan;
+  readonly #keys: readonly Column[];
+  readonly #choosesKeys: boolean;
+
+  constructor(
+    private readonly relation: Relation,
+    private readonly child: InnerSerializer,
+    private readonly parentPlan: RowPlan,
+  ) {
+    this.#plan = child.planFor();
+    this.#keys = childKeysOf(relation);
+    this.#choosesKeys = clientChoosesKeys(relation, child);
+  }
+
+  /** The parents are new, or locked. A failure is blamed on the parent's plan, at the index of its brood. */
+  async save(broods: readonly Brood[], areNew: boolean, session: Session): Promise<SavedBroods> {
+    const { relation } = this;
+    const present = areNew
+      ? []
+      : await childrenOf(
+          relation,
+          broods.map(({ parent }) => parent),
+          session,
+        );
+    const items = broods.map((brood, index) => this.#pair(brood, index, present[index] ?? []));
+    const kept = new Set(items.flat().map(({ stored }) => stored));
+    const dropped = present.map((rows) => rows.filter((row) => !kept.has(row)));
+    const remove = (): Promise<void> =>
+      unlessProtected(
+        relation.target.database,
+        removeWithChildren(this.#plan, dropped.flat(), session),
+        `An object in ${relation.path}`,
+      );
+
+    // In this order, each may take a unique value that one before it has given up.
+    if (relation.keptBy === 'target') await remove();
+    const updates = await this.#withInstances(
+      items.flat().filter(({ stored }) => stored),
+      session,
+    );
+    await parkUniques(
+      relation.target,
+      updates.map(({ stored, values }) => ({ row: stored as Row, values })),
+      session,
+    );
+    await this.#write(updates, broods, session);
+    await this.#write(
+      items.flat().filter(({ stored }) => !stored),
+      broods,
+      session,
+    );
+    return {
+      broods: items.map((own, index) => ({
+        rows: own.map(({ row }) => row as Row),
+        isChanged: Boolean(dropped[index]?.length) || own.some(({ isIdle }) => !isIdle),
+      })),
+      finish: async () => (relation.keptBy === 'owner' ? remove() : undefined),
+    };
+  }
+
+  /** The rows may have changed since the items were cleaned, so their keys are checked again. */
+  #pair({ parent, items }: Brood, brood: number, present: readonly Row[]): Item[] {
+    const keys = this.#keys;
+    const byKey = new Map(present.map((row) => [identifyRow(keys, row), row]));
+    const reference = this.#referenceTo(parent);
+    return items.map((given, index) => {
+      const hasKey = keys.length > 0 && keys.every((key) => key.read(given) != null);
+      const stored = hasKey ? byKey.get(identifyRow(keys, given)) : this.relation.isMany ? undefined : present[0];
+      if (hasKey && !stored && !this.#choosesKeys) {
+        const [key] = keys as [Column];
+        const refusal = unknownKey(key.read(given)).under(this.#plan.fieldFor(key)?.name ?? key.path);
+        throw this.#blame(
+          new Error(`A ${this.relation.target.name} is not its parent's.`),
+          refusal,
+          { brood, index },
+          items.length,
+        );
+      }
+      return { brood, index, stored, values: { ...given, ...(!stored && reference) } };
+    });
+  }
+
+  /** The parent's own values, for the child's overrides and listeners, in an object that no cascade will save. */
+  #referenceTo(parent: Row): Data {
+    const { inverse, owner } = this.relation;
+    if (!inverse) return {};
+    const columns = Object.entries(parent).filter(([name]) => !owner.relations.has(name));
+    const copy = Object.assign(
+      Object.create(Object.getPrototypeOf(parent) as object) as Row,
+      toRecord(columns),
+      onlyKeys(parent, inverse),
+    );
+    return { [inverse.path]: markReference(copy) };
+  }
+
+  /** An overridden `update` is given the row as its serializer loads it. */
+  async #withInstances(items: Item[], session: Session): Promise<Item[]> {
+    const { model, include } = this.#plan;
+    const stored = items.map((item) => item.stored as Row);
+    const rows =
+      items.length > 0 && this.child.isOverridden('update')
+        ? await reread(model, stored, { session, include })
+        : stored;
+    return items.map((item, index) => Object.assign(item, { instance: rows[index] }));
+  }
+
+  async #write(items: readonly Item[], broods: readonly Brood[], session: Session): Promise<void> {
+    if (items.length === 0) return;
+    try {
+      const rows = await this.child.writeRows(items, session);
+      items.forEach((item, index) => (item.row = rows[index]));
+    } catch (error) {
+      const blame = blameOf(error, this.#plan);
+      const item = blame && items[blame.index];
+      throw item ? this.#blame(error, blame.refusal, item, broods[item.brood]?.items.length ?? 0) : error;
+    }
+  }
+
+  #blame(error: unknown, refusal: Refusal, { brood, index }: Pick<Item, 'brood' | 'index'>, length: number): unknown {
+    const { isMany, path } = this.relation;
+    return blamed(error, {
+      plan: this.parentPlan,
+      index: brood,
+      refusal: (isMany ? refusal.at(index, length) : refusal).under(path),
+    });
+  }
+}

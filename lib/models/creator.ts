@@ -1,0 +1,184 @@
+import type { Binding } from '../forms/binding.js';
+import type { Outcome } from '../forms/outcome.js';
+import { isFaultList, Refusal, type Fault, type Faults } from '../forms/refusal.js';
+import { isRecord, type Data } from '../http/records.js';
+import { markTyped } from '../http/text-source.js';
+import { toSources } from '../serializers/bound-serializer.js';
+import { blamed, blameOf } from './blame.js';
+import { amongTuples } from './conditions.js';
+import { eagerOf } from './includes.js';
+import type { Change, InnerSerializer, RowCreator, RowPlan } from './inner-serializer.js';
+import { selectEach } from './reading.js';
+import type { Column, Relation, Row, Session } from './seam.js';
+import { atomically } from './transactions.js';
+import { identifyValue } from './values.js';
+
+const unsaved = new WeakSet<object>();
+
+function faultsIn(faults: Faults): Fault[] {
+  return isFaultList(faults) ? [...faults] : Object.values<Faults>(faults as Record<string, Faults>).flatMap(faultsIn);
+}
+
+/** The client wrote one value, so all that is said of the row that it would make is said of that value. */
+const ofValue = ({ faults }: Refusal): Refusal => new Refusal(faultsIn(faults));
+
+/** For a relation's `create`. */
+export class Creator implements RowCreator {
+  readonly #plan: RowPlan;
+  readonly #field: string;
+
+  constructor(
+    private readonly serializer: InnerSerializer,
+    private readonly by: Column,
+  ) {
+    const plan = (this.#plan = serializer.planFor());
+    const field = plan.fieldFor(by);
+    if (!field || field.spec.description.readOnly) {
+      throw new Error(`${plan.name} is to create rows by "${by.path}", so it needs that field, writable.`);
+    }
+    const other = [...plan.form.fields].find(([name, { required }]) => required && name !== field.name);
+    if (other) {
+      throw new Error(
+        `${plan.name} is to create rows from "${by.path}" alone, so "${other[0]}" can't be required. Give it a default.`,
+      );
+    }
+    serializer.checkSaving('create');
+    this.#field = field.name;
+  }
+
+  /** Gives the values of a row that is made only when the data is saved. */
+  async clean(input: unknown, binding: Binding): Promise<Outcome> {
+    const { form } = this.#plan;
+    // A hook may turn it into a value that a row has, which is then no duplicate but the row that was meant.
+    const own = binding.with({ instance: undefined, partial: false, isBlindUpdate: true }).over(markTyped({}));
+    const cleaned = await form.clean({ [this.#field]: input }, own);
+    if (cleaned instanceof Refusal) return ofValue(cleaned);
+    const values = toSources(cleaned as Data, form);
+    unsaved.add(values);
+    return values;
+  }
+
+  async save(all: readonly Data[], session: Session): Promise<Row[]> {
+    const { by } = this;
+    const nameOf = (holder: Row): string => String(identifyValue(by, by.read(holder)));
+    // In one order, so that two requests can't each wait for a row that the other has made.
+    const wanted = [...new Map(all.map((values) => [nameOf(values), values]))].sort(([a], [b]) => (a < b ? -1 : 1));
+    const rows = new Map((await this.#find(all, session)).map((row) => [nameOf(row), row]));
+    const missing = wanted.filter(([name]) => !rows.has(name));
+
+    const made =
+      missing.length > 0
+        ? await this.#attempt(
+            missing.map(([, values]) => values),
+            session,
+          )
+        : [];
+    for (const [place, [name, values]] of missing.entries()) {
+      const index = all.indexOf(values);
+      rows.set(name, Array.isArray(made) ? (made[place] as Row) : await this.#findOrMake(values, index, session));
+    }
+    return all.map((values) => rows.get(nameOf(values)) as Row);
+  }
+
+  /** Another request has made one meanwhile, or the database takes two spellings for the same. */
+  async #findOrMake(values: Data, index: number, session: Session): Promise<Row> {
+    const [present] = await this.#find([values], session);
+    const made = present ? [present] : await this.#attempt([values], session);
+    if (Array.isArray(made)) return made[0] as Row;
+    const [raced] = await this.#find([values], session);
+    if (raced) return raced;
+    throw blamed(made.error, { plan: this, index, refusal: ofValue(made.refusal) });
+  }
+
+  async #attempt(all: readonly Data[], session: Session): Promise<Row[] | { error: unknown; refusal: Refusal }> {
+    const changes = all.map((values) => ({ values: { ...values } }));
+    try {
+      return await atomically(this.#plan.model.database, () => this.serializer.writeRows(changes, session), {
+        session,
+      });
+    } catch (error) {
+      const refusal = blameOf(error, this.#plan)?.refusal;
+      if (!refusal) throw error;
+      return { error, refusal };
+    }
+  }
+
+  #find(all: readonly Data[], session: Session): Promise<Row[]> {
+    const { model } = this.#plan;
+    const conditions = amongTuples(
+      [this.by],
+      all.map((values) => [this.by.read(values)]),
+    );
+    return selectEach(model, conditions, { session, isFresh: true, include: eagerOf(model) });
+  }
+}
+
+/** A place in the values that holds rows which are yet to be made. */
+interface Opening {
+  readonly creator: RowCreator;
+  readonly holder: Data;
+  readonly relation: Relation;
+  readonly index: number;
+  /** Puts a refusal where this is in its change's data. */
+  readonly place: (refusal: Refusal) => Refusal;
+}
+
+function* openingsIn(
+  { creators, children }: RowPlan,
+  holder: Data,
+  index: number,
+  place: Opening['place'],
+): Generator<Opening> {
+  for (const [relation, creator] of creators) {
+    if (!unsavedIn(holder, relation).length) continue;
+    yield { creator, holder, relation, index, place: (refusal) => place(refusal.under(relation.path)) };
+  }
+  for (const [relation, child] of children) {
+    const items = [holder[relation.path]].flat();
+    for (const [at, item] of items.entries()) {
+      const inner = (refusal: Refusal): Refusal =>
+        place((relation.isMany ? refusal.at(at, items.length) : refusal).under(relation.path));
+      if (isRecord(item)) yield* openingsIn(child.planFor(), item, index, inner);
+    }
+  }
+}
+
+const unsavedIn = (holder: Data, { path }: Relation): Data[] =>
+  [holder[path]].flat().filter((item): item is Data => unsaved.has(item as object));
+
+function openingsOf(plan: RowPlan, changes: readonly Change[]): Opening[] {
+  if (plan.creators.size + plan.children.size === 0) return [];
+  return changes.flatMap(({ values }, index) => [...openingsIn(plan, values, index, (refusal) => refusal)]);
+}
+
+export function needsRelated(plan: RowPlan, changes: readonly Change[]): boolean {
+  return openingsOf(plan, changes).length > 0;
+}
+
+/** Makes the rows that the changes name and that don't exist, at any depth, and puts them in their places. */
+export async function createRelated(plan: RowPlan, changes: readonly Change[], session: Session): Promise<void> {
+  const all = openingsOf(plan, changes);
+  for (const creator of new Set(all.map((opening) => opening.creator))) {
+    const openings = all.filter((opening) => opening.creator === creator);
+    const wanted = openings.flatMap((opening) =>
+      unsavedIn(opening.holder, opening.relation).map((values) => ({ opening, values })),
+    );
+    const rows = await creator
+      .save(
+        wanted.map(({ values }) => values),
+        session,
+      )
+      .catch((error: unknown) => {
+        const blame = blameOf(error, creator);
+        const opening = blame && wanted[blame.index]?.opening;
+        throw blamed(error, opening && { plan, index: opening.index, refusal: opening.place(blame.refusal) });
+      });
+    const made = new Map<unknown, Row | undefined>(wanted.map(({ values }, index) => [values, rows[index]]));
+    for (const { holder, relation } of openings) {
+      const given = holder[relation.path];
+      holder[relation.path] = Array.isArray(given)
+        ? given.map((item: unknown) => made.get(item) ?? item)
+        : made.get(given);
+    }
+  }
+}

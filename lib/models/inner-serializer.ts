@@ -1,0 +1,53 @@
+import type { Binding } from '../forms/binding.js';
+import type { ClassPlan } from '../forms/class-plan.js';
+import type { FieldSpec } from '../forms/field.js';
+import type { Data } from '../http/records.js';
+import type { RestRequest } from '../http/request.js';
+import type { Column, Include, Model, Relation, Row, Session } from './seam.js';
+
+/** The values of one row, under their sources, and the row if it exists already. */
+export interface Change {
+  readonly values: Data;
+  readonly instance?: Row;
+  /** Set by an update that found nothing to write. */
+  isIdle?: boolean;
+}
+
+/** A field that stands for one of a row's columns. */
+export interface ColumnField {
+  readonly name: string;
+  readonly spec: FieldSpec;
+  /** The column's value, for the field's. */
+  readonly valueOf: (value: unknown) => unknown;
+}
+
+/** What one model serializer's plan asks of another's. */
+export interface RowPlan {
+  readonly name: string;
+  readonly model: Model;
+  readonly form: ClassPlan;
+  readonly include: Include;
+  readonly children: ReadonlyMap<Relation, InnerSerializer>;
+  readonly creators: ReadonlyMap<Relation, RowCreator>;
+  /** As it was declared or derived, read-only or not. */
+  fieldFor(column: Column): ColumnField | undefined;
+  /** Looks up, with one query for each relation, all the rows that these items name. */
+  lookAhead(items: readonly unknown[], binding: Binding): Promise<void>;
+}
+
+/** A model serializer that another uses, for its `children` or to `create` a related row. */
+export interface InnerSerializer {
+  /** For the children of a relation, it is one in which a client can't name their parent. */
+  planFor(owner?: Relation): RowPlan;
+  output(value: object, request: RestRequest | undefined): unknown;
+  isOverridden(method: 'create' | 'update'): boolean;
+  checkSaving(method: 'create' | 'update'): void;
+  /** All are new, or none. A failure has its `Blame` in `planFor()`. */
+  writeRows(changes: readonly Change[], session: Session): Promise<Row[]>;
+}
+
+/** Makes the related rows that a client has named by a value that no row had. */
+export interface RowCreator {
+  /** The row for each of these cleaned values. A failure has its `Blame` in this creator. */
+  save(all: readonly Data[], session: Session): Promise<Row[]>;
+}

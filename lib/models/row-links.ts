@@ -1,0 +1,153 @@
+import {
+  controllersOf,
+  nearest,
+  parametersOf,
+  rivalsAmong,
+  viewSetNameOf,
+  type Address,
+  type ViewSetAddress,
+} from '../endpoints/address.js';
+import { Directory } from '../endpoints/directory.js';
+import type { Endpoint } from '../endpoints/endpoint.js';
+import { EndpointRequest } from '../endpoints/site.js';
+import { createField, type FieldSpec } from '../forms/field.js';
+import type { Data } from '../http/records.js';
+import type { RestRequest } from '../http/request.js';
+import { relationsOn, soleKeyOf, uniqueColumnOf } from './paths.js';
+import type { Column, Model, Row } from './seam.js';
+
+const NOWHERE = new Directory(true);
+
+/** The model whose rows an endpoint's viewset serves. */
+export function modelServedBy({ resource }: Endpoint): Model | undefined {
+  return (resource as { storage?: { model?: Model } } | undefined)?.storage?.model;
+}
+
+/** The column that names a row in its viewset's URLs. */
+export function lookupColumnOf({ endpoint }: ViewSetAddress): Column {
+  const model = modelServedBy(endpoint) as Model;
+  const { lookup } = endpoint.handler.viewset;
+  if (lookup === 'pk') return soleKeyOf(model, "A row can't be named in a URL");
+  return uniqueColumnOf(model, endpoint.resource?.plan.fields.get(lookup)?.source ?? lookup, 'lookup');
+}
+
+/** Where a serializer's links are written from. */
+export interface LinkSource {
+  /** Absent with no `RestFrameworkModule`. */
+  readonly directory: Directory | undefined;
+  readonly serializer: object;
+}
+
+/** The URLs of one model's rows. */
+export class RowLinks {
+  readonly directory: Directory;
+  readonly #writers = new WeakMap<object, (row: Row) => string | null>();
+  #addresses: readonly ViewSetAddress[] | undefined;
+
+  /** `subject` names the field in errors. `choice` is a viewset's name, or `own` for the serializer's `url`. */
+  constructor(
+    private readonly model: Model,
+    private readonly source: LinkSource,
+    private readonly subject: string,
+    private readonly choice: { readonly viewset?: string; readonly own?: boolean },
+  ) {
+    this.directory = source.directory ?? NOWHERE;
+    this.directory.expect(() => this.#checkParameters());
+  }
+
+  /** One for each version, host and mount of the viewset. */
+  get addresses(): readonly ViewSetAddress[] {
+    if (this.#addresses) return this.#addresses;
+    const { model, subject, choice } = this;
+    const serving = this.directory.viewsets('row').filter(({ endpoint }) => modelServedBy(endpoint) === model);
+    const own = choice.own ? serving.filter(({ endpoint }) => this.#isUsedBy(endpoint.handler.controller)) : [];
+    if (own.length > 0) return (this.#addresses = own);
+
+    const named = serving.filter((address) => (choice.viewset ?? viewSetNameOf(address)) === viewSetNameOf(address));
+    if (named.length === 0) {
+      const wanted = choice.viewset ? `no viewset named "${choice.viewset}"` : 'no viewset';
+      throw new Error(
+        `${subject} is a link, but ${wanted} serves one ${model.name}. Add one to a module's controllers.`,
+      );
+    }
+    const rivals = rivalsAmong(named);
+    if (rivals.length === 0) return (this.#addresses = named);
+    const fix = choice.own
+      ? 'Give one of them this serializer.'
+      : "Pick one, by a name that is its alone: link: { viewset: 'name' }.";
+    throw new Error(`${subject} is a link, but ${controllersOf(rivals)} each serve ${model.name}. ${fix}`);
+  }
+
+  addressFor(request: RestRequest | undefined): ViewSetAddress {
+    return nearest(this.addresses, request instanceof EndpointRequest ? request : undefined) as ViewSetAddress;
+  }
+
+  /** Null for a row that has no value in the column of its URL. */
+  urlOf(row: Row, request: RestRequest | undefined): string | null {
+    let write = this.#writers.get(request ?? this);
+    if (!write) this.#writers.set(request ?? this, (write = this.#writerFor(request)));
+    return write(row);
+  }
+
+  #writerFor(request: RestRequest | undefined): (row: Row) => string | null {
+    const address = this.addressFor(request);
+    const { lookup } = address.endpoint.handler.viewset;
+    const link = this.directory.linker(address, request);
+    const column = lookupColumnOf(address);
+    const others = parametersOf(address).filter((name) => name !== lookup);
+    return (row) => {
+      const key = column.read(row);
+      if (key == null || key === '') return null;
+      const parameters: Data = { [lookup]: key };
+      // The row knows better than the request which parent's path it is under.
+      for (const name of others) parameters[name] = this.#columnFor(name)?.read(row) ?? request?.params[name];
+      return link(parameters);
+    };
+  }
+
+  #columnFor(parameter: string): Column | undefined {
+    const column = this.model.columns.get(parameter);
+    return column && relationsOn(this.model, column).length > 0 ? column : undefined;
+  }
+
+  #isUsedBy(controller: object): boolean {
+    return this.#users.some(({ endpoint }) => endpoint?.handler.controller === controller);
+  }
+
+  get #users(): Address[] {
+    return this.directory.routes?.all.filter(({ endpoint }) => endpoint?.serializer === this.source.serializer) ?? [];
+  }
+
+  #checkParameters(): void {
+    const missingAt = (address: ViewSetAddress, user: Address): string | undefined =>
+      parametersOf(address).find(
+        (name) =>
+          name !== address.endpoint.handler.viewset.lookup &&
+          !this.#columnFor(name) &&
+          !parametersOf(user).includes(name),
+      );
+    this.addresses.forEach(lookupColumnOf);
+    for (const user of this.#users) {
+      const missing = this.addresses.map((address) => missingAt(address, user));
+      if (missing.includes(undefined)) continue;
+      throw new Error(
+        `${this.subject} links to ${this.addresses[0]?.path}, but ${user.path} has no :${missing[0]}. Give ${this.model.name} a property of that name for its foreign key.`,
+      );
+    }
+  }
+}
+
+/** A serializer's `url`. */
+export function urlField(links: RowLinks): FieldSpec {
+  return createField(
+    { readOnly: true },
+    {
+      description: { type: 'url' },
+      parse: () => undefined,
+      reader:
+        () =>
+        (row, { request }) =>
+          links.urlOf(row as Row, request),
+    },
+  ).spec;
+}
