@@ -25,6 +25,7 @@ import { RedisConnection, RedisModule } from './database/redis.module.js';
 import { HelloController } from './hello/hello.controller.js';
 import { PlainController } from './plain/plain.controller.js';
 import { RootController } from './root/root.controller.js';
+import { ShopModule } from './shop/shop.module.js';
 import { SnippetsModule } from './snippets/snippets.module.js';
 import { WorkOrdersModule } from './work-orders/work-orders.module.js';
 
@@ -51,6 +52,7 @@ import { WorkOrdersModule } from './work-orders/work-orders.module.js';
     AuthModule,
     SnippetsModule,
     WorkOrdersModule,
+    ShopModule,
   ],
   controllers: [RootController, HelloController, ContactsController, PlainController],
 })

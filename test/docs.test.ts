@@ -59,26 +59,37 @@ test("the README's example runs", async () => {
   expect((await call('POST /hello/', { form: 'name=Nest' })).body).toEqual({ message: 'Hello, Nest!' });
 });
 
-test("the tutorial's commands get the answers that it shows", async () => {
-  const call = await serve('tutorial/src/main.js');
+test.each([
+  ['main.js', '3000', 4],
+  ['owned/main.js', '3001', 3],
+])("the tutorial's commands get the answers that it shows: %s", async (file, port, count) => {
+  const call = await serve(`tutorial/src/${file}`);
   const commands = [
     ...blocksOf('docs/tutorial.md', 'sh')
       .join('')
-      .matchAll(/^curl [\d.:]+(\S+)(?: -H 'Authorization: (.*?)')?(?: -d '(.*)')?\n# (.*)/gm),
-  ];
-  expect(commands).toHaveLength(4);
-  for (const [, path, authorization, form, answer] of commands) {
+      .matchAll(/^curl ([\d.:]+)(\S+)(?: -H 'Authorization: (.*?)')?(?: -d '(.*)')?\n# (.*)/gm),
+  ].filter(([, host]) => host!.endsWith(port));
+  expect(commands).toHaveLength(count);
+  for (const [, host, path, authorization, form, answer] of commands) {
     expect(
-      (await call(`${form ? 'POST' : 'GET'} ${path}`, { form, headers: authorization ? { authorization } : {} })).text,
+      (
+        await call(`${form ? 'POST' : 'GET'} ${path}`, {
+          form,
+          headers: { host: host!, ...(authorization && { authorization }) },
+        })
+      ).text,
     ).toBe(answer);
   }
 });
 
-test.each(['testing', 'forms', 'fields', 'serializers', 'viewsets', 'formats'])('the examples of %s run', (page) => {
-  expect(spawnSync(process.execPath, [join(FOLDER, 'out', page, 'index.js')], { encoding: 'utf8' })).toMatchObject({
-    status: 0,
-  });
-});
+test.each(['testing', 'forms', 'fields', 'serializers', 'relations', 'viewsets', 'formats'])(
+  'the examples of %s run',
+  (page) => {
+    expect(spawnSync(process.execPath, [join(FOLDER, 'out', page, 'index.js')], { encoding: 'utf8' })).toMatchObject({
+      status: 0,
+    });
+  },
+);
 
 test.each(PAGES)('the links of %s lead somewhere', (page) => {
   const links = readFileSync(page, 'utf8').matchAll(/\]\((?!https?:)([^)#]+)(?:#([^)]+))?\)/g);

@@ -1,6 +1,7 @@
 import { Module } from '@nestjs/common';
 import { TypeOrmModule, type TypeOrmModuleOptions } from '@nestjs/typeorm';
 import Database from 'libsql';
+import { CreateShop } from './migrations/create-shop.js';
 import { CreateSnippets } from './migrations/create-snippets.js';
 import { CreateUsers } from './migrations/create-users.js';
 import { CreateWorkOrders } from './migrations/create-work-orders.js';
@@ -20,7 +21,7 @@ function connectionTo(url: string): TypeOrmModuleOptions {
       useFactory: () => ({
         ...connectionTo(process.env.DATABASE_URL || 'sample.sqlite'),
         autoLoadEntities: true,
-        migrations: [CreateSnippets, CreateUsers, CreateWorkOrders],
+        migrations: [CreateSnippets, CreateUsers, CreateWorkOrders, CreateShop],
         migrationsRun: true,
         // Of two processes that start together on a new database, one finds the tables made on its second try.
         retryAttempts: 3,

@@ -5,6 +5,7 @@ import { PASSWORD, startSample, type Sample } from '../support/sample.js';
 import { createMariaDatabase, createPostgresDatabase, lacks } from '../support/services.js';
 
 const cases: any[] = JSON.parse(readFileSync('test/conformance/http-cases.json', 'utf8'));
+const shopCases: any[] = JSON.parse(readFileSync('test/conformance/shop-cases.json', 'utf8'));
 
 const names = (header: unknown) => (header as string | undefined)?.toUpperCase().split(/ *, */).toSorted();
 const masked = ({ text }: Answer) => JSON.parse(text, (key, value) => (key === 'id' || key === 'token' ? '*' : value));
@@ -15,6 +16,9 @@ const CHECKS: Record<string, (answer: Answer, expected: any) => void> = {
   text: ({ text }, expected) => expect(text).toBe(expected),
   json: (answer, expected) => expect(masked(answer)).toEqual(expected),
   jsonHas: ({ body }, expected) => expect(body).toMatchObject(expected),
+  count: ({ body }, expected) => expect(body.count).toBe(expected),
+  keys: ({ body }, expected) => expect(body.results.map((row: any) => row.sku ?? row.reference)).toEqual(expected),
+  location: ({ headers }, expected) => expect(headers.location).toBe(expected),
   empty: ({ text }, expected) => expect(text === '').toBe(expected),
   isList: ({ body }, expected) => expect(Array.isArray(body)).toBe(expected),
   errorKeys: ({ body }, expected) => expect(Object.keys(body).toSorted()).toEqual(expected),
@@ -45,7 +49,14 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       await server?.drop();
     });
 
-    test.each(cases)('$group: $name', async ({ request, expect: expected }) => {
+    test.each([...cases, ...shopCases.filter(({ group }) => group !== 'shaping')])('$group: $name', async (each) => {
+      const { request, expect: expected } = JSON.parse(JSON.stringify(each).replaceAll('{base}', sample.url));
+      for (const [placeholder, order, index] of request.body?.matchAll(/"\{line:(\w+):(\d+)\}"/g) ?? []) {
+        request.body = request.body.replace(
+          placeholder,
+          (await sample.call(`GET /shop/orders/${order}/`)).body.lines[index].id,
+        );
+      }
       const snippet = { title: 'first', code: 'x = 1\n', linenos: true, language: 'c' };
       const id = request.path.includes('{id}') && (await sample.call('POST /snippets/', { json: snippet })).body.id;
       const values = { id, token, password: PASSWORD, basic: Buffer.from(`demo:${PASSWORD}`).toString('base64') };
