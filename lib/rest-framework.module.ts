@@ -29,6 +29,7 @@ import { AllowAny } from './permissions/permissions.js';
 import { providerFinder } from './platform/provider-finder.js';
 import { JSONRenderer } from './renderers/json.renderer.js';
 import { ASSET_SERVER, ViewRegistry } from './routing/view-registry.js';
+import { addHints } from './swagger/hints.js';
 import { MemoryThrottleStore } from './throttling/memory.store.js';
 
 export interface RestFrameworkAsyncOptions extends Pick<ModuleMetadata, 'imports'>, Pick<FactoryProvider, 'inject'> {
@@ -38,6 +39,12 @@ export interface RestFrameworkAsyncOptions extends Pick<ModuleMetadata, 'imports
 const PROVIDERS: Provider[] = [
   ViewRegistry,
   { provide: Directory, inject: [SETTINGS], useFactory: ({ trailingSlash }: Settings) => new Directory(trailingSlash) },
+  {
+    provide: Symbol('hints for Swagger'),
+    inject: [ViewRegistry],
+    useFactory: (registry: ViewRegistry) =>
+      registry.declaredForms().forEach(([handler, forms]) => addHints(handler, forms)),
+  },
   { provide: ASSET_SERVER, useValue: serveAsset },
   {
     provide: SITE,

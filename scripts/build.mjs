@@ -1,7 +1,7 @@
 // Installs and compiles whatever is missing or stale, so that `npm start` and `npm test` work on a fresh clone.
 // With the argument `library` it only compiles the package, which is all that `npm pack` and a git install need.
 import { execFileSync, execSync } from 'node:child_process';
-import { existsSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 // Progress goes to stderr, because `npm pack --json` and `npm run bench -- --json` own stdout.
@@ -15,13 +15,14 @@ function lastChange(path) {
 }
 
 function compile(project, output, inputs) {
-  const stamp = `node_modules/.${output}-built`;
+  const stamp = `node_modules/.${output.replace('/', '-')}-built`;
   const sources = [project, 'tsconfig.json', ...inputs];
-  if (existsSync(output) && lastChange(stamp) > Math.max(...sources.map(lastChange))) return;
+  if (existsSync(output) && lastChange(stamp) > Math.max(...sources.map(lastChange))) return false;
   console.error(`Compiling ${output}/`);
   for (const path of [stamp, output]) rmSync(path, { recursive: true, force: true });
   execFileSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', project], { stdio });
   writeFileSync(stamp, '');
+  return true;
 }
 
 const libraryOnly = process.argv[2] === 'library';
@@ -33,6 +34,11 @@ try {
     execSync('npm ci --include=dev --ignore-scripts --no-dry-run --no-audit --no-fund', { stdio });
   }
   compile('tsconfig.build.json', 'dist', ['lib']);
+  // Node itself always loads the ES modules. This copy is for loaders that can't, such as Jest's.
+  if (libraryOnly && compile('tsconfig.cjs.json', 'dist/cjs', ['lib'])) {
+    writeFileSync('dist/cjs/package.json', '{ "type": "commonjs" }\n');
+    renameSync('dist/cjs/parsers/charsets.commonjs.js', 'dist/cjs/parsers/charsets.js');
+  }
   if (!libraryOnly) compile('tsconfig.apps.json', 'build', ['lib', 'sample', 'bench']);
 } catch (error) {
   console.error(error.message);

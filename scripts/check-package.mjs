@@ -1,15 +1,10 @@
 // Installs the package as users do, from a tarball and from the last commit's git URL, and runs an app on it:
 // as ESM and as CommonJS, on Nest 12 and Nest 11, with no optional peer.
 import { deepStrictEqual } from 'node:assert';
-import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { cpSync, existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-
-const run = (cwd, program, ...parameters) =>
-  execFileSync(program, parameters, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 2] });
-const writeJson = (path, value) => writeFileSync(path, JSON.stringify(value));
+import { inScratchFolder, pack, run, writeJson } from './scratch.mjs';
 
 // The module settings that each Nest's own `nest new` has written.
 const APPS = {
@@ -38,12 +33,10 @@ function checkApps(folder, nest, label) {
   }
 }
 
-const scratch = mkdtempSync(join(tmpdir(), 'rest-package-'));
-try {
-  const [{ filename, files }] = JSON.parse(run('.', 'npm', 'pack', '--json', '--pack-destination', scratch));
-  const tarball = join(scratch, filename);
-  const extras = files.map(({ path }) => path).filter((path) => !/^dist\/.*\.(?:js|d\.ts)$/.test(path));
-  deepStrictEqual(new Set(extras), new Set(['LICENSE', 'README.md', 'package.json']));
+inScratchFolder((scratch) => {
+  const { tarball, paths } = pack(scratch);
+  const extras = paths.filter((path) => !/^dist\/.*\.(?:c?js|d\.c?ts)$/.test(path));
+  deepStrictEqual(new Set(extras), new Set(['LICENSE', 'README.md', 'package.json', 'dist/cjs/package.json']));
   console.log(run('.', 'npx', 'publint', '--strict', tarball), run('.', 'npx', 'attw', tarball));
 
   for (const [label, source] of Object.entries({ tarball, git: `git+${pathToFileURL('.').href.replace(/\/$/, '')}` })) {
@@ -69,9 +62,4 @@ try {
       checkApps(folder, nest, label);
     }
   }
-} catch (error) {
-  console.error(error.stdout || error);
-  process.exitCode = 1;
-} finally {
-  rmSync(scratch, { recursive: true, force: true });
-}
+});

@@ -1,6 +1,7 @@
 /**
  * A request to a view, from first to last. Each step is run by the piece of Nest's that is named beside it, and each
- * refuses a request that has not been through the one before.
+ * refuses a request that has not been through the one before. For `@Body()`, the last step before the app's first guard
+ * or interceptor ends by filling `req.body` (shared-body.ts).
  *
  *   the app's middleware
  *   open       routing/view-router.ts     makes the `RestRequest`
@@ -22,7 +23,7 @@ import { isBytes } from '../http/bytes.js';
 import { after, firstAnswer, isThenable, type Eventually } from '../http/eventually.js';
 import { MethodNotAllowed } from '../http/exceptions.js';
 import { addVary, type NativeRequest, type NativeResponse } from '../http/native.js';
-import { isRecord } from '../http/records.js';
+import { isRecord, toRecord } from '../http/records.js';
 import { RestResponse } from '../http/response.js';
 import { negotiate } from '../negotiation/negotiate.js';
 import { checkPermissions } from '../permissions/check-permissions.js';
@@ -31,8 +32,9 @@ import type { App } from './app.js';
 import { isForm } from './early-body.js';
 import { describeView, OptionsAnswer } from './options.js';
 import { warnOfRawRows } from './raw-rows.js';
-import { applyHead } from './respond.js';
+import { applyHead, mayIgnoreAccept } from './respond.js';
 import { allowOf, serves, type Route } from './route.js';
+import { shareBody } from './shared-body.js';
 import { ViewRequest } from './view-request.js';
 import { outOfOrder } from './wiring.js';
 
@@ -45,16 +47,25 @@ export function open(app: App, route: Route, native: NativeRequest, response: Na
   if (endpoint.vary) addVary(response, endpoint.vary);
   // The app's own session, such as Passport's, may decide who is asking.
   if (native.session && endpoint.authenticators.some(isUpstream)) addVary(response, 'Cookie');
+  if (route.foreignParameters?.some((name) => native.url.includes(`${name}=`))) {
+    hideParameters(native, route.foreignParameters);
+  }
   return request;
+}
+
+function hideParameters(native: NativeRequest & { query?: object }, names: readonly string[]): void {
+  const value = toRecord(Object.entries(native.query ?? {}).filter(([name]) => !names.includes(name)));
+  Object.defineProperty(native, 'query', { value, writable: true, configurable: true, enumerable: true });
 }
 
 export function identify(request: ViewRequest): Eventually<void> {
   const { authenticators, endpoint, environment } = request;
-  negotiate(request, { isOptional: endpoint.handler.nest.hasOwnType });
+  negotiate(request, { isOptional: mayIgnoreAccept(request) });
   const asked = environment.testAuthenticator ? [environment.testAuthenticator, ...authenticators] : authenticators;
   return after(authenticate(request, asked), (caller) => {
     if (caller) request.identify(caller);
     request.stage = 'identified';
+    return shareBody(request);
   });
 }
 
@@ -64,7 +75,10 @@ export function admit(request: ViewRequest): Eventually<void> {
   if (request.stage === 'opened') throw outOfOrder('A request came to its permissions before its authenticators');
   return after(
     firstAnswer(ADMISSION, (step) => step(request)),
-    () => void (request.stage = 'admitted'),
+    () => {
+      request.stage = 'admitted';
+      return shareBody(request);
+    },
   );
 }
 

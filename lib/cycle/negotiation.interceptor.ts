@@ -12,6 +12,7 @@ import { map, type Observable } from 'rxjs';
 import { SETTINGS, type Settings } from '../endpoints/settings.js';
 import { negotiate } from '../negotiation/negotiate.js';
 import { toData } from './cycle.js';
+import { mayIgnoreAccept } from './respond.js';
 import { ViewRequest } from './view-request.js';
 
 const NEEDS_MODULE = "NegotiationInterceptor needs RestFrameworkModule.forRoot() in the root module's imports";
@@ -35,7 +36,7 @@ export class NegotiationInterceptor implements NestInterceptor, OnModuleInit {
     if (!request) throw new Error(`${NEEDS_MODULE}, and must be bound to its route as an interceptor of its own.`);
     const { isView, nest } = request.endpoint.handler;
     if (isView || nest.passesThrough) return next.handle();
-    negotiate(request, { isOptional: nest.hasOwnType });
+    negotiate(request, { isOptional: mayIgnoreAccept(request) });
     return next.handle().pipe(map((result) => toData(request, result)));
   }
 }

@@ -37,6 +37,7 @@ function catchListeners(stream: Readable, fail: (error: unknown) => void): void 
 export class RequestBody {
   #data: Memo | undefined;
   #stream: Readable | undefined;
+  #resume: (() => void) | undefined;
 
   constructor(
     private readonly request: RestRequest,
@@ -74,8 +75,21 @@ export class RequestBody {
     return rawBody ?? (typeof body === 'string' || Buffer.isBuffer(body) ? Buffer.from(body) : undefined);
   }
 
-  data(): Eventually<unknown> {
-    return (this.#data ??= new Memo(() => after(this.#parse(), (data) => this.#undoBrowser(data)))).read();
+  data(beforeStoring?: ParserContext['beforeStoring']): Eventually<unknown> {
+    this.#resume?.();
+    return (this.#data ??= new Memo(() => after(this.#parse(beforeStoring), (data) => this.#undoBrowser(data)))).read();
+  }
+
+  /** All of it, or the fields before the first file that would have to be stored. The rest then waits for `data`. */
+  dataSoFar(): Promise<{ data: unknown; isWhole: boolean }> {
+    return new Promise((resolve, reject) => {
+      const pause = (soFar: unknown): Promise<void> =>
+        new Promise((resume) => {
+          this.#resume = resume;
+          resolve({ data: this.#undoBrowser(soFar), isWhole: false });
+        });
+      Promise.resolve(this.data(pause)).then((data) => resolve({ data, isWhole: true }), reject);
+    });
   }
 
   stream(): Readable {
@@ -87,7 +101,7 @@ export class RequestBody {
     return (this.#stream ??= this.#open(byteLimit('uploadBytes', this.app.limits)));
   }
 
-  #parse(): Eventually<unknown> {
+  #parse(beforeStoring: ParserContext['beforeStoring']): Eventually<unknown> {
     const { request, arrival, bytes, isTakenByApp } = this;
     if (!hasBody(request.native) || bytes?.length === 0) return this.#asForm({});
 
@@ -104,7 +118,7 @@ export class RequestBody {
     if (arrival?.parsed?.by.constructor === parser.constructor) return arrival.parsed.data;
     if (arrival?.fault?.by.constructor === parser.constructor) throw arrival.fault.error;
 
-    const context = { mediaType: request.contentType, limits: this.app.limits, request };
+    const context = { mediaType: request.contentType, limits: this.app.limits, request, beforeStoring };
     if (bytes) {
       return takesBytes(parser)
         ? parser.parseBytes(bytes, context)

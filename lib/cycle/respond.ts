@@ -10,6 +10,12 @@ import { outOfOrder } from './wiring.js';
 
 const BODILESS_STATUSES = new Set([204, 205, 304]);
 
+/** Whether the answer has a type of its own, or may prove to. A GET changes nothing, so its 406 can wait for its result. */
+export function mayIgnoreAccept({ endpoint, method, format }: ViewRequest): boolean {
+  const { nest, servesResource } = endpoint.handler;
+  return nest.hasOwnType || (nest.mayHaveOwnType && !servesResource && method === 'GET' && format === undefined);
+}
+
 /** Puts a response's status and headers on the adapter's response. */
 export function applyHead({ response }: ViewRequest, { status, hasStatus, headers }: RestResponse): void {
   if (hasStatus || status !== 200) response.statusCode = status;
@@ -24,15 +30,19 @@ export function applyHead({ response }: ViewRequest, { status, hasStatus, header
 export function respondWithResult(request: ViewRequest, data: unknown): Eventually<void> | false {
   const { response, result, endpoint } = request;
   if (request.isAnswered || endpoint.handler.nest.passesThrough || response.headersSent) return false;
+  const ownType = result?.contentType ?? response.getHeader('content-type')?.toString();
+  const isReady = data instanceof Uint8Array || (typeof data === 'string' && !result?.contentType);
+  const isRendered = !(data instanceof StreamableFile || (ownType && isReady));
+  if (isRendered && !endpoint.handler.nest.hasOwnType && mayIgnoreAccept(request)) {
+    negotiate(request, { isOptional: false });
+  }
   request.isAnswered = true;
   // An interceptor may answer in the handler's place, as a cache does.
   if (endpoint.handler.isView && !isAdmitted(request) && response.statusCode < 300) {
     throw outOfOrder('A request was to be answered without being admitted');
   }
 
-  const ownType = result?.contentType ?? response.getHeader('content-type')?.toString();
-  const isReady = data instanceof Uint8Array || (typeof data === 'string' && !result?.contentType);
-  if (data instanceof StreamableFile || (ownType && isReady)) {
+  if (!isRendered) {
     if (ownType) response.setHeader('Content-Type', ownType);
     if (data instanceof StreamableFile) return false;
     return request.environment.adapter.send(response, data as Content);

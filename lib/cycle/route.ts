@@ -10,12 +10,24 @@ export interface View {
   allow?: string;
 }
 
+/** The app's own code on a route that has `@Body()`. */
+export interface BodyWatchers {
+  /** The stage after which the first of it runs. */
+  readonly firstAt: 'opened' | 'identified' | 'admitted';
+  /** Whether some of it reads a multipart body itself. */
+  readonly takesUploads: boolean;
+}
+
 export interface Route extends Address {
   readonly view: View;
   /** Nest's own handler: guards, interceptors, pipes, the controller's method and filters. */
   readonly run: Middleware;
   /** Absent on a plain route, as are the rest. */
   readonly wiring?: Wiring;
+  /** Asked for late, because an app adds global guards until it listens. */
+  readonly bodyWatchers?: () => BodyWatchers;
+  /** Our own query parameters that its `@Query()` DTO doesn't have. */
+  readonly foreignParameters?: readonly string[];
   /** The `key` of each `@Body(key)` that a `FormPipe` cleans. */
   readonly pipedKeys?: readonly (string | undefined)[];
 }

@@ -4,7 +4,7 @@ import type { Form, FormDescription } from '../http/form.js';
 import type { Limits } from '../http/limits.js';
 import { collect, isRecord, toRecord } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
-import { sourceOf, type TextSource } from '../http/text-source.js';
+import { isNested, sourceOf, type TextSource } from '../http/text-source.js';
 import type { Errors, FieldErrors } from '../http/validation-error.js';
 import { Binding, type BindingOptions } from './binding.js';
 import { cleanList, cleanObject } from './clean.js';
@@ -92,6 +92,7 @@ export function requireClean(outcome: Outcome, options: FormOptions): Eventually
 export function prepare(data: unknown, form: FormDescription, binding: Binding): Eventually<unknown> {
   const { source } = binding;
   if (source !== 'form' && source !== 'query') return respell(data, form);
+  if (isNested(data)) return data;
   return after(readJsonParts(data, form, binding), (flat) => unflatten(flat, binding.limits));
 }
 

@@ -3,6 +3,7 @@ import type { Data } from '../http/records.js';
 import type { Binding } from './binding.js';
 import type { OutputContext } from './context.js';
 import { DtoProperty, type NestedForms } from './dto/dto-property.js';
+import { LooseKeys } from './dto/loose-keys.js';
 import { rulesOf, type PropertyRules } from './dto/rules.js';
 import { transformationOf } from './dto/transformation.js';
 import { declaredFields, type FieldSpec } from './field.js';
@@ -45,6 +46,7 @@ export class ClassPlan implements FormPlan {
 
   /** The object that the steps fill in, holding what class-transformer would make of the DTO properties. */
   readonly #create: (data: Data, binding: Binding) => Data;
+  readonly #createLoosely: (data: Data, binding: Binding) => Data;
   readonly #finish: (cleaned: Data, binding: Binding) => Outcome;
   #checkInPlace: FormPlan['clean'] | undefined;
   readonly #steps: readonly Step[];
@@ -60,6 +62,10 @@ export class ClassPlan implements FormPlan {
     describe: (form) => ClassPlan.of(form),
     create: (form, data, binding) => ClassPlan.of(form).#createNested(data, binding),
     check: (object, binding) => ClassPlan.of(classOf(object)).#checkNested(object, binding),
+    strip: (object) => {
+      const plan = classOf(object) === Object ? undefined : plans.get(classOf(object));
+      if (plan) plan.#strip(object, true);
+    },
   };
 
   constructor(form: FormClass, extension?: PlanExtension) {
@@ -82,10 +88,26 @@ export class ClassPlan implements FormPlan {
     for (const [name, { description }] of specs) this.fields.set(name, description);
     for (const { key, description } of properties) this.fields.set(key, description);
 
-    const hooks = findHooks(blank, [...new Set([...specs.keys(), ...declared.keys(), ...rules.keys()])]);
+    const hooks = findHooks(
+      blank,
+      [...new Set([...specs.keys(), ...declared.keys(), ...rules.keys()])],
+      specs.size + declared.size === 0,
+    );
     const [whole, checkWhole] = [hooks.whole, extension?.checkWhole];
     this.#steps = planSteps(specs, properties, hooks, [rules, extension?.rules], extension?.checks);
-    this.#create = properties.length === 0 ? blankMaker(form) : instanceMaker(form, properties);
+    const create = properties.length === 0 ? blankMaker(form) : instanceMaker(form, properties);
+    let loose: LooseKeys | undefined;
+    this.#create = properties.length === 0 ? create : (data, binding) => this.#strip(create(data, binding));
+    this.#createLoosely = (data, binding) => {
+      const object = create(data, binding);
+      loose ??= new LooseKeys(
+        form,
+        [...specs.keys(), ...properties.flatMap(({ name, key, alias }) => [name, key, alias])],
+        ClassPlan.#nested,
+      );
+      loose.assign(object, data, binding);
+      return object;
+    };
     this.#finish = (cleaned, binding) => {
       const outcome = whole ? whole(cleaned, binding) : cleaned;
       return checkWhole ? andThen(outcome, (data: Data) => checkWhole(data, binding)) : outcome;
@@ -119,11 +141,21 @@ export class ClassPlan implements FormPlan {
   // A DTO's own rules look at its nested objects before those are checked, so the two are separate moves.
   // In between, the object carries its fields' input.
   #createNested(data: Data, binding: Binding): Data {
-    const object = this.#create(data, binding);
+    const object = this.#createLoosely(data, binding);
     for (const { name, takes } of this.#steps) {
       if (takes === 'input' && Object.hasOwn(data, name)) object[name] = data[name];
     }
     if (binding.refusesUnknown) strays.set(object, unknownKeysOf(data, this));
+    return object;
+  }
+
+  /** Leaves the properties that have rules and values. With `isDeep` its fields stay too, as do those of what it nests. */
+  #strip(object: Data, isDeep = false): Data {
+    for (const key of Object.keys(object)) {
+      const property = this.#properties.get(key);
+      if (object[key] === undefined || !(property || (isDeep && this.specs.has(key)))) delete object[key];
+      else if (isDeep) property?.stripNested(object[key]);
+    }
     return object;
   }
 
@@ -134,9 +166,7 @@ export class ClassPlan implements FormPlan {
     const unknownKeys = binding.refusesUnknown
       ? (strays.get(object) ?? unknownKeysOf(input, this).filter((key) => !this.#properties.has(key)))
       : undefined;
-    for (const key of Object.keys(object)) {
-      if (!this.#properties.has(key) || object[key] === undefined) delete object[key];
-    }
+    this.#strip(object);
     if (input !== object) return this.#run(object, input, binding, { unknownKeys });
     this.#checkInPlace ??= this.#unroll((each) => each) ?? ((each, own) => this.#run(each, each, own));
     return this.#checkInPlace(object, binding);
@@ -155,11 +185,9 @@ function blankMaker(form: FormClass): () => Data {
 }
 
 function instanceMaker(form: FormClass, properties: readonly DtoProperty[]): (data: Data, binding: Binding) => Data {
-  const names = new Set(properties.map(({ name }) => name));
   return (data, binding) => {
     const object = new form() as Data;
     for (const property of properties) property.assign(object, data, binding);
-    for (const key of Object.keys(object)) if (!names.has(key) || object[key] === undefined) delete object[key];
     return object;
   };
 }

@@ -15,8 +15,8 @@ export interface Hooks {
   readonly whole: ((cleaned: Data, binding: Binding) => Outcome) | undefined;
 }
 
-/** Hooks are taken from the class, once, so nothing in a payload can stand in for one. */
-export function findHooks(blank: object, fieldNames: readonly string[]): Hooks {
+/** Hooks are taken from the class, once, so nothing in a payload can stand in for one. A DTO may have methods of its own that are named like them. */
+export function findHooks(blank: object, fieldNames: readonly string[], isDto: boolean): Hooks {
   const form = blank.constructor.name;
   const fieldsByHook = new Map(
     fieldNames.flatMap((name) => [
@@ -28,8 +28,9 @@ export function findHooks(blank: object, fieldNames: readonly string[]): Hooks {
   let whole: Hooks['whole'];
 
   for (const [hookName, hook] of methodsOf(blank)) {
-    if (Object.hasOwn(blank, hookName)) throw new Error(`${form}.${hookName} must be a method, not a property.`);
     const name = fieldsByHook.get(hookName);
+    if (isDto && name === undefined && hookName !== 'clean') continue;
+    if (Object.hasOwn(blank, hookName)) throw new Error(`${form}.${hookName} must be a method, not a property.`);
     if (name !== undefined) byField.set(name, fieldHook(name, hook));
     else if (hookName === 'clean') whole = wholeHook(hook);
     else {

@@ -46,10 +46,10 @@ export function planOutput(
   const outputs: Output[] = [...specs]
     .filter(([, { description }]) => !description.writeOnly)
     .map(([name, spec]) => outputOf(form.prototype as object, name, spec));
-  for (const { name, key, description } of properties) {
+  for (const { name, sentAs, description } of properties) {
     const alone = { name: form.name, fields: new Map([['value', description]]) };
     const represent = (value: unknown): unknown => pick({ value }, alone).value;
-    if (!description.writeOnly) outputs.push({ name: key, read: (object) => (object as Data)[name], represent });
+    if (!description.writeOnly) outputs.push({ name: sentAs, read: (object) => (object as Data)[name], represent });
   }
   const loop = (values: unknown[], context: OutputContext): Data => representOutputs(outputs, values, context);
   return unrollOutputs(outputs, loop) ?? ((object, context) => loop(readOutputs(outputs, object, context), context));

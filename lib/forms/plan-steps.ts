@@ -1,6 +1,6 @@
 import type { FormClass } from '../http/form.js';
 import type { DtoProperty } from './dto/dto-property.js';
-import { checkRules, type PropertyRules } from './dto/rules.js';
+import { checkRules, isOptionalRule, type PropertyRules } from './dto/rules.js';
 import type { FieldSpec } from './field.js';
 import type { Hooks } from './hooks.js';
 import { Refusal } from './refusal.js';
@@ -50,7 +50,7 @@ export function withClassOptions(
   const adjust = (name: string, spec: FieldSpec): FieldSpec => {
     const initialValue = (): unknown => Object.getOwnPropertyDescriptor(new form(), name)?.value;
     const initial = initialValue();
-    if (initial === undefined && !rules.get(name)?.all.some((rule) => rule.name === 'isOptional')) return spec;
+    if (initial === undefined && !rules.get(name)?.all.some(isOptionalRule)) return spec;
     return {
       ...spec,
       description: { ...spec.description, required: false, default: initial ?? spec.description.default },

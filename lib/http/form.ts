@@ -61,6 +61,10 @@ export interface FieldDescription {
   readonly allowBlank?: boolean;
   /** Where the value is on the object, if not under the field's name. */
   readonly source?: string;
+  /** Its name in the output, where that is another. */
+  readonly sentAs?: string;
+  /** What a model knows of its output, which the rules for its input don't tell. */
+  readonly output?: { readonly isCertain: boolean; readonly mayBeNull: boolean };
   readonly label?: string;
   readonly helpText?: string;
   readonly widget?: Widget;

@@ -3,6 +3,8 @@ import type { Limits } from './limits.js';
 import type { RestRequest } from './request.js';
 
 export interface ParserContext {
+  /** @internal Awaited before more of a body's files are taken in than memory may hold, with the fields that came first. */
+  readonly beforeStoring?: (soFar: unknown) => Promise<void>;
   /** The whole `Content-Type`, with its parameters. */
   readonly mediaType?: string;
   readonly limits?: Limits;

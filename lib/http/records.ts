@@ -10,7 +10,8 @@ export function isRecord(value: unknown): value is Data {
 export function isPlainRecord(value: unknown): value is Data {
   if (!isRecord(value)) return false;
   const prototype: unknown = Object.getPrototypeOf(value);
-  return prototype === Object.prototype || prototype === null;
+  // Under Jest, an object that Node has made has another `Object.prototype`.
+  return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
 /** Reads a key that a client chose: `constructor` is not found on the prototype. */

@@ -37,3 +37,14 @@ export function markTyped<T>(value: T): T {
 export function isTyped(value: unknown): boolean {
   return typeof value === 'object' && value !== null && typed.has(value);
 }
+
+const nested = new WeakSet<object>();
+
+/** Marks a form's data whose keys have been nested, so that what is left of dots and brackets in them is text. */
+export function markNested(data: unknown): void {
+  if (typeof data === 'object' && data !== null) nested.add(data);
+}
+
+export function isNested(data: unknown): boolean {
+  return nested.has(data as object);
+}

@@ -42,19 +42,38 @@ export function lookingUp(compared: Compared, lookup: Lookup, given: readonly un
   if (lookup === 'isnull') {
     return { or: values.map((value) => (value ? isNull() : some((operand) => ({ not: { operand, is: 'null' } })))) };
   }
+  const isInstant =
+    'column' in compared &&
+    compared.column.kind === 'datetime' &&
+    values.flat().every((value) => value == null || value instanceof Date);
+  const compareAs = isInstant ? compareInstant : compareValue;
   if (lookup === 'exact' || lookup === 'in') {
-    const isAmong = some((operand) => ({ operand, is: 'in', value: values.filter((value) => value != null) }));
+    const present = values.filter((value) => value != null);
+    const isAmong = some((operand) =>
+      isInstant
+        ? { or: present.map((value) => compareAs(operand, 'range', [value, value])) }
+        : { operand, is: 'in', value: present },
+    );
     return values.includes(null) ? { or: [isAmong, isNull()] } : isAmong;
   }
-  const compare = (operand: Operand, value: unknown): Condition => {
-    if (lookup !== 'range') return { operand, is: lookup, value };
-    const [low, high] = value as unknown[];
-    return {
-      and: [
-        { operand, is: 'gte', value: low },
-        { operand, is: 'lte', value: high },
-      ],
-    };
-  };
-  return some((operand) => ({ or: values.map((value) => compare(operand, value)) }));
+  return some((operand) => ({ or: values.map((value) => compareAs(operand, lookup, value)) }));
+}
+
+type Ordered = Exclude<Lookup, 'exact' | 'in' | 'isnull'>;
+
+function compareValue(
+  operand: Operand,
+  lookup: Ordered,
+  value: unknown,
+  compareEnd: typeof compareInstant = compareValue,
+): Condition {
+  if (lookup !== 'range') return { operand, is: lookup, value };
+  const [low, high] = value as unknown[];
+  return { and: [compareEnd(operand, 'gte', low), compareEnd(operand, 'lte', high)] };
+}
+
+/** A client is sent milliseconds, and a database may hold more, so an instant stands for its whole millisecond. */
+function compareInstant(operand: Operand, lookup: Ordered, value: unknown): Condition {
+  if (lookup !== 'gt' && lookup !== 'lte') return compareValue(operand, lookup, value, compareInstant);
+  return { operand, is: lookup === 'gt' ? 'gte' : 'lt', value: new Date((value as Date).getTime() + 1) };
 }

@@ -13,7 +13,7 @@ import { Creator } from './creator.js';
 import { Includes } from './includes.js';
 import type { ColumnField, InnerSerializer, RowPlan } from './inner-serializer.js';
 import { checkRelationOptions, type PlanOptions } from './model-options.js';
-import { relationsOn, uniqueColumnOf } from './paths.js';
+import { follow, relationsOn, uniqueColumnOf } from './paths.js';
 import { relationField, type RelationField } from './relation-fields.js';
 import { RowLinks, urlField, type LinkSource } from './row-links.js';
 import type { Column, Model, Relation, Row } from './seam.js';
@@ -62,7 +62,7 @@ export class ModelPlan implements RowPlan {
     const derived = new Map(
       options.fields.map((field) => {
         const spec = declared.get(field);
-        return [field, spec ? this.#adopt(field, spec) : this.#derive(field)];
+        return [field, withOutput(model, field, spec ? this.#adopt(field, spec) : this.#derive(field))];
       }),
     );
     const fields = (this.#fields = owner ? asChildFields(derived, owner) : derived);
@@ -93,9 +93,9 @@ export class ModelPlan implements RowPlan {
       .readBy(this.form)
       .load(options.load ?? [])
       .count(options.counts ?? {});
-    for (const [relation, child] of this.children) {
-      if (fields.has(relation.path)) this.include.along([relation]).add(child.planFor().include);
-    }
+    this.#includeChildren();
+    // Their links may prove to need more, once the routes are known.
+    source.directory?.expect(() => this.#includeChildren());
   }
 
   fieldFor(column: Column): ColumnField | undefined {
@@ -137,13 +137,21 @@ export class ModelPlan implements RowPlan {
     );
   }
 
+  #includeChildren(): void {
+    for (const [relation, child] of this.children) {
+      if (this.#fields.has(relation.path)) this.include.along([relation]).add(child.planFor().include);
+    }
+  }
+
   #derive(field: string): FieldSpec | RelationField {
     const { model, options } = this;
     const isReadOnly = options.readOnly?.includes(field) ?? false;
     const own = model.relations.get(field);
     if (own) return this.#relationField(own, isReadOnly);
     if (field === 'url' && this.hasOwnLink) {
-      return urlField(new RowLinks(model, this.source, `${this.name}.url`, { own: true }));
+      return urlField(
+        new RowLinks(model, this.source, `${this.name}.url`, { own: true }, (more) => this.include.along(more)),
+      );
     }
     if (options.counts?.[field]) return COUNT;
 
@@ -172,7 +180,15 @@ export class ModelPlan implements RowPlan {
     if (child) return childrenField(relation, child, options, isReadOnly);
 
     const { link, create, by = '' } = options;
-    const links = link ? new RowLinks(target, source, `${this.name}.${path}`, link === true ? {} : link) : undefined;
+    const links = link
+      ? new RowLinks(
+          target,
+          source,
+          `${this.name}.${path}`,
+          link === true ? {} : link,
+          (more) => column || this.include.along([relation, ...more]),
+        )
+      : undefined;
     const maker = create && !column ? source.inner(create) : undefined;
     if (maker && maker.planFor().model !== target) {
       throw new Error(`${this.name}.${path} needs a serializer of ${target.name} for create.`);
@@ -218,6 +234,19 @@ export class ModelPlan implements RowPlan {
   #holdsValues(field: string): boolean {
     return this.#holdsChildren(field) || this.options.relations?.[field]?.create !== undefined;
   }
+}
+
+/** A row always has its columns, unless they are hidden, and the relations that are loaded for it. */
+function withOutput<Spec extends FieldSpec>(model: Model, name: string, spec: Spec): Spec {
+  const { relations, column, rest } = follow(model, spec.description.source ?? name);
+  if (rest !== '' || (!column && relations.length === 0)) return spec;
+  const mayBeEmpty = ({ isMany, keptBy, pairs, target }: Relation, index: number): boolean =>
+    !isMany &&
+    (keptBy === 'target' ||
+      pairs.some(([own]) => own.isNullable) ||
+      (target.deletedAt !== undefined && (index > 0 || column !== undefined)));
+  const output = { isCertain: !column?.isHidden, mayBeNull: Boolean(column?.isNullable) || relations.some(mayBeEmpty) };
+  return { ...spec, description: { ...spec.description, output } };
 }
 
 function hasProperty(model: Model, name: string): boolean {

@@ -10,11 +10,12 @@ import {
 import { Directory } from '../endpoints/directory.js';
 import type { Endpoint } from '../endpoints/endpoint.js';
 import { EndpointRequest } from '../endpoints/site.js';
+import { capitalise } from '../forms/description.js';
 import { createField, type FieldSpec } from '../forms/field.js';
-import type { Data } from '../http/records.js';
+import { isRecord, type Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
-import { relationsOn, soleKeyOf, uniqueColumnOf } from './paths.js';
-import type { Column, Model, Row } from './seam.js';
+import { relationsOn, soleKeyOf, uniqueColumnOf, type Target } from './paths.js';
+import type { Column, Model, Relation, Row } from './seam.js';
 
 const NOWHERE = new Directory(true);
 
@@ -50,6 +51,8 @@ export class RowLinks {
     private readonly source: LinkSource,
     private readonly subject: string,
     private readonly choice: { readonly viewset?: string; readonly own?: boolean },
+    /** Has these relations loaded with each row that is linked to. */
+    private readonly load: (relations: readonly Relation[]) => void,
   ) {
     this.directory = source.directory ?? NOWHERE;
     this.directory.expect(() => this.#checkParameters());
@@ -94,20 +97,44 @@ export class RowLinks {
     const { lookup } = address.endpoint.handler.viewset;
     const link = this.directory.linker(address, request);
     const column = lookupColumnOf(address);
-    const others = parametersOf(address).filter((name) => name !== lookup);
+    const others = parametersOf(address)
+      .filter((name) => name !== lookup)
+      .map((name) => [name, this.#parentAt(address, name)] as const);
     return (row) => {
       const key = column.read(row);
       if (key == null || key === '') return null;
       const parameters: Data = { [lookup]: key };
       // The row knows better than the request which parent's path it is under.
-      for (const name of others) parameters[name] = this.#columnFor(name)?.read(row) ?? request?.params[name];
+      for (const [name, parent] of others) {
+        const holder = parent?.relations.reduce<unknown>((each, relation) => each && relation.read(each as Row), row);
+        parameters[name] = (isRecord(holder) ? parent?.column.read(holder) : undefined) ?? request?.params[name];
+      }
       return link(parameters);
     };
   }
 
-  #columnFor(parameter: string): Column | undefined {
-    const column = this.model.columns.get(parameter);
-    return column && relationsOn(this.model, column).length > 0 ? column : undefined;
+  /** What a parameter before the row's own stands for: by its name, or by the viewset at the path that ends in it. */
+  #parentAt({ path, endpoint }: ViewSetAddress, parameter: string): Target | undefined {
+    const own = this.model.columns.get(parameter);
+    if (parameter === endpoint.handler.viewset.lookup) return undefined;
+    if (own && relationsOn(this.model, own).length > 0) return { relations: [], column: own };
+
+    const prefix = path
+      .split('/')
+      .slice(0, path.split('/').indexOf(`:${parameter}`) + 1)
+      .join('/');
+    const outer = this.directory.viewsets('row').find((each) => withoutNames(each.path) === withoutNames(prefix));
+    const named = chainsFrom(this.model).flatMap((relations) => {
+      const last = relations.at(-1) as Relation;
+      const column = [...last.target.columns.values()].find((each) => parameter === last.path + capitalise(each.path));
+      return column ? [{ relations, column }] : [];
+    });
+    const chains = chainsFrom(this.model).filter(
+      (relations) => outer && relations.at(-1)?.target === modelServedBy(outer.endpoint),
+    );
+    const [chain, rival] = chains;
+    const isSole = outer && chain && chain.length !== rival?.length;
+    return named[0] ?? (isSole ? { relations: chain, column: lookupColumnOf(outer) } : undefined);
   }
 
   #isUsedBy(controller: object): boolean {
@@ -123,18 +150,34 @@ export class RowLinks {
       parametersOf(address).find(
         (name) =>
           name !== address.endpoint.handler.viewset.lookup &&
-          !this.#columnFor(name) &&
+          !this.#parentAt(address, name) &&
           !parametersOf(user).includes(name),
       );
-    this.addresses.forEach(lookupColumnOf);
+    for (const address of this.addresses) {
+      lookupColumnOf(address);
+      for (const name of parametersOf(address)) this.load(this.#parentAt(address, name)?.relations ?? []);
+    }
     for (const user of this.#users) {
       const missing = this.addresses.map((address) => missingAt(address, user));
       if (missing.includes(undefined)) continue;
       throw new Error(
-        `${this.subject} links to ${this.addresses[0]?.path}, but ${user.path} has no :${missing[0]}. Give ${this.model.name} a property of that name for its foreign key.`,
+        `${this.subject} links to ${this.addresses[0]?.path}, but ${user.path} has no :${missing[0]}. Name that parameter after ${this.model.name}'s relation and its column, as in :projectId or :articleSlug.`,
       );
     }
   }
+}
+
+const withoutNames = (path: string): string => path.replace(/:\w+/g, ':');
+
+/** The ways up to a row's parents, and then to theirs. */
+function chainsFrom(model: Model): Relation[][] {
+  const upFrom = ({ relations }: Model): Relation[] =>
+    [...relations.values()].filter(({ keptBy, isLazy }) => keptBy === 'owner' && !isLazy);
+  const parents = upFrom(model);
+  return [
+    ...parents.map((each) => [each]),
+    ...parents.flatMap((first) => upFrom(first.target).map((second) => [first, second])),
+  ];
 }
 
 /** A serializer's `url`. */

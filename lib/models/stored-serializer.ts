@@ -12,7 +12,8 @@ import { toJson } from '../renderers/json.renderer.js';
 import { BaseSerializer } from '../serializers/serializer.js';
 import { blameOf } from './blame.js';
 import { createRelated, needsRelated } from './creator.js';
-import type { Change, InnerSerializer } from './inner-serializer.js';
+import { Includes } from './includes.js';
+import type { Change, InnerSerializer, RowPlan } from './inner-serializer.js';
 import type { PlanOptions } from './model-options.js';
 import { ModelPlan } from './model-plan.js';
 import type { ModelStorage } from './model.storage.js';
@@ -56,6 +57,7 @@ export abstract class StoredSerializer<
   #planned: Planned<Shape, Scope> | undefined;
   #prepared: Promise<void> | undefined;
   readonly #inner = new Map<object, StoredSerializer<unknown, object, unknown, FormContext<object>>>();
+  readonly #storages = new Map<object, ModelStorage<Shape, Scope>>();
   readonly #childPlans = new Map<Relation, ModelPlan>();
   readonly #beforeSave = new WeakMap<object, Map<string, unknown>>();
 
@@ -160,6 +162,17 @@ export abstract class StoredSerializer<
     if (!owner) return this.#parts.plan;
     if (!this.#childPlans.has(owner)) this.#childPlans.set(owner, this.#createPlan(owner));
     return this.#childPlans.get(owner) as ModelPlan;
+  }
+
+  /** @internal Its storage, which also loads the to-one relations of a viewset's own serializer, for permissions to read. */
+  storageBeside(resource: { planFor(): RowPlan }): ModelStorage<Shape, Scope> {
+    let storage = this.#storages.get(resource);
+    if (!storage) {
+      const { model, include, children } = resource.planFor();
+      const both = new Includes(model).add(this.planFor().include).add(include, ({ isMany }) => !isMany);
+      this.#storages.set(resource, (storage = Object.assign(this.createStorage(both), { children })));
+    }
+    return storage;
   }
 
   /** @internal Builds the serializers of its relations, unless a module provides them. */

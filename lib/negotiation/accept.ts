@@ -27,7 +27,13 @@ export function parseAccept(header: string): MediaRange[] {
 
 /** The range that speaks for a media type: the most specific one that matches it. */
 export function preferenceFor(mediaType: string, ranges: readonly MediaRange[]): MediaRange | undefined {
+  // JSON will do for a type that is written in it, though less well than that type's own renderer.
+  const asJson = (range: MediaRange): MediaRange =>
+    mediaType === 'application/json' && range.weight > 0 && range.pattern.endsWith('+json')
+      ? { ...range, pattern: mediaType, specificity: 1.5 }
+      : range;
   return ranges
+    .map(asJson)
     .filter(({ pattern }) => matchesMediaType(pattern, mediaType))
     .toSorted((a, b) => b.specificity - a.specificity || b.weight - a.weight)[0];
 }

@@ -1,5 +1,5 @@
 import { isAscii, isUtf8 } from 'node:buffer';
-import { normalizeEncoding, TextDecoder } from '@exodus/bytes/encoding.js';
+import * as charsets from './charsets.js';
 import { ParseError, UnsupportedMediaType } from '../http/exceptions.js';
 import { parseHeaderValue } from '../http/media-type.js';
 
@@ -64,13 +64,12 @@ function decode(bytes: Buffer, label: string): string | undefined {
   if (label === 'ascii' || label === 'us-ascii') return isAscii(bytes) ? bytes.toString() : undefined;
   if (label === 'utf-32le' || label === 'utf-32be') return decodeUtf32(bytes, label === 'utf-32le');
 
-  const encoding = label === 'utf-16' && bytes[0] === 0 ? 'utf-16be' : normalizeEncoding(label);
+  const encoding = label === 'utf-16' && bytes[0] === 0 ? 'utf-16be' : charsets.normalizeEncoding(label);
   if (!encoding || encoding === 'replacement') {
     throw new UnsupportedMediaType(label, `Unsupported charset "${label}" in request.`);
   }
   try {
-    // Not Node's own decoder, which in some releases reads Windows-1252 as Latin-1.
-    return new TextDecoder(encoding, { fatal: true, ignoreBOM: true }).decode(bytes);
+    return new charsets.TextDecoder(encoding, { fatal: true, ignoreBOM: true }).decode(bytes);
   } catch {
     return undefined;
   }

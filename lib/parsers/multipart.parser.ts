@@ -10,7 +10,7 @@ import { charsetOf, decodeText } from './decoding.js';
 import { FormScale } from './form-scale.js';
 import { baseName, decodeLabel, readDisposition, transferDecoderOf, type Label } from './multipart-part.js';
 import { malformed, MultipartReader, type Part } from './multipart-reader.js';
-import { Spool, type Held } from './spool.js';
+import { MAX_BYTES_IN_MEMORY, Spool, type Held } from './spool.js';
 
 export const MULTIPART_MEDIA_TYPE = 'multipart/form-data';
 
@@ -19,12 +19,17 @@ export class MultiPartParser implements Parser {
   readonly mediaTypes: readonly string[] = [MULTIPART_MEDIA_TYPE];
 
   async parse(stream: Readable, context: ParserContext = {}): Promise<Data> {
-    const { mediaType = '', limits = DEFAULT_LIMITS, signal } = context;
+    const { mediaType = '', limits = DEFAULT_LIMITS, signal, beforeStoring } = context;
     const reader = new MultipartReader(stream, mediaType);
     const scale = new FormScale(limits);
     const spool = new Spool(signal);
     try {
-      const form = new FormReader(limits, scale, spool);
+      const form = new FormReader(
+        limits,
+        scale,
+        spool,
+        beforeStoring && ((entries) => beforeStoring(toData(entries, charsetOf(mediaType), new FormScale(limits)))),
+      );
       for await (const part of reader.parts()) await form.read(part);
       return toData(form.entries, charsetOf(mediaType), scale);
     } catch (error) {
@@ -48,6 +53,7 @@ class FormReader {
     private readonly limits: Limits,
     private readonly scale: FormScale,
     private readonly spool: Spool,
+    private beforeStoring?: (entries: readonly Entry[]) => Promise<void>,
   ) {}
 
   /** `group` is the name of the `multipart/mixed` part around it, in which older clients send a field's files. */
@@ -89,6 +95,10 @@ class FormReader {
   async *#count(limit: 'bodyBytes' | 'uploadBytes', { content }: Part): AsyncGenerator<Buffer> {
     for await (const chunk of content) {
       this.#spend(limit, chunk.length);
+      if (this.beforeStoring && this.#spent.uploadBytes > MAX_BYTES_IN_MEMORY) {
+        await this.beforeStoring(this.entries);
+        this.beforeStoring = undefined;
+      }
       yield chunk;
     }
   }

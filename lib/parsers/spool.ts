@@ -3,7 +3,7 @@ import { promisify } from 'node:util';
 import { Chunks } from './chunks.js';
 import { createTemporaryFile, removeTemporaryFile } from './temporary-files.js';
 
-const MAX_BYTES_IN_MEMORY = 256 * 1024;
+export const MAX_BYTES_IN_MEMORY = 256 * 1024;
 
 const append = promisify(appendFile);
 

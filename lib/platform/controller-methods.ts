@@ -50,12 +50,16 @@ export interface NestRoute {
   /** `@Res({ passthrough: true })`. */
   readonly sharesResponse: boolean;
   readonly takesBody: boolean;
+  /** `@UploadedFile()` or `@UploadedFiles()`. */
+  readonly takesFiles: boolean;
   /** `@Req()` or `@RawBody()`, through which the body may be read unseen. */
   readonly takesNativeRequest: boolean;
   /** Nest, or the method itself, writes the answer. */
   readonly passesThrough: boolean;
   /** The answer has a type of its own, so no `Accept` header rules it out. */
   readonly hasOwnType: boolean;
+  /** Its declared result may be a file, which only running it will tell. */
+  readonly mayHaveOwnType: boolean;
 }
 
 /** For each generated function, the method that it took the place of, or null if it was added beside one. */
@@ -139,8 +143,10 @@ export function readNestRoute(method: ControllerMethod, unwrapped: Function = me
     query: queries.find((input) => input.key === undefined),
     sharesResponse,
     takesBody: bodies.length > 0,
+    takesFiles: ofKind(RouteParamtypes.FILE).length + ofKind(RouteParamtypes.FILES).length > 0,
     takesNativeRequest: ofKind(RouteParamtypes.REQUEST).length + ofKind(RouteParamtypes.RAW_BODY).length > 0,
     passesThrough,
+    mayHaveOwnType: returned !== undefined && ['Promise', 'Observable'].includes(returned.name),
     hasOwnType:
       passesThrough ||
       headers.some(({ name }) => name.toLowerCase() === 'content-type') ||

@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
 import { FormPipe } from '../cycle/form.pipe.js';
 import { declaredFields } from '../forms/field.js';
-import { isFormClass } from '../forms/plan.js';
+import { isFormClass, planOf } from '../forms/plan.js';
 import type { Form } from '../http/form.js';
 import type { Input, NestRoute } from '../platform/controller-methods.js';
 import { isEnhancer } from '../platform/metadata.js';
@@ -30,4 +30,10 @@ export function checkCleaned(controller: Type, key: string, nest: NestRoute, glo
       `${controller.name}.${key} has @${part}() on ${type.name}, which would not be cleaned. Write @Cleaned${part === 'Body' ? 'Data' : 'Params'}() on a view, or @${part}(FormPipe).`,
     );
   }
+}
+
+/** The app's `ValidationPipe` may refuse a key that the DTO lacks. */
+export function foreignParametersOf({ query }: NestRoute): string[] | undefined {
+  const form = formOfInput(query);
+  return form && ['format', '_method'].filter((name) => !planOf(form).fields.has(name));
 }

@@ -1,4 +1,4 @@
-import type { Endpoint, ViewParameter } from '../endpoints/endpoint.js';
+import type { Endpoint, Handler, ViewParameter } from '../endpoints/endpoint.js';
 import { reachableForms } from '../forms/description.js';
 import type { FormPlan } from '../forms/form.js';
 import { isFormClass, planOf } from '../forms/plan.js';
@@ -9,6 +9,27 @@ import type { Forms } from '../views/declarations.js';
 import { formOfInput } from './form-pipes.js';
 import type { DeclaredHandler } from './handlers.js';
 
+type Kind = 'CleanedData' | 'CleanedParams';
+
+const parameterOf = ({ parameters }: Handler, kind: Kind): ViewParameter | undefined =>
+  parameters.find((each) => each.kind === kind);
+
+/** The forms that a handler's decorators and types name. */
+export function formsOf(handler: DeclaredHandler): { body?: Form; query?: Form } {
+  const { httpMethod, choices, nest } = handler;
+  const { forms = {} } = choices;
+  const formOf = (kind: Kind, chosen: Form | undefined, input: Input | undefined): Form | undefined => {
+    const parameter = parameterOf(handler, kind);
+    const type = parameter && nest.types[parameter.index];
+    return parameter?.form ?? chosen ?? (parameter ? (isFormClass(type) ? type : undefined) : formOfInput(input));
+  };
+  const chosen =
+    httpMethod === 'GET'
+      ? undefined
+      : (forms[httpMethod as keyof Forms] ?? (httpMethod === 'PATCH' ? forms.PUT : undefined));
+  return { body: formOf('CleanedData', chosen, nest.body), query: formOf('CleanedParams', forms.GET, nest.query) };
+}
+
 /** The forms of a handler's body and query. */
 export function planForms(
   handler: DeclaredHandler,
@@ -16,45 +37,37 @@ export function planForms(
   resource: BaseSerializer | undefined,
 ): Pick<Endpoint, 'bodyForm' | 'queryForm' | 'listForm' | 'query' | 'takesList'> {
   const { httpMethod, choices, view, nest } = handler;
-  const { forms = {} } = choices;
-  for (const [method, form] of Object.entries(forms)) {
+  for (const [method, form] of Object.entries(choices.forms ?? {})) {
     if (!form) throw new Error(`the ${method} form of @UseForms is undefined. Look for a circular import.`);
     reachableForms(planOf(form));
   }
-  const parameterOf = (kind: ViewParameter['kind']): ViewParameter | undefined =>
-    handler.parameters.find((parameter) => parameter.kind === kind);
-
-  const plan = (
-    kind: ViewParameter['kind'],
-    chosen: Form | undefined,
-    input: Input | undefined,
-    last?: FormPlan,
-  ): FormPlan | undefined => {
-    const parameter = parameterOf(kind);
-    const type = parameter && nest.types[parameter.index];
-    const form = parameter?.form ?? chosen ?? (parameter ? (isFormClass(type) ? type : undefined) : formOfInput(input));
+  const plan = (kind: Kind, form: Form | undefined, last: FormPlan | undefined): FormPlan | undefined => {
+    const parameter = parameterOf(handler, kind);
     const planned = form ? planOf(form) : last;
     if (planned) reachableForms(planned);
-    else if (parameter) {
-      throw new Error(
-        `@${kind}() has no form. Give the parameter a form's class as its type, or write @${kind}(Form).`,
-      );
-    }
+    else if (parameter) throw noForm(kind, nest.types[parameter.index]);
     return planned;
   };
 
-  const isWrite = ['POST', 'PUT', 'PATCH'].includes(httpMethod) || parameterOf('CleanedData');
-  const chosen =
-    httpMethod === 'GET'
-      ? undefined
-      : (forms[httpMethod as keyof Forms] ?? (httpMethod === 'PATCH' ? forms.PUT : undefined));
+  const { body, query } = formsOf(handler);
+  const isWrite = ['POST', 'PUT', 'PATCH'].includes(httpMethod) || parameterOf(handler, 'CleanedData');
   const listForm = serializer && view.planQuery?.(serializer, resource ?? serializer);
-  const queryForm = plan('CleanedParams', forms.GET, nest.query, listForm);
+  const queryForm = plan('CleanedParams', query, listForm);
   return {
     listForm,
     queryForm,
     query: queryForm && { name: queryForm.name, fields: new Map([...(listForm?.fields ?? []), ...queryForm.fields]) },
-    bodyForm: plan('CleanedData', chosen, nest.body, isWrite && handler.servesResource ? serializer?.plan : undefined),
-    takesList: nest.types[parameterOf('CleanedData')?.index ?? -1] === Array,
+    bodyForm: plan('CleanedData', body, isWrite && handler.servesResource ? serializer?.plan : undefined),
+    takesList: nest.types[parameterOf(handler, 'CleanedData')?.index ?? -1] === Array,
   };
+}
+
+function noForm(kind: Kind, type: unknown): Error {
+  if (typeof type !== 'function' || type.name in globalThis) {
+    return new Error(`@${kind}() has no form. Give the parameter a form's class as its type, or write @${kind}(Form).`);
+  }
+  const part = kind === 'CleanedData' ? 'Body' : 'Query';
+  return new Error(
+    `@${kind}() has no form: ${type.name} has no fields and no class-validator rules, so every key would be dropped. Add some, or keep @${part}(). For a DTO that is under one key, write @${part}('user', FormPipe).`,
+  );
 }

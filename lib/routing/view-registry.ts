@@ -10,12 +10,14 @@ import { allowedEndpoints } from '../cycle/allowed-endpoints.js';
 import type { App } from '../cycle/app.js';
 import { primaryAmong } from '../cycle/route.js';
 import { Directory } from '../endpoints/directory.js';
-import type { Endpoint } from '../endpoints/endpoint.js';
+import type { Endpoint, Handler } from '../endpoints/endpoint.js';
 import { SETTINGS, type Settings } from '../endpoints/settings.js';
 import type { Site } from '../endpoints/site.js';
 import { FORM_ENVIRONMENT } from '../forms/binding.js';
+import type { Form } from '../http/form.js';
 import type { NativeRequest, NativeResponse } from '../http/native.js';
 import type { FormEnvironment } from '../http/request.js';
+import { onAdapter } from '../platform/adapter-host.js';
 import type { Adapter } from '../platform/adapter.js';
 import { adapterFor } from '../platform/adapters.js';
 import type { NestModule } from '../platform/modules.js';
@@ -23,6 +25,7 @@ import { PolicyInjector } from '../platform/policy-injector.js';
 import { EndpointBuilder } from './endpoint-builder.js';
 import { claimBody, enter } from './entry.middleware.js';
 import { Mounts } from './mounts.js';
+import { formsOf } from './plan-forms.js';
 import { ViewRouter } from './view-router.js';
 
 /** Answers a request that is for the framework's own files, and says whether it did. */
@@ -54,7 +57,7 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
     }
     appsServed.add(modules);
     this.#mounts = new Mounts(modules, config);
-    adapterHost.init$.subscribe(() => {
+    onAdapter(adapterHost, () => {
       try {
         if (adapterHost.httpAdapter) this.#hook(adapterFor(adapterHost.httpAdapter));
       } catch (error) {
@@ -62,6 +65,11 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
         this.#hooked = error as Error;
       }
     });
+  }
+
+  /** Each view's handler, with the forms that are known before anything is built. */
+  declaredForms(): [Handler, { body?: Form; query?: Form }][] {
+    return this.#mounts.all.flatMap(({ handler }) => ('view' in handler ? [[handler, formsOf(handler)]] : []));
   }
 
   beforeRoutes(): void {

@@ -4,7 +4,8 @@ import { open } from '../cycle/cycle.js';
 import { isUnread, parserRefusalOf, readEarly } from '../cycle/early-body.js';
 import { announce } from '../cycle/refuse.js';
 import { respondForFilter, respondWith, respondWithResult } from '../cycle/respond.js';
-import { answererOf, primaryAmong, serves, type Route, type View } from '../cycle/route.js';
+import { answererOf, primaryAmong, serves, type BodyWatchers, type Route, type View } from '../cycle/route.js';
+import { shareBody } from '../cycle/shared-body.js';
 import { ViewRequest } from '../cycle/view-request.js';
 import { after, orElse } from '../http/eventually.js';
 import { splitUrl, type NativeRequest, type NativeResponse } from '../http/native.js';
@@ -14,7 +15,8 @@ import { refOf } from '../platform/modules.js';
 import { providerFinder } from '../platform/provider-finder.js';
 import { conditionsOf, versionInPath } from '../platform/route-conditions.js';
 import { RouteTable } from '../platform/route-table.js';
-import { formOfInput, isPiped } from './form-pipes.js';
+import { bodyWatchersOf } from './body-watchers.js';
+import { foreignParametersOf, formOfInput, isPiped } from './form-pipes.js';
 import type { Mount, Mounts } from './mounts.js';
 
 /** Learns the app's routes as Nest registers them, and opens a request on the way into those that have an endpoint. */
@@ -85,6 +87,7 @@ export class ViewRouter {
       view,
       run,
       ...(mount && this.#viewPartsOf(mount)),
+      foreignParameters: mount && foreignParametersOf(mount.handler.nest),
       get endpoint() {
         return mount?.endpoint;
       },
@@ -97,12 +100,15 @@ export class ViewRouter {
     return (request, response, next) => (appliesTo(request) ? this.#enter(route, request, response, next) : next());
   }
 
-  #viewPartsOf({ handler, entry }: Mount): Pick<Route, 'wiring' | 'pipedKeys' | 'findController'> {
+  #viewPartsOf(mount: Mount): Pick<Route, 'wiring' | 'bodyWatchers' | 'pipedKeys' | 'findController'> {
+    const { handler, entry } = mount;
     if (!('wiring' in handler)) return {};
+    let watchers: BodyWatchers | undefined;
     const find = providerFinder(refOf(entry.module), { strict: true });
     const isCleaned = (input: Input): boolean => isPiped(input, this.config.getGlobalPipes()) && !!formOfInput(input);
     return {
       wiring: handler.wiring,
+      bodyWatchers: handler.nest.takesBody ? () => (watchers ??= bodyWatchersOf(mount, this.config)) : undefined,
       pipedKeys: handler.nest.inputs.filter((input) => input.part === 'Body' && isCleaned(input)).map(({ key }) => key),
       findController: (native) => find(entry.type, native),
     };
@@ -115,7 +121,6 @@ export class ViewRouter {
     if (route.wiring && isUnread(native)) {
       return readEarly(app, native, (error) => (error ? next(error) : this.#enter(route, native, response, next)));
     }
-    open(app, route, native, response);
-    return route.run(native, response, next);
+    return after(shareBody(open(app, route, native, response)), () => route.run(native, response, next));
   }
 }

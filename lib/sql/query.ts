@@ -1,5 +1,6 @@
 import { EVERY_ROW, mayBeNull } from '../models/conditions.js';
 import type { Condition, Model, Operand, Relation, Selection } from '../models/seam.js';
+import { chunksOf } from '../models/values.js';
 import type { Statement } from './statement.js';
 
 /** The SQL for the app's own scope, on the table with this alias. */
@@ -82,6 +83,11 @@ export class SqlQuery {
     if (is === 'iexact' || is === 'icontains' || is === 'istartswith') {
       return dialect.matchText(sql, is, String(value), bind);
     }
+    // SQLite compares times as text, and may hold a whole second with a fraction or without.
+    const isText = dialect.name === 'sqlite' && column?.kind === 'datetime' && !isPosition;
+    if (isText && (is === 'gte' || is === 'lt')) {
+      return `${sql} ${OPERATORS[is]} replace(${parameter(value)}, '.000', '')`;
+    }
     if (is !== 'in') return `${sql} ${OPERATORS[is]} ${parameter(value)}`;
 
     const values = value as readonly unknown[];
@@ -140,6 +146,14 @@ const FALSE = '1 = 0';
 
 function combine(parts: readonly string[], operator: string, neutral: string): string {
   const telling = parts.filter((part) => part !== neutral);
+  // SQLite limits the depth of an expression.
+  if (telling.length > 200) {
+    return combine(
+      chunksOf(telling, 200).map((some) => combine(some, operator, neutral)),
+      operator,
+      neutral,
+    );
+  }
   return telling.length > 1 ? `(${telling.join(` ${operator} `)})` : (telling[0] ?? neutral);
 }
 

@@ -3,6 +3,7 @@ import { SwaggerModule, type OpenAPIObject, type SwaggerDocumentOptions } from '
 import type { Endpoint } from '../endpoints/endpoint.js';
 import { SITE, type Site } from '../endpoints/site.js';
 import { capitalise, toWords } from '../forms/description.js';
+import { API_PARAMETERS, isHint } from './hints.js';
 import { describeBody, describeParameters, type Operation, type ViewOperation } from './requests.js';
 import { describeResponses, type PathFacts } from './responses.js';
 import { freeName, Schemas } from './schemas.js';
@@ -37,7 +38,11 @@ export async function createDocument(
       options.operationIdFactory ??
       (Reflect.getMetadata('swagger/apiOperation', method) as Operation | undefined)?.operationId;
     const wanted = hasOwnId ? operation.operationId : undefined;
-    ids.add((operation.operationId = freeName(wanted ?? operationIdOf(endpoint), (id) => ids.has(id))));
+    // The app's own stays as it is, unless it would name several of one method's operations.
+    if (wanted === undefined || endpoint.handler.isShared) {
+      operation.operationId = freeName(wanted ?? operationIdOf(endpoint), (id) => ids.has(id));
+    }
+    ids.add(operation.operationId);
     if (endpoint.handler.description) operation.description ??= endpoint.handler.description;
     describeParameters(operation, path, endpoint, schemas);
     describeBody(operation, view, views, schemas);
@@ -58,15 +63,21 @@ function markedEndpoints({ endpoints }: Site): ViewOperation[] {
 
 /** An extension is the one thing that Swagger carries from a method to each of its operations untouched. */
 function whileMarked<T>(marked: readonly ViewOperation[], create: () => T): T {
-  const before = marked.map(({ method }) => Reflect.getMetadata(EXTENSIONS, method) as object | undefined);
-  marked.forEach(({ method }, index) =>
-    Reflect.defineMetadata(EXTENSIONS, { ...before[index], [MARK]: index }, method),
-  );
+  const restorers = marked.flatMap(({ method }, index) => [
+    replaceMetadata(EXTENSIONS, method, (extensions?: object) => ({ ...extensions, [MARK]: index })),
+    replaceMetadata(API_PARAMETERS, method, (parameters?: object[]) => parameters?.filter((each) => !isHint(each))),
+  ]);
   try {
     return create();
   } finally {
-    marked.forEach(({ method }, index) => Reflect.defineMetadata(EXTENSIONS, before[index], method));
+    for (const restore of restorers.toReversed()) restore();
   }
+}
+
+function replaceMetadata<T>(key: string, method: object, replace: (present?: T) => unknown): () => void {
+  const present = Reflect.getMetadata(key, method) as T | undefined;
+  Reflect.defineMetadata(key, replace(present), method);
+  return () => Reflect.defineMetadata(key, present, method);
 }
 
 /** `workOrdersList`, or `snippetsDetailPut` for a method that serves several. */

@@ -1,5 +1,8 @@
 import type { Endpoint } from '../endpoints/endpoint.js';
 import type { Site } from '../endpoints/site.js';
+import type { FormDescription } from '../http/form.js';
+import { MULTIPART_MEDIA_TYPE } from '../parsers/multipart.parser.js';
+import { API_PARAMETERS, isHint, isSwaggerModel } from './hints.js';
 import type { Schema, Schemas } from './schemas.js';
 
 export interface Operation {
@@ -57,8 +60,8 @@ export function describeBody(
 ): void {
   const { handler, bodyForm, parsers, takesList } = endpoint;
   const { httpMethod, controller } = handler;
-  const parameters = (Reflect.getMetadata('swagger/apiParameters', method) ?? []) as Schema[];
-  const hasOwnBody = parameters.some((parameter) => parameter.in === 'body');
+  const parameters = (Reflect.getMetadata(API_PARAMETERS, method) ?? []) as Schema[];
+  const hasOwnBody = parameters.some((parameter) => parameter.in === 'body' && !isHint(parameter));
   if (!bodyForm && !['POST', 'PUT', 'PATCH'].includes(httpMethod) && (!hasOwnBody || handler.isShared)) {
     // `@Body()` or `@ApiBody()` on a method that serves GET as well speaks only of its writes.
     if (handler.isShared) delete operation.requestBody;
@@ -68,17 +71,13 @@ export function describeBody(
   const consumes = [method, controller].flatMap(
     (target) => (Reflect.getMetadata('swagger/apiConsumes', target) ?? []) as string[],
   );
-  const mediaTypes = consumes.length > 0 ? consumes : parsers.flatMap((parser) => parser.mediaTypes.slice(0, 1));
   const [own] = Object.values(operation.requestBody?.content ?? {});
   // Swagger makes an empty schema of a DTO that has none of its decorators.
-  const isDescribed =
-    hasOwnBody ||
-    !bodyForm ||
-    Reflect.hasMetadata(
-      'swagger/apiModelPropertiesArray',
-      (handler.nest.body?.type as Function | undefined)?.prototype ?? {},
-    );
+  const isDescribed = hasOwnBody || !bodyForm || isSwaggerModel(handler.nest.body?.type);
   const isPartial = httpMethod === 'PATCH' && !handler.nest.body?.type && site.forms.partialPatch !== false;
+  const parsed = parsers.flatMap((parser) => parser.mediaTypes.slice(0, 1));
+  const isUpload = bodyForm && !isPartial && parsed.includes(MULTIPART_MEDIA_TYPE) && needsFile(bodyForm);
+  const mediaTypes = consumes.length > 0 ? consumes : isUpload ? [MULTIPART_MEDIA_TYPE] : parsed;
   const one = (): Schema => (bodyForm ? schemas.form(bodyForm, isPartial ? 'Patch' : 'Request') : {});
   const media = own && isDescribed ? own : { schema: takesList ? { type: 'array', items: one() } : one() };
   operation.requestBody = {
@@ -86,4 +85,14 @@ export function describeBody(
     ...operation.requestBody,
     content: Object.fromEntries(mediaTypes.map((type) => [type, media])),
   };
+}
+
+function needsFile({ fields }: FormDescription, depth = 0): boolean {
+  return [...fields.values()].some((field) => {
+    if (!field.required || field.allowNull) return false;
+    return (
+      (field.child ?? field).type === 'file upload' ||
+      (field.form !== undefined && depth < 8 && needsFile(field.form(), depth + 1))
+    );
+  });
 }

@@ -98,9 +98,12 @@ function errorsOf(
     authenticators[0]?.challenge && 401,
     (!isOpen(endpoint) || authenticators.some(({ challenge }) => !challenge)) && 403,
     (path.hasParameters || (handler.pagination && handler.httpMethod === 'GET')) && 404,
+    !handler.nest.hasOwnType && 406,
+    handler.viewset && handler.httpMethod !== 'GET' && 409,
     hasBody && 413,
     hasBody && 415,
     throttles.length > 0 && 429,
+    handler.viewset && 503,
   ].filter((status) => typeof status === 'number');
 
   const { exceptionHandler } = app.settings;

@@ -38,8 +38,11 @@ export class Schemas {
   form(form: FormDescription, use: Use): Schema {
     const base = form.name.replace(/[^\w.-]/g, '').replace(/(?<=.)(?:Form|Dto)$/, '') || 'Object';
     return this.named(form, use, use === 'Response' ? base : base + use, () => {
-      const fields = [...form.fields].filter(([, field]) => !(use === 'Response' ? field.writeOnly : field.readOnly));
-      const isRequired = (field: FieldDescription): boolean => use !== 'Patch' && field.required;
+      const fields = [...form.fields]
+        .filter(([, field]) => !(use === 'Response' ? field.writeOnly : field.readOnly))
+        .map(([name, field]) => [(use === 'Response' && field.sentAs) || name, field] as const);
+      const isRequired = (field: FieldDescription): boolean =>
+        use === 'Response' ? isAlwaysSent(field) : use === 'Request' && field.required;
       const required = fields.filter(([, field]) => isRequired(field)).map(([name]) => name);
       return {
         type: 'object',
@@ -75,7 +78,7 @@ export class Schemas {
       writeOnly: field.writeOnly || undefined,
     };
     const defined = Object.fromEntries(Object.entries(schema).filter(([, value]) => value !== undefined));
-    return field.allowNull ? this.nullable(defined) : defined;
+    return field.allowNull || (isOutput && field.output?.mayBeNull) ? this.nullable(defined) : defined;
   }
 
   nullable(schema: Schema): Schema {
@@ -127,6 +130,11 @@ export class Schemas {
       pattern: field.allowBlank ? undefined : field.pattern,
     };
   }
+}
+
+/** An object may lack a field that is optional and has no default. */
+function isAlwaysSent({ output, required, readOnly, default: fallback }: FieldDescription): boolean {
+  return output?.isCertain ?? (required || Boolean(readOnly) || fallback !== undefined);
 }
 
 export function freeName(wanted: string, isTaken: (name: string) => boolean): string {

@@ -1,3 +1,5 @@
+import './version.cjs';
+
 export { ModelSerializer } from './model-serializer.js';
 export type { BaseModelSerializer, ModelContext, ModelSerializerOptions } from './model-serializer.js';
 export type { Where } from './scopes.js';

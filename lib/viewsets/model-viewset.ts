@@ -9,6 +9,7 @@ import type { RestRequest } from '../http/request.js';
 import type { PathIn } from '../models/model-options.js';
 import { ModelStorage } from '../models/model.storage.js';
 import type { Storage } from '../models/storage.js';
+import { StoredSerializer } from '../models/stored-serializer.js';
 import { readPath } from '../models/values.js';
 import type { Paginator } from '../pagination/paginator.js';
 import { stableOrdering } from '../pagination/row-source.js';
@@ -140,9 +141,13 @@ export abstract class BaseViewSet<Row extends object, Scope> {
   /** That of the route's own serializer loads what it sends, unless it is for some other model. */
   #storageOf(request: RestRequest): Storage<Row, Scope> {
     const { serializer, resource, handler } = (request as EndpointRequest).endpoint as Required<Endpoint>;
-    const fits =
-      'storage' in serializer && (handler.viewset || modelOfSerializer(serializer) === modelOfSerializer(resource));
-    return requireStorage(fits ? serializer : resource) as Storage<Row, Scope>;
+    const isSameModel = modelOfSerializer(serializer) === modelOfSerializer(resource);
+    if (serializer !== resource && serializer instanceof StoredSerializer && isSameModel) {
+      return serializer.storageBeside(resource as typeof serializer) as Storage<Row, Scope>;
+    }
+    return requireStorage(
+      'storage' in serializer && (handler.viewset || isSameModel) ? serializer : resource,
+    ) as Storage<Row, Scope>;
   }
 }
 

@@ -23,7 +23,6 @@ import {
 import { HttpAdapterHost, Reflector } from '@nestjs/core';
 import { AuthGuard, PassportStrategy } from '@nestjs/passport';
 import * as express from '@nestjs/platform-express';
-import * as node from '@nestjs/platform-node';
 import { Exclude } from 'class-transformer';
 import { IsInt, IsString } from 'class-validator';
 import helmet from 'helmet';
@@ -31,7 +30,7 @@ import jwt from 'jsonwebtoken';
 import { ApiController, type RestFrameworkOptions } from 'nestjs-rest-framework';
 import { ExtractJwt, Strategy } from 'passport-jwt';
 import { describe, expect, test } from 'vitest';
-import { ADAPTERS, BROWSER, start, type Answer, type Sent } from '../support/app.js';
+import { ADAPTERS, platformNode as node, BROWSER, start, type Answer, type Sent } from '../support/app.js';
 
 class Cat {
   id = 1;
@@ -99,7 +98,7 @@ describe.each(ADAPTERS)('an ordinary app on %s', (adapter) => {
       @Post() create(@Body() cat: CreateCat) {
         return { cat, isInstance: cat instanceof CreateCat };
       }
-      @Post('photo') @UseInterceptors((adapter === 'node' ? node : express).FileInterceptor('file')) photo(
+      @Post('photo') @UseInterceptors((adapter === 'node' ? node! : express).FileInterceptor('file')) photo(
         @UploadedFile() file: any,
       ) {
         return { size: file.size };

@@ -9,28 +9,15 @@ import {
   SwaggerModule,
 } from '@nestjs/swagger';
 import { Validator } from '@seriousme/openapi-schema-validator';
-import { Ajv } from 'ajv';
-import formats from 'ajv-formats';
 import { IsInt } from 'class-validator';
 import { ApiController, ApiView, IntegerField, problemDetails, UseForms } from 'nestjs-rest-framework';
 import { createDocument } from 'nestjs-rest-framework/swagger';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { OrdersController } from '../browsable/shop.js';
 import { start } from '../support/app.js';
+import { checkerFor } from '../support/openapi.js';
 import { PASSWORD, startSample, type Sample } from '../support/sample.js';
 import { NameTokens } from '../support/users.js';
-
-function checkerFor(document: object) {
-  const ajv = formats.default(new Ajv({ strict: false })).addSchema(document, 'api');
-  return (path: string, method: string, { status, body }: { status: number; body: unknown }) => {
-    const pointer = `api#/paths/${encodeURIComponent(path.replaceAll('/', '~1'))}/${method.toLowerCase()}/responses/${status}`;
-    const described = (document as any).paths[path][method.toLowerCase()].responses[status];
-    expect(described, `${method} ${path} ${status}`).toBeDefined();
-    if (body === undefined) return expect(described.content).toBeUndefined();
-    const validate = ajv.getSchema(`${pointer}/content/application~1json/schema`)!;
-    expect([validate(body), validate.errors]).toEqual([true, null]);
-  };
-}
 
 describe("the sample's document", () => {
   let sample: Sample;

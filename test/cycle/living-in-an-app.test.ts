@@ -31,7 +31,6 @@ import {
 import { APP_GUARD, APP_INTERCEPTOR, NestFactory, Reflector, REQUEST, RouterModule } from '@nestjs/core';
 import { AuthGuard, PassportStrategy } from '@nestjs/passport';
 import * as express from '@nestjs/platform-express';
-import * as node from '@nestjs/platform-node';
 import { Exclude } from 'class-transformer';
 import {
   ApiController,
@@ -52,7 +51,7 @@ import {
 import { Strategy as LocalStrategy } from 'passport-local';
 import { map } from 'rxjs';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { ADAPTERS, BROWSER, clientFor, formData, start } from '../support/app.js';
+import { ADAPTERS, platformNode as node, BROWSER, clientFor, formData, start } from '../support/app.js';
 
 @Injectable()
 class KeyGuard implements CanActivate {
@@ -258,7 +257,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       class Strict {}
       const strict = await NestFactory.create(
         Strict,
-        adapter === 'node' ? new node.NodeAdapter() : new express.ExpressAdapter(),
+        adapter === 'node' ? new node!.NodeAdapter() : new express.ExpressAdapter(),
         { logger: false, forceCloseConnections: true },
       );
       onTestFinished(() => strict.close());
@@ -469,7 +468,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
           return [raw.toString(), await request.data()];
         }
         @Post('file')
-        @UseInterceptors((adapter === 'node' ? node : express).FileInterceptor('file'))
+        @UseInterceptors((adapter === 'node' ? node! : express).FileInterceptor('file'))
         async file(request: RestRequest, @UploadedFile() file: any, @Body() body: unknown) {
           return [file.buffer.toString(), body, await request.data()];
         }

@@ -3,7 +3,6 @@ import 'reflect-metadata';
 import { Controller, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
-import { NodeAdapter } from '@nestjs/platform-node';
 import { ArrayUnique, IsObject } from 'class-validator';
 import * as rest from 'nestjs-rest-framework';
 import { z } from 'zod';
@@ -68,10 +67,14 @@ const framework = rest.RestFrameworkModule.forRoot({
 class App {}
 Module({ imports: [framework], controllers: [Views] })(App);
 
-const app = await NestFactory.create(App, adapter === 'node' ? new NodeAdapter() : new ExpressAdapter(), {
-  logger: ['error'],
-  forceCloseConnections: shutdown === 'forced',
-});
+const app = await NestFactory.create(
+  App,
+  adapter === 'node' ? new (await import('@nestjs/platform-node')).NodeAdapter() : new ExpressAdapter(),
+  {
+    logger: ['error'],
+    forceCloseConnections: shutdown === 'forced',
+  },
+);
 if (shutdown === 'forced' || shutdown === 'graceful') app.enableShutdownHooks();
 if (shutdown === 'exit') process.once('SIGTERM', () => process.exit(0));
 app.getHttpServer().keepAliveTimeout = 600_000;

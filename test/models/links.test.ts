@@ -7,9 +7,18 @@ import {
   MethodField,
   ModelViewSet,
 } from 'nestjs-rest-framework';
-import { NotFound, RestRequest, UseForms } from 'nestjs-rest-framework';
+import { NotFound, RestRequest, UseForms, UsePermissions } from 'nestjs-rest-framework';
 import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
-import { Column, Entity, LessThan, ManyToOne, OneToMany, PrimaryGeneratedColumn, type Relation } from 'typeorm';
+import {
+  Column,
+  CreateDateColumn,
+  Entity,
+  LessThan,
+  ManyToOne,
+  OneToMany,
+  PrimaryGeneratedColumn,
+  type Relation,
+} from 'typeorm';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { ADAPTERS } from '../support/app.js';
 import { onEachDatabase, stageOn, viewset, type ModelSetup } from '../support/models.js';
@@ -27,6 +36,7 @@ class Book {
   @PrimaryGeneratedColumn() id!: number;
   @Column({ default: '' }) title!: string;
   @Column({ default: 1 }) pages!: number;
+  @CreateDateColumn() added!: Date;
   @Column('integer', { nullable: true }) shelfId!: number | null;
   @ManyToOne(() => Shelf, (shelf) => shelf.books) shelf!: Relation<Shelf> | null;
 }
@@ -39,7 +49,7 @@ class BookForm {
   @IntegerField({ minValue: 1, required: false }) pages!: number;
 }
 class Books extends ModelSerializer(Book, {
-  fields: ['url', 'title', 'pages', 'shelf', 'shelfId'],
+  fields: ['url', 'title', 'pages', 'added', 'shelf', 'shelfId'],
   form: BookForm,
   relations: { shelf: { link: true } },
 }) {}
@@ -76,6 +86,7 @@ class BooksController extends ModelViewSet(Books, {
   filters: {
     title: ['exact', 'in', 'icontains'],
     pages: ['gt', 'in'],
+    added: ['exact', 'gt', 'gte', 'lt', 'lte'],
     shelf: ['exact', 'isnull'],
     'shelf.code': ['iexact'],
   },
@@ -168,6 +179,21 @@ test("under a parent's path, a row's link has its own parent, and the scope gets
   expect((await stage.send('POST /shelves', { code: 'b', books: ['/shelves/1/books/1'] })).books).toEqual([
     `${stage.url}/shelves/2/books/1/`,
   ]);
+});
+
+test("a parent's lookup in the path comes from the row, and a permission sees the viewset's own relations", async () => {
+  const serializer = ModelSerializer(Book, { fields: ['url', 'shelf'] });
+  const bare = ModelSerializer(Book, { fields: ['url'] });
+  @ApiController('shelves/:code/books')
+  @UsePermissions({ hasObjectPermission: (_, { shelf }: any) => shelf.owner === 'ann' })
+  class Nested extends ModelViewSet(serializer, {
+    serializers: { update: ModelSerializer(Book, { fields: ['title'] }) },
+  }) {}
+  const stage = await open({ controllers: [ShelvesController, Nested, viewset('flat', bare, { actions: ['list'] })] });
+  await stage.source.manager.insert(Shelf, { code: 'a' });
+  await stage.source.manager.insert(Book, { shelfId: 1 });
+  expect(await stage.send('GET /flat')).toEqual([{ url: `${stage.url}/shelves/a/books/1/` }]);
+  expect(await stage.send('PATCH /shelves/a/books/1', { title: 'x' })).toEqual({ title: 'x' });
 });
 
 test('where several viewsets serve a model, a link must pick one', async () => {
@@ -265,6 +291,15 @@ onEachDatabase(
     ])('a bad value is a 400 on its parameter: %#', async (query) => {
       const { status, body } = await stage.call(`GET /books?${query}`);
       expect([status, Object.keys(body)]).toEqual([400, [query.split('=')[0]]]);
+    });
+
+    test('an instant that was sent finds its own row', async () => {
+      const [{ added, url }] = await stage.send('GET /books');
+      const found = [];
+      for (const lookup of ['', '__gte', '__lte', '__gt', '__lt']) {
+        found.push((await stage.send(`GET /books?added${lookup}=${added}`)).some((book: any) => book.url === url));
+      }
+      expect(found).toEqual([true, true, true, false, false]);
     });
 
     test('counts and to-many paths filter and order, through every page', async () => {

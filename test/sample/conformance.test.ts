@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import type { Answer } from '../support/app.js';
+import { checkerFor } from '../support/openapi.js';
 import { PASSWORD, startSample, type Sample } from '../support/sample.js';
 import { createMariaDatabase, createPostgresDatabase, lacks } from '../support/services.js';
 
@@ -36,6 +37,8 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
     let sample: Sample;
     let server: Awaited<ReturnType<typeof createPostgresDatabase>> | undefined;
     let token: string;
+    let document: any;
+    let check: ReturnType<typeof checkerFor>;
 
     beforeAll(async () => {
       server = await { SQLite: () => undefined, PostgreSQL: createPostgresDatabase, MariaDB: createMariaDatabase }[
@@ -43,6 +46,8 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       ]();
       sample = await startSample(server && { DATABASE_URL: server.url });
       ({ token } = (await sample.call('POST /auth/token/', { json: { username: 'demo', password: PASSWORD } })).body);
+      document = (await sample.call('GET /docs-json')).body;
+      check = checkerFor(document);
     });
     afterAll(async () => {
       await sample.stop();
@@ -71,6 +76,25 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
         body: bodyBase64 ? Buffer.from(bodyBase64, 'base64') : body,
       });
       for (const [name, value] of Object.entries(expected)) CHECKS[name]!(answer, value);
+
+      const bare = path
+        .replace(/\?.*/, '')
+        .replace(/\.json\/?$/, '')
+        .replace(/(?<=.)\/$/, '');
+      const template = Object.keys(document.paths).find((own) =>
+        new RegExp(`^${own.replace(/\{\w+\}/g, '[^/]+')}$`).test(bare),
+      );
+      const isTunnelled = /_method|method-override/i.test(filled);
+      const isJson = answer.type === 'application/json' || answer.status === 204;
+      if (
+        template &&
+        document.paths[template][method.toLowerCase()] &&
+        isJson &&
+        !isTunnelled &&
+        !/format=(?!json)/.test(path)
+      ) {
+        check(template, method, answer);
+      }
     });
   });
 }

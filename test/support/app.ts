@@ -1,12 +1,13 @@
 import { request as httpRequest, type IncomingHttpHeaders } from 'node:http';
 import type { ModuleMetadata, NestApplicationOptions } from '@nestjs/common';
 import { ExpressAdapter, type NestExpressApplication } from '@nestjs/platform-express';
-import { NodeAdapter } from '@nestjs/platform-node';
 import { Test, type TestingModuleBuilder } from '@nestjs/testing';
 import { RestFrameworkModule, type RestFrameworkOptions } from 'nestjs-rest-framework';
 import { onTestFinished } from 'vitest';
 
-export const ADAPTERS = ['express', 'node'] as const;
+// There is none for Nest 11.
+export const platformNode = await import('@nestjs/platform-node').catch(() => undefined);
+export const ADAPTERS: ('express' | 'node')[] = platformNode ? ['express', 'node'] : ['express'];
 export const BROWSER = { accept: 'text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8' };
 
 export interface Sent {
@@ -88,7 +89,7 @@ export async function launch(setup: Setup): Promise<Running> {
   const builder = Test.createTestingModule({ ...metadata, imports: [...framework, ...imports] });
   override?.(builder);
   const app = (await builder.compile()).createNestApplication<NestExpressApplication>(
-    adapter === 'node' ? new NodeAdapter() : new ExpressAdapter(),
+    adapter === 'node' ? new platformNode!.NodeAdapter() : new ExpressAdapter(),
     { logger: false, forceCloseConnections: true, ...appOptions },
   );
   await configure?.(app);

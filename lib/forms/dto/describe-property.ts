@@ -1,7 +1,7 @@
 import type { Choice, FieldDescription, FieldType, FormClass, FormDescription } from '../../http/form.js';
 import { Upload } from '../../http/upload.js';
 import { toChoices } from '../fields/choice.fields.js';
-import type { PropertyRules, Rule } from './rules.js';
+import { isOptionalRule, type PropertyRules, type Rule } from './rules.js';
 import type { Transformation } from './transformation.js';
 
 // From the most telling to the least.
@@ -69,7 +69,8 @@ export function describeProperty(
   return {
     ...(isList || isMap ? { type: isList ? 'list' : 'nested object', child: value } : value),
     required: initial === undefined && conditions.length === 0 && constraints.length > 0,
-    allowNull: all.some((rule) => rule.name === 'isOptional'),
+    allowNull: all.some(isOptionalRule),
+    sentAs: transformation.sentAs === transformation.key ? undefined : transformation.sentAs,
     readOnly: !transformation.isRead,
     writeOnly: !transformation.isWritten,
     helpText: swagger?.description,

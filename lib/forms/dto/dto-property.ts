@@ -1,6 +1,6 @@
 import { plainToInstance } from 'class-transformer';
 import type { FieldDescription, FormClass, FormDescription } from '../../http/form.js';
-import { getOwn, isPlainRecord, mapValues, toRecord, type Data } from '../../http/records.js';
+import { getOwn, isPlainRecord, isRecord, mapValues, toRecord, type Data } from '../../http/records.js';
 import { Upload } from '../../http/upload.js';
 import type { Binding } from '../binding.js';
 import { readDateTime } from '../fields/date.fields.js';
@@ -17,6 +17,8 @@ export interface NestedForms {
   describe(form: FormClass): FormDescription;
   create(form: FormClass, data: Data, binding: Binding): Data;
   check(object: Data, binding: Binding): Outcome;
+  /** For one that is not checked: takes out what `check` would have. */
+  strip(object: Data): void;
 }
 
 const CONVERSIONS = new Map<unknown, (value: never) => unknown>([
@@ -35,6 +37,8 @@ const STRIPPED_KEYS = new Set(['__proto__', 'constructor', 'prototype']);
 /** A property that has class-validator's decorators and no field. It gets the verdict of Nest's `ValidationPipe`. */
 export class DtoProperty {
   readonly key: string;
+  readonly alias: string | undefined;
+  readonly sentAs: string;
   readonly description: FieldDescription;
   /** Checks the value that `assign` gave. */
   readonly step: Step;
@@ -59,7 +63,7 @@ export class DtoProperty {
     this.#isAsGiven = this.#transformation.type === undefined && this.#transformation.transforms.length === 0;
     const declared = declaredType(form, name);
     this.#implied = UNCONVERTED.has(declared) ? undefined : declared;
-    this.key = this.#transformation.key;
+    ({ key: this.key, alias: this.alias, sentAs: this.sentAs } = this.#transformation);
     this.description = describeProperty(form, name, rules, this.#transformation, (type) => nested.describe(type));
     this.step = {
       name,
@@ -95,10 +99,10 @@ export class DtoProperty {
     return options.implicitConversion ? this.#implied : undefined;
   }
 
-  /** Of a renamed property's two names, class-transformer takes the later, provided that the new one is there. */
+  /** Of a renamed property's two names, class-transformer takes the later. An exposed one that is absent comes last. */
   #keyIn(data: Data): string {
-    if (this.key === this.name || !Object.hasOwn(data, this.key)) return this.key;
-    return Object.keys(data).findLast((key) => key === this.key || key === this.name) ?? this.key;
+    if (this.alias === undefined || (this.#transformation.isExposed && !Object.hasOwn(data, this.key))) return this.key;
+    return Object.keys(data).findLast((key) => key === this.key || key === this.alias) ?? this.key;
   }
 
   #typeText(input: unknown, binding: Binding): unknown {
@@ -147,14 +151,15 @@ export class DtoProperty {
     const kept = without(input, dropped);
     if (type && type !== Object && this.rules.nested) return this.nested.create(type, kept, binding.over(input));
 
-    const copy = mapValues(kept, strip);
+    const copy = mapValues(kept, withoutDangerousKeys);
     return type ? plainToInstance(type, copy) : copy;
   }
 
   #check(value: unknown, object: Data, binding: Binding): Outcome {
     if (value instanceof Refusal) return value;
-    if ((binding.partial && value === undefined) || !appliesTo(this.rules, value, object)) return undefined;
+    if (binding.partial && value === undefined) return undefined;
     const { nested } = this.rules;
+    if (!appliesTo(this.rules, value, object)) return nested && this.stripNested(value);
     const outcome = checkConstraints(this.rules, value, object, binding);
     if (!nested || value === undefined) return outcome;
     const checkNested = (): Outcome => andThen(this.#checkNested(value, nested, object, binding), () => undefined);
@@ -162,6 +167,13 @@ export class DtoProperty {
     if (typeof value === 'object' && value !== null) return andThen(outcome, checkNested);
     const join = (own: unknown): Refusal => Refusal.all([own, checkNested()].filter((each) => each instanceof Refusal));
     return outcome instanceof Promise ? outcome.then(join) : join(outcome);
+  }
+
+  stripNested(value: unknown): undefined {
+    const items = itemsOf(value);
+    if (items) for (const item of items) this.stripNested(item);
+    else if (this.rules.nested && isRecord(value)) this.nested.strip(value);
+    return undefined;
   }
 
   #checkNested(value: unknown, rule: Rule, parent: Data, binding: Binding): Outcome {
@@ -184,10 +196,10 @@ function toBuffer(value: unknown): Buffer {
   return Buffer.from(value as string);
 }
 
-function strip(value: unknown): unknown {
-  if (Array.isArray(value)) return value.map(strip);
+export function withoutDangerousKeys(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(withoutDangerousKeys);
   if (!isPlainRecord(value)) return value;
-  return mapValues(without(value), strip);
+  return mapValues(without(value), withoutDangerousKeys);
 }
 
 /** The object itself, unless it has a key that is stripped or `dropped`. */

@@ -1,4 +1,9 @@
-import { getMetadataStorage, type ValidationArguments, type ValidatorConstraintInterface } from 'class-validator';
+import {
+  getMetadataStorage,
+  IsOptional,
+  type ValidationArguments,
+  type ValidatorConstraintInterface,
+} from 'class-validator';
 import { isThenable } from '../../http/eventually.js';
 import type { Binding } from '../binding.js';
 import { FIELD_MARKER } from '../field.js';
@@ -38,6 +43,16 @@ export function rulesOf(target: Function): Map<string, PropertyRules> {
       return [name, { all, conditions, constraints, nested: ofType('nestedValidation')[0] }];
     }),
   );
+}
+
+class OptionalProbe {
+  @IsOptional() value?: unknown;
+}
+
+/** Early releases of class-validator 0.14 don't name this rule, so there it is known by its code. */
+export function isOptionalRule({ name, type, constraints }: Rule): boolean {
+  if (name !== undefined || type !== 'conditionalValidation') return name === 'isOptional';
+  return String(constraints[0]) === String(rulesOf(OptionalProbe).get('value')?.conditions[0]);
 }
 
 function constraintsOf(rule: Rule): Constraint[] {
