@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { defineConfig } from 'vitest/config';
 
 const timeouts = { testTimeout: 60_000, hookTimeout: 60_000 };
@@ -7,6 +8,15 @@ export default defineConfig({
     maxWorkers: 2,
     projects: [
       { test: { ...timeouts, name: 'all', include: ['test/**/*.test.ts'] } },
+      {
+        resolve: { alias: { 'nestjs-rest-framework/typeorm': resolve('test/prisma/from-entities.ts') } },
+        test: {
+          ...timeouts,
+          name: 'prisma',
+          include: ['test/models/{children,links,shop}.test.ts', 'test/viewsets/viewsets.test.ts'],
+          env: { ORM: 'prisma' },
+        },
+      },
       {
         test: {
           ...timeouts,

@@ -1,5 +1,6 @@
 // Installs and compiles whatever is missing or stale, so that `npm start` and `npm test` work on a fresh clone.
 // With the argument `library` it only compiles the package, which is all that `npm pack` and a git install need.
+// With `tests` it also installs Prisma, which the sample doesn't need.
 import { execFileSync, execSync } from 'node:child_process';
 import { existsSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -26,13 +27,22 @@ function compile(project, output, inputs) {
 }
 
 const libraryOnly = process.argv[2] === 'library';
-const isInstalled = existsSync('node_modules/typescript');
-const isOutdated = lastChange('package-lock.json') > lastChange('node_modules/.package-lock.json') + 5000;
+
+/** `needed` is a package that an install with `--omit=dev` would lack. */
+function install(cwd, needed) {
+  const installedAt = lastChange(join(cwd, 'node_modules/.package-lock.json'));
+  if (
+    existsSync(join(cwd, 'node_modules', needed)) &&
+    lastChange(join(cwd, 'package-lock.json')) <= installedAt + 5000
+  ) {
+    return;
+  }
+  execSync('npm ci --include=dev --ignore-scripts --no-dry-run --no-audit --no-fund', { cwd, stdio });
+}
 
 try {
-  if (!isInstalled || (isOutdated && !libraryOnly)) {
-    execSync('npm ci --include=dev --ignore-scripts --no-dry-run --no-audit --no-fund', { stdio });
-  }
+  if (!libraryOnly || !existsSync('node_modules/typescript')) install('.', 'typescript');
+  if (process.argv[2] === 'tests') install('test/prisma/packages', 'prisma');
   compile('tsconfig.build.json', 'dist', ['lib']);
   // Node itself always loads the ES modules. This copy is for loaders that can't, such as Jest's.
   if (libraryOnly && compile('tsconfig.cjs.json', 'dist/cjs', ['lib'])) {

@@ -13,7 +13,7 @@ const LAYERS = [
   ['cycle', 'models'],
   ['views', 'sql'],
   ['routing', 'viewsets', 'browsable', 'swagger'],
-  ['typeorm', 'testing', '.'],
+  ['typeorm', 'prisma', 'testing', '.'],
 ];
 
 /** These see a view through `endpoints/` alone. */

@@ -17,6 +17,7 @@ Object.assign(lowest, { '@nestjs/passport': '11', '@nestjs/graphql': '13' });
 // These run the sample or the manual, which are written for the newest versions, or patch that Nest's own files.
 const NEWEST_ONLY = [
   'sample',
+  'prisma',
   'docs.test',
   'browsable/chromium',
   'browsable/related',
@@ -27,15 +28,17 @@ const NEWEST_ONLY = [
 
 inScratchFolder((folder) => {
   run('.', 'npm', 'run', 'build');
-  for (const path of ['dist', 'test', 'scripts', 'tsconfig.json', 'vitest.config.ts']) {
-    cpSync(path, join(folder, path), { recursive: true });
+  for (const path of ['dist', 'test', 'bench', 'scripts', 'tsconfig.json', 'vitest.config.ts']) {
+    cpSync(path, join(folder, path), { recursive: true, filter: (each) => !each.includes('node_modules') });
   }
   const { '@nestjs/platform-node': _, '@nestjs/cli': __, ...rest } = manifest.devDependencies;
   writeJson(join(folder, 'package.json'), { ...manifest, scripts: {}, devDependencies: { ...rest, ...lowest } });
   run(folder, 'npm', 'install', '--legacy-peer-deps', '--ignore-scripts', '--loglevel=error');
   rmSync(join(folder, 'package-lock.json'));
   const excluded = NEWEST_ONLY.flatMap((path) => ['--exclude', `test/${path}*/**`, '--exclude', `test/${path}*`]);
-  console.log(run(folder, 'npx', 'vitest', 'run', '--reporter=dot', ...excluded, ...process.argv.slice(2)));
+  console.log(
+    run(folder, 'npx', 'vitest', 'run', '--reporter=dot', '--project=all', ...excluded, ...process.argv.slice(2)),
+  );
   console.log(
     `ok: ${Object.entries(lowest)
       .map((pair) => pair.join('@'))

@@ -12,12 +12,12 @@ const APPS = {
   CommonJS: (nest) => ({ type: 'commonjs', module: nest === 11 ? 'commonjs' : 'nodenext' }),
 };
 
-function checkApps(folder, nest, label) {
+function checkApps(folder, nest, label, source = 'test/package/views', prepare = () => {}) {
   for (const [name, settingsFor] of Object.entries(APPS)) {
     const { type, module } = settingsFor(nest);
     const app = join(folder, name);
     const compilerOptions = { module, target: 'es2022', strict: true, declaration: true, types: ['node'] };
-    cpSync('test/package/app.ts', join(app, 'app.ts'));
+    cpSync(source, app, { recursive: true });
     writeJson(join(app, 'package.json'), { type });
     writeJson(join(app, 'tsconfig.json'), {
       compilerOptions: {
@@ -27,10 +27,35 @@ function checkApps(folder, nest, label) {
         skipLibCheck: true,
       },
     });
+    prepare(app);
     run(folder, 'npx', 'tsc', '-p', name);
     run(app, process.execPath, 'app.js');
     console.log(`ok: ${label}, Nest ${nest}, ${name}`);
   }
+}
+
+/** Generates with the installed program, as a user's schema names it, and serves a viewset. */
+function checkPrisma(folder, tarball) {
+  const packages = ['common', 'core', 'platform-express'].map((name) => `@nestjs/${name}@12`);
+  mkdirSync(folder);
+  writeJson(join(folder, 'package.json'), { private: true });
+  const prisma = ['prisma@7', '@prisma/client@7', '@prisma/adapter-libsql@7'];
+  run(
+    folder,
+    'npm',
+    'install',
+    '--loglevel=error',
+    '--ignore-scripts',
+    ...packages,
+    ...prisma,
+    'typescript@6',
+    '@types/node@20',
+    tarball,
+  );
+  Object.assign(process.env, { PRISMA_SCHEMA_ENGINE_BINARY: '/bin/false', CHECKPOINT_DISABLE: '1' });
+  checkApps(folder, 12, 'Prisma', 'test/package/prisma', (app) =>
+    run(app, 'npm', 'exec', '--prefix', folder, '--', 'prisma', 'generate'),
+  );
 }
 
 inScratchFolder((scratch) => {
@@ -39,10 +64,13 @@ inScratchFolder((scratch) => {
   deepStrictEqual(new Set(extras), new Set(['LICENSE', 'README.md', 'package.json', 'dist/cjs/package.json']));
   console.log(run('.', 'npx', 'publint', '--strict', tarball), run('.', 'npx', 'attw', tarball));
 
+  checkPrisma(join(scratch, 'prisma'), tarball);
   for (const [label, source] of Object.entries({ tarball, git: `git+${pathToFileURL('.').href.replace(/\/$/, '')}` })) {
     for (const nest of [12, 11]) {
       const folder = join(scratch, `${label}-${nest}`);
-      const packages = ['common', 'core', 'platform-express'].map((name) => `@nestjs/${name}@${nest}`);
+      const packages = ['common', 'core', 'platform-express', 'platform-fastify'].map(
+        (name) => `@nestjs/${name}@${nest}`,
+      );
       mkdirSync(folder);
       writeJson(join(folder, 'package.json'), { private: true });
       run(
@@ -56,7 +84,9 @@ inScratchFolder((scratch) => {
         source,
       );
       deepStrictEqual(
-        ['typeorm', '@nestjs/swagger'].filter((name) => existsSync(join(folder, 'node_modules', name))),
+        ['typeorm', '@nestjs/swagger', 'prisma', '@prisma'].filter((name) =>
+          existsSync(join(folder, 'node_modules', name)),
+        ),
         [],
       );
       checkApps(folder, nest, label);

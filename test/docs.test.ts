@@ -24,7 +24,8 @@ let compiled: { status: number | null; stdout: string };
 // A block that starts with a file's name is that file. A page's other blocks are one module together.
 beforeAll(() => {
   rmSync(FOLDER, { recursive: true, force: true });
-  for (const page of PAGES) {
+  // That page's examples need a generated client, so test/prisma compiles them.
+  for (const page of PAGES.filter((each) => !each.endsWith('prisma.md'))) {
     for (const code of blocksOf(page, 'ts')) {
       const path = join(FOLDER, basename(page, '.md'), /^\/\/ (\S+\.ts)\n/.exec(code)?.[1] ?? 'index.ts');
       mkdirSync(dirname(path), { recursive: true });

@@ -59,7 +59,7 @@ function hideParameters(native: NativeRequest & { query?: object }, names: reado
 }
 
 export function identify(request: ViewRequest): Eventually<void> {
-  const { authenticators, endpoint, environment } = request;
+  const { authenticators, environment } = request;
   negotiate(request, { isOptional: mayIgnoreAccept(request) });
   const asked = environment.testAuthenticator ? [environment.testAuthenticator, ...authenticators] : authenticators;
   return after(authenticate(request, asked), (caller) => {

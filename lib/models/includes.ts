@@ -28,7 +28,7 @@ export class Includes implements Include {
     return inner.along(rest);
   }
 
-  add({ relations, counts }: Include, isWanted = (_: Relation): boolean => true): this {
+  add({ relations, counts }: Include, isWanted: (relation: Relation) => boolean = () => true): this {
     for (const [relation, inner] of relations) if (isWanted(relation)) this.along([relation]).add(inner, isWanted);
     for (const [name, relation] of counts) this.counts.set(name, relation);
     return this;

@@ -67,12 +67,23 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
     const { ordering = [], after: position, offset, limit, isFresh } = query;
     const order = ordering.map(({ field, descending }) => ({ operand: this.#operandOf(field, query), descending }));
     const where = position ? { and: [this.#where(query), afterPosition(order, position)] } : this.#where(query);
-    const selection = { where, order, offset, limit, isFresh, include: this.include, session: this.session?.() };
+    // A page by its number has an offset. Whoever asks without one may want `positionOf`.
+    const isResumed = order.length > 0 && offset === undefined && limit !== undefined;
+    const selection = {
+      where,
+      order,
+      offset,
+      limit,
+      isFresh,
+      isResumed,
+      include: this.include,
+      session: this.session?.(),
+    };
     const { rows, positions } = await unlessUnfit(this.model, select(this.model, selection), () => {
       if (position) throw invalidCursor();
       return { rows: [], positions: [] };
     });
-    rows.forEach((row, index) => this.#positions.set(row, positions[index] ?? []));
+    if (isResumed) rows.forEach((row, index) => this.#positions.set(row, positions[index] ?? []));
     return rows as Shape[];
   }
 

@@ -172,6 +172,8 @@ export interface Selection extends Access {
   readonly include?: Include;
   /** Null sorts after every value. */
   readonly order?: readonly { readonly operand: Operand; readonly descending: boolean }[];
+  /** Whether a cursor may go on from one of the rows, so that their `positions` are needed. */
+  readonly isResumed?: boolean;
   readonly offset?: number;
   readonly limit?: number;
   readonly withDeleted?: boolean;
@@ -183,7 +185,7 @@ export interface Selection extends Access {
 
 export interface Found {
   readonly rows: Row[];
-  /** Each row's exact values in `order`. */
+  /** Each row's exact values in `order`, if it `isResumed`. */
   readonly positions: readonly Position[];
 }
 

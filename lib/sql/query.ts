@@ -62,6 +62,15 @@ export class SqlQuery {
     return `(${this.#related('COUNT(*)', operand.count, operand.via, EVERY_ROW)})`;
   }
 
+  /** Selects each value of an order exactly, as `p0`, `p1` and so on. */
+  positions(order: NonNullable<Selection['order']>): string[] {
+    const { dialect } = this.statement;
+    return order.map(
+      ({ operand }, index) =>
+        `${dialect.position(this.operand(operand), 'column' in operand ? operand.column : undefined)} AS p${index}`,
+    );
+  }
+
   orderBy(order: NonNullable<Selection['order']>): string {
     const terms = order.map(({ operand, descending }) => {
       const sql = this.operand(operand);
@@ -121,6 +130,13 @@ export class SqlQuery {
     const { aliases } = this;
     return new SqlQuery(this.statement, model, aliases.prefix + aliases.count++, this.writeScope, aliases);
   }
+}
+
+/** Selects the number of rows, as `n`. */
+export function countSql(statement: Statement, model: Model, where: Condition, writeScope?: ScopeWriter): string {
+  const query = new SqlQuery(statement, model, 's0', writeScope);
+  const condition = query.where(where);
+  return `SELECT COUNT(*) AS n FROM ${statement.table(model.tableName)} s0${query.joins} WHERE ${condition}`;
 }
 
 /** A relation's target, with any junction, and the condition that ties it to the owner. */

@@ -7,7 +7,11 @@ const MARK = '\0';
 export class Statement {
   readonly #values: unknown[] = [];
 
-  constructor(readonly dialect: Dialect) {}
+  /** With `takesDates`, whatever runs it knows how SQLite is to hold a date. */
+  constructor(
+    readonly dialect: Dialect,
+    private readonly options: { readonly takesDates?: boolean } = {},
+  ) {}
 
   /** The SQL that stands for a value. `subject` names it in the error for one that is not plain. */
   readonly bind = (value: unknown, subject = 'A query'): string => {
@@ -25,7 +29,9 @@ export class Statement {
       return Number.isFinite(Number(value)) ? String(typeof value === 'boolean' ? Number(value) : value) : 'NULL';
     }
     const plain =
-      name === 'sqlite' && value instanceof Date ? value.toISOString().replace('T', ' ').slice(0, -1) : value;
+      name === 'sqlite' && !this.options.takesDates && value instanceof Date
+        ? value.toISOString().replace('T', ' ').slice(0, -1)
+        : value;
     return `${MARK}${this.#values.push(plain) - 1}${MARK}`;
   };
 

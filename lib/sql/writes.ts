@@ -1,11 +1,9 @@
-import { amongRows } from '../models/conditions.js';
-import type { Column, Condition, Model, Row } from '../models/seam.js';
+import type { Cells } from '../models/cells.js';
+import { amongRows, amongTuples } from '../models/conditions.js';
+import type { Column, Condition, Model, Relation, Row } from '../models/seam.js';
 import { chunksOf } from '../models/values.js';
 import { SqlQuery } from './query.js';
 import type { Statement } from './statement.js';
-
-/** Values by column. A function is the app's own SQL. */
-export type Cells = ReadonlyMap<Column, unknown>;
 
 // Well under what any database allows in one statement.
 const VALUES_PER_STATEMENT = 10_000;
@@ -71,4 +69,44 @@ export function deleteSql(statement: Statement, model: Model, table: readonly st
 /** Not every database lets a statement that writes give its table an alias. */
 function bareQuery(statement: Statement, model: Model): SqlQuery {
   return new SqlQuery(statement, model, '');
+}
+
+/** SQLite locks the whole file, and only for a write. */
+export function lockFileSql(statement: Statement, { tableName, keys }: Model): string {
+  const key = keys[0]?.sql('');
+  return `UPDATE ${statement.table(tableName)} SET ${key} = ${key} WHERE 0`;
+}
+
+type Writer = (statement: Statement) => string;
+
+/** Each pair is a row and a related row, of a relation that is kept by a junction. */
+export function linkStatements(relation: Relation, pairs: readonly (readonly [Row, Row])[]): Writer[] {
+  const rows = pairs.map((pair) => junctionCells(relation, pair));
+  return insertChunks(rows, rows[0]?.size ?? 1).map(
+    (chunk) => (statement) => insertSql(statement, relation.junction?.tableName ?? [], chunk),
+  );
+}
+
+export function unlinkStatements(relation: Relation, pairs: readonly (readonly [Row, Row])[]): Writer[] {
+  const rows = pairs.map((pair) => junctionCells(relation, pair));
+  const conditions = amongTuples(
+    [...(rows[0]?.keys() ?? [])],
+    rows.map((cells) => [...cells.values()]),
+  );
+  return conditions.map(
+    (where) => (statement) => deleteSql(statement, relation.owner, relation.junction?.tableName ?? [], where),
+  );
+}
+
+/** A junction's row for each pair. */
+function junctionCells({ pairs, junction }: Relation, [row, related]: readonly [Row, Row]): Cells {
+  const cellsFrom = (columns: Relation['pairs'], holder: Row): [Column, unknown][] =>
+    columns.map(([source, column]) => {
+      const value = source.read(holder);
+      if (value == null) {
+        throw new Error(`A row that has no ${source.path} can't be linked. Save it first, or add a cascade.`);
+      }
+      return [column, value];
+    });
+  return new Map([...cellsFrom(pairs, row), ...cellsFrom(junction?.pairs ?? [], related)]);
 }

@@ -3,9 +3,9 @@ import { isRecord } from '../http/records.js';
 import type { Access, Database, DatabaseFault, Session } from '../models/seam.js';
 import { MYSQL, SQLITE, type Dialect } from '../sql/dialects.js';
 import { INDEX_COLUMNS_SQL, readFault } from '../sql/faults.js';
+import { PoolTurns } from '../sql/pool-turns.js';
 import { Statement } from '../sql/statement.js';
 import { dataSourceOf, dialectOf } from './metadata.js';
-import { PoolTurns } from './pool-turns.js';
 import { SqliteTurns } from './sqlite-turns.js';
 
 const databases = new WeakMap<object, TypeOrmDatabase>();
@@ -25,7 +25,14 @@ export class TypeOrmDatabase implements Database {
 
   private constructor(readonly dataSource: DataSource) {
     this.dialect = dialectOf(dataSource);
-    this.#turns = this.dialect === SQLITE ? new SqliteTurns(dataSource) : new PoolTurns(dataSource);
+    const { poolSize, extra } = dataSource.options as {
+      poolSize?: number;
+      extra?: { max?: number; connectionLimit?: number };
+    };
+    this.#turns =
+      this.dialect === SQLITE
+        ? new SqliteTurns(dataSource)
+        : new PoolTurns(extra?.max ?? extra?.connectionLimit ?? poolSize);
   }
 
   begin<T>(work: (session: Session) => Promise<T>, { isSingle }: { isSingle: boolean }): Promise<T> {

@@ -1,18 +1,19 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import { NotFound } from '../http/exceptions.js';
 import type { Data } from '../http/records.js';
+import { changesOf, type Cells } from '../models/cells.js';
 import { amongRows, amongTuples } from '../models/conditions.js';
 import { eagerOf } from '../models/includes.js';
 import { reread } from '../models/reading.js';
 import type { Access, Condition, Found, Relation, Row, Selection, Session, Table, Write } from '../models/seam.js';
 import { chunksOf } from '../models/values.js';
-import { deleteSql, insertChunks, insertSql, type Cells } from '../sql/writes.js';
+import { deleteSql, linkStatements, unlinkStatements } from '../sql/writes.js';
 import { cascadedFrom } from './cascades.js';
 import { EntityModel, type TypeOrmRelation } from './entity-model.js';
-import { changedCells, fill, insertHeard, updateHeard } from './heard-writes.js';
+import { fill, insertHeard, updateHeard } from './heard-writes.js';
 import { isHeard } from './listeners.js';
 import { countRows, selectRows } from './row-reader.js';
-import { cellsOf, insertRows, junctionCells, updateRows } from './row-statements.js';
+import { insertRows, updateRows } from './row-statements.js';
 
 // TypeORM removes rows with one OR for each, and SQLite limits an expression's depth.
 const ROWS_PER_REMOVE = 200;
@@ -89,11 +90,7 @@ class EntityTable implements Table {
       for (const write of writes) await updateHeard(model, write, runner, finish);
       return;
     }
-    const changes = writes.flatMap((write) => {
-      const cells = changedCells(model, write, cellsOf(model, write.values));
-      write.isWritten = cells.size > 0;
-      return write.isWritten ? [{ row: write.row, cells }] : [];
-    });
+    const changes = changesOf(model, writes);
     const count = await updateRows(model, changes, runner);
     // MySQL may be set to count only the rows that changed.
     if (
@@ -149,24 +146,11 @@ class EntityTable implements Table {
   }
 
   async link(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void> {
-    const rows = pairs.map((pair) => junctionCells(relation, pair));
-    for (const chunk of insertChunks(rows, rows[0]?.size ?? 1)) {
-      await this.model.database.run(session, (statement) =>
-        insertSql(statement, relation.junction?.tableName ?? [], chunk),
-      );
-    }
+    for (const write of linkStatements(relation, pairs)) await this.model.database.run(session, write);
   }
 
   async unlink(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void> {
-    const rows = pairs.map((pair) => junctionCells(relation, pair));
-    for (const where of amongTuples(
-      [...(rows[0]?.keys() ?? [])],
-      rows.map((cells) => [...cells.values()]),
-    )) {
-      await this.model.database.run(session, (statement) =>
-        deleteSql(statement, this.model, relation.junction?.tableName ?? [], where),
-      );
-    }
+    for (const write of unlinkStatements(relation, pairs)) await this.model.database.run(session, write);
   }
 
   get #cascadesRemoval(): boolean {

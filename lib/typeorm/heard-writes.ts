@@ -3,17 +3,17 @@
 import type { QueryRunner } from 'typeorm';
 import { NotFound } from '../http/exceptions.js';
 import { isPlainRecord, isRecord, toRecord } from '../http/records.js';
+import { cellsOf, changedCells, type Cells } from '../models/cells.js';
 import { eagerOf } from '../models/includes.js';
 import { reread } from '../models/reading.js';
 import { assignValues } from '../models/row-saver.js';
-import type { Column, Model, Relation, Row, Session, Write } from '../models/seam.js';
-import { isSameValue, readPath } from '../models/values.js';
-import type { Cells } from '../sql/writes.js';
+import type { Column, Relation, Row, Session, Write } from '../models/seam.js';
+import { readPath } from '../models/values.js';
 import { cascade } from './cascades.js';
 import type { TypeOrmColumn } from './columns.js';
 import type { EntityModel } from './entity-model.js';
 import type { ColumnMetadata, RelationMetadata } from './metadata.js';
-import { cellsOf, insertRows, updateRows } from './row-statements.js';
+import { insertRows, updateRows } from './row-statements.js';
 import { Snapshot } from './snapshot.js';
 
 /** Gives an entity a write's values and links. */
@@ -100,16 +100,6 @@ export async function updateHeard(
   if (write.isWritten) await runner.broadcaster.broadcast('AfterUpdate', metadata, ...eventOf(cells));
   // What a listener has made of a value that is never loaded, such as a password, is what the caller's row should have.
   for (const name of Object.keys(values)) if (!model.computes(name)) values[name] = entity[name];
-}
-
-/** Those that an update may write. Against a row that is `isStored`, only those that differ. */
-export function changedCells({ keys, stamps }: Model, { row, isStored }: Write, cells: Cells): Cells {
-  const isKnown = (column: Column): boolean => isStored === true || keys.includes(column) || stamps.includes(column);
-  return new Map(
-    [...cells].filter(
-      ([column, value]) => column.canUpdate && !(isKnown(column) && isSameValue(column, value, column.read(row))),
-    ),
-  );
 }
 
 /** Listeners expect the defaults and the generated values. */

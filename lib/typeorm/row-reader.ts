@@ -5,7 +5,8 @@ import type { Condition, Found, Include, Model, Row, Selection } from '../models
 import { chunksOf, identifyRow, identifyValue } from '../models/values.js';
 import type { Position } from '../pagination/row-source.js';
 import { SQLITE } from '../sql/dialects.js';
-import { limitClause, relatedTables, SqlQuery } from '../sql/query.js';
+import { countSql, limitClause, relatedTables, SqlQuery } from '../sql/query.js';
+import { lockFileSql } from '../sql/writes.js';
 import { watchForCascades } from './cascades.js';
 import type { EntityModel, TypeOrmRelation } from './entity-model.js';
 import { writeScope } from './scopes.js';
@@ -26,23 +27,18 @@ function shapeOf(model: EntityModel, include: Include | undefined, asStored = fa
 }
 
 export async function selectRows(model: EntityModel, selection: Selection, runner: QueryRunner): Promise<Found> {
-  const { database, metadata, tableName, keys } = model;
+  const { database, metadata, tableName } = model;
   const { dialect } = database;
   const { locks, asStored, withDeleted } = selection;
   // Locks are taken in one order, so that two writes of the same rows can't each hold one that the other needs.
   const order = locks ? keyOrder(model) : (selection.order ?? []);
+  const resumed = selection.isResumed ? order : [];
   const shape = shapeOf(model, selection.include, asStored);
-  if (locks && dialect === SQLITE) {
-    const key = keys[0]?.sql('');
-    await database.run(runner, (statement) => `UPDATE ${statement.table(tableName)} SET ${key} = ${key} WHERE 0`);
-  }
+  if (locks && dialect === SQLITE) await database.run(runner, (statement) => lockFileSql(statement, model));
 
   const { records } = await database.run(runner, (statement) => {
     const query = new SqlQuery(statement, model, shape.alias, writeScope);
-    const positions = (selection.order ?? []).map(
-      ({ operand }, index) =>
-        `${dialect.position(query.operand(operand), 'column' in operand ? operand.column : undefined)} AS p${index}`,
-    );
+    const positions = query.positions(resumed);
     const rest = `WHERE ${query.where(selection.where, withDeleted)}${query.orderBy(order)}${limitClause(selection)}`;
     const from = `${statement.table(tableName)} ${dialect.quote(shape.alias)}${shape.joins}${query.joins}`;
     return `SELECT ${[...shape.select(statement), ...positions].join(', ')} FROM ${from} ${rest}${locks ? dialect.lock : ''}`;
@@ -53,18 +49,12 @@ export async function selectRows(model: EntityModel, selection: Selection, runne
   const levels = await loadRest(loading);
   if (!asStored && rows.length > 0) await runner.broadcaster.broadcast('Load', metadata, rows);
   if (selection.isFresh) for (const [{ model: each }, loaded] of levels) watchForCascades(each, loaded);
-  const positions = records.map((raw: Data) =>
-    (selection.order ?? []).map((_, index) => raw[`p${index}`] as Position[number]),
-  );
+  const positions = records.map((raw: Data) => resumed.map((_, index) => raw[`p${index}`] as Position[number]));
   return { rows, positions };
 }
 
 export async function countRows(model: EntityModel, where: Condition, runner: QueryRunner): Promise<number> {
-  const { records } = await model.database.run(runner, (statement) => {
-    const query = new SqlQuery(statement, model, 's0', writeScope);
-    const condition = query.where(where);
-    return `SELECT COUNT(*) AS n FROM ${statement.table(model.tableName)} s0${query.joins} WHERE ${condition}`;
-  });
+  const { records } = await model.database.run(runner, (statement) => countSql(statement, model, where, writeScope));
   return Number((records[0] as Data).n);
 }
 

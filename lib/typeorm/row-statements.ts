@@ -1,40 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import type { QueryRunner } from 'typeorm';
-import { isRecord, type Data } from '../http/records.js';
-import type { Column, Relation, Row } from '../models/seam.js';
-import { chunksOf, readPath } from '../models/values.js';
+import type { Data } from '../http/records.js';
+import { cellsOf, type Cells } from '../models/cells.js';
+import type { Column, Row } from '../models/seam.js';
+import { chunksOf } from '../models/values.js';
 import { POSTGRES, SQLITE } from '../sql/dialects.js';
-import { insertChunks, insertSql, updateChunks, updateSql, type Cells } from '../sql/writes.js';
+import { insertChunks, insertSql, updateChunks, updateSql } from '../sql/writes.js';
 import type { EntityModel } from './entity-model.js';
-
-/** What an entity, or some of its values, would store. A relation has the last word on its foreign key. */
-export function cellsOf(
-  model: EntityModel,
-  holder: Row,
-  isWanted: (part: Column | Relation) => boolean = () => true,
-): Map<Column, unknown> {
-  const cells = new Map<Column, unknown>();
-  for (const column of model.columns.values()) {
-    const value = readPath(holder, column.path);
-    if (value !== undefined && isWanted(column)) cells.set(column, value);
-  }
-  for (const relation of model.relations.values()) {
-    const related = relation.keptBy === 'owner' && !relation.isReadOnly ? relation.read(holder) : undefined;
-    if (related === undefined || !isWanted(relation)) continue;
-    const isRow = isRecord(related) && !(related instanceof Date) && !(related instanceof Uint8Array);
-    for (const [own, theirs] of relation.pairs) {
-      const key = isRow ? theirs.read(related) : related;
-      if (key === undefined) {
-        throw new Error(
-          `The ${relation.path} of a ${model.name} has no ${theirs.path}. Save it first, or add a cascade.`,
-        );
-      }
-      // An entity's constructor may start a relation as null, and a column may be part of two keys.
-      if (key !== null || cells.get(own) == null) cells.set(own, key);
-    }
-  }
-  return cells;
-}
 
 /** Inserts entities with as few statements as will hold them, and gives each its key. */
 export async function insertRows(model: EntityModel, rows: readonly Row[], runner: QueryRunner): Promise<void> {
@@ -137,17 +109,4 @@ export async function updateRows(
     count += (await database.run(runner, (statement) => updateSql(statement, model, chunk))).affected ?? chunk.length;
   }
   return count;
-}
-
-/** A junction's row for each pair. */
-export function junctionCells({ pairs, junction }: Relation, [row, related]: readonly [Row, Row]): Cells {
-  const cellsFrom = (columns: Relation['pairs'], holder: Row): [Column, unknown][] =>
-    columns.map(([source, column]) => {
-      const value = source.read(holder);
-      if (value == null) {
-        throw new Error(`A row that has no ${source.path} can't be linked. Save it first, or add a cascade.`);
-      }
-      return [column, value];
-    });
-  return new Map([...cellsFrom(pairs, row), ...cellsFrom(junction?.pairs ?? [], related)]);
 }

@@ -31,7 +31,7 @@ const ROUTES = {
 } as const satisfies Record<string, ViewDeclaration>;
 
 type Action = keyof typeof ROUTES;
-type WithStorage<Cleaned, Row extends object, Scope> = BaseSerializer<Cleaned, Row> & {
+type WithStorage<Cleaned, Row extends object, Scope> = BaseSerializer<Cleaned, Row, never> & {
   readonly storage: Storage<Row, Scope>;
 };
 

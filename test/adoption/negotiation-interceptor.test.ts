@@ -17,7 +17,7 @@ import {
   XMLRenderer,
 } from 'nestjs-rest-framework';
 import { describe, expect, test } from 'vitest';
-import { ADAPTERS, BROWSER, start } from '../support/app.js';
+import { ADAPTERS, IS_NEST_12, BROWSER, start } from '../support/app.js';
 
 const options = { renderers: [JSONRenderer, BrowsableAPIRenderer, XMLRenderer] };
 const XML = { headers: { accept: 'application/xml' } };
@@ -161,7 +161,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     expect((await call('GET /files/all/list.xml')).type).toBe('application/xml');
   });
 
-  test('a web Response passes through a serializer', async () => {
+  test.runIf(IS_NEST_12)('a web Response passes through a serializer', async () => {
     const made = () => new Response('as it is', { status: 203, headers: { 'content-type': 'text/x-own', own: 'yes' } });
     @ApiController()
     @UseSerializer(Serializer(NameForm))

@@ -26,6 +26,7 @@ import {
 import fc from 'fast-check';
 import { bindForm, CharField } from 'nestjs-rest-framework';
 import { expect, onTestFinished, test, vi } from 'vitest';
+import { IS_NEST_12 } from '../support/app.js';
 
 enum Size {
   Small = 1,
@@ -87,7 +88,7 @@ const payload = fc.record(
     title: mostly(fc.constant(' Dr ')),
     first: mostly(line),
     lines: mostly(fc.array(mostly(line), { maxLength: 2 })),
-    extra: mostly(fc.constant({ a: { b: 1, prototype: 2 } })),
+    extra: mostly(fc.constant({ a: { b: 1, ...(IS_NEST_12 && { prototype: 2 }) } })),
     is_on: mostly(fc.boolean()),
     isOn: junk,
     role: junk,

@@ -14,7 +14,7 @@ import {
 } from 'typeorm';
 import { PrimaryColumn, PrimaryGeneratedColumn, Unique, VersionColumn, type Relation } from 'typeorm';
 import { beforeAll, expect, test } from 'vitest';
-import { onEachDatabase, stageOn, viewset } from '../support/models.js';
+import { ON_PRISMA, onEachDatabase, stageOn, viewset } from '../support/models.js';
 
 @Entity()
 class Label {
@@ -170,7 +170,8 @@ onEachDatabase(
       expect([same.version, same.steps]).toEqual([1, steps]);
       const changed = await stage.send(`PATCH /jobs/${id}`, { steps: [{ id: steps[2].id, part: 'b' }, step(1)] });
       expect(changed).toMatchObject({
-        version: 2,
+        // Prisma has no version column.
+        version: ON_PRISMA ? 1 : 2,
         stepCount: 2,
         steps: [{ id: steps[2].id, part: 'b', position: 3 }, { position: 1 }],
       });
@@ -336,9 +337,11 @@ onEachDatabase(
         const empty = await stage.statementsOf(() => stage.send(`PUT /jobs/${made.id}`, { steps: [] }));
         counts.push([create.length, update.length, empty.length]);
       }
+      // Prisma sends SQLite at most 999 values in a statement.
+      if (ON_PRISMA && name === 'SQLite') counts[0]![0]!++;
       expect(counts[1]).toEqual(counts[0]);
       for (let n = 0; n < 100; n++) await job(step(1));
-      expect(await stage.statementsOf(() => stage.send('GET /jobs'))).toHaveLength(4);
+      expect(await stage.statementsOf(() => stage.send('GET /jobs'))).toHaveLength(ON_PRISMA ? 5 : 4);
     });
   },
 );

@@ -21,7 +21,7 @@ import {
 } from 'typeorm';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { ADAPTERS } from '../support/app.js';
-import { onEachDatabase, stageOn, viewset, type ModelSetup } from '../support/models.js';
+import { ON_PRISMA, onEachDatabase, stageOn, viewset, type ModelSetup } from '../support/models.js';
 
 @Entity()
 class Shelf {
@@ -95,7 +95,7 @@ class BooksController extends ModelViewSet(Books, {
 }) {
   override async listScope(request: RestRequest) {
     const { below } = await request.cleanedParams(ShortForm);
-    return below === undefined ? undefined : { pages: LessThan(below) };
+    return below === undefined ? undefined : { pages: ON_PRISMA ? ({ lt: below } as never) : LessThan(below) };
   }
 }
 
@@ -294,11 +294,12 @@ onEachDatabase(
     });
 
     test('an instant that was sent finds its own row', async () => {
-      const [{ added, url }] = await stage.send('GET /books');
+      const { added, url } = await stage.send('POST /books', {});
       const found = [];
       for (const lookup of ['', '__gte', '__lte', '__gt', '__lt']) {
         found.push((await stage.send(`GET /books?added${lookup}=${added}`)).some((book: any) => book.url === url));
       }
+      await stage.send(`DELETE ${url.slice(stage.url.length)}`);
       expect(found).toEqual([true, true, true, false, false]);
     });
 

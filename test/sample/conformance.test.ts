@@ -1,36 +1,12 @@
 import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import type { Answer } from '../support/app.js';
+import { checkAnswer, shopExchange } from '../support/conformance.js';
 import { checkerFor } from '../support/openapi.js';
 import { PASSWORD, startSample, type Sample } from '../support/sample.js';
 import { createMariaDatabase, createPostgresDatabase, lacks } from '../support/services.js';
 
 const cases: any[] = JSON.parse(readFileSync('test/conformance/http-cases.json', 'utf8'));
 const shopCases: any[] = JSON.parse(readFileSync('test/conformance/shop-cases.json', 'utf8'));
-
-const names = (header: unknown) => (header as string | undefined)?.toUpperCase().split(/ *, */).toSorted();
-const masked = ({ text }: Answer) => JSON.parse(text, (key, value) => (key === 'id' || key === 'token' ? '*' : value));
-
-const CHECKS: Record<string, (answer: Answer, expected: any) => void> = {
-  status: ({ status }, expected) => expect(status).toBe(expected),
-  type: ({ type }, expected) => expect(type ?? null).toBe(expected),
-  text: ({ text }, expected) => expect(text).toBe(expected),
-  json: (answer, expected) => expect(masked(answer)).toEqual(expected),
-  jsonHas: ({ body }, expected) => expect(body).toMatchObject(expected),
-  count: ({ body }, expected) => expect(body.count).toBe(expected),
-  keys: ({ body }, expected) => expect(body.results.map((row: any) => row.sku ?? row.reference)).toEqual(expected),
-  location: ({ headers }, expected) => expect(headers.location).toBe(expected),
-  empty: ({ text }, expected) => expect(text === '').toBe(expected),
-  isList: ({ body }, expected) => expect(Array.isArray(body)).toBe(expected),
-  errorKeys: ({ body }, expected) => expect(Object.keys(body).toSorted()).toEqual(expected),
-  detailMatches: ({ body }, expected) => expect(body.detail).toMatch(new RegExp(expected, 'i')),
-  contains: ({ text }, parts) => parts.forEach((part: string) => expect(text).toContain(part)),
-  lacks: ({ text }, parts) => parts.forEach((part: string) => expect(text).not.toContain(part)),
-  allow: ({ headers }, expected) => expect(names(headers.allow)).toEqual(expected),
-  challenge: ({ headers }, expected) => expect(headers['www-authenticate']?.split(' ')[0]).toBe(expected),
-  variesOnAccept: ({ headers }, expected) => expect(names(headers.vary)?.includes('ACCEPT')).toBe(expected),
-  hasRetryAfter: ({ headers }, expected) => expect(/^\d+$/.test(headers['retry-after'] ?? '')).toBe(expected),
-};
 
 for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
   describe.skipIf(database !== 'SQLite' && lacks(database))(`the sample on ${database}`, () => {
@@ -55,13 +31,7 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
     });
 
     test.each([...cases, ...shopCases.filter(({ group }) => group !== 'shaping')])('$group: $name', async (each) => {
-      const { request, expect: expected } = JSON.parse(JSON.stringify(each).replaceAll('{base}', sample.url));
-      for (const [placeholder, order, index] of request.body?.matchAll(/"\{line:(\w+):(\d+)\}"/g) ?? []) {
-        request.body = request.body.replace(
-          placeholder,
-          (await sample.call(`GET /shop/orders/${order}/`)).body.lines[index].id,
-        );
-      }
+      const { request, expect: expected } = await shopExchange(each, sample);
       const snippet = { title: 'first', code: 'x = 1\n', linenos: true, language: 'c' };
       const id = request.path.includes('{id}') && (await sample.call('POST /snippets/', { json: snippet })).body.id;
       const values = { id, token, password: PASSWORD, basic: Buffer.from(`demo:${PASSWORD}`).toString('base64') };
@@ -75,7 +45,8 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
         headers,
         body: bodyBase64 ? Buffer.from(bodyBase64, 'base64') : body,
       });
-      for (const [name, value] of Object.entries(expected)) CHECKS[name]!(answer, value);
+      expect.hasAssertions();
+      checkAnswer(answer, expected);
 
       const bare = path
         .replace(/\?.*/, '')

@@ -7,6 +7,7 @@ import { onTestFinished } from 'vitest';
 
 // There is none for Nest 11.
 export const platformNode = await import('@nestjs/platform-node').catch(() => undefined);
+export const IS_NEST_12 = platformNode !== undefined;
 export const ADAPTERS: ('express' | 'node')[] = platformNode ? ['express', 'node'] : ['express'];
 export const BROWSER = { accept: 'text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8' };
 
@@ -89,7 +90,7 @@ export async function launch(setup: Setup): Promise<Running> {
   const builder = Test.createTestingModule({ ...metadata, imports: [...framework, ...imports] });
   override?.(builder);
   const app = (await builder.compile()).createNestApplication<NestExpressApplication>(
-    adapter === 'node' ? new platformNode!.NodeAdapter() : new ExpressAdapter(),
+    adapter === 'node' && platformNode ? new platformNode.NodeAdapter() : new ExpressAdapter(),
     { logger: false, forceCloseConnections: true, ...appOptions },
   );
   await configure?.(app);

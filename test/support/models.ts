@@ -1,10 +1,15 @@
-import type { Type } from '@nestjs/common';
+import { join } from 'node:path';
+import type { DynamicModule, Type } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { ApiController, ModelViewSet } from 'nestjs-rest-framework';
 import { DataSource } from 'typeorm';
 import { afterAll, beforeAll, describe } from 'vitest';
 import { launch, type Client, type Running, type Setup } from './app.js';
 import { DATABASES } from './databases.js';
+import { scratchFolder } from './sample.js';
+
+/** Whether the suite is being run on Prisma, by way of test/prisma/from-entities.ts. */
+export const ON_PRISMA = process.env.ORM === 'prisma';
 
 export type DatabaseName = 'SQLite' | 'PostgreSQL' | 'MariaDB';
 
@@ -45,9 +50,12 @@ export async function stageOn(name: string, { entities, orm, imports = [], ...se
   };
   const record = (message: unknown) => void logged.push(String(message));
   const own = typeof orm === 'function' ? orm(options) : orm;
+  const all = { ...options, entities, synchronize: true, ...own };
   const running = await launch({
     imports: [
-      TypeOrmModule.forRoot({ ...options, entities, synchronize: true, logger, retryAttempts: 0, ...own }),
+      ON_PRISMA
+        ? await prismaModule(name, all, logger.logQuery)
+        : TypeOrmModule.forRoot({ logger, retryAttempts: 0, ...all }),
       ...imports,
     ],
     appOptions: { logger: { log: silent, error: record, warn: record } },
@@ -73,6 +81,27 @@ export async function stageOn(name: string, { entities, orm, imports = [], ...se
       await drop();
     },
   };
+}
+
+async function prismaModule(name: string, options: any, log: (text: string) => unknown): Promise<DynamicModule> {
+  const { CLIENT, openPrisma } = await import('../prisma/from-entities.js');
+  const folder = scratchFolder();
+  const { source, client } = await openPrisma(
+    name,
+    name === 'SQLite' ? { ...options, database: join(folder.path, 'db') } : options,
+  );
+  client.$on('query', ({ query }: { query: string }) => log(query));
+  class PrismaModule {
+    async onApplicationShutdown() {
+      await Promise.all([client.$disconnect(), source.destroy()]);
+      folder.remove();
+    }
+  }
+  const providers = [
+    { provide: CLIENT, useValue: client },
+    { provide: DataSource, useValue: source },
+  ];
+  return { module: PrismaModule, global: true, providers, exports: providers };
 }
 
 async function succeed(call: Client, line: string, json: unknown) {

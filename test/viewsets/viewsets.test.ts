@@ -1,5 +1,4 @@
 import { Get, Post, UseGuards } from '@nestjs/common';
-import { TypeOrmModule } from '@nestjs/typeorm';
 import fc from 'fast-check';
 import {
   ApiController,
@@ -26,9 +25,10 @@ import {
   PrimaryGeneratedColumn,
 } from 'typeorm';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { BROWSER, launch, type Client, type Running, type Sent } from '../support/app.js';
+import { BROWSER, type Client, type Sent } from '../support/app.js';
 import { DATABASES } from '../support/databases.js';
 import { fuzz, FUZZ_TIMEOUT, textOf } from '../support/fuzz.js';
+import { ON_PRISMA, stageOn, type Stage } from '../support/models.js';
 import { as, NameTokens } from '../support/users.js';
 
 @Entity()
@@ -120,9 +120,11 @@ class Window extends ModelViewSet(TaskSerializer, {
   pagination: new LimitOffsetPagination({ defaultLimit: 2, maxLimit: 3 }),
 }) {
   override scope({ queryParams }: RestRequest) {
-    return { none: [], hole: { ownerId: undefined }, either: [{ ownerId: 2 }, { tags: { ownerId: 1 } }] }[
-      queryParams.get('scope')!
-    ];
+    return {
+      none: [],
+      hole: { ownerId: undefined },
+      either: [{ ownerId: 2 }, { tags: ON_PRISMA ? ({ some: { ownerId: 1 } } as never) : { ownerId: 1 } }],
+    }[queryParams.get('scope')!];
   }
 }
 
@@ -138,32 +140,17 @@ class Projects extends ModelViewSet(ProjectSerializer) {
   }
 }
 
-for (const { name, isMissing, open } of DATABASES) {
+for (const { name, isMissing } of DATABASES) {
   describe.skipIf(isMissing)(`viewsets on ${name}`, () => {
-    let running: Running;
-    let drop: () => Promise<void>;
+    let running: Stage;
     let manager: DataSource['manager'];
     let call: Client;
     let projects: Project[];
     let tags: Tag[];
-    const queries: string[] = [];
 
     beforeAll(async () => {
-      const opened = await open();
-      const silent = () => {};
-      const logger = {
-        logQuery: (query: string) => queries.push(query),
-        logQueryError: silent,
-        logQuerySlow: silent,
-        logSchemaBuild: silent,
-        logMigration: silent,
-        log: silent,
-      };
-      drop = opened.drop;
-      running = await launch({
-        imports: [
-          TypeOrmModule.forRoot({ ...opened.options, entities: [Project, Tag, Task], synchronize: true, logger }),
-        ],
+      running = await stageOn(name, {
+        entities: [Project, Tag, Task],
         controllers: [Tasks, Feed, Window, Projects],
         options: { authenticators: [NameTokens] },
         configure: (app) => app.setGlobalPrefix('api'),
@@ -181,10 +168,7 @@ for (const { name, isMissing, open } of DATABASES) {
       ]);
     });
     beforeEach(() => manager.query('DELETE FROM task'));
-    afterAll(async () => {
-      await running.app.close();
-      await drop();
-    });
+    afterAll(() => running.close());
 
     const seed = (...rows: Partial<Task>[]) =>
       manager.save(
@@ -399,13 +383,16 @@ for (const { name, isMissing, open } of DATABASES) {
     test('a page of 100 rows with a to-one and a to-many takes as many queries as a page of 2', async () => {
       await seed(...Array.from({ length: 101 }, () => ({ project: projects[0], tags: tags.slice(0, 2) })));
       const cost = async (size: number, sent?: Sent) => {
-        queries.length = 0;
-        return { answer: await call(`GET /tasks?page_size=${size}`, sent), queries: queries.length };
+        let answer!: Awaited<ReturnType<Client>>;
+        const queries = await running.statementsOf(
+          async () => (answer = await call(`GET /tasks?page_size=${size}`, sent)),
+        );
+        return { answer, queries: queries.length };
       };
       const [small, large, page] = [await cost(2), await cost(1000), await cost(2, as('ann', BROWSER))];
       expect(large.answer.body.results).toHaveLength(100);
       expect(large.answer.body.results[99]).toMatchObject({ project: { name: 'Garden' }, tags: { length: 2 } });
-      expect([small.queries, large.queries, page.queries]).toEqual([3, 3, 3]);
+      expect([small.queries, large.queries, page.queries]).toEqual(ON_PRISMA ? [4, 4, 4] : [3, 3, 3]);
       for (const control of ['name="search"', 'name="ordering"', 'name="isDone"', 'name="project"', 'rel="next"']) {
         expect(page.answer.text).toContain(control);
       }

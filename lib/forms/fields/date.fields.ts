@@ -44,7 +44,7 @@ export function TimeField(options: FieldOptions<string> = {}): Field<string> {
   const fail = failWith(options, wrongFormat('Time', 'hh:mm[:ss[.uuuuuu]]'));
   return createField(options, {
     description: { type: 'time' },
-    represent: (value) => readTime(String(value)) ?? value,
+    represent: (value) => readTime(value instanceof Date ? value.toISOString().slice(11) : String(value)) ?? value,
     parse: (input) => (typeof input === 'string' ? readTime(input) : undefined) ?? fail('invalid'),
   });
 }

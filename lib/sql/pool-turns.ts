@@ -1,4 +1,3 @@
-import type { DataSource } from 'typeorm';
 import { unavailable } from '../models/transactions.js';
 
 const DEFAULT_POOL_SIZE = 10;
@@ -12,12 +11,8 @@ export class PoolTurns {
   readonly #waiting = new Set<() => void>();
   #free: number;
 
-  constructor(dataSource: DataSource) {
-    const { poolSize, extra } = dataSource.options as {
-      poolSize?: number;
-      extra?: { max?: number; connectionLimit?: number };
-    };
-    this.#free = Math.max((extra?.max ?? extra?.connectionLimit ?? poolSize ?? DEFAULT_POOL_SIZE) - 1, 1);
+  constructor(poolSize = DEFAULT_POOL_SIZE) {
+    this.#free = Math.max(poolSize - 1, 1);
   }
 
   async take<T>(work: () => Promise<T>): Promise<T> {

@@ -1,7 +1,9 @@
 // A user's app. `scripts/check-package.mjs` compiles and runs it outside the checkout, against the installed package.
 import { deepStrictEqual, match } from 'node:assert';
 import { Controller, Module, Post } from '@nestjs/common';
-import { NestFactory } from '@nestjs/core';
+import { NestFactory, type AbstractHttpAdapter } from '@nestjs/core';
+import { ExpressAdapter } from '@nestjs/platform-express';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { IsInt } from 'class-validator';
 import {
   ApiController,
@@ -40,8 +42,8 @@ class ClassicController {
 @Module({ imports: [RestFrameworkModule.forRoot()], controllers: [NotesController, ClassicController] })
 class AppModule {}
 
-async function check(): Promise<void> {
-  const app = await NestFactory.create(AppModule, { logger: ['error'], forceCloseConnections: true });
+async function check(adapter: AbstractHttpAdapter): Promise<void> {
+  const app = await NestFactory.create(AppModule, adapter, { logger: ['error'], forceCloseConnections: true });
   await app.listen(0, '127.0.0.1');
   const url = await app.getUrl();
   const answer = async (path: string, init?: RequestInit): Promise<[number, string]> => {
@@ -65,4 +67,4 @@ async function check(): Promise<void> {
   await app.close();
 }
 
-void check();
+void check(new ExpressAdapter()).then(() => check(new FastifyAdapter()));

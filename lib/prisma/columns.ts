@@ -1,0 +1,120 @@
+import { isRecord } from '../http/records.js';
+import type { Column, ColumnKind, ColumnType } from '../models/seam.js';
+import { toJson } from '../renderers/json.renderer.js';
+import { MYSQL, SQLITE, type Dialect } from '../sql/dialects.js';
+import type { FieldFacts } from './description.js';
+
+/** With how its values get to the client, beside `toDatabase` for SQL of our own. */
+export interface PrismaColumn extends Column {
+  readonly facts: FieldFacts;
+  toClient(this: void, value: unknown): unknown;
+}
+
+const KINDS: Record<string, ColumnKind | undefined> = {
+  String: 'text',
+  Int: 'integer',
+  BigInt: 'bigint',
+  Float: 'float',
+  Decimal: 'decimal',
+  Boolean: 'boolean',
+  DateTime: 'datetime',
+  Json: 'json',
+};
+const NATIVE_KINDS: Record<string, ColumnKind | undefined> = {
+  Uuid: 'uuid',
+  Inet: 'inet',
+  Date: 'date',
+  Time: 'time',
+  Real: 'real',
+  Float: 'real',
+  Timetz: 'other',
+  Xml: 'other',
+  Bit: 'other',
+  VarBit: 'other',
+};
+const BITS: Record<string, number | undefined> = { TinyInt: 8, SmallInt: 16, MediumInt: 24 };
+
+function typeOf(
+  { type, nativeType: [native, [first, second]] = ['', []], values }: FieldFacts,
+  dialect: Dialect,
+): ColumnType {
+  if (values) return { kind: 'choice', choices: Object.keys(values), isOrdinal: dialect === MYSQL };
+  const kind = (type === 'Boolean' ? undefined : NATIVE_KINDS[native]) ?? KINDS[type] ?? 'other';
+  const size = first === undefined ? undefined : Number(first);
+  return {
+    kind,
+    isUnsigned: native.startsWith('Unsigned'),
+    isFloating: dialect === SQLITE,
+    ...(kind === 'integer' && { bits: BITS[native.replace('Unsigned', '')] ?? 32 }),
+    ...(kind === 'decimal' && { digits: size, places: second === undefined ? undefined : Number(second) }),
+    ...(kind === 'text' && {
+      maxLength: size ?? (dialect === MYSQL && !native ? 191 : undefined),
+      isLong: /^(?:Medium|Long)?Text$/.test(native),
+    }),
+  };
+}
+
+/** A row's value as its field would clean it. */
+function toPlain(kind: ColumnKind, value: unknown): unknown {
+  if (Array.isArray(value) && kind !== 'json') return value.map((item) => toPlain(kind, item));
+  if (value instanceof Date && kind === 'date') return value.toISOString().slice(0, 10);
+  if (value instanceof Date && kind === 'time') {
+    return value
+      .toISOString()
+      .slice(11, 23)
+      .replace('.000', '')
+      .replace(/\.\d+$/, '$&000');
+  }
+  return kind === 'decimal' && isRecord(value) ? (value as unknown as { toFixed(): string }).toFixed() : value;
+}
+
+function toClient(kind: ColumnKind, value: unknown): unknown {
+  if (Array.isArray(value) && kind !== 'json') return value.map((item) => toClient(kind, item));
+  if (kind === 'bigint' && typeof value === 'string') return BigInt(value);
+  if (typeof value !== 'string' || !['date', 'time', 'datetime'].includes(kind)) return value;
+  // On SQLite, a form's DateField or TimeField may stand over a DateTime.
+  return new Date(/^\d{4}/.test(value) ? value : `1970-01-01T${value.slice(0, 12)}Z`);
+}
+
+export function describeColumn(
+  facts: FieldFacts,
+  dialect: Dialect,
+  { isKey = false, isHidden = false } = {},
+): PrismaColumn {
+  const { name: path, dbName: name = path, isList = false, isRequired, isUpdatedAt = false, values } = facts;
+  const type = typeOf(facts, dialect);
+  const { kind } = type;
+  const maker = isRecord(facts.default) ? facts.default.name : undefined;
+  const toDatabase = (given: unknown): unknown => {
+    const value = toPlain(kind, given);
+    if (value == null || kind === 'json') {
+      return value == null ? value : isList ? (value as unknown[]).map((item) => toJson(item)) : toJson(value);
+    }
+    if (Array.isArray(value)) return value.map(toDatabase);
+    if (kind === 'datetime') return toClient(kind, value);
+    return values?.[value as string] ?? value;
+  };
+  return {
+    ...type,
+    facts,
+    path,
+    name,
+    isList,
+    isHidden,
+    toDatabase,
+    isNullable: !isRequired && !isList,
+    isComputed: isUpdatedAt || maker === 'now' || maker === 'autoincrement' || (isKey && maker !== undefined),
+    canInsert: true,
+    canUpdate: true,
+    isComparable: kind !== 'other' || facts.type === 'Bytes',
+    isConverted: false,
+    default:
+      maker !== undefined || (kind === 'json' && 'default' in facts)
+        ? () => undefined
+        : (facts.default ?? (isList ? [] : undefined)),
+    comment: facts.documentation,
+    read: (row) => toPlain(kind, row[path]),
+    toClient: (value) => toClient(kind, value),
+    sql: (alias) => (alias ? `${dialect.quote(alias)}.` : '') + dialect.quote(name),
+  };
+}

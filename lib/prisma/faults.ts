@@ -1,0 +1,107 @@
+import { isRecord } from '../http/records.js';
+import type { DatabaseFault } from '../models/seam.js';
+import type { Dialect } from '../sql/dialects.js';
+import { readFault } from '../sql/faults.js';
+import { propertyOf } from './client.js';
+import type { IndexFacts, ModelFacts, SchemaFacts } from './description.js';
+
+interface PrismaError {
+  readonly name?: string;
+  readonly code?: string;
+  readonly message?: string;
+  /** Added to the error of a statement of ours. */
+  readonly query?: string;
+  readonly cause?: Cause;
+  readonly meta?: { readonly modelName?: string; readonly driverAdapterError?: { readonly cause?: Cause } };
+}
+
+/** What a driver adapter makes of its driver's error. */
+interface Cause {
+  readonly kind?: string;
+  readonly originalCode?: string;
+  readonly originalMessage?: string;
+  readonly table?: string;
+  readonly constraint?: { readonly fields?: readonly string[]; readonly index?: string };
+}
+
+const KINDS: [RegExp, DatabaseFault['kind']][] = [
+  [/^(?:P2003|P2014)$/, 'foreignKey'],
+  [/^(?:P2000|P2007|P2020|P2023|P2033)$/, 'value'],
+  [/^P2034$/, 'conflict'],
+  [
+    /^(?:P100[128]|P1017|P2024|P2037|ECONN\w+|DatabaseNotReachable|ConnectionClosed|SocketTimeout|TooManyConnections)$/,
+    'unavailable',
+  ],
+];
+
+/** For a value that Prisma would refuse to look for. */
+export class UnfitValue extends Error {}
+
+export function readPrismaFault(error: unknown, { models }: SchemaFacts, dialect: Dialect): DatabaseFault | undefined {
+  if (error instanceof UnfitValue) return { kind: 'value', columns: [] };
+  if (!isRecord(error)) return undefined;
+  const { name = '', code = '', message = '', meta, query, cause: own } = error as PrismaError;
+  if (!/^(?:Prisma|DriverAdapter)/.test(name)) {
+    return /^Connection terminated/.test(message) ? { kind: 'unavailable', columns: [] } : undefined;
+  }
+  const model = models[meta?.modelName ?? ''];
+  const table = model?.tableName.at(-1);
+  if (name === 'PrismaClientValidationError') return readMissing(message, models);
+
+  const cause = meta?.driverAdapterError?.cause ?? own ?? {};
+  const { originalCode, originalMessage = message, constraint } = cause;
+  const fault = readFault(
+    dialect,
+    { code: originalCode, errno: Number(originalCode), message: originalMessage, table: cause.table ?? table },
+    query,
+  );
+  const isBusy = /Unable to start a transaction in the given time|pool timeout/.test(message);
+  const kind =
+    fault?.kind ??
+    (isBusy ? 'unavailable' : KINDS.find(([codes]) => codes.test(code) || codes.test(cause.kind ?? ''))?.[1]);
+  if (!kind) return undefined;
+  const at = table ?? fault?.table;
+  const facts = model ?? Object.values(models).find(({ tableName }) => tableName.at(-1) === at);
+  const index = constraint?.index ?? fault?.index;
+  const named = kind === 'notNull' ? /column "(.*?)"/.exec(originalMessage)?.slice(1) : undefined;
+  const columns = fault?.columns.length
+    ? fault.columns
+    : facts && index
+      ? columnsOfIndex(facts, index, kind)
+      : (constraint?.fields ?? named);
+  return { kind, table: at, columns: columns ?? [] };
+}
+
+/** The client itself refuses a row that lacks a required value. */
+function readMissing(message: string, models: SchemaFacts['models']): DatabaseFault | undefined {
+  const [, property] = /\.(\w+)\.(?:create|update)\w*\(/.exec(message) ?? [];
+  const [, name] = /Argument `(\w+)` (?:is missing|must not be null)/.exec(message) ?? [];
+  const model = Object.entries(models).find(([each]) => propertyOf(each) === property)?.[1];
+  const field = model?.fields.find((each) => each.name === name);
+  return (
+    model &&
+    field && {
+      kind: 'notNull',
+      table: model.tableName.at(-1),
+      columns: namesIn(model, field.relationFromFields ?? [field.name]),
+    }
+  );
+}
+
+function namesIn({ fields }: ModelFacts, paths: readonly string[]): string[] {
+  return paths.map((path) => fields.find(({ name }) => name === path)?.dbName ?? path);
+}
+
+/** An error names only the index, which Prisma names after its table and its columns unless the schema maps it. */
+function columnsOfIndex(model: ModelFacts, index: string, kind: DatabaseFault['kind']): string[] | undefined {
+  const { key, uniques, fields, tableName } = model;
+  if (index === 'PRIMARY' || index.endsWith('_pkey')) return namesIn(model, key.fields);
+  const sets: readonly IndexFacts[] =
+    kind === 'unique'
+      ? [key, ...uniques]
+      : fields.map(({ relationFromFields = [] }) => ({ fields: relationFromFields }));
+  const stem = index.replace(`${tableName.at(-1)}_`, '').replace(/_f?key$/, '');
+  const found =
+    sets.find(({ dbName }) => dbName === index) ?? sets.find((set) => namesIn(model, set.fields).join('_') === stem);
+  return found && namesIn(model, found.fields);
+}

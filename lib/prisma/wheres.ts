@@ -1,0 +1,139 @@
+import { Binding } from '../forms/binding.js';
+import { Refusal } from '../forms/refusal.js';
+import { isPlainRecord, isRecord, type Data } from '../http/records.js';
+import { valueField } from '../models/column-fields.js';
+import { EVERY_ROW } from '../models/conditions.js';
+import type { Column, ColumnKind, Condition, Model, Operand, Relation, Selection } from '../models/seam.js';
+import { POSTGRES, SQLITE, type Dialect } from '../sql/dialects.js';
+import type { PrismaColumn } from './columns.js';
+import type { PrismaDatabase } from './database.js';
+import { UnfitValue } from './faults.js';
+
+/** SQLite takes 999 values in one of Prisma's statements. */
+export const MAX_VALUES_IN_WHERE = 900;
+
+/** Kinds whose values a `where` can put in order, and rows hold exactly. */
+const ORDERED = new Set<ColumnKind>([
+  'text',
+  'integer',
+  'bigint',
+  'float',
+  'decimal',
+  'uuid',
+  'date',
+  'time',
+  'datetime',
+]);
+
+/** Whether `where` and `orderBy` can say it as SQL would. */
+export function isSayable(condition: Condition, dialect: Dialect): boolean {
+  if ('and' in condition) return condition.and.every((each) => isSayable(each, dialect));
+  if ('or' in condition) return condition.or.every((each) => isSayable(each, dialect));
+  if ('not' in condition) return isSayable(condition.not, dialect);
+  if ('some' in condition) return isSayable(condition.where, dialect);
+  if ('scope' in condition) return true;
+  const { operand, is, value } = condition;
+  if (!('column' in operand)) return false;
+  if (is === 'null') return true;
+  if (is === 'in') return (value as unknown[]).length <= MAX_VALUES_IN_WHERE;
+  const { kind, isList } = operand.column;
+  if (!is.startsWith('i')) return ORDERED.has(kind);
+  // Only PostgreSQL is told to ignore case, and SQLite has no escape.
+  const isPlain =
+    dialect === POSTGRES ||
+    (dialect === SQLITE && is !== 'iexact' && /^[ -~]*$/.test(String(value)) && !/[%_]/.test(String(value)));
+  return kind === 'text' && !isList && isPlain;
+}
+
+/** `isResumed` is an order that a cursor will go on from, which a value that has lost its microseconds can't. */
+export function isSayableOrder(operand: Operand, isResumed: boolean, dialect: Dialect): boolean {
+  if (operand.via.some(({ keptBy, pairs }) => keptBy !== 'owner' || pairs.some(([own]) => own.isNullable))) {
+    return false;
+  }
+  if (!('column' in operand)) return !isResumed;
+  const { kind, facts } = operand.column as PrismaColumn;
+  const isExact = dialect !== SQLITE && Number(facts.nativeType ? (facts.nativeType[1][0] ?? 6) : 3) <= 3;
+  return !isResumed || (ORDERED.has(kind) && (isExact || (kind !== 'datetime' && kind !== 'time')));
+}
+
+export function orderByOf({ operand, descending }: NonNullable<Selection['order']>[number]): Data {
+  const sort = descending ? 'desc' : 'asc';
+  const last =
+    'count' in operand
+      ? { [operand.count.path]: { _count: sort } }
+      : { [operand.column.path]: operand.column.isNullable ? { sort, nulls: descending ? 'first' : 'last' } : sort };
+  return operand.via.reduceRight<Data>((inner, { path }) => ({ [path]: inner }), last);
+}
+
+/** Prisma drops an empty `AND` or `OR` from inside another, so "every row" and "no row" are said of a column. */
+function constant({ columns }: Model, value: boolean): Data {
+  const column = [...columns.values()].find(({ kind, isList }) => !isList && kind !== 'boolean' && kind !== 'json');
+  return { [column?.path ?? '']: value ? { notIn: [] } : { in: [] } };
+}
+
+export function whereOf(model: Model, condition: Condition): Data {
+  if ('and' in condition || 'or' in condition) {
+    const isAll = 'and' in condition;
+    const parts = (isAll ? condition.and.filter((each) => each !== EVERY_ROW) : condition.or).map((each) =>
+      whereOf(model, each),
+    );
+    return parts.length > 1 ? { [isAll ? 'AND' : 'OR']: parts } : (parts[0] ?? constant(model, isAll));
+  }
+  if ('not' in condition) return { NOT: whereOf(model, condition.not) };
+  if ('scope' in condition) return scopeOf(model, condition.scope);
+  const along = (via: readonly Relation[], where: Data): Data =>
+    via.reduceRight((inner, { path }) => ({ [path]: { is: inner } }), where);
+  if ('some' in condition) {
+    return along(condition.via, { [condition.some.path]: { some: whereOf(condition.some.target, condition.where) } });
+  }
+
+  const { operand, is, value, isPosition } = condition;
+  const column = (operand as { column: Column }).column as PrismaColumn;
+  const { path, isNullable, kind, toClient } = column;
+  const last = operand.via.at(-1)?.target ?? model;
+  if (is === 'null') {
+    if (operand.via.length === 0) return isNullable ? { [path]: null } : constant(model, false);
+    return { NOT: along(operand.via, isNullable ? { [path]: { not: null } } : constant(last, true)) };
+  }
+  if (is === 'in') {
+    const values = (value as unknown[]).map(toClient);
+    const either = values.length > 0 ? { OR: values.map((each) => ({ [path]: each })) } : constant(last, false);
+    return along(
+      operand.via,
+      values.length === 1 ? { [path]: values[0] } : kind === 'boolean' ? either : { [path]: { in: values } },
+    );
+  }
+  if (!is.startsWith('i')) {
+    return along(operand.via, { [path]: { [is]: toClient(isPosition ? fromPosition(column, value) : value) } });
+  }
+  const operator = { iexact: 'equals', icontains: 'contains', istartswith: 'startsWith' }[is as string] as string;
+  const isPostgres = (model.database as PrismaDatabase).dialect === POSTGRES;
+  const text = isPostgres
+    ? { [operator]: String(value).replace(/[\\%_]/g, '\\$&'), mode: 'insensitive' }
+    : { [operator]: value };
+  return along(operand.via, { [path]: text });
+}
+
+/** A position comes from the client. */
+function fromPosition(column: Column, value: unknown): unknown {
+  const field = valueField({ ...column, maxLength: undefined }, { allowBlank: true, trimWhitespace: false } as object);
+  const cleaned = field?.clean(value, new Binding({}));
+  if (cleaned instanceof Refusal) throw new UnfitValue();
+  return cleaned;
+}
+
+/** A list matches any of its entries, so an empty one matches no row. */
+function scopeOf(model: Model, scope: unknown): Data {
+  const where = Array.isArray(scope) ? { OR: scope } : scope;
+  if (!isRecord(where) || hasHole(where)) {
+    throw new Error(`A scope of ${model.name} is no where, or holds undefined, which would match every row.`);
+  }
+  if (!Array.isArray(where.OR)) return { AND: [where, constant(model, true)] };
+  return { ...where, OR: [...where.OR.map((each) => scopeOf(model, each)), constant(model, false)] };
+}
+
+function hasHole(value: unknown): boolean {
+  // `Prisma.skip` stands for undefined.
+  if (value === undefined || (isRecord(value) && 'ifUndefined' in value)) return true;
+  return (Array.isArray(value) || isPlainRecord(value)) && Object.values(value).some(hasHole);
+}

@@ -1,0 +1,31 @@
+import { readFileSync } from 'node:fs';
+import { TokenAuthentication } from 'nestjs-rest-framework';
+import { expect, test } from 'vitest';
+import * as controllers from '../../sample/shop/shop.controllers.js';
+import * as entities from '../../sample/shop/shop.entities.js';
+import { checkAnswer, shopExchange } from '../support/conformance.js';
+import { onEachDatabase } from '../support/models.js';
+
+class AnyToken extends TokenAuthentication {
+  validate = () => ({ id: 1, username: 'demo' });
+}
+
+const cases: any[] = JSON.parse(readFileSync('test/conformance/shop-cases.json', 'utf8')).filter(
+  ({ group }: any) => group !== 'shaping',
+);
+
+onEachDatabase(
+  'the shop',
+  () => ({
+    entities: Object.values(entities),
+    controllers: Object.values(controllers),
+    options: { authenticators: [AnyToken] },
+  }),
+  (stage) => {
+    test.each(cases)('$group: $name', async (each) => {
+      const { request, expect: expected } = await shopExchange(each, stage);
+      expect.hasAssertions();
+      checkAnswer(await stage.call(`${request.method} ${request.path}`, request), expected);
+    });
+  },
+);
