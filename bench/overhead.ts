@@ -7,7 +7,7 @@ import { interleave, MACHINE, median, printHead, printRow, ratios, startSubject,
 import { Load, type Exchange } from './load.js';
 import { DRAFTS, TOKEN } from './snippets.js';
 
-const ADAPTERS = ['node', 'express'];
+const ADAPTERS = ['node', 'express', 'fastify'];
 const JSON_TYPE = { 'content-type': 'application/json' };
 const PLAIN_GET = { method: 'GET', path: '/plain' };
 const PLAIN_POST = { method: 'POST', path: '/plain/7', headers: JSON_TYPE, body: '{"a":1}' };
@@ -117,12 +117,15 @@ const MEASURES: Record<string, (adapter: string) => Promise<string>> = {
     addedStartUp(adapter, ['manyForms', 'manyDtos'], 'all'),
 };
 
+/** With an argument, only the measures that have it in their names. */
+const [only = ''] = process.argv.slice(2);
 console.log(`${MACHINE}.`);
 printHead('Measure', ...ADAPTERS);
-for (const [name, measure] of Object.entries(MEASURES)) {
+for (const [name, measure] of Object.entries(MEASURES).filter(([each]) => each.includes(only))) {
   const figures = [];
   for (const adapter of ADAPTERS) figures.push(await measure(adapter));
   printRow(name, ...figures);
 }
+if (only) process.exit();
 printHead('Heap after', '20,000', '50,000', '100,000', '150,000', '200,000', 'Files left');
 for (const adapter of ADAPTERS) printRow(adapter, ...(await heapOverTime(adapter)));

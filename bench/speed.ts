@@ -110,7 +110,7 @@ console.log(`Operations a second, the median of ${SETS * ROUNDS_EACH} rounds. ${
 printHead('Where', 'Workload', ...NAMES, 'ours / stock', 'ours / zod', 'pipe / stock');
 const medians: Record<string, Record<string, Record<Name, number>>> = {};
 const chosen = process.argv.slice(2).filter((argument) => !argument.startsWith('--'));
-for (const group of chosen.length > 0 ? chosen : ['node', 'express', 'inProcess']) {
+for (const group of chosen.length > 0 ? chosen : ['node', 'express', 'fastify', 'inProcess']) {
   for (const [workload, samples] of await measure(group)) {
     const { ours, pipe, stock, zod } = samples;
     const leads = [ratios(ours, stock), ratios(ours, zod), ratios(pipe, stock)].map(withQuartiles);

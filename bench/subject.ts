@@ -3,10 +3,12 @@ import type { Server } from 'node:http';
 import { Module, type ModuleMetadata } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { NodeAdapter } from '@nestjs/platform-node';
 import type { Contender } from './contenders/contender.js';
 import { DRAFTS, ROWS } from './snippets.js';
 
+const ADAPTERS = { node: NodeAdapter, express: ExpressAdapter, fastify: FastifyAdapter };
 const exported = (await import(`./${process.argv[2]}.js`)) as Record<string, Contender | (() => Contender)>;
 
 function load(name = 'contender'): Contender {
@@ -23,7 +25,7 @@ const commands = {
     const metadata: ModuleMetadata = load(name).module;
     @Module(metadata)
     class AppModule {}
-    const app = await NestFactory.create(AppModule, adapter === 'node' ? new NodeAdapter() : new ExpressAdapter(), {
+    const app = await NestFactory.create(AppModule, new ADAPTERS[adapter as keyof typeof ADAPTERS](), {
       logger: ['error'],
     });
     // The load's connections stay open while the other contenders have their turns.

@@ -35,6 +35,6 @@ export async function signOut(request: RestRequest): Promise<void> {
 
 async function callSession({ session }: RestRequest, name: 'regenerate' | 'save' | 'destroy'): Promise<void> {
   const method = session?.[name];
-  if (typeof method !== 'function') throw new Error('Signing in and out needs the express-session middleware.');
+  if (typeof method !== 'function') throw new Error('Signing in and out needs express-session or @fastify/session.');
   await promisify(method).call(session);
 }

@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import type { Site } from '../endpoints/site.js';
-import type { NativeRequest, NativeResponse } from '../http/native.js';
+import { rawOf, type NativeRequest, type NativeResponse } from '../http/native.js';
 import { PICKER_SCRIPT } from './picker-script.js';
 import { SCRIPT } from './script.js';
 import { STYLE } from './style.js';
@@ -26,18 +26,19 @@ export function assetUrl(app: Site, kind: keyof typeof ASSETS): string {
 }
 
 /** Answers a request that is for one of these, and says whether it did. */
-export function serveAsset(app: Site, request: NativeRequest, response: NativeResponse): boolean {
+export function serveAsset(app: Site, request: NativeRequest, response: () => NativeResponse): boolean {
   const { url } = request;
   if (!url.includes(FOLDER) || (request.method !== 'GET' && request.method !== 'HEAD')) return false;
   const kind = (['style', 'script', 'icon'] as const).find((each) => url === assetUrl(app, each));
   if (!kind) return false;
   const { content, type } = ASSETS[kind];
-  response.writeHead(200, {
+  const raw = rawOf(response());
+  raw.writeHead(200, {
     'Content-Type': type,
     'Content-Length': Buffer.byteLength(content),
     'Cache-Control': 'public, max-age=31536000, immutable',
     'X-Content-Type-Options': 'nosniff',
   });
-  response.end(content);
+  raw.end(content);
   return true;
 }

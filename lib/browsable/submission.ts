@@ -5,9 +5,9 @@ import { Binding } from '../forms/binding.js';
 import { isList, pick, reachableForms } from '../forms/description.js';
 import { typeTextDeeply } from '../forms/typed-text.js';
 import type { FieldDescription, FormDescription } from '../http/form.js';
+import { hasBody } from '../http/native.js';
 import { isRecord } from '../http/records.js';
 import { sourceOf } from '../http/text-source.js';
-import { hasBody } from '../parsers/body-stream.js';
 import { toJson } from '../renderers/json.renderer.js';
 import { isTooLargeForForm } from './size.js';
 

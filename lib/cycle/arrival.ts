@@ -1,4 +1,4 @@
-import type { NativeRequest } from '../http/native.js';
+import { rawOf, type NativeRequest } from '../http/native.js';
 import type { Parser } from '../http/parser.js';
 
 /** What was done to a request on its way to a view, before it got to the view's route. */
@@ -23,16 +23,17 @@ export interface Arrival {
 
 const ARRIVAL = Symbol('arrival');
 
-type Carrier = NativeRequest & { [ARRIVAL]?: Arrival };
+/** Node's own request, which is all that there is when one arrives. */
+const carrierOf = (request: NativeRequest): NativeRequest & { [ARRIVAL]?: Arrival } => rawOf(request);
 
-export function arrivalOf(request: Carrier): Arrival | undefined {
-  return request[ARRIVAL];
+export function arrivalOf(request: NativeRequest): Arrival | undefined {
+  return carrierOf(request)[ARRIVAL];
 }
 
-export function recordArrival(request: Carrier): Arrival {
-  return (request[ARRIVAL] ??= { url: request.originalUrl ?? request.url });
+export function recordArrival(request: NativeRequest): Arrival {
+  return (carrierOf(request)[ARRIVAL] ??= { url: request.originalUrl ?? request.url });
 }
 
-export function forgetArrival(request: Carrier): void {
-  if (request[ARRIVAL]) request[ARRIVAL] = undefined;
+export function forgetArrival(request: NativeRequest): void {
+  if (arrivalOf(request)) carrierOf(request)[ARRIVAL] = undefined;
 }

@@ -3,9 +3,9 @@ import { nestKeys } from '../forms/form-keys.js';
 import { orElse } from '../http/eventually.js';
 import { ParseError, PayloadTooLarge, UnsupportedMediaType, type ApiException } from '../http/exceptions.js';
 import { isJsonType, parseHeaderValue } from '../http/media-type.js';
-import type { NativeRequest } from '../http/native.js';
+import { hasBody, rawOf, type NativeRequest } from '../http/native.js';
 import type { Data } from '../http/records.js';
-import { hasBody, readBody, unsupportedEncoding } from '../parsers/body-stream.js';
+import { readBody, unsupportedEncoding } from '../parsers/body-stream.js';
 import { FORM_MEDIA_TYPE, FormParser } from '../parsers/form.parser.js';
 import { JSONParser } from '../parsers/json.parser.js';
 import type { Next } from '../platform/adapter.js';
@@ -28,7 +28,8 @@ export function isForm({ headers }: NativeRequest): boolean {
 
 /** Whether there is a JSON or form body that nothing has begun to read. */
 export function isUnread(request: NativeRequest): boolean {
-  if (!hasBody(request) || arrivalOf(request)?.bytes || request.readableDidRead || request.readableEnded) return false;
+  const raw = rawOf(request);
+  if (!hasBody(request) || arrivalOf(raw)?.bytes || raw.readableDidRead || raw.readableEnded) return false;
   return earlyParserFor(request.headers['content-type']) !== undefined;
 }
 
@@ -39,7 +40,7 @@ export function isUnread(request: NativeRequest): boolean {
 export function readEarly(app: App, request: NativeRequest, next: Next, inspect?: () => void): void {
   // The body's events come in the socket's async context, not in the one that the app's middleware has entered.
   const scope = new AsyncResource('RestFrameworkBody');
-  readBody(request, byteLimit('bodyBytes', app.limits), (read) => {
+  readBody(rawOf(request), byteLimit('bodyBytes', app.limits), (read) => {
     if (request.socket.destroyed) return;
     const proceed = (): unknown => {
       share(app, request, read instanceof Error ? read : read.join(), inspect);

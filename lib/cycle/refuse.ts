@@ -2,7 +2,7 @@ import { HttpException, type ArgumentsHost } from '@nestjs/common';
 import { BaseExceptionFilter } from '@nestjs/core';
 import { after, orElse, type Eventually } from '../http/eventually.js';
 import { ApiException, AuthenticationFailed, NotAuthenticated, UnsupportedMediaType } from '../http/exceptions.js';
-import type { NativeResponse } from '../http/native.js';
+import { rawOf, type NativeResponse } from '../http/native.js';
 import type { RestResponse } from '../http/response.js';
 import { respondWith } from './respond.js';
 import { ViewRequest } from './view-request.js';
@@ -49,7 +49,7 @@ export function answerFromFilter(
   answer: (request: ViewRequest) => RestResponse | Promise<RestResponse>,
 ): Eventually<void> {
   const request = ViewRequest.find(host.getArgByIndex(0));
-  const response = host.getArgByIndex<NativeResponse>(1);
+  const response = rawOf(host.getArgByIndex<NativeResponse>(1));
   if (!request || response.headersSent) return response.writableEnded ? undefined : void response.destroy();
   return orElse(
     () => after(answer(request), (answered) => respondWith(request, answered, isError)),

@@ -3,12 +3,12 @@ import { after, Memo, type Eventually } from '../http/eventually.js';
 import { UnsupportedMediaType } from '../http/exceptions.js';
 import { exceeded, type Limits } from '../http/limits.js';
 import { parseHeaderValue } from '../http/media-type.js';
-import type { NativeResponse } from '../http/native.js';
+import { hasBody, rawOf, type NativeResponse } from '../http/native.js';
 import type { Parser, ParserContext } from '../http/parser.js';
 import { isDeeperThan, isRecord, setOwn } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { markSource, sourceOf } from '../http/text-source.js';
-import { hasBody, interrupted, openBody, type ByteLimit } from '../parsers/body-stream.js';
+import { interrupted, openBody, type ByteLimit } from '../parsers/body-stream.js';
 import { takesBytes } from '../parsers/buffered.parser.js';
 import { FORM_MEDIA_TYPE } from '../parsers/form.parser.js';
 import { MULTIPART_MEDIA_TYPE, MultiPartParser } from '../parsers/multipart.parser.js';
@@ -48,8 +48,8 @@ export class RequestBody {
 
   /** Whether the app's own middleware or interceptor has read it, such as `FileInterceptor`. */
   get isTakenByApp(): boolean {
-    const { native } = this.request;
-    return !this.arrival?.bytes && !this.#data && !this.#stream && (native.readableDidRead || native.readableEnded);
+    const raw = rawOf(this.request.native);
+    return !this.arrival?.bytes && !this.#data && !this.#stream && (raw.readableDidRead || raw.readableEnded);
   }
 
   /** Whether `req.body` already holds it, as JSON or a form. */
@@ -140,7 +140,7 @@ export class RequestBody {
     const ended = new AbortController();
     const { parsings } = this.app;
     parsings.add(ended);
-    finished(this.response, () => {
+    finished(rawOf(this.response), () => {
       parsings.delete(ended);
       ended.abort();
     });
@@ -150,9 +150,9 @@ export class RequestBody {
   }
 
   #open(limit: ByteLimit): Readable {
-    const stream = openBody(this.request.native, limit);
+    const stream = openBody(rawOf(this.request.native), limit);
     // Whatever is left unread is drained, so that the connection can serve another request.
-    finished(this.response, (error) => stream.destroy(error ? interrupted() : undefined));
+    finished(rawOf(this.response), (error) => stream.destroy(error ? interrupted() : undefined));
     return stream;
   }
 

@@ -1,4 +1,4 @@
-import { IncomingMessage } from 'node:http';
+import { isNativeRequest } from '../http/native.js';
 import { RestRequest } from '../http/request.js';
 import type { Method } from '../platform/controller-methods.js';
 import { dispatch } from './cycle.js';
@@ -17,10 +17,7 @@ export function routeFunction(method: Method, wiring: Wiring): Method {
       return dispatch(request, parameters, () => method.apply(this, parameters));
     }
 
-    if (
-      native instanceof IncomingMessage ||
-      (wiring.isInDoubt && !parameters.some((each) => each instanceof RestRequest))
-    ) {
+    if (isNativeRequest(native) || (wiring.isInDoubt && !parameters.some((each) => each instanceof RestRequest))) {
       throw outOfOrder('A view was called without its request');
     }
     // Called by the app's own code, as `super.create(…)` or from a test, the method is itself.

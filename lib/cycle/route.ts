@@ -1,5 +1,5 @@
 import type { Address } from '../endpoints/address.js';
-import type { Middleware } from '../platform/adapter.js';
+import type { NestHandler } from '../platform/adapter.js';
 import type { Routable } from '../platform/route-table.js';
 import type { Wiring } from './wiring.js';
 
@@ -21,7 +21,7 @@ export interface BodyWatchers {
 export interface Route extends Address {
   readonly view: View;
   /** Nest's own handler: guards, interceptors, pipes, the controller's method and filters. */
-  readonly run: Middleware;
+  readonly run: NestHandler;
   /** Absent on a plain route, as are the rest. */
   readonly wiring?: Wiring;
   /** Asked for late, because an app adds global guards until it listens. */

@@ -5,11 +5,11 @@ import { typeTextDeeply } from '../forms/typed-text.js';
 import { after, orElse, type Eventually } from '../http/eventually.js';
 import { ParseError, UnsupportedMediaType } from '../http/exceptions.js';
 import { parseHeaderValue } from '../http/media-type.js';
+import { hasBody } from '../http/native.js';
 import { getOwn, isRecord, setOwn, type Data } from '../http/records.js';
 import { markNested, markSource, sourceOf, type TextSource } from '../http/text-source.js';
 import { Upload } from '../http/upload.js';
 import { negotiate } from '../negotiation/negotiate.js';
-import { hasBody } from '../parsers/body-stream.js';
 import { serves } from './route.js';
 import type { ViewRequest } from './view-request.js';
 

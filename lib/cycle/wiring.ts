@@ -1,4 +1,4 @@
-import type { NativeResponse } from '../http/native.js';
+import { rawOf, type NativeResponse } from '../http/native.js';
 
 /** What ties a view's Nest route to the cycle. There is one for each `Handler`. */
 export class Wiring {
@@ -29,7 +29,9 @@ export class Wiring {
 
   #pending(): Set<NativeResponse> | undefined {
     const responses = this.#unproven;
-    if (responses) for (const each of responses) if (each.writableEnded || each.destroyed) responses.delete(each);
+    if (responses) {
+      for (const each of responses) if (rawOf(each).writableEnded || rawOf(each).destroyed) responses.delete(each);
+    }
     return responses;
   }
 }

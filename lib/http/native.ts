@@ -1,6 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { Readable, Stream } from 'node:stream';
+import { isRecord } from './records.js';
 
-/** Node's request, with what both supported adapters and the usual middleware add to it. */
+/** The adapter's request, with what the usual middleware add to it. Fastify's is no stream, and has Node's as `raw`. */
 export interface NativeRequest extends IncomingMessage {
   method: string;
   url: string;
@@ -15,8 +17,36 @@ export interface NativeRequest extends IncomingMessage {
   session?: Record<string, unknown>;
 }
 
-export interface NativeResponse extends ServerResponse {
-  locals?: Record<string, unknown>;
+/** What the cycle needs of a response. Node's own is one. */
+export interface NativeResponse extends Pick<
+  ServerResponse,
+  'statusCode' | 'headersSent' | 'getHeader' | 'getHeaders' | 'hasHeader' | 'removeHeader'
+> {
+  readonly locals?: Record<string, unknown>;
+  setHeader(name: string, value: string | number | readonly string[]): unknown;
+  appendHeader(name: string, value: string | readonly string[]): unknown;
+}
+
+/** Node's own request or response, for its stream. */
+export function rawOf(native: NativeRequest): NativeRequest;
+export function rawOf(native: NativeResponse): ServerResponse;
+export function rawOf(native: object): unknown {
+  // Asking any other request for a property that it lacks would be slow on Express, where each has a shape of its own.
+  return native instanceof Stream ? native : ((native as { raw?: unknown }).raw ?? native);
+}
+
+export function isNativeRequest(value: unknown): boolean {
+  return isRecord(value) && 'headers' in value && rawOf(value as unknown as NativeRequest) instanceof Readable;
+}
+
+/** HTTP/2 needs no header to say that there is one. */
+export function hasBody(request: NativeRequest): boolean {
+  const { headers } = request;
+  if (headers['transfer-encoding'] !== undefined) return true;
+  if (headers['content-length'] !== undefined || headers[':method'] === undefined) {
+    return Number(headers['content-length']) > 0;
+  }
+  return !(rawOf(request) as { stream?: { endAfterHeaders: boolean } }).stream?.endAfterHeaders;
 }
 
 /** Adds names to `Vary`, keeping those that the app has put there. */

@@ -11,8 +11,9 @@ export function hostOf({ native }: Addressed): string {
     .split(',')[0]
     ?.trim();
   // The adapter's `hostname` follows the forwarded header only behind a proxy that the app trusts.
-  const isProxied = native.hostname !== undefined && native.hostname !== headers.host?.replace(/:\d*$/, '');
-  return (isProxied && forwarded) || headers.host || 'localhost';
+  const host = headers.host ?? (headers[':authority'] as string | undefined);
+  const isProxied = native.hostname !== undefined && native.hostname !== host?.replace(/:\d*$/, '');
+  return (isProxied && forwarded) || host || 'localhost';
 }
 
 export function originOf(request: Addressed): string {

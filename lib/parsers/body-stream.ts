@@ -17,10 +17,6 @@ export interface ByteLimit {
   refusal(): Error;
 }
 
-export function hasBody({ headers }: IncomingMessage): boolean {
-  return headers['transfer-encoding'] !== undefined || Number(headers['content-length']) > 0;
-}
-
 export function interrupted(): ParseError {
   return new ParseError('The connection closed before the body was complete.');
 }

@@ -1,11 +1,27 @@
-import { RequestMethod } from '@nestjs/common';
+import { RequestMethod, type VersioningOptions } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { Eventually } from '../http/eventually.js';
-import type { NativeRequest, NativeResponse } from '../http/native.js';
+import { hasBody, type NativeRequest, type NativeResponse } from '../http/native.js';
 
 export type Next = (error?: unknown) => unknown;
 export type Middleware = (request: NativeRequest, response: NativeResponse, next: Next) => unknown;
+/** One of Nest's routes, which takes the adapter's own response. */
+export type NestHandler = (request: NativeRequest, response: unknown, next: Next) => unknown;
 export type ErrorMiddleware = (error: unknown, ...exchange: Parameters<Middleware>) => unknown;
+
+export type Version = Parameters<AbstractHttpAdapter['applyVersionFilter']>[1];
+
+/** What is done to a request before anything of the app's sees it. */
+export interface ArrivalSteps {
+  /** May change its URL and its method. */
+  readonly enter: (request: NativeRequest, next: Next) => unknown;
+  /** Whether `enter` may read the body, and so call `next` later. */
+  readonly mayWait: boolean;
+  /** Answers a request that is for the framework's own files, and says whether it did. */
+  readonly serveFile: (request: NativeRequest, response: () => NativeResponse) => boolean;
+  /** For a view that lacks the request's method: that of the route which answers for it. */
+  readonly borrowedMethod: (request: NativeRequest) => string | undefined;
+}
 
 type InitStep = 'registerParserMiddleware' | 'setNotFoundHandler';
 
@@ -20,7 +36,9 @@ export abstract class Adapter {
   /** Otherwise the most specific route wins, on a path whose escapes are decoded. */
   abstract readonly routesInOrder: boolean;
   abstract readonly isCaseSensitive: boolean;
-  readonly #reply: (response: NativeResponse, body: unknown, status?: number) => unknown;
+  /** Whether it serves a path with a slash at its end by itself. */
+  readonly ignoresTrailingSlash: boolean = true;
+  readonly #reply: (response: unknown, body: unknown, status?: number) => unknown;
 
   constructor(readonly nest: AbstractHttpAdapter) {
     this.#reply = nest.reply.bind(nest);
@@ -32,13 +50,23 @@ export abstract class Adapter {
 
   abstract renderTemplate(response: NativeResponse, template: string, data: object): Promise<string>;
 
-  /** Mounts middleware before all of the app's. */
-  onArrival(middleware: Middleware): void {
-    this.nest.use(middleware);
+  /** Runs these before all of the app's middleware. */
+  onArrival({ enter, serveFile }: ArrivalSteps): void {
+    this.nest.use((request: NativeRequest, response: NativeResponse, next: Next) => {
+      if (!serveFile(request, () => response)) enter(request, next);
+    });
   }
 
-  /** Mounts middleware after any parser that the app mounts itself, and before Nest's. Nest has no hook there. */
-  beforeParsers(middleware: Middleware): void {
+  /** Throws, once the routes are there, if what `onArrival` counts on doesn't hold. */
+  checkRouter(): void {}
+
+  /** Reads a view's body after any parser that the app mounts itself, and before Nest's. Nest has no hook there. */
+  beforeParsers(
+    isForView: (request: NativeRequest) => boolean,
+    read: (request: NativeRequest, next: Next) => unknown,
+  ): void {
+    const middleware: Middleware = (request, _, next) =>
+      hasBody(request) && isForView(request) ? read(request, next) : next();
     this.#before('registerParserMiddleware', () => this.nest.use(middleware));
   }
 
@@ -51,8 +79,8 @@ export abstract class Adapter {
     });
   }
 
-  /** Sees each route as it is registered, with its final path and in its final order, and may wrap its handler. */
-  onRoute(wrap: (method: string, path: string, handler: Middleware) => Middleware): void {
+  /** Sees each route as it is registered, with its final path and in its final order, and may give middleware to run in its place. */
+  onRoute(wrap: (method: string, path: string, handler: NestHandler) => Middleware | undefined): void {
     const methods = this.nest as unknown as Record<string, ((...parameters: unknown[]) => unknown) | undefined>;
     for (const method of HTTP_METHODS) {
       const register = methods[method.toLowerCase()]?.bind(this.nest);
@@ -60,7 +88,8 @@ export abstract class Adapter {
       methods[method.toLowerCase()] = (...parameters) => {
         const [path, handler, ...rest] = parameters;
         if (typeof path !== 'string' || typeof handler !== 'function') return register(...parameters);
-        return register(path, wrap(method, path, handler as Middleware), ...rest);
+        const middleware = wrap(method, this.patternOf(path), handler as NestHandler);
+        return register(path, middleware ? this.toHandler(middleware, handler) : handler, ...rest);
       };
     }
   }
@@ -69,16 +98,44 @@ export abstract class Adapter {
    * Takes a handler's result after the app's last interceptor. A global interceptor could stand there too, but every
    * plain route would pay for it. Filters reply with a status, which is how their replies are told apart.
    */
-  onReply(take: (response: NativeResponse, body: unknown, status?: number) => Eventually<void> | false): void {
-    this.nest.reply = (response: NativeResponse, body: unknown, status?: number): unknown => {
-      const taken = take(response, body, status);
+  onReply(take: (request: unknown, body: unknown, status?: number) => Eventually<void> | false): void {
+    this.nest.reply = (response: unknown, body: unknown, status?: number): unknown => {
+      const taken = take(this.requestOf(response), body, status);
       return taken === false ? this.#reply(response, body, status) : taken;
     };
   }
 
   /** Replies as Nest would have. */
   reply(response: NativeResponse, body: unknown, status?: number): void {
-    this.#reply(response, body, status);
+    this.#reply(this.toNest(response), body, status);
+  }
+
+  /** A route's path in the syntax of path-to-regexp. */
+  patternOf(path: string): string {
+    return path;
+  }
+
+  /** The response as Nest knows it. */
+  toNest(response: NativeResponse): unknown {
+    return response;
+  }
+
+  requestOf(response: unknown): unknown {
+    return (response as { req: unknown }).req;
+  }
+
+  /** Whether a request asks for this version, other than by its path. */
+  versionTest(version: Version, versioning: VersioningOptions): (request: NativeRequest) => boolean {
+    const filter = this.nest.applyVersionFilter(() => true, version, versioning) as Function;
+    return (request) => filter(request, undefined, () => false) === true;
+  }
+
+  hostnameOf(request: NativeRequest): string {
+    return String(this.nest.getRequestHostname(request) ?? '');
+  }
+
+  protected toHandler(middleware: Middleware, _original: Function): Function {
+    return middleware;
   }
 
   #before(step: InitStep, action: (...parameters: unknown[]) => void): void {

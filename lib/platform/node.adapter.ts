@@ -1,4 +1,4 @@
-import type { NativeResponse } from '../http/native.js';
+import { rawOf, type NativeResponse } from '../http/native.js';
 import { Adapter } from './adapter.js';
 
 interface RoutingTraits {
@@ -20,10 +20,11 @@ export class NodeAdapter extends Adapter {
 
   send(response: NativeResponse, content: string | Uint8Array): void {
     // Node works the length out by itself, except for these.
-    const { method, httpVersionMinor } = response.req;
+    const raw = rawOf(response);
+    const { method, httpVersionMinor } = raw.req;
     if (method === 'HEAD' || httpVersionMinor === 0) response.setHeader('Content-Length', Buffer.byteLength(content));
     // Node joins a text to the head, which makes a copy of it.
-    response.end(typeof content === 'string' && content.length > LONG_TEXT ? Buffer.from(content) : content);
+    raw.end(typeof content === 'string' && content.length > LONG_TEXT ? Buffer.from(content) : content);
   }
 
   /** The adapter renders only into a response, so it is given one that keeps the page. */

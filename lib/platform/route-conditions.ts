@@ -3,10 +3,9 @@ import { HOST_METADATA, PATH_METADATA, VERSION_METADATA } from '@nestjs/common/c
 import type { ApplicationConfig } from '@nestjs/core';
 import { pathToRegexp } from 'path-to-regexp';
 import type { NativeRequest } from '../http/native.js';
-import type { Adapter } from './adapter.js';
+import type { Adapter, Version } from './adapter.js';
 
 type Test = (request: NativeRequest) => boolean;
-type Version = Parameters<Adapter['nest']['applyVersionFilter']>[1];
 
 /** The host and version that a route is for. */
 export interface Conditions {
@@ -52,8 +51,7 @@ export function conditionsOf(
     const tests = hosts.length > 0 ? [hostTest(hosts, adapter)] : [];
     if (!version || !versioning || versioning.type === VersioningType.URI) return { key: hosts.join(), tests };
 
-    const filter = adapter.nest.applyVersionFilter(() => true, version, versioning) as Function;
-    tests.push((request) => filter(request, undefined, () => false) === true);
+    tests.push(adapter.versionTest(version, versioning));
     return { key: `${hosts.join()} ${[version].flat().map(String).join()}`, tests };
   });
 
@@ -73,8 +71,7 @@ export function conditionsOf(
 
 function hostTest(hosts: readonly (string | RegExp)[], adapter: Adapter): Test {
   const patterns = hosts.map((host) => (typeof host === 'string' ? pathToRegexp(host).regexp : host));
-  return (request) =>
-    patterns.some((pattern) => String(adapter.nest.getRequestHostname(request) ?? '').search(pattern) !== -1);
+  return (request) => patterns.some((pattern) => adapter.hostnameOf(request).search(pattern) !== -1);
 }
 
 /** A controller or a method may be given an empty list of paths. */

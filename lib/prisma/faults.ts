@@ -42,7 +42,7 @@ export function readPrismaFault(error: unknown, { models }: SchemaFacts, dialect
   if (!isRecord(error)) return undefined;
   const { name = '', code = '', message = '', meta, query, cause: own } = error as PrismaError;
   if (!/^(?:Prisma|DriverAdapter)/.test(name)) {
-    return /^Connection terminated/.test(message) ? { kind: 'unavailable', columns: [] } : undefined;
+    return message.startsWith('Connection terminated') ? { kind: 'unavailable', columns: [] } : undefined;
   }
   const model = models[meta?.modelName ?? ''];
   const table = model?.tableName.at(-1);

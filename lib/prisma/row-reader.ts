@@ -167,7 +167,8 @@ function fromRaw({ kind, facts }: PrismaColumn, value: unknown): unknown {
 async function lock(model: SchemaModel, where: Condition, session: Session): Promise<void> {
   const { database, keys, tableName } = model;
   if (database.dialect === SQLITE) {
-    return void (await database.execute(session, (statement) => lockFileSql(statement, model)));
+    await database.execute(session, (statement) => lockFileSql(statement, model));
+    return;
   }
   await database.query(session, (statement) => {
     const query = new SqlQuery(statement, model, 's0');

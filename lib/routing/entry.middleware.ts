@@ -1,8 +1,8 @@
 import type { App } from '../cycle/app.js';
+import { recordArrival } from '../cycle/arrival.js';
 import { isForm, isUnread, readEarly } from '../cycle/early-body.js';
-import { answererOf, isView } from '../cycle/route.js';
+import { answererOf, isView, type Route } from '../cycle/route.js';
 import { splitUrl, type NativeRequest } from '../http/native.js';
-import { hasBody } from '../parsers/body-stream.js';
 import type { Next } from '../platform/adapter.js';
 import { stripSuffix } from './format-suffix.js';
 import { tunnelByForm, tunnelByHead } from './tunnel.js';
@@ -13,6 +13,7 @@ import { tunnelByForm, tunnelByHead } from './tunnel.js';
  */
 export function enter(app: App, request: NativeRequest, next: Next): unknown {
   if (request.url.includes('.')) stripSuffix(app, request);
+  if (!app.adapter.ignoresTrailingSlash) stripSlash(app, request);
   if (!app.settings.browserForms || request.method !== 'POST') return next();
 
   const routes = app.routes.find(request, splitUrl(request.url)[0]);
@@ -22,14 +23,26 @@ export function enter(app: App, request: NativeRequest, next: Next): unknown {
   return readEarly(app, request, next, () => tunnelByForm(request, routes));
 }
 
+function stripSlash({ routes }: App, request: NativeRequest): void {
+  const [path] = splitUrl(request.url);
+  if (path.length < 2 || !path.endsWith('/') || !answererOf(routes.find(request, path), request.method)?.endpoint) {
+    return;
+  }
+  recordArrival(request);
+  request.url = path.slice(0, -1) + request.url.slice(path.length);
+}
+
+/** The view's route that will answer the request, if one will. */
+export function viewFor({ routes }: App, request: NativeRequest): Route | undefined {
+  const [path] = splitUrl(request.url);
+  const answerer = routes.mayHave(path, isView) ? answererOf(routes.find(request, path), request.method) : undefined;
+  return isView(answerer) ? answerer : undefined;
+}
+
 /**
  * Runs just before Nest's own parsers, which would take a view's body with their own limit and their own errors, but
  * skip a finished stream. A parser that the app has mounted itself has had its turn by now.
  */
 export function claimBody(app: App, request: NativeRequest, next: Next): unknown {
-  if (!hasBody(request)) return next();
-  const [path] = splitUrl(request.url);
-  if (!app.routes.mayHave(path, isView)) return next();
-  const answerer = answererOf(app.routes.find(request, path), request.method);
-  return isView(answerer) && isUnread(request) ? readEarly(app, request, next) : next();
+  return isUnread(request) ? readEarly(app, request, next) : next();
 }

@@ -23,13 +23,13 @@ import { adapterFor } from '../platform/adapters.js';
 import type { NestModule } from '../platform/modules.js';
 import { PolicyInjector } from '../platform/policy-injector.js';
 import { EndpointBuilder } from './endpoint-builder.js';
-import { claimBody, enter } from './entry.middleware.js';
+import { claimBody, enter, viewFor } from './entry.middleware.js';
 import { Mounts } from './mounts.js';
 import { formsOf } from './plan-forms.js';
 import { ViewRouter } from './view-router.js';
 
 /** Answers a request that is for the framework's own files, and says whether it did. */
-export type AssetServer = (site: Site, request: NativeRequest, response: NativeResponse) => boolean;
+export type AssetServer = (site: Site, request: NativeRequest, response: () => NativeResponse) => boolean;
 export const ASSET_SERVER = Symbol('asset server');
 
 const appsServed = new WeakSet<ModulesContainer>();
@@ -90,6 +90,7 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
     const app = this.running;
     if (!app || (!this.#isRouting && app.routes.all.length === 0)) return;
     this.#mounts.checkRegistered(app.adapter);
+    app.adapter.checkRouter();
     this.directory.check();
   }
 
@@ -112,12 +113,16 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
     const router = new ViewRouter(adapter, this.config, this.#mounts);
     this.#hooked = { adapter, router };
     this.directory.routes = router.routes;
-    adapter.onArrival((request, response, next) => {
-      const { app } = router;
-      if (!app) next();
-      else if (!this.serveAsset(app, request, response)) enter(app, request, next);
+    adapter.onArrival({
+      enter: (request, next) => (router.app ? enter(router.app, request, next) : next()),
+      mayWait: this.settings.browserForms,
+      serveFile: (request, response) => router.app !== undefined && this.serveAsset(router.app, request, response),
+      borrowedMethod: (request) => router.app && viewFor(router.app, request)?.method,
     });
-    adapter.beforeParsers((request, _, next) => (router.app ? claimBody(router.app, request, next) : next()));
+    adapter.beforeParsers(
+      (request) => router.app !== undefined && viewFor(router.app, request) !== undefined,
+      (request, next) => claimBody(router.app as App, request, next),
+    );
   }
 
   #requireHooked(): { adapter: Adapter; router: ViewRouter } {

@@ -9,7 +9,7 @@ import { shareBody } from '../cycle/shared-body.js';
 import { ViewRequest } from '../cycle/view-request.js';
 import { after, orElse } from '../http/eventually.js';
 import { splitUrl, type NativeRequest, type NativeResponse } from '../http/native.js';
-import type { Adapter, ErrorMiddleware, Middleware, Next } from '../platform/adapter.js';
+import type { Adapter, ErrorMiddleware, Middleware, NestHandler, Next } from '../platform/adapter.js';
 import type { Input } from '../platform/controller-methods.js';
 import { refOf } from '../platform/modules.js';
 import { providerFinder } from '../platform/provider-finder.js';
@@ -34,8 +34,8 @@ export class ViewRouter {
     this.routes = new RouteTable(adapter);
     adapter.onRoute((method, path, run) => this.#add(method, path, run));
     adapter.afterRoutes(this.#answerOtherMethods, this.#answerParserRefusal);
-    adapter.onReply((response, body, status) => {
-      const request = ViewRequest.find(response.req);
+    adapter.onReply((native, body, status) => {
+      const request = ViewRequest.find(native);
       if (!request) return false;
       return status === undefined ? respondWithResult(request, body) : respondForFilter(request, body, status);
     });
@@ -70,7 +70,7 @@ export class ViewRouter {
     );
   };
 
-  #add(method: string, path: string, run: Middleware): Middleware {
+  #add(method: string, path: string, run: NestHandler): Middleware | undefined {
     const mounts = this.mounts.register(run);
     const owners = mounts.map(({ entry }) => entry.type);
     const { key, appliesTo } = conditionsOf(run, owners, this.adapter, this.config);
@@ -96,7 +96,7 @@ export class ViewRouter {
     view.allow = undefined;
     this.#views.set(viewKey, view);
     this.routes.add(route);
-    if (!mount) return run;
+    if (!mount) return undefined;
     return (request, response, next) => (appliesTo(request) ? this.#enter(route, request, response, next) : next());
   }
 
@@ -121,6 +121,8 @@ export class ViewRouter {
     if (route.wiring && isUnread(native)) {
       return readEarly(app, native, (error) => (error ? next(error) : this.#enter(route, native, response, next)));
     }
-    return after(shareBody(open(app, route, native, response)), () => route.run(native, response, next));
+    return after(shareBody(open(app, route, native, response)), () =>
+      route.run(native, this.adapter.toNest(response), next),
+    );
   }
 }

@@ -14,6 +14,7 @@ import { RouterResponseController } from '@nestjs/core/router/router-response-co
 import { RoutesResolver } from '@nestjs/core/router/routes-resolver.js';
 import { DependenciesScanner } from '@nestjs/core/scanner.js';
 import { ExpressAdapter } from '@nestjs/platform-express';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { NodeAdapter } from '@nestjs/platform-node';
 import * as rest from 'nestjs-rest-framework';
 import { of } from 'rxjs';
@@ -122,7 +123,7 @@ const PATCHES = {
     wrap(
       RouterResponseController,
       'apply',
-      async (_original, result, response) => void response.end(JSON.stringify(result)),
+      async (_original, result, response) => void (response.raw ?? response).end(JSON.stringify(result)),
     );
   },
   'parsers are not mounted': () => wrap(NestApplication, 'registerParserMiddleware', () => {}),
@@ -257,5 +258,11 @@ async function serve(adapter) {
 }
 
 PATCHES[process.argv[2]]();
-console.log(JSON.stringify([await serve(new ExpressAdapter()), await serve(new NodeAdapter())]));
+console.log(
+  JSON.stringify([
+    await serve(new ExpressAdapter()),
+    await serve(new NodeAdapter()),
+    await serve(new FastifyAdapter()),
+  ]),
+);
 process.exit();

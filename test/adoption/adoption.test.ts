@@ -22,7 +22,6 @@ import {
 } from '@nestjs/common';
 import { HttpAdapterHost, Reflector } from '@nestjs/core';
 import { AuthGuard, PassportStrategy } from '@nestjs/passport';
-import * as express from '@nestjs/platform-express';
 import { Exclude } from 'class-transformer';
 import { IsInt, IsString } from 'class-validator';
 import helmet from 'helmet';
@@ -30,7 +29,7 @@ import jwt from 'jsonwebtoken';
 import { ApiController, type RestFrameworkOptions } from 'nestjs-rest-framework';
 import { ExtractJwt, Strategy } from 'passport-jwt';
 import { describe, expect, test } from 'vitest';
-import { ADAPTERS, platformNode as node, BROWSER, start, type Answer, type Sent } from '../support/app.js';
+import { ADAPTERS, fileInterceptorOf, BROWSER, start, type Answer, type Sent } from '../support/app.js';
 
 class Cat {
   id = 1;
@@ -83,7 +82,10 @@ const NOT_OURS: [string, Sent][] = [
   ['GET /api/v2/cats', {}],
 ];
 
-describe.each(ADAPTERS)('an ordinary app on %s', (adapter) => {
+describe.each(ADAPTERS)('an ordinary app on %s', async (adapter) => {
+  // Nest 11 has none for Fastify.
+  const upload = await fileInterceptorOf(adapter, 'file').catch(() => undefined);
+  if (!upload) return void test.skip('it needs FileInterceptor');
   function serve(Decorator: typeof ApiController, options: RestFrameworkOptions | null, bodyParser = true) {
     @Decorator({ path: 'cats', version: '1' })
     @UseGuards(AuthGuard('jwt'))
@@ -98,9 +100,7 @@ describe.each(ADAPTERS)('an ordinary app on %s', (adapter) => {
       @Post() create(@Body() cat: CreateCat) {
         return { cat, isInstance: cat instanceof CreateCat };
       }
-      @Post('photo') @UseInterceptors((adapter === 'node' ? node! : express).FileInterceptor('file')) photo(
-        @UploadedFile() file: any,
-      ) {
+      @Post('photo') @UseInterceptors(upload) photo(@UploadedFile() file: any) {
         return { size: file.size };
       }
       @Delete(':id') @HttpCode(204) remove() {}
@@ -132,7 +132,7 @@ describe.each(ADAPTERS)('an ordinary app on %s', (adapter) => {
     const comparable = ({ headers, ...rest }: Answer) => ({
       ...rest,
       headers: Object.entries(headers)
-        .filter(([name]) => !['date', ...ignored].includes(name))
+        .filter(([name]) => !['date', 'connection', 'keep-alive', ...ignored].includes(name))
         .toSorted(([a], [b]) => a.localeCompare(b)),
     });
     return Promise.all(

@@ -42,7 +42,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       return 'text';
     }
     @Get('own') own(@Res() response: any) {
-      response.end('own');
+      (response.raw ?? response).end('own');
     }
     @Get(':id') read(@Param('id') id: string) {
       if (id === '0') throw new NotFoundException();

@@ -9,55 +9,64 @@ import { ADAPTERS, start, type Setup } from '../support/app.js';
 
 const store = new AsyncLocalStorage<string>();
 
-@ApiController()
-class Views {
-  @Post('body') body(@Body() body: unknown) {
-    return Buffer.isBuffer(body) ? 'bytes' : body;
+// Fastify's wildcards have no names.
+function viewsWith(wildcard: string) {
+  @ApiController()
+  class Views {
+    @Post('body') body(@Body() body: unknown) {
+      return Buffer.isBuffer(body) ? 'bytes' : body;
+    }
+    @Post('data') async data(request: RestRequest) {
+      return { data: await request.data(), store: store.getStore() };
+    }
+    @Post('raw') async raw(request: RestRequest, @RawBody() raw: Buffer | undefined) {
+      return { raw: raw?.toString(), stream: await text(request.stream) };
+    }
+    @Post('native')
+    @UseGuards({ canActivate: (context) => context.switchToHttp().getRequest().body.role !== 'admin' })
+    native(@Req() request: { body: unknown }) {
+      return request.body;
+    }
+    @Get(`files/${wildcard}`) file(@Param() params: object, request: RestRequest) {
+      return [Object.values(params).flat().join('/'), request.method];
+    }
+    @ApiView(['GET'], ':slug') @SetMetadata('job', true) page() {}
   }
-  @Post('data') async data(request: RestRequest) {
-    return { data: await request.data(), store: store.getStore() };
-  }
-  @Post('raw') async raw(request: RestRequest, @RawBody() raw: Buffer | undefined) {
-    return { raw: raw?.toString(), stream: await text(request.stream) };
-  }
-  @Post('native')
-  @UseGuards({ canActivate: (context) => context.switchToHttp().getRequest().body.role !== 'admin' })
-  native(@Req() request: { body: unknown }) {
-    return request.body;
-  }
-  @Get('files/*path') file(@Param('path') path: string[], request: RestRequest) {
-    return [path, request.method];
-  }
-  @ApiView(['GET'], ':slug') @SetMetadata('job', true) page() {}
+
+  return Views;
 }
 
 describe.each(ADAPTERS)("the app's own middleware on %s", (adapter) => {
   const serve = (configure?: Setup['configure'], more?: Setup) =>
-    start({ adapter, controllers: [Views], configure, ...more });
+    start({ adapter, controllers: [viewsWith(adapter === 'fastify' ? '*' : '*path')], configure, ...more });
   const broken = { body: '{', type: 'application/json' };
 
-  test.each([true, false])('its body parser still runs, with its checks (bodyParser: %s)', async (bodyParser) => {
-    const verify = ({ headers }: any) => {
-      if (headers.signature !== 'right') throw new Error('Unsigned.');
-    };
-    const { call } = await serve((app) => app.use(express.json({ verify, limit: 500 })), {
-      appOptions: { bodyParser },
-    });
-    const headers = { signature: 'right' };
-    expect((await call('POST /body', { json: {} })).status).toBe(403);
-    expect((await call('POST /data.json', { json: { a: 1 }, headers })).body).toEqual({ data: { a: 1 } });
-    expect(await call('POST /data', { ...broken, headers })).toMatchObject({
-      status: 400,
-      body: { detail: expect.stringMatching(/^JSON parse error/) },
-    });
-    expect(await call('POST /data', { json: ['x'.repeat(500)], headers })).toMatchObject({
-      status: 413,
-      body: { detail: expect.stringContaining('500 bytes') },
-    });
-    expect(
-      (await call('POST /data', { ...broken, body: '['.repeat(200) + ']'.repeat(200), headers })).body.detail,
-    ).toContain('depth');
-  });
+  // Fastify has no middleware for errors, which is where those of such a parser are reworded.
+  test.skipIf(adapter === 'fastify').each([true, false])(
+    'its body parser still runs, with its checks (bodyParser: %s)',
+    async (bodyParser) => {
+      const verify = ({ headers }: any) => {
+        if (headers.signature !== 'right') throw new Error('Unsigned.');
+      };
+      const { call } = await serve((app) => app.use(express.json({ verify, limit: 500 })), {
+        appOptions: { bodyParser },
+      });
+      const headers = { signature: 'right' };
+      expect((await call('POST /body', { json: {} })).status).toBe(403);
+      expect((await call('POST /data.json', { json: { a: 1 }, headers })).body).toEqual({ data: { a: 1 } });
+      expect(await call('POST /data', { ...broken, headers })).toMatchObject({
+        status: 400,
+        body: { detail: expect.stringMatching(/^JSON parse error/) },
+      });
+      expect(await call('POST /data', { json: ['x'.repeat(500)], headers })).toMatchObject({
+        status: 413,
+        body: { detail: expect.stringContaining('500 bytes') },
+      });
+      expect(
+        (await call('POST /data', { ...broken, body: '['.repeat(200) + ']'.repeat(200), headers })).body.detail,
+      ).toContain('depth');
+    },
+  );
 
   test.each([
     [{}, undefined],
@@ -109,7 +118,9 @@ describe.each(ADAPTERS)("the app's own middleware on %s", (adapter) => {
     class Mounting {
       constructor(private readonly host: HttpAdapterHost) {}
       onModuleInit() {
-        this.host.httpAdapter.use('/graph', (request: any, response: any) => response.json(request.body));
+        this.host.httpAdapter.use('/graph', async (request: any, response: any) =>
+          response.end(request.body ? JSON.stringify(request.body) : await buffer(request)),
+        );
       }
     }
     const proxy = async (request: any, response: any) => response.end(await buffer(request));
@@ -118,11 +129,12 @@ describe.each(ADAPTERS)("the app's own middleware on %s", (adapter) => {
   });
 
   test('a wildcard keeps its extension', async () => {
-    expect((await (await serve()).call('GET /files/a/package.json')).body).toEqual([['a', 'package.json'], 'GET']);
+    expect((await (await serve()).call('GET /files/a/package.json')).body).toEqual(['a/package.json', 'GET']);
   });
 });
 
 test("discovery finds a view's metadata once", async () => {
+  const Views = viewsWith('*path');
   await start({ controllers: [Views] });
   const names = new MetadataScanner().getAllMethodNames(Views.prototype);
   expect(names.filter((name) => Reflect.getMetadata('job', Reflect.get(Views.prototype, name)))).toEqual(['page']);

@@ -30,7 +30,6 @@ import {
 } from '@nestjs/common';
 import { APP_GUARD, APP_INTERCEPTOR, NestFactory, Reflector, REQUEST, RouterModule } from '@nestjs/core';
 import { AuthGuard, PassportStrategy } from '@nestjs/passport';
-import * as express from '@nestjs/platform-express';
 import { Exclude } from 'class-transformer';
 import {
   ApiController,
@@ -51,7 +50,16 @@ import {
 import { Strategy as LocalStrategy } from 'passport-local';
 import { map } from 'rxjs';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { ADAPTERS, platformNode as node, BROWSER, clientFor, formData, start } from '../support/app.js';
+import {
+  ADAPTERS,
+  createAdapter,
+  fileInterceptorOf,
+  IS_NEST_12,
+  BROWSER,
+  clientFor,
+  formData,
+  start,
+} from '../support/app.js';
 
 @Injectable()
 class KeyGuard implements CanActivate {
@@ -122,7 +130,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
         @ApiView(['GET'], 'list') list() {
           return 'list';
         }
-        @Get('*path') fallback() {
+        @Get(adapter === 'fastify' ? '*' : '*path') fallback() {
           return 'fallback';
         }
       }
@@ -255,11 +263,10 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
         controllers: [NotesController],
       })
       class Strict {}
-      const strict = await NestFactory.create(
-        Strict,
-        adapter === 'node' ? new node!.NodeAdapter() : new express.ExpressAdapter(),
-        { logger: false, forceCloseConnections: true },
-      );
+      const strict = await NestFactory.create(Strict, createAdapter(adapter), {
+        logger: false,
+        forceCloseConnections: true,
+      });
       onTestFinished(() => strict.close());
       await strict.listen(0, '127.0.0.1');
       const open = await start({
@@ -294,7 +301,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       class Guarded {
         configure(consumer: MiddlewareConsumer) {
           consumer
-            .apply((request: any, response: any) => response.status(418).set('seen', request.method).end())
+            .apply((request: any, response: any) => response.writeHead(418, { seen: request.method }).end())
             .forRoutes(NotesController);
         }
       }
@@ -440,7 +447,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       @Catch()
       class Own {
         catch(_: unknown, host: ArgumentsHost) {
-          host.switchToHttp().getResponse().status(418).json('own');
+          host.switchToHttp().getResponse().status(418).send('own');
         }
       }
       @ApiController('filtered')
@@ -452,46 +459,51 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       expect([(await call('PUT /filtered')).status, (await call('OPTIONS /filtered')).status]).toEqual([418, 200]);
     });
 
-    test('passport-local, rawBody and FileInterceptor get the body', async () => {
-      @Injectable()
-      class Local extends PassportStrategy(LocalStrategy) {
-        validate(username: string, password: string) {
-          return password === 'right' && { username };
+    // Nest 11 has no FileInterceptor for Fastify.
+    test.runIf(IS_NEST_12 || adapter !== 'fastify')(
+      'passport-local, rawBody and FileInterceptor get the body',
+      async () => {
+        const upload = await fileInterceptorOf(adapter, 'file');
+        @Injectable()
+        class Local extends PassportStrategy(LocalStrategy) {
+          validate(username: string, password: string) {
+            return password === 'right' && { username };
+          }
         }
-      }
-      @ApiController()
-      class Readers {
-        @Post('local') @UseGuards(AuthGuard('local')) local(request: RestRequest) {
-          return request.user;
+        @ApiController()
+        class Readers {
+          @Post('local') @UseGuards(AuthGuard('local')) local(request: RestRequest) {
+            return request.user;
+          }
+          @Post('raw') async raw(request: RestRequest, @RawBody() raw: Buffer) {
+            return [raw.toString(), await request.data()];
+          }
+          @Post('file')
+          @UseInterceptors(upload)
+          async file(request: RestRequest, @UploadedFile() file: any, @Body() body: unknown) {
+            return [file.buffer.toString(), body, await request.data()];
+          }
         }
-        @Post('raw') async raw(request: RestRequest, @RawBody() raw: Buffer) {
-          return [raw.toString(), await request.data()];
-        }
-        @Post('file')
-        @UseInterceptors((adapter === 'node' ? node! : express).FileInterceptor('file'))
-        async file(request: RestRequest, @UploadedFile() file: any, @Body() body: unknown) {
-          return [file.buffer.toString(), body, await request.data()];
-        }
-      }
-      const { call } = await start({
-        adapter,
-        controllers: [Readers],
-        providers: [Local],
-        appOptions: { rawBody: true },
-      });
-      expect((await call('POST /local', { form: 'username=ann&password=right' })).body).toEqual({ username: 'ann' });
-      expect((await call('POST /local', { json: { username: 'ann', password: 'no' } })).body).toEqual({
-        detail: 'Unauthorized',
-      });
-      expect((await call('POST /raw', { body: '{ "a" : 1 }', type: 'application/json' })).body).toEqual([
-        '{ "a" : 1 }',
-        { a: 1 },
-      ]);
-      const multipart = formData([
-        ['a', '1'],
-        ['file', new File(['bytes'], 'a.txt')],
-      ]);
-      expect((await call('POST /file', { multipart })).body).toEqual(['bytes', { a: '1' }, { a: '1' }]);
-    });
+        const { call } = await start({
+          adapter,
+          controllers: [Readers],
+          providers: [Local],
+          appOptions: { rawBody: true },
+        });
+        expect((await call('POST /local', { form: 'username=ann&password=right' })).body).toEqual({ username: 'ann' });
+        expect((await call('POST /local', { json: { username: 'ann', password: 'no' } })).body).toEqual({
+          detail: 'Unauthorized',
+        });
+        expect((await call('POST /raw', { body: '{ "a" : 1 }', type: 'application/json' })).body).toEqual([
+          '{ "a" : 1 }',
+          { a: 1 },
+        ]);
+        const multipart = formData([
+          ['a', '1'],
+          ['file', new File(['bytes'], 'a.txt')],
+        ]);
+        expect((await call('POST /file', { multipart })).body).toEqual(['bytes', { a: '1' }, { a: '1' }]);
+      },
+    );
   });
 });

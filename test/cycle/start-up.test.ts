@@ -1,6 +1,6 @@
 import { Body, Controller, Get, Injectable, Module, Scope, type Type } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { FastifyAdapter } from '@nestjs/platform-fastify';
+import { ExpressAdapter } from '@nestjs/platform-express';
 import {
   ApiView,
   CharField,
@@ -123,9 +123,11 @@ test('the module imported twice', async () => {
 @Module({ imports: [RestFrameworkModule.forRoot()], controllers: [OpenController] })
 class AppModule {}
 
-test('Fastify', async () => {
-  const app = await NestFactory.create(AppModule, new FastifyAdapter(), { logger: false });
-  await expect(app.init()).rejects.toThrow(/does not support the fastify adapter yet\. Use @nestjs\/platform-express/);
+test('an unknown adapter', async () => {
+  const app = await NestFactory.create(AppModule, Object.assign(new ExpressAdapter(), { getType: () => 'koa' }), {
+    logger: false,
+  });
+  await expect(app.init()).rejects.toThrow(/does not support the koa adapter\. Use @nestjs\/platform-express/);
 });
 
 test('an application context, which has no HTTP, starts', async () => {

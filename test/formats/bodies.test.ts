@@ -281,11 +281,14 @@ describe.each(ADAPTERS)('bodies on %s', (adapter) => {
       }
     }
     const engine =
-      adapter === 'node' ? { engine: { ejs: (await import('ejs' as string)).default }, templates: folder.path } : 'ejs';
+      adapter !== 'express'
+        ? { engine: { ejs: (await import('ejs' as string)).default }, templates: folder.path }
+        : 'ejs';
     const { call } = await start({
       adapter,
       controllers: [Pages],
-      configure: (app) => app.setBaseViewsDir(folder.path).setViewEngine(engine as string),
+      configure: (app) =>
+        (adapter === 'fastify' ? app : app.setBaseViewsDir(folder.path)).setViewEngine(engine as string),
     });
 
     expect(await call('GET /template')).toMatchObject({ type: 'text/html', text: '<p>&lt;b&gt;</p>' });

@@ -121,7 +121,7 @@ describe('no request is a 500', { timeout: FUZZ_TIMEOUT }, () => {
     const { JSONRenderer, XMLRenderer, YAMLRenderer, CSVRenderer, PlainTextRenderer, BrowsableAPIRenderer } = rest;
     const renderers = [JSONRenderer, XMLRenderer, YAMLRenderer, CSVRenderer, PlainTextRenderer, BrowsableAPIRenderer];
     running = await launch({
-      adapter: 'node',
+      adapter,
       controllers: [Views],
       options: { parsers, renderers, browserForms: true },
     });

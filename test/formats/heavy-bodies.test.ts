@@ -11,9 +11,9 @@ import { startSmallServer, type SmallServer } from '../support/small-server.js';
 const FORM = 'application/x-www-form-urlencoded';
 const listOf = (item: string, count: number) => `[${Array<string>(count).fill(item).join()}]`;
 
-describe('with a heap of 256 MB', () => {
+describe.each(['express', 'fastify'])('on %s with a heap of 256 MB', (adapter) => {
   let server: SmallServer;
-  beforeAll(async () => void (server = await startSmallServer('express')));
+  beforeAll(async () => void (server = await startSmallServer(adapter)));
   afterAll(() => void server.child.kill());
   const post = (path: string, body: string, type = 'application/json', accept = 'application/json') =>
     server.call(`POST /${path}`, { type, body, headers: { accept } });

@@ -2,7 +2,6 @@
 import 'reflect-metadata';
 import { Controller, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { ExpressAdapter } from '@nestjs/platform-express';
 import { ArrayUnique, IsObject } from 'class-validator';
 import * as rest from 'nestjs-rest-framework';
 import { z } from 'zod';
@@ -67,14 +66,11 @@ const framework = rest.RestFrameworkModule.forRoot({
 class App {}
 Module({ imports: [framework], controllers: [Views] })(App);
 
-const app = await NestFactory.create(
-  App,
-  adapter === 'node' ? new (await import('@nestjs/platform-node')).NodeAdapter() : new ExpressAdapter(),
-  {
-    logger: ['error'],
-    forceCloseConnections: shutdown === 'forced',
-  },
-);
+const Adapter = (await import(`@nestjs/platform-${adapter}`))[`${adapter[0].toUpperCase()}${adapter.slice(1)}Adapter`];
+const app = await NestFactory.create(App, new Adapter(), {
+  logger: ['error'],
+  forceCloseConnections: shutdown === 'forced',
+});
 if (shutdown === 'forced' || shutdown === 'graceful') app.enableShutdownHooks();
 if (shutdown === 'exit') process.once('SIGTERM', () => process.exit(0));
 app.getHttpServer().keepAliveTimeout = 600_000;

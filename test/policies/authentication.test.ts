@@ -1,3 +1,5 @@
+import fastifyCookie from '@fastify/cookie';
+import fastifySession from '@fastify/session';
 import { Controller, Get, Injectable, UseGuards, type CanActivate, type ExecutionContext } from '@nestjs/common';
 import { AuthGuard, PassportStrategy } from '@nestjs/passport';
 import session from 'express-session';
@@ -125,7 +127,11 @@ describe.each(ADAPTERS)('authentication on %s', (adapter) => {
         adapter,
         controllers: [Who, SignIn],
         options: { authenticators: [Sessions], browserForms: true, trustedOrigins: ['https://app.example.com/'] },
-        configure: (app) => app.use(session({ secret: 's', resave: false, saveUninitialized: true })),
+        async configure(app: any) {
+          if (adapter !== 'fastify') return app.use(session({ secret: 's', resave: false, saveUninitialized: true }));
+          await app.register(fastifyCookie);
+          await app.register(fastifySession, { secret: 's'.repeat(32), cookie: { secure: false } });
+        },
       });
       const cookieOf = (answer: any): string => answer.headers['set-cookie'][0].split(';')[0];
       const planted = cookieOf(await running.call('GET /open'));

@@ -30,7 +30,7 @@ export function ModelSerializer(entity: Function, options: any) {
   } of vague) {
     (type === 'date'
       ? DateField({ required: false, allowNull: true })
-      : DecimalField({ maxDigits: precision, decimalPlaces: scale }))(form.prototype, propertyName);
+      : DecimalField({ maxDigits: precision!, decimalPlaces: scale }))(form.prototype, propertyName);
   }
   return prisma.ModelSerializer(model as never, { ...options, form, client: CLIENT });
 }

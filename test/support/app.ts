@@ -1,6 +1,7 @@
 import { request as httpRequest, type IncomingHttpHeaders } from 'node:http';
 import type { ModuleMetadata, NestApplicationOptions } from '@nestjs/common';
 import { ExpressAdapter, type NestExpressApplication } from '@nestjs/platform-express';
+import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Test, type TestingModuleBuilder } from '@nestjs/testing';
 import { RestFrameworkModule, type RestFrameworkOptions } from 'nestjs-rest-framework';
 import { onTestFinished } from 'vitest';
@@ -8,7 +9,19 @@ import { onTestFinished } from 'vitest';
 // There is none for Nest 11.
 export const platformNode = await import('@nestjs/platform-node').catch(() => undefined);
 export const IS_NEST_12 = platformNode !== undefined;
-export const ADAPTERS: ('express' | 'node')[] = platformNode ? ['express', 'node'] : ['express'];
+export const ADAPTERS: ('express' | 'node' | 'fastify')[] = IS_NEST_12
+  ? ['express', 'node', 'fastify']
+  : ['express', 'fastify'];
+
+export function createAdapter(name: string | undefined, options?: object) {
+  if (name === 'fastify') return new FastifyAdapter(options);
+  return name === 'node' && platformNode ? new platformNode.NodeAdapter(options) : new ExpressAdapter();
+}
+/** Each adapter has its own. */
+export async function fileInterceptorOf(adapter: string, field: string) {
+  const from = `@nestjs/platform-${adapter === 'fastify' ? 'fastify/multipart' : adapter}`;
+  return (await import(from)).FileInterceptor(field);
+}
 export const BROWSER = { accept: 'text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8' };
 
 export interface Sent {
@@ -59,7 +72,8 @@ export function clientFor(url: string): Client {
           const bytes = Buffer.concat(chunks);
           const text = bytes.toString();
           const answered = response.headers['content-type']?.split(';')[0];
-          const json = text && answered?.endsWith('json') ? JSON.parse(text) : undefined;
+          const json =
+            text && answered?.endsWith('json') && !response.headers['content-encoding'] ? JSON.parse(text) : undefined;
           resolve({ status: response.statusCode!, headers: response.headers, type: answered, bytes, text, body: json });
         });
       });
@@ -72,6 +86,7 @@ export interface Setup extends ModuleMetadata {
   adapter?: (typeof ADAPTERS)[number];
   /** Null leaves the module out. */
   options?: RestFrameworkOptions | null;
+  adapterOptions?: object;
   appOptions?: NestApplicationOptions;
   override?: (builder: TestingModuleBuilder) => unknown;
   configure?: (app: NestExpressApplication) => unknown;
@@ -85,12 +100,12 @@ export interface Running {
 
 /** Starts an app on a free port. The caller closes it. */
 export async function launch(setup: Setup): Promise<Running> {
-  const { adapter, options, appOptions, override, configure, imports = [], ...metadata } = setup;
+  const { adapter, adapterOptions, options, appOptions, override, configure, imports = [], ...metadata } = setup;
   const framework = options === null ? [] : [RestFrameworkModule.forRoot(options)];
   const builder = Test.createTestingModule({ ...metadata, imports: [...framework, ...imports] });
   override?.(builder);
   const app = (await builder.compile()).createNestApplication<NestExpressApplication>(
-    adapter === 'node' && platformNode ? new platformNode.NodeAdapter() : new ExpressAdapter(),
+    createAdapter(adapter, adapterOptions),
     { logger: false, forceCloseConnections: true, ...appOptions },
   );
   await configure?.(app);

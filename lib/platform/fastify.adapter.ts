@@ -1,0 +1,236 @@
+import { VERSION_NEUTRAL, VersioningType, type VersioningOptions } from '@nestjs/common';
+import type { AbstractHttpAdapter } from '@nestjs/core';
+import { orElse } from '../http/eventually.js';
+import { parseHeaderValue } from '../http/media-type.js';
+import { hasBody, rawOf, type NativeRequest, type NativeResponse } from '../http/native.js';
+import { toRecord, type Data } from '../http/records.js';
+import { Adapter, type ArrivalSteps, type Middleware, type Next, type Version } from './adapter.js';
+import { ReplyResponse, type Reply } from './fastify-reply.js';
+import { copyMetadata } from './metadata.js';
+
+type Hook = (request: NativeRequest, reply: Reply, ...rest: never[]) => void;
+type Done = (error?: unknown) => void;
+
+/** What is used of a Fastify instance. */
+interface Fastify {
+  addHook(name: string, hook: Hook): void;
+  addConstraintStrategy(strategy: object): void;
+  route(options: object): void;
+  findRoute(options: { method: string; url: string }): object | null;
+  hasContentTypeParser(type: string): boolean;
+  routing(request: object, response: object): void;
+  readonly initialConfig: {
+    readonly caseSensitive?: boolean;
+    readonly routerOptions?: { readonly caseSensitive?: boolean };
+  };
+}
+
+const CONSTRAINT = 'restFramework';
+/** Without these Fastify finds no body, and so parses none. */
+const BODY_HEADERS = ['content-type', 'content-length', 'transfer-encoding', 'content-encoding'];
+const NESTS_TYPES = new Set(['application/json', 'application/x-www-form-urlencoded', 'text/plain']);
+
+const hidden = new WeakMap<NativeRequest, Data>();
+const disguised = new WeakSet<object>();
+
+/** For `@nestjs/platform-fastify`. */
+export class FastifyAdapter extends Adapter {
+  readonly routesInOrder = false;
+  override readonly ignoresTrailingSlash = false;
+  readonly #fastify: Fastify;
+  /** Set while `checkRouter` runs. */
+  #probe: { isDerived: boolean } | undefined;
+
+  constructor(nest: AbstractHttpAdapter) {
+    super(nest);
+    this.#fastify = nest.getInstance<Fastify>();
+  }
+
+  get isCaseSensitive(): boolean {
+    const { caseSensitive, routerOptions } = this.#fastify.initialConfig;
+    return caseSensitive !== false && routerOptions?.caseSensitive !== false;
+  }
+
+  /** Through the reply, so that plugins apply. Given bytes, it leaves the Content-Type alone. */
+  send(response: NativeResponse, content: string | Uint8Array): void {
+    (response as ReplyResponse).mergeHeaders();
+    (response as ReplyResponse).reply.send(typeof content === 'string' ? Buffer.from(content) : content);
+  }
+
+  async renderTemplate(response: NativeResponse, template: string, data: object): Promise<string> {
+    const { reply } = response as ReplyResponse;
+    if (!reply.viewAsync) {
+      throw new Error('A template needs a view engine. Call app.setViewEngine(), with @fastify/view.');
+    }
+    return reply.viewAsync(template, data);
+  }
+
+  /** No hook runs before the router. But it derives a constraint first, and reads the URL and the method only then. */
+  override onArrival({ enter, mayWait, serveFile, borrowedMethod }: ArrivalSteps): void {
+    const fastify = this.#fastify;
+    const arrive = (request: NativeRequest, done: Done): void => {
+      if (this.#probe) return done(void (this.#probe.isDerived = true));
+      // `@fastify/cors` refuses an OPTIONS that is no preflight, so that passes for one of the view's methods meanwhile.
+      const isRefused = request.method === 'OPTIONS' && !request.headers['access-control-request-method'];
+      enter(request, (error) => {
+        const method =
+          isRefused && fastify.findRoute({ method: 'OPTIONS', url: request.url }) && borrowedMethod(request);
+        if (method) disguised.add(Object.assign(request, { method }));
+        done(error);
+      });
+    };
+    fastify.addConstraintStrategy({
+      name: CONSTRAINT,
+      storage: () => new Map(),
+      // Only a function of three parameters is waited for.
+      deriveConstraint: mayWait
+        ? (request: NativeRequest, _: unknown, done: Done) => arrive(request, (error) => done(error ?? null))
+        : (request: NativeRequest) => arrive(request, () => {}),
+    });
+    // A strategy is asked only once some route has it. This one never matches.
+    fastify.route({
+      method: 'GET',
+      url: '/_rest-framework',
+      constraints: { [CONSTRAINT]: 'never' },
+      schema: { hide: true },
+      handler() {},
+    });
+    fastify.addHook('onRequest', (request, reply, done: Done) => {
+      if (!serveFile(request, () => new ReplyResponse(reply))) done();
+    });
+  }
+
+  override checkRouter(): void {
+    const probe = (this.#probe = { isDerived: false });
+    let isReadLate = false;
+    const request = {
+      method: 'GET',
+      headers: {},
+      get url(): string {
+        if (!probe.isDerived) return '/';
+        isReadLate = true;
+        throw new Error('That is as far as it should go.');
+      },
+      set url(_) {},
+    };
+    try {
+      this.#fastify.routing(request, {});
+    } catch {
+      // It is no real request, so it fails either way.
+    }
+    this.#probe = undefined;
+    if (!isReadLate) {
+      throw new Error(
+        "This version of Fastify reads a URL before its constraints, which nestjs-rest-framework doesn't support.",
+      );
+    }
+  }
+
+  override beforeParsers(
+    isForView: (request: NativeRequest) => boolean,
+    read: (request: NativeRequest, next: Next) => unknown,
+  ): void {
+    this.#fastify.addHook('preParsing', (request, _reply, _payload, done: Done) => {
+      const raw = rawOf(request);
+      if (raw.method !== 'OPTIONS' && disguised.has(raw)) raw.method = 'OPTIONS';
+      const type = raw.headers['content-type'];
+      if (
+        (type === undefined && !hasBody(request) && !arrivalBodyOf(raw)) ||
+        !isForView(request) ||
+        this.#isAppsType(type)
+      ) {
+        return done();
+      }
+      // A form that was read for its method, before there was a request of Fastify's.
+      if (arrivalBodyOf(raw)) Object.assign(request, { body: raw.body, rawBody: raw.rawBody });
+      read(request, (error) => {
+        hidden.set(
+          request,
+          toRecord(BODY_HEADERS.flatMap((name) => (name in raw.headers ? [[name, raw.headers[name]] as const] : []))),
+        );
+        for (const name of BODY_HEADERS) delete raw.headers[name];
+        done(error);
+      });
+    });
+    this.#fastify.addHook('preValidation', (request, _reply, done: Done) => {
+      const headers = hidden.get(request);
+      if (headers) Object.assign(rawOf(request).headers, headers);
+      done();
+    });
+  }
+
+  override afterRoutes(unrouted: Middleware): void {
+    const { nest } = this;
+    const setHandler = nest.setNotFoundHandler.bind(nest) as (handler: Function, prefix?: string) => unknown;
+    nest.setNotFoundHandler = (notFound: Function, prefix?: string): unknown => {
+      this.isComplete = true;
+      return setHandler(
+        (request: NativeRequest, reply: Reply) => run(unrouted, request, reply, () => notFound(request, reply)),
+        prefix,
+      );
+    };
+  }
+
+  /** A parameter's own regular expression is left out, so the pattern may match a little more. */
+  override patternOf(path: string): string {
+    return path.replace(
+      /::|\/:(\w+)\?|:(\w+)(?:\((?:\\.|[^\\/])*\))?|[*()[\]{}+?!\\]/g,
+      (token, optional?: string, name?: string) => {
+        if (optional ?? name) return optional ? `{/:${optional}}` : `:${name}`;
+        return token === '*' ? '{*rest}' : `\\${token[0]}`;
+      },
+    );
+  }
+
+  override toNest(response: NativeResponse): unknown {
+    return (response as ReplyResponse).reply;
+  }
+
+  override requestOf(reply: unknown): unknown {
+    return (reply as Reply).request;
+  }
+
+  /** Its own filter only marks the handler, for a constraint. */
+  override versionTest(version: Version, versioning: VersioningOptions): (request: NativeRequest) => boolean {
+    const askedOf = (request: NativeRequest): unknown => {
+      if (versioning.type === VersioningType.CUSTOM) return versioning.extractor(rawOf(request));
+      if (versioning.type === VersioningType.HEADER) return request.headers[versioning.header.toLowerCase()];
+      const key = versioning.type === VersioningType.MEDIA_TYPE ? versioning.key : '';
+      return request.headers.accept
+        ?.split(/[;,]/)
+        .map((part) => part.trim())
+        .find((part) => part.startsWith(key))
+        ?.slice(key.length);
+    };
+    const versions = [version].flat();
+    return (request) =>
+      version === VERSION_NEUTRAL ||
+      [askedOf(request) ?? VERSION_NEUTRAL].flat().some((each) => versions.includes(each as string));
+  }
+
+  override hostnameOf(request: NativeRequest): string {
+    return request.hostname ?? String(request.headers.host ?? request.headers[':authority']).replace(/:\d*$/, '');
+  }
+
+  /** Nest reads a route's version, config and constraints from its handler. */
+  protected override toHandler(middleware: Middleware, original: Function): Function {
+    const handler = (request: NativeRequest, reply: Reply): void =>
+      run(middleware, request, reply, () => reply.callNotFound());
+    copyMetadata(original, handler);
+    return Object.assign(handler, original);
+  }
+
+  /** A parser that the app has added for a type, as `@fastify/multipart` does, still runs. */
+  #isAppsType(header = ''): boolean {
+    const { value } = parseHeaderValue(header);
+    return value !== '' && !NESTS_TYPES.has(value) && this.#fastify.hasContentTypeParser(value);
+  }
+}
+
+const arrivalBodyOf = (raw: NativeRequest): boolean => raw.readableDidRead && 'body' in raw;
+
+/** It returns no promise, because Fastify would send an empty answer when that ends, ahead of one that a plugin is still at. */
+function run(middleware: Middleware, request: NativeRequest, reply: Reply, notFound: () => unknown): void {
+  const fail = (error: unknown): void => void reply.send(error instanceof Error ? error : new Error(String(error)));
+  void orElse(() => middleware(request, new ReplyResponse(reply), (error) => (error ? fail(error) : notFound())), fail);
+}
