@@ -13,7 +13,7 @@ export default defineConfig({
         test: {
           ...timeouts,
           name: 'prisma',
-          include: ['test/models/{children,links,shop}.test.ts', 'test/viewsets/viewsets.test.ts'],
+          include: ['test/models/{children,entity-tags,links,shaping,shop}.test.ts', 'test/viewsets/viewsets.test.ts'],
           env: { ORM: 'prisma' },
         },
       },

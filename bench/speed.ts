@@ -23,7 +23,7 @@ type Rate = (name: Name, milliseconds: number) => Promise<number>;
 type Samples = Record<Name, number[]>;
 
 // Two processes of one app differ by several percent for as long as they live, so the rounds are spread over fresh sets.
-const [SETS, ROUNDS_EACH] = process.argv.includes('--quick') ? [1, 5] : [3, 6];
+const [SETS, ROUNDS_EACH] = process.argv.includes('--quick') ? [1, 5] : [2, 6];
 const WARM_UP_MS = 1200;
 
 const get = (path: string): Exchange => ({ method: 'GET', path, headers: { authorization: `Token ${TOKEN}` } });

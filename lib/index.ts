@@ -64,7 +64,7 @@ export type { Field, FieldOptions } from './forms/field.js';
 export { BooleanField } from './forms/fields/boolean.field.js';
 export { ChoiceField, MultipleChoiceField } from './forms/fields/choice.fields.js';
 export { DictField, JSONField, ListField } from './forms/fields/collection.fields.js';
-export { DateField, DateTimeField, TimeField } from './forms/fields/date.fields.js';
+export { DateField, DateTimeField, TimeField, type DateTimeFieldOptions } from './forms/fields/date.fields.js';
 export { FileField } from './forms/fields/file.field.js';
 export { MethodField } from './forms/fields/method.field.js';
 export { NestedField } from './forms/fields/nested.field.js';

@@ -106,6 +106,7 @@ function settle(options: RestFrameworkOptions): Settings {
     trailingSlash: true,
     browserForms: false,
     trustedOrigins: [],
+    tagSecret: '',
     limits: {},
     forms: {},
     negotiator: DefaultNegotiator,

@@ -18,6 +18,7 @@ Object.assign(lowest, { '@nestjs/passport': '11', '@nestjs/graphql': '13' });
 const NEWEST_ONLY = [
   'sample',
   'prisma',
+  'models/shop',
   'docs.test',
   'browsable/chromium',
   'browsable/related',

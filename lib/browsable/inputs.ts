@@ -1,6 +1,7 @@
 import { asWritten, isList } from '../forms/description.js';
 import { readBoolean } from '../forms/fields/boolean.field.js';
-import { readDateTime } from '../forms/fields/date.fields.js';
+import { hasOffset, readDateTime } from '../forms/fields/date.fields.js';
+import { TimeZone } from '../forms/fields/time-zone.js';
 import type { Choice, FieldDescription, FieldType, Picker } from '../http/form.js';
 import type { RestRequest } from '../http/request.js';
 import { attributes, html, type Fragment, type Html } from '../renderers/html.js';
@@ -56,7 +57,7 @@ export function input(slot: Slot, messages: readonly string[]): Html {
   const { field, name, id, isQuery, isItem } = slot;
   const hint = [
     !field.required && !isQuery && !isItem && 'optional',
-    field.type === 'datetime' && 'UTC',
+    field.type === 'datetime' && (field.timeZone ?? 'UTC'),
     field.format === 'json' && 'JSON',
   ]
     .filter(Boolean)
@@ -167,9 +168,19 @@ function textsOf({ field, value, isTyped }: Slot): string[] {
     const item = asWritten(given, field);
     const instant = field.type === 'datetime' && (typeof item === 'string' ? readDateTime(item) : item);
     if (instant instanceof Date && !Number.isNaN(instant.getTime())) {
-      return instant.toISOString().replace(/(?:\.000)?Z$/, '');
+      const isWallTime = typeof item === 'string' && !hasOffset(item);
+      return clockText(instant, isWallTime ? undefined : field.timeZone);
     }
     if (field.type === 'boolean' && readBoolean(item) !== undefined) return String(readBoolean(item));
     return typeof item === 'string' ? item : toJson(item);
   });
+}
+
+/** With no offset, unless the zone's clocks show the same twice. */
+function clockText(instant: Date, timeZone: string | undefined): string {
+  const zone = timeZone === undefined ? undefined : new TimeZone(timeZone);
+  const [wallTime, offset] = zone?.clockAt(instant) ?? [instant, 'Z'];
+  const [first, second] = zone?.instantsAt(wallTime.getTime()) ?? [instant];
+  const isPlain = !second && first?.getTime() === instant.getTime();
+  return wallTime.toISOString().replace(/(?:\.000)?Z$/, isPlain ? '' : offset);
 }

@@ -1,6 +1,7 @@
 import type { EndpointRequest } from '../endpoints/site.js';
 import { splitUrl } from '../http/native.js';
 import { isPage } from '../http/page.js';
+import { IF_MATCH_PARAMETER } from '../http/preconditions.js';
 import { withQuery } from '../http/urls.js';
 import { html, type Fragment, type Html } from '../renderers/html.js';
 
@@ -17,11 +18,15 @@ export function isWebUrl(text: unknown): text is string {
 
 /** The URL of this page, for its forms and for coming back to it. */
 export function ownUrl({ url }: EndpointRequest): string {
-  return withQuery(local(url), { _method: undefined });
+  return withQuery(local(url), { _method: undefined, [IF_MATCH_PARAMETER]: undefined });
 }
 
 export function urlInFormat({ native }: EndpointRequest, format: string | undefined): string {
-  return withQuery(local(native.originalUrl ?? native.url), { format, _method: undefined });
+  return withQuery(local(native.originalUrl ?? native.url), {
+    format,
+    _method: undefined,
+    [IF_MATCH_PARAMETER]: undefined,
+  });
 }
 
 export function routeWithRole(

@@ -3,6 +3,7 @@ import type { EndpointRequest } from '../endpoints/site.js';
 import { asWritten, reachableForms } from '../forms/description.js';
 import type { FieldDescription, FormDescription } from '../http/form.js';
 import { isPage } from '../http/page.js';
+import { IF_MATCH_PARAMETER } from '../http/preconditions.js';
 import { countValues, isRecord, type Data } from '../http/records.js';
 import { withQuery } from '../http/urls.js';
 import { FORM_MEDIA_TYPE } from '../parsers/form.parser.js';
@@ -10,13 +11,16 @@ import { MULTIPART_MEDIA_TYPE } from '../parsers/multipart.parser.js';
 import { attributes, html, type Html } from '../renderers/html.js';
 import { asJson, toJson } from '../renderers/json.renderer.js';
 import { errorsOf, type Answer } from './answer.js';
-import { controls } from './controls.js';
+import { alert, controls } from './controls.js';
 import { ownUrl } from './navigation.js';
 import { isTooLargeForForm, MAX_FORM_CHARACTERS } from './size.js';
 import { isSecret } from './submission.js';
 
 // More would make a huge page, and a form with more fields than the default limit. The raw tab still serves.
 const MAX_VALUES_IN_CONTROLS = 400;
+
+const CONFLICT =
+  "Someone else has saved this since you opened it, so your changes were not saved. They are still below. If you send them again, they replace the other person's.";
 
 /** One card for POST, one that PUT and PATCH share where they share a form, and one for DELETE. */
 export function writePanels(answer: Answer, allowed: ReadonlyMap<string, Endpoint>): Html[] {
@@ -42,6 +46,7 @@ function writePanel(answer: Answer, methods: readonly string[], { bodyForm, pars
     isRecord(data) &&
     !isPage(data);
   if (refused?.isTooLarge || (showsObject && isTooLargeForForm(data))) return tooLarge(methods);
+  if (showsObject && request.wishedForm) return shapedNote(request);
   const current = showsObject ? asJson(data) : undefined;
   const values = refused ? (refused.typed ?? {}) : current;
 
@@ -56,6 +61,7 @@ function writePanel(answer: Answer, methods: readonly string[], { bodyForm, pars
   };
   if (Math.max(raw.text.length, toJson(values).length) > MAX_FORM_CHARACTERS) return tooLarge(methods);
 
+  const action = id === 'post' ? ownUrl(request) : taggedUrl(request);
   const tab = (kind: string, text: string, checked: boolean): Html =>
     html`<label><input class="unseen pick-${kind}"${attributes({ type: 'radio', name: `${id}-tab`, checked })}>${text}</label>`;
   const state = {
@@ -71,20 +77,34 @@ function writePanel(answer: Answer, methods: readonly string[], { bodyForm, pars
     <h2 id="heading-${id}">${id === 'post' ? 'Send' : 'Edit'}</h2>
     ${encoding && html`<div class="segments" role="radiogroup" aria-label="Way to write the body">${tab('form', 'Form', !refused?.raw)}${tab('raw', 'Raw', Boolean(refused?.raw))}</div>`}
     </div>
+    ${status === 412 && refused && alert([CONFLICT])}
     ${
       bodyForm &&
       encoding &&
-      html`<form class="as-form" method="post"${attributes({ action: ownUrl(request), enctype: encoding === MULTIPART_MEDIA_TYPE && encoding })} novalidate>
+      html`<form class="as-form" method="post"${attributes({ action, enctype: encoding === MULTIPART_MEDIA_TYPE && encoding })} novalidate>
       ${controls(bodyForm, state)}
-      ${buttons(request, methods, encoding)}
+      ${buttons(request, action, methods, encoding)}
       </form>`
     }
-    <form class="as-raw" method="post" action="${ownUrl(request)}">
+    <form class="as-raw" method="post" action="${action}">
     <div class="field"><label for="raw-type-${id}">Media type</label><select id="raw-type-${id}" name="_content_type">${mediaTypes.map((type) => rawOption(type, raw.mediaType))}</select></div>
     <div class="field"><label for="raw-content-${id}">Content</label><textarea id="raw-content-${id}" name="_content" rows="12" spellcheck="false">${'\n'}${raw.text}</textarea>${refused?.isWithheld && html`<p class="help">What was sent is not shown again, because it may hold a secret.</p>`}</div>
-    ${buttons(request, methods, 'raw')}
+    ${buttons(request, action, methods, 'raw')}
     </form>
     </section>`;
+}
+
+/** With the version that the page shows, which a write that has succeeded may have left behind. */
+function taggedUrl(request: EndpointRequest): string {
+  const { tag, method, response } = request;
+  const isCurrent = tag && (tag.isOfAnswer || method === 'GET' || response.statusCode >= 400);
+  return isCurrent ? withQuery(ownUrl(request), { [IF_MATCH_PARAMETER]: `"${tag.value}"` }) : ownUrl(request);
+}
+
+/** A form that was filled from some of the fields would blank the others. */
+function shapedNote(request: EndpointRequest): Html {
+  const whole = withQuery(ownUrl(request), { fields: undefined, expand: undefined });
+  return html`<section class="card"><p class="muted">To edit this, <a href="${whole}">show it as it is written</a>.</p></section>`;
 }
 
 function tooLarge(methods: readonly string[]): Html {
@@ -134,7 +154,13 @@ function startingText(
 }
 
 /** With `browserForms` these are plain submit buttons. Without it, all but a form's POST need the script. */
-function buttons(request: EndpointRequest, methods: readonly string[], encoding: string, kind = 'primary'): Html {
+function buttons(
+  request: EndpointRequest,
+  action: string,
+  methods: readonly string[],
+  encoding: string,
+  kind = 'primary',
+): Html {
   const canTunnel = request.environment.settings.browserForms;
   const button = (method: string, index: number): Html => {
     const needsScript = !canTunnel && (method !== 'POST' || encoding === 'raw');
@@ -146,7 +172,7 @@ function buttons(request: EndpointRequest, methods: readonly string[], encoding:
       'data-fetch': needsScript,
       name: isTunnelled && !inQuery && '_method',
       value: isTunnelled && !inQuery && method,
-      formaction: isTunnelled && inQuery && withQuery(ownUrl(request), { _method: method }),
+      formaction: isTunnelled && inQuery && withQuery(action, { _method: method }),
     })}>${method}</button>`;
   };
   return html`<div class="row">${methods.map(button)}</div>`;
@@ -155,9 +181,9 @@ function buttons(request: EndpointRequest, methods: readonly string[], encoding:
 function deletePanel(request: EndpointRequest): Html {
   return html`<details class="card">
     <summary>Delete…</summary>
-    <form class="row spread" method="post" action="${ownUrl(request)}">
+    <form class="row spread" method="post" action="${taggedUrl(request)}">
     <span>Delete this? It can't be undone.</span>
-    ${buttons(request, ['DELETE'], FORM_MEDIA_TYPE, 'danger')}
+    ${buttons(request, taggedUrl(request), ['DELETE'], FORM_MEDIA_TYPE, 'danger')}
     </form>
     </details>`;
 }

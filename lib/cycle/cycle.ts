@@ -125,6 +125,7 @@ export function dispatch(request: ViewRequest, parameters: unknown[], call: () =
   if (request.stage !== (nest.takesBody ? 'filled' : 'admitted')) {
     throw outOfOrder('A request came to its handler without being admitted');
   }
+  request.endpoint.presenter?.prepare(request);
   const checked = nest.takesNativeRequest ? request.body.checkEarlyRead() : undefined;
   const filled = after(checked, () => fillParameters(request, parameters));
   const result = after(filled, call);
@@ -153,19 +154,22 @@ export function toData(request: ViewRequest, result: unknown): unknown {
   if (result instanceof RestResponse) applyHead(request, (request.result = result));
 
   const data: unknown = result instanceof RestResponse ? result.data : result;
-  const { serializer, handler } = request.endpoint;
+  const { serializer, handler, presenter } = request.endpoint;
   if (!serializer || request.response.statusCode >= 300 || isBytes(data)) return data;
   if (handler.servesResource || serializer.isMadeOfRows(data)) {
-    const shaped = serializer.shape(data, request);
-    return serializer.hasOwnLink ? after(shaped, (settled) => withLocation(request, settled)) : shaped;
+    const shaped = presenter ? presenter.present(data, request) : serializer.shape(data, request);
+    return serializer.hasOwnLink ? after(shaped, (settled) => withLocation(request, settled, data)) : shaped;
   }
   warnOfRawRows(request.endpoint, data);
   return data;
 }
 
-function withLocation({ response }: ViewRequest, data: unknown): unknown {
-  const isNew = response.statusCode === 201 && !response.hasHeader('Location');
-  if (isNew && isRecord(data) && typeof data.url === 'string') response.setHeader('Location', data.url);
+function withLocation(request: ViewRequest, data: unknown, row: unknown): unknown {
+  const { response, endpoint, wishedForm } = request;
+  if (response.statusCode !== 201 || response.hasHeader('Location') || !isRecord(data)) return data;
+  const isLeftOut = wishedForm !== undefined && !wishedForm.fields.has('url');
+  const linked = isLeftOut ? endpoint.serializer?.output(row as object, request, new Set(['url'])) : data;
+  if (isRecord(linked) && typeof linked.url === 'string') response.setHeader('Location', linked.url);
   return data;
 }
 

@@ -1,7 +1,9 @@
+import { createHash } from 'node:crypto';
 import { StreamableFile } from '@nestjs/common';
 import { isBytes } from '../http/bytes.js';
 import { after, orElse, type Eventually } from '../http/eventually.js';
 import { addVary } from '../http/native.js';
+import { namesAny } from '../http/preconditions.js';
 import type { Content } from '../http/renderer.js';
 import { RestResponse } from '../http/response.js';
 import { negotiate } from '../negotiation/negotiate.js';
@@ -90,7 +92,10 @@ function send(
     environment.adapter.renderTemplate(native, template, values);
   response.acceptedRenderer = renderer;
   response.acceptedMediaType = mediaType;
-  const form = response.status < 300 && endpoint.handler.servesResource ? endpoint.serializer?.plan : undefined;
+  const form =
+    response.status < 300 && endpoint.handler.servesResource
+      ? (request.wishedForm ?? endpoint.serializer?.plan)
+      : undefined;
   response.rendererContext = { request, response, mediaType, isError, form, renderTemplate };
   return after(response.renderContent(), (content) => {
     const { rendererContext } = response;
@@ -104,8 +109,9 @@ function send(
 
 function write(request: ViewRequest, status: number, content: Content, contentType: string | undefined): void {
   const { response: native, acceptedRenderer: renderer, environment } = request;
-  native.statusCode = status;
-  if (content.length === 0 || BODILESS_STATUSES.has(status)) {
+  native.statusCode =
+    request.tag?.isOfAnswer && status < 300 ? tagAnswer(request, request.tag.value, status, content) : status;
+  if (content.length === 0 || BODILESS_STATUSES.has(native.statusCode)) {
     native.removeHeader('Content-Type');
     return environment.adapter.reply(native, undefined);
   }
@@ -113,4 +119,19 @@ function write(request: ViewRequest, status: number, content: Content, contentTy
   // A page about the data is not the data, whatever type the handler gave that.
   native.setHeader('Content-Type', renderer.isBrowsable ? rendered : (contentType ?? rendered));
   environment.adapter.send(native, content);
+}
+
+/** Ends a row's tag with a digest of what is sent, unless the app has set its own, and gives the status that follows. */
+function tagAnswer(
+  { response, acceptedMediaType, method, headers }: ViewRequest,
+  state: string,
+  status: number,
+  content: Content,
+): number {
+  if (response.hasHeader('etag')) return status;
+  const tag = `${state}-${createHash('sha256').update(acceptedMediaType).update(content).digest('hex').slice(0, 16)}`;
+  response.setHeader('ETag', `"${tag}"`);
+  return method === 'GET' && status === 200 && namesAny(headers['if-none-match'], (each) => each === tag)
+    ? 304
+    : status;
 }

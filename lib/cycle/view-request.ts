@@ -37,6 +37,7 @@ export class ViewRequest extends EndpointRequest {
   readonly url: string;
   readonly format: string | undefined;
   readonly arrival: Arrival | undefined;
+  readonly isProbe: boolean;
   stage: Stage = 'opened';
   negotiated: Negotiated | undefined;
   user: RestUser | AnonymousUser = ANONYMOUS;
@@ -64,8 +65,9 @@ export class ViewRequest extends EndpointRequest {
   ) {
     super();
     this.method = original ? route.method : native.method === 'HEAD' && route.method !== 'HEAD' ? 'GET' : native.method;
-    this.arrival = arrivalOf(native);
-    this.url = this.arrival?.url ?? native.originalUrl ?? native.url;
+    this.isProbe = original !== undefined;
+    this.arrival = original ? original.arrival : arrivalOf(native);
+    this.url = original?.url ?? this.arrival?.url ?? native.originalUrl ?? native.url;
     this.format = this.arrival?.format ?? formatParameter(this.url);
     this.negotiated = original?.negotiated;
     this.#body = original?.body;
@@ -99,12 +101,19 @@ export class ViewRequest extends EndpointRequest {
   }
 
   asSentTo(address: Address, parameters?: PathParameters): ViewRequest {
-    const { native, response, environment, authenticator, user, auth } = this;
+    const { native, environment, authenticator, user, auth } = this;
+    const other = this.asStandIn(address, parameters, native);
+    const isKnown = other.authenticators.some((each) => each.constructor === authenticator?.constructor);
+    if (isKnown || authenticator === environment.testAuthenticator) Object.assign(other, { user, auth, authenticator });
+    return other;
+  }
+
+  /** Nobody has been identified in it. */
+  asStandIn(address: Address, parameters: PathParameters | undefined, native: NativeRequest): ViewRequest {
+    const { response, environment } = this;
     const other = new ViewRequest(native, response, environment, address as Route, address.endpoint as Endpoint, this);
     other.#params = parameters as RestRequest['params'] | undefined;
     if (parameters) other.#queryParams = new URLSearchParams();
-    const isKnown = other.authenticators.some((each) => each.constructor === authenticator?.constructor);
-    if (isKnown || authenticator === environment.testAuthenticator) Object.assign(other, { user, auth, authenticator });
     return other;
   }
 

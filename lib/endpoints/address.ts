@@ -4,6 +4,15 @@ import type { RestRequest } from '../http/request.js';
 import type { Routable } from '../platform/route-table.js';
 import type { Endpoint, ViewSetFacts } from './endpoint.js';
 
+/** The app's own Nest guards before a view. */
+export interface AppGuards {
+  /** Whether its class or its method has some. */
+  readonly hasOwn: boolean;
+  /** Whether a global one is. */
+  isRequestScoped(): boolean;
+  globalsAllow(native: NativeRequest): Promise<boolean>;
+}
+
 /** One of the app's routes, as a link needs it. */
 export interface Address extends Routable {
   /** Of a view, or of a plain route with `NegotiationInterceptor`. */
@@ -14,6 +23,7 @@ export interface Address extends Routable {
   readonly version?: string;
   /** The controller's instance in this route's module, or a promise of it. */
   readonly findController?: (request: NativeRequest) => unknown;
+  readonly guards?: AppGuards;
 }
 
 export interface ViewSetAddress extends Address {

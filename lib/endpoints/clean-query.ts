@@ -1,6 +1,7 @@
 import { cleanData } from '../forms/bind-form.js';
 import type { FormPlan } from '../forms/form.js';
 import type { Outcome } from '../forms/outcome.js';
+import { IF_MATCH_PARAMETER } from '../http/preconditions.js';
 import { JSONPRenderer } from '../renderers/jsonp.renderer.js';
 import type { Endpoint } from './endpoint.js';
 import type { EndpointRequest } from './site.js';
@@ -22,6 +23,7 @@ export function reservedKeysOf(endpoint?: Endpoint): string[] {
   return [
     'format',
     '_method',
+    IF_MATCH_PARAMETER,
     ...(takesCallback ? ['callback'] : []),
     ...pageKeys,
     ...(endpoint?.query?.fields.keys() ?? []),

@@ -1,9 +1,10 @@
 import type { Type } from '@nestjs/common';
 import type { FormPlan } from '../forms/form.js';
 import type { Authenticator } from '../http/authenticator.js';
-import type { Form, FormDescription } from '../http/form.js';
+import type { FieldDescription, Form, FormDescription } from '../http/form.js';
 import type { Parser } from '../http/parser.js';
 import type { Renderer } from '../http/renderer.js';
+import type { RestRequest } from '../http/request.js';
 import type { Paginator } from '../pagination/paginator.js';
 import type { Permission } from '../permissions/permission.js';
 import type { NestRoute } from '../platform/controller-methods.js';
@@ -63,6 +64,20 @@ export interface Handler {
   readonly nest: NestRoute;
 }
 
+/** What a viewset's action does around its serializer. */
+export interface Presenter {
+  /** The query parameters that it reads. */
+  readonly parameters: ReadonlyMap<string, FieldDescription>;
+  /** Whether its rows have entity tags. */
+  readonly isTagged: boolean;
+  readonly requiresIfMatch: boolean;
+  /** Whether the controller overrides nothing that sees the action's rows. */
+  readonly isDefault: boolean;
+  /** Before the handler, so that a query is refused before anything is written. */
+  prepare(request: RestRequest): void;
+  present(data: unknown, request: RestRequest): unknown;
+}
+
 /** A handler in one module of one app, with its policies built and its forms planned. */
 export interface Endpoint extends Policies {
   readonly handler: Handler;
@@ -71,13 +86,14 @@ export interface Endpoint extends Policies {
   readonly queryForm?: FormPlan;
   /** A viewset's filters, search and ordering. */
   readonly listForm?: FormPlan;
-  /** The fields of both. */
+  /** The fields of both, and the presenter's parameters. */
   readonly query?: FormDescription;
   /** Whether the body is a list of what `bodyForm` cleans. */
   readonly takesList: boolean;
   readonly serializer?: BaseSerializer;
   /** A viewset's own serializer, which `serializer` is unless this route has another. */
   readonly resource?: BaseSerializer;
+  readonly presenter?: Presenter;
   readonly hasSuffixes: boolean;
   readonly vary: string;
 }

@@ -35,6 +35,8 @@ export interface RestFrameworkOptions {
   browserForms?: boolean;
   /** Origins, such as `https://app.example.com`, that may write with a session besides this one. */
   trustedOrigins?: readonly string[];
+  /** Keys the digests in entity tags, so that nobody can test a guess at a hidden column. The same in every process. */
+  tagSecret?: string;
   limits?: Partial<Limits>;
   /** How forms clean, in views and in a `FormPipe` that Nest builds. */
   forms?: ViewFormOptions;

@@ -1,5 +1,7 @@
 import type { Eventually } from '../http/eventually.js';
+import type { FormDescription } from '../http/form.js';
 import type { NativeRequest, NativeResponse } from '../http/native.js';
+import { namesAny, notModified, requireMatch, spellTag } from '../http/preconditions.js';
 import { RestRequest, type RequestEnvironment } from '../http/request.js';
 import type { Subject } from '../permissions/combinations.js';
 import type { Address, PathParameters } from './address.js';
@@ -19,6 +21,8 @@ export interface Site extends RequestEnvironment {
   pathFor(role: Role, request: NativeRequest): string | undefined;
   /** By HTTP method, those of the request's view that its caller may use. */
   allowedEndpoints(request: EndpointRequest): Promise<Map<string, Endpoint>>;
+  /** The same caller's GET of another view, if that would be let in. */
+  admitAt(request: EndpointRequest, address: Address, parameters: PathParameters): Promise<EndpointRequest | undefined>;
 }
 
 /** The token of a function that gives the `Site`, also before `init`. */
@@ -39,8 +43,27 @@ export abstract class EndpointRequest extends RestRequest {
     data(): Eventually<unknown>;
   };
 
+  /** Whether it only asks what another request would be allowed. */
+  abstract readonly isProbe: boolean;
+  /** The version of what it is about, as `If-Match` would name it. If it `isOfAnswer`, it starts the answer's `ETag`. */
+  tag: { readonly value: string; readonly isOfAnswer: boolean } | undefined;
+  /** The answer's fields, where the client has chosen them. */
+  wishedForm: FormDescription | undefined;
+
   /** The same caller, as if they had asked another route. Its authenticators must know them, or they are anonymous there. */
   abstract asSentTo(address: Address, parameters: PathParameters): EndpointRequest;
+
+  checkPreconditions({ etag }: { etag: string | number | bigint | null }): void {
+    if (this.isProbe) return;
+    const [header, value] = etag == null ? [] : spellTag(etag);
+    const isCurrent = value === undefined ? undefined : (tag: string): boolean => tag === value;
+    this.tag = value === undefined ? undefined : { value, isOfAnswer: false };
+    requireMatch(this, isCurrent);
+    // After a write it would be out of date. A page also shows who is signed in, which the app's tag doesn't cover.
+    if (!header || !['GET', 'HEAD'].includes(this.method) || this.acceptedRenderer.isBrowsable) return;
+    this.response.setHeader('ETag', header);
+    if (namesAny(this.headers['if-none-match'], isCurrent)) throw notModified();
+  }
 
   reverse(viewset: string, key?: unknown): string {
     if (!this.environment.directory) throw new Error('request.reverse needs a running app.');

@@ -43,6 +43,7 @@ export class ClassPlan implements FormPlan {
   /** Whether a hook may change what a field gives. */
   readonly hasHook: (field: string) => boolean;
   readonly represent: (object: object, context: OutputContext) => Data;
+  readonly representing: FormPlan['representing'];
 
   /** The object that the steps fill in, holding what class-transformer would make of the DTO properties. */
   readonly #create: (data: Data, binding: Binding) => Data;
@@ -115,7 +116,7 @@ export class ClassPlan implements FormPlan {
     this.clean = this.#planCleaning();
     this.cleanList = extension?.cleanList;
     this.hasHook = (field) => whole !== undefined || hooks.byField.has(field);
-    this.represent = planOutput(form, specs, properties);
+    ({ represent: this.represent, representing: this.representing } = planOutput(form, specs, properties));
   }
 
   #run(cleaned: Data, data: Data, binding: Binding, options: RunOptions = {}): Outcome {

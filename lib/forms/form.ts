@@ -12,6 +12,8 @@ export interface FormPlan extends FormDescription {
   /** Where a list's items are better not cleaned each by itself. */
   readonly cleanList?: (items: readonly unknown[], binding: Binding, cleanItem: (item: unknown) => Outcome) => Outcome;
   represent(object: object, context: OutputContext): Data;
+  /** A `represent` that reads only the fields that are sent under these names. */
+  readonly representing?: (names: ReadonlySet<string>) => FormPlan['represent'];
 }
 
 export function isStandardSchema(form: unknown): form is StandardSchema {

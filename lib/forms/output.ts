@@ -42,7 +42,7 @@ export function planOutput(
   form: FormClass,
   specs: ReadonlyMap<string, FieldSpec>,
   properties: readonly DtoProperty[],
-): FormPlan['represent'] {
+): Pick<Required<FormPlan>, 'represent' | 'representing'> {
   const outputs: Output[] = [...specs]
     .filter(([, { description }]) => !description.writeOnly)
     .map(([name, spec]) => outputOf(form.prototype as object, name, spec));
@@ -52,5 +52,12 @@ export function planOutput(
     if (!description.writeOnly) outputs.push({ name: sentAs, read: (object) => (object as Data)[name], represent });
   }
   const loop = (values: unknown[], context: OutputContext): Data => representOutputs(outputs, values, context);
-  return unrollOutputs(outputs, loop) ?? ((object, context) => loop(readOutputs(outputs, object, context), context));
+  const looping =
+    (some: readonly Output[]): FormPlan['represent'] =>
+    (object, context) =>
+      representOutputs(some, readOutputs(some, object, context), context);
+  return {
+    represent: unrollOutputs(outputs, loop) ?? looping(outputs),
+    representing: (names) => looping(outputs.filter(({ name }) => names.has(name))),
+  };
 }

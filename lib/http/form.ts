@@ -76,6 +76,8 @@ export interface FieldDescription {
   readonly minValue?: number | string;
   readonly maxValue?: number | string;
   readonly pattern?: string;
+  /** Of a time that is written with no offset, if not UTC. */
+  readonly timeZone?: string;
   /** `json` is a value that an HTML form sends as JSON text. An `int64` is sent as text past 2^53. A query's list may have `commas`. */
   readonly format?: 'uuid' | 'json' | 'int64' | 'commas';
   readonly choices?: readonly Choice[];

@@ -7,14 +7,15 @@ import type { Include, Model, Relation, Row } from './seam.js';
 export class Includes implements Include {
   readonly relations = new Map<Relation, Includes>();
   readonly counts = new Map<string, Relation>();
+  isStated = false;
 
-  /** It starts with the model's eager relations. One that leads back to an ancestor is not followed again. */
+  /** It starts with the model's eager relations, unless `ancestors` is null. One that leads back to an ancestor is not followed again. */
   constructor(
     readonly model: Model,
-    ancestors: readonly Relation[] = [],
+    ancestors: readonly Relation[] | null = [],
   ) {
     for (const relation of model.relations.values()) {
-      if (relation.isEager && !ancestors.includes(relation)) {
+      if (relation.isEager && ancestors && !ancestors.includes(relation)) {
         this.relations.set(relation, new Includes(relation.target, [...ancestors, relation]));
       }
     }

@@ -3,6 +3,7 @@ import type { ClassPlan } from '../forms/class-plan.js';
 import type { FieldSpec } from '../forms/field.js';
 import type { Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
+import type { RowLinks } from './row-links.js';
 import type { Column, Include, Model, Relation, Row, Session } from './seam.js';
 
 /** The values of one row, under their sources, and the row if it exists already. */
@@ -29,6 +30,11 @@ export interface RowPlan {
   readonly include: Include;
   readonly children: ReadonlyMap<Relation, InnerSerializer>;
   readonly creators: ReadonlyMap<Relation, RowCreator>;
+  readonly hasOwnLink: boolean;
+  /** The part of `include` that its `url` needs. */
+  readonly linkInclude: Include;
+  /** By field, where the rows of each relation that may be expanded are served. */
+  readonly expansions: ReadonlyMap<string, RowLinks>;
   /** As it was declared or derived, read-only or not. */
   fieldFor(column: Column): ColumnField | undefined;
   /** Looks up, with one query for each relation, all the rows that these items name. */

@@ -31,6 +31,8 @@ export interface RelationOptions<Scope = unknown, Column extends string = string
   create?: SerializerClass;
   /** Sends and writes them as the URLs of their viewset. Where several serve the model, name one. */
   link?: boolean | { viewset: string };
+  /** `?expand=` may send them whole, as their viewset would. Where several serve the model, name one, here or in `link`. */
+  expand?: boolean | { viewset: string };
   /** The model serializer of rows that this one owns, which are sent, written and deleted with it. */
   children?: SerializerClass;
   /** Whether a list of them may be empty. True by default. */
@@ -67,7 +69,8 @@ export type CleanedOf<Shape, Name extends string, FormType, Count extends string
   ([Count] extends [never] ? unknown : { [Key in Count]?: number });
 
 const CLASHES: [keyof RelationOptions, (keyof RelationOptions)[]][] = [
-  ['children', ['scope', 'nested', 'by', 'create', 'link']],
+  ['children', ['scope', 'nested', 'by', 'create', 'link', 'expand']],
+  ['nested', ['expand']],
   ['link', ['nested', 'by', 'create']],
   ['create', ['scope']],
 ];

@@ -10,9 +10,10 @@ import { asChildFields, childrenField } from './children-field.js';
 import { columnField } from './column-fields.js';
 import { columnFieldsOf, Constraints } from './constraints.js';
 import { Creator } from './creator.js';
+import { checkExpandable } from './expansions.js';
 import { Includes } from './includes.js';
 import type { ColumnField, InnerSerializer, RowPlan } from './inner-serializer.js';
-import { checkRelationOptions, type PlanOptions } from './model-options.js';
+import { checkRelationOptions, type PlanOptions, type RelationOptions } from './model-options.js';
 import { follow, relationsOn, uniqueColumnOf } from './paths.js';
 import { relationField, type RelationField } from './relation-fields.js';
 import { RowLinks, urlField, type LinkSource } from './row-links.js';
@@ -33,6 +34,8 @@ export class ModelPlan implements RowPlan {
   readonly form: ClassPlan;
   readonly constraints: Constraints;
   readonly include: Includes;
+  readonly linkInclude: Includes;
+  readonly expansions = new Map<string, RowLinks>();
   readonly children = new Map<Relation, InnerSerializer>();
   readonly creators = new Map<Relation, Creator>();
   /** Those that the app's form declares, and that the client writes. */
@@ -52,6 +55,7 @@ export class ModelPlan implements RowPlan {
     owner?: Relation,
   ) {
     const { form = Object, relations = {} } = options;
+    this.linkInclude = new Includes(model, null);
     for (const [path, own = {}] of Object.entries(relations)) {
       checkRelationOptions(model, path, own);
       if (own.children) this.children.set(model.relations.get(path) as Relation, source.inner(own.children));
@@ -66,6 +70,13 @@ export class ModelPlan implements RowPlan {
       }),
     );
     const fields = (this.#fields = owner ? asChildFields(derived, owner) : derived);
+    for (const [path, own] of Object.entries(relations)) {
+      if (own?.expand && !this.expansions.has(path)) {
+        throw new Error(
+          `${name}.${path} has expand, so list it in fields, and declare no field of that name in the form.`,
+        );
+      }
+    }
     const modelRules = model.type && rulesOf(model.type);
     const rules = [...fields].flatMap(([field, { description }]) => {
       const own = modelRules?.get(description.source ?? field);
@@ -150,7 +161,9 @@ export class ModelPlan implements RowPlan {
     if (own) return this.#relationField(own, isReadOnly);
     if (field === 'url' && this.hasOwnLink) {
       return urlField(
-        new RowLinks(model, this.source, `${this.name}.url`, { own: true }, (more) => this.include.along(more)),
+        new RowLinks(model, this.source, `${this.name}.url`, { own: true }, (more) => {
+          for (const each of [this.include, this.linkInclude]) each.along(more);
+        }),
       );
     }
     if (options.counts?.[field]) return COUNT;
@@ -189,6 +202,7 @@ export class ModelPlan implements RowPlan {
           (more) => column || this.include.along([relation, ...more]),
         )
       : undefined;
+    if (options.expand && !column) this.#planExpansion(relation, options);
     const maker = create && !column ? source.inner(create) : undefined;
     if (maker && maker.planFor().model !== target) {
       throw new Error(`${this.name}.${path} needs a serializer of ${target.name} for create.`);
@@ -196,6 +210,16 @@ export class ModelPlan implements RowPlan {
     const creator = maker && new Creator(maker, uniqueColumnOf(target, by, `by in the relation ${path}`));
     if (creator) this.creators.set(relation, creator);
     return relationField(relation, { options, isReadOnly, source, links, creator, column });
+  }
+
+  #planExpansion(relation: Relation, { expand, link }: RelationOptions): void {
+    const subject = `${this.name}.${relation.path}`;
+    const named = [expand, link].find((each) => typeof each === 'object');
+    const links = new RowLinks(relation.target, this.source, subject, { ...named, use: 'expand' }, (more) =>
+      this.include.along([relation, ...more]),
+    );
+    this.expansions.set(relation.path, links);
+    links.directory.expect(() => checkExpandable(subject, links.addresses));
   }
 
   #adopt(field: string, declared: FieldSpec): FieldSpec {

@@ -7,6 +7,7 @@ import { lookingUp, operandAt, type Compared, type Lookup } from './lookups.js';
 import { removeWithChildren, unlessProtected } from './owned-rows.js';
 import { soleKeyOf, targetOf, type Target } from './paths.js';
 import { select, unlessUnfit } from './reading.js';
+import { isGuarded, passGuard } from './row-guards.js';
 import type { Column, Condition, Include, Model, Operand, Row, Session } from './seam.js';
 import type { Storage } from './storage.js';
 import { answeringFaults, atomically, currentSession } from './transactions.js';
@@ -17,6 +18,8 @@ export interface Narrowing {
   readonly scope: unknown;
   /** Those that paths may name. */
   readonly counts: Include['counts'];
+  /** In place of the storage's own. */
+  readonly include?: Include;
 }
 
 /** A model's table, for viewsets and paginators. */
@@ -76,7 +79,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
       limit,
       isFresh,
       isResumed,
-      include: this.include,
+      include: (query.narrowing as Narrowing | undefined)?.include ?? this.include,
       session: this.session?.(),
     };
     const { rows, positions } = await unlessUnfit(this.model, select(this.model, selection), () => {
@@ -94,8 +97,11 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
   /** Its children go with it. A model that has a column for it is soft-deleted. */
   async remove(row: Shape): Promise<void> {
     const { table, database } = this.model;
-    const isSingle = this.children.size === 0 && table.isPlain('remove');
-    const remove = (session: Session): Promise<void> => removeWithChildren(this, [row as Row], session);
+    const isSingle = this.children.size === 0 && table.isPlain('remove') && !isGuarded(row);
+    const remove = async (session: Session): Promise<void> => {
+      await passGuard(this.model, row as Row, session);
+      await removeWithChildren(this, [row as Row], session);
+    };
     await unlessProtected(database, atomically(database, remove, { isSingle, session: this.session?.() }));
   }
 

@@ -2,6 +2,7 @@ import type { Binding } from '../forms/binding.js';
 import type { Eventually } from '../http/eventually.js';
 import { amongRows } from './conditions.js';
 import { copyDeletedLinks } from './deleted-links.js';
+import { copyCells } from './row-state.js';
 import type { Access, Column, Condition, Found, Include, Model, Row, Selection, Session } from './seam.js';
 import { answeringFaults, currentSession } from './transactions.js';
 import { identifyRow } from './values.js';
@@ -55,6 +56,7 @@ export async function refresh(
       if (value !== undefined && !model.columns.get(name)?.isHidden) row[name] = value;
     }
     if (include) copyDeletedLinks(copy, row);
+    copyCells(copy, row);
   });
 }
 

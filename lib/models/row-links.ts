@@ -50,7 +50,7 @@ export class RowLinks {
     private readonly model: Model,
     private readonly source: LinkSource,
     private readonly subject: string,
-    private readonly choice: { readonly viewset?: string; readonly own?: boolean },
+    private readonly choice: { readonly viewset?: string; readonly own?: boolean; readonly use?: 'expand' },
     /** Has these relations loaded with each row that is linked to. */
     private readonly load: (relations: readonly Relation[]) => void,
   ) {
@@ -61,7 +61,8 @@ export class RowLinks {
   /** One for each version, host and mount of the viewset. */
   get addresses(): readonly ViewSetAddress[] {
     if (this.#addresses) return this.#addresses;
-    const { model, subject, choice } = this;
+    const { model, choice } = this;
+    const subject = `${this.subject} ${choice.use ? 'has expand' : 'is a link'}`;
     const serving = this.directory.viewsets('row').filter(({ endpoint }) => modelServedBy(endpoint) === model);
     const own = choice.own ? serving.filter(({ endpoint }) => this.#isUsedBy(endpoint.handler.controller)) : [];
     if (own.length > 0) return (this.#addresses = own);
@@ -69,16 +70,14 @@ export class RowLinks {
     const named = serving.filter((address) => (choice.viewset ?? viewSetNameOf(address)) === viewSetNameOf(address));
     if (named.length === 0) {
       const wanted = choice.viewset ? `no viewset named "${choice.viewset}"` : 'no viewset';
-      throw new Error(
-        `${subject} is a link, but ${wanted} serves one ${model.name}. Add one to a module's controllers.`,
-      );
+      throw new Error(`${subject}, but ${wanted} serves one ${model.name}. Add one to a module's controllers.`);
     }
     const rivals = rivalsAmong(named);
     if (rivals.length === 0) return (this.#addresses = named);
     const fix = choice.own
       ? 'Give one of them this serializer.'
-      : "Pick one, by a name that is its alone: link: { viewset: 'name' }.";
-    throw new Error(`${subject} is a link, but ${controllersOf(rivals)} each serve ${model.name}. ${fix}`);
+      : `Pick one, by a name that is its alone: ${choice.use ?? 'link'}: { viewset: 'name' }.`;
+    throw new Error(`${subject}, but ${controllersOf(rivals)} each serve ${model.name}. ${fix}`);
   }
 
   addressFor(request: RestRequest | undefined): ViewSetAddress {
@@ -93,23 +92,32 @@ export class RowLinks {
   }
 
   #writerFor(request: RestRequest | undefined): (row: Row) => string | null {
+    const link = this.directory.linker(this.addressFor(request), request);
+    const parametersFor = this.parameterReader(request);
+    return (row) => {
+      const parameters = parametersFor(row);
+      return parameters ? link(parameters) : null;
+    };
+  }
+
+  /** Gives the parameters of a row's path, if it has one. */
+  parameterReader(request: RestRequest | undefined): (row: Row) => Data | undefined {
     const address = this.addressFor(request);
     const { lookup } = address.endpoint.handler.viewset;
-    const link = this.directory.linker(address, request);
     const column = lookupColumnOf(address);
     const others = parametersOf(address)
       .filter((name) => name !== lookup)
       .map((name) => [name, this.#parentAt(address, name)] as const);
     return (row) => {
       const key = column.read(row);
-      if (key == null || key === '') return null;
+      if (key == null || key === '') return undefined;
       const parameters: Data = { [lookup]: key };
       // The row knows better than the request which parent's path it is under.
       for (const [name, parent] of others) {
         const holder = parent?.relations.reduce<unknown>((each, relation) => each && relation.read(each as Row), row);
         parameters[name] = (isRecord(holder) ? parent?.column.read(holder) : undefined) ?? request?.params[name];
       }
-      return link(parameters);
+      return parameters;
     };
   }
 

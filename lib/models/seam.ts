@@ -156,6 +156,8 @@ export interface Include {
   readonly relations: ReadonlyMap<Relation, Include>;
   /** By the property that each is put in. */
   readonly counts: ReadonlyMap<string, Relation>;
+  /** Whether `markCells` is told all that the row stores. */
+  readonly isStated?: boolean;
 }
 
 /** A connection of the ORM's, in a transaction or about to run one statement. */
@@ -235,6 +237,8 @@ export interface Database {
   begin<T>(work: (session: Session) => Promise<T>, options: { readonly isSingle: boolean }): Promise<T>;
   /** Runs `work` so that its failure undoes only itself. */
   nest<T>(session: Session, work: () => Promise<T>): Promise<T>;
+  /** Waits until no other transaction has this turn, and keeps it to the end of this one. False where there are no turns. */
+  awaitTurn(turn: number, session: Session): Promise<boolean>;
   /** For what the app gives as its own transaction. Throws for anything that is not of this database. */
   sessionOf(transaction: unknown): Session | undefined;
   /** The name of the model that an object is a row of, if it is any's. */

@@ -18,6 +18,7 @@ import type { PlanOptions } from './model-options.js';
 import { ModelPlan } from './model-plan.js';
 import type { ModelStorage } from './model.storage.js';
 import { refresh } from './reading.js';
+import { isGuarded, passGuard } from './row-guards.js';
 import { RowSaver } from './row-saver.js';
 import type { Include, Model, Relation, Row, Session } from './seam.js';
 import { atomically } from './transactions.js';
@@ -104,15 +105,21 @@ export abstract class StoredSerializer<
   }
 
   /** @internal */
-  override async saveValues(values: Data | Data[], instance: Shape | undefined, binding: Binding): Promise<object> {
+  override async saveValues(
+    values: Data | Data[],
+    instance: Shape | undefined,
+    binding: Binding,
+    include?: Include,
+  ): Promise<object> {
     const { plan, saver } = this.#parts;
     const changes = [values].flat().map((each) => ({ values: each, instance: instance as Row | undefined }));
     const session = plan.model.database.sessionOf(binding.transaction);
     try {
       const isSingle = !this.isOverridden(instance ? 'update' : 'create') && this.#isSingle(changes);
       const write = async (own: Session): Promise<Row[]> => {
+        await passGuard(plan.model, instance as Row | undefined, own, this.isOverridden('update'));
         const rows = await this.#during(binding, own, changes, () => this.writeRows(changes, own));
-        await refresh(plan.model, rows, plan.include, own);
+        await refresh(plan.model, rows, include ?? plan.include, own);
         return rows;
       };
       const rows = changes.length === 0 ? [] : await atomically(plan.model.database, write, { session, isSingle });
@@ -248,6 +255,7 @@ export abstract class StoredSerializer<
     const { plan, saver } = this.#parts;
     const { database } = plan.model;
     const write = async (session: Session): Promise<Row[]> => {
+      await passGuard(plan.model, change.instance, session);
       const binding =
         bindings.get(session) ?? new Binding({ request: context?.request, environment: this.environment });
       const rows = await this.#during(binding, session, [change], () => saver.write([change], session));
@@ -277,7 +285,7 @@ export abstract class StoredSerializer<
 
   #isSingle(changes: readonly Change[]): boolean {
     const { plan, saver } = this.#parts;
-    return saver.isSingle(changes) && !needsRelated(plan, changes);
+    return saver.isSingle(changes) && !needsRelated(plan, changes) && !isGuarded(changes[0]?.instance);
   }
 
   #provided(type: Type): unknown {

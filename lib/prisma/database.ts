@@ -61,6 +61,12 @@ export class PrismaDatabase implements Database {
     }
   }
 
+  async awaitTurn(turn: number, session: Session): Promise<boolean> {
+    const sql = this.dialect.awaitTurn?.(turn);
+    if (sql) await this.query(session, () => sql);
+    return sql !== undefined;
+  }
+
   sessionOf(transaction: unknown): Session | undefined {
     if (transaction === undefined) return undefined;
     if (typeof (transaction as Partial<Client> | null)?.$queryRawUnsafe !== 'function') {

@@ -1,6 +1,7 @@
 import { toRecord, type Data } from '../http/records.js';
 import { amongRows } from '../models/conditions.js';
 import { Includes } from '../models/includes.js';
+import { markCells } from '../models/row-state.js';
 import type {
   Access,
   Column,
@@ -89,7 +90,7 @@ async function findRows(model: SchemaModel, where: Condition, selection: Selecti
 }
 
 function loadingOf(model: Model, include: Include | undefined, asStored: boolean | undefined): Data {
-  const hidden = [...model.columns.values()].filter(({ isHidden }) => asStored && isHidden);
+  const hidden = [...model.columns.values()].filter(({ isHidden }) => (asStored || include?.isStated) && isHidden);
   const parts = [...(include?.relations ?? [])].map(([{ path, target, isMany }, inner]): [string, unknown] => {
     const orderBy = target.keys.map((key) => ({ [key.path]: 'asc' }));
     return [path, { ...loadingOf(target, inner, asStored), ...(isMany && { orderBy }) }];
@@ -104,6 +105,14 @@ function loadingOf(model: Model, include: Include | undefined, asStored: boolean
 
 function adopt(model: SchemaModel, row: Row, include: Include | undefined): void {
   model.rows.add(row);
+  if (include?.isStated) {
+    const columns = [...model.columns.values()];
+    markCells(
+      row,
+      columns.map((column) => column.read(row)),
+    );
+    for (const { isHidden, path } of columns) if (isHidden) delete row[path];
+  }
   for (const [name, { path }] of include?.counts ?? []) row[name] = (row._count as Data)[path];
   for (const [{ path, target }, inner] of include?.relations ?? []) {
     for (const related of [row[path] ?? []].flat()) adopt(target as SchemaModel, related as Row, inner);

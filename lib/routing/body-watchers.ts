@@ -1,10 +1,9 @@
 import type { Type } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 import { BodyInterceptor } from '../cycle/body.interceptor.js';
-import { DeclarationGuard } from '../cycle/declaration.guard.js';
 import type { BodyWatchers } from '../cycle/route.js';
 import { enhancersOf } from '../platform/metadata.js';
-import { ADMISSION_GUARD, IDENTITY_GUARD } from './controller-routes.js';
+import { ownGuardsOf } from './app-guards.js';
 import type { Mount } from './mounts.js';
 
 // Nest's upload interceptors are anonymous classes, and apps wrap them, so only their code tells what they are.
@@ -19,14 +18,13 @@ function readsUploads(enhancer: unknown): boolean {
 }
 
 /** Which of the app's guards and interceptors could look at a route's `req.body`, or read it themselves. */
-export function bodyWatchersOf({ entry, run, handler }: Mount, config: ApplicationConfig): BodyWatchers {
+export function bodyWatchersOf(mount: Mount, config: ApplicationConfig): BodyWatchers {
+  const { entry, run, handler } = mount;
   const global = [
     ...config.getGlobalGuards(),
     ...config.getGlobalRequestGuards().map(({ metatype }) => metatype ?? Object),
   ];
-  const own = enhancersOf('guards', entry.type, run).filter(
-    (guard) => guard !== IDENTITY_GUARD && guard !== ADMISSION_GUARD && !(guard instanceof DeclarationGuard),
-  );
+  const own = ownGuardsOf(mount);
   const interceptors = [...config.getGlobalInterceptors(), ...enhancersOf('interceptors', entry.type, run)].filter(
     (interceptor) => !(interceptor instanceof BodyInterceptor),
   );

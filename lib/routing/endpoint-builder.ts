@@ -56,9 +56,11 @@ export class EndpointBuilder {
           ? await this.instantiate('serializer', handler.choices.serializer, host)
           : resource;
       const usesSession = policies.authenticators.some((each) => each instanceof SessionAuthentication);
+      const presenter = serializer && handler.view.planPresenter?.(serializer, resource ?? serializer, instance);
       const endpoint = {
         ...policies,
-        ...planForms(handler, serializer, resource),
+        ...planForms(handler, serializer, resource, presenter),
+        presenter,
         handler,
         serializer,
         resource,

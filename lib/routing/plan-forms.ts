@@ -1,4 +1,4 @@
-import type { Endpoint, Handler, ViewParameter } from '../endpoints/endpoint.js';
+import type { Endpoint, Handler, Presenter, ViewParameter } from '../endpoints/endpoint.js';
 import { reachableForms } from '../forms/description.js';
 import type { FormPlan } from '../forms/form.js';
 import { isFormClass, planOf } from '../forms/plan.js';
@@ -35,6 +35,7 @@ export function planForms(
   handler: DeclaredHandler,
   serializer: BaseSerializer | undefined,
   resource: BaseSerializer | undefined,
+  presenter: Presenter | undefined,
 ): Pick<Endpoint, 'bodyForm' | 'queryForm' | 'listForm' | 'query' | 'takesList'> {
   const { httpMethod, choices, view, nest } = handler;
   for (const [method, form] of Object.entries(choices.forms ?? {})) {
@@ -53,10 +54,17 @@ export function planForms(
   const isWrite = ['POST', 'PUT', 'PATCH'].includes(httpMethod) || parameterOf(handler, 'CleanedData');
   const listForm = serializer && view.planQuery?.(serializer, resource ?? serializer);
   const queryForm = plan('CleanedParams', query, listForm);
+  const fields = new Map([...(listForm?.fields ?? []), ...(queryForm?.fields ?? [])]);
+  for (const [name, field] of presenter?.parameters ?? []) {
+    if (fields.has(name)) {
+      throw new Error(`shaping reads ?${name}=, which is a filter or a field of its query. Rename that.`);
+    }
+    fields.set(name, field);
+  }
   return {
     listForm,
     queryForm,
-    query: queryForm && { name: queryForm.name, fields: new Map([...(listForm?.fields ?? []), ...queryForm.fields]) },
+    query: queryForm || fields.size > 0 ? { name: queryForm?.name ?? 'Query', fields } : undefined,
     bodyForm: plan('CleanedData', body, isWrite && handler.servesResource ? serializer?.plan : undefined),
     takesList: nest.types[parameterOf(handler, 'CleanedData')?.index ?? -1] === Array,
   };

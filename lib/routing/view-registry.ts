@@ -6,6 +6,7 @@ import {
   type OnModuleInit,
 } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { admitAt } from '../cycle/admit-at.js';
 import { allowedEndpoints } from '../cycle/allowed-endpoints.js';
 import type { App } from '../cycle/app.js';
 import { primaryAmong } from '../cycle/route.js';
@@ -158,6 +159,7 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
       negotiator: await builder.instantiate('negotiator', settings.negotiator),
       throttleStore: await builder.instantiate('throttleStore', settings.throttleStore),
       allowedEndpoints,
+      admitAt,
       nameAt(path, request, anyMethod) {
         const found = routes.find(request, path);
         return (anyMethod ? primaryAmong(found) : found.find(({ method }) => method === 'GET'))?.endpoint?.handler.name;

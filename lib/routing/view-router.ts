@@ -15,6 +15,7 @@ import { refOf } from '../platform/modules.js';
 import { providerFinder } from '../platform/provider-finder.js';
 import { conditionsOf, versionInPath } from '../platform/route-conditions.js';
 import { RouteTable } from '../platform/route-table.js';
+import { appGuardsOf } from './app-guards.js';
 import { bodyWatchersOf } from './body-watchers.js';
 import { foreignParametersOf, formOfInput, isPiped } from './form-pipes.js';
 import type { Mount, Mounts } from './mounts.js';
@@ -100,7 +101,7 @@ export class ViewRouter {
     return (request, response, next) => (appliesTo(request) ? this.#enter(route, request, response, next) : next());
   }
 
-  #viewPartsOf(mount: Mount): Pick<Route, 'wiring' | 'bodyWatchers' | 'pipedKeys' | 'findController'> {
+  #viewPartsOf(mount: Mount): Pick<Route, 'wiring' | 'bodyWatchers' | 'pipedKeys' | 'findController' | 'guards'> {
     const { handler, entry } = mount;
     if (!('wiring' in handler)) return {};
     let watchers: BodyWatchers | undefined;
@@ -111,6 +112,7 @@ export class ViewRouter {
       bodyWatchers: handler.nest.takesBody ? () => (watchers ??= bodyWatchersOf(mount, this.config)) : undefined,
       pipedKeys: handler.nest.inputs.filter((input) => input.part === 'Body' && isCleaned(input)).map(({ key }) => key),
       findController: (native) => find(entry.type, native),
+      guards: appGuardsOf(mount, this.config),
     };
   }
 

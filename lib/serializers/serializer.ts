@@ -42,11 +42,17 @@ export abstract class BaseSerializer<
   serialize(objects: readonly object[], context?: { request?: RestRequest }): Data[];
   serialize(object: object, context?: { request?: RestRequest }): Data;
   serialize(value: object, { request }: { request?: RestRequest } = {}): Data | Data[] {
-    return this.#represent(value, request, Produced.mark);
+    return this.#represent(value, request, undefined, Produced.mark);
   }
 
-  #represent(value: object, request: RestRequest | undefined, finish?: (data: Data) => Data): Data | Data[] {
+  #represent(
+    value: object,
+    request: RestRequest | undefined,
+    only?: ReadonlySet<string>,
+    finish?: (data: Data) => Data,
+  ): Data | Data[] {
     const { plan } = this;
+    const representSome = only && plan.representing?.(only);
     const context = new Binding({
       request,
       serializer: this,
@@ -55,7 +61,7 @@ export abstract class BaseSerializer<
     });
     const representOne = (object: unknown): Data => {
       if (typeof object !== 'object' || object === null || Produced.has(object)) return object as Data;
-      const data = plan.represent(object, context);
+      const data = representSome ? representSome(object, context) : plan.represent(object, context);
       return finish ? finish(data) : data;
     };
     return Array.isArray(value) ? value.map(representOne) : representOne(value);
@@ -72,7 +78,7 @@ export abstract class BaseSerializer<
   ): Promise<BoundSerializer<Cleaned[], Instance[], Data[], Errors>>;
   async bind(
     input: unknown,
-    options: BindOptions<Instance> & SaveOptions & { isShaped?: boolean } = {},
+    options: BindOptions<Instance> & SaveOptions & { isShaped?: boolean; include?: object } = {},
   ): Promise<unknown> {
     await this.prepare();
     const isRequest = input instanceof RestRequest;
@@ -96,7 +102,12 @@ export abstract class BaseSerializer<
       options: environmentOf(settings).forms,
       serialize: (value) => withPreloads(preloads, () => this.serialize(value, { request })),
       save: async (values, { transaction = settings.transaction }) => {
-        const saved = await this.saveValues(values, instance, new Binding({ ...settings, transaction }));
+        const saved = await this.saveValues(
+          values,
+          instance,
+          new Binding({ ...settings, transaction }),
+          options.include,
+        );
         // For `data`, which can't wait. A viewset's action doesn't use that.
         if (request && !options.isShaped) preloads = await this.#preloadsFor(saved, request);
         return saved;
@@ -114,8 +125,13 @@ export abstract class BaseSerializer<
     throw new Error(`${this.constructor.name} needs an update(instance, data) method to save changes.`);
   }
 
-  /** @internal */
-  async saveValues(values: Data | Data[], instance: Instance | undefined, binding: Binding): Promise<object> {
+  /** @internal A model's serializer loads `include` with what it has saved. */
+  async saveValues(
+    values: Data | Data[],
+    instance: Instance | undefined,
+    binding: Binding,
+    _include?: object,
+  ): Promise<object> {
     const context = binding as Context;
     if (instance) return this.update(instance, values as Partial<Cleaned>, context);
     if (!Array.isArray(values)) return this.create(values as Cleaned, context);
@@ -124,21 +140,26 @@ export abstract class BaseSerializer<
     return created;
   }
 
-  /** @internal Gives a view's answer this serializer's shape. */
-  shape(data: unknown, request: RestRequest): Eventually<unknown> {
+  /** @internal Gives a view's answer this serializer's shape. Other fields than `only` may be left out. */
+  shape(data: unknown, request: RestRequest, only?: ReadonlySet<string>): Eventually<unknown> {
     if (typeof data !== 'object' || data === null || Produced.has(data)) return data;
     const isWrapped = isPage(data) && !this.plan.fields.has('results');
     const value = isWrapped ? data.results : data;
     return after(this.#preloadsFor(value, request), (preloads) => {
-      const output = withPreloads(preloads, () => this.output(value, request));
+      const output = withPreloads(preloads, () => this.output(value, request, only));
       return isWrapped ? { ...data, results: output } : output;
     });
   }
 
   /** @internal Nothing shapes this again, so it needs no mark. A subclass's own `serialize` must still run. */
-  output(value: object, request: RestRequest | undefined): unknown {
+  output(value: object, request: RestRequest | undefined, only?: ReadonlySet<string>): unknown {
     const isOverridden = this.serialize !== BaseSerializer.prototype.serialize;
-    return isOverridden ? this.serialize(value, { request }) : this.#represent(value, request);
+    return isOverridden ? this.serialize(value, { request }) : this.#represent(value, request, only);
+  }
+
+  /** @internal Whether no code of a subclass's sees an object but that of its fields. */
+  get readsOnlyFields(): boolean {
+    return this.serialize === BaseSerializer.prototype.serialize && !this.hasPreloads;
   }
 
   #preloadsFor(value: object, request: RestRequest | undefined): Eventually<Map<object, unknown> | undefined> {

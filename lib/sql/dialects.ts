@@ -16,6 +16,10 @@ export interface Dialect {
   orderWithNulls(sql: string, descending: boolean): string;
   /** Compares as plain text, in any letter case. */
   matchText(sql: string, match: TextMatch, text: string, bind: (value: unknown) => string): string;
+  /** Differs whenever the value does, and spares the network a large one. */
+  digest(sql: string): string;
+  /** Takes an advisory lock until the transaction ends. */
+  readonly awaitTurn?: (turn: number) => string;
   /** Ends a SELECT that locks its rows. */
   readonly lock: string;
 }
@@ -45,6 +49,7 @@ export const SQLITE: Dialect = {
     });
     return `CAST(${sql} AS TEXT) GLOB ${bind(patternOf(match, escaped, '*'))}`;
   },
+  digest: (sql) => `QUOTE(${sql})`,
   // It locks the whole file, and only for a write.
   lock: '',
 };
@@ -59,6 +64,8 @@ export const POSTGRES: Dialect = {
   orderWithNulls: standardNulls,
   matchText: (sql, match, text, bind) =>
     `LOWER(CAST(${sql} AS TEXT)) LIKE LOWER(${bind(likePattern(match, text))}) ESCAPE '!'`,
+  digest: (sql) => `SHA256(CONVERT_TO(CAST(${sql} AS TEXT), 'UTF8'))`,
+  awaitTurn: (turn) => `SELECT 1 FROM pg_advisory_xact_lock(${turn})`,
   // Weaker than FOR UPDATE, which would deadlock with the foreign key checks of other writes.
   lock: ' FOR NO KEY UPDATE',
 };
@@ -76,6 +83,7 @@ export const MYSQL: Dialect = {
   typed: (parameter, { kind }) => (MYSQL_CASTS[kind] ? `CAST(${parameter} AS ${MYSQL_CASTS[kind]})` : parameter),
   orderWithNulls: (sql, descending) => (descending ? `${sql} IS NULL DESC, ${sql} DESC` : `${sql} IS NULL, ${sql}`),
   matchText: (sql, match, text, bind) => `${folded(sql)} LIKE ${folded(bind(likePattern(match, text)))} ESCAPE '!'`,
+  digest: (sql) => `SHA2(${sql}, 256)`,
   lock: ' FOR UPDATE',
 };
 

@@ -23,11 +23,17 @@ export interface ViewOperation {
 export function describeParameters(
   operation: Operation,
   path: string,
-  { handler, query }: Endpoint,
+  { handler, query, presenter }: Endpoint,
   schemas: Schemas,
 ): void {
   const takesQuery = handler.httpMethod === 'GET' || handler.parameters.some(({ kind }) => kind === 'CleanedParams');
-  const fields = takesQuery ? [...(query?.fields ?? [])].filter(([, field]) => !field.readOnly && !field.form) : [];
+  const fields = takesQuery
+    ? [...(query?.fields ?? [])].filter(
+        ([name, field]) => !field.readOnly && !field.form && !presenter?.parameters.has(name),
+      )
+    : [];
+  const condition = handler.httpMethod === 'GET' ? 'If-None-Match' : 'If-Match';
+  const conditions = presenter?.isTagged && handler.viewset?.place === 'row' ? [condition] : [];
   const paging = handler.httpMethod === 'GET' ? Object.entries(handler.pagination?.parameters ?? {}) : [];
   const ours: Schema[] = [
     ...Array.from(path.matchAll(/\{([^}]+)\}/g), ([, name]) => ({
@@ -42,6 +48,22 @@ export function describeParameters(
       required: field.required,
       schema: schemas.field(field, 'Request'),
       ...(field.format === 'commas' && { style: 'form', explode: false }),
+    })),
+    // No enum, since a path may go on into what it names.
+    ...[...(presenter?.parameters ?? [])].map(([name, { helpText, choices = [] }]) => ({
+      name,
+      in: 'query',
+      required: false,
+      description: `${helpText} A dot reaches inside one: ${choices.map(({ label }) => label).join(', ')}.`,
+      schema: { type: 'array', items: { type: 'string' } },
+      style: 'form',
+      explode: false,
+    })),
+    ...conditions.map((name) => ({
+      name,
+      in: 'header',
+      required: name === 'If-Match' && presenter?.requiresIfMatch === true,
+      schema: { type: 'string' },
     })),
     ...paging.map(([name, type]) => ({ name, in: 'query', required: false, schema: { type } })),
   ];

@@ -80,6 +80,10 @@ function successesOf(endpoint: Endpoint, status: number, path: PathFacts, schema
   if (responses[201] && plan && endpoint.serializer?.hasOwnLink) {
     responses[201].headers = { Location: { schema: { type: 'string', format: 'uri' } } };
   }
+  if (endpoint.presenter?.isTagged && httpMethod !== 'DELETE') {
+    for (const each of Object.values(responses)) each.headers = { ...(each.headers as object), ETag: { schema: TEXT } };
+    if (httpMethod === 'GET') responses[304] = { description: STATUS_CODES[304] };
+  }
   return responses;
 }
 
@@ -90,18 +94,21 @@ function errorsOf(
   app: Site,
   schemas: Schemas,
 ): Record<string, Schema> {
-  const { authenticators, throttles, queryForm, handler } = endpoint;
+  const { authenticators, throttles, queryForm, query, handler, presenter } = endpoint;
+  const isConditional = presenter?.isTagged && handler.viewset?.place === 'row' && handler.httpMethod !== 'GET';
   const { errorStatus = 400 } = app.forms;
   const statuses = [
-    (hasBody || queryForm) && 400,
+    (hasBody || query) && 400,
     (hasBody || queryForm) && errorStatus,
     authenticators[0]?.challenge && 401,
     (!isOpen(endpoint) || authenticators.some(({ challenge }) => !challenge)) && 403,
     (path.hasParameters || (handler.pagination && handler.httpMethod === 'GET')) && 404,
     !handler.nest.hasOwnType && 406,
     handler.viewset && handler.httpMethod !== 'GET' && 409,
+    isConditional && 412,
     hasBody && 413,
     hasBody && 415,
+    isConditional && presenter.requiresIfMatch && 428,
     throttles.length > 0 && 429,
     handler.viewset && 503,
   ].filter((status) => typeof status === 'number');

@@ -49,6 +49,12 @@ export class TypeOrmDatabase implements Database {
     return setsLevel ? manager.transaction('READ COMMITTED', work) : manager.transaction(work);
   }
 
+  async awaitTurn(turn: number, session: Session): Promise<boolean> {
+    const sql = this.dialect.awaitTurn?.(turn);
+    if (sql) await this.run(session, () => sql);
+    return sql !== undefined;
+  }
+
   sessionOf(transaction: unknown): QueryRunner | undefined {
     if (transaction === undefined) return undefined;
     if (!isRecord(transaction) || dataSourceOf(transaction)?.driver !== this.dataSource.driver) {

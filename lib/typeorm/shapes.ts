@@ -2,6 +2,7 @@ import type { EntityMetadata, QueryRunner } from 'typeorm';
 import type { Data } from '../http/records.js';
 import { markDeletedLink } from '../models/deleted-links.js';
 import { markReference } from '../models/references.js';
+import { markCells } from '../models/row-state.js';
 import type { Include, Relation, Row } from '../models/seam.js';
 import { relatedTables, SqlQuery } from '../sql/query.js';
 import { Statement } from '../sql/statement.js';
@@ -25,6 +26,8 @@ export class Shape {
   readonly #counts: { model: EntityModel; alias: string; relation: Relation; cell: string }[] = [];
   readonly #counted: (readonly [property: string, cell: string])[] = [];
   readonly #cells: (readonly [TypeOrmColumn, string])[] = [];
+  /** Every stored column's, where the rows' state is wanted. */
+  readonly #stateCells: string[] = [];
   readonly #toOne: (readonly [TypeOrmRelation, Shape])[] = [];
 
   constructor(
@@ -46,8 +49,11 @@ export class Shape {
         metadata;
       const isWanted = asStored ? !isVirtualProperty && (!isVirtual || referencedColumn) : isSelect && !isVirtual;
       const column = model.column(metadata);
-      if (isWanted || isPrimary || isDiscriminator || isDeleteDate) {
-        this.#cells.push([column, select(column.selection(alias))]);
+      const cell =
+        isWanted || isPrimary || isDiscriminator || isDeleteDate ? select(column.selection(alias)) : undefined;
+      if (cell) this.#cells.push([column, cell]);
+      if (include?.isStated && !isVirtualProperty) {
+        this.#stateCells.push(cell ?? select(model.database.dialect.digest(column.sql(alias))));
       }
     }
     for (const [property, relation] of include?.counts ?? []) {
@@ -83,6 +89,12 @@ export class Shape {
     if (this.#cells.every(([, cell]) => raw[cell] === null)) return undefined;
     const metadata = this.#metadataOf(raw);
     const row = metadata.create(loading.runner, { fromDeserializer: true }) as Row;
+    if (this.#stateCells.length > 0) {
+      markCells(
+        row,
+        this.#stateCells.map((cell) => raw[cell]),
+      );
+    }
     for (const [column, cell] of this.#cells) {
       const own = column.metadata;
       if (metadata.discriminatorColumn && !belongsTo(metadata, own)) continue;

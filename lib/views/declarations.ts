@@ -1,7 +1,7 @@
 import { UseFilters, UseGuards } from '@nestjs/common';
 import { DeclarationGuard } from '../cycle/declaration.guard.js';
 import { ViewExceptionFilter } from '../cycle/view-exception.filter.js';
-import type { Endpoint, Policies, Role, ViewParameter, ViewSetFacts } from '../endpoints/endpoint.js';
+import type { Endpoint, Policies, Presenter, Role, ViewParameter, ViewSetFacts } from '../endpoints/endpoint.js';
 import type { Ref } from '../endpoints/settings.js';
 import type { FormPlan } from '../forms/form.js';
 import type { Form } from '../http/form.js';
@@ -34,6 +34,7 @@ export interface ViewDeclaration extends ApiViewOptions {
   readonly follows?: string;
   /** The query parameters that it reads, which may depend on its serializer. */
   readonly planQuery?: (serializer: BaseSerializer, resource: BaseSerializer) => FormPlan;
+  readonly planPresenter?: (serializer: BaseSerializer, resource: BaseSerializer, controller: object) => Presenter;
   /** Throws, at start-up, if it could never work on this controller. */
   readonly check?: (endpoint: Endpoint, controller: object) => void;
 }

@@ -16,6 +16,20 @@ export function requireStorage(serializer: BaseSerializer): Storage<object> {
   );
 }
 
+/** That of the route's own serializer loads what it sends, unless it is for some other model. */
+export function storageOf(endpoint: Endpoint): Storage<object> {
+  const { serializer, resource, handler } = endpoint as Required<Endpoint>;
+  const isSameModel = modelOfSerializer(serializer) === modelOfSerializer(resource);
+  if (serializer !== resource && serializer instanceof StoredSerializer && isSameModel) {
+    return serializer.storageBeside(resource as typeof serializer) as Storage<object>;
+  }
+  return requireStorage('storage' in serializer && (handler.viewset || isSameModel) ? serializer : resource);
+}
+
+export function inherits(controller: object, base: object, method: string): boolean {
+  return originalOf(Reflect.get(controller, method) as Function) === Reflect.get(base, method);
+}
+
 /** The `listScope` hook, unless the controller has a route of that name. */
 export function listScopeOf(controller: object): ((request: RestRequest) => unknown) | undefined {
   const hook: unknown = Reflect.get(controller, 'listScope');
@@ -29,8 +43,7 @@ export function checkAction(
   controller: object,
   base: object,
 ): void {
-  const isDefault = (method: string): boolean =>
-    originalOf(Reflect.get(controller, method) as Function) === Reflect.get(base, method);
+  const isDefault = (method: string): boolean => inherits(controller, base, method);
   const method = action === 'partialUpdate' ? 'update' : action;
   const { lookup, isChosen } = handler.viewset as ViewSetFacts;
   if (!serializer || !resource) return;

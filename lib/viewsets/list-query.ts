@@ -8,7 +8,6 @@ import { toChoices } from '../forms/fields/choice.fields.js';
 import { CharField } from '../forms/fields/text.fields.js';
 import type { FormPlan } from '../forms/form.js';
 import { getOwn, type Data } from '../http/records.js';
-import type { RestRequest } from '../http/request.js';
 import type { Compared, Lookup } from '../models/lookups.js';
 import { ModelStorage } from '../models/model.storage.js';
 import type { Include } from '../models/seam.js';
@@ -17,6 +16,7 @@ import { StoredSerializer } from '../models/stored-serializer.js';
 import type { Paginator } from '../pagination/paginator.js';
 import { toOrdering, type Ordering, type RowQuery, type RowSource } from '../pagination/row-source.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
+import { presenterOf } from './action-presenter.js';
 import { createFilter, type Filter } from './filters.js';
 
 export interface ListOptions<Name extends string = string, Path extends string = Name> {
@@ -76,12 +76,9 @@ export class ListQuery {
   }
 
   /** The rows that are left by what a `RowQuery` can't say, and the query for the rest. */
-  async read(request: RestRequest, listScope: unknown): Promise<{ rows: RowSource<object>; query: RowQuery }> {
+  async read(request: EndpointRequest, listScope: unknown): Promise<{ rows: RowSource<object>; query: RowQuery }> {
     const { storage } = this;
-    const values = (await requireClean(
-      cleanQuery(this.plan, request as EndpointRequest),
-      request.environment.forms,
-    )) as Data;
+    const values = (await requireClean(cleanQuery(this.plan, request), request.environment.forms)) as Data;
     const { search = [], ordering = [], defaultOrdering = [] } = this.options;
     const text = search.length > 0 ? ((values.search as string | undefined) ?? '') : '';
     const terms = Array.from(text.matchAll(SEARCH_TERM), ([word, phrase]) => phrase?.trim() ?? word).filter(Boolean);
@@ -101,9 +98,14 @@ export class ListQuery {
         field: this.#sourceOf(each.field),
       })),
     };
-    const isNarrowed = lookups.length > 0 || listScope !== undefined || this.#counts.size > 0;
-    const narrowing = { lookups, scope: listScope, counts: this.#counts };
-    return { query, rows: isNarrowed && storage instanceof ModelStorage ? storage.narrowed(narrowing) : storage };
+    if (!(storage instanceof ModelStorage)) return { query, rows: storage };
+    const include = presenterOf(request)?.includeFor(request, storage.include) ?? storage.include;
+    const isNarrowed =
+      lookups.length > 0 || listScope !== undefined || this.#counts.size > 0 || include !== storage.include;
+    return {
+      query,
+      rows: isNarrowed ? storage.narrowed({ lookups, scope: listScope, counts: this.#counts, include }) : storage,
+    };
   }
 
   #check(name: string, use: 'filters' | 'search' | 'ordering'): Compared | undefined {

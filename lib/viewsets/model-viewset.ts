@@ -5,6 +5,7 @@ import type { EndpointRequest } from '../endpoints/site.js';
 import { NotFound } from '../http/exceptions.js';
 import { checkKeys } from '../http/options.js';
 import type { Page } from '../http/page.js';
+import type { Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import type { PathIn } from '../models/model-options.js';
 import { ModelStorage } from '../models/model.storage.js';
@@ -17,7 +18,8 @@ import type { Subject } from '../permissions/combinations.js';
 import { toJson } from '../renderers/json.renderer.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
 import { declare, type ViewDeclaration } from '../views/declarations.js';
-import { checkAction, listScopeOf, modelOfSerializer, requireStorage } from './check-action.js';
+import { ActionPresenter, presenterOf, type PresenterOptions } from './action-presenter.js';
+import { checkAction, inherits, listScopeOf, requireStorage, storageOf } from './check-action.js';
 import { ListQuery, type ListOptions } from './list-query.js';
 import { lookupOf } from './row-lookup.js';
 
@@ -35,10 +37,8 @@ type WithStorage<Cleaned, Row extends object, Scope> = BaseSerializer<Cleaned, R
   readonly storage: Storage<Row, Scope>;
 };
 
-export interface ViewSetOptions<Name extends string = string, Path extends string = Name> extends ListOptions<
-  Name,
-  Path
-> {
+export interface ViewSetOptions<Name extends string = string, Path extends string = Name>
+  extends ListOptions<Name, Path>, PresenterOptions {
   /** A unique column that names a row in URLs, as the path parameter of that name. The primary key, as `:pk`, by default. */
   lookup?: Name;
   /** For links, `ApiRoot` and `request.reverse`. The last segment of its path by default. */
@@ -73,7 +73,7 @@ export abstract class BaseViewSet<Row extends object, Scope> {
 
   async list(request: RestRequest): Promise<Row[] | Page<Row> | object> {
     const { query: listQuery, pagination } = this.listing((request as EndpointRequest).endpoint);
-    const { rows, query: asked } = await listQuery.read(request, await listScopeOf(this)?.(request));
+    const { rows, query: asked } = await listQuery.read(request as EndpointRequest, await listScopeOf(this)?.(request));
     const query = { ...asked, scope: await this.scope(request) };
     if (pagination) return pagination.paginate(request, rows, query);
     return rows.find({ ...query, ordering: stableOrdering(query.ordering, rows) });
@@ -88,7 +88,7 @@ export abstract class BaseViewSet<Row extends object, Scope> {
   }
 
   async update(request: RestRequest): Promise<Row | object> {
-    return this.#save(request, await this.getObject(request));
+    return this.#save(request, await this.#objectToWrite(request));
   }
 
   /** By default it is `update`, which binds a PATCH partially. An override of `update` covers both. */
@@ -97,7 +97,7 @@ export abstract class BaseViewSet<Row extends object, Scope> {
   }
 
   async destroy(request: RestRequest): Promise<object | void> {
-    await this.#storageOf(request).remove(await this.getObject(request));
+    await this.#storageOf(request).remove(await this.#objectToWrite(request));
   }
 
   /** The row that the path names, if it is in scope (else 404) and the permissions allow it. */
@@ -118,11 +118,16 @@ export abstract class BaseViewSet<Row extends object, Scope> {
       limit: 1,
     };
     const isModel = storage instanceof ModelStorage;
-    const [row] = await storage.find(isModel && !isSafeMethod(request.method) ? { ...query, isFresh: true } : query);
+    const presenter = presenterOf(request as EndpointRequest);
+    const isRead = isSafeMethod(request.method);
+    const include = isModel && isRead ? presenter?.includeFor(request as EndpointRequest, storage.include) : undefined;
+    const [row] = await storage.find(isModel ? { ...query, isFresh: !isRead, narrowing: { include } } : query);
     // The app's own storage may know no filter but its key's.
     if (row && lookup && !isModel && toJson(readPath(row, lookup.path)) !== toJson(key)) throw new NotFound();
     if (!row) throw new NotFound();
     await request.checkObjectPermissions(row);
+    // An action of the app's own may write the row without calling ours.
+    if (presenter?.isOverridden) await checkWrite(request as EndpointRequest, row);
     return row;
   }
 
@@ -134,20 +139,32 @@ export abstract class BaseViewSet<Row extends object, Scope> {
 
   async #save(request: RestRequest, instance: Row | undefined): Promise<object> {
     const serializer = (request as EndpointRequest).endpoint.serializer as BaseSerializer;
-    const bound = await serializer.bind(request, { instance, isShaped: true } as { instance?: object });
+    const plan = serializer instanceof StoredSerializer ? serializer.planFor() : undefined;
+    const presenter = presenterOf(request as EndpointRequest);
+    const include =
+      plan && plan.model === presenter?.tags?.model
+        ? presenter.includeFor(request as EndpointRequest, plan.include)
+        : undefined;
+    const bound = await serializer.bind(request, { instance, isShaped: true, include } as { instance?: object });
     return bound.save(bound.isValid ? await this.valuesOnSave(request, instance) : {});
   }
 
-  /** That of the route's own serializer loads what it sends, unless it is for some other model. */
+  /** After `getObject`, so that whatever an override of it refuses comes first. */
+  async #objectToWrite(request: RestRequest): Promise<Row> {
+    const row = await this.getObject(request);
+    await checkWrite(request as EndpointRequest, row);
+    return row;
+  }
+
   #storageOf(request: RestRequest): Storage<Row, Scope> {
-    const { serializer, resource, handler } = (request as EndpointRequest).endpoint as Required<Endpoint>;
-    const isSameModel = modelOfSerializer(serializer) === modelOfSerializer(resource);
-    if (serializer !== resource && serializer instanceof StoredSerializer && isSameModel) {
-      return serializer.storageBeside(resource as typeof serializer) as Storage<Row, Scope>;
-    }
-    return requireStorage(
-      'storage' in serializer && (handler.viewset || isSameModel) ? serializer : resource,
-    ) as Storage<Row, Scope>;
+    return storageOf((request as EndpointRequest).endpoint) as Storage<Row, Scope>;
+  }
+}
+
+async function checkWrite(request: EndpointRequest, row: object): Promise<void> {
+  const tags = presenterOf(request)?.tags;
+  if (request.method !== 'GET' && request.endpoint.handler.viewset?.place === 'row') {
+    await tags?.checkWrite(request, row as Data);
   }
 }
 
@@ -200,12 +217,16 @@ export function ModelViewSet<Cleaned, Row extends object, Scope>(
     };
     const check: ViewDeclaration['check'] = (endpoint, controller) =>
       checkAction(action, endpoint, controller, BaseViewSet.prototype);
+    const planPresenter: ViewDeclaration['planPresenter'] = (own, resource, controller) =>
+      new ActionPresenter(action, own, resource, options, (method) =>
+        inherits(controller, BaseViewSet.prototype, method),
+      );
     const viewset = { name, lookup, place: ROUTES[action].path === '/' ? 'list' : 'row' } as const;
     const { list, retrieve, create: POST, update: PUT, partialUpdate: PATCH = PUT } = serializers;
     const byMethod = { GET: action === 'list' ? list : retrieve, POST, PUT, PATCH } as ViewDeclaration['serializers'];
     route(
       action,
-      { ...ROUTES[action], ...listing, check, viewset, serializers: byMethod },
+      { ...ROUTES[action], ...listing, check, planPresenter, viewset, serializers: byMethod },
       Reflect.get(prototype, action),
     );
   }

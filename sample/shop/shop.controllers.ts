@@ -15,11 +15,15 @@ export class ShopController extends ApiRoot({ name: 'Shop' }) {}
 
 @ApiController('shop/categories')
 @UsePermissions(IsAuthenticatedOrReadOnly)
-export class CategoriesController extends ModelViewSet(CategorySerializer, { lookup: 'slug', pagination }) {}
+export class CategoriesController extends ModelViewSet(CategorySerializer, {
+  lookup: 'slug',
+  pagination,
+  shaping: true,
+}) {}
 
 @ApiController('shop/tags')
 @UsePermissions(IsAuthenticatedOrReadOnly)
-export class TagsController extends ModelViewSet(TagSerializer, { lookup: 'name', pagination }) {}
+export class TagsController extends ModelViewSet(TagSerializer, { lookup: 'name', pagination, shaping: true }) {}
 
 @ApiController('shop/products')
 @UsePermissions(IsAuthenticatedOrReadOnly)
@@ -36,6 +40,7 @@ export class ProductsController extends ModelViewSet(ProductSerializer, {
   search: ['name', 'category.name', 'tags.name'],
   ordering: ['name', 'price', 'category.name'],
   pagination,
+  shaping: true,
 }) {}
 
 @ApiController('shop/orders')
@@ -44,4 +49,5 @@ export class OrdersController extends ModelViewSet(OrderSerializer, {
   lookup: 'reference',
   filters: { status: ['exact', 'in'], 'lines.product.sku': ['exact'] },
   pagination,
+  shaping: true,
 }) {}

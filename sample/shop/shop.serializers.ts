@@ -21,7 +21,7 @@ class ProductForm {
 export class ProductSerializer extends ModelSerializer(Product, {
   fields: ['url', 'sku', 'name', 'price', 'stock', 'released', 'category', 'tags'],
   form: ProductForm,
-  relations: { category: { link: true }, tags: { by: 'name' } },
+  relations: { category: { link: true, expand: true }, tags: { by: 'name', expand: true } },
 }) {}
 
 class LineForm {
@@ -31,7 +31,7 @@ class LineForm {
 class LineSerializer extends ModelSerializer(Line, {
   fields: ['id', 'product', 'quantity'],
   form: LineForm,
-  relations: { product: { by: 'sku' } },
+  relations: { product: { by: 'sku', expand: true } },
 }) {}
 
 class OrderForm {

@@ -85,7 +85,7 @@ const NOT_OURS: [string, Sent][] = [
 describe.each(ADAPTERS)('an ordinary app on %s', async (adapter) => {
   // Nest 11 has none for Fastify.
   const upload = await fileInterceptorOf(adapter, 'file').catch(() => undefined);
-  if (!upload) return void test.skip('it needs FileInterceptor');
+  if (!upload) return test.skip('it needs FileInterceptor');
   function serve(Decorator: typeof ApiController, options: RestFrameworkOptions | null, bodyParser = true) {
     @Decorator({ path: 'cats', version: '1' })
     @UseGuards(AuthGuard('jwt'))

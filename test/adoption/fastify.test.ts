@@ -118,7 +118,7 @@ test('trustProxy decides the address', async () => {
 test('HTTP/2, where a body needs no length', async () => {
   const { url } = await serve(undefined, { adapterOptions: { http2: true } });
   const session = connect(url);
-  onTestFinished(() => void session.destroy());
+  onTestFinished(() => session.destroy());
   const post = session.request({ ':method': 'POST', ':path': '/notes.json', 'content-type': 'application/json' });
   expect(JSON.parse(await text(post.end('{"a":1}'))).data).toEqual({ a: 1 });
   expect(JSON.parse(await text(session.request({ ':path': '/notes/' }))).url).toBe(`${url}/notes/`);

@@ -51,6 +51,38 @@ describe.skipIf(lacks('Chromium'))('the shop in Chromium', () => {
       .toMatchObject({ category: `${sample.url}/shop/categories/garden/`, tags: ['steel', 'wood'] });
   });
 
+  test("one tab can't overwrite another's save, and keeps what was typed", async () => {
+    const other = await page.context().newPage();
+    for (const tab of [page, other]) await tab.goto(`${sample.url}/shop/products/saw/`);
+    await other.getByLabel('Stock').fill('77');
+    await other.getByRole('button', { name: 'PUT', exact: true }).click();
+    await expect.poll(() => read('/shop/products/saw/')).toMatchObject({ stock: 77 });
+    await other.close();
+
+    await page.getByLabel('Stock').fill('88');
+    await press('PUT');
+    await page.getByRole('alert').getByText('Someone else has saved this').waitFor();
+    await audit('conflict');
+    expect([await page.getByLabel('Stock').inputValue(), (await read('/shop/products/saw/')).stock]).toEqual([
+      '88',
+      77,
+    ]);
+    await press('PUT');
+    await expect.poll(() => read('/shop/products/saw/')).toMatchObject({ stock: 88 });
+  });
+
+  test('fields and expansions are chosen on the page', async () => {
+    await page.goto(`${sample.url}/shop/products/saw/`);
+    await page.getByLabel('Fields').selectOption(['sku', 'category']);
+    await page.getByLabel('Expand').selectOption('category');
+    await press('Apply');
+    await page.getByText('"productCount"').waitFor();
+    await audit('shaped');
+    expect(await page.getByRole('button', { name: 'PUT', exact: true }).count()).toBe(0);
+    await page.getByRole('link', { name: 'show it as it is written' }).click();
+    await page.getByLabel('Stock').waitFor();
+  });
+
   test('children are added and removed', async () => {
     const before = (await read('/shop/orders/first/')).lines;
     await page.goto(`${sample.url}/shop/orders/first/`);

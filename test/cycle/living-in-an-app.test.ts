@@ -306,7 +306,8 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
         }
       }
       const { call } = await start({ adapter, imports: [Guarded], options: { browserForms: true } });
-      for (const [line, sent] of SPELLINGS) {
+      // Nest 11.1.0 runs a GET route's middleware for no HEAD, on a plain route either.
+      for (const [line, sent] of SPELLINGS.filter(([each]) => IS_NEST_12 || !each.startsWith('HEAD'))) {
         expect(await call(line, sent)).toMatchObject({
           status: 418,
           headers: { seen: line.split(' ')[0]!.replace('POST', 'DELETE') },

@@ -114,7 +114,7 @@ class Views {
   }
 }
 
-describe('no request is a 500', { timeout: FUZZ_TIMEOUT }, () => {
+describe.each(['node', 'fastify'] as const)('no request is a 500 on %s', { timeout: FUZZ_TIMEOUT }, (adapter) => {
   let running: Running;
   beforeAll(async () => {
     const parsers = [rest.JSONParser, rest.FormParser, rest.MultiPartParser, rest.XMLParser, rest.YAMLParser];

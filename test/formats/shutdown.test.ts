@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs';
 import { request as httpRequest } from 'node:http';
 import { setTimeout } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { ADAPTERS } from '../support/app.js';
+import { ADAPTERS, IS_NEST_12 } from '../support/app.js';
 import { scratchFolder } from '../support/sample.js';
 import { startSmallServer } from '../support/small-server.js';
 
@@ -23,9 +23,10 @@ async function signalDuringUpload(adapter: string, shutdown: string) {
 }
 
 describe.each(ADAPTERS)('after SIGTERM on %s, an upload leaves no file', (adapter) => {
-  test.each([
+  test.each<readonly [string, unknown]>([
     ['none', [null, 'SIGTERM']],
-    ['forced', [null, 'SIGTERM']],
+    // Nest 11.1 doesn't pass `forceCloseConnections` to Fastify.
+    ...(adapter === 'fastify' && !IS_NEST_12 ? [] : [['forced', [null, 'SIGTERM']] as const]),
     ['exit', [0, null]],
   ])("when the app's own handling is %s", async (shutdown, ending) => {
     const { exited, files } = await signalDuringUpload(adapter, shutdown);

@@ -10,9 +10,7 @@ class AnyToken extends TokenAuthentication {
   validate = () => ({ id: 1, username: 'demo' });
 }
 
-const cases: any[] = JSON.parse(readFileSync('test/conformance/shop-cases.json', 'utf8')).filter(
-  ({ group }: any) => group !== 'shaping',
-);
+const cases: any[] = JSON.parse(readFileSync('test/conformance/shop-cases.json', 'utf8'));
 
 onEachDatabase(
   'the shop',

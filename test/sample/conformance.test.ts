@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { checkAnswer, shopExchange } from '../support/conformance.js';
 import { checkerFor } from '../support/openapi.js';
 import { PASSWORD, startSample, type Sample } from '../support/sample.js';
@@ -30,7 +30,28 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       await server?.drop();
     });
 
-    test.each([...cases, ...shopCases.filter(({ group }) => group !== 'shaping')])('$group: $name', async (each) => {
+    test('of ten changes on one tag, across two processes, one wins', async () => {
+      const second = await startSample({ DATABASE_URL: server?.url ?? sample.database });
+      onTestFinished(second.stop);
+      const authorization = `Token ${token}`;
+      const made = await sample.call('POST /shop/categories/', {
+        headers: { authorization },
+        json: { slug: 'race', name: 'Race' },
+      });
+      const headers = { authorization, 'if-match': made.headers.etag! };
+      const answers = await Promise.all(
+        Array.from({ length: 10 }, (_, index) =>
+          (index % 2 ? sample : second).call('PATCH /shop/categories/race/', {
+            headers,
+            json: { name: `Race ${index}` },
+          }),
+        ),
+      );
+      await sample.call('DELETE /shop/categories/race/', { headers: { authorization } });
+      expect(answers.map(({ status }) => status).sort((a, b) => a - b)).toEqual([200, ...Array(9).fill(412)]);
+    });
+
+    test.each([...cases, ...shopCases])('$group: $name', async (each) => {
       const { request, expect: expected } = await shopExchange(each, sample);
       const snippet = { title: 'first', code: 'x = 1\n', linenos: true, language: 'c' };
       const id = request.path.includes('{id}') && (await sample.call('POST /snippets/', { json: snippet })).body.id;
@@ -62,7 +83,8 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
         document.paths[template][method.toLowerCase()] &&
         isJson &&
         !isTunnelled &&
-        !/format=(?!json)/.test(path)
+        !/format=(?!json)/.test(path) &&
+        !(each.group === 'shaping' && answer.status === 200)
       ) {
         check(template, method, answer);
       }

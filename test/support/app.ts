@@ -108,6 +108,8 @@ export async function launch(setup: Setup): Promise<Running> {
     createAdapter(adapter, adapterOptions),
     { logger: false, forceCloseConnections: true, ...appOptions },
   );
+  // Nest 11.1's Fastify adapter has no `use` until then.
+  if (configure && adapter === 'fastify' && !IS_NEST_12) await app.getHttpAdapter().init?.();
   await configure?.(app);
   await app.listen(0, '127.0.0.1');
   const url = await app.getUrl();

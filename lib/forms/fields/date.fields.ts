@@ -1,8 +1,9 @@
 import { createField, failWith, type Field, type FieldOptions } from '../field.js';
+import { TimeZone } from './time-zone.js';
 
 const DATE = /^(\d{4})-(\d\d?)-(\d\d?)$/;
 const TIME = /^(\d\d?):(\d\d?)(?::(\d\d?)(?:[.,](\d{1,12}))?)?Z?$/;
-const DATE_TIME = /^([\d-]+)[T ]([\d:.,]+) ?(?:Z|([+-])([01]\d|2[0-3])(?::?([0-5]\d))?)?$/;
+const DATE_TIME = /^([\d-]+)[T ]([\d:.,]+) ?(Z|([+-])([01]\d|2[0-3])(?::?([0-5]\d))?)?$/;
 
 const pad = (digits: string): string => digits.padStart(2, '0');
 const wrongFormat = (kind: string, format: string): Record<string, string> => ({
@@ -23,10 +24,26 @@ function readTime(text: string): string | undefined {
   return `${pad(hour)}:${pad(minute)}:${pad(second)}${Number(microseconds) > 0 ? `.${microseconds}` : ''}`;
 }
 
+/** Text with no offset is in UTC. */
 export function readDateTime(text: string): Date | undefined {
-  const [, day = '', clock = '', sign = '+', hours = '00', minutes = '00'] = DATE_TIME.exec(text) ?? [];
+  const [, day = '', clock = '', , sign = '+', hours = '00', minutes = '00'] = DATE_TIME.exec(text) ?? [];
   const [date, time] = [readDate(day), readTime(clock)];
   return date && time ? new Date(`${date}T${time.slice(0, 12)}${sign}${hours}:${minutes}`) : undefined;
+}
+
+export const hasOffset = (text: string): boolean => DATE_TIME.exec(text)?.[3] !== undefined;
+
+function writeDateTime(instant: Date, zone: TimeZone | undefined): string {
+  const [wallTime, offset] = zone ? zone.clockAt(instant) : [instant, 'Z'];
+  const text = wallTime.toISOString();
+  return (wallTime.getUTCMilliseconds() === 0 ? text.slice(0, -5) : `${text.slice(0, -1)}000`) + offset;
+}
+
+export interface DateTimeFieldOptions extends FieldOptions<Date> {
+  /** An IANA name, for input with no offset and for output. UTC by default. */
+  timeZone?: string;
+  /** Spells the output, in place of ISO 8601. */
+  format?: (instant: Date) => string;
 }
 
 /** A calendar date, as `YYYY-MM-DD`. */
@@ -49,23 +66,31 @@ export function TimeField(options: FieldOptions<string> = {}): Field<string> {
   });
 }
 
-/** An instant, as a `Date`. Text with no offset is in UTC. */
-export function DateTimeField(options: FieldOptions<Date> = {}): Field<Date> {
+/** An instant, as a `Date`. */
+export function DateTimeField(options: DateTimeFieldOptions = {}): Field<Date> {
+  const { timeZone, format } = options;
+  if (format !== undefined && typeof format !== 'function') {
+    throw new Error("A DateTimeField's format is a function, such as (instant) => instant.toISOString().");
+  }
+  const zone = timeZone === undefined ? undefined : new TimeZone(timeZone);
   const fail = failWith(options, {
     ...wrongFormat('Datetime', 'YYYY-MM-DDThh:mm[:ss[.uuuuuu]][+HH:MM|-HH:MM|Z]'),
     overflow: 'Datetime value out of range.',
+    make_aware: 'Invalid datetime for the timezone "{timezone}".',
   });
   return createField(options, {
-    description: { type: 'datetime' },
+    description: { type: 'datetime', timeZone },
     represent(value) {
       if (!(value instanceof Date)) return value;
       if (Number.isNaN(value.getTime())) return null;
-      const text = value.toISOString();
-      return value.getUTCMilliseconds() === 0 ? `${text.slice(0, -5)}Z` : `${text.slice(0, -1)}000Z`;
+      return format ? format(value) : writeDateTime(value, zone);
     },
     parse(input) {
-      const instant = typeof input === 'string' ? readDateTime(input) : input;
-      if (!(instant instanceof Date) || Number.isNaN(instant.getTime())) return fail('invalid');
+      const read = typeof input === 'string' ? readDateTime(input) : input;
+      if (!(read instanceof Date) || Number.isNaN(read.getTime())) return fail('invalid');
+      const isWallTime = zone && typeof input === 'string' && !hasOffset(input);
+      const [instant, other] = isWallTime ? zone.instantsAt(read.getTime()) : [read];
+      if (!instant || other) return fail('make_aware', { timezone: String(timeZone) });
       const year = instant.getUTCFullYear();
       return year >= 1 && year <= 9999 ? instant : fail('overflow');
     },

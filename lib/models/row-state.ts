@@ -1,0 +1,78 @@
+import { isRecord } from '../http/records.js';
+import { toJson } from '../renderers/json.renderer.js';
+import type { Includes } from './includes.js';
+import type { RowPlan } from './inner-serializer.js';
+import type { Column, Model, Relation, Row } from './seam.js';
+import { identifyRow } from './values.js';
+import { writtenPaths } from './written-paths.js';
+
+// Kept beside the row, since it has hidden columns, and the app's listeners may change the row.
+const storedCells = new WeakMap<Row, string>();
+
+/** For a row that is loaded `isStated`: something that differs whenever one of its stored cells does. */
+export function markCells(row: Row, cells: readonly unknown[]): void {
+  storedCells.set(
+    row,
+    JSON.stringify(cells, (_, value: unknown) => (typeof value === 'bigint' ? String(value) : value)),
+  );
+}
+
+/** For a row that takes on the values of a newer copy. */
+export function copyCells(from: Row, to: Row): void {
+  const cells = storedCells.get(from);
+  if (cells === undefined) storedCells.delete(to);
+  else storedCells.set(to, cells);
+}
+
+/** All that a write through some serializers could overwrite: a row's cells, its links and its children. */
+export class RowState {
+  readonly #version: Column | undefined;
+  readonly #links = new Set<Relation>();
+  readonly #children = new Map<Relation, RowState>();
+
+  constructor(readonly model: Model) {
+    this.#version = model.stamps.find(({ kind }) => kind === 'integer' || kind === 'bigint');
+  }
+
+  add({ model, form, children }: RowPlan): this {
+    if (this.#version) return this;
+    for (const { relations } of writtenPaths(model, form.fields)) {
+      const [relation] = relations;
+      const child = relation && children.get(relation);
+      if (relation && child) {
+        this.#children.set(
+          relation,
+          (this.#children.get(relation) ?? new RowState(relation.target)).add(child.planFor()),
+        );
+      } else if (relation && relation.keptBy !== 'owner' && !relation.isLazy) this.#links.add(relation);
+    }
+    return this;
+  }
+
+  /** Has the state loaded with each row. */
+  loadWith(include: Includes): Includes {
+    include.isStated = !this.#version;
+    for (const relation of this.#links) include.along([relation]);
+    for (const [relation, child] of this.#children) child.loadWith(include.along([relation]));
+    return include;
+  }
+
+  /** Undefined for a row that was loaded without it. */
+  of(row: Row): string | undefined {
+    const version = this.#version?.read(row);
+    const parts = [identifyRow(this.model.keys, row), version == null ? storedCells.get(row) : toJson(version)];
+    // In an order that doesn't depend on which serializer was added first.
+    for (const relation of this.model.relations.values()) {
+      const child = this.#children.get(relation);
+      if (!child && !this.#links.has(relation)) continue;
+      const related = relation.read(row);
+      if (related === undefined) return undefined;
+      const rows = [related].flat().filter(isRecord);
+      parts.push(
+        relation.path,
+        ...rows.map((each) => (child ? child.of(each) : identifyRow(relation.target.keys, each))),
+      );
+    }
+    return parts.includes(undefined) ? undefined : JSON.stringify(parts);
+  }
+}

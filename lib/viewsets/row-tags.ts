@@ -1,0 +1,90 @@
+import { createHmac } from 'node:crypto';
+import type { EndpointRequest } from '../endpoints/site.js';
+import { after, type Eventually } from '../http/eventually.js';
+import { NotFound } from '../http/exceptions.js';
+import { ifMatchOf, isConditional, preconditionRequired, requireMatch } from '../http/preconditions.js';
+import { Includes } from '../models/includes.js';
+import { reread } from '../models/reading.js';
+import { guardRow, isGuarded } from '../models/row-guards.js';
+import { RowState } from '../models/row-state.js';
+import type { Include, Model, Row, Session } from '../models/seam.js';
+import { StoredSerializer } from '../models/stored-serializer.js';
+
+const stateIn = (tag: string): string | undefined => tag.split('-', 1)[0];
+
+/** The first part of a row's entity tag, which is the same in every format and shape. `respond.ts` adds the second. */
+export class RowTags {
+  #state: RowState | undefined;
+  readonly #includes = new WeakMap<Include, Include>();
+
+  constructor(
+    readonly model: Model,
+    private readonly isRequired: boolean,
+  ) {}
+
+  /** What loads a row's state beside `include`. */
+  including(include: Include, request: EndpointRequest): Include {
+    let both = this.#includes.get(include);
+    if (!both) {
+      this.#includes.set(
+        include,
+        (both = this.#stateFor(request).loadWith(new Includes(this.model, null).add(include))),
+      );
+    }
+    return both;
+  }
+
+  /** Throws a 412 or a 428 now, and has the row's write ask again once nobody else can change it. */
+  async checkWrite(request: EndpointRequest, row: Row): Promise<void> {
+    const isMissing = this.isRequired && ifMatchOf(request) === undefined;
+    if (isGuarded(row) || (!isMissing && !isConditional(request))) return;
+    // The page shows again what was typed.
+    if (request.acceptedRenderer.isBrowsable && request.method !== 'DELETE') await request.data();
+    const check = async (session?: Session): Promise<void> => {
+      const state = await this.#stored(request, row, session);
+      if (state === undefined) throw new NotFound();
+      request.tag = { value: state, isOfAnswer: false };
+      if (isMissing) throw preconditionRequired();
+      requireMatch(request, (tag) => stateIn(tag) === state);
+    };
+    await check();
+    guardRow(row, check);
+  }
+
+  /** Tags the answer that is about this row. Unless it `isAsStored`, the app may have changed the row since loading it. */
+  tag(request: EndpointRequest, row: Row, isAsStored: boolean): Eventually<void> {
+    if (this.model.keys.some((key) => key.read(row) == null)) return undefined;
+    return after((isAsStored && this.#loaded(request, row)) || this.#stored(request, row), (state) => {
+      if (state === undefined) return;
+      if (request.method === 'GET') requireMatch(request, (tag) => stateIn(tag) === state);
+      request.tag = { value: state, isOfAnswer: true };
+    });
+  }
+
+  async #stored(request: EndpointRequest, row: Row, session?: Session): Promise<string | undefined> {
+    const include = this.including(NOTHING, request);
+    const [copy] = await reread(this.model, [row], { include, session, withDeleted: true });
+    return copy && this.#loaded(request, copy);
+  }
+
+  #loaded(request: EndpointRequest, row: Row): string | undefined {
+    const state = this.#stateFor(request).of(row);
+    const { tableName, columns } = this.model;
+    const secret = request.environment.settings.tagSecret || [...tableName, ...columns.keys()].join();
+    return state && createHmac('sha256', secret).update(state).digest('hex').slice(0, 24);
+  }
+
+  /** A tag from one action is sent to another, so the serializers of all of them decide what it covers. */
+  #stateFor({ endpoint, environment }: EndpointRequest): RowState {
+    if (this.#state) return this.#state;
+    const state = new RowState(this.model);
+    for (const { handler, serializer } of environment.endpoints) {
+      const isAction = handler.controller === endpoint.handler.controller && handler.viewset?.place === 'row';
+      const plan = isAction && serializer instanceof StoredSerializer ? serializer.planFor() : undefined;
+      if (plan?.model === this.model) state.add(plan);
+    }
+    return (this.#state = state);
+  }
+}
+
+const NOTHING: Include = { relations: new Map(), counts: new Map() };

@@ -1,0 +1,108 @@
+import { HttpException } from '@nestjs/common';
+import type { PathParameters } from '../endpoints/address.js';
+import type { EndpointRequest } from '../endpoints/site.js';
+import { toRecord } from '../http/records.js';
+import type { RestRequest } from '../http/request.js';
+import { amongRows, withinScope } from '../models/conditions.js';
+import { selectEach } from '../models/reading.js';
+import { modelServedBy, type RowLinks } from '../models/row-links.js';
+import type { Include, Model, Row } from '../models/seam.js';
+import { identifyRow } from '../models/values.js';
+import { findRefusal } from '../permissions/combinations.js';
+import { toJson } from '../renderers/json.renderer.js';
+
+/** Rows as their own viewset gives them, and the request that it would have seen. */
+export interface Visible {
+  readonly request: EndpointRequest;
+  readonly rows: readonly Row[];
+}
+
+interface Place {
+  readonly row: Row;
+  readonly parameters: PathParameters;
+}
+
+/** Those of these rows that the caller could GET from the viewset that `links` lead to, loaded with `include`. */
+export async function visibleRows(
+  request: EndpointRequest,
+  links: RowLinks,
+  rows: readonly Row[],
+  include: Include,
+): Promise<Visible[]> {
+  const address = links.addressFor(request);
+  const { lookup } = address.endpoint.handler.viewset;
+  const parametersFor = links.parameterReader(request);
+  const byParent = new Map<string, Place[]>();
+  for (const row of rows) {
+    const given = Object.entries(parametersFor(row) ?? {});
+    const parameters = toRecord(
+      given.map(([name, value]) => [name, value instanceof Date ? value.toISOString() : String(value)]),
+    );
+    const parent = toJson({ ...parameters, [lookup]: '' });
+    if (given.length > 0 && !byParent.get(parent)?.push({ row, parameters })) {
+      byParent.set(parent, [{ row, parameters }]);
+    }
+  }
+
+  const controller = (await address.findController?.(request.native)) as { scope(request: RestRequest): unknown };
+  const model = modelServedBy(address.endpoint) as Model;
+  const visible: Visible[] = [];
+  for (const places of byParent.values()) {
+    const admissions = await askOnce(places, lookup, (parameters) =>
+      request.environment.admitAt(request, address, parameters),
+    );
+    const caller = admissions.find(([admitted]) => admitted)?.[0];
+    if (!caller) continue;
+    const allowed = admissions.flatMap(([admitted, some]) => (admitted ? some : []));
+    const scopes = await askOnce(allowed, lookup, async (parameters) =>
+      withinScope(await controller.scope(caller.asSentTo(address, parameters))),
+    );
+    const found: Row[] = [];
+    for (const [where, some] of scopes) {
+      if (!where) continue;
+      const parametersByKey = new Map(some.map(({ row, parameters }) => [identifyRow(model.keys, row), parameters]));
+      const keys = amongRows(
+        model,
+        some.map(({ row }) => row),
+      );
+      for (const row of await selectEach(model, keys, { where, include, isFresh: request.method !== 'GET' })) {
+        const own = caller.asSentTo(address, parametersByKey.get(identifyRow(model.keys, row)) ?? {});
+        if (await unlessRefused(async () => !(await findRefusal(own.endpoint.permissions, own, { object: row })))) {
+          found.push(row);
+        }
+      }
+    }
+    visible.push({ request: caller, rows: found });
+  }
+  return visible;
+}
+
+/** One answer serves all the places, unless whoever gave it has looked at which row the path names. */
+async function askOnce<T>(
+  places: readonly Place[],
+  lookup: string,
+  ask: (parameters: PathParameters) => Promise<T>,
+): Promise<[T | undefined, readonly Place[]][]> {
+  const [first, ...others] = places as [Place, ...Place[]];
+  let isAboutRow = false;
+  const get = (): unknown => {
+    isAboutRow = true;
+    return first.parameters[lookup];
+  };
+  const answer = await unlessRefused(() =>
+    ask(Object.defineProperty({ ...first.parameters }, lookup, { get, enumerable: true })),
+  );
+  if (!isAboutRow) return [[answer, places]];
+  const answers: [T | undefined, Place[]][] = [[answer, [first]]];
+  for (const place of others) answers.push([await unlessRefused(() => ask(place.parameters)), [place]]);
+  return answers;
+}
+
+async function unlessRefused<T>(ask: () => Promise<T>): Promise<T | undefined> {
+  try {
+    return await ask();
+  } catch (error) {
+    if (error instanceof HttpException && error.getStatus() < 500) return undefined;
+    throw error;
+  }
+}
