@@ -121,13 +121,15 @@ function checkMethod(request: ViewRequest): Eventually<void> {
 }
 
 export function dispatch(request: ViewRequest, parameters: unknown[], call: () => unknown): unknown {
-  const { nest } = request.endpoint.handler;
+  const { handler, presenter } = request.endpoint;
+  const { nest } = handler;
   if (request.stage !== (nest.takesBody ? 'filled' : 'admitted')) {
     throw outOfOrder('A request came to its handler without being admitted');
   }
-  request.endpoint.presenter?.prepare(request);
+
   const checked = nest.takesNativeRequest ? request.body.checkEarlyRead() : undefined;
-  const filled = after(checked, () => fillParameters(request, parameters));
+  const prepared = presenter ? after(checked, () => presenter.prepare(request)) : checked;
+  const filled = after(prepared, () => fillParameters(request, parameters));
   const result = after(filled, call);
   return nest.passesThrough ? result : toData(request, result);
 }

@@ -1,6 +1,7 @@
 import type { Type } from '@nestjs/common';
 import type { FormPlan } from '../forms/form.js';
 import type { Authenticator } from '../http/authenticator.js';
+import type { Eventually } from '../http/eventually.js';
 import type { FieldDescription, Form, FormDescription } from '../http/form.js';
 import type { Parser } from '../http/parser.js';
 import type { Renderer } from '../http/renderer.js';
@@ -73,8 +74,8 @@ export interface Presenter {
   readonly requiresIfMatch: boolean;
   /** Whether the controller overrides nothing that sees the action's rows. */
   readonly isDefault: boolean;
-  /** Before the handler, so that a query is refused before anything is written. */
-  prepare(request: RestRequest): void;
+  /** Before the handler, so that a request is refused before anything is written. */
+  prepare(request: RestRequest): Eventually<void>;
   present(data: unknown, request: RestRequest): unknown;
 }
 

@@ -53,7 +53,7 @@ export abstract class EndpointRequest extends RestRequest {
   /** The same caller, as if they had asked another route. Its authenticators must know them, or they are anonymous there. */
   abstract asSentTo(address: Address, parameters: PathParameters): EndpointRequest;
 
-  checkPreconditions({ etag }: { etag: string | number | bigint | null }): void {
+  checkPreconditions({ etag }: { etag: string | number | bigint | Date | null }): void {
     if (this.isProbe) return;
     const [header, value] = etag == null ? [] : spellTag(etag);
     const isCurrent = value === undefined ? undefined : (tag: string): boolean => tag === value;

@@ -69,7 +69,7 @@ export abstract class RestRequest {
   /** Rejects unless every permission of the view allows this request on `object`. */
   abstract checkObjectPermissions(object: unknown): Promise<void>;
   /** Throws a 304 or a 412 as the request's conditions say. `etag` names the present version; `null` if there is none. */
-  abstract checkPreconditions(current: { etag: string | number | bigint | null }): void;
+  abstract checkPreconditions(current: { etag: string | number | bigint | Date | null }): void;
   /** The URL of a viewset's list or, with a key, of its row. An object gives path parameters, over this request's. */
   abstract reverse(viewset: string, key?: string | number | bigint | Readonly<Record<string, unknown>>): string;
   /** @internal Throws `PermissionDenied` if another site made the browser send this request. */

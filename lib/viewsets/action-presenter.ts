@@ -1,7 +1,9 @@
 import type { Presenter } from '../endpoints/endpoint.js';
 import type { EndpointRequest } from '../endpoints/site.js';
 import { after, type Eventually } from '../http/eventually.js';
+import { NotFound } from '../http/exceptions.js';
 import type { FieldDescription } from '../http/form.js';
+import { ifMatchOf } from '../http/preconditions.js';
 import type { RestRequest } from '../http/request.js';
 import { ModelStorage } from '../models/model.storage.js';
 import type { Include, Row } from '../models/seam.js';
@@ -55,9 +57,22 @@ export class ActionPresenter implements Presenter {
     return this.tags !== undefined;
   }
 
-  prepare(request: RestRequest): void {
+  prepare(request: EndpointRequest): Eventually<void> {
     const wish = this.parameters.size > 0 ? readWish(this.#level, request) : undefined;
     if (wish) this.#wishes.set(request, wish);
+    return this.isOverridden && this.tags?.concerns(request) ? this.#checkAhead(request, this.tags) : undefined;
+  }
+
+  /** An action of the app's own may never ask for its row. If there is none, it may be about to make it. */
+  async #checkAhead(request: EndpointRequest, tags: RowTags): Promise<void> {
+    const viewset = (await request.route.findController?.(request.native)) as {
+      getObject(request: RestRequest): Promise<Row>;
+    };
+    try {
+      await tags.checkWrite(request, await viewset.getObject(request));
+    } catch (error) {
+      if (!(error instanceof NotFound) || ifMatchOf(request) !== undefined) throw error;
+    }
   }
 
   /** What to load for this request's answer, where the serializer by itself would load `all`. */

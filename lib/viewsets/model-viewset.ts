@@ -127,7 +127,7 @@ export abstract class BaseViewSet<Row extends object, Scope> {
     if (!row) throw new NotFound();
     await request.checkObjectPermissions(row);
     // An action of the app's own may write the row without calling ours.
-    if (presenter?.isOverridden) await checkWrite(request as EndpointRequest, row);
+    if (presenter?.isOverridden) await presenter.tags?.checkWrite(request as EndpointRequest, row as Data);
     return row;
   }
 
@@ -152,19 +152,12 @@ export abstract class BaseViewSet<Row extends object, Scope> {
   /** After `getObject`, so that whatever an override of it refuses comes first. */
   async #objectToWrite(request: RestRequest): Promise<Row> {
     const row = await this.getObject(request);
-    await checkWrite(request as EndpointRequest, row);
+    await presenterOf(request as EndpointRequest)?.tags?.checkWrite(request as EndpointRequest, row as Data);
     return row;
   }
 
   #storageOf(request: RestRequest): Storage<Row, Scope> {
     return storageOf((request as EndpointRequest).endpoint) as Storage<Row, Scope>;
-  }
-}
-
-async function checkWrite(request: EndpointRequest, row: object): Promise<void> {
-  const tags = presenterOf(request)?.tags;
-  if (request.method !== 'GET' && request.endpoint.handler.viewset?.place === 'row') {
-    await tags?.checkWrite(request, row as Data);
   }
 }
 

@@ -3,9 +3,10 @@ import type { EndpointRequest } from '../endpoints/site.js';
 import { after, type Eventually } from '../http/eventually.js';
 import { NotFound } from '../http/exceptions.js';
 import { ifMatchOf, isConditional, preconditionRequired, requireMatch } from '../http/preconditions.js';
+import type { RestRequest } from '../http/request.js';
 import { Includes } from '../models/includes.js';
 import { reread } from '../models/reading.js';
-import { guardRow, isGuarded } from '../models/row-guards.js';
+import { guardRow } from '../models/row-guards.js';
 import { RowState } from '../models/row-state.js';
 import type { Include, Model, Row, Session } from '../models/seam.js';
 import { StoredSerializer } from '../models/stored-serializer.js';
@@ -15,6 +16,7 @@ const stateIn = (tag: string): string | undefined => tag.split('-', 1)[0];
 /** The first part of a row's entity tag, which is the same in every format and shape. `respond.ts` adds the second. */
 export class RowTags {
   #state: RowState | undefined;
+  readonly #progress = new WeakMap<RestRequest, 'checked' | 'written'>();
   readonly #includes = new WeakMap<Include, Include>();
 
   constructor(
@@ -34,21 +36,33 @@ export class RowTags {
     return both;
   }
 
+  /** Whether the request is a write that has a condition, or needs one. */
+  concerns(request: EndpointRequest): boolean {
+    const isWrite = request.method !== 'GET' && request.endpoint.handler.viewset?.place === 'row';
+    return isWrite && (this.isRequired || isConditional(request));
+  }
+
   /** Throws a 412 or a 428 now, and has the row's write ask again once nobody else can change it. */
   async checkWrite(request: EndpointRequest, row: Row): Promise<void> {
-    const isMissing = this.isRequired && ifMatchOf(request) === undefined;
-    if (isGuarded(row) || (!isMissing && !isConditional(request))) return;
-    // The page shows again what was typed.
-    if (request.acceptedRenderer.isBrowsable && request.method !== 'DELETE') await request.data();
+    if (!this.concerns(request)) return;
     const check = async (session?: Session): Promise<void> => {
       const state = await this.#stored(request, row, session);
       if (state === undefined) throw new NotFound();
       request.tag = { value: state, isOfAnswer: false };
-      if (isMissing) throw preconditionRequired();
+      if (this.isRequired && ifMatchOf(request) === undefined) throw preconditionRequired();
       requireMatch(request, (tag) => stateIn(tag) === state);
     };
-    await check();
-    guardRow(row, check);
+    // An action may load its row again, and what it has written by then is no conflict.
+    if (!this.#progress.has(request)) {
+      // The page shows again what was typed.
+      if (request.acceptedRenderer.isBrowsable && request.method !== 'DELETE') await request.data();
+      await check();
+      this.#progress.set(request, 'checked');
+    }
+    guardRow(row, async (session) => {
+      if (this.#progress.get(request) !== 'written') await check(session);
+      this.#progress.set(request, 'written');
+    });
   }
 
   /** Tags the answer that is about this row. Unless it `isAsStored`, the app may have changed the row since loading it. */

@@ -81,13 +81,19 @@ class OwnUpdate extends Memos {
 @ApiController('own')
 class OwnActions extends ModelViewSet(OwnUpdate) {
   override async update(request: RestRequest) {
-    return Object.assign({}, await super.update(request));
+    await super.update(request);
+    return Object.assign({}, await this.getObject(request));
   }
 }
 
 @ApiController('strict')
 @UsePermissions({ hasObjectPermission: ({ headers }) => !headers.stranger })
 class Strict extends ModelViewSet(Memos, { requireIfMatch: true }) {}
+
+@ApiController('blind')
+class Blind extends ModelViewSet(Memos, { requireIfMatch: true }) {
+  override async destroy() {}
+}
 
 const setup = {
   entities: [Label, Memo, Point, ...(ON_PRISMA ? [] : [Draft])],
@@ -98,6 +104,7 @@ const setup = {
     ...(ON_PRISMA ? [] : [viewset('drafts', ModelSerializer(Draft, { fields: ['id', 'title'] }))]),
     OwnActions,
     Strict,
+    Blind,
   ],
   options: { renderers: [JSONRenderer, XMLRenderer] },
 };
@@ -196,6 +203,13 @@ onEachDatabase(
       expect((await stage.send(`OPTIONS ${path}`)).actions).toHaveProperty('PUT');
     });
 
+    test('an action that never asks for its row is checked all the same', async () => {
+      const path = await create('blind');
+      const sent = [{}, ifMatch('"old"'), ifMatch(await tagAt(path))];
+      const answers = await Promise.all(sent.map((each) => stage.call(`DELETE ${path}`, each)));
+      expect(answers.map(({ status }) => status)).toEqual([428, 412, 204]);
+    });
+
     test.runIf(database === 'PostgreSQL' && !ON_PRISMA)(
       "an update that uses another connection doesn't wait for itself",
       async () => {
@@ -245,7 +259,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
   });
 
   test('a function view checks preconditions with its own tag', async () => {
-    let etag: string | number | null = 1;
+    let etag: string | number | Date | null = 1;
     @Controller()
     class Views {
       @ApiView(['GET', 'PUT'], 'motto')
@@ -268,6 +282,8 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     ]);
     etag = 'größe "2"\n';
     expect(await statusOf('PUT', { 'if-match': (await call('GET /motto')).headers.etag! })).toBe(200);
+    etag = new Date(900);
+    expect((await call('GET /motto')).headers.etag).toBe('"900"');
     etag = null;
     expect([await statusOf('PUT', { 'if-match': '*' }), await statusOf('PUT', { 'if-none-match': '*' })]).toEqual([
       412, 200,
