@@ -3,6 +3,7 @@ import { FormPipe } from '../cycle/form.pipe.js';
 import { declaredFields } from '../forms/field.js';
 import { isFormClass, planOf } from '../forms/plan.js';
 import type { Form } from '../http/form.js';
+import { IF_MATCH_PARAMETER } from '../http/preconditions.js';
 import type { Input, NestRoute } from '../platform/controller-methods.js';
 import { isEnhancer } from '../platform/metadata.js';
 
@@ -35,5 +36,5 @@ export function checkCleaned(controller: Type, key: string, nest: NestRoute, glo
 /** The app's `ValidationPipe` may refuse a key that the DTO lacks. */
 export function foreignParametersOf({ query }: NestRoute): string[] | undefined {
   const form = formOfInput(query);
-  return form && ['format', '_method'].filter((name) => !planOf(form).fields.has(name));
+  return form && ['format', '_method', IF_MATCH_PARAMETER].filter((name) => !planOf(form).fields.has(name));
 }

@@ -26,6 +26,7 @@ import {
   type Relation,
 } from 'typeorm';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { ADAPTERS } from '../support/app.js';
 import { onEachDatabase, stageOn, viewset, type ModelSetup, type Stage } from '../support/models.js';
 
 @Entity()
@@ -236,7 +237,7 @@ describe('an expansion', () => {
     expect([await watchers('ann'), await watchers('staff')]).toEqual([references, whole]);
   });
 
-  test('asks global guards about the other viewset, and its URL', async () => {
+  test.each(ADAPTERS)('asks global guards about the other viewset, and its URL, on %s', async (adapter) => {
     @Injectable()
     class Roles implements CanActivate {
       canActivate(context: ExecutionContext) {
@@ -248,7 +249,7 @@ describe('an expansion', () => {
     @ApiController('teams')
     @SetMetadata('staff', true)
     class Target extends ModelViewSet(Teams, { lookup: 'name' }) {}
-    const { watchers } = await open(Target, { providers: [{ provide: APP_GUARD, useClass: Roles }] });
+    const { watchers } = await open(Target, { adapter, providers: [{ provide: APP_GUARD, useClass: Roles }] });
     expect([await watchers('ann'), await watchers('staff')]).toEqual([references, [whole[0], whole[1], 'secret']]);
   });
 
