@@ -4,6 +4,7 @@ import { deepStrictEqual } from 'node:assert';
 import { cpSync, existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { publint } from 'publint';
 import { inScratchFolder, pack, run, writeJson } from './scratch.mjs';
 
 // The module settings that each Nest's own `nest new` has written.
@@ -58,11 +59,19 @@ function checkPrisma(folder, tarball) {
   );
 }
 
+run('.', process.execPath, 'scripts/build.mjs', 'library');
+const { messages } = await publint({ strict: true });
+// Both builds share one set of declarations, so that a class has one type. The CommonJS apps below compile against it.
+deepStrictEqual(
+  messages.filter(({ code, type }) => type === 'error' && code !== 'EXPORTS_TYPES_INVALID_FORMAT'),
+  [],
+);
+
 inScratchFolder((scratch) => {
   const { tarball, paths } = pack(scratch);
   const extras = paths.filter((path) => !/^dist\/.*\.(?:c?js|d\.c?ts)$/.test(path));
   deepStrictEqual(new Set(extras), new Set(['LICENSE', 'README.md', 'package.json', 'dist/cjs/package.json']));
-  console.log(run('.', 'npx', 'publint', '--strict', tarball), run('.', 'npx', 'attw', tarball));
+  console.log(run('.', 'npx', 'attw', tarball));
 
   checkPrisma(join(scratch, 'prisma'), tarball);
   for (const [label, source] of Object.entries({ tarball, git: `git+${pathToFileURL('.').href.replace(/\/$/, '')}` })) {
