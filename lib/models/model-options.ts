@@ -60,13 +60,15 @@ export interface ModelOptions<
 
 export type PlanOptions = ModelOptions & { readonly relations?: Readonly<Record<string, RelationOptions | undefined>> };
 
-/** The fields whose values a serializer's `bind` gives, with the counts, which its viewset may name. */
-export type CleanedOf<Shape, Name extends string, FormType, Count extends string> = Pick<
-  FormType,
-  Name & keyof FormType
-> &
-  Pick<Shape, Exclude<Name, keyof FormType> & keyof Shape> &
-  ([Count] extends [never] ? unknown : { [Key in Count]?: number });
+/**
+ * The fields whose values a serializer's `bind` gives, with the counts, which its viewset may name. The condition always
+ * holds, and keeps this name out of an app's declaration files, which could not import it.
+ */
+export type CleanedOf<Shape, Name extends string, FormType, Count extends string> = [Shape] extends [unknown]
+  ? Pick<FormType, Name & keyof FormType> &
+      Pick<Shape, Exclude<Name, keyof FormType> & keyof Shape> &
+      ([Count] extends [never] ? unknown : { [Key in Count]?: number })
+  : never;
 
 const CLASHES: [keyof RelationOptions, (keyof RelationOptions)[]][] = [
   ['children', ['scope', 'nested', 'by', 'create', 'link', 'expand']],
