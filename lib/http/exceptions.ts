@@ -110,3 +110,13 @@ export class Throttled extends ApiException {
     this.wait = seconds;
   }
 }
+
+/** Undefined where the app's code answers by throwing a 4xx. */
+export async function unlessDenied<T>(ask: () => Promise<T>): Promise<T | undefined> {
+  try {
+    return await ask();
+  } catch (error) {
+    if (error instanceof HttpException && error.getStatus() < 500) return undefined;
+    throw error;
+  }
+}

@@ -3,6 +3,8 @@ import { isRecord } from '../http/records.js';
 import { follow } from './paths.js';
 import type { Include, Model, Relation, Row } from './seam.js';
 
+export const ROW_ALONE: Include = { relations: new Map(), counts: new Map() };
+
 /** An `Include` that is still being gathered. */
 export class Includes implements Include {
   readonly relations = new Map<Relation, Includes>();

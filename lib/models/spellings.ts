@@ -1,10 +1,10 @@
-import { HttpException } from '@nestjs/common';
 import type { PathParameters, ViewSetAddress } from '../endpoints/address.js';
 import type { EndpointRequest } from '../endpoints/site.js';
 import type { Binding } from '../forms/binding.js';
 import type { OutputContext } from '../forms/context.js';
 import { failWith, typeNameOf } from '../forms/field.js';
 import type { Refusal } from '../forms/refusal.js';
+import { unlessDenied } from '../http/exceptions.js';
 import type { FieldDescription } from '../http/form.js';
 import type { RestRequest } from '../http/request.js';
 import { toJson } from '../renderers/json.renderer.js';
@@ -127,10 +127,7 @@ export async function viewSetScope(
   parameters: PathParameters,
 ): Promise<Condition> {
   const viewset = (await address.findController?.(request.native)) as { scope(request: RestRequest): unknown };
-  try {
-    return withinScope(await viewset.scope((request as EndpointRequest).asSentTo(address, parameters)));
-  } catch (error) {
-    if (error instanceof HttpException && error.getStatus() < 500) return NO_ROW;
-    throw error;
-  }
+  const ask = async (): Promise<Condition> =>
+    withinScope(await viewset.scope((request as EndpointRequest).asSentTo(address, parameters)));
+  return (await unlessDenied(ask)) ?? NO_ROW;
 }

@@ -4,7 +4,7 @@ import { after, type Eventually } from '../http/eventually.js';
 import { NotFound } from '../http/exceptions.js';
 import { ifMatchOf, isConditional, preconditionRequired, requireMatch } from '../http/preconditions.js';
 import type { RestRequest } from '../http/request.js';
-import { Includes } from '../models/includes.js';
+import { Includes, ROW_ALONE } from '../models/includes.js';
 import { reread } from '../models/reading.js';
 import { guardRow } from '../models/row-guards.js';
 import { RowState } from '../models/row-state.js';
@@ -76,7 +76,7 @@ export class RowTags {
   }
 
   async #stored(request: EndpointRequest, row: Row, session?: Session): Promise<string | undefined> {
-    const include = this.including(NOTHING, request);
+    const include = this.including(ROW_ALONE, request);
     const [copy] = await reread(this.model, [row], { include, session, withDeleted: true });
     return copy && this.#loaded(request, copy);
   }
@@ -100,5 +100,3 @@ export class RowTags {
     return (this.#state = state);
   }
 }
-
-const NOTHING: Include = { relations: new Map(), counts: new Map() };

@@ -1,6 +1,6 @@
-import { HttpException } from '@nestjs/common';
 import type { PathParameters } from '../endpoints/address.js';
 import type { EndpointRequest } from '../endpoints/site.js';
+import { unlessDenied } from '../http/exceptions.js';
 import { toRecord } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { amongRows, withinScope } from '../models/conditions.js';
@@ -67,7 +67,7 @@ export async function visibleRows(
       );
       for (const row of await selectEach(model, keys, { where, include, isFresh: request.method !== 'GET' })) {
         const own = caller.asSentTo(address, parametersByKey.get(identifyRow(model.keys, row)) ?? {});
-        if (await unlessRefused(async () => !(await findRefusal(own.endpoint.permissions, own, { object: row })))) {
+        if (await unlessDenied(async () => !(await findRefusal(own.endpoint.permissions, own, { object: row })))) {
           found.push(row);
         }
       }
@@ -89,20 +89,11 @@ async function askOnce<T>(
     isAboutRow = true;
     return first.parameters[lookup];
   };
-  const answer = await unlessRefused(() =>
+  const answer = await unlessDenied(() =>
     ask(Object.defineProperty({ ...first.parameters }, lookup, { get, enumerable: true })),
   );
   if (!isAboutRow) return [[answer, places]];
   const answers: [T | undefined, Place[]][] = [[answer, [first]]];
-  for (const place of others) answers.push([await unlessRefused(() => ask(place.parameters)), [place]]);
+  for (const place of others) answers.push([await unlessDenied(() => ask(place.parameters)), [place]]);
   return answers;
-}
-
-async function unlessRefused<T>(ask: () => Promise<T>): Promise<T | undefined> {
-  try {
-    return await ask();
-  } catch (error) {
-    if (error instanceof HttpException && error.getStatus() < 500) return undefined;
-    throw error;
-  }
 }

@@ -1,5 +1,5 @@
 import type { Endpoint } from '../endpoints/endpoint.js';
-import { Includes } from '../models/includes.js';
+import { Includes, ROW_ALONE } from '../models/includes.js';
 import type { RowPlan } from '../models/inner-serializer.js';
 import { follow } from '../models/paths.js';
 import type { Include } from '../models/seam.js';
@@ -25,12 +25,7 @@ export function includeFor(level: Level, wish: Wish, include: Include): Include 
 }
 
 /** A child is serialized whole and then cut down, so none of its fields may miss what isn't loaded. */
-function innerInclude(
-  level: Level,
-  name: string,
-  wish: Wish,
-  include: Include = { relations: new Map(), counts: new Map() },
-): Include {
+function innerInclude(level: Level, name: string, wish: Wish, include: Include = ROW_ALONE): Include {
   const [relation, child] = childrenAt(level, name) ?? [];
   const [inner, serializer] = [wish.inner.get(name), relation && level.plan?.children.get(relation)];
   if (!child?.plan || !inner || !(serializer as unknown as BaseSerializer).readsOnlyFields) return include;
