@@ -7,6 +7,10 @@ import type { Commands } from './subject.js';
 // The load stays on one core and the subjects take turns on another, where Linux lets us say so.
 const isPinned = availableParallelism() > 1 && spawnSync('taskset', ['-acp', '1', String(process.pid)]).status === 0;
 
+const onCores = (cores: string): string[] => (isPinned ? ['taskset', '-c', cores] : []);
+/** Goes before a command that is not to stay on the load's core. */
+export const ANY_CORE = onCores(`0-${cpus().length - 1}`);
+
 export const MACHINE = `${cpus()[0]?.model}, ${cpus().length} cores, Node ${process.version}, ${isPinned ? 'pinned' : 'not pinned'}`;
 
 export interface Subject {
@@ -26,7 +30,7 @@ export async function startSubject(file: string, cores: 'one' | 'all' = 'one', f
     fileURLToPath(new URL('subject.js', import.meta.url)),
     file,
   ];
-  const pinning = isPinned ? ['taskset', '-c', cores === 'one' ? '0' : `0-${cpus().length - 1}`] : [];
+  const pinning = cores === 'one' ? onCores('0') : ANY_CORE;
   const [program = '', ...parameters] = [...pinning, ...command];
   const child = spawn(program, parameters, {
     stdio: ['ignore', 2, 2, 'ipc'],
@@ -60,15 +64,15 @@ export async function interleave<Name extends string>(
 }
 
 const TURNS = 5;
-const TURN_MS = 50;
 
 /** Operations a second in each round. A round is several short turns each, since a machine's speed changes quickly. */
 export async function race<Name extends string>(
   names: readonly Name[],
   rounds: number,
   rate: (name: Name, milliseconds: number) => Promise<number>,
+  turnMs = 50,
 ): Promise<Record<Name, number[]>> {
-  const turns = await interleave(names, rounds * TURNS, (name) => rate(name, TURN_MS));
+  const turns = await interleave(names, rounds * TURNS, (name) => rate(name, turnMs));
   const byRound = (name: Name): number[] =>
     Array.from({ length: rounds }, (_, round) => mean(turns[name].slice(round * TURNS, (round + 1) * TURNS)));
   return Object.fromEntries(names.map((name) => [name, byRound(name)])) as Record<Name, number[]>;

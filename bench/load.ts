@@ -9,9 +9,6 @@ export interface Exchange {
   readonly body?: string;
 }
 
-const CONNECTIONS = 16;
-const HAS_OWN_CORE = cpus().length > 1;
-
 export function send(port: number, { method, path, headers, body }: Exchange): Promise<Response> {
   return fetch(`http://127.0.0.1:${port}${path}`, { method, headers, body });
 }
@@ -21,19 +18,23 @@ export function send(port: number, { method, path, headers, body }: Exchange): P
  * length, so that they stay several times faster than the server. They close when it does.
  */
 export class Load {
-  private constructor(private readonly sockets: readonly Socket[]) {}
+  private constructor(
+    private readonly sockets: readonly Socket[],
+    private readonly hasOwnCore: boolean,
+  ) {}
 
-  static async open(port: number): Promise<Load> {
-    const sockets = Array.from({ length: CONNECTIONS }, () => connect({ port, host: '127.0.0.1', noDelay: true }));
+  static async open(port: number, { connections = 16, sharesCore = cpus().length === 1 } = {}): Promise<Load> {
+    const sockets = Array.from({ length: connections }, () => connect({ port, host: '127.0.0.1', noDelay: true }));
     await Promise.all(sockets.map((socket) => once(socket, 'connect')));
-    return new Load(sockets);
+    return new Load(sockets, !sharesCore);
   }
 
-  /** Answers a second. */
-  async run(exchange: Exchange, status: number, milliseconds: number): Promise<number> {
-    const bytes = toBytes(exchange);
+  /** Answers a second. A function gives each request anew. */
+  async run(exchange: Exchange | (() => Exchange), status: number, milliseconds: number): Promise<number> {
+    const same = typeof exchange === 'function' ? undefined : toBytes(exchange);
+    const bytes = (): Buffer => same ?? toBytes((exchange as () => Exchange)());
     const start = performance.now();
-    const sleep = stayAwake();
+    const sleep = this.hasOwnCore ? stayAwake() : undefined;
     const counts = await Promise.all(
       this.sockets.map((socket) => repeat(socket, bytes, status, start + milliseconds)),
     ).finally(sleep);
@@ -56,12 +57,12 @@ function toBytes({ method, path, headers, body = '' }: Exchange): Buffer {
 function stayAwake(): () => void {
   let next: NodeJS.Immediate | undefined;
   const poll = (): void => void (next = setImmediate(poll));
-  if (HAS_OWN_CORE) poll();
+  poll();
   return () => clearImmediate(next);
 }
 
-/** Sends the request again each time that it is answered, and counts the answers. */
-function repeat(socket: Socket, request: Buffer, status: number, until: number): Promise<number> {
+/** Sends a request each time that the last is answered, and counts the answers. */
+function repeat(socket: Socket, request: () => Buffer, status: number, until: number): Promise<number> {
   return new Promise((resolve, reject) => {
     let [answered, unread] = [0, 0];
     socket.on('data', function read(chunk: Buffer): void {
@@ -72,10 +73,10 @@ function repeat(socket: Socket, request: Buffer, status: number, until: number):
       }
       if ((unread -= chunk.length) > 0) return;
       answered++;
-      if (performance.now() < until) return void socket.write(request);
+      if (performance.now() < until) return void socket.write(request());
       socket.off('data', read);
       resolve(answered);
     });
-    socket.write(request);
+    socket.write(request());
   });
 }

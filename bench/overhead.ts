@@ -7,7 +7,9 @@ import { interleave, MACHINE, median, printHead, printRow, ratios, startSubject,
 import { Load, type Exchange } from './load.js';
 import { DRAFTS, TOKEN } from './snippets.js';
 
-const ADAPTERS = ['node', 'express', 'fastify'];
+/** With an argument, only the measures that have it in their names. With more, only those adapters. */
+const [only = '', ...chosen] = process.argv.slice(2);
+const ADAPTERS = chosen.length > 0 ? chosen : ['node', 'express', 'fastify'];
 const JSON_TYPE = { 'content-type': 'application/json' };
 const PLAIN_GET = { method: 'GET', path: '/plain' };
 const PLAIN_POST = { method: 'POST', path: '/plain/7', headers: JSON_TYPE, body: '{"a":1}' };
@@ -117,8 +119,6 @@ const MEASURES: Record<string, (adapter: string) => Promise<string>> = {
     addedStartUp(adapter, ['manyForms', 'manyDtos'], 'all'),
 };
 
-/** With an argument, only the measures that have it in their names. */
-const [only = ''] = process.argv.slice(2);
 console.log(`${MACHINE}.`);
 printHead('Measure', ...ADAPTERS);
 for (const [name, measure] of Object.entries(MEASURES).filter(([each]) => each.includes(only))) {

@@ -15,8 +15,10 @@ import {
 import { Load, send, type Exchange } from './load.js';
 import { DRAFTS, TOKEN } from './snippets.js';
 
-const NAMES = ['ours', 'pipe', 'stock', 'zod', 'bare'] as const;
-type Name = (typeof NAMES)[number];
+const ALL = ['ours', 'pipe', 'stock', 'zod', 'bare', 'limit'] as const;
+type Name = (typeof ALL)[number];
+/** Those of the group that is being measured. The limit is plain Fastify, so it stands only beside Nest on Fastify. */
+let names: readonly Name[] = ALL;
 
 /** Operations a second, over about that long. */
 type Rate = (name: Name, milliseconds: number) => Promise<number>;
@@ -44,7 +46,7 @@ const WORKLOADS = {
 
 async function forEach<T>(make: (name: Name) => Promise<T>): Promise<Record<Name, T>> {
   const made: Partial<Record<Name, T>> = {};
-  for (const name of NAMES) made[name] = await make(name);
+  for (const name of names) made[name] = await make(name);
   return made as Record<Name, T>;
 }
 
@@ -58,7 +60,7 @@ async function checkAgreement(
     const response = await send(ports[name], exchange);
     return { status: response.status, body: await response.json() };
   });
-  for (const name of NAMES.filter((each) => each !== 'bare')) {
+  for (const name of names.filter((each) => each !== 'bare')) {
     const { status, body } = answers[name];
     if (workload === 'invalid') deepStrictEqual([status, JSON.stringify(body).includes('language')], [400, true]);
     else deepStrictEqual(answers[name], { ...answers.bare, status: exchange.method === 'GET' ? 200 : 201 });
@@ -83,7 +85,7 @@ async function inProcess(subjects: Record<Name, Subject>): Promise<Map<string, R
   const rates = new Map<string, Rate>();
   for (const job of ['clean', 'serialize'] as const) {
     const answers = await forEach((name) => subjects[name].ask('answer', job));
-    for (const name of NAMES) deepStrictEqual(answers[name], answers.bare);
+    for (const name of names) deepStrictEqual(answers[name], answers.bare);
     rates.set(job, (name, milliseconds) => subjects[name].ask('repeat', job, milliseconds));
   }
   return rates;
@@ -98,23 +100,24 @@ async function measure(group: string): Promise<Map<string, Samples>> {
     // Every workload is warmed before any is measured, as a real server's code has seen them all.
     for (const rate of rates.values()) await forEach((name) => rate(name, WARM_UP_MS));
     for (const [workload, rate] of rates) {
-      const [earlier, later] = [samples.get(workload), await race(NAMES, ROUNDS_EACH, rate)];
+      const [earlier, later] = [samples.get(workload), await race(names, ROUNDS_EACH, rate)];
       samples.set(workload, await forEach(async (name) => [...(earlier?.[name] ?? []), ...later[name]]));
     }
-    for (const name of NAMES) subjects[name].stop();
+    for (const name of names) subjects[name].stop();
   }
   return samples;
 }
 
 console.log(`Operations a second, the median of ${SETS * ROUNDS_EACH} rounds. ${MACHINE}.`);
-printHead('Where', 'Workload', ...NAMES, 'ours / stock', 'ours / zod', 'pipe / stock');
+printHead('Where', 'Workload', ...ALL, 'ours / stock', 'ours / zod', 'pipe / stock');
 const medians: Record<string, Record<string, Record<Name, number>>> = {};
 const chosen = process.argv.slice(2).filter((argument) => !argument.startsWith('--'));
 for (const group of chosen.length > 0 ? chosen : ['node', 'express', 'fastify', 'inProcess']) {
+  names = ALL.filter((name) => name !== 'limit' || group === 'fastify');
   for (const [workload, samples] of await measure(group)) {
     const { ours, pipe, stock, zod } = samples;
     const leads = [ratios(ours, stock), ratios(ours, zod), ratios(pipe, stock)].map(withQuartiles);
-    printRow(group, workload, ...NAMES.map((name) => summary(samples[name])), ...leads);
+    printRow(group, workload, ...ALL.map((name) => (names.includes(name) ? summary(samples[name]) : '')), ...leads);
     (medians[group] ??= {})[workload] = await forEach(async (name) => Math.round(median(samples[name])));
   }
 }

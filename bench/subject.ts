@@ -1,6 +1,7 @@
 /** A process under measurement. It loads the file that its argument names, and does what the driver asks. */
 import type { Server } from 'node:http';
-import { Module, type ModuleMetadata } from '@nestjs/common';
+import { GCProfiler } from 'node:v8';
+import { Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
@@ -19,11 +20,18 @@ function load(name = 'contender'): Contender {
 const BATCH: unknown = JSON.parse(JSON.stringify({ snippets: DRAFTS }));
 const jobs = { clean: (): unknown => load().clean?.(BATCH), serialize: (): unknown => load().serialize?.(ROWS) };
 
+let watch: { profiler: GCProfiler; before: number };
+
 const commands = {
   async listen(adapter: string, name?: string): Promise<{ port: number; startUpMs: number }> {
     const start = performance.now();
-    const metadata: ModuleMetadata = load(name).module;
-    @Module(metadata)
+    const { module, listen } = load(name);
+    const started = (url: string): { port: number; startUpMs: number } => ({
+      port: Number(new URL(url).port),
+      startUpMs: performance.now() - start,
+    });
+    if (listen) return started(await listen());
+    @Module(module)
     class AppModule {}
     const app = await NestFactory.create(AppModule, new ADAPTERS[adapter as keyof typeof ADAPTERS](), {
       logger: ['error'],
@@ -31,7 +39,7 @@ const commands = {
     // The load's connections stay open while the other contenders have their turns.
     (app.getHttpServer() as Server).keepAliveTimeout = 600_000;
     await app.listen(0, '127.0.0.1');
-    return { port: Number(new URL(await app.getUrl()).port), startUpMs: performance.now() - start };
+    return started(await app.getUrl());
   },
 
   async answer(job: keyof typeof jobs): Promise<unknown> {
@@ -54,6 +62,21 @@ const commands = {
   async cpuMs(): Promise<number> {
     const { user, system } = process.cpuUsage();
     return (user + system) / 1000;
+  },
+
+  async watchMemory(): Promise<void> {
+    globalThis.gc?.();
+    const { heapUsed, external } = process.memoryUsage();
+    watch = { profiler: new GCProfiler(), before: heapUsed + external };
+    watch.profiler.start();
+  },
+
+  /** The most that any collection has left, in the heap and in buffers, over what there was before. */
+  async highestRise(): Promise<number> {
+    const left = watch.profiler
+      .stop()
+      .statistics.map(({ afterGC: { heapStatistics } }) => heapStatistics.usedHeapSize + heapStatistics.externalMemory);
+    return Math.max(...left) - watch.before;
   },
 
   async memory(): Promise<{ heapBytes: number; residentBytes: number; peakBytes: number }> {

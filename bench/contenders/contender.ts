@@ -11,6 +11,8 @@ import { USERS, type Snippet } from '../snippets.js';
 /** One way to build the same API. */
 export interface Contender {
   readonly module: ModuleMetadata;
+  /** In place of a Nest app. Gives its URL. */
+  readonly listen?: () => Promise<string>;
   /** Cleans `{ snippets: [...] }`. */
   readonly clean?: (batch: unknown) => unknown;
   readonly serialize?: (rows: Snippet[]) => unknown;
