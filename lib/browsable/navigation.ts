@@ -1,5 +1,5 @@
 import type { EndpointRequest } from '../endpoints/site.js';
-import { splitUrl } from '../http/native.js';
+import { pathOf } from '../http/native.js';
 import { isPage } from '../http/page.js';
 import { IF_MATCH_PARAMETER } from '../http/preconditions.js';
 import { withQuery } from '../http/urls.js';
@@ -39,7 +39,7 @@ export function routeWithRole(
 
 /** The views at each of the path's beginnings, this one last. */
 export function trailOf({ environment, native }: EndpointRequest): { name: string; url: string }[] {
-  const segments = splitUrl(local(native.url))[0].split('/').filter(Boolean);
+  const segments = pathOf(local(native.url)).split('/').filter(Boolean);
   return ['', ...segments].flatMap((_, length) => {
     const isLast = length === segments.length;
     if (length > MAX_CRUMBS && !isLast) return [];

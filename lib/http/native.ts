@@ -59,8 +59,13 @@ export function addVary(response: NativeResponse, names: string): void {
 }
 
 export function splitUrl(url: string): [path: string, query: string] {
+  const path = pathOf(url);
+  return [path, url.slice(path.length + 1)];
+}
+
+export function pathOf(url: string): string {
   const mark = url.indexOf('?');
-  return mark === -1 ? [url, ''] : [url.slice(0, mark), url.slice(mark + 1)];
+  return mark === -1 ? url : url.slice(0, mark);
 }
 
 /** Unlike `request.queryParams`, never refuses, so it suits code that must run for a bad query too. */

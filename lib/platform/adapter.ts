@@ -89,6 +89,7 @@ export abstract class Adapter {
         const [path, handler, ...rest] = parameters;
         if (typeof path !== 'string' || typeof handler !== 'function') return register(...parameters);
         const middleware = wrap(method, this.patternOf(path), handler as NestHandler);
+        this.noteRoute(path, !middleware);
         return register(path, middleware ? this.toHandler(middleware, handler) : handler, ...rest);
       };
     }
@@ -133,6 +134,8 @@ export abstract class Adapter {
   hostnameOf(request: NativeRequest): string {
     return String(this.nest.getRequestHostname(request) ?? '');
   }
+
+  protected noteRoute(_path: string, _isPlain: boolean): void {}
 
   protected toHandler(middleware: Middleware, _original: Function): Function {
     return middleware;

@@ -14,6 +14,7 @@ export interface Reply {
   header(name: string, value: HeaderValue): unknown;
   removeHeader(name: string): unknown;
   send(payload?: unknown): unknown;
+  serializer(serialize: ((payload: string) => string) | null): unknown;
   callNotFound(): void;
   viewAsync?(template: string, data: object): Promise<string>;
 }
@@ -45,8 +46,10 @@ export class ReplyResponse implements NativeResponse {
   /** Middleware sets these two on Node's response and plugins on the reply, and both must survive. */
   getHeader(name: string): string | number | string[] | undefined {
     const own = this.reply.getHeader(name);
-    const raw = /^(?:vary|set-cookie)$/i.test(name) ? this.raw.getHeader(name) : undefined;
-    return raw === undefined || raw === own ? own : [...new Set([raw, own ?? []].flat().map(String))];
+    const raw = own === undefined ? undefined : this.raw.getHeader(name);
+    return raw === undefined || raw === own || !/^(?:vary|set-cookie)$/i.test(name)
+      ? own
+      : [...new Set([raw, own ?? []].flat().map(String))];
   }
 
   getHeaders(): OutgoingHttpHeaders {
@@ -71,9 +74,12 @@ export class ReplyResponse implements NativeResponse {
     this.raw.removeHeader(name);
   }
 
-  /** Before the answer is sent. */
-  mergeHeaders(): void {
+  send(content: string | Uint8Array): void {
+    const { reply } = this;
     const cookies = this.raw.hasHeader('set-cookie') ? this.getHeader('set-cookie') : undefined;
     if (cookies !== undefined) this.setHeader('set-cookie', cookies);
+    // With a serializer, it adds no charset to the Content-Type. An error in an `onSend` hook must find none.
+    if (typeof content === 'string') reply.serializer((text) => (reply.serializer(null), text));
+    reply.send(content);
   }
 }

@@ -1,14 +1,15 @@
+import type { IncomingHttpHeaders } from 'node:http';
 import { VERSION_NEUTRAL, VersioningType, type VersioningOptions } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import { orElse } from '../http/eventually.js';
+import { createMark } from '../http/marks.js';
 import { parseHeaderValue } from '../http/media-type.js';
 import { hasBody, rawOf, type NativeRequest, type NativeResponse } from '../http/native.js';
-import { toRecord, type Data } from '../http/records.js';
 import { Adapter, type ArrivalSteps, type Middleware, type Next, type Version } from './adapter.js';
+import { FastifyHooks, type Hook } from './fastify-hooks.js';
 import { ReplyResponse, type Reply } from './fastify-reply.js';
 import { copyMetadata } from './metadata.js';
 
-type Hook = (request: NativeRequest, reply: Reply, ...rest: never[]) => void;
 type Done = (error?: unknown) => void;
 
 /** What is used of a Fastify instance. */
@@ -30,7 +31,8 @@ const CONSTRAINT = 'restFramework';
 const BODY_HEADERS = ['content-type', 'content-length', 'transfer-encoding', 'content-encoding'];
 const NESTS_TYPES = new Set(['application/json', 'application/x-www-form-urlencoded', 'text/plain']);
 
-const hidden = new WeakMap<NativeRequest, Data>();
+/** The values of `BODY_HEADERS`, until Fastify's parsers are past. */
+const hidden = createMark<IncomingHttpHeaders[string][]>();
 const disguised = new WeakSet<object>();
 
 /** For `@nestjs/platform-fastify`. */
@@ -38,12 +40,14 @@ export class FastifyAdapter extends Adapter {
   readonly routesInOrder = false;
   override readonly ignoresTrailingSlash = false;
   readonly #fastify: Fastify;
+  readonly #hooks: FastifyHooks;
   /** Set while `checkRouter` runs. */
   #probe: { isDerived: boolean } | undefined;
 
   constructor(nest: AbstractHttpAdapter) {
     super(nest);
     this.#fastify = nest.getInstance<Fastify>();
+    this.#hooks = new FastifyHooks(this.#fastify);
   }
 
   get isCaseSensitive(): boolean {
@@ -51,10 +55,9 @@ export class FastifyAdapter extends Adapter {
     return caseSensitive !== false && routerOptions?.caseSensitive !== false;
   }
 
-  /** Through the reply, so that plugins apply. Given bytes, it leaves the Content-Type alone. */
+  /** Through the reply, so that plugins apply. */
   send(response: NativeResponse, content: string | Uint8Array): void {
-    (response as ReplyResponse).mergeHeaders();
-    (response as ReplyResponse).reply.send(typeof content === 'string' ? Buffer.from(content) : content);
+    (response as ReplyResponse).send(content);
   }
 
   async renderTemplate(response: NativeResponse, template: string, data: object): Promise<string> {
@@ -72,9 +75,9 @@ export class FastifyAdapter extends Adapter {
       if (this.#probe) return done(void (this.#probe.isDerived = true));
       // `@fastify/cors` refuses an OPTIONS that is no preflight, so that passes for one of the view's methods meanwhile.
       const isRefused = request.method === 'OPTIONS' && !request.headers['access-control-request-method'];
+      if (!isRefused) return void enter(request, done);
       enter(request, (error) => {
-        const method =
-          isRefused && fastify.findRoute({ method: 'OPTIONS', url: request.url }) && borrowedMethod(request);
+        const method = fastify.findRoute({ method: 'OPTIONS', url: request.url }) && borrowedMethod(request);
         if (method) disguised.add(Object.assign(request, { method }));
         done(error);
       });
@@ -85,7 +88,7 @@ export class FastifyAdapter extends Adapter {
       // Only a function of three parameters is waited for.
       deriveConstraint: mayWait
         ? (request: NativeRequest, _: unknown, done: Done) => arrive(request, (error) => done(error ?? null))
-        : (request: NativeRequest) => arrive(request, () => {}),
+        : (request: NativeRequest) => arrive(request, ignore),
     });
     // A strategy is asked only once some route has it. This one never matches.
     fastify.route({
@@ -95,7 +98,8 @@ export class FastifyAdapter extends Adapter {
       schema: { hide: true },
       handler() {},
     });
-    fastify.addHook('onRequest', (request, reply, done: Done) => {
+    this.#hooks.add('onRequest', (request, reply, done: Done) => {
+      this.#hooks.leaveIfPlain(request);
       if (!serveFile(request, () => new ReplyResponse(reply))) done();
     });
   }
@@ -130,7 +134,7 @@ export class FastifyAdapter extends Adapter {
     isForView: (request: NativeRequest) => boolean,
     read: (request: NativeRequest, next: Next) => unknown,
   ): void {
-    this.#fastify.addHook('preParsing', (request, _reply, _payload, done: Done) => {
+    this.#hooks.add('preParsing', (request, _reply, _payload, done: Done) => {
       const raw = rawOf(request);
       if (raw.method !== 'OPTIONS' && disguised.has(raw)) raw.method = 'OPTIONS';
       const type = raw.headers['content-type'];
@@ -144,17 +148,13 @@ export class FastifyAdapter extends Adapter {
       // A form that was read for its method, before there was a request of Fastify's.
       if (arrivalBodyOf(raw)) Object.assign(request, { body: raw.body, rawBody: raw.rawBody });
       read(request, (error) => {
-        hidden.set(
-          request,
-          toRecord(BODY_HEADERS.flatMap((name) => (name in raw.headers ? [[name, raw.headers[name]] as const] : []))),
-        );
-        for (const name of BODY_HEADERS) delete raw.headers[name];
+        hideBody(request);
         done(error);
       });
     });
-    this.#fastify.addHook('preValidation', (request, _reply, done: Done) => {
-      const headers = hidden.get(request);
-      if (headers) Object.assign(rawOf(request).headers, headers);
+    this.#hooks.add('preValidation', (request, _reply, done: Done) => {
+      const values = hidden.get(request);
+      if (values) showBody(request, values);
       done();
     });
   }
@@ -212,6 +212,10 @@ export class FastifyAdapter extends Adapter {
     return request.hostname ?? String(request.headers.host ?? request.headers[':authority']).replace(/:\d*$/, '');
   }
 
+  protected override noteRoute(path: string, isPlain: boolean): void {
+    this.#hooks.noteRoute(path, isPlain);
+  }
+
   /** Nest reads a route's version, config and constraints from its handler. */
   protected override toHandler(middleware: Middleware, original: Function): Function {
     const handler = (request: NativeRequest, reply: Reply): void =>
@@ -227,6 +231,23 @@ export class FastifyAdapter extends Adapter {
   }
 }
 
+function hideBody(request: NativeRequest): void {
+  const { headers } = rawOf(request);
+  hidden.set(
+    request,
+    BODY_HEADERS.map((name) => headers[name]),
+  );
+  // To delete one would slow every later reading of the others.
+  for (const name of BODY_HEADERS) if (headers[name] !== undefined) headers[name] = undefined;
+}
+
+function showBody(request: NativeRequest, values: readonly IncomingHttpHeaders[string][]): void {
+  const { headers } = rawOf(request);
+  BODY_HEADERS.forEach((name, index) => values[index] !== undefined && (headers[name] = values[index]));
+  hidden.set(request, undefined);
+}
+
+const ignore = (): void => {};
 const arrivalBodyOf = (raw: NativeRequest): boolean => raw.readableDidRead && 'body' in raw;
 
 /** It returns no promise, because Fastify would send an empty answer when that ends, ahead of one that a plugin is still at. */

@@ -56,21 +56,21 @@ export class RouteTable<Route extends Routable> {
     this.#candidates.clear();
   }
 
-  /** The routes of every method that fit the path, in the order that the adapter tries them. */
-  find(request: NativeRequest, rawPath: string): Route[] {
+  /**
+   * The routes of every method that fit the path, in the order that the adapter tries them. Where no route that is
+   * `needed` could fit, which is quicker to learn, there are none.
+   */
+  find(request: NativeRequest, rawPath: string, needed?: (route: Route) => boolean): Route[] {
     const path = this.#toRoutingPath(rawPath);
     const found: Route[] = [];
-    for (const entry of this.#candidatesFor(path)) {
+    const candidates = this.#candidatesFor(path);
+    if (needed && !candidates.some(({ route }) => needed(route))) return found;
+    for (const entry of candidates) {
       const { route } = entry;
       entry.pattern ??= pathToRegexp(trimEnd(route.path), { sensitive: this.adapter.isCaseSensitive }).regexp;
       if (entry.pattern.test(path) && route.appliesTo(request)) found.push(route);
     }
     return found;
-  }
-
-  /** False when no such route could fit the path, which is quicker to learn than which routes do. */
-  mayHave(rawPath: string, isWanted: (route: Route) => boolean): boolean {
-    return this.#candidatesFor(this.#toRoutingPath(rawPath)).some(({ route }) => isWanted(route));
   }
 
   /** Throws `URIError` for a parameter whose escapes can't be decoded. */

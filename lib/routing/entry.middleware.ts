@@ -2,10 +2,10 @@ import type { App } from '../cycle/app.js';
 import { recordArrival } from '../cycle/arrival.js';
 import { isForm, isUnread, readEarly } from '../cycle/early-body.js';
 import { answererOf, isView, type Route } from '../cycle/route.js';
-import { splitUrl, type NativeRequest } from '../http/native.js';
+import { pathOf, type NativeRequest } from '../http/native.js';
 import type { Next } from '../platform/adapter.js';
 import { stripSuffix } from './format-suffix.js';
-import { tunnelByForm, tunnelByHead } from './tunnel.js';
+import { mayTunnel, tunnelByForm, tunnelByHead } from './tunnel.js';
 
 /**
  * Runs before all of the app's middleware, so that every spelling of a view's URL and method looks the same to it.
@@ -14,9 +14,9 @@ import { tunnelByForm, tunnelByHead } from './tunnel.js';
 export function enter(app: App, request: NativeRequest, next: Next): unknown {
   if (request.url.includes('.')) stripSuffix(app, request);
   if (!app.adapter.ignoresTrailingSlash) stripSlash(app, request);
-  if (!app.settings.browserForms || request.method !== 'POST') return next();
+  if (!app.settings.browserForms || !mayTunnel(request)) return next();
 
-  const routes = app.routes.find(request, splitUrl(request.url)[0]);
+  const routes = app.routes.find(request, pathOf(request.url));
   if (!isView(answererOf(routes, 'POST'))) return next();
   tunnelByHead(request, routes);
   if (!isForm(request) || !isUnread(request)) return next();
@@ -24,7 +24,7 @@ export function enter(app: App, request: NativeRequest, next: Next): unknown {
 }
 
 function stripSlash({ routes }: App, request: NativeRequest): void {
-  const [path] = splitUrl(request.url);
+  const path = pathOf(request.url);
   if (path.length < 2 || !path.endsWith('/') || !answererOf(routes.find(request, path), request.method)?.endpoint) {
     return;
   }
@@ -34,9 +34,15 @@ function stripSlash({ routes }: App, request: NativeRequest): void {
 
 /** The view's route that will answer the request, if one will. */
 export function viewFor({ routes }: App, request: NativeRequest): Route | undefined {
-  const [path] = splitUrl(request.url);
-  const answerer = routes.mayHave(path, isView) ? answererOf(routes.find(request, path), request.method) : undefined;
+  const answerer = answererOf(routes.find(request, pathOf(request.url), isView), request.method);
   return isView(answerer) ? answerer : undefined;
+}
+
+/** The method of the view's route that will answer, unless a plain route would take the request under that method. */
+export function borrowedMethod(app: App, request: NativeRequest): string | undefined {
+  const route = viewFor(app, request);
+  const taker = route && answererOf(app.routes.find(request, pathOf(request.url)), route.method);
+  return isView(taker) ? route?.method : undefined;
 }
 
 /**

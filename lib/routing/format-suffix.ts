@@ -2,11 +2,11 @@ import type { App } from '../cycle/app.js';
 import { recordArrival } from '../cycle/arrival.js';
 import { answererOf, serves, type Route } from '../cycle/route.js';
 import { FORMAT_SUFFIX, offersSuffix } from '../endpoints/directory.js';
-import { splitUrl, type NativeRequest } from '../http/native.js';
+import { pathOf, type NativeRequest } from '../http/native.js';
 
 /** Turns `/snippets.json` into `/snippets`, if that is a route that renders `json`. */
 export function stripSuffix(app: App, request: NativeRequest): void {
-  const [path] = splitUrl(request.url);
+  const path = pathOf(request.url);
   const [suffix, format] = FORMAT_SUFFIX.exec(path) ?? [];
   if (!suffix || !format) return;
 
@@ -24,7 +24,7 @@ export function stripSuffix(app: App, request: NativeRequest): void {
   if (literal.some(keepsUrl)) return;
 
   const strip = (url: string): string => {
-    const end = splitUrl(url)[0].length;
+    const end = pathOf(url).length;
     return url.slice(0, end - suffix.length) + url.slice(end);
   };
   recordArrival(request).format = format;

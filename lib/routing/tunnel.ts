@@ -1,6 +1,6 @@
 import { recordArrival } from '../cycle/arrival.js';
 import { isView, serves, type Route } from '../cycle/route.js';
-import { parseHeaderValue } from '../http/media-type.js';
+import { isJsonType, parseHeaderValue } from '../http/media-type.js';
 import { queryOf, type NativeRequest } from '../http/native.js';
 import type { Data } from '../http/records.js';
 import { MULTIPART_MEDIA_TYPE } from '../parsers/multipart.parser.js';
@@ -8,6 +8,15 @@ import { MULTIPART_MEDIA_TYPE } from '../parsers/multipart.parser.js';
 const TUNNELLED_METHODS = new Set(['PUT', 'PATCH', 'DELETE']);
 
 const lastOf = (value: unknown): unknown => (Array.isArray(value) ? value.at(-1) : value);
+
+/** Quicker to learn than which routes the request is for. */
+export function mayTunnel({ method, headers }: NativeRequest): boolean {
+  if (method !== 'POST') return false;
+  return (
+    headers['x-http-method-override'] !== undefined ||
+    !isJsonType(parseHeaderValue(headers['content-type'] ?? '').value)
+  );
+}
 
 /** Changes a POST's method, but never into one that a plain route serves. */
 function override(request: NativeRequest, routes: readonly Route[], asked: unknown): boolean {

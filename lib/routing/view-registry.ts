@@ -24,7 +24,7 @@ import { adapterFor } from '../platform/adapters.js';
 import type { NestModule } from '../platform/modules.js';
 import { PolicyInjector } from '../platform/policy-injector.js';
 import { EndpointBuilder } from './endpoint-builder.js';
-import { claimBody, enter, viewFor } from './entry.middleware.js';
+import { borrowedMethod, claimBody, enter, viewFor } from './entry.middleware.js';
 import { Mounts } from './mounts.js';
 import { formsOf } from './plan-forms.js';
 import { ViewRouter } from './view-router.js';
@@ -118,7 +118,7 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
       enter: (request, next) => (router.app ? enter(router.app, request, next) : next()),
       mayWait: this.settings.browserForms,
       serveFile: (request, response) => router.app !== undefined && this.serveAsset(router.app, request, response),
-      borrowedMethod: (request) => router.app && viewFor(router.app, request)?.method,
+      borrowedMethod: (request) => router.app && borrowedMethod(router.app, request),
     });
     adapter.beforeParsers(
       (request) => router.app !== undefined && viewFor(router.app, request) !== undefined,

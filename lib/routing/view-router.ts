@@ -8,7 +8,7 @@ import { answererOf, primaryAmong, serves, type BodyWatchers, type Route, type V
 import { shareBody } from '../cycle/shared-body.js';
 import { ViewRequest } from '../cycle/view-request.js';
 import { after, orElse } from '../http/eventually.js';
-import { splitUrl, type NativeRequest, type NativeResponse } from '../http/native.js';
+import { pathOf, type NativeRequest, type NativeResponse } from '../http/native.js';
 import type { Adapter, ErrorMiddleware, Middleware, NestHandler, Next } from '../platform/adapter.js';
 import type { Input } from '../platform/controller-methods.js';
 import { refOf } from '../platform/modules.js';
@@ -44,7 +44,7 @@ export class ViewRouter {
 
   /** A view that lacks the method lends its primary route, so that its guards run. */
   readonly #answerOtherMethods: Middleware = (request, response, next) => {
-    const [path] = splitUrl(request.url);
+    const path = pathOf(request.url);
     const routes = this.routes.find(request, path);
     const primary = primaryAmong(routes);
     if (!primary || routes.some((route) => serves(route, request.method))) return next();
@@ -60,7 +60,7 @@ export class ViewRouter {
   readonly #answerParserRefusal: ErrorMiddleware = (error, native, response, next) => {
     const { app } = this;
     const refusal = parserRefusalOf(error, native);
-    const route = refusal && answererOf(this.routes.find(native, splitUrl(native.url)[0]), native.method);
+    const route = refusal && answererOf(this.routes.find(native, pathOf(native.url)), native.method);
     const exceptionHandler = app?.settings.exceptionHandler;
     if (!app || !refusal || !route?.wiring || !exceptionHandler) return next(error);
     const request = open(app, route, native, response);

@@ -124,3 +124,65 @@ test('HTTP/2, where a body needs no length', async () => {
   expect(JSON.parse(await text(session.request({ ':path': '/notes/' }))).url).toBe(`${url}/notes/`);
   session.close();
 });
+
+test("a plain route is rid of our hooks, and keeps the app's", async () => {
+  let runs = 0;
+  const { app, call } = await serve((each) =>
+    each
+      .getHttpAdapter()
+      .getInstance()
+      .addHook('preValidation', function own(_: unknown, __: unknown, done: () => void) {
+        runs++;
+        done();
+      }),
+  );
+  const ourHooks = () =>
+    (app.getHttpAdapter().getInstance() as any).printRoutes({ includeHooks: true }).split('restFramework()').length;
+  const before = ourHooks();
+  for (const _ of [1, 2]) {
+    expect((await call('POST /plain', { json: { a: 1 } })).body).toEqual({ a: 1 });
+    expect((await call('POST /notes', { body: '{', type: 'application/json' })).body.detail).toMatch(
+      /^JSON parse error/,
+    );
+  }
+  expect([before - ourHooks(), runs]).toEqual([3, 4]);
+});
+
+test("a plain route that could fit the page's files doesn't take them", async () => {
+  @Controller()
+  class Anything {
+    @Get(':folder/:file') read() {
+      return 'plain';
+    }
+  }
+  const { call } = await serve(undefined, { controllers: [Notes, Anything] });
+  const [style] = /\/_rest-framework\/[^"]+\.css/.exec((await call('GET /notes', { headers: BROWSER })).text)!;
+  expect([(await call('GET /a/b')).text, (await call(`GET ${style}`)).type]).toEqual(['plain', 'text/css']);
+});
+
+test("behind CORS, an OPTIONS never runs a plain route's handler", async () => {
+  let runs = 0;
+  @ApiController('jobs')
+  class Jobs {
+    @Post(':id') start() {}
+  }
+  @Controller('jobs')
+  class AllJobs {
+    @Post('all') start() {
+      runs++;
+    }
+  }
+  const { call } = await serve((app) => app.enableCors(), { controllers: [AllJobs, Jobs] });
+  await call('OPTIONS /jobs/all');
+  expect([(await call('OPTIONS /jobs/1')).status, runs]).toEqual([200, 0]);
+});
+
+test("an error in the app's onSend hook is answered as Nest would", async () => {
+  const failOnce = async (_: unknown, reply: any) => {
+    if (reply.statusCode === 200) throw new Error('No.');
+  };
+  const { call } = await serve((app) => app.getHttpAdapter().getInstance().addHook('onSend', failOnce), {
+    appOptions: { logger: false },
+  });
+  expect(await call('GET /notes')).toMatchObject({ status: 500, body: { statusCode: 500 } });
+});

@@ -1,0 +1,47 @@
+import type { NativeRequest } from '../http/native.js';
+import type { Reply } from './fastify-reply.js';
+
+export type Hook = (request: NativeRequest, reply: Reply, ...rest: never[]) => void;
+const STAGES = ['onRequest', 'preParsing', 'preValidation'] as const;
+type Stage = (typeof STAGES)[number];
+
+/** Fastify's own record of a route. */
+type RouteContext = { readonly config?: { readonly url?: string } } & Partial<Record<Stage, Hook[] | null>>;
+
+const NAME = 'restFramework';
+/** With a wildcard, or a parameter in each of its last two segments, a path may fit the URL of one of our files. */
+const MAY_FIT_A_FILE = /[*?]|:[^/]*\/[^/]*:[^/]*$/;
+
+/**
+ * Our hooks are global, since a route's own would run after the app's. But they would cost a plain route 5%, so each
+ * such route is rid of them on its first request. That takes Fastify's insides: if those change, the hooks just stay.
+ */
+export class FastifyHooks {
+  readonly #isPlain = new Map<string | undefined, boolean>();
+  #contextKey: symbol | null | undefined;
+
+  constructor(private readonly fastify: { addHook(name: string, hook: Hook): void }) {}
+
+  add(stage: Stage, hook: Hook): void {
+    this.fastify.addHook(stage, Object.defineProperty(hook, 'name', { value: NAME }));
+  }
+
+  /** A path is plain only if all its routes are. */
+  noteRoute(path: string, isPlain: boolean): void {
+    this.#isPlain.set(path, isPlain && this.#isPlain.get(path) !== false && !MAY_FIT_A_FILE.test(path));
+  }
+
+  leaveIfPlain(request: NativeRequest): void {
+    if (this.#contextKey === undefined) {
+      this.#contextKey =
+        Object.getOwnPropertySymbols(request).find((key) => key.description === 'fastify.context') ?? null;
+    }
+    const context =
+      this.#contextKey && (request as unknown as Record<symbol, RouteContext | undefined>)[this.#contextKey];
+    if (!context || !this.#isPlain.get(context.config?.url)) return;
+    for (const stage of STAGES) {
+      const others = context[stage]?.filter(({ name }) => name !== `bound ${NAME}`);
+      if (others) context[stage] = others.length > 0 ? others : null;
+    }
+  }
+}
