@@ -1,4 +1,4 @@
-import { createHash } from 'node:crypto';
+import { hash } from 'node:crypto';
 import { StreamableFile } from '@nestjs/common';
 import { isBytes } from '../http/bytes.js';
 import { after, orElse, type Eventually } from '../http/eventually.js';
@@ -129,7 +129,8 @@ function tagAnswer(
   content: Content,
 ): number {
   if (response.hasHeader('etag')) return status;
-  const tag = `${state}-${createHash('sha256').update(acceptedMediaType).update(content).digest('hex').slice(0, 16)}`;
+  const sent = acceptedMediaType + (typeof content === 'string' ? content : hash('sha256', content));
+  const tag = `${state}-${hash('sha256', sent).slice(0, 16)}`;
   response.setHeader('ETag', `"${tag}"`);
   return method === 'GET' && status === 200 && namesAny(headers['if-none-match'], (each) => each === tag)
     ? 304

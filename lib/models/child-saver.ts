@@ -1,5 +1,5 @@
 import type { Refusal } from '../forms/refusal.js';
-import { toRecord, type Data } from '../http/records.js';
+import { extended, toRecord, type Data } from '../http/records.js';
 import { blamed, blameOf } from './blame.js';
 import { clientChoosesKeys } from './children-field.js';
 import type { Change, InnerSerializer, RowPlan } from './inner-serializer.js';
@@ -113,7 +113,7 @@ export class ChildSaver {
           items.length,
         );
       }
-      return { brood, index, stored, values: { ...given, ...(!stored && reference) } };
+      return { brood, index, stored, values: extended(given, stored ? {} : reference) };
     });
   }
 

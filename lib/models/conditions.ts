@@ -17,7 +17,10 @@ export function among(column: Column, values: readonly unknown[]): Condition {
 export function amongTuples(columns: readonly Column[], tuples: readonly (readonly unknown[])[]): Condition[] {
   const [only] = columns;
   if (only && columns.length === 1) {
-    return chunksOf(tuples.flat(), VALUES_PER_QUERY).map((values) => among(only, values));
+    return chunksOf(
+      tuples.map(([value]) => value),
+      VALUES_PER_QUERY,
+    ).map((values) => among(only, values));
   }
   return chunksOf(tuples, TUPLES_PER_QUERY).map((chunk) => ({
     or: chunk.map((tuple) => ({ and: columns.map((column, index) => among(column, [tuple[index]])) })),

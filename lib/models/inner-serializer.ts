@@ -4,7 +4,7 @@ import type { FieldSpec } from '../forms/field.js';
 import type { Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import type { RowLinks } from './row-links.js';
-import type { Column, Include, Model, Relation, Row, Session } from './seam.js';
+import type { Column, Echo, Include, Model, Relation, Row, Session } from './seam.js';
 
 /** The values of one row, under their sources, and the row if it exists already. */
 export interface Change {
@@ -12,6 +12,7 @@ export interface Change {
   readonly instance?: Row;
   /** Set by an update that found nothing to write. */
   isIdle?: boolean;
+  echo?: Echo;
 }
 
 /** A field that stands for one of a row's columns. */

@@ -1,3 +1,5 @@
+import { createMark } from '../http/marks.js';
+import { extended } from '../http/records.js';
 import { invalidCursor } from '../pagination/cursor.pagination.js';
 import type { Position, RowQuery, RowSource } from '../pagination/row-source.js';
 import { keyParser } from './column-fields.js';
@@ -8,7 +10,7 @@ import { removeWithChildren, unlessProtected } from './owned-rows.js';
 import { soleKeyOf, targetOf, type Target } from './paths.js';
 import { select, unlessUnfit } from './reading.js';
 import { isGuarded, passGuard } from './row-guards.js';
-import type { Column, Condition, Include, Model, Operand, Row, Session } from './seam.js';
+import type { Column, Condition, Found, Include, Model, Operand, Row, Session } from './seam.js';
 import type { Storage } from './storage.js';
 import { answeringFaults, atomically, currentSession } from './transactions.js';
 
@@ -20,11 +22,14 @@ export interface Narrowing {
   readonly counts: Include['counts'];
   /** In place of the storage's own. */
   readonly include?: Include;
+  /** Is waited for when no row is found, and may refuse the query. */
+  readonly onNone?: () => unknown;
 }
+
+const rowPositions = createMark<Position>();
 
 /** A model's table, for viewsets and paginators. */
 export class ModelStorage<Shape extends object, Scope> implements Storage<Shape, Scope> {
-  readonly #positions = new WeakMap<object, Position>();
   readonly #targets = new Map<string, Target>();
   /** @internal Those that are deleted with a row. */
   children: RowPlan['children'] = new Map();
@@ -62,12 +67,29 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
   async count(query: RowQuery<Scope>): Promise<number> {
     const { table, database } = this.model;
     const counted = table.count(this.#where(query), { session: this.session?.() ?? currentSession(database) });
-    return unlessUnfit(this.model, answeringFaults(database, counted), () => 0);
+    const count = await unlessUnfit(this.model, answeringFaults(database, counted), () => 0);
+    if (count === 0) await (query.narrowing as Narrowing | undefined)?.onNone?.();
+    return count;
   }
 
   /** One query loads the rows with their to-one relations, and one more each to-many. */
   async find(query: RowQuery<Scope>): Promise<Shape[]> {
+    return (await this.#select(query, false)).rows as Shape[];
+  }
+
+  /** @internal A subclass's own `find` or `count` must still run. */
+  async findCounted(query: RowQuery<Scope>): Promise<{ rows: Shape[]; count?: number }> {
+    const { prototype } = ModelStorage;
+    if (this.find !== prototype.find || this.count !== prototype.count) return { rows: await this.find(query) };
+    const { rows, count } = await this.#select(query, true);
+    const { offset = 0, limit = Infinity } = query;
+    const isLast = rows.length < limit && (rows.length > 0 || offset === 0);
+    return { rows: rows as Shape[], count: count ?? (isLast ? offset + rows.length : undefined) };
+  }
+
+  async #select(query: RowQuery<Scope>, isCounted: boolean): Promise<Found> {
     const { ordering = [], after: position, offset, limit, isFresh } = query;
+    const { include = this.include, onNone } = (query.narrowing ?? {}) as Partial<Narrowing>;
     const order = ordering.map(({ field, descending }) => ({ operand: this.#operandOf(field, query), descending }));
     const where = position ? { and: [this.#where(query), afterPosition(order, position)] } : this.#where(query);
     // A page by its number has an offset. Whoever asks without one may want `positionOf`.
@@ -79,19 +101,21 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
       limit,
       isFresh,
       isResumed,
-      include: (query.narrowing as Narrowing | undefined)?.include ?? this.include,
+      isCounted,
+      include,
       session: this.session?.(),
     };
-    const { rows, positions } = await unlessUnfit(this.model, select(this.model, selection), () => {
+    const found = await unlessUnfit(this.model, select(this.model, selection), () => {
       if (position) throw invalidCursor();
       return { rows: [], positions: [] };
     });
-    if (isResumed) rows.forEach((row, index) => this.#positions.set(row, positions[index] ?? []));
-    return rows as Shape[];
+    if (found.rows.length === 0) await onNone?.();
+    if (isResumed) found.rows.forEach((row, index) => rowPositions.set(row, found.positions[index] ?? []));
+    return found;
   }
 
   positionOf(row: Shape): Position | undefined {
-    return this.#positions.get(row);
+    return rowPositions.get(row);
   }
 
   /** Its children go with it. A model that has a column for it is soft-deleted. */
@@ -107,12 +131,13 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
 
   /** @internal A paginator of the app's own may pass on only the parts of a query that it knows, so this is no part of one. */
   narrowed(narrowing: Narrowing): RowSource<Shape, Scope> {
-    const find = (query: RowQuery<Scope>): Promise<Shape[]> => this.find({ ...query, narrowing });
-    const count = (query: RowQuery<Scope>): Promise<number> => this.count({ ...query, narrowing });
+    const find = (query: RowQuery<Scope>): Promise<Shape[]> => this.find(extended(query, { narrowing }));
+    const count = (query: RowQuery<Scope>): Promise<number> => this.count(extended(query, { narrowing }));
     const { tieBreakers } = this;
     return {
       find,
       count,
+      findCounted: (query) => this.findCounted(extended(query, { narrowing })),
       tieBreakers,
       primaryKey: tieBreakers[0] as string,
       positionOf: (row) => this.positionOf(row),
@@ -154,7 +179,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
       and: [
         withinScope(scope),
         withinScope(listScope),
-        ...Object.entries(filters).map(([path, value]) => holds(path, 'exact', [value].flat())),
+        ...Object.entries(filters).map(([path, value]) => holds(path, 'exact', Array.isArray(value) ? value : [value])),
         ...lookups.map((lookup) => holds(...lookup)),
         ...(search?.terms.map((term) => ({ or: search.fields.map((path) => holds(path, 'icontains', [term])) })) ?? []),
       ],

@@ -1,16 +1,21 @@
 import type { Binding } from '../forms/binding.js';
 import type { Eventually } from '../http/eventually.js';
+import { extended } from '../http/records.js';
 import { amongRows } from './conditions.js';
 import { copyDeletedLinks } from './deleted-links.js';
+import { markLoaded } from './echoes.js';
 import { copyCells } from './row-state.js';
 import type { Access, Column, Condition, Found, Include, Model, Row, Selection, Session } from './seam.js';
 import { answeringFaults, currentSession } from './transactions.js';
 import { identifyRow } from './values.js';
 
 /** Reads inside the save that is under way, if there is one. */
-export function select({ table, database }: Model, selection: Selection): Promise<Found> {
+export async function select(model: Model, selection: Selection): Promise<Found> {
+  const { table, database } = model;
   const session = selection.session ?? currentSession(database);
-  return answeringFaults(database, table.select({ ...selection, session }));
+  const found = await answeringFaults(database, table.select(session ? extended(selection, { session }) : selection));
+  markLoaded(model, found.rows, selection);
+  return found;
 }
 
 /** For several conditions of `amongTuples`, each with the rest of `selection`. */
@@ -22,9 +27,9 @@ export async function selectEach(
   const chunks: Row[][] = [];
   for (const condition of conditions) {
     const where = selection.where ? { and: [condition, selection.where] } : condition;
-    chunks.push((await select(model, { ...selection, where })).rows);
+    chunks.push((await select(model, extended(selection, { where }))).rows);
   }
-  return chunks.flat();
+  return chunks.length === 1 ? (chunks[0] as Row[]) : chunks.flat();
 }
 
 /** The database's copy of each row, in their order. */
@@ -39,7 +44,7 @@ export async function reread(
   return rows.map((row) => byKey.get(identifyRow(model.keys, row)));
 }
 
-/** Gives saved rows what the database holds for them. A hidden column keeps what it was given. */
+/** Gives saved rows what the database holds for them. */
 export async function refresh(
   model: Model,
   rows: readonly Row[],
@@ -51,13 +56,17 @@ export async function refresh(
   const copies = await reread(model, keyed, { include, session, withDeleted: true });
   keyed.forEach((row, index) => {
     const copy = copies[index];
-    if (!copy) return;
-    for (const [name, value] of Object.entries(copy)) {
-      if (value !== undefined && !model.columns.get(name)?.isHidden) row[name] = value;
-    }
-    if (include) copyDeletedLinks(copy, row);
-    copyCells(copy, row);
+    if (copy) takeOn(model, row, copy, include);
   });
+}
+
+/** Gives a row the values of a newer copy. A hidden column keeps what it was given. */
+export function takeOn(model: Model, row: Row, copy: Row, include: Include | undefined): void {
+  for (const [name, value] of Object.entries(copy)) {
+    if (value !== undefined && !model.columns.get(name)?.isHidden) row[name] = value;
+  }
+  if (include) copyDeletedLinks(copy, row);
+  copyCells(copy, row);
 }
 
 /** How a form's checks read: in the app's transaction if it gave one, and from a replica only for a query's sake. */

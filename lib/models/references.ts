@@ -1,11 +1,13 @@
-const references = new WeakSet<object>();
+import { createMark } from '../http/marks.js';
+
+const references = createMark<true>();
 
 /** Marks an object that only names a row that exists, so that an ORM's cascade has nothing to save. */
 export function markReference<T extends object>(row: T): T {
-  references.add(row);
+  references.set(row, true);
   return row;
 }
 
 export function isReference(row: object): boolean {
-  return references.has(row);
+  return references.get(row) === true;
 }

@@ -1,5 +1,5 @@
 import type { Binding } from '../forms/binding.js';
-import { isRecord } from '../http/records.js';
+import { extended, isRecord } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { keyParser } from './column-fields.js';
 import { amongTuples, EVERY_ROW } from './conditions.js';
@@ -64,7 +64,11 @@ export class RelatedRows {
       [by],
       wanted.map((key) => [key]),
     );
-    const selection = { ...accessOf(target, binding), where, include: eagerOf(target), asStored: this.#needsHidden };
+    const selection = extended(accessOf(target, binding), {
+      where,
+      include: eagerOf(target),
+      asStored: this.#needsHidden,
+    });
     for (const row of await unlessUnfit(target, selectEach(target, conditions, selection), () => [])) {
       known.set(this.#identify(row), row);
     }

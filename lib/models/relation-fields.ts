@@ -25,6 +25,8 @@ export interface RelationField extends FieldSpec {
   lookAhead(inputs: readonly unknown[], binding: Binding): Promise<unknown>;
   /** For a filter: one of the rows that are there. Children have none. */
   readonly item?: FieldSpec;
+  /** What `item` would give if the row exists. Absent where being linked to doesn't prove that a client may name it. */
+  readonly presume?: (input: string, binding: Binding) => unknown;
 }
 
 export interface RelationSetting {
@@ -103,8 +105,13 @@ export function relationField(relation: Relation, setting: RelationSetting): Rel
     picker: (request) =>
       pickerFor(relation.target, setting.links && !column ? setting.links : by, setting, request as EndpointRequest),
   };
+  const presume = (input: string, binding: Binding): unknown => {
+    const { key } = spelling.read(input, binding) as Named;
+    return column || key === undefined ? key : { [by.path]: key };
+  };
   const parts = {
     lookAhead,
+    presume: isOpen(relation, setting) ? presume : undefined,
     item: createField({}, { description: one, parse: (input, binding) => parseOne(input, binding) }).spec,
   };
   if (relation.isMany) {
@@ -137,6 +144,16 @@ export function relationField(relation: Relation, setting: RelationSetting): Rel
     parse: (input, binding) => parseOne(input, binding, creator),
   };
   return { ...createField({ readOnly, allowNull, required: !readOnly && !allowNull }, kind).spec, ...parts };
+}
+
+/** Whether a client may name any row of the table, by a primary key that has only one spelling. */
+function isOpen({ target, pairs, keptBy }: Relation, { options, links }: RelationSetting): boolean {
+  const [key, other] = target.keys;
+  if (!key || other || options.scope || options.by || links || (keptBy === 'owner' && pairs[0]?.[1] !== key)) {
+    return false;
+  }
+  const isExact = ['integer', 'bigint', 'uuid'].includes(key.kind) && !key.isConverted && !key.path.includes('.');
+  return isExact && !target.deletedAt && !target.own && !target.table.hidesRows;
 }
 
 /** A related row that has been soft-deleted, of which only the key is sent. */

@@ -53,19 +53,14 @@ export class RowSaver {
 
   /** All are new, or none. */
   async write(changes: readonly Change[], session: Session): Promise<Row[]> {
-    if (!changes[0]?.instance) {
-      return this.#create(
-        changes.map(({ values }) => values),
-        session,
-      );
-    }
+    if (!changes[0]?.instance) return this.#create(changes, session);
     await this.#update(changes, session);
     return changes.map(({ instance }) => instance as Row);
   }
 
-  async #create(all: readonly Data[], session: Session): Promise<Row[]> {
+  async #create(changes: readonly Change[], session: Session): Promise<Row[]> {
     const { table } = this.#model;
-    const writes = all.map((values): RowWrite => ({ ...this.#split(values), row: {} }));
+    const writes = changes.map(({ values, echo }): RowWrite => ({ row: {}, echo, ...this.#split(values) }));
     await this.#saveChildren(writes, 'owner', true, session);
     const isPlain = writes.every(({ values }) => table.isPlain('insert', values));
     await this.#inBatch(writes, isPlain, session, (some) =>
@@ -81,11 +76,11 @@ export class RowSaver {
     const stored = this.isSingle(changes)
       ? undefined
       : await reread(this.#model, instances, { session, asStored: true, locks: true });
-    const writes = changes.map(({ instance, values: given }, index): RowWrite => {
+    const writes = changes.map(({ instance, values: given, echo }, index): RowWrite => {
       const row = stored ? stored[index] : instance;
       if (!row) throw new NotFound();
       const { values, ...rest } = this.#split(given);
-      return { row, ...rest, values: stored ? this.#merge(values, row) : values, isStored: stored !== undefined };
+      return { row, echo, ...rest, values: stored ? this.#merge(values, row) : values, isStored: stored !== undefined };
     });
     const leftovers = await this.#saveChildren(writes, 'owner', false, session);
     const isPlain = writes.every(({ values }) => table.isPlain('update', values));

@@ -1,3 +1,4 @@
+import { createMark } from '../http/marks.js';
 import { isRecord } from '../http/records.js';
 import { toJson } from '../renderers/json.renderer.js';
 import type { Includes } from './includes.js';
@@ -7,21 +8,16 @@ import { identifyRow } from './values.js';
 import { writtenPaths } from './written-paths.js';
 
 // Kept beside the row, since it has hidden columns, and the app's listeners may change the row.
-const storedCells = new WeakMap<Row, string>();
+const storedCells = createMark<string>();
 
 /** For a row that is loaded `isStated`: something that differs whenever one of its stored cells does. */
 export function markCells(row: Row, cells: readonly unknown[]): void {
-  storedCells.set(
-    row,
-    JSON.stringify(cells, (_, value: unknown) => (typeof value === 'bigint' ? String(value) : value)),
-  );
+  storedCells.set(row, toJson(cells.map((cell) => (cell instanceof Date ? cell.getTime() : cell))));
 }
 
 /** For a row that takes on the values of a newer copy. */
 export function copyCells(from: Row, to: Row): void {
-  const cells = storedCells.get(from);
-  if (cells === undefined) storedCells.delete(to);
-  else storedCells.set(to, cells);
+  storedCells.set(to, storedCells.get(from));
 }
 
 /** All that a write through some serializers could overwrite: a row's cells, its links and its children. */
@@ -67,7 +63,7 @@ export class RowState {
       if (!child && !this.#links.has(relation)) continue;
       const related = relation.read(row);
       if (related === undefined) return undefined;
-      const rows = [related].flat().filter(isRecord);
+      const rows = (Array.isArray(related) ? related : [related]).filter(isRecord);
       parts.push(
         relation.path,
         ...rows.map((each) => (child ? child.of(each) : identifyRow(relation.target.keys, each))),

@@ -178,6 +178,8 @@ export interface Selection extends Access {
   readonly isResumed?: boolean;
   readonly offset?: number;
   readonly limit?: number;
+  /** Whether their `count` is wanted too. */
+  readonly isCounted?: boolean;
   readonly withDeleted?: boolean;
   /** The rows exactly as stored: with hidden columns and foreign keys, and untouched by the app's listeners. */
   readonly asStored?: boolean;
@@ -189,6 +191,15 @@ export interface Found {
   readonly rows: Row[];
   /** Each row's exact values in `order`, if it `isResumed`. */
   readonly positions: readonly Position[];
+  /** Of all that `where` matches, if it `isCounted` and the same statement could tell. */
+  readonly count?: number;
+}
+
+/** Asks a write of one row to give that row back. */
+export interface Echo {
+  readonly include: Include;
+  /** The write sets it: as `select` would load it, but with only the foreign keys of its relations. */
+  row?: Row;
 }
 
 /** What one row is to be given. */
@@ -203,6 +214,8 @@ export interface Write {
   readonly isStored?: boolean;
   /** `update` sets it, if it has written the row. */
   isWritten?: boolean;
+  /** Only where the table `echoes`. */
+  readonly echo?: Echo;
 }
 
 export interface Table {
@@ -210,6 +223,10 @@ export interface Table {
   count(where: Condition, access: Access): Promise<number>;
   /** Whether such a write is one statement that runs none of the app's code. Others come one at a time, an update `isStored`. */
   isPlain(operation: 'insert' | 'update' | 'remove', values?: Data): boolean;
+  /** Whether the app's own code may keep some of its rows out of every `select`. */
+  readonly hidesRows: boolean;
+  /** Whether a write can give an `Echo`, and rows that were loaded before it can stand in its to-one relations. */
+  echoes(include: Include): boolean;
   /** `finish` writes what belongs to the rows, once they have keys and before the app's listeners hear of them. */
   insert(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void>;
   update(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void>;
@@ -239,6 +256,8 @@ export interface Database {
   nest<T>(session: Session, work: () => Promise<T>): Promise<T>;
   /** Waits until no other transaction has this turn, and keeps it to the end of this one. False where there are no turns. */
   awaitTurn(turn: number, session: Session): Promise<boolean>;
+  /** Whether a write to the model's table is known to do nothing more, as a trigger or a rule would. */
+  isInert(model: Model, session: Session): Promise<boolean>;
   /** For what the app gives as its own transaction. Throws for anything that is not of this database. */
   sessionOf(transaction: unknown): Session | undefined;
   /** The name of the model that an object is a row of, if it is any's. */

@@ -1,28 +1,21 @@
 import { Inject, Optional, type Type } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
 import { Directory } from '../endpoints/directory.js';
-import { Binding } from '../forms/binding.js';
+import type { Binding } from '../forms/binding.js';
 import type { FormContext } from '../forms/context.js';
 import type { FormPlan } from '../forms/form.js';
 import type { Eventually } from '../http/eventually.js';
 import { isPage } from '../http/page.js';
 import { isRecord, type Data } from '../http/records.js';
 import { providerFinder } from '../platform/provider-finder.js';
-import { toJson } from '../renderers/json.renderer.js';
 import { BaseSerializer } from '../serializers/serializer.js';
-import { blameOf } from './blame.js';
-import { createRelated, needsRelated } from './creator.js';
 import { Includes } from './includes.js';
 import type { Change, InnerSerializer, RowPlan } from './inner-serializer.js';
 import type { PlanOptions } from './model-options.js';
 import { ModelPlan } from './model-plan.js';
 import type { ModelStorage } from './model.storage.js';
-import { refresh } from './reading.js';
-import { isGuarded, passGuard } from './row-guards.js';
-import { RowSaver } from './row-saver.js';
+import { Saves } from './saves.js';
 import type { Include, Model, Relation, Row, Session } from './seam.js';
-import { atomically } from './transactions.js';
-import { readPath } from './values.js';
 
 /** What a database or an ORM usually fills in, which types can't tell from the rest. */
 type UsuallyComputed = 'id' | 'createdAt' | 'updatedAt' | 'deletedAt' | 'version';
@@ -35,12 +28,9 @@ export type UpdateData<Cleaned, Shape> = Partial<Cleaned> | (Partial<Cleaned> & 
 
 interface Planned<Shape extends object, Scope> {
   readonly plan: ModelPlan;
-  readonly saver: RowSaver;
+  readonly saves: Saves;
   readonly storage: ModelStorage<Shape, Scope>;
 }
-
-/** Of the save that each session is running, for the serializers of its children. */
-const bindings = new WeakMap<Session, Binding>();
 
 /** A serializer that saves a model's rows, in any ORM. */
 export abstract class StoredSerializer<
@@ -60,7 +50,6 @@ export abstract class StoredSerializer<
   readonly #inner = new Map<object, StoredSerializer<unknown, object, unknown, FormContext<object>>>();
   readonly #storages = new Map<object, ModelStorage<Shape, Scope>>();
   readonly #childPlans = new Map<Relation, ModelPlan>();
-  readonly #beforeSave = new WeakMap<object, Map<string, unknown>>();
 
   /** @internal */
   abstract readonly modelOptions: PlanOptions;
@@ -87,81 +76,33 @@ export abstract class StoredSerializer<
   // Generic only so that an override need not match it exactly.
   override create<Given extends CreateData<Cleaned, Shape, ReadOnly>>(data: Given, context?: Context): Promise<Shape>;
   override async create(data: unknown, context?: Context): Promise<Shape> {
-    const [row] = await this.#writeInside({ values: { ...(data as Data) } }, context);
-    return row as Shape;
+    return this.#writeInside(data as Data, undefined, context);
   }
 
   /** Writes the given values, and what an override has changed on the instance. */
   override async update(instance: Shape, data: UpdateData<Cleaned, Shape>, context?: Context): Promise<Shape> {
-    const row = instance as Row;
-    const before = this.#beforeSave.get(row);
-    const changed = before
-      ? [...this.#fingerprints(row)].filter(([name, print]) => print !== before.get(name) && !(name in data))
-      : [];
-    const values = { ...Object.fromEntries(changed.map(([name]) => [name, row[name]])), ...data };
-    await this.#writeInside({ values, instance: row }, context);
-    if (before) this.#beforeSave.set(row, this.#fingerprints(row));
-    return instance;
+    return this.#writeInside(data, instance, context);
   }
 
   /** @internal */
-  override async saveValues(
+  override saveValues(
     values: Data | Data[],
     instance: Shape | undefined,
     binding: Binding,
     include?: Include,
   ): Promise<object> {
-    const { plan, saver } = this.#parts;
-    const changes = [values].flat().map((each) => ({ values: each, instance: instance as Row | undefined }));
-    const session = plan.model.database.sessionOf(binding.transaction);
-    try {
-      const isSingle = !this.isOverridden(instance ? 'update' : 'create') && this.#isSingle(changes);
-      const write = async (own: Session): Promise<Row[]> => {
-        await passGuard(plan.model, instance as Row | undefined, own, this.isOverridden('update'));
-        const rows = await this.#during(binding, own, changes, () => this.writeRows(changes, own));
-        await refresh(plan.model, rows, include ?? plan.include, own);
-        return rows;
-      };
-      const rows = changes.length === 0 ? [] : await atomically(plan.model.database, write, { session, isSingle });
-      return Array.isArray(values) ? rows : (rows[0] as Row);
-    } catch (error) {
-      // A constraint that is deferred fails only at the commit.
-      const blame =
-        blameOf(error, plan) ?? blameOf(await saver.blame(error, changes[0]?.values ?? {}, -1, session), plan);
-      if (!blame || blame.isThrown) throw error;
-      const { refusal, index } = blame;
-      const placed = Array.isArray(values) && index >= 0 ? refusal.at(index, values.length) : refusal;
-      throw placed.translated(binding.options, binding.request).toError(binding.options);
-    }
+    return this.#parts.saves.save(values, instance as Row | undefined, binding, include);
   }
 
   /** @internal */
-  async writeRows(changes: readonly Change[], session: Session): Promise<Row[]> {
-    const { plan, saver } = this.#parts;
-    if (!this.isOverridden(changes[0]?.instance ? 'update' : 'create')) {
-      const given = plan.handWritten.find(({ relations }) =>
-        changes.some(({ values }) => readPath(values, relations[0]?.path ?? '') !== undefined),
-      );
-      if (given) throw plan.unchecked(given.name);
-      return saver.write(changes, session);
-    }
-    const binding = bindings.get(session) as Binding;
-    const rows: Row[] = [];
-    for (const [index, { values, instance }] of changes.entries()) {
-      const context = Object.assign(
-        binding.with({ instance, partial: binding.partial && (instance !== undefined || !binding.instance) }),
-        this.contextFor(session),
-      );
-      if (instance) this.#beforeSave.set(instance, this.#fingerprints(instance));
-      try {
-        rows.push((await super.saveValues(values, instance as Shape | undefined, context)) as Row);
-      } catch (error) {
-        throw await saver.blame(error, values, index, session);
-      } finally {
-        if (instance) this.#beforeSave.delete(instance);
-      }
-    }
-    return rows;
+  writeRows(changes: readonly Change[], session: Session): Promise<Row[]> {
+    return this.#parts.saves.writeRows(changes, session);
+  }
+
+  /** @internal */
+  callOverride({ values, instance }: Change, binding: Binding, session: Session): Promise<Row> {
+    const context = Object.assign(binding, this.contextFor(session));
+    return super.saveValues(values, instance as Shape | undefined, context) as Promise<Row>;
   }
 
   /** @internal */
@@ -249,43 +190,14 @@ export abstract class StoredSerializer<
     }
   }
 
-  /** For `create` and `update`, which are usually called inside a save, and else make one. */
-  async #writeInside(change: Change, context: Context | undefined): Promise<Row[]> {
+  async #writeInside(values: Data, instance: Shape | undefined, context: Context | undefined): Promise<Shape> {
     await this.prepare();
-    const { plan, saver } = this.#parts;
-    const { database } = plan.model;
-    const write = async (session: Session): Promise<Row[]> => {
-      await passGuard(plan.model, change.instance, session);
-      const binding =
-        bindings.get(session) ?? new Binding({ request: context?.request, environment: this.environment });
-      const rows = await this.#during(binding, session, [change], () => saver.write([change], session));
-      await refresh(plan.model, rows, plan.children.size > 0 ? plan.include : undefined, session);
-      return rows;
+    const options = {
+      request: context?.request,
+      environment: this.environment,
+      transaction: this.transactionIn(context),
     };
-    const session = database.sessionOf(this.transactionIn(context));
-    return atomically(database, write, { session, joins: true, isSingle: this.#isSingle([change]) });
-  }
-
-  async #during(
-    binding: Binding,
-    session: Session,
-    changes: readonly Change[],
-    write: () => Promise<Row[]>,
-  ): Promise<Row[]> {
-    const outer = bindings.get(session);
-    bindings.set(session, binding);
-    try {
-      await createRelated(this.#parts.plan, changes, session);
-      return await write();
-    } finally {
-      if (outer) bindings.set(session, outer);
-      else bindings.delete(session);
-    }
-  }
-
-  #isSingle(changes: readonly Change[]): boolean {
-    const { plan, saver } = this.#parts;
-    return saver.isSingle(changes) && !needsRelated(plan, changes) && !isGuarded(changes[0]?.instance);
+    return (await this.#parts.saves.writeInside(values, instance as Row | undefined, options)) as Shape;
   }
 
   #provided(type: Type): unknown {
@@ -312,12 +224,6 @@ export abstract class StoredSerializer<
     return new ModelPlan(model, this.modelOptions, name, { serializer: this, directory: this.directory, inner }, owner);
   }
 
-  /** Differs once a property has been changed, also inside JSON or an embedded object. */
-  #fingerprints(instance: Row): Map<string, unknown> {
-    const stored = new Set([...this.#parts.plan.model.columns.keys()].map((path) => path.split('.')[0]));
-    return new Map(Object.entries(instance).map(([name, value]) => [name, stored.has(name) ? toJson(value) : value]));
-  }
-
   /** Planned late, because the database is injected after the constructor has run. */
   get #parts(): Planned<Shape, Scope> {
     if (this.#planned) return this.#planned;
@@ -327,6 +233,6 @@ export abstract class StoredSerializer<
       throw plan.unchecked(handWritten.name);
     }
     const storage = Object.assign(this.createStorage(plan.include), { children: plan.children });
-    return (this.#planned = { plan, storage, saver: new RowSaver(plan) });
+    return (this.#planned = { plan, storage, saves: new Saves(plan, this) });
   }
 }

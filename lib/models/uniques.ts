@@ -1,11 +1,12 @@
 import type { Binding } from '../forms/binding.js';
 import type { Refusal } from '../forms/refusal.js';
 import type { Eventually } from '../http/eventually.js';
+import { extended } from '../http/records.js';
 import { Batch, type Deferred } from './batch.js';
 import { amongTuples } from './conditions.js';
 import { accessOf, selectEach, unlessUnfit } from './reading.js';
 import type { Column, Model, Row } from './seam.js';
-import { identifyValue, identifyRow } from './values.js';
+import { identifyRow, identifyValue } from './values.js';
 
 interface Question {
   readonly values: readonly unknown[];
@@ -51,7 +52,7 @@ export class Unique implements Deferred<Question> {
 
     const asked = questions.filter((question) => !isUnchanged(question));
     const conditions = amongTuples(columns, this.isAmongSiblings ? [] : asked.map(({ values }) => values));
-    const selection = { ...accessOf(model, binding), withDeleted: true, asStored: true };
+    const selection = extended(accessOf(model, binding), { withDeleted: true, asStored: true });
     const found = await unlessUnfit(model, selectEach(model, conditions, selection), () => []);
     const holders = new Map(found.map((row) => [identifyRow(columns, row), row]));
 

@@ -5,6 +5,7 @@ import { asJson, toJson } from '../renderers/json.renderer.js';
 import type { Column, Row } from './seam.js';
 
 export function readPath(object: unknown, path: string): unknown {
+  if (!path.includes('.')) return (object as Data | null | undefined)?.[path];
   return path.split('.').reduce((holder, key) => (holder == null ? undefined : (holder as Data)[key]), object);
 }
 
@@ -38,7 +39,7 @@ export function identifyRow(columns: readonly Column[], row: Row): string {
 
 /** In runs of at most `size`. */
 export function chunksOf<T>(items: readonly T[], size: number): T[][] {
-  return Array.from({ length: Math.ceil(items.length / size) }, (_, index) =>
-    items.slice(index * size, (index + 1) * size),
-  );
+  const chunks: T[][] = [];
+  for (let start = 0; start < items.length; start += size) chunks.push(items.slice(start, start + size));
+  return chunks;
 }

@@ -1,5 +1,6 @@
 import { NotFound } from '../http/exceptions.js';
 import type { Page } from '../http/page.js';
+import { extended } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import {
   isArray,
@@ -56,7 +57,7 @@ export class CursorPagination implements Paginator {
     const ordering = forwards.map(({ field, descending }) => ({ field, descending: descending !== isBackwards }));
 
     // One row more than the page shows whether there is another page.
-    const seek = { ...query, ordering, after: cursor?.position, limit: size + 1 };
+    const seek = extended(query, { ordering, after: cursor?.position, limit: size + 1 });
     const found = isArray(rows) ? seekInArray(rows, seek) : await rows.find(seek);
     const results = found.slice(0, size);
     const linkFrom = (row: Row | undefined, backwards: boolean): string => {

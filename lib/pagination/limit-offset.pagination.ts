@@ -1,15 +1,6 @@
 import type { Page } from '../http/page.js';
 import type { RestRequest } from '../http/request.js';
-import {
-  countOf,
-  linkTo,
-  PageSize,
-  parameterOf,
-  sliceOf,
-  wholeNumber,
-  type Paginator,
-  type Rows,
-} from './paginator.js';
+import { linkTo, PageSize, parameterOf, sliceOf, wholeNumber, type Paginator, type Rows } from './paginator.js';
 import type { RowQuery } from './row-source.js';
 
 export interface LimitOffsetOptions {
@@ -36,12 +27,12 @@ export class LimitOffsetPagination implements Paginator {
   ): Promise<Page<Row>> {
     const limit = this.#size.for(request);
     const offset = wholeNumber(parameterOf(request, 'offset')) ?? 0;
-    const count = await countOf(rows, query);
+    const { count, results } = await sliceOf(rows, query, offset, limit);
     return {
       count,
       next: offset + limit < count ? linkTo(request, { limit, offset: offset + limit }) : null,
       previous: offset > 0 ? linkTo(request, { limit, offset: offset > limit ? offset - limit : undefined }) : null,
-      results: offset < count ? await sliceOf(rows, query, offset, limit) : [],
+      results,
     };
   }
 }

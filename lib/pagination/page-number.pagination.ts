@@ -31,16 +31,19 @@ export class PageNumberPagination implements Paginator {
     query: RowQuery<NoInfer<Scope>> = {},
   ): Promise<Page<Row>> {
     const size = this.#size.for(request);
-    const count = await countOf(rows, query);
-    const last = Math.max(Math.ceil(count / size), 1);
+    const lastOf = (count: number): number => Math.max(Math.ceil(count / size), 1);
     const asked = parameterOf(request, 'page') ?? '1';
-    const page = asked === 'last' ? last : wholeNumber(asked);
-    if (!page || page > last) throw new NotFound('Invalid page.');
+    const known = asked === 'last' ? await countOf(rows, query) : undefined;
+    const page = known === undefined ? wholeNumber(asked) : lastOf(known);
+    if (!page) throw new NotFound('Invalid page.');
+    const { count, results } = await sliceOf(rows, query, (page - 1) * size, size, known);
+    const last = lastOf(count);
+    if (page > last) throw new NotFound('Invalid page.');
     return {
       count,
       next: page < last ? linkTo(request, { page: page + 1 }) : null,
       previous: page > 1 ? linkTo(request, { page: page > 2 ? page - 1 : undefined }) : null,
-      results: await sliceOf(rows, query, (page - 1) * size, size),
+      results,
     };
   }
 }

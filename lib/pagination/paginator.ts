@@ -1,4 +1,5 @@
 import type { Page } from '../http/page.js';
+import { extended } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { withQuery } from '../http/urls.js';
 import { stableOrdering, type Ordering, type RowQuery, type RowSource } from './row-source.js';
@@ -79,12 +80,17 @@ export async function countOf<Row, Scope>(rows: Rows<Row, Scope>, query: RowQuer
   return isArray(rows) ? rows.length : rows.count(query);
 }
 
+/** The rows from `offset` on, and how many there are in all. */
 export async function sliceOf<Row, Scope>(
   rows: Rows<Row, Scope>,
   query: RowQuery<Scope>,
   offset: number,
   limit: number,
-): Promise<Row[]> {
-  if (isArray(rows)) return rows.slice(offset, offset + limit);
-  return rows.find({ ...query, ordering: stableOrdering(query.ordering, rows), offset, limit });
+  knownCount?: number,
+): Promise<{ count: number; results: Row[] }> {
+  if (isArray(rows)) return { count: rows.length, results: rows.slice(offset, offset + limit) };
+  const slice = extended(query, { ordering: stableOrdering(query.ordering, rows), offset, limit });
+  const found = knownCount === undefined ? await rows.findCounted?.(slice) : undefined;
+  const count = knownCount ?? found?.count ?? (await rows.count(query));
+  return { count, results: found?.rows ?? (offset === 0 || offset < count ? await rows.find(slice) : []) };
 }

@@ -35,6 +35,8 @@ export interface RowSource<Row, Scope = unknown> {
   readonly tieBreakers?: readonly string[];
   find(query: RowQuery<Scope>): Promise<Row[]>;
   count(query: RowQuery<Scope>): Promise<number>;
+  /** @internal `find`, and `count` too where that comes cheaply with it. */
+  findCounted?(query: RowQuery<Scope>): Promise<{ rows: Row[]; count?: number }>;
   /** For a row that `find` gave, where its properties are less exact than what is stored. */
   positionOf?(row: Row): Position | undefined;
 }

@@ -2,6 +2,7 @@ import { isRecord, type Data } from '../http/records.js';
 import type { Database, DatabaseFault, Model, Session } from '../models/seam.js';
 import { MYSQL, POSTGRES, SQLITE, type Dialect } from '../sql/dialects.js';
 import { PoolTurns } from '../sql/pool-turns.js';
+import { SqlDatabase } from '../sql/sql-database.js';
 import { Statement } from '../sql/statement.js';
 import { checkCurrent, insidesOf, type Client } from './client.js';
 import type { SchemaFacts } from './description.js';
@@ -12,7 +13,7 @@ const DIALECTS: Record<string, Dialect | undefined> = { sqlite: SQLITE, postgres
 const PATIENCE = { maxWait: 30_000, timeout: 60_000 };
 
 /** A client's connections. Each session is a client too: a transaction's or, for a single statement, the app's own. */
-export class PrismaDatabase implements Database {
+export class PrismaDatabase extends SqlDatabase implements Database {
   readonly dialect: Dialect;
   readonly #models = new Map<string, Model>();
   readonly #turns: PoolTurns;
@@ -23,6 +24,7 @@ export class PrismaDatabase implements Database {
     readonly schema: SchemaFacts,
     private readonly createModel: (name: string, database: PrismaDatabase) => Model,
   ) {
+    super();
     const dialect = DIALECTS[schema.provider];
     if (!dialect) {
       throw new Error(
@@ -59,12 +61,6 @@ export class PrismaDatabase implements Database {
       await this.execute(session, () => `ROLLBACK TO ${name}`).catch(() => {});
       throw error;
     }
-  }
-
-  async awaitTurn(turn: number, session: Session): Promise<boolean> {
-    const sql = this.dialect.awaitTurn?.(turn);
-    if (sql) await this.query(session, () => sql);
-    return sql !== undefined;
   }
 
   sessionOf(transaction: unknown): Session | undefined {

@@ -6,7 +6,9 @@ import type {
   Access,
   Column,
   Condition,
+  Echo,
   Found,
+  Include,
   Model,
   Relation,
   Row,
@@ -17,14 +19,14 @@ import type {
 } from '../models/seam.js';
 import { chunksOf } from '../models/values.js';
 import { asJson } from '../renderers/json.renderer.js';
-import { MYSQL, SQLITE } from '../sql/dialects.js';
+import { MYSQL, POSTGRES, SQLITE } from '../sql/dialects.js';
 import { linkStatements, unlinkStatements, updateChunks, updateSql } from '../sql/writes.js';
 import { call, isExtended, type Client } from './client.js';
 import type { PrismaColumn } from './columns.js';
 import { PrismaDatabase } from './database.js';
 import type { PrismaModel, SchemaFacts } from './description.js';
-import { countRows, selectRows } from './row-reader.js';
-import { SchemaModel } from './schema-model.js';
+import { countRows, selectRows, writeEchoed } from './row-reader.js';
+import { modelOfRow, SchemaModel } from './schema-model.js';
 import { MAX_VALUES_IN_WHERE, whereOf } from './wheres.js';
 
 const databases = new WeakMap<object, PrismaDatabase>();
@@ -49,6 +51,10 @@ const OPERATIONS = { insert: 'create', update: 'update', remove: 'delete' } as c
 class ModelTable implements Table {
   constructor(private readonly model: SchemaModel) {}
 
+  get hidesRows(): boolean {
+    return isExtended(this.model.database.client, this.model.name, 'findMany');
+  }
+
   select(selection: Selection): Promise<Found> {
     return selectRows(this.model, selection);
   }
@@ -61,6 +67,11 @@ class ModelTable implements Table {
     return !isExtended(this.model.database.client, this.model.name, OPERATIONS[operation]);
   }
 
+  echoes(include: Include): boolean {
+    const tables = [this, ...[...include.relations.keys()].map(({ target }) => target.table)];
+    return this.model.database.dialect === POSTGRES && !tables.some(({ hidesRows }) => hidesRows);
+  }
+
   async insert(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void> {
     const { model } = this;
     const all = writes.map(({ values }) => dataOf(cellsOf(model, values), false));
@@ -69,9 +80,9 @@ class ModelTable implements Table {
       all,
       Math.ceil(MAX_VALUES_IN_WHERE / model.columns.size) * (model.database.dialect === SQLITE ? 1 : 10),
     )) {
-      rows.push(...(await this.#create(chunk, session)));
+      rows.push(...(await this.#create(chunk, session, writes[0]?.echo)));
     }
-    writes.forEach((write, index) => model.rows.add((write.row = rows[index] as Row)));
+    writes.forEach((write, index) => modelOfRow.set((write.row = rows[index] as Row), model));
     await finish();
   }
 
@@ -83,12 +94,16 @@ class ModelTable implements Table {
       ![...cells].some(([{ kind }, value]) => kind === 'json' && value === null);
     const [change] = changes;
     if (change && changes.length === 1 && isForClient(change)) {
-      const select = toRecord(model.keys.map(({ path }) => [path, true]));
-      await call(session, model.name, 'update', {
-        where: this.#whereIs(change.row),
-        data: dataOf(change.cells, true),
-        select,
-      }).catch((error: { code?: string }) => Promise.reject(error.code === 'P2025' ? new NotFound() : error));
+      const update = (loading: Data): Promise<Row> =>
+        call<Row>(session, model.name, 'update', {
+          where: this.#whereIs(change.row),
+          data: dataOf(change.cells, true),
+          ...loading,
+        }).catch((error: { code?: string }) => Promise.reject(error.code === 'P2025' ? new NotFound() : error));
+      const echo = writes[0]?.echo;
+      await (echo
+        ? writeEchoed(model, echo, update)
+        : update({ select: toRecord(model.keys.map(({ path }) => [path, true])) }));
     } else await this.overwrite(changes, session);
     await finish();
   }
@@ -120,8 +135,13 @@ class ModelTable implements Table {
     for (const write of unlinkStatements(relation, pairs)) await this.model.database.execute(session, write);
   }
 
-  async #create(data: readonly Data[], session: Session): Promise<Row[]> {
+  async #create(data: readonly Data[], session: Session, echo: Echo | undefined): Promise<Row[]> {
     const { name, database, keys } = this.model;
+    if (echo) {
+      return [
+        await writeEchoed(this.model, echo, (loading) => call(session, name, 'create', { data: data[0], ...loading })),
+      ];
+    }
     if (data.length > 1 && database.dialect !== MYSQL) return call(session, name, 'createManyAndReturn', { data });
     // MySQL returns no rows, so a batch needs keys that are given, or that can be counted from the first.
     const serial = keys.find(({ facts }) => isRecord(facts.default) && facts.default.name === 'autoincrement');

@@ -1,11 +1,12 @@
-import { toRecord, type Data } from '../http/records.js';
+import { extended, toRecord, type Data } from '../http/records.js';
 import { amongRows } from '../models/conditions.js';
-import { Includes } from '../models/includes.js';
+import { Includes, ROW_ALONE } from '../models/includes.js';
 import { markCells } from '../models/row-state.js';
 import type {
   Access,
   Column,
   Condition,
+  Echo,
   Found,
   Include,
   Model,
@@ -21,7 +22,7 @@ import { countSql, limitClause, SqlQuery } from '../sql/query.js';
 import { lockFileSql } from '../sql/writes.js';
 import { call, isExtended } from './client.js';
 import type { PrismaColumn } from './columns.js';
-import type { SchemaModel } from './schema-model.js';
+import { modelOfRow, type SchemaModel } from './schema-model.js';
 import { isSayable, isSayableOrder, MAX_VALUES_IN_WHERE, orderByOf, whereOf } from './wheres.js';
 
 /** Rows always come through the client, so that its extensions apply. Where it can't say which, SQL finds their keys. */
@@ -89,22 +90,30 @@ async function findRows(model: SchemaModel, where: Condition, selection: Selecti
   return rows;
 }
 
+/** Runs `create` or `update` for one row, and gives the echo what comes back. */
+export async function writeEchoed(model: Model, echo: Echo, write: (loading: Data) => Promise<Row>): Promise<Row> {
+  const own = extended(ROW_ALONE, { isStated: echo.include.isStated });
+  echo.row = await write(loadingOf(model, own, false));
+  adopt(model, echo.row, own);
+  return echo.row;
+}
+
 function loadingOf(model: Model, include: Include | undefined, asStored: boolean | undefined): Data {
   const hidden = [...model.columns.values()].filter(({ isHidden }) => (asStored || include?.isStated) && isHidden);
   const parts = [...(include?.relations ?? [])].map(([{ path, target, isMany }, inner]): [string, unknown] => {
     const orderBy = target.keys.map((key) => ({ [key.path]: 'asc' }));
-    return [path, { ...loadingOf(target, inner, asStored), ...(isMany && { orderBy }) }];
+    return [path, Object.assign(loadingOf(target, inner, asStored), isMany && { orderBy })];
   });
   const counts = [...(include?.counts.values() ?? [])].map(({ path }) => [path, true] as const);
   if (counts.length > 0) parts.push(['_count', { select: toRecord(counts) }]);
-  return {
-    ...(parts.length > 0 && { include: toRecord(parts) }),
-    ...(hidden.length > 0 && { omit: toRecord(hidden.map(({ path }) => [path, false])) }),
-  };
+  const loading: Data = {};
+  if (parts.length > 0) loading.include = toRecord(parts);
+  if (hidden.length > 0) loading.omit = toRecord(hidden.map(({ path }) => [path, false]));
+  return loading;
 }
 
-function adopt(model: SchemaModel, row: Row, include: Include | undefined): void {
-  model.rows.add(row);
+function adopt(model: Model, row: Row, include: Include | undefined): void {
+  modelOfRow.set(row, model);
   if (include?.isStated) {
     const columns = [...model.columns.values()];
     markCells(
@@ -115,7 +124,9 @@ function adopt(model: SchemaModel, row: Row, include: Include | undefined): void
   }
   for (const [name, { path }] of include?.counts ?? []) row[name] = (row._count as Data)[path];
   for (const [{ path, target }, inner] of include?.relations ?? []) {
-    for (const related of [row[path] ?? []].flat()) adopt(target as SchemaModel, related as Row, inner);
+    const related = row[path] as Row | Row[] | null;
+    if (Array.isArray(related)) for (const each of related) adopt(target, each, inner);
+    else if (related) adopt(target, related, inner);
   }
 }
 

@@ -1,3 +1,4 @@
+import { createMark } from '../http/marks.js';
 import { isRecord } from '../http/records.js';
 import type { Column, Model, Relation, Table } from '../models/seam.js';
 import { Produced } from '../serializers/produced.js';
@@ -5,6 +6,9 @@ import { insidesOf, propertyOf } from './client.js';
 import { describeColumn, type PrismaColumn } from './columns.js';
 import type { PrismaDatabase } from './database.js';
 import type { FieldFacts, ModelFacts } from './description.js';
+
+/** Of the rows that we have loaded. */
+export const modelOfRow = createMark<Model>();
 
 /** One model of a schema, as the model layer reads it. */
 export abstract class SchemaModel implements Model {
@@ -15,8 +19,6 @@ export abstract class SchemaModel implements Model {
   readonly uniques: readonly (readonly PrismaColumn[])[];
   readonly stamps: readonly PrismaColumn[];
   abstract readonly table: Table;
-  /** Those that we have loaded. */
-  readonly rows = new WeakSet<object>();
   #relations: ReadonlyMap<string, Relation> | undefined;
 
   constructor(
@@ -61,7 +63,7 @@ export abstract class SchemaModel implements Model {
     const isOwn = (key: string): boolean =>
       this.columns.has(key) || this.relations.has(key) || key === '_count' || this.computes(key);
     return (
-      this.rows.has(value) ||
+      modelOfRow.get(value) === this ||
       ([...this.columns.values()].every(({ path, isHidden }) => isHidden || path in value) &&
         Object.keys(value).every(isOwn))
     );

@@ -1,14 +1,6 @@
-/** A constructor that returns another object makes that object the `this` of its subclass. */
-class Adopter {
-  constructor(object: object) {
-    return object;
-  }
-}
+import { Adopter } from '../http/marks.js';
 
-/**
- * Marks what a serializer has produced with a private field. The data stays a plain object to every observer,
- * and the mark costs a fraction of an entry in a `WeakSet`.
- */
+/** Marks what a serializer has produced. Every object that is serialized is asked, so this mark has code of its own. */
 export class Produced extends Adopter {
   // oxlint-disable-next-line no-unused-private-class-members -- its presence is the mark
   readonly #mark = true;

@@ -20,6 +20,8 @@ export interface Dialect {
   digest(sql: string): string;
   /** Takes an advisory lock until the transaction ends. */
   readonly awaitTurn?: (turn: number) => string;
+  /** Selects a row if the table that the parameter names is an ordinary one, with no trigger, rule or policy. */
+  readonly selectInert?: (table: string) => string;
   /** Ends a SELECT that locks its rows. */
   readonly lock: string;
 }
@@ -66,6 +68,10 @@ export const POSTGRES: Dialect = {
     `LOWER(CAST(${sql} AS TEXT)) LIKE LOWER(${bind(likePattern(match, text))}) ESCAPE '!'`,
   digest: (sql) => `SHA256(CONVERT_TO(CAST(${sql} AS TEXT), 'UTF8'))`,
   awaitTurn: (turn) => `SELECT 1 FROM pg_advisory_xact_lock(${turn})`,
+  selectInert: (table) =>
+    `SELECT 1 AS n FROM pg_catalog.pg_class c WHERE oid = to_regclass(${table}) AND relkind = 'r' ` +
+    'AND NOT (relhasrules OR relhassubclass OR relispartition OR relrowsecurity) ' +
+    'AND NOT EXISTS (SELECT 1 FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND NOT tgisinternal)',
   // Weaker than FOR UPDATE, which would deadlock with the foreign key checks of other writes.
   lock: ' FOR NO KEY UPDATE',
 };

@@ -1,4 +1,5 @@
 import type { QueryRunner } from 'typeorm';
+import { createMark } from '../http/marks.js';
 import { isRecord } from '../http/records.js';
 import { onlyKeys } from '../models/links.js';
 import { reread } from '../models/reading.js';
@@ -9,7 +10,7 @@ import type { RelationMetadata } from './metadata.js';
 import { Snapshot } from './snapshot.js';
 
 /** Of rows that were loaded for a write. Saving one that is unchanged would write whatever it was loaded wrongly with. */
-const loaded = new WeakMap<Row, Snapshot>();
+const loaded = createMark<Snapshot>();
 const cascadedTo = new WeakMap<EntityModel, boolean>();
 
 export function watchForCascades(model: EntityModel, rows: readonly Row[]): void {

@@ -1,5 +1,5 @@
 import { Upload } from '../http/upload.js';
-import type { Column, ColumnType } from '../models/seam.js';
+import type { Column, ColumnKind, ColumnType } from '../models/seam.js';
 import { exactInteger, MYSQL, SQLITE, type Dialect } from '../sql/dialects.js';
 import { dataSourceOf, type ColumnMetadata } from './metadata.js';
 
@@ -8,6 +8,14 @@ export interface Codec extends Pick<Column, 'toDatabase' | 'wrap'> {
   select(this: void, sql: string): string;
   fromDatabase(this: void, value: unknown): unknown;
 }
+
+/** What TypeORM passes on as it is, when a driver gives it for a column of that kind. Most cells are such. */
+const READY_TYPES: Partial<Record<ColumnKind, string>> = {
+  text: 'string',
+  uuid: 'string',
+  integer: 'number',
+  boolean: 'boolean',
+};
 
 /** TypeORM's own conversions, with a way round those that lose something. */
 export function codecOf(column: ColumnMetadata, { kind }: ColumnType, dialect: Dialect): Codec {
@@ -33,6 +41,7 @@ export function codecOf(column: ColumnMetadata, { kind }: ColumnType, dialect: D
   const isJsonText = dialect === MYSQL && column.type === 'json';
   const hydrate = (item: unknown): unknown =>
     isJsonText ? JSON.parse(String(item)) : driver.prepareHydratedValue(item, bare);
+  const readyType = transformers.length === 0 && READY_TYPES[kind];
   return {
     toDatabase(given) {
       const value = transformers.reduce((each, transformer): unknown => transformer.to(each), given);
@@ -44,7 +53,9 @@ export function codecOf(column: ColumnMetadata, { kind }: ColumnType, dialect: D
       return convert(value, prepare);
     },
     fromDatabase: (stored) =>
-      transformers.reduceRight((each, transformer): unknown => transformer.from(each), convert(stored, hydrate)),
+      typeof stored === readyType
+        ? stored
+        : transformers.reduceRight((each, transformer): unknown => transformer.from(each), convert(stored, hydrate)),
     wrap: spatial ? spatial.wrap : isJsonb ? (parameter) => `jsonb(${parameter})` : undefined,
     select(sql) {
       if (spatial) return spatial.select(sql);

@@ -38,6 +38,7 @@ export interface TypeOrmColumn extends Column {
   /** What is selected for it, which the driver reads without loss. */
   selection(alias: string): string;
   fromDatabase(this: void, value: unknown): unknown;
+  write(row: Row, value: unknown): void;
 }
 
 function typeOf(column: ColumnMetadata, dialect: Dialect): ColumnType {
@@ -89,6 +90,8 @@ export function describeColumn(metadata: ColumnMetadata, blank: Row): TypeOrmCol
     metadata;
   const codec = codecOf(stored, type, dialect);
   const sql = sqlOf(metadata, dialect);
+  const { propertyName, embeddedMetadata, relationMetadata, referencedColumn } = metadata;
+  const isProperty = !embeddedMetadata && !relationMetadata && !referencedColumn;
   return {
     ...type,
     ...codec,
@@ -117,7 +120,10 @@ export function describeColumn(metadata: ColumnMetadata, blank: Row): TypeOrmCol
     },
     default: (metadata.default as unknown) ?? (metadata.isVirtual ? undefined : readPath(blank, metadata.propertyPath)),
     comment: metadata.comment,
-    read: (row): unknown => metadata.getEntityValue(row),
+    read: isProperty ? (row) => row[propertyName] : (row): unknown => metadata.getEntityValue(row),
+    write: isProperty
+      ? (row, value) => (row[propertyName] = value)
+      : (row, value) => metadata.setEntityValue(row, value),
   };
 }
 

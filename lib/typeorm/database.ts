@@ -1,9 +1,10 @@
 import type { DataSource, QueryResult, QueryRunner } from 'typeorm';
-import { isRecord } from '../http/records.js';
+import { isRecord, type Data } from '../http/records.js';
 import type { Access, Database, DatabaseFault, Session } from '../models/seam.js';
 import { MYSQL, SQLITE, type Dialect } from '../sql/dialects.js';
 import { INDEX_COLUMNS_SQL, readFault } from '../sql/faults.js';
 import { PoolTurns } from '../sql/pool-turns.js';
+import { SqlDatabase } from '../sql/sql-database.js';
 import { Statement } from '../sql/statement.js';
 import { dataSourceOf, dialectOf } from './metadata.js';
 import { SqliteTurns } from './sqlite-turns.js';
@@ -13,7 +14,7 @@ const databases = new WeakMap<object, TypeOrmDatabase>();
 const connecting = new WeakSet<object>();
 
 /** A data source's connections. Each session is one of its query runners. */
-export class TypeOrmDatabase implements Database {
+export class TypeOrmDatabase extends SqlDatabase implements Database {
   readonly dialect: Dialect;
   readonly #turns: SqliteTurns | PoolTurns;
 
@@ -24,6 +25,7 @@ export class TypeOrmDatabase implements Database {
   }
 
   private constructor(readonly dataSource: DataSource) {
+    super();
     this.dialect = dialectOf(dataSource);
     const { poolSize, extra } = dataSource.options as {
       poolSize?: number;
@@ -47,12 +49,6 @@ export class TypeOrmDatabase implements Database {
     // At MySQL's usual level, a read after a lock could still see the rows as they were before it.
     const setsLevel = this.dialect === MYSQL && !isTransactionActive && !('isolationLevel' in this.dataSource.options);
     return setsLevel ? manager.transaction('READ COMMITTED', work) : manager.transaction(work);
-  }
-
-  async awaitTurn(turn: number, session: Session): Promise<boolean> {
-    const sql = this.dialect.awaitTurn?.(turn);
-    if (sql) await this.run(session, () => sql);
-    return sql !== undefined;
   }
 
   sessionOf(transaction: unknown): QueryRunner | undefined {
@@ -87,6 +83,10 @@ export class TypeOrmDatabase implements Database {
     return runner
       ? work(runner)
       : this.#connected(isFresh ? 'master' : this.dataSource.defaultReplicationModeForReads(), work);
+  }
+
+  async query(session: Session, write: (statement: Statement) => string): Promise<Data[]> {
+    return (await this.run(session, write)).records as Data[];
   }
 
   run(session: Session, write: (statement: Statement) => string): Promise<QueryResult> {

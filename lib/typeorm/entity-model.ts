@@ -27,7 +27,7 @@ export abstract class EntityModel implements Model {
   abstract readonly table: Table;
   /** An entity as its constructor leaves it. */
   readonly blank: Row;
-  readonly #described = new Map<string, TypeOrmColumn>();
+  readonly #described = new Map<string | ColumnMetadata, TypeOrmColumn>();
   #relations: ReadonlyMap<string, TypeOrmRelation> | undefined;
 
   constructor(readonly metadata: EntityMetadata) {
@@ -56,9 +56,12 @@ export abstract class EntityModel implements Model {
 
   /** By name, because entities that share a table have metadata of their own for one column. */
   column(metadata: ColumnMetadata): TypeOrmColumn {
+    const known = this.#described.get(metadata);
+    if (known) return known;
     const key = `${metadata.databaseName} ${metadata.propertyPath}`;
-    if (!this.#described.has(key)) this.#described.set(key, describeColumn(metadata, this.blank));
-    return this.#described.get(key) as TypeOrmColumn;
+    const column = this.#described.get(key) ?? describeColumn(metadata, this.blank);
+    this.#described.set(key, column).set(metadata, column);
+    return column;
   }
 
   /** Late, because relations go round in circles. */

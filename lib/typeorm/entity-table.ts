@@ -5,14 +5,26 @@ import { changesOf, type Cells } from '../models/cells.js';
 import { amongRows, amongTuples } from '../models/conditions.js';
 import { eagerOf } from '../models/includes.js';
 import { reread } from '../models/reading.js';
-import type { Access, Condition, Found, Relation, Row, Selection, Session, Table, Write } from '../models/seam.js';
+import type {
+  Access,
+  Condition,
+  Found,
+  Include,
+  Relation,
+  Row,
+  Selection,
+  Session,
+  Table,
+  Write,
+} from '../models/seam.js';
 import { chunksOf } from '../models/values.js';
+import { POSTGRES } from '../sql/dialects.js';
 import { deleteSql, linkStatements, unlinkStatements } from '../sql/writes.js';
 import { cascadedFrom } from './cascades.js';
 import { EntityModel, type TypeOrmRelation } from './entity-model.js';
 import { fill, insertHeard, updateHeard } from './heard-writes.js';
 import { isHeard } from './listeners.js';
-import { countRows, selectRows } from './row-reader.js';
+import { countRows, returningFor, selectRows, type Returning } from './row-reader.js';
 import { insertRows, updateRows } from './row-statements.js';
 
 // TypeORM removes rows with one OR for each, and SQLite limits an expression's depth.
@@ -35,6 +47,9 @@ class StoredEntity extends EntityModel {
 
 /** Runs an entity's queries. A write that is not plain also keeps the rules of TypeORM's `save`. */
 class EntityTable implements Table {
+  readonly hidesRows = false;
+  #storedNames: ReadonlySet<string> | undefined;
+
   constructor(private readonly model: EntityModel) {}
 
   select(selection: Selection): Promise<Found> {
@@ -51,19 +66,34 @@ class EntityTable implements Table {
     if (metadata.treeType || isHeard(metadata, operation)) return false;
     if (operation === 'remove') return !this.#cascadesRemoval && !relations.some(({ junction }) => junction);
     // Anything else may be a setter, and so may a column's property.
-    const isStored = (name: string): boolean =>
-      !this.model.computes(name) &&
-      metadata.columns.some(({ propertyPath }) => propertyPath === name || propertyPath.startsWith(`${name}.`));
+    const stored = (this.#storedNames ??= new Set(
+      metadata.columns
+        .map(({ propertyPath }) => propertyPath.split('.')[0] as string)
+        .filter((name) => !this.model.computes(name)),
+    ));
     const startsLinked = (relation: Relation): boolean =>
       operation === 'insert' && [relation.read(blank) ?? []].flat().length > 0;
     return (
-      Object.keys(values).every((name) => isStored(name) || this.model.relations.get(name)?.isLazy === false) &&
+      Object.keys(values).every((name) => stored.has(name) || this.model.relations.get(name)?.isLazy === false) &&
       !relations.some(
         (relation) =>
           (relation.isLazy && relation.path in values) ||
           startsLinked(relation) ||
           cascadedFrom(values, relation).length > 0,
       )
+    );
+  }
+
+  echoes(include: Include): boolean {
+    const { metadata, database } = this.model;
+    // A view, or a query of the app's own, may depend on the row that is written.
+    const isSelfContained = ({ tableType, columns, relationIds }: EntityMetadata): boolean =>
+      tableType !== 'view' && relationIds.length === 0 && !columns.some(({ isVirtualProperty }) => isVirtualProperty);
+    return (
+      database.dialect === POSTGRES &&
+      !isHeard(metadata, 'load') &&
+      isSelfContained(metadata) &&
+      [...include.relations.keys()].every(({ target }) => isSelfContained((target as EntityModel).metadata))
     );
   }
 
@@ -79,6 +109,7 @@ class EntityTable implements Table {
       model,
       writes.map(({ row }) => row),
       runner,
+      this.#returning(writes, runner),
     );
     await finish();
   }
@@ -91,7 +122,7 @@ class EntityTable implements Table {
       return;
     }
     const changes = changesOf(model, writes);
-    const count = await updateRows(model, changes, runner);
+    const count = await updateRows(model, changes, runner, this.#returning(writes, runner));
     // MySQL may be set to count only the rows that changed.
     if (
       count === 0 &&
@@ -151,6 +182,10 @@ class EntityTable implements Table {
 
   async unlink(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void> {
     for (const write of unlinkStatements(relation, pairs)) await this.model.database.run(session, write);
+  }
+
+  #returning([write]: readonly Write[], runner: QueryRunner): Returning | undefined {
+    return write?.echo && returningFor(this.model, write.echo, runner);
   }
 
   get #cascadesRemoval(): boolean {

@@ -2,6 +2,7 @@ import type { EntityMetadata, EntitySubscriberInterface } from 'typeorm';
 import { dataSourceOf } from './metadata.js';
 
 const EVENTS = {
+  load: ['afterLoad'],
   insert: ['beforeInsert', 'afterInsert'],
   update: ['beforeUpdate', 'afterUpdate'],
   remove: ['beforeRemove', 'afterRemove', 'beforeSoftRemove', 'afterSoftRemove'],
@@ -14,7 +15,7 @@ const TRANSACTION_EVENTS = [
   'afterTransactionCommit',
 ] as const;
 
-/** Whether the app has a listener or a subscriber for such a write. Asked each time, since subscribers may be added later. */
+/** Whether the app has a listener or a subscriber for such an operation. Asked each time, since subscribers may be added later. */
 export function isHeard(metadata: EntityMetadata, operation: keyof typeof EVENTS): boolean {
   const family = [metadata, ...metadata.childEntityMetadatas];
   const events = EVENTS[operation];

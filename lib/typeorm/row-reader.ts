@@ -1,29 +1,45 @@
 import type { QueryRunner } from 'typeorm';
 import type { Data } from '../http/records.js';
 import { amongRows, EVERY_ROW } from '../models/conditions.js';
-import type { Condition, Found, Include, Model, Row, Selection } from '../models/seam.js';
+import type { Condition, Echo, Found, Include, Model, Row, Selection } from '../models/seam.js';
 import { chunksOf, identifyRow, identifyValue } from '../models/values.js';
 import type { Position } from '../pagination/row-source.js';
 import { SQLITE } from '../sql/dialects.js';
 import { countSql, limitClause, relatedTables, SqlQuery } from '../sql/query.js';
+import type { Statement } from '../sql/statement.js';
 import { lockFileSql } from '../sql/writes.js';
 import { watchForCascades } from './cascades.js';
 import type { EntityModel, TypeOrmRelation } from './entity-model.js';
 import { writeScope } from './scopes.js';
-import { Shape, type Loading } from './shapes.js';
+import { Shape, type Loading, type ShapeKind } from './shapes.js';
 
 const NO_INCLUDE = {};
-const shapes = {
-  loaded: new WeakMap<object, WeakMap<EntityModel, Shape>>(),
-  stored: new WeakMap<object, WeakMap<EntityModel, Shape>>(),
+const shapes: Record<ShapeKind, WeakMap<object, WeakMap<EntityModel, Shape>>> = {
+  loaded: new WeakMap(),
+  stored: new WeakMap(),
+  echoed: new WeakMap(),
 };
 
-function shapeOf(model: EntityModel, include: Include | undefined, asStored = false): Shape {
-  const byInclude = asStored ? shapes.stored : shapes.loaded;
-  const byModel = byInclude.get(include ?? NO_INCLUDE) ?? new WeakMap<EntityModel, Shape>();
-  byInclude.set(include ?? NO_INCLUDE, byModel);
-  if (!byModel.has(model)) byModel.set(model, new Shape(model, include, asStored));
-  return byModel.get(model) as Shape;
+function shapeOf(model: EntityModel, include: Include | undefined, kind: ShapeKind): Shape {
+  let byModel = shapes[kind].get(include ?? NO_INCLUDE);
+  if (!byModel) shapes[kind].set(include ?? NO_INCLUDE, (byModel = new WeakMap()));
+  let shape = byModel.get(model);
+  if (!shape) byModel.set(model, (shape = new Shape(model, include, kind)));
+  return shape;
+}
+
+/** What a write's RETURNING selects, and what takes its record. */
+export interface Returning {
+  select(statement: Statement): string;
+  take(raw: Data): void;
+}
+
+export function returningFor(model: EntityModel, echo: Echo, runner: QueryRunner): Returning {
+  const shape = shapeOf(model, echo.include, 'echoed');
+  return {
+    select: (statement) => shape.select(statement),
+    take: (raw) => (echo.row = shape.hydrate(raw, { runner, rows: new Map() })),
+  };
 }
 
 export async function selectRows(model: EntityModel, selection: Selection, runner: QueryRunner): Promise<Found> {
@@ -33,24 +49,30 @@ export async function selectRows(model: EntityModel, selection: Selection, runne
   // Locks are taken in one order, so that two writes of the same rows can't each hold one that the other needs.
   const order = locks ? keyOrder(model) : (selection.order ?? []);
   const resumed = selection.isResumed ? order : [];
-  const shape = shapeOf(model, selection.include, asStored);
+  const shape = shapeOf(model, selection.include, asStored ? 'stored' : 'loaded');
   if (locks && dialect === SQLITE) await database.run(runner, (statement) => lockFileSql(statement, model));
 
   const { records } = await database.run(runner, (statement) => {
     const query = new SqlQuery(statement, model, shape.alias, writeScope);
-    const positions = query.positions(resumed);
+    const counted = selection.isCounted ? [`(${countSql(statement, model, selection.where, writeScope)}) AS n`] : [];
+    const cells = [shape.select(statement), ...query.positions(resumed), ...counted];
     const rest = `WHERE ${query.where(selection.where, withDeleted)}${query.orderBy(order)}${limitClause(selection)}`;
     const from = `${statement.table(tableName)} ${dialect.quote(shape.alias)}${shape.joins}${query.joins}`;
-    return `SELECT ${[...shape.select(statement), ...positions].join(', ')} FROM ${from} ${rest}${locks ? dialect.lock : ''}`;
+    return `SELECT ${cells.join(', ')} FROM ${from} ${rest}${locks ? dialect.lock : ''}`;
   });
 
   const loading: Loading = { runner, rows: new Map() };
-  const rows = records.map((raw: Data) => shape.hydrate(raw, loading) ?? (metadata.create() as Row));
+  const rows = records as Data[];
+  const count = selection.isCounted && rows[0] ? Number(rows[0].n) : undefined;
+  const positions =
+    resumed.length === 0 ? [] : rows.map((raw) => resumed.map((_, index) => raw[`p${index}`] as Position[number]));
+  // In place, so that a long list is not held twice.
+  rows.forEach((raw, index) => (rows[index] = shape.hydrate(raw, loading) ?? (metadata.create() as Row)));
   const levels = await loadRest(loading);
   if (!asStored && rows.length > 0) await runner.broadcaster.broadcast('Load', metadata, rows);
   if (selection.isFresh) for (const [{ model: each }, loaded] of levels) watchForCascades(each, loaded);
-  const positions = records.map((raw: Data) => resumed.map((_, index) => raw[`p${index}`] as Position[number]));
-  return { rows, positions };
+
+  return { rows, positions, count };
 }
 
 export async function countRows(model: EntityModel, where: Condition, runner: QueryRunner): Promise<number> {
@@ -67,7 +89,7 @@ async function loadRest({ runner, rows }: Loading): Promise<[Shape, Row[]][]> {
       await loadMany(relation, include, loaded, shape, inner);
       levels.push(...(await loadRest(inner)));
     }
-    if (!shape.asStored && shape.model.metadata.relationIds.length > 0) {
+    if (shape.kind === 'loaded' && shape.model.metadata.relationIds.length > 0) {
       await loadRelationIds(shape.model, loaded, runner);
     }
   }
@@ -83,12 +105,12 @@ async function loadMany(
   relation: TypeOrmRelation,
   include: Include,
   rows: Row[],
-  { model, asStored }: Shape,
+  { model, kind }: Shape,
   loading: Loading,
 ): Promise<void> {
   const { target } = relation;
   const { database, keys } = model;
-  const shape = shapeOf(target, include, asStored);
+  const shape = shapeOf(target, include, kind);
   const groups = new Map(rows.map((row) => [identifyRow(keys, row), { row, records: [] as Data[] }]));
   for (const owners of amongRows(
     model,
@@ -97,10 +119,7 @@ async function loadMany(
     const { records } = await database.run(loading.runner, (statement) => {
       const query = new SqlQuery(statement, target, shape.alias);
       const { from, on } = relatedTables(relation, 'o', shape.alias, statement);
-      const selections = [
-        ...shape.select(statement),
-        ...keys.map((key, index) => `${key.selection('o')} AS k${index}`),
-      ];
+      const selections = [shape.select(statement), ...keys.map((key, index) => `${key.selection('o')} AS k${index}`)];
       const where = `${new SqlQuery(statement, model, 'o').condition(owners)} AND ${query.where(EVERY_ROW)}`;
       const tables = `${from} JOIN ${statement.table(model.tableName)} o ON ${on}${shape.joins}`;
       return `SELECT ${selections.join(', ')} FROM ${tables} WHERE ${where}${query.orderBy(keyOrder(target))}`;

@@ -7,9 +7,15 @@ import { chunksOf } from '../models/values.js';
 import { POSTGRES, SQLITE } from '../sql/dialects.js';
 import { insertChunks, insertSql, updateChunks, updateSql } from '../sql/writes.js';
 import type { EntityModel } from './entity-model.js';
+import type { Returning } from './row-reader.js';
 
 /** Inserts entities with as few statements as will hold them, and gives each its key. */
-export async function insertRows(model: EntityModel, rows: readonly Row[], runner: QueryRunner): Promise<void> {
+export async function insertRows(
+  model: EntityModel,
+  rows: readonly Row[],
+  runner: QueryRunner,
+  echo?: Returning,
+): Promise<void> {
   const { database, keys, metadata } = model;
   const all = rows.map((row) => ({ row, cells: insertCells(model, row) }));
   const serial = metadata.generatedColumns.find(({ generationStrategy }) => generationStrategy === 'increment');
@@ -25,11 +31,12 @@ export async function insertRows(model: EntityModel, rows: readonly Row[], runne
         model.tableName,
         chunk.map(({ cells }) => cells),
       );
-      return returning
-        ? `${sql} RETURNING ${keys.map((key, index) => `${key.selection('')} AS k${index}`).join(', ')}`
-        : sql;
+      if (!returning) return sql;
+      const cells = keys.map((key, index) => `${key.selection('')} AS k${index}`).join(', ');
+      return `${sql} RETURNING ${cells}${echo ? `, ${echo.select(statement)}` : ''}`;
     });
     if (returning) {
+      echo?.take(records[0] as Data);
       chunk.forEach(({ row }, place) =>
         keys.forEach((key, index) =>
           key.metadata.setEntityValue(row, key.fromDatabase((records[place] as Data)[`k${index}`])),
@@ -97,6 +104,7 @@ export async function updateRows(
   model: EntityModel,
   changes: readonly { row: Row; cells: Cells }[],
   runner: QueryRunner,
+  echo?: Returning,
 ): Promise<number> {
   const { database, stamps, metadata } = model;
   const moves = stamps.map((column): [Column, unknown] => [
@@ -106,7 +114,12 @@ export async function updateRows(
   const stamped = changes.map(({ row, cells }) => ({ row, cells: new Map([...moves, ...cells]) }));
   let count = 0;
   for (const chunk of updateChunks(stamped, metadata.columns.length)) {
-    count += (await database.run(runner, (statement) => updateSql(statement, model, chunk))).affected ?? chunk.length;
+    const { affected, records } = await database.run(
+      runner,
+      (statement) => updateSql(statement, model, chunk) + (echo ? ` RETURNING ${echo.select(statement)}` : ''),
+    );
+    if (echo && affected) echo.take(records[0] as Data);
+    count += affected ?? chunk.length;
   }
   return count;
 }

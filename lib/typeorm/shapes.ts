@@ -16,10 +16,14 @@ export interface Loading {
   readonly rows: Map<Shape, Row[]>;
 }
 
+/** Rows as the app has them, as they are stored (see `Selection`), or as an `Echo`. */
+export type ShapeKind = 'loaded' | 'stored' | 'echoed';
+
 /** One table in a SELECT, with the to-one relations that are joined to it. It is worked out once. */
 export class Shape {
   readonly alias: string;
   readonly #selections: string[] = [];
+  #selected: string | undefined;
   readonly toMany: (readonly [TypeOrmRelation, Include])[] = [];
   joins = '';
   /** Selected apart, because their conditions may have parameters. */
@@ -33,10 +37,10 @@ export class Shape {
   constructor(
     readonly model: EntityModel,
     include: Include | undefined,
-    readonly asStored: boolean,
+    readonly kind: ShapeKind,
     names = { count: 0, prefix: 's' },
   ) {
-    const alias = (this.alias = names.prefix + names.count++);
+    const alias = (this.alias = kind === 'echoed' ? '' : names.prefix + names.count++);
     // Nothing here is a value, so its statement stays empty.
     const statement = new Statement(model.database.dialect);
     const select = (sql: string): string => {
@@ -44,18 +48,24 @@ export class Shape {
       this.#selections.push(`${sql} AS ${cell}`);
       return cell;
     };
+    const links = [...(include?.relations.keys() ?? [])];
     for (const metadata of model.metadata.columns) {
       const { isVirtual, isSelect, isPrimary, isDiscriminator, isDeleteDate, isVirtualProperty, referencedColumn } =
         metadata;
-      const isWanted = asStored ? !isVirtualProperty && (!isVirtual || referencedColumn) : isSelect && !isVirtual;
       const column = model.column(metadata);
+      const isLink = kind === 'echoed' && links.some(({ pairs }) => pairs.some(([own]) => own === column));
+      const isWanted =
+        kind === 'stored' ? !isVirtualProperty && (!isVirtual || referencedColumn) : isVirtual ? isLink : isSelect;
       const cell =
         isWanted || isPrimary || isDiscriminator || isDeleteDate ? select(column.selection(alias)) : undefined;
       if (cell) this.#cells.push([column, cell]);
       if (include?.isStated && !isVirtualProperty) {
-        this.#stateCells.push(cell ?? select(model.database.dialect.digest(column.sql(alias))));
+        this.#stateCells.push(
+          cell ?? select(isVirtual ? column.selection(alias) : model.database.dialect.digest(column.sql(alias))),
+        );
       }
     }
+    if (kind === 'echoed') return;
     for (const [property, relation] of include?.counts ?? []) {
       const cell = `c${names.count++}`;
       this.#counts.push({ model, alias, relation, cell });
@@ -66,7 +76,7 @@ export class Shape {
         this.toMany.push([relation, inner]);
         continue;
       }
-      const shape = new Shape(relation.target, inner, asStored, names);
+      const shape = new Shape(relation.target, inner, kind, names);
       const { from, on } = relatedTables(relation, alias, shape.alias, statement);
       const deletedAt = relation.keptBy === 'target' && relation.target.deletedAt;
       this.joins += ` LEFT JOIN ${from} ON ${on}${deletedAt ? ` AND ${deletedAt.sql(shape.alias)} IS NULL` : ''}${shape.joins}`;
@@ -76,12 +86,13 @@ export class Shape {
     }
   }
 
-  select(statement: Statement): string[] {
+  select(statement: Statement): string {
+    this.#selected ??= this.#selections.join(', ');
     const counts = this.#counts.map(
       ({ model, alias, relation, cell }) =>
         `${new SqlQuery(statement, model, alias).operand({ via: [], count: relation })} AS ${cell}`,
     );
-    return [...this.#selections, ...counts];
+    return counts.length > 0 ? [this.#selected, ...counts].join(', ') : this.#selected;
   }
 
   /** Nothing where an outer join found no row. */
@@ -98,7 +109,7 @@ export class Shape {
     for (const [column, cell] of this.#cells) {
       const own = column.metadata;
       if (metadata.discriminatorColumn && !belongsTo(metadata, own)) continue;
-      if (!own.isVirtual) own.setEntityValue(row, column.fromDatabase(raw[cell]));
+      if (!own.isVirtual) column.write(row, column.fromDatabase(raw[cell]));
       else if (own.relationMetadata) setReference(row, own, column.fromDatabase(raw[cell]));
     }
     for (const [property, cell] of this.#counted) row[property] = Number(raw[cell]);

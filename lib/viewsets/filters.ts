@@ -21,6 +21,8 @@ export interface Filter {
   readonly lookup: Lookup;
   /** Gives a list of values, any of which will do. */
   readonly spec: FieldSpec;
+  /** Like `spec`, but takes one related row on trust. Any row that the filter then finds proves it. */
+  readonly trusting?: FieldSpec;
 }
 
 /** What is known of the thing that is filtered by. */
@@ -112,7 +114,14 @@ export function createFilter(filtered: Filtered, lookup: Lookup): Filter {
     return lookup === 'range' ? chunksOf(values, 2) : values;
   };
   const parameter = name.replaceAll('.', '__') + (lookup === 'exact' ? '' : `__${lookup}`);
-  return { parameter, path, lookup, spec: { description, clean, represent: (value) => value } };
+  const spec: FieldSpec = { description, clean, represent: (value) => value };
+  const presume = lookup === 'exact' && compared && (field as Partial<RelationField> | undefined)?.presume;
+  if (!presume) return { parameter, path, lookup, spec };
+  const trust: FieldSpec['clean'] = (input, binding) => {
+    const presumed = typeof input === 'string' ? presume(input, binding) : undefined;
+    return presumed === undefined ? clean(input, binding) : [presumed];
+  };
+  return { parameter, path, lookup, spec, trusting: { ...spec, clean: trust } };
 }
 
 function checkCount(count: number, times: number, lookup: Lookup, takesLists: boolean): Refusal | undefined {

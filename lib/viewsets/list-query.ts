@@ -7,6 +7,7 @@ import { createField, type FieldSpec } from '../forms/field.js';
 import { toChoices } from '../forms/fields/choice.fields.js';
 import { CharField } from '../forms/fields/text.fields.js';
 import type { FormPlan } from '../forms/form.js';
+import { Refusal } from '../forms/refusal.js';
 import { getOwn, type Data } from '../http/records.js';
 import type { Compared, Lookup } from '../models/lookups.js';
 import { ModelStorage } from '../models/model.storage.js';
@@ -38,6 +39,8 @@ const SEARCH_TERM = /["“„]([^"“”]*)["”“](?![^\s,])|[^\s,]+/g;
 /** Reads a list's filters, search and ordering from the query string. */
 export class ListQuery {
   readonly plan: FormPlan;
+  /** `plan`, with the filters' `trusting` fields. */
+  readonly #trusting: FormPlan | undefined;
   readonly #filters: readonly Filter[];
   readonly #counts: Include['counts'];
 
@@ -72,13 +75,19 @@ export class ListQuery {
     const fields = new Map(this.#filters.map(({ parameter, spec }) => [parameter, spec]));
     if (search.length > 0) fields.set('search', CharField({ required: false, maxLength: MAX_SEARCH_LENGTH }).spec);
     if (ordering.length > 0) fields.set('ordering', this.#orderingField(ordering));
-    this.plan = new ClassPlan(Object, { name: `${serializers[0]?.plan.name}Query`, fields });
+    const name = `${serializers[0]?.plan.name}Query`;
+    this.plan = new ClassPlan(Object, { name, fields });
+    const trusting = this.#filters.flatMap((each) => (each.trusting ? [[each.parameter, each.trusting] as const] : []));
+    this.#trusting =
+      trusting.length > 0 ? new ClassPlan(Object, { name, fields: new Map([...fields, ...trusting]) }) : undefined;
   }
 
   /** The rows that are left by what a `RowQuery` can't say, and the query for the rest. */
   async read(request: EndpointRequest, listScope: unknown): Promise<{ rows: RowSource<object>; query: RowQuery }> {
     const { storage } = this;
-    const values = (await requireClean(cleanQuery(this.plan, request), request.environment.forms)) as Data;
+    const check = (): unknown => requireClean(cleanQuery(this.plan, request), request.environment.forms);
+    const trusted = this.#trusting && (await cleanQuery(this.#trusting, request));
+    const values = (trusted && !(trusted instanceof Refusal) ? trusted : await check()) as Data;
     const { search = [], ordering = [], defaultOrdering = [] } = this.options;
     const text = search.length > 0 ? ((values.search as string | undefined) ?? '') : '';
     const terms = Array.from(text.matchAll(SEARCH_TERM), ([word, phrase]) => phrase?.trim() ?? word).filter(Boolean);
@@ -100,11 +109,20 @@ export class ListQuery {
     };
     if (!(storage instanceof ModelStorage)) return { query, rows: storage };
     const include = presenterOf(request)?.includeFor(request, storage.include) ?? storage.include;
+    const isUnproven = this.#filters.some(({ parameter, trusting }) => trusting && Object.hasOwn(values, parameter));
+    let checked: unknown;
+    const onNone = isUnproven ? (): unknown => (checked ??= check()) : undefined;
     const isNarrowed =
-      lookups.length > 0 || listScope !== undefined || this.#counts.size > 0 || include !== storage.include;
+      isUnproven ||
+      lookups.length > 0 ||
+      listScope !== undefined ||
+      this.#counts.size > 0 ||
+      include !== storage.include;
     return {
       query,
-      rows: isNarrowed ? storage.narrowed({ lookups, scope: listScope, counts: this.#counts, include }) : storage,
+      rows: isNarrowed
+        ? storage.narrowed({ lookups, scope: listScope, counts: this.#counts, include, onNone })
+        : storage,
     };
   }
 

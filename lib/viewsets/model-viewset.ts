@@ -5,7 +5,7 @@ import type { EndpointRequest } from '../endpoints/site.js';
 import { NotFound } from '../http/exceptions.js';
 import { checkKeys } from '../http/options.js';
 import type { Page } from '../http/page.js';
-import type { Data } from '../http/records.js';
+import { extended, type Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import type { PathIn } from '../models/model-options.js';
 import { ModelStorage } from '../models/model.storage.js';
@@ -74,7 +74,7 @@ export abstract class BaseViewSet<Row extends object, Scope> {
   async list(request: RestRequest): Promise<Row[] | Page<Row> | object> {
     const { query: listQuery, pagination } = this.listing((request as EndpointRequest).endpoint);
     const { rows, query: asked } = await listQuery.read(request as EndpointRequest, await listScopeOf(this)?.(request));
-    const query = { ...asked, scope: await this.scope(request) };
+    const query = extended(asked, { scope: await this.scope(request) });
     if (pagination) return pagination.paginate(request, rows, query);
     return rows.find({ ...query, ordering: stableOrdering(query.ordering, rows) });
   }
@@ -121,7 +121,7 @@ export abstract class BaseViewSet<Row extends object, Scope> {
     const presenter = presenterOf(request as EndpointRequest);
     const isRead = isSafeMethod(request.method);
     const include = isModel && isRead ? presenter?.includeFor(request as EndpointRequest, storage.include) : undefined;
-    const [row] = await storage.find(isModel ? { ...query, isFresh: !isRead, narrowing: { include } } : query);
+    const [row] = await storage.find(isModel ? extended(query, { isFresh: !isRead, narrowing: { include } }) : query);
     // The app's own storage may know no filter but its key's.
     if (row && lookup && !isModel && toJson(readPath(row, lookup.path)) !== toJson(key)) throw new NotFound();
     if (!row) throw new NotFound();

@@ -1,4 +1,4 @@
-import { createHmac } from 'node:crypto';
+import { hash } from 'node:crypto';
 import type { EndpointRequest } from '../endpoints/site.js';
 import { after, type Eventually } from '../http/eventually.js';
 import { NotFound } from '../http/exceptions.js';
@@ -16,6 +16,7 @@ const stateIn = (tag: string): string | undefined => tag.split('-', 1)[0];
 /** The first part of a row's entity tag, which is the same in every format and shape. `respond.ts` adds the second. */
 export class RowTags {
   #state: RowState | undefined;
+  #secret: string | undefined;
   readonly #progress = new WeakMap<RestRequest, 'checked' | 'written'>();
   readonly #includes = new WeakMap<Include, Include>();
 
@@ -84,8 +85,9 @@ export class RowTags {
   #loaded(request: EndpointRequest, row: Row): string | undefined {
     const state = this.#stateFor(request).of(row);
     const { tableName, columns } = this.model;
-    const secret = request.environment.settings.tagSecret || [...tableName, ...columns.keys()].join();
-    return state && createHmac('sha256', secret).update(state).digest('hex').slice(0, 24);
+    this.#secret ??= hash('sha256', request.environment.settings.tagSecret || [...tableName, ...columns.keys()].join());
+    // Cut short, a digest can't be extended, so it is as good as an HMAC, which costs more.
+    return state && hash('sha256', this.#secret + state).slice(0, 24);
   }
 
   /** A tag from one action is sent to another, so the serializers of all of them decide what it covers. */

@@ -116,7 +116,8 @@ onEachDatabase('saves', setup, (stage, name) => {
     ] as const) {
       costs.push((await stage.statementsOf(() => stage.call(line, json && { json }))).length);
     }
-    expect(costs).toEqual([1, 2, 3, 3, 1]);
+    const write = name === 'PostgreSQL' ? 2 : 3;
+    expect(costs).toEqual([1, 1, write, write, 1]);
   });
 
   test('and a list takes no more for being long', async () => {

@@ -6,6 +6,7 @@ const TIME = /^(\d\d?):(\d\d?)(?::(\d\d?)(?:[.,](\d{1,12}))?)?Z?$/;
 const DATE_TIME = /^([\d-]+)[T ]([\d:.,]+) ?(Z|([+-])([01]\d|2[0-3])(?::?([0-5]\d))?)?$/;
 
 const pad = (digits: string): string => digits.padStart(2, '0');
+const PADDED = Array.from({ length: 60 }, (_, number) => pad(String(number)));
 const wrongFormat = (kind: string, format: string): Record<string, string> => ({
   invalid: `${kind} has wrong format. Use one of these formats instead: ${format}.`,
 });
@@ -35,8 +36,13 @@ export const hasOffset = (text: string): boolean => DATE_TIME.exec(text)?.[3] !=
 
 function writeDateTime(instant: Date, zone: TimeZone | undefined): string {
   const [wallTime, offset] = zone ? zone.clockAt(instant) : [instant, 'Z'];
-  const text = wallTime.toISOString();
-  return (wallTime.getUTCMilliseconds() === 0 ? text.slice(0, -5) : `${text.slice(0, -1)}000`) + offset;
+  const [year, milliseconds] = [wallTime.getUTCFullYear(), wallTime.getUTCMilliseconds()];
+  const fraction = milliseconds === 0 ? '' : `.${String(milliseconds).padStart(3, '0')}000`;
+  if (year < 1000 || year > 9999) return wallTime.toISOString().slice(0, -5) + fraction + offset;
+  // `toISOString` takes twice as long, and a page has many of these.
+  const date = `${year}-${PADDED[wallTime.getUTCMonth() + 1]}-${PADDED[wallTime.getUTCDate()]}`;
+  const time = `${PADDED[wallTime.getUTCHours()]}:${PADDED[wallTime.getUTCMinutes()]}:${PADDED[wallTime.getUTCSeconds()]}`;
+  return `${date}T${time}${fraction}${offset}`;
 }
 
 export interface DateTimeFieldOptions extends FieldOptions<Date> {

@@ -1,0 +1,148 @@
+import { Binding, type BindingOptions } from '../forms/binding.js';
+import type { Data } from '../http/records.js';
+import { toJson } from '../renderers/json.renderer.js';
+import { blameOf } from './blame.js';
+import { createRelated, needsRelated } from './creator.js';
+import { completeEcho, mayEcho } from './echoes.js';
+import type { Change } from './inner-serializer.js';
+import type { ModelPlan } from './model-plan.js';
+import { refresh, takeOn } from './reading.js';
+import { isGuarded, passGuard } from './row-guards.js';
+import { RowSaver } from './row-saver.js';
+import type { Include, Row, Session } from './seam.js';
+import { atomically } from './transactions.js';
+import { readPath } from './values.js';
+
+/** A serializer's own `create` and `update`. */
+export interface Overrides {
+  isOverridden(method: 'create' | 'update'): boolean;
+  callOverride(change: Change, binding: Binding, session: Session): Promise<Row>;
+}
+
+/** Of the save that each session is running, for the serializers of its children. */
+const bindings = new WeakMap<Session, Binding>();
+
+/** One serializer's saves from first to last: the transaction, the app's overrides, and the rows that come of it. */
+export class Saves {
+  readonly #saver: RowSaver;
+  readonly #beforeOverride = new WeakMap<Row, Map<string, unknown>>();
+
+  constructor(
+    private readonly plan: ModelPlan,
+    private readonly overrides: Overrides,
+  ) {
+    this.#saver = new RowSaver(plan);
+  }
+
+  /** A viewset gives the `include` of its answer. */
+  async save(values: Data | Data[], instance: Row | undefined, binding: Binding, include?: Include): Promise<object> {
+    const { plan, overrides } = this;
+    const { model } = plan;
+    const changes: Change[] = (Array.isArray(values) ? values : [values]).map((each) => ({ values: each, instance }));
+    const [first] = changes;
+    if (!first) return [];
+    const session = model.database.sessionOf(binding.transaction);
+    try {
+      const isSingle = !overrides.isOverridden(instance ? 'update' : 'create') && this.#isSingle(changes);
+      const write = async (own: Session): Promise<Row[]> => {
+        await passGuard(model, instance, own, overrides.isOverridden('update'));
+        if (isSingle && include && mayEcho(model, include) && (await model.database.isInert(model, own))) {
+          first.echo = { include };
+        }
+        const rows = await this.#during(binding, own, changes, () => this.writeRows(changes, own));
+        const copy = first.echo?.row && completeEcho(first.echo.row, instance ?? first.values, first.echo.include);
+        if (copy) takeOn(model, rows[0] as Row, copy, include);
+        else await refresh(model, rows, include ?? plan.include, own);
+        return rows;
+      };
+      const rows = await atomically(model.database, write, { session, isSingle });
+      return Array.isArray(values) ? rows : (rows[0] as Row);
+    } catch (error) {
+      // A constraint that is deferred fails only at the commit.
+      const blame = blameOf(error, plan) ?? blameOf(await this.#saver.blame(error, first.values, -1, session), plan);
+      if (!blame || blame.isThrown) throw error;
+      const { refusal, index } = blame;
+      const placed = Array.isArray(values) && index >= 0 ? refusal.at(index, values.length) : refusal;
+      throw placed.translated(binding.options, binding.request).toError(binding.options);
+    }
+  }
+
+  /** All are new, or none. */
+  async writeRows(changes: readonly Change[], session: Session): Promise<Row[]> {
+    const { plan, overrides } = this;
+    if (!overrides.isOverridden(changes[0]?.instance ? 'update' : 'create')) {
+      const given = plan.handWritten.find(({ relations }) =>
+        changes.some(({ values }) => readPath(values, relations[0]?.path ?? '') !== undefined),
+      );
+      if (given) throw plan.unchecked(given.name);
+      return this.#saver.write(changes, session);
+    }
+    const binding = bindings.get(session) as Binding;
+    const rows: Row[] = [];
+    for (const [index, change] of changes.entries()) {
+      const { values, instance } = change;
+      const partial = binding.partial && (instance !== undefined || !binding.instance);
+      if (instance) this.#beforeOverride.set(instance, this.#fingerprints(instance));
+      try {
+        rows.push(await overrides.callOverride(change, binding.with({ instance, partial }), session));
+      } catch (error) {
+        throw await this.#saver.blame(error, values, index, session);
+      } finally {
+        if (instance) this.#beforeOverride.delete(instance);
+      }
+    }
+    return rows;
+  }
+
+  /**
+   * For the default `create` and `update`, which are usually called inside a save, and else make one. What an override
+   * has changed on the instance is written too.
+   */
+  async writeInside(given: Data, instance: Row | undefined, options: BindingOptions): Promise<Row> {
+    const { model, children, include } = this.plan;
+    const before = instance && this.#beforeOverride.get(instance);
+    const changed = before
+      ? [...this.#fingerprints(instance)].filter(([name, print]) => print !== before.get(name) && !(name in given))
+      : [];
+    const values = { ...Object.fromEntries(changed.map(([name]) => [name, instance?.[name]])), ...given };
+    const changes = [{ values, instance }];
+    const write = async (session: Session): Promise<Row[]> => {
+      await passGuard(model, instance, session);
+      const binding = bindings.get(session) ?? new Binding({ ...options, transaction: undefined });
+      const rows = await this.#during(binding, session, changes, () => this.#saver.write(changes, session));
+      await refresh(model, rows, children.size > 0 ? include : undefined, session);
+      return rows;
+    };
+    const session = model.database.sessionOf(options.transaction);
+    const [row] = await atomically(model.database, write, { session, joins: true, isSingle: this.#isSingle(changes) });
+    if (before) this.#beforeOverride.set(instance, this.#fingerprints(instance));
+    return row as Row;
+  }
+
+  async #during(
+    binding: Binding,
+    session: Session,
+    changes: readonly Change[],
+    write: () => Promise<Row[]>,
+  ): Promise<Row[]> {
+    const outer = bindings.get(session);
+    bindings.set(session, binding);
+    try {
+      await createRelated(this.plan, changes, session);
+      return await write();
+    } finally {
+      if (outer) bindings.set(session, outer);
+      else bindings.delete(session);
+    }
+  }
+
+  #isSingle(changes: readonly Change[]): boolean {
+    return this.#saver.isSingle(changes) && !needsRelated(this.plan, changes) && !isGuarded(changes[0]?.instance);
+  }
+
+  /** Differs once a property has been changed, also inside JSON or an embedded object. */
+  #fingerprints(instance: Row): Map<string, unknown> {
+    const stored = new Set([...this.plan.model.columns.keys()].map((path) => path.split('.')[0]));
+    return new Map(Object.entries(instance).map(([name, value]) => [name, stored.has(name) ? toJson(value) : value]));
+  }
+}

@@ -1,0 +1,33 @@
+import type { Data } from '../http/records.js';
+import type { Model, Session } from '../models/seam.js';
+import type { Dialect } from './dialects.js';
+import type { Statement } from './statement.js';
+
+/** A migration may add a trigger while the app runs. */
+const ASK_AGAIN_MS = 60_000;
+
+/** The part of a `Database` that is the same SQL under any ORM. */
+export abstract class SqlDatabase {
+  abstract readonly dialect: Dialect;
+  readonly #inert = new Map<Model, { readonly isInert: boolean; readonly until: number }>();
+
+  abstract query(session: Session, write: (statement: Statement) => string): Promise<Data[]>;
+
+  async awaitTurn(turn: number, session: Session): Promise<boolean> {
+    const sql = this.dialect.awaitTurn?.(turn);
+    if (sql) await this.query(session, () => sql);
+    return sql !== undefined;
+  }
+
+  async isInert(model: Model, session: Session): Promise<boolean> {
+    const { selectInert } = this.dialect;
+    const known = this.#inert.get(model);
+    if (known && performance.now() < known.until) return known.isInert;
+    if (!selectInert) return false;
+    const found = await this.query(session, (statement) =>
+      selectInert(statement.bind(statement.table(model.tableName))),
+    );
+    this.#inert.set(model, { isInert: found.length > 0, until: performance.now() + ASK_AGAIN_MS });
+    return found.length > 0;
+  }
+}
