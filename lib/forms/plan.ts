@@ -11,6 +11,11 @@ export function planOf(form: Form): FormPlan {
   if (typeof form !== 'function') {
     throw new Error(`${String(form)} is no form. If it comes from a circular import, break the circle.`);
   }
+  if ('saveValues' in Object(form.prototype) && !isFormClass(form)) {
+    throw new Error(
+      `${(form as Function).name} is a serializer, where a form is needed. Give a class that declares its fields, such as \`@CharField() name\`.`,
+    );
+  }
   return ClassPlan.of(form as FormClass);
 }
 

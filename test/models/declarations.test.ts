@@ -270,6 +270,10 @@ onEachDatabase(
       [{ controllers: [viewset('a', Teams, { ordering: ['extra'] })] }, /more than one value/],
       [{ providers: [ModelSerializer(Ticket, { fields: ['seat'] })] }, /"seat" can't be sent or written as a key/],
       [{ providers: [ModelSerializer(Ticket, { fields: ['rival'] })] }, /"rival" is a lazy relation/],
+      [
+        { providers: [ModelSerializer(Ticket, { fields: ['team'], relations: { team: { nested: Teams } } })] },
+        /Teams is a serializer, where a form is needed/,
+      ],
     ])('what could not work stops the start (case %#)', async (setup, message) => {
       await expect(stageOn(name, { entities, ...setup })).rejects.toThrow(message);
     });
