@@ -1,27 +1,31 @@
 import { resolve } from 'node:path';
 import { defineConfig } from 'vitest/config';
 
-const timeouts = { testTimeout: 60_000, hookTimeout: 60_000 };
+// Node loads the built package by itself, sooner than Vite would.
+const common = { testTimeout: 60_000, hookTimeout: 60_000, server: { deps: { external: [/\/dist\//] } } };
 
 export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
-      { test: { ...timeouts, name: 'all', include: ['test/**/*.test.ts'] } },
+      { test: { ...common, name: 'all', include: ['test/**/*.test.ts'] } },
       {
         resolve: { alias: { 'nestjs-rest-framework/typeorm': resolve('test/prisma/from-entities.ts') } },
         test: {
-          ...timeouts,
+          ...common,
           name: 'prisma',
-          include: ['test/models/{children,entity-tags,links,shaping,shop}.test.ts', 'test/viewsets/viewsets.test.ts'],
+          include: [
+            'test/models/{children,entity-tags,links,shaping,shop,shortcuts}.test.ts',
+            'test/viewsets/viewsets.test.ts',
+          ],
           env: { ORM: 'prisma' },
         },
       },
       {
         test: {
-          ...timeouts,
+          ...common,
           name: 'no code generation',
-          include: ['test/forms/*.test.ts'],
+          include: [process.env.CI ? 'test/forms/*.test.ts' : 'test/forms/fields.test.ts'],
           execArgv: ['--disallow-code-generation-from-strings'],
         },
       },

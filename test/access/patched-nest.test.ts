@@ -2,6 +2,8 @@ import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { test } from 'vitest';
 
+const QUICK = ['nothing', 'routes are read early', 'no guard runs', 'results bypass reply'];
+
 // What each leads to: the start is stopped, those who are allowed are refused too, or all is as it should be.
 test.concurrent.for([
   ['nothing', 'works'],
@@ -25,7 +27,8 @@ test.concurrent.for([
   ['results bypass reply', 'works'],
   ['parsers are not mounted', 'works'],
   ['the 404 is not mounted', 'stops'],
-])('on a Nest where %s, the app %s', async ([patch, outcome], { expect }) => {
+])('on a Nest where %s, the app %s', async ([patch, outcome], { expect, skip }) => {
+  skip(!process.env.CI && !QUICK.includes(patch!), 'Each takes a process, so only CI tries them all.');
   const { stdout } = await promisify(execFile)(process.execPath, ['test/access/patched-nest.mjs', patch!]);
   for (const { stopped, forbidden, allowed } of JSON.parse(stdout)) {
     if (outcome === 'stops') {
