@@ -1,6 +1,7 @@
 import { Body, Controller, Get, Post } from '@nestjs/common';
 import {
   ApiBearerAuth,
+  ApiBody,
   ApiOkResponse,
   ApiOperation,
   ApiProperty,
@@ -10,7 +11,15 @@ import {
 } from '@nestjs/swagger';
 import { Validator } from '@seriousme/openapi-schema-validator';
 import { IsInt } from 'class-validator';
-import { ApiController, ApiView, IntegerField, problemDetails, UseForms } from 'nestjs-rest-framework';
+import {
+  ApiController,
+  ApiView,
+  IntegerField,
+  problemDetails,
+  Serializer,
+  UseForms,
+  UseSerializer,
+} from 'nestjs-rest-framework';
 import { createDocument } from 'nestjs-rest-framework/swagger';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { OrdersController } from '../browsable/shop.js';
@@ -53,6 +62,16 @@ describe("the sample's document", () => {
     expect(get.security).toEqual([{ tokenAuth: [] }, { basicAuth: [] }, { cookieAuth: [] }]);
     expect(document.paths['/snippets'].get.security).toContainEqual({});
     expect(Object.keys(document.components.securitySchemes)).toEqual(['tokenAuth', 'basicAuth', 'cookieAuth']);
+  });
+
+  test('has the parameters for shapes and for entity tags', () => {
+    const row = Object.keys(document.paths).find((path) => path.startsWith('/shop/products/{'))!;
+    const { get, patch } = document.paths[row];
+    const namesOf = ({ parameters }: any) => parameters.map((each: any) => `${each.in} ${each.name}`);
+    expect(namesOf(get)).toEqual(expect.arrayContaining(['query fields', 'query expand', 'header If-None-Match']));
+    expect(namesOf(patch)).toContain('header If-Match');
+    expect(get.responses[200].headers).toHaveProperty('ETag');
+    expect([get.responses[304], patch.responses[412]]).not.toContain(undefined);
   });
 
   test('describes the real answers', async () => {
@@ -143,4 +162,18 @@ test("the app's own decorators win, and plain routes are as Swagger has them", a
   const stock = SwaggerModule.createDocument(app, config);
   expect(document.paths['/plain']).toEqual(stock.paths['/plain']);
   expect(JSON.stringify([document, stock])).not.toContain('x-rest');
+});
+
+test("a route can answer with a serializer's object, and need no body", async () => {
+  class Count {
+    @IntegerField() value!: number;
+  }
+  @ApiController('counts')
+  class Counts {
+    @Post('reset') @UseSerializer(Serializer(Count)) @ApiBody({ required: false, schema: {} }) reset() {}
+  }
+  const { app } = await start({ controllers: [Counts] });
+  const { post }: any = (await createDocument(app, new DocumentBuilder().build())).paths['/counts/reset'];
+  expect([post.requestBody.required, post.requestBody.content['application/json'].schema]).toEqual([false, {}]);
+  expect(post.responses[201].content['application/json'].schema.$ref).toMatch(/Count$/);
 });
