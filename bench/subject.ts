@@ -37,7 +37,7 @@ const commands = {
       logger: ['error'],
     });
     // The load's connections stay open while the other contenders have their turns.
-    (app.getHttpServer() as Server).keepAliveTimeout = 600_000;
+    Object.assign(app.getHttpServer() as Server, { keepAliveTimeout: 600_000, headersTimeout: 0, requestTimeout: 0 });
     await app.listen(0, '127.0.0.1');
     return started(await app.getUrl());
   },

@@ -1,6 +1,6 @@
 /** Viewsets beside the controllers that they replace, on PostgreSQL. Name contenders or workloads to measure only those. */
 import { deepStrictEqual } from 'node:assert';
-import { MACHINE, median, printHead, printRow, race, ratios, summary, withQuartiles } from '../harness.js';
+import { interleave, MACHINE, median, printHead, printRow, race, ratios, summary, withQuartiles } from '../harness.js';
 import { startPostgres } from './postgres.js';
 import { generatePrisma } from './prisma.js';
 import { fillShop } from './shop.js';
@@ -14,8 +14,8 @@ const LEADS = [
   ['ours', 'raw'],
   ['ours-prisma', 'hand-prisma'],
 ] as const;
-// At a thousand requests a second, the engine takes that long to compile what they run.
-const [ROUNDS, WARM_UP_MS] = process.argv.includes('--quick') ? [3, 1000] : [7, 6000];
+// At a thousand requests a second, the engine takes some six seconds to compile what they run.
+const [ROUNDS, WARM_UP_TURNS] = process.argv.includes('--quick') ? [3, 2] : [7, 12];
 const TURN_MS = 80;
 
 function chosenOf(all: string[]): string[] {
@@ -40,13 +40,11 @@ async function measure(workload: string): Promise<Record<string, number[]>> {
     answers.push(await keeper.answer(workload));
     deepStrictEqual({ name, answer: answers.at(-1) }, { name, answer: answers[0] });
   }
-  for (const keeper of takers.values()) await keeper.rate(workload, WARM_UP_MS);
-  return race(
-    [...takers.keys()],
-    ROUNDS,
-    (name, milliseconds) => (takers.get(name) as Shopkeeper).rate(workload, milliseconds),
-    TURN_MS,
-  );
+  const rate = (name: string, milliseconds: number): Promise<number> =>
+    (takers.get(name) as Shopkeeper).rate(workload, milliseconds);
+  // In turns, since a pool that is left idle for ten seconds closes its connections.
+  await interleave([...takers.keys()], WARM_UP_TURNS, (name) => rate(name, 500));
+  return race([...takers.keys()], ROUNDS, rate, TURN_MS);
 }
 
 console.log(`Requests a second, the median of ${ROUNDS} rounds. ${MACHINE}.`);
