@@ -178,6 +178,8 @@ export interface Selection extends Access {
   readonly isResumed?: boolean;
   readonly offset?: number;
   readonly limit?: number;
+  /** Whether `where` names one row, by a unique column. */
+  readonly isOne?: boolean;
   /** Whether their `count` is wanted too. */
   readonly isCounted?: boolean;
   readonly withDeleted?: boolean;

@@ -145,9 +145,12 @@ export function relatedTables(
   owner: string,
   alias: string,
   statement: Statement,
+  ownersSide = (sql: string): string => sql,
 ): { from: string; on: string } {
   const equal = (columns: Relation['pairs'], left: string, right: string): string =>
-    columns.map(([one, other]) => `${one.sql(left)} = ${other.sql(right)}`).join(' AND ');
+    columns
+      .map(([one, other]) => `${left === owner ? ownersSide(one.sql(left)) : one.sql(left)} = ${other.sql(right)}`)
+      .join(' AND ');
   const table = `${statement.table(target.tableName)} ${statement.dialect.quote(alias)}`;
   if (!junction) return { from: table, on: equal(pairs, owner, alias) };
   const through = `${alias}j`;

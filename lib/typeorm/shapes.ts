@@ -26,6 +26,8 @@ export class Shape {
   #selected: string | undefined;
   readonly toMany: (readonly [TypeOrmRelation, Include])[] = [];
   joins = '';
+  /** The same, for a selection that `isOne`. */
+  joinsOfOne = '';
   /** Selected apart, because their conditions may have parameters. */
   readonly #counts: { model: EntityModel; alias: string; relation: Relation; cell: string }[] = [];
   readonly #counted: (readonly [property: string, cell: string])[] = [];
@@ -77,9 +79,13 @@ export class Shape {
         continue;
       }
       const shape = new Shape(relation.target, inner, kind, names);
-      const { from, on } = relatedTables(relation, alias, shape.alias, statement);
       const deletedAt = relation.keptBy === 'target' && relation.target.deletedAt;
-      this.joins += ` LEFT JOIN ${from} ON ${on}${deletedAt ? ` AND ${deletedAt.sql(shape.alias)} IS NULL` : ''}${shape.joins}`;
+      const join = (ownersSide?: (sql: string) => string): string => {
+        const { from, on } = relatedTables(relation, alias, shape.alias, statement, ownersSide);
+        return ` LEFT JOIN ${from} ON ${on}${deletedAt ? ` AND ${deletedAt.sql(shape.alias)} IS NULL` : ''}`;
+      };
+      this.joins += join() + shape.joins;
+      this.joinsOfOne += join(statement.dialect.joinedOnce) + shape.joinsOfOne;
       this.#selections.push(...shape.#selections);
       this.#counts.push(...shape.#counts);
       this.#toOne.push([relation, shape]);
