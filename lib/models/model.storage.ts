@@ -85,7 +85,8 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
     if (this.find !== prototype.find || this.count !== prototype.count) return { rows: await this.find(query) };
     const { rows, count } = await this.#select(query, true);
     const { offset = 0, limit = Infinity } = query;
-    const isLast = rows.length < limit && (rows.length > 0 || offset === 0);
+    // A page that isn't full is the last, unless the app has taken rows out of it.
+    const isLast = rows.length < limit && (rows.length > 0 || offset === 0) && !this.model.table.hidesRows;
     return { rows: rows as Shape[], count: count ?? (isLast ? offset + rows.length : undefined) };
   }
 
