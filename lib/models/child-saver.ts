@@ -10,7 +10,7 @@ import { reread } from './reading.js';
 import { markReference } from './references.js';
 import type { Column, Relation, Row, Session } from './seam.js';
 import { unknownKey } from './spellings.js';
-import { identifyRow } from './values.js';
+import { identifyRow, readPath } from './values.js';
 
 /** A parent, and all the children that it is to have. */
 export interface Brood {
@@ -95,13 +95,34 @@ export class ChildSaver {
     };
   }
 
+  /** A new parent's items as the children of a `Family`, if they all can be. */
+  plainValuesOf(items: readonly Data[]): Data[] | undefined {
+    const { isMany, inverse, pairs } = this.relation;
+    if (!isMany || !inverse) return undefined;
+    const namesParent = (item: Data): boolean =>
+      readPath(item, inverse.path) !== undefined || pairs.some(([, theirs]) => theirs.read(item) !== undefined);
+    const all: Data[] = [];
+    for (const item of items) {
+      const family = this.child.familyOf(item);
+      if (!family || family.children.size > 0 || namesParent(item) || (this.#hasKey(item) && !this.#choosesKeys)) {
+        return undefined;
+      }
+      all.push(family.values);
+    }
+    return all;
+  }
+
+  #hasKey(item: Data): boolean {
+    return this.#keys.length > 0 && this.#keys.every((key) => key.read(item) != null);
+  }
+
   /** The rows may have changed since the items were cleaned, so their keys are checked again. */
   #pair({ parent, items }: Brood, brood: number, present: readonly Row[]): Item[] {
     const keys = this.#keys;
     const byKey = new Map(present.map((row) => [identifyRow(keys, row), row]));
     const reference = this.#referenceTo(parent);
     return items.map((given, index) => {
-      const hasKey = keys.length > 0 && keys.every((key) => key.read(given) != null);
+      const hasKey = this.#hasKey(given);
       const stored = hasKey ? byKey.get(identifyRow(keys, given)) : this.relation.isMany ? undefined : present[0];
       if (hasKey && !stored && !this.#choosesKeys) {
         const [key] = keys as [Column];

@@ -123,6 +123,8 @@ interface Opening {
   readonly place: (refusal: Refusal) => Refusal;
 }
 
+const mayCreate = ({ creators, children }: RowPlan): boolean => creators.size + children.size > 0;
+
 function* openingsIn(
   { creators, children }: RowPlan,
   holder: Data,
@@ -134,6 +136,7 @@ function* openingsIn(
     yield { creator, holder, relation, index, place: (refusal) => place(refusal.under(relation.path)) };
   }
   for (const [relation, child] of children) {
+    if (!mayCreate(child.planFor())) continue;
     const items = [holder[relation.path]].flat();
     for (const [at, item] of items.entries()) {
       const inner = (refusal: Refusal): Refusal =>
@@ -147,7 +150,7 @@ const unsavedIn = (holder: Data, { path }: Relation): Data[] =>
   [holder[path]].flat().filter((item): item is Data => unsaved.has(item as object));
 
 function openingsOf(plan: RowPlan, changes: readonly Change[]): Opening[] {
-  if (plan.creators.size + plan.children.size === 0) return [];
+  if (!mayCreate(plan)) return [];
   return changes.flatMap(({ values }, index) => [...openingsIn(plan, values, index, (refusal) => refusal)]);
 }
 

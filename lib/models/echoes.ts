@@ -11,13 +11,18 @@ import { isSameValue } from './values.js';
 /** Of rows that were loaded whole for a write. What the app gives may be a part of a row, or an old copy. */
 const loadedAs = createMark<Model>();
 
-export function markLoaded(model: Model, rows: readonly Row[], { isFresh, asStored, include }: Selection): void {
-  const [row] = rows;
-  if (!row || rows.length > 1 || !isFresh || asStored) return;
-  loadedAs.set(row, model);
-  for (const relation of include?.relations.keys() ?? []) {
-    const related = relation.read(row);
-    if (isRecord(related)) loadedAs.set(related, relation.target);
+export function markLoaded(
+  model: Model,
+  rows: readonly Row[],
+  { isFresh, asStored, isBare, include }: Selection,
+): void {
+  if (!isFresh || asStored || isBare) return;
+  for (const row of rows) {
+    loadedAs.set(row, model);
+    for (const relation of include?.relations.keys() ?? []) {
+      const related = relation.isMany ? undefined : relation.read(row);
+      if (isRecord(related)) loadedAs.set(related, relation.target);
+    }
   }
 }
 

@@ -4,7 +4,7 @@ import type { FieldSpec } from '../forms/field.js';
 import type { Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import type { RowLinks } from './row-links.js';
-import type { Column, Echo, Include, Model, Relation, Row, Session } from './seam.js';
+import type { Column, Echo, Family, Include, Model, Relation, Row, Session } from './seam.js';
 
 /** The values of one row, under their sources, and the row if it exists already. */
 export interface Change {
@@ -49,6 +49,8 @@ export interface InnerSerializer {
   output(value: object, request: RestRequest | undefined): unknown;
   isOverridden(method: 'create' | 'update'): boolean;
   checkSaving(method: 'create' | 'update'): void;
+  /** Nothing, if a new row of these values takes more than a plain insert of it and of its children. */
+  familyOf(values: Data): Family | undefined;
   /** All are new, or none. A failure has its `Blame` in `planFor()`. */
   writeRows(changes: readonly Change[], session: Session): Promise<Row[]>;
 }

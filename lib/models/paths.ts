@@ -89,3 +89,20 @@ export function relationsOn(model: Model, column: Column): Relation[] {
     ({ keptBy, pairs }) => keptBy === 'owner' && pairs.some(([own]) => own === column),
   );
 }
+
+/** By path: each relation's foreign key columns, and the relations that each column is the whole foreign key of. */
+export function twinsOf(model: Model): Map<string, string[]> {
+  const twins = new Map<string, string[]>();
+  for (const column of model.columns.values()) {
+    const relations = relationsOn(model, column).filter(({ pairs }) => pairs.length === 1);
+    twins.set(
+      column.path,
+      relations.map(({ path }) => path),
+    );
+  }
+  for (const { path, pairs } of model.relations.values()) {
+    const columns = pairs.map(([own]) => own.path);
+    twins.set(path, columns);
+  }
+  return twins;
+}

@@ -25,8 +25,15 @@ export class RelatedRows {
     /** The related model's column that a client names a row by. */
     readonly by: Column,
     private readonly scope: RowScope | undefined,
+    /** Whether `by` is all that will be read of the rows. */
+    private readonly isBare = false,
   ) {
     this.parseKey = keyParser(by);
+  }
+
+  /** The row, if a lookup for this payload has already found it. */
+  found(key: unknown, { left }: Binding): Row | undefined {
+    return key === undefined ? undefined : this.#known.get(left)?.get(identifyValue(this.by, key));
   }
 
   async find(key: unknown, binding: Binding): Promise<Row | undefined> {
@@ -68,6 +75,7 @@ export class RelatedRows {
       where,
       include: eagerOf(target),
       asStored: this.#needsHidden,
+      isBare: this.isBare && target.keys.includes(by),
     });
     for (const row of await unlessUnfit(target, selectEach(target, conditions, selection), () => [])) {
       known.set(this.#identify(row), row);

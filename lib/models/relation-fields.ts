@@ -18,6 +18,7 @@ import { RelatedRows, type RowScope } from './related-rows.js';
 import type { LinkSource, RowLinks } from './row-links.js';
 import type { Column, Relation, Row } from './seam.js';
 import { ownScope, spelledAsLink, spelledBy, viewSetScope, type Named, type Spelling } from './spellings.js';
+import { hasOneSpelling } from './values.js';
 
 /** A field whose input names rows. */
 export interface RelationField extends FieldSpec {
@@ -51,7 +52,7 @@ function spellingOf(relation: Relation, { options, links, column }: RelationSett
   const by = column
     ? (pairs[0]?.[1] as Column)
     : (natural ?? soleKeyOf(target, `"${path}" can't be sent or written as a key`));
-  return spelledBy(new RelatedRows(relation, by, scope), natural !== undefined);
+  return spelledBy(new RelatedRows(relation, by, scope, column !== undefined), natural !== undefined);
 }
 
 /** Keys, values or links in, and rows in the cleaned data. */
@@ -71,24 +72,27 @@ export function relationField(relation: Relation, setting: RelationSetting): Rel
     }
     for (const [among, some] of keys) await among.lookAhead(some, binding);
   };
+  const findRow = async (input: unknown, { among, key }: Named, binding: Binding, maker?: Creator): Promise<Outcome> =>
+    (await among.find(key, binding)) ?? (await maker?.clean(input, binding)) ?? spelling.refuse(input);
   const findRows = async (inputs: readonly unknown[], binding: Binding, maker?: Creator): Promise<Outcome> => {
     const all = inputs.map((input) => spelling.read(input, binding));
     const odd = all.find((named) => named instanceof Refusal);
     if (odd) return odd;
     if (inputs.length > 1) await lookAhead(inputs, binding);
     const rows = new Set<unknown>();
-    for (const [index, { among, key }] of (all as Named[]).entries()) {
-      const row =
-        (await among.find(key, binding)) ??
-        (await maker?.clean(inputs[index], binding)) ??
-        spelling.refuse(inputs[index]);
+    for (const [index, named] of (all as Named[]).entries()) {
+      const row = await findRow(inputs[index], named, binding, maker);
       if (row instanceof Refusal) return row;
       rows.add(row);
     }
     return [...rows];
   };
-  const parseOne = (input: unknown, binding: Binding, maker?: Creator): Outcome =>
-    andThen(findRows([input], binding, maker), ([row]: [Row]) => (column ? by.read(row) : row));
+  const parseOne = (input: unknown, binding: Binding, maker?: Creator): Outcome => {
+    const named = spelling.read(input, binding);
+    if (named instanceof Refusal) return named;
+    const row = named.among.found(named.key, binding) ?? findRow(input, named, binding, maker);
+    return column ? andThen(row, (found: Row) => by.read(found)) : row;
+  };
   const represent = (value: unknown, context: OutputContext): unknown => {
     if (value instanceof Deleted) {
       const key = spelling.write(value.row, context);
@@ -152,7 +156,7 @@ function isOpen({ target, pairs, keptBy }: Relation, { options, links }: Relatio
   if (!key || other || options.scope || options.by || links || (keptBy === 'owner' && pairs[0]?.[1] !== key)) {
     return false;
   }
-  const isExact = ['integer', 'bigint', 'uuid'].includes(key.kind) && !key.isConverted && !key.path.includes('.');
+  const isExact = hasOneSpelling(key) && !key.path.includes('.');
   return isExact && !target.deletedAt && !target.own && !target.table.hidesRows;
 }
 

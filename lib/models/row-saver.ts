@@ -8,10 +8,10 @@ import { ChildSaver, type SavedBroods } from './child-saver.js';
 import type { Change } from './inner-serializer.js';
 import { explainLinks, onlyKeys, relink } from './links.js';
 import type { ModelPlan } from './model-plan.js';
-import { relationsOn, soleKeyOf } from './paths.js';
+import { soleKeyOf, twinsOf } from './paths.js';
 import { reread } from './reading.js';
 import { markReference } from './references.js';
-import type { Column, Model, Relation, Row, Session, Write } from './seam.js';
+import type { Column, Family, Model, Relation, Row, Session, Write } from './seam.js';
 import { rebase, withParts } from './stored-objects.js';
 import { atomically } from './transactions.js';
 import { identifyRow, isSameValue, readPath } from './values.js';
@@ -28,10 +28,12 @@ export class RowSaver {
   readonly #model: Model;
   /** By column, the paths inside it that fields write by themselves. */
   readonly #parts = new Map<Column, string[]>();
+  readonly #twins: ReadonlyMap<string, readonly string[]>;
   readonly #childSavers: ReadonlyMap<Relation, ChildSaver>;
 
   constructor(private readonly plan: ModelPlan) {
     this.#model = plan.model;
+    this.#twins = twinsOf(plan.model);
     this.#childSavers = new Map(
       [...plan.children].map(([relation, child]) => [relation, new ChildSaver(relation, child, plan)]),
     );
@@ -49,6 +51,18 @@ export class RowSaver {
       return false;
     }
     return !change.instance || !this.#needsStored(change.instance, values);
+  }
+
+  familyOf(given: Data): Family | undefined {
+    const { values, links, broods } = this.#split(given);
+    if (links.size > 0 || !this.#model.table.isPlain('insert', values)) return undefined;
+    const children = new Map<Relation, readonly Data[]>();
+    for (const [relation, items] of broods) {
+      const plain = this.#childSavers.get(relation)?.plainValuesOf(items);
+      if (!plain) return undefined;
+      children.set(relation, plain);
+    }
+    return { values, children };
   }
 
   /** All are new, or none. */
@@ -187,9 +201,12 @@ export class RowSaver {
   }
 
   #split(given: Data): Pick<RowWrite, 'values' | 'links' | 'broods'> {
-    const { relations, columns } = this.#model;
-    const [values, links, broods]: [Data, Write['links'], RowWrite['broods']] = [{}, new Map(), new Map()];
-    for (const [name, value] of Object.entries(given)) {
+    const { relations } = this.#model;
+    const values: Data = {};
+    const links: Write['links'] = new Map();
+    const broods: RowWrite['broods'] = new Map();
+    for (const name of Object.keys(given)) {
+      const value = given[name];
       const relation = relations.get(name);
       if (value === undefined) continue;
       if (relation && this.#childSavers.has(relation)) {
@@ -205,14 +222,8 @@ export class RowSaver {
         }
         continue;
       }
-      // A relation and its foreign key's column are two properties for one value. The one that is given last decides.
-      const column = columns.get(name);
-      const twins = relation
-        ? relation.pairs.map(([own]) => own)
-        : column
-          ? relationsOn(this.#model, column).filter(({ pairs }) => pairs.length === 1)
-          : [];
-      for (const { path } of twins) delete values[path];
+      // Of two properties for one value, the one that is given last decides.
+      for (const twin of this.#twins.get(name) ?? []) if (twin in values) delete values[twin];
       values[name] = value;
     }
     return { values, links, broods };

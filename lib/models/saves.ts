@@ -4,12 +4,13 @@ import { toJson } from '../renderers/json.renderer.js';
 import { blameOf } from './blame.js';
 import { createRelated, needsRelated } from './creator.js';
 import { completeEcho, mayEcho } from './echoes.js';
+import { saveFamily } from './families.js';
 import type { Change } from './inner-serializer.js';
 import type { ModelPlan } from './model-plan.js';
 import { refresh, takeOn } from './reading.js';
 import { isGuarded, passGuard } from './row-guards.js';
 import { RowSaver } from './row-saver.js';
-import type { Include, Row, Session } from './seam.js';
+import type { Family, Include, Row, Session } from './seam.js';
 import { atomically } from './transactions.js';
 import { readPath } from './values.js';
 
@@ -42,6 +43,12 @@ export class Saves {
     const [first] = changes;
     if (!first) return [];
     const session = model.database.sessionOf(binding.transaction);
+    const family = plan.children.size > 0 && !instance && !Array.isArray(values) && this.familyOf(values);
+    if (family && family.children.size > 0 && !needsRelated(plan, changes)) {
+      const answer = { include: include ?? plan.include, takesEcho: include !== undefined };
+      const row = await saveFamily(model, family, answer, session);
+      if (row) return row;
+    }
     try {
       const isSingle = !overrides.isOverridden(instance ? 'update' : 'create') && this.#isSingle(changes);
       const write = async (own: Session): Promise<Row[]> => {
@@ -65,6 +72,11 @@ export class Saves {
       const placed = Array.isArray(values) && index >= 0 ? refusal.at(index, values.length) : refusal;
       throw placed.translated(binding.options, binding.request).toError(binding.options);
     }
+  }
+
+  familyOf(values: Data): Family | undefined {
+    const isDefault = !this.overrides.isOverridden('create') && this.plan.handWritten.length === 0;
+    return isDefault ? this.#saver.familyOf(values) : undefined;
   }
 
   /** All are new, or none. */

@@ -180,6 +180,8 @@ export interface Selection extends Access {
   readonly limit?: number;
   /** Whether `where` names one row, by a unique column. */
   readonly isOne?: boolean;
+  /** Whether only their primary keys are needed. The table may give more. */
+  readonly isBare?: boolean;
   /** Whether their `count` is wanted too. */
   readonly isCounted?: boolean;
   readonly withDeleted?: boolean;
@@ -220,6 +222,26 @@ export interface Write {
   readonly echo?: Echo;
 }
 
+/** A new row, and the new rows of some of its one-to-many relations. The insert of each `isPlain`. */
+export interface Family {
+  readonly values: Data;
+  /** Their values say nothing of their parent. */
+  readonly children: ReadonlyMap<Relation, readonly Data[]>;
+}
+
+/** What is wanted back from a write. */
+export interface Answer {
+  readonly include: Include;
+  /** Whether related rows that the request has loaded may stand in it, as in an `Echo`. */
+  readonly takesEcho: boolean;
+}
+
+export interface Inserted {
+  readonly row: Row;
+  /** Whether it is already as `select` would load it. */
+  readonly isLoaded: boolean;
+}
+
 export interface Table {
   select(selection: Selection): Promise<Found>;
   count(where: Condition, access: Access): Promise<number>;
@@ -232,6 +254,10 @@ export interface Table {
   /** `finish` writes what belongs to the rows, once they have keys and before the app's listeners hear of them. */
   insert(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void>;
   update(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void>;
+  /** Whether `insertFamily` can take children in this relation, which refers to the row's whole key by one column. */
+  nests(relation: Relation, session: Session | undefined): Promise<boolean>;
+  /** As a whole or not at all, with no transaction of the caller's. */
+  insertFamily(family: Family, answer: Answer, session: Session): Promise<Inserted>;
   /** Writes these cells, which may be none, and moves the rows' `stamps`. The app's code hears nothing of it. */
   overwrite(
     changes: readonly { readonly row: Row; readonly cells: ReadonlyMap<Column, unknown> }[],
@@ -259,7 +285,7 @@ export interface Database {
   /** Waits until no other transaction has this turn, and keeps it to the end of this one. False where there are no turns. */
   awaitTurn(turn: number, session: Session): Promise<boolean>;
   /** Whether a write to the model's table is known to do nothing more, as a trigger or a rule would. */
-  isInert(model: Model, session: Session): Promise<boolean>;
+  isInert(model: Model, session: Session | undefined): Promise<boolean>;
   /** For what the app gives as its own transaction. Throws for anything that is not of this database. */
   sessionOf(transaction: unknown): Session | undefined;
   /** The name of the model that an object is a row of, if it is any's. */

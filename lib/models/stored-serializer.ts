@@ -15,7 +15,7 @@ import type { PlanOptions } from './model-options.js';
 import { ModelPlan } from './model-plan.js';
 import type { ModelStorage } from './model.storage.js';
 import { Saves } from './saves.js';
-import type { Include, Model, Relation, Row, Session } from './seam.js';
+import type { Family, Include, Model, Relation, Row, Session } from './seam.js';
 
 /** What a database or an ORM usually fills in, which types can't tell from the rest. */
 type UsuallyComputed = 'id' | 'createdAt' | 'updatedAt' | 'deletedAt' | 'version';
@@ -92,6 +92,11 @@ export abstract class StoredSerializer<
     include?: Include,
   ): Promise<object> {
     return this.#parts.saves.save(values, instance as Row | undefined, binding, include);
+  }
+
+  /** @internal */
+  familyOf(values: Data): Family | undefined {
+    return this.#parts.saves.familyOf(values);
   }
 
   /** @internal */

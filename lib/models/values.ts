@@ -23,6 +23,11 @@ export function identifyValue(column: Column, value: unknown): string | null {
   return plain instanceof Uint8Array ? Buffer.from(plain).toString('hex') : toJson(plain);
 }
 
+/** Whether its values are the same to a database only if they are the same to us. */
+export function hasOneSpelling({ kind, isConverted }: Column): boolean {
+  return (kind === 'integer' || kind === 'bigint' || kind === 'uuid') && !isConverted;
+}
+
 export function isSameValue(column: Column, one: unknown, other: unknown): boolean {
   if (one === other) return true;
   if (one === undefined || other === undefined || typeof one === 'function' || typeof other === 'function') {

@@ -22,7 +22,10 @@ export interface Client {
 
 /** No public property says these. Each that is missing is taken to be the less favourable case. */
 interface Insides {
-  readonly _engineConfig?: { readonly inlineSchema?: string; readonly adapter?: { readonly config?: Data } };
+  readonly _engineConfig?: {
+    readonly inlineSchema?: string;
+    readonly adapter?: { readonly config?: Data; readonly options?: Data };
+  };
   readonly _globalOmit?: Readonly<Record<string, Data | undefined>>;
   readonly _extensions?: {
     getAllQueryCallbacks?(model: string, operation: string): readonly unknown[];

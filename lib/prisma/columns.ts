@@ -1,6 +1,7 @@
-import { isRecord } from '../http/records.js';
+import { isRecord, type Data } from '../http/records.js';
+import type { Cells } from '../models/cells.js';
 import type { Column, ColumnKind, ColumnType } from '../models/seam.js';
-import { toJson } from '../renderers/json.renderer.js';
+import { asJson, toJson } from '../renderers/json.renderer.js';
 import { MYSQL, SQLITE, type Dialect } from '../sql/dialects.js';
 import type { FieldFacts } from './description.js';
 
@@ -117,4 +118,20 @@ export function describeColumn(
     toClient: (value) => toClient(kind, value),
     sql: (alias) => (alias ? `${dialect.quote(alias)}.` : '') + dialect.quote(name),
   };
+}
+
+/** In an update, an object for a column would be taken for an operation such as `increment`, so `set` says that it is none. */
+export function dataOf(cells: Cells, isUpdate: boolean): Data {
+  const data: Data = {};
+  for (const [column, given] of cells as ReadonlyMap<PrismaColumn, unknown>) {
+    if (column.kind !== 'json') data[column.path] = isUpdate ? { set: column.toClient(given) } : column.toClient(given);
+    else if (given !== null) data[column.path] = asJson(given);
+  }
+  return data;
+}
+
+/** A key as SQL of our own has selected it. */
+export function fromRaw({ kind, facts }: PrismaColumn, value: unknown): unknown {
+  const name = Object.entries(facts.values ?? {}).find(([, stored]) => stored === value)?.[0];
+  return name ?? (kind === 'integer' ? Number(value) : value);
 }

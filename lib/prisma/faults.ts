@@ -72,20 +72,15 @@ export function readPrismaFault(error: unknown, { models }: SchemaFacts, dialect
   return { kind, table: at, columns: columns ?? [] };
 }
 
-/** The client itself refuses a row that lacks a required value. */
+/** The client itself refuses a row that lacks a required value. Of a nested row, it doesn't name the model. */
 function readMissing(message: string, models: SchemaFacts['models']): DatabaseFault | undefined {
   const [, property] = /\.(\w+)\.(?:create|update)\w*\(/.exec(message) ?? [];
   const [, name] = /Argument `(\w+)` (?:is missing|must not be null)/.exec(message) ?? [];
   const model = Object.entries(models).find(([each]) => propertyOf(each) === property)?.[1];
-  const field = model?.fields.find((each) => each.name === name);
-  return (
-    model &&
-    field && {
-      kind: 'notNull',
-      table: model.tableName.at(-1),
-      columns: namesIn(model, field.relationFromFields ?? [field.name]),
-    }
-  );
+  if (!model || name === undefined) return undefined;
+  const field = model.fields.find((each) => each.name === name);
+  const columns = field ? namesIn(model, field.relationFromFields ?? [field.name]) : [];
+  return { kind: 'notNull', table: model.tableName.at(-1), columns };
 }
 
 function namesIn({ fields }: ModelFacts, paths: readonly string[]): string[] {

@@ -4,11 +4,14 @@ import { cellsOf, changesOf, type Cells } from '../models/cells.js';
 import { amongRows } from '../models/conditions.js';
 import type {
   Access,
+  Answer,
   Column,
   Condition,
   Echo,
+  Family,
   Found,
   Include,
+  Inserted,
   Model,
   Relation,
   Row,
@@ -18,14 +21,14 @@ import type {
   Write,
 } from '../models/seam.js';
 import { chunksOf } from '../models/values.js';
-import { asJson } from '../renderers/json.renderer.js';
 import { MYSQL, POSTGRES, SQLITE } from '../sql/dialects.js';
 import { linkStatements, unlinkStatements, updateChunks, updateSql } from '../sql/writes.js';
 import { call, isExtended, type Client } from './client.js';
-import type { PrismaColumn } from './columns.js';
+import { dataOf } from './columns.js';
 import { PrismaDatabase } from './database.js';
 import type { PrismaModel, SchemaFacts } from './description.js';
-import { countRows, selectRows, writeEchoed } from './row-reader.js';
+import { insertFamily } from './family-writer.js';
+import { countRows, keysOnly, selectRows, writeEchoed } from './row-reader.js';
 import { modelOfRow, SchemaModel } from './schema-model.js';
 import { MAX_VALUES_IN_WHERE, whereOf } from './wheres.js';
 
@@ -101,11 +104,19 @@ class ModelTable implements Table {
           ...loading,
         }).catch((error: { code?: string }) => Promise.reject(error.code === 'P2025' ? new NotFound() : error));
       const echo = writes[0]?.echo;
-      await (echo
-        ? writeEchoed(model, echo, update)
-        : update({ select: toRecord(model.keys.map(({ path }) => [path, true])) }));
+      await (echo ? writeEchoed(model, echo, update) : update(keysOnly(model)));
     } else await this.overwrite(changes, session);
     await finish();
+  }
+
+  /** An extension doesn't hear of a nested write. */
+  async nests({ target }: Relation): Promise<boolean> {
+    const { client } = this.model.database;
+    return !isExtended(client, target.name, 'createMany') && !isExtended(client, target.name, 'createManyAndReturn');
+  }
+
+  insertFamily(family: Family, answer: Answer, session: Session): Promise<Inserted> {
+    return insertFamily(this.model, family, answer, session);
   }
 
   /** The client can't give each of many rows its own values in one statement. */
@@ -169,17 +180,4 @@ class ModelTable implements Table {
     const key = toRecord(keys.map((column) => [column.path, column.toClient(column.read(row))]));
     return keys.length === 1 ? key : { [facts.key.name ?? facts.key.fields.join('_')]: key };
   }
-}
-
-/** In an update, an object for a column would be taken for an operation such as `increment`, so `set` says that it is none. */
-function dataOf(cells: Cells, isUpdate: boolean): Data {
-  const entries = [...(cells as ReadonlyMap<PrismaColumn, unknown>)].filter(
-    ([{ kind }, value]) => kind !== 'json' || value !== null,
-  );
-  return toRecord(
-    entries.map(([{ path, kind, toClient }, given]) => {
-      const value = kind === 'json' ? asJson(given) : toClient(given);
-      return [path, isUpdate && kind !== 'json' ? { set: value } : value];
-    }),
-  );
 }

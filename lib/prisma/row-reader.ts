@@ -21,7 +21,7 @@ import { SQLITE } from '../sql/dialects.js';
 import { countSql, limitClause, SqlQuery } from '../sql/query.js';
 import { lockFileSql } from '../sql/writes.js';
 import { call, isExtended } from './client.js';
-import type { PrismaColumn } from './columns.js';
+import { fromRaw } from './columns.js';
 import { modelOfRow, type SchemaModel } from './schema-model.js';
 import { isSayable, isSayableOrder, MAX_VALUES_IN_WHERE, orderByOf, whereOf } from './wheres.js';
 
@@ -81,21 +81,35 @@ async function findRows(model: SchemaModel, where: Condition, selection: Selecti
   const needed = isResumed && page ? order.filter(({ operand }) => operand.via.length > 0) : [];
   const all = needed.length > 0 ? new Includes(model).add(include ?? new Includes(model)) : include;
   for (const { operand } of needed) (all as Includes).along(operand.via);
+  // An extension may judge rows by any of their columns.
+  const isBare = selection.isBare && !model.table.hidesRows;
   const rows = await call<Row[]>(session ?? model.database.client, model.name, 'findMany', {
     where: whereOf(model, where),
-    ...loadingOf(model, all, asStored),
+    ...(isBare ? keysOnly(model) : loadingOf(model, all, asStored)),
     ...page,
   });
-  for (const row of rows) adopt(model, row, all);
+  if (!isBare) for (const row of rows) adopt(model, row, all);
   return rows;
 }
 
-/** Runs `create` or `update` for one row, and gives the echo what comes back. */
+/** Runs `create` or `update` for one row, and gives that row as `select` would load it. */
+export async function writeLoading(
+  model: Model,
+  include: Include,
+  write: (loading: Data) => Promise<Row>,
+): Promise<Row> {
+  const row = await write(loadingOf(model, include, false));
+  adopt(model, row, include);
+  return row;
+}
+
+/** The same, for an echo. */
 export async function writeEchoed(model: Model, echo: Echo, write: (loading: Data) => Promise<Row>): Promise<Row> {
-  const own = extended(ROW_ALONE, { isStated: echo.include.isStated });
-  echo.row = await write(loadingOf(model, own, false));
-  adopt(model, echo.row, own);
-  return echo.row;
+  return (echo.row = await writeLoading(model, extended(ROW_ALONE, { isStated: echo.include.isStated }), write));
+}
+
+export function keysOnly({ keys }: Model): Data {
+  return { select: toRecord(keys.map(({ path }) => [path, true])) };
 }
 
 function loadingOf(model: Model, include: Include | undefined, asStored: boolean | undefined): Data {
@@ -173,15 +187,10 @@ async function findKeys(model: SchemaModel, selection: Selection): Promise<{ key
 
   const visible = await call<Row[]>(session ?? database.client, model.name, 'findMany', {
     where: whereOf(model, { and: scopes }),
-    select: toRecord(keys.map(({ path }) => [path, true])),
+    ...keysOnly(model),
   });
   const names = new Set(visible.map((row) => identifyRow(keys, row)));
   return found.filter(({ key }) => names.has(identifyRow(keys, key))).slice(offset, offset + limit);
-}
-
-function fromRaw({ kind, facts }: PrismaColumn, value: unknown): unknown {
-  const name = Object.entries(facts.values ?? {}).find(([, stored]) => stored === value)?.[0];
-  return name ?? (kind === 'integer' ? Number(value) : value);
 }
 
 async function lock(model: SchemaModel, where: Condition, session: Session): Promise<void> {

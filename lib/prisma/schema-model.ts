@@ -35,7 +35,10 @@ export abstract class SchemaModel implements Model {
           isHidden: omitted?.[field.name] === true,
         }),
       );
-    this.tableName = facts.tableName;
+    // The client puts the adapter's schema before each table that has none, so SQL of our own must too.
+    const schema = insidesOf(database.client)._engineConfig?.adapter?.options?.schema;
+    this.tableName =
+      typeof schema === 'string' && facts.tableName.length === 1 ? [schema, ...facts.tableName] : facts.tableName;
     this.columns = new Map(columns.map((column) => [column.path, column]));
     this.keys = this.columnsAt(facts.key.fields);
     this.uniques = facts.uniques.map(({ fields }) => this.columnsAt(fields));

@@ -1,5 +1,5 @@
 import { EVERY_ROW, mayBeNull } from '../models/conditions.js';
-import type { Condition, Model, Operand, Relation, Selection } from '../models/seam.js';
+import type { Column, Condition, Model, Operand, Relation, Selection } from '../models/seam.js';
 import { chunksOf } from '../models/values.js';
 import type { Statement } from './statement.js';
 
@@ -109,7 +109,8 @@ export class SqlQuery {
 
   #related(selection: string, relation: Relation, via: readonly Relation[], where: Condition): string {
     const inner = this.#on(relation.target);
-    const { from, on } = relatedTables(relation, this.#aliasAt(via), inner.alias, this.statement);
+    const outer = this.#aliasAt(via);
+    const { from, on } = relatedTables(relation, (column) => column.sql(outer), inner.alias, this.statement);
     const condition = inner.where(where);
     return `SELECT ${selection} FROM ${from}${inner.joins} WHERE ${combine([on, condition], 'AND', TRUE)}`;
   }
@@ -119,7 +120,7 @@ export class SqlQuery {
       const known = this.#joined.get(`${outer}.${relation.path}`);
       if (known) return known;
       const inner = this.#on(relation.target);
-      const { from, on } = relatedTables(relation, outer, inner.alias, this.statement);
+      const { from, on } = relatedTables(relation, (column) => column.sql(outer), inner.alias, this.statement);
       this.#joins += ` LEFT JOIN ${from} ON ${combine([on, inner.where(EVERY_ROW)], 'AND', TRUE)}`;
       this.#joined.set(`${outer}.${relation.path}`, inner.alias);
       return inner.alias;
@@ -139,23 +140,20 @@ export function countSql(statement: Statement, model: Model, where: Condition, w
   return `SELECT COUNT(*) AS n FROM ${statement.table(model.tableName)} s0${query.joins} WHERE ${condition}`;
 }
 
-/** A relation's target, with any junction, and the condition that ties it to the owner. */
+/** A relation's target, with any junction, and the condition that ties it to the owner, whose columns `owner` writes. */
 export function relatedTables(
   { target, pairs, junction }: Relation,
-  owner: string,
+  owner: (column: Column) => string,
   alias: string,
   statement: Statement,
-  ownersSide = (sql: string): string => sql,
 ): { from: string; on: string } {
-  const equal = (columns: Relation['pairs'], left: string, right: string): string =>
-    columns
-      .map(([one, other]) => `${left === owner ? ownersSide(one.sql(left)) : one.sql(left)} = ${other.sql(right)}`)
-      .join(' AND ');
+  const equal = (columns: Relation['pairs'], left: typeof owner, right: string): string =>
+    columns.map(([one, other]) => `${left(one)} = ${other.sql(right)}`).join(' AND ');
   const table = `${statement.table(target.tableName)} ${statement.dialect.quote(alias)}`;
   if (!junction) return { from: table, on: equal(pairs, owner, alias) };
   const through = `${alias}j`;
   return {
-    from: `${table} JOIN ${statement.table(junction.tableName)} ${statement.dialect.quote(through)} ON ${equal(junction.pairs, alias, through)}`,
+    from: `${table} JOIN ${statement.table(junction.tableName)} ${statement.dialect.quote(through)} ON ${equal(junction.pairs, (column) => column.sql(alias), through)}`,
     on: equal(pairs, owner, through),
   };
 }

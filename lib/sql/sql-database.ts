@@ -1,6 +1,6 @@
 import type { Data } from '../http/records.js';
-import type { Model, Session } from '../models/seam.js';
-import type { Dialect } from './dialects.js';
+import type { Model, Relation, Session } from '../models/seam.js';
+import { POSTGRES, type Dialect } from './dialects.js';
 import type { Statement } from './statement.js';
 
 /** A migration may add a trigger while the app runs. */
@@ -11,7 +11,7 @@ export abstract class SqlDatabase {
   abstract readonly dialect: Dialect;
   readonly #inert = new Map<Model, { readonly isInert: boolean; readonly until: number }>();
 
-  abstract query(session: Session, write: (statement: Statement) => string): Promise<Data[]>;
+  abstract query(session: Session | undefined, write: (statement: Statement) => string): Promise<Data[]>;
 
   async awaitTurn(turn: number, session: Session): Promise<boolean> {
     const sql = this.dialect.awaitTurn?.(turn);
@@ -19,7 +19,18 @@ export abstract class SqlDatabase {
     return sql !== undefined;
   }
 
-  async isInert(model: Model, session: Session): Promise<boolean> {
+  /** Whether `insertFamilySql` can write both of a relation's tables. A trigger would find them otherwise than it expects. */
+  async joinsInserts({ owner, target, inverse, pairs }: Relation, session: Session | undefined): Promise<boolean> {
+    return (
+      this.dialect === POSTGRES &&
+      !inverse?.isReadOnly &&
+      pairs.every(([, theirs]) => theirs.canInsert) &&
+      (await this.isInert(owner, session)) &&
+      (await this.isInert(target, session))
+    );
+  }
+
+  async isInert(model: Model, session: Session | undefined): Promise<boolean> {
     const { selectInert } = this.dialect;
     const known = this.#inert.get(model);
     if (known && performance.now() < known.until) return known.isInert;

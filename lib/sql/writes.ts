@@ -37,6 +37,44 @@ export function insertSql(statement: Statement, table: readonly string[], rows: 
   return `${start} (${columns.map(({ name }) => dialect.quote(name)).join(', ')}) VALUES (${tuples.join('), (')})`;
 }
 
+/** One table's rows in a family, and what is to be selected of them. */
+export interface Members {
+  readonly rows: readonly Map<Column, unknown>[];
+  readonly returning?: string;
+}
+
+/**
+ * For PostgreSQL: inserts one row and its children, who are given its key. Each child that is `returning` has a record,
+ * in the order of their keys. The parent's is the last.
+ */
+export function insertFamilySql(
+  statement: Statement,
+  { tableName, keys: [key] }: Model,
+  parent: Required<Members>,
+  children: ReadonlyMap<Relation, Members>,
+): string {
+  const parentKey = (): string => '(SELECT parent_key FROM rest_0)';
+  const first = insertSql(statement, tableName, parent.rows);
+  const parts = [`rest_0 AS (${first} RETURNING ${key?.sql('')} AS parent_key, ${parent.returning})`];
+  const tables = ['rest_0'];
+  const order: string[] = [];
+  for (const [{ target, pairs }, { rows, returning }] of children) {
+    if (rows.length === 0) continue;
+    const name = `rest_${parts.length}`;
+    for (const row of rows) row.set(pairs[0]?.[1] as Column, parentKey);
+    let sql = insertSql(statement, target.tableName, rows);
+    if (returning) {
+      const keys = target.keys.map((own, index) => `${own.sql('')} AS ${name}_${index}`);
+      order.push(...keys.map((_, index) => `${name}_${index}`));
+      sql += ` RETURNING ${keys.join(', ')}, ${returning}`;
+      // Side by side, so that the parent's values are not sent again with each child.
+      tables.push(`FULL JOIN ${name} ON FALSE`);
+    }
+    parts.push(`${name} AS (${sql})`);
+  }
+  return `WITH ${parts.join(', ')} SELECT * FROM ${tables.join(' ')}${order.length > 0 ? ` ORDER BY ${order.join(', ')}` : ''}`;
+}
+
 /** Gives each row its own cells, in one statement. A soft-deleted row is left alone. */
 export function updateSql(
   statement: Statement,

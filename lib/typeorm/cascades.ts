@@ -24,7 +24,7 @@ export function watchForCascades(model: EntityModel, rows: readonly Row[]): void
   if (cascadedTo.get(model)) for (const row of rows) loaded.set(row, new Snapshot(model, row));
 }
 
-function cascades({ isCascadeInsert, isCascadeUpdate, persistenceEnabled }: RelationMetadata): boolean {
+export function cascades({ isCascadeInsert, isCascadeUpdate, persistenceEnabled }: RelationMetadata): boolean {
   return persistenceEnabled && (isCascadeInsert || isCascadeUpdate);
 }
 

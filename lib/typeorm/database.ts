@@ -85,8 +85,8 @@ export class TypeOrmDatabase extends SqlDatabase implements Database {
       : this.#connected(isFresh ? 'master' : this.dataSource.defaultReplicationModeForReads(), work);
   }
 
-  async query(session: Session, write: (statement: Statement) => string): Promise<Data[]> {
-    return (await this.run(session, write)).records as Data[];
+  async query(session: Session | undefined, write: (statement: Statement) => string): Promise<Data[]> {
+    return (await this.use({ session, isFresh: true }, (runner) => this.run(runner, write))).records as Data[];
   }
 
   run(session: Session, write: (statement: Statement) => string): Promise<QueryResult> {

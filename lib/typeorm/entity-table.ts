@@ -7,9 +7,12 @@ import { eagerOf } from '../models/includes.js';
 import { reread } from '../models/reading.js';
 import type {
   Access,
+  Answer,
   Condition,
+  Family,
   Found,
   Include,
+  Inserted,
   Relation,
   Row,
   Selection,
@@ -20,9 +23,11 @@ import type {
 import { chunksOf } from '../models/values.js';
 import { POSTGRES } from '../sql/dialects.js';
 import { deleteSql, linkStatements, unlinkStatements } from '../sql/writes.js';
-import { cascadedFrom } from './cascades.js';
+import { cascadedFrom, cascades } from './cascades.js';
 import { EntityModel, type TypeOrmRelation } from './entity-model.js';
-import { fill, insertHeard, updateHeard } from './heard-writes.js';
+import { insertFamily } from './family-writer.js';
+import { fillWhole } from './filling.js';
+import { insertHeard, updateHeard } from './heard-writes.js';
 import { isHeard } from './listeners.js';
 import { countRows, returningFor, selectRows, type Returning } from './row-reader.js';
 import { insertRows, updateRows } from './row-statements.js';
@@ -48,7 +53,7 @@ class StoredEntity extends EntityModel {
 /** Runs an entity's queries. A write that is not plain also keeps the rules of TypeORM's `save`. */
 class EntityTable implements Table {
   readonly hidesRows = false;
-  #storedNames: ReadonlySet<string> | undefined;
+  #traits: Traits | undefined;
 
   constructor(private readonly model: EntityModel) {}
 
@@ -61,26 +66,16 @@ class EntityTable implements Table {
   }
 
   isPlain(operation: 'insert' | 'update' | 'remove', values: Data = {}): boolean {
-    const { metadata, blank } = this.model;
-    const relations = [...this.model.relations.values()];
+    const { metadata, relations } = this.model;
     if (metadata.treeType || isHeard(metadata, operation)) return false;
-    if (operation === 'remove') return !this.#cascadesRemoval && !relations.some(({ junction }) => junction);
-    // Anything else may be a setter, and so may a column's property.
-    const stored = (this.#storedNames ??= new Set(
-      metadata.columns
-        .map(({ propertyPath }) => propertyPath.split('.')[0] as string)
-        .filter((name) => !this.model.computes(name)),
-    ));
-    const startsLinked = (relation: Relation): boolean =>
-      operation === 'insert' && [relation.read(blank) ?? []].flat().length > 0;
+    if (operation === 'remove') {
+      return !this.#cascadesRemoval && ![...relations.values()].some(({ junction }) => junction);
+    }
+    const { plainNames, startsLinked, cascading } = (this.#traits ??= traitsOf(this.model));
     return (
-      Object.keys(values).every((name) => stored.has(name) || this.model.relations.get(name)?.isLazy === false) &&
-      !relations.some(
-        (relation) =>
-          (relation.isLazy && relation.path in values) ||
-          startsLinked(relation) ||
-          cascadedFrom(values, relation).length > 0,
-      )
+      !(operation === 'insert' && startsLinked) &&
+      Object.keys(values).every((name) => plainNames.has(name)) &&
+      cascading.every((relation) => cascadedFrom(values, relation).length === 0)
     );
   }
 
@@ -100,7 +95,7 @@ class EntityTable implements Table {
   async insert(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void> {
     const { model } = this;
     const runner = session as QueryRunner;
-    for (const write of writes) write.row = await fill(model, model.metadata.create(runner) as Row, write);
+    for (const write of writes) write.row = await fillWhole(model, model.metadata.create(runner) as Row, write);
     if (writes.some((write) => !this.#isPlain('insert', write))) {
       for (const write of writes) await insertHeard(model, write, runner, finish);
       return;
@@ -132,6 +127,14 @@ class EntityTable implements Table {
       throw new NotFound();
     }
     await finish();
+  }
+
+  nests(relation: Relation, session: Session | undefined): Promise<boolean> {
+    return this.model.database.joinsInserts(relation, session);
+  }
+
+  insertFamily(family: Family, answer: Answer, session: Session): Promise<Inserted> {
+    return insertFamily(this.model, family, answer, session as QueryRunner);
   }
 
   async overwrite(changes: readonly { row: Row; cells: Cells }[], session: Session): Promise<void> {
@@ -202,4 +205,28 @@ class EntityTable implements Table {
       )
     );
   }
+}
+
+/** What decides whether a write is plain, apart from its values and the app's subscribers. */
+interface Traits {
+  /** Any other property may be a setter or a promise. */
+  readonly plainNames: ReadonlySet<string>;
+  /** Whether the entity's constructor gives it related rows. */
+  readonly startsLinked: boolean;
+  readonly cascading: readonly TypeOrmRelation[];
+}
+
+function traitsOf(model: EntityModel): Traits {
+  const relations = [...model.relations.values()];
+  const columns = model.metadata.columns.map(({ propertyPath }) => propertyPath.split('.')[0] as string);
+  const plainNames = new Set(columns.filter((name) => !model.computes(name)));
+  for (const { path, isLazy } of relations) {
+    if (isLazy) plainNames.delete(path);
+    else plainNames.add(path);
+  }
+  return {
+    plainNames,
+    startsLinked: relations.some((relation) => [relation.read(model.blank) ?? []].flat().length > 0),
+    cascading: relations.filter(({ metadata }) => cascades(metadata)),
+  };
 }

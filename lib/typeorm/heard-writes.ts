@@ -2,39 +2,19 @@
 
 import type { QueryRunner } from 'typeorm';
 import { NotFound } from '../http/exceptions.js';
-import { isPlainRecord, isRecord, toRecord } from '../http/records.js';
+import { isRecord } from '../http/records.js';
 import { cellsOf, changedCells, type Cells } from '../models/cells.js';
 import { eagerOf } from '../models/includes.js';
 import { reread } from '../models/reading.js';
-import { assignValues } from '../models/row-saver.js';
 import type { Column, Relation, Row, Session, Write } from '../models/seam.js';
 import { readPath } from '../models/values.js';
 import { cascade } from './cascades.js';
 import type { TypeOrmColumn } from './columns.js';
 import type { EntityModel } from './entity-model.js';
+import { fillWhole } from './filling.js';
 import type { ColumnMetadata, RelationMetadata } from './metadata.js';
 import { insertRows, updateRows } from './row-statements.js';
 import { Snapshot } from './snapshot.js';
-
-/** Gives an entity a write's values and links. */
-export async function fill(model: EntityModel, entity: Row, { values, links }: Write): Promise<Row> {
-  for (const embedded of model.metadata.embeddeds) {
-    if (isPlainRecord(values[embedded.propertyName])) entity[embedded.propertyName] ??= embedded.create();
-  }
-  for (const relation of model.relations.values()) {
-    const given = relation.isLazy ? readPath(values, relation.path) : undefined;
-    if (given !== undefined) relation.metadata.setEntityValue(entity, await Promise.resolve(given));
-    const rows = links.get(relation);
-    if (rows) relation.metadata.setEntityValue(entity, relation.isMany ? [...rows] : (rows[0] ?? null));
-    if (relation.keptBy !== 'owner') continue;
-    // Of a relation and its foreign key's column, the one that is not given would contradict the other.
-    const columns = relation.pairs.map(([own]) => own).filter(({ path }) => model.columns.has(path));
-    if (relation.path in values) for (const { path } of columns) delete entity[path];
-    else if (!relation.isLazy && columns.some(({ path }) => path in values)) delete entity[relation.path];
-  }
-  assignValues(model, entity, toRecord(Object.entries(values).filter(([name]) => !model.relations.get(name)?.isLazy)));
-  return entity;
-}
 
 export async function insertHeard(
   model: EntityModel,
@@ -67,7 +47,7 @@ export async function updateHeard(
   if (!entity) throw new NotFound();
   const metadata = model.metadata.findInheritanceMetadata(entity);
   const before = new Snapshot(model, entity);
-  await fill(model, entity, write);
+  await fillWhole(model, entity, write);
   const isTouched = (part: Column | Relation): boolean =>
     readPath(values, part.path) !== undefined || before.hasChanged(part);
   const eventOf = (cells: Cells): [Row, Row, ColumnMetadata[], RelationMetadata[]] => {

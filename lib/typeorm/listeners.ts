@@ -15,24 +15,39 @@ const TRANSACTION_EVENTS = [
   'afterTransactionCommit',
 ] as const;
 
-/** Whether the app has a listener or a subscriber for such an operation. Asked each time, since subscribers may be added later. */
+const listened = new WeakMap<EntityMetadata, ReadonlySet<string>>();
+
+/** Whether the app has a listener or a subscriber for such an operation. Subscribers may be added at any time. */
 export function isHeard(metadata: EntityMetadata, operation: keyof typeof EVENTS): boolean {
-  const family = [metadata, ...metadata.childEntityMetadatas];
   const events = EVENTS[operation];
-  const listensTo = (subscriber: EntitySubscriberInterface): boolean => {
-    const type = subscriber.listenTo?.();
-    return (
-      !type ||
-      type === Object ||
-      family.some(({ target }) => type === target || Object.prototype.isPrototypeOf.call(type, target))
-    );
-  };
   return (
-    family.some((each) => events.some((event) => each[`${event}Listeners`].length > 0)) ||
+    listenedOperations(metadata).has(operation) ||
     dataSourceOf(metadata).subscribers.some(
       (subscriber) =>
         TRANSACTION_EVENTS.some((event) => event in subscriber) ||
-        (events.some((event) => event in subscriber) && listensTo(subscriber)),
+        (events.some((event) => event in subscriber) && listensTo(subscriber, metadata)),
     )
+  );
+}
+
+const familyOf = (metadata: EntityMetadata): EntityMetadata[] => [metadata, ...metadata.childEntityMetadatas];
+
+function listenedOperations(metadata: EntityMetadata): ReadonlySet<string> {
+  let operations = listened.get(metadata);
+  if (!operations) {
+    const all = Object.entries(EVENTS).filter(([, events]) =>
+      familyOf(metadata).some((each) => events.some((event) => each[`${event}Listeners`].length > 0)),
+    );
+    listened.set(metadata, (operations = new Set(all.map(([operation]) => operation))));
+  }
+  return operations;
+}
+
+function listensTo(subscriber: EntitySubscriberInterface, metadata: EntityMetadata): boolean {
+  const type = subscriber.listenTo?.();
+  return (
+    !type ||
+    type === Object ||
+    familyOf(metadata).some(({ target }) => type === target || Object.prototype.isPrototypeOf.call(type, target))
   );
 }

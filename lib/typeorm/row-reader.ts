@@ -2,7 +2,7 @@ import type { QueryRunner } from 'typeorm';
 import type { Data } from '../http/records.js';
 import { amongRows, EVERY_ROW } from '../models/conditions.js';
 import type { Condition, Echo, Found, Include, Model, Row, Selection } from '../models/seam.js';
-import { chunksOf, identifyRow, identifyValue } from '../models/values.js';
+import { chunksOf, hasOneSpelling, identifyRow, identifyValue } from '../models/values.js';
 import type { Position } from '../pagination/row-source.js';
 import { SQLITE } from '../sql/dialects.js';
 import { countSql, limitClause, relatedTables, SqlQuery } from '../sql/query.js';
@@ -10,23 +10,9 @@ import type { Statement } from '../sql/statement.js';
 import { lockFileSql } from '../sql/writes.js';
 import { watchForCascades } from './cascades.js';
 import type { EntityModel, TypeOrmRelation } from './entity-model.js';
+import { isHeard } from './listeners.js';
 import { writeScope } from './scopes.js';
-import { Shape, type Loading, type ShapeKind } from './shapes.js';
-
-const NO_INCLUDE = {};
-const shapes: Record<ShapeKind, WeakMap<object, WeakMap<EntityModel, Shape>>> = {
-  loaded: new WeakMap(),
-  stored: new WeakMap(),
-  echoed: new WeakMap(),
-};
-
-function shapeOf(model: EntityModel, include: Include | undefined, kind: ShapeKind): Shape {
-  let byModel = shapes[kind].get(include ?? NO_INCLUDE);
-  if (!byModel) shapes[kind].set(include ?? NO_INCLUDE, (byModel = new WeakMap()));
-  let shape = byModel.get(model);
-  if (!shape) byModel.set(model, (shape = new Shape(model, include, kind)));
-  return shape;
-}
+import { shapeOf, type Loading, type Shape } from './shapes.js';
 
 /** What a write's RETURNING selects, and what takes its record. */
 export interface Returning {
@@ -49,7 +35,9 @@ export async function selectRows(model: EntityModel, selection: Selection, runne
   // Locks are taken in one order, so that two writes of the same rows can't each hold one that the other needs.
   const order = locks ? keyOrder(model) : (selection.order ?? []);
   const resumed = selection.isResumed ? order : [];
-  const shape = shapeOf(model, selection.include, asStored ? 'stored' : 'loaded');
+  // A listener may read any of a row's columns.
+  const isBare = selection.isBare && !isHeard(metadata, 'load');
+  const shape = shapeOf(model, selection.include, isBare ? 'bare' : asStored ? 'stored' : 'loaded');
   if (locks && dialect === SQLITE) await database.run(runner, (statement) => lockFileSql(statement, model));
 
   const { records } = await database.run(runner, (statement) => {
@@ -68,6 +56,7 @@ export async function selectRows(model: EntityModel, selection: Selection, runne
     resumed.length === 0 ? [] : rows.map((raw) => resumed.map((_, index) => raw[`p${index}`] as Position[number]));
   // In place, so that a long list is not held twice.
   rows.forEach((raw, index) => (rows[index] = shape.hydrate(raw, loading) ?? (metadata.create() as Row)));
+  if (isBare) return { rows, positions, count };
   const levels = await loadRest(loading);
   if (!asStored && rows.length > 0) await runner.broadcaster.broadcast('Load', metadata, rows);
   if (selection.isFresh) for (const [{ model: each }, loaded] of levels) watchForCascades(each, loaded);
@@ -108,21 +97,54 @@ async function loadMany(
   { model, kind }: Shape,
   loading: Loading,
 ): Promise<void> {
-  const { target } = relation;
+  const shape = shapeOf(relation.target, include, kind);
+  const all = await selectMany(relation, shape, rows, model, loading.runner);
+  rows.forEach((row, index) =>
+    relation.metadata.setEntityValue(
+      row,
+      (all[index] ?? []).map((raw) => shape.hydrate(raw, loading)),
+    ),
+  );
+}
+
+/** Each row's records. The database says whose each is, since it may take two spellings of a key for the same. */
+async function selectMany(
+  relation: TypeOrmRelation,
+  shape: Shape,
+  rows: readonly Row[],
+  model: EntityModel,
+  runner: QueryRunner,
+): Promise<(Data[] | undefined)[]> {
   const { database, keys } = model;
-  const shape = shapeOf(target, include, kind);
+  const { target, pairs } = relation;
+  const rest = (statement: Statement, condition: string): string => {
+    const query = new SqlQuery(statement, target, shape.alias);
+    return `${shape.joins} WHERE ${condition} AND ${query.where(EVERY_ROW)}${query.orderBy(keyOrder(target))}`;
+  };
+  const [only] = rows;
+  if (only && rows.length === 1 && pairs.every(([own]) => keys.some((key) => key === own) && hasOneSpelling(own))) {
+    const { records } = await database.run(runner, (statement) => {
+      const { from, on } = relatedTables(
+        relation,
+        (own) => statement.bind(own.toDatabase(own.read(only))),
+        shape.alias,
+        statement,
+      );
+      return `SELECT ${shape.select(statement)} FROM ${from}${rest(statement, on)}`;
+    });
+    return [records as Data[]];
+  }
+
   const groups = new Map(rows.map((row) => [identifyRow(keys, row), { row, records: [] as Data[] }]));
   for (const owners of amongRows(
     model,
     [...groups.values()].map(({ row }) => row),
   )) {
-    const { records } = await database.run(loading.runner, (statement) => {
-      const query = new SqlQuery(statement, target, shape.alias);
-      const { from, on } = relatedTables(relation, 'o', shape.alias, statement);
+    const { records } = await database.run(runner, (statement) => {
+      const { from, on } = relatedTables(relation, (own) => own.sql('o'), shape.alias, statement);
       const selections = [shape.select(statement), ...keys.map((key, index) => `${key.selection('o')} AS k${index}`)];
-      const where = `${new SqlQuery(statement, model, 'o').condition(owners)} AND ${query.where(EVERY_ROW)}`;
-      const tables = `${from} JOIN ${statement.table(model.tableName)} o ON ${on}${shape.joins}`;
-      return `SELECT ${selections.join(', ')} FROM ${tables} WHERE ${where}${query.orderBy(keyOrder(target))}`;
+      const tables = `${from} JOIN ${statement.table(model.tableName)} o ON ${on}`;
+      return `SELECT ${selections.join(', ')} FROM ${tables}${rest(statement, new SqlQuery(statement, model, 'o').condition(owners))}`;
     });
     for (const raw of records as Data[]) {
       groups
@@ -130,13 +152,7 @@ async function loadMany(
         ?.records.push(raw);
     }
   }
-  for (const row of rows) {
-    const records = groups.get(identifyRow(keys, row))?.records ?? [];
-    relation.metadata.setEntityValue(
-      row,
-      records.map((raw) => shape.hydrate(raw, loading)),
-    );
-  }
+  return rows.map((row) => groups.get(identifyRow(keys, row))?.records);
 }
 
 /** `@RelationId` may have a query of the app's own, so TypeORM loads those. */

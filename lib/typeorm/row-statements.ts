@@ -72,7 +72,7 @@ async function countingOf(
   return [BigInt((raw as { insertId: number }).insertId), BigInt(step as number)];
 }
 
-function insertCells(model: EntityModel, row: Row): Cells {
+export function insertCells(model: EntityModel, row: Row): Map<Column, unknown> {
   const { dialect, dataSource } = model.database;
   const cells = cellsOf(model, row);
   for (const metadata of model.metadata.columns) {

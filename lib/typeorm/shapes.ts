@@ -16,8 +16,25 @@ export interface Loading {
   readonly rows: Map<Shape, Row[]>;
 }
 
-/** Rows as the app has them, as they are stored (see `Selection`), or as an `Echo`. */
-export type ShapeKind = 'loaded' | 'stored' | 'echoed';
+/** Rows as the app has them, as they are stored or bare (see `Selection`), or as an `Echo`. */
+export type ShapeKind = 'loaded' | 'stored' | 'bare' | 'echoed';
+
+const NO_INCLUDE = {};
+const shapes: Record<ShapeKind, WeakMap<object, WeakMap<EntityModel, Shape>>> = {
+  loaded: new WeakMap(),
+  stored: new WeakMap(),
+  bare: new WeakMap(),
+  echoed: new WeakMap(),
+};
+
+/** Its names begin with `prefix`, which must be the same each time. */
+export function shapeOf(model: EntityModel, include: Include | undefined, kind: ShapeKind, prefix = 's'): Shape {
+  let byModel = shapes[kind].get(include ?? NO_INCLUDE);
+  if (!byModel) shapes[kind].set(include ?? NO_INCLUDE, (byModel = new WeakMap()));
+  let shape = byModel.get(model);
+  if (!shape) byModel.set(model, (shape = new Shape(model, include, kind, { count: 0, prefix })));
+  return shape;
+}
 
 /** One table in a SELECT, with the to-one relations that are joined to it. It is worked out once. */
 export class Shape {
@@ -40,13 +57,13 @@ export class Shape {
     readonly model: EntityModel,
     include: Include | undefined,
     readonly kind: ShapeKind,
-    names = { count: 0, prefix: 's' },
+    names: { count: number; readonly prefix: string },
   ) {
     const alias = (this.alias = kind === 'echoed' ? '' : names.prefix + names.count++);
     // Nothing here is a value, so its statement stays empty.
     const statement = new Statement(model.database.dialect);
     const select = (sql: string): string => {
-      const cell = `c${names.count++}`;
+      const cell = `${names.prefix}c${names.count++}`;
       this.#selections.push(`${sql} AS ${cell}`);
       return cell;
     };
@@ -59,7 +76,9 @@ export class Shape {
       const isWanted =
         kind === 'stored' ? !isVirtualProperty && (!isVirtual || referencedColumn) : isVirtual ? isLink : isSelect;
       const cell =
-        isWanted || isPrimary || isDiscriminator || isDeleteDate ? select(column.selection(alias)) : undefined;
+        (isWanted && kind !== 'bare') || isPrimary || isDiscriminator || isDeleteDate
+          ? select(column.selection(alias))
+          : undefined;
       if (cell) this.#cells.push([column, cell]);
       if (include?.isStated && !isVirtualProperty) {
         this.#stateCells.push(
@@ -67,9 +86,9 @@ export class Shape {
         );
       }
     }
-    if (kind === 'echoed') return;
+    if (kind === 'echoed' || kind === 'bare') return;
     for (const [property, relation] of include?.counts ?? []) {
-      const cell = `c${names.count++}`;
+      const cell = `${names.prefix}c${names.count++}`;
       this.#counts.push({ model, alias, relation, cell });
       this.#counted.push([property, cell]);
     }
@@ -80,8 +99,8 @@ export class Shape {
       }
       const shape = new Shape(relation.target, inner, kind, names);
       const deletedAt = relation.keptBy === 'target' && relation.target.deletedAt;
-      const join = (ownersSide?: (sql: string) => string): string => {
-        const { from, on } = relatedTables(relation, alias, shape.alias, statement, ownersSide);
+      const join = (wrap = (sql: string): string => sql): string => {
+        const { from, on } = relatedTables(relation, (column) => wrap(column.sql(alias)), shape.alias, statement);
         return ` LEFT JOIN ${from} ON ${on}${deletedAt ? ` AND ${deletedAt.sql(shape.alias)} IS NULL` : ''}`;
       };
       this.joins += join() + shape.joins;
@@ -103,7 +122,7 @@ export class Shape {
 
   /** Nothing where an outer join found no row. */
   hydrate(raw: Data, loading: Loading): Row | undefined {
-    if (this.#cells.every(([, cell]) => raw[cell] === null)) return undefined;
+    if (this.#cells.every(([, cell]) => raw[cell] == null)) return undefined;
     const metadata = this.#metadataOf(raw);
     const row = metadata.create(loading.runner, { fromDeserializer: true }) as Row;
     if (this.#stateCells.length > 0) {

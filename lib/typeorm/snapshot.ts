@@ -4,29 +4,32 @@ import { toJson } from '../renderers/json.renderer.js';
 
 /** An entity at one moment, to learn later what the app's setters and listeners have changed on it. */
 export class Snapshot {
-  readonly #columns: ReadonlyMap<Column, readonly [value: unknown, json: string]>;
-  readonly #relations: ReadonlyMap<Relation, readonly unknown[]>;
+  readonly #prints = new Map<Column | Relation, readonly unknown[]>();
 
   constructor(
     model: Model,
     private readonly row: Row,
   ) {
-    const printOf = (value: unknown): [unknown, string] => [value, toJson(value)];
-    this.#columns = new Map([...model.columns.values()].map((column) => [column, printOf(readPath(row, column.path))]));
-    this.#relations = new Map([...model.relations.values()].map((relation) => [relation, [relation.read(row)].flat()]));
+    for (const column of model.columns.values()) this.#prints.set(column, this.#printOf(column));
+    for (const relation of model.relations.values()) this.#prints.set(relation, this.#printOf(relation));
   }
 
   hasChanged(part: Column | Relation): boolean {
-    if ('target' in part) {
-      const [before = [], now] = [this.#relations.get(part), [part.read(this.row)].flat()];
-      return before.length !== now.length || now.some((each, index) => each !== before[index]);
-    }
-    const [before, json] = this.#columns.get(part) ?? [];
-    const value = readPath(this.row, part.path);
-    return value !== before || toJson(value) !== json;
+    const [before = [undefined], now] = [this.#prints.get(part), this.#printOf(part)];
+    return before.length !== now.length || now.some((each, index) => each !== before[index]);
   }
 
   isUnchanged(): boolean {
-    return ![...this.#columns.keys(), ...this.#relations.keys()].some((part) => this.hasChanged(part));
+    return ![...this.#prints.keys()].some((part) => this.hasChanged(part));
+  }
+
+  /** An object in a column may be changed in place, which only its JSON shows. */
+  #printOf(part: Column | Relation): readonly unknown[] {
+    if ('target' in part) {
+      const related = part.read(this.row);
+      return Array.isArray(related) ? [...(related as unknown[])] : [related];
+    }
+    const value = readPath(this.row, part.path);
+    return typeof value === 'object' && value !== null ? [value, toJson(value)] : [value];
   }
 }

@@ -53,9 +53,13 @@ export async function generate(name: string, database: string, models: string) {
   const Adapter = (
     await load(`node_modules/@prisma/adapter-${from}/dist/${from === 'libsql' ? 'index-node' : 'index'}.mjs`)
   )[type!];
-  const open = (url: string, options?: object) => {
+  const open = (url: string, options?: object, adapterOptions?: object) => {
     const config = { SQLite: { url: `file:${url}` }, PostgreSQL: { connectionString: url } }[database] ?? url;
-    return new PrismaClient({ adapter: new Adapter(config), log: [{ emit: 'event', level: 'query' }], ...options });
+    return new PrismaClient({
+      adapter: new Adapter(config, adapterOptions),
+      log: [{ emit: 'event', level: 'query' }],
+      ...options,
+    });
   };
   return { folder, open, models: await load('rest/index.ts') };
 }

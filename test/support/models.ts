@@ -21,6 +21,8 @@ export interface Stage extends Running {
   statementsOf(action: () => Promise<unknown>): Promise<string[]>;
   /** Sends JSON, and gives the body of an answer that must be a success. */
   send(line: string, json?: unknown): Promise<any>;
+  /** Runs `work` in a transaction of the app's own, on whichever ORM. */
+  transaction(work: (transaction: object) => Promise<unknown>): Promise<unknown>;
   logged: string[];
   close(): Promise<void>;
 }
@@ -76,6 +78,10 @@ export async function stageOn(name: string, { entities, orm, imports = [], ...se
       return [...statements];
     },
     send: (line, json) => succeed(running.call, line, json),
+    async transaction(work) {
+      if (!ON_PRISMA) return source.transaction(work);
+      return running.app.get((await import('../prisma/from-entities.js')).CLIENT).$transaction(work);
+    },
     async close() {
       await running.app.close();
       await drop();
