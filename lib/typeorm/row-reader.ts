@@ -50,7 +50,9 @@ export async function selectRows(model: EntityModel, selection: Selection, runne
   });
 
   const loading: Loading = { runner, rows: new Map() };
-  const rows = records as Data[];
+  // A subscriber may have kept the driver's list.
+  const isShared = database.dataSource.subscribers.some((subscriber) => 'afterQuery' in subscriber);
+  const rows = (isShared ? [...records] : records) as Data[];
   const count = selection.isCounted && rows[0] ? Number(rows[0].n) : undefined;
   const positions =
     resumed.length === 0 ? [] : rows.map((raw) => resumed.map((_, index) => raw[`p${index}`] as Position[number]));

@@ -160,6 +160,17 @@ onEachDatabase(
       ]);
     });
 
+    test("a subscriber may keep a query's results", async () => {
+      const guests = stage.app.get(Guests);
+      await (await guests.bind({ name: 'kept' })).save();
+      const kept: any[] = [];
+      stage.source.subscribers.push({ afterQuery: ({ rawResults }: any) => void kept.push(rawResults) });
+      onTestFinished(() => void stage.source.subscribers.pop());
+      await guests.storage.find({});
+      const [record] = kept[0].rows ?? kept[0];
+      expect([record instanceof Guest, Object.values(record).length > 0]).toEqual([false, true]);
+    });
+
     test('a subscriber that is added later hears what it would under save, inside the transaction', async () => {
       const events: unknown[] = [];
       stage.source.subscribers.push({
