@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync
 import { basename, dirname, join, resolve } from 'node:path';
 import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { clientFor } from './support/app.js';
+import { stageOn } from './support/models.js';
 import { scratchFolder } from './support/sample.js';
 import { freePort } from './support/services.js';
 
@@ -91,6 +92,24 @@ test.each(['testing', 'forms', 'fields', 'serializers', 'relations', 'viewsets',
     });
   },
 );
+
+test('the routes that viewsets.md adds do what it says', async () => {
+  const page = await import(join(FOLDER, 'out/viewsets/index.js'));
+  const stage = await stageOn('SQLite', {
+    entities: [page.Ticket],
+    providers: [page.TicketSerializer],
+    controllers: [page.TicketsController, page.ClosingController],
+    options: { authenticators: [{ authenticate: () => ({ user: { id: 1, username: 'ann' } }) }] },
+  });
+  onTestFinished(() => stage.close());
+  for (const title of ['a', 'b']) await stage.send('POST /tickets', { title, isClosed: true });
+  const close = async (path: string) => (await stage.call(`POST /${path}/close`)).body;
+  expect([await close('tickets/1'), await close('closing/2'), await close('closing/2')]).toMatchObject([
+    { title: 'a', isClosed: true },
+    { title: 'b', isClosed: true },
+    { detail: 'It is closed already.' },
+  ]);
+});
 
 test.each(PAGES)('the links of %s lead somewhere', (page) => {
   const links = readFileSync(page, 'utf8').matchAll(/\]\((?!https?:)([^)#]+)(?:#([^)]+))?\)/g);
