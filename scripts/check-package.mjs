@@ -69,7 +69,7 @@ deepStrictEqual(
 
 inScratchFolder((scratch) => {
   const { tarball, paths } = pack(scratch);
-  const extras = paths.filter((path) => !/^dist\/.*\.(?:c?js|d\.c?ts)$/.test(path));
+  const extras = paths.filter((path) => !/^(?:dist\/.*\.(?:c?js|d\.c?ts)|docs\/[\w-]+\.(?:md|png))$/.test(path));
   deepStrictEqual(new Set(extras), new Set(['LICENSE', 'README.md', 'package.json', 'dist/cjs/package.json']));
   console.log(run('.', 'npx', 'attw', tarball));
 
