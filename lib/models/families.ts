@@ -5,7 +5,7 @@
 
 import { refresh } from './reading.js';
 import type { Answer, Family, Inserted, Model, Relation, Row, Session } from './seam.js';
-import { atomically, currentSession } from './transactions.js';
+import { answeringFaults, atomically, currentSession } from './transactions.js';
 
 // Beyond this, the statements that are saved no longer tell, and Prisma would keep a large plan for every length of list.
 const MAX_VALUES = 2000;
@@ -18,7 +18,7 @@ export async function saveFamily(
   session: Session | undefined = currentSession(model.database),
 ): Promise<Row | undefined> {
   const { database, table } = model;
-  if (!(await fits(model, family, session))) return undefined;
+  if (!(await answeringFaults(database, fits(model, family, session)))) return undefined;
   const insert = (own: Session): Promise<Inserted> => table.insertFamily(family, answer, own);
   const inserted = await atomically(database, insert, { session, isSingle: true }).catch(async (error: unknown) => {
     // The database doesn't say which row it refused.

@@ -23,12 +23,13 @@ import type {
 import { chunksOf } from '../models/values.js';
 import { POSTGRES } from '../sql/dialects.js';
 import { deleteSql, linkStatements, unlinkStatements } from '../sql/writes.js';
-import { cascadedFrom, cascades } from './cascades.js';
+import { cascadedFrom } from './cascades.js';
 import { EntityModel, type TypeOrmRelation } from './entity-model.js';
 import { insertFamily } from './family-writer.js';
 import { fillWhole } from './filling.js';
 import { insertHeard, updateHeard } from './heard-writes.js';
 import { isHeard } from './listeners.js';
+import { PlainValues } from './plain-values.js';
 import { countRows, returningFor, selectRows, type Returning } from './row-reader.js';
 import { insertRows, updateRows } from './row-statements.js';
 
@@ -53,7 +54,7 @@ class StoredEntity extends EntityModel {
 /** Runs an entity's queries. A write that is not plain also keeps the rules of TypeORM's `save`. */
 class EntityTable implements Table {
   readonly hidesRows = false;
-  #traits: Traits | undefined;
+  #plainValues: PlainValues | undefined;
 
   constructor(private readonly model: EntityModel) {}
 
@@ -71,12 +72,7 @@ class EntityTable implements Table {
     if (operation === 'remove') {
       return !this.#cascadesRemoval && ![...relations.values()].some(({ junction }) => junction);
     }
-    const { plainNames, startsLinked, cascading } = (this.#traits ??= traitsOf(this.model));
-    return (
-      !(operation === 'insert' && startsLinked) &&
-      Object.keys(values).every((name) => plainNames.has(name)) &&
-      cascading.every((relation) => cascadedFrom(values, relation).length === 0)
-    );
+    return (this.#plainValues ??= new PlainValues(this.model)).allow(operation, values);
   }
 
   echoes(include: Include): boolean {
@@ -205,28 +201,4 @@ class EntityTable implements Table {
       )
     );
   }
-}
-
-/** What decides whether a write is plain, apart from its values and the app's subscribers. */
-interface Traits {
-  /** Any other property may be a setter or a promise. */
-  readonly plainNames: ReadonlySet<string>;
-  /** Whether the entity's constructor gives it related rows. */
-  readonly startsLinked: boolean;
-  readonly cascading: readonly TypeOrmRelation[];
-}
-
-function traitsOf(model: EntityModel): Traits {
-  const relations = [...model.relations.values()];
-  const columns = model.metadata.columns.map(({ propertyPath }) => propertyPath.split('.')[0] as string);
-  const plainNames = new Set(columns.filter((name) => !model.computes(name)));
-  for (const { path, isLazy } of relations) {
-    if (isLazy) plainNames.delete(path);
-    else plainNames.add(path);
-  }
-  return {
-    plainNames,
-    startsLinked: relations.some((relation) => [relation.read(model.blank) ?? []].flat().length > 0),
-    cascading: relations.filter(({ metadata }) => cascades(metadata)),
-  };
 }
