@@ -1,8 +1,13 @@
 import { resolve } from 'node:path';
 import { defineConfig } from 'vitest/config';
 
-// Node loads the built package by itself, sooner than Vite would.
-const common = { testTimeout: 60_000, hookTimeout: 60_000, server: { deps: { external: [/\/dist\//] } } };
+// Node loads the built package by itself, sooner than Vite would, and a worker keeps it and Nest for all its files.
+const common = {
+  isolate: false,
+  testTimeout: 60_000,
+  hookTimeout: 60_000,
+  server: { deps: { external: [/\/dist\//] } },
+};
 
 export default defineConfig({
   test: {

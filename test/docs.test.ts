@@ -2,7 +2,7 @@ import { spawn, spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { clientFor } from './support/app.js';
+import { clientFor, slowCases } from './support/app.js';
 import { stageOn } from './support/models.js';
 import { scratchFolder } from './support/sample.js';
 import { freePort } from './support/services.js';
@@ -84,7 +84,7 @@ test.each([
   }
 });
 
-test.each(['testing', 'forms', 'fields', 'serializers', 'relations', 'viewsets', 'formats'])(
+test.each(slowCases(['testing', 'forms', 'fields', 'serializers', 'relations', 'viewsets', 'formats']))(
   'the examples of %s run',
   (page) => {
     expect(spawnSync(process.execPath, [join(FOLDER, 'out', page, 'index.js')], { encoding: 'utf8' })).toMatchObject({

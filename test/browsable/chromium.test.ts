@@ -2,7 +2,7 @@ import axe from 'axe-core';
 import helmet from 'helmet';
 import { chromium, type Browser, type BrowserContextOptions, type Page } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { start } from '../support/app.js';
+import { slowCases, start } from '../support/app.js';
 import { PASSWORD, startSample, type Sample } from '../support/sample.js';
 import { chromiumPath, lacks } from '../support/services.js';
 import { ORDER, OrdersController } from './shop.js';
@@ -40,11 +40,13 @@ describe.skipIf(lacks('Chromium'))('in Chromium', () => {
   const press = (page: Page, name: string) => page.getByRole('button', { name, exact: true }).click();
   const see = (page: Page, text: string) => page.getByText(text).first().waitFor();
 
-  test.each<[string, BrowserContextOptions]>([
-    ['light', { colorScheme: 'light' }],
-    ['dark, at phone width', { colorScheme: 'dark', viewport: { width: 360, height: 700 } }],
-    ['with JavaScript off', { javaScriptEnabled: false }],
-  ])('sign in, create, see an error, edit, delete and sign out: %s', async (_, options) => {
+  test.each(
+    slowCases<[string, BrowserContextOptions]>([
+      ['light', { colorScheme: 'light' }],
+      ['dark, at phone width', { colorScheme: 'dark', viewport: { width: 360, height: 700 } }],
+      ['with JavaScript off', { javaScriptEnabled: false }],
+    ]),
+  )('sign in, create, see an error, edit, delete and sign out: %s', async (_, options) => {
     const { page, errors } = await open(options);
     const check = () => (options.javaScriptEnabled === false ? undefined : audit(page));
     await page.goto(`${sample.url}/snippets/`);
@@ -92,68 +94,73 @@ describe.skipIf(lacks('Chromium'))('in Chromium', () => {
     expect(errors).toEqual([]);
   });
 
-  test.each([true, false])('every control works under a strict policy, with browserForms %s', async (browserForms) => {
-    const directives = { defaultSrc: "'self'" };
-    const { url, call, app } = await start({
-      controllers: [OrdersController],
-      options: { browserForms },
-      configure: (each) =>
-        each.use(helmet(browserForms ? {} : { contentSecurityPolicy: { useDefaults: false, directives } })),
-    });
-    const { page, errors } = await open({});
-    await page.goto(`${url}/orders/1/`);
-    await audit(page);
-    await press(page, 'PUT');
-    await see(page, 'PUT /orders/1/');
-    expect((await call('GET /orders/1')).body).toEqual(ORDER);
-    expect(app.get(OrdersController).order).toMatchObject({ voucher: 'stored-secret', isFree: true });
+  test.each(slowCases([true, false]))(
+    'every control works under a strict policy, with browserForms %s',
+    async (browserForms) => {
+      const directives = { defaultSrc: "'self'" };
+      const { url, call, app } = await start({
+        controllers: [OrdersController],
+        options: { browserForms },
+        configure: (each) =>
+          each.use(helmet(browserForms ? {} : { contentSecurityPolicy: { useDefaults: false, directives } })),
+      });
+      const { page, errors } = await open({});
+      await page.goto(`${url}/orders/1/`);
+      await audit(page);
+      await press(page, 'PUT');
+      await see(page, 'PUT /orders/1/');
+      expect((await call('GET /orders/1')).body).toEqual(ORDER);
+      expect(app.get(OrdersController).order).toMatchObject({ voucher: 'stored-secret', isFree: true });
 
-    await press(page, 'Add to Lines');
-    await page.keyboard.type('Cake');
-    await page.getByRole('button', { name: 'Add to Sizes' }).last().click();
-    await page.keyboard.type('7');
-    await page.getByRole('button', { name: 'Remove from Sizes' }).first().click();
-    await press(page, 'Add to Spare');
-    await page.keyboard.type('Jam');
-    await press(page, 'PATCH');
-    await see(page, 'PATCH /orders/1/');
-    expect((await call('GET /orders/1')).body).toMatchObject({
-      lines: [{ sizes: [2] }, { name: 'Cake', sizes: [7] }],
-      spare: { name: 'Jam' },
-    });
+      await press(page, 'Add to Lines');
+      await page.keyboard.type('Cake');
+      await page.getByRole('button', { name: 'Add to Sizes' }).last().click();
+      await page.keyboard.type('7');
+      await page.getByRole('button', { name: 'Remove from Sizes' }).first().click();
+      await press(page, 'Add to Spare');
+      await page.keyboard.type('Jam');
+      await press(page, 'PATCH');
+      await see(page, 'PATCH /orders/1/');
+      expect((await call('GET /orders/1')).body).toMatchObject({
+        lines: [{ sizes: [2] }, { name: 'Cake', sizes: [7] }],
+        spare: { name: 'Jam' },
+      });
 
-    await press(page, 'Remove from Spare');
-    await page.getByLabel('Extras').selectOption([]);
-    for (let count = 0; count < 2; count++) {
-      await page.getByRole('button', { name: 'Remove from Lines' }).last().click();
-    }
-    await press(page, 'PATCH');
-    await see(page, '"lines": []');
-    expect((await call('GET /orders/1')).body.extras).toEqual([]);
+      await press(page, 'Remove from Spare');
+      await page.getByLabel('Extras').selectOption([]);
+      for (let count = 0; count < 2; count++) {
+        await page.getByRole('button', { name: 'Remove from Lines' }).last().click();
+      }
+      await press(page, 'PATCH');
+      await see(page, '"lines": []');
+      expect((await call('GET /orders/1')).body.extras).toEqual([]);
 
-    await page.getByRole('radio', { name: 'Form' }).focus();
-    await page.keyboard.press('ArrowRight');
-    await page.getByLabel('Content').fill('{"customer": "Raw"}');
-    await press(page, 'PATCH');
-    await see(page, '"Raw"');
+      await page.getByRole('radio', { name: 'Form' }).focus();
+      await page.keyboard.press('ArrowRight');
+      await page.getByLabel('Content').fill('{"customer": "Raw"}');
+      await press(page, 'PATCH');
+      await see(page, '"Raw"');
 
-    await press(page, 'OPTIONS');
-    await see(page, '"parses"');
-    await page.getByText('Delete…').click();
-    await press(page, 'DELETE');
-    await see(page, 'HTTP 204');
-    expect(app.get(OrdersController).runs.filter((method) => method !== 'GET')).toEqual([
-      'PUT',
-      'PATCH',
-      'PATCH',
-      'PATCH',
-      'DELETE',
-    ]);
-    expect(errors).toEqual([]);
+      await press(page, 'OPTIONS');
+      await see(page, '"parses"');
+      await page.getByText('Delete…').click();
+      await press(page, 'DELETE');
+      await see(page, 'HTTP 204');
+      expect(app.get(OrdersController).runs.filter((method) => method !== 'GET')).toEqual([
+        'PUT',
+        'PATCH',
+        'PATCH',
+        'PATCH',
+        'DELETE',
+      ]);
+      expect(errors).toEqual([]);
 
-    await page.goto(`${url}/orders/1/receipt`);
-    await page.getByLabel('Scan').setInputFiles({ name: 'menú.txt', mimeType: 'text/plain', buffer: Buffer.from('x') });
-    await press(page, 'PUT');
-    await see(page, '"menú.txt"');
-  });
+      await page.goto(`${url}/orders/1/receipt`);
+      await page
+        .getByLabel('Scan')
+        .setInputFiles({ name: 'menú.txt', mimeType: 'text/plain', buffer: Buffer.from('x') });
+      await press(page, 'PUT');
+      await see(page, '"menú.txt"');
+    },
+  );
 });

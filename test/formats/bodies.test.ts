@@ -312,7 +312,7 @@ describe.each(ADAPTERS)('bodies on %s', (adapter) => {
   });
 });
 
-test('10,000 mangled bodies get only 2xx and 4xx answers', async () => {
+test('thousands of mangled bodies get only 2xx and 4xx answers', async () => {
   const renderers = [JSONRenderer, XMLRenderer, YAMLRenderer, CSVRenderer, PlainTextRenderer, BrowsableAPIRenderer];
   const { call } = await start({
     adapter: 'node',
@@ -346,7 +346,7 @@ test('10,000 mangled bodies get only 2xx and 4xx answers', async () => {
       fc.constantFrom('echo', 'clean'),
       fc.constantFrom('json', 'xml', 'yaml', 'csv', 'txt', 'api'),
     ),
-    { seed: 7, numRuns: 10_000 },
+    { seed: 7, numRuns: process.env.CI ? 10_000 : 2000 },
   );
 
   const seen = new Set<number>();

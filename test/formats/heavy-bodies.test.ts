@@ -5,13 +5,13 @@ import { Controller } from '@nestjs/common';
 import { ApiView, RestRequest, XMLParser, YAMLParser, JSONParser } from 'nestjs-rest-framework';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ANSWERS, BODY_BYTES, FORMATS } from '../../bench/shapes.js';
-import { SLOW_SUITE_ADAPTERS, start } from '../support/app.js';
+import { ADAPTERS, slowCases, start } from '../support/app.js';
 import { startSmallServer, type SmallServer } from '../support/small-server.js';
 
 const FORM = 'application/x-www-form-urlencoded';
 const listOf = (item: string, count: number) => `[${Array<string>(count).fill(item).join()}]`;
 
-describe.each(SLOW_SUITE_ADAPTERS.filter((name) => name !== 'node'))('on %s with a heap of 256 MB', (adapter) => {
+describe.each(slowCases(ADAPTERS).filter((name) => name !== 'node'))('on %s with a heap of 256 MB', (adapter) => {
   let server: SmallServer;
   beforeAll(async () => void (server = await startSmallServer(adapter)));
   afterAll(() => void server.child.kill());

@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs';
 import { request as httpRequest } from 'node:http';
 import { setTimeout } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { SLOW_SUITE_ADAPTERS, IS_NEST_12 } from '../support/app.js';
+import { ADAPTERS, IS_NEST_12, slowCases } from '../support/app.js';
 import { scratchFolder } from '../support/sample.js';
 import { startSmallServer } from '../support/small-server.js';
 
@@ -22,7 +22,7 @@ async function signalDuringUpload(adapter: string, shutdown: string) {
   return { upload, exited, files };
 }
 
-describe.each(SLOW_SUITE_ADAPTERS)('after SIGTERM on %s, an upload leaves no file', (adapter) => {
+describe.each(slowCases(ADAPTERS))('after SIGTERM on %s, an upload leaves no file', (adapter) => {
   test.each<readonly [string, unknown]>([
     ['none', [null, 'SIGTERM']],
     // Nest 11.1 doesn't pass `forceCloseConnections` to Fastify.

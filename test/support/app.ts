@@ -13,8 +13,8 @@ export const ADAPTERS: ('express' | 'node' | 'fastify')[] = IS_NEST_12
   ? ['express', 'node', 'fastify']
   : ['express', 'fastify'];
 
-/** For suites that start a process for each case. CI has the time for them all. */
-export const SLOW_SUITE_ADAPTERS = process.env.CI ? ADAPTERS : ADAPTERS.slice(0, 1);
+/** For cases that each start a process or drive a browser. CI has the time for them all, and `npm test` takes the first. */
+export const slowCases = <T>(cases: T[]) => (process.env.CI ? cases : cases.slice(0, 1));
 
 export function createAdapter(name: string | undefined, options?: object) {
   if (name === 'fastify') return new FastifyAdapter(options);
