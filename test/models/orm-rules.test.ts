@@ -130,7 +130,7 @@ onEachDatabase(
       ),
     ],
   }),
-  (stage) => {
+  (stage, database) => {
     test('listeners, setters, transformers and cascades run', async () => {
       heard.length = 0;
       const made = await stage.send('POST /members', { name: 'Ann', password: 'a' });
@@ -160,7 +160,8 @@ onEachDatabase(
       ]);
     });
 
-    test("a subscriber may keep a query's results", async () => {
+    // TypeORM 0.3.20 tells no subscriber of SQLite's queries.
+    test.skipIf(database === 'SQLite')("a subscriber may keep a query's results", async () => {
       const guests = stage.app.get(Guests);
       await (await guests.bind({ name: 'kept' })).save();
       const kept: any[] = [];
