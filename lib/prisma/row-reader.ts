@@ -35,7 +35,10 @@ export async function selectRows(model: SchemaModel, selection: Selection): Prom
   if (isSayable(where, dialect) && order.every(({ operand }) => isSayableOrder(operand, isResumed, dialect))) {
     // Prisma counts in 32 bits.
     const [skip, take] = [offset, limit].map((count) => count && Math.min(count, 2 ** 31 - 1));
-    const page = { orderBy: order.map(orderByOf), ...(skip && { skip }), ...(take !== undefined && { take }) };
+    const page: Data = {};
+    if (order.length > 0) page.orderBy = order.map(orderByOf);
+    if (skip) page.skip = skip;
+    if (take !== undefined) page.take = take;
     const rows = await findRows(model, where, selection, page);
     return {
       rows,
@@ -83,11 +86,9 @@ async function findRows(model: SchemaModel, where: Condition, selection: Selecti
   for (const { operand } of needed) (all as Includes).along(operand.via);
   // An extension may judge rows by any of their columns.
   const isBare = selection.isBare && !model.table.hidesRows;
-  const rows = await call<Row[]>(session ?? model.database.client, model.name, 'findMany', {
-    where: whereOf(model, where),
-    ...(isBare ? keysOnly(model) : loadingOf(model, all, asStored)),
-    ...page,
-  });
+  const loading = isBare ? keysOnly(model) : loadingOf(model, all, asStored);
+  const query = Object.assign({ where: whereOf(model, where) }, loading, page);
+  const rows = await call<Row[]>(session ?? model.database.client, model.name, 'findMany', query);
   if (!isBare) for (const row of rows) adopt(model, row, all);
   return rows;
 }
@@ -112,11 +113,23 @@ export function keysOnly({ keys }: Model): Data {
   return { select: toRecord(keys.map(({ path }) => [path, true])) };
 }
 
+const loadings = { stored: new WeakMap<Include, Data>(), loaded: new WeakMap<Include, Data>() };
+
+/** The client copies what it is given, so each is worked out once. */
 function loadingOf(model: Model, include: Include | undefined, asStored: boolean | undefined): Data {
+  // One that names nothing may be used for any model.
+  if (!include || include.relations.size === 0) return describeLoading(model, include, asStored);
+  const known = loadings[asStored ? 'stored' : 'loaded'];
+  if (!known.has(include)) known.set(include, describeLoading(model, include, asStored));
+  return known.get(include) as Data;
+}
+
+function describeLoading(model: Model, include: Include | undefined, asStored: boolean | undefined): Data {
   const hidden = [...model.columns.values()].filter(({ isHidden }) => (asStored || include?.isStated) && isHidden);
   const parts = [...(include?.relations ?? [])].map(([{ path, target, isMany }, inner]): [string, unknown] => {
-    const orderBy = target.keys.map((key) => ({ [key.path]: 'asc' }));
-    return [path, Object.assign(loadingOf(target, inner, asStored), isMany && { orderBy })];
+    const own = describeLoading(target, inner, asStored);
+    if (isMany) own.orderBy = target.keys.map((key) => ({ [key.path]: 'asc' }));
+    return [path, Object.keys(own).length > 0 ? own : true];
   });
   const counts = [...(include?.counts.values() ?? [])].map(({ path }) => [path, true] as const);
   if (counts.length > 0) parts.push(['_count', { select: toRecord(counts) }]);
