@@ -56,7 +56,9 @@ export class RowState {
   /** Undefined for a row that was loaded without it. */
   of(row: Row): string | undefined {
     const version = this.#version?.read(row);
-    const parts = [identifyRow(this.model.keys, row), version == null ? storedCells.get(row) : toJson(version)];
+    // The cells have the key among them.
+    let state = version == null ? storedCells.get(row) : identifyRow(this.model.keys, row) + toJson(version);
+    if (state === undefined || this.#children.size + this.#links.size === 0) return state;
     // In an order that doesn't depend on which serializer was added first.
     for (const relation of this.model.relations.values()) {
       const child = this.#children.get(relation);
@@ -64,11 +66,11 @@ export class RowState {
       const related = relation.read(row);
       if (related === undefined) return undefined;
       const rows = (Array.isArray(related) ? related : [related]).filter(isRecord);
-      parts.push(
-        relation.path,
-        ...rows.map((each) => (child ? child.of(each) : identifyRow(relation.target.keys, each))),
-      );
+      const parts = rows.map((each) => (child ? child.of(each) : identifyRow(relation.target.keys, each)));
+      if (parts.includes(undefined)) return undefined;
+      // Each part is made of JSON, so its brackets show where it ends.
+      state += `;${relation.path}(${parts.join()})`;
     }
-    return parts.includes(undefined) ? undefined : JSON.stringify(parts);
+    return state;
   }
 }
