@@ -9,7 +9,7 @@ import { dataOf, fromRaw, type PrismaColumn } from './columns.js';
 import { writeLoading } from './row-reader.js';
 import { modelOfRow, type SchemaModel } from './schema-model.js';
 
-/** With one statement where that stores what the client would, which takes it four. Else with a nested `create`. */
+/** With one statement of our own, where that stores what the client would. Else with a nested `create`, which takes several. */
 export async function insertFamily(
   model: SchemaModel,
   family: Family,

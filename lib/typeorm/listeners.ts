@@ -30,13 +30,13 @@ export function isHeard(metadata: EntityMetadata, operation: keyof typeof EVENTS
   );
 }
 
-const familyOf = (metadata: EntityMetadata): EntityMetadata[] => [metadata, ...metadata.childEntityMetadatas];
+const withSubclasses = (metadata: EntityMetadata): EntityMetadata[] => [metadata, ...metadata.childEntityMetadatas];
 
 function listenedOperations(metadata: EntityMetadata): ReadonlySet<string> {
   let operations = listened.get(metadata);
   if (!operations) {
     const all = Object.entries(EVENTS).filter(([, events]) =>
-      familyOf(metadata).some((each) => events.some((event) => each[`${event}Listeners`].length > 0)),
+      withSubclasses(metadata).some((each) => events.some((event) => each[`${event}Listeners`].length > 0)),
     );
     listened.set(metadata, (operations = new Set(all.map(([operation]) => operation))));
   }
@@ -48,6 +48,6 @@ function listensTo(subscriber: EntitySubscriberInterface, metadata: EntityMetada
   return (
     !type ||
     type === Object ||
-    familyOf(metadata).some(({ target }) => type === target || Object.prototype.isPrototypeOf.call(type, target))
+    withSubclasses(metadata).some(({ target }) => type === target || Object.prototype.isPrototypeOf.call(type, target))
   );
 }
