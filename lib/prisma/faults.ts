@@ -26,7 +26,8 @@ interface Cause {
 
 const KINDS: [RegExp, DatabaseFault['kind']][] = [
   [/^(?:P2003|P2014)$/, 'foreignKey'],
-  [/^(?:P2000|P2007|P2020|P2023|P2033)$/, 'value'],
+  // Not P2023, which is for a stored value that the client can't read.
+  [/^(?:P2000|P2007|P2020|P2033)$/, 'value'],
   [/^P2034$/, 'conflict'],
   [
     /^(?:P100[128]|P1017|P2024|P2037|ECONN\w+|DatabaseNotReachable|ConnectionClosed|SocketTimeout|TooManyConnections)$/,

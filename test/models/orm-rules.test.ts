@@ -10,6 +10,7 @@ import {
   DeleteDateColumn,
   Entity,
   JoinColumn,
+  VirtualColumn,
 } from 'typeorm';
 import { JoinTable, ManyToMany, ManyToOne, OneToMany, OneToOne, PrimaryColumn, PrimaryGeneratedColumn } from 'typeorm';
 import { Tree, TreeChildren, TreeParent, type InsertEvent, type Relation, type UpdateEvent } from 'typeorm';
@@ -222,4 +223,30 @@ onEachDatabase(
       expect(ancestors.map(({ name }) => name).toSorted()).toEqual(['c', 'leaf', 'root']);
     });
   },
+);
+
+@Entity()
+class Tally {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column('int') votes!: number;
+  @Column('int') voters!: number;
+  @Column('int', { generatedType: 'STORED', asExpression: '100 / votes' }) weight!: number;
+  @VirtualColumn('int', { query: (alias) => `SELECT ${alias}.votes / ${alias}.voters` }) mean!: number;
+}
+
+onEachDatabase(
+  'A division by zero',
+  () => ({
+    entities: [Tally],
+    controllers: [viewset('tallies', ModelSerializer(Tally, { fields: ['votes', 'voters', 'mean'] }))],
+  }),
+  (stage) => {
+    test('refuses a write, and fails a read rather than hiding its rows', async () => {
+      const refused = await stage.call('POST /tallies', { json: { votes: 0, voters: 1 } });
+      expect([refused.status, Object.keys(refused.body)]).toEqual([400, ['non_field_errors']]);
+      const [{ id }] = await stage.sql('INSERT INTO tally (votes, voters) VALUES (1, 0) RETURNING id');
+      for (const path of ['', id]) expect((await stage.call(`GET /tallies/${path}`)).status).toBe(500);
+    });
+  },
+  ['PostgreSQL'],
 );

@@ -210,6 +210,19 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       expect(seen).toEqual(names);
     });
 
+    test("a row that the client can't read is an error, not an empty list or a 404", async () => {
+      const widening = {
+        PostgreSQL: `ALTER TYPE "Role" ADD VALUE 'guest'`,
+        MariaDB: "ALTER TABLE people MODIFY role enum('ADMIN', 'member', 'guest') NOT NULL",
+      }[database as string];
+      if (widening) await client.$executeRawUnsafe(widening);
+      const { id } = await send('POST /people', { name: 'newer' });
+      await client.$executeRawUnsafe("UPDATE people SET role = 'guest' WHERE full_name = 'newer'");
+      const answers = [await running.call(`GET /people/${id}`), await running.call('GET /people?name__in=newer')];
+      await client.person.deleteMany({ where: { id } });
+      expect(answers.map(({ status }) => status)).toEqual([500, 500]);
+    });
+
     test.skipIf(database !== 'PostgreSQL')('a database that is down is a 503', async () => {
       const useValue = generated.open(`postgres://nobody@127.0.0.1:${await freePort()}/none`);
       const { call } = await start({
