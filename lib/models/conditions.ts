@@ -52,8 +52,9 @@ export function afterPosition(
   if (value === null) return { or: [...(descending ? [{ not: isNull }] : []), { and: [isNull, tie] }] };
 
   const compare = (is: Comparison): Condition => ({ operand, is, value, isPosition: true });
+  const beyond = compare(descending ? 'lt' : 'gt');
   // The first comparison alone is what lets an index find the start of the page.
-  const onward = { and: [compare(descending ? 'lte' : 'gte'), { or: [compare(descending ? 'lt' : 'gt'), tie] }] };
+  const onward = tie === NO_ROW ? beyond : { and: [compare(descending ? 'lte' : 'gte'), { or: [beyond, tie] }] };
   return mayBeNull(operand) && !descending ? { or: [onward, isNull] } : onward;
 }
 

@@ -1,4 +1,5 @@
 import { Binding } from '../forms/binding.js';
+import type { FieldSpec } from '../forms/field.js';
 import { Refusal } from '../forms/refusal.js';
 import { isPlainRecord, isRecord, type Data } from '../http/records.js';
 import { valueField } from '../models/column-fields.js';
@@ -114,10 +115,15 @@ export function whereOf(model: Model, condition: Condition): Data {
   return along(operand.via, { [path]: text });
 }
 
+const positionFields = new WeakMap<Column, FieldSpec | undefined>();
+
 /** A position comes from the client. */
 function fromPosition(column: Column, value: unknown): unknown {
-  const field = valueField({ ...column, maxLength: undefined }, { allowBlank: true, trimWhitespace: false } as object);
-  const cleaned = field?.clean(value, new Binding({}));
+  if (!positionFields.has(column)) {
+    const options = { allowBlank: true, trimWhitespace: false };
+    positionFields.set(column, valueField({ ...column, maxLength: undefined }, options));
+  }
+  const cleaned = positionFields.get(column)?.clean(value, new Binding({}));
   if (cleaned instanceof Refusal) throw new UnfitValue();
   return cleaned;
 }
