@@ -10,21 +10,23 @@ export class Shopkeeper {
   private constructor(
     readonly subject: Subject,
     private readonly port: number,
-    private readonly load: Load,
+    private readonly loads: Record<'crowd' | 'alone', Load>,
     readonly workloads: Record<string, Requests>,
   ) {}
 
   static async start(name: string, products: number): Promise<Shopkeeper> {
     const subject = await startSubject(`database/contenders/${name}`);
     const { port } = await subject.ask('listen', 'node');
-    const load = await Load.open(port, { connections: CONNECTIONS, sharesCore: true });
-    return new Shopkeeper(subject, port, load, await workloadsFor(name, port, products));
+    const open = (connections: number): Promise<Load> => Load.open(port, { connections, sharesCore: true });
+    const loads = { crowd: await open(CONNECTIONS), alone: await open(1) };
+    return new Shopkeeper(subject, port, loads, await workloadsFor(name, port, products));
   }
 
   /** Requests a second. */
   rate(workload: string, milliseconds: number): Promise<number> {
     const requests = this.workloads[workload] as Requests;
-    return this.load.run(() => requests(++turns), requests(0).method === 'POST' ? 201 : 200, milliseconds);
+    const load = workload.endsWith('alone') ? this.loads.alone : this.loads.crowd;
+    return load.run(() => requests(++turns), requests(0).method === 'POST' ? 201 : 200, milliseconds);
   }
 
   /** Without what must differ: links to other pages, and what the database gives a new row. */

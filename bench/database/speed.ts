@@ -8,7 +8,7 @@ import { Shopkeeper } from './shopkeeper.js';
 
 const PRODUCTS = 100_000;
 const NAMES = ['ours', 'hand', 'paginate', 'ours-prisma', 'hand-prisma', 'raw'];
-const WORKLOADS = ['one', 'page', 'cursor', 'order read', 'patch', 'post', 'order write'];
+const WORKLOADS = ['one', 'one alone', 'page', 'cursor', 'order read', 'patch', 'post', 'order write'];
 const LEADS = [
   ['ours', 'hand'],
   ['ours', 'raw'],

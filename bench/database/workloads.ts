@@ -33,8 +33,10 @@ export async function workloadsFor(name: string, port: number, products: number)
   const draft = { name: 'Kettle', summary: 'Boils water', cents: 2500, stock: 3, active: true, category: CATEGORIES };
   const linesOf = (turn: number): object[] =>
     Array.from({ length: LINES }, (_, index) => ({ productId: product(turn * LINES + index), quantity: index + 1 }));
+  const one: Requests = (turn) => get(`/products/${product(turn)}`);
   return {
-    one: (turn) => get(`/products/${product(turn)}`),
+    one,
+    'one alone': one,
     ...lists,
     'order read': (turn) => get(`/orders/${(turn % ORDERS) + 1}`),
     patch: (turn) => write('PATCH', `/products/${product(turn)}`, { stock: 100 + turn }),
