@@ -230,7 +230,7 @@ class Tally {
   @PrimaryGeneratedColumn() id!: number;
   @Column('int') votes!: number;
   @Column('int') voters!: number;
-  @Column('int', { generatedType: 'STORED', asExpression: '100 / votes' }) weight!: number;
+  @Column({ type: 'int', generatedType: 'STORED', asExpression: '100 / votes' }) weight!: number;
   @VirtualColumn('int', { query: (alias) => `SELECT ${alias}.votes / ${alias}.voters` }) mean!: number;
 }
 
