@@ -1,8 +1,10 @@
+import { isProxy } from 'node:util/types';
 import type { Data } from '../http/records.js';
 import { fingerprintOf, FORMAT, type SchemaFacts } from './description.js';
 
 type Operation =
   | 'findMany'
+  | 'findUnique'
   | 'count'
   | 'create'
   | 'createMany'
@@ -24,7 +26,7 @@ export interface Client {
 interface Insides {
   readonly _engineConfig?: {
     readonly inlineSchema?: string;
-    readonly adapter?: { readonly config?: Data; readonly options?: Data };
+    readonly adapter?: { readonly config?: Data; readonly options?: Data; readonly externalPool?: unknown };
   };
   readonly _globalOmit?: Readonly<Record<string, Data | undefined>>;
   readonly _extensions?: {
@@ -46,6 +48,13 @@ export function call<T>(client: object, model: string, operation: Operation, par
 /** Whether an extension may change such a query, so that no SQL of ours or other operation can stand in for it. */
 export function isExtended(client: Client, model: string, operation: Operation): boolean {
   return insidesOf(client)._extensions?.getAllQueryCallbacks?.(propertyOf(model), operation).length !== 0;
+}
+
+/** Whether it is `PrismaPg` as it comes, with a pool of its own making. The app's could choose a role or a database for each caller. */
+export function hasStockPool(client: Client): boolean {
+  const adapter = insidesOf(client)._engineConfig?.adapter;
+  if (adapter?.constructor.name !== 'PrismaPgAdapterFactory' || isProxy(adapter)) return false;
+  return adapter.externalPool === null && !Object.hasOwn(adapter, 'connect') && !adapter.config?.Client;
 }
 
 /** Throws unless both were generated from one schema. */

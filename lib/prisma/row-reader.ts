@@ -22,6 +22,7 @@ import { countSql, limitClause, SqlQuery } from '../sql/query.js';
 import { lockFileSql } from '../sql/writes.js';
 import { call, isExtended } from './client.js';
 import { fromRaw } from './columns.js';
+import { findWithOthers } from './gathered-reads.js';
 import { modelOfRow, type SchemaModel } from './schema-model.js';
 import { isSayable, isSayableOrder, MAX_VALUES_IN_WHERE, orderByOf, whereOf } from './wheres.js';
 
@@ -88,7 +89,10 @@ async function findRows(model: SchemaModel, where: Condition, selection: Selecti
   const isBare = selection.isBare && !model.table.hidesRows;
   const loading = isBare ? keysOnly(model) : loadingOf(model, all, asStored);
   const query = Object.assign({ where: whereOf(model, where) }, loading, page);
-  const rows = await call<Row[]>(session ?? model.database.client, model.name, 'findMany', query);
+  const gathered = selection.isOne && !session ? await findWithOthers(model, query) : undefined;
+  const rows = gathered
+    ? [gathered]
+    : await call<Row[]>(session ?? model.database.client, model.name, 'findMany', query);
   if (!isBare) for (const row of rows) adopt(model, row, all);
   return rows;
 }

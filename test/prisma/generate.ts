@@ -61,5 +61,5 @@ export async function generate(name: string, database: string, models: string) {
       ...options,
     });
   };
-  return { folder, open, models: await load('rest/index.ts') };
+  return { folder, open, load, Adapter, models: await load('rest/index.ts') };
 }
