@@ -18,7 +18,7 @@ const SCHEMA = `
   }
   model Book {
     id Int @id
-    code String @unique
+    code String @unique @map("short_code")
     serial BigInt @unique
     token String @unique @db.Uuid
     secret String
@@ -37,7 +37,7 @@ const SCHEMA = `
 // The key is narrower than the schema says, a code ignores case, and book 40 has a mood that the client can't read.
 const TABLES = `CREATE COLLATION $.nocase (provider = icu, locale = 'und-u-ks-level2', deterministic = false);
   CREATE TABLE $."Shelf" AS SELECT 1 AS id, '$' AS name;
-  CREATE TABLE $."Book" AS SELECT n::smallint AS id, ('code' || n) COLLATE $.nocase AS code, 9007199254740992 + n AS serial,
+  CREATE TABLE $."Book" AS SELECT n::smallint AS id, ('code' || n) COLLATE $.nocase AS short_code, 9007199254740992 + n AS serial,
     md5(n::text)::uuid AS token, 's' || n AS secret, CASE n WHEN 40 THEN 'wild' ELSE 'calm' END AS mood,
     '{"seen": []}'::jsonb AS extra, 1 AS "shelfId" FROM generate_series(1, 40) n;
   CREATE TABLE $."Page" AS SELECT n AS id, n / 3 AS "bookId" FROM generate_series(60, 3, -1) n`;
@@ -54,7 +54,7 @@ describe.skipIf(lacks('PostgreSQL'))('Prisma on PostgreSQL, with requests that a
   let server: { url: string; drop: () => unknown };
   let generated: Awaited<ReturnType<typeof generate>>;
   let statements: string[] = [];
-  const bookQueries = () => statements.filter((text) => /^SELECT [^(]* FROM "\w+"."Book"/.test(text)).length;
+  const bookQueries = () => statements.filter((text) => / FROM "\w+"."Book"/.test(text)).length;
 
   function open(options?: object, schema = 'north') {
     const client = generated.open(server.url, { omit: { book: { secret: true } }, ...options }, { schema });
@@ -80,11 +80,11 @@ describe.skipIf(lacks('PostgreSQL'))('Prisma on PostgreSQL, with requests that a
     client: object,
     { lookup = 'pk', scope = (): unknown => undefined, touch = (row: any): unknown => row } = {},
   ) {
-    const serializer = (model: string, fields: string[], relations?: object) =>
-      ModelSerializer(generated.models[model], { client: 'client', fields, relations } as any);
-    const books = serializer('Book', ['id', 'code', 'serial', 'token', 'extra', 'shelf', 'pages'], {
-      shelf: { nested: ShelfForm },
-      pages: { children: serializer('Page', ['id']) },
+    const serializer = (model: string, fields: string[], options?: object) =>
+      ModelSerializer(generated.models[model], { client: 'client', fields, ...options } as any);
+    const books = serializer('Book', ['id', 'code', 'serial', 'token', 'extra', 'shelf', 'pages', 'length'], {
+      relations: { shelf: { nested: ShelfForm }, pages: { children: serializer('Page', ['id']) } },
+      counts: { length: 'pages' },
     });
     let [expected, waiting] = [1, [] as (() => void)[]];
 
