@@ -68,8 +68,9 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
 
   async count(query: RowQuery<Scope>): Promise<number> {
     const { table, database } = this.model;
-    const counted = table.count(this.#where(query), { session: this.session?.() ?? currentSession(database) });
-    const count = await unlessUnfit(this.model, answeringFaults(database, counted), () => 0);
+    const asked = { where: this.#where(query), session: this.session?.() ?? currentSession(database) };
+    const counted = answeringFaults(database, table.count(asked.where, asked));
+    const count = await unlessUnfit(this.model, asked, counted, () => 0);
     if (count === 0) await (query.narrowing as Narrowing | undefined)?.onNone?.();
     return count;
   }
@@ -109,7 +110,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
       include,
       session: this.session?.(),
     };
-    const found = await unlessUnfit(this.model, select(this.model, selection), () => {
+    const found = await unlessUnfit(this.model, selection, select(this.model, selection), () => {
       if (position) throw invalidCursor();
       return { rows: [], positions: [] };
     });

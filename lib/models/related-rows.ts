@@ -5,7 +5,7 @@ import { keyParser } from './column-fields.js';
 import { amongTuples, EVERY_ROW } from './conditions.js';
 import { deletedLinkOf } from './deleted-links.js';
 import { eagerOf, Includes } from './includes.js';
-import { accessOf, reread, selectEach, unlessUnfit } from './reading.js';
+import { accessOf, reread, selectEachSent } from './reading.js';
 import type { Column, Condition, Relation, Row } from './seam.js';
 import { identifyValue, readPath } from './values.js';
 
@@ -77,7 +77,7 @@ export class RelatedRows {
       asStored: this.#needsHidden,
       isBare: this.isBare && target.keys.includes(by),
     });
-    for (const row of await unlessUnfit(target, selectEach(target, conditions, selection), () => [])) {
+    for (const row of await selectEachSent(target, conditions, selection)) {
       known.set(this.#identify(row), row);
     }
     return known;

@@ -177,6 +177,7 @@ export interface Selection extends Access {
   /** Whether a cursor may go on from one of the rows, so that their `positions` are needed. */
   readonly isResumed?: boolean;
   readonly offset?: number;
+  /** Even with 0, the database is given `where`, and may refuse its values. */
   readonly limit?: number;
   /** Whether `where` names one row, by a unique column. */
   readonly isOne?: boolean;

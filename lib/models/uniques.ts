@@ -4,7 +4,7 @@ import type { Eventually } from '../http/eventually.js';
 import { extended } from '../http/records.js';
 import { Batch, type Deferred } from './batch.js';
 import { amongTuples } from './conditions.js';
-import { accessOf, selectEach, unlessUnfit } from './reading.js';
+import { accessOf, selectEachSent } from './reading.js';
 import type { Column, Model, Row } from './seam.js';
 import { identifyRow, identifyValue } from './values.js';
 
@@ -53,7 +53,7 @@ export class Unique implements Deferred<Question> {
     const asked = questions.filter((question) => !isUnchanged(question));
     const conditions = amongTuples(columns, this.isAmongSiblings ? [] : asked.map(({ values }) => values));
     const selection = extended(accessOf(model, binding), { withDeleted: true, asStored: true });
-    const found = await unlessUnfit(model, selectEach(model, conditions, selection), () => []);
+    const found = await selectEachSent(model, conditions, selection);
     const holders = new Map(found.map((row) => [identifyRow(columns, row), row]));
 
     const seen = new Set(questions.filter(isUnchanged).map(placeOf));

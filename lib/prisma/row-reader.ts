@@ -33,6 +33,8 @@ export async function selectRows(model: SchemaModel, selection: Selection): Prom
   const { dialect } = database;
   const { where, order = [], offset, limit, session, isResumed = false } = selection;
   if (selection.locks) await lock(model, where, session as Session);
+  // The client sends no query for `take: 0`.
+  if (limit === 0) return countRows(model, where, selection).then(() => ({ rows: [], positions: [] }));
   if (isSayable(where, dialect) && order.every(({ operand }) => isSayableOrder(operand, isResumed, dialect))) {
     // Prisma counts in 32 bits.
     const [skip, take] = [offset, limit].map((count) => count && Math.min(count, 2 ** 31 - 1));

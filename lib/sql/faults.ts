@@ -32,8 +32,7 @@ const POSTGRES_KINDS: [RegExp, Kind][] = [
   [/^(?:23001|23503)/, 'foreignKey'],
   [/^23502/, 'notNull'],
   [/^23505/, 'unique'],
-  // A division by zero is no fault of one value. On a read, it must not pass for a value that matches no row.
-  [/^(?:23514|23P01|22012)/, 'check'],
+  [/^(?:23514|23P01)/, 'check'],
   [/^(?:40001|40P01)/, 'conflict'],
   // Too long, out of range or not of the type; or too large for an index.
   [/^(?:22|54000)/, 'value'],

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { CharField } from 'nestjs-rest-framework';
+import { CharField, CursorPagination, PageNumberPagination } from 'nestjs-rest-framework';
 import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import {
   AfterInsert,
@@ -229,23 +229,44 @@ onEachDatabase(
 class Tally {
   @PrimaryGeneratedColumn() id!: number;
   @Column('int') votes!: number;
-  @Column('int') voters!: number;
+  @Column('text') voters!: string;
+  @Column('macaddr', { nullable: true }) host!: string | null;
   @Column({ type: 'int', generatedType: 'STORED', asExpression: '100 / votes' }) weight!: number;
-  @VirtualColumn('int', { query: (alias) => `SELECT ${alias}.votes / ${alias}.voters` }) mean!: number;
+  @VirtualColumn('int', { query: (alias) => `SELECT ${alias}.votes / ${alias}.voters::int` }) mean!: number;
 }
 
 onEachDatabase(
-  'A division by zero',
-  () => ({
-    entities: [Tally],
-    controllers: [viewset('tallies', ModelSerializer(Tally, { fields: ['votes', 'voters', 'mean'] }))],
-  }),
+  'A column that the database fails to compute',
+  () => {
+    class TallyForm {
+      @CharField({ required: false, allowNull: true }) host?: string | null;
+    }
+    const TallySerializer = ModelSerializer(Tally, { fields: ['votes', 'voters', 'host', 'mean'], form: TallyForm });
+    const filters = { host: ['exact'], mean: ['gt'] } as const;
+    return {
+      entities: [Tally],
+      controllers: [
+        viewset('tallies', TallySerializer, { filters }),
+        viewset('paged', TallySerializer, { filters, pagination: new PageNumberPagination({ pageSize: 5 }) }),
+        viewset('cursored', TallySerializer, { pagination: new CursorPagination({ pageSize: 5, ordering: 'id' }) }),
+      ],
+    };
+  },
   (stage) => {
-    test('refuses a write, and fails a read rather than hiding its rows', async () => {
-      const refused = await stage.call('POST /tallies', { json: { votes: 0, voters: 1 } });
+    test('refuses a write', async () => {
+      const refused = await stage.call('POST /tallies', { json: { votes: 0, voters: '1' } });
       expect([refused.status, Object.keys(refused.body)]).toEqual([400, ['non_field_errors']]);
-      const [{ id }] = await stage.sql('INSERT INTO tally (votes, voters) VALUES (1, 0) RETURNING id');
-      for (const path of ['', id]) expect((await stage.call(`GET /tallies/${path}`)).status).toBe(500);
+    });
+
+    test.each(['0', 'many', '99999999999'])('fails a read rather than hiding its rows, for %s', async (voters) => {
+      await stage.sql('DELETE FROM tally');
+      const [{ id }] = await stage.sql(`INSERT INTO tally (votes, voters) VALUES (1, '${voters}') RETURNING id`);
+      for (const path of ['tallies', `tallies/${id}`, 'paged', 'paged?mean__gt=0&page=last', 'cursored']) {
+        expect([path, (await stage.call(`GET /${path}`)).status]).toEqual([path, 500]);
+      }
+      // The client's own bad value still matches nothing.
+      expect((await stage.call('GET /tallies?host=nowhere')).body).toEqual([]);
+      expect((await stage.call('GET /paged?host=nowhere&page=last')).body.count).toBe(0);
     });
   },
   ['PostgreSQL'],

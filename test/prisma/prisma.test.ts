@@ -10,7 +10,7 @@ import {
   RestRequest,
 } from 'nestjs-rest-framework';
 import { ModelSerializer } from 'nestjs-rest-framework/prisma';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { launch, start, type Running } from '../support/app.js';
 import { viewset } from '../support/models.js';
 import { scratchFolder } from '../support/sample.js';
@@ -221,6 +221,21 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       const answers = [await running.call(`GET /people/${id}`), await running.call('GET /people?name__in=newer')];
       await client.person.deleteMany({ where: { id } });
       expect(answers.map(({ status }) => status)).toEqual([500, 500]);
+    });
+
+    test.skipIf(database !== 'PostgreSQL')('so is a row that a view fails to compute', async () => {
+      const tallies = await generate('tallies', database, 'model Tally {\n id Int @id\n votes Int\n}');
+      await client.$executeRawUnsafe(`CREATE TABLE typed AS SELECT 1::smallint AS id, 'many' AS votes`);
+      await client.$executeRawUnsafe('CREATE VIEW "Tally" AS SELECT id, votes::int FROM typed');
+      const useValue = tallies.open(server.url);
+      onTestFinished(() => useValue.$disconnect());
+      const serializer = ModelSerializer(tallies.models.Tally, { client: 'plain', fields: ['id', 'votes'] } as any);
+      const { call } = await start({
+        providers: [{ provide: 'plain', useValue }],
+        controllers: [viewset('tallies', serializer)],
+      });
+      const answers = await Promise.all(['', '1', '99999'].map((key) => call(`GET /tallies/${key}`)));
+      expect(answers.map(({ status }) => status)).toEqual([500, 500, 404]);
     });
 
     test.skipIf(database !== 'PostgreSQL')('a database that is down is a 503', async () => {
