@@ -7,6 +7,7 @@ import { Statement } from '../sql/statement.js';
 import { checkCurrent, insidesOf, type Client } from './client.js';
 import type { SchemaFacts } from './description.js';
 import { readPrismaFault } from './faults.js';
+import { Savepoints, sessionBehind } from './savepoints.js';
 
 const DIALECTS: Record<string, Dialect | undefined> = { sqlite: SQLITE, postgresql: POSTGRES, mysql: MYSQL };
 // Prisma's own are two and five seconds, which a busy server or a large save would meet.
@@ -17,7 +18,7 @@ export class PrismaDatabase extends SqlDatabase implements Database {
   readonly dialect: Dialect;
   readonly #models = new Map<string, Model>();
   readonly #turns: PoolTurns;
-  #savepoints = 0;
+  readonly #savepoints = new Savepoints((session, sql) => this.execute(session, () => sql));
 
   constructor(
     readonly client: Client,
@@ -49,18 +50,8 @@ export class PrismaDatabase extends SqlDatabase implements Database {
     return this.#turns.take(() => this.client.$transaction(work, options));
   }
 
-  async nest<T>(session: Session, work: () => Promise<T>): Promise<T> {
-    const name = `SAVEPOINT rest_${this.#savepoints++}`;
-    await this.execute(session, () => name);
-    try {
-      const result = await work();
-      await this.execute(session, () => `RELEASE ${name}`);
-      return result;
-    } catch (error) {
-      // After a deadlock there is nothing left to roll back to, and the first error is the one that tells.
-      await this.execute(session, () => `ROLLBACK TO ${name}`).catch(() => {});
-      throw error;
-    }
+  nest<T>(session: Session, work: () => Promise<T>): Promise<T> {
+    return this.#savepoints.around(session, work);
   }
 
   sessionOf(transaction: unknown): Session | undefined {
@@ -68,7 +59,7 @@ export class PrismaDatabase extends SqlDatabase implements Database {
     if (typeof (transaction as Partial<Client> | null)?.$queryRawUnsafe !== 'function') {
       throw new Error('A transaction must be the client that $transaction gives its function.');
     }
-    return (transaction as Client).$connect ? undefined : (transaction as Client);
+    return (transaction as Client).$connect ? undefined : sessionBehind(transaction as Client);
   }
 
   modelNameOf(value: object): string | undefined {

@@ -38,6 +38,11 @@ const KINDS: [RegExp, DatabaseFault['kind']][] = [
 /** For a value that Prisma would refuse to look for. */
 export class UnfitValue extends Error {}
 
+/** MySQL's error for a statement that can only be sent as text. */
+export function isUnpreparable(error: unknown): boolean {
+  return (error as PrismaError | undefined)?.meta?.driverAdapterError?.cause?.originalCode === '1295';
+}
+
 export function readPrismaFault(error: unknown, { models }: SchemaFacts, dialect: Dialect): DatabaseFault | undefined {
   if (error instanceof UnfitValue) return { kind: 'value', columns: [] };
   if (!isRecord(error)) return undefined;

@@ -15,6 +15,7 @@ import { StoredSerializer } from '../models/stored-serializer.js';
 import type { Client } from './client.js';
 import type { PrismaModel } from './description.js';
 import { prismaModelOf } from './model-table.js';
+import { clientOf } from './savepoints.js';
 
 /** A `where` of the client's. A list matches any of its entries, so an empty one matches no row. */
 type Scope<Where> = Where | Where[];
@@ -82,7 +83,7 @@ export abstract class BaseModelSerializer<
 
   /** @internal */
   contextFor(session: Session): { client: TransactionClient } {
-    return { client: session as TransactionClient };
+    return { client: clientOf(session) as TransactionClient };
   }
 
   /** @internal */

@@ -176,6 +176,32 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       expect(await client.person.count({ where: { name: 'gone' } })).toBe(0);
     });
 
+    test("saves and the app's own transactions nest in each other, and a failure undoes only itself", async () => {
+      const undone = () => Promise.reject(new Error('undone'));
+      class Nesting extends ModelSerializer(generated.models.Person, { client: 'plain', fields: ['name'] } as any) {
+        override async create(data: any, context: any) {
+          const row = await super.create(data, context);
+          const save = async (name: string, transaction: object) =>
+            (await this.bind({ name })).save({}, { transaction });
+          if (data.name === 'n-lost') await undone();
+          if (data.name !== 'n-outer') return row;
+          await expect(save('n-lost', context.client)).rejects.toThrow('undone');
+          const own = (inner: object) => save('n-dropped', inner).then(undone);
+          await expect(context.client.$transaction(own)).rejects.toThrow('undone');
+          await Promise.all(['n-left', 'n-right'].map((name) => save(name, context.client)));
+          return row;
+        }
+      }
+      const { app } = await start({ providers: [{ provide: 'plain', useValue: client }, Nesting] });
+      await client.$transaction(async (transaction: object) => {
+        for (const name of ['n-outer', 'n-next']) await (await app.get(Nesting).bind({ name }, { transaction })).save();
+      });
+      const where = { name: { startsWith: 'n-' } };
+      const rows = await client.person.findMany({ where, orderBy: { name: 'asc' } });
+      await client.person.deleteMany({ where });
+      expect(rows.map(({ name }: any) => name)).toEqual(['n-left', 'n-next', 'n-outer', 'n-right']);
+    });
+
     test('a scope fails closed', async () => {
       expect((await send('GET /people?scope=none')).results).toEqual([]);
       expect((await send('GET /people?scope=none&name__icontains=%25')).results).toEqual([]);
