@@ -28,7 +28,7 @@ class Note {
   @PrimaryGeneratedColumn() id!: number;
   @Column({ default: '' }) text!: string;
   @Column({ default: '' }) summary!: string;
-  @Column('simple-json', { default: '{}' }) flags!: Record<string, boolean>;
+  @Column('simple-json', { default: () => "('{}')" }) flags!: Record<string, boolean>;
   @Column('bigint', { nullable: true }) mainId!: string | null;
   @ManyToOne(() => Label, { eager: true }) main!: Label | null;
   @ManyToOne(() => Note) parent!: Note | null;
