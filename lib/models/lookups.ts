@@ -75,5 +75,8 @@ function compareValue(
 /** A client is sent milliseconds, and a database may hold more, so an instant stands for its whole millisecond. */
 function compareInstant(operand: Operand, lookup: Ordered, value: unknown): Condition {
   if (lookup !== 'gt' && lookup !== 'lte') return compareValue(operand, lookup, value, compareInstant);
-  return { operand, is: lookup === 'gt' ? 'gte' : 'lt', value: new Date((value as Date).getTime() + 1) };
+  const next = new Date((value as Date).getTime() + 1);
+  // MySQL has no later year, and SQLite's text for one would sort first.
+  if (next.getUTCFullYear() > 9999) return lookup === 'gt' ? NO_ROW : { not: { operand, is: 'null' } };
+  return { operand, is: lookup === 'gt' ? 'gte' : 'lt', value: next };
 }
