@@ -8,7 +8,7 @@ import { blamed, blameOf } from './blame.js';
 import { amongTuples } from './conditions.js';
 import { eagerOf } from './includes.js';
 import type { Change, InnerSerializer, RowCreator, RowPlan } from './inner-serializer.js';
-import { selectEach } from './reading.js';
+import { selectEachSent } from './reading.js';
 import type { Column, Relation, Row, Session } from './seam.js';
 import { atomically } from './transactions.js';
 import { identifyValue } from './values.js';
@@ -109,7 +109,7 @@ export class Creator implements RowCreator {
       [this.by],
       all.map((values) => [this.by.read(values)]),
     );
-    return selectEach(model, conditions, { session, isFresh: true, include: eagerOf(model) });
+    return selectEachSent(model, conditions, { session, isFresh: true, include: eagerOf(model) });
   }
 }
 

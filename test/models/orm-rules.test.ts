@@ -271,3 +271,34 @@ onEachDatabase(
   },
   ['PostgreSQL'],
 );
+
+@Entity()
+class Emblem {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column({ length: 20, unique: true, charset: 'utf8mb3' }) name!: string;
+}
+
+@Entity()
+class Banner {
+  @PrimaryGeneratedColumn() id!: number;
+  @ManyToMany(() => Emblem) @JoinTable() emblems!: Emblem[];
+}
+
+onEachDatabase(
+  'A related row to be made of text that its column has no characters for',
+  () => {
+    const relations = { emblems: { by: 'name', create: ModelSerializer(Emblem, { fields: ['name'] }) } } as const;
+    return {
+      entities: [Emblem, Banner],
+      controllers: [viewset('banners', ModelSerializer(Banner, { fields: ['emblems'], relations }))],
+    };
+  },
+  (stage) => {
+    test('is refused on its field, and nothing is made', async () => {
+      const { status, body } = await stage.call('POST /banners', { json: { emblems: ['lion', '🦁'] } });
+      expect([status, body]).toEqual([400, { emblems: [expect.stringContaining("the column can't hold it")] }]);
+      expect(await stage.sql('SELECT id FROM emblem')).toEqual([]);
+    });
+  },
+  ['MariaDB'],
+);
