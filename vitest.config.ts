@@ -20,7 +20,7 @@ export default defineConfig({
           ...common,
           name: 'prisma',
           include: [
-            'test/models/{children,entity-tags,families,links,shaping,shop,shortcuts}.test.ts',
+            'test/models/{children,entity-tags,families,links,shaping,shop,shortcuts,times}.test.ts',
             'test/viewsets/viewsets.test.ts',
           ],
           env: { ORM: 'prisma' },

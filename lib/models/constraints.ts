@@ -12,6 +12,7 @@ import type { ColumnField } from './inner-serializer.js';
 import { relationsOn } from './paths.js';
 import { storedValue } from './reading.js';
 import type { Column, DatabaseFault, Model, Relation, Row } from './seam.js';
+import { timeCheck } from './time-checks.js';
 import { Unique } from './uniques.js';
 import { isSameValue, readPath } from './values.js';
 
@@ -67,6 +68,7 @@ export class Constraints {
       );
       const checks: (Step['run'] | false | undefined)[] = [
         declared.has(name) && relationsOn(model, column).length === 0 && sizeCheck(column),
+        relationsOn(model, column).length === 0 && timeCheck(column),
         (model.keys.includes(column) || !column.canUpdate) && changeCheck(model, column),
         !column.canInsert && insertCheck(column),
         unique && ((value, binding) => unique.check([value], binding, name)),

@@ -39,7 +39,10 @@ export interface ColumnType {
   readonly bits?: number;
   readonly isUnsigned?: boolean;
   readonly digits?: number;
+  /** Of a decimal, or of a time's second. */
   readonly places?: number;
+  /** Where a datetime's driver would read an earlier year as another. */
+  readonly firstYear?: number;
   /** Whether the database or its driver holds it as a 64-bit float, and so can't keep every digit. */
   readonly isFloating?: boolean;
   readonly choices?: readonly (string | number)[];

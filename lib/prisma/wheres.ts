@@ -99,10 +99,9 @@ export function whereOf(model: Model, condition: Condition): Data {
   if (is === 'in') {
     const values = (value as unknown[]).map(toClient);
     const either = values.length > 0 ? { OR: values.map((each) => ({ [path]: each })) } : constant(last, false);
-    return along(
-      operand.via,
-      values.length === 1 ? { [path]: values[0] } : kind === 'boolean' ? either : { [path]: { in: values } },
-    );
+    // A boolean has no `in`, and on MySQL one of times matches nothing.
+    const several = kind === 'boolean' || kind === 'time' ? either : { [path]: { in: values } };
+    return along(operand.via, values.length === 1 ? { [path]: values[0] } : several);
   }
   if (!is.startsWith('i')) {
     return along(operand.via, { [path]: { [is]: toClient(isPosition ? fromPosition(column, value) : value) } });

@@ -70,6 +70,8 @@ function typeOf(column: ColumnMetadata, dialect: Dialect): ColumnType {
     isUnsigned,
     isFloating: isSqlite,
     ...(kind === 'decimal' && { digits, places: column.scale ?? (digits === undefined ? undefined : 0) }),
+    ...(kind === 'time' && !isSqlite && { places: precision ?? dialect.timePlaces }),
+    ...(kind === 'datetime' && { firstYear: dialect.firstYear }),
     ...(kind === 'text' && { maxLength: Number(length) || undefined, isLong: /^(?:medium|long)?text$/.test(type) }),
   };
 }

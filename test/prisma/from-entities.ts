@@ -52,13 +52,14 @@ function modelOf(metadata: EntityMetadata, source: DataSource, database: string)
     .filter(({ isDeleteDate }) => !isDeleteDate)
     .map((column) => {
       const stored = source.driver.normalizeType(column);
-      const time = database === 'PostgreSQL' ? 'Timestamp(6)' : 'DateTime(6)';
+      const precision = column.precision ?? 6;
+      const time = `${stored.startsWith('timestamp') ? 'Timestamp' : stored.startsWith('time') ? 'Time' : 'DateTime'}(${precision})`;
       const native =
         stored === 'date'
           ? 'Date'
           : stored === 'uuid'
             ? 'Uuid'
-            : column.isCreateDate
+            : column.isCreateDate || (stored.includes('time') && column.precision != null)
               ? time
               : column.length && `VarChar(${column.length})`;
       const maker =
