@@ -66,9 +66,10 @@ export class Constraints {
       const unique = this.#uniques.find(
         ({ columns, isAmongSiblings }) => !isAmongSiblings && columns.length === 1 && columns[0] === column,
       );
+      const isForeignKey = relationsOn(model, column).length > 0;
       const checks: (Step['run'] | false | undefined)[] = [
-        declared.has(name) && relationsOn(model, column).length === 0 && sizeCheck(column),
-        relationsOn(model, column).length === 0 && timeCheck(column),
+        !isForeignKey && declared.has(name) && sizeCheck(column),
+        !isForeignKey && timeCheck(column),
         (model.keys.includes(column) || !column.canUpdate) && changeCheck(model, column),
         !column.canInsert && insertCheck(column),
         unique && ((value, binding) => unique.check([value], binding, name)),

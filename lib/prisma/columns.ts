@@ -48,7 +48,7 @@ function typeOf(
     isFloating: dialect === SQLITE,
     ...(kind === 'integer' && { bits: BITS[native.replace('Unsigned', '')] ?? 32 }),
     ...(kind === 'decimal' && { digits: size, places: second === undefined ? undefined : Number(second) }),
-    ...(kind === 'time' && { places: size ?? dialect.timePlaces }),
+    ...(kind === 'time' && { places: size ?? (dialect === MYSQL ? 0 : undefined) }),
     ...(kind === 'datetime' && { firstYear: dialect.firstYear }),
     ...(kind === 'text' && {
       maxLength: size ?? (dialect === MYSQL && !native ? 191 : undefined),

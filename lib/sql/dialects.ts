@@ -7,8 +7,6 @@ export interface Dialect {
   readonly name: 'sqlite' | 'postgres' | 'mysql';
   /** The present time, to the finest unit that it has. */
   readonly now: string;
-  /** The digits of a second that a time keeps unless its column says. Absent where a time is never rounded. */
-  readonly timePlaces?: number;
   /** Where its drivers would read a datetime of an earlier year as another. */
   readonly firstYear?: number;
   quote(name: string): string;
@@ -65,7 +63,6 @@ export const SQLITE: Dialect = {
 export const POSTGRES: Dialect = {
   name: 'postgres',
   now: 'CURRENT_TIMESTAMP',
-  timePlaces: 6,
   quote: quoteDouble,
   // Text keeps the microseconds that a `Date` would lose.
   position: (sql) => `CAST(${sql} AS TEXT)`,
@@ -92,7 +89,6 @@ const folded = (sql: string): string => `LOWER(CONVERT(${sql} USING utf8mb4)) CO
 export const MYSQL: Dialect = {
   name: 'mysql',
   now: 'CURRENT_TIMESTAMP(6)',
-  timePlaces: 0,
   firstYear: 100,
   quote: (name) => `\`${name.replaceAll('`', '``')}\``,
   // An enum sorts by its number, and a float's text has only six digits.

@@ -70,7 +70,7 @@ function typeOf(column: ColumnMetadata, dialect: Dialect): ColumnType {
     isUnsigned,
     isFloating: isSqlite,
     ...(kind === 'decimal' && { digits, places: column.scale ?? (digits === undefined ? undefined : 0) }),
-    ...(kind === 'time' && !isSqlite && { places: precision ?? dialect.timePlaces }),
+    ...(kind === 'time' && !isSqlite && { places: precision ?? (isMysql ? 0 : undefined) }),
     ...(kind === 'datetime' && { firstYear: dialect.firstYear }),
     ...(kind === 'text' && { maxLength: Number(length) || undefined, isLong: /^(?:medium|long)?text$/.test(type) }),
   };
