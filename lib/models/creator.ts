@@ -5,12 +5,11 @@ import { isRecord, type Data } from '../http/records.js';
 import { markTyped } from '../http/text-source.js';
 import { toSources } from '../serializers/bound-serializer.js';
 import { blamed, blameOf } from './blame.js';
-import { amongTuples } from './conditions.js';
 import { eagerOf } from './includes.js';
 import type { Change, InnerSerializer, RowCreator, RowPlan } from './inner-serializer.js';
-import { selectEachSent } from './reading.js';
 import type { Column, Relation, Row, Session } from './seam.js';
 import { atomically } from './transactions.js';
+import { selectSent } from './unfit-values.js';
 import { identifyValue } from './values.js';
 
 const unsaved = new WeakSet<object>();
@@ -105,11 +104,8 @@ export class Creator implements RowCreator {
 
   #find(all: readonly Data[], session: Session): Promise<Row[]> {
     const { model } = this.#plan;
-    const conditions = amongTuples(
-      [this.by],
-      all.map((values) => [this.by.read(values)]),
-    );
-    return selectEachSent(model, conditions, { session, isFresh: true, include: eagerOf(model) });
+    const tuples = all.map((values) => [this.by.read(values)]);
+    return selectSent(model, [this.by], tuples, { session, isFresh: true, include: eagerOf(model) });
   }
 }
 

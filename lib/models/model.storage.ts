@@ -8,11 +8,12 @@ import type { RowPlan } from './inner-serializer.js';
 import { lookingUp, operandAt, type Compared, type Lookup } from './lookups.js';
 import { removeWithChildren, unlessProtected } from './owned-rows.js';
 import { soleKeyOf, targetOf, type Target } from './paths.js';
-import { select, unlessUnfit } from './reading.js';
+import { select } from './reading.js';
 import { isGuarded, passGuard } from './row-guards.js';
 import type { Column, Condition, Found, Include, Model, Operand, Row, Session } from './seam.js';
 import type { Storage } from './storage.js';
 import { answeringFaults, atomically, currentSession } from './transactions.js';
+import { unlessUnfit } from './unfit-values.js';
 
 /** @internal What a viewset's list asks of a model beyond a `RowQuery`. */
 export interface Narrowing {

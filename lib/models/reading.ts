@@ -1,7 +1,7 @@
 import type { Binding } from '../forms/binding.js';
 import type { Eventually } from '../http/eventually.js';
 import { extended } from '../http/records.js';
-import { amongRows, EVERY_ROW } from './conditions.js';
+import { amongRows } from './conditions.js';
 import { copyDeletedLinks } from './deleted-links.js';
 import { markLoaded } from './echoes.js';
 import { copyCells } from './row-state.js';
@@ -85,35 +85,4 @@ export function storedValue(model: Model, column: Column, binding: Binding): Eve
   if (known != null) return known;
   const selection = { ...accessOf(model, binding), asStored: true, withDeleted: true };
   return reread(model, [instance], selection).then(([row]) => row && column.read(row));
-}
-
-/**
- * PostgreSQL refuses to compare a column with a value that it could not hold, which simply matches no row. A stored row
- * that can't be read raises the same errors, but not once `where` is asked again for no rows.
- */
-export async function unlessUnfit<T>(
-  model: Model,
-  asked: Selection,
-  pending: Promise<T>,
-  instead: () => T,
-): Promise<T> {
-  try {
-    return await pending;
-  } catch (error) {
-    if ((await model.database.faultOf(error))?.kind !== 'value') throw error;
-    const { where, session, isFresh } = asked;
-    const isFit = await select(model, { where, session, isFresh, limit: 0 }).then(Boolean, () => false);
-    if (isFit) throw error;
-    return instead();
-  }
-}
-
-/** As `selectEach`, for conditions that hold a client's values. */
-export function selectEachSent(
-  model: Model,
-  conditions: readonly Condition[],
-  selection: Partial<Selection>,
-): Promise<Row[]> {
-  const asked = extended(selection, { where: { and: [{ or: conditions }, selection.where ?? EVERY_ROW] } });
-  return unlessUnfit(model, asked, selectEach(model, conditions, selection), () => []);
 }

@@ -2,11 +2,12 @@ import type { Binding } from '../forms/binding.js';
 import { extended, isRecord } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { keyParser } from './column-fields.js';
-import { amongTuples, EVERY_ROW } from './conditions.js';
+import { EVERY_ROW } from './conditions.js';
 import { deletedLinkOf } from './deleted-links.js';
 import { eagerOf, Includes } from './includes.js';
-import { accessOf, reread, selectEachSent } from './reading.js';
+import { accessOf, reread } from './reading.js';
 import type { Column, Condition, Relation, Row } from './seam.js';
+import { selectSent } from './unfit-values.js';
 import { identifyValue, readPath } from './values.js';
 
 /** The rows that a request may link to. */
@@ -67,17 +68,14 @@ export class RelatedRows {
 
     const { target } = relation;
     const where = (request && (await this.scope?.(request))) ?? EVERY_ROW;
-    const conditions = amongTuples(
-      [by],
-      wanted.map((key) => [key]),
-    );
+    const tuples = wanted.map((key) => [key]);
     const selection = extended(accessOf(target, binding), {
       where,
       include: eagerOf(target),
       asStored: this.#needsHidden,
       isBare: this.isBare && target.keys.includes(by),
     });
-    for (const row of await selectEachSent(target, conditions, selection)) {
+    for (const row of await selectSent(target, [by], tuples, selection)) {
       known.set(this.#identify(row), row);
     }
     return known;

@@ -3,9 +3,9 @@ import type { Refusal } from '../forms/refusal.js';
 import type { Eventually } from '../http/eventually.js';
 import { extended } from '../http/records.js';
 import { Batch, type Deferred } from './batch.js';
-import { amongTuples } from './conditions.js';
-import { accessOf, selectEachSent } from './reading.js';
+import { accessOf } from './reading.js';
 import type { Column, Model, Row } from './seam.js';
+import { selectSent } from './unfit-values.js';
 import { identifyRow, identifyValue } from './values.js';
 
 interface Question {
@@ -51,9 +51,9 @@ export class Unique implements Deferred<Question> {
       identifyRow(columns, question.instance) === nameOf(question);
 
     const asked = questions.filter((question) => !isUnchanged(question));
-    const conditions = amongTuples(columns, this.isAmongSiblings ? [] : asked.map(({ values }) => values));
+    const tuples = this.isAmongSiblings ? [] : asked.map(({ values }) => values);
     const selection = extended(accessOf(model, binding), { withDeleted: true, asStored: true });
-    const found = await selectEachSent(model, conditions, selection);
+    const found = await selectSent(model, columns, tuples, selection);
     const holders = new Map(found.map((row) => [identifyRow(columns, row), row]));
 
     const seen = new Set(questions.filter(isUnchanged).map(placeOf));

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { CharField, CursorPagination, PageNumberPagination } from 'nestjs-rest-framework';
+import { CharField, CursorPagination, PageNumberPagination, ValidationError } from 'nestjs-rest-framework';
 import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import {
   AfterInsert,
@@ -301,4 +301,64 @@ onEachDatabase(
     });
   },
   ['MariaDB'],
+);
+
+@Entity()
+class Device {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column('macaddr', { unique: true }) address!: string;
+  @Column('uuid', { unique: true, nullable: true }) serial!: string | null;
+}
+
+@Entity()
+class Network {
+  @PrimaryGeneratedColumn() id!: number;
+  @ManyToMany(() => Device) @JoinTable() devices!: Device[];
+}
+
+class DeviceForm {
+  @CharField() address!: string;
+  @CharField({ required: false, allowNull: true }) serial?: string | null;
+}
+const DeviceSerializer = ModelSerializer(Device, { fields: ['address', 'serial'], form: DeviceForm });
+const WiringSerializer = ModelSerializer(Network, { fields: ['devices'], relations: { devices: { by: 'address' } } });
+
+onEachDatabase(
+  'A value that only the database can judge, looked for inside a transaction',
+  () => {
+    const relations = { devices: { by: 'address', create: DeviceSerializer } } as const;
+    return {
+      entities: [Device, Network],
+      providers: [DeviceSerializer, WiringSerializer],
+      controllers: [viewset('networks', ModelSerializer(Network, { fields: ['devices'], relations }))],
+    };
+  },
+  (stage) => {
+    const address = '08:00:2b:01:02:03';
+
+    test("is refused on its field by a relation's create, and nothing is made", async () => {
+      const { status, body } = await stage.call('POST /networks', { json: { devices: [address, 'nowhere'] } });
+      expect([status, Object.keys(body)]).toEqual([400, ['devices']]);
+      expect(await stage.sql('SELECT id FROM device')).toEqual([]);
+      expect((await stage.call('POST /networks', { json: { devices: [address] } })).body).toEqual({
+        devices: [address],
+      });
+    });
+
+    test.each([
+      ['a relation', WiringSerializer, { devices: ['nowhere'] }],
+      ['a unique column', DeviceSerializer, { address: 'nowhere' }],
+      ['a unique column with a looser field', DeviceSerializer, { address: '08:00:2b:01:02:04', serial: 'none' }],
+    ])("is refused for %s, and the app's own transaction goes on", async (_, serializer, data) => {
+      await stage.sql('DELETE FROM device');
+      const save = async (type: any, input: object, transaction: object) =>
+        (await stage.app.get(type).bind(input, { transaction })).save();
+      await stage.transaction(async (transaction) => {
+        await expect(save(serializer, data, transaction)).rejects.toThrow(ValidationError);
+        await save(DeviceSerializer, { address }, transaction);
+      });
+      expect(await stage.sql('SELECT address FROM device')).toEqual([{ address }]);
+    });
+  },
+  ['PostgreSQL'],
 );
