@@ -1,3 +1,4 @@
+import type { Eventually } from '../http/eventually.js';
 import { extended } from '../http/records.js';
 import { keyParser } from './column-fields.js';
 import { amongTuples, EVERY_ROW } from './conditions.js';
@@ -10,6 +11,9 @@ type Attempt = <T>(read: () => Promise<T>) => Promise<T>;
 
 const directly: Attempt = (read) => read();
 
+/** Enough to reach the first unfit value of any list, and few enough that a list full of them is cheap. */
+const MAX_SPLITS = 32;
+
 /**
  * PostgreSQL refuses to compare a column with a value that it could not hold, which simply matches no row. A stored row
  * that can't be read raises the same errors, but not once `where` is asked again for no rows.
@@ -18,7 +22,7 @@ export async function unlessUnfit<T>(
   model: Model,
   asked: Selection,
   pending: Promise<T>,
-  instead: () => T,
+  instead: () => Eventually<T>,
   attempt = directly,
 ): Promise<T> {
   try {
@@ -32,7 +36,7 @@ export async function unlessUnfit<T>(
   }
 }
 
-/** The rows whose `columns` hold one of the tuples that a client has sent. */
+/** The rows whose `columns` hold one of the tuples that a client has sent. A refused list is asked for by halves. */
 export function selectSent(
   model: Model,
   columns: readonly Column[],
@@ -44,10 +48,19 @@ export function selectSent(
   // Outside a savepoint, a refusal would end the transaction.
   const attempt: Attempt =
     session && mayBeUnfit(columns, tuples) ? (read) => atomically(database, read, { session }) : directly;
-  const conditions = amongTuples(columns, tuples);
-  const asked = extended(selection, { where: { and: [{ or: conditions }, selection.where ?? EVERY_ROW] } });
-  const pending = attempt(() => selectEach(model, conditions, selection));
-  return unlessUnfit(model, asked, pending, () => [], attempt);
+  let splits = 0;
+  const among = (some: Tuples): Promise<Row[]> => {
+    const conditions = amongTuples(columns, some);
+    const asked = extended(selection, { where: { and: [{ or: conditions }, selection.where ?? EVERY_ROW] } });
+    const pending = attempt(() => selectEach(model, conditions, selection));
+    return unlessUnfit(model, asked, pending, () => byHalves(some), attempt);
+  };
+  const byHalves = async (some: Tuples): Promise<Row[]> => {
+    if (some.length < 2 || ++splits > MAX_SPLITS) return [];
+    const middle = some.length >> 1;
+    return [...(await among(some.slice(0, middle))), ...(await among(some.slice(middle)))];
+  };
+  return among(tuples);
 }
 
 /** A declared field or a hook may let through what the column's own field would not. */

@@ -330,7 +330,10 @@ onEachDatabase(
     return {
       entities: [Device, Network],
       providers: [DeviceSerializer, WiringSerializer],
-      controllers: [viewset('networks', ModelSerializer(Network, { fields: ['devices'], relations }))],
+      controllers: [
+        viewset('networks', ModelSerializer(Network, { fields: ['devices'], relations })),
+        viewset('wirings', WiringSerializer),
+      ],
     };
   },
   (stage) => {
@@ -343,6 +346,15 @@ onEachDatabase(
       expect((await stage.call('POST /networks', { json: { devices: [address] } })).body).toEqual({
         devices: [address],
       });
+    });
+
+    test.each([1, 5000])('is the one that the refusal names, with %i of them beside good ones', async (count) => {
+      const good = ['08:00:2b:01:02:0a', '08:00:2b:01:02:0b'];
+      await stage.sql('DELETE FROM device');
+      await stage.sql(`INSERT INTO device (address) VALUES ('${good[0]}'), ('${good[1]}')`);
+      const bad = Array.from({ length: count }, (_, index) => `nowhere${index}`);
+      const { status, body } = await stage.call('POST /wirings', { json: { devices: [...good, ...bad] } });
+      expect([status, body]).toEqual([400, { devices: ['Object with address=nowhere0 does not exist.'] }]);
     });
 
     test.each([
