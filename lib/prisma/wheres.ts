@@ -1,7 +1,7 @@
 import { Binding } from '../forms/binding.js';
 import type { FieldSpec } from '../forms/field.js';
 import { Refusal } from '../forms/refusal.js';
-import { isPlainRecord, isRecord, type Data } from '../http/records.js';
+import type { Data } from '../http/records.js';
 import { valueField } from '../models/column-fields.js';
 import { EVERY_ROW } from '../models/conditions.js';
 import type { Column, ColumnKind, Condition, Model, Operand, Relation, Selection } from '../models/seam.js';
@@ -9,6 +9,7 @@ import { POSTGRES, SQLITE, type Dialect } from '../sql/dialects.js';
 import type { PrismaColumn } from './columns.js';
 import type { PrismaDatabase } from './database.js';
 import { UnfitValue } from './faults.js';
+import { constant, scopeOf } from './scopes.js';
 
 /** SQLite takes 999 values in one of Prisma's statements. */
 export const MAX_VALUES_IN_WHERE = 900;
@@ -48,11 +49,15 @@ export function isSayable(condition: Condition, dialect: Dialect): boolean {
 
 /** `isResumed` is an order that a cursor will go on from, which a value that has lost its microseconds can't. */
 export function isSayableOrder(operand: Operand, isResumed: boolean, dialect: Dialect): boolean {
-  if (operand.via.some(({ keptBy, pairs }) => keptBy !== 'owner' || pairs.some(([own]) => own.isNullable))) {
-    return false;
-  }
   if (!('column' in operand)) return !isResumed;
-  const { kind, facts } = operand.column as PrismaColumn;
+  // A position is read from the row, whose related row an extension may hide.
+  if (isResumed && operand.via.length > 0) return false;
+  const { kind, facts, isNullable } = operand.column as PrismaColumn;
+  const mayLackRow = operand.via.some(
+    ({ keptBy, pairs }) => keptBy !== 'owner' || pairs.some(([own]) => own.isNullable),
+  );
+  // The client takes `nulls` only for a nullable column, and only PostgreSQL sorts null last by itself.
+  if (mayLackRow && !isNullable && dialect !== POSTGRES) return false;
   const isExact = dialect !== SQLITE && Number(facts.nativeType ? (facts.nativeType[1][0] ?? 6) : 3) <= 3;
   return !isResumed || (ORDERED.has(kind) && (isExact || (kind !== 'datetime' && kind !== 'time')));
 }
@@ -64,12 +69,6 @@ export function orderByOf({ operand, descending }: NonNullable<Selection['order'
       ? { [operand.count.path]: { _count: sort } }
       : { [operand.column.path]: operand.column.isNullable ? { sort, nulls: descending ? 'first' : 'last' } : sort };
   return operand.via.reduceRight<Data>((inner, { path }) => ({ [path]: inner }), last);
-}
-
-/** Prisma drops an empty `AND` or `OR` from inside another, so "every row" and "no row" are said of a column. */
-function constant({ columns }: Model, value: boolean): Data {
-  const column = [...columns.values()].find(({ kind, isList }) => !isList && kind !== 'boolean' && kind !== 'json');
-  return { [column?.path ?? '']: value ? { notIn: [] } : { in: [] } };
 }
 
 export function whereOf(model: Model, condition: Condition): Data {
@@ -125,20 +124,4 @@ function fromPosition(column: Column, value: unknown): unknown {
   const cleaned = positionFields.get(column)?.clean(value, new Binding({}));
   if (cleaned instanceof Refusal) throw new UnfitValue();
   return cleaned;
-}
-
-/** A list matches any of its entries, so an empty one matches no row. */
-function scopeOf(model: Model, scope: unknown): Data {
-  const where = Array.isArray(scope) ? { OR: scope } : scope;
-  if (!isRecord(where) || hasHole(where)) {
-    throw new Error(`A scope of ${model.name} is no where, or holds undefined, which would match every row.`);
-  }
-  if (!Array.isArray(where.OR)) return { AND: [where, constant(model, true)] };
-  return { ...where, OR: [...where.OR.map((each) => scopeOf(model, each)), constant(model, false)] };
-}
-
-function hasHole(value: unknown): boolean {
-  // `Prisma.skip` stands for undefined.
-  if (value === undefined || (isRecord(value) && 'ifUndefined' in value)) return true;
-  return (Array.isArray(value) || isPlainRecord(value)) && Object.values(value).some(hasHole);
 }
