@@ -9,21 +9,36 @@ const common = {
   server: { deps: { external: [/\/dist\//] } },
 };
 
+const onPrisma = { alias: { 'nestjs-rest-framework/typeorm': resolve('test/prisma/from-entities.ts') } };
+
 export default defineConfig({
   test: {
     maxWorkers: 2,
     projects: [
       { test: { ...common, name: 'all', include: ['test/**/*.test.ts'] } },
       {
-        resolve: { alias: { 'nestjs-rest-framework/typeorm': resolve('test/prisma/from-entities.ts') } },
+        resolve: onPrisma,
         test: {
           ...common,
           name: 'prisma',
           include: [
-            'test/models/{children,entity-tags,families,links,shaping,shop,shortcuts,times}.test.ts',
+            'test/models/{children,compound-keys,entity-tags,families,links,races,scopes,shaping,shop,shortcuts,times}.test.ts',
             'test/viewsets/viewsets.test.ts',
           ],
           env: { ORM: 'prisma' },
+        },
+      },
+      {
+        resolve: onPrisma,
+        test: {
+          ...common,
+          name: 'prisma with batching',
+          include: [
+            process.env.CI
+              ? 'test/models/{children,families,races,shop,shortcuts}.test.ts'
+              : 'test/models/shortcuts.test.ts',
+          ],
+          env: { ORM: 'prisma', BATCHING: 'true' },
         },
       },
       {

@@ -5,6 +5,7 @@ import {
   type DynamicModule,
   type FactoryProvider,
   type ModuleMetadata,
+  type OnApplicationShutdown,
   type Provider,
 } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
@@ -21,6 +22,7 @@ import { DEFAULT_LIMITS, weightLimit, type Limits } from './http/limits.js';
 import { checkKeys } from './http/options.js';
 import type { FormEnvironment } from './http/request.js';
 import { DEFAULT_USER_READER } from './http/user.js';
+import { addTransactionSource } from './models/app-transactions.js';
 import { DefaultNegotiator } from './negotiation/negotiator.js';
 import { FormParser } from './parsers/form.parser.js';
 import { JSONParser } from './parsers/json.parser.js';
@@ -36,7 +38,15 @@ export interface RestFrameworkAsyncOptions extends Pick<ModuleMetadata, 'imports
   useFactory: (...dependencies: never[]) => RestFrameworkOptions | Promise<RestFrameworkOptions>;
 }
 
+const NO_TRANSACTION = (): undefined => undefined;
+
 const PROVIDERS: Provider[] = [
+  {
+    provide: Symbol('currentTransaction'),
+    inject: [SETTINGS],
+    useFactory: ({ currentTransaction }: Settings): Partial<OnApplicationShutdown> =>
+      currentTransaction === NO_TRANSACTION ? {} : { onApplicationShutdown: addTransactionSource(currentTransaction) },
+  },
   ViewRegistry,
   { provide: Directory, inject: [SETTINGS], useFactory: ({ trailingSlash }: Settings) => new Directory(trailingSlash) },
   {
@@ -107,6 +117,7 @@ function settle(options: RestFrameworkOptions): Settings {
     browserForms: false,
     trustedOrigins: [],
     tagSecret: '',
+    currentTransaction: NO_TRANSACTION,
     limits: {},
     forms: {},
     negotiator: DefaultNegotiator,
@@ -119,6 +130,9 @@ function settle(options: RestFrameworkOptions): Settings {
     if (typeof limit !== 'number' || !(limit >= least)) {
       throw new Error(`RestFrameworkModule: limits.${name} must be a number of ${least} or more.`);
     }
+  }
+  if (typeof settings.currentTransaction !== 'function') {
+    throw new Error('RestFrameworkModule: currentTransaction must be a function, such as () => transactionHost.tx.');
   }
   checkFormOptions('RestFrameworkModule: forms', settings.forms, ['partialPatch']);
   const users = withDefaults('users function', settings.users, DEFAULT_USER_READER);

@@ -37,6 +37,8 @@ export interface RestFrameworkOptions {
   trustedOrigins?: readonly string[];
   /** Keys the digests in entity tags, so that nobody can test a guess at a hidden column. The same in every process. */
   tagSecret?: string;
+  /** The transaction that the app has open for the caller, as `save` accepts it. Every read and write of that database uses it. */
+  currentTransaction?: () => object | undefined;
   limits?: Partial<Limits>;
   /** How forms clean, in views and in a `FormPipe` that Nest builds. */
   forms?: ViewFormOptions;

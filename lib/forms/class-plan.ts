@@ -27,6 +27,8 @@ export interface PlanExtension {
   /** Runs after the form's `clean`. */
   readonly checkWhole?: Hooks['whole'];
   readonly cleanList?: FormPlan['cleanList'];
+  /** Runs in place of the whole cleaning, which it is given. */
+  readonly aroundClean?: (clean: FormPlan['clean'], data: Data, binding: Binding) => Outcome;
 }
 
 const plans = new WeakMap<FormClass, ClassPlan>();
@@ -113,7 +115,8 @@ export class ClassPlan implements FormPlan {
       const outcome = whole ? whole(cleaned, binding) : cleaned;
       return checkWhole ? andThen(outcome, (data: Data) => checkWhole(data, binding)) : outcome;
     };
-    this.clean = this.#planCleaning();
+    const [clean, around] = [this.#planCleaning(), extension?.aroundClean];
+    this.clean = around ? (data, binding) => around(clean, data, binding) : clean;
     this.cleanList = extension?.cleanList;
     this.hasHook = (field) => whole !== undefined || hooks.byField.has(field);
     ({ represent: this.represent, representing: this.representing } = planOutput(form, specs, properties));

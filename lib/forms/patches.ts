@@ -1,13 +1,13 @@
 import type { Data } from '../http/records.js';
 
-const bases = new WeakMap<object, Data>();
+const origins = new WeakMap<object, object>();
 
-/** Notes that an object is a stored one with some keys changed, so that a save can write just those. */
-export function markPatched<T extends object>(patched: T, base: Data | undefined): T {
-  if (base) bases.set(patched, base);
+/** Notes where a cleaned object came from, if it is a stored one with some keys changed. A save merges it by that. */
+export function markOrigin<T extends object>(patched: T, origin: object | undefined): T {
+  if (origin) origins.set(patched, origin);
   return patched;
 }
 
-export function baseOf(value: unknown): Data | undefined {
-  return bases.get(value as object);
+export function originOf(value: unknown): object | undefined {
+  return origins.get(value as Data);
 }

@@ -1,11 +1,19 @@
 import { isRecord } from '../http/records.js';
-import type { Column, Model, Relation, Row, Write } from './seam.js';
+import type { Column, Condition, Model, Relation, Row, Write } from './seam.js';
+import { sharedColumnsOf } from './shared-keys.js';
 import { isSameValue, readPath } from './values.js';
 
 /** Values by column. A function is the app's own SQL. */
 export type Cells = ReadonlyMap<Column, unknown>;
 
-/** What a row, or some of its values, would store. A relation has the last word on its foreign key. */
+/** The cells that an update gives one row, which must meet `within`. */
+export interface RowChange {
+  readonly row: Row;
+  readonly cells: Cells;
+  readonly within?: Condition;
+}
+
+/** What a row, or some of its values, would store. A relation decides its foreign key, except for a shared column. */
 export function cellsOf(
   model: Model,
   holder: Row,
@@ -20,7 +28,9 @@ export function cellsOf(
     const related = relation.keptBy === 'owner' && !relation.isReadOnly ? relation.read(holder) : undefined;
     if (related === undefined || !isWanted(relation)) continue;
     const isRow = isRecord(related) && !(related instanceof Date) && !(related instanceof Uint8Array);
+    const shared = sharedColumnsOf(relation);
     for (const [own, theirs] of relation.pairs) {
+      if (shared.includes(own) && (related === null || cells.get(own) != null)) continue;
       const key = isRow ? theirs.read(related) : related;
       if (key === undefined) {
         throw new Error(
@@ -45,10 +55,10 @@ export function changedCells({ keys, stamps }: Model, { row, isStored }: Write, 
 }
 
 /** The writes that change something, which are marked as written. */
-export function changesOf(model: Model, writes: readonly Write[]): { row: Row; cells: Cells }[] {
+export function changesOf(model: Model, writes: readonly Write[]): RowChange[] {
   return writes.flatMap((write) => {
     const cells = changedCells(model, write, cellsOf(model, write.values));
     write.isWritten = cells.size > 0;
-    return write.isWritten ? [{ row: write.row, cells }] : [];
+    return write.isWritten ? [{ row: write.row, cells, within: write.within }] : [];
   });
 }

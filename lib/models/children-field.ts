@@ -15,6 +15,7 @@ import { childKeysOf } from './owned-rows.js';
 import { accessOf, reread } from './reading.js';
 import { MAX_RELATED_ROWS, type RelationField } from './relation-fields.js';
 import type { Column, Relation, Row } from './seam.js';
+import { linkColumnsOf } from './shared-keys.js';
 import { unknownKey } from './spellings.js';
 import { identifyRow, identifyValue } from './values.js';
 import { writtenPaths } from './written-paths.js';
@@ -162,7 +163,7 @@ export function childrenField(
     };
     return { ...createField({ readOnly }, kind).spec, lookAhead };
   }
-  const allowNull = relation.keptBy === 'target' || relation.pairs.every(([own]) => own.isNullable);
+  const allowNull = relation.keptBy === 'target' || linkColumnsOf(relation).every(({ isNullable }) => isNullable);
   const kind: FieldKind = {
     description: one,
     shape: 'object',
@@ -179,7 +180,7 @@ export function asChildFields(fields: ReadonlyMap<string, FieldSpec>, owner: Rel
   const parentFields = writtenPaths(target, new Map([...fields].map(([name, { description }]) => [name, description])))
     .filter(({ relations: [first], column }) =>
       first
-        ? first.keptBy === 'owner' && first.pairs.some(([own]) => foreign.includes(own))
+        ? first.keptBy === 'owner' && linkColumnsOf(first).some((own) => foreign.includes(own))
         : column && foreign.includes(column),
     )
     .map(({ name }) => name);

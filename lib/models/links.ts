@@ -1,9 +1,11 @@
 import { Refusal } from '../forms/refusal.js';
 import { isRecord, placeAt, type Data } from '../http/records.js';
 import { MISSING_RELATED } from './constraints.js';
+import { childrenOf, removeRows } from './owned-rows.js';
 import { reread } from './reading.js';
 import { markReference } from './references.js';
 import type { DatabaseFault, Include, Relation, Row, Session, Write } from './seam.js';
+import { findMismatch } from './shared-keys.js';
 import { identifyRow } from './values.js';
 
 /** A row, and all that one of its relations is to hold. */
@@ -27,7 +29,10 @@ export async function relink(
 ): Promise<Set<Row>> {
   const { owner, target } = relation;
   const rows = relinks.map(({ row }) => row);
-  const present = areNew ? [] : await linkedRows(relation, rows, NOTHING, session);
+  // A row that holds the foreign key is locked, or another request could move it to another owner before it is released.
+  const findPresent = (): Promise<Row[][]> =>
+    relation.junction ? linkedRows(relation, rows, NOTHING, session) : childrenOf(relation, rows, session);
+  const present = areNew ? [] : await findPresent();
   const byKey = (related: readonly Row[] = []): Map<string, Row> =>
     new Map(related.map((each) => [identifyRow(target.keys, each), each]));
 
@@ -52,6 +57,21 @@ export async function relink(
   return new Set([...added, ...removed].map(([row]) => row));
 }
 
+/** Finds a wanted row that holds a compound foreign key, and whose shared column differs from its new owner's. */
+export async function findForeignRow(
+  { target, inverse }: Relation,
+  relinks: readonly Relink[],
+  session: Session,
+): Promise<Row | undefined> {
+  if (!inverse || inverse.pairs.length < 2) return undefined;
+  for (const { row: owner, wanted } of relinks) {
+    const stored = wanted.length > 0 ? await reread(target, wanted, { session, asStored: true, locks: true }) : [];
+    const index = stored.findIndex((each) => each && findMismatch(target, { [inverse.path]: owner }, each, true));
+    if (index >= 0) return wanted[index];
+  }
+  return undefined;
+}
+
 /** What each row's relation holds now. */
 export async function linkedRows(
   relation: Relation,
@@ -73,7 +93,7 @@ async function release(relation: Relation, orphans: readonly Row[], session: Ses
       session,
     );
   }
-  await relation.target.table.remove(orphans, session, { isSoft: relation.orphans === 'softDelete' });
+  await removeRows(relation.target, orphans, session, { isSoft: relation.orphans === 'softDelete' });
 }
 
 /** Sets the foreign key of each related row. */

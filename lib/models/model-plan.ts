@@ -4,16 +4,18 @@ import { capitalise } from '../forms/description.js';
 import { rulesOf } from '../forms/dto/rules.js';
 import { createField, declaredFields, type FieldSpec } from '../forms/field.js';
 import { IntegerField } from '../forms/fields/number.fields.js';
+import type { Refusal } from '../forms/refusal.js';
 import { getOwn, isRecord } from '../http/records.js';
 import { Batch } from './batch.js';
 import { asChildFields, childrenField } from './children-field.js';
 import { columnField } from './column-fields.js';
-import { columnFieldsOf, Constraints } from './constraints.js';
+import { columnFieldsOf, Constraints, MISSING_RELATED } from './constraints.js';
 import { Creator } from './creator.js';
 import { checkExpandable } from './expansions.js';
 import { Includes } from './includes.js';
 import type { ColumnField, InnerSerializer, RowPlan } from './inner-serializer.js';
 import { checkRelationOptions, type PlanOptions, type RelationOptions } from './model-options.js';
+import { ObjectPatches } from './object-patches.js';
 import { follow, relationsOn, uniqueColumnOf } from './paths.js';
 import { relationField, type RelationField } from './relation-fields.js';
 import { RowLinks, urlField, type LinkSource } from './row-links.js';
@@ -33,6 +35,7 @@ export interface PlanSource extends LinkSource {
 export class ModelPlan implements RowPlan {
   readonly form: ClassPlan;
   readonly constraints: Constraints;
+  readonly patches: ObjectPatches;
   readonly include: Includes;
   readonly linkInclude: Includes;
   readonly expansions = new Map<string, RowLinks>();
@@ -93,12 +96,14 @@ export class ModelPlan implements RowPlan {
       rules: new Map(rules),
       checks: this.constraints.fieldChecks(new Set(declared.keys())),
       checkWhole: this.constraints.wholeCheck(),
+      aroundClean: (clean, data, binding) => this.patches.clean(clean, data, binding),
       cleanList: async (items, binding, cleanItem) => {
         await this.lookAhead(items, binding);
         return Batch.clean(items, binding, cleanItem);
       },
     });
     this.declaredPaths = writtenPaths(model, this.form.fields).filter((written) => declared.has(written.name));
+    this.patches = new ObjectPatches(model, this.form, this.declaredPaths);
     this.handWritten = this.declaredPaths.filter((written) => this.#isRelation(written));
     this.include = new Includes(model)
       .readBy(this.form)
@@ -140,6 +145,12 @@ export class ModelPlan implements RowPlan {
         : 'Declare a field of the right type in the form.';
       throw new Error(`${this.name}.${name} gives ${misfit}, which ${model.name}.${column?.path} can't hold. ${fix}`);
     }
+  }
+
+  /** The refusal for a related row that can't be linked to, under the relation's field if it has one. */
+  refuseRelated({ path }: Relation, row: Row): Refusal {
+    const refusal = (this.#fields.get(path) as RelationField | undefined)?.refuse?.(row);
+    return refusal ? refusal.under(path) : MISSING_RELATED.ofWhole();
   }
 
   unchecked(field: string): Error {

@@ -1,15 +1,16 @@
+import { NotFound } from '../http/exceptions.js';
 import { createMark } from '../http/marks.js';
 import { extended } from '../http/records.js';
 import { invalidCursor } from '../pagination/cursor.pagination.js';
 import type { Position, RowQuery, RowSource } from '../pagination/row-source.js';
 import { keyParser } from './column-fields.js';
-import { afterPosition, withinScope } from './conditions.js';
+import { afterPosition, EVERY_ROW, withinScope } from './conditions.js';
 import type { RowPlan } from './inner-serializer.js';
 import { lookingUp, operandAt, type Compared, type Lookup } from './lookups.js';
 import { removeWithChildren, unlessProtected } from './owned-rows.js';
 import { soleKeyOf, targetOf, type Target } from './paths.js';
 import { select } from './reading.js';
-import { isGuarded, passGuard } from './row-guards.js';
+import { fitsStatement, heldScopeOf, isGuarded, lockInScope, passGuard } from './row-guards.js';
 import type { Column, Condition, Found, Include, Model, Operand, Row, Session } from './seam.js';
 import type { Storage } from './storage.js';
 import { answeringFaults, atomically, currentSession } from './transactions.js';
@@ -124,13 +125,18 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
     return rowPositions.get(row);
   }
 
-  /** Its children go with it. A model that has a column for it is soft-deleted. */
+  /** Its children go with it. A model that has a column for it is soft-deleted. A row that is not removed is a 404. */
   async remove(row: Shape): Promise<void> {
     const { table, database } = this.model;
-    const isSingle = this.children.size === 0 && table.isPlain('remove') && !isGuarded(row);
+    const { model, children } = this;
+    const own = row as Row;
+    const isSingle =
+      children.size === 0 && table.isPlain('remove') && !isGuarded(model, own) && fitsStatement(model, own);
     const remove = async (session: Session): Promise<void> => {
-      await passGuard(this.model, row as Row, session);
-      await removeWithChildren(this, [row as Row], session);
+      await passGuard(model, own, session);
+      if (!isSingle && heldScopeOf(own) !== EVERY_ROW) await lockInScope(model, [own], session);
+      const count = await removeWithChildren(this, [own], session, { within: heldScopeOf(own) });
+      if (count === 0) throw new NotFound();
     };
     await unlessProtected(database, atomically(database, remove, { isSingle, session: this.session?.() }));
   }

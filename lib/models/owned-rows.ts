@@ -1,9 +1,12 @@
-import { ApiException } from '../http/exceptions.js';
+import { ApiException, NotFound } from '../http/exceptions.js';
 import { amongTuples } from './conditions.js';
 import type { RowPlan } from './inner-serializer.js';
 import { reread, selectEach } from './reading.js';
-import type { Column, Database, Relation, Row, Session } from './seam.js';
+import type { Column, Database, Model, Relation, Removal, Row, Session } from './seam.js';
+import { atomically } from './transactions.js';
 import { identifyRow } from './values.js';
+
+type Owner = Pick<RowPlan, 'model' | 'children'>;
 
 /** The columns that tell one parent's children apart. */
 export function childKeysOf({ target, keptBy, pairs }: Relation): Column[] {
@@ -31,38 +34,80 @@ export async function childrenOf(
 }
 
 /**
- * Deletes rows and their children. Where the model has a column for it they are soft-deleted, and then children that
- * have none stay, so that the row can be restored whole.
+ * Deletes rows and their children, and returns how many of the rows it has deleted. Where the model has a column for
+ * it they are soft-deleted, and then children that have none stay, so that the row can be restored whole.
  */
 export async function removeWithChildren(
-  { model, children }: Pick<RowPlan, 'model' | 'children'>,
+  plan: Owner,
   rows: readonly Row[],
   session: Session,
-  isSoft = model.deletedAt !== undefined,
-): Promise<void> {
-  if (rows.length === 0) return;
+  { isSoft = plan.model.deletedAt !== undefined, within }: Partial<Removal> = {},
+): Promise<number> {
+  const { model, children } = plan;
+  const { table, database } = model;
+  if (rows.length === 0) return 0;
+  const removal = { isSoft, within };
+  if (children.size === 0 || !table.countKept) return (await removeTree(plan, rows, session, removal)).count;
+
+  // Only a delete shows whether the app's own code makes it a soft one. If so, children that it has destroyed come back.
+  const tryTree = async (): Promise<number> => {
+    const { count, removed } = await removeTree(plan, rows, session, removal);
+    if (removed.length === 0 || !(await table.countKept?.(rows, session))) return count;
+    for (const [{ target }, some] of removed) {
+      if ((await target.table.countKept?.(some, session)) !== some.length) throw new ChildrenDestroyed();
+    }
+    return count;
+  };
+  return atomically(database, tryTree, { session }).catch((error: unknown) => {
+    if (error instanceof ChildrenDestroyed) return removeRows(model, rows, session, removal);
+    throw error;
+  });
+}
+
+class ChildrenDestroyed extends Error {}
+
+/** Returns the number of rows that it has removed, and their children by relation. */
+async function removeTree(
+  { model, children }: Owner,
+  rows: readonly Row[],
+  session: Session,
+  removal: Removal,
+): Promise<{ count: number; removed: [Relation, Row[]][] }> {
+  const { isSoft } = removal;
   const owned = [...children].filter(([{ target }]) => !isSoft || target.deletedAt);
-  const parents =
+  const stored =
     owned.length === 0 ? [] : await reread(model, rows, { session, asStored: true, locks: true, withDeleted: true });
-  const afterwards: (() => Promise<void>)[] = [];
+  const parents = stored.filter((parent) => parent !== undefined);
+  const removed: [Relation, Row[]][] = [];
+  const afterwards: (() => Promise<number>)[] = [];
   for (const [relation, child] of owned) {
-    const found = await childrenOf(
-      relation,
-      parents.filter((parent) => parent !== undefined),
-      session,
-      !isSoft,
-    );
-    const remove = (): Promise<void> => removeWithChildren(child.planFor(), found.flat(), session, isSoft);
+    const found = (await childrenOf(relation, parents, session, !isSoft)).flat();
+    if (found.length > 0) removed.push([relation, found]);
+    const remove = (): Promise<number> => removeWithChildren(child.planFor(), found, session, { isSoft });
     if (relation.keptBy === 'owner') afterwards.push(remove);
     else await remove();
   }
-  await model.table.remove(rows, session, { isSoft });
+  const count = await removeRows(model, rows, session, removal);
   for (const remove of afterwards) await remove();
+  return { count, removed };
+}
+
+/** Throws a 404 if a policy or a trigger has kept one of the rows. One that a cascade has removed first is no fault. */
+export async function removeRows(
+  model: Model,
+  rows: readonly Row[],
+  session: Session,
+  removal: Removal,
+): Promise<number> {
+  const count = await model.table.remove(rows, session, removal);
+  const left = count < rows.length ? await reread(model, rows, { session, asStored: true }) : [];
+  if (left.some((row) => row !== undefined)) throw new NotFound();
+  return count;
 }
 
 export async function unlessProtected(
   database: Database,
-  removal: Promise<void>,
+  removal: Promise<unknown>,
   subject = 'This object',
 ): Promise<void> {
   try {

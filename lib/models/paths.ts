@@ -1,5 +1,6 @@
 import { EVERY_ROW } from './conditions.js';
 import type { Column, Condition, Model, Relation } from './seam.js';
+import { linkColumnsOf } from './shared-keys.js';
 
 /** Where a dotted path leads. */
 export interface PathEnd {
@@ -90,7 +91,7 @@ export function relationsOn(model: Model, column: Column): Relation[] {
   );
 }
 
-/** By path: each relation's foreign key columns, and the relations that each column is the whole foreign key of. */
+/** By path: each relation's link columns, and the relations that each column is the whole foreign key of. */
 export function twinsOf(model: Model): Map<string, string[]> {
   const twins = new Map<string, string[]>();
   for (const column of model.columns.values()) {
@@ -100,9 +101,9 @@ export function twinsOf(model: Model): Map<string, string[]> {
       relations.map(({ path }) => path),
     );
   }
-  for (const { path, pairs } of model.relations.values()) {
-    const columns = pairs.map(([own]) => own.path);
-    twins.set(path, columns);
+  for (const relation of model.relations.values()) {
+    const columns = linkColumnsOf(relation).map(({ path }) => path);
+    twins.set(relation.path, columns);
   }
   return twins;
 }

@@ -17,6 +17,7 @@ import { pickerFor } from './pickers.js';
 import { RelatedRows, type RowScope } from './related-rows.js';
 import type { LinkSource, RowLinks } from './row-links.js';
 import type { Column, Relation, Row } from './seam.js';
+import { linkColumnsOf } from './shared-keys.js';
 import { ownScope, spelledAsLink, spelledBy, viewSetScope, type Named, type Spelling } from './spellings.js';
 import { hasOneSpelling } from './values.js';
 
@@ -28,6 +29,8 @@ export interface RelationField extends FieldSpec {
   readonly item?: FieldSpec;
   /** What `item` would give if the row exists. Absent where being linked to doesn't prove that a client may name it. */
   readonly presume?: (input: string, binding: Binding) => unknown;
+  /** The refusal for a row that exists but can't be linked to, which is the one for a row that doesn't exist. */
+  readonly refuse?: (row: Row) => Refusal;
 }
 
 export interface RelationSetting {
@@ -115,6 +118,7 @@ export function relationField(relation: Relation, setting: RelationSetting): Rel
   };
   const parts = {
     lookAhead,
+    refuse: (row: Row) => spelling.refuse(spelling.by?.read(row)),
     presume: isOpen(relation, setting) ? presume : undefined,
     item: createField({}, { description: one, parse: (input, binding) => parseOne(input, binding) }).spec,
   };
@@ -137,7 +141,7 @@ export function relationField(relation: Relation, setting: RelationSetting): Rel
     };
   }
 
-  const own = relation.keptBy === 'owner' ? relation.pairs.map(([each]) => each) : [];
+  const own = relation.keptBy === 'owner' ? linkColumnsOf(relation) : [];
   const isFixed = own.every(({ canInsert, canUpdate }) => !canInsert && !canUpdate);
   const readOnly = isReadOnly || isFixed || (relation.isReadOnly && !column);
   const allowNull = own.every(({ isNullable }) => isNullable);
@@ -169,7 +173,8 @@ function readLink(row: Row, relation: Relation, by: Column | undefined): unknown
   const related = row[relation.path];
   if (related !== null) return related;
   const deleted = deletedLinkOf(row, relation);
-  if (deleted) return new Deleted(deleted);
+  // Of a row that a Prisma extension hides, only the key is known.
+  if (deleted && (by ? by.read(deleted) !== undefined : true)) return new Deleted(deleted);
   // A row that the app has loaded itself may still have the foreign key.
   const own = relation.keptBy === 'owner' ? relation.pairs.find(([, theirs]) => theirs === by)?.[0] : undefined;
   const key = own?.read(row);

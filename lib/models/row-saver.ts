@@ -1,18 +1,17 @@
-import { baseOf } from '../forms/patches.js';
 import { Refusal } from '../forms/refusal.js';
-import { NotFound } from '../http/exceptions.js';
-import { isRecord, placeAt, toRecord, type Data } from '../http/records.js';
+import { isRecord, toRecord, type Data } from '../http/records.js';
 import { ValidationError } from '../http/validation-error.js';
 import { blamed, blameOf } from './blame.js';
 import { ChildSaver, type SavedBroods } from './child-saver.js';
+import { EVERY_ROW } from './conditions.js';
 import type { Change } from './inner-serializer.js';
-import { explainLinks, onlyKeys, relink } from './links.js';
+import { explainLinks, findForeignRow, onlyKeys, relink } from './links.js';
 import type { ModelPlan } from './model-plan.js';
 import { soleKeyOf, twinsOf } from './paths.js';
-import { reread } from './reading.js';
 import { markReference } from './references.js';
+import { fitsStatement, heldScopeOf, lockInScope, releaseScope } from './row-guards.js';
 import type { Column, Family, Model, Relation, Row, Session, Write } from './seam.js';
-import { rebase, withParts } from './stored-objects.js';
+import { compoundRelationsIn, findMismatch } from './shared-keys.js';
 import { atomically } from './transactions.js';
 import { identifyRow, isSameValue, readPath } from './values.js';
 
@@ -26,8 +25,6 @@ interface RowWrite extends Write {
 /** Writes a plan's rows: the given values, and nothing else. A failure is thrown as it came, with its `Blame`. */
 export class RowSaver {
   readonly #model: Model;
-  /** By column, the paths inside it that fields write by themselves. */
-  readonly #parts = new Map<Column, string[]>();
   readonly #twins: ReadonlyMap<string, readonly string[]>;
   readonly #childSavers: ReadonlyMap<Relation, ChildSaver>;
 
@@ -37,9 +34,6 @@ export class RowSaver {
     this.#childSavers = new Map(
       [...plan.children].map(([relation, child]) => [relation, new ChildSaver(relation, child, plan)]),
     );
-    for (const { column, rest } of plan.declaredPaths) {
-      if (column && rest) this.#parts.set(column, [...(this.#parts.get(column) ?? []), rest]);
-    }
   }
 
   /** Whether it takes one statement, and so no transaction. */
@@ -50,12 +44,15 @@ export class RowSaver {
     if (links.size + broods.size > 0 || !this.#model.table.isPlain(change.instance ? 'update' : 'insert', values)) {
       return false;
     }
-    return !change.instance || !this.#needsStored(change.instance, values);
+    const { instance } = change;
+    return !instance || (fitsStatement(this.#model, instance) && !this.#needsStored(instance, values));
   }
 
   familyOf(given: Data): Family | undefined {
     const { values, links, broods } = this.#split(given);
-    if (links.size > 0 || !this.#model.table.isPlain('insert', values)) return undefined;
+    if (links.size > 0 || !this.#model.table.isPlain('insert', values) || findMismatch(this.#model, values)) {
+      return undefined;
+    }
     const children = new Map<Relation, readonly Data[]>();
     for (const [relation, items] of broods) {
       const plain = this.#childSavers.get(relation)?.plainValuesOf(items);
@@ -75,6 +72,7 @@ export class RowSaver {
   async #create(changes: readonly Change[], session: Session): Promise<Row[]> {
     const { table } = this.#model;
     const writes = changes.map(({ values, echo }): RowWrite => ({ row: {}, echo, ...this.#split(values) }));
+    writes.forEach(({ values }, index) => this.checkSharedKeys(values, index));
     await this.#saveChildren(writes, 'owner', true, session);
     const isPlain = writes.every(({ values }) => table.isPlain('insert', values));
     await this.#inBatch(writes, isPlain, session, (some) =>
@@ -86,16 +84,18 @@ export class RowSaver {
   async #update(changes: readonly Change[], session: Session): Promise<void> {
     const { table } = this.#model;
     const instances = changes.map(({ instance }) => instance as Row);
+    const scopes = instances.map(heldScopeOf);
     // The lock makes two updates of one row's links happen one after the other, so that neither leaves a mixture.
-    const stored = this.isSingle(changes)
-      ? undefined
-      : await reread(this.#model, instances, { session, asStored: true, locks: true });
-    const writes = changes.map(({ instance, values: given, echo }, index): RowWrite => {
-      const row = stored ? stored[index] : instance;
-      if (!row) throw new NotFound();
-      const { values, ...rest } = this.#split(given);
-      return { row, echo, ...rest, values: stored ? this.#merge(values, row) : values, isStored: stored !== undefined };
+    const stored = this.isSingle(changes) ? undefined : await lockInScope(this.#model, instances, session);
+    const writes = changes.map(({ values, echo }, index): RowWrite => {
+      const row = (stored ?? instances)[index] as Row;
+      return { row, echo, ...this.#split(values), ...(stored ? { isStored: true } : { within: scopes[index] }) };
     });
+    for (const [index, { row, values }] of stored ? writes.entries() : []) {
+      this.checkSharedKeys(values, index, row, scopes[index] !== EVERY_ROW);
+      const refusal = await this.plan.patches.merge(values, row, this.#model.columns.values());
+      if (refusal) throw this.#refuse(refusal, index);
+    }
     const leftovers = await this.#saveChildren(writes, 'owner', false, session);
     const isPlain = writes.every(({ values }) => table.isPlain('update', values));
     await this.#inBatch(writes, isPlain, session, (some) =>
@@ -107,7 +107,19 @@ export class RowSaver {
       const linked = [...links.keys()].map(({ path }) => [path, change.values[path]] as const);
       assignValues(this.#model, change.instance as Row, { ...toRecord(linked), ...values });
       change.isIdle = !isWritten && !isAffected;
+      releaseScope(change.instance as Row);
     });
+  }
+
+  /** Throws for a related row whose shared key column, such as its tenant's, differs from the row's. */
+  checkSharedKeys(values: Data, index: number, stored?: Row, isScoped?: boolean): void {
+    const mismatch = findMismatch(this.#model, values, stored, isScoped);
+    if (mismatch) throw this.#refuse(this.plan.refuseRelated(mismatch.relation, mismatch.related), index);
+  }
+
+  /** An error that an override may catch as it would a validator's, and that the save reports in the right place. */
+  #refuse(refusal: Refusal, index: number): unknown {
+    return blamed(refusal.toError({}), { plan: this.plan, index, refusal });
   }
 
   /** Blames a failure on the client's data, if that can have caused it. */
@@ -130,8 +142,8 @@ export class RowSaver {
     session: Session,
     run: (some: readonly RowWrite[]) => Promise<void>,
   ): Promise<void> {
-    const { database } = this.#model;
-    if (isPlain && writes.length > 1) {
+    const { database, table } = this.#model;
+    if (isPlain && writes.length > 1 && table.batches) {
       try {
         return await atomically(database, () => run(writes), { session });
       } catch (error) {
@@ -180,6 +192,8 @@ export class RowSaver {
       const relinks = writes.flatMap(({ row, links }) =>
         links.has(relation) ? [{ row, wanted: links.get(relation) ?? [] }] : [],
       );
+      const foreign = await findForeignRow(relation, relinks, session);
+      if (foreign) throw this.#refuse(this.plan.refuseRelated(relation, foreign), 0);
       try {
         for (const row of await relink(relation, relinks, areNew, session)) changed.add(row);
       } catch (error) {
@@ -233,7 +247,8 @@ export class RowSaver {
   #needsStored(instance: Row, values: Data): boolean {
     const { columns, relations, stamps, keys } = this.#model;
     const given = [...columns.values()].filter(({ path }) => readPath(values, path) !== undefined);
-    if (given.some((column) => this.#parts.has(column) || baseOf(readPath(values, column.path)))) return true;
+    if (given.some((column) => this.plan.patches.isPartial(column, readPath(values, column.path)))) return true;
+    if (compoundRelationsIn(this.#model, values).length > 0) return true;
     const same = given.filter((column) => isSameValue(column, readPath(values, column.path), column.read(instance)));
     // These may not load exactly as they are stored, so a value that was only sent back must not be written.
     if (same.some(({ isConverted, kind }) => isConverted || kind === 'datetime')) return true;
@@ -254,22 +269,6 @@ export class RowSaver {
     const isSurelyNew = (column: Column): boolean =>
       !column.isHidden && !same.includes(column) && column.read(instance) !== undefined;
     return !changeable.some(isSurelyNew) && !linked.some(movesLink);
-  }
-
-  /** An object that is only partly given is laid over the one that is stored now. */
-  #merge(values: Data, stored: Row): Data {
-    for (const column of this.#model.columns.values()) {
-      const value = readPath(values, column.path);
-      const [base, parts] = [baseOf(value), this.#parts.get(column)];
-      if (!isRecord(value) || (!base && !parts)) continue;
-      const current = column.read(stored);
-      placeAt(
-        values,
-        column.path.split('.'),
-        base ? rebase(value, base, current) : withParts(current, value, parts ?? []),
-      );
-    }
-    return values;
   }
 }
 

@@ -24,21 +24,20 @@ export function copyCells(from: Row, to: Row): void {
 export class RowState {
   readonly #version: Column | undefined;
   readonly #links = new Set<Relation>();
-  readonly #children = new Map<Relation, RowState>();
+  readonly children = new Map<Relation, RowState>();
 
   constructor(readonly model: Model) {
     this.#version = model.stamps.find(({ kind }) => kind === 'integer' || kind === 'bigint');
   }
 
   add({ model, form, children }: RowPlan): this {
-    if (this.#version) return this;
     for (const { relations } of writtenPaths(model, form.fields)) {
       const [relation] = relations;
       const child = relation && children.get(relation);
       if (relation && child) {
-        this.#children.set(
+        this.children.set(
           relation,
-          (this.#children.get(relation) ?? new RowState(relation.target)).add(child.planFor()),
+          (this.children.get(relation) ?? new RowState(relation.target)).add(child.planFor()),
         );
       } else if (relation && relation.keptBy !== 'owner' && !relation.isLazy) this.#links.add(relation);
     }
@@ -49,7 +48,7 @@ export class RowState {
   loadWith(include: Includes): Includes {
     include.isStated = !this.#version;
     for (const relation of this.#links) include.along([relation]);
-    for (const [relation, child] of this.#children) child.loadWith(include.along([relation]));
+    for (const [relation, child] of this.children) child.loadWith(include.along([relation]));
     return include;
   }
 
@@ -58,10 +57,10 @@ export class RowState {
     const version = this.#version?.read(row);
     // The cells have the key among them.
     let state = version == null ? storedCells.get(row) : identifyRow(this.model.keys, row) + toJson(version);
-    if (state === undefined || this.#children.size + this.#links.size === 0) return state;
+    if (state === undefined || this.children.size + this.#links.size === 0) return state;
     // In an order that doesn't depend on which serializer was added first.
     for (const relation of this.model.relations.values()) {
-      const child = this.#children.get(relation);
+      const child = this.children.get(relation);
       if (!child && !this.#links.has(relation)) continue;
       const related = relation.read(row);
       if (related === undefined) return undefined;

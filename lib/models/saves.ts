@@ -8,7 +8,7 @@ import { saveFamily } from './families.js';
 import type { Change } from './inner-serializer.js';
 import type { ModelPlan } from './model-plan.js';
 import { refresh, takeOn } from './reading.js';
-import { isGuarded, passGuard } from './row-guards.js';
+import { isGuarded, noteOverriddenUpdate, passGuard, releaseScope } from './row-guards.js';
 import { RowSaver } from './row-saver.js';
 import type { Family, Include, Row, Session } from './seam.js';
 import { atomically } from './transactions.js';
@@ -33,6 +33,7 @@ export class Saves {
     private readonly overrides: Overrides,
   ) {
     this.#saver = new RowSaver(plan);
+    if (overrides.isOverridden('update')) noteOverriddenUpdate(plan.model);
   }
 
   /** A viewset gives the `include` of its answer. */
@@ -63,6 +64,7 @@ export class Saves {
         return rows;
       };
       const rows = await atomically(model.database, write, { session, isSingle });
+      if (instance) releaseScope(instance);
       return Array.isArray(values) ? rows : (rows[0] as Row);
     } catch (error) {
       // A constraint that is deferred fails only at the commit.
@@ -94,6 +96,7 @@ export class Saves {
     for (const [index, change] of changes.entries()) {
       const { values, instance } = change;
       const partial = binding.partial && (instance !== undefined || !binding.instance);
+      this.#saver.checkSharedKeys(values, index, instance);
       if (instance) this.#beforeOverride.set(instance, this.#fingerprints(instance));
       try {
         rows.push(await overrides.callOverride(change, binding.with({ instance, partial }), session));
@@ -119,7 +122,7 @@ export class Saves {
     const values = { ...Object.fromEntries(changed.map(([name]) => [name, instance?.[name]])), ...given };
     const changes = [{ values, instance }];
     const write = async (session: Session): Promise<Row[]> => {
-      await passGuard(model, instance, session);
+      if (!before) await passGuard(model, instance, session);
       const binding = bindings.get(session) ?? new Binding({ ...options, transaction: undefined });
       const rows = await this.#during(binding, session, changes, () => this.#saver.write(changes, session));
       await refresh(model, rows, children.size > 0 ? include : undefined, session);
@@ -149,7 +152,11 @@ export class Saves {
   }
 
   #isSingle(changes: readonly Change[]): boolean {
-    return this.#saver.isSingle(changes) && !needsRelated(this.plan, changes) && !isGuarded(changes[0]?.instance);
+    return (
+      this.#saver.isSingle(changes) &&
+      !needsRelated(this.plan, changes) &&
+      !isGuarded(this.plan.model, changes[0]?.instance)
+    );
   }
 
   /** Differs once a property has been changed, also inside JSON or an embedded object. */

@@ -220,6 +220,8 @@ export interface Write {
   row: Row;
   /** Whether `row` is `asStored` and locked. Then only the values that differ are written. */
   readonly isStored?: boolean;
+  /** For an update of one row that is not `isStored`: the row is written only if it meets this, in the same statement. */
+  readonly within?: Condition;
   /** `update` sets it, if it has written the row. */
   isWritten?: boolean;
   /** Only where the table `echoes`. */
@@ -246,28 +248,45 @@ export interface Inserted {
   readonly isLoaded: boolean;
 }
 
+export interface Removal {
+  readonly isSoft: boolean;
+  /** For a plain removal of one row: it is removed only if it meets this, in the same statement. */
+  readonly within?: Condition;
+}
+
 export interface Table {
   select(selection: Selection): Promise<Found>;
   count(where: Condition, access: Access): Promise<number>;
-  /** Whether such a write is one statement that runs none of the app's code. Others come one at a time, an update `isStored`. */
+  /** Whether such a write of one row needs no transaction. Others come one at a time, and an update `isStored`. */
   isPlain(operation: 'insert' | 'update' | 'remove', values?: Data): boolean;
+  /** Whether several plain writes may be given at once. */
+  readonly batches: boolean;
+  /**
+   * Whether an app's scope can be the `within` of a write. After waiting for a lock, a database compares the row's own
+   * columns again, but a subquery may still see the rows as they were.
+   */
+  canWriteWithin(scope: unknown): boolean;
   /** Whether the app's own code may keep some of its rows out of every `select`. */
   readonly hidesRows: boolean;
   /** Whether a write can give an `Echo`, and rows that were loaded before it can stand in its to-one relations. */
   echoes(include: Include): boolean;
   /** `finish` writes what belongs to the rows, once they have keys and before the app's listeners hear of them. */
   insert(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void>;
+  /** Throws a 404 if the database has not written one of the rows. */
   update(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void>;
   /** Whether `insertFamily` can take children in this relation, which refers to the row's whole key by one column. */
   nests(relation: Relation, session: Session | undefined): Promise<boolean>;
   /** As a whole or not at all, with no transaction of the caller's. */
   insertFamily(family: Family, answer: Answer, session: Session): Promise<Inserted>;
-  /** Writes these cells, which may be none, and moves the rows' `stamps`. The app's code hears nothing of it. */
+  /** Writes these cells, which may be none, and moves the rows' `stamps`. TypeORM's listeners hear nothing of it. */
   overwrite(
     changes: readonly { readonly row: Row; readonly cells: ReadonlyMap<Column, unknown> }[],
     session: Session,
   ): Promise<void>;
-  remove(rows: readonly Row[], session: Session, options: { readonly isSoft: boolean }): Promise<void>;
+  /** Returns how many of the rows it has removed. */
+  remove(rows: readonly Row[], session: Session, removal: Removal): Promise<number>;
+  /** For a table that may soft-delete by the app's own code: how many of these removed rows the database still holds. */
+  countKept?(rows: readonly Row[], session: Session): Promise<number>;
   /** For a relation that is kept by a junction. Each pair is a row and a related row. */
   link(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void>;
   unlink(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void>;
@@ -286,12 +305,18 @@ export interface Database {
   begin<T>(work: (session: Session) => Promise<T>, options: { readonly isSingle: boolean }): Promise<T>;
   /** Runs `work` so that its failure undoes only itself. */
   nest<T>(session: Session, work: () => Promise<T>): Promise<T>;
-  /** Waits until no other transaction has this turn, and keeps it to the end of this one. False where there are no turns. */
-  awaitTurn(turn: number, session: Session): Promise<boolean>;
+  /** Whether it has advisory locks that end with their transaction. */
+  readonly hasTurns: boolean;
+  /** Whether a transaction that writes keeps every other from writing. */
+  readonly hasOneWriter: boolean;
+  /** Takes an advisory lock until the transaction ends, if it `hasTurns`. */
+  awaitTurn(turn: number, session: Session): Promise<void>;
   /** Whether a write to the model's table is known to do nothing more, as a trigger or a rule would. */
   isInert(model: Model, session: Session | undefined): Promise<boolean>;
   /** For what the app gives as its own transaction. Throws for anything that is not of this database. */
   sessionOf(transaction: unknown): Session | undefined;
+  /** The transaction that the app has open in the caller's async context, if any. */
+  appSession(): Session | undefined;
   /** The name of the model that an object is a row of, if it is any's. */
   modelNameOf(value: object): string | undefined;
   /** It may have to ask the database, through the session that failed if that is still open. */

@@ -1,10 +1,8 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { FieldSpec } from '../forms/field.js';
 import { andThen } from '../forms/outcome.js';
-import { markPatched } from '../forms/patches.js';
 import { after } from '../http/eventually.js';
 import type { FormDescription } from '../http/form.js';
-import { getOwn, isRecord, setOwn, type Data } from '../http/records.js';
+import { getOwn, isRecord, type Data } from '../http/records.js';
 import { isTyped, markTyped } from '../http/text-source.js';
 import { asJson } from '../renderers/json.renderer.js';
 import { storedValue } from './reading.js';
@@ -27,7 +25,7 @@ export function keepingWhole(spec: FieldSpec, model: Model, column: Column): Fie
         if (!isRecord(stored)) return spec.clean(input, whole);
         const base = asJson(stored) as Data;
         return andThen(spec.clean(filledIn(input, base, form()), whole), (cleaned: Data) =>
-          markPatched(laidOver(asJson(base) as Data, cleaned, input, form()), base),
+          laidOver(asJson(base) as Data, cleaned, input, form()),
         );
       });
     },
@@ -56,32 +54,4 @@ function laidOver(stored: Data, cleaned: Data, input: Data, { fields }: FormDesc
     merged[name] = isNested ? laidOver(kept, value, given, form()) : value;
   }
   return merged;
-}
-
-/** `current`, with the changes that made `changed` from `base`. Those that another request has made meanwhile stay. */
-export function rebase(changed: unknown, base: unknown, current: unknown): unknown {
-  if (!isRecord(changed) || !isRecord(base) || !isRecord(current)) return changed;
-  const merged = { ...current };
-  for (const key of Object.keys(base)) if (!Object.hasOwn(changed, key)) delete merged[key];
-  for (const [key, value] of Object.entries(changed)) {
-    const before = getOwn(base, key);
-    if (before === undefined || !isDeepStrictEqual(asJson(value), before)) {
-      setOwn(merged, key, rebase(value, before, getOwn(current, key)));
-    }
-  }
-  return merged;
-}
-
-/** `current`, with the values that `part` has at these paths. */
-export function withParts(current: unknown, part: Data, paths: readonly string[]): Data {
-  const merged = (isRecord(current) ? asJson(current) : {}) as Data;
-  const place = (into: Data, from: Data, prefix: string): Data => {
-    for (const [key, value] of Object.entries(from)) {
-      const isOnTheWay = isRecord(value) && paths.some((path) => path.startsWith(`${prefix}${key}.`));
-      const present = getOwn(into, key);
-      setOwn(into, key, isOnTheWay && isRecord(present) ? place(present, value, `${prefix}${key}.`) : value);
-    }
-    return into;
-  };
-  return place(merged, part, '');
 }

@@ -8,13 +8,15 @@ interface Frame {
   readonly database: Database;
   readonly session: Session;
   readonly outer: Frame | undefined;
+  /** The app's own transaction at the time that this one began. */
+  readonly appSession: Session | undefined;
   isOpen: boolean;
 }
 
 export interface WriteOptions {
   /** In place of the transaction that the caller is in. */
   readonly session?: Session;
-  /** The work writes with one statement and runs none of the app's code, so it needs no transaction. */
+  /** The work is one plain write, so it needs no transaction. */
   readonly isSingle?: boolean;
   /** Whoever opened the transaction will undo all of it on a failure, so it needs no savepoint. */
   readonly joins?: boolean;
@@ -31,9 +33,10 @@ function frameOf(database: Database): Frame | undefined {
   return frame;
 }
 
-/** Of the save that the caller is running inside, if any. */
+/** The transaction that the caller is running inside: a save's or the app's own, whichever began last. */
 export function currentSession(database: Database): Session | undefined {
-  return frameOf(database)?.session;
+  const [frame, appSession] = [frameOf(database), database.appSession()];
+  return appSession && appSession !== frame?.appSession ? appSession : frame?.session;
 }
 
 /** Runs `work` as a whole or not at all, inside the transaction that is under way if there is one. */
@@ -44,7 +47,7 @@ export function atomically<T>(
 ): Promise<T> {
   const { isSingle = false, joins } = options;
   const frame = frameOf(database);
-  const session = options.session ?? frame?.session;
+  const session = options.session ?? currentSession(database);
   if (!session && isSingle) return answeringFaults(database, alone(database, work));
   if (!session) {
     return answeringFaults(
@@ -74,7 +77,7 @@ async function alone<T>(database: Database, work: (session: Session) => Promise<
 }
 
 async function enter<T>(database: Database, session: Session, work: (session: Session) => Promise<T>): Promise<T> {
-  const frame = { database, session, outer: frames.getStore(), isOpen: true };
+  const frame = { database, session, outer: frames.getStore(), appSession: database.appSession(), isOpen: true };
   openFrames++;
   try {
     return await frames.run(frame, work, session);

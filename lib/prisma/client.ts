@@ -1,10 +1,8 @@
-import { isProxy } from 'node:util/types';
 import type { Data } from '../http/records.js';
 import { fingerprintOf, FORMAT, type SchemaFacts } from './description.js';
 
-type Operation =
+export type Operation =
   | 'findMany'
-  | 'findUnique'
   | 'count'
   | 'create'
   | 'createMany'
@@ -20,41 +18,49 @@ export interface Client {
   $executeRawUnsafe(sql: string, ...parameters: unknown[]): Promise<number>;
   /** A transaction's has none. */
   readonly $connect?: unknown;
+  /** `@prisma/extension-read-replicas` adds it. */
+  readonly $replica?: unknown;
+}
+
+/** Sends each query to the database, after the extensions have run. A client shares it with its extended clients. */
+export interface RequestHandler {
+  request(parameters: { readonly transaction?: object }): Promise<unknown>;
 }
 
 /** No public property says these. Each that is missing is taken to be the less favourable case. */
 interface Insides {
   readonly _engineConfig?: {
     readonly inlineSchema?: string;
-    readonly adapter?: { readonly config?: Data; readonly options?: Data; readonly externalPool?: unknown };
+    readonly adapter?: { readonly config?: Data; readonly options?: Data };
   };
   readonly _globalOmit?: Readonly<Record<string, Data | undefined>>;
   readonly _extensions?: {
-    getAllQueryCallbacks?(model: string, operation: string): readonly unknown[];
+    isEmpty?(): boolean;
     getAllComputedFields?(model: string): Data | undefined;
   };
+  readonly _originalClient?: object;
+  readonly _requestHandler?: RequestHandler;
+  _createPrismaPromise?<T>(run: (transaction?: { readonly kind: string }) => Promise<T>): Promise<T>;
 }
 
 export const insidesOf = (client: Client): Insides => client as Insides;
 
 export const propertyOf = (model: string): string => model.charAt(0).toLowerCase() + model.slice(1);
 
-export function call<T>(client: object, model: string, operation: Operation, parameters: object): Promise<T> {
+export function callModel<T>(client: Client, model: string, operation: Operation, parameters: object): Promise<T> {
   return (Reflect.get(client, propertyOf(model)) as Record<Operation, (given: object) => Promise<T>>)[operation](
     parameters,
   );
 }
 
-/** Whether an extension may change such a query, so that no SQL of ours or other operation can stand in for it. */
-export function isExtended(client: Client, model: string, operation: Operation): boolean {
-  return insidesOf(client)._extensions?.getAllQueryCallbacks?.(propertyOf(model), operation).length !== 0;
+/** Whether the client came from `$extends`. A client that didn't may still have been changed in another way. */
+export function hasExtensions(client: Client): boolean {
+  return insidesOf(client)._extensions?.isEmpty?.() !== true;
 }
 
-/** Whether it is `PrismaPg` as it comes, with a pool of its own making. The app's could choose a role or a database for each caller. */
-export function hasStockPool(client: Client): boolean {
-  const adapter = insidesOf(client)._engineConfig?.adapter;
-  if (adapter?.constructor.name !== 'PrismaPgAdapterFactory' || isProxy(adapter)) return false;
-  return adapter.externalPool === null && !Object.hasOwn(adapter, 'connect') && !adapter.config?.Client;
+/** Whether both come from one `new PrismaClient()`, and so use the same connections. */
+export function sharesConnections(one: Client, other: Client): boolean {
+  return insidesOf(one)._requestHandler === insidesOf(other)._requestHandler;
 }
 
 /** Throws unless both were generated from one schema. */

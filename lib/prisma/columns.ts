@@ -1,4 +1,4 @@
-import { isRecord, type Data } from '../http/records.js';
+import { isPlainRecord, isRecord, type Data } from '../http/records.js';
 import type { Cells } from '../models/cells.js';
 import type { Column, ColumnKind, ColumnType } from '../models/seam.js';
 import { asJson, toJson } from '../renderers/json.renderer.js';
@@ -122,12 +122,24 @@ export function describeColumn(
   };
 }
 
-/** In an update, an object for a column would be taken for an operation such as `increment`, so `set` says that it is none. */
-export function dataOf(cells: Cells, isUpdate: boolean): Data {
+/**
+ * `Prisma.DbNull`, which is how the client is told to store SQL's null in a JSON column. The client knows it by its
+ * brand or, in early releases of Prisma 7, takes it through `toJSON`.
+ */
+const DB_NULL: unknown = Object.create({
+  [Symbol.for('prisma.objectEnumValue')]: true,
+  _getNamespace: () => 'NullTypes',
+  _getName: () => 'DbNull',
+  toJSON: () => ({ $type: 'Enum', value: 'DbNull' }),
+});
+
+/** The `data` of a `create` or an `update`, with plain values, as the app's extensions expect them. */
+export function dataOf(cells: Cells, isUpdate = false): Data {
   const data: Data = {};
   for (const [column, given] of cells as ReadonlyMap<PrismaColumn, unknown>) {
-    if (column.kind !== 'json') data[column.path] = isUpdate ? { set: column.toClient(given) } : column.toClient(given);
-    else if (given !== null) data[column.path] = asJson(given);
+    if (column.kind === 'json') data[column.path] = given === null ? DB_NULL : asJson(given);
+    // An update would take an object for an operation such as `increment`.
+    else data[column.path] = isUpdate && isPlainRecord(given) ? { set: given } : column.toClient(given);
   }
   return data;
 }

@@ -1,19 +1,19 @@
 import { NotFound } from '../http/exceptions.js';
-import { isRecord, toRecord, type Data } from '../http/records.js';
+import { extended, toRecord, type Data } from '../http/records.js';
 import { cellsOf, changesOf, type Cells } from '../models/cells.js';
-import { amongRows } from '../models/conditions.js';
+import { amongRows, EVERY_ROW } from '../models/conditions.js';
+import { ROW_ALONE } from '../models/includes.js';
 import type {
   Access,
   Answer,
-  Column,
   Condition,
   Echo,
   Family,
   Found,
-  Include,
   Inserted,
   Model,
   Relation,
+  Removal,
   Row,
   Selection,
   Session,
@@ -21,16 +21,25 @@ import type {
   Write,
 } from '../models/seam.js';
 import { chunksOf } from '../models/values.js';
-import { MYSQL, POSTGRES, SQLITE } from '../sql/dialects.js';
-import { linkStatements, unlinkStatements, updateChunks, updateSql } from '../sql/writes.js';
-import { call, isExtended, type Client } from './client.js';
+import { MYSQL, POSTGRES } from '../sql/dialects.js';
+import { checkUpdated } from '../sql/updated-rows.js';
+import { linkStatements, unlinkStatements } from '../sql/writes.js';
+import { createMany, createNested, deleteMany, updateMany } from './batch-writes.js';
+import type { Client } from './client.js';
 import { dataOf } from './columns.js';
 import { PrismaDatabase } from './database.js';
 import type { PrismaModel, SchemaFacts } from './description.js';
-import { insertFamily } from './family-writer.js';
-import { countRows, keysOnly, selectRows, writeEchoed } from './row-reader.js';
+import { completeRows, selectionOf } from './row-loader.js';
+import { countRows, selectRows } from './row-reader.js';
 import { modelOfRow, SchemaModel } from './schema-model.js';
+import { namesOnlyColumns } from './scopes.js';
+import { selectKeys } from './sql-reads.js';
 import { MAX_VALUES_IN_WHERE, whereOf } from './wheres.js';
+
+type Links = readonly (readonly [Row, Row])[];
+
+/** Each link takes two values of a statement. */
+const LINKS_PER_CALL = MAX_VALUES_IN_WHERE / 2;
 
 const databases = new WeakMap<object, PrismaDatabase>();
 
@@ -48,136 +57,188 @@ class StoredModel extends SchemaModel {
   readonly table: Table = new ModelTable(this);
 }
 
-const OPERATIONS = { insert: 'create', update: 'update', remove: 'delete' } as const;
-
-/** Runs a model's queries. One row goes through the client's operation for one row, which is what an extension listens to. */
+/** Runs a model's queries. Unless the app has enabled batching, each row goes through `create`, `update` or `delete`. */
 class ModelTable implements Table {
   constructor(private readonly model: SchemaModel) {}
 
+  get batches(): boolean {
+    return this.model.database.batches;
+  }
+
   get hidesRows(): boolean {
-    return isExtended(this.model.database.client, this.model.name, 'findMany');
+    return !this.batches;
   }
 
   select(selection: Selection): Promise<Found> {
-    return selectRows(this.model, selection);
+    return this.#read(selection, (session) => selectRows(this.model, extended(selection, { session })));
   }
 
   count(where: Condition, access: Access): Promise<number> {
-    return countRows(this.model, where, access);
+    return this.#read(access, (session) => countRows(this.model, where, { session }));
   }
 
-  isPlain(operation: keyof typeof OPERATIONS): boolean {
-    return !isExtended(this.model.database.client, this.model.name, OPERATIONS[operation]);
+  /** An extension runs inside the one call, as it does when the app makes that call with no transaction. */
+  isPlain(): boolean {
+    return true;
   }
 
-  echoes(include: Include): boolean {
-    const tables = [this, ...[...include.relations.keys()].map(({ target }) => target.table)];
-    return this.model.database.dialect === POSTGRES && !tables.some(({ hidesRows }) => hidesRows);
+  /** On MySQL the client reads the row first, and then reports an update that has matched nothing as a success. */
+  canWriteWithin(scope: unknown): boolean {
+    return this.model.database.dialect !== MYSQL && namesOnlyColumns(this.model, scope);
+  }
+
+  echoes(): boolean {
+    return this.batches && this.model.database.dialect === POSTGRES;
   }
 
   async insert(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void> {
     const { model } = this;
-    const all = writes.map(({ values }) => dataOf(cellsOf(model, values), false));
-    const rows: Row[] = [];
-    for (const chunk of chunksOf(
-      all,
-      Math.ceil(MAX_VALUES_IN_WHERE / model.columns.size) * (model.database.dialect === SQLITE ? 1 : 10),
-    )) {
-      rows.push(...(await this.#create(chunk, session, writes[0]?.echo)));
+    const dataFor = ({ values }: Write): Data => dataOf(cellsOf(model, values));
+    if (this.batches && writes.length > 1) {
+      const rows = await createMany(model, writes.map(dataFor), session);
+      writes.forEach((write, index) => (write.row = rows[index] as Row));
+    } else {
+      for (const write of writes) {
+        const data = { ...dataFor(write), ...this.#takeLinks(write) };
+        write.row = await this.#write('create', { data }, session, write.echo);
+      }
     }
-    writes.forEach((write, index) => modelOfRow.set((write.row = rows[index] as Row), model));
+    for (const { row } of writes) modelOfRow.set(row, model);
     await finish();
   }
 
   async update(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void> {
     const { model } = this;
     const changes = changesOf(model, writes);
-    // `null` in a JSON column is SQL's, which the client takes only as an object of its own.
-    const isForClient = ({ cells }: { cells: Cells }): boolean =>
-      ![...cells].some(([{ kind }, value]) => kind === 'json' && value === null);
-    const [change] = changes;
-    if (change && changes.length === 1 && isForClient(change)) {
-      const update = (loading: Data): Promise<Row> =>
-        call<Row>(session, model.name, 'update', {
-          where: this.#whereIs(change.row),
-          data: dataOf(change.cells, true),
-          ...loading,
-        }).catch((error: { code?: string }) => Promise.reject(error.code === 'P2025' ? new NotFound() : error));
-      const echo = writes[0]?.echo;
-      await (echo ? writeEchoed(model, echo, update) : update(keysOnly(model)));
-    } else await this.overwrite(changes, session);
+    if (this.batches && changes.length > 1) {
+      await checkUpdated(model, changes, await updateMany(model, changes, session), session);
+    } else {
+      for (const { row, cells, within } of changes) {
+        await this.#update(this.#whereIs(row, within), dataOf(cells, true), session, writes[0]?.echo);
+      }
+    }
     await finish();
   }
 
-  /** An extension doesn't hear of a nested write. */
-  async nests({ target }: Relation): Promise<boolean> {
-    const { client } = this.model.database;
-    return !isExtended(client, target.name, 'createMany') && !isExtended(client, target.name, 'createManyAndReturn');
+  /** An extension of the children's model would not see a nested write. */
+  async nests(): Promise<boolean> {
+    return this.batches;
   }
 
   insertFamily(family: Family, answer: Answer, session: Session): Promise<Inserted> {
-    return insertFamily(this.model, family, answer, session);
+    return createNested(this.model, family, answer, session);
   }
 
-  /** The client can't give each of many rows its own values in one statement. */
   async overwrite(changes: readonly { row: Row; cells: Cells }[], session: Session): Promise<void> {
-    const { model } = this;
-    const moves = model.stamps.map((column) => [column, new Date()] as const);
-    const stamped = changes.map(({ row, cells }) => ({ row, cells: new Map<Column, unknown>([...moves, ...cells]) }));
-    for (const chunk of updateChunks(stamped, model.columns.size)) {
-      await model.database.execute(session, (statement) => updateSql(statement, model, chunk));
+    if (this.batches) {
+      await updateMany(this.model, changes, session);
+      return;
+    }
+    for (const { row, cells } of changes) {
+      const stamps = toRecord(this.model.stamps.map(({ path }) => [path, new Date()]));
+      await this.#update(this.#whereIs(row), { ...stamps, ...dataOf(cells, true) }, session);
     }
   }
 
-  async remove(rows: readonly Row[], session: Session): Promise<void> {
+  async remove(rows: readonly Row[], session: Session, { within }: Removal): Promise<number> {
     const { model } = this;
-    if (this.isPlain('remove')) {
-      for (const chunk of chunksOf(rows, MAX_VALUES_IN_WHERE / 3)) {
-        await call(session, model.name, 'deleteMany', { where: whereOf(model, { or: amongRows(model, chunk) }) });
+    if (this.batches && rows.length > 1) return deleteMany(model, rows, session);
+    let count = 0;
+    for (const row of rows) {
+      try {
+        await model.database.call(session, model.name, 'delete', { where: this.#whereIs(row, within) });
+        count++;
+      } catch (error) {
+        if (!isMissingRow(error)) throw error;
       }
-    } else for (const row of rows) await call(session, model.name, 'delete', { where: this.#whereIs(row) });
-  }
-
-  async link(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void> {
-    for (const write of linkStatements(relation, pairs)) await this.model.database.execute(session, write);
-  }
-
-  async unlink(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void> {
-    for (const write of unlinkStatements(relation, pairs)) await this.model.database.execute(session, write);
-  }
-
-  async #create(data: readonly Data[], session: Session, echo: Echo | undefined): Promise<Row[]> {
-    const { name, database, keys } = this.model;
-    if (echo) {
-      return [
-        await writeEchoed(this.model, echo, (loading) => call(session, name, 'create', { data: data[0], ...loading })),
-      ];
     }
-    if (data.length > 1 && database.dialect !== MYSQL) return call(session, name, 'createManyAndReturn', { data });
-    // MySQL returns no rows, so a batch needs keys that are given, or that can be counted from the first.
-    const serial = keys.find(({ facts }) => isRecord(facts.default) && facts.default.name === 'autoincrement');
-    const isKnown = (row: Data): boolean => keys.every((key) => (key === serial) === (row[key.path] === undefined));
-    if (data.length === 1 || !data.every(isKnown)) {
-      const rows: Row[] = [];
-      for (const row of data) rows.push(await call(session, name, 'create', { data: row }));
-      return rows;
-    }
-    await call(session, name, 'createMany', { data });
-    if (!serial) return [...data];
-    const [{ first, step } = {}] = await database.query(
-      session,
-      () => 'SELECT LAST_INSERT_ID() AS first, @@auto_increment_increment AS step',
-    );
-    const keyAt = (place: number): bigint => BigInt(first as number) + BigInt(place) * BigInt(step as number);
-    return data.map((row, place) => ({
-      ...row,
-      [serial.path]: serial.kind === 'bigint' ? keyAt(place) : Number(keyAt(place)),
-    }));
+    return count;
   }
 
-  #whereIs(row: Row): Data {
-    const { keys, facts } = this.model;
-    const key = toRecord(keys.map((column) => [column.path, column.toClient(column.read(row))]));
-    return keys.length === 1 ? key : { [facts.key.name ?? facts.key.fields.join('_')]: key };
+  /** An extension may have turned `delete` into an update, and would hide the row from a read through the client. */
+  async countKept(rows: readonly Row[], session: Session): Promise<number> {
+    const { model } = this;
+    if (this.batches) return 0;
+    return (await selectKeys(model, { where: { or: amongRows(model, rows) }, session })).length;
   }
+
+  async link(relation: Relation, links: Links, session: Session): Promise<void> {
+    if (!this.batches) return this.#changeLinks('connect', relation, links, session);
+    for (const write of linkStatements(relation, links)) await this.model.database.execute(session, write);
+  }
+
+  async unlink(relation: Relation, links: Links, session: Session): Promise<void> {
+    if (!this.batches) return this.#changeLinks('disconnect', relation, links, session);
+    for (const write of unlinkStatements(relation, links)) await this.model.database.execute(session, write);
+  }
+
+  /** Prisma's extension for read replicas keeps a read on the primary if it is in a transaction. */
+  #read<T>({ session, isFresh }: Access, read: (session: Session | undefined) => Promise<T>): Promise<T> {
+    const { database } = this.model;
+    const needsPrimary = isFresh && !database.isTransaction(session) && database.client.$replica !== undefined;
+    return needsPrimary ? database.begin(read, { isSingle: false }) : read(session);
+  }
+
+  async #changeLinks(
+    change: 'connect' | 'disconnect',
+    { path, target }: Relation,
+    links: Links,
+    session: Session,
+  ): Promise<void> {
+    const byRow = new Map<Row, Data[]>(links.map(([row]) => [row, []]));
+    for (const [row, related] of links) byRow.get(row)?.push(keyOf(target as SchemaModel, related));
+    for (const [row, keys] of byRow) {
+      for (const some of chunksOf(keys, LINKS_PER_CALL)) {
+        await this.#write('update', { where: this.#whereIs(row), data: { [path]: { [change]: some } } }, session);
+      }
+    }
+  }
+
+  /** Moves a new row's many-to-many links into its `create`, so that an extension sees no `update` of it. */
+  #takeLinks({ links }: Write): Data {
+    const data: Data = {};
+    for (const [relation, rows] of this.batches ? [] : links) {
+      if (!relation.junction || rows.length > LINKS_PER_CALL) continue;
+      links.delete(relation);
+      if (rows.length === 0) continue;
+      data[relation.path] = { connect: rows.map((row) => keyOf(relation.target as SchemaModel, row)) };
+    }
+    return data;
+  }
+
+  async #update(where: Data, data: Data, session: Session, echo?: Echo): Promise<void> {
+    try {
+      await this.#write('update', { where, data }, session, echo);
+    } catch (error) {
+      throw isMissingRow(error) ? new NotFound() : error;
+    }
+  }
+
+  async #write(operation: 'create' | 'update', parameters: Data, session: Session, echo?: Echo): Promise<Row> {
+    const { model } = this;
+    if (!echo) return model.database.call(session, model.name, operation, parameters);
+    const loading = { include: extended(ROW_ALONE, { isStated: echo.include.isStated }) };
+    const asked = { ...parameters, ...selectionOf(model, loading) };
+    const row = await model.database.call<Row>(session, model.name, operation, asked);
+    await completeRows(model, [row], loading);
+    return (echo.row = row);
+  }
+
+  #whereIs(row: Row, within = EVERY_ROW): Data {
+    const key = keyOf(this.model, row);
+    return within === EVERY_ROW ? key : { ...key, AND: [whereOf(this.model, within)] };
+  }
+}
+
+/** The unique `where` that names a row. */
+function keyOf({ keys, facts, name }: SchemaModel, row: Row): Data {
+  const key = toRecord(keys.map((column) => [column.path, column.toClient(column.read(row))]));
+  if (Object.values(key).some((value) => value == null)) {
+    throw new Error(`A ${name} that has no primary key can't be changed or linked to. Save it first.`);
+  }
+  return keys.length === 1 ? key : { [facts.key.name ?? facts.key.fields.join('_')]: key };
+}
+
+function isMissingRow(error: unknown): boolean {
+  return (error as { code?: unknown } | undefined)?.code === 'P2025';
 }

@@ -1,226 +1,88 @@
-import { extended, toRecord, type Data } from '../http/records.js';
-import { amongRows } from '../models/conditions.js';
-import { Includes, ROW_ALONE } from '../models/includes.js';
-import { markCells } from '../models/row-state.js';
-import type {
-  Access,
-  Column,
-  Condition,
-  Echo,
-  Found,
-  Include,
-  Model,
-  Operand,
-  Row,
-  Selection,
-  Session,
-} from '../models/seam.js';
-import { chunksOf, identifyRow } from '../models/values.js';
+/** Rows always come through the client, so that its extensions apply. Where it can't say which rows, SQL finds their keys. */
+import type { Data } from '../http/records.js';
+import type { Access, Column, Condition, Found, Row, Selection, Session } from '../models/seam.js';
+import { identifyRow } from '../models/values.js';
 import type { Position } from '../pagination/row-source.js';
-import { SQLITE } from '../sql/dialects.js';
-import { countSql, limitClause, SqlQuery } from '../sql/query.js';
-import { lockFileSql } from '../sql/writes.js';
-import { call, isExtended } from './client.js';
-import { fromRaw } from './columns.js';
-import { findWithOthers } from './gathered-reads.js';
-import { modelOfRow, type SchemaModel } from './schema-model.js';
-import { isSayable, isSayableOrder, MAX_VALUES_IN_WHERE, orderByOf, whereOf } from './wheres.js';
+import { countSql } from '../sql/query.js';
+import { amongFew, completeRows, fetchRows } from './row-loader.js';
+import type { SchemaModel } from './schema-model.js';
+import { lockRows, selectKeys, splitScopes, toPosition, type FoundKey } from './sql-reads.js';
+import { isSayable, isSayableOrder, orderByOf, whereOf } from './wheres.js';
 
-/** Rows always come through the client, so that its extensions apply. Where it can't say which, SQL finds their keys. */
+/** Each further search for a page's rows reads this many times as many keys as the one before. */
+const WINDOW_GROWTH = 8;
 
 export async function selectRows(model: SchemaModel, selection: Selection): Promise<Found> {
-  const { database } = model;
-  const { dialect } = database;
-  const { where, order = [], offset, limit, session, isResumed = false } = selection;
-  if (selection.locks) await lock(model, where, session as Session);
+  const { dialect } = model.database;
+  const { where, order = [], limit, session, isResumed = false } = selection;
+  if (selection.locks) await lockRows(model, where, session as Session);
   // The client sends no query for `take: 0`.
   if (limit === 0) return countRows(model, where, selection).then(() => ({ rows: [], positions: [] }));
-  if (isSayable(where, dialect) && order.every(({ operand }) => isSayableOrder(operand, isResumed, dialect))) {
-    // Prisma counts in 32 bits.
-    const [skip, take] = [offset, limit].map((count) => count && Math.min(count, 2 ** 31 - 1));
-    const page: Data = {};
-    if (order.length > 0) page.orderBy = order.map(orderByOf);
-    if (skip) page.skip = skip;
-    if (take !== undefined) page.take = take;
-    const rows = await findRows(model, where, selection, page);
-    return {
-      rows,
-      positions: isResumed ? rows.map((row) => order.map(({ operand }) => positionAt(operand, row))) : [],
-    };
-  }
-
-  const found = await findKeys(model, selection);
-  const byKey = new Map<string, Row>();
-  for (const chunk of chunksOf(found, Math.floor(MAX_VALUES_IN_WHERE / model.keys.length ** 2))) {
-    const rows = await findRows(
-      model,
-      {
-        or: amongRows(
-          model,
-          chunk.map(({ key }) => key),
-        ),
-      },
-      selection,
-    );
-    for (const row of rows) byKey.set(identifyRow(model.keys, row), row);
-  }
-  const present = found.filter(({ key }) => byKey.has(identifyRow(model.keys, key)));
-  return {
-    rows: present.map(({ key }) => byKey.get(identifyRow(model.keys, key)) as Row),
-    positions: present.map(({ position }) => position),
-  };
+  const isForClient =
+    isSayable(where, dialect) && order.every(({ operand }) => isSayableOrder(operand, isResumed, dialect));
+  const found = await (isForClient ? findByClient(model, selection) : findByKeys(model, selection));
+  await completeRows(model, found.rows, selection);
+  return found;
 }
 
 export async function countRows(model: SchemaModel, where: Condition, { session }: Access): Promise<number> {
   const { database, name } = model;
-  if (isSayable(where, database.dialect)) {
-    return call(session ?? database.client, name, 'count', { where: whereOf(model, where) });
+  const count = (some: Condition): Promise<number> =>
+    database.call(session, name, 'count', { where: whereOf(model, some) });
+  if (isSayable(where, database.dialect)) return count(where);
+  if (showsEveryRow(model, where)) {
+    const [counted] = await database.query(session, (statement) => countSql(statement, model, where));
+    return Number(counted?.n);
   }
-  if (needsClient(model, where)) return (await findKeys(model, { where, session })).length;
-  const [counted] = await database.query(session, (statement) => countSql(statement, model, where));
-  return Number(counted?.n);
+  let total = 0;
+  for (const some of amongKeys(model, await selectKeys(model, { where, session }), where)) total += await count(some);
+  return total;
 }
 
-async function findRows(model: SchemaModel, where: Condition, selection: Selection, page?: object): Promise<Row[]> {
-  const { include, asStored, session, order = [], isResumed } = selection;
-  // A position is read from the row, so the relations that it is ordered through are loaded.
-  const needed = isResumed && page ? order.filter(({ operand }) => operand.via.length > 0) : [];
-  const all = needed.length > 0 ? new Includes(model).add(include ?? new Includes(model)) : include;
-  for (const { operand } of needed) (all as Includes).along(operand.via);
-  // An extension may judge rows by any of their columns.
-  const isBare = selection.isBare && !model.table.hidesRows;
-  const loading = isBare ? keysOnly(model) : loadingOf(model, all, asStored);
-  const query = Object.assign({ where: whereOf(model, where) }, loading, page);
-  const gathered = selection.isOne && !session ? await findWithOthers(model, query) : undefined;
-  const rows = gathered
-    ? [gathered]
-    : await call<Row[]>(session ?? model.database.client, model.name, 'findMany', query);
-  if (!isBare) for (const row of rows) adopt(model, row, all);
-  return rows;
+async function findByClient(model: SchemaModel, selection: Selection): Promise<Found> {
+  const { where, order = [], offset, limit, isResumed } = selection;
+  // Prisma counts in 32 bits.
+  const [skip, take] = [offset, limit].map((count) => count && Math.min(count, 2 ** 31 - 1));
+  const page: Data = {};
+  if (order.length > 0) page.orderBy = order.map(orderByOf);
+  if (skip) page.skip = skip;
+  if (take !== undefined) page.take = take;
+  const rows = await fetchRows(model, where, selection, page);
+  const positionOf = (row: Row): Position =>
+    order.map(({ operand }) => toPosition((operand as { column: Column }).column.read(row)));
+  return { rows, positions: isResumed ? rows.map(positionOf) : [] };
 }
 
-/** Runs `create` or `update` for one row, and gives that row as `select` would load it. */
-export async function writeLoading(
-  model: Model,
-  include: Include,
-  write: (loading: Data) => Promise<Row>,
-): Promise<Row> {
-  const row = await write(loadingOf(model, include, false));
-  adopt(model, row, include);
-  return row;
-}
-
-/** The same, for an echo. */
-export async function writeEchoed(model: Model, echo: Echo, write: (loading: Data) => Promise<Row>): Promise<Row> {
-  return (echo.row = await writeLoading(model, extended(ROW_ALONE, { isStated: echo.include.isStated }), write));
-}
-
-export function keysOnly({ keys }: Model): Data {
-  return { select: toRecord(keys.map(({ path }) => [path, true])) };
-}
-
-const loadings = { stored: new WeakMap<Include, Data>(), loaded: new WeakMap<Include, Data>() };
-
-/** The client copies what it is given, so each is worked out once. */
-function loadingOf(model: Model, include: Include | undefined, asStored: boolean | undefined): Data {
-  // One that names nothing may be used for any model.
-  if (!include || include.relations.size === 0) return describeLoading(model, include, asStored);
-  const known = loadings[asStored ? 'stored' : 'loaded'];
-  if (!known.has(include)) known.set(include, describeLoading(model, include, asStored));
-  return known.get(include) as Data;
-}
-
-function describeLoading(model: Model, include: Include | undefined, asStored: boolean | undefined): Data {
-  const hidden = [...model.columns.values()].filter(({ isHidden }) => (asStored || include?.isStated) && isHidden);
-  const parts = [...(include?.relations ?? [])].map(([{ path, target, isMany }, inner]): [string, unknown] => {
-    const own = describeLoading(target, inner, asStored);
-    if (isMany) own.orderBy = target.keys.map((key) => ({ [key.path]: 'asc' }));
-    return [path, Object.keys(own).length > 0 ? own : true];
-  });
-  const counts = [...(include?.counts.values() ?? [])].map(({ path }) => [path, true] as const);
-  if (counts.length > 0) parts.push(['_count', { select: toRecord(counts) }]);
-  const loading: Data = {};
-  if (parts.length > 0) loading.include = toRecord(parts);
-  if (hidden.length > 0) loading.omit = toRecord(hidden.map(({ path }) => [path, false]));
-  return loading;
-}
-
-function adopt(model: Model, row: Row, include: Include | undefined): void {
-  modelOfRow.set(row, model);
-  if (include?.isStated) {
-    const columns = [...model.columns.values()];
-    markCells(
-      row,
-      columns.map((column) => column.read(row)),
-    );
-    for (const { isHidden, path } of columns) if (isHidden) delete row[path];
+/** Reads keys in their order, and their rows through the client, until enough rows are visible to fill the page. */
+async function findByKeys(model: SchemaModel, selection: Selection): Promise<Found> {
+  const { where, offset = 0, limit = Infinity } = selection;
+  // Only where no row can be hidden may the database skip the rows before the page.
+  let start = showsEveryRow(model, where) ? offset : 0;
+  const skipped = offset - start;
+  const visible = new Map<string, { row: Row; position: Position }>();
+  for (let size = skipped + limit; visible.size < skipped + limit; start += size, size *= WINDOW_GROWTH) {
+    const keys = await selectKeys(model, { ...selection, offset: start, limit: size < Infinity ? size : undefined });
+    const rows = new Map<string, Row>();
+    for (const some of amongKeys(model, keys, where)) {
+      for (const row of await fetchRows(model, some, selection)) rows.set(identifyRow(model.keys, row), row);
+    }
+    for (const { key, position } of keys) {
+      const name = identifyRow(model.keys, key);
+      if (rows.has(name)) visible.set(name, { row: rows.get(name) as Row, position });
+    }
+    if (keys.length < size) break;
   }
-  for (const [name, { path }] of include?.counts ?? []) row[name] = (row._count as Data)[path];
-  for (const [{ path, target }, inner] of include?.relations ?? []) {
-    const related = row[path] as Row | Row[] | null;
-    if (Array.isArray(related)) for (const each of related) adopt(target, each, inner);
-    else if (related) adopt(target, related, inner);
-  }
+  const page = [...visible.values()].slice(skipped, skipped + limit);
+  return { rows: page.map(({ row }) => row), positions: page.map(({ position }) => position) };
 }
 
-function positionAt(operand: Operand, row: Row): Position[number] {
-  const holder = operand.via.reduce((each, { path }) => each[path] as Row, row);
-  return toPosition((operand as { column: Column }).column.read(holder));
+function showsEveryRow({ database }: SchemaModel, where: Condition): boolean {
+  return database.batches && splitScopes(where).scopes.length === 0;
 }
 
-function toPosition(value: unknown): Position[number] {
-  if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
-  return (value instanceof Date ? value.toISOString().replace('Z', '+00:00') : (value ?? null)) as Position[number];
-}
-
-/** The app's scopes, which are only ever joined to the rest by `and`, and that rest. */
-function apart(condition: Condition): { scopes: Condition[]; rest: Condition[] } {
-  if (!('and' in condition)) {
-    return 'scope' in condition ? { scopes: [condition], rest: [] } : { scopes: [], rest: [condition] };
-  }
-  const parts = condition.and.map(apart);
-  return { scopes: parts.flatMap(({ scopes }) => scopes), rest: parts.flatMap(({ rest }) => rest) };
-}
-
-function needsClient({ database, name }: SchemaModel, where: Condition): boolean {
-  return apart(where).scopes.length > 0 || isExtended(database.client, name, 'findMany');
-}
-
-/** SQL knows nothing of a scope or an extension, so where there is one, the client says which of all the keys are visible. */
-async function findKeys(model: SchemaModel, selection: Selection): Promise<{ key: Row; position: Position }[]> {
-  const { database, keys, tableName } = model;
-  const { order = [], session, offset = 0, limit = Infinity } = selection;
-  const { scopes, rest } = apart(selection.where);
-  const isSieved = needsClient(model, selection.where);
-  const records = await database.query(session, (statement) => {
-    const query = new SqlQuery(statement, model, 's0');
-    const cells = [...keys.map((key, index) => `${key.sql('s0')} AS k${index}`), ...query.positions(order)];
-    const tail = `WHERE ${query.where({ and: rest })}${query.orderBy(order)}${isSieved ? '' : limitClause(selection)}`;
-    return `SELECT ${cells.join(', ')} FROM ${statement.table(tableName)} s0${query.joins} ${tail}`;
-  });
-  const found = records.map((raw) => ({
-    key: toRecord(keys.map((key, index) => [key.path, fromRaw(key, raw[`k${index}`])])),
-    position: order.map((_, index) => toPosition(raw[`p${index}`])),
-  }));
-  if (!isSieved) return found;
-
-  const visible = await call<Row[]>(session ?? database.client, model.name, 'findMany', {
-    where: whereOf(model, { and: scopes }),
-    ...keysOnly(model),
-  });
-  const names = new Set(visible.map((row) => identifyRow(keys, row)));
-  return found.filter(({ key }) => names.has(identifyRow(keys, key))).slice(offset, offset + limit);
-}
-
-async function lock(model: SchemaModel, where: Condition, session: Session): Promise<void> {
-  const { database, keys, tableName } = model;
-  if (database.dialect === SQLITE) {
-    await database.execute(session, (statement) => lockFileSql(statement, model));
-    return;
-  }
-  await database.query(session, (statement) => {
-    const query = new SqlQuery(statement, model, 's0');
-    const order = keys.map((key) => key.sql('s0')).join(', ');
-    return `SELECT 1 FROM ${statement.table(tableName)} s0 WHERE ${query.where(where)} ORDER BY ${order}${database.dialect.lock}`;
-  });
+/** Conditions that between them match those of the keys that are in the scopes of `where`. */
+function amongKeys({ keys }: SchemaModel, found: readonly FoundKey[], where: Condition): Condition[] {
+  const { scopes } = splitScopes(where);
+  const tuples = found.map(({ key }) => keys.map((column) => column.read(key)));
+  return amongFew(keys, tuples).map((some) => ({ and: [some, ...scopes] }));
 }

@@ -1,4 +1,4 @@
-import { baseOf, markPatched } from '../forms/patches.js';
+import { markOrigin, originOf } from '../forms/patches.js';
 import { Refusal } from '../forms/refusal.js';
 import type { FormOptions } from '../http/form-options.js';
 import type { FormDescription } from '../http/form.js';
@@ -92,6 +92,12 @@ export function toSources(cleaned: Data, form: FormDescription): Data {
     if (source !== undefined) delete values[name];
     moves.push([source ?? name, Array.isArray(value) ? value.map(convert) : convert(value)]);
   }
-  for (const [source, value] of moves) placeAt(values, source === '*' ? [] : source.split('.'), value);
-  return markPatched(values, baseOf(cleaned));
+  const origin = originOf(cleaned);
+  for (const [source, value] of moves) {
+    const path = source === '*' ? [] : source.split('.');
+    placeAt(values, path, value);
+    // An object that is made to hold a field's value is only a part of the stored one.
+    if (origin) path.slice(0, -1).reduce((holder, key) => markOrigin(holder[key] as Data, origin), values);
+  }
+  return markOrigin(values, origin);
 }

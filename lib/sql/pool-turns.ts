@@ -1,7 +1,6 @@
-import { unavailable } from '../models/transactions.js';
+import { MAX_WAIT_MS, noConnection } from './connection-wait.js';
 
 const DEFAULT_POOL_SIZE = 10;
-const MAX_WAIT_MS = 30_000;
 
 /**
  * Leaves one of the pool's connections free. An overridden `create` that asks an ordinary repository needs a second
@@ -36,7 +35,7 @@ export class PoolTurns {
       };
       const timer = setTimeout(() => {
         this.#waiting.delete(proceed);
-        reject(unavailable('every connection is in a transaction.', 'The database is busy. Try again later.'));
+        reject(noConnection());
       }, MAX_WAIT_MS);
       this.#waiting.add(proceed);
     });

@@ -1,6 +1,6 @@
 import type { Data } from '../http/records.js';
 import type { Model, Relation, Session } from '../models/seam.js';
-import { POSTGRES, type Dialect } from './dialects.js';
+import { POSTGRES, SQLITE, type Dialect } from './dialects.js';
 import type { Statement } from './statement.js';
 
 /** A migration may add a trigger while the app runs. */
@@ -13,10 +13,17 @@ export abstract class SqlDatabase {
 
   abstract query(session: Session | undefined, write: (statement: Statement) => string): Promise<Data[]>;
 
-  async awaitTurn(turn: number, session: Session): Promise<boolean> {
+  get hasTurns(): boolean {
+    return this.dialect.awaitTurn !== undefined;
+  }
+
+  get hasOneWriter(): boolean {
+    return this.dialect === SQLITE;
+  }
+
+  async awaitTurn(turn: number, session: Session): Promise<void> {
     const sql = this.dialect.awaitTurn?.(turn);
     if (sql) await this.query(session, () => sql);
-    return sql !== undefined;
   }
 
   /** Whether `insertFamilySql` can write both of a relation's tables. A trigger would find them otherwise than it expects. */

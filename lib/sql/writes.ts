@@ -1,8 +1,8 @@
-import type { Cells } from '../models/cells.js';
-import { amongRows, amongTuples } from '../models/conditions.js';
+import type { Cells, RowChange } from '../models/cells.js';
+import { amongRows, amongTuples, EVERY_ROW } from '../models/conditions.js';
 import type { Column, Condition, Model, Relation, Row } from '../models/seam.js';
 import { chunksOf } from '../models/values.js';
-import { SqlQuery } from './query.js';
+import { SqlQuery, type ScopeWriter } from './query.js';
 import type { Statement } from './statement.js';
 
 // Well under what any database allows in one statement.
@@ -79,9 +79,10 @@ export function insertFamilySql(
 export function updateSql(
   statement: Statement,
   model: Model,
-  changes: readonly { readonly row: Row; readonly cells: Cells }[],
+  changes: readonly RowChange[],
+  writeScope?: ScopeWriter,
 ): string {
-  const query = bareQuery(statement, model);
+  const query = bareQuery(statement, model, writeScope);
   const whereOf = (rows: readonly Row[]): Condition => ({ or: amongRows(model, rows) });
   const assignments = [...new Set(changes.flatMap(({ cells }) => [...cells.keys()]))].map((column) => {
     const name = statement.dialect.quote(column.name);
@@ -96,17 +97,23 @@ export function updateSql(
     );
     return `${name} = CASE ${cases.join(' ')} ELSE ${name} END`;
   });
-  const where = query.where(whereOf(changes.map(({ row }) => row)));
+  const where = query.where({ and: [whereOf(changes.map(({ row }) => row)), changes[0]?.within ?? EVERY_ROW] });
   return `UPDATE ${statement.table(model.tableName)} SET ${assignments.join(', ')} WHERE ${where}`;
 }
 
-export function deleteSql(statement: Statement, model: Model, table: readonly string[], where: Condition): string {
-  return `DELETE FROM ${statement.table(table)} WHERE ${bareQuery(statement, model).condition(where)}`;
+export function deleteSql(
+  statement: Statement,
+  model: Model,
+  table: readonly string[],
+  where: Condition,
+  writeScope?: ScopeWriter,
+): string {
+  return `DELETE FROM ${statement.table(table)} WHERE ${bareQuery(statement, model, writeScope).condition(where)}`;
 }
 
 /** Not every database lets a statement that writes give its table an alias. */
-function bareQuery(statement: Statement, model: Model): SqlQuery {
-  return new SqlQuery(statement, model, '');
+function bareQuery(statement: Statement, model: Model, writeScope?: ScopeWriter): SqlQuery {
+  return new SqlQuery(statement, model, '', writeScope);
 }
 
 /** SQLite locks the whole file, and only for a write. */
@@ -137,7 +144,7 @@ export function unlinkStatements(relation: Relation, pairs: readonly (readonly [
 }
 
 /** A junction's row for each pair. */
-function junctionCells({ pairs, junction }: Relation, [row, related]: readonly [Row, Row]): Cells {
+export function junctionCells({ pairs, junction }: Relation, [row, related]: readonly [Row, Row]): Cells {
   const cellsFrom = (columns: Relation['pairs'], holder: Row): [Column, unknown][] =>
     columns.map(([source, column]) => {
       const value = source.read(holder);

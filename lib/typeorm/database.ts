@@ -1,6 +1,9 @@
+import { isProxy } from 'node:util/types';
 import type { DataSource, QueryResult, QueryRunner } from 'typeorm';
 import { isRecord, type Data } from '../http/records.js';
+import { offeredTransactions } from '../models/app-transactions.js';
 import type { Access, Database, DatabaseFault, Session } from '../models/seam.js';
+import { awaitingConnection } from '../sql/connection-wait.js';
 import { MYSQL, SQLITE, type Dialect } from '../sql/dialects.js';
 import { INDEX_COLUMNS_SQL, readFault } from '../sql/faults.js';
 import { PoolTurns } from '../sql/pool-turns.js';
@@ -53,10 +56,19 @@ export class TypeOrmDatabase extends SqlDatabase implements Database {
 
   sessionOf(transaction: unknown): QueryRunner | undefined {
     if (transaction === undefined) return undefined;
-    if (!isRecord(transaction) || dataSourceOf(transaction)?.driver !== this.dataSource.driver) {
+    if (!this.#owns(transaction)) {
       throw new Error("A transaction must be an EntityManager or a QueryRunner of the serializer's own data source.");
     }
     return ('startTransaction' in transaction ? transaction : transaction.queryRunner) as QueryRunner | undefined;
+  }
+
+  appSession(): QueryRunner | undefined {
+    const offered = this.sessionOf(offeredTransactions().find((each) => this.#owns(each)));
+    if (offered) return offered;
+    // A package such as typeorm-transactional replaces the manager with that of the caller's transaction.
+    const { manager } = this.dataSource;
+    if (!this.#owns(manager)) throw switchesDatabase();
+    return manager.queryRunner;
   }
 
   modelNameOf({ constructor }: object): string | undefined {
@@ -79,9 +91,8 @@ export class TypeOrmDatabase extends SqlDatabase implements Database {
 
   /** Runs `work` on the session, or on a connection of its own. */
   use<T>({ session, isFresh }: Access, work: (runner: QueryRunner) => Promise<T>): Promise<T> {
-    const runner = (session as QueryRunner | undefined) ?? this.dataSource.manager.queryRunner;
-    return runner
-      ? work(runner)
+    return session
+      ? work(session as QueryRunner)
       : this.#connected(isFresh ? 'master' : this.dataSource.defaultReplicationModeForReads(), work);
   }
 
@@ -94,16 +105,38 @@ export class TypeOrmDatabase extends SqlDatabase implements Database {
     return (session as QueryRunner).query(...statement.finish(write(statement)), true);
   }
 
+  #owns(transaction: unknown): transaction is Data {
+    return isRecord(transaction) && dataSourceOf(transaction)?.driver === this.dataSource.driver;
+  }
+
   async #connected<T>(mode: 'master' | 'slave', work: (runner: QueryRunner) => Promise<T>): Promise<T> {
     const runner = this.dataSource.createQueryRunner(mode);
+    const connection = runner.connect();
     try {
-      await runner.connect().catch((error: object) => {
-        connecting.add(error);
-        throw error;
-      });
+      await (this.dialect === SQLITE ? connection : awaitingConnection(connection));
+    } catch (error) {
+      // After a timeout the pool still hands the connection over, and it must go back.
+      void connection.finally(() => runner.release()).catch(() => {});
+      connecting.add(error as object);
+      throw error;
+    }
+    try {
       return await work(runner);
     } finally {
       await runner.release();
     }
   }
+}
+
+/** Throws for a stand-in that may choose another data source for each request, whose queries would all reach the first. */
+export function checkFixed(dataSource: DataSource): void {
+  if (isProxy(dataSource) || (dataSource.manager && dataSourceOf(dataSource.manager) !== dataSource)) {
+    throw switchesDatabase();
+  }
+}
+
+export function switchesDatabase(): Error {
+  return new Error(
+    'A model serializer or storage was given a proxy for a DataSource, and would send every tenant to one database. Give it a real DataSource, with a serializer and a viewset for each, or keep the tenants apart with scopes or row-level security.',
+  );
 }

@@ -1,8 +1,7 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
-import { NotFound } from '../http/exceptions.js';
 import type { Data } from '../http/records.js';
 import { changesOf, type Cells } from '../models/cells.js';
-import { amongRows, amongTuples } from '../models/conditions.js';
+import { amongRows, amongTuples, EVERY_ROW } from '../models/conditions.js';
 import { eagerOf } from '../models/includes.js';
 import { reread } from '../models/reading.js';
 import type {
@@ -14,6 +13,7 @@ import type {
   Include,
   Inserted,
   Relation,
+  Removal,
   Row,
   Selection,
   Session,
@@ -22,16 +22,19 @@ import type {
 } from '../models/seam.js';
 import { chunksOf } from '../models/values.js';
 import { POSTGRES } from '../sql/dialects.js';
-import { deleteSql, linkStatements, unlinkStatements } from '../sql/writes.js';
+import { checkUpdated } from '../sql/updated-rows.js';
+import { deleteSql } from '../sql/writes.js';
 import { cascadedFrom } from './cascades.js';
 import { EntityModel, type TypeOrmRelation } from './entity-model.js';
 import { insertFamily } from './family-writer.js';
 import { fillWhole } from './filling.js';
 import { insertHeard, updateHeard } from './heard-writes.js';
+import { deleteLinks, insertLinks } from './junction-writes.js';
 import { isHeard } from './listeners.js';
 import { PlainValues } from './plain-values.js';
 import { countRows, returningFor, selectRows, type Returning } from './row-reader.js';
 import { insertRows, updateRows } from './row-statements.js';
+import { namesOnlyColumns, writeScope } from './scopes.js';
 
 // TypeORM removes rows with one OR for each, and SQLite limits an expression's depth.
 const ROWS_PER_REMOVE = 200;
@@ -53,6 +56,7 @@ class StoredEntity extends EntityModel {
 
 /** Runs an entity's queries. A write that is not plain also keeps the rules of TypeORM's `save`. */
 class EntityTable implements Table {
+  readonly batches = true;
   readonly hidesRows = false;
   #plainValues: PlainValues | undefined;
 
@@ -73,6 +77,10 @@ class EntityTable implements Table {
       return !this.#cascadesRemoval && ![...relations.values()].some(({ junction }) => junction);
     }
     return (this.#plainValues ??= new PlainValues(this.model)).allow(operation, values);
+  }
+
+  canWriteWithin(scope: unknown): boolean {
+    return namesOnlyColumns(this.model.metadata, scope);
   }
 
   echoes(include: Include): boolean {
@@ -114,14 +122,7 @@ class EntityTable implements Table {
     }
     const changes = changesOf(model, writes);
     const count = await updateRows(model, changes, runner, this.#returning(writes, runner));
-    // MySQL may be set to count only the rows that changed.
-    if (
-      count === 0 &&
-      changes.length === 1 &&
-      !(await reread(model, [changes[0]?.row ?? {}], { session, asStored: true }))[0]
-    ) {
-      throw new NotFound();
-    }
+    await checkUpdated(model, changes, count, session);
     await finish();
   }
 
@@ -137,54 +138,67 @@ class EntityTable implements Table {
     await updateRows(this.model, changes, session as QueryRunner);
   }
 
-  async remove(rows: readonly Row[], session: Session, { isSoft }: { isSoft: boolean }): Promise<void> {
+  async remove(rows: readonly Row[], session: Session, { isSoft, within = EVERY_ROW }: Removal): Promise<number> {
     const { model } = this;
-    const { database, deletedAt, metadata } = model;
+    const { database, deletedAt } = model;
     const runner = session as QueryRunner;
-    if (metadata.treeType || isHeard(metadata, 'remove') || this.#cascadesRemoval || (isSoft && !deletedAt)) {
-      // Loaded afresh, because a cascade follows whatever relations happen to be on the row.
-      const bare = (await reread(model, rows, { session, include: eagerOf(model), withDeleted: !isSoft })).filter(
-        (row) => row !== undefined,
-      );
-      for (const chunk of chunksOf(bare, ROWS_PER_REMOVE)) {
-        await (isSoft
-          ? runner.manager.softRemove(metadata.target, chunk)
-          : runner.manager.remove(metadata.target, chunk));
-      }
-    } else if (isSoft && deletedAt) {
+    if (this.#needsManagerToRemove || (isSoft && !deletedAt)) return this.#removeByManager(rows, runner, isSoft);
+    if (isSoft && deletedAt) {
       const cells = new Map([[deletedAt, () => database.dialect.now]]);
-      await updateRows(
-        model,
-        rows.map((row) => ({ row, cells })),
-        runner,
+      const changes = rows.map((row) => ({ row, cells, within }));
+      return updateRows(model, changes, runner);
+    }
+    for (const { junction, pairs, isReadOnly } of model.relations.values()) {
+      if (!junction || isReadOnly) continue;
+      const links = amongTuples(
+        pairs.map(([, theirs]) => theirs),
+        rows.map((row) => pairs.map(([own]) => own.read(row))),
       );
-    } else {
-      for (const { junction, pairs, isReadOnly } of model.relations.values()) {
-        if (!junction || isReadOnly) continue;
-        const links = amongTuples(
-          pairs.map(([, theirs]) => theirs),
-          rows.map((row) => pairs.map(([own]) => own.read(row))),
-        );
-        for (const where of links) {
-          await database.run(session, (statement) => deleteSql(statement, model, junction.tableName, where));
-        }
-      }
-      for (const where of amongRows(model, rows)) {
-        await database.run(session, (statement) => deleteSql(statement, model, model.tableName, where));
+      for (const where of links) {
+        await database.run(session, (statement) => deleteSql(statement, model, junction.tableName, where));
       }
     }
+    let count = 0;
+    for (const among of amongRows(model, rows)) {
+      const { affected } = await database.run(session, (statement) =>
+        deleteSql(statement, model, model.tableName, { and: [among, within] }, writeScope),
+      );
+      count += affected ?? rows.length;
+    }
+    return count;
   }
 
-  async link(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void> {
-    for (const write of linkStatements(relation, pairs)) await this.model.database.run(session, write);
+  link(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void> {
+    return insertLinks(relation, pairs, session as QueryRunner);
   }
 
-  async unlink(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void> {
-    for (const write of unlinkStatements(relation, pairs)) await this.model.database.run(session, write);
+  unlink(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void> {
+    return deleteLinks(relation, pairs, session as QueryRunner);
+  }
+
+  async #removeByManager(rows: readonly Row[], runner: QueryRunner, isSoft: boolean): Promise<number> {
+    const { model } = this;
+    const { target } = model.metadata;
+    const present = async (selection: Partial<Selection>): Promise<Row[]> =>
+      (await reread(model, rows, { ...selection, session: runner, withDeleted: !isSoft })).filter(
+        (row) => row !== undefined,
+      );
+    // They are loaded afresh, because a cascade follows whatever relations happen to be on the row.
+    const bare = await present({ include: eagerOf(model) });
+    for (const chunk of chunksOf(bare, ROWS_PER_REMOVE)) {
+      await (isSoft ? runner.manager.softRemove(target, chunk) : runner.manager.remove(target, chunk));
+    }
+    // The manager doesn't say how many rows the database has let it remove.
+    return bare.length - (await present({ asStored: true })).length;
   }
 
   #returning([write]: readonly Write[], runner: QueryRunner): Returning | undefined {
     return write?.echo && returningFor(this.model, write.echo, runner);
+  }
+
+  get #needsManagerToRemove(): boolean {
+    const { metadata } = this.model;
+    return Boolean(metadata.treeType) || isHeard(metadata, 'remove') || this.#cascadesRemoval;
   }
 
   get #cascadesRemoval(): boolean {

@@ -1,6 +1,7 @@
-import { isPlainRecord, toRecord, type Data } from '../http/records.js';
+import { isPlainRecord, isRecord, toRecord, type Data } from '../http/records.js';
 import { assignValues } from '../models/row-saver.js';
 import type { Row, Write } from '../models/seam.js';
+import { sharedColumnsOf } from '../models/shared-keys.js';
 import { readPath } from '../models/values.js';
 import type { EntityModel } from './entity-model.js';
 
@@ -9,12 +10,16 @@ export function fill(model: EntityModel, entity: Row, values: Data): Row {
   for (const embedded of model.metadata.embeddeds) {
     if (isPlainRecord(values[embedded.propertyName])) entity[embedded.propertyName] ??= embedded.create();
   }
-  for (const { keptBy, pairs, path, isLazy } of model.relations.values()) {
+  for (const relation of model.relations.values()) {
+    const { keptBy, pairs, path, isLazy } = relation;
     if (keptBy !== 'owner') continue;
+    const related = values[path];
     // Of a relation and its foreign key's column, the one that is not given would contradict the other.
-    for (const [own] of pairs) {
+    for (const [own, theirs] of pairs) {
       if (!model.columns.has(own.path)) continue;
-      if (path in values) delete entity[own.path];
+      if (path in values && sharedColumnsOf(relation).includes(own)) {
+        if (isRecord(related)) entity[own.path] = theirs.read(related) ?? entity[own.path];
+      } else if (path in values) delete entity[own.path];
       else if (!isLazy && own.path in values) delete entity[path];
     }
   }

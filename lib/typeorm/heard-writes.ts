@@ -8,6 +8,7 @@ import { eagerOf } from '../models/includes.js';
 import { reread } from '../models/reading.js';
 import type { Column, Relation, Row, Session, Write } from '../models/seam.js';
 import { readPath } from '../models/values.js';
+import { checkUpdated } from '../sql/updated-rows.js';
 import { cascade } from './cascades.js';
 import type { TypeOrmColumn } from './columns.js';
 import type { EntityModel } from './entity-model.js';
@@ -69,9 +70,9 @@ export async function updateHeard(
   }
   write.isWritten = cells.size > 0;
   if (write.isWritten) {
-    await (metadata.treeType
-      ? updateInTree(model, stored, cells, runner)
-      : updateRows(model, [{ row: stored, cells }], runner));
+    const changes = [{ row: stored, cells }];
+    if (metadata.treeType) await updateInTree(model, stored, cells, runner);
+    else await checkUpdated(model, changes, await updateRows(model, changes, runner), runner);
     await takeComputed(model, entity, runner);
   }
   await cascade(model, entity, 'after', runner);
@@ -108,7 +109,7 @@ function takeLinks(
 }
 
 /** `broadcast` has no place for the key of an insert. */
-async function announce(broadcast: (result: never) => void): Promise<void> {
+export async function announce(broadcast: (result: never) => void): Promise<void> {
   const result = { count: 0, promises: [] as Promise<unknown>[] };
   broadcast(result as never);
   await Promise.all(result.promises);

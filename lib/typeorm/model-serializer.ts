@@ -13,6 +13,7 @@ import type {
 } from '../models/model-options.js';
 import type { Include, Model, Session } from '../models/seam.js';
 import { StoredSerializer } from '../models/stored-serializer.js';
+import { checkFixed } from './database.js';
 import { modelOf } from './entity-table.js';
 import { dialectOf } from './metadata.js';
 import type { Where } from './scopes.js';
@@ -70,7 +71,10 @@ export abstract class BaseModelSerializer<
   /** @internal */
   describe(): Model {
     const { dataSource } = this.definition;
-    if (dataSource) dialectOf(dataSource);
+    if (dataSource) {
+      checkFixed(dataSource);
+      dialectOf(dataSource);
+    }
     return modelOf(this.repository.metadata);
   }
 

@@ -1,13 +1,14 @@
 import { randomUUID } from 'node:crypto';
 import type { QueryRunner } from 'typeorm';
 import type { Data } from '../http/records.js';
-import { cellsOf, type Cells } from '../models/cells.js';
+import { cellsOf, type Cells, type RowChange } from '../models/cells.js';
 import type { Column, Row } from '../models/seam.js';
 import { chunksOf } from '../models/values.js';
 import { POSTGRES, SQLITE } from '../sql/dialects.js';
 import { insertChunks, insertSql, updateChunks, updateSql } from '../sql/writes.js';
 import type { EntityModel } from './entity-model.js';
 import type { Returning } from './row-reader.js';
+import { writeScope } from './scopes.js';
 
 /** Inserts entities with as few statements as will hold them, and gives each its key. */
 export async function insertRows(
@@ -102,7 +103,7 @@ export function insertCells(model: EntityModel, row: Row): Map<Column, unknown> 
 /** Writes the cells and moves the stamps. Returns how many of the rows were there. */
 export async function updateRows(
   model: EntityModel,
-  changes: readonly { row: Row; cells: Cells }[],
+  changes: readonly RowChange[],
   runner: QueryRunner,
   echo?: Returning,
 ): Promise<number> {
@@ -111,12 +112,13 @@ export async function updateRows(
     column,
     () => (column.metadata.isVersion ? `${column.sql('')} + 1` : database.dialect.now),
   ]);
-  const stamped = changes.map(({ row, cells }) => ({ row, cells: new Map([...moves, ...cells]) }));
+  const stamped = changes.map(({ row, cells, within }) => ({ row, within, cells: new Map([...moves, ...cells]) }));
   let count = 0;
   for (const chunk of updateChunks(stamped, metadata.columns.length)) {
     const { affected, records } = await database.run(
       runner,
-      (statement) => updateSql(statement, model, chunk) + (echo ? ` RETURNING ${echo.select(statement)}` : ''),
+      (statement) =>
+        updateSql(statement, model, chunk, writeScope) + (echo ? ` RETURNING ${echo.select(statement)}` : ''),
     );
     if (echo && affected) echo.take(records[0] as Data);
     count += affected ?? chunk.length;

@@ -9,6 +9,7 @@ import { extended, type Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import type { PathIn } from '../models/model-options.js';
 import { ModelStorage } from '../models/model.storage.js';
+import { holdScope } from '../models/row-guards.js';
 import type { Storage } from '../models/storage.js';
 import { StoredSerializer } from '../models/stored-serializer.js';
 import { readPath } from '../models/values.js';
@@ -127,6 +128,7 @@ export abstract class BaseViewSet<Row extends object, Scope> {
     // The app's own storage may know no filter but its key's.
     if (row && lookup && !isModel && toJson(readPath(row, lookup.path)) !== toJson(key)) throw new NotFound();
     if (!row) throw new NotFound();
+    if (isModel) holdScope(row as Data, query.scope);
     await request.checkObjectPermissions(row);
     // An action of the app's own may write the row without calling ours.
     if (presenter?.isOverridden) await presenter.tags?.checkWrite(request as EndpointRequest, row as Data);

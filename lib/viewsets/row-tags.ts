@@ -5,6 +5,7 @@ import { NotFound } from '../http/exceptions.js';
 import { ifMatchOf, isConditional, preconditionRequired, requireMatch } from '../http/preconditions.js';
 import type { RestRequest } from '../http/request.js';
 import { Includes, ROW_ALONE } from '../models/includes.js';
+import { childrenOf } from '../models/owned-rows.js';
 import { reread } from '../models/reading.js';
 import { guardRow } from '../models/row-guards.js';
 import { RowState } from '../models/row-state.js';
@@ -60,8 +61,10 @@ export class RowTags {
       await check();
       this.#progress.set(request, 'checked');
     }
-    guardRow(row, async (session) => {
-      if (this.#progress.get(request) !== 'written') await check(session);
+    guardRow(row, async (session, locked) => {
+      if (this.#progress.get(request) === 'written') return;
+      if (locked) await lockChildren(this.#stateFor(request), [locked], session);
+      await check(session);
       this.#progress.set(request, 'written');
     });
   }
@@ -100,5 +103,12 @@ export class RowTags {
       if (plan?.model === this.model) state.add(plan);
     }
     return (this.#state = state);
+  }
+}
+
+/** Other requests may be changing the children of these locked rows, through viewsets of their own. */
+async function lockChildren(state: RowState, rows: readonly Row[], session: Session): Promise<void> {
+  for (const [relation, child] of state.children) {
+    await lockChildren(child, (await childrenOf(relation, rows, session)).flat(), session);
   }
 }

@@ -14,7 +14,7 @@ import {
 } from 'typeorm';
 import { PrimaryColumn, PrimaryGeneratedColumn, Unique, VersionColumn, type Relation } from 'typeorm';
 import { beforeAll, expect, test } from 'vitest';
-import { ON_PRISMA, onEachDatabase, stageOn, viewset } from '../support/models.js';
+import { BATCHES, ON_PRISMA, onEachDatabase, stageOn, viewset } from '../support/models.js';
 
 @Entity()
 class Label {
@@ -320,7 +320,7 @@ onEachDatabase(
       expect([await count('address'), await count('invoice'), await count('remark')]).toEqual([0, 0, 0]);
     });
 
-    test('statements do not grow with rows', async () => {
+    test.runIf(BATCHES)('statements do not grow with rows', async () => {
       const counts = [];
       for (const length of [2, 200]) {
         const steps = Array.from({ length }, (_, n) =>

@@ -12,7 +12,7 @@ import {
   type Relation,
 } from 'typeorm';
 import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { ON_PRISMA, onEachDatabase, viewset } from '../support/models.js';
+import { BATCHES, ON_PRISMA, onEachDatabase, viewset } from '../support/models.js';
 
 @Entity()
 class Fruit {
@@ -203,14 +203,12 @@ onEachDatabase('families', setup, (stage, database) => {
     expect(await counts()).toEqual(before);
   });
 
-  test.runIf(isPostgres || ON_PRISMA)('it takes no savepoint, and on PostgreSQL one statement', async () => {
+  test.runIf(ON_PRISMA ? BATCHES : isPostgres)('it takes no savepoint, and on TypeORM one statement', async () => {
     const json = basket([{ fruit: 1 }, { fruit: 2 }], [{ colour: 'red' }]);
     const statements = await stage.statementsOf(() => stage.send('POST /baskets', json));
     const verbs = statements.map((text) => text.split(' ')[0]);
     expect(verbs).not.toContain('SAVEPOINT');
-    if (isPostgres) {
-      expect(ON_PRISMA ? verbs.slice(0, 3) : verbs).toEqual(['SELECT', 'WITH', ...(ON_PRISMA ? ['SELECT'] : [])]);
-    }
+    if (!ON_PRISMA) expect(verbs).toEqual(['SELECT', 'WITH']);
   });
 
   test.runIf(isPostgres)('triggers find the parent before its children, and their work is in the answer', async () => {

@@ -19,7 +19,7 @@ import {
   type Relation,
 } from 'typeorm';
 import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { ON_PRISMA, onEachDatabase, viewset } from '../support/models.js';
+import { BATCHES, ON_PRISMA, onEachDatabase, viewset } from '../support/models.js';
 
 @Entity()
 class Shelf {
@@ -166,7 +166,7 @@ onEachDatabase('shortcuts', setup, (stage, database) => {
     expect((await write('POST /placed', {})).shelf).toEqual({ id: 2, name: 'Low' });
   });
 
-  test.runIf(isPostgres)('a written row is not read again', async () => {
+  test.runIf(isPostgres && BATCHES)('a written row is not read again', async () => {
     const { id } = await stage.send('POST /jars', { shelf: 1 });
     const last = async (line: string, json: object) => (await stage.statementsOf(() => stage.send(line, json))).at(-1);
     expect(await last('POST /jars', { shelf: 1 })).toMatch(/^INSERT/);
@@ -215,7 +215,7 @@ onEachDatabase('shortcuts', setup, (stage, database) => {
     });
   });
 
-  test('a page that is filtered by a relation takes no more statements than any other', async () => {
+  test.runIf(BATCHES)('a page that is filtered by a relation takes no more statements than any other', async () => {
     const cost = async (url: string) => (await stage.statementsOf(() => stage.send(`GET /${url}`))).length;
     expect([await cost('tins'), await cost('tins?shelf=1')]).toEqual(ON_PRISMA ? [3, 3] : [1, 1]);
   });

@@ -37,6 +37,7 @@ export function ModelSerializer(entity: Function, options: any) {
 
 const TYPES: [RegExp, string][] = [
   [/bool|tinyint/, 'Boolean'],
+  [/json|longtext/, 'Json'],
   [/bigint/, 'BigInt'],
   [/int/, 'Int'],
   [/decimal|numeric/, 'Decimal'],
@@ -77,7 +78,7 @@ function modelOf(metadata: EntityMetadata, source: DataSource, database: string)
       : `, fields: ${list(joinColumns)}, references: ${list(joinColumns.map((each) => each.referencedColumn!))}`;
     return [
       owner === metadata &&
-        `${propertyName} ${target.name}${isManyToMany ? '[]' : joinColumns[0]!.isNullable ? '?' : ''} @relation("${name}"${keys})`,
+        `${propertyName} ${target.name}${isManyToMany ? '[]' : joinColumns.some(({ isNullable }) => isNullable) ? '?' : ''} @relation("${name}"${keys})`,
       target === metadata &&
         `${relation.inverseRelation?.propertyName ?? `of${name}`} ${owner.name}${relation.isOneToOne ? '?' : '[]'} @relation("${name}")`,
     ];

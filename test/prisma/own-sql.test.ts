@@ -1,5 +1,5 @@
-/** Where SQL of our own stands in for the client, it stores what the client would. */
-import { ModelSerializer } from 'nestjs-rest-framework/prisma';
+/** With batching enabled, what is stored is what the client's calls for one row would store. */
+import { enableBatching, ModelSerializer } from 'nestjs-rest-framework/prisma';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { launch, type Running } from '../support/app.js';
 import { viewset } from '../support/models.js';
@@ -83,6 +83,7 @@ describe.skipIf(lacks('PostgreSQL'))('Prisma on PostgreSQL, with the schema opti
   let server: { url: string; drop: () => unknown };
   let running: Running;
   let client: any;
+  let batching: any;
   const statements: string[] = [];
   const heard: unknown[] = [];
 
@@ -90,14 +91,15 @@ describe.skipIf(lacks('PostgreSQL'))('Prisma on PostgreSQL, with the schema opti
     server = await createPostgresDatabase();
     const { open, models } = await generate('boxes', 'PostgreSQL', SCHEMA);
     client = open(server.url, {}, { schema: 'shop' });
-    client.$on('query', ({ query }: { query: string }) => statements.push(query));
+    batching = enableBatching(open(server.url, {}, { schema: 'shop' }));
+    for (const each of [client, batching]) each.$on('query', ({ query }: { query: string }) => statements.push(query));
     await client.$executeRawUnsafe('CREATE SCHEMA shop');
     for (const schema of ['shop', 'public']) {
       for (const sql of TABLES.replaceAll('$', schema).split(';')) await client.$executeRawUnsafe(sql);
     }
     const extended = client.$extends({
       query: {
-        item: { createManyAndReturn: ({ args, query }: any) => (heard.push(args.data.length), query(args)) },
+        item: { create: ({ args, query }: any) => (heard.push(args.data.colourId), query(args)) },
         colour: { findMany: async ({ args, query }: any) => (await query(args)).filter((row: any) => !row.isHidden) },
       },
     });
@@ -111,19 +113,20 @@ describe.skipIf(lacks('PostgreSQL'))('Prisma on PostgreSQL, with the schema opti
     running = await launch({
       providers: [
         { provide: 'plain', useValue: client },
+        { provide: 'batching', useValue: batching },
         { provide: 'extended', useValue: extended },
       ],
       controllers: [
         viewset('boxes', boxes('plain')),
-        viewset('tagged', boxes('plain', 'tags')),
-        viewset('painted', boxes('plain', 'colours')),
+        viewset('tagged', boxes('batching', 'tags')),
+        viewset('painted', boxes('batching', 'colours')),
         viewset('heard', boxes('extended')),
       ],
     });
   });
   afterAll(async () => {
     await running?.app.close();
-    await client?.$disconnect();
+    await Promise.all([client?.$disconnect(), batching?.$disconnect()]);
     await server.drop();
   });
 
@@ -131,29 +134,29 @@ describe.skipIf(lacks('PostgreSQL'))('Prisma on PostgreSQL, with the schema opti
     statements.length = 0;
     const { status, body } = await running.call(`POST /${path}`, { json });
     expect(status, JSON.stringify(body)).toBe(201);
-    const isOwn = statements.some((text) => text.startsWith('WITH'));
+    const inserts = statements.filter((text) => text.startsWith('INSERT INTO "shop"."Item"')).length;
     const rows = await client.$queryRawUnsafe(
       `SELECT (to_jsonb(i) - '{id,boxId,made,changed}'::text[])::text AS cells, extra IS NULL AS "isNull",
          made = changed AND ABS(EXTRACT(EPOCH FROM made - (now() AT TIME ZONE 'UTC'))) < 60 AS "isNew"
        FROM shop."Item" i WHERE "boxId" = $1 ORDER BY id`,
       body.id,
     );
-    return { body, rows, isOwn };
+    return { body, rows, inserts };
   }
 
-  test('one statement stores the same values and defaults as the client, which alone can make a cuid', async () => {
+  test('a batch stores the same values and defaults as a call for each row', async () => {
     const own = await store('boxes', { items: ITEMS });
     const nested = await store('tagged', { items: ITEMS, tags: [{}] });
-    expect([own.isOwn, nested.isOwn]).toEqual([true, false]);
+    expect([own.inserts, nested.inserts]).toEqual([ITEMS.length, 1]);
     expect(own.rows).toEqual(nested.rows);
     expect(own.rows.map(({ isNew }: any) => isNew)).toEqual(ITEMS.map(() => true));
     expect(own.body.items).toMatchObject(nested.body.items.map((item: any) => ({ ...item, id: expect.anything() })));
     expect(nested.body.tags).toEqual([{ id: expect.stringMatching(/^c\w{24}$/) }]);
   });
 
-  test("an extension hears of the children's batch, and judges a linked row by all its columns", async () => {
+  test('an extension hears of each child, and judges a linked row by all its columns', async () => {
     await store('heard', { items: [{ colourId: 1 }, {}] });
-    expect(heard).toEqual([2]);
+    expect(heard).toEqual([1, undefined]);
     expect(await running.call('POST /heard', { json: { items: [{ colourId: 2 }] } })).toMatchObject({ status: 400 });
   });
 

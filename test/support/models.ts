@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import type { DynamicModule, Type } from '@nestjs/common';
 import { TypeOrmModule } from '@nestjs/typeorm';
 import { ApiController, ModelViewSet } from 'nestjs-rest-framework';
+import { enableBatching } from 'nestjs-rest-framework/prisma';
 import { DataSource } from 'typeorm';
 import { afterAll, beforeAll, describe } from 'vitest';
 import { launch, type Client, type Running, type Setup } from './app.js';
@@ -10,6 +11,9 @@ import { scratchFolder } from './sample.js';
 
 /** Whether the suite is being run on Prisma, by way of test/prisma/from-entities.ts. */
 export const ON_PRISMA = process.env.ORM === 'prisma';
+
+/** Whether many rows may share a statement, which on Prisma is for the app to allow. */
+export const BATCHES = !ON_PRISMA || process.env.BATCHING === 'true';
 
 export type DatabaseName = 'SQLite' | 'PostgreSQL' | 'MariaDB';
 
@@ -104,7 +108,7 @@ async function prismaModule(name: string, options: any, log: (text: string) => u
     }
   }
   const providers = [
-    { provide: CLIENT, useValue: client },
+    { provide: CLIENT, useValue: BATCHES ? enableBatching(client) : client },
     { provide: DataSource, useValue: source },
   ];
   return { module: PrismaModule, global: true, providers, exports: providers };

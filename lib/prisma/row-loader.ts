@@ -1,0 +1,133 @@
+/** Loads rows through the client. Each relation is read from its own model, because `include` skips that model's extensions. */
+import { toRecord, type Data } from '../http/records.js';
+import { amongTuples } from '../models/conditions.js';
+import { markDeletedLink } from '../models/deleted-links.js';
+import { ROW_ALONE } from '../models/includes.js';
+import { markCells } from '../models/row-state.js';
+import type { Column, Condition, Model, Relation, Row, Selection } from '../models/seam.js';
+import { chunksOf, identifyRow } from '../models/values.js';
+import { modelOfRow, type SchemaModel } from './schema-model.js';
+import { MAX_VALUES_IN_WHERE, whereOf } from './wheres.js';
+
+export interface Loading extends Pick<Selection, 'include' | 'asStored' | 'isBare' | 'session'> {
+  /** The columns that tie these rows to their parents, which are read even if they are hidden. */
+  readonly joinedBy?: readonly Column[];
+}
+
+/** The rows with their own columns. `completeRows` adds the rest. */
+export function fetchRows(model: SchemaModel, where: Condition, loading: Loading, page?: Data): Promise<Row[]> {
+  const parameters = { where: whereOf(model, where), ...selectionOf(model, loading), ...page };
+  return model.database.call(loading.session, model.name, 'findMany', parameters);
+}
+
+/** The `select`, `include` and `omit` of a call whose rows are given to `completeRows`. */
+export function selectionOf(model: SchemaModel, loading: Loading): Data {
+  const { include = ROW_ALONE, asStored, isBare, joinedBy = [] } = loading;
+  const { batches } = model.database;
+  // An extension may judge a row by any of its columns.
+  if (isBare && batches) return keysOnly(model);
+
+  const relations = [...include.relations.keys(), ...(batches ? [] : include.counts.values())];
+  // Prisma has no model for a junction table, so the links are read with their owner.
+  const parts = relations
+    .filter(({ junction }) => junction)
+    .map(({ path, target }): [string, unknown] => [path, { ...keysOnly(target), orderBy: keyOrder(target) }]);
+  if (batches && include.counts.size > 0) {
+    parts.push(['_count', { select: toRecord([...include.counts.values()].map(({ path }) => [path, true])) }]);
+  }
+  const joins = new Set([...joinedBy, ...relations.flatMap(({ pairs }) => pairs.map(([own]) => own))]);
+  const hidden = hiddenColumns(model).filter((column) => asStored || include.isStated || joins.has(column));
+  return {
+    ...(parts.length > 0 && { include: toRecord(parts) }),
+    ...(hidden.length > 0 && { omit: toRecord(hidden.map(({ path }) => [path, false])) }),
+  };
+}
+
+export function keysOnly({ keys }: Model): Data {
+  return { select: toRecord(keys.map(({ path }) => [path, true])) };
+}
+
+/** Gives fetched rows their relations and counts, and takes away the hidden columns that were read only for that. */
+export async function completeRows(model: SchemaModel, rows: readonly Row[], loading: Loading): Promise<void> {
+  const { include = ROW_ALONE, asStored, session } = loading;
+  for (const [relation, inner] of include.relations) {
+    const related = await findRelated(relation, rows, { include: inner, asStored, session });
+    rows.forEach((row, index) => attach(row, relation, related[index] ?? []));
+  }
+  await addCounts(model, rows, loading);
+  const hidden = asStored && !include.isStated ? [] : hiddenColumns(model);
+  const columns = [...model.columns.values()];
+  const cellsOf = (row: Row): unknown[] => columns.map((column) => column.read(row));
+  for (const row of rows) {
+    modelOfRow.set(row, model);
+    if (include.isStated) markCells(row, cellsOf(row));
+    for (const { path } of hidden) delete row[path];
+  }
+}
+
+/** Conditions that between them match these tuples, each small enough for one of Prisma's statements. */
+export function amongFew(columns: readonly Column[], tuples: readonly (readonly unknown[])[]): Condition[] {
+  return chunksOf(tuples, Math.floor(MAX_VALUES_IN_WHERE / columns.length ** 2)).map((some) => ({
+    or: amongTuples(columns, some),
+  }));
+}
+
+async function addCounts(model: SchemaModel, rows: readonly Row[], loading: Loading): Promise<void> {
+  const { include = ROW_ALONE, session } = loading;
+  if (model.database.batches) {
+    for (const [name, { path }] of include.counts) for (const row of rows) row[name] = (row._count as Data)[path];
+    return;
+  }
+  const unloaded = [...include.counts.values()].filter((relation) => !include.relations.has(relation));
+  for (const [name, relation] of include.counts) {
+    const related = unloaded.includes(relation)
+      ? await findRelated(relation, rows, { session })
+      : rows.map((row) => row[relation.path] as Row[]);
+    rows.forEach((row, index) => (row[name] = related[index]?.length));
+  }
+  for (const { path, junction } of unloaded) if (junction) for (const row of rows) delete row[path];
+}
+
+/** Each row's related rows, in the order of their keys. */
+async function findRelated(relation: Relation, rows: readonly Row[], loading: Loading): Promise<Row[][]> {
+  const { junction, pairs, path, isMany } = relation;
+  const target = relation.target as SchemaModel;
+  const ours = junction ? target.keys : pairs.map(([own]) => own);
+  const theirs = junction ? target.keys : pairs.map(([, their]) => their);
+  // A link is a row of the junction or, for a foreign key, the row itself.
+  const links = rows.map((row) => (junction ? (row[path] as Row[]) : [row]));
+  const tuples = new Map<string, unknown[]>();
+  for (const link of links.flat()) {
+    const tuple = ours.map((column) => column.read(link));
+    if (tuple.every((value) => value != null)) tuples.set(identifyRow(ours, link), tuple);
+  }
+
+  const groups = new Map<string, Row[]>();
+  const page = isMany ? { orderBy: keyOrder(target) } : undefined;
+  for (const where of amongFew(theirs, [...tuples.values()])) {
+    for (const row of await fetchRows(target, where, { ...loading, joinedBy: theirs }, page)) {
+      const name = identifyRow(theirs, row);
+      if (!groups.get(name)?.push(row)) groups.set(name, [row]);
+    }
+  }
+  const related = links.map((own) => own.flatMap((link) => groups.get(identifyRow(ours, link)) ?? []));
+  await completeRows(target, [...groups.values()].flat(), loading);
+  return related;
+}
+
+/** A row that an extension hides is treated like one that is soft-deleted: only its key is known, and the link may stay. */
+function attach(row: Row, relation: Relation, related: readonly Row[]): void {
+  const { path, isMany, keptBy, pairs } = relation;
+  row[path] = isMany ? related : (related[0] ?? null);
+  if (related.length === 0 && keptBy === 'owner' && pairs.every(([own]) => row[own.path] != null)) {
+    markDeletedLink(row, relation, toRecord(pairs.map(([own, theirs]) => [theirs.path, row[own.path]])));
+  }
+}
+
+function hiddenColumns({ columns }: Model): Column[] {
+  return [...columns.values()].filter(({ isHidden }) => isHidden);
+}
+
+function keyOrder({ keys }: Model): Data[] {
+  return keys.map(({ path }) => ({ [path]: 'asc' }));
+}

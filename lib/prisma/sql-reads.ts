@@ -1,0 +1,78 @@
+/** The two reads that the client has no call for: locking rows, and finding keys by a condition that `where` can't express. */
+import { toRecord, type Data } from '../http/records.js';
+import { NO_ROW } from '../models/conditions.js';
+import type { Condition, Row, Selection, Session } from '../models/seam.js';
+import type { Position } from '../pagination/row-source.js';
+import { POSTGRES, SQLITE } from '../sql/dialects.js';
+import { limitClause, SqlQuery } from '../sql/query.js';
+import type { Statement } from '../sql/statement.js';
+import { lockFileSql } from '../sql/writes.js';
+import { fromRaw } from './columns.js';
+import { fetchRows } from './row-loader.js';
+import type { SchemaModel } from './schema-model.js';
+
+export interface FoundKey {
+  readonly key: Row;
+  readonly position: Position;
+}
+
+/** Separates the app's scopes, which only the client understands, from the rest. They are only ever joined by `and`. */
+export function splitScopes(condition: Condition): { scopes: Condition[]; rest: Condition[] } {
+  if (!('and' in condition)) {
+    return 'scope' in condition ? { scopes: [condition], rest: [] } : { scopes: [], rest: [condition] };
+  }
+  const parts = condition.and.map(splitScopes);
+  return { scopes: parts.flatMap(({ scopes }) => scopes), rest: parts.flatMap(({ rest }) => rest) };
+}
+
+/** SQL knows nothing of scopes or extensions, so the caller must ask the client which of these rows are visible. */
+export async function selectKeys(model: SchemaModel, selection: Selection): Promise<FoundKey[]> {
+  const { keys, tableName } = model;
+  const { order = [], session, where } = selection;
+  const records = await queryTable(model, session, (statement) => {
+    const query = new SqlQuery(statement, model, 's0');
+    const cells = [...keys.map((key, index) => `${key.sql('s0')} AS k${index}`), ...query.positions(order)];
+    const tail = `WHERE ${query.where({ and: splitScopes(where).rest })}${query.orderBy(order)}${limitClause(selection)}`;
+    return `SELECT ${cells.join(', ')} FROM ${statement.table(tableName)} s0${query.joins} ${tail}`;
+  });
+  return records.map((raw) => ({
+    key: toRecord(keys.map((key, index) => [key.path, fromRaw(key, raw[`k${index}`])])),
+    position: order.map((_, index) => toPosition(raw[`p${index}`])),
+  }));
+}
+
+export async function lockRows(model: SchemaModel, where: Condition, session: Session): Promise<void> {
+  const { database, keys, tableName } = model;
+  if (database.dialect === SQLITE) {
+    await database.execute(session, (statement) => lockFileSql(statement, model));
+    return;
+  }
+  await queryTable(model, session, (statement) => {
+    const condition = new SqlQuery(statement, model, 's0').where({ and: splitScopes(where).rest });
+    const order = keys.map((key) => key.sql('s0')).join(', ');
+    return `SELECT 1 FROM ${statement.table(tableName)} s0 WHERE ${condition} ORDER BY ${order}${database.dialect.lock}`;
+  });
+}
+
+export function toPosition(value: unknown): Position[number] {
+  if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
+  return (value instanceof Date ? value.toISOString().replace('Z', '+00:00') : (value ?? null)) as Position[number];
+}
+
+/**
+ * Under row-level security, SQL sees no rows until an extension has told the transaction who is asking. Extensions do
+ * that for a model's calls, so on PostgreSQL the SQL follows such a call in the same transaction.
+ */
+function queryTable(
+  model: SchemaModel,
+  session: Session | undefined,
+  write: (statement: Statement) => string,
+): Promise<Data[]> {
+  const { database } = model;
+  if (database.batches || database.dialect !== POSTGRES) return database.query(session, write);
+  const query = async (transaction: Session): Promise<Data[]> => {
+    await fetchRows(model, NO_ROW, { session: transaction }, { take: 1 });
+    return database.query(transaction, write);
+  };
+  return database.isTransaction(session) ? query(session) : database.begin(query, { isSingle: false });
+}
