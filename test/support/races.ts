@@ -1,0 +1,29 @@
+import { setTimeout } from 'node:timers/promises';
+import type { Stage } from './models.js';
+
+const WAITING: Record<string, string> = {
+  postgres: "SELECT 1 FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND datname = current_database()",
+  mysql: `SELECT 1 FROM information_schema.processlist
+    WHERE db = DATABASE() AND id <> CONNECTION_ID() AND info IS NOT NULL`,
+};
+
+/** Resolves once a statement waits for a lock, or `pending` has ended without waiting. */
+export async function untilBlocked({ source }: Stage, pending: Promise<unknown>) {
+  const state = { hasEnded: false };
+  void pending.finally(() => (state.hasEnded = true)).catch(() => {});
+  // MySQL shows only that a statement is running, so it must be seen several times in a row.
+  for (let seen = 0; seen < 3 && !state.hasEnded; await setTimeout(15)) {
+    seen = (await source.query(WAITING[source.options.type]!)).length > 0 ? seen + 1 : 0;
+  }
+}
+
+/** Runs `action` while another transaction has run `sql`, and commits that once the action waits for it. */
+export async function whileUncommitted<T>(stage: Stage, sql: string, action: () => Promise<T>): Promise<T> {
+  const { pending } = await stage.source.transaction(async (manager) => {
+    await manager.query(stage.source.options.type === 'mysql' ? sql.replace(/"(\w+)"/g, '`$1`') : sql);
+    const started = action();
+    await untilBlocked(stage, started);
+    return { pending: started };
+  });
+  return pending;
+}
