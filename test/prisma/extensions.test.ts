@@ -1,0 +1,247 @@
+/** A viewset does what the app's own call would do, however the app has extended its client. */
+import { createRequire } from 'node:module';
+import { resolve } from 'node:path';
+import { enableBatching } from 'nestjs-rest-framework/prisma';
+import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { launch, type Running } from '../support/app.js';
+import { DATABASES } from '../support/databases.js';
+import { boardViewSets, MODELS, openBoards, type Boards } from './boards.js';
+
+const require = createRequire(resolve('test/prisma/packages/index.js'));
+const propertyOf = (model: string) => model.toLowerCase();
+const hide = ({ args, query }: any) => query({ ...args, where: { AND: [args.where ?? {}, { deleted: false }] } });
+
+/** Prisma's recipe: `delete` becomes an `update` of the base client. */
+const softByQuery = (base: any) =>
+  base.$extends({
+    query: {
+      $allModels: {
+        findMany: hide,
+        count: hide,
+        delete: ({ model, args }: any) => base[propertyOf(model)].update({ ...args, data: { deleted: true } }),
+      },
+    },
+  });
+
+const softByModel = (base: any) =>
+  base.$extends({
+    model: Object.fromEntries(
+      MODELS.map(propertyOf).map((name) => [
+        name,
+        {
+          findMany: async (args: any) => (await base[name].findMany(args)).filter((row: any) => !row.deleted),
+          delete: (args: any) => base[name].update({ ...args, data: { deleted: true } }),
+        },
+      ]),
+    ),
+  });
+
+/** Packages read the schema from Prisma's old generator, so they are given the same facts here. */
+function dmmfOf({ models }: Boards) {
+  const describeField = (field: any) => ({
+    isList: false,
+    isUnique: false,
+    isId: field.name === 'id',
+    kind: field.relationName ? 'object' : 'scalar',
+    ...field,
+    ...(field.name === 'secret' && { documentation: '@encrypted' }),
+  });
+  const all = Object.entries<any>(models.Board.schema.models);
+  return {
+    datamodel: {
+      models: all.map(([name, { fields }]) => ({ name, fields: fields.map(describeField), uniqueFields: [] })),
+    },
+  };
+}
+
+function softByPackage(base: any, boards: Boards) {
+  const id = require.resolve('@prisma/client');
+  require.cache[id] = { id, loaded: true, exports: { Prisma: { dmmf: dmmfOf(boards) } } } as any;
+  const { createSoftDeleteExtension } = require('prisma-extension-soft-delete');
+  return base.$extends(createSoftDeleteExtension({ models: Object.fromEntries(MODELS.map((name) => [name, true])) }));
+}
+
+const SOFT: Record<string, (base: any, boards: Boards) => unknown> = {
+  query: softByQuery,
+  model: softByModel,
+  assigned: (base) => Object.assign(base, softByQuery(base.$extends({}))),
+  package: softByPackage,
+};
+
+const heard: string[] = [];
+const hash = ({ model, operation, args, query }: any) => {
+  heard.push(`${model}.${operation}`);
+  if (typeof args.data.secret === 'string') args.data.secret = `hashed ${args.data.secret}`;
+  return query(args);
+};
+const hashing = (base: any) => base.$extends({ query: { $allModels: { create: hash, update: hash } } });
+const OTHERS: typeof SOFT = {
+  plain: (base) => base,
+  hashing,
+  assignedHashing: (base) => Object.assign(base, hashing(base)),
+  encrypting: (base, boards) =>
+    base.$extends(
+      require('prisma-field-encryption').fieldEncryptionExtension({
+        dmmf: dmmfOf(boards),
+        encryptionKey: `k1.aesgcm256.${'A'.repeat(43)}=`,
+      }),
+    ),
+  softBoards: (base) =>
+    base.$extends({
+      query: { board: { delete: ({ args }: any) => base.board.update({ ...args, data: { deleted: true } }) } },
+    }),
+  // This stands for a wrapper that gives no transaction, such as a mock.
+  untransacted: (base) => base.$extends({ client: { $transaction: (work: any) => work(base) } }),
+};
+
+for (const { name, isMissing } of DATABASES) {
+  describe.skipIf(isMissing)(`extended Prisma clients on ${name}`, () => {
+    let boards: Boards;
+    let running: Running;
+    const [statements, logged]: [string[], string[]] = [[], []];
+    const call: Running['call'] = (line, sent) => running.call(line, sent);
+    const stored = async (model: string, column: string) =>
+      (await boards.admin[model].findMany({ orderBy: { id: 'asc' } })).map((row: any) => row[column]);
+
+    beforeAll(async () => {
+      boards = await openBoards(name);
+      const providers = Object.entries({ ...SOFT, ...OTHERS }).map(([provide, extend]) => {
+        const base = boards.open();
+        base.$on('query', ({ query }: any) => statements.push(query));
+        return { provide, useFactory: () => extend(base, boards) };
+      });
+      running = await launch({
+        providers,
+        controllers: providers.flatMap(({ provide }) => boardViewSets(boards, provide)),
+        appOptions: { logger: { log() {}, warn() {}, error: (message) => void logged.push(String(message)) } },
+      });
+    });
+    afterAll(async () => {
+      await running?.app.close();
+      await boards?.close();
+    });
+    beforeEach(() => boards.seed());
+
+    describe.each(Object.keys(SOFT))('soft deletion by %s', (client) => {
+      test('DELETE keeps the row, which is then a 404 even for simultaneous requests', async () => {
+        expect((await call(`DELETE /${client}/flat/902`)).status).toBe(204);
+        expect(await stored('board', 'deleted')).toEqual([false, true, false]);
+        const answers = await Promise.all([1, 2, 3].map(() => call(`GET /${client}/flat/902`)));
+        expect(answers.map(({ status }) => status)).toEqual([404, 404, 404]);
+      });
+
+      test('children are soft-deleted with their parent, or when a list drops them', async () => {
+        const { body } = await call(`PATCH /${client}/boards/901`, { json: { cards: [{ id: 902 }] } });
+        expect([body.cardCount, await stored('card', 'deleted')]).toEqual([1, [true, false]]);
+        expect((await call(`DELETE /${client}/boards/901`)).status).toBe(204);
+        expect([await stored('card', 'deleted'), (await stored('board', 'deleted'))[0]]).toEqual([[true, true], true]);
+      });
+
+      test('a refused write undoes its soft deletions', async () => {
+        const { status } = await call(`PATCH /${client}/boards/901`, { json: { cards: [{ title: 'refused' }] } });
+        expect([status, await stored('card', 'deleted')]).toEqual([400, [false, false]]);
+      });
+
+      test('a hidden row is not sent, counted, found or linked to, and keeps its links', async () => {
+        await boards.run(...['Card', 'Tag'].map((table) => `UPDATE "${table}" SET deleted = true WHERE id = 901`));
+        await boards.run('UPDATE "Board" SET deleted = true WHERE id = 903');
+        const { body } = await call(`GET /${client}/boards/901`);
+        expect(body).toMatchObject({ cards: [{ id: 902 }], cardCount: 1, tags: [902] });
+        expect((await call(`GET /${client}/flat/901`)).body).toMatchObject({ cardCount: 1, tagCount: 1 });
+        const found = await call(`GET /${client}/flat?search=IR&ordering=owner.name`);
+        expect(found.body.map(({ id }: any) => id)).toEqual([901]);
+        expect((await call(`PATCH /${client}/boards/902`, { json: { tags: [901] } })).status).toBe(400);
+        expect((await call(`PATCH /${client}/boards/901`, { json: { tags: [] } })).body.tags).toEqual([]);
+        expect(await boards.admin.tag.findMany({ where: { boards: { some: {} } } })).toMatchObject([{ id: 901 }]);
+      });
+
+      test('the key of a hidden to-one row is sent, and may be sent back', async () => {
+        await boards.run('UPDATE "Owner" SET deleted = true');
+        const { body } = await call(`GET /${client}/boards/901`);
+        expect((await call(`PUT /${client}/boards/901`, { json: body })).body).toEqual({ ...body, owner: 901 });
+      });
+    });
+
+    test('a parent that is soft-deleted keeps the children that would be destroyed', async () => {
+      expect((await call('DELETE /softBoards/boards/901')).status).toBe(204);
+      expect([(await stored('board', 'deleted'))[0], await stored('card', 'title')]).toEqual([true, ['a', 'b']]);
+    });
+
+    describe.each(['hashing', 'assignedHashing'])('a hook on create and update, by %s', (client) => {
+      test('sees a plain value beside a JSON null', async () => {
+        await call(`PATCH /${client}/flat/901`, { json: { settings: { a: 1 } } });
+        await call(`PATCH /${client}/flat/901`, { json: { secret: 'x', settings: null } });
+        expect((await stored('board', 'secret'))[0]).toBe('hashed x');
+        const { Prisma } = await boards.load('client/client.ts');
+        expect(await boards.admin.board.count({ where: { settings: { equals: Prisma.DbNull } } })).toBe(3);
+      });
+
+      test('sees each child, and one call for a new row with its links', async () => {
+        heard.length = 0;
+        const cards = ['c', 'd'].map((title) => ({ title, secret: title }));
+        const { body } = await call(`POST /${client}/boards`, { json: { name: 'new', tags: [901], cards } });
+        expect([body.tags, heard]).toEqual([[901], ['Board.create', 'Card.create', 'Card.create']]);
+        await call(`PATCH /${client}/boards/901`, { json: { cards: [901, 902].map((id) => ({ id, secret: 'e' })) } });
+        expect((await stored('card', 'secret')).sort()).toEqual(['hashed c', 'hashed d', 'hashed e', 'hashed e']);
+      });
+    });
+
+    test('prisma-field-encryption encrypts a row and its children, and decrypts them', async () => {
+      const json = { secret: 'x', settings: null, cards: [901, 902].map((id) => ({ id, secret: `y${id}` })) };
+      expect((await call('PATCH /encrypting/boards/901', { json })).body).toMatchObject(json);
+      const secrets = [(await stored('board', 'secret'))[0], ...(await stored('card', 'secret'))];
+      expect(secrets).toEqual(secrets.map(() => expect.stringMatching(/^v1\.aesgcm256\./)));
+    });
+
+    // On MySQL the client opens a transaction of its own for each write.
+    test.skipIf(name === 'MariaDB')('a write of one row opens no transaction', async () => {
+      statements.length = 0;
+      const { id } = (await call('POST /plain/flat', { json: { name: 'new' } })).body;
+      await call(`PATCH /plain/flat/${id}`, { json: { name: 'changed', settings: null } });
+      await call(`DELETE /plain/flat/${id}`);
+      const verbs = statements.map((text) => text.split(' ')[0]);
+      expect(verbs.filter((verb) => verb !== 'SELECT')).toEqual(['INSERT', 'UPDATE', 'DELETE']);
+    });
+
+    test('a write that can’t be atomic is refused before it changes anything', async () => {
+      const { status } = await call('PATCH /untransacted/boards/901', { json: { name: 'new', cards: [] } });
+      expect([status, await stored('card', 'title')]).toEqual([500, ['a', 'b']]);
+      expect(logged.join()).toContain('This write needs a transaction');
+    });
+
+    test.runIf(name === 'SQLite').each(['query', 'model', 'assigned'])(
+      'batching for a client that is extended by %s stops the start',
+      async (client) => {
+        const useFactory = () => enableBatching(SOFT[client]!(boards.open(), boards) as object);
+        const setup = { providers: [{ provide: client, useFactory }], controllers: boardViewSets(boards, client) };
+        await expect(launch(setup)).rejects.toThrow('Remove the call to enableBatching()');
+      },
+    );
+
+    test.runIf(name === 'PostgreSQL')('with read replicas, a write reads from the primary', async () => {
+      const replica = await openBoards(name);
+      await replica.seed();
+      await replica.run(`UPDATE "Board" SET name = 'replica'`);
+      const { readReplicas } = require('@prisma/extension-read-replicas');
+      const useFactory = () => boards.open().$extends(readReplicas({ replicas: [replica.open()] }));
+      const own = await launch({
+        providers: [{ provide: 'db', useFactory }],
+        controllers: boardViewSets(boards, 'db'),
+      });
+      const answers = [
+        await own.call('GET /db/boards/901'),
+        await own.call('PATCH /db/boards/901', { json: { cards: [] } }),
+        await own.call('PATCH /db/flat/901', { json: { name: 'new' } }),
+        await own.call('POST /db/flat', { json: { name: 'made' } }),
+      ];
+      await own.app.close();
+      await replica.close();
+      expect(answers.map(({ body }) => body)).toMatchObject([
+        { name: 'replica' },
+        { name: 'first', cards: [] },
+        { name: 'new' },
+        { name: 'made', cardCount: 0 },
+      ]);
+    });
+  });
+}
