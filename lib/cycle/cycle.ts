@@ -10,29 +10,26 @@
  *   the app's class and method guards, and a declaration.guard.ts for each of our decorators
  *   admit      admission.guard.ts         permissions (403), throttles (429), then the method (405) or OPTIONS
  *   the app's interceptors, body.interceptor.ts, and pipes such as form.pipe.ts
- *   dispatch   route-function.ts          cleans parameters (400, 413, 415), runs the handler, shapes its result
+ *   dispatch   route-function.ts          cleans parameters (400, 413, 415), runs the handler, then result.ts
  *   respond.ts renders what the app's interceptors leave of that, or an error from view-exception.filter.ts
  */
 
-import { concatMap, isObservable } from 'rxjs';
 import { authenticate } from '../authentication/authenticate.js';
 import { UpstreamAuthentication } from '../authentication/upstream.authentication.js';
 import type { Endpoint } from '../endpoints/endpoint.js';
 import type { Authenticator } from '../http/authenticator.js';
-import { isBytes } from '../http/bytes.js';
-import { after, firstAnswer, isThenable, type Eventually } from '../http/eventually.js';
+import { after, firstAnswer, type Eventually } from '../http/eventually.js';
 import { MethodNotAllowed } from '../http/exceptions.js';
 import { addVary, type NativeRequest, type NativeResponse } from '../http/native.js';
-import { isRecord, toRecord } from '../http/records.js';
-import { RestResponse } from '../http/response.js';
+import { toRecord } from '../http/records.js';
 import { negotiate } from '../negotiation/negotiate.js';
 import { checkPermissions } from '../permissions/check-permissions.js';
 import { checkThrottles } from '../throttling/check-throttles.js';
 import type { App } from './app.js';
 import { isForm } from './early-body.js';
 import { describeView, OptionsAnswer } from './options.js';
-import { warnOfRawRows } from './raw-rows.js';
-import { applyHead, mayIgnoreAccept } from './respond.js';
+import { mayIgnoreAccept } from './respond.js';
+import { toData, toEvents } from './result.js';
 import { allowOf, serves, type Route } from './route.js';
 import { shareBody } from './shared-body.js';
 import { ViewRequest } from './view-request.js';
@@ -131,6 +128,7 @@ export function dispatch(request: ViewRequest, parameters: unknown[], call: () =
   const prepared = presenter ? after(checked, () => presenter.prepare(request)) : checked;
   const filled = after(prepared, () => fillParameters(request, parameters));
   const result = after(filled, call);
+  if (nest.sendsEvents) return toEvents(request, result);
   return nest.passesThrough ? result : toData(request, result);
 }
 
@@ -140,39 +138,6 @@ function fillParameters(request: ViewRequest, parameters: unknown[]): Eventually
       kind === 'CurrentUser' ? request.user : request.cleanings.of(kind === 'CleanedData' ? 'body' : 'query');
     return after(value, (settled) => void (parameters[index] = settled));
   });
-}
-
-/** Takes the data out of a `RestResponse` and gives it the serializer's shape, so that the app's interceptors see data. */
-export function toData(request: ViewRequest, result: unknown): unknown {
-  if (isThenable(result)) return result.then((settled) => toData(request, settled));
-  if (isObservable(result)) {
-    return result.pipe(
-      concatMap((emitted) => {
-        const data = toData(request, emitted);
-        return data instanceof Promise ? data : [data];
-      }),
-    );
-  }
-  if (result instanceof RestResponse) applyHead(request, (request.result = result));
-
-  const data: unknown = result instanceof RestResponse ? result.data : result;
-  const { serializer, handler, presenter } = request.endpoint;
-  if (!serializer || request.response.statusCode >= 300 || isBytes(data)) return data;
-  if (handler.servesResource || serializer.isMadeOfRows(data)) {
-    const shaped = presenter ? presenter.present(data, request) : serializer.shape(data, request);
-    return serializer.hasOwnLink ? after(shaped, (settled) => withLocation(request, settled, data)) : shaped;
-  }
-  warnOfRawRows(request.endpoint, data);
-  return data;
-}
-
-function withLocation(request: ViewRequest, data: unknown, row: unknown): unknown {
-  const { response, endpoint, wishedForm } = request;
-  if (response.statusCode !== 201 || response.hasHeader('Location') || !isRecord(data)) return data;
-  const isLeftOut = wishedForm !== undefined && !wishedForm.fields.has('url');
-  const linked = isLeftOut ? endpoint.serializer?.output(row as object, request, new Set(['url'])) : data;
-  if (isRecord(linked) && typeof linked.url === 'string') response.setHeader('Location', linked.url);
-  return data;
 }
 
 function isUpstream(authenticator: Authenticator): boolean {

@@ -11,8 +11,8 @@ import { HttpAdapterHost } from '@nestjs/core';
 import { map, type Observable } from 'rxjs';
 import { SETTINGS, type Settings } from '../endpoints/settings.js';
 import { negotiate } from '../negotiation/negotiate.js';
-import { toData } from './cycle.js';
 import { mayIgnoreAccept } from './respond.js';
+import { toData } from './result.js';
 import { ViewRequest } from './view-request.js';
 
 const NEEDS_MODULE = "NegotiationInterceptor needs RestFrameworkModule.forRoot() in the root module's imports";

@@ -25,3 +25,12 @@ export function warnOfRawRows(endpoint: Endpoint, data: unknown): void {
     );
   }
 }
+
+/** Throws if an object beside a page's results is a row of another model, which the route has no serializer for. */
+export function refuseRawRow({ serializer, handler }: Endpoint, value: object): void {
+  const model = serializer?.modelNameOf(value);
+  if (model === undefined) return;
+  throw new Error(
+    `${handler.controller.name}.${handler.key} would send a ${model} row beside its results, with every column. Pass that row through its own serializer's serialize(row) first.`,
+  );
+}

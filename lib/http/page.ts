@@ -1,4 +1,4 @@
-import { isPlainRecord } from './records.js';
+import { isRecord } from './records.js';
 
 /** One page of a list. */
 export interface Page<T = unknown> {
@@ -9,14 +9,16 @@ export interface Page<T = unknown> {
   results: T[];
 }
 
-const PAGE_KEYS = new Set(['count', 'next', 'previous', 'results']);
+export const PAGE_KEYS: ReadonlySet<string> = new Set(['count', 'next', 'previous', 'results']);
 
-/** Strict about other keys, because a page's envelope is sent without passing through a serializer. */
+export function hasBothLinks(data: object): boolean {
+  return 'next' in data && 'previous' in data;
+}
+
+/** A page may have keys of the app's own if it has both links. Otherwise it could be a row with a `results` field. */
 export function isPage(data: unknown): data is Page {
+  if (!isRecord(data) || !Array.isArray(data.results)) return false;
   return (
-    isPlainRecord(data) &&
-    Array.isArray(data.results) &&
-    ('count' in data || 'next' in data) &&
-    Object.keys(data).every((key) => PAGE_KEYS.has(key))
+    hasBothLinks(data) || (('count' in data || 'next' in data) && Object.keys(data).every((key) => PAGE_KEYS.has(key)))
   );
 }

@@ -5,7 +5,6 @@ import type { Binding } from '../forms/binding.js';
 import type { FormContext } from '../forms/context.js';
 import type { FormPlan } from '../forms/form.js';
 import type { Eventually } from '../http/eventually.js';
-import { isPage } from '../http/page.js';
 import { isRecord, type Data } from '../http/records.js';
 import { providerFinder } from '../platform/provider-finder.js';
 import { BaseSerializer } from '../serializers/serializer.js';
@@ -164,8 +163,15 @@ export abstract class StoredSerializer<
   }
 
   /** @internal */
-  override isMadeOfRows(data: unknown): boolean {
-    return (isPage(data) ? data.results : [data].flat()).some((item) => this.#parts.plan.model.isRow(item));
+  override isRow(value: unknown): boolean {
+    return this.#parts.plan.model.isRow(value);
+  }
+
+  /** @internal */
+  override get columnProperties(): readonly string[] {
+    const { columns, relations } = this.#parts.plan.model;
+    const loaded = [...columns.values()].filter(({ isHidden }) => !isHidden);
+    return loaded.map(({ path }) => path.replace(/\..*/, '')).filter((property) => !relations.has(property));
   }
 
   /** @internal */

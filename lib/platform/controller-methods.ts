@@ -56,6 +56,8 @@ export interface NestRoute {
   readonly takesNativeRequest: boolean;
   /** Nest, or the method itself, writes the answer. */
   readonly passesThrough: boolean;
+  /** `@Sse()`. */
+  readonly sendsEvents: boolean;
   /** The answer has a type of its own, so no `Accept` header rules it out. */
   readonly hasOwnType: boolean;
   /** Its declared result may be a file, which only running it will tell. */
@@ -146,6 +148,7 @@ export function readNestRoute(method: ControllerMethod, unwrapped: Function = me
     takesFiles: ofKind(RouteParamtypes.FILE).length + ofKind(RouteParamtypes.FILES).length > 0,
     takesNativeRequest: ofKind(RouteParamtypes.REQUEST).length + ofKind(RouteParamtypes.RAW_BODY).length > 0,
     passesThrough,
+    sendsEvents: Boolean(read(SSE_METADATA)),
     mayHaveOwnType: returned !== undefined && ['Promise', 'Observable'].includes(returned.name),
     hasOwnType:
       passesThrough ||

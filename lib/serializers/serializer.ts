@@ -7,7 +7,6 @@ import type { FormPlan } from '../forms/form.js';
 import { planOf } from '../forms/plan.js';
 import { after, type Eventually } from '../http/eventually.js';
 import type { Form } from '../http/form.js';
-import { isPage } from '../http/page.js';
 import { isRecord, type Data } from '../http/records.js';
 import { RestRequest, type FormEnvironment } from '../http/request.js';
 import type { Errors } from '../http/validation-error.js';
@@ -140,15 +139,12 @@ export abstract class BaseSerializer<
     return created;
   }
 
-  /** @internal Gives a view's answer this serializer's shape. Other fields than `only` may be left out. */
+  /** @internal Serializes a row or a flat list of rows for a view. Other fields than `only` may be left out. */
   shape(data: unknown, request: RestRequest, only?: ReadonlySet<string>): Eventually<unknown> {
     if (typeof data !== 'object' || data === null || Produced.has(data)) return data;
-    const isWrapped = isPage(data) && !this.plan.fields.has('results');
-    const value = isWrapped ? data.results : data;
-    return after(this.#preloadsFor(value, request), (preloads) => {
-      const output = withPreloads(preloads, () => this.output(value, request, only));
-      return isWrapped ? { ...data, results: output } : output;
-    });
+    return after(this.#preloadsFor(data, request), (preloads) =>
+      withPreloads(preloads, () => this.output(data, request, only)),
+    );
   }
 
   /** @internal Nothing shapes this again, so it needs no mark. A subclass's own `serialize` must still run. */
@@ -199,9 +195,14 @@ export abstract class BaseSerializer<
     return false;
   }
 
-  /** @internal Whether an answer is one of its objects, or a list or a page of them. */
-  isMadeOfRows(_data: unknown): boolean {
+  /** @internal Whether a value is known to be a row of its model. */
+  isRow(_value: unknown): boolean {
     return false;
+  }
+
+  /** @internal The properties that each loaded row of its model has, if it has a model. */
+  get columnProperties(): readonly string[] | undefined {
+    return undefined;
   }
 
   /** @internal The name of the model that an object is a row of, if it is any's. */

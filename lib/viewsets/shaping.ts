@@ -1,7 +1,6 @@
 import type { EndpointRequest } from '../endpoints/site.js';
 import { Binding } from '../forms/binding.js';
 import type { FieldSpec } from '../forms/field.js';
-import { isPage } from '../http/page.js';
 import { isRecord, setOwn, type Data } from '../http/records.js';
 import { ValidationError } from '../http/validation-error.js';
 import type { RowPlan } from '../models/inner-serializer.js';
@@ -39,13 +38,7 @@ export class Shaping {
 
   constructor(private readonly expands: boolean) {}
 
-  async shape(serializer: BaseSerializer, data: unknown, wish: Wish, request: EndpointRequest): Promise<unknown> {
-    const isWrapped = isPage(data) && !serializer.plan.fields.has('results');
-    const shaped = await this.#shapeAll(serializer, isWrapped ? data.results : data, wish, request);
-    return isWrapped ? { ...data, results: shaped } : shaped;
-  }
-
-  async #shapeAll(serializer: BaseSerializer, value: unknown, wish: Wish, request: EndpointRequest): Promise<unknown> {
+  async shape(serializer: BaseSerializer, value: unknown, wish: Wish, request: EndpointRequest): Promise<unknown> {
     const rows = [value].flat().filter((each): each is Row => isRecord(each) && !Produced.has(each));
     const expansions = await this.#expand(levelOf(serializer), rows, wish, request);
     const shaped = this.#cut(await serializer.shape(value, request, wish.fields), wish, expansions);
@@ -90,7 +83,7 @@ export class Shaping {
     const expanded = new Map<string, Data>();
     const wanted = mayNarrow ? includeFor(levelOf(serializer), wish, include) : include;
     for (const visible of await visibleRows(request, links, [...byKey.values()], wanted)) {
-      const shaped = (await this.#shapeAll(serializer, visible.rows, wish, visible.request)) as Data[];
+      const shaped = (await this.shape(serializer, visible.rows, wish, visible.request)) as Data[];
       // A subclass's own `serialize` may have left some out, and then nothing tells which is which.
       if (shaped.length !== visible.rows.length) continue;
       visible.rows.forEach((row, index) => {

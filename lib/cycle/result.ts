@@ -1,0 +1,85 @@
+import { concatMap, isObservable } from 'rxjs';
+import { isBytes } from '../http/bytes.js';
+import { after, isThenable } from '../http/eventually.js';
+import { extended, isRecord } from '../http/records.js';
+import { RestResponse } from '../http/response.js';
+import { isObjectStream, mapStream } from '../http/streams.js';
+import { ResultSerializer } from '../serializers/result-serializer.js';
+import type { Position } from '../serializers/row-detector.js';
+import type { BaseSerializer } from '../serializers/serializer.js';
+import { refuseRawRow, warnOfRawRows } from './raw-rows.js';
+import { applyHead } from './respond.js';
+import type { ViewRequest } from './view-request.js';
+
+/** Takes the data out of a `RestResponse` and gives it the serializer's shape, so that the app's interceptors see data. */
+export function toData(request: ViewRequest, result: unknown): unknown {
+  return mapSettled(result, (settled) => {
+    if (settled instanceof RestResponse) {
+      applyHead(request, (request.result = settled));
+      return toData(request, settled.data);
+    }
+    const { serializer, handler } = request.endpoint;
+    if (!serializer) return settled;
+    if (isObjectStream(settled)) return mapStream(settled, (item) => serialize(request, serializer, item, 'item'));
+    const data = serialize(request, serializer, settled, handler.role === 'list' ? 'list' : 'result');
+    return serializer.hasOwnLink ? after(data, (shaped) => withLocation(request, shaped, settled)) : data;
+  });
+}
+
+/** Serializes the `data` of each event that an `@Sse()` route emits. */
+export function toEvents(request: ViewRequest, result: unknown): unknown {
+  const { serializer } = request.endpoint;
+  if (!serializer) return result;
+  const toEvent = (event: unknown): unknown =>
+    isRecord(event) && typeof event.data === 'object'
+      ? after(serialize(request, serializer, event.data, 'result'), (data) => extended(event, { data }))
+      : event;
+  return mapSettled(result, (settled) => (isObjectStream(settled) ? mapStream(settled, toEvent) : toEvent(settled)));
+}
+
+/** Maps a value, what a promise resolves to, or each value that an Observable emits. */
+function mapSettled(result: unknown, map: (settled: unknown) => unknown): unknown {
+  if (isThenable(result)) return result.then((settled) => mapSettled(settled, map));
+  if (!isObservable(result)) return map(result);
+  return result.pipe(
+    concatMap((emitted) => {
+      const mapped = mapSettled(emitted, map);
+      return mapped instanceof Promise || isObservable(mapped) ? mapped : [mapped];
+    }),
+  );
+}
+
+function serialize(request: ViewRequest, serializer: BaseSerializer, data: unknown, position: Position): unknown {
+  if (isBytes(data) && !isObjectStream(data)) return data;
+  const { endpoint, response } = request;
+  const { handler, presenter } = endpoint;
+  const shape = (rows: unknown): unknown => serializer.shape(rows, request);
+  if (response.statusCode >= 300) {
+    return new ResultSerializer({ serializer, isStrict: true, serializeRows: shape }).rowsWithin(data);
+  }
+  if (handler.servesResource) {
+    return new ResultSerializer({
+      serializer,
+      serializeRows: presenter ? (rows) => presenter.present(rows, request) : shape,
+      checkOther: (value) => refuseRawRow(endpoint, value),
+    }).rows(data, position);
+  }
+  // A route that the app has added to a viewset may return anything, so only the model's own rows are serialized.
+  const warn = (value: unknown): void => warnOfRawRows(endpoint, value);
+  const serializeRows = (rows: unknown): unknown => {
+    if ([rows].flat().some((row) => serializer.isRow(row))) return shape(rows);
+    warn(rows);
+    return rows;
+  };
+  return new ResultSerializer({ serializer, isStrict: true, serializeRows, checkOther: warn }).rows(data, position);
+}
+
+function withLocation(request: ViewRequest, data: unknown, row: unknown): unknown {
+  const { response, endpoint, wishedForm } = request;
+  if (response.statusCode !== 201 || response.hasHeader('Location') || !isRecord(data)) return data;
+  if (!endpoint.handler.servesResource && !endpoint.serializer?.isRow(row)) return data;
+  const isLeftOut = wishedForm !== undefined && !wishedForm.fields.has('url');
+  const linked = isLeftOut ? endpoint.serializer?.output(row as object, request, new Set(['url'])) : data;
+  if (isRecord(linked) && typeof linked.url === 'string') response.setHeader('Location', linked.url);
+  return data;
+}

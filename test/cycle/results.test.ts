@@ -1,0 +1,243 @@
+import { once } from 'node:events';
+import { get } from 'node:http';
+import { PassThrough, Readable } from 'node:stream';
+import { Get, Param, Sse } from '@nestjs/common';
+import {
+  ApiController,
+  BrowsableAPIRenderer,
+  CharField,
+  CSVRenderer,
+  IntegerField,
+  JSONRenderer,
+  ModelViewSet,
+  PageNumberPagination,
+  RestRequest,
+  RestResponse,
+  Serializer,
+  UseSerializer,
+} from 'nestjs-rest-framework';
+import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
+import { of } from 'rxjs';
+import { Column, Entity, PrimaryGeneratedColumn } from 'typeorm';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { ADAPTERS, BROWSER, IS_NEST_12 } from '../support/app.js';
+import { stageOn, viewset, type Stage } from '../support/models.js';
+
+@Entity()
+class Member {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column() name!: string;
+  @Column() secret!: string;
+}
+
+@Entity()
+class Vault {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column() combination!: string;
+}
+
+class MemberForm {
+  @IntegerField({ readOnly: true }) id!: number;
+  @CharField() name!: string;
+}
+class Members extends ModelSerializer(Member, { fields: ['id', 'name'] }) {}
+
+const SENT = [
+  { id: 1, name: 'ann' },
+  { id: 2, name: 'bob' },
+] as const;
+const [ANN, BOB] = SENT;
+const rows = () => SENT.map((row) => Object.assign(new Member(), row, { secret: 'hunter2' }));
+const first = () => rows()[0]!;
+const LINKS = { count: 2, next: null, previous: null };
+
+async function* generate(items: unknown[] = rows()) {
+  yield* items;
+}
+class Bag {
+  readonly items = rows();
+  [Symbol.iterator]() {
+    return this.items.values();
+  }
+}
+class PageDto {
+  readonly total = 2;
+  readonly results = rows();
+}
+
+const COLLECTIONS: Record<string, [result: () => unknown, body: unknown]> = {
+  set: [() => new Set(rows()), SENT],
+  iterator: [() => rows().values(), SENT],
+  iterable: [() => new Bag(), SENT],
+  map: [() => new Map(rows().map((row) => [row.name, row])), { ann: ANN, bob: BOB }],
+  promises: [() => rows().map(async (row) => row), SENT],
+  tuple: [() => [rows(), 2], [SENT, 2]],
+  'response-of-promise': [() => new RestResponse(Promise.resolve(rows())), SENT],
+  'response-of-observable': [() => new RestResponse(of(new Set(rows()))), SENT],
+  'response-of-response': [() => new RestResponse(new RestResponse(rows())), SENT],
+  'observable-of-response': [() => of(new RestResponse(of(rows()))), SENT],
+  'page-of-set': [() => ({ ...LINKS, results: new Set(rows()) }), { ...LINKS, results: SENT }],
+  'page-of-stream': [() => ({ ...LINKS, results: generate() }), { ...LINKS, results: SENT }],
+  'page-of-class': [() => new PageDto(), { total: 2, results: SENT }],
+  'page-with-more': [
+    () => ({ ...LINKS, results: rows(), total_pages: 1, at: new Date(0), facets: [{ name: 'a', hits: 2 }] }),
+    { ...LINKS, results: SENT, total_pages: 1, at: '1970-01-01T00:00:00.000Z', facets: [{ name: 'a', hits: 2 }] },
+  ],
+  'page-with-rows': [
+    () => ({ ...LINKS, results: [], top: first(), more: { all: new Set(rows()), late: { toJSON: first } } }),
+    { ...LINKS, results: [], top: ANN, more: { all: SENT, late: ANN } },
+  ],
+};
+
+const STREAMS: Record<string, [result: () => unknown, lines: readonly unknown[]]> = {
+  generator: [() => generate(), SENT],
+  node: [() => Readable.from(rows()), SENT],
+  web: [() => Readable.toWeb(Readable.from(rows())), SENT],
+  response: [() => new RestResponse(generate()), SENT],
+  observable: [() => of(generate()), SENT],
+  batches: [() => generate([rows(), new Set(rows()), generate()]), [SENT, SENT, SENT]],
+  pages: [() => generate([{ ...LINKS, results: rows(), n: 1 }]), [{ ...LINKS, results: SENT, n: 1 }]],
+  responses: [() => generate([new RestResponse(first())]), [ANN]],
+};
+
+let result: () => unknown;
+const resultOf = (name: string) => (COLLECTIONS[name] ?? STREAMS[name])?.[0]() ?? result();
+
+@ApiController('form')
+class FormRoutes {
+  @Sse('events') @UseSerializer(Serializer(MemberForm)) events() {
+    return of({ id: 'a', data: first() }, { id: 'b', data: 'ping' });
+  }
+  @Get(':name') @UseSerializer(Serializer(MemberForm)) read(@Param('name') name: string) {
+    return resultOf(name);
+  }
+}
+
+@ApiController('list/:name')
+class OverriddenList extends ModelViewSet(Members, { actions: ['list'], shaping: true }) {
+  override async list(request: RestRequest) {
+    return resultOf(String(request.params.name)) as object;
+  }
+}
+
+@ApiController('added')
+class AddedRoutes extends ModelViewSet(Members, { actions: ['list'] }) {
+  @Get('to/:name') read(@Param('name') name: string) {
+    return resultOf(name);
+  }
+}
+
+class CountingPagination extends PageNumberPagination {
+  override async paginate(...parameters: [any, any, any]): Promise<any> {
+    const page = await super.paginate(...parameters);
+    return { ...page, total_pages: page.count };
+  }
+}
+const Paged = viewset('paged', Members, { pagination: new CountingPagination({ pageSize: 1 }), shaping: true });
+
+describe.each(ADAPTERS)("a handler's result on %s", (adapter) => {
+  let stage: Stage;
+  beforeAll(async () => {
+    stage = await stageOn('SQLite', {
+      adapter,
+      entities: [Member, Vault],
+      controllers: [FormRoutes, OverriddenList, AddedRoutes, Paged],
+      options: { renderers: [JSONRenderer, CSVRenderer, BrowsableAPIRenderer] },
+    });
+    await stage.source.manager.save(rows());
+  });
+  afterAll(() => stage.close());
+  const answer = (path: string, make: () => unknown) => {
+    result = make;
+    return stage.call(`GET ${path}/own`);
+  };
+
+  describe.each(['/form', '/list', '/added/to'])('at %s', (path) => {
+    test.each(Object.entries(COLLECTIONS))('is serialized inside a %s', async (name, [, body]) => {
+      expect(await stage.send(`GET ${path}/${name}`)).toEqual(body);
+    });
+
+    test.runIf(IS_NEST_12).each(Object.entries(STREAMS))('is serialized as a %s streams', async (name, [, lines]) => {
+      const { body } = await fetch(`${stage.url}${path}/${name}`);
+      expect(await new Response(body).text()).toBe(lines.map((line) => `${JSON.stringify(line)}\n`).join(''));
+    });
+
+    test.runIf(IS_NEST_12)('streams text and bytes as they are', async () => {
+      const chunks = ['a', Buffer.from('b'), new TextEncoder().encode('c').buffer];
+      expect((await answer(path, () => generate(chunks))).text).toBe('abc');
+      expect((await answer(path, () => new PassThrough().end('bytes'))).text).toBe('bytes');
+    });
+  });
+
+  test.runIf(IS_NEST_12).each(['node', 'web'])('stops a quiet %s stream when its client leaves', async (kind) => {
+    const source = new Readable({ objectMode: true, read() {} });
+    source.push(first());
+    const closed = new Promise((resolve) => source.on('close', resolve));
+    result = () => (kind === 'web' ? Readable.toWeb(source) : source);
+    const [response] = await once(get(`${stage.url}/form/own`), 'response');
+    expect(JSON.parse((await once(response, 'data'))[0])).toEqual(ANN);
+    response.destroy();
+    await closed;
+  });
+
+  test.runIf(IS_NEST_12)('answers 500 for a stream that fails before its first row', async () => {
+    const failed = () => new Readable({ objectMode: true, read() {} }).destroy(new Error('The cursor broke.'));
+    expect((await answer('/form', failed)).status).toBe(500);
+  });
+
+  test('is serialized in the data of server-sent events', async () => {
+    const { text } = await stage.call('GET /form/events');
+    expect(text.trim()).toBe(`id: a\ndata: ${JSON.stringify(ANN)}\n\nid: b\ndata: ping`);
+  });
+
+  test("keeps a paginator's own keys, with ?fields= and in every format", async () => {
+    expect(await stage.send('GET /paged?fields=name')).toEqual({
+      count: 2,
+      next: `${stage.url}/paged?fields=name&page=2`,
+      previous: null,
+      results: [{ name: 'ann' }],
+      total_pages: 2,
+    });
+    expect((await stage.call('GET /paged.csv')).text).toBe('id,name\r\n1,ann\r\n');
+    expect((await stage.call('GET /paged', { headers: BROWSER })).text).toContain('Showing 1 of 2');
+  });
+
+  test("keeps a list's own envelope", async () => {
+    const { body } = await answer('/list', () => ({ data: [{ id: 1, secret: 'hunter2' }], meta: { total: 1 } }));
+    expect(body).toEqual({ data: [{ id: 1 }], meta: { total: 1 } });
+  });
+
+  test.each(['/form', '/list'])('serializes a copy of a row beside the results at %s', async (path) => {
+    const { body } = await answer(path, () => ({ ...LINKS, results: [], top: { ...first() } }));
+    expect(body.top).toEqual(ANN);
+  });
+
+  test('takes a row that has results, or is iterable, for a row', async () => {
+    const withResults = { ...first(), ...LINKS, results: [] };
+    expect((await answer('/form', () => withResults)).body).toEqual(ANN);
+    expect((await answer('/form', () => ({ id: 1, secret: 'hunter2', count: 0, results: [] }))).body).toEqual({
+      id: 1,
+    });
+    expect((await answer('/list', () => [{ id: 1, secret: 'hunter2', ...LINKS, results: [] }])).body).toEqual([
+      { id: 1 },
+    ]);
+    expect((await answer('/form', () => Object.assign(new Bag(), ANN))).body).toEqual(ANN);
+  });
+
+  test("refuses another model's row beside the results, and a circular page", async () => {
+    const vault = Object.assign(new Vault(), { id: 1, combination: '1234' });
+    expect((await answer('/list', () => ({ ...LINKS, results: [], meta: { vault } }))).status).toBe(500);
+    expect(stage.logged.at(-1)).toMatch(/OverriddenList.list would send a Vault row.*serialize\(row\)/);
+    const meta: Record<string, unknown> = {};
+    meta.meta = meta;
+    expect((await answer('/list', () => ({ ...LINKS, results: [], meta }))).status).toBe(500);
+    expect(stage.logged.at(-1)).toMatch('circular');
+  });
+
+  test("serializes the model's rows in the body of an error, and nothing else there", async () => {
+    const errors = { id: ['Taken.'], name: ['Taken.'], secret: ['Short.'] };
+    const conflict = () => new RestResponse({ errors, current: first() }, { status: 409 });
+    const { status, body } = await answer('/list', conflict);
+    expect([status, body]).toEqual([409, { errors, current: ANN }]);
+  });
+});
