@@ -30,6 +30,8 @@ export class ActionPresenter implements Presenter {
   readonly isDefault: boolean;
   readonly #level: Level;
   readonly #wishes = new WeakMap<RestRequest, Wish>();
+  /** An answer may be presented in parts, such as a stream's items, and the limits on expansion hold for them all. */
+  readonly #shapings = new WeakMap<RestRequest, Shaping>();
 
   constructor(
     private readonly action: string,
@@ -103,8 +105,10 @@ export class ActionPresenter implements Presenter {
 
   async #shape(data: unknown, wish: Wish, request: EndpointRequest): Promise<unknown> {
     request.wishedForm = wishedForm(this.#level, wish, request);
+    const shaping = this.#shapings.get(request) ?? new Shaping(true);
+    this.#shapings.set(request, shaping);
     try {
-      return await new Shaping(true).shape(this.serializer, data, wish, request);
+      return await shaping.shape(this.serializer, data, wish, request);
     } catch (error) {
       // A write has been made by now, so it can't be refused.
       if (request.method === 'GET' || !(error instanceof TooManyExpanded)) throw error;

@@ -17,16 +17,25 @@ import { includeFor, judgesObjects } from './wished-rows.js';
 import { childrenAt, isWished, levelOf, type Level, type Wish } from './wishes.js';
 
 export const MAX_EXPANDED_ROWS = 5000;
+/** The most JSON that the second and later copies of expanded rows may add to one answer. */
+const MAX_REPEATED_CHARACTERS = 5_000_000;
+const TOO_MANY_ROWS = `This would expand more than ${MAX_EXPANDED_ROWS} rows. Expand less, or ask for a smaller page.`;
+const TOO_MANY_COPIES = `This would repeat more than ${MAX_REPEATED_CHARACTERS} characters of the same expanded rows. Expand less, choose fewer fields, or ask for a smaller page.`;
+
+interface ExpandedRow {
+  /** The row's model and key. */
+  readonly identity: string;
+  readonly data: Data;
+  /** The length of its JSON, which is measured only if the row is repeated. */
+  length?: number;
+}
 
 /** By field: the expanded rows, under the JSON of their references, or the same for the children in it. */
-type Expansions = Map<string, { readonly rows?: Map<string, Data>; readonly children?: Expansions }>;
+type Expansions = Map<string, { readonly rows?: Map<string, ExpandedRow>; readonly children?: Expansions }>;
 
 export class TooManyExpanded extends ValidationError {
-  constructor() {
-    super(
-      { expand: `This would expand more than ${MAX_EXPANDED_ROWS} rows. Expand less, or ask for a smaller page.` },
-      'too_many',
-    );
+  constructor(message: string) {
+    super({ expand: message }, 'too_many');
   }
 }
 
@@ -34,7 +43,10 @@ export class TooManyExpanded extends ValidationError {
 export class Shaping {
   /** For each object that has been made, the expanded rows in it. One that is sent twice counts twice. */
   readonly #sizes = new WeakMap<object, number>();
+  /** The identities of the expanded rows that are in the answer so far. */
+  readonly #sent = new Set<string>();
   #loaded = 0;
+  #repeated = 0;
 
   constructor(private readonly expands: boolean) {}
 
@@ -42,7 +54,7 @@ export class Shaping {
     const rows = [value].flat().filter((each): each is Row => isRecord(each) && !Produced.has(each));
     const expansions = await this.#expand(levelOf(serializer), rows, wish, request);
     const shaped = this.#cut(await serializer.shape(value, request, wish.fields), wish, expansions);
-    if (this.#sizeOf(shaped) > MAX_EXPANDED_ROWS) throw new TooManyExpanded();
+    if (this.#sizeOf(shaped) > MAX_EXPANDED_ROWS) throw new TooManyExpanded(TOO_MANY_ROWS);
     return shaped;
   }
 
@@ -68,8 +80,8 @@ export class Shaping {
     related: readonly Row[],
     wish: Wish,
     request: EndpointRequest,
-  ): Promise<Map<string, Data>> {
-    if ((this.#loaded += related.length) > MAX_EXPANDED_ROWS) throw new TooManyExpanded();
+  ): Promise<Map<string, ExpandedRow>> {
+    if ((this.#loaded += related.length) > MAX_EXPANDED_ROWS) throw new TooManyExpanded(TOO_MANY_ROWS);
     const { target, isMany } = plan.model.relations.get(name) as Relation;
     const { represent } = plan.form.specs.get(name) as FieldSpec;
     const links = plan.expansions.get(name) as RowLinks;
@@ -80,16 +92,17 @@ export class Shaping {
 
     const byKey = new Map(related.map((row) => [identifyRow(target.keys, row), row]));
     const context = new Binding({ request });
-    const expanded = new Map<string, Data>();
+    const expanded = new Map<string, ExpandedRow>();
     const wanted = mayNarrow ? includeFor(levelOf(serializer), wish, include) : include;
     for (const visible of await visibleRows(request, links, [...byKey.values()], wanted)) {
       const shaped = (await this.shape(serializer, visible.rows, wish, visible.request)) as Data[];
       // A subclass's own `serialize` may have left some out, and then nothing tells which is which.
       if (shaped.length !== visible.rows.length) continue;
       visible.rows.forEach((row, index) => {
-        const known = byKey.get(identifyRow(target.keys, row));
+        const key = identifyRow(target.keys, row);
+        const known = byKey.get(key);
         const [reference] = [represent(isMany ? [known] : known, context)].flat();
-        expanded.set(toJson(reference), shaped[index] as Data);
+        expanded.set(toJson(reference), { identity: `${target.name} ${key}`, data: shaped[index] as Data });
       });
     }
     return expanded;
@@ -106,8 +119,10 @@ export class Shaping {
       const [inner, { rows, children } = {}] = [wish.inner.get(name), expansions?.get(name)];
       const expand = (reference: unknown): unknown => {
         const row = reference === null ? undefined : rows?.get(toJson(reference));
-        if (row) size++;
-        return row ?? reference;
+        if (!row) return reference;
+        size++;
+        this.#countCopy(row);
+        return row.data;
       };
       const own = rows
         ? Array.isArray(given)
@@ -121,6 +136,13 @@ export class Shaping {
     }
     this.#sizes.set(data, size);
     return data;
+  }
+
+  /** A row's first copy costs no more than the data that was loaded. Only further copies can multiply that. */
+  #countCopy(row: ExpandedRow): void {
+    if (this.#sent.has(row.identity)) this.#repeated += row.length ??= toJson(row.data).length;
+    else this.#sent.add(row.identity);
+    if (this.#repeated > MAX_REPEATED_CHARACTERS) throw new TooManyExpanded(TOO_MANY_COPIES);
   }
 
   #sizeOf(value: unknown): number {
