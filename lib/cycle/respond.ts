@@ -7,6 +7,7 @@ import { namesAny } from '../http/preconditions.js';
 import type { Content } from '../http/renderer.js';
 import { RestResponse } from '../http/response.js';
 import { negotiate } from '../negotiation/negotiate.js';
+import { filterBySchema } from './response-schema.js';
 import { isAdmitted, type ViewRequest } from './view-request.js';
 import { outOfOrder } from './wiring.js';
 
@@ -87,7 +88,10 @@ function send(
   if (endpoint.vary && native.getHeader('vary') !== endpoint.vary) addVary(native, endpoint.vary);
 
   // A handler may return one response to many requests, so each renders its own.
-  const response = new RestResponse(data, { status: native.statusCode, template: given?.template });
+  const response = new RestResponse(filterBySchema(request, data, isError), {
+    status: native.statusCode,
+    template: given?.template,
+  });
   const renderTemplate = (template: string, values: object): Promise<string> =>
     environment.adapter.renderTemplate(native, template, values);
   response.acceptedRenderer = renderer;

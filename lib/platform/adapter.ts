@@ -50,6 +50,11 @@ export abstract class Adapter {
 
   abstract renderTemplate(response: NativeResponse, template: string, data: object): Promise<string>;
 
+  /** Returns what the route's response schema lets through for the response's status. Only Fastify has such schemas. */
+  applyResponseSchema(_response: NativeResponse, data: object, _mediaType: string): unknown {
+    return data;
+  }
+
   /** Runs these before all of the app's middleware. */
   onArrival({ enter, serveFile }: ArrivalSteps): void {
     this.nest.use((request: NativeRequest, response: NativeResponse, next: Next) => {

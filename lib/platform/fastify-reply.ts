@@ -3,6 +3,8 @@ import type { NativeRequest, NativeResponse } from '../http/native.js';
 
 type HeaderValue = string | number | readonly string[];
 
+export type Serialize = (data: object) => string;
+
 /** What is used of Fastify's reply. */
 export interface Reply {
   readonly raw: ServerResponse;
@@ -15,6 +17,8 @@ export interface Reply {
   removeHeader(name: string): unknown;
   send(payload?: unknown): unknown;
   serializer(serialize: ((payload: string) => string) | null): unknown;
+  /** A schema that has `content` gives a function for each media type. */
+  getSerializationFunction(status: string): Serialize | Record<string, Serialize> | undefined;
   callNotFound(): void;
   viewAsync?(template: string, data: object): Promise<string>;
 }

@@ -8,6 +8,7 @@ import { hasBody, rawOf, type NativeRequest, type NativeResponse } from '../http
 import { Adapter, type ArrivalSteps, type Middleware, type Next, type Version } from './adapter.js';
 import { FastifyHooks, type Hook } from './fastify-hooks.js';
 import { ReplyResponse, type Reply } from './fastify-reply.js';
+import { applyResponseSchema } from './fastify-schemas.js';
 import { copyMetadata } from './metadata.js';
 
 type Done = (error?: unknown) => void;
@@ -66,6 +67,10 @@ export class FastifyAdapter extends Adapter {
       throw new Error('A template needs a view engine. Call app.setViewEngine(), with @fastify/view.');
     }
     return reply.viewAsync(template, data);
+  }
+
+  override applyResponseSchema(response: NativeResponse, data: object, mediaType: string): unknown {
+    return applyResponseSchema((response as ReplyResponse).reply, data, mediaType);
   }
 
   /** No hook runs before the router. But it derives a constraint first, and reads the URL and the method only then. */

@@ -1,0 +1,129 @@
+import { ConflictException, Controller, Get, Param, Post, UseInterceptors } from '@nestjs/common';
+import { RouteSchema } from '@nestjs/platform-fastify';
+import {
+  ApiController,
+  ApiView,
+  BrowsableAPIRenderer,
+  CSVRenderer,
+  JSONRenderer,
+  ModelViewSet,
+  NegotiationInterceptor,
+  RestRequest,
+  RestResponse,
+  XMLRenderer,
+  YAMLRenderer,
+} from 'nestjs-rest-framework';
+import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
+import { Column, Entity, PrimaryGeneratedColumn } from 'typeorm';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { BROWSER } from '../support/app.js';
+import { stageOn, type Stage } from '../support/models.js';
+
+@Entity()
+class Account {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column() name!: string;
+  @Column() secret!: string;
+}
+
+const ACCOUNT = { id: 1, name: 'annabel', secret: 'hunter2' };
+const schema = { type: 'object', properties: { name: { type: 'string' } }, required: ['name'] };
+const responses = (response: object) => RouteSchema({ response });
+
+@ApiController('views')
+class Views {
+  @Get('exact') @responses({ 200: schema }) exact() {
+    return ACCOUNT;
+  }
+  @Get('class') @responses({ '2XX': schema }) byClass() {
+    return new RestResponse(ACCOUNT, { status: 202 });
+  }
+  @Get('default') @responses({ default: schema }) byDefault() {
+    return ACCOUNT;
+  }
+  @Get('content') @responses({ 200: { content: { 'application/json': { schema } } } }) byContent() {
+    return ACCOUNT;
+  }
+  @Get('list') @responses({ 200: { type: 'array', items: schema } }) list() {
+    return [ACCOUNT];
+  }
+  @Get('thrown') @responses({ 409: schema }) thrown() {
+    throw new ConflictException(ACCOUNT);
+  }
+  @Get('misfit/:kind') @responses({ default: schema }) misfit(@Param('kind') kind: string) {
+    if (kind === 'error') throw new ConflictException({ secret: 'hunter2' });
+    return { secret: 'hunter2' };
+  }
+  @Post('other') @responses({ 200: schema }) otherStatus() {
+    return { id: 1 };
+  }
+  @Get('numbers') @responses({ 200: { type: 'array', items: { type: 'integer' } } }) numbers() {
+    return [1, 1e20, 9007199254740993n];
+  }
+}
+
+@Controller('functions')
+class Functions {
+  @ApiView(['GET', 'POST'], 'both') @responses({ 200: schema }) both() {
+    return ACCOUNT;
+  }
+  @responses({ 200: schema }) @ApiView(['GET'], 'above') above() {
+    return ACCOUNT;
+  }
+  @Get('negotiated') @UseInterceptors(NegotiationInterceptor) @responses({ 200: schema }) negotiated() {
+    return ACCOUNT;
+  }
+}
+
+@ApiController('accounts')
+class Accounts extends ModelViewSet(ModelSerializer(Account, { fields: ['id', 'name', 'secret'] }), { shaping: true }) {
+  @responses({ 200: schema }) override retrieve(request: RestRequest) {
+    return super.retrieve(request);
+  }
+}
+
+let stage: Stage;
+beforeAll(async () => {
+  stage = await stageOn('SQLite', {
+    adapter: 'fastify',
+    entities: [Account],
+    controllers: [Views, Functions, Accounts],
+    options: { renderers: [JSONRenderer, XMLRenderer, YAMLRenderer, CSVRenderer, BrowsableAPIRenderer] },
+  });
+  await stage.source.manager.insert(Account, ACCOUNT);
+});
+afterAll(() => stage.close());
+
+test.each([
+  ...['exact', 'class', 'default', 'content', 'list', 'thrown'].map((path) => `GET /views/${path}`),
+  'GET /functions/both',
+  'POST /functions/both',
+  'GET /functions/above',
+  'GET /functions/negotiated',
+  'GET /accounts/1',
+])('a response schema filters %s in every format', async (line) => {
+  expect([(await stage.call(line)).body].flat()).toEqual([{ name: 'annabel' }]);
+  const others = ['xml', 'yaml', 'csv'].map((format) => stage.call(`${line}.${format}`));
+  for (const { text } of await Promise.all([...others, stage.call(line, { headers: BROWSER })])) {
+    expect([text.includes('annabel'), text.includes('hunter2')]).toEqual([true, false]);
+  }
+});
+
+test("a response schema doesn't apply to another status or another method", async () => {
+  expect(await stage.send('POST /views/other')).toEqual({ id: 1 });
+  expect(await stage.send('OPTIONS /views/default')).toHaveProperty('renders');
+  expect((await stage.call('DELETE /views/default')).body).toEqual({ detail: 'Method "DELETE" not allowed.' });
+});
+
+test("data that doesn't fit the schema is never sent, and an error keeps its status", async () => {
+  const result = await stage.call('GET /views/misfit/result');
+  expect([result.status, result.text.includes('hunter2')]).toEqual([500, false]);
+  const error = await stage.call('GET /views/misfit/error');
+  expect([error.status, error.body]).toEqual([409, { detail: 'Conflict' }]);
+  const shaped = await stage.call('GET /accounts/1?fields=id');
+  expect([shaped.status, JSON.stringify(shaped.body)]).toEqual([400, expect.stringContaining('response schema')]);
+});
+
+test('a filtered integer loses no digits', async () => {
+  expect(await stage.send('GET /views/numbers')).toEqual([1, 1e20, '9007199254740993']);
+});
