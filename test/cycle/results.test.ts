@@ -49,6 +49,7 @@ const SENT = [
 const [ANN, BOB] = SENT;
 const rows = () => SENT.map((row) => Object.assign(new Member(), row, { secret: 'hunter2' }));
 const first = () => rows()[0]!;
+const copy = () => ({ ...ANN, secret: 'hunter2' });
 const LINKS = { count: 2, next: null, previous: null };
 
 async function* generate(items: unknown[] = rows()) {
@@ -208,12 +209,12 @@ describe.each(ADAPTERS)("a handler's result on %s", (adapter) => {
   });
 
   test.each(['/form', '/list'])('serializes a copy of a row beside the results at %s', async (path) => {
-    const { body } = await answer(path, () => ({ ...LINKS, results: [], top: { ...first() } }));
+    const { body } = await answer(path, () => ({ ...LINKS, results: [], top: copy() }));
     expect(body.top).toEqual(ANN);
   });
 
   test('takes a row that has results, or is iterable, for a row', async () => {
-    const withResults = { ...first(), ...LINKS, results: [] };
+    const withResults = { ...copy(), ...LINKS, results: [] };
     expect((await answer('/form', () => withResults)).body).toEqual(ANN);
     expect((await answer('/form', () => ({ id: 1, secret: 'hunter2', count: 0, results: [] }))).body).toEqual({
       id: 1,
