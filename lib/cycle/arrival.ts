@@ -1,3 +1,4 @@
+import type { Readable } from 'node:stream';
 import { rawOf, type NativeRequest } from '../http/native.js';
 import type { Parser } from '../http/parser.js';
 
@@ -7,6 +8,10 @@ export interface Arrival {
   readonly url: string;
   /** Of the suffix that was stripped. */
   format?: string;
+  /** The stream that the app has put in the connection's place, as Fastify's `preParsing` hooks may. */
+  payload?: Readable;
+  /** A form that was read for its method, as it was sent. It is empty if the form was refused. */
+  formBytes?: Buffer;
   /** The body, or why it could not be read. */
   bytes?: Buffer | Error;
   /** What a stock parser made of `bytes`. */
@@ -32,6 +37,20 @@ export function arrivalOf(request: NativeRequest): Arrival | undefined {
 
 export function recordArrival(request: NativeRequest): Arrival {
   return (carrierOf(request)[ARRIVAL] ??= { url: request.originalUrl ?? request.url });
+}
+
+/** Makes a stream the source of the body. A form that has been read from the connection is then read again from it. */
+export function replaceBody(request: NativeRequest, payload: Readable): void {
+  const arrival = recordArrival(request);
+  arrival.payload = payload;
+  if (arrival.bytes instanceof Error) return;
+  arrival.bytes = arrival.parsed = arrival.fault = arrival.contentType = undefined;
+}
+
+/** Whether anything has begun to read the body's source. */
+export function isBodyTouched(request: NativeRequest, arrival: Arrival | undefined): boolean {
+  const source = arrival?.payload ?? rawOf(request);
+  return source.readableDidRead || source.readableEnded;
 }
 
 export function forgetArrival(request: NativeRequest): void {

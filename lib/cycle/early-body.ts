@@ -10,7 +10,7 @@ import { FORM_MEDIA_TYPE, FormParser } from '../parsers/form.parser.js';
 import { JSONParser } from '../parsers/json.parser.js';
 import type { Next } from '../platform/adapter.js';
 import type { App } from './app.js';
-import { arrivalOf, recordArrival, type Arrival } from './arrival.js';
+import { arrivalOf, isBodyTouched, recordArrival, type Arrival } from './arrival.js';
 import { byteLimit } from './request-body.js';
 
 const JSON_PARSER = new JSONParser();
@@ -28,8 +28,9 @@ export function isForm({ headers }: NativeRequest): boolean {
 
 /** Whether there is a JSON or form body that nothing has begun to read. */
 export function isUnread(request: NativeRequest): boolean {
-  const raw = rawOf(request);
-  if (!hasBody(request) || arrivalOf(raw)?.bytes || raw.readableDidRead || raw.readableEnded) return false;
+  if (!hasBody(request)) return false;
+  const arrival = arrivalOf(request);
+  if (arrival?.bytes || isBodyTouched(request, arrival)) return false;
   return earlyParserFor(request.headers['content-type']) !== undefined;
 }
 
@@ -40,7 +41,7 @@ export function isUnread(request: NativeRequest): boolean {
 export function readEarly(app: App, request: NativeRequest, next: Next, inspect?: () => void): void {
   // The body's events come in the socket's async context, not in the one that the app's middleware has entered.
   const scope = new AsyncResource('RestFrameworkBody');
-  readBody(rawOf(request), byteLimit('bodyBytes', app.limits), (read) => {
+  readBody(rawOf(request), arrivalOf(request)?.payload, byteLimit('bodyBytes', app.limits), (read) => {
     if (request.socket.destroyed) return;
     const proceed = (): unknown => {
       share(app, request, read instanceof Error ? read : read.join(), inspect);

@@ -13,7 +13,7 @@ import { takesBytes } from '../parsers/buffered.parser.js';
 import { FORM_MEDIA_TYPE } from '../parsers/form.parser.js';
 import { MULTIPART_MEDIA_TYPE, MultiPartParser } from '../parsers/multipart.parser.js';
 import type { App } from './app.js';
-import type { Arrival } from './arrival.js';
+import { isBodyTouched, type Arrival } from './arrival.js';
 
 export function byteLimit(name: 'bodyBytes' | 'uploadBytes', limits: Limits, extra = 0): ByteLimit {
   return { bytes: limits[name] + extra, refusal: () => exceeded(name, limits) };
@@ -48,8 +48,8 @@ export class RequestBody {
 
   /** Whether the app's own middleware or interceptor has read it, such as `FileInterceptor`. */
   get isTakenByApp(): boolean {
-    const raw = rawOf(this.request.native);
-    return !this.arrival?.bytes && !this.#data && !this.#stream && (raw.readableDidRead || raw.readableEnded);
+    const { arrival, request } = this;
+    return !arrival?.bytes && !this.#data && !this.#stream && isBodyTouched(request.native, arrival);
   }
 
   /** Whether `req.body` already holds it, as JSON or a form. */
@@ -150,7 +150,7 @@ export class RequestBody {
   }
 
   #open(limit: ByteLimit): Readable {
-    const stream = openBody(rawOf(this.request.native), limit);
+    const stream = openBody(rawOf(this.request.native), this.arrival?.payload, limit);
     // Whatever is left unread is drained, so that the connection can serve another request.
     finished(rawOf(this.response), (error) => stream.destroy(error ? interrupted() : undefined));
     return stream;

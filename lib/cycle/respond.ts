@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import { StreamableFile } from '@nestjs/common';
 import { isBytes } from '../http/bytes.js';
 import { after, orElse, type Eventually } from '../http/eventually.js';
-import { addVary } from '../http/native.js';
+import { addVary, rawOf } from '../http/native.js';
 import { namesAny } from '../http/preconditions.js';
 import type { Content } from '../http/renderer.js';
 import { RestResponse } from '../http/response.js';
@@ -115,6 +115,7 @@ function write(request: ViewRequest, status: number, content: Content, contentTy
   const { response: native, acceptedRenderer: renderer, environment } = request;
   native.statusCode =
     request.tag?.isOfAnswer && status < 300 ? tagAnswer(request, request.tag.value, status, content) : status;
+  if (isBodyStalled(request)) native.setHeader('Connection', 'close');
   if (content.length === 0 || BODILESS_STATUSES.has(native.statusCode)) {
     native.removeHeader('Content-Type');
     return environment.adapter.reply(native, undefined);
@@ -123,6 +124,11 @@ function write(request: ViewRequest, status: number, content: Content, contentTy
   // A page about the data is not the data, whatever type the handler gave that.
   native.setHeader('Content-Type', renderer.isBrowsable ? rendered : (contentType ?? rendered));
   environment.adapter.send(native, content);
+}
+
+/** Node can't drain a body that is left in a stream of the app's, so the connection could serve no other request. */
+function isBodyStalled({ arrival, native }: ViewRequest): boolean {
+  return arrival?.payload !== undefined && rawOf(native).httpVersionMajor === 1 && !rawOf(native).complete;
 }
 
 /** Ends a row's tag with a digest of what is sent, unless the app has set its own, and gives the status that follows. */

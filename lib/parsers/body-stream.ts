@@ -1,6 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { finished, Transform, type Readable } from 'node:stream';
 import { createBrotliDecompress, createGunzip, createInflate } from 'node:zlib';
+import { HttpException } from '@nestjs/common';
 import { ParseError, UnsupportedMediaType } from '../http/exceptions.js';
 import { Chunks } from './chunks.js';
 
@@ -35,9 +36,20 @@ export function unsupportedEncoding(request: IncomingMessage): UnsupportedMediaT
   return Object.assign(refusal, { headers: { 'Accept-Encoding': 'gzip, deflate, br' } });
 }
 
-/** The body, unpacked and limited. Destroying the stream leaves the connection open for the answer. */
-export function openBody(request: IncomingMessage, limit: ByteLimit): Readable {
-  const encoding = encodingOf(request);
+/** As in Fastify, the failure of a hook's stream is a 400 unless its error has a status of its own. */
+function payloadFailure(error: Error & { statusCode?: unknown }): Error {
+  if (error instanceof HttpException) return error;
+  const { statusCode, message } = error;
+  if (typeof statusCode === 'number' && statusCode >= 400) return new HttpException(message, statusCode);
+  return new ParseError('The request body could not be decoded.');
+}
+
+/**
+ * The body, unpacked and limited. Destroying the stream leaves the connection open for the answer. A `payload` is a
+ * stream that the app has made from the request, and has unpacked itself.
+ */
+export function openBody(request: IncomingMessage, payload: Readable | undefined, limit: ByteLimit): Readable {
+  const encoding = payload ? 'identity' : encodingOf(request);
   const decompressor = DECOMPRESSORS.get(encoding)?.();
   if (!decompressor && encoding !== 'identity') throw unsupportedEncoding(request);
   if (Number(request.headers['content-length']) > limit.bytes) throw limit.refusal();
@@ -52,22 +64,29 @@ export function openBody(request: IncomingMessage, limit: ByteLimit): Readable {
     request.unpipe().resume();
     decompressor?.destroy();
   });
+  if (payload) finished(payload, { writable: false }, (error) => error && body.destroy(payloadFailure(error)));
   finished(request, (error) => error && body.destroy(interrupted()));
   decompressor?.on('error', () => body.destroy(new ParseError(`The body is not valid ${encoding} data.`)));
-  return (decompressor ? request.pipe(decompressor) : request).pipe(body);
+  return (decompressor ? request.pipe(decompressor) : (payload ?? request)).pipe(body);
 }
 
 /** Reads the whole body. It takes a callback, which must not throw, because nearly every write passes through here. */
-export function readBody(request: IncomingMessage, limit: ByteLimit, done: (result: Chunks | Error) => void): void {
+export function readBody(
+  request: IncomingMessage,
+  payload: Readable | undefined,
+  limit: ByteLimit,
+  done: (result: Chunks | Error) => void,
+): void {
   // Node holds a body to its Content-Length, so one that is declared small enough needs no counting.
-  const isSafe = encodingOf(request) === 'identity' && Number(request.headers['content-length']) <= limit.bytes;
+  const isSafe =
+    !payload && encodingOf(request) === 'identity' && Number(request.headers['content-length']) <= limit.bytes;
   let source: Readable;
   try {
-    source = isSafe ? request : openBody(request, limit);
+    source = isSafe ? request : openBody(request, payload, limit);
   } catch (error) {
     return done(error as Error);
   }
-  if (request.destroyed) return done(interrupted());
+  if (!payload && request.destroyed) return done(interrupted());
   const chunks = new Chunks();
   const onData = (chunk: Buffer): void => chunks.add(chunk);
   const onEnd = (error?: Error): void => {
@@ -75,5 +94,5 @@ export function readBody(request: IncomingMessage, limit: ByteLimit, done: (resu
     source.off('data', onData).off('end', onEnd).off('error', onEnd);
     done(error ? (isSafe ? interrupted() : error) : chunks);
   };
-  source.on('data', onData).on('end', onEnd).on('error', onEnd);
+  source.on('data', onData).on('end', onEnd).on('error', onEnd).resume();
 }

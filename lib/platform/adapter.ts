@@ -1,3 +1,4 @@
+import type { Readable } from 'node:stream';
 import { RequestMethod, type VersioningOptions } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { Eventually } from '../http/eventually.js';
@@ -21,6 +22,16 @@ export interface ArrivalSteps {
   readonly serveFile: (request: NativeRequest, response: () => NativeResponse) => boolean;
   /** For a view that lacks the request's method: that of the route which answers for it. */
   readonly borrowedMethod: (request: NativeRequest) => string | undefined;
+}
+
+/** How a view's body is taken before the adapter's own parsers see it. */
+export interface BodySteps {
+  readonly isForView: (request: NativeRequest) => boolean;
+  readonly read: (request: NativeRequest, next: Next) => unknown;
+  /** The bytes of a form that `ArrivalSteps.enter` has read. They are empty if it refused the form. */
+  readonly bytesRead: (request: NativeRequest) => Buffer | undefined;
+  /** Makes a stream of the app's the source of the body, in the place of the connection. */
+  readonly replace: (request: NativeRequest, payload: Readable) => void;
 }
 
 type InitStep = 'registerParserMiddleware' | 'setNotFoundHandler';
@@ -66,10 +77,7 @@ export abstract class Adapter {
   checkRouter(): void {}
 
   /** Reads a view's body after any parser that the app mounts itself, and before Nest's. Nest has no hook there. */
-  beforeParsers(
-    isForView: (request: NativeRequest) => boolean,
-    read: (request: NativeRequest, next: Next) => unknown,
-  ): void {
+  beforeParsers({ isForView, read }: BodySteps): void {
     const middleware: Middleware = (request, _, next) =>
       hasBody(request) && isForView(request) ? read(request, next) : next();
     this.#before('registerParserMiddleware', () => this.nest.use(middleware));

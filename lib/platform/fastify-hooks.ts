@@ -1,9 +1,15 @@
 import type { NativeRequest } from '../http/native.js';
 import type { Reply } from './fastify-reply.js';
 
-export type Hook = (request: NativeRequest, reply: Reply, ...rest: never[]) => void;
+type Hook = (request: NativeRequest, reply: Reply, ...rest: never[]) => void;
 const STAGES = ['onRequest', 'preParsing', 'preValidation'] as const;
 type Stage = (typeof STAGES)[number];
+
+/** What is used of a Fastify instance. */
+export interface HookHost {
+  addHook(name: Stage, hook: Hook): void;
+  addHook(name: 'onRoute', hook: (route: { readonly url: string; preParsing?: Hook | Hook[] }) => void): void;
+}
 
 /** Fastify's own record of a route. */
 type RouteContext = { readonly config?: { readonly url?: string } } & Partial<Record<Stage, Hook[] | null>>;
@@ -18,16 +24,28 @@ const MAY_FIT_A_FILE = /[*?]|:[^/]*\/[^/]*:[^/]*$/;
  */
 export class FastifyHooks {
   readonly #isPlain = new Map<string | undefined, boolean>();
+  readonly #lastPreParsing: Hook[] = [];
   #contextKey: symbol | null | undefined;
 
-  constructor(private readonly fastify: { addHook(name: string, hook: Hook): void }) {}
+  constructor(private readonly fastify: HookHost) {}
 
   add(stage: Stage, hook: Hook): void {
     this.fastify.addHook(stage, Object.defineProperty(hook, 'name', { value: NAME }));
   }
 
-  /** A path is plain only if all its routes are. */
+  /** Runs a hook after all of the app's, as the last of a route's own. Plain routes don't get it. */
+  addLastPreParsing(hook: Hook): void {
+    this.#lastPreParsing.push(hook);
+  }
+
+  /** Is called just before each route is registered. A path is plain only if all its routes are. */
   noteRoute(path: string, isPlain: boolean): void {
+    // Added with the first route, this comes after the `onRoute` hooks through which plugins add their own hooks.
+    if (this.#isPlain.size === 0) {
+      this.fastify.addHook('onRoute', (route) => {
+        if (!this.#isPlain.get(route.url)) route.preParsing = [route.preParsing ?? [], this.#lastPreParsing].flat();
+      });
+    }
     this.#isPlain.set(path, isPlain && this.#isPlain.get(path) !== false && !MAY_FIT_A_FILE.test(path));
   }
 

@@ -1,25 +1,22 @@
-import type { IncomingHttpHeaders } from 'node:http';
+import type { Readable } from 'node:stream';
 import { VERSION_NEUTRAL, VersioningType, type VersioningOptions } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import { orElse } from '../http/eventually.js';
-import { createMark } from '../http/marks.js';
-import { parseHeaderValue } from '../http/media-type.js';
-import { hasBody, rawOf, type NativeRequest, type NativeResponse } from '../http/native.js';
-import { Adapter, type ArrivalSteps, type Middleware, type Next, type Version } from './adapter.js';
-import { FastifyHooks, type Hook } from './fastify-hooks.js';
+import { rawOf, type NativeRequest, type NativeResponse } from '../http/native.js';
+import { Adapter, type ArrivalSteps, type BodySteps, type Middleware, type Version } from './adapter.js';
+import { FastifyBody, type ParserHost } from './fastify-body.js';
+import { FastifyHooks, type HookHost } from './fastify-hooks.js';
 import { ReplyResponse, type Reply } from './fastify-reply.js';
 import { applyResponseSchema } from './fastify-schemas.js';
 import { copyMetadata } from './metadata.js';
 
-type Done = (error?: unknown) => void;
+type Done = (error?: unknown, payload?: Readable) => void;
 
 /** What is used of a Fastify instance. */
-interface Fastify {
-  addHook(name: string, hook: Hook): void;
+interface Fastify extends HookHost, ParserHost {
   addConstraintStrategy(strategy: object): void;
   route(options: object): void;
   findRoute(options: { method: string; url: string }): object | null;
-  hasContentTypeParser(type: string): boolean;
   routing(request: object, response: object): void;
   readonly initialConfig: {
     readonly caseSensitive?: boolean;
@@ -28,12 +25,6 @@ interface Fastify {
 }
 
 const CONSTRAINT = 'restFramework';
-/** Without these Fastify finds no body, and so parses none. */
-const BODY_HEADERS = ['content-type', 'content-length', 'transfer-encoding', 'content-encoding'];
-const NESTS_TYPES = new Set(['application/json', 'application/x-www-form-urlencoded', 'text/plain']);
-
-/** The values of `BODY_HEADERS`, until Fastify's parsers are past. */
-const hidden = createMark<IncomingHttpHeaders[string][]>();
 const disguised = new WeakSet<object>();
 
 /** For `@nestjs/platform-fastify`. */
@@ -135,31 +126,21 @@ export class FastifyAdapter extends Adapter {
     }
   }
 
-  override beforeParsers(
-    isForView: (request: NativeRequest) => boolean,
-    read: (request: NativeRequest, next: Next) => unknown,
-  ): void {
-    this.#hooks.add('preParsing', (request, _reply, _payload, done: Done) => {
+  override beforeParsers(steps: BodySteps): void {
+    const body = new FastifyBody(this.#fastify, steps);
+    this.#hooks.add('preParsing', (request, _reply, payload: Readable, done: Done) => {
       const raw = rawOf(request);
       if (raw.method !== 'OPTIONS' && disguised.has(raw)) raw.method = 'OPTIONS';
-      const type = raw.headers['content-type'];
-      if (
-        (type === undefined && !hasBody(request) && !arrivalBodyOf(raw)) ||
-        !isForView(request) ||
-        this.#isAppsType(type)
-      ) {
-        return done();
-      }
-      // A form that was read for its method, before there was a request of Fastify's.
-      if (arrivalBodyOf(raw)) Object.assign(request, { body: raw.body, rawBody: raw.rawBody });
-      read(request, (error) => {
-        hideBody(request);
-        done(error);
-      });
+      const copy = body.prepare(request);
+      // A method that a view lacks arrives at the not-found handler, which has no route to carry the hook below.
+      if ('is404' in request && request.is404) body.claim(request, copy ?? payload, done);
+      else done(null, copy);
+    });
+    this.#hooks.addLastPreParsing((request, _reply, payload: Readable, done: Done) => {
+      body.claim(request, payload, done);
     });
     this.#hooks.add('preValidation', (request, _reply, done: Done) => {
-      const values = hidden.get(request);
-      if (values) showBody(request, values);
+      body.restoreHeaders(request);
       done();
     });
   }
@@ -228,32 +209,9 @@ export class FastifyAdapter extends Adapter {
     copyMetadata(original, handler);
     return Object.assign(handler, original);
   }
-
-  /** A parser that the app has added for a type, as `@fastify/multipart` does, still runs. */
-  #isAppsType(header = ''): boolean {
-    const { value } = parseHeaderValue(header);
-    return value !== '' && !NESTS_TYPES.has(value) && this.#fastify.hasContentTypeParser(value);
-  }
-}
-
-function hideBody(request: NativeRequest): void {
-  const { headers } = rawOf(request);
-  hidden.set(
-    request,
-    BODY_HEADERS.map((name) => headers[name]),
-  );
-  // To delete one would slow every later reading of the others.
-  for (const name of BODY_HEADERS) if (headers[name] !== undefined) headers[name] = undefined;
-}
-
-function showBody(request: NativeRequest, values: readonly IncomingHttpHeaders[string][]): void {
-  const { headers } = rawOf(request);
-  BODY_HEADERS.forEach((name, index) => values[index] !== undefined && (headers[name] = values[index]));
-  hidden.set(request, undefined);
 }
 
 const ignore = (): void => {};
-const arrivalBodyOf = (raw: NativeRequest): boolean => raw.readableDidRead && 'body' in raw;
 
 /** It returns no promise, because Fastify would send an empty answer when that ends, ahead of one that a plugin is still at. */
 function run(middleware: Middleware, request: NativeRequest, reply: Reply, notFound: () => unknown): void {

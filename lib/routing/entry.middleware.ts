@@ -1,11 +1,11 @@
 import type { App } from '../cycle/app.js';
-import { recordArrival } from '../cycle/arrival.js';
+import { arrivalOf, recordArrival } from '../cycle/arrival.js';
 import { isForm, isUnread, readEarly } from '../cycle/early-body.js';
 import { answererOf, isView, type Route } from '../cycle/route.js';
 import { pathOf, type NativeRequest } from '../http/native.js';
 import type { Next } from '../platform/adapter.js';
 import { stripSuffix } from './format-suffix.js';
-import { mayTunnel, tunnelByForm, tunnelByHead } from './tunnel.js';
+import { mayTunnel, tunnelByForm, tunnelByHead, unwrapForm } from './tunnel.js';
 
 /**
  * Runs before all of the app's middleware, so that every spelling of a view's URL and method looks the same to it.
@@ -50,5 +50,8 @@ export function borrowedMethod(app: App, request: NativeRequest): string | undef
  * skip a finished stream. A parser that the app has mounted itself has had its turn by now.
  */
 export function claimBody(app: App, request: NativeRequest, next: Next): unknown {
-  return isUnread(request) ? readEarly(app, request, next) : next();
+  if (!isUnread(request)) return next();
+  const arrival = arrivalOf(request);
+  // A form is read a second time if the app has replaced its stream. Its method has been settled by then.
+  return readEarly(app, request, next, arrival?.formBytes && (() => unwrapForm(arrival)));
 }

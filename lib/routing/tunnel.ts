@@ -1,4 +1,4 @@
-import { recordArrival } from '../cycle/arrival.js';
+import { recordArrival, type Arrival } from '../cycle/arrival.js';
 import { isView, serves, type Route } from '../cycle/route.js';
 import { isJsonType, parseHeaderValue } from '../http/media-type.js';
 import { queryOf, type NativeRequest } from '../http/native.js';
@@ -38,11 +38,18 @@ export function tunnelByHead(request: NativeRequest, routes: readonly Route[]): 
 /** By a form's `_method`, `_content` and `_content_type`, which are then no part of its data. */
 export function tunnelByForm(request: NativeRequest, routes: readonly Route[]): void {
   const arrival = recordArrival(request);
+  arrival.formBytes = Buffer.isBuffer(arrival.bytes) ? arrival.bytes : Buffer.alloc(0);
+  const form = arrival.parsed?.data as Data | undefined;
+  if (override(request, routes, lastOf(form?._method))) arrival.isTunnelledByForm = true;
+  unwrapForm(arrival);
+}
+
+/** Takes `_method` out of a form's data, and puts its `_content`, if it has one, in the form's place. */
+export function unwrapForm(arrival: Arrival): void {
   const form = arrival.parsed?.data as Data | undefined;
   if (!form) return;
-  const [method, content, type] = [form._method, form._content, form._content_type].map(lastOf);
+  const [content, type] = [form._content, form._content_type].map(lastOf);
   delete form._method;
-  if (override(request, routes, method)) arrival.isTunnelledByForm = true;
   if (typeof content !== 'string' || typeof type !== 'string') return;
 
   // The form has already been decoded, so whatever charset the type names, it is now UTF-8.

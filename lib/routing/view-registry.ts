@@ -9,6 +9,7 @@ import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/co
 import { admitAt } from '../cycle/admit-at.js';
 import { allowedEndpoints } from '../cycle/allowed-endpoints.js';
 import type { App } from '../cycle/app.js';
+import { arrivalOf, replaceBody } from '../cycle/arrival.js';
 import { primaryAmong } from '../cycle/route.js';
 import { Directory } from '../endpoints/directory.js';
 import type { Endpoint, Handler } from '../endpoints/endpoint.js';
@@ -120,10 +121,12 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
       serveFile: (request, response) => router.app !== undefined && this.serveAsset(router.app, request, response),
       borrowedMethod: (request) => router.app && borrowedMethod(router.app, request),
     });
-    adapter.beforeParsers(
-      (request) => router.app !== undefined && viewFor(router.app, request) !== undefined,
-      (request, next) => claimBody(router.app as App, request, next),
-    );
+    adapter.beforeParsers({
+      isForView: (request) => router.app !== undefined && viewFor(router.app, request) !== undefined,
+      read: (request, next) => claimBody(router.app as App, request, next),
+      bytesRead: (request) => arrivalOf(request)?.formBytes,
+      replace: replaceBody,
+    });
   }
 
   #requireHooked(): { adapter: Adapter; router: ViewRouter } {
