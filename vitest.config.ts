@@ -22,6 +22,8 @@ export default defineConfig({
           include: [
             'test/models/{children,entity-tags,families,links,shaping,shop,shortcuts,times}.test.ts',
             'test/viewsets/viewsets.test.ts',
+            'test/models/{field-fit,database-errors}.test.ts',
+            'test/viewsets/{search,warnings}.test.ts',
           ],
           env: { ORM: 'prisma' },
         },

@@ -9,6 +9,7 @@ import { CharField, IPAddressField, RegexField, UUIDField } from '../forms/field
 import { andThen } from '../forms/outcome.js';
 import { Refusal } from '../forms/refusal.js';
 import { ValidationError } from '../http/validation-error.js';
+import { sendingObjects } from './converted-values.js';
 import type { Column, ColumnKind, ColumnType } from './seam.js';
 
 type Options = Omit<FieldOptions<never>, 'initial'> & { allowBlank?: boolean };
@@ -65,7 +66,10 @@ export function columnField(column: Column, isReadOnly: boolean): FieldSpec | un
     helpText: column.comment,
     initial: typeof fallback === 'function' ? undefined : fallback,
   };
-  if (!column.isList) return valueField(column, options);
+  if (!column.isList) {
+    const spec = valueField(column, options);
+    return spec && sendingObjects(column, spec);
+  }
   const child = FIELDS[column.kind](column, {} as never);
   return child && ListField({ ...options, child } as never).spec;
 }

@@ -7,7 +7,8 @@ import type { Step } from '../forms/steps.js';
 import { after } from '../http/eventually.js';
 import { isRecord, type Data } from '../http/records.js';
 import { NON_FIELD_ERRORS } from '../http/validation-error.js';
-import { columnField } from './column-fields.js';
+import { columnField, valueField } from './column-fields.js';
+import { keptObjectCheck } from './converted-values.js';
 import type { ColumnField } from './inner-serializer.js';
 import { relationsOn } from './paths.js';
 import { storedValue } from './reading.js';
@@ -69,6 +70,7 @@ export class Constraints {
       const isForeignKey = relationsOn(model, column).length > 0;
       const checks: (Step['run'] | false | undefined)[] = [
         !isForeignKey && declared.has(name) && sizeCheck(column),
+        !isForeignKey && !declared.has(name) && keptObjectCheck(column, valueField(column)),
         !isForeignKey && timeCheck(column),
         (model.keys.includes(column) || !column.canUpdate) && changeCheck(model, column),
         !column.canInsert && insertCheck(column),

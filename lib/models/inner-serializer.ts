@@ -48,7 +48,7 @@ export interface InnerSerializer {
   planFor(owner?: Relation): RowPlan;
   output(value: object, request: RestRequest | undefined): unknown;
   isOverridden(method: 'create' | 'update'): boolean;
-  checkSaving(method: 'create' | 'update'): void;
+  checkSaving(method: 'create' | 'update', hasOuterCode?: boolean): void;
   /** Nothing, if a new row of these values takes more than a plain insert of it and of its children. */
   familyOf(values: Data): Family | undefined;
   /** All are new, or none. A failure has its `Blame` in `planFor()`. */

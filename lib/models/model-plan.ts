@@ -1,6 +1,5 @@
 import type { Binding } from '../forms/binding.js';
 import { ClassPlan } from '../forms/class-plan.js';
-import { capitalise } from '../forms/description.js';
 import { rulesOf } from '../forms/dto/rules.js';
 import { createField, declaredFields, type FieldSpec } from '../forms/field.js';
 import { IntegerField } from '../forms/fields/number.fields.js';
@@ -19,7 +18,7 @@ import { relationField, type RelationField } from './relation-fields.js';
 import { RowLinks, urlField, type LinkSource } from './row-links.js';
 import type { Column, Model, Relation, Row } from './seam.js';
 import { keepingWhole } from './stored-objects.js';
-import { misfitOf, writtenPaths, type WrittenPath } from './written-paths.js';
+import { writtenPaths, type WrittenPath } from './written-paths.js';
 
 const COMPUTED = createField({ readOnly: true }, { description: { type: 'field' }, parse: () => undefined }).spec;
 const COUNT = IntegerField({ readOnly: true }).spec;
@@ -122,23 +121,6 @@ export class ModelPlan implements RowPlan {
         items.map((item) => (isRecord(item) ? getOwn(item, name) : undefined)),
         binding,
       );
-    }
-  }
-
-  /** Throws for a field whose value no column could take, and which no hook or listener is there to convert. */
-  checkFit(operation: 'insert' | 'update'): void {
-    const { model, form } = this;
-    if (this.handWritten[0]) throw this.unchecked(this.handWritten[0].name);
-    for (const written of writtenPaths(model, form.fields)) {
-      const { name, column } = written;
-      const misfit = misfitOf(written, !this.#declared.has(name));
-      const mayConvert =
-        form.hasHook(name) || !model.table.isPlain(operation, { [column?.path.split('.')[0] ?? '']: null });
-      if (!misfit || mayConvert) continue;
-      const fix = this.#declared.has(name)
-        ? `Turn it into the column's value in a clean${capitalise(name)} hook, or override create and update.`
-        : 'Declare a field of the right type in the form.';
-      throw new Error(`${this.name}.${name} gives ${misfit}, which ${model.name}.${column?.path} can't hold. ${fix}`);
     }
   }
 

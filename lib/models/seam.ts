@@ -68,7 +68,7 @@ export interface Column extends ColumnType {
   readonly isComparable: boolean;
   /** Whether the app's own code converts between what a row has and what is stored. */
   readonly isConverted: boolean;
-  /** Whether that code is known to fail on values of the column's own kind. */
+  /** Whether that code is known not to suit the field that is derived from the column. */
   readonly needsOwnField?: boolean;
   /** A function, where it is not known before the row is made. */
   readonly default: unknown;
@@ -131,6 +131,8 @@ export interface Model {
   readonly database: Database;
   /** Whether rows compute that property, as a getter does. */
   computes(property: string): boolean;
+  /** Whether code of the app's is known that could convert or use the value that a write has at this path. */
+  interceptsWrite(operation: 'insert' | 'update', path: string): boolean;
   isRow(value: unknown): boolean;
 }
 

@@ -9,6 +9,7 @@ import { isPage } from '../http/page.js';
 import { isRecord, type Data } from '../http/records.js';
 import { providerFinder } from '../platform/provider-finder.js';
 import { BaseSerializer } from '../serializers/serializer.js';
+import { checkFit } from './field-fit.js';
 import { Includes } from './includes.js';
 import type { Change, InnerSerializer, RowPlan } from './inner-serializer.js';
 import type { PlanOptions } from './model-options.js';
@@ -178,8 +179,8 @@ export abstract class StoredSerializer<
     return this[method] !== StoredSerializer.prototype[method];
   }
 
-  /** @internal For a viewset that saves exactly what was cleaned. */
-  checkSaving(method: 'create' | 'update'): void {
+  /** @internal For a viewset that saves what was cleaned. */
+  checkSaving(method: 'create' | 'update', hasOuterCode = false): void {
     const { plan } = this.#parts;
     if (this.isOverridden(method)) return;
     if (plan.model.keys.length === 0) {
@@ -187,10 +188,11 @@ export abstract class StoredSerializer<
         `${plan.model.name} has no primary key, so it can't be written. Leave "${method}" out of the actions.`,
       );
     }
-    plan.checkFit(method === 'create' ? 'insert' : 'update');
+    checkFit(plan, method === 'create' ? 'insert' : 'update', hasOuterCode);
     for (const [{ path }, child] of plan.children) {
       if (!(plan.form.fields.get(path) ?? { readOnly: true }).readOnly) {
-        for (const each of new Set(['create', method] as const)) child.checkSaving(each);
+        for (const each of new Set(['create', method] as const))
+          child.checkSaving(each, hasOuterCode || plan.form.hasHook(path));
       }
     }
   }

@@ -1,5 +1,5 @@
-import { isList, reachableForms } from '../forms/description.js';
-import type { FieldDescription } from '../http/form.js';
+import { ClassPlan } from '../forms/class-plan.js';
+import type { FieldDescription, FormDescription } from '../http/form.js';
 import { follow, type PathEnd } from './paths.js';
 import type { Model } from './seam.js';
 
@@ -7,7 +7,10 @@ import type { Model } from './seam.js';
 export interface WrittenPath extends PathEnd {
   /** The serializer's field that it is, or is inside. */
   readonly name: string;
+  readonly path: string;
   readonly field: FieldDescription;
+  /** Whether a hook of a nested form that it is inside may change its value. */
+  readonly hasInnerHook: boolean;
 }
 
 /** Looks inside the forms of embedded objects, and of `source: '*'`, whose fields are the row's own. */
@@ -15,32 +18,25 @@ export function writtenPaths(
   model: Model,
   fields: ReadonlyMap<string, FieldDescription>,
   prefix = '',
-  outer?: string,
+  outer?: Pick<WrittenPath, 'name' | 'hasInnerHook'> & { readonly form: FormDescription },
 ): WrittenPath[] {
   return [...fields].flatMap(([name, field]): WrittenPath[] => {
     if (field.readOnly) return [];
     const path = field.source === '*' ? '' : prefix + (field.source ?? name);
     const inner = path ? `${path}.` : prefix;
+    const own = {
+      name: outer?.name ?? name,
+      hasInnerHook: outer !== undefined && (outer.hasInnerHook || hasHook(outer.form, name)),
+    };
     const isEmbedded = [...model.columns.keys(), ...model.relations.keys()].some((each) => each.startsWith(inner));
     if (field.form && isEmbedded && !(outer && path === '')) {
-      return writtenPaths(model, field.form().fields, inner, outer ?? name);
+      const form = field.form();
+      return writtenPaths(model, form.fields, inner, { ...own, form });
     }
-    return [{ ...follow(model, path), name: outer ?? name, field }];
+    return [{ ...follow(model, path), ...own, path, field }];
   });
 }
 
-/** Why the column can't hold what the field gives, if it can't. The app's code may still convert it on the way. */
-export function misfitOf({ field, column, rest }: WrittenPath, isDerived: boolean): string | undefined {
-  if (!column) return undefined;
-  if (column.isConverted) {
-    return isDerived && column.needsOwnField ? 'a value that its transformer fails on' : undefined;
-  }
-  const hasFiles = [
-    field,
-    ...[...reachableForms({ name: '', fields: new Map([['', field]]) })].flatMap(({ fields }) => [...fields.values()]),
-  ].some((each) => !each.readOnly && (each.child ?? each).type === 'file upload');
-  if (hasFiles) return 'a file';
-  const isStructured = rest !== '' || isList(field) || field.type === 'nested object';
-  const holdsOneValue = !column.isList && !['json', 'words', 'choices', 'other'].includes(column.kind);
-  return isStructured && holdsOneValue ? 'a list or an object' : undefined;
+export function hasHook(form: FormDescription, field: string): boolean {
+  return form instanceof ClassPlan && form.hasHook(field);
 }

@@ -60,6 +60,16 @@ export abstract class SchemaModel implements Model {
     return insidesOf(this.database.client)._extensions?.getAllComputedFields?.(this.name)?.[property] !== undefined;
   }
 
+  /** A query extension is given only the columns. One that can't be seen doesn't count, so that a faulty field still stops the start. */
+  interceptsWrite(operation: 'insert' | 'update', path: string): boolean {
+    const extensions = insidesOf(this.database.client)._extensions;
+    const callbacks = extensions?.getAllQueryCallbacks?.(
+      propertyOf(this.name),
+      operation === 'insert' ? 'create' : 'update',
+    );
+    return this.columns.has(path) && Boolean(callbacks?.length);
+  }
+
   /** Rows are plain objects, so one that the app has loaded is known by having all of the model's columns and nothing else. */
   isRow(value: unknown): boolean {
     if (!isRecord(value) || Produced.has(value)) return false;

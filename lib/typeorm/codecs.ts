@@ -17,10 +17,24 @@ const READY_TYPES: Partial<Record<ColumnKind, string>> = {
   boolean: 'boolean',
 };
 
+/** A column's transformers as one, in TypeORM's order. */
+export interface Transformers {
+  readonly to: (value: unknown) => unknown;
+  readonly from: (stored: unknown) => unknown;
+}
+
+export function transformersOf({ transformer }: ColumnMetadata): Transformers {
+  const all = [transformer ?? []].flat();
+  return {
+    to: (value) => all.reduce((each, one): unknown => one.to(each), value),
+    from: (stored) => all.reduceRight((each, one): unknown => one.from(each), stored),
+  };
+}
+
 /** TypeORM's own conversions, with a way round those that lose something. */
 export function codecOf(column: ColumnMetadata, { kind }: ColumnType, dialect: Dialect): Codec {
   const { driver } = dataSourceOf(column.entityMetadata);
-  const transformers = [column.transformer ?? []].flat();
+  const { to, from } = transformersOf(column);
   const bare = Object.create(column, { transformer: {} }) as ColumnMetadata;
   // Its drivers convert a list as if it were one value.
   const isItemwise = column.isArray && kind !== 'choice' && column.type !== 'cube';
@@ -41,10 +55,10 @@ export function codecOf(column: ColumnMetadata, { kind }: ColumnType, dialect: D
   const isJsonText = dialect === MYSQL && column.type === 'json';
   const hydrate = (item: unknown): unknown =>
     isJsonText ? JSON.parse(String(item)) : driver.prepareHydratedValue(item, bare);
-  const readyType = transformers.length === 0 && READY_TYPES[kind];
+  const readyType = !column.transformer && READY_TYPES[kind];
   return {
     toDatabase(given) {
-      const value = transformers.reduce((each, transformer): unknown => transformer.to(each), given);
+      const value = to(given);
       if (holdsUpload(value)) {
         throw new Error(
           `The column "${column.propertyPath}" can't hold a file. Store it in a hook, or in create and update.`,
@@ -52,10 +66,7 @@ export function codecOf(column: ColumnMetadata, { kind }: ColumnType, dialect: D
       }
       return convert(value, prepare);
     },
-    fromDatabase: (stored) =>
-      typeof stored === readyType
-        ? stored
-        : transformers.reduceRight((each, transformer): unknown => transformer.from(each), convert(stored, hydrate)),
+    fromDatabase: (stored) => (typeof stored === readyType ? stored : from(convert(stored, hydrate))),
     wrap: spatial ? spatial.wrap : isJsonb ? (parameter) => `jsonb(${parameter})` : undefined,
     select(sql) {
       if (spatial) return spatial.select(sql);
@@ -63,7 +74,7 @@ export function codecOf(column: ColumnMetadata, { kind }: ColumnType, dialect: D
       // A driver makes a date into a time in the process's own zone, and a list of decimals into floats.
       if (dialect === MYSQL) return kind === 'date' || isJsonText ? `CAST(${sql} AS CHAR)` : sql;
       if (!column.isArray) return kind === 'date' ? `CAST(${sql} AS TEXT)` : sql;
-      return (kind === 'date' || kind === 'decimal') && transformers.length === 0 ? `CAST(${sql} AS TEXT[])` : sql;
+      return (kind === 'date' || kind === 'decimal') && !column.transformer ? `CAST(${sql} AS TEXT[])` : sql;
     },
   };
 }

@@ -2,7 +2,8 @@ import type { Column, ColumnKind, ColumnType, Row } from '../models/seam.js';
 import { readPath } from '../models/values.js';
 import { MYSQL, SQLITE, type Dialect } from '../sql/dialects.js';
 import { codecOf } from './codecs.js';
-import { dataSourceOf, dialectOf, type ColumnMetadata } from './metadata.js';
+import { dataSourceOf, declaredTypeOf, dialectOf, type ColumnMetadata } from './metadata.js';
+import { needsOwnField } from './transformer-fit.js';
 
 // The same on SQLite, which would hold more, so that data can move between databases.
 const INTEGER_BITS: Record<string, number | undefined> = {
@@ -76,12 +77,6 @@ function typeOf(column: ColumnMetadata, dialect: Dialect): ColumnType {
   };
 }
 
-function declaredTypeOf({ target, propertyName }: ColumnMetadata): unknown {
-  return typeof target === 'function'
-    ? Reflect.getMetadata('design:type', target.prototype as object, propertyName)
-    : undefined;
-}
-
 /** `blank` is an entity as its constructor leaves it. */
 export function describeColumn(metadata: ColumnMetadata, blank: Row): TypeOrmColumn {
   // A foreign key with no property of its own is stored as the column that it refers to is.
@@ -118,7 +113,7 @@ export function describeColumn(metadata: ColumnMetadata, blank: Row): TypeOrmCol
     isComparable: !UNORDERED.test(String(metadata.type)),
     isConverted: stored.transformer !== undefined,
     get needsOwnField() {
-      return failsOnOwnKind(stored, type.kind, codec.toDatabase);
+      return needsOwnField(this, stored);
     },
     default: (metadata.default as unknown) ?? (metadata.isVirtual ? undefined : readPath(blank, metadata.propertyPath)),
     comment: metadata.comment,
@@ -142,20 +137,4 @@ function sqlOf({ query, databaseName, entityMetadata }: ColumnMetadata, dialect:
     }
     return written.get(alias) as string;
   };
-}
-
-const SAMPLES: Partial<Record<ColumnKind, unknown>> = { text: 'a', integer: 1, bigint: '1', float: 1, decimal: '1' };
-
-/** A transformer from a `Date`, a list or a class of the app's own may still take plain values too, so it is tried. */
-function failsOnOwnKind(column: ColumnMetadata, kind: ColumnKind, toDatabase: Column['toDatabase']): boolean {
-  const declared = declaredTypeOf(column);
-  if (!(kind in SAMPLES) || [undefined, Object, String, Number, Boolean, BigInt].includes(declared as never)) {
-    return false;
-  }
-  try {
-    toDatabase(SAMPLES[kind]);
-    return false;
-  } catch (error) {
-    return error instanceof TypeError;
-  }
 }

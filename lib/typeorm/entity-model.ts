@@ -3,6 +3,7 @@ import { among } from '../models/conditions.js';
 import type { Column, Condition, Model, Relation, Row, Table } from '../models/seam.js';
 import { describeColumn, type TypeOrmColumn } from './columns.js';
 import { TypeOrmDatabase } from './database.js';
+import { interceptsWrite } from './listeners.js';
 import { dataSourceOf, type ColumnMetadata, type RelationMetadata } from './metadata.js';
 
 export interface TypeOrmRelation extends Relation {
@@ -76,6 +77,10 @@ export abstract class EntityModel implements Model {
       (property in this.blank && !Object.hasOwn(this.blank, property)) ||
       this.metadata.relationIds.some(({ propertyName }) => propertyName === property)
     );
+  }
+
+  interceptsWrite(operation: 'insert' | 'update', path: string): boolean {
+    return interceptsWrite(this.metadata, operation, path);
   }
 
   isRow(value: unknown): boolean {

@@ -30,6 +30,38 @@ export function isHeard(metadata: EntityMetadata, operation: keyof typeof EVENTS
   );
 }
 
+/**
+ * Whether a setter or a listener is given the value that a write has at this path. A listener that runs after the write
+ * is too late to convert a column's value, but may still use a property that is no column.
+ */
+export function interceptsWrite(metadata: EntityMetadata, operation: 'insert' | 'update', path: string): boolean {
+  const isColumn = metadata.columns.some(({ propertyPath }) => propertyPath === path);
+  const events = EVENTS[operation].filter((event) => !isColumn || event.startsWith('before'));
+  return (
+    hasSetter(metadata, path) ||
+    events.some(
+      (event) =>
+        withSubclasses(metadata).some((each) => each[`${event}Listeners`].length > 0) ||
+        dataSourceOf(metadata).subscribers.some((subscriber) => event in subscriber && listensTo(subscriber, metadata)),
+    )
+  );
+}
+
+function hasSetter({ target, allEmbeddeds }: EntityMetadata, path: string): boolean {
+  const holders = [
+    { type: target, prefix: '' },
+    ...allEmbeddeds.map(({ type, propertyPath }) => ({ type, prefix: `${propertyPath}.` })),
+  ];
+  return holders.some(({ type, prefix }) => {
+    if (typeof type !== 'function' || !path.startsWith(prefix)) return false;
+    const [property = ''] = path.slice(prefix.length).split('.');
+    for (let each = type.prototype as object | null; each; each = Reflect.getPrototypeOf(each)) {
+      if (Reflect.getOwnPropertyDescriptor(each, property)?.set) return true;
+    }
+    return false;
+  });
+}
+
 const withSubclasses = (metadata: EntityMetadata): EntityMetadata[] => [metadata, ...metadata.childEntityMetadatas];
 
 function listenedOperations(metadata: EntityMetadata): ReadonlySet<string> {

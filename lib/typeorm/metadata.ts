@@ -19,6 +19,13 @@ export function dataSourceOf(holder: object): DataSource {
   return dataSource ?? (holder as { connection: DataSource }).connection;
 }
 
+/** The type that TypeScript has recorded for a column's property. */
+export function declaredTypeOf({ target, propertyName }: ColumnMetadata): unknown {
+  return typeof target === 'function'
+    ? Reflect.getMetadata('design:type', target.prototype as object, propertyName)
+    : undefined;
+}
+
 export function dialectOf({ options }: DataSource): Dialect {
   const dialect = DIALECTS[options.type];
   if (dialect) return dialect;

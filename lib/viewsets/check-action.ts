@@ -72,7 +72,7 @@ export function checkAction(
       `${model.name} has no primary key of one column, so ":pk" can't name a row. Set lookup, override getObject, or set actions: ['list', 'create'].`,
     );
   }
-  if ((method === 'create' || method === 'update') && isDefault('valuesOnSave')) serializer.checkSaving(method);
+  if (method === 'create' || method === 'update') serializer.checkSaving(method, !isDefault('valuesOnSave'));
 }
 
 export function modelOfSerializer(serializer: BaseSerializer): Model | undefined {

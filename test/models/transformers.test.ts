@@ -1,0 +1,173 @@
+import { ApiController, FileField, JSONField, ModelViewSet, type Upload } from 'nestjs-rest-framework';
+import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
+import { AfterInsert, BeforeInsert, Column, Entity, PrimaryGeneratedColumn } from 'typeorm';
+import { expect, onTestFinished, test } from 'vitest';
+import { formData } from '../support/app.js';
+import { onEachDatabase, stageOn, viewset } from '../support/models.js';
+
+interface Settings {
+  theme: string;
+}
+
+class Money {
+  constructor(readonly cents: number) {}
+}
+
+const converted = (
+  type: 'varchar' | 'int' | 'simple-json',
+  to: (value: any) => unknown,
+  from: (stored: any) => unknown,
+) =>
+  Column(type, {
+    nullable: true,
+    transformer: {
+      to: (value) => (value == null ? value : to(value)),
+      from: (stored) => (stored == null ? stored : from(stored)),
+    },
+  });
+const seal = (value: unknown) => `v1:${Buffer.from(JSON.stringify(value)).toString('base64')}`;
+const unseal = (text: string) => JSON.parse(Buffer.from(text.split(':')[1]!, 'base64').toString());
+const heard: string[] = [];
+
+@Entity()
+class Profile {
+  @PrimaryGeneratedColumn() id!: number;
+  @converted('varchar', JSON.stringify, JSON.parse) settings!: Settings;
+  @converted('varchar', JSON.stringify, JSON.parse) tags!: string[];
+  @converted('varchar', seal, unseal) sealedTags!: string[];
+  @converted('varchar', (date) => date.toISOString(), (text) => new Date(text)) since!: Date | null;
+  @converted('varchar', (flag) => (flag ? 'Y' : 'N'), (text) => text === 'Y') isOn!: boolean;
+  @converted('varchar', (bytes) => bytes.toString('hex'), (text) => Buffer.from(text, 'hex')) key!: Buffer;
+  @converted('int', (money) => money.cents, (cents) => new Money(cents)) price!: Money;
+  @converted('simple-json', (set) => [...set], (list) => new Set(list)) roles!: Set<string>;
+
+  @converted('varchar', seal, unseal) sealed!: Settings;
+  @converted('varchar', seal, unseal) secret!: string | null;
+  @converted('varchar', String, (text) => new URL(text)) site!: URL;
+  @converted('varchar', String, (text) => text.split(',')) words!: string[];
+  @converted('varchar', (date) => new Date(date).toISOString(), (text) => new Date(text)) seen!: Date;
+  @converted('int', (flag) => (flag ? 1 : 0), Boolean) flag!: boolean;
+  @Column({ default: '' }) logo!: string;
+  photo?: Upload;
+
+  set banner({ name }: Upload) {
+    this.logo = name;
+  }
+
+  @AfterInsert() announce() {
+    if (this.photo) heard.push(this.photo.name);
+  }
+}
+
+@Entity()
+class Parsed {
+  @PrimaryGeneratedColumn() id!: number;
+  @converted('varchar', JSON.stringify, JSON.parse) settings!: Settings;
+
+  @BeforeInsert() parse() {
+    this.settings = { theme: this.settings as unknown as string };
+  }
+}
+
+class SettingsForm {
+  @JSONField() settings!: Settings;
+}
+class FilesForm {
+  @FileField() photo!: Upload;
+  @FileField({ writeOnly: true }) banner!: Upload;
+}
+class LogoForm {
+  @FileField() logo!: Upload;
+}
+
+const entities = [Profile, Parsed];
+const profiles = (...fields: (keyof Profile)[]) => ModelSerializer(Profile, { fields: ['id', ...fields] });
+
+onEachDatabase(
+  'a transformer',
+  () => ({
+    entities,
+    controllers: [
+      viewset('declared', ModelSerializer(Profile, { fields: ['id', 'settings'], form: SettingsForm })),
+      viewset('read', profiles('settings', 'tags', 'price'), { actions: ['retrieve'] }),
+      viewset('plain', profiles('secret', 'site', 'words', 'seen', 'flag')),
+      viewset('sealed', profiles('sealed')),
+      viewset('files', ModelSerializer(Profile, { fields: ['photo', 'banner'], form: FilesForm }), {
+        actions: ['create'],
+      }),
+    ],
+  }),
+  (stage, name) => {
+    const settings = { theme: 'dark' };
+    const seed = async (values: object) => (await stage.source.getRepository(Profile).save({ ...values })).id;
+
+    test('that makes an object is written through a declared field', async () => {
+      const row = await stage.send('POST /declared', { settings });
+      expect(await stage.send(`PUT /declared/${row.id}`, row)).toEqual({ id: row.id, settings });
+    });
+
+    test('has its objects sent as JSON by a derived field', async () => {
+      const values = { settings, tags: ['a,b', 'c'], price: new Money(5) };
+      const id = await seed(values);
+      expect(await stage.send(`GET /read/${id}`)).toEqual({ id, ...values, price: { cents: 5 } });
+    });
+
+    test('whose values have a text or a number needs no declared field', async () => {
+      const data = {
+        secret: 's',
+        site: 'https://example.com/a',
+        words: 'a,b',
+        seen: '2020-01-02T03:04:05.678Z',
+        flag: 0,
+      };
+      const row = await stage.send('POST /plain', data);
+      expect(await stage.send(`PUT /plain/${row.id}`, row)).toEqual({ id: row.id, ...data });
+    });
+
+    test('that hides its objects from the startup check does not lose them', async () => {
+      const id = await seed({ sealed: settings });
+      for (const sealed of [settings, '[object Object]']) {
+        const { status, body } = await stage.call(`PUT /sealed/${id}`, { json: { sealed } });
+        expect([status, Object.keys(body)]).toEqual([400, ['sealed']]);
+      }
+      expect(await stage.send(`GET /sealed/${id}`)).toEqual({ id, sealed: settings });
+      expect(await stage.send(`PUT /sealed/${id}`, { sealed: null })).toEqual({ id, sealed: null });
+    });
+
+    if (name !== 'SQLite') return;
+    test.each(['settings', 'tags', 'sealedTags', 'since', 'isOn', 'key', 'price', 'roles'] as const)(
+      'that the derived field %s does not suit stops the start, despite @AfterInsert and valuesOnSave',
+      async (field) => {
+        @ApiController('a')
+        class Owned extends ModelViewSet(profiles(field), { actions: ['create'] }) {
+          override valuesOnSave() {
+            return { logo: 'ours' };
+          }
+        }
+        await expect(stageOn(name, { entities, controllers: [Owned] })).rejects.toThrow(
+          new RegExp(`\\.${field} gives a value that its transformer fails on.*Declare a field`),
+        );
+      },
+    );
+
+    test('that a @BeforeInsert listener may serve gets a warning', async () => {
+      const controllers = [viewset('a', ModelSerializer(Parsed, { fields: ['settings'] }), { actions: ['create'] })];
+      const own = await stageOn(name, { entities, controllers });
+      onTestFinished(() => own.close());
+      expect(own.logged).toEqual([expect.stringMatching(/settings gives a value that its transformer fails on/)]);
+      expect(await own.send('POST /a', { settings: 'dark' })).toEqual({ settings });
+    });
+
+    test('a setter or an @AfterInsert listener may take a file that is no column, but not one that is', async () => {
+      const multipart = formData(['photo', 'banner'].map((key) => [key, new File(['bytes'], `${key}.png`)]));
+      expect((await stage.call('POST /files', { multipart })).status).toBe(201);
+      expect(heard).toEqual(['photo.png']);
+      expect(await stage.sql("SELECT logo FROM profile WHERE logo <> ''")).toEqual([{ logo: 'banner.png' }]);
+
+      const logos = ModelSerializer(Profile, { fields: ['logo'], form: LogoForm });
+      await expect(
+        stageOn(name, { entities, controllers: [viewset('a', logos, { actions: ['create'] })] }),
+      ).rejects.toThrow(/logo gives a file/);
+    });
+  },
+);
