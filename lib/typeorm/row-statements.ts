@@ -62,7 +62,11 @@ async function countingOf(
   runner: QueryRunner,
 ): Promise<[first: bigint, step: bigint]> {
   if (database.dialect === SQLITE) {
-    const last = raw ?? ((await database.run(runner, () => 'SELECT last_insert_rowid() AS n')).records[0] as Data).n;
+    // sql.js reports the statement's rows in its place.
+    const last =
+      typeof raw === 'number' || typeof raw === 'bigint'
+        ? raw
+        : ((await database.run(runner, () => 'SELECT last_insert_rowid() AS n')).records[0] as Data).n;
     return [BigInt(last as number) - BigInt(count - 1), 1n];
   }
   const step =

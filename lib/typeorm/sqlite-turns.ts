@@ -13,6 +13,7 @@ export class SqliteTurns {
   readonly #shared: QueryRunner;
   readonly #own: QueryRunner;
   #last: Promise<unknown> = Promise.resolve();
+  #afterTurn: (() => Promise<void>) | undefined;
 
   constructor(dataSource: DataSource) {
     const { driver } = dataSource;
@@ -24,6 +25,17 @@ export class SqliteTurns {
     shared.query = (...parameters: unknown[]) =>
       this.#isInside ? query(...parameters) : this.#inLine(() => query(...parameters));
     driver.createQueryRunner = () => (this.#isInside ? this.#own : shared);
+    if (dataSource.options.type === 'sqljs') this.#saveBetweenTurns(driver as unknown as { autoSave(): Promise<void> });
+  }
+
+  /** To save its file, sql.js reopens the database, which would undo an open transaction and forget the last key. */
+  #saveBetweenTurns(driver: { autoSave(): Promise<void> }): void {
+    const autoSave = driver.autoSave.bind(driver);
+    driver.autoSave = async () => {
+      if (this.#isInside) this.#afterTurn = () => driver.autoSave();
+      // The file is exported at once, so the next turn need not wait until it has been stored.
+      else await (await this.#inLine(async () => ({ stored: autoSave() }))).stored;
+    };
   }
 
   get #isInside(): boolean {
@@ -36,7 +48,11 @@ export class SqliteTurns {
       const done = await this.#inLine(async () =>
         this.#shared.isTransactionActive ? undefined : { result: await this.#run(work) },
       );
-      if (done) return done.result;
+      if (!done) continue;
+      const after = this.#afterTurn;
+      this.#afterTurn = undefined;
+      await after?.();
+      return done.result;
     }
     throw new Error(
       "SQLite is busy with one of the app's own transactions. To save inside it, write save({}, { transaction: manager }).",
