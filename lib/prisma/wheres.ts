@@ -28,6 +28,7 @@ const ORDERED = new Set<ColumnKind>([
 
 /** Whether `where` and `orderBy` can say it as SQL would. */
 export function isSayable(condition: Condition, dialect: Dialect): boolean {
+  if (joinsIn(condition) > MAX_JOINS) return false;
   if ('and' in condition) return condition.and.every((each) => isSayable(each, dialect));
   if ('or' in condition) return condition.or.every((each) => isSayable(each, dialect));
   if ('not' in condition) return isSayable(condition.not, dialect);
@@ -44,6 +45,17 @@ export function isSayable(condition: Condition, dialect: Dialect): boolean {
     dialect === POSTGRES ||
     (dialect === SQLITE && is !== 'iexact' && /^[ -~]*$/.test(String(value)) && !/[%_]/.test(String(value)));
   return kind === 'text' && !isList && isPlain;
+}
+
+/** Prisma joins a to-one relation again for each comparison, and SQLite and MySQL join only about 60 tables. */
+const MAX_JOINS = 30;
+
+function joinsIn(condition: Condition): number {
+  if ('and' in condition || 'or' in condition) {
+    return ('and' in condition ? condition.and : condition.or).reduce((sum, each) => sum + joinsIn(each), 0);
+  }
+  if ('not' in condition) return joinsIn(condition.not);
+  return 'some' in condition ? condition.via.length : 'operand' in condition ? condition.operand.via.length : 0;
 }
 
 /** `isResumed` is an order that a cursor will go on from, which a value that has lost its microseconds can't. */

@@ -22,6 +22,8 @@ export interface Dialect {
   digest(sql: string): string;
   /** A single row's own side of a join, where that can be made quicker to plan. */
   readonly joinedOnce?: (sql: string) => string;
+  /** Says `EXISTS` in a way that the planner doesn't merge into the statement's own join, where that is quicker. */
+  readonly existsUnjoined?: (select: string) => string;
   /** Takes an advisory lock until the transaction ends. */
   readonly awaitTurn?: (turn: number) => string;
   /** Selects a row if the table that the parameter names is an ordinary one, with no trigger, rule or policy. */
@@ -97,6 +99,7 @@ export const MYSQL: Dialect = {
   orderWithNulls: (sql, descending) => (descending ? `${sql} IS NULL DESC, ${sql} DESC` : `${sql} IS NULL, ${sql}`),
   matchText: (sql, match, text, bind) => `${folded(sql)} LIKE ${folded(bind(likePattern(match, text)))} ESCAPE '!'`,
   digest: (sql) => `SHA2(${sql}, 256)`,
+  existsUnjoined: (select) => `(${select} LIMIT 1) IS NOT NULL`,
   lock: ' FOR UPDATE',
 };
 

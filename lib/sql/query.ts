@@ -7,6 +7,8 @@ import type { Statement } from './statement.js';
 export type ScopeWriter = (model: Model, scope: unknown, alias: string, statement: Statement) => string;
 
 const OPERATORS = { gt: '>', gte: '>=', lt: '<', lte: '<=' } as const;
+// MariaDB turns each EXISTS into a join and compares every order of the tables, which takes seconds for ten subqueries.
+const MAX_JOINED_TABLES = 3;
 
 /** Writes conditions and orders on one table as SQL. Names come from the model, and values are always parameters. */
 export class SqlQuery {
@@ -51,7 +53,11 @@ export class SqlQuery {
       );
     }
     if ('not' in condition) return `NOT (${this.condition(condition.not)})`;
-    if ('some' in condition) return `EXISTS (${this.#related('1', condition.some, condition.via, condition.where)})`;
+    if ('some' in condition) {
+      const unjoined = this.aliases.count < MAX_JOINED_TABLES ? undefined : this.statement.dialect.existsUnjoined;
+      const related = this.#related('1', condition.some, condition.via, condition.where);
+      return unjoined ? unjoined(related) : `EXISTS (${related})`;
+    }
     if ('operand' in condition) return this.#compare(condition);
     if (!this.writeScope) throw new Error('This statement takes no scope.');
     return `(${this.writeScope(this.model, condition.scope, this.alias, this.statement)})`;

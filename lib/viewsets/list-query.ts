@@ -5,7 +5,6 @@ import { ClassPlan } from '../forms/class-plan.js';
 import { labelOf } from '../forms/description.js';
 import { createField, type FieldSpec } from '../forms/field.js';
 import { toChoices } from '../forms/fields/choice.fields.js';
-import { CharField } from '../forms/fields/text.fields.js';
 import type { FormPlan } from '../forms/form.js';
 import { Refusal } from '../forms/refusal.js';
 import { getOwn, type Data } from '../http/records.js';
@@ -19,6 +18,7 @@ import { toOrdering, type Ordering, type RowQuery, type RowSource } from '../pag
 import type { BaseSerializer } from '../serializers/serializer.js';
 import { presenterOf } from './action-presenter.js';
 import { createFilter, type Filter } from './filters.js';
+import { searchField, searchTerms } from './search.js';
 
 export interface ListOptions<Name extends string = string, Path extends string = Name> {
   /** Fields that `?name=value` filters by, or paths with their lookups: `{ 'category.slug': ['exact', 'in'] }`. */
@@ -31,10 +31,6 @@ export interface ListOptions<Name extends string = string, Path extends string =
   defaultOrdering?: readonly (Name | Path | `-${Name | Path}`)[];
   pagination?: Paginator;
 }
-
-const MAX_SEARCH_LENGTH = 200;
-// A phrase in straight or curly quotes, or else a word.
-const SEARCH_TERM = /["“„]([^"“”]*)["”“](?![^\s,])|[^\s,]+/g;
 
 /** Reads a list's filters, search and ordering from the query string. */
 export class ListQuery {
@@ -59,7 +55,7 @@ export class ListQuery {
       : Object.entries(filters);
     const orderable = [...ordering, ...defaultOrdering.map((term) => toOrdering(term).field)];
     const isPaginatorsOrder = defaultOrdering.length === 0;
-    for (const name of search) this.#check(name, 'search');
+    const searched = search.map((name) => this.#check(name, 'search'));
     for (const name of orderable) this.#check(name, 'ordering');
     for (const { field } of (isPaginatorsOrder && options.pagination?.ordering) || []) this.#check(field, 'ordering');
     this.#filters = lookups.flatMap(([name, own]: readonly [string, readonly Lookup[] | undefined]) => {
@@ -73,7 +69,7 @@ export class ListQuery {
     });
 
     const fields = new Map(this.#filters.map(({ parameter, spec }) => [parameter, spec]));
-    if (search.length > 0) fields.set('search', CharField({ required: false, maxLength: MAX_SEARCH_LENGTH }).spec);
+    if (search.length > 0) fields.set('search', searchField(searched));
     if (ordering.length > 0) fields.set('ordering', this.#orderingField(ordering));
     const name = `${serializers[0]?.plan.name}Query`;
     this.plan = new ClassPlan(Object, { name, fields });
@@ -90,7 +86,7 @@ export class ListQuery {
     const values = (trusted && !(trusted instanceof Refusal) ? trusted : await check()) as Data;
     const { search = [], ordering = [], defaultOrdering = [] } = this.options;
     const text = search.length > 0 ? ((values.search as string | undefined) ?? '') : '';
-    const terms = Array.from(text.matchAll(SEARCH_TERM), ([word, phrase]) => phrase?.trim() ?? word).filter(Boolean);
+    const terms = searchTerms(text);
     const asked = ordering.length > 0 ? (values.ordering as Ordering[] | undefined) : undefined;
 
     const [filters, lookups]: [Data, [string, Lookup, unknown[]][]] = [{}, []];
