@@ -38,6 +38,8 @@ export interface RowPlan {
   readonly expansions: ReadonlyMap<string, RowLinks>;
   /** As it was declared or derived, read-only or not. */
   fieldFor(column: Column): ColumnField | undefined;
+  /** Whether its options limit the rows that the relation may link to. */
+  isScoped(relation: Relation): boolean;
   /** Looks up, with one query for each relation, all the rows that these items name. */
   lookAhead(items: readonly unknown[], binding: Binding): Promise<void>;
 }

@@ -124,6 +124,11 @@ export class ModelPlan implements RowPlan {
     }
   }
 
+  isScoped({ path }: Relation): boolean {
+    const { scope, link } = this.options.relations?.[path] ?? {};
+    return scope !== undefined || Boolean(link);
+  }
+
   unchecked(field: string): Error {
     return new Error(
       `${this.name}.${field} would write a relation unchecked. Make it readOnly, leave it to the relations option, or override create and update.`,
@@ -155,7 +160,7 @@ export class ModelPlan implements RowPlan {
     // A client that could set this would adopt another parent's child.
     if (relations.some((each) => this.children.has(each))) return columnField(column as Column, true) ?? COMPUTED;
     const relation =
-      relations.find((each) => this.#isScoped(each)) ?? relations.findLast(({ pairs }) => pairs.length === 1);
+      relations.find((each) => this.isScoped(each)) ?? relations.findLast(({ pairs }) => pairs.length === 1);
     if (relation?.pairs.length === 1) return this.#relationField(relation, isReadOnly, column);
     if (relation && !isReadOnly) throw this.unchecked(field);
 
@@ -219,17 +224,12 @@ export class ModelPlan implements RowPlan {
   /** Throws where the relation's own options would seem to guard it, and don't. */
   #isRelation({ name, relations, column }: WrittenPath): boolean {
     const touched = relations[0] ? [relations[0]] : column ? relationsOn(this.model, column) : [];
-    if (touched.some((each) => this.#isScoped(each) || this.children.has(each))) {
+    if (touched.some((each) => this.isScoped(each) || this.children.has(each))) {
       throw new Error(
         `${this.name}.${name} would write a relation unchecked. Make it readOnly, or leave it to the relations option.`,
       );
     }
     return relations.length > 0;
-  }
-
-  #isScoped({ path }: Relation): boolean {
-    const { scope, link } = this.options.relations?.[path] ?? {};
-    return scope !== undefined || Boolean(link);
   }
 
   #holdsChildren(field: string): boolean {

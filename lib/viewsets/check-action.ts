@@ -7,6 +7,7 @@ import { StoredSerializer } from '../models/stored-serializer.js';
 import { originalOf } from '../platform/controller-methods.js';
 import { routeOriginOf } from '../platform/route-origins.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
+import { warnOfLostScopes } from './declaration-warnings.js';
 import { lookupOf } from './row-lookup.js';
 
 export function requireStorage(serializer: BaseSerializer): Storage<object> {
@@ -57,6 +58,7 @@ export function checkAction(
       "Only a ModelSerializer's storage can add listScope to a scope. Put it in scope, or rename the method.",
     );
   }
+  if (method === 'create' || method === 'update') warnOfLostScopes(serializer, resource);
   if (lookup !== 'pk') lookupOf(resource, lookup);
   if (!(serializer instanceof StoredSerializer) || !isDefault(action) || !isDefault(method)) return;
 

@@ -17,6 +17,7 @@ import type { Paginator } from '../pagination/paginator.js';
 import { toOrdering, type Ordering, type RowQuery, type RowSource } from '../pagination/row-source.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
 import { presenterOf } from './action-presenter.js';
+import { warnOfUnscopedFilter, warnOfWriteOnly } from './declaration-warnings.js';
 import { createFilter, type Filter } from './filters.js';
 import { searchField, searchTerms } from './search.js';
 
@@ -53,11 +54,12 @@ export class ListQuery {
     const lookups = Array.isArray(filters)
       ? filters.map((name: string) => [name, ['exact']] as const)
       : Object.entries(filters);
-    const orderable = [...ordering, ...defaultOrdering.map((term) => toOrdering(term).field)];
     const isPaginatorsOrder = defaultOrdering.length === 0;
     const searched = search.map((name) => this.#check(name, 'search'));
-    for (const name of orderable) this.#check(name, 'ordering');
-    for (const { field } of (isPaginatorsOrder && options.pagination?.ordering) || []) this.#check(field, 'ordering');
+    for (const name of ordering) this.#check(name, 'ordering');
+    for (const term of defaultOrdering) this.#check(toOrdering(term).field, 'ordering', 'defaultOrdering');
+    for (const { field } of (isPaginatorsOrder && options.pagination?.ordering) || [])
+      this.#check(field, 'ordering', "its paginator's ordering");
     this.#filters = lookups.flatMap(([name, own]: readonly [string, readonly Lookup[] | undefined]) => {
       const filtered = {
         name,
@@ -122,9 +124,13 @@ export class ListQuery {
     };
   }
 
-  #check(name: string, use: 'filters' | 'search' | 'ordering'): Compared | undefined {
-    const { storage } = this;
-    return storage instanceof ModelStorage ? storage.checkField(this.#sourceOf(name), use, this.#counts) : undefined;
+  #check(name: string, use: 'filters' | 'search' | 'ordering', option: string = use): Compared | undefined {
+    const { storage, serializers } = this;
+    const path = this.#sourceOf(name);
+    const compared = storage instanceof ModelStorage ? storage.checkField(path, use, this.#counts) : undefined;
+    warnOfWriteOnly({ option, name, path, compared }, serializers);
+    if (use === 'filters') warnOfUnscopedFilter(name, serializers);
+    return compared;
   }
 
   #fieldOf(name: string): FieldSpec | undefined {
