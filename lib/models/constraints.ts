@@ -120,6 +120,7 @@ export class Constraints {
       check: () => Refusal.of('The data breaks a constraint of the database.', 'constraint'),
       value: () => Refusal.of("A value is too large for its column, or the column can't hold it.", 'invalid'),
       conflict: () => undefined,
+      forbidden: () => undefined,
       unavailable: () => undefined,
     }[kind]();
     return setter ? refusal?.under(setter.name) : refusal?.ofWhole();

@@ -277,7 +277,8 @@ export interface Table {
 
 /** What a driver's error means. */
 export interface DatabaseFault {
-  readonly kind: 'unique' | 'foreignKey' | 'notNull' | 'check' | 'value' | 'conflict' | 'unavailable';
+  /** `forbidden` is a row that a row-level security policy refuses. */
+  readonly kind: 'unique' | 'foreignKey' | 'notNull' | 'check' | 'value' | 'conflict' | 'forbidden' | 'unavailable';
   /** Names in the database, where it says. */
   readonly table?: string;
   readonly columns: readonly string[];

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { Logger } from '@nestjs/common';
-import { ApiException } from '../http/exceptions.js';
+import { ApiException, PermissionDenied } from '../http/exceptions.js';
 import type { Database, Session } from './seam.js';
 
 /** One transaction or savepoint, as the code that runs inside it finds it. */
@@ -92,6 +92,7 @@ export async function answeringFaults<T>(database: Database, pending: Promise<T>
   } catch (error) {
     const fault = await database.faultOf(error);
     if (fault?.kind === 'unavailable') throw unavailable(String((error as Error).message));
+    if (fault?.kind === 'forbidden') throw new PermissionDenied();
     if (fault?.kind !== 'conflict') throw error;
     throw new ApiException('Another request was changing the same rows. Try again.', { status: 409, code: 'conflict' });
   }

@@ -1,7 +1,7 @@
 import { isRecord } from '../http/records.js';
 import type { DatabaseFault } from '../models/seam.js';
 import type { Dialect } from '../sql/dialects.js';
-import { readFault } from '../sql/faults.js';
+import { isLostConnection, readFault } from '../sql/faults.js';
 import { propertyOf } from './client.js';
 import type { IndexFacts, ModelFacts, SchemaFacts } from './description.js';
 
@@ -25,7 +25,10 @@ interface Cause {
 }
 
 const KINDS: [RegExp, DatabaseFault['kind']][] = [
+  [/^P2002$/, 'unique'],
   [/^(?:P2003|P2014)$/, 'foreignKey'],
+  [/^P2011$/, 'notNull'],
+  [/^P2004$/, 'check'],
   // Not P2023, which is for a stored value that the client can't read.
   [/^(?:P2000|P2007|P2020|P2033)$/, 'value'],
   [/^P2034$/, 'conflict'],
@@ -48,7 +51,7 @@ export function readPrismaFault(error: unknown, { models }: SchemaFacts, dialect
   if (!isRecord(error)) return undefined;
   const { name = '', code = '', message = '', meta, query, cause: own } = error as PrismaError;
   if (!/^(?:Prisma|DriverAdapter)/.test(name)) {
-    return message.startsWith('Connection terminated') ? { kind: 'unavailable', columns: [] } : undefined;
+    return isLostConnection(message) ? { kind: 'unavailable', columns: [] } : undefined;
   }
   const model = models[meta?.modelName ?? ''];
   const table = model?.tableName.at(-1);
@@ -61,7 +64,10 @@ export function readPrismaFault(error: unknown, { models }: SchemaFacts, dialect
     { code: originalCode, errno: Number(originalCode), message: originalMessage, table: cause.table ?? table },
     query,
   );
-  const isBusy = /Unable to start a transaction in the given time|pool timeout/.test(message);
+  const isBusy =
+    /Unable to start a transaction in the given time|cannot be executed on an expired transaction|pool timeout/.test(
+      message,
+    );
   const kind =
     fault?.kind ??
     (isBusy ? 'unavailable' : KINDS.find(([codes]) => codes.test(code) || codes.test(cause.kind ?? ''))?.[1]);

@@ -1,7 +1,7 @@
 import type { DataSource, QueryResult, QueryRunner } from 'typeorm';
 import { isRecord, type Data } from '../http/records.js';
 import type { Access, Database, DatabaseFault, Session } from '../models/seam.js';
-import { MYSQL, SQLITE, type Dialect } from '../sql/dialects.js';
+import { MYSQL, POSTGRES, SQLITE, type Dialect } from '../sql/dialects.js';
 import { INDEX_COLUMNS_SQL, readFault } from '../sql/faults.js';
 import { PoolTurns } from '../sql/pool-turns.js';
 import { SqlDatabase } from '../sql/sql-database.js';
@@ -103,6 +103,10 @@ export class TypeOrmDatabase extends SqlDatabase implements Database {
       });
       return await work(runner);
     } finally {
+      // pg's `query_timeout` can drop a ROLLBACK unsent. The pool discards a connection that has been ended.
+      if (this.dialect === POSTGRES && runner.isTransactionActive && !runner.isReleased) {
+        void ((await runner.connect()) as { end(): Promise<void> }).end();
+      }
       await runner.release();
     }
   }

@@ -1,14 +1,15 @@
 import { spawn } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync } from 'node:fs';
+import { chmodSync, existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer, type AddressInfo } from 'node:net';
+import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import mysql from 'mysql2/promise';
 import pg from 'pg';
 
 function findProgram(...names: string[]): string | undefined {
-  const folders = process.env.PATH?.split(delimiter) ?? [];
+  const folders = [...(process.env.PATH?.split(delimiter) ?? []), '/usr/sbin'];
   return names.flatMap((name) => folders.map((folder) => join(folder, name))).find((path) => existsSync(path));
 }
 
@@ -16,6 +17,7 @@ const SERVICES = {
   PostgreSQL: { at: process.env.TEST_POSTGRES_URL, fix: 'set TEST_POSTGRES_URL' },
   MariaDB: { at: process.env.TEST_MYSQL_URL, fix: 'set TEST_MYSQL_URL' },
   Redis: { at: findProgram('redis-server'), fix: 'put redis-server on the PATH' },
+  PgBouncer: { at: findProgram('pgbouncer'), fix: 'install pgbouncer' },
   Chromium: { at: process.env.CHROMIUM_PATH ?? findProgram('chromium', 'chromium-browser'), fix: 'install chromium' },
 };
 
@@ -51,6 +53,38 @@ export async function startRedis(port?: number) {
     await exited;
   };
   return { port, url: `redis://127.0.0.1:${port}`, child, stop };
+}
+
+/** Starts PgBouncer in transaction mode before every database of the tests' PostgreSQL, and gives its port. */
+export async function startPgBouncer(settings: Record<string, number>) {
+  const { hostname, port: serverPort, username, password } = new URL(SERVICES.PostgreSQL.at!);
+  const [port, folder] = [await freePort(), mkdtempSync(join(tmpdir(), 'rest-pgbouncer-'))];
+  const all = {
+    listen_addr: '127.0.0.1',
+    listen_port: port,
+    unix_socket_dir: '',
+    auth_type: 'any',
+    pool_mode: 'transaction',
+    ...settings,
+  };
+  const server = `host=${hostname} port=${serverPort || 5432} user=${username}${password && ` password=${password}`}`;
+  const lines = ['[databases]', `* = ${server}`, '[pgbouncer]', ...Object.entries(all).map((pair) => pair.join(' = '))];
+  const file = join(folder, 'pgbouncer.ini');
+  writeFileSync(file, lines.join('\n'));
+  chmodSync(folder, 0o755);
+  // It refuses to run as root.
+  const child = spawn(SERVICES.PgBouncer.at!, [...(process.getuid?.() === 0 ? ['-u', 'nobody'] : []), file]);
+  await new Promise<void>((resolve, reject) => {
+    child.stderr.on('data', (chunk) => String(chunk).includes('process up') && resolve());
+    child.on('exit', () => reject(new Error('pgbouncer did not start')));
+  });
+  const exited = once(child, 'exit');
+  const stop = async () => {
+    child.kill('SIGKILL');
+    await exited;
+    rmSync(folder, { recursive: true });
+  };
+  return { port, stop };
 }
 
 export function createPostgresDatabase() {
