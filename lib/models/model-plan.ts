@@ -43,7 +43,6 @@ export class ModelPlan implements RowPlan {
   readonly handWritten: readonly WrittenPath[];
   readonly hasOwnLink: boolean;
   readonly #fields: ReadonlyMap<string, FieldSpec | RelationField>;
-  readonly #declared: ReadonlyMap<string, FieldSpec>;
 
   /** With an `owner`, it is for the children in that relation. */
   constructor(
@@ -60,7 +59,7 @@ export class ModelPlan implements RowPlan {
       if (own.children) this.children.set(model.relations.get(path) as Relation, source.inner(own.children));
     }
 
-    const declared = (this.#declared = declaredFields(form.prototype as object));
+    const declared = declaredFields(form.prototype as object);
     this.hasOwnLink = options.fields.includes('url') && !declared.has('url') && !hasProperty(model, 'url');
     const derived = new Map(
       options.fields.map((field) => {

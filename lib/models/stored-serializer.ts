@@ -191,8 +191,9 @@ export abstract class StoredSerializer<
     checkFit(plan, method === 'create' ? 'insert' : 'update', hasOuterCode);
     for (const [{ path }, child] of plan.children) {
       if (!(plan.form.fields.get(path) ?? { readOnly: true }).readOnly) {
-        for (const each of new Set(['create', method] as const))
+        for (const each of new Set(['create', method] as const)) {
           child.checkSaving(each, hasOuterCode || plan.form.hasHook(path));
+        }
       }
     }
   }

@@ -60,8 +60,9 @@ export function warnOfLostScopes(own: BaseSerializer, main: BaseSerializer): voi
     !(own instanceof StoredSerializer && main instanceof StoredSerializer) ||
     own === main ||
     warned.get(own)?.has(main)
-  )
+  ) {
     return;
+  }
   warned.set(own, (warned.get(own) ?? new Set()).add(main));
   for (const path of lostScopes(own.planFor(), main.planFor())) {
     logger.warn(
@@ -74,8 +75,9 @@ export function warnOfLostScopes(own: BaseSerializer, main: BaseSerializer): voi
 export function warnOfUnscopedFilter(name: string, [own, main]: readonly BaseSerializer[]): void {
   if (!(own instanceof StoredSerializer && main instanceof StoredSerializer)) return;
   const plan = own.planFor();
-  if (!relationsOf(plan, name).some((relation) => main.planFor().isScoped(relation) && !plan.isScoped(relation)))
+  if (!relationsOf(plan, name).some((relation) => main.planFor().isScoped(relation) && !plan.isScoped(relation))) {
     return;
+  }
   logger.warn(
     `${own.constructor.name} filters by the relation "${name}" without the scope that ${main.constructor.name} gives it, so a client can tell which rows exist. Give it that scope in its own relations.`,
   );

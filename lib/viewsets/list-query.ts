@@ -58,8 +58,9 @@ export class ListQuery {
     const searched = search.map((name) => this.#check(name, 'search'));
     for (const name of ordering) this.#check(name, 'ordering');
     for (const term of defaultOrdering) this.#check(toOrdering(term).field, 'ordering', 'defaultOrdering');
-    for (const { field } of (isPaginatorsOrder && options.pagination?.ordering) || [])
+    for (const { field } of (isPaginatorsOrder && options.pagination?.ordering) || []) {
       this.#check(field, 'ordering', "its paginator's ordering");
+    }
     this.#filters = lookups.flatMap(([name, own]: readonly [string, readonly Lookup[] | undefined]) => {
       const filtered = {
         name,

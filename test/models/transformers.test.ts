@@ -18,7 +18,8 @@ const converted = (
   to: (value: any) => unknown,
   from: (stored: any) => unknown,
 ) =>
-  Column(type, {
+  Column({
+    type,
     nullable: true,
     transformer: {
       to: (value) => (value == null ? value : to(value)),
@@ -81,7 +82,8 @@ class LogoForm {
 }
 
 const entities = [Profile, Parsed];
-const profiles = (...fields: (keyof Profile)[]) => ModelSerializer(Profile, { fields: ['id', ...fields] });
+const profiles = (...fields: Exclude<keyof Profile, 'announce'>[]) =>
+  ModelSerializer(Profile, { fields: ['id', ...fields] });
 
 onEachDatabase(
   'a transformer',

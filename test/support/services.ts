@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { chmodSync, existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
@@ -40,18 +40,25 @@ export async function freePort(): Promise<number> {
   return port;
 }
 
-export async function startRedis(port?: number) {
-  port ??= await freePort();
-  const child = spawn(SERVICES.Redis.at!, ['--port', String(port), '--bind', '127.0.0.1', '--save', '']);
+/** Waits until a server has printed that it is ready, and gives the function that stops it. */
+async function untilReady(child: ChildProcessWithoutNullStreams, ready: string): Promise<() => Promise<void>> {
   await new Promise<void>((resolve, reject) => {
-    child.stdout.on('data', (chunk) => String(chunk).includes('Ready to accept') && resolve());
-    child.on('exit', () => reject(new Error('redis-server did not start')));
+    for (const output of [child.stdout, child.stderr]) {
+      output.on('data', (chunk) => String(chunk).includes(ready) && resolve());
+    }
+    child.on('exit', () => reject(new Error(`${child.spawnfile} did not start`)));
   });
   const exited = once(child, 'exit');
-  const stop = async () => {
+  return async () => {
     child.kill('SIGKILL');
     await exited;
   };
+}
+
+export async function startRedis(port?: number) {
+  port ??= await freePort();
+  const child = spawn(SERVICES.Redis.at!, ['--port', String(port), '--bind', '127.0.0.1', '--save', '']);
+  const stop = await untilReady(child, 'Ready to accept');
   return { port, url: `redis://127.0.0.1:${port}`, child, stop };
 }
 
@@ -74,16 +81,7 @@ export async function startPgBouncer(settings: Record<string, number>) {
   chmodSync(folder, 0o755);
   // It refuses to run as root.
   const child = spawn(SERVICES.PgBouncer.at!, [...(process.getuid?.() === 0 ? ['-u', 'nobody'] : []), file]);
-  await new Promise<void>((resolve, reject) => {
-    child.stderr.on('data', (chunk) => String(chunk).includes('process up') && resolve());
-    child.on('exit', () => reject(new Error('pgbouncer did not start')));
-  });
-  const exited = once(child, 'exit');
-  const stop = async () => {
-    child.kill('SIGKILL');
-    await exited;
-    rmSync(folder, { recursive: true });
-  };
+  const stop = await untilReady(child, 'process up').finally(() => rmSync(folder, { recursive: true }));
   return { port, stop };
 }
 
