@@ -24,6 +24,8 @@ export default defineConfig({
           include: [
             'test/models/{children,compound-keys,entity-tags,families,links,races,scopes,shaping,shop,shortcuts,times}.test.ts',
             'test/viewsets/viewsets.test.ts',
+            'test/models/{field-fit,database-errors}.test.ts',
+            'test/viewsets/{search,warnings}.test.ts',
           ],
           env: { ORM: 'prisma' },
         },

@@ -38,6 +38,8 @@ export interface RowPlan {
   readonly expansions: ReadonlyMap<string, RowLinks>;
   /** As it was declared or derived, read-only or not. */
   fieldFor(column: Column): ColumnField | undefined;
+  /** Whether its options limit the rows that the relation may link to. */
+  isScoped(relation: Relation): boolean;
   /** Looks up, with one query for each relation, all the rows that these items name. */
   lookAhead(items: readonly unknown[], binding: Binding): Promise<void>;
 }
@@ -48,7 +50,7 @@ export interface InnerSerializer {
   planFor(owner?: Relation): RowPlan;
   output(value: object, request: RestRequest | undefined): unknown;
   isOverridden(method: 'create' | 'update'): boolean;
-  checkSaving(method: 'create' | 'update'): void;
+  checkSaving(method: 'create' | 'update', hasOuterCode?: boolean): void;
   /** Nothing, if a new row of these values takes more than a plain insert of it and of its children. */
   familyOf(values: Data): Family | undefined;
   /** All are new, or none. A failure has its `Blame` in `planFor()`. */

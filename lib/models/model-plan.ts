@@ -1,6 +1,5 @@
 import type { Binding } from '../forms/binding.js';
 import { ClassPlan } from '../forms/class-plan.js';
-import { capitalise } from '../forms/description.js';
 import { rulesOf } from '../forms/dto/rules.js';
 import { createField, declaredFields, type FieldSpec } from '../forms/field.js';
 import { IntegerField } from '../forms/fields/number.fields.js';
@@ -21,7 +20,7 @@ import { relationField, type RelationField } from './relation-fields.js';
 import { RowLinks, urlField, type LinkSource } from './row-links.js';
 import type { Column, Model, Relation, Row } from './seam.js';
 import { keepingWhole } from './stored-objects.js';
-import { misfitOf, writtenPaths, type WrittenPath } from './written-paths.js';
+import { writtenPaths, type WrittenPath } from './written-paths.js';
 
 const COMPUTED = createField({ readOnly: true }, { description: { type: 'field' }, parse: () => undefined }).spec;
 const COUNT = IntegerField({ readOnly: true }).spec;
@@ -47,7 +46,6 @@ export class ModelPlan implements RowPlan {
   readonly handWritten: readonly WrittenPath[];
   readonly hasOwnLink: boolean;
   readonly #fields: ReadonlyMap<string, FieldSpec | RelationField>;
-  readonly #declared: ReadonlyMap<string, FieldSpec>;
 
   /** With an `owner`, it is for the children in that relation. */
   constructor(
@@ -64,7 +62,7 @@ export class ModelPlan implements RowPlan {
       if (own.children) this.children.set(model.relations.get(path) as Relation, source.inner(own.children));
     }
 
-    const declared = (this.#declared = declaredFields(form.prototype as object));
+    const declared = declaredFields(form.prototype as object);
     this.hasOwnLink = options.fields.includes('url') && !declared.has('url') && !hasProperty(model, 'url');
     const derived = new Map(
       options.fields.map((field) => {
@@ -130,21 +128,9 @@ export class ModelPlan implements RowPlan {
     }
   }
 
-  /** Throws for a field whose value no column could take, and which no hook or listener is there to convert. */
-  checkFit(operation: 'insert' | 'update'): void {
-    const { model, form } = this;
-    if (this.handWritten[0]) throw this.unchecked(this.handWritten[0].name);
-    for (const written of writtenPaths(model, form.fields)) {
-      const { name, column } = written;
-      const misfit = misfitOf(written, !this.#declared.has(name));
-      const mayConvert =
-        form.hasHook(name) || !model.table.isPlain(operation, { [column?.path.split('.')[0] ?? '']: null });
-      if (!misfit || mayConvert) continue;
-      const fix = this.#declared.has(name)
-        ? `Turn it into the column's value in a clean${capitalise(name)} hook, or override create and update.`
-        : 'Declare a field of the right type in the form.';
-      throw new Error(`${this.name}.${name} gives ${misfit}, which ${model.name}.${column?.path} can't hold. ${fix}`);
-    }
+  isScoped({ path }: Relation): boolean {
+    const { scope, link } = this.options.relations?.[path] ?? {};
+    return scope !== undefined || Boolean(link);
   }
 
   /** The refusal for a related row that can't be linked to, under the relation's field if it has one. */
@@ -184,7 +170,7 @@ export class ModelPlan implements RowPlan {
     // A client that could set this would adopt another parent's child.
     if (relations.some((each) => this.children.has(each))) return columnField(column as Column, true) ?? COMPUTED;
     const relation =
-      relations.find((each) => this.#isScoped(each)) ?? relations.findLast(({ pairs }) => pairs.length === 1);
+      relations.find((each) => this.isScoped(each)) ?? relations.findLast(({ pairs }) => pairs.length === 1);
     if (relation?.pairs.length === 1) return this.#relationField(relation, isReadOnly, column);
     if (relation && !isReadOnly) throw this.unchecked(field);
 
@@ -248,17 +234,12 @@ export class ModelPlan implements RowPlan {
   /** Throws where the relation's own options would seem to guard it, and don't. */
   #isRelation({ name, relations, column }: WrittenPath): boolean {
     const touched = relations[0] ? [relations[0]] : column ? relationsOn(this.model, column) : [];
-    if (touched.some((each) => this.#isScoped(each) || this.children.has(each))) {
+    if (touched.some((each) => this.isScoped(each) || this.children.has(each))) {
       throw new Error(
         `${this.name}.${name} would write a relation unchecked. Make it readOnly, or leave it to the relations option.`,
       );
     }
     return relations.length > 0;
-  }
-
-  #isScoped({ path }: Relation): boolean {
-    const { scope, link } = this.options.relations?.[path] ?? {};
-    return scope !== undefined || Boolean(link);
   }
 
   #holdsChildren(field: string): boolean {

@@ -36,6 +36,7 @@ interface Insides {
   readonly _globalOmit?: Readonly<Record<string, Data | undefined>>;
   readonly _extensions?: {
     isEmpty?(): boolean;
+    getAllQueryCallbacks?(model: string, operation: string): readonly unknown[];
     getAllComputedFields?(model: string): Data | undefined;
   };
   readonly _originalClient?: object;

@@ -4,7 +4,7 @@ import { isRecord, type Data } from '../http/records.js';
 import { offeredTransactions } from '../models/app-transactions.js';
 import type { Access, Database, DatabaseFault, Session } from '../models/seam.js';
 import { awaitingConnection } from '../sql/connection-wait.js';
-import { MYSQL, SQLITE, type Dialect } from '../sql/dialects.js';
+import { MYSQL, POSTGRES, SQLITE, type Dialect } from '../sql/dialects.js';
 import { INDEX_COLUMNS_SQL, readFault } from '../sql/faults.js';
 import { PoolTurns } from '../sql/pool-turns.js';
 import { SqlDatabase } from '../sql/sql-database.js';
@@ -123,6 +123,10 @@ export class TypeOrmDatabase extends SqlDatabase implements Database {
     try {
       return await work(runner);
     } finally {
+      // pg's `query_timeout` can drop a ROLLBACK unsent. The pool discards a connection that has been ended.
+      if (this.dialect === POSTGRES && runner.isTransactionActive && !runner.isReleased) {
+        void ((await runner.connect()) as { end(): Promise<void> }).end();
+      }
       await runner.release();
     }
   }
