@@ -22,7 +22,7 @@ export default defineConfig({
           ...common,
           name: 'prisma',
           include: [
-            'test/models/{children,compound-keys,entity-tags,families,links,races,scopes,shaping,shop,shortcuts,times}.test.ts',
+            'test/models/{app-transactions,children,compound-keys,connection-wait,entity-tags,families,links,races,row-security,scopes,shaping,shop,shortcuts,times}.test.ts',
             'test/viewsets/viewsets.test.ts',
             'test/models/{field-fit,database-errors}.test.ts',
             'test/viewsets/{search,warnings}.test.ts',

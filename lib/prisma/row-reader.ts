@@ -15,14 +15,15 @@ const WINDOW_GROWTH = 8;
 export async function selectRows(model: SchemaModel, selection: Selection): Promise<Found> {
   const { dialect } = model.database;
   const { where, order = [], limit, session, isResumed = false } = selection;
-  if (selection.locks) await lockRows(model, where, session as Session);
+  const locked = selection.locks ? await lockRows(model, where, session as Session) : undefined;
   // The client sends no query for `take: 0`.
   if (limit === 0) return countRows(model, where, selection).then(() => ({ rows: [], positions: [] }));
   const isForClient =
     isSayable(where, dialect) && order.every(({ operand }) => isSayableOrder(operand, isResumed, dialect));
   const found = await (isForClient ? findByClient(model, selection) : findByKeys(model, selection));
-  await completeRows(model, found.rows, selection);
-  return found;
+  const rows = locked ? onlyLocked(model, found.rows, locked) : found.rows;
+  await completeRows(model, rows, selection);
+  return { rows, positions: found.positions };
 }
 
 export async function countRows(model: SchemaModel, where: Condition, { session }: Access): Promise<number> {
@@ -61,7 +62,12 @@ async function findByKeys(model: SchemaModel, selection: Selection): Promise<Fou
   const skipped = offset - start;
   const visible = new Map<string, { row: Row; position: Position }>();
   for (let size = skipped + limit; visible.size < skipped + limit; start += size, size *= WINDOW_GROWTH) {
-    const keys = await selectKeys(model, { ...selection, offset: start, limit: size < Infinity ? size : undefined });
+    const keys = await selectKeys(model, {
+      ...selection,
+      locks: false,
+      offset: start,
+      limit: size < Infinity ? size : undefined,
+    });
     const rows = new Map<string, Row>();
     for (const some of amongKeys(model, keys, where)) {
       for (const row of await fetchRows(model, some, selection)) rows.set(identifyRow(model.keys, row), row);
@@ -74,6 +80,13 @@ async function findByKeys(model: SchemaModel, selection: Selection): Promise<Fou
   }
   const page = [...visible.values()].slice(skipped, skipped + limit);
   return { rows: page.map(({ row }) => row), positions: page.map(({ position }) => position) };
+}
+
+/** The client may read a row that the lock has passed over, because a policy forbids its update or it is newer. */
+function onlyLocked({ keys }: SchemaModel, rows: Row[], locked: readonly Row[]): Row[] {
+  if (rows.length <= locked.length) return rows;
+  const names = new Set(locked.map((key) => identifyRow(keys, key)));
+  return rows.filter((row) => names.has(identifyRow(keys, row)));
 }
 
 function showsEveryRow({ database }: SchemaModel, where: Condition): boolean {

@@ -28,30 +28,30 @@ export function splitScopes(condition: Condition): { scopes: Condition[]; rest: 
 /** SQL knows nothing of scopes or extensions, so the caller must ask the client which of these rows are visible. */
 export async function selectKeys(model: SchemaModel, selection: Selection): Promise<FoundKey[]> {
   const { keys, tableName } = model;
-  const { order = [], session, where } = selection;
+  const { order = [], session, where, locks, isResumed } = selection;
+  const resumed = isResumed ? order : [];
   const records = await queryTable(model, session, (statement) => {
     const query = new SqlQuery(statement, model, 's0');
-    const cells = [...keys.map((key, index) => `${key.sql('s0')} AS k${index}`), ...query.positions(order)];
+    const cells = [...keys.map((key, index) => `${key.sql('s0')} AS k${index}`), ...query.positions(resumed)];
     const tail = `WHERE ${query.where({ and: splitScopes(where).rest })}${query.orderBy(order)}${limitClause(selection)}`;
-    return `SELECT ${cells.join(', ')} FROM ${statement.table(tableName)} s0${query.joins} ${tail}`;
+    return `SELECT ${cells.join(', ')} FROM ${statement.table(tableName)} s0${query.joins} ${tail}${locks ? model.database.dialect.lock : ''}`;
   });
   return records.map((raw) => ({
     key: toRecord(keys.map((key, index) => [key.path, fromRaw(key, raw[`k${index}`])])),
-    position: order.map((_, index) => toPosition(raw[`p${index}`])),
+    position: resumed.map((_, index) => toPosition(raw[`p${index}`])),
   }));
 }
 
-export async function lockRows(model: SchemaModel, where: Condition, session: Session): Promise<void> {
-  const { database, keys, tableName } = model;
+/** Returns the keys of the rows that it has locked, or nothing if the lock covers the whole database. */
+export async function lockRows(model: SchemaModel, where: Condition, session: Session): Promise<Row[] | undefined> {
+  const { database, keys } = model;
   if (database.dialect === SQLITE) {
     await database.execute(session, (statement) => lockFileSql(statement, model));
-    return;
+    return undefined;
   }
-  await queryTable(model, session, (statement) => {
-    const condition = new SqlQuery(statement, model, 's0').where({ and: splitScopes(where).rest });
-    const order = keys.map((key) => key.sql('s0')).join(', ');
-    return `SELECT 1 FROM ${statement.table(tableName)} s0 WHERE ${condition} ORDER BY ${order}${database.dialect.lock}`;
-  });
+  // Locks are taken in one order, so that two writes of the same rows can't each hold one that the other needs.
+  const order = keys.map((column) => ({ operand: { via: [], column }, descending: false }));
+  return (await selectKeys(model, { where, order, session, locks: true })).map(({ key }) => key);
 }
 
 export function toPosition(value: unknown): Position[number] {
