@@ -1,3 +1,4 @@
+import { Logger } from '@nestjs/common';
 import { isRecord, type Data } from '../http/records.js';
 import { offeredTransactions } from '../models/app-transactions.js';
 import type { Database, DatabaseFault, Model, Session } from '../models/seam.js';
@@ -7,7 +8,15 @@ import { PoolTurns } from '../sql/pool-turns.js';
 import { SqlDatabase } from '../sql/sql-database.js';
 import { Statement } from '../sql/statement.js';
 import { allowsBatching, batchingRefused } from './batching.js';
-import { callModel, checkCurrent, hasExtensions, sharesConnections, type Client, type Operation } from './client.js';
+import {
+  callModel,
+  checkCurrent,
+  hasExtensions,
+  insidesOf,
+  sharesConnections,
+  type Client,
+  type Operation,
+} from './client.js';
 import type { SchemaFacts } from './description.js';
 import { readPrismaFault } from './faults.js';
 import { poolSizeOf } from './pool-size.js';
@@ -45,6 +54,11 @@ export class PrismaDatabase extends SqlDatabase implements Database {
     this.dialect = dialect;
     this.batches = allowsBatching(client, schema);
     this.#turns = new PoolTurns(poolSizeOf(client, dialect));
+    if (insidesOf(client)._engineConfig?.adapter?.config?.query_timeout) {
+      new Logger('RestFrameworkModule').warn(
+        'PrismaPg has a query_timeout. If a ROLLBACK times out, Prisma reuses the connection with its transaction open, and later writes are lost. Set statement_timeout instead.',
+      );
+    }
   }
 
   modelNamed(name: string): Model {

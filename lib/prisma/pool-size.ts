@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module';
 import type { Runtime, Session } from 'node:inspector';
+import { isRecord, type Data } from '../http/records.js';
 import { MYSQL, SQLITE, type Dialect } from '../sql/dialects.js';
 import { insidesOf, type Client } from './client.js';
 
@@ -15,35 +16,39 @@ export function poolSizeOf(client: Client, dialect: Dialect): number | undefined
 
 /** `PrismaMariaDb` takes settings, a URL or a pool, and has no property or method that gives them back. */
 function connectionLimitOf(adapter: object): unknown {
-  const { config, pool } = (readPrivate(adapter, '#poolOrConfig') ?? {}) as { config?: unknown; pool?: object };
+  const { config, pool } = privateObjectsOf(adapter).find((each) => 'config' in each || 'pool' in each) ?? {};
   if (typeof config === 'string') return URL.parse(config)?.searchParams.get('connectionLimit');
-  const settings = pool ? (readPrivate(pool, '#pool') as { opts?: unknown } | undefined)?.opts : config;
-  return (settings as { connectionLimit?: unknown } | undefined)?.connectionLimit;
+  const settings = isRecord(pool) ? privateObjectsOf(pool).find((each) => 'opts' in each)?.opts : config;
+  return isRecord(settings) ? settings.connectionLimit : undefined;
 }
 
-/** Reads a private field through an inspector session inside this process, which opens no port. */
-function readPrivate(object: object, field: string): unknown {
-  const holder: { object: object; value?: unknown } = { object };
+/**
+ * The objects in an object's private fields, whose names a bundler may have changed. They are read through an
+ * inspector session inside this process, which opens no port.
+ */
+function privateObjectsOf(object: object): Data[] {
+  const holder = { object, found: [] as Data[] };
+  const held = `globalThis[Symbol.for('${HANDLE}')]`;
   let session: Session | undefined;
   Reflect.set(globalThis, Symbol.for(HANDLE), holder);
   try {
     const inspector = createRequire(import.meta.url)('node:inspector') as { Session: new () => Session };
     session = new inspector.Session();
     session.connect();
-    const held = `globalThis[Symbol.for('${HANDLE}')]`;
     const { result } = ask<Runtime.EvaluateReturnType>(session, 'Runtime.evaluate', { expression: `${held}.object` });
-    const { privateProperties } = ask<{ privateProperties?: Runtime.PropertyDescriptor[] }>(
+    const { privateProperties = [] } = ask<{ privateProperties?: Runtime.PropertyDescriptor[] }>(
       session,
       'Runtime.getProperties',
       { objectId: result.objectId, ownProperties: true },
     );
-    const objectId = privateProperties?.find(({ name }) => name === field)?.value?.objectId;
-    const functionDeclaration = `function () { ${held}.value = this; }`;
-    if (objectId) ask(session, 'Runtime.callFunctionOn', { objectId, functionDeclaration });
-    return holder.value;
+    const functionDeclaration = `function () { ${held}.found.push(this); }`;
+    for (const { value } of privateProperties) {
+      if (value?.objectId) ask(session, 'Runtime.callFunctionOn', { objectId: value.objectId, functionDeclaration });
+    }
+    return holder.found;
   } catch {
     // Node may be built without the inspector, or be denied it.
-    return undefined;
+    return [];
   } finally {
     session?.disconnect();
     Reflect.deleteProperty(globalThis, Symbol.for(HANDLE));
