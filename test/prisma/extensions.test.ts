@@ -218,6 +218,30 @@ for (const { name, isMissing } of DATABASES) {
       },
     );
 
+    test('a proxy for each tenant’s client is followed', async () => {
+      const other = await openBoards(name);
+      await other.seed();
+      let current = boards.open();
+      const proxy = new Proxy(
+        {},
+        { get: (_, key) => (typeof current[key] === 'function' ? current[key].bind(current) : current[key]) },
+      );
+      const own = await launch({
+        providers: [{ provide: 'db', useFactory: () => proxy }],
+        controllers: boardViewSets(boards, 'db'),
+      });
+      current = other.open();
+      const { body } = await own.call('PATCH /db/boards/901', { json: { cards: [{ title: 'theirs' }] } });
+      const theirs = await other.admin.card.findMany();
+      await own.app.close();
+      await other.close();
+      expect([body.cardCount, theirs, await stored('card', 'title')]).toMatchObject([
+        1,
+        [{ title: 'theirs' }],
+        ['a', 'b'],
+      ]);
+    });
+
     test.runIf(name === 'PostgreSQL')('with read replicas, a write reads from the primary', async () => {
       const replica = await openBoards(name);
       await replica.seed();
