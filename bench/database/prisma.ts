@@ -25,12 +25,11 @@ export async function loadGenerated<T>(path: string): Promise<T> {
   return (await import(pathToFileURL(join(FOLDER, path)).href)) as T;
 }
 
-export const prismaProvider: Provider = {
-  provide: PRISMA,
-  async useFactory(): Promise<object> {
-    type Maker = new (options: object) => object;
-    const { PrismaClient } = await loadGenerated<{ PrismaClient: Maker }>('client/client.js');
-    const { PrismaPg } = await loadGenerated<{ PrismaPg: Maker }>('node_modules/@prisma/adapter-pg/dist/index.mjs');
-    return new PrismaClient({ adapter: new PrismaPg({ connectionString: databaseUrl(), max: CONNECTIONS }) });
-  },
-};
+export async function openClient(): Promise<object> {
+  type Maker = new (options: object) => object;
+  const { PrismaClient } = await loadGenerated<{ PrismaClient: Maker }>('client/client.js');
+  const { PrismaPg } = await loadGenerated<{ PrismaPg: Maker }>('node_modules/@prisma/adapter-pg/dist/index.mjs');
+  return new PrismaClient({ adapter: new PrismaPg({ connectionString: databaseUrl(), max: CONNECTIONS }) });
+}
+
+export const prismaProvider: Provider = { provide: PRISMA, useFactory: openClient };

@@ -1,8 +1,8 @@
-import type { Type } from '@nestjs/common';
+import type { Provider, Type } from '@nestjs/common';
 import { RestFrameworkModule } from 'nestjs-rest-framework';
 import { ModelSerializer } from 'nestjs-rest-framework/prisma';
 import type { Contender } from '../../contenders/contender.js';
-import { loadGenerated, PRISMA, prismaProvider } from '../prisma.js';
+import { loadGenerated, PRISMA } from '../prisma.js';
 import { LINE, ORDER, PRODUCT, viewsetsOf } from './viewsets.js';
 
 const { Line, Order, Product } = await loadGenerated<Record<string, never>>('rest/index.js');
@@ -13,10 +13,7 @@ class ProductSerializer extends serializerOf(Product, PRODUCT) {}
 class LineSerializer extends serializerOf(Line, LINE) {}
 class OrderSerializer extends serializerOf(Order, { ...ORDER, relations: { lines: { children: LineSerializer } } }) {}
 
-export const contender: Contender = {
-  module: {
-    imports: [RestFrameworkModule.forRoot()],
-    controllers: viewsetsOf(ProductSerializer, OrderSerializer),
-    providers: [prismaProvider],
-  },
-};
+export function prismaViewSets(client: Provider): Contender {
+  const controllers = viewsetsOf(ProductSerializer, OrderSerializer);
+  return { module: { imports: [RestFrameworkModule.forRoot()], controllers, providers: [client] } };
+}

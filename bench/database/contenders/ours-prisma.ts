@@ -1,0 +1,4 @@
+import { prismaProvider } from '../prisma.js';
+import { prismaViewSets } from './prisma-viewsets.js';
+
+export const contender = prismaViewSets(prismaProvider);
