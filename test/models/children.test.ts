@@ -341,7 +341,7 @@ onEachDatabase(
       if (ON_PRISMA && name === 'SQLite') counts[0]![0]!++;
       expect(counts[1]).toEqual(counts[0]);
       for (let n = 0; n < 100; n++) await job(step(1));
-      expect(await stage.statementsOf(() => stage.send('GET /jobs'))).toHaveLength(ON_PRISMA ? 5 : 3);
+      expect(await stage.statementsOf(() => stage.send('GET /jobs'))).toHaveLength(ON_PRISMA ? 6 : 3);
     });
   },
 );

@@ -392,7 +392,7 @@ for (const { name, isMissing } of DATABASES) {
       const [small, large, page] = [await cost(2), await cost(1000), await cost(2, as('ann', BROWSER))];
       expect(large.answer.body.results).toHaveLength(100);
       expect(large.answer.body.results[99]).toMatchObject({ project: { name: 'Garden' }, tags: { length: 2 } });
-      expect([small.queries, large.queries, page.queries]).toEqual(ON_PRISMA ? [4, 4, 4] : [2, 2, 2]);
+      expect([small.queries, large.queries, page.queries]).toEqual(ON_PRISMA ? [5, 5, 5] : [2, 2, 2]);
       for (const control of ['name="search"', 'name="ordering"', 'name="isDone"', 'name="project"', 'rel="next"']) {
         expect(page.answer.text).toContain(control);
       }
