@@ -26,13 +26,14 @@ export function toData(request: ViewRequest, result: unknown): unknown {
   });
 }
 
-/** Serializes the `data` of each event that an `@Sse()` route emits. */
+/** Serializes the rows in the `data` of each event that an `@Sse()` route emits. Any other data is sent as it is. */
 export function toEvents(request: ViewRequest, result: unknown): unknown {
   const { serializer } = request.endpoint;
   if (!serializer) return result;
+  const rows = new ResultSerializer({ serializer, serializeRows: (found) => serializer.shape(found, request) });
   const toEvent = (event: unknown): unknown =>
     isRecord(event) && typeof event.data === 'object'
-      ? after(serialize(request, serializer, event.data, 'result'), (data) => extended(event, { data }))
+      ? rows.rowsWithin(event.data).then((data) => extended(event, { data }))
       : event;
   return mapSettled(result, (settled) => (isObjectStream(settled) ? mapStream(settled, toEvent) : toEvent(settled)));
 }

@@ -107,7 +107,7 @@ const resultOf = (name: string) => (COLLECTIONS[name] ?? STREAMS[name])?.[0]() ?
 @ApiController('form')
 class FormRoutes {
   @Sse('events') @UseSerializer(Serializer(MemberForm)) events() {
-    return of({ id: 'a', data: first() }, { id: 'b', data: 'ping' });
+    return of({ id: 'a', data: first() }, { id: 'b', data: 'ping' }, { id: 'c', data: { progress: 5 } });
   }
   @Get(':name') @UseSerializer(Serializer(MemberForm)) read(@Param('name') name: string) {
     return resultOf(name);
@@ -188,7 +188,7 @@ describe.each(ADAPTERS)("a handler's result on %s", (adapter) => {
 
   test('is serialized in the data of server-sent events', async () => {
     const { text } = await stage.call('GET /form/events');
-    expect(text.trim()).toBe(`id: a\ndata: ${JSON.stringify(ANN)}\n\nid: b\ndata: ping`);
+    expect(text.trim()).toBe(`id: a\ndata: ${JSON.stringify(ANN)}\n\nid: b\ndata: ping\n\nid: c\ndata: {"progress":5}`);
   });
 
   test("keeps a paginator's own keys, with ?fields= and in every format", async () => {
