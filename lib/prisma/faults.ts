@@ -41,6 +41,9 @@ const KINDS: [RegExp, DatabaseFault['kind']][] = [
 /** For a value that Prisma would refuse to look for. */
 export class UnfitValue extends Error {}
 
+/** For a `connect` to a row that doesn't exist. The client's own code for that has other meanings too. */
+export class MissingRelatedRow extends Error {}
+
 /** MySQL's error for a statement that can only be sent as text. */
 export function isUnpreparable(error: unknown): boolean {
   return (error as PrismaError | undefined)?.meta?.driverAdapterError?.cause?.originalCode === '1295';
@@ -48,6 +51,7 @@ export function isUnpreparable(error: unknown): boolean {
 
 export function readPrismaFault(error: unknown, { models }: SchemaFacts, dialect: Dialect): DatabaseFault | undefined {
   if (error instanceof UnfitValue) return { kind: 'value', columns: [] };
+  if (error instanceof MissingRelatedRow) return { kind: 'foreignKey', columns: [] };
   if (!isRecord(error)) return undefined;
   const { name = '', code = '', message = '', meta, query, cause: own } = error as PrismaError;
   if (!/^(?:Prisma|DriverAdapter)/.test(name)) {

@@ -29,6 +29,7 @@ import type { Client } from './client.js';
 import { dataOf } from './columns.js';
 import { PrismaDatabase } from './database.js';
 import type { PrismaModel, SchemaFacts } from './description.js';
+import { MissingRelatedRow } from './faults.js';
 import { completeRows, selectionOf } from './row-loader.js';
 import { countRows, selectRows } from './row-reader.js';
 import { modelOfRow, SchemaModel } from './schema-model.js';
@@ -99,8 +100,9 @@ class ModelTable implements Table {
       writes.forEach((write, index) => (write.row = rows[index] as Row));
     } else {
       for (const write of writes) {
-        const data = { ...dataFor(write), ...this.#takeLinks(write) };
-        write.row = await this.#write('create', { data }, session, write.echo);
+        const links = this.#takeLinks(write);
+        const created = this.#write('create', { data: { ...dataFor(write), ...links } }, session, write.echo);
+        write.row = await (Object.keys(links).length > 0 ? created.catch(throwLinkError) : created);
       }
     }
     for (const { row } of writes) modelOfRow.set(row, model);
@@ -189,7 +191,8 @@ class ModelTable implements Table {
     for (const [row, related] of links) byRow.get(row)?.push(keyOf(target as SchemaModel, related));
     for (const [row, keys] of byRow) {
       for (const some of chunksOf(keys, LINKS_PER_CALL)) {
-        await this.#write('update', { where: this.#whereIs(row), data: { [path]: { [change]: some } } }, session);
+        const data = { [path]: { [change]: some } };
+        await this.#write('update', { where: this.#whereIs(row), data }, session).catch(throwLinkError);
       }
     }
   }
@@ -241,4 +244,9 @@ function keyOf({ keys, facts, name }: SchemaModel, row: Row): Data {
 
 function isMissingRow(error: unknown): boolean {
   return (error as { code?: unknown } | undefined)?.code === 'P2025';
+}
+
+function throwLinkError(error: unknown): never {
+  const isMissing = isMissingRow(error) || (error as { code?: unknown } | undefined)?.code === 'P2018';
+  throw isMissing ? new MissingRelatedRow('A related row does not exist.', { cause: error }) : error;
 }

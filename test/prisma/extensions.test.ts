@@ -90,6 +90,10 @@ const OTHERS: typeof SOFT = {
     base.$extends({
       query: { board: { delete: ({ args }: any) => base.board.update({ ...args, data: { deleted: true } }) } },
     }),
+  vanishing: (base) => {
+    const findMany = ({ args, query }: any) => query(args).finally(() => base.tag.deleteMany({ where: { id: 903 } }));
+    return base.$extends({ query: { tag: { findMany } } });
+  },
   // This stands for a wrapper that gives no transaction, such as a mock.
   untransacted: (base) => base.$extends({ client: { $transaction: (work: any) => work(base) } }),
 };
@@ -202,6 +206,16 @@ for (const { name, isMissing } of DATABASES) {
       const verbs = statements.map((text) => text.split(' ')[0]);
       expect(verbs.filter((verb) => verb !== 'SELECT')).toEqual(['INSERT', 'UPDATE', 'DELETE']);
     });
+
+    test.each(['POST /vanishing/boards', 'PATCH /vanishing/boards/902'])(
+      '%s with a link to a row that is deleted after its lookup is a 400',
+      async (line) => {
+        await boards.run(`INSERT INTO "Tag" (id, name) VALUES (903, 'doomed')`);
+        const { status, text } = await call(line, { json: { name: 'new', tags: [903], cards: [] } });
+        expect([status, text]).toEqual([400, expect.stringContaining('A related object does not exist.')]);
+        expect(await stored('board', 'name')).toEqual(['first', 'second', 'third']);
+      },
+    );
 
     test('a write that can’t be atomic is refused before it changes anything', async () => {
       const { status } = await call('PATCH /untransacted/boards/901', { json: { name: 'new', cards: [] } });
