@@ -8,8 +8,6 @@ interface Frame {
   readonly database: Database;
   readonly session: Session;
   readonly outer: Frame | undefined;
-  /** The app's own transaction at the time that this one began. */
-  readonly appSession: Session | undefined;
   isOpen: boolean;
 }
 
@@ -33,10 +31,12 @@ function frameOf(database: Database): Frame | undefined {
   return frame;
 }
 
-/** The transaction that the caller is running inside: a save's or the app's own, whichever began last. */
+/**
+ * The transaction of the save that the caller is running inside, or else the app's own. A transaction that the app
+ * opens during a save is on another connection, where it would wait for the save's locks and not see its rows.
+ */
 export function currentSession(database: Database): Session | undefined {
-  const [frame, appSession] = [frameOf(database), database.appSession()];
-  return appSession && appSession !== frame?.appSession ? appSession : frame?.session;
+  return frameOf(database)?.session ?? database.appSession();
 }
 
 /** Runs `work` as a whole or not at all, inside the transaction that is under way if there is one. */
@@ -77,7 +77,7 @@ async function alone<T>(database: Database, work: (session: Session) => Promise<
 }
 
 async function enter<T>(database: Database, session: Session, work: (session: Session) => Promise<T>): Promise<T> {
-  const frame = { database, session, outer: frames.getStore(), appSession: database.appSession(), isOpen: true };
+  const frame = { database, session, outer: frames.getStore(), isOpen: true };
   openFrames++;
   try {
     return await frames.run(frame, work, session);

@@ -33,6 +33,16 @@ class TripSerializer extends ModelSerializer(Trip, {
 
 let transactional: <T>(work: () => Promise<T>) => Promise<T>;
 
+/** Its `update` calls a transactional method, which saves the same row. */
+class CallingSerializer extends FlatSerializer {
+  override async update(instance: Trip, data: any, context: any) {
+    const saved = await super.update(instance, data, context);
+    await transactional(async () => (await inner.bind({ name: 'inner' }, { instance, partial: true })).save());
+    return saved;
+  }
+}
+let inner: FlatSerializer;
+
 /** Each write runs in the app's transaction, which then fails if the request has `?fail`. */
 function failing(path: string, serializer: any) {
   const run = (request: RestRequest, action: () => Promise<any>) =>
@@ -58,13 +68,13 @@ function failing(path: string, serializer: any) {
 
 const common = (): ModelSetup => ({
   entities: [Trip, Stop],
-  providers: [FlatSerializer, StopSerializer],
+  providers: [FlatSerializer, StopSerializer, CallingSerializer],
   controllers: [failing('flat', FlatSerializer), failing('trips', TripSerializer)],
 });
 
-function defineTests(stage: Stage) {
+function defineTests(stage: Stage, name: string) {
   const stored = async () => [
-    (await stage.sql('SELECT name FROM trip ORDER BY id')).map(({ name }) => name),
+    (await stage.sql('SELECT name FROM trip ORDER BY id')).map((row) => row.name),
     (await stage.sql('SELECT id FROM stop ORDER BY id')).map(({ id }) => id),
   ];
 
@@ -110,6 +120,17 @@ function defineTests(stage: Stage) {
     ]);
   });
 
+  // On SQLite, Prisma's only connection is the save's, so the app can't open a transaction beside it.
+  test.skipIf(ON_PRISMA && name === 'SQLite')(
+    'a save inside a save joins it, even through a transactional method',
+    async () => {
+      inner = stage.app.get(FlatSerializer);
+      const [instance] = await inner.storage.find({ filters: { id: 1 } });
+      await (await stage.app.get(CallingSerializer).bind({ name: 'outer' }, { instance, partial: true })).save();
+      expect((await stored())[0]).toEqual(['inner', 'b']);
+    },
+  );
+
   test('a save outside any transaction is committed', async () => {
     await (await stage.app.get(FlatSerializer).bind({ id: 3, name: 'c' })).save();
     expect((await stage.send('GET /flat')).length).toBe(3);
@@ -133,13 +154,13 @@ onEachDatabase(
     imports: [ClsModule.forRoot({ global: true, plugins: [new ClsPluginTransactional({ adapter })] })],
     options: { currentTransaction: () => current?.() as object },
   }),
-  (stage) => {
+  (stage, name) => {
     beforeEach(() => {
       const host = stage.app.get(TransactionHost);
       transactional = (work) => host.withTransaction(work);
       current = () => host.tx;
     });
-    defineTests(stage);
+    defineTests(stage, name);
 
     test.each([async () => undefined, () => 'yes', () => ({})])(
       '%s is no transaction, and nothing runs',
@@ -158,13 +179,13 @@ onEachDatabase(
 );
 
 if (!ON_PRISMA) {
-  onEachDatabase('typeorm-transactional', common, (stage) => {
+  onEachDatabase('typeorm-transactional', common, (stage, name) => {
     beforeAll(() => {
       patching.initializeTransactionalContext({ storageDriver: patching.StorageDriver.ASYNC_LOCAL_STORAGE });
       patching.addTransactionalDataSource(stage.source);
       transactional = (work) => patching.runInTransaction(work);
     });
     afterAll(() => void patching.deleteDataSourceByName('default'));
-    defineTests(stage);
+    defineTests(stage, name);
   });
 }
