@@ -4,9 +4,9 @@ import { MISSING_RELATED } from './constraints.js';
 import { childrenOf, removeRows } from './owned-rows.js';
 import { reread } from './reading.js';
 import { markReference } from './references.js';
-import type { DatabaseFault, Include, Relation, Row, Session, Write } from './seam.js';
+import type { DatabaseFault, Include, Model, Relation, Row, Session, Write } from './seam.js';
 import { findMismatch } from './shared-keys.js';
-import { identifyRow } from './values.js';
+import { identifyRow, readPath } from './values.js';
 
 /** A row, and all that one of its relations is to hold. */
 export interface Relink {
@@ -55,6 +55,23 @@ export async function relink(
     await point(relation, added, session);
   }
   return new Set([...added, ...removed].map(([row]) => row));
+}
+
+/** Gives new rows the columns that their links and children refer to, where a default has filled one or it is hidden. */
+export async function loadReferencedColumns(
+  model: Model,
+  writes: readonly (Write & { readonly broods: ReadonlyMap<Relation, unknown> })[],
+  session: Session,
+): Promise<void> {
+  const relations = new Set(writes.flatMap(({ links, broods }) => [...links.keys(), ...broods.keys()]));
+  const columns = [...relations].flatMap(({ keptBy, pairs }) => (keptBy === 'owner' ? [] : pairs.map(([own]) => own)));
+  const rows = writes.map(({ row }) => row).filter((row) => columns.some((column) => column.read(row) == null));
+  if (rows.length === 0) return;
+  const stored = await reread(model, rows, { session, asStored: true, withDeleted: true });
+  for (const [index, row] of rows.entries()) {
+    const copy = stored[index];
+    for (const { path } of copy ? columns : []) placeAt(row, path.split('.'), readPath(copy, path));
+  }
 }
 
 /** Finds a wanted row that holds a compound foreign key, and whose shared column differs from its new owner's. */

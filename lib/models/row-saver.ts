@@ -5,7 +5,7 @@ import { blamed, blameOf } from './blame.js';
 import { ChildSaver, type SavedBroods } from './child-saver.js';
 import { EVERY_ROW } from './conditions.js';
 import type { Change } from './inner-serializer.js';
-import { explainLinks, findForeignRow, onlyKeys, relink } from './links.js';
+import { explainLinks, findForeignRow, loadReferencedColumns, onlyKeys, relink } from './links.js';
 import type { ModelPlan } from './model-plan.js';
 import { soleKeyOf, twinsOf } from './paths.js';
 import { markReference } from './references.js';
@@ -187,6 +187,7 @@ export class RowSaver {
 
   async #link(writes: readonly RowWrite[], areNew: boolean, session: Session): Promise<void> {
     const { table, database, stamps } = this.#model;
+    if (areNew) await loadReferencedColumns(this.#model, writes, session);
     const changed = new Set<Row>();
     for (const relation of new Set(writes.flatMap(({ links }) => [...links.keys()]))) {
       const relinks = writes.flatMap(({ row, links }) =>

@@ -15,7 +15,7 @@ const inTenant = (name: string) =>
 @Unique(['id', 'tenantId'])
 class Venture {
   @PrimaryColumn('int') id!: number;
-  @Column('int') tenantId!: number;
+  @Column('int', { default: 1 }) tenantId!: number;
   @OneToMany(() => Chore, (chore) => chore.venture) chores!: Chore[];
 }
 
@@ -71,6 +71,8 @@ onEachDatabase(
       ofFirstTenant('linking', LinkingSerializer),
       ofFirstTenant('nesting', NestingSerializer),
       viewset('open', ChoreSerializer),
+      viewset('open-nesting', NestingSerializer),
+      viewset('open-linking', LinkingSerializer),
     ],
   }),
   (stage) => {
@@ -122,6 +124,12 @@ onEachDatabase(
       expect(await refusal('POST /linking', { id: 12, chores: [2] })).toEqual({ chores: missing(2) });
       await stage.send('PATCH /linking/10', { chores: [] });
       expect((await chores())[0]).toEqual([1, 1, null, null]);
+    });
+
+    test('a new parent whose tenant is a default takes children and links', async () => {
+      await stage.send('POST /open-nesting', { id: 12, chores: [{ id: 3 }] });
+      await stage.send('POST /open-linking', { id: 13, chores: [1] });
+      expect(await chores()).toEqual([[1, 1, 13, null], SEEDED[1], [3, 1, 12, null]]);
     });
 
     test('a child may have another relation in its parent’s tenant', async () => {
