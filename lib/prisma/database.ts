@@ -133,7 +133,7 @@ export class PrismaDatabase extends SqlDatabase implements Database {
     if (this.batches || !this.isTransaction(session)) return send(given);
     // A transaction's client lacks what `Object.assign` or a wrapper has added to the client that it was opened on.
     const client = this.#openers.get(session) ?? this.#withExtensions(given);
-    return routeToTransaction(given, () => send(client));
+    return routeToTransaction(given, this.dialect === POSTGRES, () => send(client));
   }
 
   /** What the `currentTransaction` option gives for this database: a transaction's client, or one that is in none. */

@@ -11,22 +11,32 @@ import { insidesOf, type Client, type RequestHandler } from './client.js';
 
 /** One pending call inside a transaction. */
 interface Route {
+  readonly client: Client;
   readonly handler: RequestHandler;
   readonly transaction: object;
+  /** Whether a statement that fails ends the whole transaction, as it does on PostgreSQL. */
+  readonly abortsOnError: boolean;
   /** The last query that was sent. The queries of a batch must run in their order. */
   last: Promise<unknown>;
   isPending: boolean;
+  hasFailed: boolean;
 }
 
 /** A query of Prisma's is sent when it is awaited, or when it is given a transaction. */
 type LazyQuery<T> = Promise<T> & { requestTransaction?(transaction: object): Promise<T> };
 
-const routes = new AsyncLocalStorage<Route>();
+const SAVEPOINT = 'SAVEPOINT rest_extension';
+
+const routes = new AsyncLocalStorage<Route | undefined>();
 const wrapped = new WeakSet<RequestHandler>();
 let pendingCalls = 0;
 
 /** Runs `call` so that every query that it causes is part of the transaction that `client` belongs to. */
-export async function routeToTransaction<T>(client: Client, call: () => LazyQuery<T>): Promise<T> {
+export async function routeToTransaction<T>(
+  client: Client,
+  abortsOnError: boolean,
+  call: () => LazyQuery<T>,
+): Promise<T> {
   const insides = insidesOf(client);
   const handler = insides._requestHandler;
   const transaction = await insides._createPrismaPromise?.(async (own) => own);
@@ -36,19 +46,25 @@ export async function routeToTransaction<T>(client: Client, call: () => LazyQuer
     );
   }
   wrap(handler);
-  const route: Route = { handler, transaction, last: Promise.resolve(), isPending: true };
+  const last = Promise.resolve();
+  const route: Route = { client, handler, transaction, abortsOnError, last, isPending: true, hasFailed: false };
   pendingCalls++;
   try {
-    return await routes.run(route, async () => {
-      const query = call();
-      // An extension that chooses between a replica and the primary looks at the query's transaction.
-      return await (query.requestTransaction?.(transaction) ?? query);
-    });
+    // An extension that chooses between a replica and the primary looks at the query's transaction.
+    const result = await routes.run(route, async () => await sendIn(transaction, call())).finally(() => close(route));
+    // If an extension has caught an error that ended the transaction, the COMMIT would silently roll back.
+    if (route.hasFailed && abortsOnError) await execute(route, 'SELECT 1');
+    return result;
   } finally {
-    route.isPending = false;
     // While the storage is enabled, every promise in the process pays for it.
     if (--pendingCalls === 0) routes.disable();
   }
+}
+
+/** Waits for the queries that an extension has started and not awaited, which must end before the transaction does. */
+async function close(route: Route): Promise<void> {
+  route.isPending = false;
+  await route.last;
 }
 
 function wrap(handler: RequestHandler): void {
@@ -59,6 +75,32 @@ function wrap(handler: RequestHandler): void {
     const route = routes.getStore();
     if (!route?.isPending || route.handler !== handler) return request(parameters);
     const send = (): Promise<unknown> => request({ ...parameters, transaction: route.transaction });
-    return (route.last = route.last.then(send, send));
+    // A query that was made in no transaction may fail by itself, as a best-effort audit does.
+    const isIndependent = route.abortsOnError && !parameters.transaction;
+    const result = route.last.then(isIndependent ? () => inSavepoint(route, send) : send);
+    route.last = result.catch(() => (route.hasFailed = true));
+    return result;
   };
+}
+
+async function inSavepoint(route: Route, send: () => Promise<unknown>): Promise<unknown> {
+  await execute(route, SAVEPOINT);
+  try {
+    return await send();
+  } catch (error) {
+    await execute(route, `ROLLBACK TO ${SAVEPOINT}`);
+    throw error;
+  } finally {
+    await execute(route, `RELEASE ${SAVEPOINT}`);
+  }
+}
+
+/** Runs a statement that only controls the transaction. An extension that answered it with a query would start a loop. */
+function execute({ client, transaction }: Route, sql: string): Promise<number> {
+  const unextended = (insidesOf(client)._originalClient ?? client) as Client;
+  return routes.run(undefined, async () => await sendIn(transaction, unextended.$executeRawUnsafe(sql)));
+}
+
+function sendIn<T>(transaction: object, query: LazyQuery<T>): Promise<T> {
+  return query.requestTransaction?.(transaction) ?? query;
 }
