@@ -151,7 +151,15 @@ export function relationField(relation: Relation, setting: RelationSetting): Rel
     reader: column ? undefined : () => (row) => readLink(row as Row, relation, spelling.by),
     parse: (input, binding) => parseOne(input, binding, creator),
   };
-  return { ...createField({ readOnly, allowNull, required: !readOnly && !allowNull }, kind).spec, ...parts };
+  const { spec } = createField({ readOnly, allowNull, required: !readOnly && !allowNull }, kind);
+  // A link to a hidden row may have been sent as null, and sending that back must not remove it.
+  const wasSentAsNull = (binding: Binding): boolean => {
+    const hidden = !column && isRecord(binding.instance) ? deletedLinkOf(binding.instance, relation) : undefined;
+    return hidden !== undefined && spelling.write(hidden, binding) == null;
+  };
+  const clean: FieldSpec['clean'] = (input, binding) =>
+    (input === null || input === '') && wasSentAsNull(binding) ? undefined : spec.clean(input, binding);
+  return { ...spec, clean, ...parts };
 }
 
 /** Whether a client may name any row of the table, by a primary key that has only one spelling. */
