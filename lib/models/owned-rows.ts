@@ -53,18 +53,25 @@ export async function removeWithChildren(
   const tryTree = async (): Promise<number> => {
     const { count, removed } = await removeTree(plan, rows, session, removal);
     if (removed.length === 0 || !(await table.countKept?.(rows, session))) return count;
-    for (const [{ target }, some] of removed) {
-      if ((await target.table.countKept?.(some, session)) !== some.length) throw new ChildrenDestroyed();
+    const destroyed: Relation[] = [];
+    for (const [relation, some] of removed) {
+      if ((await relation.target.table.countKept?.(some, session)) !== some.length) destroyed.push(relation);
     }
+    if (destroyed.length > 0) throw new ChildrenDestroyed(destroyed);
     return count;
   };
-  return atomically(database, tryTree, { session }).catch((error: unknown) => {
-    if (error instanceof ChildrenDestroyed) return removeRows(model, rows, session, removal);
-    throw error;
+  return atomically(database, tryTree, { session }).catch(async (error: unknown) => {
+    if (!(error instanceof ChildrenDestroyed)) throw error;
+    const restorable = new Map([...children].filter(([relation]) => !error.relations.includes(relation)));
+    return (await removeTree({ model, children: restorable }, rows, session, removal)).count;
   });
 }
 
-class ChildrenDestroyed extends Error {}
+class ChildrenDestroyed extends Error {
+  constructor(readonly relations: readonly Relation[]) {
+    super('A soft deletion has destroyed children.');
+  }
+}
 
 /** Returns the number of rows that it has removed, and their children by relation. */
 async function removeTree(
