@@ -79,13 +79,13 @@ class ModelTable implements Table {
   }
 
   /** An extension runs inside the one call, as it does when the app makes that call with no transaction. */
-  isPlain(): boolean {
-    return true;
+  isPlain(operation: 'insert' | 'update' | 'remove'): boolean {
+    // An extension may add a condition to the update.
+    return operation !== 'update' || this.batches || this.#reportsMisses;
   }
 
-  /** On MySQL the client reads the row first, and then reports an update that has matched nothing as a success. */
   canWriteWithin(scope: unknown): boolean {
-    return this.model.database.dialect !== MYSQL && namesOnlyColumns(this.model, scope);
+    return this.#reportsMisses && namesOnlyColumns(this.model, scope);
   }
 
   echoes(): boolean {
@@ -172,6 +172,11 @@ class ModelTable implements Table {
   async unlink(relation: Relation, links: Links, session: Session): Promise<void> {
     if (!this.batches) return this.#changeLinks('disconnect', relation, links, session);
     for (const write of unlinkStatements(relation, links)) await this.model.database.execute(session, write);
+  }
+
+  /** On MySQL the client reads the row first, and then reports an update that has matched nothing as a success. */
+  get #reportsMisses(): boolean {
+    return this.model.database.dialect !== MYSQL;
   }
 
   /** Prisma's extension for read replicas keeps a read on the primary if it is in a transaction. */

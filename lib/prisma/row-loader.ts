@@ -1,4 +1,5 @@
 /** Loads rows through the client. Each relation is read from its own model, because `include` skips that model's extensions. */
+import { isProxy } from 'node:util/types';
 import { toRecord, type Data } from '../http/records.js';
 import { amongTuples } from '../models/conditions.js';
 import { markDeletedLink } from '../models/deleted-links.js';
@@ -22,21 +23,19 @@ export function fetchRows(model: SchemaModel, where: Condition, loading: Loading
 
 /** The `select`, `include` and `omit` of a call whose rows are given to `completeRows`. */
 export function selectionOf(model: SchemaModel, loading: Loading): Data {
-  const { include = ROW_ALONE, asStored, isBare, joinedBy = [] } = loading;
+  const { include = ROW_ALONE, isBare } = loading;
   const { batches } = model.database;
   // An extension may judge a row by any of its columns.
   if (isBare && batches) return keysOnly(model);
 
-  const relations = [...include.relations.keys(), ...(batches ? [] : include.counts.values())];
   // Prisma has no model for a junction table, so the links are read with their owner.
-  const parts = relations
+  const parts = relationsOf(model, loading)
     .filter(({ junction }) => junction)
     .map(({ path, target }): [string, unknown] => [path, { ...keysOnly(target), orderBy: keyOrder(target) }]);
   if (batches && include.counts.size > 0) {
     parts.push(['_count', { select: toRecord([...include.counts.values()].map(({ path }) => [path, true])) }]);
   }
-  const joins = new Set([...joinedBy, ...relations.flatMap(({ pairs }) => pairs.map(([own]) => own))]);
-  const hidden = hiddenColumns(model).filter((column) => asStored || include.isStated || joins.has(column));
+  const hidden = hiddenColumnsFor(model, loading);
   return {
     ...(parts.length > 0 && { include: toRecord(parts) }),
     ...(hidden.length > 0 && { omit: toRecord(hidden.map(({ path }) => [path, false])) }),
@@ -55,13 +54,13 @@ export async function completeRows(model: SchemaModel, rows: readonly Row[], loa
     rows.forEach((row, index) => attach(row, relation, related[index] ?? []));
   }
   await addCounts(model, rows, loading);
-  const hidden = asStored && !include.isStated ? [] : hiddenColumns(model);
+  const hidden = asStored && !include.isStated ? [] : hiddenColumnsFor(model, loading);
   const columns = [...model.columns.values()];
   const cellsOf = (row: Row): unknown[] => columns.map((column) => column.read(row));
   for (const row of rows) {
     modelOfRow.set(row, model);
     if (include.isStated) markCells(row, cellsOf(row));
-    for (const { path } of hidden) delete row[path];
+    if (hidden.length > 0) removeColumns(row, hidden);
   }
 }
 
@@ -103,15 +102,16 @@ async function findRelated(relation: Relation, rows: readonly Row[], loading: Lo
   }
 
   const groups = new Map<string, Row[]>();
+  const inner = { ...loading, joinedBy: theirs };
   const page = isMany ? { orderBy: keyOrder(target) } : undefined;
   for (const where of amongFew(theirs, [...tuples.values()])) {
-    for (const row of await fetchRows(target, where, { ...loading, joinedBy: theirs }, page)) {
+    for (const row of await fetchRows(target, where, inner, page)) {
       const name = identifyRow(theirs, row);
       if (!groups.get(name)?.push(row)) groups.set(name, [row]);
     }
   }
   const related = links.map((own) => own.flatMap((link) => groups.get(identifyRow(ours, link)) ?? []));
-  await completeRows(target, [...groups.values()].flat(), loading);
+  await completeRows(target, [...groups.values()].flat(), inner);
   return related;
 }
 
@@ -124,8 +124,30 @@ function attach(row: Row, relation: Relation, related: readonly Row[]): void {
   }
 }
 
-function hiddenColumns({ columns }: Model): Column[] {
-  return [...columns.values()].filter(({ isHidden }) => isHidden);
+/** The relations that are read with a query of their own. */
+function relationsOf({ database }: SchemaModel, { include = ROW_ALONE }: Loading): Relation[] {
+  return [...include.relations.keys(), ...(database.batches ? [] : include.counts.values())];
+}
+
+/** The columns in the client's global `omit` that must be read all the same. */
+function hiddenColumnsFor(model: SchemaModel, loading: Loading): Column[] {
+  const { include, asStored, joinedBy = [] } = loading;
+  const hidden = [...model.columns.values()].filter(({ isHidden }) => isHidden);
+  if (hidden.length === 0 || asStored || include?.isStated) return hidden;
+  const joins = [...joinedBy, ...relationsOf(model, loading).flatMap(({ pairs }) => pairs.map(([own]) => own))];
+  return hidden.filter((column) => joins.includes(column));
+}
+
+function removeColumns(row: Row, columns: readonly Column[]): void {
+  // Prisma computes a field when it is first read and then keeps it, so each is read while it has the columns it needs.
+  for (const name of isProxy(row) ? Object.keys(row) : []) {
+    try {
+      Reflect.get(row, name);
+    } catch {
+      // The field fails again if a serializer reads it.
+    }
+  }
+  for (const { path } of columns) delete row[path];
 }
 
 function keyOrder({ keys }: Model): Data[] {

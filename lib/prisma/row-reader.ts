@@ -18,8 +18,13 @@ export async function selectRows(model: SchemaModel, selection: Selection): Prom
   const locked = selection.locks ? await lockRows(model, where, session as Session) : undefined;
   // The client sends no query for `take: 0`.
   if (limit === 0) return countRows(model, where, selection).then(() => ({ rows: [], positions: [] }));
+  // A result extension may change the value that a position would be read from.
+  const isAltered =
+    isResumed && order.some(({ operand }) => 'column' in operand && model.computes(operand.column.path));
   const isForClient =
-    isSayable(where, dialect) && order.every(({ operand }) => isSayableOrder(operand, isResumed, dialect));
+    !isAltered &&
+    isSayable(where, dialect) &&
+    order.every(({ operand }) => isSayableOrder(operand, isResumed, dialect));
   const found = await (isForClient ? findByClient(model, selection) : findByKeys(model, selection));
   const rows = locked ? onlyLocked(model, found.rows, locked) : found.rows;
   await completeRows(model, rows, selection);

@@ -1,5 +1,6 @@
 /** One schema, with tables on each database, for the tests of clients that an app has extended. */
 import { join } from 'node:path';
+import { CursorPagination } from 'nestjs-rest-framework';
 import { ModelSerializer } from 'nestjs-rest-framework/prisma';
 import { viewset } from '../support/models.js';
 import { scratchFolder } from '../support/sample.js';
@@ -30,7 +31,7 @@ const SCHEMA = `
   }
   model Owner {
     id Int @id @default(autoincrement())
-    name String
+    name String @unique
     tenant Int @default(1)
     deleted Boolean @default(false)
     boards Board[]
@@ -81,7 +82,9 @@ export async function openBoards(database: string) {
     drop() {},
   });
   const clients: any[] = [];
-  const open = (url = server.url, options?: object) => (clients.push(parts.open(url, options)), clients.at(-1));
+  // A MariaDB pool opens all of its connections at once, and a suite has many clients.
+  const small = database === 'MariaDB' ? `${server.url}?connectionLimit=3` : server.url;
+  const open = (url = small, options?: object) => (clients.push(parts.open(url, options)), clients.at(-1));
   const admin = open();
   const quoted = (text: string) => (database === 'MariaDB' ? text.replaceAll('"', '`').replace('JSONB', 'json') : text);
   const run = async (...all: string[]) => {
@@ -106,7 +109,7 @@ export async function openBoards(database: string) {
 
 export type Boards = Awaited<ReturnType<typeof openBoards>>;
 
-/** Serves `/<client>/boards`, with children, and `/<client>/flat`, without. */
+/** Serves `/<client>/boards`, with children, `/<client>/flat`, without, and `/<client>/named`, which sends owners by name. */
 export function boardViewSets({ models }: Boards, client: string) {
   const serializer = (model: string, options: object) => ModelSerializer(models[model], { client, ...options } as any);
   const card = serializer('Card', { fields: ['id', 'title', 'secret'] });
@@ -119,6 +122,12 @@ export function boardViewSets({ models }: Boards, client: string) {
     fields: ['id', 'name', 'secret', 'settings', 'cardCount', 'tagCount'],
     counts: { cardCount: 'cards', tagCount: 'tags' },
   });
+  const named = serializer('Board', { fields: ['id', 'name', 'owner'], relations: { owner: { by: 'name' } } });
+  const pagination = new CursorPagination({ pageSize: 1, ordering: 'name' });
   const listing = { ordering: ['owner.name'], search: ['name'], filters: { cardCount: ['gte'] } };
-  return [viewset(`${client}/boards`, board, listing), viewset(`${client}/flat`, flat, listing)];
+  return [
+    viewset(`${client}/boards`, board, listing),
+    viewset(`${client}/flat`, flat, listing),
+    viewset(`${client}/named`, named, { pagination }),
+  ];
 }

@@ -1,10 +1,12 @@
 /** A viewset does what the app's own call would do, however the app has extended its client. */
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
-import { enableBatching } from 'nestjs-rest-framework/prisma';
+import { setTimeout } from 'node:timers/promises';
+import { enableBatching, ModelSerializer } from 'nestjs-rest-framework/prisma';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { launch, type Running } from '../support/app.js';
+import { launch, start, type Running } from '../support/app.js';
 import { DATABASES } from '../support/databases.js';
+import { viewset } from '../support/models.js';
 import { boardViewSets, MODELS, openBoards, type Boards } from './boards.js';
 
 const require = createRequire(resolve('test/prisma/packages/index.js'));
@@ -69,6 +71,7 @@ const SOFT: Record<string, (base: any, boards: Boards) => unknown> = {
 };
 
 const heard: string[] = [];
+const audits: Promise<void>[] = [];
 const hash = ({ model, operation, args, query }: any) => {
   heard.push(`${model}.${operation}`);
   if (typeof args.data.secret === 'string') args.data.secret = `hashed ${args.data.secret}`;
@@ -94,15 +97,35 @@ const OTHERS: typeof SOFT = {
     const findMany = ({ args, query }: any) => query(args).finally(() => base.tag.deleteMany({ where: { id: 903 } }));
     return base.$extends({ query: { tag: { findMany } } });
   },
-  // This stands for a wrapper that gives no transaction, such as a mock.
-  untransacted: (base) => base.$extends({ client: { $transaction: (work: any) => work(base) } }),
+  auditing: (base) => {
+    const audit = (title: string) => base.card.create({ data: { title, boardId: 903 } });
+    const audited = async ({ args, query }: any) => {
+      const result = await query(args);
+      await audit('refused').catch(() => {});
+      audits.push(audit('not awaited').then(() => {}));
+      return result;
+    };
+    return base.$extends({ query: { board: { delete: audited } } });
+  },
+  swallowing: (base) => {
+    const audited = async ({ args, query }: any) => {
+      const result = await query(args);
+      await base.$transaction([base.card.create({ data: { title: 'refused', boardId: 903 } })]).catch(() => {});
+      return result;
+    };
+    return base.$extends({ query: { board: { delete: audited } } });
+  },
+  shouting: (base) =>
+    base.$extends({
+      result: { board: { name: { needs: { name: true }, compute: ({ name }: any) => name.toUpperCase() } } },
+    }),
 };
 
 for (const { name, isMissing } of DATABASES) {
   describe.skipIf(isMissing)(`extended Prisma clients on ${name}`, () => {
     let boards: Boards;
     let running: Running;
-    const [statements, logged]: [string[], string[]] = [[], []];
+    const statements: string[] = [];
     const call: Running['call'] = (line, sent) => running.call(line, sent);
     const stored = async (model: string, column: string) =>
       (await boards.admin[model].findMany({ orderBy: { id: 'asc' } })).map((row: any) => row[column]);
@@ -117,7 +140,6 @@ for (const { name, isMissing } of DATABASES) {
       running = await launch({
         providers,
         controllers: providers.flatMap(({ provide }) => boardViewSets(boards, provide)),
-        appOptions: { logger: { log() {}, warn() {}, error: (message) => void logged.push(String(message)) } },
       });
     });
     afterAll(async () => {
@@ -163,6 +185,13 @@ for (const { name, isMissing } of DATABASES) {
         await boards.run('UPDATE "Owner" SET deleted = true');
         const { body } = await call(`GET /${client}/boards/901`);
         expect((await call(`PUT /${client}/boards/901`, { json: body })).body).toEqual({ ...body, owner: 901 });
+      });
+
+      test('a hidden to-one row that is sent as null stays linked when that is sent back', async () => {
+        await boards.run('UPDATE "Owner" SET deleted = true WHERE id = 901');
+        for (const id of [901, 903]) await call(`PUT /${client}/named/${id}`, { json: { name: 'new', owner: null } });
+        expect((await call(`GET /${client}/named/901`)).body).toEqual({ id: 901, name: 'new', owner: null });
+        expect(await stored('board', 'ownerId')).toEqual([901, null, null]);
       });
     });
 
@@ -217,8 +246,71 @@ for (const { name, isMissing } of DATABASES) {
       },
     );
 
+    test('an extension’s own queries may fail, or be left unawaited, inside a save', async () => {
+      expect((await call('DELETE /auditing/boards/902')).status).toBe(204);
+      await Promise.all(audits);
+      expect(await stored('board', 'id')).toEqual([901, 903]);
+      expect((await stored('card', 'title')).sort()).toEqual(['a', 'b', 'not awaited']);
+    });
+
+    test.runIf(name === 'PostgreSQL')('a transaction that an extension has broken is no success', async () => {
+      expect((await call('DELETE /swallowing/boards/902')).status).toBe(500);
+      expect(await stored('board', 'id')).toEqual([901, 902, 903]);
+    });
+
+    test('a cursor goes by the stored value of a column that a result extension changes', async () => {
+      const names = [];
+      for (let path = '/shouting/named'; path && names.length < 5;) {
+        const { results, next } = (await call(`GET ${path}`)).body;
+        names.push(results[0].name);
+        path = next?.replace(running.url, '');
+      }
+      expect(names).toEqual(['FIRST', 'SECOND', 'THIRD']);
+    });
+
+    test('a computed field may need a column that the client omits', async () => {
+      await boards.run(`UPDATE "Board" SET secret = 'abc'`);
+      const hint = { needs: { secret: true }, compute: ({ secret }: any) => secret.slice(-1) };
+      const client = boards
+        .open(undefined, { omit: { board: { secret: true } } })
+        .$extends({ result: { board: { hint } } });
+      const serializer = ModelSerializer(boards.models.Board, { client: 'db', fields: ['hint'] } as any);
+      const own = await start({
+        providers: [{ provide: 'db', useFactory: () => client }],
+        controllers: [viewset('hints', serializer)],
+      });
+      expect([(await own.call('GET /hints')).body[0], (await own.call('GET /hints/901')).body]).toEqual([
+        { hint: 'c' },
+        { hint: 'c' },
+      ]);
+    });
+
+    test.runIf(name !== 'SQLite')('an update that waits while its row becomes hidden is a 404', async () => {
+      const guard = ({ args, query }: any) => query({ ...args, where: { ...args.where, tenant: 1 } });
+      const client = boards.open().$extends({ query: { board: { findMany: guard, update: guard } } });
+      const own = await start({
+        providers: [{ provide: 'db', useFactory: () => client }],
+        controllers: boardViewSets(boards, 'db'),
+      });
+      const { pending } = await boards.admin.$transaction(async (moving: any) => {
+        await moving.board.update({ where: { id: 901 }, data: { tenant: 2 } });
+        const started = own.call('PATCH /db/flat/901', { json: { name: 'new' } });
+        await setTimeout(200);
+        return { pending: started };
+      });
+      expect([(await pending).status, (await stored('board', 'name'))[0]]).toEqual([404, 'first']);
+    });
+
     test('a write that can’t be atomic is refused before it changes anything', async () => {
-      const { status } = await call('PATCH /untransacted/boards/901', { json: { name: 'new', cards: [] } });
+      const [base, logged] = [boards.open(), [] as unknown[]];
+      // This stands for a wrapper that gives no transaction, such as a mock.
+      const useFactory = () => base.$extends({ client: { $transaction: (work: any) => work(base) } });
+      const own = await start({
+        providers: [{ provide: 'db', useFactory }],
+        controllers: boardViewSets(boards, 'db'),
+        appOptions: { logger: { log() {}, warn() {}, error: (message) => void logged.push(message) } },
+      });
+      const { status } = await own.call('PATCH /db/boards/901', { json: { name: 'new', cards: [] } });
       expect([status, await stored('card', 'title')]).toEqual([500, ['a', 'b']]);
       expect(logged.join()).toContain('This write needs a transaction');
     });
