@@ -77,10 +77,10 @@ export async function openBoards(database: string) {
   if (!generated.has(database)) generated.set(database, generate(`boards${process.pid}`, database, SCHEMA));
   const parts = await generated.get(database)!;
   const folder = scratchFolder();
-  const server = await ({ PostgreSQL: createPostgresDatabase, MariaDB: createMariaDatabase }[database]?.() ?? {
-    url: join(folder.path, 'db'),
-    drop() {},
-  });
+  const server =
+    database === 'SQLite'
+      ? { url: join(folder.path, 'db'), drop: async () => {} }
+      : await (database === 'PostgreSQL' ? createPostgresDatabase() : createMariaDatabase());
   const clients: any[] = [];
   // A MariaDB pool opens all of its connections at once, and a suite has many clients.
   const small = database === 'MariaDB' ? `${server.url}?connectionLimit=3` : server.url;
