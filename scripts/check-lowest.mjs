@@ -14,7 +14,8 @@ for (const name of ['testing', 'platform-express', 'platform-fastify', 'microser
 }
 Object.assign(lowest, { '@nestjs/passport': '11', '@nestjs/graphql': '13' });
 
-// These run the sample or the manual, which are written for the newest versions, or patch that Nest's own files.
+// These run the sample or the manual, which are written for the newest versions, patch that Nest's own files, or use
+// `@RouteSchema`, which Nest 11.1.0 lacks.
 const NEWEST_ONLY = [
   'sample',
   'prisma',
@@ -22,6 +23,7 @@ const NEWEST_ONLY = [
   'docs.test',
   'browsable/chromium',
   'browsable/related',
+  'adoption/fastify-schemas',
   'adoption/openapi',
   'adoption/typed-client',
   'access/patched-nest',

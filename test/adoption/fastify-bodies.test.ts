@@ -15,7 +15,7 @@ import {
   type RestFrameworkOptions,
 } from 'nestjs-rest-framework';
 import { describe, expect, test } from 'vitest';
-import { formData, start } from '../support/app.js';
+import { IS_NEST_12, formData, start } from '../support/app.js';
 
 @ApiController('notes')
 class Notes {
@@ -156,7 +156,8 @@ describe("the app's content-type parser", () => {
 
   test.each([
     [/^application\/vnd\.acme/, 'application/vnd.acme.note'],
-    [/^application\/vnd\.acme/g, 'Application/VND.acme+json; charset=utf-8'],
+    // Nest 11.1's Fastify matches a pattern against the header as it was sent.
+    [/^application\/vnd\.acme/g, `${IS_NEST_12 ? 'Application/VND' : 'application/vnd'}.acme+json; charset=utf-8`],
     [/^.*/, 'text/csv'],
     ['application/note; v=2', 'application/note; v=2'],
   ])('for %s parses %s', async (pattern, type) => {
