@@ -7,13 +7,13 @@ import { fillShop } from './shop.js';
 import { Shopkeeper } from './shopkeeper.js';
 
 const PRODUCTS = 100_000;
-const NAMES = ['ours', 'hand', 'paginate', 'ours-prisma', 'batching-prisma', 'hand-prisma', 'raw'];
+const NAMES = ['ours', 'hand', 'paginate', 'ours-prisma', 'ours-prisma-batching', 'hand-prisma', 'raw'];
 const WORKLOADS = ['one', 'one alone', 'page', 'cursor', 'order read', 'patch', 'post', 'order write'];
 const LEADS = [
   ['ours', 'hand'],
   ['ours', 'raw'],
   ['ours-prisma', 'hand-prisma'],
-  ['batching-prisma', 'hand-prisma'],
+  ['ours-prisma-batching', 'hand-prisma'],
 ] as const;
 // At a thousand requests a second, the engine takes some six seconds to compile what they run.
 const [ROUNDS, WARM_UP_TURNS] = process.argv.includes('--quick') ? [3, 2] : [7, 12];
@@ -27,7 +27,7 @@ function chosenOf(all: string[]): string[] {
 const [names, workloads] = [chosenOf(NAMES), chosenOf(WORKLOADS)];
 
 process.env.BENCH_DATABASE_URL = await startPostgres();
-if (names.some((name) => name.endsWith('prisma'))) generatePrisma();
+if (names.some((name) => name.includes('prisma'))) generatePrisma();
 
 await fillShop(PRODUCTS);
 const keepers = new Map<string, Shopkeeper>();
