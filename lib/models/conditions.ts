@@ -36,6 +36,11 @@ export function amongRows({ keys, name }: Model, rows: readonly Row[]): Conditio
   return amongTuples(keys, tuples);
 }
 
+/** The order of a model's primary key. */
+export function keyOrder({ keys }: Model): NonNullable<Selection['order']> {
+  return keys.map((column) => ({ operand: { via: [], column }, descending: false }));
+}
+
 export function withinScope(scope: unknown): Condition {
   return scope === undefined ? EVERY_ROW : { scope };
 }

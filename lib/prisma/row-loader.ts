@@ -1,14 +1,14 @@
 /** Loads rows through the client. Each relation is read from its own model, because `include` skips that model's extensions. */
 import { isProxy } from 'node:util/types';
 import { toRecord, type Data } from '../http/records.js';
-import { amongTuples } from '../models/conditions.js';
+import { amongTuples, keyOrder } from '../models/conditions.js';
 import { markDeletedLink } from '../models/deleted-links.js';
 import { ROW_ALONE } from '../models/includes.js';
 import { markCells } from '../models/row-state.js';
 import type { Column, Condition, Model, Relation, Row, Selection } from '../models/seam.js';
 import { chunksOf, identifyRow } from '../models/values.js';
 import { modelOfRow, type SchemaModel } from './schema-model.js';
-import { MAX_VALUES_IN_WHERE, whereOf } from './wheres.js';
+import { MAX_VALUES_IN_WHERE, orderByOf, whereOf } from './wheres.js';
 
 export interface Loading extends Pick<Selection, 'include' | 'asStored' | 'isBare' | 'session'> {
   /** The columns that tie these rows to their parents, which are read even if they are hidden. */
@@ -31,7 +31,10 @@ export function selectionOf(model: SchemaModel, loading: Loading): Data {
   // Prisma has no model for a junction table, so the links are read with their owner.
   const parts = relationsOf(model, loading)
     .filter(({ junction }) => junction)
-    .map(({ path, target }): [string, unknown] => [path, { ...keysOnly(target), orderBy: keyOrder(target) }]);
+    .map(({ path, target }): [string, unknown] => [
+      path,
+      { ...keysOnly(target), orderBy: keyOrder(target).map(orderByOf) },
+    ]);
   if (batches && include.counts.size > 0) {
     parts.push(['_count', { select: toRecord([...include.counts.values()].map(({ path }) => [path, true])) }]);
   }
@@ -103,7 +106,7 @@ async function findRelated(relation: Relation, rows: readonly Row[], loading: Lo
 
   const groups = new Map<string, Row[]>();
   const inner = { ...loading, joinedBy: theirs };
-  const page = isMany ? { orderBy: keyOrder(target) } : undefined;
+  const page = isMany ? { orderBy: keyOrder(target).map(orderByOf) } : undefined;
   for (const where of amongFew(theirs, [...tuples.values()])) {
     for (const row of await fetchRows(target, where, inner, page)) {
       const name = identifyRow(theirs, row);
@@ -148,8 +151,4 @@ function removeColumns(row: Row, columns: readonly Column[]): void {
     }
   }
   for (const { path } of columns) delete row[path];
-}
-
-function keyOrder({ keys }: Model): Data[] {
-  return keys.map(({ path }) => ({ [path]: 'asc' }));
 }

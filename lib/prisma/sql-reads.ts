@@ -1,6 +1,6 @@
 /** The two reads that the client has no call for: locking rows, and finding keys by a condition that `where` can't express. */
 import { toRecord, type Data } from '../http/records.js';
-import { NO_ROW } from '../models/conditions.js';
+import { keyOrder, NO_ROW } from '../models/conditions.js';
 import type { Condition, Row, Selection, Session } from '../models/seam.js';
 import type { Position } from '../pagination/row-source.js';
 import { POSTGRES, SQLITE } from '../sql/dialects.js';
@@ -44,14 +44,13 @@ export async function selectKeys(model: SchemaModel, selection: Selection): Prom
 
 /** Returns the keys of the rows that it has locked, or nothing if the lock covers the whole database. */
 export async function lockRows(model: SchemaModel, where: Condition, session: Session): Promise<Row[] | undefined> {
-  const { database, keys } = model;
+  const { database } = model;
   if (database.dialect === SQLITE) {
     await database.execute(session, (statement) => lockFileSql(statement, model));
     return undefined;
   }
   // Locks are taken in one order, so that two writes of the same rows can't each hold one that the other needs.
-  const order = keys.map((column) => ({ operand: { via: [], column }, descending: false }));
-  return (await selectKeys(model, { where, order, session, locks: true })).map(({ key }) => key);
+  return (await selectKeys(model, { where, order: keyOrder(model), session, locks: true })).map(({ key }) => key);
 }
 
 export function toPosition(value: unknown): Position[number] {

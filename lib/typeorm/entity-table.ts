@@ -72,10 +72,10 @@ class EntityTable implements Table {
 
   isPlain(operation: 'insert' | 'update' | 'remove', values: Data = {}): boolean {
     const { metadata, relations } = this.model;
-    if (metadata.treeType || isHeard(metadata, operation)) return false;
     if (operation === 'remove') {
-      return !this.#cascadesRemoval && ![...relations.values()].some(({ junction }) => junction);
+      return !this.#needsManagerToRemove && ![...relations.values()].some(({ junction }) => junction);
     }
+    if (metadata.treeType || isHeard(metadata, operation)) return false;
     return (this.#plainValues ??= new PlainValues(this.model)).allow(operation, values);
   }
 

@@ -1,7 +1,7 @@
 import type { QueryRunner } from 'typeorm';
 import type { Data } from '../http/records.js';
-import { amongRows, EVERY_ROW } from '../models/conditions.js';
-import type { Condition, Echo, Found, Include, Model, Row, Selection } from '../models/seam.js';
+import { amongRows, EVERY_ROW, keyOrder } from '../models/conditions.js';
+import type { Condition, Echo, Found, Include, Row, Selection } from '../models/seam.js';
 import { chunksOf, hasOneSpelling, identifyRow, identifyValue } from '../models/values.js';
 import type { Position } from '../pagination/row-source.js';
 import { SQLITE } from '../sql/dialects.js';
@@ -85,10 +85,6 @@ async function loadRest({ runner, rows }: Loading): Promise<[Shape, Row[]][]> {
     }
   }
   return levels;
-}
-
-function keyOrder({ keys }: Model): NonNullable<Selection['order']> {
-  return keys.map((column) => ({ operand: { via: [], column }, descending: false }));
 }
 
 /** In a query of its own, since two to-many relations that were joined together would multiply each other's rows. */
