@@ -47,7 +47,7 @@ export async function removeWithChildren(
   const { table, database } = model;
   if (rows.length === 0) return 0;
   const removal = { isSoft, within };
-  if (children.size === 0 || !table.countKept) return (await removeTree(plan, rows, session, removal)).count;
+  if (children.size === 0 || !table.hidesRows) return (await removeTree(plan, rows, session, removal)).count;
 
   // Only a delete shows whether the app's own code makes it a soft one. If so, children that it has destroyed come back.
   const tryTree = async (): Promise<number> => {

@@ -287,7 +287,7 @@ export interface Table {
   ): Promise<void>;
   /** Returns how many of the rows it has removed. */
   remove(rows: readonly Row[], session: Session, removal: Removal): Promise<number>;
-  /** For a table that may soft-delete by the app's own code: how many of these removed rows the database still holds. */
+  /** For a table that `hidesRows`, whose deletions may be soft: how many of these removed rows the database still holds. */
   countKept?(rows: readonly Row[], session: Session): Promise<number>;
   /** For a relation that is kept by a junction. Each pair is a row and a related row. */
   link(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void>;

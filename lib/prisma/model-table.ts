@@ -160,7 +160,6 @@ class ModelTable implements Table {
   /** An extension may have turned `delete` into an update, and would hide the row from a read through the client. */
   async countKept(rows: readonly Row[], session: Session): Promise<number> {
     const { model } = this;
-    if (this.batches) return 0;
     return (await selectKeys(model, { where: { or: amongRows(model, rows) }, session })).length;
   }
 
