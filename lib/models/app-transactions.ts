@@ -18,12 +18,12 @@ export function addTransactionSource(currentTransaction: Source): () => void {
 }
 
 /** What the options give in the caller's async context. Throws for a value that no database could use. */
-export function offeredTransactions(): readonly object[] {
+export function appTransactions(): readonly object[] {
   if (sources.size === 0) return NONE;
   return [...sources].flatMap((source) => {
-    const offered = source();
-    if (offered == null) return [];
-    if (isRecord(offered) && (offered.$queryRawUnsafe ?? offered.query) instanceof Function) return [offered];
+    const current = source();
+    if (current == null) return [];
+    if (isRecord(current) && (current.$queryRawUnsafe ?? current.query) instanceof Function) return [current];
     throw new Error(
       'currentTransaction must return an EntityManager, a QueryRunner, a Prisma transaction client or undefined, and not a promise.',
     );

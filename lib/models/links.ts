@@ -70,12 +70,13 @@ export async function loadReferencedColumns(
   const stored = await reread(model, rows, { session, asStored: true, withDeleted: true });
   for (const [index, row] of rows.entries()) {
     const copy = stored[index];
-    for (const { path } of copy ? columns : []) placeAt(row, path.split('.'), readPath(copy, path));
+    if (!copy) continue;
+    for (const { path } of columns) placeAt(row, path.split('.'), readPath(copy, path));
   }
 }
 
 /** Finds a wanted row that holds a compound foreign key, and whose shared column differs from its new owner's. */
-export async function findForeignRow(
+export async function findMismatchedRow(
   { target, inverse }: Relation,
   relinks: readonly Relink[],
   session: Session,

@@ -10,7 +10,7 @@ import { lookingUp, operandAt, type Compared, type Lookup } from './lookups.js';
 import { removeWithChildren, unlessProtected } from './owned-rows.js';
 import { soleKeyOf, targetOf, type Target } from './paths.js';
 import { select } from './reading.js';
-import { fitsStatement, heldScopeOf, isGuarded, lockInScope, passGuard } from './row-guards.js';
+import { canInlineScope, heldScopeOf, isGuarded, lockInScope, passGuard } from './row-guards.js';
 import type { Column, Condition, Found, Include, Model, Operand, Row, Session } from './seam.js';
 import type { Storage } from './storage.js';
 import { answeringFaults, atomically, currentSession } from './transactions.js';
@@ -127,11 +127,11 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
 
   /** Its children go with it. A model that has a column for it is soft-deleted. A row that is not removed is a 404. */
   async remove(row: Shape): Promise<void> {
-    const { table, database } = this.model;
     const { model, children } = this;
+    const { table, database } = model;
     const own = row as Row;
     const isSingle =
-      children.size === 0 && table.isPlain('remove') && !isGuarded(model, own) && fitsStatement(model, own);
+      children.size === 0 && table.isPlain('remove') && !isGuarded(model, own) && canInlineScope(model, own);
     const remove = async (session: Session): Promise<void> => {
       await passGuard(model, own, session);
       if (!isSingle && heldScopeOf(own) !== EVERY_ROW) await lockInScope(model, [own], session);

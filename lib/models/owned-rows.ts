@@ -52,10 +52,10 @@ export async function removeWithChildren(
   // Only a delete shows whether the app's own code makes it a soft one. If so, children that it has destroyed come back.
   const tryTree = async (): Promise<number> => {
     const { count, removed } = await removeTree(plan, rows, session, removal);
-    if (removed.length === 0 || !(await table.countKept?.(rows, session))) return count;
+    if (removed.length === 0 || !(await table.countStillStored?.(rows, session))) return count;
     const destroyed: Relation[] = [];
     for (const [relation, some] of removed) {
-      if ((await relation.target.table.countKept?.(some, session)) !== some.length) destroyed.push(relation);
+      if ((await relation.target.table.countStillStored?.(some, session)) !== some.length) destroyed.push(relation);
     }
     if (destroyed.length > 0) throw new ChildrenDestroyed(destroyed);
     return count;

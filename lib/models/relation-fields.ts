@@ -182,7 +182,7 @@ function readLink(row: Row, relation: Relation, by: Column | undefined): unknown
   if (related !== null) return related;
   const deleted = deletedLinkOf(row, relation);
   // Of a row that a Prisma extension hides, only the key is known.
-  if (deleted && (by ? by.read(deleted) !== undefined : true)) return new Deleted(deleted);
+  if (deleted && (!by || by.read(deleted) !== undefined)) return new Deleted(deleted);
   // A row that the app has loaded itself may still have the foreign key.
   const own = relation.keptBy === 'owner' ? relation.pairs.find(([, theirs]) => theirs === by)?.[0] : undefined;
   const key = own?.read(row);

@@ -45,7 +45,7 @@ export function heldScopeOf(row: Row): Condition {
  * instead, which every other update and removal of the model's rows must then take too.
  */
 export function noteOverriddenUpdate(model: Model): void {
-  if (model.database.hasTurns) overridden.add(model);
+  if (model.database.hasAdvisoryLocks) overridden.add(model);
 }
 
 /** Whether `passGuard` has work to do, which needs a transaction. */
@@ -54,7 +54,7 @@ export function isGuarded(model: Model, row: Row | undefined): boolean {
 }
 
 /** Whether the row's scope, if it has one, can be a condition of the statement that locks or writes it. */
-export function fitsStatement({ table }: Model, row: Row): boolean {
+export function canInlineScope({ table }: Model, row: Row): boolean {
   const held = scopes.get(row);
   return !held || (!held.isInOverride && table.canWriteWithin(held.scope));
 }
@@ -74,7 +74,7 @@ export async function passGuard(
     await database.awaitTurn(name.digest().readUIntBE(0, 6), session);
   }
   guards.delete(row);
-  const locks = guard ? !(isOverridden && database.hasTurns) : isOverridden && held && database.hasOneWriter;
+  const locks = guard ? !(isOverridden && database.hasAdvisoryLocks) : isOverridden && held && database.hasOneWriter;
   const [locked] = locks ? await lockInScope(model, [row], session) : [];
   if (isOverridden && held && !locks) {
     const [current] = await reread(model, [row], { session, isBare: true, where: heldScopeOf(row) });
@@ -88,7 +88,7 @@ export async function passGuard(
 export async function lockInScope(model: Model, rows: readonly Row[], session: Session): Promise<Row[]> {
   const locking = { session, asStored: true, locks: true };
   const [only] = rows;
-  const isInline = only !== undefined && rows.length === 1 && fitsStatement(model, only);
+  const isInline = only !== undefined && rows.length === 1 && canInlineScope(model, only);
   const stored = await reread(model, rows, isInline ? { ...locking, where: heldScopeOf(only) } : locking);
   for (const [index, row] of rows.entries()) {
     if (!stored[index] || !(isInline || (await isStillInScope(model, row, session)))) throw new NotFound();

@@ -5,11 +5,11 @@ import { blamed, blameOf } from './blame.js';
 import { ChildSaver, type SavedBroods } from './child-saver.js';
 import { EVERY_ROW } from './conditions.js';
 import type { Change } from './inner-serializer.js';
-import { explainLinks, findForeignRow, loadReferencedColumns, onlyKeys, relink } from './links.js';
+import { explainLinks, findMismatchedRow, loadReferencedColumns, onlyKeys, relink } from './links.js';
 import type { ModelPlan } from './model-plan.js';
 import { soleKeyOf, twinsOf } from './paths.js';
 import { markReference } from './references.js';
-import { fitsStatement, heldScopeOf, lockInScope, releaseScope } from './row-guards.js';
+import { canInlineScope, heldScopeOf, lockInScope, releaseScope } from './row-guards.js';
 import type { Column, Family, Model, Relation, Row, Session, Write } from './seam.js';
 import { compoundRelationsIn, findMismatch } from './shared-keys.js';
 import { atomically } from './transactions.js';
@@ -45,7 +45,7 @@ export class RowSaver {
       return false;
     }
     const { instance } = change;
-    return !instance || (fitsStatement(this.#model, instance) && !this.#needsStored(instance, values));
+    return !instance || (canInlineScope(this.#model, instance) && !this.#needsStored(instance, values));
   }
 
   familyOf(given: Data): Family | undefined {
@@ -91,10 +91,12 @@ export class RowSaver {
       const row = (stored ?? instances)[index] as Row;
       return { row, echo, ...this.#split(values), ...(stored ? { isStored: true } : { within: scopes[index] }) };
     });
-    for (const [index, { row, values }] of stored ? writes.entries() : []) {
-      this.checkSharedKeys(values, index, row, scopes[index] !== EVERY_ROW);
-      const refusal = await this.plan.patches.merge(values, row, this.#model.columns.values());
-      if (refusal) throw this.#refuse(refusal, index);
+    if (stored) {
+      for (const [index, { row, values }] of writes.entries()) {
+        this.checkSharedKeys(values, index, row, scopes[index] !== EVERY_ROW);
+        const refusal = await this.plan.patches.merge(values, row, this.#model.columns.values());
+        if (refusal) throw this.#refuse(refusal, index);
+      }
     }
     const leftovers = await this.#saveChildren(writes, 'owner', false, session);
     const isPlain = writes.every(({ values }) => table.isPlain('update', values));
@@ -193,8 +195,8 @@ export class RowSaver {
       const relinks = writes.flatMap(({ row, links }) =>
         links.has(relation) ? [{ row, wanted: links.get(relation) ?? [] }] : [],
       );
-      const foreign = await findForeignRow(relation, relinks, session);
-      if (foreign) throw this.#refuse(this.plan.refuseRelated(relation, foreign), 0);
+      const mismatched = await findMismatchedRow(relation, relinks, session);
+      if (mismatched) throw this.#refuse(this.plan.refuseRelated(relation, mismatched), 0);
       try {
         for (const row of await relink(relation, relinks, areNew, session)) changed.add(row);
       } catch (error) {

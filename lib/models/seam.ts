@@ -288,7 +288,7 @@ export interface Table {
   /** Returns how many of the rows it has removed. */
   remove(rows: readonly Row[], session: Session, removal: Removal): Promise<number>;
   /** For a table that `hidesRows`, whose deletions may be soft: how many of these removed rows the database still holds. */
-  countKept?(rows: readonly Row[], session: Session): Promise<number>;
+  countStillStored?(rows: readonly Row[], session: Session): Promise<number>;
   /** For a relation that is kept by a junction. Each pair is a row and a related row. */
   link(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void>;
   unlink(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void>;
@@ -309,10 +309,10 @@ export interface Database {
   /** Runs `work` so that its failure undoes only itself. */
   nest<T>(session: Session, work: () => Promise<T>): Promise<T>;
   /** Whether it has advisory locks that end with their transaction. */
-  readonly hasTurns: boolean;
+  readonly hasAdvisoryLocks: boolean;
   /** Whether a transaction that writes keeps every other from writing. */
   readonly hasOneWriter: boolean;
-  /** Takes an advisory lock until the transaction ends, if it `hasTurns`. */
+  /** Takes an advisory lock until the transaction ends, if it `hasAdvisoryLocks`. */
   awaitTurn(turn: number, session: Session): Promise<void>;
   /** Whether a write to the model's table is known to do nothing more, as a trigger or a rule would. */
   isInert(model: Model, session: Session | undefined): Promise<boolean>;

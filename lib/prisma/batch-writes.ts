@@ -6,7 +6,7 @@ import { chunksOf } from '../models/values.js';
 import { MYSQL, SQLITE } from '../sql/dialects.js';
 import { updateChunks, updateSql } from '../sql/writes.js';
 import { dataOf } from './columns.js';
-import { amongFew, completeRows, selectionOf } from './row-loader.js';
+import { chunkedConditions, completeRows, selectionOf } from './row-loader.js';
 import type { SchemaModel } from './schema-model.js';
 import { MAX_VALUES_IN_WHERE, whereOf } from './wheres.js';
 
@@ -83,7 +83,7 @@ export async function deleteMany(model: SchemaModel, rows: readonly Row[], sessi
   const { database, name, keys } = model;
   const tuples = rows.map((row) => keys.map((key) => key.read(row)));
   let count = 0;
-  for (const some of amongFew(keys, tuples)) {
+  for (const some of chunkedConditions(keys, tuples)) {
     const where = whereOf(model, some);
     count += (await database.call<{ count: number }>(session, name, 'deleteMany', { where })).count;
   }

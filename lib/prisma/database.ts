@@ -1,6 +1,6 @@
 import { Logger } from '@nestjs/common';
 import { isRecord, type Data } from '../http/records.js';
-import { offeredTransactions } from '../models/app-transactions.js';
+import { appTransactions } from '../models/app-transactions.js';
 import type { Database, DatabaseFault, Model, Session } from '../models/seam.js';
 import { awaitingConnection, MAX_WAIT_MS } from '../sql/connection-wait.js';
 import { MYSQL, POSTGRES, SQLITE, type Dialect } from '../sql/dialects.js';
@@ -92,7 +92,7 @@ export class PrismaDatabase extends SqlDatabase implements Database {
   }
 
   appSession(): Session | undefined {
-    return this.sessionOf(this.#offered);
+    return this.sessionOf(this.#appClient);
   }
 
   modelNameOf(value: object): string | undefined {
@@ -137,14 +137,14 @@ export class PrismaDatabase extends SqlDatabase implements Database {
   }
 
   /** What the `currentTransaction` option gives for this database: a transaction's client, or one that is in none. */
-  get #offered(): Client | undefined {
-    return offeredTransactions().find((each): each is Client => isClient(each) && sharesConnections(each, this.client));
+  get #appClient(): Client | undefined {
+    return appTransactions().find((each): each is Client => isClient(each) && sharesConnections(each, this.client));
   }
 
-  /** The client for a query outside any transaction. The app may offer one that is extended for this request. */
+  /** The client for a query outside any transaction. The app may give one that is extended for this request. */
   get #currentClient(): Client {
-    const offered = this.#offered;
-    return offered && isRoot(offered) ? this.#withExtensions(offered) : this.client;
+    const current = this.#appClient;
+    return current && isRoot(current) ? this.#withExtensions(current) : this.client;
   }
 
   /** A client that the app has given is used for its extensions. Without any, it must not displace the serializer's. */

@@ -80,12 +80,12 @@ class ModelTable implements Table {
 
   /** An extension runs inside the one call, as it does when the app makes that call with no transaction. */
   isPlain(operation: 'insert' | 'update' | 'remove'): boolean {
-    // An extension may add a condition to the update.
-    return operation !== 'update' || this.batches || this.#reportsMisses;
+    // An extension may add a condition to the update, so the row is locked where the client would hide a mismatch.
+    return operation !== 'update' || this.batches || this.#detectsUnmatchedUpdate;
   }
 
   canWriteWithin(scope: unknown): boolean {
-    return this.#reportsMisses && namesOnlyColumns(this.model, scope);
+    return this.#detectsUnmatchedUpdate && namesOnlyColumns(this.model, scope);
   }
 
   echoes(): boolean {
@@ -158,7 +158,7 @@ class ModelTable implements Table {
   }
 
   /** An extension may have turned `delete` into an update, and would hide the row from a read through the client. */
-  async countKept(rows: readonly Row[], session: Session): Promise<number> {
+  async countStillStored(rows: readonly Row[], session: Session): Promise<number> {
     const { model } = this;
     return (await selectKeys(model, { where: { or: amongRows(model, rows) }, session })).length;
   }
@@ -174,7 +174,7 @@ class ModelTable implements Table {
   }
 
   /** On MySQL the client reads the row first, and then reports an update that has matched nothing as a success. */
-  get #reportsMisses(): boolean {
+  get #detectsUnmatchedUpdate(): boolean {
     return this.model.database.dialect !== MYSQL;
   }
 
@@ -204,7 +204,8 @@ class ModelTable implements Table {
   /** Moves a new row's many-to-many links into its `create`, so that an extension sees no `update` of it. */
   #takeLinks({ links }: Write): Data {
     const data: Data = {};
-    for (const [relation, rows] of this.batches ? [] : links) {
+    if (this.batches) return data;
+    for (const [relation, rows] of links) {
       if (!relation.junction || rows.length > LINKS_PER_CALL) continue;
       links.delete(relation);
       if (rows.length === 0) continue;

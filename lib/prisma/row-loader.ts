@@ -68,7 +68,7 @@ export async function completeRows(model: SchemaModel, rows: readonly Row[], loa
 }
 
 /** Conditions that between them match these tuples, each small enough for one of Prisma's statements. */
-export function amongFew(columns: readonly Column[], tuples: readonly (readonly unknown[])[]): Condition[] {
+export function chunkedConditions(columns: readonly Column[], tuples: readonly (readonly unknown[])[]): Condition[] {
   return chunksOf(tuples, Math.floor(MAX_VALUES_IN_WHERE / columns.length ** 2)).map((some) => ({
     or: amongTuples(columns, some),
   }));
@@ -107,7 +107,7 @@ async function findRelated(relation: Relation, rows: readonly Row[], loading: Lo
   const groups = new Map<string, Row[]>();
   const inner = { ...loading, joinedBy: theirs };
   const page = isMany ? { orderBy: keyOrder(target).map(orderByOf) } : undefined;
-  for (const where of amongFew(theirs, [...tuples.values()])) {
+  for (const where of chunkedConditions(theirs, [...tuples.values()])) {
     for (const row of await fetchRows(target, where, inner, page)) {
       const name = identifyRow(theirs, row);
       if (!groups.get(name)?.push(row)) groups.set(name, [row]);

@@ -4,7 +4,7 @@ import type { Access, Column, Condition, Found, Row, Selection, Session } from '
 import { identifyRow } from '../models/values.js';
 import type { Position } from '../pagination/row-source.js';
 import { countSql } from '../sql/query.js';
-import { amongFew, completeRows, fetchRows } from './row-loader.js';
+import { chunkedConditions, completeRows, fetchRows } from './row-loader.js';
 import type { SchemaModel } from './schema-model.js';
 import { lockRows, selectKeys, splitScopes, toPosition, type FoundKey } from './sql-reads.js';
 import { isSayable, isSayableOrder, orderByOf, whereOf } from './wheres.js';
@@ -102,5 +102,5 @@ function showsEveryRow({ database }: SchemaModel, where: Condition): boolean {
 function amongKeys({ keys }: SchemaModel, found: readonly FoundKey[], where: Condition): Condition[] {
   const { scopes } = splitScopes(where);
   const tuples = found.map(({ key }) => keys.map((column) => column.read(key)));
-  return amongFew(keys, tuples).map((some) => ({ and: [some, ...scopes] }));
+  return chunkedConditions(keys, tuples).map((some) => ({ and: [some, ...scopes] }));
 }

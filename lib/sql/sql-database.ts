@@ -13,7 +13,7 @@ export abstract class SqlDatabase {
 
   abstract query(session: Session | undefined, write: (statement: Statement) => string): Promise<Data[]>;
 
-  get hasTurns(): boolean {
+  get hasAdvisoryLocks(): boolean {
     return this.dialect.awaitTurn !== undefined;
   }
 

@@ -1,7 +1,7 @@
 import { isProxy } from 'node:util/types';
 import type { DataSource, QueryResult, QueryRunner } from 'typeorm';
 import { isRecord, type Data } from '../http/records.js';
-import { offeredTransactions } from '../models/app-transactions.js';
+import { appTransactions } from '../models/app-transactions.js';
 import type { Access, Database, DatabaseFault, Session } from '../models/seam.js';
 import { awaitingConnection } from '../sql/connection-wait.js';
 import { MYSQL, POSTGRES, SQLITE, type Dialect } from '../sql/dialects.js';
@@ -63,11 +63,11 @@ export class TypeOrmDatabase extends SqlDatabase implements Database {
   }
 
   appSession(): QueryRunner | undefined {
-    const offered = this.sessionOf(offeredTransactions().find((each) => this.#owns(each)));
-    if (offered) return offered;
+    const current = this.sessionOf(appTransactions().find((each) => this.#owns(each)));
+    if (current) return current;
     // A package such as typeorm-transactional replaces the manager with that of the caller's transaction.
     const { manager } = this.dataSource;
-    if (!this.#owns(manager)) throw switchesDatabase();
+    if (!this.#owns(manager)) throw proxyError();
     return manager.queryRunner;
   }
 
@@ -133,13 +133,13 @@ export class TypeOrmDatabase extends SqlDatabase implements Database {
 }
 
 /** Throws for a stand-in that may choose another data source for each request, whose queries would all reach the first. */
-export function checkFixed(dataSource: DataSource): void {
+export function refuseProxy(dataSource: DataSource): void {
   if (isProxy(dataSource) || (dataSource.manager && dataSourceOf(dataSource.manager) !== dataSource)) {
-    throw switchesDatabase();
+    throw proxyError();
   }
 }
 
-export function switchesDatabase(): Error {
+export function proxyError(): Error {
   return new Error(
     'A model serializer or storage was given a proxy for a DataSource, and would send every tenant to one database. Give it a real DataSource, with a serializer and a viewset for each, or keep the tenants apart with scopes or row-level security.',
   );

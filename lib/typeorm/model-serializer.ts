@@ -13,7 +13,7 @@ import type {
 } from '../models/model-options.js';
 import type { Include, Model, Session } from '../models/seam.js';
 import { StoredSerializer } from '../models/stored-serializer.js';
-import { checkFixed } from './database.js';
+import { refuseProxy } from './database.js';
 import { modelOf } from './entity-table.js';
 import { dialectOf } from './metadata.js';
 import type { Where } from './scopes.js';
@@ -72,7 +72,7 @@ export abstract class BaseModelSerializer<
   describe(): Model {
     const { dataSource } = this.definition;
     if (dataSource) {
-      checkFixed(dataSource);
+      refuseProxy(dataSource);
       dialectOf(dataSource);
     }
     return modelOf(this.repository.metadata);

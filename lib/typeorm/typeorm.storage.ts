@@ -2,7 +2,7 @@ import { isProxy } from 'node:util/types';
 import type { ObjectLiteral, Repository } from 'typeorm';
 import { Includes } from '../models/includes.js';
 import { ModelStorage } from '../models/model.storage.js';
-import { switchesDatabase } from './database.js';
+import { proxyError } from './database.js';
 import { modelOf } from './entity-table.js';
 import type { Where } from './scopes.js';
 
@@ -15,7 +15,7 @@ export interface RelationTree {
 export class TypeOrmStorage<Entity extends ObjectLiteral> extends ModelStorage<Entity, Where<Entity>> {
   /** `relations` are loaded with every row. */
   constructor(repository: Repository<Entity>, relations: RelationTree = {}) {
-    if (isProxy(repository)) throw switchesDatabase();
+    if (isProxy(repository)) throw proxyError();
     const model = modelOf(repository.metadata);
     const include = relations instanceof Includes ? relations : gather(new Includes(model), relations);
     super(model, include, () => repository.manager.queryRunner);
