@@ -24,8 +24,6 @@ export interface Narrowing {
   readonly counts: Include['counts'];
   /** In place of the storage's own. */
   readonly include?: Include;
-  /** Whether a filter names one row, so that no limit is needed. */
-  readonly isOne?: boolean;
   /** Is waited for when no row is found, and may refuse the query. */
   readonly onNone?: () => unknown;
 }
@@ -95,7 +93,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
 
   async #select(query: RowQuery<Scope>, isCounted: boolean): Promise<Found> {
     const { ordering = [], after: position, offset, limit, isFresh } = query;
-    const { include = this.include, isOne, onNone } = (query.narrowing ?? {}) as Partial<Narrowing>;
+    const { include = this.include, onNone } = (query.narrowing ?? {}) as Partial<Narrowing>;
     const order = ordering.map(({ field, descending }) => ({ operand: this.#operandOf(field, query), descending }));
     const where = position ? { and: [this.#where(query), afterPosition(order, position)] } : this.#where(query);
     // A page by its number has an offset. Whoever asks without one may want `positionOf`.
@@ -104,8 +102,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
       where,
       order,
       offset,
-      limit: isOne ? undefined : limit,
-      isOne,
+      limit,
       isFresh,
       isResumed,
       isCounted,

@@ -38,11 +38,7 @@ export async function reread(
   rows: readonly Row[],
   selection: Partial<Selection>,
 ): Promise<(Row | undefined)[]> {
-  const found = await selectEach(model, amongRows(model, rows), {
-    isFresh: true,
-    isOne: rows.length === 1,
-    ...selection,
-  });
+  const found = await selectEach(model, amongRows(model, rows), { isFresh: true, ...selection });
   if (rows.length === 1) return [found[0]];
   const byKey = new Map(found.map((row) => [identifyRow(model.keys, row), row]));
   return rows.map((row) => byKey.get(identifyRow(model.keys, row)));

@@ -20,8 +20,6 @@ export interface Dialect {
   matchText(sql: string, match: TextMatch, text: string, bind: (value: unknown) => string): string;
   /** Differs whenever the value does, and spares the network a large one. */
   digest(sql: string): string;
-  /** A single row's own side of a join, where that can be made quicker to plan. */
-  readonly joinedOnce?: (sql: string) => string;
   /** Says `EXISTS` in a way that the planner doesn't merge into the statement's own join, where that is quicker. */
   readonly existsUnjoined?: (select: string) => string;
   /** Takes an advisory lock until the transaction ends. */
@@ -73,8 +71,6 @@ export const POSTGRES: Dialect = {
   matchText: (sql, match, text, bind) =>
     `LOWER(CAST(${sql} AS TEXT)) LIKE LOWER(${bind(likePattern(match, text))}) ESCAPE '!'`,
   digest: (sql) => `SHA256(CONVERT_TO(CAST(${sql} AS TEXT), 'UTF8'))`,
-  // For a bare column, the planner reads both ends of two indexes, to price a merge join that one row will never get.
-  joinedOnce: (sql) => `COALESCE(${sql})`,
   awaitTurn: (turn) => `SELECT 1 FROM pg_advisory_xact_lock(${turn})`,
   selectInert: (table) =>
     `SELECT 1 AS n FROM pg_catalog.pg_class c WHERE oid = to_regclass(${table}) AND relkind = 'r' ` +

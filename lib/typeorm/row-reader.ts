@@ -45,7 +45,7 @@ export async function selectRows(model: EntityModel, selection: Selection, runne
     const counted = selection.isCounted ? [`(${countSql(statement, model, selection.where, writeScope)}) AS n`] : [];
     const cells = [shape.select(statement), ...query.positions(resumed), ...counted];
     const rest = `WHERE ${query.where(selection.where, withDeleted)}${query.orderBy(order)}${limitClause(selection)}`;
-    const from = `${statement.table(tableName)} ${dialect.quote(shape.alias)}${selection.isOne ? shape.joinsOfOne : shape.joins}${query.joins}`;
+    const from = `${statement.table(tableName)} ${dialect.quote(shape.alias)}${shape.joins}${query.joins}`;
     return `SELECT ${cells.join(', ')} FROM ${from} ${rest}${locks ? dialect.lock : ''}`;
   });
 

@@ -43,8 +43,6 @@ export class Shape {
   #selected: string | undefined;
   readonly toMany: (readonly [TypeOrmRelation, Include])[] = [];
   joins = '';
-  /** The same, for a selection that `isOne`. */
-  joinsOfOne = '';
   /** Selected apart, because their conditions may have parameters. */
   readonly #counts: { model: EntityModel; alias: string; relation: Relation; cell: string }[] = [];
   readonly #counted: (readonly [property: string, cell: string])[] = [];
@@ -99,12 +97,9 @@ export class Shape {
       }
       const shape = new Shape(relation.target, inner, kind, names);
       const deletedAt = relation.keptBy === 'target' && relation.target.deletedAt;
-      const join = (wrap = (sql: string): string => sql): string => {
-        const { from, on } = relatedTables(relation, (column) => wrap(column.sql(alias)), shape.alias, statement);
-        return ` LEFT JOIN ${from} ON ${on}${deletedAt ? ` AND ${deletedAt.sql(shape.alias)} IS NULL` : ''}`;
-      };
-      this.joins += join() + shape.joins;
-      this.joinsOfOne += join(statement.dialect.joinedOnce) + shape.joinsOfOne;
+      const { from, on } = relatedTables(relation, (column) => column.sql(alias), shape.alias, statement);
+      const notDeleted = deletedAt ? ` AND ${deletedAt.sql(shape.alias)} IS NULL` : '';
+      this.joins += ` LEFT JOIN ${from} ON ${on}${notDeleted}${shape.joins}`;
       this.#selections.push(...shape.#selections);
       this.#counts.push(...shape.#counts);
       this.#toOne.push([relation, shape]);

@@ -122,9 +122,7 @@ export abstract class BaseViewSet<Row extends object, Scope> {
     const presenter = presenterOf(request as EndpointRequest);
     const isRead = isSafeMethod(request.method);
     const include = isModel && isRead ? presenter?.includeFor(request as EndpointRequest, storage.include) : undefined;
-    const [row] = await storage.find(
-      isModel ? extended(query, { isFresh: !isRead, narrowing: { include, isOne: true } }) : query,
-    );
+    const [row] = await storage.find(isModel ? extended(query, { isFresh: !isRead, narrowing: { include } }) : query);
     // The app's own storage may know no filter but its key's.
     if (row && lookup && !isModel && toJson(readPath(row, lookup.path)) !== toJson(key)) throw new NotFound();
     if (!row) throw new NotFound();
