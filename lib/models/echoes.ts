@@ -11,12 +11,8 @@ import { isSameValue } from './values.js';
 /** Of rows that were loaded whole for a write. What the app gives may be a part of a row, or an old copy. */
 const loadedAs = createMark<Model>();
 
-export function markLoaded(
-  model: Model,
-  rows: readonly Row[],
-  { isFresh, asStored, isBare, include }: Selection,
-): void {
-  if (!isFresh || asStored || isBare) return;
+export function markLoaded(model: Model, rows: readonly Row[], { isFresh, asStored, include }: Selection): void {
+  if (!isFresh || asStored) return;
   for (const row of rows) {
     loadedAs.set(row, model);
     for (const relation of include?.relations.keys() ?? []) {

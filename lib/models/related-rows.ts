@@ -26,8 +26,6 @@ export class RelatedRows {
     /** The related model's column that a client names a row by. */
     readonly by: Column,
     private readonly scope: RowScope | undefined,
-    /** Whether `by` is all that will be read of the rows. */
-    private readonly isBare = false,
   ) {
     this.parseKey = keyParser(by);
   }
@@ -73,7 +71,6 @@ export class RelatedRows {
       where,
       include: eagerOf(target),
       asStored: this.#needsHidden,
-      isBare: this.isBare && target.keys.includes(by),
     });
     for (const row of await selectSent(target, [by], tuples, selection)) {
       known.set(this.#identify(row), row);

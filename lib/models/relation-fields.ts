@@ -55,7 +55,7 @@ function spellingOf(relation: Relation, { options, links, column }: RelationSett
   const by = column
     ? (pairs[0]?.[1] as Column)
     : (natural ?? soleKeyOf(target, `"${path}" can't be sent or written as a key`));
-  return spelledBy(new RelatedRows(relation, by, scope, column !== undefined), natural !== undefined);
+  return spelledBy(new RelatedRows(relation, by, scope), natural !== undefined);
 }
 
 /** Keys, values or links in, and rows in the cleaned data. */

@@ -77,7 +77,7 @@ export async function passGuard(
   const locks = guard ? !(isOverridden && database.hasAdvisoryLocks) : isOverridden && held && database.hasOneWriter;
   const [locked] = locks ? await lockInScope(model, [row], session) : [];
   if (isOverridden && held && !locks) {
-    const [current] = await reread(model, [row], { session, isBare: true, where: heldScopeOf(row) });
+    const [current] = await reread(model, [row], { session, where: heldScopeOf(row) });
     if (!current) throw new NotFound();
     held.isInOverride = true;
   }

@@ -184,8 +184,6 @@ export interface Selection extends Access {
   readonly offset?: number;
   /** Even with 0, the database is given `where`, and may refuse its values. */
   readonly limit?: number;
-  /** Whether only their primary keys are needed. The table may give more. */
-  readonly isBare?: boolean;
   /** Whether their `count` is wanted too. */
   readonly isCounted?: boolean;
   readonly withDeleted?: boolean;

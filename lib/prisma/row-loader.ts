@@ -10,7 +10,7 @@ import { chunksOf, identifyRow } from '../models/values.js';
 import { modelOfRow, type SchemaModel } from './schema-model.js';
 import { MAX_VALUES_IN_WHERE, orderByOf, whereOf } from './wheres.js';
 
-export interface Loading extends Pick<Selection, 'include' | 'asStored' | 'isBare' | 'session'> {
+export interface Loading extends Pick<Selection, 'include' | 'asStored' | 'session'> {
   /** The columns that tie these rows to their parents, which are read even if they are hidden. */
   readonly joinedBy?: readonly Column[];
 }
@@ -23,10 +23,8 @@ export function fetchRows(model: SchemaModel, where: Condition, loading: Loading
 
 /** The `select`, `include` and `omit` of a call whose rows are given to `completeRows`. */
 export function selectionOf(model: SchemaModel, loading: Loading): Data {
-  const { include = ROW_ALONE, isBare } = loading;
+  const { include = ROW_ALONE } = loading;
   const { batches } = model.database;
-  // An extension may judge a row by any of its columns.
-  if (isBare && batches) return keysOnly(model);
 
   // Prisma has no model for a junction table, so the links are read with their owner.
   const parts = relationsOf(model, loading)

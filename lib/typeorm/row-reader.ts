@@ -10,7 +10,6 @@ import type { Statement } from '../sql/statement.js';
 import { lockFileSql } from '../sql/writes.js';
 import { watchForCascades } from './cascades.js';
 import type { EntityModel, TypeOrmRelation } from './entity-model.js';
-import { isHeard } from './listeners.js';
 import { writeScope } from './scopes.js';
 import { shapeOf, type Loading, type Shape } from './shapes.js';
 
@@ -35,9 +34,7 @@ export async function selectRows(model: EntityModel, selection: Selection, runne
   // Locks are taken in one order, so that two writes of the same rows can't each hold one that the other needs.
   const order = locks ? keyOrder(model) : (selection.order ?? []);
   const resumed = selection.isResumed ? order : [];
-  // A listener may read any of a row's columns.
-  const isBare = selection.isBare && !isHeard(metadata, 'load');
-  const shape = shapeOf(model, selection.include, isBare ? 'bare' : asStored ? 'stored' : 'loaded');
+  const shape = shapeOf(model, selection.include, asStored ? 'stored' : 'loaded');
   if (locks && dialect === SQLITE) await database.run(runner, (statement) => lockFileSql(statement, model));
 
   const { records } = await database.run(runner, (statement) => {
@@ -58,7 +55,6 @@ export async function selectRows(model: EntityModel, selection: Selection, runne
     resumed.length === 0 ? [] : rows.map((raw) => resumed.map((_, index) => raw[`p${index}`] as Position[number]));
   // In place, so that a long list is not held twice.
   rows.forEach((raw, index) => (rows[index] = shape.hydrate(raw, loading) ?? (metadata.create() as Row)));
-  if (isBare) return { rows, positions, count };
   const levels = await loadRest(loading);
   if (!asStored && rows.length > 0) await runner.broadcaster.broadcast('Load', metadata, rows);
   if (selection.isFresh) for (const [{ model: each }, loaded] of levels) watchForCascades(each, loaded);

@@ -16,14 +16,13 @@ export interface Loading {
   readonly rows: Map<Shape, Row[]>;
 }
 
-/** Rows as the app has them, as they are stored or bare (see `Selection`), or as an `Echo`. */
-export type ShapeKind = 'loaded' | 'stored' | 'bare' | 'echoed';
+/** Rows as the app has them, as they are stored (see `Selection`), or as an `Echo`. */
+export type ShapeKind = 'loaded' | 'stored' | 'echoed';
 
 const NO_INCLUDE = {};
 const shapes: Record<ShapeKind, WeakMap<object, WeakMap<EntityModel, Shape>>> = {
   loaded: new WeakMap(),
   stored: new WeakMap(),
-  bare: new WeakMap(),
   echoed: new WeakMap(),
 };
 
@@ -74,9 +73,7 @@ export class Shape {
       const isWanted =
         kind === 'stored' ? !isVirtualProperty && (!isVirtual || referencedColumn) : isVirtual ? isLink : isSelect;
       const cell =
-        (isWanted && kind !== 'bare') || isPrimary || isDiscriminator || isDeleteDate
-          ? select(column.selection(alias))
-          : undefined;
+        isWanted || isPrimary || isDiscriminator || isDeleteDate ? select(column.selection(alias)) : undefined;
       if (cell) this.#cells.push([column, cell]);
       if (include?.isStated && !isVirtualProperty) {
         this.#stateCells.push(
@@ -84,7 +81,7 @@ export class Shape {
         );
       }
     }
-    if (kind === 'echoed' || kind === 'bare') return;
+    if (kind === 'echoed') return;
     for (const [property, relation] of include?.counts ?? []) {
       const cell = `${names.prefix}c${names.count++}`;
       this.#counts.push({ model, alias, relation, cell });
