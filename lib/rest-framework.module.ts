@@ -14,7 +14,7 @@ import { serveAsset } from './browsable/assets.js';
 import { BrowsableAPIRenderer } from './browsable/browsable-api.renderer.js';
 import { Directory } from './endpoints/directory.js';
 import { SETTINGS, type RestFrameworkOptions, type Settings } from './endpoints/settings.js';
-import { SITE, type Site } from './endpoints/site.js';
+import { VIEW_CATALOG, type ViewCatalog } from './endpoints/site.js';
 import { FORM_ENVIRONMENT } from './forms/binding.js';
 import { checkFormOptions } from './forms/form-options.js';
 import { defaultExceptionHandler } from './http/exception-handlers.js';
@@ -57,9 +57,9 @@ const PROVIDERS: Provider[] = [
   },
   { provide: ASSET_SERVER, useValue: serveAsset },
   {
-    provide: SITE,
+    provide: VIEW_CATALOG,
     inject: [ViewRegistry],
-    useFactory: (registry: ViewRegistry) => (): Promise<Site> => registry.app(),
+    useFactory: (registry: ViewRegistry) => (): Promise<ViewCatalog> => registry.app(),
   },
   {
     provide: FORM_ENVIRONMENT,

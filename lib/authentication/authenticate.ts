@@ -1,5 +1,5 @@
 import type { Authenticator, Identity } from '../http/authenticator.js';
-import { after, firstAnswer, type Eventually } from '../http/eventually.js';
+import { after, firstResult, type MaybePromise } from '../http/eventually.js';
 import type { RestRequest } from '../http/request.js';
 
 /** An identity, and the authenticator that found it. */
@@ -11,8 +11,8 @@ export interface Caller extends Identity {
 export function authenticate(
   request: RestRequest,
   authenticators: readonly Authenticator[],
-): Eventually<Caller | undefined> {
-  return firstAnswer(authenticators, (authenticator) =>
+): MaybePromise<Caller | undefined> {
+  return firstResult(authenticators, (authenticator) =>
     after(authenticator.authenticate(request), (identity) => {
       if (!identity) return undefined;
       if (!identity.user) throw new Error(`${authenticator.constructor.name} must return { user } or null.`);

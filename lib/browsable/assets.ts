@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { Site } from '../endpoints/site.js';
+import type { ViewCatalog } from '../endpoints/site.js';
 import { rawOf, type NativeRequest, type NativeResponse } from '../http/native.js';
 import { PICKER_SCRIPT } from './picker-script.js';
 import { SCRIPT } from './script.js';
@@ -21,12 +21,12 @@ const ASSETS = {
   icon: asset(ICON, 'svg', 'image/svg+xml'),
 };
 
-export function assetUrl(app: Site, kind: keyof typeof ASSETS): string {
+export function assetUrl(app: ViewCatalog, kind: keyof typeof ASSETS): string {
   return app.globalPrefix + FOLDER + ASSETS[kind].name;
 }
 
 /** Answers a request that is for one of these, and says whether it did. */
-export function serveAsset(app: Site, request: NativeRequest, response: () => NativeResponse): boolean {
+export function serveAsset(app: ViewCatalog, request: NativeRequest, response: () => NativeResponse): boolean {
   const { url } = request;
   if (!url.includes(FOLDER) || (request.method !== 'GET' && request.method !== 'HEAD')) return false;
   const kind = (['style', 'script', 'icon'] as const).find((each) => url === assetUrl(app, each));

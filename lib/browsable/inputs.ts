@@ -181,6 +181,6 @@ function clockText(instant: Date, timeZone: string | undefined): string {
   const zone = timeZone === undefined ? undefined : new TimeZone(timeZone);
   const [wallTime, offset] = zone?.clockAt(instant) ?? [instant, 'Z'];
   const [first, second] = zone?.instantsAt(wallTime.getTime()) ?? [instant];
-  const isPlain = !second && first?.getTime() === instant.getTime();
-  return wallTime.toISOString().replace(/(?:\.000)?Z$/, isPlain ? '' : offset);
+  const canAutocommit = !second && first?.getTime() === instant.getTime();
+  return wallTime.toISOString().replace(/(?:\.000)?Z$/, canAutocommit ? '' : offset);
 }

@@ -46,7 +46,7 @@ function writePanel(answer: Answer, methods: readonly string[], { bodyForm, pars
     isRecord(data) &&
     !isPage(data);
   if (refused?.isTooLarge || (showsObject && isTooLargeForForm(data))) return tooLarge(methods);
-  if (showsObject && request.wishedForm) return shapedNote(request);
+  if (showsObject && request.selectedForm) return shapedNote(request);
   const current = showsObject ? asJson(data) : undefined;
   const values = refused ? (refused.typed ?? {}) : current;
 
@@ -96,8 +96,8 @@ function writePanel(answer: Answer, methods: readonly string[], { bodyForm, pars
 
 /** With the version that the page shows, which a write that has succeeded may have left behind. */
 function taggedUrl(request: EndpointRequest): string {
-  const { tag, method, response } = request;
-  const isCurrent = tag && (tag.isOfAnswer || method === 'GET' || response.statusCode >= 400);
+  const { etag: tag, method, response } = request;
+  const isCurrent = tag && (tag.isOfResponse || method === 'GET' || response.statusCode >= 400);
   return isCurrent ? withQuery(ownUrl(request), { [IF_MATCH_PARAMETER]: `"${tag.value}"` }) : ownUrl(request);
 }
 

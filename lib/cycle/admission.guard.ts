@@ -1,12 +1,12 @@
 import type { CanActivate, ExecutionContext } from '@nestjs/common';
-import type { Eventually } from '../http/eventually.js';
+import type { MaybePromise } from '../http/eventually.js';
 import { admit } from './cycle.js';
 import { pass } from './refuse.js';
 import { ViewRequest } from './view-request.js';
 
 /** The last guard of a view. */
 export class AdmissionGuard implements CanActivate {
-  canActivate(context: ExecutionContext): Eventually<boolean> {
+  canActivate(context: ExecutionContext): MaybePromise<boolean> {
     return pass(ViewRequest.require(context.getArgByIndex(0)), admit);
   }
 }

@@ -3,7 +3,7 @@ import { UpstreamAuthentication } from '../authentication/upstream.authenticatio
 import type { Address, PathParameters } from '../endpoints/address.js';
 import type { NativeRequest } from '../http/native.js';
 import type { RestUser } from '../http/user.js';
-import { findRefusal } from '../permissions/combinations.js';
+import { findDenial } from '../permissions/combinations.js';
 import type { ViewRequest } from './view-request.js';
 
 /**
@@ -43,5 +43,5 @@ export async function admitAt(
       ? authenticator && { user: request.user as RestUser, auth: request.auth, authenticator }
       : await authenticate(other, authenticators);
   if (caller) other.identify(caller);
-  return (await findRefusal(other.endpoint.permissions, other)) ? undefined : other;
+  return (await findDenial(other.endpoint.permissions, other)) ? undefined : other;
 }

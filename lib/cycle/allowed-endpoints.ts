@@ -1,6 +1,6 @@
 import { HttpException } from '@nestjs/common';
 import { CHECK_OBJECT, LOOKUP, type Endpoint } from '../endpoints/endpoint.js';
-import { findRefusal, type Subject } from '../permissions/combinations.js';
+import { findDenial, type Subject } from '../permissions/combinations.js';
 import { isView } from './route.js';
 import type { ViewRequest } from './view-request.js';
 
@@ -21,10 +21,10 @@ export async function allowedEndpoints(request: ViewRequest): Promise<Map<string
 async function isAllowed(probe: ViewRequest, known: Subject): Promise<boolean> {
   const { permissions } = probe.endpoint;
   try {
-    if (await findRefusal(permissions, probe)) return false;
+    if (await findDenial(permissions, probe)) return false;
     const viewset = await viewsetOf(probe);
     if (viewset) await viewset[CHECK_OBJECT](probe, known);
-    return viewset !== undefined || !known || !(await findRefusal(permissions, probe, known));
+    return viewset !== undefined || !known || !(await findDenial(permissions, probe, known));
   } catch (error) {
     if (error instanceof HttpException) return false;
     throw error;

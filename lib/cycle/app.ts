@@ -1,4 +1,4 @@
-import type { Site } from '../endpoints/site.js';
+import type { ViewCatalog } from '../endpoints/site.js';
 import type { Authenticator } from '../http/authenticator.js';
 import type { Negotiator } from '../negotiation/negotiator.js';
 import type { Adapter } from '../platform/adapter.js';
@@ -7,7 +7,7 @@ import type { ThrottleStore } from '../throttling/throttle.js';
 import type { Route } from './route.js';
 
 /** One app, as a request to one of its views needs it. */
-export interface App extends Site {
+export interface App extends ViewCatalog {
   readonly adapter: Adapter;
   readonly routes: RouteTable<Route>;
   readonly negotiator: Negotiator;

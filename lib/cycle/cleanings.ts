@@ -5,7 +5,7 @@ import { isPartial } from '../forms/form-options.js';
 import type { FormPlan } from '../forms/form.js';
 import type { Outcome } from '../forms/outcome.js';
 import { planOf } from '../forms/plan.js';
-import { after, Memo, type Eventually } from '../http/eventually.js';
+import { after, Memo, type MaybePromise } from '../http/eventually.js';
 import type { Form } from '../http/form.js';
 
 type Part = 'body' | 'query';
@@ -17,7 +17,7 @@ export class Cleanings {
   constructor(private readonly request: EndpointRequest) {}
 
   /** With no form given, it is the view's. */
-  of(part: Part, form?: Form): Eventually<unknown> {
+  of(part: Part, form?: Form): MaybePromise<unknown> {
     const { endpoint, environment, method } = this.request;
     const plan = form ? planOf(form) : part === 'body' ? endpoint.bodyForm : endpoint.queryForm;
     if (!plan) throw new Error(`The view has no form for ${method}. Pass one, or add @UseForms.`);

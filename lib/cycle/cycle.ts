@@ -18,7 +18,7 @@ import { authenticate } from '../authentication/authenticate.js';
 import { UpstreamAuthentication } from '../authentication/upstream.authentication.js';
 import type { Endpoint } from '../endpoints/endpoint.js';
 import type { Authenticator } from '../http/authenticator.js';
-import { after, firstAnswer, type Eventually } from '../http/eventually.js';
+import { after, firstResult, type MaybePromise } from '../http/eventually.js';
 import { MethodNotAllowed } from '../http/exceptions.js';
 import { addVary, type NativeRequest, type NativeResponse } from '../http/native.js';
 import { toRecord } from '../http/records.js';
@@ -55,7 +55,7 @@ function hideParameters(native: NativeRequest & { query?: object }, names: reado
   Object.defineProperty(native, 'query', { value, writable: true, configurable: true, enumerable: true });
 }
 
-export function identify(request: ViewRequest): Eventually<void> {
+export function identify(request: ViewRequest): MaybePromise<void> {
   const { authenticators, environment } = request;
   negotiate(request, { isOptional: mayIgnoreAccept(request) });
   const asked = environment.testAuthenticator ? [environment.testAuthenticator, ...authenticators] : authenticators;
@@ -68,10 +68,10 @@ export function identify(request: ViewRequest): Eventually<void> {
 
 const ADMISSION = [acceptUpstreamUser, refuseForeignTunnel, applyPermissions, applyThrottles, checkMethod];
 
-export function admit(request: ViewRequest): Eventually<void> {
+export function admit(request: ViewRequest): MaybePromise<void> {
   if (request.stage === 'opened') throw outOfOrder('A request came to its permissions before its authenticators');
   return after(
-    firstAnswer(ADMISSION, (step) => step(request)),
+    firstResult(ADMISSION, (step) => step(request)),
     () => {
       request.stage = 'admitted';
       return shareBody(request);
@@ -80,7 +80,7 @@ export function admit(request: ViewRequest): Eventually<void> {
 }
 
 /** One of the route's own guards, which run after the authenticators, may have set `req.user`. */
-function acceptUpstreamUser(request: ViewRequest): Eventually<void> {
+function acceptUpstreamUser(request: ViewRequest): MaybePromise<void> {
   const { native, authenticator, authenticators } = request;
   if (!native.user || native.user === request.user || (authenticator && !isUpstream(authenticator))) return undefined;
   return after(
@@ -93,18 +93,18 @@ function refuseForeignTunnel(request: ViewRequest): void {
   if (request.arrival?.isTunnelledByForm) request.checkSameSite();
 }
 
-function applyPermissions(request: ViewRequest): Eventually<void> {
+function applyPermissions(request: ViewRequest): MaybePromise<void> {
   request.stage = 'judged';
   return checkPermissions(request.endpoint.permissions, request);
 }
 
-function applyThrottles(request: ViewRequest): Eventually<void> {
+function applyThrottles(request: ViewRequest): MaybePromise<void> {
   const { throttles } = request.endpoint;
   return throttles.length > 0 ? checkThrottles(throttles, request, request.environment.throttleStore) : undefined;
 }
 
 /** A method that the view lacks has only borrowed this route, for its guards. */
-function checkMethod(request: ViewRequest): Eventually<void> {
+function checkMethod(request: ViewRequest): MaybePromise<void> {
   const { native, route, endpoint, environment, method } = request;
   if (serves(route, native.method) && endpoint.handler.role !== 'placeholder') return undefined;
   if (method === 'OPTIONS') {
@@ -132,8 +132,8 @@ export function dispatch(request: ViewRequest, parameters: unknown[], call: () =
   return nest.passesThrough ? result : toData(request, result);
 }
 
-function fillParameters(request: ViewRequest, parameters: unknown[]): Eventually<unknown> {
-  return firstAnswer(request.endpoint.handler.parameters, ({ index, kind }) => {
+function fillParameters(request: ViewRequest, parameters: unknown[]): MaybePromise<unknown> {
+  return firstResult(request.endpoint.handler.parameters, ({ index, kind }) => {
     const value =
       kind === 'CurrentUser' ? request.user : request.cleanings.of(kind === 'CleanedData' ? 'body' : 'query');
     return after(value, (settled) => void (parameters[index] = settled));

@@ -71,7 +71,7 @@ function share(app: App, request: NativeRequest, bytes: Buffer | Error, inspect:
   request.body = arrival.shared = typeof body === 'object' && body !== null ? body : {};
 }
 
-/** A refusal does not wait for the rest of the body, so its type is hidden until Nest's parsers are past. */
+/** A failure does not wait for the rest of the body, so its type is hidden until Nest's parsers are past. */
 function hideType({ headers }: NativeRequest, arrival: Arrival): void {
   const type = headers['content-type'];
   delete headers['content-type'];
@@ -90,7 +90,7 @@ function parse({ limits }: App, arrival: Arrival, mediaType: string | undefined)
   }
 }
 
-/** Our word for the refusal of a body parser that the app has mounted itself. */
+/** Our word for the failure of a body parser that the app has mounted itself. */
 export function parserRefusalOf(error: unknown, request: NativeRequest): ApiException | undefined {
   const { type, message, limit } = (error ?? {}) as { type?: unknown; message?: string; limit?: number };
   if (type === 'entity.parse.failed') {

@@ -1,5 +1,5 @@
 import { Catch, type ArgumentsHost, type ExceptionFilter } from '@nestjs/common';
-import type { Eventually } from '../http/eventually.js';
+import type { MaybePromise } from '../http/eventually.js';
 import { RestResponse } from '../http/response.js';
 import { OptionsAnswer } from './options.js';
 import { answerFromFilter } from './refuse.js';
@@ -7,7 +7,7 @@ import { answerFromFilter } from './refuse.js';
 /** Sends the answer to OPTIONS. It is tried before any of the app's filters. */
 @Catch(OptionsAnswer)
 export class OptionsFilter implements ExceptionFilter {
-  catch({ description }: OptionsAnswer, host: ArgumentsHost): Eventually<void> {
+  catch({ description }: OptionsAnswer, host: ArgumentsHost): MaybePromise<void> {
     return answerFromFilter(host, false, () => new RestResponse(description));
   }
 }

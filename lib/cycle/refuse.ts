@@ -1,6 +1,6 @@
 import { HttpException, type ArgumentsHost } from '@nestjs/common';
 import { BaseExceptionFilter } from '@nestjs/core';
-import { after, orElse, type Eventually } from '../http/eventually.js';
+import { after, orElse, type MaybePromise } from '../http/eventually.js';
 import { ApiException, AuthenticationFailed, NotAuthenticated, UnsupportedMediaType } from '../http/exceptions.js';
 import { rawOf, type NativeResponse } from '../http/native.js';
 import type { RestResponse } from '../http/response.js';
@@ -8,7 +8,10 @@ import { respondWith } from './respond.js';
 import { ViewRequest } from './view-request.js';
 
 /** Runs a step of the cycle as a guard. */
-export function pass(request: ViewRequest, step: (request: ViewRequest) => Eventually<unknown>): Eventually<boolean> {
+export function pass(
+  request: ViewRequest,
+  step: (request: ViewRequest) => MaybePromise<unknown>,
+): MaybePromise<boolean> {
   return orElse(
     () => after(step(request), () => true),
     (error) => {
@@ -47,7 +50,7 @@ export function answerFromFilter(
   host: ArgumentsHost,
   isError: boolean,
   answer: (request: ViewRequest) => RestResponse | Promise<RestResponse>,
-): Eventually<void> {
+): MaybePromise<void> {
   const request = ViewRequest.find(host.getArgByIndex(0));
   const response = rawOf(host.getArgByIndex<NativeResponse>(1));
   if (!request || response.headersSent) return response.writableEnded ? undefined : void response.destroy();

@@ -1,5 +1,5 @@
 import { finished, Readable } from 'node:stream';
-import { after, Memo, type Eventually } from '../http/eventually.js';
+import { after, Memo, type MaybePromise } from '../http/eventually.js';
 import { UnsupportedMediaType } from '../http/exceptions.js';
 import { exceeded, type Limits } from '../http/limits.js';
 import { parseHeaderValue } from '../http/media-type.js';
@@ -16,7 +16,7 @@ import type { App } from './app.js';
 import { isBodyTouched, type Arrival } from './arrival.js';
 
 export function byteLimit(name: 'bodyBytes' | 'uploadBytes', limits: Limits, extra = 0): ByteLimit {
-  return { bytes: limits[name] + extra, refusal: () => exceeded(name, limits) };
+  return { bytes: limits[name] + extra, failure: () => exceeded(name, limits) };
 }
 
 /** What a parser throws in one of its listeners would otherwise be uncaught. */
@@ -58,7 +58,7 @@ export class RequestBody {
   }
 
   /** Raises the fault of a body that has been read, for a handler that takes it from the adapter's request. */
-  checkEarlyRead(): Eventually<unknown> {
+  checkEarlyRead(): MaybePromise<unknown> {
     return this.arrival?.bytes && !this.isShared ? this.data() : undefined;
   }
 
@@ -75,7 +75,7 @@ export class RequestBody {
     return rawBody ?? (typeof body === 'string' || Buffer.isBuffer(body) ? Buffer.from(body) : undefined);
   }
 
-  data(beforeStoring?: ParserContext['beforeStoring']): Eventually<unknown> {
+  data(beforeStoring?: ParserContext['beforeStoring']): MaybePromise<unknown> {
     this.#resume?.();
     return (this.#data ??= new Memo(() => after(this.#parse(beforeStoring), (data) => this.#undoBrowser(data)))).read();
   }
@@ -101,7 +101,7 @@ export class RequestBody {
     return (this.#stream ??= this.#open(byteLimit('uploadBytes', this.app.limits)));
   }
 
-  #parse(beforeStoring: ParserContext['beforeStoring']): Eventually<unknown> {
+  #parse(beforeStoring: ParserContext['beforeStoring']): MaybePromise<unknown> {
     const { request, arrival, bytes, isTakenByApp } = this;
     if (!hasBody(request.native) || bytes?.length === 0) return this.#asForm({});
 

@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { StreamableFile } from '@nestjs/common';
 import { isBytes } from '../http/bytes.js';
-import { after, orElse, type Eventually } from '../http/eventually.js';
+import { after, orElse, type MaybePromise } from '../http/eventually.js';
 import { addVary, rawOf } from '../http/native.js';
 import { namesAny } from '../http/preconditions.js';
 import type { Content } from '../http/renderer.js';
@@ -30,7 +30,7 @@ export function applyHead({ response }: ViewRequest, { status, hasStatus, header
 }
 
 /** Answers with what the app's interceptors left of a handler's result. Returns false if Nest is to send it. */
-export function respondWithResult(request: ViewRequest, data: unknown): Eventually<void> | false {
+export function respondWithResult(request: ViewRequest, data: unknown): MaybePromise<void> | false {
   const { response, result, endpoint } = request;
   if (request.isAnswered || endpoint.handler.nest.passesThrough || response.headersSent) return false;
   const ownType = result?.contentType ?? response.getHeader('content-type')?.toString();
@@ -57,7 +57,7 @@ export function respondWithResult(request: ViewRequest, data: unknown): Eventual
 }
 
 /** On a plain route the app's filters decide what an error says, and only its format is ours. */
-export function respondForFilter(request: ViewRequest, body: unknown, status: number): Eventually<void> | false {
+export function respondForFilter(request: ViewRequest, body: unknown, status: number): MaybePromise<void> | false {
   const { response, endpoint, environment } = request;
   const isData = typeof body === 'object' && body !== null && !isBytes(body) && !response.hasHeader('content-type');
   if (endpoint.handler.isView || request.isAnswered || !isData || response.headersSent) return false;
@@ -68,7 +68,7 @@ export function respondForFilter(request: ViewRequest, body: unknown, status: nu
 }
 
 /** Answers with a response that no interceptor has seen: an error, or the view's description. */
-export function respondWith(request: ViewRequest, answer: RestResponse, isError: boolean): Eventually<void> {
+export function respondWith(request: ViewRequest, answer: RestResponse, isError: boolean): MaybePromise<void> {
   request.isAnswered = true;
   // The first renderer answers those that no renderer suits.
   negotiate(request, { isOptional: true });
@@ -83,7 +83,7 @@ function send(
   given: RestResponse | undefined,
   contentType: string | undefined,
   isError: boolean,
-): Eventually<void> {
+): MaybePromise<void> {
   const { response: native, acceptedRenderer: renderer, acceptedMediaType: mediaType, environment, endpoint } = request;
   if (endpoint.vary && native.getHeader('vary') !== endpoint.vary) addVary(native, endpoint.vary);
 
@@ -98,7 +98,7 @@ function send(
   response.acceptedMediaType = mediaType;
   const form =
     response.status < 300 && endpoint.handler.servesResource
-      ? (request.wishedForm ?? endpoint.serializer?.plan)
+      ? (request.selectedForm ?? endpoint.serializer?.plan)
       : undefined;
   response.rendererContext = { request, response, mediaType, isError, form, renderTemplate };
   return after(response.renderContent(), (content) => {
@@ -114,7 +114,7 @@ function send(
 function write(request: ViewRequest, status: number, content: Content, contentType: string | undefined): void {
   const { response: native, acceptedRenderer: renderer, environment } = request;
   native.statusCode =
-    request.tag?.isOfAnswer && status < 300 ? tagAnswer(request, request.tag.value, status, content) : status;
+    request.etag?.isOfResponse && status < 300 ? tagAnswer(request, request.etag.value, status, content) : status;
   if (isBodyStalled(request)) native.setHeader('Connection', 'close');
   if (content.length === 0 || BODILESS_STATUSES.has(native.statusCode)) {
     native.removeHeader('Content-Type');

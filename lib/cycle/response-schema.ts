@@ -12,7 +12,7 @@ export function filterBySchema(request: ViewRequest, data: unknown, isError: boo
   try {
     return environment.adapter.applyResponseSchema(response, data, acceptedRenderer.mediaType);
   } catch (error) {
-    if (!isError && request.wishedForm) {
+    if (!isError && request.selectedForm) {
       throw new ValidationError("The route's response schema doesn't allow this choice of fields or expansions.");
     }
     if (!isError) throw error;

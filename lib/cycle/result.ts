@@ -76,10 +76,10 @@ function serialize(request: ViewRequest, serializer: BaseSerializer, data: unkno
 }
 
 function withLocation(request: ViewRequest, data: unknown, row: unknown): unknown {
-  const { response, endpoint, wishedForm } = request;
+  const { response, endpoint, selectedForm } = request;
   if (response.statusCode !== 201 || response.hasHeader('Location') || !isRecord(data)) return data;
   if (!endpoint.handler.servesResource && !endpoint.serializer?.isRow(row)) return data;
-  const isLeftOut = wishedForm !== undefined && !wishedForm.fields.has('url');
+  const isLeftOut = selectedForm !== undefined && !selectedForm.fields.has('url');
   const linked = isLeftOut ? endpoint.serializer?.output(row as object, request, new Set(['url'])) : data;
   if (isRecord(linked) && typeof linked.url === 'string') response.setHeader('Location', linked.url);
   return data;

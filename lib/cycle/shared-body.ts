@@ -2,7 +2,7 @@ import { prepare } from '../forms/bind-form.js';
 import { Binding } from '../forms/binding.js';
 import { nestKeys } from '../forms/form-keys.js';
 import { typeTextDeeply } from '../forms/typed-text.js';
-import { after, orElse, type Eventually } from '../http/eventually.js';
+import { after, orElse, type MaybePromise } from '../http/eventually.js';
 import { ParseError, UnsupportedMediaType } from '../http/exceptions.js';
 import { parseHeaderValue } from '../http/media-type.js';
 import { hasBody } from '../http/native.js';
@@ -22,7 +22,7 @@ const paused = new WeakMap<ViewRequest, () => Promise<void>>();
 const shared = new WeakMap<ViewRequest, { readonly source: TextSource | undefined }>();
 
 /** Each step of the cycle that the app's guards or interceptors follow ends with this. */
-export function shareBody(request: ViewRequest): Eventually<void> {
+export function shareBody(request: ViewRequest): MaybePromise<void> {
   const { route, native, stage } = request;
   if (!route.bodyWatchers || !hasBody(native) || !serves(route, native.method)) return undefined;
   const resume = stage === 'admitted' ? paused.get(request) : undefined;
@@ -57,7 +57,7 @@ export async function settleBody(request: ViewRequest): Promise<void> {
   }
 }
 
-function share(request: ViewRequest): Eventually<void> {
+function share(request: ViewRequest): MaybePromise<void> {
   const { body, stage, environment, parsers } = request;
   // One that no parser is for is left unread, since the app may be about to read it.
   if (!environment.negotiator.selectParser(request, parsers) && body.bytes?.length !== 0) {
@@ -74,7 +74,7 @@ function share(request: ViewRequest): Eventually<void> {
   });
 }
 
-function show(request: ViewRequest, data: unknown): Eventually<void> {
+function show(request: ViewRequest, data: unknown): MaybePromise<void> {
   const { native, body, acceptedRenderer, route } = request;
   const source = sourceOf(data);
   if (body.isShared && (typeof data !== 'object' || data === null)) {

@@ -9,7 +9,7 @@ import {
 } from '@nestjs/common';
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { SETTINGS, type Settings } from '../endpoints/settings.js';
-import type { Eventually } from '../http/eventually.js';
+import type { MaybePromise } from '../http/eventually.js';
 import { requiresFilter } from '../platform/hidden-methods.js';
 import { listControllers } from '../platform/modules.js';
 import { announce, answerFromFilter } from './refuse.js';
@@ -38,7 +38,7 @@ export class ViewExceptionFilter implements ExceptionFilter, OnModuleInit {
     if (!this.settings && this.adapterHost.httpAdapter) throw missingModule(this.modules);
   }
 
-  catch(exception: HttpException, host: ArgumentsHost): Eventually<void> {
+  catch(exception: HttpException, host: ArgumentsHost): MaybePromise<void> {
     if (host.getType() !== 'http') throw exception;
     return answerFromFilter(host, true, (request) => {
       const { exceptionHandler } = request.environment.settings;

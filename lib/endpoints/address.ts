@@ -2,7 +2,7 @@ import { parse } from 'path-to-regexp';
 import type { NativeRequest } from '../http/native.js';
 import type { RestRequest } from '../http/request.js';
 import type { Routable } from '../platform/route-table.js';
-import type { Endpoint, ViewSetFacts } from './endpoint.js';
+import type { Endpoint, ViewSetMetadata } from './endpoint.js';
 
 /** The app's own Nest guards before a view. */
 export interface AppGuards {
@@ -27,7 +27,7 @@ export interface Address extends Routable {
 }
 
 export interface ViewSetAddress extends Address {
-  readonly endpoint: Endpoint & { readonly handler: { readonly viewset: ViewSetFacts } };
+  readonly endpoint: Endpoint & { readonly handler: { readonly viewset: ViewSetMetadata } };
 }
 
 /** A request, and the route that it came to. */

@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
 import type { FormPlan } from '../forms/form.js';
 import type { Authenticator } from '../http/authenticator.js';
-import type { Eventually } from '../http/eventually.js';
+import type { MaybePromise } from '../http/eventually.js';
 import type { FieldDescription, Form, FormDescription } from '../http/form.js';
 import type { Parser } from '../http/parser.js';
 import type { Renderer } from '../http/renderer.js';
@@ -24,7 +24,7 @@ export interface Policies {
 export type Role = 'list' | 'action' | 'placeholder' | 'root' | 'signIn' | 'signOut';
 
 /** What is known of one of a viewset's actions. */
-export interface ViewSetFacts {
+export interface ViewSetMetadata {
   /** Absent where its path is to give it one. */
   readonly name: string | undefined;
   /** The path parameter that names a row. */
@@ -52,7 +52,7 @@ export interface Handler {
   readonly name: string;
   readonly description?: string;
   readonly role?: Role;
-  readonly viewset?: ViewSetFacts;
+  readonly viewset?: ViewSetMetadata;
   readonly pagination?: Paginator;
   /** Whether `@ApiView` declared it. */
   readonly isFunctionView?: boolean;
@@ -70,12 +70,12 @@ export interface Presenter {
   /** The query parameters that it reads. */
   readonly parameters: ReadonlyMap<string, FieldDescription>;
   /** Whether its rows have entity tags. */
-  readonly isTagged: boolean;
+  readonly hasEtags: boolean;
   readonly requiresIfMatch: boolean;
   /** Whether the controller overrides nothing that sees the action's rows. */
   readonly isDefault: boolean;
   /** Before the handler, so that a request is refused before anything is written. */
-  prepare(request: RestRequest): Eventually<void>;
+  prepare(request: RestRequest): MaybePromise<void>;
   present(data: unknown, request: RestRequest): unknown;
 }
 

@@ -1,7 +1,7 @@
-import type { Eventually } from '../http/eventually.js';
+import type { MaybePromise } from '../http/eventually.js';
 import type { FormDescription } from '../http/form.js';
 import type { NativeRequest, NativeResponse } from '../http/native.js';
-import { namesAny, notModified, requireMatch, spellTag } from '../http/preconditions.js';
+import { namesAny, notModified, requireMatch, formatEtag } from '../http/preconditions.js';
 import { RestRequest, type RequestEnvironment } from '../http/request.js';
 import type { Subject } from '../permissions/combinations.js';
 import type { Address, PathParameters } from './address.js';
@@ -10,7 +10,7 @@ import type { Endpoint, Role } from './endpoint.js';
 import type { Settings } from './settings.js';
 
 /** One app's views, as a page or a document about them sees them. */
-export interface Site extends RequestEnvironment {
+export interface ViewCatalog extends RequestEnvironment {
   readonly settings: Settings;
   readonly globalPrefix: string;
   readonly endpoints: readonly Endpoint[];
@@ -26,11 +26,11 @@ export interface Site extends RequestEnvironment {
 }
 
 /** The token of a function that gives the `Site`, also before `init`. */
-export const SITE = Symbol('RestFrameworkModule site');
+export const VIEW_CATALOG = Symbol('RestFrameworkModule site');
 
 /** A request, with what may be read of the view that answers it. */
 export abstract class EndpointRequest extends RestRequest {
-  abstract override readonly environment: Site;
+  abstract override readonly environment: ViewCatalog;
   abstract readonly endpoint: Endpoint;
   abstract readonly route: Address;
   abstract readonly response: NativeResponse;
@@ -40,24 +40,24 @@ export abstract class EndpointRequest extends RestRequest {
     /** If they are in memory. */
     readonly bytes: Buffer | undefined;
     readonly isParsed: boolean;
-    data(): Eventually<unknown>;
+    data(): MaybePromise<unknown>;
   };
 
   /** Whether it only asks what another request would be allowed. */
   abstract readonly isProbe: boolean;
-  /** The version of what it is about, as `If-Match` would name it. If it `isOfAnswer`, it starts the answer's `ETag`. */
-  tag: { readonly value: string; readonly isOfAnswer: boolean } | undefined;
+  /** The version of what it is about, as `If-Match` would name it. If it `isOfResponse`, it starts the answer's `ETag`. */
+  etag: { readonly value: string; readonly isOfResponse: boolean } | undefined;
   /** The answer's fields, where the client has chosen them. */
-  wishedForm: FormDescription | undefined;
+  selectedForm: FormDescription | undefined;
 
   /** The same caller, as if they had asked another route. Its authenticators must know them, or they are anonymous there. */
   abstract asSentTo(address: Address, parameters: PathParameters): EndpointRequest;
 
   checkPreconditions({ etag }: { etag: string | number | bigint | Date | null }): void {
     if (this.isProbe) return;
-    const [header, value] = etag == null ? [] : spellTag(etag);
-    const isCurrent = value === undefined ? undefined : (tag: string): boolean => tag === value;
-    this.tag = value === undefined ? undefined : { value, isOfAnswer: false };
+    const [header, value] = etag == null ? [] : formatEtag(etag);
+    const isCurrent = value === undefined ? undefined : (etag: string): boolean => etag === value;
+    this.etag = value === undefined ? undefined : { value, isOfResponse: false };
     requireMatch(this, isCurrent);
     // After a write it would be out of date. A page also shows who is signed in, which the app's tag doesn't cover.
     if (!header || !['GET', 'HEAD'].includes(this.method) || this.acceptedRenderer.isBrowsable) return;

@@ -1,4 +1,4 @@
-import { after, type Eventually } from '../http/eventually.js';
+import { after, type MaybePromise } from '../http/eventually.js';
 import type { FormOptions } from '../http/form-options.js';
 import type { Form, FormDescription } from '../http/form.js';
 import type { Limits } from '../http/limits.js';
@@ -14,8 +14,8 @@ import type { FormPlan } from './form.js';
 import { readJsonParts } from './json-parts.js';
 import { andThen, type Outcome } from './outcome.js';
 import { planOf } from './plan.js';
-import { Refusal } from './refusal.js';
-import { respell } from './respell.js';
+import { ValidationFailure } from './refusal.js';
+import { restoreRawText } from './respell.js';
 
 export interface BindOptions<Instance = unknown> {
   /** Absent fields are neither required nor defaulted. */
@@ -55,7 +55,7 @@ export async function bindForm(
   options: BindOptions = {},
 ): Promise<BoundForm<unknown, Errors>> {
   const outcome = await cleanData(planOf(form), data, options);
-  if (outcome instanceof Refusal) return { isValid: false, errors: outcome.errors, codes: outcome.codes };
+  if (outcome instanceof ValidationFailure) return { isValid: false, errors: outcome.errors, codes: outcome.codes };
   return { isValid: true, cleaned: outcome };
 }
 
@@ -72,33 +72,33 @@ export function cleanData(plan: FormPlan, given: unknown, options: CleaningOptio
   const binding = new Binding(options, options.source ?? sourceOf(given));
   const outcome =
     given == null
-      ? Refusal.of('No data provided', 'null').ofWhole()
+      ? ValidationFailure.of('No data provided', 'null').asNonFieldErrors()
       : andThen(prepare(given, plan, binding), (data) => cleanPrepared(plan, data, binding, options));
   if (!binding.options.translate) return outcome;
   return after(outcome, (settled) =>
-    settled instanceof Refusal ? settled.translated(binding.options, binding.request) : settled,
+    settled instanceof ValidationFailure ? settled.translated(binding.options, binding.request) : settled,
   );
 }
 
 /** The cleaned data. Throws `ValidationError` if there is none. */
-export function requireClean(outcome: Outcome, options: FormOptions): Eventually<unknown> {
+export function requireClean(outcome: Outcome, options: FormOptions): MaybePromise<unknown> {
   return after(outcome, (settled) => {
-    if (settled instanceof Refusal) throw settled.toError(options);
+    if (settled instanceof ValidationFailure) throw settled.toError(options);
     return settled;
   });
 }
 
 /** Gives data the shape that it would have in JSON, where that takes knowing the form. Text is still text. */
-export function prepare(data: unknown, form: FormDescription, binding: Binding): Eventually<unknown> {
+export function prepare(data: unknown, form: FormDescription, binding: Binding): MaybePromise<unknown> {
   const { source } = binding;
-  if (source !== 'form' && source !== 'query') return respell(data, form);
+  if (source !== 'form' && source !== 'query') return restoreRawText(data, form);
   if (isNested(data)) return data;
   return after(readJsonParts(data, form, binding), (flat) => unflatten(flat, binding.limits));
 }
 
 function cleanPrepared(plan: FormPlan, data: unknown, binding: Binding, options: CleaningOptions): Outcome {
   const { many, reservedKeys } = options;
-  if (reservedKeys && binding.refusesUnknown && isRecord(data)) {
+  if (reservedKeys && binding.rejectsUnknownKeys && isRecord(data)) {
     const isOwn = ([key]: [string, unknown]): boolean => plan.fields.has(key) || !reservedKeys.includes(key);
     data = toRecord(Object.entries(data).filter(isOwn));
   }
@@ -106,7 +106,7 @@ function cleanPrepared(plan: FormPlan, data: unknown, binding: Binding, options:
 
   // Neither a form nor XML can tell an empty list from an empty object.
   const items = binding.source && isRecord(data) && Object.keys(data).length === 0 ? [] : data;
-  return checkList(items, {}, failList)?.ofWhole() ?? cleanList(plan, items as unknown[], binding);
+  return checkList(items, {}, failList)?.asNonFieldErrors() ?? cleanList(plan, items as unknown[], binding);
 }
 
 export function unflatten(data: unknown, limits: Limits): unknown {

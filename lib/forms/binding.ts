@@ -14,7 +14,7 @@ export interface BindingOptions {
   readonly serializer?: object;
   readonly preloaded?: unknown;
   /** In place of the guess that is made from the request's method. */
-  readonly isBlindUpdate?: boolean;
+  readonly isInstancelessUpdate?: boolean;
   /** The app's own, which a model's checks read in. */
   readonly transaction?: unknown;
   /** The app, when there is no request to ask. */
@@ -37,17 +37,17 @@ export class Binding implements OutputContext {
   readonly partial: boolean;
   readonly serializer: object | undefined;
   /** What one payload may still cause: errors, past which cleaning stops; zeros that exponents stand for; JSON's weight. */
-  readonly left: { errors: number; zeros: number; weight?: Scale };
+  readonly budget: { errors: number; zeros: number; weight?: Scale };
   readonly transaction: unknown;
   readonly preloaded: unknown;
-  readonly #isBlindUpdate: boolean | undefined;
-  readonly refusesUnknown: boolean;
+  readonly #isInstancelessUpdate: boolean | undefined;
+  readonly rejectsUnknownKeys: boolean;
   readonly #environment: FormEnvironment;
 
   constructor(
     options: BindingOptions,
     readonly source?: TextSource,
-    left?: Binding['left'],
+    budget?: Binding['budget'],
   ) {
     this.request = options.request;
     this.instance = options.instance;
@@ -55,11 +55,11 @@ export class Binding implements OutputContext {
     this.serializer = options.serializer;
     this.transaction = options.transaction;
     this.preloaded = options.preloaded;
-    this.#isBlindUpdate = options.isBlindUpdate;
+    this.#isInstancelessUpdate = options.isInstancelessUpdate;
     this.#environment = environmentOf(options);
-    this.refusesUnknown = this.options.unknownKeys === 'refuse';
+    this.rejectsUnknownKeys = this.options.unknownKeys === 'refuse';
     const { errors, bodyBytes } = this.limits;
-    this.left = left ?? { errors, zeros: bodyBytes };
+    this.budget = budget ?? { errors, zeros: bodyBytes };
   }
 
   get limits(): Limits {
@@ -72,17 +72,17 @@ export class Binding implements OutputContext {
 
   /** For JSON text in a form. All of one form's is weighed together. */
   parseJson(text: string): unknown {
-    return parseJson(text, this.limits, (this.left.weight ??= new Scale(this.limits)));
+    return parseJson(text, this.limits, (this.budget.weight ??= new Scale(this.limits)));
   }
 
   /** The binding for one value of the data: a JSON part of a form is not text. */
   over(value: unknown): Binding {
-    return this.source === 'form' && isTyped(value) ? new Binding(this.#options, undefined, this.left) : this;
+    return this.source === 'form' && isTyped(value) ? new Binding(this.#options, undefined, this.budget) : this;
   }
 
   /** The binding for a part of the data that is cleaned in another way. */
   with(changes: BindingOptions): Binding {
-    return new Binding({ ...this.#options, ...changes }, this.source, this.left);
+    return new Binding({ ...this.#options, ...changes }, this.source, this.budget);
   }
 
   get #options(): BindingOptions {
@@ -93,15 +93,16 @@ export class Binding implements OutputContext {
       partial,
       serializer,
       transaction,
-      isBlindUpdate: this.#isBlindUpdate,
+      isInstancelessUpdate: this.#isInstancelessUpdate,
       environment: this.#environment,
     };
   }
 
   /** Whether it is likely to be an update, but of a row that has not been loaded. */
-  get isBlindUpdate(): boolean {
+  get isInstancelessUpdate(): boolean {
     return (
-      this.#isBlindUpdate ?? (!this.instance && (this.request?.method === 'PUT' || this.request?.method === 'PATCH'))
+      this.#isInstancelessUpdate ??
+      (!this.instance && (this.request?.method === 'PUT' || this.request?.method === 'PATCH'))
     );
   }
 

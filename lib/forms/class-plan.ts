@@ -137,7 +137,7 @@ export class ClassPlan implements FormPlan {
       this.#run(this.#create(data, binding), data, binding, options);
     const quick = this.#unroll(this.#create) ?? loop;
     return (data, binding) => {
-      const unknownKeys = binding.refusesUnknown ? unknownKeysOf(data, this) : undefined;
+      const unknownKeys = binding.rejectsUnknownKeys ? unknownKeysOf(data, this) : undefined;
       return unknownKeys?.length ? loop(data, binding, { unknownKeys }) : quick(data, binding);
     };
   }
@@ -149,7 +149,7 @@ export class ClassPlan implements FormPlan {
     for (const { name, takes } of this.#steps) {
       if (takes === 'input' && Object.hasOwn(data, name)) object[name] = data[name];
     }
-    if (binding.refusesUnknown) strays.set(object, unknownKeysOf(data, this));
+    if (binding.rejectsUnknownKeys) strays.set(object, unknownKeysOf(data, this));
     return object;
   }
 
@@ -165,9 +165,9 @@ export class ClassPlan implements FormPlan {
 
   #checkNested(object: Data, binding: Binding): Outcome {
     // Only a field's step reads the input.
-    const input = this.specs.size > 0 || binding.refusesUnknown ? { ...object } : object;
+    const input = this.specs.size > 0 || binding.rejectsUnknownKeys ? { ...object } : object;
     // An object that a `@Transform` made, or that has no `@Type`, still holds its unknown keys.
-    const unknownKeys = binding.refusesUnknown
+    const unknownKeys = binding.rejectsUnknownKeys
       ? (strays.get(object) ?? unknownKeysOf(input, this).filter((key) => !this.#properties.has(key)))
       : undefined;
     this.#strip(object);

@@ -4,7 +4,7 @@ import type { TextSource } from '../http/text-source.js';
 import type { Binding } from './binding.js';
 import type { FormContext, OutputContext } from './context.js';
 import { andThen, attempt, inOrder, type Outcome } from './outcome.js';
-import { Refusal } from './refusal.js';
+import { ValidationFailure } from './refusal.js';
 
 /** The options that every field takes. */
 export interface FieldOptions<T = unknown> {
@@ -60,7 +60,7 @@ export interface FieldKind extends Partial<Pick<FieldSpec, 'represent' | 'reader
   readonly messages?: Readonly<Record<string, string>>;
 }
 
-export type Fail = (code: string, values?: Readonly<Record<string, string | number>>) => Refusal;
+export type Fail = (code: string, values?: Readonly<Record<string, string | number>>) => ValidationFailure;
 
 const declarations = new WeakMap<object, Map<string, FieldSpec>>();
 
@@ -102,7 +102,7 @@ export function failWith(options: Pick<FieldOptions, 'errorMessages'>, messages:
     templates ??= toTemplates({ ...messages, ...options.errorMessages });
     const fill = (part: string, index: number): string =>
       index % 2 === 0 ? part : String(values[part] ?? values[toSnakeCase(part)] ?? `{${part}}`);
-    return Refusal.of(templates.get(code)?.map(fill).join('') ?? code, code, values);
+    return ValidationFailure.of(templates.get(code)?.map(fill).join('') ?? code, code, values);
   };
 }
 
@@ -200,13 +200,13 @@ function withValidators<T>(
   return (input, binding) =>
     andThen(parse(input, binding), (value: T) => {
       if (value === '' || value === null) return value;
-      const refusals: Refusal[] = [];
+      const failures: ValidationFailure[] = [];
       const pending = inOrder(
         [0, validators.length],
         (index) => attempt(() => validators[index]?.(value, binding)),
-        (_, settled) => !(settled instanceof Refusal) || refusals.push(settled) > 0,
+        (_, settled) => !(settled instanceof ValidationFailure) || failures.push(settled) > 0,
       );
-      return andThen(pending, () => (refusals.length > 0 ? Refusal.all(refusals) : value));
+      return andThen(pending, () => (failures.length > 0 ? ValidationFailure.all(failures) : value));
     });
 }
 

@@ -2,7 +2,7 @@ import { isRecord, type Data } from '../http/records.js';
 import type { Binding } from './binding.js';
 import { capitalise, toWords } from './description.js';
 import { attempt, type Outcome } from './outcome.js';
-import { Refusal } from './refusal.js';
+import { ValidationFailure } from './refusal.js';
 import type { Step } from './steps.js';
 
 type Hook = (this: Data, ...parameters: unknown[]) => unknown;
@@ -63,7 +63,7 @@ function fieldHook(name: string, hook: Hook): Step {
 function wholeHook(hook: Hook): NonNullable<Hooks['whole']> {
   return (cleaned, binding) => {
     const adopt = (result: unknown): Outcome => {
-      if (result instanceof Refusal) return result.ofWhole();
+      if (result instanceof ValidationFailure) return result.asNonFieldErrors();
       if (!isRecord(result) || result === cleaned) return cleaned;
       for (const key of Object.keys(cleaned)) if (!Object.hasOwn(result, key)) delete cleaned[key];
       return Object.assign(cleaned, result);

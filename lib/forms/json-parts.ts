@@ -1,4 +1,4 @@
-import type { Eventually } from '../http/eventually.js';
+import type { MaybePromise } from '../http/eventually.js';
 import { ParseError } from '../http/exceptions.js';
 import type { FieldDescription, FormDescription } from '../http/form.js';
 import { segmentsOf } from '../http/key-path.js';
@@ -16,7 +16,7 @@ type Part = string | Upload;
  * Reads the JSON parts of a multipart form where their fields take JSON. Only the form can tell, because a browser
  * sends such a part as a file named `blob`, and to a `FileField` it is one.
  */
-export function readJsonParts(data: unknown, form: FormDescription, binding: Binding): Eventually<unknown> {
+export function readJsonParts(data: unknown, form: FormDescription, binding: Binding): MaybePromise<unknown> {
   const keys = typeof data === 'object' && data !== null ? jsonPartsOf(data) : undefined;
   return keys ? readAll(data as Data, keys, form, binding) : data;
 }

@@ -2,18 +2,18 @@ import { orElse } from '../http/eventually.js';
 import { setOwn } from '../http/records.js';
 import { NON_FIELD_ERRORS, ValidationError } from '../http/validation-error.js';
 import type { Binding } from './binding.js';
-import { isFaultList, Refusal, type Faults } from './refusal.js';
+import { isIssueList, ValidationFailure, type Issues } from './refusal.js';
 
 /**
- * A cleaned value, `undefined` for an absent one, a `Refusal`, or a promise of one of those.
+ * A cleaned value, `undefined` for an absent one, a `ValidationFailure`, or a promise of one of those.
  * Cleaning stays synchronous until a step is not.
  */
 export type Outcome = unknown;
 
-/** Continues with a cleaned value, at once or when it is ready. A refusal passes by. */
+/** Continues with a cleaned value, at once or when it is ready. A failure passes by. */
 export function andThen<T>(outcome: Outcome, next: (value: T) => Outcome): Outcome {
   if (outcome instanceof Promise) return outcome.then((settled) => andThen(settled, next));
-  return outcome instanceof Refusal ? outcome : next(outcome as T);
+  return outcome instanceof ValidationFailure ? outcome : next(outcome as T);
 }
 
 /** Runs the app's code, which refuses by throwing `ValidationError`. */
@@ -21,14 +21,14 @@ export function attempt(action: () => unknown): Outcome {
   return orElse(action, toRefusal);
 }
 
-function toRefusal(error: unknown): Refusal {
-  if (error instanceof ValidationError) return Refusal.from(error);
+function toRefusal(error: unknown): ValidationFailure {
+  if (error instanceof ValidationError) return ValidationFailure.from(error);
   throw error;
 }
 
-/** The refusals of an object's fields or a list's items. */
+/** The failures of an object's fields or a list's items. */
 export class Problems {
-  readonly #faults: Record<string, Faults> = {};
+  readonly #faults: Record<string, Issues> = {};
   #isEmpty = true;
 
   constructor(private readonly binding: Binding) {}
@@ -38,24 +38,26 @@ export class Problems {
   }
 
   /** Returns whether more may be reported. */
-  add(key: string, { faults }: Refusal): boolean {
-    // Deeper refusals were counted where they were added.
-    const own = isFaultList(faults) ? faults : (faults as Record<string, Faults>)[NON_FIELD_ERRORS];
-    const room = this.binding.left.errors;
-    setOwn(this.#faults, key, isFaultList(faults) && faults.length > room ? faults.slice(0, room) : faults);
+  add(key: string, { issues: faults }: ValidationFailure): boolean {
+    // Deeper failures were counted where they were added.
+    const own = isIssueList(faults) ? faults : (faults as Record<string, Issues>)[NON_FIELD_ERRORS];
+    const room = this.binding.budget.errors;
+    setOwn(this.#faults, key, isIssueList(faults) && faults.length > room ? faults.slice(0, room) : faults);
     this.#isEmpty = false;
-    if (Array.isArray(own)) this.binding.left.errors -= own.length;
-    return this.binding.left.errors > 0;
+    if (Array.isArray(own)) this.binding.budget.errors -= own.length;
+    return this.binding.budget.errors > 0;
   }
 
-  byKey(): Refusal | undefined {
-    return this.#isEmpty ? undefined : new Refusal(this.#faults);
+  byKey(): ValidationFailure | undefined {
+    return this.#isEmpty ? undefined : new ValidationFailure(this.#faults);
   }
 
   /** A list with `{}` in the place of each good item. */
-  byPosition(length: number): Refusal | undefined {
+  byPosition(length: number): ValidationFailure | undefined {
     const none = {};
-    return this.#isEmpty ? undefined : new Refusal(Array.from({ length }, (_, index) => this.#faults[index] ?? none));
+    return this.#isEmpty
+      ? undefined
+      : new ValidationFailure(Array.from({ length }, (_, index) => this.#faults[index] ?? none));
   }
 }
 
@@ -91,7 +93,8 @@ export function cleanEach(
     (index, settled) => {
       cleaned.push(settled);
       return (
-        !(settled instanceof Refusal) || (problems ??= new Problems(binding)).add((keyOf ?? String)(index), settled)
+        !(settled instanceof ValidationFailure) ||
+        (problems ??= new Problems(binding)).add((keyOf ?? String)(index), settled)
       );
     },
   );

@@ -3,7 +3,7 @@ import type { DtoProperty } from './dto/dto-property.js';
 import { checkRules, isOptionalRule, type PropertyRules } from './dto/rules.js';
 import type { FieldSpec } from './field.js';
 import type { Hooks } from './hooks.js';
-import { Refusal } from './refusal.js';
+import { ValidationFailure } from './refusal.js';
 import type { Step } from './steps.js';
 
 /** The order in which a form is cleaned: each field, class-validator's rules on it, its hook, then any checks. */
@@ -57,7 +57,7 @@ export function withClassOptions(
       clean(input, binding) {
         const outcome = spec.clean(input, binding);
         const isAbsent = input === undefined || (input === '' && binding.source !== undefined);
-        if (!isAbsent || (outcome !== undefined && !(outcome instanceof Refusal))) return outcome;
+        if (!isAbsent || (outcome !== undefined && !(outcome instanceof ValidationFailure))) return outcome;
         return binding.partial ? undefined : initialValue();
       },
     };

@@ -5,7 +5,7 @@ import type { RestRequest } from '../http/request.js';
 import { NON_FIELD_ERRORS, ValidationError, type Errors } from '../http/validation-error.js';
 
 /** One thing that is wrong with one value. */
-export class Fault {
+export class Issue {
   constructor(
     readonly message: string,
     readonly code: string,
@@ -14,63 +14,63 @@ export class Fault {
 }
 
 /** Faults in the shape of the data that they are about. */
-export type Faults = readonly Fault[] | readonly Faults[] | { readonly [key: string]: Faults };
+export type Issues = readonly Issue[] | readonly Issues[] | { readonly [key: string]: Issues };
 
-export function isFaultList(faults: Faults | undefined): faults is readonly Fault[] {
-  return Array.isArray(faults) && faults.every((each) => each instanceof Fault);
+export function isIssueList(issues: Issues | undefined): issues is readonly Issue[] {
+  return Array.isArray(issues) && issues.every((each) => each instanceof Issue);
 }
 
 /** What cleaning returns for bad data. It is not thrown, because throwing is slow. */
-export class Refusal {
-  constructor(readonly faults: Faults) {}
+export class ValidationFailure {
+  constructor(readonly issues: Issues) {}
 
-  static of(message: string, code: string, params?: Fault['params']): Refusal {
-    return new Refusal([new Fault(message, code, params)]);
+  static of(message: string, code: string, params?: Issue['params']): ValidationFailure {
+    return new ValidationFailure([new Issue(message, code, params)]);
   }
 
-  static from({ errors, codes }: ValidationError): Refusal {
-    return new Refusal(zip(errors, codes));
+  static from({ errors, codes }: ValidationError): ValidationFailure {
+    return new ValidationFailure(zip(errors, codes));
   }
 
   /** Joins the messages of one value. */
-  static all(refusals: readonly Refusal[]): Refusal {
-    const detailed = refusals.find(({ faults }) => !isFaultList(faults));
-    return detailed ?? new Refusal(refusals.flatMap(({ faults }) => faults as Fault[]));
+  static all(failures: readonly ValidationFailure[]): ValidationFailure {
+    const detailed = failures.find(({ issues }) => !isIssueList(issues));
+    return detailed ?? new ValidationFailure(failures.flatMap(({ issues }) => issues as Issue[]));
   }
 
   get errors(): Errors {
-    return mapFaults(this.faults, ({ message }) => message) as Errors;
+    return mapFaults(this.issues, ({ message }) => message) as Errors;
   }
 
   get codes(): Errors {
-    return mapFaults(this.faults, ({ code }) => code) as Errors;
+    return mapFaults(this.issues, ({ code }) => code) as Errors;
   }
 
   /** Messages about a whole object or list go under `non_field_errors`. */
-  ofWhole(): Refusal {
-    return isFaultList(this.faults) ? this.under(NON_FIELD_ERRORS) : this;
+  asNonFieldErrors(): ValidationFailure {
+    return isIssueList(this.issues) ? this.under(NON_FIELD_ERRORS) : this;
   }
 
-  under(key: string): Refusal {
-    return new Refusal({ [key]: this.faults });
+  under(key: string): ValidationFailure {
+    return new ValidationFailure({ [key]: this.issues });
   }
 
   /** In a list, with `{}` in the place of each other item. */
-  at(index: number, length: number): Refusal {
-    return new Refusal(Array.from({ length }, (_, place) => (place === index ? this.faults : {})));
+  at(index: number, length: number): ValidationFailure {
+    return new ValidationFailure(Array.from({ length }, (_, place) => (place === index ? this.issues : {})));
   }
 
   /** In the words of the app's `translate`, if it has one. */
-  translated({ translate }: FormOptions, request: RestRequest | undefined): Refusal {
+  translated({ translate }: FormOptions, request: RestRequest | undefined): ValidationFailure {
     if (!translate) return this;
-    const reword = ({ message, code, params }: Fault, path: readonly (string | number)[]): Fault => {
+    const reword = ({ message, code, params }: Issue, path: readonly (string | number)[]): Issue => {
       const text: unknown = translate({ code, message, params, field: path.join('.') || NON_FIELD_ERRORS }, request);
-      if (text == null || typeof text === 'string') return new Fault(text ?? message, code, params);
+      if (text == null || typeof text === 'string') return new Issue(text ?? message, code, params);
       // Nothing will wait for it, and a rejection that nothing handles ends the process.
       if (isThenable(text)) text.then(undefined, () => {});
       throw new Error("A form's translate must return text, and can't be async.");
     };
-    return new Refusal(mapFaults(this.faults, reword) as Faults);
+    return new ValidationFailure(mapFaults(this.issues, reword) as Issues);
   }
 
   toError({ errorStatus }: FormOptions): ValidationError {
@@ -81,30 +81,32 @@ export class Refusal {
 }
 
 /** Whether a value was refused only for being too large or too small. */
-export function isSizeRefusal(outcome: unknown): boolean {
+export function isSizeFailure(outcome: unknown): boolean {
   return (
-    outcome instanceof Refusal && isFaultList(outcome.faults) && /^(?:max|min)_/.test(outcome.faults[0]?.code ?? '')
+    outcome instanceof ValidationFailure &&
+    isIssueList(outcome.issues) &&
+    /^(?:max|min)_/.test(outcome.issues[0]?.code ?? '')
   );
 }
 
-function mapFaults(faults: Faults, map: (fault: Fault, path: readonly (string | number)[]) => unknown): unknown {
+function mapFaults(issues: Issues, map: (fault: Issue, path: readonly (string | number)[]) => unknown): unknown {
   const path: (string | number)[] = [];
   const below = (part: unknown, key: string | number): unknown => {
-    if (part instanceof Fault) return map(part, path);
+    if (part instanceof Issue) return map(part, path);
     path.push(key);
-    const mapped = visit(part as Faults);
+    const mapped = visit(part as Issues);
     path.pop();
     return mapped;
   };
-  const visit = (part: Faults): unknown => (Array.isArray(part) ? part.map(below) : mapValues(part as Data, below));
-  return visit(faults);
+  const visit = (part: Issues): unknown => (Array.isArray(part) ? part.map(below) : mapValues(part as Data, below));
+  return visit(issues);
 }
 
-function zip(errors: Errors, codes: unknown): Faults {
-  const pair = (part: unknown, key: string | number): Fault | Faults => {
+function zip(errors: Errors, codes: unknown): Issues {
+  const pair = (part: unknown, key: string | number): Issue | Issues => {
     const code = typeof codes === 'string' ? codes : (codes as Data | undefined)?.[key];
     if (typeof part !== 'string') return zip(part as Errors, code);
-    return new Fault(part, typeof code === 'string' ? code : 'invalid');
+    return new Issue(part, typeof code === 'string' ? code : 'invalid');
   };
-  return (Array.isArray(errors) ? errors.map(pair) : mapValues(errors, pair)) as Faults;
+  return (Array.isArray(errors) ? errors.map(pair) : mapValues(errors, pair)) as Issues;
 }

@@ -1,22 +1,22 @@
 import type { FieldDescription, FieldType, FormDescription } from '../http/form.js';
 import { mapValues, type Data } from '../http/records.js';
-import { hasSpellings, spellingOf } from '../http/spellings.js';
+import { hasRawText, rawTextOf } from '../http/spellings.js';
 import { NUMBER_TEXT } from './fields/number.fields.js';
 
 const TEXT_TYPES = new Set<FieldType>(['string', 'email', 'url', 'slug', 'regex']);
 
 /** YAML reads `1.10` as 1.1 and `007` as 7. A field that takes text is given them as they were written. */
-export function respell(data: unknown, form: FormDescription): unknown {
-  return hasSpellings(data) ? respellIn(data, { type: 'nested object', required: true, form: () => form }) : data;
+export function restoreRawText(data: unknown, form: FormDescription): unknown {
+  return hasRawText(data) ? respellIn(data, { type: 'nested object', required: true, form: () => form }) : data;
 }
 
 /** Returns a copy, since aliases share their data between fields of different types. */
 function respellIn(holder: object, field: FieldDescription): unknown {
   const respellAt = (key: string | number, itemField: FieldDescription): unknown => {
     const value = (holder as Data)[key];
-    if (hasSpellings(value)) return respellIn(value, itemField);
+    if (hasRawText(value)) return respellIn(value, itemField);
     if (typeof value !== 'number' && typeof value !== 'boolean') return value;
-    const text = spellingOf(holder, key, value);
+    const text = rawTextOf(holder, key, value);
     return takesText(itemField, text) ? text : value;
   };
   if (Array.isArray(holder)) return holder.map((_, index) => respellAt(index, field.child ?? field));

@@ -7,12 +7,12 @@ import { pick } from './description.js';
 import { isStandardSchema, type FormPlan } from './form.js';
 import { describeSchema } from './json-schema.js';
 import { andThen, attempt, type Outcome } from './outcome.js';
-import { Fault, Refusal, type Faults } from './refusal.js';
+import { Issue, ValidationFailure, type Issues } from './refusal.js';
 import { isLong, stretchesOf } from './stretches.js';
 import { typeTextDeeply } from './typed-text.js';
 import { droppedKeys, UNKNOWN_KEY } from './unknown-keys.js';
 
-interface Issue {
+interface SchemaIssue {
   readonly message: string;
   readonly code?: unknown;
   readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[];
@@ -20,7 +20,7 @@ interface Issue {
 
 interface Result {
   readonly value?: unknown;
-  readonly issues?: readonly Issue[];
+  readonly issues?: readonly SchemaIssue[];
 }
 
 const MAX_ISSUES = 20_000;
@@ -61,14 +61,16 @@ export class SchemaPlan implements FormPlan {
           flood ? toRefusal(flood, binding) : this.#cleanWhole(data, binding),
         )
       : this.#cleanWhole(data, binding);
-    return binding.refusesUnknown ? andThen(outcome, (value) => this.#refuseDropped(data, value, binding)) : outcome;
+    return binding.rejectsUnknownKeys
+      ? andThen(outcome, (value) => this.#refuseDropped(data, value, binding))
+      : outcome;
   }
 
   #refuseDropped(data: Data, value: unknown, binding: Binding): Outcome {
     const whole = { type: 'field', required: true, form: () => this } as const;
-    const issues: Issue[] = [];
+    const issues: SchemaIssue[] = [];
     for (const path of droppedKeys(data, value, whole)) {
-      if (issues.push({ message: UNKNOWN_KEY.message, code: UNKNOWN_KEY.code, path }) >= binding.left.errors) break;
+      if (issues.push({ message: UNKNOWN_KEY.message, code: UNKNOWN_KEY.code, path }) >= binding.budget.errors) break;
     }
     return issues.length > 0 ? toRefusal(issues, binding) : value;
   }
@@ -105,7 +107,7 @@ export class SchemaPlan implements FormPlan {
     for (const [name, part] of this.#parts) {
       if (!Object.hasOwn(data, name)) continue;
       const result = await validate(part, data[name]);
-      if (result instanceof Refusal) return result;
+      if (result instanceof ValidationFailure) return result;
       const { value, issues } = result as Result;
       if (issues) {
         return toRefusal(
@@ -127,8 +129,8 @@ function validate(schema: StandardSchema, value: unknown): Outcome {
  * A schema collects all of its issues before it reports any, and a million take a gigabyte. So long data is first tried
  * in stretches, and refused by what those show if that is a flood.
  */
-async function findFlood(schema: StandardSchema, data: unknown): Promise<Issue[] | undefined> {
-  const found: Issue[] = [];
+async function findFlood(schema: StandardSchema, data: unknown): Promise<SchemaIssue[] | undefined> {
+  const found: SchemaIssue[] = [];
   for (const stretch of stretchesOf(data)) {
     // The app's own checks may count on the rest of the data, so neither what they throw nor what they say is used.
     const result = await orElse(
@@ -143,24 +145,24 @@ async function findFlood(schema: StandardSchema, data: unknown): Promise<Issue[]
   return undefined;
 }
 
-function keysOf({ path = [] }: Issue): (string | number)[] {
+function keysOf({ path = [] }: SchemaIssue): (string | number)[] {
   return path
     .map((segment) => (typeof segment === 'object' ? segment.key : segment))
     .map((key) => (typeof key === 'number' ? key : String(key)));
 }
 
-function toRefusal(issues: readonly Issue[], binding: Binding): Refusal {
-  const reported = issues.slice(0, binding.left.errors).map((issue) => ({ issue, keys: keysOf(issue) }));
-  binding.left.errors -= reported.length;
-  return new Refusal(toTree(reported, 0)).ofWhole();
+function toRefusal(issues: readonly SchemaIssue[], binding: Binding): ValidationFailure {
+  const reported = issues.slice(0, binding.budget.errors).map((issue) => ({ issue, keys: keysOf(issue) }));
+  binding.budget.errors -= reported.length;
+  return new ValidationFailure(toTree(reported, 0)).asNonFieldErrors();
 }
 
-function toFault({ message, code, path: _path, ...params }: Issue): Fault {
-  return new Fault(message, typeof code === 'string' ? code : 'invalid', params);
+function toFault({ message, code, path: _path, ...params }: SchemaIssue): Issue {
+  return new Issue(message, typeof code === 'string' ? code : 'invalid', params);
 }
 
 /** The shapes that fields give: a list of objects by position, and a list of values by index. */
-function toTree(found: readonly { issue: Issue; keys: (string | number)[] }[], depth: number): Faults {
+function toTree(found: readonly { issue: SchemaIssue; keys: (string | number)[] }[], depth: number): Issues {
   const own = found.filter(({ keys }) => keys.length === depth).map(({ issue }) => toFault(issue));
   if (own.length === found.length) return own;
 
@@ -172,7 +174,7 @@ function toTree(found: readonly { issue: Issue; keys: (string | number)[] }[], d
     if (group) group.push(each);
     else groups.set(key, [each]);
   }
-  const tree: Record<string, Faults> = own.length > 0 ? { [NON_FIELD_ERRORS]: own } : {};
+  const tree: Record<string, Issues> = own.length > 0 ? { [NON_FIELD_ERRORS]: own } : {};
   for (const [key, group] of groups) setOwn(tree, String(key), toTree(group, depth + 1));
 
   const holdsObjects = found.some(({ keys }) => typeof keys[depth + 1] === 'string');

@@ -1,7 +1,7 @@
 import type { Data } from '../http/records.js';
 import type { Binding } from './binding.js';
 import { andThen, inOrder, Problems, type Outcome } from './outcome.js';
-import { Refusal } from './refusal.js';
+import { ValidationFailure } from './refusal.js';
 import { UNKNOWN_KEY } from './unknown-keys.js';
 
 /** One thing that is done to one field. A value that it returns becomes the field's. */
@@ -40,7 +40,7 @@ export function runSteps(
   };
   const accept = (index: number, settled: unknown): boolean => {
     const { name, key = name } = steps[index] as Step;
-    if (settled instanceof Refusal) {
+    if (settled instanceof ValidationFailure) {
       delete cleaned[name];
       return problems.add(key, settled);
     }
@@ -48,8 +48,9 @@ export function runSteps(
     return true;
   };
   return andThen(inOrder([known?.index ?? 0, steps.length], run, accept), () => {
-    for (const key of unknownKeys) if (binding.left.errors > 0) problems.add(key, new Refusal([UNKNOWN_KEY]));
+    for (const key of unknownKeys)
+      if (binding.budget.errors > 0) problems.add(key, new ValidationFailure([UNKNOWN_KEY]));
     // With no room left for errors, an unknown key still refuses.
-    return problems.byKey() ?? (unknownKeys.length > 0 ? new Refusal({}) : cleaned);
+    return problems.byKey() ?? (unknownKeys.length > 0 ? new ValidationFailure({}) : cleaned);
   });
 }

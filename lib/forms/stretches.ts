@@ -3,7 +3,7 @@ import { countValues, isPlainRecord, toRecord } from '../http/records.js';
 export type Path = readonly (string | number)[];
 
 /** Data with all but a few thousand of its values left out. */
-export interface Stretch {
+export interface Chunk {
   readonly data: unknown;
   /** Where a place in `data` is in the whole. Nothing for a place outside the values that this stretch is for. */
   readonly locate: (path: Path) => Path | undefined;
@@ -18,7 +18,7 @@ export function isLong(data: unknown): boolean {
 }
 
 /** Cuts long data up, so that each value is in one stretch, at its own depth. */
-export function stretchesOf(data: unknown): Iterable<Stretch> {
+export function stretchesOf(data: unknown): Iterable<Chunk> {
   // Found in one pass, or a long object would be counted again at each level above it.
   const long = new Set<unknown>();
   const measure = (value: unknown): number => {
@@ -31,7 +31,7 @@ export function stretchesOf(data: unknown): Iterable<Stretch> {
   return cut(data as object, long);
 }
 
-function* cut(data: object, long: ReadonlySet<unknown>): Generator<Stretch> {
+function* cut(data: object, long: ReadonlySet<unknown>): Generator<Chunk> {
   const keys = Array.isArray(data) ? undefined : Object.keys(data);
   const items: readonly unknown[] = Object.values(data);
   // An object's short scalars go with each stretch, since they may say which branch of a union it is.
@@ -39,7 +39,7 @@ function* cut(data: object, long: ReadonlySet<unknown>): Generator<Stretch> {
     .map((key, index) => [key, items[index]] as const)
     .filter(([, item]) => typeof item !== 'object' && String(item as string).length <= MAX_COMPANION_LENGTH);
 
-  const wrap = (start: number, some: unknown[], locateBelow: Stretch['locate'] = (path) => path): Stretch => {
+  const wrap = (start: number, some: unknown[], locateBelow: Chunk['locate'] = (path) => path): Chunk => {
     const names = keys?.slice(start, start + some.length);
     const own = new Set<unknown>(names ?? some.keys());
     return {

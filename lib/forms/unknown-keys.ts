@@ -1,8 +1,8 @@
 import type { FieldDescription, FormDescription } from '../http/form.js';
 import { getOwn, isPlainRecord, type Data } from '../http/records.js';
-import { Fault } from './refusal.js';
+import { Issue } from './refusal.js';
 
-export const UNKNOWN_KEY = new Fault('This field is not allowed.', 'unknown');
+export const UNKNOWN_KEY = new Issue('This field is not allowed.', 'unknown');
 
 /** A read-only field is known, so that a client may send back what it has read. */
 export function unknownKeysOf(data: Data, { fields }: FormDescription): string[] {

@@ -8,7 +8,7 @@ import type { Binding } from './binding.js';
 import type { OutputContext } from './context.js';
 import type { FieldSpec } from './field.js';
 import type { Outcome } from './outcome.js';
-import { Refusal } from './refusal.js';
+import { ValidationFailure } from './refusal.js';
 import type { Step } from './steps.js';
 
 /** One key of a form's output. */
@@ -44,14 +44,14 @@ export function unrollSteps(
   const lines = steps.map(
     ({ name, takes }, index) => `
       value = run${index}(${takes === 'input' ? 'data' : 'cleaned'}[${quote(name)}], binding, cleaned);
-      if (typeof value === 'object' && (value instanceof Refusal || value instanceof Promise)) {
+      if (typeof value === 'object' && (value instanceof ValidationFailure || value instanceof Promise)) {
         return resume(cleaned, data, binding, ${index}, value);
       }
       if (value !== undefined) cleaned[${quote(name)}] = value;`,
   );
   return compile(
     {
-      Refusal,
+      ValidationFailure,
       create,
       resume,
       finish,

@@ -2,18 +2,21 @@
  * Most steps of most requests have nothing to wait for, and awaiting them all anyway costs about a tenth of the
  * request. These run steps in order, and make a promise only once a step has returned one.
  */
-export type Eventually<T> = T | Promise<T>;
+export type MaybePromise<T> = T | Promise<T>;
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';
 }
 
-export function after<T, Result>(value: Eventually<T>, next: (value: T) => Eventually<Result>): Eventually<Result> {
+export function after<T, Result>(
+  value: MaybePromise<T>,
+  next: (value: T) => MaybePromise<Result>,
+): MaybePromise<Result> {
   return isThenable(value) ? Promise.resolve(value as Promise<T>).then(next) : next(value as T);
 }
 
 /** Calls `fail` with whatever `action` throws or rejects with. */
-export function orElse<T>(action: () => Eventually<T>, fail: (error: unknown) => T): Eventually<T> {
+export function orElse<T>(action: () => MaybePromise<T>, fail: (error: unknown) => T): MaybePromise<T> {
   try {
     const result = action();
     return isThenable(result) ? Promise.resolve(result as Promise<T>).catch(fail) : result;
@@ -23,10 +26,10 @@ export function orElse<T>(action: () => Eventually<T>, fail: (error: unknown) =>
 }
 
 /** The first answer that is neither undefined nor null. Later items are not asked. */
-export function firstAnswer<Item, Answer>(
+export function firstResult<Item, Answer>(
   items: readonly Item[],
-  ask: (item: Item) => Eventually<Answer | undefined>,
-): Eventually<Answer | undefined> {
+  ask: (item: Item) => MaybePromise<Answer | undefined>,
+): MaybePromise<Answer | undefined> {
   for (let index = 0; index < items.length; index++) {
     const answer = ask(items[index] as Item);
     if (isThenable(answer)) return awaitAnswer(answer, items.slice(index + 1), ask);
@@ -36,11 +39,11 @@ export function firstAnswer<Item, Answer>(
 }
 
 async function awaitAnswer<Item, Answer>(
-  pending: Eventually<Answer | undefined>,
+  pending: MaybePromise<Answer | undefined>,
   rest: readonly Item[],
-  ask: (item: Item) => Eventually<Answer | undefined>,
+  ask: (item: Item) => MaybePromise<Answer | undefined>,
 ): Promise<Answer | undefined> {
-  return (await pending) ?? firstAnswer(rest, ask);
+  return (await pending) ?? firstResult(rest, ask);
 }
 
 /** The result of one run of an action, or what it threw. */

@@ -16,7 +16,7 @@ export class ApiException extends HttpException {
 
   constructor(detail: string | object = 'A server error occurred.', options: ApiExceptionOptions = {}) {
     const { status = 500, code = 'error', headers } = options;
-    // A refusal is an answer, not a bug, and collecting its stack costs more than the rest of the request.
+    // A failure is an answer, not a bug, and collecting its stack costs more than the rest of the request.
     const { stackTraceLimit } = Error;
     if (status < 500) Error.stackTraceLimit = 0;
     super(typeof detail === 'string' ? { detail } : detail, status);

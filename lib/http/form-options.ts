@@ -1,6 +1,6 @@
 import type { RestRequest } from './request.js';
 
-/** One message of a refusal, before it is sent. */
+/** One message of a failure, before it is sent. */
 export interface FormError {
   readonly code: string;
   readonly message: string;
@@ -16,7 +16,7 @@ export interface FormOptions {
   unknownKeys?: 'drop' | 'refuse';
   /** Converts a DTO's values to their declared types, as class-transformer's `enableImplicitConversion` does. */
   implicitConversion?: boolean;
-  /** The status of a form's refusal. 400 by default. */
+  /** The status of a form's failure. 400 by default. */
   errorStatus?: number;
   /** Gives each error its text. Where it returns nothing, the message stays. */
   translate?: (error: FormError, request?: RestRequest) => string | undefined;

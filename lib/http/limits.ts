@@ -45,9 +45,9 @@ const REFUSALS = {
   weight: [Overweight, 'The data has too many parts', 'units'],
 } as const;
 
-/** The refusal of a request that went past a limit, which it names. */
+/** The failure of a request that went past a limit, which it names. */
 export function exceeded(name: keyof typeof REFUSALS, limits: Limits): ApiException {
-  const [Refusal, problem, unit] = REFUSALS[name];
+  const [ValidationFailure, problem, unit] = REFUSALS[name];
   const limit = name === 'weight' ? weightLimit(limits) : limits[name];
-  return new Refusal(`${problem}: the ${name} limit is ${limit} ${unit}.`);
+  return new ValidationFailure(`${problem}: the ${name} limit is ${limit} ${unit}.`);
 }

@@ -5,7 +5,7 @@ export class Adopter {
   }
 }
 
-export interface Mark<T> {
+export interface PrivateTag<T> {
   get(this: void, object: object): T | undefined;
   set(this: void, object: object, value: T | undefined): void;
 }
@@ -14,7 +14,7 @@ export interface Mark<T> {
  * Keeps a value on objects, in a private field. No observer can see it, and it costs a fraction of an entry in a
  * `WeakMap`, which the collector has to visit. That tells where there is one for each row or each request.
  */
-export function createMark<T>(): Mark<T> {
+export function createPrivateTag<T>(): PrivateTag<T> {
   return class Marked extends Adopter {
     #value: T | undefined;
 

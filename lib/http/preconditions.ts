@@ -55,7 +55,7 @@ export function notModified(): ApiException {
 }
 
 /** The app's own name for a version: the header that spells it, and the tag in that. */
-export function spellTag(given: string | number | bigint | Date): [header: string, tag: string] {
+export function formatEtag(given: string | number | bigint | Date): [header: string, tag: string] {
   const text = String(given instanceof Date ? given.getTime() : given);
   const quoted = /^(?:W\/)?"([!#-~]*)"$/.exec(text)?.[1];
   const tag = quoted ?? text.toWellFormed().replace(/[^!#$&-~]+/g, encodeURIComponent);

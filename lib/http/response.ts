@@ -1,4 +1,4 @@
-import { after, type Eventually } from './eventually.js';
+import { after, type MaybePromise } from './eventually.js';
 import type { Content, Renderer, RendererContext } from './renderer.js';
 
 export interface RestResponseOptions {
@@ -45,7 +45,7 @@ export class RestResponse<T = unknown> {
   }
 
   /** @internal */
-  renderContent(): Eventually<Content> {
+  renderContent(): MaybePromise<Content> {
     const renderer = this.acceptedRenderer;
     if (!renderer) throw new Error('Set acceptedRenderer before render(), or return the response from a view.');
     this.acceptedMediaType ??= renderer.mediaType;

@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import type { Eventually } from './eventually.js';
+import type { MaybePromise } from './eventually.js';
 
 /** What is used of a Node.js stream, whichever package made it. */
 type Source = AsyncIterable<unknown> & Partial<Pick<Readable, 'destroy' | 'on' | 'readableObjectMode'>>;
@@ -14,7 +14,7 @@ export function isObjectStream(value: unknown): value is AsyncIterable<unknown> 
  * Returns a stream of the same kind whose items have been through `map`. Items are read only as the client takes them,
  * and stopping the result stops the source.
  */
-export function mapStream(source: Source, map: (item: unknown) => Eventually<unknown>): AsyncIterable<unknown> {
+export function mapStream(source: Source, map: (item: unknown) => MaybePromise<unknown>): AsyncIterable<unknown> {
   if (source instanceof ReadableStream) {
     return source.pipeThrough(
       new TransformStream({ transform: async (item, controller) => controller.enqueue(await map(item)) }),

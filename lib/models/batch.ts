@@ -1,6 +1,6 @@
 import type { Binding } from '../forms/binding.js';
 import { cleanEach, type Outcome } from '../forms/outcome.js';
-import { isFaultList, Refusal, type Faults } from '../forms/refusal.js';
+import { isIssueList, ValidationFailure, type Issues } from '../forms/refusal.js';
 import { after } from '../http/eventually.js';
 import type { Model, Row } from './seam.js';
 import { identifyRow } from './values.js';
@@ -9,34 +9,34 @@ type Path = readonly (string | number)[];
 
 /** A check that is put off until a whole list has been cleaned, so that one query can make it for every item. */
 export interface Deferred<Question> {
-  /** A refusal, or nothing, for each question. */
-  answer(questions: readonly Question[], binding: Binding): Promise<(Refusal | undefined)[]>;
+  /** A failure, or nothing, for each question. */
+  answer(questions: readonly Question[], binding: Binding): Promise<(ValidationFailure | undefined)[]>;
 }
 
 // By `left`, which all the bindings of one payload share.
-const batches = new WeakMap<object, Batch>();
+const batches = new WeakMap<object, ListValidation>();
 
 /** What is shared while the items of a list of rows are cleaned, one after another. */
-export class Batch {
+export class ListValidation {
   readonly #path: (string | number)[] = [];
   readonly #lengths = new Map<string, number>();
   readonly #asked = new Map<Deferred<unknown>, { question: unknown; path: Path }[]>();
 
   readonly #dropped = new Set<string>();
 
-  static of(binding: Binding): Batch | undefined {
-    return batches.get(binding.left);
+  static of(binding: Binding): ListValidation | undefined {
+    return batches.get(binding.budget);
   }
 
-  /** Cleans a list. The outermost one then makes the deferred checks, and adds their refusals to its own. */
+  /** Cleans a list. The outermost one then makes the deferred checks, and adds their failures to its own. */
   static async clean(
     items: readonly unknown[],
     binding: Binding,
     cleanItem: (item: unknown, index: number) => Outcome,
   ): Promise<Outcome> {
-    const outer = Batch.of(binding);
-    const batch = outer ?? new Batch();
-    batches.set(binding.left, batch);
+    const outer = ListValidation.of(binding);
+    const batch = outer ?? new ListValidation();
+    batches.set(binding.budget, batch);
     batch.#lengths.set(batch.#path.join('\0'), items.length);
     let next = 0;
     try {
@@ -47,7 +47,7 @@ export class Batch {
       );
       return outer ? outcome : await batch.#settle(outcome, binding);
     } finally {
-      if (!outer) batches.delete(binding.left);
+      if (!outer) batches.delete(binding.budget);
     }
   }
 
@@ -71,14 +71,14 @@ export class Batch {
 
   /** Notes rows that will be deleted before any is written. */
   drop(model: Model, rows: readonly Row[]): void {
-    for (const row of rows) if (!model.deletedAt) this.#dropped.add(model.name + identifyRow(model.keys, row));
+    for (const row of rows) if (!model.deletedAt) this.#dropped.add(model.name + identifyRow(model.primaryKeys, row));
   }
 
   isDropped(model: Model, row: Row): boolean {
-    return this.#dropped.has(model.name + identifyRow(model.keys, row));
+    return this.#dropped.has(model.name + identifyRow(model.primaryKeys, row));
   }
 
-  /** A refusal will go under `key` of the item that is being cleaned. */
+  /** A failure will go under `key` of the item that is being cleaned. */
   defer<Question>(check: Deferred<Question>, question: Question, key: string): void {
     const asked = this.#asked.get(check) ?? [];
     asked.push({ question, path: [...this.#path, key] });
@@ -86,31 +86,31 @@ export class Batch {
   }
 
   async #settle(outcome: Outcome, binding: Binding): Promise<Outcome> {
-    let faults = outcome instanceof Refusal ? outcome.faults : undefined;
+    let faults = outcome instanceof ValidationFailure ? outcome.issues : undefined;
     for (const [check, asked] of this.#asked) {
-      const refusals = await check.answer(
+      const failures = await check.answer(
         asked.map(({ question }) => question),
         binding,
       );
       for (const [index, { path }] of asked.entries()) {
-        const refusal = refusals[index];
-        if (refusal && (binding.left.errors-- > 0 || !faults)) faults = this.#place(faults, path, 0, refusal.faults);
+        const failure = failures[index];
+        if (failure && (binding.budget.errors-- > 0 || !faults)) faults = this.#place(faults, path, 0, failure.issues);
       }
     }
-    return faults ? new Refusal(faults) : outcome;
+    return faults ? new ValidationFailure(faults) : outcome;
   }
 
   /** What is already said of a value stays. */
-  #place(present: Faults | undefined, path: Path, depth: number, added: Faults): Faults {
+  #place(present: Issues | undefined, path: Path, depth: number, added: Issues): Issues {
     const key = path[depth];
     if (key === undefined) return present ?? added;
-    if (isFaultList(present)) return present;
+    if (isIssueList(present)) return present;
     if (typeof key === 'string') {
-      const byKey = present as Record<string, Faults> | undefined;
+      const byKey = present as Record<string, Issues> | undefined;
       return { ...byKey, [key]: this.#place(byKey?.[key], path, depth + 1, added) };
     }
     if (present && !Array.isArray(present)) return present;
-    const items = (present ?? []) as Faults[];
+    const items = (present ?? []) as Issues[];
     while (items.length < (this.#lengths.get(path.slice(0, depth).join('\0')) ?? 0)) items.push({});
     items[key] = this.#place(items[key], path, depth + 1, added);
     return items;

@@ -1,25 +1,25 @@
-import type { Refusal } from '../forms/refusal.js';
+import type { ValidationFailure } from '../forms/refusal.js';
 
 /** Whose data a failed write was about, and what was wrong with it. */
-export interface Blame {
-  /** The plan that `refusal` speaks in the fields of. */
+export interface ErrorAttribution {
+  /** The plan that `failure` speaks in the fields of. */
   readonly plan: object;
   /** Among the rows that were written together. */
   readonly index: number;
-  readonly refusal: Refusal;
-  /** Whether the refusal is just what the app's own code has thrown, which needs no more said of it. */
+  readonly failure: ValidationFailure;
+  /** Whether the failure is just what the app's own code has thrown, which needs no more said of it. */
   readonly isThrown?: boolean;
 }
 
 // Beside the error, so that an overriding `create` catches the driver's own.
-const blames = new WeakMap<object, Blame>();
+const blames = new WeakMap<object, ErrorAttribution>();
 
-export function blamed<T>(error: T, blame: Blame | undefined): T {
+export function withAttribution<T>(error: T, blame: ErrorAttribution | undefined): T {
   if (blame && typeof error === 'object' && error !== null) blames.set(error, blame);
   return error;
 }
 
-export function blameOf(error: unknown, plan: object): Blame | undefined {
+export function attributionOf(error: unknown, plan: object): ErrorAttribution | undefined {
   const blame = blames.get(error as object);
   return blame?.plan === plan ? blame : undefined;
 }

@@ -4,17 +4,17 @@ import { sharedColumnsOf } from './shared-keys.js';
 import { isSameValue, readPath } from './values.js';
 
 /** Values by column. A function is the app's own SQL. */
-export type Cells = ReadonlyMap<Column, unknown>;
+export type ColumnValues = ReadonlyMap<Column, unknown>;
 
 /** The cells that an update gives one row, which must meet `within`. */
-export interface RowChange {
+export interface RowUpdate {
   readonly row: Row;
-  readonly cells: Cells;
+  readonly cells: ColumnValues;
   readonly within?: Condition;
 }
 
 /** What a row, or some of its values, would store. A relation decides its foreign key, except for a shared column. */
-export function cellsOf(
+export function columnValuesOf(
   model: Model,
   holder: Row,
   isWanted: (part: Column | Relation) => boolean = () => true,
@@ -25,11 +25,11 @@ export function cellsOf(
     if (value !== undefined && isWanted(column)) cells.set(column, value);
   }
   for (const relation of model.relations.values()) {
-    const related = relation.keptBy === 'owner' && !relation.isReadOnly ? relation.read(holder) : undefined;
+    const related = relation.foreignKeyOn === 'self' && !relation.isReadOnly ? relation.read(holder) : undefined;
     if (related === undefined || !isWanted(relation)) continue;
     const isRow = isRecord(related) && !(related instanceof Date) && !(related instanceof Uint8Array);
     const shared = sharedColumnsOf(relation);
-    for (const [own, theirs] of relation.pairs) {
+    for (const [own, theirs] of relation.joinColumns) {
       if (shared.includes(own) && (related === null || cells.get(own) != null)) continue;
       const key = isRow ? theirs.read(related) : related;
       if (key === undefined) {
@@ -45,8 +45,13 @@ export function cellsOf(
 }
 
 /** Those that an update may write. Against a row that is `isStored`, only those that differ. */
-export function changedCells({ keys, stamps }: Model, { row, isStored }: Write, cells: Cells): Cells {
-  const isKnown = (column: Column): boolean => isStored === true || keys.includes(column) || stamps.includes(column);
+export function changedColumns(
+  { primaryKeys: keys, versionColumns: versionColumns }: Model,
+  { row, isStored }: Write,
+  cells: ColumnValues,
+): ColumnValues {
+  const isKnown = (column: Column): boolean =>
+    isStored === true || keys.includes(column) || versionColumns.includes(column);
   return new Map(
     [...cells].filter(
       ([column, value]) => column.canUpdate && !(isKnown(column) && isSameValue(column, value, column.read(row))),
@@ -55,9 +60,9 @@ export function changedCells({ keys, stamps }: Model, { row, isStored }: Write, 
 }
 
 /** The writes that change something, which are marked as written. */
-export function changesOf(model: Model, writes: readonly Write[]): RowChange[] {
+export function changesOf(model: Model, writes: readonly Write[]): RowUpdate[] {
   return writes.flatMap((write) => {
-    const cells = changedCells(model, write, cellsOf(model, write.values));
+    const cells = changedColumns(model, write, columnValuesOf(model, write.values));
     write.isWritten = cells.size > 0;
     return write.isWritten ? [{ row: write.row, cells, within: write.within }] : [];
   });

@@ -1,14 +1,14 @@
-import type { Refusal } from '../forms/refusal.js';
+import type { ValidationFailure } from '../forms/refusal.js';
 import { extended, toRecord, type Data } from '../http/records.js';
-import { blamed, blameOf } from './blame.js';
+import { withAttribution, attributionOf } from './blame.js';
 import { clientChoosesKeys } from './children-field.js';
-import type { Change, InnerSerializer, RowPlan } from './inner-serializer.js';
-import { onlyKeys } from './links.js';
-import { childKeysOf, childrenOf, removeWithChildren, unlessProtected } from './owned-rows.js';
-import { parkUniques } from './parking.js';
-import { reread } from './reading.js';
+import type { Change, NestedSerializer, RowPlan } from './inner-serializer.js';
+import { referenceTo } from './links.js';
+import { childKeysOf, lockChildrenOf, removeWithChildren, unlessProtected } from './owned-rows.js';
+import { assignTemporaryUniques } from './parking.js';
+import { reload } from './reading.js';
 import { markReference } from './references.js';
-import type { Column, Relation, Row, Session } from './seam.js';
+import type { Column, Relation, Row, Connection } from './seam.js';
 import { unknownKey } from './spellings.js';
 import { identifyRow, readPath } from './values.js';
 
@@ -34,14 +34,14 @@ export interface SavedBroods {
 }
 
 /** Makes one relation's children be exactly those given, with as many statements for all parents as for one. */
-export class ChildSaver {
+export class ChildrenWriter {
   readonly #plan: RowPlan;
   readonly #keys: readonly Column[];
   readonly #choosesKeys: boolean;
 
   constructor(
     private readonly relation: Relation,
-    private readonly child: InnerSerializer,
+    private readonly child: NestedSerializer,
     private readonly parentPlan: RowPlan,
   ) {
     this.#plan = child.planFor();
@@ -50,14 +50,14 @@ export class ChildSaver {
   }
 
   /** The parents are new, or locked. A failure is blamed on the parent's plan, at the index of its brood. */
-  async save(broods: readonly Brood[], areNew: boolean, session: Session): Promise<SavedBroods> {
+  async save(broods: readonly Brood[], areNew: boolean, connection: Connection): Promise<SavedBroods> {
     const { relation } = this;
     const present = areNew
       ? []
-      : await childrenOf(
+      : await lockChildrenOf(
           relation,
           broods.map(({ parent }) => parent),
-          session,
+          connection,
         );
     const items = broods.map((brood, index) => this.#pair(brood, index, present[index] ?? []));
     const kept = new Set(items.flat().map(({ stored }) => stored));
@@ -65,42 +65,42 @@ export class ChildSaver {
     const remove = (): Promise<void> =>
       unlessProtected(
         relation.target.database,
-        removeWithChildren(this.#plan, dropped.flat(), session),
+        removeWithChildren(this.#plan, dropped.flat(), connection),
         `An object in ${relation.path}`,
       );
 
     // In this order, each may take a unique value that one before it has given up.
-    if (relation.keptBy === 'target') await remove();
+    if (relation.foreignKeyOn === 'target') await remove();
     const updates = await this.#withInstances(
       items.flat().filter(({ stored }) => stored),
-      session,
+      connection,
     );
-    await parkUniques(
+    await assignTemporaryUniques(
       relation.target,
       updates.map(({ stored, values }) => ({ row: stored as Row, values })),
-      session,
+      connection,
     );
-    await this.#write(updates, broods, session);
+    await this.#write(updates, broods, connection);
     await this.#write(
       items.flat().filter(({ stored }) => !stored),
       broods,
-      session,
+      connection,
     );
     return {
       broods: items.map((own, index) => ({
         rows: own.map(({ row }) => row as Row),
         isChanged: Boolean(dropped[index]?.length) || own.some(({ isIdle }) => !isIdle),
       })),
-      finish: async () => (relation.keptBy === 'owner' ? remove() : undefined),
+      finish: async () => (relation.foreignKeyOn === 'self' ? remove() : undefined),
     };
   }
 
   /** A new parent's items as the children of a `Family`, if they all can be. */
   plainValuesOf(items: readonly Data[]): Data[] | undefined {
-    const { isMany, inverse, pairs } = this.relation;
+    const { isMany, inverse, joinColumns } = this.relation;
     if (!isMany || !inverse) return undefined;
     const namesParent = (item: Data): boolean =>
-      readPath(item, inverse.path) !== undefined || pairs.some(([, theirs]) => theirs.read(item) !== undefined);
+      readPath(item, inverse.path) !== undefined || joinColumns.some(([, theirs]) => theirs.read(item) !== undefined);
     const all: Data[] = [];
     for (const item of items) {
       const family = this.child.familyOf(item);
@@ -126,10 +126,10 @@ export class ChildSaver {
       const stored = hasKey ? byKey.get(identifyRow(keys, given)) : this.relation.isMany ? undefined : present[0];
       if (hasKey && !stored && !this.#choosesKeys) {
         const [key] = keys as [Column];
-        const refusal = unknownKey(key.read(given)).under(this.#plan.fieldFor(key)?.name ?? key.path);
+        const failure = unknownKey(key.read(given)).under(this.#plan.fieldFor(key)?.name ?? key.path);
         throw this.#blame(
           new Error(`A ${this.relation.target.name} is not its parent's.`),
-          refusal,
+          failure,
           { brood, index },
           items.length,
         );
@@ -140,46 +140,51 @@ export class ChildSaver {
 
   /** The parent's own values, for the child's overrides and listeners, in an object that no cascade will save. */
   #referenceTo(parent: Row): Data {
-    const { inverse, owner } = this.relation;
+    const { inverse, model: owner } = this.relation;
     if (!inverse) return {};
     const columns = Object.entries(parent).filter(([name]) => !owner.relations.has(name));
     const copy = Object.assign(
       Object.create(Object.getPrototypeOf(parent) as object) as Row,
       toRecord(columns),
-      onlyKeys(parent, inverse),
+      referenceTo(parent, inverse),
     );
     return { [inverse.path]: markReference(copy) };
   }
 
   /** An overridden `update` is given the row as its serializer loads it. */
-  async #withInstances(items: Item[], session: Session): Promise<Item[]> {
+  async #withInstances(items: Item[], connection: Connection): Promise<Item[]> {
     const { model, include } = this.#plan;
     const stored = items.map((item) => item.stored as Row);
     const rows =
       items.length > 0 && this.child.isOverridden('update')
-        ? await reread(model, stored, { session, include })
+        ? await reload(model, stored, { connection, include })
         : stored;
     return items.map((item, index) => Object.assign(item, { instance: rows[index] }));
   }
 
-  async #write(items: readonly Item[], broods: readonly Brood[], session: Session): Promise<void> {
+  async #write(items: readonly Item[], broods: readonly Brood[], connection: Connection): Promise<void> {
     if (items.length === 0) return;
     try {
-      const rows = await this.child.writeRows(items, session);
+      const rows = await this.child.writeRows(items, connection);
       items.forEach((item, index) => (item.row = rows[index]));
     } catch (error) {
-      const blame = blameOf(error, this.#plan);
+      const blame = attributionOf(error, this.#plan);
       const item = blame && items[blame.index];
-      throw item ? this.#blame(error, blame.refusal, item, broods[item.brood]?.items.length ?? 0) : error;
+      throw item ? this.#blame(error, blame.failure, item, broods[item.brood]?.items.length ?? 0) : error;
     }
   }
 
-  #blame(error: unknown, refusal: Refusal, { brood, index }: Pick<Item, 'brood' | 'index'>, length: number): unknown {
+  #blame(
+    error: unknown,
+    failure: ValidationFailure,
+    { brood, index }: Pick<Item, 'brood' | 'index'>,
+    length: number,
+  ): unknown {
     const { isMany, path } = this.relation;
-    return blamed(error, {
+    return withAttribution(error, {
       plan: this.parentPlan,
       index: brood,
-      refusal: (isMany ? refusal.at(index, length) : refusal).under(path),
+      failure: (isMany ? failure.at(index, length) : failure).under(path),
     });
   }
 }

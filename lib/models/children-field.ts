@@ -4,15 +4,15 @@ import type { OutputContext } from '../forms/context.js';
 import { createField, type FieldKind, type FieldSpec } from '../forms/field.js';
 import { checkList, failList } from '../forms/fields/collection.fields.js';
 import type { Outcome } from '../forms/outcome.js';
-import { Refusal } from '../forms/refusal.js';
+import { ValidationFailure } from '../forms/refusal.js';
 import { getOwn, isRecord } from '../http/records.js';
 import { NON_FIELD_ERRORS } from '../http/validation-error.js';
-import { Batch } from './batch.js';
-import { Includes } from './includes.js';
-import type { ColumnField, InnerSerializer, RowPlan } from './inner-serializer.js';
+import { ListValidation } from './batch.js';
+import { IncludeBuilder } from './includes.js';
+import type { ColumnField, NestedSerializer, RowPlan } from './inner-serializer.js';
 import type { RelationOptions } from './model-options.js';
 import { childKeysOf } from './owned-rows.js';
-import { accessOf, reread } from './reading.js';
+import { readOptionsOf, reload } from './reading.js';
 import { MAX_RELATED_ROWS, type RelationField } from './relation-fields.js';
 import type { Column, Relation, Row } from './seam.js';
 import { linkColumnsOf } from './shared-keys.js';
@@ -20,10 +20,10 @@ import { unknownKey } from './spellings.js';
 import { identifyRow, identifyValue } from './values.js';
 import { writtenPaths } from './written-paths.js';
 
-const REPEATED = Refusal.of('This object is already in the list.', 'unique');
+const REPEATED = ValidationFailure.of('This object is already in the list.', 'unique');
 
 /** Whether an item may bring a key that is none of its parent's rows', as the key of a new one. */
-export function clientChoosesKeys(relation: Relation, child: InnerSerializer): boolean {
+export function clientChoosesKeys(relation: Relation, child: NestedSerializer): boolean {
   const plan = child.planFor();
   return childKeysOf(relation).every(
     (key) => !key.isComputed && !(plan.fieldFor(key)?.spec.description ?? { readOnly: true }).readOnly,
@@ -31,7 +31,7 @@ export function clientChoosesKeys(relation: Relation, child: InnerSerializer): b
 }
 
 function checkOwnable(relation: Relation, plan: RowPlan, isReadOnly: boolean): void {
-  const subject = `${relation.owner.name}.${relation.path}`;
+  const subject = `${relation.model.name}.${relation.path}`;
   if (!relation.isExclusive) {
     throw new Error(`${subject} can't have children, since its rows may have other parents. Use by or link.`);
   }
@@ -52,7 +52,7 @@ class ChildCleaner {
 
   constructor(
     private readonly relation: Relation,
-    child: InnerSerializer,
+    child: NestedSerializer,
   ) {
     this.#plan = child.planFor(relation);
     this.#choosesKeys = clientChoosesKeys(relation, child);
@@ -68,49 +68,50 @@ class ChildCleaner {
     const kept = new Set<Row>();
     const cleanItem = async (item: unknown, index: number): Promise<Outcome> => {
       const instance = await this.#rowFor(item, byKey, binding);
-      const isRepeated = isRecord(instance) && !(instance instanceof Refusal) && kept.size === kept.add(instance).size;
+      const isRepeated =
+        isRecord(instance) && !(instance instanceof ValidationFailure) && kept.size === kept.add(instance).size;
       // Those that are left will be deleted, so their unique values are free.
       if (index === items.length - 1) {
-        Batch.of(binding)?.drop(
+        ListValidation.of(binding)?.drop(
           this.relation.target,
           present.filter((row) => !kept.has(row)),
         );
       }
-      if (instance instanceof Refusal) return instance;
+      if (instance instanceof ValidationFailure) return instance;
       return isRepeated
         ? REPEATED.under(this.#keys[0]?.name ?? NON_FIELD_ERRORS)
         : this.#clean(item, instance, binding);
     };
-    if (items.length === 0) Batch.of(binding)?.drop(this.relation.target, present);
-    await this.#plan.lookAhead(items, binding);
-    return Batch.clean(items, binding, cleanItem);
+    if (items.length === 0) ListValidation.of(binding)?.drop(this.relation.target, present);
+    await this.#plan.prefetch(items, binding);
+    return ListValidation.clean(items, binding, cleanItem);
   }
 
   /** The one child is updated, with its key or without. */
   async cleanOne(item: unknown, binding: Binding): Promise<Outcome> {
     const [present] = await this.#presentIn(binding);
     const named = await this.#rowFor(item, new Map(present && [[this.#identify(present), present]]), binding);
-    return named instanceof Refusal ? named : this.#clean(item, present, binding);
+    return named instanceof ValidationFailure ? named : this.#clean(item, present, binding);
   }
 
   #clean(item: unknown, instance: Row | undefined, binding: Binding): Outcome {
-    if (item == null) return Refusal.of('This field may not be null.', 'null');
+    if (item == null) return ValidationFailure.of('This field may not be null.', 'null');
     const partial = binding.partial && instance !== undefined;
-    return cleanObject(this.#plan.form, item, binding.with({ instance, partial, isBlindUpdate: false }));
+    return cleanObject(this.#plan.form, item, binding.with({ instance, partial, isInstancelessUpdate: false }));
   }
 
   async #rowFor(
     item: unknown,
     present: ReadonlyMap<string, Row>,
     binding: Binding,
-  ): Promise<Row | Refusal | undefined> {
+  ): Promise<Row | ValidationFailure | undefined> {
     const inputs = this.#keys.map(({ name }) => (isRecord(item) ? getOwn(item, name) : undefined));
     if (inputs.every((input) => input == null || input === '')) return undefined;
     const own = binding.with({ instance: undefined, partial: true }).over(item);
     const key: (string | null)[] = [];
     for (const [index, field] of this.#keys.entries()) {
       const value = await field.spec.clean(inputs[index], own);
-      key.push(value instanceof Refusal ? null : identifyValue(field.column, field.valueOf(value)));
+      key.push(value instanceof ValidationFailure ? null : identifyValue(field.column, field.valueOf(value)));
     }
     const row = present.get(JSON.stringify(key));
     return row ?? (this.#choosesKeys ? undefined : unknownKey(inputs[0]).under(this.#keys[0]?.name as string));
@@ -129,17 +130,17 @@ class ChildCleaner {
     if (!parent) return [];
     const loaded = relation.read(parent);
     if (loaded !== undefined) return [loaded].flat().filter(isRecord);
-    const include = new Includes(relation.owner);
+    const include = new IncludeBuilder(relation.model);
     include.along([relation]).add(this.#plan.include);
-    const [copy] = await reread(relation.owner, [parent], { ...accessOf(relation.owner, binding), include });
+    const [copy] = await reload(relation.model, [parent], { ...readOptionsOf(relation.model, binding), include });
     return [copy && relation.read(copy)].flat().filter(isRecord);
   }
 }
 
-/** Objects in, and out. They are saved by `ChildSaver`. */
+/** Objects in, and out. They are saved by `ChildrenWriter`. */
 export function childrenField(
   relation: Relation,
-  child: InnerSerializer,
+  child: NestedSerializer,
   { allowEmpty }: RelationOptions,
   readOnly: boolean,
 ): RelationField {
@@ -148,9 +149,9 @@ export function childrenField(
   const cleaner = new ChildCleaner(relation, child);
   const one = { type: 'nested object', form: () => plan.form } as const;
   const represent = (value: unknown, { request }: OutputContext): unknown => child.output(value as object, request);
-  const lookAhead: RelationField['lookAhead'] = (inputs, binding) => plan.lookAhead(inputs.flat(), binding);
+  const prefetch: RelationField['prefetch'] = (inputs, binding) => plan.prefetch(inputs.flat(), binding);
   const inPlace = (binding: Binding, clean: () => Outcome): Outcome =>
-    Batch.of(binding)?.within(relation.path, clean) ?? clean();
+    ListValidation.of(binding)?.within(relation.path, clean) ?? clean();
 
   if (relation.isMany) {
     const kind: FieldKind = {
@@ -158,29 +159,29 @@ export function childrenField(
       shape: 'list',
       represent,
       parse: (input, binding) =>
-        checkList(input, { allowEmpty, maxLength: MAX_RELATED_ROWS }, failList)?.ofWhole() ??
+        checkList(input, { allowEmpty, maxLength: MAX_RELATED_ROWS }, failList)?.asNonFieldErrors() ??
         inPlace(binding, () => cleaner.cleanList(input as unknown[], binding)),
     };
-    return { ...createField({ readOnly }, kind).spec, lookAhead };
+    return { ...createField({ readOnly }, kind).spec, prefetch };
   }
-  const allowNull = relation.keptBy === 'target' || linkColumnsOf(relation).every(({ isNullable }) => isNullable);
+  const allowNull = relation.foreignKeyOn === 'target' || linkColumnsOf(relation).every(({ isNullable }) => isNullable);
   const kind: FieldKind = {
     description: one,
     shape: 'object',
     represent,
     parse: (input, binding) => inPlace(binding, () => cleaner.cleanOne(input, binding)),
   };
-  return { ...createField({ readOnly, allowNull, required: !readOnly && !allowNull }, kind).spec, lookAhead };
+  return { ...createField({ readOnly, allowNull, required: !readOnly && !allowNull }, kind).spec, prefetch };
 }
 
 /** In a child's form, its parent can't be named, and a key that the client doesn't choose only says which row it is. */
 export function asChildFields(fields: ReadonlyMap<string, FieldSpec>, owner: Relation): Map<string, FieldSpec> {
-  const { target, keptBy, pairs } = owner;
-  const foreign = keptBy === 'target' ? pairs.map(([, theirs]) => theirs) : [];
+  const { target, foreignKeyOn, joinColumns } = owner;
+  const foreign = foreignKeyOn === 'target' ? joinColumns.map(([, theirs]) => theirs) : [];
   const parentFields = writtenPaths(target, new Map([...fields].map(([name, { description }]) => [name, description])))
     .filter(({ relations: [first], column }) =>
       first
-        ? first.keptBy === 'owner' && linkColumnsOf(first).some((own) => foreign.includes(own))
+        ? first.foreignKeyOn === 'self' && linkColumnsOf(first).some((own) => foreign.includes(own))
         : column && foreign.includes(column),
     )
     .map(({ name }) => name);

@@ -7,7 +7,7 @@ import { DateField, DateTimeField, TimeField } from '../forms/fields/date.fields
 import { DecimalField, FloatField, IntegerField } from '../forms/fields/number.fields.js';
 import { CharField, IPAddressField, RegexField, UUIDField } from '../forms/fields/text.fields.js';
 import { andThen } from '../forms/outcome.js';
-import { Refusal } from '../forms/refusal.js';
+import { ValidationFailure } from '../forms/refusal.js';
 import { ValidationError } from '../http/validation-error.js';
 import { sendingObjects } from './converted-values.js';
 import type { Column, ColumnKind, ColumnType } from './seam.js';
@@ -81,7 +81,7 @@ export function keyParser(column: Column): (text: string) => unknown {
     const key = field ? field.clean(text, new Binding({})) : text;
     // One row has one URL: `/1.0/` and `/+1/` are not `/1/`.
     const isMisspelt = field?.description.type === 'integer' && String(key as number) !== text;
-    if (key instanceof Refusal || isMisspelt || text.includes('\0')) return undefined;
+    if (key instanceof ValidationFailure || isMisspelt || text.includes('\0')) return undefined;
     try {
       if (column.isConverted) column.toDatabase(key);
       return key;

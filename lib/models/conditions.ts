@@ -1,5 +1,5 @@
 import type { Position } from '../pagination/row-source.js';
-import type { Column, Comparison, Condition, Model, Operand, Row, Selection } from './seam.js';
+import type { Column, Comparison, Condition, Model, Operand, Row, SelectQuery } from './seam.js';
 import { chunksOf } from './values.js';
 
 export const EVERY_ROW: Condition = { and: [] };
@@ -9,45 +9,45 @@ export const NO_ROW: Condition = { or: [] };
 const VALUES_PER_QUERY = 5000;
 const TUPLES_PER_QUERY = 200;
 
-export function among(column: Column, values: readonly unknown[]): Condition {
+export function columnIn(column: Column, values: readonly unknown[]): Condition {
   return { operand: { via: [], column }, is: 'in', value: values };
 }
 
 /** Conditions that between them match the rows that have one of these tuples. Each fits one statement. */
-export function amongTuples(columns: readonly Column[], tuples: readonly (readonly unknown[])[]): Condition[] {
+export function tuplesIn(columns: readonly Column[], tuples: readonly (readonly unknown[])[]): Condition[] {
   const [only] = columns;
   if (only && columns.length === 1) {
     return chunksOf(
       tuples.map(([value]) => value),
       VALUES_PER_QUERY,
-    ).map((values) => among(only, values));
+    ).map((values) => columnIn(only, values));
   }
   return chunksOf(tuples, TUPLES_PER_QUERY).map((chunk) => ({
-    or: chunk.map((tuple) => ({ and: columns.map((column, index) => among(column, [tuple[index]])) })),
+    or: chunk.map((tuple) => ({ and: columns.map((column, index) => columnIn(column, [tuple[index]])) })),
   }));
 }
 
 /** The same, for these rows' primary keys. */
-export function amongRows({ keys, name }: Model, rows: readonly Row[]): Condition[] {
+export function primaryKeysIn({ primaryKeys: keys, name }: Model, rows: readonly Row[]): Condition[] {
   const tuples = rows.map((row) => keys.map((column) => column.read(row)));
   if (keys.length === 0 || tuples.some((tuple) => tuple.some((value) => value == null))) {
     throw new Error(`A ${name} that has no primary key can't be changed or linked to. Save it first.`);
   }
-  return amongTuples(keys, tuples);
+  return tuplesIn(keys, tuples);
 }
 
 /** The order of a model's primary key. */
-export function keyOrder({ keys }: Model): NonNullable<Selection['order']> {
+export function keyOrder({ primaryKeys: keys }: Model): NonNullable<SelectQuery['order']> {
   return keys.map((column) => ({ operand: { via: [], column }, descending: false }));
 }
 
-export function withinScope(scope: unknown): Condition {
+export function scopeCondition(scope: unknown): Condition {
   return scope === undefined ? EVERY_ROW : { scope };
 }
 
 /** The rows that an order puts after a position. */
 export function afterPosition(
-  [first, ...others]: NonNullable<Selection['order']>,
+  [first, ...others]: NonNullable<SelectQuery['order']>,
   [value = null, ...rest]: Position,
 ): Condition {
   if (!first) return NO_ROW;

@@ -2,7 +2,7 @@ import type { Binding } from '../forms/binding.js';
 import { labelOf } from '../forms/description.js';
 import type { FieldSpec } from '../forms/field.js';
 import type { Outcome } from '../forms/outcome.js';
-import { isSizeRefusal, Refusal } from '../forms/refusal.js';
+import { isSizeFailure, ValidationFailure } from '../forms/refusal.js';
 import type { Step } from '../forms/steps.js';
 import { after } from '../http/eventually.js';
 import { isRecord, type Data } from '../http/records.js';
@@ -12,9 +12,9 @@ import { keptObjectCheck } from './converted-values.js';
 import type { ColumnField } from './inner-serializer.js';
 import { relationsOn } from './paths.js';
 import { storedValue } from './reading.js';
-import type { Column, DatabaseFault, Model, Relation, Row } from './seam.js';
+import type { Column, DatabaseErrorInfo, Model, Relation, Row } from './seam.js';
 import { timeCheck } from './time-checks.js';
-import { Unique } from './uniques.js';
+import { UniqueValidator } from './uniques.js';
 import { isSameValue, readPath } from './values.js';
 
 /** The columns that a field stands for: one of its own, or a relation's foreign key. */
@@ -26,7 +26,7 @@ export function columnFieldsOf(
   const { source = name } = spec.description;
   const [relation, column] = [model.relations.get(source), model.columns.get(source)];
   if (!relation) return column ? [{ name, spec, column, valueOf: (value) => value }] : [];
-  return (relation.keptBy === 'owner' ? relation.pairs : []).map(([own, theirs]) => ({
+  return (relation.foreignKeyOn === 'self' ? relation.joinColumns : []).map(([own, theirs]) => ({
     name,
     spec,
     column: own,
@@ -34,10 +34,10 @@ export function columnFieldsOf(
   }));
 }
 
-/** A table's constraints as errors on fields: checked while cleaning, and read from the database's refusal in a race. */
+/** A table's constraints as errors on fields: checked while cleaning, and read from the database's failure in a race. */
 export class Constraints {
   readonly #setters = new Map<Column, ColumnField>();
-  readonly #uniques: readonly Unique[];
+  readonly #uniques: readonly UniqueValidator[];
 
   constructor(
     private readonly model: Model,
@@ -50,13 +50,13 @@ export class Constraints {
         for (const each of columnFieldsOf(model, name, spec)) this.#setters.set(each.column, each);
       }
     }
-    const foreign = owner?.keptBy === 'target' ? owner.pairs.map(([, theirs]) => theirs) : [];
-    this.#uniques = [model.keys, ...model.uniques]
+    const foreign = owner?.foreignKeyOn === 'target' ? owner.joinColumns.map(([, theirs]) => theirs) : [];
+    this.#uniques = [model.primaryKeys, ...model.uniqueKeys]
       .filter((columns) => columns.some((column) => this.#setters.has(column)))
       .map((columns) => {
         const isAmongSiblings = foreign.length > 0 && foreign.every((column) => columns.includes(column));
         const own = isAmongSiblings ? columns.filter((column) => !foreign.includes(column)) : columns;
-        return new Unique(model, own, this.#duplicate(columns), isAmongSiblings);
+        return new UniqueValidator(model, own, this.#duplicate(columns), isAmongSiblings);
       });
   }
 
@@ -72,7 +72,7 @@ export class Constraints {
         !isForeignKey && declared.has(name) && sizeCheck(column),
         !isForeignKey && !declared.has(name) && keptObjectCheck(column, valueField(column)),
         !isForeignKey && timeCheck(column),
-        (model.keys.includes(column) || !column.canUpdate) && changeCheck(model, column),
+        (model.primaryKeys.includes(column) || !column.canUpdate) && changeCheck(model, column),
         !column.canInsert && insertCheck(column),
         unique && ((value, binding) => unique.check([value], binding, name)),
       ];
@@ -97,48 +97,52 @@ export class Constraints {
           if (setter && Object.hasOwn(cleaned, setter.name)) return setter.valueOf(cleaned[setter.name]);
           return binding.instance && !column.isHidden ? column.read(binding.instance as Row) : undefined;
         });
-        const refusal = await unique.check(values, binding, NON_FIELD_ERRORS);
-        if (refusal) return refusal.ofWhole();
+        const failure = await unique.check(values, binding, NON_FIELD_ERRORS);
+        if (failure) return failure.asNonFieldErrors();
       }
       return cleaned;
     };
   }
 
-  /** The refusal that a failed write of these values stands for, unless the client's data can't have caused it. */
-  explain({ kind, table, columns: names }: DatabaseFault, values: Data): Refusal | undefined {
+  /** The failure that a failed write of these values stands for, unless the client's data can't have caused it. */
+  explain({ kind, table, columns: names }: DatabaseErrorInfo, values: Data): ValidationFailure | undefined {
     if (table !== undefined && table !== this.model.tableName.at(-1)) return undefined;
-    const known = [...this.model.columns.values(), ...this.#setters.keys(), ...this.model.uniques.flat()];
+    const known = [...this.model.columns.values(), ...this.#setters.keys(), ...this.model.uniqueKeys.flat()];
     const columns = names.flatMap((name) => known.find((column) => column.name === name) ?? []);
     const setter = columns.length === 1 ? this.#setters.get(columns[0] as Column) : undefined;
-    const refusal = {
+    const failure = {
       unique: () => this.#duplicate(columns),
       notNull: () =>
         setter && readPath(values, setter.spec.description.source ?? setter.name) == null
-          ? Refusal.of('This field is required.', 'required')
+          ? ValidationFailure.of('This field is required.', 'required')
           : undefined,
       foreignKey: () => MISSING_RELATED,
-      check: () => Refusal.of('The data breaks a constraint of the database.', 'constraint'),
-      value: () => Refusal.of("A value is too large for its column, or the column can't hold it.", 'invalid'),
+      check: () => ValidationFailure.of('The data breaks a constraint of the database.', 'constraint'),
+      value: () => ValidationFailure.of("A value is too large for its column, or the column can't hold it.", 'invalid'),
       conflict: () => undefined,
       forbidden: () => undefined,
       unavailable: () => undefined,
     }[kind]();
-    return setter ? refusal?.under(setter.name) : refusal?.ofWhole();
+    return setter ? failure?.under(setter.name) : failure?.asNonFieldErrors();
   }
 
-  #duplicate(columns: readonly Column[]): Refusal {
+  #duplicate(columns: readonly Column[]): ValidationFailure {
     const nameOf = (column: Column): string =>
       this.#setters.get(column)?.name ??
       (this.model.columns.has(column.path) ? column : (relationsOn(this.model, column)[0] ?? column)).path;
     const names = [...new Set(columns.map(nameOf))];
     const [name] = names;
-    if (names.length > 1) return Refusal.of(`The fields ${names.join(', ')} must make a unique set.`, 'unique');
+    if (names.length > 1)
+      return ValidationFailure.of(`The fields ${names.join(', ')} must make a unique set.`, 'unique');
     const field = name === undefined ? 'data' : labelOf(name, this.fields.get(name)?.description).toLowerCase();
-    return Refusal.of(`${labelOf(this.model.name).toLowerCase()} with this ${field} already exists.`, 'unique');
+    return ValidationFailure.of(
+      `${labelOf(this.model.name).toLowerCase()} with this ${field} already exists.`,
+      'unique',
+    );
   }
 }
 
-export const MISSING_RELATED = Refusal.of('A related object does not exist.', 'does_not_exist');
+export const MISSING_RELATED = ValidationFailure.of('A related object does not exist.', 'does_not_exist');
 
 function sizeCheck(column: Column): Step['run'] | false {
   // What is stored is then something other than the value, so only the database can judge its size.
@@ -146,16 +150,20 @@ function sizeCheck(column: Column): Step['run'] | false {
   const derived = columnField(column, false);
   return (value, binding) => {
     const outcome = value === null ? undefined : derived?.clean(value, binding);
-    return isSizeRefusal(outcome) ? outcome : undefined;
+    return isSizeFailure(outcome) ? outcome : undefined;
   };
 }
 
 function changeCheck(model: Model, column: Column): Step['run'] {
-  const message = model.keys.includes(column) ? "A primary key can't be changed." : "This field can't be changed.";
+  const message = model.primaryKeys.includes(column)
+    ? "A primary key can't be changed."
+    : "This field can't be changed.";
   return (value, binding) =>
     binding.instance &&
     after(storedValue(model, column, binding), (stored) =>
-      stored === undefined || isSameValue(column, value, stored) ? undefined : Refusal.of(message, 'immutable'),
+      stored === undefined || isSameValue(column, value, stored)
+        ? undefined
+        : ValidationFailure.of(message, 'immutable'),
     );
 }
 
@@ -163,7 +171,7 @@ function changeCheck(model: Model, column: Column): Step['run'] {
 function insertCheck(column: Column): Step['run'] {
   return (value, binding) => {
     const isLeftAlone = value === null || value === '' || isSameValue(column, value, column.default);
-    if (binding.instance || binding.isBlindUpdate || isLeftAlone) return undefined;
-    return Refusal.of("This field can't be set until the object has been created.", 'immutable');
+    if (binding.instance || binding.isInstancelessUpdate || isLeftAlone) return undefined;
+    return ValidationFailure.of("This field can't be set until the object has been created.", 'immutable');
   };
 }

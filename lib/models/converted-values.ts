@@ -1,6 +1,6 @@
 import type { OutputContext } from '../forms/context.js';
 import type { FieldSpec } from '../forms/field.js';
-import { Refusal } from '../forms/refusal.js';
+import { ValidationFailure } from '../forms/refusal.js';
 import type { Step } from '../forms/steps.js';
 import type { Column, ColumnKind, Row } from './seam.js';
 
@@ -26,7 +26,7 @@ export function keptObjectCheck(column: Column, plain: FieldSpec | undefined): S
     typeof value !== 'object' &&
     binding.instance &&
     isLostIn(plain, column, column.read(binding.instance as Row), binding)
-      ? Refusal.of("This field holds an object, which text or a number can't replace.", 'invalid')
+      ? ValidationFailure.of("This field holds an object, which text or a number can't replace.", 'invalid')
       : undefined;
 }
 

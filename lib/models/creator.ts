@@ -1,33 +1,33 @@
 import type { Binding } from '../forms/binding.js';
 import type { Outcome } from '../forms/outcome.js';
-import { isFaultList, Refusal, type Fault, type Faults } from '../forms/refusal.js';
+import { isIssueList, ValidationFailure, type Issue, type Issues } from '../forms/refusal.js';
 import { isRecord, type Data } from '../http/records.js';
 import { markTyped } from '../http/text-source.js';
 import { toSources } from '../serializers/bound-serializer.js';
-import { blamed, blameOf } from './blame.js';
-import { eagerOf } from './includes.js';
-import type { Change, InnerSerializer, RowCreator, RowPlan } from './inner-serializer.js';
-import type { Column, Relation, Row, Session } from './seam.js';
+import { withAttribution, attributionOf } from './blame.js';
+import { eagerIncludeOf } from './includes.js';
+import type { Change, NestedSerializer, RowCreator, RowPlan } from './inner-serializer.js';
+import type { Column, Relation, Row, Connection } from './seam.js';
 import { atomically } from './transactions.js';
-import { selectSent } from './unfit-values.js';
+import { selectByClientValues } from './unfit-values.js';
 import { identifyValue } from './values.js';
 
 const unsaved = new WeakSet<object>();
 
-function faultsIn(faults: Faults): Fault[] {
-  return isFaultList(faults) ? [...faults] : Object.values<Faults>(faults as Record<string, Faults>).flatMap(faultsIn);
+function faultsIn(faults: Issues): Issue[] {
+  return isIssueList(faults) ? [...faults] : Object.values<Issues>(faults as Record<string, Issues>).flatMap(faultsIn);
 }
 
 /** The client wrote one value, so all that is said of the row that it would make is said of that value. */
-const ofValue = ({ faults }: Refusal): Refusal => new Refusal(faultsIn(faults));
+const ofValue = ({ issues: faults }: ValidationFailure): ValidationFailure => new ValidationFailure(faultsIn(faults));
 
 /** For a relation's `create`. */
-export class Creator implements RowCreator {
+export class GetOrCreate implements RowCreator {
   readonly #plan: RowPlan;
   readonly #field: string;
 
   constructor(
-    private readonly serializer: InnerSerializer,
+    private readonly serializer: NestedSerializer,
     private readonly by: Column,
   ) {
     const plan = (this.#plan = serializer.planFor());
@@ -49,63 +49,70 @@ export class Creator implements RowCreator {
   async clean(input: unknown, binding: Binding): Promise<Outcome> {
     const { form } = this.#plan;
     // A hook may turn it into a value that a row has, which is then no duplicate but the row that was meant.
-    const own = binding.with({ instance: undefined, partial: false, isBlindUpdate: true }).over(markTyped({}));
+    const own = binding.with({ instance: undefined, partial: false, isInstancelessUpdate: true }).over(markTyped({}));
     const cleaned = await form.clean({ [this.#field]: input }, own);
-    if (cleaned instanceof Refusal) return ofValue(cleaned);
+    if (cleaned instanceof ValidationFailure) return ofValue(cleaned);
     const values = toSources(cleaned as Data, form);
     unsaved.add(values);
     return values;
   }
 
-  async save(all: readonly Data[], session: Session): Promise<Row[]> {
+  async save(all: readonly Data[], connection: Connection): Promise<Row[]> {
     const { by } = this;
     const nameOf = (holder: Row): string => String(identifyValue(by, by.read(holder)));
     // In one order, so that two requests can't each wait for a row that the other has made.
     const wanted = [...new Map(all.map((values) => [nameOf(values), values]))].sort(([a], [b]) => (a < b ? -1 : 1));
-    const rows = new Map((await this.#find(all, session)).map((row) => [nameOf(row), row]));
+    const rows = new Map((await this.#find(all, connection)).map((row) => [nameOf(row), row]));
     const missing = wanted.filter(([name]) => !rows.has(name));
 
     const made =
       missing.length > 0
         ? await this.#attempt(
             missing.map(([, values]) => values),
-            session,
+            connection,
           )
         : [];
     for (const [place, [name, values]] of missing.entries()) {
       const index = all.indexOf(values);
-      rows.set(name, Array.isArray(made) ? (made[place] as Row) : await this.#findOrMake(values, index, session));
+      rows.set(name, Array.isArray(made) ? (made[place] as Row) : await this.#findOrMake(values, index, connection));
     }
     return all.map((values) => rows.get(nameOf(values)) as Row);
   }
 
   /** Another request has made one meanwhile, or the database takes two spellings for the same. */
-  async #findOrMake(values: Data, index: number, session: Session): Promise<Row> {
-    const [present] = await this.#find([values], session);
-    const made = present ? [present] : await this.#attempt([values], session);
+  async #findOrMake(values: Data, index: number, connection: Connection): Promise<Row> {
+    const [present] = await this.#find([values], connection);
+    const made = present ? [present] : await this.#attempt([values], connection);
     if (Array.isArray(made)) return made[0] as Row;
-    const [raced] = await this.#find([values], session);
+    const [raced] = await this.#find([values], connection);
     if (raced) return raced;
-    throw blamed(made.error, { plan: this, index, refusal: ofValue(made.refusal) });
+    throw withAttribution(made.error, { plan: this, index, failure: ofValue(made.failure) });
   }
 
-  async #attempt(all: readonly Data[], session: Session): Promise<Row[] | { error: unknown; refusal: Refusal }> {
+  async #attempt(
+    all: readonly Data[],
+    connection: Connection,
+  ): Promise<Row[] | { error: unknown; failure: ValidationFailure }> {
     const changes = all.map((values) => ({ values: { ...values } }));
     try {
-      return await atomically(this.#plan.model.database, () => this.serializer.writeRows(changes, session), {
-        session,
+      return await atomically(this.#plan.model.database, () => this.serializer.writeRows(changes, connection), {
+        connection,
       });
     } catch (error) {
-      const refusal = blameOf(error, this.#plan)?.refusal;
-      if (!refusal) throw error;
-      return { error, refusal };
+      const failure = attributionOf(error, this.#plan)?.failure;
+      if (!failure) throw error;
+      return { error, failure };
     }
   }
 
-  #find(all: readonly Data[], session: Session): Promise<Row[]> {
+  #find(all: readonly Data[], connection: Connection): Promise<Row[]> {
     const { model } = this.#plan;
     const tuples = all.map((values) => [this.by.read(values)]);
-    return selectSent(model, [this.by], tuples, { session, isFresh: true, include: eagerOf(model) });
+    return selectByClientValues(model, [this.by], tuples, {
+      connection,
+      usePrimary: true,
+      include: eagerIncludeOf(model),
+    });
   }
 }
 
@@ -115,8 +122,8 @@ interface Opening {
   readonly holder: Data;
   readonly relation: Relation;
   readonly index: number;
-  /** Puts a refusal where this is in its change's data. */
-  readonly place: (refusal: Refusal) => Refusal;
+  /** Puts a failure where this is in its change's data. */
+  readonly place: (failure: ValidationFailure) => ValidationFailure;
 }
 
 const mayCreate = ({ creators, children }: RowPlan): boolean => creators.size + children.size > 0;
@@ -129,14 +136,14 @@ function* openingsIn(
 ): Generator<Opening> {
   for (const [relation, creator] of creators) {
     if (!unsavedIn(holder, relation).length) continue;
-    yield { creator, holder, relation, index, place: (refusal) => place(refusal.under(relation.path)) };
+    yield { creator, holder, relation, index, place: (failure) => place(failure.under(relation.path)) };
   }
   for (const [relation, child] of children) {
     if (!mayCreate(child.planFor())) continue;
     const items = [holder[relation.path]].flat();
     for (const [at, item] of items.entries()) {
-      const inner = (refusal: Refusal): Refusal =>
-        place((relation.isMany ? refusal.at(at, items.length) : refusal).under(relation.path));
+      const inner = (failure: ValidationFailure): ValidationFailure =>
+        place((relation.isMany ? failure.at(at, items.length) : failure).under(relation.path));
       if (isRecord(item)) yield* openingsIn(child.planFor(), item, index, inner);
     }
   }
@@ -147,7 +154,7 @@ const unsavedIn = (holder: Data, { path }: Relation): Data[] =>
 
 function openingsOf(plan: RowPlan, changes: readonly Change[]): Opening[] {
   if (!mayCreate(plan)) return [];
-  return changes.flatMap(({ values }, index) => [...openingsIn(plan, values, index, (refusal) => refusal)]);
+  return changes.flatMap(({ values }, index) => [...openingsIn(plan, values, index, (failure) => failure)]);
 }
 
 export function needsRelated(plan: RowPlan, changes: readonly Change[]): boolean {
@@ -155,7 +162,7 @@ export function needsRelated(plan: RowPlan, changes: readonly Change[]): boolean
 }
 
 /** Makes the rows that the changes name and that don't exist, at any depth, and puts them in their places. */
-export async function createRelated(plan: RowPlan, changes: readonly Change[], session: Session): Promise<void> {
+export async function createRelated(plan: RowPlan, changes: readonly Change[], connection: Connection): Promise<void> {
   const all = openingsOf(plan, changes);
   for (const creator of new Set(all.map((opening) => opening.creator))) {
     const openings = all.filter((opening) => opening.creator === creator);
@@ -165,12 +172,12 @@ export async function createRelated(plan: RowPlan, changes: readonly Change[], s
     const rows = await creator
       .save(
         wanted.map(({ values }) => values),
-        session,
+        connection,
       )
       .catch((error: unknown) => {
-        const blame = blameOf(error, creator);
+        const blame = attributionOf(error, creator);
         const opening = blame && wanted[blame.index]?.opening;
-        throw blamed(error, opening && { plan, index: opening.index, refusal: opening.place(blame.refusal) });
+        throw withAttribution(error, opening && { plan, index: opening.index, failure: opening.place(blame.failure) });
       });
     const made = new Map<unknown, Row | undefined>(wanted.map(({ values }, index) => [values, rows[index]]));
     for (const { holder, relation } of openings) {

@@ -4,16 +4,16 @@ import type { Relation, Row } from './seam.js';
 const deleted = new WeakMap<Row, Map<Relation, Row>>();
 
 /** Notes that a row's foreign key names a row that has been soft-deleted. */
-export function markDeletedLink(row: Row, relation: Relation, related: Row): void {
+export function recordSoftDeletedRelation(row: Row, relation: Relation, related: Row): void {
   deleted.set(row, (deleted.get(row) ?? new Map<Relation, Row>()).set(relation, related));
 }
 
-export function deletedLinkOf(row: Row, relation: Relation): Row | undefined {
+export function softDeletedRelationOf(row: Row, relation: Relation): Row | undefined {
   return deleted.get(row)?.get(relation);
 }
 
 /** For a row that takes on the values of a newer copy. */
-export function copyDeletedLinks(from: Row, to: Row): void {
+export function copySoftDeletedRelations(from: Row, to: Row): void {
   const links = deleted.get(from);
   if (links) deleted.set(to, links);
   else deleted.delete(to);

@@ -3,16 +3,16 @@
  * that is all of an answer, and the row need not be read again.
  */
 
-import { createMark } from '../http/marks.js';
+import { createPrivateTag } from '../http/marks.js';
 import { isRecord } from '../http/records.js';
-import type { Include, Model, Relation, Row, Selection } from './seam.js';
+import type { Include, Model, Relation, Row, SelectQuery } from './seam.js';
 import { isSameValue } from './values.js';
 
 /** Of rows that were loaded whole for a write. What the app gives may be a part of a row, or an old copy. */
-const loadedAs = createMark<Model>();
+const loadedAs = createPrivateTag<Model>();
 
-export function markLoaded(model: Model, rows: readonly Row[], { isFresh, asStored, include }: Selection): void {
-  if (!isFresh || asStored) return;
+export function markLoaded(model: Model, rows: readonly Row[], { usePrimary, raw, include }: SelectQuery): void {
+  if (!usePrimary || raw) return;
   for (const row of rows) {
     loadedAs.set(row, model);
     for (const relation of include?.relations.keys() ?? []) {
@@ -24,9 +24,9 @@ export function markLoaded(model: Model, rows: readonly Row[], { isFresh, asStor
 
 /** Whether the write can't change anything else that `include` loads. */
 export function mayEcho(model: Model, include: Include): boolean {
-  const isUnaffected = ([{ keptBy, target }, { relations, counts }]: [Relation, Include]): boolean =>
-    keptBy === 'owner' && relations.size + counts.size === 0 && target.tableName.at(-1) !== model.tableName.at(-1);
-  return include.counts.size === 0 && [...include.relations].every(isUnaffected) && model.table.echoes(include);
+  const isUnaffected = ([{ foreignKeyOn, target }, { relations, counts }]: [Relation, Include]): boolean =>
+    foreignKeyOn === 'self' && relations.size + counts.size === 0 && target.tableName.at(-1) !== model.tableName.at(-1);
+  return include.counts.size === 0 && [...include.relations].every(isUnaffected) && model.adapter.echoes(include);
 }
 
 /** The echo with its relations, if `holder` has each of the rows that its foreign keys name. */
@@ -40,11 +40,11 @@ export function completeEcho(echo: Row, holder: Row, include: Include): Row | un
 }
 
 function linkOf(echo: Row, holder: Row, relation: Relation): Row | null | undefined {
-  const { pairs, target } = relation;
-  if (pairs.some(([own]) => own.read(echo) === null)) return null;
+  const { joinColumns, target } = relation;
+  if (joinColumns.some(([own]) => own.read(echo) === null)) return null;
   const related = relation.read(holder);
   if (!isRecord(related) || loadedAs.get(related) !== target) return undefined;
-  const isNamed = pairs.every(
+  const isNamed = joinColumns.every(
     ([own, theirs]) => theirs.read(related) != null && isSameValue(theirs, own.read(echo), theirs.read(related)),
   );
   return isNamed ? related : undefined;

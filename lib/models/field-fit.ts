@@ -10,9 +10,9 @@ const warned = new WeakMap<ModelPlan, Set<string>>();
  * Throws for a field whose value the model can't store, unless some code of the app's could convert or use it.
  * `hasOuterCode` says that such code runs outside the serializer, as a viewset's `valuesOnSave` does.
  */
-export function checkFit(plan: ModelPlan, operation: 'insert' | 'update', hasOuterCode: boolean): void {
-  const { model, form, handWritten, declaredPaths } = plan;
-  if (handWritten[0] && !hasOuterCode) throw plan.unchecked(handWritten[0].name);
+export function checkFieldTypes(plan: ModelPlan, operation: 'insert' | 'update', hasOuterCode: boolean): void {
+  const { model, form, customWrites, declaredPaths } = plan;
+  if (customWrites[0] && !hasOuterCode) throw plan.uncheckedRelationError(customWrites[0].name);
   for (const written of writtenPaths(model, form.fields)) {
     const { name, path, column, field, hasInnerHook } = written;
     if (written.relations.length > 0) continue;

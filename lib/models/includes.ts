@@ -1,15 +1,15 @@
 import type { FormDescription } from '../http/form.js';
 import { isRecord } from '../http/records.js';
-import { follow } from './paths.js';
+import { resolvePath } from './paths.js';
 import type { Include, Model, Relation, Row } from './seam.js';
 
-export const ROW_ALONE: Include = { relations: new Map(), counts: new Map() };
+export const NO_RELATIONS: Include = { relations: new Map(), counts: new Map() };
 
 /** An `Include` that is still being gathered. */
-export class Includes implements Include {
-  readonly relations = new Map<Relation, Includes>();
+export class IncludeBuilder implements Include {
+  readonly relations = new Map<Relation, IncludeBuilder>();
   readonly counts = new Map<string, Relation>();
-  isStated = false;
+  withEtagColumns = false;
 
   /** It starts with the model's eager relations, unless `ancestors` is null. One that leads back to an ancestor is not followed again. */
   constructor(
@@ -18,15 +18,15 @@ export class Includes implements Include {
   ) {
     for (const relation of model.relations.values()) {
       if (relation.isEager && ancestors && !ancestors.includes(relation)) {
-        this.relations.set(relation, new Includes(relation.target, [...ancestors, relation]));
+        this.relations.set(relation, new IncludeBuilder(relation.target, [...ancestors, relation]));
       }
     }
   }
 
   /** Adds each in turn, and returns what is loaded with the last. */
-  along([relation, ...rest]: readonly Relation[]): Includes {
+  along([relation, ...rest]: readonly Relation[]): IncludeBuilder {
     if (!relation) return this;
-    const inner = this.relations.get(relation) ?? new Includes(relation.target);
+    const inner = this.relations.get(relation) ?? new IncludeBuilder(relation.target);
     this.relations.set(relation, inner);
     return inner.along(rest);
   }
@@ -39,7 +39,7 @@ export class Includes implements Include {
 
   load(paths: readonly string[]): this {
     for (const path of paths) {
-      const { relations, column, rest } = follow(this.model, path);
+      const { relations, column, rest } = resolvePath(this.model, path);
       if (column || rest) throw new Error(`${this.model.name} has no relation "${path}" to load.`);
       this.along(relations);
     }
@@ -76,7 +76,7 @@ export class Includes implements Include {
     for (const [name, field] of form.fields) {
       if (field.writeOnly) continue;
       const path = field.source === '*' ? prefix.slice(0, -1) : prefix + (field.source ?? name);
-      const { relations, column, rest } = follow(this.model, path);
+      const { relations, column, rest } = resolvePath(this.model, path);
       const lazy = relations.find(({ isLazy }) => isLazy);
       if (lazy) {
         throw new Error(`"${lazy.path}" is a lazy relation, which can't be serialized. Make it an ordinary one.`);
@@ -93,7 +93,7 @@ export class Includes implements Include {
 const eager = new WeakMap<Model, Include>();
 
 /** What the ORM itself would load with a row. */
-export function eagerOf(model: Model): Include {
-  if (!eager.has(model)) eager.set(model, new Includes(model));
+export function eagerIncludeOf(model: Model): Include {
+  if (!eager.has(model)) eager.set(model, new IncludeBuilder(model));
   return eager.get(model) as Include;
 }

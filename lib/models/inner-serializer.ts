@@ -3,8 +3,8 @@ import type { ClassPlan } from '../forms/class-plan.js';
 import type { FieldSpec } from '../forms/field.js';
 import type { Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
-import type { RowLinks } from './row-links.js';
-import type { Column, Echo, Family, Include, Model, Relation, Row, Session } from './seam.js';
+import type { RowUrls } from './row-links.js';
+import type { Column, Echo, NestedInsert, Include, Model, Relation, Row, Connection } from './seam.js';
 
 /** The values of one row, under their sources, and the row if it exists already. */
 export interface Change {
@@ -29,36 +29,36 @@ export interface RowPlan {
   readonly model: Model;
   readonly form: ClassPlan;
   readonly include: Include;
-  readonly children: ReadonlyMap<Relation, InnerSerializer>;
+  readonly children: ReadonlyMap<Relation, NestedSerializer>;
   readonly creators: ReadonlyMap<Relation, RowCreator>;
   readonly hasOwnLink: boolean;
   /** The part of `include` that its `url` needs. */
   readonly linkInclude: Include;
   /** By field, where the rows of each relation that may be expanded are served. */
-  readonly expansions: ReadonlyMap<string, RowLinks>;
+  readonly expansions: ReadonlyMap<string, RowUrls>;
   /** As it was declared or derived, read-only or not. */
   fieldFor(column: Column): ColumnField | undefined;
   /** Whether its options limit the rows that the relation may link to. */
   isScoped(relation: Relation): boolean;
   /** Looks up, with one query for each relation, all the rows that these items name. */
-  lookAhead(items: readonly unknown[], binding: Binding): Promise<void>;
+  prefetch(items: readonly unknown[], binding: Binding): Promise<void>;
 }
 
 /** A model serializer that another uses, for its `children` or to `create` a related row. */
-export interface InnerSerializer {
+export interface NestedSerializer {
   /** For the children of a relation, it is one in which a client can't name their parent. */
   planFor(owner?: Relation): RowPlan;
   output(value: object, request: RestRequest | undefined): unknown;
   isOverridden(method: 'create' | 'update'): boolean;
   checkSaving(method: 'create' | 'update', hasOuterCode?: boolean): void;
   /** Nothing, if a new row of these values takes more than a plain insert of it and of its children. */
-  familyOf(values: Data): Family | undefined;
+  familyOf(values: Data): NestedInsert | undefined;
   /** All are new, or none. A failure has its `Blame` in `planFor()`. */
-  writeRows(changes: readonly Change[], session: Session): Promise<Row[]>;
+  writeRows(changes: readonly Change[], connection: Connection): Promise<Row[]>;
 }
 
 /** Makes the related rows that a client has named by a value that no row had. */
 export interface RowCreator {
   /** The row for each of these cleaned values. A failure has its `Blame` in this creator. */
-  save(all: readonly Data[], session: Session): Promise<Row[]>;
+  save(all: readonly Data[], connection: Connection): Promise<Row[]>;
 }

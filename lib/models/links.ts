@@ -1,10 +1,10 @@
-import { Refusal } from '../forms/refusal.js';
+import { ValidationFailure } from '../forms/refusal.js';
 import { isRecord, placeAt, type Data } from '../http/records.js';
 import { MISSING_RELATED } from './constraints.js';
-import { childrenOf, removeRows } from './owned-rows.js';
-import { reread } from './reading.js';
+import { lockChildrenOf, removeRows } from './owned-rows.js';
+import { reload } from './reading.js';
 import { markReference } from './references.js';
-import type { DatabaseFault, Include, Model, Relation, Row, Session, Write } from './seam.js';
+import type { DatabaseErrorInfo, Include, Model, Relation, Row, Connection, Write } from './seam.js';
 import { findMismatch } from './shared-keys.js';
 import { identifyRow, readPath } from './values.js';
 
@@ -14,7 +14,7 @@ export interface Relink {
   readonly wanted: readonly Row[];
 }
 
-const STRANDED = Refusal.of("A related object can't be left unlinked.", 'required');
+const STRANDED = ValidationFailure.of("A related object can't be left unlinked.", 'required');
 const NOTHING: Include = { relations: new Map(), counts: new Map() };
 
 /**
@@ -25,34 +25,35 @@ export async function relink(
   relation: Relation,
   relinks: readonly Relink[],
   areNew: boolean,
-  session: Session,
+  connection: Connection,
 ): Promise<Set<Row>> {
-  const { owner, target } = relation;
+  const { model: owner, target } = relation;
   const rows = relinks.map(({ row }) => row);
   // A row that holds the foreign key is locked, or another request could move it to another owner before it is released.
   const findPresent = (): Promise<Row[][]> =>
-    relation.junction ? linkedRows(relation, rows, NOTHING, session) : childrenOf(relation, rows, session);
+    relation.junction ? linkedRows(relation, rows, NOTHING, connection) : lockChildrenOf(relation, rows, connection);
   const present = areNew ? [] : await findPresent();
   const byKey = (related: readonly Row[] = []): Map<string, Row> =>
-    new Map(related.map((each) => [identifyRow(target.keys, each), each]));
+    new Map(related.map((each) => [identifyRow(target.primaryKeys, each), each]));
 
   const [added, removed]: [[Row, Row][], [Row, Row][]] = [[], []];
   relinks.forEach(({ row, wanted }, index) => {
     const [before, now] = [byKey(present[index]), byKey(wanted)];
     for (const [key, related] of now) if (!before.has(key)) added.push([row, related]);
-    for (const [key, related] of before) if (!now.has(key) && relation.orphans !== 'keep') removed.push([row, related]);
+    for (const [key, related] of before)
+      if (!now.has(key) && relation.orphanAction !== 'keep') removed.push([row, related]);
   });
 
   if (relation.junction) {
-    await owner.table.unlink(relation, removed, session);
-    await owner.table.link(relation, added, session);
+    await owner.adapter.unlink(relation, removed, connection);
+    await owner.adapter.link(relation, added, connection);
   } else {
     await release(
       relation,
       removed.map(([, related]) => related),
-      session,
+      connection,
     );
-    await point(relation, added, session);
+    await point(relation, added, connection);
   }
   return new Set([...added, ...removed].map(([row]) => row));
 }
@@ -61,13 +62,15 @@ export async function relink(
 export async function loadReferencedColumns(
   model: Model,
   writes: readonly (Write & { readonly broods: ReadonlyMap<Relation, unknown> })[],
-  session: Session,
+  connection: Connection,
 ): Promise<void> {
   const relations = new Set(writes.flatMap(({ links, broods }) => [...links.keys(), ...broods.keys()]));
-  const columns = [...relations].flatMap(({ keptBy, pairs }) => (keptBy === 'owner' ? [] : pairs.map(([own]) => own)));
+  const columns = [...relations].flatMap(({ foreignKeyOn, joinColumns }) =>
+    foreignKeyOn === 'self' ? [] : joinColumns.map(([own]) => own),
+  );
   const rows = writes.map(({ row }) => row).filter((row) => columns.some((column) => column.read(row) == null));
   if (rows.length === 0) return;
-  const stored = await reread(model, rows, { session, asStored: true, withDeleted: true });
+  const stored = await reload(model, rows, { connection, raw: true, withDeleted: true });
   for (const [index, row] of rows.entries()) {
     const copy = stored[index];
     if (!copy) continue;
@@ -79,11 +82,11 @@ export async function loadReferencedColumns(
 export async function findMismatchedRow(
   { target, inverse }: Relation,
   relinks: readonly Relink[],
-  session: Session,
+  connection: Connection,
 ): Promise<Row | undefined> {
-  if (!inverse || inverse.pairs.length < 2) return undefined;
+  if (!inverse || inverse.joinColumns.length < 2) return undefined;
   for (const { row: owner, wanted } of relinks) {
-    const stored = wanted.length > 0 ? await reread(target, wanted, { session, asStored: true, locks: true }) : [];
+    const stored = wanted.length > 0 ? await reload(target, wanted, { connection, raw: true, forUpdate: true }) : [];
     const index = stored.findIndex((each) => each && findMismatch(target, { [inverse.path]: owner }, each, true));
     if (index >= 0) return wanted[index];
   }
@@ -95,61 +98,61 @@ export async function linkedRows(
   relation: Relation,
   rows: readonly Row[],
   include: Include,
-  session: Session | undefined,
+  connection: Connection | undefined,
 ): Promise<Row[][]> {
   const outer = { relations: new Map([[relation, include]]), counts: NOTHING.counts };
-  const copies = await reread(relation.owner, rows, { include: outer, session, withDeleted: true, asStored: true });
+  const copies = await reload(relation.model, rows, { include: outer, connection, withDeleted: true, raw: true });
   return copies.map((copy) => [copy && relation.read(copy)].flat().filter(isRecord));
 }
 
-async function release(relation: Relation, orphans: readonly Row[], session: Session): Promise<void> {
+async function release(relation: Relation, orphans: readonly Row[], connection: Connection): Promise<void> {
   if (orphans.length === 0) return;
-  if (relation.orphans === 'unlink') {
+  if (relation.orphanAction === 'unlink') {
     return point(
       relation,
       orphans.map((orphan) => [null, orphan]),
-      session,
+      connection,
     );
   }
-  await removeRows(relation.target, orphans, session, { isSoft: relation.orphans === 'softDelete' });
+  await removeRows(relation.target, orphans, connection, { isSoft: relation.orphanAction === 'softDelete' });
 }
 
 /** Sets the foreign key of each related row. */
 async function point(
   { target, inverse }: Relation,
   pairs: readonly (readonly [Row | null, Row])[],
-  session: Session,
+  connection: Connection,
 ): Promise<void> {
   const writes = pairs.map(([parent, row]): Write => {
     const values: Data = {};
-    placeAt(values, inverse?.path.split('.') ?? [], parent && onlyKeys(parent, inverse as Relation));
+    placeAt(values, inverse?.path.split('.') ?? [], parent && referenceTo(parent, inverse as Relation));
     return { row, values, links: new Map() };
   });
   if (writes.length === 0) return;
   const finish = async (): Promise<void> => {};
-  if (writes.every(({ values }) => target.table.isPlain('update', values))) {
-    return target.table.update(writes, session, finish);
+  if (writes.every(({ values }) => target.adapter.canAutocommit('update', values))) {
+    return target.adapter.update(writes, connection, finish);
   }
   for (const write of writes) {
-    const [row] = await reread(target, [write.row], { session, asStored: true, locks: true });
-    if (row) await target.table.update([{ ...write, row, isStored: true }], session, finish);
+    const [row] = await reload(target, [write.row], { connection, raw: true, forUpdate: true });
+    if (row) await target.adapter.update([{ ...write, row, isStored: true }], connection, finish);
   }
 }
 
 /** What a child is given for its parent: enough to point at it, and nothing that a cascade could write back. */
-export function onlyKeys(parent: Row, { target, pairs }: Relation): Row {
+export function referenceTo(parent: Row, { target, joinColumns }: Relation): Row {
   const keys: Data = {};
-  for (const column of [...target.keys, ...pairs.map(([, theirs]) => theirs)]) {
+  for (const column of [...target.primaryKeys, ...joinColumns.map(([, theirs]) => theirs)]) {
     placeAt(keys, column.path.split('.'), column.read(parent));
   }
   return markReference(keys);
 }
 
-/** The refusal for a failure in the writing of links. */
-export function explainLinks({ kind }: DatabaseFault, isDeleting: boolean): Refusal | undefined {
+/** The failure for a failure in the writing of links. */
+export function explainLinks({ kind }: DatabaseErrorInfo, isDeleting: boolean): ValidationFailure | undefined {
   if (kind === 'notNull' || (kind === 'foreignKey' && isDeleting)) return STRANDED;
   if (kind === 'foreignKey') return MISSING_RELATED;
   return kind === 'unique' || kind === 'check'
-    ? Refusal.of('The data breaks a constraint of the database.', 'constraint')
+    ? ValidationFailure.of('The data breaks a constraint of the database.', 'constraint')
     : undefined;
 }

@@ -28,7 +28,7 @@ export function operandAt(compared: Compared, via: readonly Relation[]): Operand
 }
 
 /** The rows for which the lookup holds with any of these values. A `range` takes pairs. */
-export function lookingUp(compared: Compared, lookup: Lookup, given: readonly unknown[]): Condition {
+export function lookupCondition(compared: Compared, lookup: Lookup, given: readonly unknown[]): Condition {
   const key = 'key' in compared ? compared.key : undefined;
   const isRow = (item: unknown): item is Row =>
     isRecord(item) && !(item instanceof Date) && !(item instanceof Uint8Array);

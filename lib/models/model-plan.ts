@@ -3,31 +3,31 @@ import { ClassPlan } from '../forms/class-plan.js';
 import { rulesOf } from '../forms/dto/rules.js';
 import { createField, declaredFields, type FieldSpec } from '../forms/field.js';
 import { IntegerField } from '../forms/fields/number.fields.js';
-import type { Refusal } from '../forms/refusal.js';
+import type { ValidationFailure } from '../forms/refusal.js';
 import { getOwn, isRecord } from '../http/records.js';
-import { Batch } from './batch.js';
+import { ListValidation } from './batch.js';
 import { asChildFields, childrenField } from './children-field.js';
 import { columnField } from './column-fields.js';
 import { columnFieldsOf, Constraints, MISSING_RELATED } from './constraints.js';
-import { Creator } from './creator.js';
+import { GetOrCreate } from './creator.js';
 import { checkExpandable } from './expansions.js';
-import { Includes } from './includes.js';
-import type { ColumnField, InnerSerializer, RowPlan } from './inner-serializer.js';
+import { IncludeBuilder } from './includes.js';
+import type { ColumnField, NestedSerializer, RowPlan } from './inner-serializer.js';
 import { checkRelationOptions, type PlanOptions, type RelationOptions } from './model-options.js';
 import { ObjectPatches } from './object-patches.js';
-import { follow, relationsOn, uniqueColumnOf } from './paths.js';
+import { resolvePath, relationsOn, uniqueColumnOf } from './paths.js';
 import { relationField, type RelationField } from './relation-fields.js';
-import { RowLinks, urlField, type LinkSource } from './row-links.js';
+import { RowUrls, urlField, type UrlSource } from './row-links.js';
 import type { Column, Model, Relation, Row } from './seam.js';
-import { keepingWhole } from './stored-objects.js';
+import { withJsonMerge } from './stored-objects.js';
 import { writtenPaths, type WrittenPath } from './written-paths.js';
 
 const COMPUTED = createField({ readOnly: true }, { description: { type: 'field' }, parse: () => undefined }).spec;
 const COUNT = IntegerField({ readOnly: true }).spec;
 
 /** What a plan needs of the app. */
-export interface PlanSource extends LinkSource {
-  inner(type: object): InnerSerializer;
+export interface PlanSource extends UrlSource {
+  inner(type: object): NestedSerializer;
 }
 
 /** A model serializer's form: the model's columns and relations, under whatever the app's own form declares. */
@@ -35,15 +35,15 @@ export class ModelPlan implements RowPlan {
   readonly form: ClassPlan;
   readonly constraints: Constraints;
   readonly patches: ObjectPatches;
-  readonly include: Includes;
-  readonly linkInclude: Includes;
-  readonly expansions = new Map<string, RowLinks>();
-  readonly children = new Map<Relation, InnerSerializer>();
-  readonly creators = new Map<Relation, Creator>();
+  readonly include: IncludeBuilder;
+  readonly linkInclude: IncludeBuilder;
+  readonly expansions = new Map<string, RowUrls>();
+  readonly children = new Map<Relation, NestedSerializer>();
+  readonly creators = new Map<Relation, GetOrCreate>();
   /** Those that the app's form declares, and that the client writes. */
   readonly declaredPaths: readonly WrittenPath[];
   /** Those among them that are a relation's, which only the app's `create` and `update` can save. */
-  readonly handWritten: readonly WrittenPath[];
+  readonly customWrites: readonly WrittenPath[];
   readonly hasOwnLink: boolean;
   readonly #fields: ReadonlyMap<string, FieldSpec | RelationField>;
 
@@ -56,7 +56,7 @@ export class ModelPlan implements RowPlan {
     owner?: Relation,
   ) {
     const { form = Object, relations = {} } = options;
-    this.linkInclude = new Includes(model, null);
+    this.linkInclude = new IncludeBuilder(model, null);
     for (const [path, own = {}] of Object.entries(relations)) {
       checkRelationOptions(model, path, own);
       if (own.children) this.children.set(model.relations.get(path) as Relation, source.inner(own.children));
@@ -96,14 +96,14 @@ export class ModelPlan implements RowPlan {
       checkWhole: this.constraints.wholeCheck(),
       aroundClean: (clean, data, binding) => this.patches.clean(clean, data, binding),
       cleanList: async (items, binding, cleanItem) => {
-        await this.lookAhead(items, binding);
-        return Batch.clean(items, binding, cleanItem);
+        await this.prefetch(items, binding);
+        return ListValidation.clean(items, binding, cleanItem);
       },
     });
     this.declaredPaths = writtenPaths(model, this.form.fields).filter((written) => declared.has(written.name));
     this.patches = new ObjectPatches(model, this.form, this.declaredPaths);
-    this.handWritten = this.declaredPaths.filter((written) => this.#isRelation(written));
-    this.include = new Includes(model)
+    this.customWrites = this.declaredPaths.filter((written) => this.#isRelation(written));
+    this.include = new IncludeBuilder(model)
       .readBy(this.form)
       .load(options.load ?? [])
       .count(options.counts ?? {});
@@ -118,10 +118,10 @@ export class ModelPlan implements RowPlan {
       .find((each) => each.column === column);
   }
 
-  async lookAhead(items: readonly unknown[], binding: Binding): Promise<void> {
+  async prefetch(items: readonly unknown[], binding: Binding): Promise<void> {
     for (const [name, field] of this.#fields) {
-      if (!('lookAhead' in field) || field.description.readOnly) continue;
-      await field.lookAhead(
+      if (!('prefetch' in field) || field.description.readOnly) continue;
+      await field.prefetch(
         items.map((item) => (isRecord(item) ? getOwn(item, name) : undefined)),
         binding,
       );
@@ -133,13 +133,13 @@ export class ModelPlan implements RowPlan {
     return scope !== undefined || Boolean(link);
   }
 
-  /** The refusal for a related row that can't be linked to, under the relation's field if it has one. */
-  refuseRelated({ path }: Relation, row: Row): Refusal {
-    const refusal = (this.#fields.get(path) as RelationField | undefined)?.refuse?.(row);
-    return refusal ? refusal.under(path) : MISSING_RELATED.ofWhole();
+  /** The failure for a related row that can't be linked to, under the relation's field if it has one. */
+  relatedNotFound({ path }: Relation, row: Row): ValidationFailure {
+    const failure = (this.#fields.get(path) as RelationField | undefined)?.notFound?.(row);
+    return failure ? failure.under(path) : MISSING_RELATED.asNonFieldErrors();
   }
 
-  unchecked(field: string): Error {
+  uncheckedRelationError(field: string): Error {
     return new Error(
       `${this.name}.${field} would write a relation unchecked. Make it readOnly, leave it to the relations option, or override create and update.`,
     );
@@ -158,7 +158,7 @@ export class ModelPlan implements RowPlan {
     if (own) return this.#relationField(own, isReadOnly);
     if (field === 'url' && this.hasOwnLink) {
       return urlField(
-        new RowLinks(model, this.source, `${this.name}.url`, { own: true }, (more) => {
+        new RowUrls(model, this.source, `${this.name}.url`, { own: true }, (more) => {
           for (const each of [this.include, this.linkInclude]) each.along(more);
         }),
       );
@@ -170,9 +170,10 @@ export class ModelPlan implements RowPlan {
     // A client that could set this would adopt another parent's child.
     if (relations.some((each) => this.children.has(each))) return columnField(column as Column, true) ?? COMPUTED;
     const relation =
-      relations.find((each) => this.isScoped(each)) ?? relations.findLast(({ pairs }) => pairs.length === 1);
-    if (relation?.pairs.length === 1) return this.#relationField(relation, isReadOnly, column);
-    if (relation && !isReadOnly) throw this.unchecked(field);
+      relations.find((each) => this.isScoped(each)) ??
+      relations.findLast(({ joinColumns }) => joinColumns.length === 1);
+    if (relation?.joinColumns.length === 1) return this.#relationField(relation, isReadOnly, column);
+    if (relation && !isReadOnly) throw this.uncheckedRelationError(field);
 
     const spec = column && columnField(column, isReadOnly);
     if (spec) return spec;
@@ -191,7 +192,7 @@ export class ModelPlan implements RowPlan {
 
     const { link, create, by = '' } = options;
     const links = link
-      ? new RowLinks(
+      ? new RowUrls(
           target,
           source,
           `${this.name}.${path}`,
@@ -204,7 +205,7 @@ export class ModelPlan implements RowPlan {
     if (maker && maker.planFor().model !== target) {
       throw new Error(`${this.name}.${path} needs a serializer of ${target.name} for create.`);
     }
-    const creator = maker && new Creator(maker, uniqueColumnOf(target, by, `by in the relation ${path}`));
+    const creator = maker && new GetOrCreate(maker, uniqueColumnOf(target, by, `by in the relation ${path}`));
     if (creator) this.creators.set(relation, creator);
     return relationField(relation, { options, isReadOnly, source, links, creator, column });
   }
@@ -212,7 +213,7 @@ export class ModelPlan implements RowPlan {
   #planExpansion(relation: Relation, { expand, link }: RelationOptions): void {
     const subject = `${this.name}.${relation.path}`;
     const named = [expand, link].find((each) => typeof each === 'object');
-    const links = new RowLinks(relation.target, this.source, subject, { ...named, use: 'expand' }, (more) =>
+    const links = new RowUrls(relation.target, this.source, subject, { ...named, use: 'expand' }, (more) =>
       this.include.along([relation, ...more]),
     );
     this.expansions.set(relation.path, links);
@@ -228,7 +229,7 @@ export class ModelPlan implements RowPlan {
       ...(this.options.readOnly?.includes(field) && { readOnly: true, required: false }),
     };
     const spec = { ...declared, description, reader: declared.reader && namingLoad(declared.reader, this) };
-    return column && (form || child) ? keepingWhole(spec, this.model, column) : spec;
+    return column && (form || child) ? withJsonMerge(spec, this.model, column) : spec;
   }
 
   /** Throws where the relation's own options would seem to guard it, and don't. */
@@ -254,12 +255,12 @@ export class ModelPlan implements RowPlan {
 
 /** A row always has its columns, unless they are hidden, and the relations that are loaded for it. */
 function withOutput<Spec extends FieldSpec>(model: Model, name: string, spec: Spec): Spec {
-  const { relations, column, rest } = follow(model, spec.description.source ?? name);
+  const { relations, column, rest } = resolvePath(model, spec.description.source ?? name);
   if (rest !== '' || (!column && relations.length === 0)) return spec;
-  const mayBeEmpty = ({ isMany, keptBy, pairs, target }: Relation, index: number): boolean =>
+  const mayBeEmpty = ({ isMany, foreignKeyOn, joinColumns, target }: Relation, index: number): boolean =>
     !isMany &&
-    (keptBy === 'target' ||
-      pairs.some(([own]) => own.isNullable) ||
+    (foreignKeyOn === 'target' ||
+      joinColumns.some(([own]) => own.isNullable) ||
       (target.deletedAt !== undefined && (index > 0 || column !== undefined)));
   const output = { isCertain: !column?.isHidden, mayBeNull: Boolean(column?.isNullable) || relations.some(mayBeEmpty) };
   return { ...spec, description: { ...spec.description, output } };

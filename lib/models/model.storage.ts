@@ -1,20 +1,20 @@
 import { NotFound } from '../http/exceptions.js';
-import { createMark } from '../http/marks.js';
+import { createPrivateTag } from '../http/marks.js';
 import { extended } from '../http/records.js';
 import { invalidCursor } from '../pagination/cursor.pagination.js';
 import type { Position, RowQuery, RowSource } from '../pagination/row-source.js';
 import { keyParser } from './column-fields.js';
-import { afterPosition, EVERY_ROW, withinScope } from './conditions.js';
+import { afterPosition, EVERY_ROW, scopeCondition } from './conditions.js';
 import type { RowPlan } from './inner-serializer.js';
-import { lookingUp, operandAt, type Compared, type Lookup } from './lookups.js';
+import { lookupCondition, operandAt, type Compared, type Lookup } from './lookups.js';
 import { removeWithChildren, unlessProtected } from './owned-rows.js';
 import { soleKeyOf, targetOf, type Target } from './paths.js';
 import { select } from './reading.js';
 import { canInlineScope, heldScopeOf, isGuarded, lockInScope, passGuard } from './row-guards.js';
-import type { Column, Condition, Found, Include, Model, Operand, Row, Session } from './seam.js';
+import type { Column, Condition, SelectResult, Include, Model, Operand, Row, Connection } from './seam.js';
 import type { Storage } from './storage.js';
-import { answeringFaults, atomically, currentSession } from './transactions.js';
-import { unlessUnfit } from './unfit-values.js';
+import { mapDatabaseErrors, atomically, currentConnection } from './transactions.js';
+import { catchInvalidValue } from './unfit-values.js';
 
 /** @internal What a viewset's list asks of a model beyond a `RowQuery`. */
 export interface Narrowing {
@@ -28,7 +28,7 @@ export interface Narrowing {
   readonly onNone?: () => unknown;
 }
 
-const rowPositions = createMark<Position>();
+const rowPositions = createPrivateTag<Position>();
 
 /** A model's table, for viewsets and paginators. */
 export class ModelStorage<Shape extends object, Scope> implements Storage<Shape, Scope> {
@@ -37,13 +37,13 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
   children: RowPlan['children'] = new Map();
   #parseKey: ((text: string) => unknown) | undefined;
 
-  /** @internal `session` is the transaction that it was made for, if any. */
+  /** @internal `connection` is the transaction that it was made for, if any. */
   constructor(
     /** @internal */
     readonly model: Model,
     /** @internal */
     readonly include: Include,
-    private readonly session?: () => Session | undefined,
+    private readonly connection?: () => Connection | undefined,
   ) {}
 
   get primaryKey(): string {
@@ -56,7 +56,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
 
   /** @internal A view has no key, so there only all of its columns tell rows apart. */
   get tieBreakers(): string[] {
-    const { keys, columns } = this.model;
+    const { primaryKeys: keys, columns } = this.model;
     const all =
       keys.length > 0 ? keys : [...columns.values()].filter((column) => isOneValue(column) && !column.isHidden);
     return all.map(({ path }) => path);
@@ -67,10 +67,10 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
   }
 
   async count(query: RowQuery<Scope>): Promise<number> {
-    const { table, database } = this.model;
-    const asked = { where: this.#where(query), session: this.session?.() ?? currentSession(database) };
-    const counted = answeringFaults(database, table.count(asked.where, asked));
-    const count = await unlessUnfit(this.model, asked, counted, () => 0);
+    const { adapter: table, database } = this.model;
+    const asked = { where: this.#where(query), connection: this.connection?.() ?? currentConnection(database) };
+    const counted = mapDatabaseErrors(database, table.count(asked.where, asked));
+    const count = await catchInvalidValue(this.model, asked, counted, () => 0);
     if (count === 0) await (query.narrowing as Narrowing | undefined)?.onNone?.();
     return count;
   }
@@ -87,34 +87,34 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
     const { rows, count } = await this.#select(query, true);
     const { offset = 0, limit = Infinity } = query;
     // A page that isn't full is the last, unless the app has taken rows out of it.
-    const isLast = rows.length < limit && (rows.length > 0 || offset === 0) && !this.model.table.hidesRows;
+    const isLast = rows.length < limit && (rows.length > 0 || offset === 0) && !this.model.adapter.mayHideRows;
     return { rows: rows as Shape[], count: count ?? (isLast ? offset + rows.length : undefined) };
   }
 
-  async #select(query: RowQuery<Scope>, isCounted: boolean): Promise<Found> {
-    const { ordering = [], after: position, offset, limit, isFresh } = query;
+  async #select(query: RowQuery<Scope>, withCount: boolean): Promise<SelectResult> {
+    const { ordering = [], after: position, offset, limit, usePrimary } = query;
     const { include = this.include, onNone } = (query.narrowing ?? {}) as Partial<Narrowing>;
     const order = ordering.map(({ field, descending }) => ({ operand: this.#operandOf(field, query), descending }));
     const where = position ? { and: [this.#where(query), afterPosition(order, position)] } : this.#where(query);
     // A page by its number has an offset. Whoever asks without one may want `positionOf`.
-    const isResumed = order.length > 0 && offset === undefined && limit !== undefined;
+    const withPositions = order.length > 0 && offset === undefined && limit !== undefined;
     const selection = {
       where,
       order,
       offset,
       limit,
-      isFresh,
-      isResumed,
-      isCounted,
+      usePrimary,
+      withPositions,
+      withCount,
       include,
-      session: this.session?.(),
+      connection: this.connection?.(),
     };
-    const found = await unlessUnfit(this.model, selection, select(this.model, selection), () => {
+    const found = await catchInvalidValue(this.model, selection, select(this.model, selection), () => {
       if (position) throw invalidCursor();
       return { rows: [], positions: [] };
     });
     if (found.rows.length === 0) await onNone?.();
-    if (isResumed) found.rows.forEach((row, index) => rowPositions.set(row, found.positions[index] ?? []));
+    if (withPositions) found.rows.forEach((row, index) => rowPositions.set(row, found.positions[index] ?? []));
     return found;
   }
 
@@ -125,17 +125,17 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
   /** Its children go with it. A model that has a column for it is soft-deleted. A row that is not removed is a 404. */
   async remove(row: Shape): Promise<void> {
     const { model, children } = this;
-    const { table, database } = model;
+    const { adapter: table, database } = model;
     const own = row as Row;
     const isSingle =
-      children.size === 0 && table.isPlain('remove') && !isGuarded(model, own) && canInlineScope(model, own);
-    const remove = async (session: Session): Promise<void> => {
-      await passGuard(model, own, session);
-      if (!isSingle && heldScopeOf(own) !== EVERY_ROW) await lockInScope(model, [own], session);
-      const count = await removeWithChildren(this, [own], session, { within: heldScopeOf(own) });
+      children.size === 0 && table.canAutocommit('remove') && !isGuarded(model, own) && canInlineScope(model, own);
+    const remove = async (connection: Connection): Promise<void> => {
+      await passGuard(model, own, connection);
+      if (!isSingle && heldScopeOf(own) !== EVERY_ROW) await lockInScope(model, [own], connection);
+      const count = await removeWithChildren(this, [own], connection, { within: heldScopeOf(own) });
       if (count === 0) throw new NotFound();
     };
-    await unlessProtected(database, atomically(database, remove, { isSingle, session: this.session?.() }));
+    await unlessProtected(database, atomically(database, remove, { isSingle, connection: this.connection?.() }));
   }
 
   /** @internal A paginator of the app's own may pass on only the parts of a query that it knows, so this is no part of one. */
@@ -183,11 +183,11 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
   #where({ scope, filters = {}, search, narrowing }: RowQuery<Scope>): Condition {
     const { lookups = [], scope: listScope, counts } = (narrowing ?? {}) as Partial<Narrowing>;
     const holds = (path: string, lookup: Lookup, values: readonly unknown[]): Condition =>
-      lookingUp(this.#comparedAt(path, counts), lookup, values);
+      lookupCondition(this.#comparedAt(path, counts), lookup, values);
     return {
       and: [
-        withinScope(scope),
-        withinScope(listScope),
+        scopeCondition(scope),
+        scopeCondition(listScope),
         ...Object.entries(filters).map(([path, value]) => holds(path, 'exact', Array.isArray(value) ? value : [value])),
         ...lookups.map((lookup) => holds(...lookup)),
         ...(search?.terms.map((term) => ({ or: search.fields.map((path) => holds(path, 'icontains', [term])) })) ?? []),

@@ -8,7 +8,7 @@ import type { Binding } from '../forms/binding.js';
 import type { FormPlan } from '../forms/form.js';
 import { andThen, type Outcome } from '../forms/outcome.js';
 import { markOrigin, originOf } from '../forms/patches.js';
-import { Refusal } from '../forms/refusal.js';
+import { ValidationFailure } from '../forms/refusal.js';
 import { getOwn, isRecord, placeAt, setOwn, type Data } from '../http/records.js';
 import { asJson } from '../renderers/json.renderer.js';
 import { toSources } from '../serializers/bound-serializer.js';
@@ -67,8 +67,8 @@ export class ObjectPatches {
     return this.#parts.has(column) || cleaningOf(column, value) !== undefined;
   }
 
-  /** Lays each partly given object in `values` over the locked row's. Returns the refusal if the result is invalid. */
-  async merge(values: Data, stored: Row, columns: Iterable<Column>): Promise<Refusal | undefined> {
+  /** Lays each partly given object in `values` over the locked row's. Returns the failure if the result is invalid. */
+  async merge(values: Data, stored: Row, columns: Iterable<Column>): Promise<ValidationFailure | undefined> {
     const given = [...columns]
       .map((column) => ({ column, value: readPath(values, column.path) }))
       .filter(({ column, value }) => isRecord(value) && this.isPartial(column, value));
@@ -78,7 +78,7 @@ export class ObjectPatches {
     });
     const cleaning = outdated && cleaningOf(outdated.column, outdated.value);
     const again = cleaning && (await this.#cleanOver(cleaning, stored));
-    if (again instanceof Refusal) return again;
+    if (again instanceof ValidationFailure) return again;
 
     for (const { column, value } of given) {
       const [first, parts] = [cleaning?.copies.get(column), this.#parts.get(column)];
@@ -90,11 +90,13 @@ export class ObjectPatches {
     return undefined;
   }
 
-  async #cleanOver(cleaning: Cleaning, stored: Row): Promise<Data | Refusal> {
+  async #cleanOver(cleaning: Cleaning, stored: Row): Promise<Data | ValidationFailure> {
     for (const column of cleaning.copies.keys()) {
       if (!column.isHidden) placeAt(cleaning.instance, column.path.split('.'), column.read(stored));
     }
-    return (await andThen(cleaning.again(), (cleaned: Data) => toSources(cleaned, this.form))) as Data | Refusal;
+    return (await andThen(cleaning.again(), (cleaned: Data) => toSources(cleaned, this.form))) as
+      | Data
+      | ValidationFailure;
   }
 }
 

@@ -1,33 +1,35 @@
 import { ApiException, NotFound } from '../http/exceptions.js';
-import { amongTuples } from './conditions.js';
+import { tuplesIn } from './conditions.js';
 import type { RowPlan } from './inner-serializer.js';
-import { reread, selectEach } from './reading.js';
-import type { Column, Database, Model, Relation, Removal, Row, Session } from './seam.js';
+import { reload, selectEach } from './reading.js';
+import type { Column, DatabaseAdapter, Model, Relation, Removal, Row, Connection } from './seam.js';
 import { atomically } from './transactions.js';
 import { identifyRow } from './values.js';
 
 type Owner = Pick<RowPlan, 'model' | 'children'>;
 
 /** The columns that tell one parent's children apart. */
-export function childKeysOf({ target, keptBy, pairs }: Relation): Column[] {
-  return target.keys.filter((key) => keptBy === 'owner' || !pairs.some(([, theirs]) => theirs === key));
+export function childKeysOf({ target, foreignKeyOn, joinColumns }: Relation): Column[] {
+  return target.primaryKeys.filter(
+    (key) => foreignKeyOn === 'self' || !joinColumns.some(([, theirs]) => theirs === key),
+  );
 }
 
 /** Each parent's children as they are stored, locked. The parents must have their keys, hidden or foreign ones too. */
-export async function childrenOf(
+export async function lockChildrenOf(
   relation: Relation,
   parents: readonly Row[],
-  session: Session,
+  connection: Connection,
   withDeleted = false,
 ): Promise<Row[][]> {
-  const { pairs, target } = relation;
-  const [ours, theirs] = [pairs.map(([own]) => own), pairs.map(([, their]) => their)];
+  const { joinColumns, target } = relation;
+  const [ours, theirs] = [joinColumns.map(([own]) => own), joinColumns.map(([, their]) => their)];
   const tuples = parents
     .map((parent) => ours.map((column) => column.read(parent)))
     .filter((tuple) => tuple.every((value) => value != null));
   const groups = new Map(parents.map((parent) => [identifyRow(ours, parent), [] as Row[]]));
-  const selection = { session, withDeleted, asStored: true, locks: true };
-  for (const row of await selectEach(target, amongTuples(theirs, tuples), selection)) {
+  const selection = { connection, withDeleted, raw: true, forUpdate: true };
+  for (const row of await selectEach(target, tuplesIn(theirs, tuples), selection)) {
     groups.get(identifyRow(theirs, row))?.push(row);
   }
   return parents.map((parent) => groups.get(identifyRow(ours, parent)) ?? []);
@@ -40,30 +42,31 @@ export async function childrenOf(
 export async function removeWithChildren(
   plan: Owner,
   rows: readonly Row[],
-  session: Session,
+  connection: Connection,
   { isSoft = plan.model.deletedAt !== undefined, within }: Partial<Removal> = {},
 ): Promise<number> {
   const { model, children } = plan;
-  const { table, database } = model;
+  const { adapter: table, database } = model;
   if (rows.length === 0) return 0;
   const removal = { isSoft, within };
-  if (children.size === 0 || !table.hidesRows) return (await removeTree(plan, rows, session, removal)).count;
+  if (children.size === 0 || !table.mayHideRows) return (await removeTree(plan, rows, connection, removal)).count;
 
   // Only a delete shows whether the app's own code makes it a soft one. If so, children that it has destroyed come back.
   const tryTree = async (): Promise<number> => {
-    const { count, removed } = await removeTree(plan, rows, session, removal);
-    if (removed.length === 0 || !(await table.countStillStored?.(rows, session))) return count;
+    const { count, removed } = await removeTree(plan, rows, connection, removal);
+    if (removed.length === 0 || !(await table.countStillStored?.(rows, connection))) return count;
     const destroyed: Relation[] = [];
     for (const [relation, some] of removed) {
-      if ((await relation.target.table.countStillStored?.(some, session)) !== some.length) destroyed.push(relation);
+      if ((await relation.target.adapter.countStillStored?.(some, connection)) !== some.length)
+        destroyed.push(relation);
     }
     if (destroyed.length > 0) throw new ChildrenDestroyed(destroyed);
     return count;
   };
-  return atomically(database, tryTree, { session }).catch(async (error: unknown) => {
+  return atomically(database, tryTree, { connection }).catch(async (error: unknown) => {
     if (!(error instanceof ChildrenDestroyed)) throw error;
     const restorable = new Map([...children].filter(([relation]) => !error.relations.includes(relation)));
-    return (await removeTree({ model, children: restorable }, rows, session, removal)).count;
+    return (await removeTree({ model, children: restorable }, rows, connection, removal)).count;
   });
 }
 
@@ -77,24 +80,24 @@ class ChildrenDestroyed extends Error {
 async function removeTree(
   { model, children }: Owner,
   rows: readonly Row[],
-  session: Session,
+  connection: Connection,
   removal: Removal,
 ): Promise<{ count: number; removed: [Relation, Row[]][] }> {
   const { isSoft } = removal;
   const owned = [...children].filter(([{ target }]) => !isSoft || target.deletedAt);
   const stored =
-    owned.length === 0 ? [] : await reread(model, rows, { session, asStored: true, locks: true, withDeleted: true });
+    owned.length === 0 ? [] : await reload(model, rows, { connection, raw: true, forUpdate: true, withDeleted: true });
   const parents = stored.filter((parent) => parent !== undefined);
   const removed: [Relation, Row[]][] = [];
   const afterwards: (() => Promise<number>)[] = [];
   for (const [relation, child] of owned) {
-    const found = (await childrenOf(relation, parents, session, !isSoft)).flat();
+    const found = (await lockChildrenOf(relation, parents, connection, !isSoft)).flat();
     if (found.length > 0) removed.push([relation, found]);
-    const remove = (): Promise<number> => removeWithChildren(child.planFor(), found, session, { isSoft });
-    if (relation.keptBy === 'owner') afterwards.push(remove);
+    const remove = (): Promise<number> => removeWithChildren(child.planFor(), found, connection, { isSoft });
+    if (relation.foreignKeyOn === 'self') afterwards.push(remove);
     else await remove();
   }
-  const count = await removeRows(model, rows, session, removal);
+  const count = await removeRows(model, rows, connection, removal);
   for (const remove of afterwards) await remove();
   return { count, removed };
 }
@@ -103,24 +106,24 @@ async function removeTree(
 export async function removeRows(
   model: Model,
   rows: readonly Row[],
-  session: Session,
+  connection: Connection,
   removal: Removal,
 ): Promise<number> {
-  const count = await model.table.remove(rows, session, removal);
-  const left = count < rows.length ? await reread(model, rows, { session, asStored: true }) : [];
+  const count = await model.adapter.remove(rows, connection, removal);
+  const left = count < rows.length ? await reload(model, rows, { connection, raw: true }) : [];
   if (left.some((row) => row !== undefined)) throw new NotFound();
   return count;
 }
 
 export async function unlessProtected(
-  database: Database,
+  database: DatabaseAdapter,
   removal: Promise<unknown>,
   subject = 'This object',
 ): Promise<void> {
   try {
     await removal;
   } catch (error) {
-    if ((await database.faultOf(error))?.kind !== 'foreignKey') throw error;
+    if ((await database.parseError(error))?.kind !== 'foreignKey') throw error;
     throw new ApiException(`${subject} can't be deleted while others refer to it.`, { status: 409, code: 'protected' });
   }
 }

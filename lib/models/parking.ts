@@ -1,20 +1,20 @@
 import { randomUUID } from 'node:crypto';
 import type { Data } from '../http/records.js';
 import { relationsOn } from './paths.js';
-import type { Column, Model, Row, Session } from './seam.js';
+import type { Column, Model, Row, Connection } from './seam.js';
 import { identifyRow, identifyValue, isSameValue } from './values.js';
 
 /**
  * Rows that swap a unique value, as lines do that change places, would each meet the other's. So a row whose value
  * another is to have is first given one that no row has.
  */
-export async function parkUniques(
+export async function assignTemporaryUniques(
   model: Model,
   updates: readonly { row: Row; values: Data }[],
-  session: Session,
+  connection: Connection,
 ): Promise<void> {
   const parked = new Map<Row, Map<Column, unknown>>();
-  for (const columns of updates.length > 1 ? model.uniques : []) {
+  for (const columns of updates.length > 1 ? model.uniqueKeys : []) {
     const finalOf = ({ row, values }: (typeof updates)[number], column: Column): unknown =>
       column.read(values) === undefined ? column.read(row) : column.read(values);
     const nameOf = (update: (typeof updates)[number]): string =>
@@ -43,14 +43,14 @@ export async function parkUniques(
     }
   }
   if (parked.size > 0) {
-    await model.table.overwrite(
+    await model.adapter.rawUpdate(
       [...parked].map(([row, cells]) => ({ row, cells })),
-      session,
+      connection,
     );
   }
 }
 
 function canPark(model: Model, column: Column): boolean {
-  const isPlain = !column.isConverted && !column.isList && relationsOn(model, column).length === 0;
-  return column.isNullable || (isPlain && (column.kind === 'integer' || column.kind === 'text'));
+  const canAutocommit = !column.isConverted && !column.isList && relationsOn(model, column).length === 0;
+  return column.isNullable || (canAutocommit && (column.kind === 'integer' || column.kind === 'text'));
 }

@@ -13,7 +13,7 @@ export interface PathEnd {
   readonly rest: string;
 }
 
-export function follow(start: Model, path: string): PathEnd {
+export function resolvePath(start: Model, path: string): PathEnd {
   const relations: Relation[] = [];
   const steps = path.split('.');
   let [model, from] = [start, 0];
@@ -40,11 +40,11 @@ export interface Target {
 }
 
 export function targetOf(start: Model, path: string): Target {
-  const { relations, model, column, rest } = follow(start, path);
+  const { relations, model, column, rest } = resolvePath(start, path);
   const last = relations.at(-1);
   if (rest !== '' || (!column && !last)) throw new Error(`${start.name} has no column "${path}".`);
   if (column) return { relations, column };
-  const [pair, ...more] = last?.keptBy === 'owner' ? last.pairs : [];
+  const [pair, ...more] = last?.foreignKeyOn === 'self' ? last.joinColumns : [];
   if (pair && more.length === 0) return { relations: relations.slice(0, -1), column: pair[0], key: pair[1] };
   const key = soleKeyOf(model, `"${path}" can't be queried`);
   return { relations, column: key, key };
@@ -65,14 +65,18 @@ export function isNullAt({ relations, column }: Target): Condition {
   return { or: [isNull, { not: across(relations, () => EVERY_ROW) }] };
 }
 
-export function soleKeyOf({ keys, name }: Model, problem: string): Column {
+export function soleKeyOf({ primaryKeys: keys, name }: Model, problem: string): Column {
   const [key] = keys;
   if (key && keys.length === 1) return key;
   throw new Error(`${problem}, because ${name} has no primary key of one column.`);
 }
 
 /** A column that names one row, and that may be sent. `option` is what asked for it. */
-export function uniqueColumnOf({ columns, keys, uniques, name }: Model, path: string, option: string): Column {
+export function uniqueColumnOf(
+  { columns, primaryKeys: keys, uniqueKeys: uniques, name }: Model,
+  path: string,
+  option: string,
+): Column {
   const column = columns.get(path);
   if (!column) throw new Error(`${option} names "${path}", which is no column of ${name}.`);
   if (![keys, ...uniques].some((set) => set.length === 1 && set[0] === column)) {
@@ -87,15 +91,15 @@ export function uniqueColumnOf({ columns, keys, uniques, name }: Model, path: st
 /** The relations whose foreign key this column is, or is part of. */
 export function relationsOn(model: Model, column: Column): Relation[] {
   return [...model.relations.values()].filter(
-    ({ keptBy, pairs }) => keptBy === 'owner' && pairs.some(([own]) => own === column),
+    ({ foreignKeyOn, joinColumns }) => foreignKeyOn === 'self' && joinColumns.some(([own]) => own === column),
   );
 }
 
 /** By path: each relation's link columns, and the relations that each column is the whole foreign key of. */
-export function twinsOf(model: Model): Map<string, string[]> {
+export function foreignKeyAliasesOf(model: Model): Map<string, string[]> {
   const twins = new Map<string, string[]>();
   for (const column of model.columns.values()) {
-    const relations = relationsOn(model, column).filter(({ pairs }) => pairs.length === 1);
+    const relations = relationsOn(model, column).filter(({ joinColumns }) => joinColumns.length === 1);
     twins.set(
       column.path,
       relations.map(({ path }) => path),

@@ -1,14 +1,14 @@
 import { nearest, parametersOf } from '../endpoints/address.js';
 import type { EndpointRequest } from '../endpoints/site.js';
 import type { Picker } from '../http/form.js';
-import { lookupColumnOf, modelServedBy, RowLinks, type LinkSource } from './row-links.js';
+import { lookupColumnOf, modelServedBy, RowUrls, type UrlSource } from './row-links.js';
 import type { Column, Model } from './seam.js';
 
 /** The list that a page may offer a model's rows from, if a viewset's list has what a client writes for them. */
 export function pickerFor(
   model: Model,
-  wanted: Column | RowLinks,
-  { source: { directory }, links }: { source: LinkSource; links?: RowLinks },
+  wanted: Column | RowUrls,
+  { source: { directory }, links }: { source: UrlSource; links?: RowUrls },
   request: EndpointRequest,
 ): Picker | undefined {
   const linked = links?.addressFor(request);
@@ -32,7 +32,7 @@ export function pickerFor(
     )?.[0];
   const url = directory.linker(list, undefined)(request.params);
   const common = { url, canSearch: listForm?.fields.has('search') ?? false };
-  if (!(wanted instanceof RowLinks)) {
+  if (!(wanted instanceof RowUrls)) {
     const field = fieldFor(wanted);
     return field === undefined ? undefined : { ...common, field };
   }

@@ -1,28 +1,41 @@
 import type { Binding } from '../forms/binding.js';
-import type { Eventually } from '../http/eventually.js';
+import type { MaybePromise } from '../http/eventually.js';
 import { extended } from '../http/records.js';
-import { amongRows } from './conditions.js';
-import { copyDeletedLinks } from './deleted-links.js';
+import { primaryKeysIn } from './conditions.js';
+import { copySoftDeletedRelations } from './deleted-links.js';
 import { markLoaded } from './echoes.js';
-import { copyCells } from './row-state.js';
-import type { Access, Column, Condition, Found, Include, Model, Row, Selection, Session } from './seam.js';
-import { answeringFaults, currentSession } from './transactions.js';
+import { copyEtagColumns } from './row-state.js';
+import type {
+  ReadOptions,
+  Column,
+  Condition,
+  SelectResult,
+  Include,
+  Model,
+  Row,
+  SelectQuery,
+  Connection,
+} from './seam.js';
+import { mapDatabaseErrors, currentConnection } from './transactions.js';
 import { identifyRow } from './values.js';
 
 /** Reads inside the save that is under way, if there is one. */
-export async function select(model: Model, selection: Selection): Promise<Found> {
-  const { table, database } = model;
-  const session = selection.session ?? currentSession(database);
-  const found = await answeringFaults(database, table.select(session ? extended(selection, { session }) : selection));
+export async function select(model: Model, selection: SelectQuery): Promise<SelectResult> {
+  const { adapter: table, database } = model;
+  const connection = selection.connection ?? currentConnection(database);
+  const found = await mapDatabaseErrors(
+    database,
+    table.select(connection ? extended(selection, { connection }) : selection),
+  );
   markLoaded(model, found.rows, selection);
   return found;
 }
 
-/** For several conditions of `amongTuples`, each with the rest of `selection`. */
+/** For several conditions of `tuplesIn`, each with the rest of `selection`. */
 export async function selectEach(
   model: Model,
   conditions: readonly Condition[],
-  selection: Partial<Selection>,
+  selection: Partial<SelectQuery>,
 ): Promise<Row[]> {
   const chunks: Row[][] = [];
   for (const condition of conditions) {
@@ -33,15 +46,15 @@ export async function selectEach(
 }
 
 /** The database's copy of each row, in their order. */
-export async function reread(
+export async function reload(
   model: Model,
   rows: readonly Row[],
-  selection: Partial<Selection>,
+  selection: Partial<SelectQuery>,
 ): Promise<(Row | undefined)[]> {
-  const found = await selectEach(model, amongRows(model, rows), { isFresh: true, ...selection });
+  const found = await selectEach(model, primaryKeysIn(model, rows), { usePrimary: true, ...selection });
   if (rows.length === 1) return [found[0]];
-  const byKey = new Map(found.map((row) => [identifyRow(model.keys, row), row]));
-  return rows.map((row) => byKey.get(identifyRow(model.keys, row)));
+  const byKey = new Map(found.map((row) => [identifyRow(model.primaryKeys, row), row]));
+  return rows.map((row) => byKey.get(identifyRow(model.primaryKeys, row)));
 }
 
 /** Gives saved rows what the database holds for them. */
@@ -49,36 +62,38 @@ export async function refresh(
   model: Model,
   rows: readonly Row[],
   include: Include | undefined,
-  session?: Session,
+  connection?: Connection,
 ): Promise<void> {
-  const keyed = rows.filter((row) => model.keys.length > 0 && model.keys.every((key) => row && key.read(row) != null));
+  const keyed = rows.filter(
+    (row) => model.primaryKeys.length > 0 && model.primaryKeys.every((key) => row && key.read(row) != null),
+  );
   if (keyed.length === 0) return;
-  const copies = await reread(model, keyed, { include, session, withDeleted: true });
+  const copies = await reload(model, keyed, { include, connection, withDeleted: true });
   keyed.forEach((row, index) => {
     const copy = copies[index];
-    if (copy) takeOn(model, row, copy, include);
+    if (copy) mergeInto(model, row, copy, include);
   });
 }
 
 /** Gives a row the values of a newer copy. A hidden column keeps what it was given. */
-export function takeOn(model: Model, row: Row, copy: Row, include: Include | undefined): void {
+export function mergeInto(model: Model, row: Row, copy: Row, include: Include | undefined): void {
   for (const [name, value] of Object.entries(copy)) {
     if (value !== undefined && !model.columns.get(name)?.isHidden) row[name] = value;
   }
-  if (include) copyDeletedLinks(copy, row);
-  copyCells(copy, row);
+  if (include) copySoftDeletedRelations(copy, row);
+  copyEtagColumns(copy, row);
 }
 
 /** How a form's checks read: in the app's transaction if it gave one, and from a replica only for a query's sake. */
-export function accessOf({ database }: Model, { transaction, request }: Binding): Access {
-  return { session: database.sessionOf(transaction), isFresh: request?.method !== 'GET' };
+export function readOptionsOf({ database }: Model, { transaction, request }: Binding): ReadOptions {
+  return { connection: database.connectionOf(transaction), usePrimary: request?.method !== 'GET' };
 }
 
 /** A column of the row that is being updated, which has to be read if rows are loaded without it. */
-export function storedValue(model: Model, column: Column, binding: Binding): Eventually<unknown> {
+export function storedValue(model: Model, column: Column, binding: Binding): MaybePromise<unknown> {
   const instance = binding.instance as Row;
   const known = column.isHidden ? undefined : column.read(instance);
   if (known != null) return known;
-  const selection = { ...accessOf(model, binding), asStored: true, withDeleted: true };
-  return reread(model, [instance], selection).then(([row]) => row && column.read(row));
+  const selection = { ...readOptionsOf(model, binding), raw: true, withDeleted: true };
+  return reload(model, [instance], selection).then(([row]) => row && column.read(row));
 }

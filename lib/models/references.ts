@@ -1,6 +1,6 @@
-import { createMark } from '../http/marks.js';
+import { createPrivateTag } from '../http/marks.js';
 
-const references = createMark<true>();
+const references = createPrivateTag<true>();
 
 /** Marks an object that only names a row that exists, so that an ORM's cascade has nothing to save. */
 export function markReference<T extends object>(row: T): T {

@@ -3,21 +3,21 @@ import { extended, isRecord } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { keyParser } from './column-fields.js';
 import { EVERY_ROW } from './conditions.js';
-import { deletedLinkOf } from './deleted-links.js';
-import { eagerOf, Includes } from './includes.js';
-import { accessOf, reread } from './reading.js';
+import { softDeletedRelationOf } from './deleted-links.js';
+import { eagerIncludeOf, IncludeBuilder } from './includes.js';
+import { readOptionsOf, reload } from './reading.js';
 import type { Column, Condition, Relation, Row } from './seam.js';
-import { selectSent } from './unfit-values.js';
+import { selectByClientValues } from './unfit-values.js';
 import { identifyValue, readPath } from './values.js';
 
 /** The rows that a request may link to. */
 export type RowScope = (request: RestRequest) => Promise<Condition>;
 
 /** Finds the rows that a client names for one relation, among those that it may link to. */
-export class RelatedRows {
+export class RelatedRowLoader {
   readonly parseKey: (text: string) => unknown;
   /** What has been looked up for one payload, found or not. */
-  readonly #known = new WeakMap<Binding['left'], Map<string | null, Row | undefined>>();
+  readonly #known = new WeakMap<Binding['budget'], Map<string | null, Row | undefined>>();
 
   readonly #linked = new WeakMap<object, Promise<Map<string | null, Row>>>();
 
@@ -31,14 +31,14 @@ export class RelatedRows {
   }
 
   /** The row, if a lookup for this payload has already found it. */
-  found(key: unknown, { left }: Binding): Row | undefined {
+  found(key: unknown, { budget: left }: Binding): Row | undefined {
     return key === undefined ? undefined : this.#known.get(left)?.get(identifyValue(this.by, key));
   }
 
   async find(key: unknown, binding: Binding): Promise<Row | undefined> {
     if (key === undefined) return undefined;
     const name = identifyValue(this.by, key);
-    const row = (await this.lookAhead([key], binding)).get(name);
+    const row = (await this.prefetch([key], binding)).get(name);
     if (row || !binding.instance) return row;
     // A link that is already there may stay, though this request could not have made it.
     if (!this.#linked.has(binding)) {
@@ -51,11 +51,11 @@ export class RelatedRows {
   }
 
   /** Looks up, together, the keys that have not been yet. */
-  async lookAhead(keys: readonly unknown[], binding: Binding): Promise<ReadonlyMap<string | null, Row | undefined>> {
+  async prefetch(keys: readonly unknown[], binding: Binding): Promise<ReadonlyMap<string | null, Row | undefined>> {
     const { relation, by } = this;
     const { request } = binding;
-    const known = this.#known.get(binding.left) ?? new Map<string | null, Row | undefined>();
-    this.#known.set(binding.left, known);
+    const known = this.#known.get(binding.budget) ?? new Map<string | null, Row | undefined>();
+    this.#known.set(binding.budget, known);
     const wanted = keys.filter(
       (key) => key !== undefined && !known.has(identifyValue(by, key)) && known.set(identifyValue(by, key), undefined),
     );
@@ -67,12 +67,12 @@ export class RelatedRows {
     const { target } = relation;
     const where = (request && (await this.scope?.(request))) ?? EVERY_ROW;
     const tuples = wanted.map((key) => [key]);
-    const selection = extended(accessOf(target, binding), {
+    const selection = extended(readOptionsOf(target, binding), {
       where,
-      include: eagerOf(target),
-      asStored: this.#needsHidden,
+      include: eagerIncludeOf(target),
+      raw: this.#needsHidden,
     });
-    for (const row of await selectSent(target, [by], tuples, selection)) {
+    for (const row of await selectByClientValues(target, [by], tuples, selection)) {
       known.set(this.#identify(row), row);
     }
     return known;
@@ -80,11 +80,11 @@ export class RelatedRows {
 
   /** Whether a row must have a hidden column to be linked to. */
   get #needsHidden(): boolean {
-    const { keptBy, pairs, junction } = this.relation;
+    const { foreignKeyOn, joinColumns, junction } = this.relation;
     const used = junction
-      ? junction.pairs.map(([own]) => own)
-      : keptBy === 'owner'
-        ? pairs.map(([, theirs]) => theirs)
+      ? junction.joinColumns.map(([own]) => own)
+      : foreignKeyOn === 'self'
+        ? joinColumns.map(([, theirs]) => theirs)
         : [];
     return [this.by, ...used].some(({ isHidden }) => isHidden);
   }
@@ -95,14 +95,14 @@ export class RelatedRows {
 
   async #linkedTo(binding: Binding): Promise<Row[]> {
     const { relation } = this;
-    const { owner } = relation;
-    const linksOf = (row: Row): unknown => readPath(row, relation.path) ?? deletedLinkOf(row, relation);
+    const { model: owner } = relation;
+    const linksOf = (row: Row): unknown => readPath(row, relation.path) ?? softDeletedRelationOf(row, relation);
     const instance = binding.instance as Row;
     let links = relation.isLazy ? undefined : linksOf(instance);
-    if (links === undefined && !relation.isLazy && owner.keys.every((key) => key.read(instance) != null)) {
-      const include = new Includes(owner);
+    if (links === undefined && !relation.isLazy && owner.primaryKeys.every((key) => key.read(instance) != null)) {
+      const include = new IncludeBuilder(owner);
       include.along([relation]);
-      const [row] = await reread(owner, [instance], { ...accessOf(owner, binding), include });
+      const [row] = await reload(owner, [instance], { ...readOptionsOf(owner, binding), include });
       links = row && linksOf(row);
     }
     return [links].flat().filter(isRecord);

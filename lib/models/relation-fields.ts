@@ -5,94 +5,99 @@ import { createField, type FieldKind, type FieldSpec } from '../forms/field.js';
 import { checkList, failList } from '../forms/fields/collection.fields.js';
 import { andThen, type Outcome } from '../forms/outcome.js';
 import { planOf } from '../forms/plan.js';
-import { Refusal } from '../forms/refusal.js';
+import { ValidationFailure } from '../forms/refusal.js';
 import type { FieldDescription } from '../http/form.js';
 import { isRecord } from '../http/records.js';
 import { valueField } from './column-fields.js';
-import type { Creator } from './creator.js';
-import { deletedLinkOf } from './deleted-links.js';
+import type { GetOrCreate } from './creator.js';
+import { softDeletedRelationOf } from './deleted-links.js';
 import type { RelationOptions } from './model-options.js';
 import { soleKeyOf, uniqueColumnOf } from './paths.js';
 import { pickerFor } from './pickers.js';
-import { RelatedRows, type RowScope } from './related-rows.js';
-import type { LinkSource, RowLinks } from './row-links.js';
+import { RelatedRowLoader, type RowScope } from './related-rows.js';
+import type { UrlSource, RowUrls } from './row-links.js';
 import type { Column, Relation, Row } from './seam.js';
 import { linkColumnsOf } from './shared-keys.js';
-import { ownScope, spelledAsLink, spelledBy, viewSetScope, type Named, type Spelling } from './spellings.js';
-import { hasOneSpelling } from './values.js';
+import { ownScope, spelledAsLink, spelledBy, viewSetScope, type Named, type RelationFormat } from './spellings.js';
+import { comparesExactly } from './values.js';
 
 /** A field whose input names rows. */
 export interface RelationField extends FieldSpec {
   /** Looks up together what the items of a list give for this field. */
-  lookAhead(inputs: readonly unknown[], binding: Binding): Promise<unknown>;
+  prefetch(inputs: readonly unknown[], binding: Binding): Promise<unknown>;
   /** For a filter: one of the rows that are there. Children have none. */
   readonly item?: FieldSpec;
   /** What `item` would give if the row exists. Absent where being linked to doesn't prove that a client may name it. */
-  readonly presume?: (input: string, binding: Binding) => unknown;
-  /** The refusal for a row that exists but can't be linked to, which is the one for a row that doesn't exist. */
-  readonly refuse?: (row: Row) => Refusal;
+  readonly parseUnchecked?: (input: string, binding: Binding) => unknown;
+  /** The failure for a row that exists but can't be linked to, which is the one for a row that doesn't exist. */
+  readonly notFound?: (row: Row) => ValidationFailure;
 }
 
 export interface RelationSetting {
   readonly options: RelationOptions;
   readonly isReadOnly: boolean;
-  readonly source: LinkSource;
-  readonly links?: RowLinks;
-  readonly creator?: Creator;
+  readonly source: UrlSource;
+  readonly links?: RowUrls;
+  readonly creator?: GetOrCreate;
   /** The foreign key's own column, whose cleaned value is the key that it refers to rather than a row. */
   readonly column?: Column;
 }
 
 export const MAX_RELATED_ROWS = 10_000;
 
-function spellingOf(relation: Relation, { options, links, column }: RelationSetting): Spelling {
-  const { target, pairs, path } = relation;
+function rawTextOf(relation: Relation, { options, links, column }: RelationSetting): RelationFormat {
+  const { target, joinColumns, path } = relation;
   if (links && !column) return spelledAsLink(relation, links, options.scope);
   const scope: RowScope | undefined = options.scope
     ? ownScope(options.scope)
     : links && ((request) => viewSetScope(links.addressFor(request), request, request.params));
   const natural = options.by && !column ? uniqueColumnOf(target, options.by, `by in the relation ${path}`) : undefined;
   const by = column
-    ? (pairs[0]?.[1] as Column)
+    ? (joinColumns[0]?.[1] as Column)
     : (natural ?? soleKeyOf(target, `"${path}" can't be sent or written as a key`));
-  return spelledBy(new RelatedRows(relation, by, scope), natural !== undefined);
+  return spelledBy(new RelatedRowLoader(relation, by, scope), natural !== undefined);
 }
 
 /** Keys, values or links in, and rows in the cleaned data. */
 export function relationField(relation: Relation, setting: RelationSetting): RelationField {
   const { options, isReadOnly, column, creator } = setting;
-  const spelling = spellingOf(relation, setting);
+  const spelling = rawTextOf(relation, setting);
   const by = spelling.by as Column;
   const nested = options.nested && !column ? planOf(options.nested) : undefined;
   const keyField = column && valueField(by);
 
-  const lookAhead = async (inputs: readonly unknown[], binding: Binding): Promise<void> => {
-    const keys = new Map<RelatedRows, unknown[]>();
+  const prefetch = async (inputs: readonly unknown[], binding: Binding): Promise<void> => {
+    const keys = new Map<RelatedRowLoader, unknown[]>();
     for (const input of inputs.flat()) {
       const named = input == null ? undefined : spelling.read(input, binding);
-      if (!named || named instanceof Refusal) continue;
+      if (!named || named instanceof ValidationFailure) continue;
       if (!keys.get(named.among)?.push(named.key)) keys.set(named.among, [named.key]);
     }
-    for (const [among, some] of keys) await among.lookAhead(some, binding);
+    for (const [among, some] of keys) await among.prefetch(some, binding);
   };
-  const findRow = async (input: unknown, { among, key }: Named, binding: Binding, maker?: Creator): Promise<Outcome> =>
+  const findRow = async (
+    input: unknown,
+    { among, key }: Named,
+    binding: Binding,
+    maker?: GetOrCreate,
+  ): Promise<Outcome> =>
     (await among.find(key, binding)) ?? (await maker?.clean(input, binding)) ?? spelling.refuse(input);
-  const findRows = async (inputs: readonly unknown[], binding: Binding, maker?: Creator): Promise<Outcome> => {
+  const findRows = async (inputs: readonly unknown[], binding: Binding, maker?: GetOrCreate): Promise<Outcome> => {
     const all = inputs.map((input) => spelling.read(input, binding));
-    const odd = all.find((named) => named instanceof Refusal);
+    const odd = all.find((named) => named instanceof ValidationFailure);
     if (odd) return odd;
-    if (inputs.length > 1) await lookAhead(inputs, binding);
+    if (inputs.length > 1) await prefetch(inputs, binding);
     const rows = new Set<unknown>();
     for (const [index, named] of (all as Named[]).entries()) {
       const row = await findRow(inputs[index], named, binding, maker);
-      if (row instanceof Refusal) return row;
+      if (row instanceof ValidationFailure) return row;
       rows.add(row);
     }
     return [...rows];
   };
-  const parseOne = (input: unknown, binding: Binding, maker?: Creator): Outcome => {
+  const parseOne = (input: unknown, binding: Binding, maker?: GetOrCreate): Outcome => {
     const named = spelling.read(input, binding);
-    if (named instanceof Refusal) return named;
+    if (named instanceof ValidationFailure) return named;
     const row = named.among.found(named.key, binding) ?? findRow(input, named, binding, maker);
     return column ? andThen(row, (found: Row) => by.read(found)) : row;
   };
@@ -112,14 +117,14 @@ export function relationField(relation: Relation, setting: RelationSetting): Rel
     picker: (request) =>
       pickerFor(relation.target, setting.links && !column ? setting.links : by, setting, request as EndpointRequest),
   };
-  const presume = (input: string, binding: Binding): unknown => {
+  const parseUnchecked = (input: string, binding: Binding): unknown => {
     const { key } = spelling.read(input, binding) as Named;
     return column || key === undefined ? key : { [by.path]: key };
   };
   const parts = {
-    lookAhead,
-    refuse: (row: Row) => spelling.refuse(spelling.by?.read(row)),
-    presume: isOpen(relation, setting) ? presume : undefined,
+    prefetch,
+    notFound: (row: Row) => spelling.refuse(spelling.by?.read(row)),
+    parseUnchecked: isOpen(relation, setting) ? parseUnchecked : undefined,
     item: createField({}, { description: one, parse: (input, binding) => parseOne(input, binding) }).spec,
   };
   if (relation.isMany) {
@@ -141,7 +146,7 @@ export function relationField(relation: Relation, setting: RelationSetting): Rel
     };
   }
 
-  const own = relation.keptBy === 'owner' ? linkColumnsOf(relation) : [];
+  const own = relation.foreignKeyOn === 'self' ? linkColumnsOf(relation) : [];
   const isFixed = own.every(({ canInsert, canUpdate }) => !canInsert && !canUpdate);
   const readOnly = isReadOnly || isFixed || (relation.isReadOnly && !column);
   const allowNull = own.every(({ isNullable }) => isNullable);
@@ -154,7 +159,8 @@ export function relationField(relation: Relation, setting: RelationSetting): Rel
   const { spec } = createField({ readOnly, allowNull, required: !readOnly && !allowNull }, kind);
   // A link to a hidden row may have been sent as null, and sending that back must not remove it.
   const wasSentAsNull = (binding: Binding): boolean => {
-    const hidden = !column && isRecord(binding.instance) ? deletedLinkOf(binding.instance, relation) : undefined;
+    const hidden =
+      !column && isRecord(binding.instance) ? softDeletedRelationOf(binding.instance, relation) : undefined;
     return hidden !== undefined && spelling.write(hidden, binding) == null;
   };
   const clean: FieldSpec['clean'] = (input, binding) =>
@@ -163,13 +169,20 @@ export function relationField(relation: Relation, setting: RelationSetting): Rel
 }
 
 /** Whether a client may name any row of the table, by a primary key that has only one spelling. */
-function isOpen({ target, pairs, keptBy }: Relation, { options, links }: RelationSetting): boolean {
-  const [key, other] = target.keys;
-  if (!key || other || options.scope || options.by || links || (keptBy === 'owner' && pairs[0]?.[1] !== key)) {
+function isOpen({ target, joinColumns, foreignKeyOn }: Relation, { options, links }: RelationSetting): boolean {
+  const [key, other] = target.primaryKeys;
+  if (
+    !key ||
+    other ||
+    options.scope ||
+    options.by ||
+    links ||
+    (foreignKeyOn === 'self' && joinColumns[0]?.[1] !== key)
+  ) {
     return false;
   }
-  const isExact = hasOneSpelling(key) && !key.path.includes('.');
-  return isExact && !target.deletedAt && !target.own && !target.table.hidesRows;
+  const isExact = comparesExactly(key) && !key.path.includes('.');
+  return isExact && !target.deletedAt && !target.discriminatorCondition && !target.adapter.mayHideRows;
 }
 
 /** A related row that has been soft-deleted, of which only the key is sent. */
@@ -180,11 +193,12 @@ class Deleted {
 function readLink(row: Row, relation: Relation, by: Column | undefined): unknown {
   const related = row[relation.path];
   if (related !== null) return related;
-  const deleted = deletedLinkOf(row, relation);
+  const deleted = softDeletedRelationOf(row, relation);
   // Of a row that a Prisma extension hides, only the key is known.
   if (deleted && (!by || by.read(deleted) !== undefined)) return new Deleted(deleted);
   // A row that the app has loaded itself may still have the foreign key.
-  const own = relation.keptBy === 'owner' ? relation.pairs.find(([, theirs]) => theirs === by)?.[0] : undefined;
+  const own =
+    relation.foreignKeyOn === 'self' ? relation.joinColumns.find(([, theirs]) => theirs === by)?.[0] : undefined;
   const key = own?.read(row);
   return by && key != null ? new Deleted({ [by.path]: key }) : null;
 }

@@ -1,14 +1,14 @@
 /** What must still be true of a loaded row when it is written: that it is in its scope, and that `If-Match` holds. */
 import { createHash } from 'node:crypto';
 import { NotFound } from '../http/exceptions.js';
-import { createMark } from '../http/marks.js';
-import { amongRows, EVERY_ROW } from './conditions.js';
-import { reread } from './reading.js';
-import type { Condition, Model, Row, Session } from './seam.js';
+import { createPrivateTag } from '../http/marks.js';
+import { primaryKeysIn, EVERY_ROW } from './conditions.js';
+import { reload } from './reading.js';
+import type { Condition, Model, Row, Connection } from './seam.js';
 import { identifyRow } from './values.js';
 
 /** It is given the stored row if that is locked. */
-type Guard = (session: Session, locked: Row | undefined) => Promise<void>;
+type Guard = (connection: Connection, locked: Row | undefined) => Promise<void>;
 
 interface HeldScope {
   readonly scope: unknown;
@@ -17,7 +17,7 @@ interface HeldScope {
 }
 
 const guards = new WeakMap<object, Guard>();
-const scopes = createMark<HeldScope>();
+const scopes = createPrivateTag<HeldScope>();
 const overridden = new WeakSet<Model>();
 
 /** The next update or removal of this row runs `guard` first, in its own transaction and with the row to itself. */
@@ -54,7 +54,7 @@ export function isGuarded(model: Model, row: Row | undefined): boolean {
 }
 
 /** Whether the row's scope, if it has one, can be a condition of the statement that locks or writes it. */
-export function canInlineScope({ table }: Model, row: Row): boolean {
+export function canInlineScope({ adapter: table }: Model, row: Row): boolean {
   const held = scopes.get(row);
   return !held || (!held.isInOverride && table.canWriteWithin(held.scope));
 }
@@ -63,46 +63,46 @@ export function canInlineScope({ table }: Model, row: Row): boolean {
 export async function passGuard(
   model: Model,
   row: Row | undefined,
-  session: Session,
+  connection: Connection,
   isOverridden = false,
 ): Promise<void> {
   if (!row) return;
   const { database } = model;
   const [guard, held] = [guards.get(row), scopes.get(row)];
   if (isGuarded(model, row)) {
-    const name = createHash('sha256').update(model.tableName.join('.') + identifyRow(model.keys, row));
-    await database.awaitTurn(name.digest().readUIntBE(0, 6), session);
+    const name = createHash('sha256').update(model.tableName.join('.') + identifyRow(model.primaryKeys, row));
+    await database.takeAdvisoryLock(name.digest().readUIntBE(0, 6), connection);
   }
   guards.delete(row);
   const locks = guard ? !(isOverridden && database.hasAdvisoryLocks) : isOverridden && held && database.hasOneWriter;
-  const [locked] = locks ? await lockInScope(model, [row], session) : [];
+  const [locked] = locks ? await lockInScope(model, [row], connection) : [];
   if (isOverridden && held && !locks) {
-    const [current] = await reread(model, [row], { session, where: heldScopeOf(row) });
+    const [current] = await reload(model, [row], { connection, where: heldScopeOf(row) });
     if (!current) throw new NotFound();
     held.isInOverride = true;
   }
-  await guard?.(session, locked);
+  await guard?.(connection, locked);
 }
 
 /** Locks the rows and returns them as they are stored. Throws a 404 for one that is gone or has left its scope. */
-export async function lockInScope(model: Model, rows: readonly Row[], session: Session): Promise<Row[]> {
-  const locking = { session, asStored: true, locks: true };
+export async function lockInScope(model: Model, rows: readonly Row[], connection: Connection): Promise<Row[]> {
+  const locking = { connection, raw: true, forUpdate: true };
   const [only] = rows;
   const isInline = only !== undefined && rows.length === 1 && canInlineScope(model, only);
-  const stored = await reread(model, rows, isInline ? { ...locking, where: heldScopeOf(only) } : locking);
+  const stored = await reload(model, rows, isInline ? { ...locking, where: heldScopeOf(only) } : locking);
   for (const [index, row] of rows.entries()) {
-    if (!stored[index] || !(isInline || (await isStillInScope(model, row, session)))) throw new NotFound();
+    if (!stored[index] || !(isInline || (await isStillInScope(model, row, connection)))) throw new NotFound();
     releaseScope(row);
   }
   return stored as Row[];
 }
 
-async function isStillInScope(model: Model, row: Row, session: Session): Promise<boolean> {
+async function isStillInScope(model: Model, row: Row, connection: Connection): Promise<boolean> {
   const held = scopes.get(row);
   if (!held) return true;
-  const where = { and: [...amongRows(model, [row]), heldScopeOf(row)] };
-  const isFound = async (own?: Session): Promise<boolean> =>
-    (await model.table.count(where, { session: own, isFresh: true })) > 0;
+  const where = { and: [...primaryKeysIn(model, [row]), heldScopeOf(row)] };
+  const isFound = async (own?: Connection): Promise<boolean> =>
+    (await model.adapter.count(where, { connection: own, usePrimary: true })) > 0;
   // If the committed row is in scope, it is the override's own write in this transaction that has taken it out.
-  return (await isFound(session)) || (held.isInOverride && (await isFound()));
+  return (await isFound(connection)) || (held.isInOverride && (await isFound()));
 }

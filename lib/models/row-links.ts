@@ -33,14 +33,14 @@ export function lookupColumnOf({ endpoint }: ViewSetAddress): Column {
 }
 
 /** Where a serializer's links are written from. */
-export interface LinkSource {
+export interface UrlSource {
   /** Absent with no `RestFrameworkModule`. */
   readonly directory: Directory | undefined;
   readonly serializer: object;
 }
 
 /** The URLs of one model's rows. */
-export class RowLinks {
+export class RowUrls {
   readonly directory: Directory;
   readonly #writers = new WeakMap<object, (row: Row) => string | null>();
   #addresses: readonly ViewSetAddress[] | undefined;
@@ -48,7 +48,7 @@ export class RowLinks {
   /** `subject` names the field in errors. `choice` is a viewset's name, or `own` for the serializer's `url`. */
   constructor(
     private readonly model: Model,
-    private readonly source: LinkSource,
+    private readonly source: UrlSource,
     private readonly subject: string,
     private readonly choice: { readonly viewset?: string; readonly own?: boolean; readonly use?: 'expand' },
     /** Has these relations loaded with each row that is linked to. */
@@ -180,7 +180,7 @@ const withoutNames = (path: string): string => path.replace(/:\w+/g, ':');
 /** The ways up to a row's parents, and then to theirs. */
 function chainsFrom(model: Model): Relation[][] {
   const upFrom = ({ relations }: Model): Relation[] =>
-    [...relations.values()].filter(({ keptBy, isLazy }) => keptBy === 'owner' && !isLazy);
+    [...relations.values()].filter(({ foreignKeyOn, isLazy }) => foreignKeyOn === 'self' && !isLazy);
   const parents = upFrom(model);
   return [
     ...parents.map((each) => [each]),
@@ -189,7 +189,7 @@ function chainsFrom(model: Model): Relation[][] {
 }
 
 /** A serializer's `url`. */
-export function urlField(links: RowLinks): FieldSpec {
+export function urlField(links: RowUrls): FieldSpec {
   return createField(
     { readOnly: true },
     {

@@ -1,16 +1,16 @@
-import { Refusal } from '../forms/refusal.js';
+import { ValidationFailure } from '../forms/refusal.js';
 import { isRecord, toRecord, type Data } from '../http/records.js';
 import { ValidationError } from '../http/validation-error.js';
-import { blamed, blameOf } from './blame.js';
-import { ChildSaver, type SavedBroods } from './child-saver.js';
+import { withAttribution, attributionOf } from './blame.js';
+import { ChildrenWriter, type SavedBroods } from './child-saver.js';
 import { EVERY_ROW } from './conditions.js';
 import type { Change } from './inner-serializer.js';
-import { explainLinks, findMismatchedRow, loadReferencedColumns, onlyKeys, relink } from './links.js';
+import { explainLinks, findMismatchedRow, loadReferencedColumns, referenceTo, relink } from './links.js';
 import type { ModelPlan } from './model-plan.js';
-import { soleKeyOf, twinsOf } from './paths.js';
+import { soleKeyOf, foreignKeyAliasesOf } from './paths.js';
 import { markReference } from './references.js';
 import { canInlineScope, heldScopeOf, lockInScope, releaseScope } from './row-guards.js';
-import type { Column, Family, Model, Relation, Row, Session, Write } from './seam.js';
+import type { Column, NestedInsert, Model, Relation, Row, Connection, Write } from './seam.js';
 import { compoundRelationsIn, findMismatch } from './shared-keys.js';
 import { atomically } from './transactions.js';
 import { identifyRow, isSameValue, readPath } from './values.js';
@@ -23,16 +23,16 @@ interface RowWrite extends Write {
 }
 
 /** Writes a plan's rows: the given values, and nothing else. A failure is thrown as it came, with its `Blame`. */
-export class RowSaver {
+export class RowWriter {
   readonly #model: Model;
   readonly #twins: ReadonlyMap<string, readonly string[]>;
-  readonly #childSavers: ReadonlyMap<Relation, ChildSaver>;
+  readonly #childSavers: ReadonlyMap<Relation, ChildrenWriter>;
 
   constructor(private readonly plan: ModelPlan) {
     this.#model = plan.model;
-    this.#twins = twinsOf(plan.model);
+    this.#twins = foreignKeyAliasesOf(plan.model);
     this.#childSavers = new Map(
-      [...plan.children].map(([relation, child]) => [relation, new ChildSaver(relation, child, plan)]),
+      [...plan.children].map(([relation, child]) => [relation, new ChildrenWriter(relation, child, plan)]),
     );
   }
 
@@ -41,16 +41,19 @@ export class RowSaver {
     const [change] = changes;
     if (!change || changes.length > 1) return false;
     const { values, links, broods } = this.#split(change.values);
-    if (links.size + broods.size > 0 || !this.#model.table.isPlain(change.instance ? 'update' : 'insert', values)) {
+    if (
+      links.size + broods.size > 0 ||
+      !this.#model.adapter.canAutocommit(change.instance ? 'update' : 'insert', values)
+    ) {
       return false;
     }
     const { instance } = change;
     return !instance || (canInlineScope(this.#model, instance) && !this.#needsStored(instance, values));
   }
 
-  familyOf(given: Data): Family | undefined {
+  familyOf(given: Data): NestedInsert | undefined {
     const { values, links, broods } = this.#split(given);
-    if (links.size > 0 || !this.#model.table.isPlain('insert', values) || findMismatch(this.#model, values)) {
+    if (links.size > 0 || !this.#model.adapter.canAutocommit('insert', values) || findMismatch(this.#model, values)) {
       return undefined;
     }
     const children = new Map<Relation, readonly Data[]>();
@@ -63,30 +66,30 @@ export class RowSaver {
   }
 
   /** All are new, or none. */
-  async write(changes: readonly Change[], session: Session): Promise<Row[]> {
-    if (!changes[0]?.instance) return this.#create(changes, session);
-    await this.#update(changes, session);
+  async write(changes: readonly Change[], connection: Connection): Promise<Row[]> {
+    if (!changes[0]?.instance) return this.#create(changes, connection);
+    await this.#update(changes, connection);
     return changes.map(({ instance }) => instance as Row);
   }
 
-  async #create(changes: readonly Change[], session: Session): Promise<Row[]> {
-    const { table } = this.#model;
+  async #create(changes: readonly Change[], connection: Connection): Promise<Row[]> {
+    const { adapter: table } = this.#model;
     const writes = changes.map(({ values, echo }): RowWrite => ({ row: {}, echo, ...this.#split(values) }));
     writes.forEach(({ values }, index) => this.checkSharedKeys(values, index));
-    await this.#saveChildren(writes, 'owner', true, session);
-    const isPlain = writes.every(({ values }) => table.isPlain('insert', values));
-    await this.#inBatch(writes, isPlain, session, (some) =>
-      table.insert(some, session, () => this.#link(some, true, session)),
+    await this.#saveChildren(writes, 'self', true, connection);
+    const canAutocommit = writes.every(({ values }) => table.canAutocommit('insert', values));
+    await this.#inBatch(writes, canAutocommit, connection, (some) =>
+      table.insert(some, connection, () => this.#link(some, true, connection)),
     );
     return writes.map(({ row }) => row);
   }
 
-  async #update(changes: readonly Change[], session: Session): Promise<void> {
-    const { table } = this.#model;
+  async #update(changes: readonly Change[], connection: Connection): Promise<void> {
+    const { adapter: table } = this.#model;
     const instances = changes.map(({ instance }) => instance as Row);
     const scopes = instances.map(heldScopeOf);
     // The lock makes two updates of one row's links happen one after the other, so that neither leaves a mixture.
-    const stored = this.isSingle(changes) ? undefined : await lockInScope(this.#model, instances, session);
+    const stored = this.isSingle(changes) ? undefined : await lockInScope(this.#model, instances, connection);
     const writes = changes.map(({ values, echo }, index): RowWrite => {
       const row = (stored ?? instances)[index] as Row;
       return { row, echo, ...this.#split(values), ...(stored ? { isStored: true } : { within: scopes[index] }) };
@@ -94,14 +97,14 @@ export class RowSaver {
     if (stored) {
       for (const [index, { row, values }] of writes.entries()) {
         this.checkSharedKeys(values, index, row, scopes[index] !== EVERY_ROW);
-        const refusal = await this.plan.patches.merge(values, row, this.#model.columns.values());
-        if (refusal) throw this.#refuse(refusal, index);
+        const failure = await this.plan.patches.merge(values, row, this.#model.columns.values());
+        if (failure) throw this.#refuse(failure, index);
       }
     }
-    const leftovers = await this.#saveChildren(writes, 'owner', false, session);
-    const isPlain = writes.every(({ values }) => table.isPlain('update', values));
-    await this.#inBatch(writes, isPlain, session, (some) =>
-      table.update(some, session, () => this.#link(some, false, session)),
+    const leftovers = await this.#saveChildren(writes, 'self', false, connection);
+    const canAutocommit = writes.every(({ values }) => table.canAutocommit('update', values));
+    await this.#inBatch(writes, canAutocommit, connection, (some) =>
+      table.update(some, connection, () => this.#link(some, false, connection)),
     );
     for (const saved of leftovers) await saved.finish();
     changes.forEach((change, index) => {
@@ -116,47 +119,47 @@ export class RowSaver {
   /** Throws for a related row whose shared key column, such as its tenant's, differs from the row's. */
   checkSharedKeys(values: Data, index: number, stored?: Row, isScoped?: boolean): void {
     const mismatch = findMismatch(this.#model, values, stored, isScoped);
-    if (mismatch) throw this.#refuse(this.plan.refuseRelated(mismatch.relation, mismatch.related), index);
+    if (mismatch) throw this.#refuse(this.plan.relatedNotFound(mismatch.relation, mismatch.related), index);
   }
 
   /** An error that an override may catch as it would a validator's, and that the save reports in the right place. */
-  #refuse(refusal: Refusal, index: number): unknown {
-    return blamed(refusal.toError({}), { plan: this.plan, index, refusal });
+  #refuse(failure: ValidationFailure, index: number): unknown {
+    return withAttribution(failure.toError({}), { plan: this.plan, index, failure });
   }
 
   /** Blames a failure on the client's data, if that can have caused it. */
-  async blame(error: unknown, values: Data, index: number, session: Session | undefined): Promise<unknown> {
+  async blame(error: unknown, values: Data, index: number, connection: Connection | undefined): Promise<unknown> {
     const { plan } = this;
-    const known = blameOf(error, plan);
-    if (known) return blamed(error, { ...known, index });
+    const known = attributionOf(error, plan);
+    if (known) return withAttribution(error, { ...known, index });
     if (error instanceof ValidationError) {
-      return blamed(error, { plan, index, refusal: Refusal.from(error), isThrown: true });
+      return withAttribution(error, { plan, index, failure: ValidationFailure.from(error), isThrown: true });
     }
-    const fault = await this.#model.database.faultOf(error, session);
-    const refusal = fault && plan.constraints.explain(fault, values);
-    return blamed(error, refusal && { plan, index, refusal });
+    const fault = await this.#model.database.parseError(error, connection);
+    const failure = fault && plan.constraints.explain(fault, values);
+    return withAttribution(error, failure && { plan, index, failure });
   }
 
   /** A database doesn't say which row of a batch it refused, so a batch that fails is tried again row by row. */
   async #inBatch(
     writes: readonly RowWrite[],
-    isPlain: boolean,
-    session: Session,
+    canAutocommit: boolean,
+    connection: Connection,
     run: (some: readonly RowWrite[]) => Promise<void>,
   ): Promise<void> {
-    const { database, table } = this.#model;
-    if (isPlain && writes.length > 1 && table.batches) {
+    const { database, adapter: table } = this.#model;
+    if (canAutocommit && writes.length > 1 && table.supportsBatches) {
       try {
-        return await atomically(database, () => run(writes), { session });
+        return await atomically(database, () => run(writes), { connection });
       } catch (error) {
-        if (!(await database.faultOf(error, session))) throw error;
+        if (!(await database.parseError(error, connection))) throw error;
       }
     }
     for (const [index, write] of writes.entries()) {
       try {
         await run([write]);
       } catch (error) {
-        throw await this.blame(error, write.values, index, session);
+        throw await this.blame(error, write.values, index, connection);
       }
     }
   }
@@ -164,55 +167,57 @@ export class RowSaver {
   /** Those that the rows hold the keys of come before the rows, and the others after. */
   async #saveChildren(
     writes: readonly RowWrite[],
-    keptBy: Relation['keptBy'],
+    foreignKeyOn: Relation['foreignKeyOn'],
     areNew: boolean,
-    session: Session,
+    connection: Connection,
   ): Promise<SavedBroods[]> {
     const results: SavedBroods[] = [];
     for (const [relation, saver] of this.#childSavers) {
-      const parents = relation.keptBy === keptBy ? writes.filter(({ broods }) => broods.has(relation)) : [];
+      const parents = relation.foreignKeyOn === foreignKeyOn ? writes.filter(({ broods }) => broods.has(relation)) : [];
       if (parents.length === 0) continue;
       const broods = parents.map(({ row, broods: own }) => ({ parent: row, items: own.get(relation) ?? [] }));
-      const saved = await saver.save(broods, areNew, session).catch((error: unknown) => {
-        const blame = blameOf(error, this.plan);
-        throw blamed(error, blame && { ...blame, index: writes.indexOf(parents[blame.index] as RowWrite) });
+      const saved = await saver.save(broods, areNew, connection).catch((error: unknown) => {
+        const blame = attributionOf(error, this.plan);
+        throw withAttribution(error, blame && { ...blame, index: writes.indexOf(parents[blame.index] as RowWrite) });
       });
       saved.broods.forEach(({ rows: [child], isChanged }, index) => {
         const write = parents[index] as RowWrite;
         write.isAffected ||= isChanged;
-        if (keptBy === 'owner') write.values[relation.path] = child ? onlyKeys(child, relation) : null;
+        if (foreignKeyOn === 'self') write.values[relation.path] = child ? referenceTo(child, relation) : null;
       });
       results.push(saved);
     }
     return results;
   }
 
-  async #link(writes: readonly RowWrite[], areNew: boolean, session: Session): Promise<void> {
-    const { table, database, stamps } = this.#model;
-    if (areNew) await loadReferencedColumns(this.#model, writes, session);
+  async #link(writes: readonly RowWrite[], areNew: boolean, connection: Connection): Promise<void> {
+    const { adapter: table, database, versionColumns: versionColumns } = this.#model;
+    if (areNew) await loadReferencedColumns(this.#model, writes, connection);
     const changed = new Set<Row>();
     for (const relation of new Set(writes.flatMap(({ links }) => [...links.keys()]))) {
       const relinks = writes.flatMap(({ row, links }) =>
         links.has(relation) ? [{ row, wanted: links.get(relation) ?? [] }] : [],
       );
-      const mismatched = await findMismatchedRow(relation, relinks, session);
-      if (mismatched) throw this.#refuse(this.plan.refuseRelated(relation, mismatched), 0);
+      const mismatched = await findMismatchedRow(relation, relinks, connection);
+      if (mismatched) throw this.#refuse(this.plan.relatedNotFound(relation, mismatched), 0);
       try {
-        for (const row of await relink(relation, relinks, areNew, session)) changed.add(row);
+        for (const row of await relink(relation, relinks, areNew, connection)) changed.add(row);
       } catch (error) {
-        const fault = await database.faultOf(error, session);
-        const refusal = fault && explainLinks(fault, relation.orphans === 'delete');
-        throw blamed(error, refusal && { plan: this.plan, index: 0, refusal: refusal.ofWhole() });
+        const fault = await database.parseError(error, connection);
+        const failure = fault && explainLinks(fault, relation.orphanAction === 'delete');
+        throw withAttribution(error, failure && { plan: this.plan, index: 0, failure: failure.asNonFieldErrors() });
       }
     }
     for (const write of writes) write.isAffected ||= changed.has(write.row);
-    await this.#saveChildren(writes, 'target', areNew, session);
+    await this.#saveChildren(writes, 'target', areNew, connection);
     const untouched =
-      areNew || stamps.length === 0 ? [] : writes.filter(({ isWritten, isAffected }) => isAffected && !isWritten);
+      areNew || versionColumns.length === 0
+        ? []
+        : writes.filter(({ isWritten, isAffected }) => isAffected && !isWritten);
     if (untouched.length > 0) {
-      await table.overwrite(
+      await table.rawUpdate(
         untouched.map(({ row }) => ({ row, cells: new Map() })),
-        session,
+        connection,
       );
     }
   }
@@ -230,7 +235,7 @@ export class RowSaver {
         broods.set(relation, [value].flat().filter(isRecord));
         continue;
       }
-      if (relation && relation.keptBy !== 'owner') {
+      if (relation && relation.foreignKeyOn !== 'self') {
         if (value !== null || !relation.isMany) {
           links.set(
             relation,
@@ -248,7 +253,7 @@ export class RowSaver {
 
   /** Whether the values can be written without first reading the row, which may have changed since it was loaded. */
   #needsStored(instance: Row, values: Data): boolean {
-    const { columns, relations, stamps, keys } = this.#model;
+    const { columns, relations, versionColumns: versionColumns, primaryKeys: keys } = this.#model;
     const given = [...columns.values()].filter(({ path }) => readPath(values, path) !== undefined);
     if (given.some((column) => this.plan.patches.isPartial(column, readPath(values, column.path)))) return true;
     if (compoundRelationsIn(this.#model, values).length > 0) return true;
@@ -260,13 +265,14 @@ export class RowSaver {
       ({ path, isLazy }) => !isLazy && readPath(values, path) !== undefined,
     );
     const changeable = given.filter((column) => column.canUpdate && !keys.includes(column));
-    if (stamps.length === 0) return changeable.length + linked.length === 0;
+    if (versionColumns.length === 0) return changeable.length + linked.length === 0;
     // An update that changes nothing leaves the stamps alone.
     const movesLink = ({ path, target }: Relation): boolean => {
       const [before, now] = [instance, values].map((holder) => readPath(holder, path));
       return (
         isRecord(before) &&
-        (now === null || (isRecord(now) && identifyRow(target.keys, before) !== identifyRow(target.keys, now)))
+        (now === null ||
+          (isRecord(now) && identifyRow(target.primaryKeys, before) !== identifyRow(target.primaryKeys, now)))
       );
     };
     const isSurelyNew = (column: Column): boolean =>

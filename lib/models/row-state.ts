@@ -1,33 +1,33 @@
-import { createMark } from '../http/marks.js';
+import { createPrivateTag } from '../http/marks.js';
 import { isRecord } from '../http/records.js';
 import { toJson } from '../renderers/json.renderer.js';
-import type { Includes } from './includes.js';
+import type { IncludeBuilder } from './includes.js';
 import type { RowPlan } from './inner-serializer.js';
 import type { Column, Model, Relation, Row } from './seam.js';
 import { identifyRow } from './values.js';
 import { writtenPaths } from './written-paths.js';
 
 // Kept beside the row, since it has hidden columns, and the app's listeners may change the row.
-const storedCells = createMark<string>();
+const storedCells = createPrivateTag<string>();
 
-/** For a row that is loaded `isStated`: something that differs whenever one of its stored cells does. */
-export function markCells(row: Row, cells: readonly unknown[]): void {
+/** For a row that is loaded `withEtagColumns`: something that differs whenever one of its stored cells does. */
+export function recordEtagColumns(row: Row, cells: readonly unknown[]): void {
   storedCells.set(row, toJson(cells.map((cell) => (cell instanceof Date ? cell.getTime() : cell))));
 }
 
 /** For a row that takes on the values of a newer copy. */
-export function copyCells(from: Row, to: Row): void {
+export function copyEtagColumns(from: Row, to: Row): void {
   storedCells.set(to, storedCells.get(from));
 }
 
 /** All that a write through some serializers could overwrite: a row's cells, its links and its children. */
-export class RowState {
+export class RowFingerprint {
   readonly #version: Column | undefined;
   readonly #links = new Set<Relation>();
-  readonly children = new Map<Relation, RowState>();
+  readonly children = new Map<Relation, RowFingerprint>();
 
   constructor(readonly model: Model) {
-    this.#version = model.stamps.find(({ kind }) => kind === 'integer' || kind === 'bigint');
+    this.#version = model.versionColumns.find(({ kind }) => kind === 'integer' || kind === 'bigint');
   }
 
   add({ model, form, children }: RowPlan): this {
@@ -37,16 +37,16 @@ export class RowState {
       if (relation && child) {
         this.children.set(
           relation,
-          (this.children.get(relation) ?? new RowState(relation.target)).add(child.planFor()),
+          (this.children.get(relation) ?? new RowFingerprint(relation.target)).add(child.planFor()),
         );
-      } else if (relation && relation.keptBy !== 'owner' && !relation.isLazy) this.#links.add(relation);
+      } else if (relation && relation.foreignKeyOn !== 'self' && !relation.isLazy) this.#links.add(relation);
     }
     return this;
   }
 
   /** Has the state loaded with each row. */
-  loadWith(include: Includes): Includes {
-    include.isStated = !this.#version;
+  loadWith(include: IncludeBuilder): IncludeBuilder {
+    include.withEtagColumns = !this.#version;
     for (const relation of this.#links) include.along([relation]);
     for (const [relation, child] of this.children) child.loadWith(include.along([relation]));
     return include;
@@ -56,7 +56,7 @@ export class RowState {
   of(row: Row): string | undefined {
     const version = this.#version?.read(row);
     // The cells have the key among them.
-    let state = version == null ? storedCells.get(row) : identifyRow(this.model.keys, row) + toJson(version);
+    let state = version == null ? storedCells.get(row) : identifyRow(this.model.primaryKeys, row) + toJson(version);
     if (state === undefined || this.children.size + this.#links.size === 0) return state;
     // In an order that doesn't depend on which serializer was added first.
     for (const relation of this.model.relations.values()) {
@@ -65,7 +65,7 @@ export class RowState {
       const related = relation.read(row);
       if (related === undefined) return undefined;
       const rows = (Array.isArray(related) ? related : [related]).filter(isRecord);
-      const parts = rows.map((each) => (child ? child.of(each) : identifyRow(relation.target.keys, each)));
+      const parts = rows.map((each) => (child ? child.of(each) : identifyRow(relation.target.primaryKeys, each)));
       if (parts.includes(undefined)) return undefined;
       // Each part is made of JSON, so its brackets show where it ends.
       state += `;${relation.path}(${parts.join()})`;

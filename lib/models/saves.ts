@@ -1,38 +1,38 @@
 import { Binding, type BindingOptions } from '../forms/binding.js';
 import type { Data } from '../http/records.js';
 import { toJson } from '../renderers/json.renderer.js';
-import { blameOf } from './blame.js';
+import { attributionOf } from './blame.js';
 import { createRelated, needsRelated } from './creator.js';
 import { completeEcho, mayEcho } from './echoes.js';
 import { saveFamily } from './families.js';
 import type { Change } from './inner-serializer.js';
 import type { ModelPlan } from './model-plan.js';
-import { refresh, takeOn } from './reading.js';
+import { refresh, mergeInto } from './reading.js';
 import { isGuarded, noteOverriddenUpdate, passGuard, releaseScope } from './row-guards.js';
-import { RowSaver } from './row-saver.js';
-import type { Family, Include, Row, Session } from './seam.js';
+import { RowWriter } from './row-saver.js';
+import type { NestedInsert, Include, Row, Connection } from './seam.js';
 import { atomically } from './transactions.js';
 import { readPath } from './values.js';
 
 /** A serializer's own `create` and `update`. */
 export interface Overrides {
   isOverridden(method: 'create' | 'update'): boolean;
-  callOverride(change: Change, binding: Binding, session: Session): Promise<Row>;
+  callOverride(change: Change, binding: Binding, connection: Connection): Promise<Row>;
 }
 
-/** Of the save that each session is running, for the serializers of its children. */
-const bindings = new WeakMap<Session, Binding>();
+/** Of the save that each connection is running, for the serializers of its children. */
+const bindings = new WeakMap<Connection, Binding>();
 
 /** One serializer's saves from first to last: the transaction, the app's overrides, and the rows that come of it. */
 export class Saves {
-  readonly #saver: RowSaver;
+  readonly #saver: RowWriter;
   readonly #beforeOverride = new WeakMap<Row, Map<string, unknown>>();
 
   constructor(
     private readonly plan: ModelPlan,
     private readonly overrides: Overrides,
   ) {
-    this.#saver = new RowSaver(plan);
+    this.#saver = new RowWriter(plan);
     if (overrides.isOverridden('update')) noteOverriddenUpdate(plan.model);
   }
 
@@ -43,55 +43,56 @@ export class Saves {
     const changes: Change[] = (Array.isArray(values) ? values : [values]).map((each) => ({ values: each, instance }));
     const [first] = changes;
     if (!first) return [];
-    const session = model.database.sessionOf(binding.transaction);
+    const connection = model.database.connectionOf(binding.transaction);
     const family = plan.children.size > 0 && !instance && !Array.isArray(values) && this.familyOf(values);
     if (family && family.children.size > 0 && !needsRelated(plan, changes)) {
       const answer = { include: include ?? plan.include, takesEcho: include !== undefined };
-      const row = await saveFamily(model, family, answer, session);
+      const row = await saveFamily(model, family, answer, connection);
       if (row) return row;
     }
     try {
       const isSingle = !overrides.isOverridden(instance ? 'update' : 'create') && this.#isSingle(changes);
-      const write = async (own: Session): Promise<Row[]> => {
+      const write = async (own: Connection): Promise<Row[]> => {
         await passGuard(model, instance, own, overrides.isOverridden('update'));
-        if (isSingle && include && mayEcho(model, include) && (await model.database.isInert(model, own))) {
+        if (isSingle && include && mayEcho(model, include) && (await model.database.hasNoTriggers(model, own))) {
           first.echo = { include };
         }
         const rows = await this.#during(binding, own, changes, () => this.writeRows(changes, own));
         const copy = first.echo?.row && completeEcho(first.echo.row, instance ?? first.values, first.echo.include);
-        if (copy) takeOn(model, rows[0] as Row, copy, include);
+        if (copy) mergeInto(model, rows[0] as Row, copy, include);
         else await refresh(model, rows, include ?? plan.include, own);
         return rows;
       };
-      const rows = await atomically(model.database, write, { session, isSingle });
+      const rows = await atomically(model.database, write, { connection, isSingle });
       if (instance) releaseScope(instance);
       return Array.isArray(values) ? rows : (rows[0] as Row);
     } catch (error) {
       // A constraint that is deferred fails only at the commit.
-      const blame = blameOf(error, plan) ?? blameOf(await this.#saver.blame(error, first.values, -1, session), plan);
+      const blame =
+        attributionOf(error, plan) ?? attributionOf(await this.#saver.blame(error, first.values, -1, connection), plan);
       if (!blame || blame.isThrown) throw error;
-      const { refusal, index } = blame;
-      const placed = Array.isArray(values) && index >= 0 ? refusal.at(index, values.length) : refusal;
+      const { failure, index } = blame;
+      const placed = Array.isArray(values) && index >= 0 ? failure.at(index, values.length) : failure;
       throw placed.translated(binding.options, binding.request).toError(binding.options);
     }
   }
 
-  familyOf(values: Data): Family | undefined {
-    const isDefault = !this.overrides.isOverridden('create') && this.plan.handWritten.length === 0;
+  familyOf(values: Data): NestedInsert | undefined {
+    const isDefault = !this.overrides.isOverridden('create') && this.plan.customWrites.length === 0;
     return isDefault ? this.#saver.familyOf(values) : undefined;
   }
 
   /** All are new, or none. */
-  async writeRows(changes: readonly Change[], session: Session): Promise<Row[]> {
+  async writeRows(changes: readonly Change[], connection: Connection): Promise<Row[]> {
     const { plan, overrides } = this;
     if (!overrides.isOverridden(changes[0]?.instance ? 'update' : 'create')) {
-      const given = plan.handWritten.find(({ relations }) =>
+      const given = plan.customWrites.find(({ relations }) =>
         changes.some(({ values }) => readPath(values, relations[0]?.path ?? '') !== undefined),
       );
-      if (given) throw plan.unchecked(given.name);
-      return this.#saver.write(changes, session);
+      if (given) throw plan.uncheckedRelationError(given.name);
+      return this.#saver.write(changes, connection);
     }
-    const binding = bindings.get(session) as Binding;
+    const binding = bindings.get(connection) as Binding;
     const rows: Row[] = [];
     for (const [index, change] of changes.entries()) {
       const { values, instance } = change;
@@ -99,9 +100,9 @@ export class Saves {
       this.#saver.checkSharedKeys(values, index, instance);
       if (instance) this.#beforeOverride.set(instance, this.#fingerprints(instance));
       try {
-        rows.push(await overrides.callOverride(change, binding.with({ instance, partial }), session));
+        rows.push(await overrides.callOverride(change, binding.with({ instance, partial }), connection));
       } catch (error) {
-        throw await this.#saver.blame(error, values, index, session);
+        throw await this.#saver.blame(error, values, index, connection);
       } finally {
         if (instance) this.#beforeOverride.delete(instance);
       }
@@ -121,33 +122,37 @@ export class Saves {
       : [];
     const values = { ...Object.fromEntries(changed.map(([name]) => [name, instance?.[name]])), ...given };
     const changes = [{ values, instance }];
-    const write = async (session: Session): Promise<Row[]> => {
-      if (!before) await passGuard(model, instance, session);
-      const binding = bindings.get(session) ?? new Binding({ ...options, transaction: undefined });
-      const rows = await this.#during(binding, session, changes, () => this.#saver.write(changes, session));
-      await refresh(model, rows, children.size > 0 ? include : undefined, session);
+    const write = async (connection: Connection): Promise<Row[]> => {
+      if (!before) await passGuard(model, instance, connection);
+      const binding = bindings.get(connection) ?? new Binding({ ...options, transaction: undefined });
+      const rows = await this.#during(binding, connection, changes, () => this.#saver.write(changes, connection));
+      await refresh(model, rows, children.size > 0 ? include : undefined, connection);
       return rows;
     };
-    const session = model.database.sessionOf(options.transaction);
-    const [row] = await atomically(model.database, write, { session, joins: true, isSingle: this.#isSingle(changes) });
+    const connection = model.database.connectionOf(options.transaction);
+    const [row] = await atomically(model.database, write, {
+      connection,
+      joins: true,
+      isSingle: this.#isSingle(changes),
+    });
     if (before) this.#beforeOverride.set(instance, this.#fingerprints(instance));
     return row as Row;
   }
 
   async #during(
     binding: Binding,
-    session: Session,
+    connection: Connection,
     changes: readonly Change[],
     write: () => Promise<Row[]>,
   ): Promise<Row[]> {
-    const outer = bindings.get(session);
-    bindings.set(session, binding);
+    const outer = bindings.get(connection);
+    bindings.set(connection, binding);
     try {
-      await createRelated(this.plan, changes, session);
+      await createRelated(this.plan, changes, connection);
       return await write();
     } finally {
-      if (outer) bindings.set(session, outer);
-      else bindings.delete(session);
+      if (outer) bindings.set(connection, outer);
+      else bindings.delete(connection);
     }
   }
 

@@ -85,21 +85,21 @@ export interface Column extends ColumnType {
 export interface Relation {
   /** Its property, with dots inside an embedded object. */
   readonly path: string;
-  readonly owner: Model;
+  readonly model: Model;
   readonly target: Model;
   readonly isMany: boolean;
   /** Whether each related row has only one owner: one-to-many, or one-to-one. */
   readonly isExclusive: boolean;
   /** Whose table holds the foreign key. */
-  readonly keptBy: 'owner' | 'target' | 'junction';
+  readonly foreignKeyOn: 'self' | 'target' | 'junction';
   /** The columns that must be equal: the owner's, then the target's or the junction's. */
-  readonly pairs: readonly (readonly [Column, Column])[];
+  readonly joinColumns: readonly (readonly [Column, Column])[];
   /** Its `pairs` are the target's columns, then its own. */
-  readonly junction?: { readonly tableName: readonly string[]; readonly pairs: Relation['pairs'] };
-  /** The target's relation that holds the key, where it is `keptBy` the target. */
+  readonly junction?: { readonly tableName: readonly string[]; readonly joinColumns: Relation['joinColumns'] };
+  /** The target's relation that holds the key, where it is `foreignKeyOn` the target. */
   readonly inverse?: Relation;
   /** What becomes of a row that is taken out of a relation that it holds the key of. */
-  readonly orphans: 'unlink' | 'delete' | 'softDelete' | 'keep';
+  readonly orphanAction: 'unlink' | 'delete' | 'softDelete' | 'keep';
   readonly isReadOnly: boolean;
   /** Whether it is loaded with every row, asked for or not. */
   readonly isEager: boolean;
@@ -117,18 +117,18 @@ export interface Model {
   readonly columns: ReadonlyMap<string, Column>;
   readonly relations: ReadonlyMap<string, Relation>;
   /** The primary key. A view has none. */
-  readonly keys: readonly Column[];
-  readonly uniques: readonly (readonly Column[])[];
+  readonly primaryKeys: readonly Column[];
+  readonly uniqueKeys: readonly (readonly Column[])[];
   /** The version and the time of the last change, which every update moves. */
-  readonly stamps: readonly Column[];
+  readonly versionColumns: readonly Column[];
   /** Not null on a row that has been soft-deleted. */
   readonly deletedAt?: Column;
   /** Which of the table's rows are this model's, where it shares the table. */
-  readonly own?: Condition;
+  readonly discriminatorCondition?: Condition;
   /** The class whose class-validator rules apply. */
   readonly type?: Function;
-  readonly table: Table;
-  readonly database: Database;
+  readonly adapter: ModelAdapter;
+  readonly database: DatabaseAdapter;
   /** Whether rows compute that property, as a getter does. */
   computes(property: string): boolean;
   /** Whether code of the app's is known that could convert or use the value that a write has at this path. */
@@ -161,43 +161,43 @@ export interface Include {
   readonly relations: ReadonlyMap<Relation, Include>;
   /** By the property that each is put in. */
   readonly counts: ReadonlyMap<string, Relation>;
-  /** Whether `markCells` is told all that the row stores. */
-  readonly isStated?: boolean;
+  /** Whether `recordEtagColumns` is told all that the row stores. */
+  readonly withEtagColumns?: boolean;
 }
 
 /** A connection of the ORM's, in a transaction or about to run one statement. */
-export type Session = object;
+export type Connection = object;
 
-export interface Access {
-  readonly session?: Session;
+export interface ReadOptions {
+  readonly connection?: Connection;
   /** Whether it is read for a write, so that no replica will do. */
-  readonly isFresh?: boolean;
+  readonly usePrimary?: boolean;
 }
 
-export interface Selection extends Access {
+export interface SelectQuery extends ReadOptions {
   readonly where: Condition;
   readonly include?: Include;
   /** Null sorts after every value. */
   readonly order?: readonly { readonly operand: Operand; readonly descending: boolean }[];
   /** Whether a cursor may go on from one of the rows, so that their `positions` are needed. */
-  readonly isResumed?: boolean;
+  readonly withPositions?: boolean;
   readonly offset?: number;
   /** Even with 0, the database is given `where`, and may refuse its values. */
   readonly limit?: number;
   /** Whether their `count` is wanted too. */
-  readonly isCounted?: boolean;
+  readonly withCount?: boolean;
   readonly withDeleted?: boolean;
   /** The rows exactly as stored: with hidden columns and foreign keys, and untouched by the app's listeners. */
-  readonly asStored?: boolean;
+  readonly raw?: boolean;
   /** Until the transaction ends. */
-  readonly locks?: boolean;
+  readonly forUpdate?: boolean;
 }
 
-export interface Found {
+export interface SelectResult {
   readonly rows: Row[];
-  /** Each row's exact values in `order`, if it `isResumed`. */
+  /** Each row's exact values in `order`, if it `withPositions`. */
   readonly positions: readonly Position[];
-  /** Of all that `where` matches, if it `isCounted` and the same statement could tell. */
+  /** Of all that `where` matches, if it `withCount` and the same statement could tell. */
   readonly count?: number;
 }
 
@@ -216,7 +216,7 @@ export interface Write {
   readonly links: Map<Relation, readonly Row[]>;
   /** `insert` sets it. For `update` it says which row. */
   row: Row;
-  /** Whether `row` is `asStored` and locked. Then only the values that differ are written. */
+  /** Whether `row` is `raw` and locked. Then only the values that differ are written. */
   readonly isStored?: boolean;
   /** For an update of one row that is not `isStored`: the row is written only if it meets this, in the same statement. */
   readonly within?: Condition;
@@ -226,8 +226,8 @@ export interface Write {
   readonly echo?: Echo;
 }
 
-/** A new row, and the new rows of some of its one-to-many relations. The insert of each `isPlain`. */
-export interface Family {
+/** A new row, and the new rows of some of its one-to-many relations. The insert of each `canAutocommit`. */
+export interface NestedInsert {
   readonly values: Data;
   /** Their values say nothing of their parent. */
   readonly children: ReadonlyMap<Relation, readonly Data[]>;
@@ -252,46 +252,46 @@ export interface Removal {
   readonly within?: Condition;
 }
 
-export interface Table {
-  select(selection: Selection): Promise<Found>;
-  count(where: Condition, access: Access): Promise<number>;
+export interface ModelAdapter {
+  select(selection: SelectQuery): Promise<SelectResult>;
+  count(where: Condition, access: ReadOptions): Promise<number>;
   /** Whether such a write of one row needs no transaction. Others come one at a time, and an update `isStored`. */
-  isPlain(operation: 'insert' | 'update' | 'remove', values?: Data): boolean;
+  canAutocommit(operation: 'insert' | 'update' | 'remove', values?: Data): boolean;
   /** Whether several plain writes may be given at once. */
-  readonly batches: boolean;
+  readonly supportsBatches: boolean;
   /**
    * Whether an app's scope can be the `within` of a write. After waiting for a lock, a database compares the row's own
    * columns again, but a subquery may still see the rows as they were.
    */
   canWriteWithin(scope: unknown): boolean;
   /** Whether the app's own code may keep some of its rows out of every `select`. */
-  readonly hidesRows: boolean;
+  readonly mayHideRows: boolean;
   /** Whether a write can give an `Echo`, and rows that were loaded before it can stand in its to-one relations. */
   echoes(include: Include): boolean;
   /** `finish` writes what belongs to the rows, once they have keys and before the app's listeners hear of them. */
-  insert(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void>;
+  insert(writes: readonly Write[], connection: Connection, finish: () => Promise<void>): Promise<void>;
   /** Throws a 404 if the database has not written one of the rows. */
-  update(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void>;
+  update(writes: readonly Write[], connection: Connection, finish: () => Promise<void>): Promise<void>;
   /** Whether `insertFamily` can take children in this relation, which refers to the row's whole key by one column. */
-  nests(relation: Relation, session: Session | undefined): Promise<boolean>;
+  nests(relation: Relation, connection: Connection | undefined): Promise<boolean>;
   /** As a whole or not at all, with no transaction of the caller's. */
-  insertFamily(family: Family, answer: Answer, session: Session): Promise<Inserted>;
-  /** Writes these cells, which may be none, and moves the rows' `stamps`. TypeORM's listeners hear nothing of it. */
-  overwrite(
+  insertFamily(family: NestedInsert, answer: Answer, connection: Connection): Promise<Inserted>;
+  /** Writes these cells, which may be none, and moves the rows' `versionColumns`. TypeORM's listeners hear nothing of it. */
+  rawUpdate(
     changes: readonly { readonly row: Row; readonly cells: ReadonlyMap<Column, unknown> }[],
-    session: Session,
+    connection: Connection,
   ): Promise<void>;
   /** Returns how many of the rows it has removed. */
-  remove(rows: readonly Row[], session: Session, removal: Removal): Promise<number>;
-  /** For a table that `hidesRows`, whose deletions may be soft: how many of these removed rows the database still holds. */
-  countStillStored?(rows: readonly Row[], session: Session): Promise<number>;
+  remove(rows: readonly Row[], connection: Connection, removal: Removal): Promise<number>;
+  /** For a table that `mayHideRows`, whose deletions may be soft: how many of these removed rows the database still holds. */
+  countStillStored?(rows: readonly Row[], connection: Connection): Promise<number>;
   /** For a relation that is kept by a junction. Each pair is a row and a related row. */
-  link(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void>;
-  unlink(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void>;
+  link(relation: Relation, pairs: readonly (readonly [Row, Row])[], connection: Connection): Promise<void>;
+  unlink(relation: Relation, pairs: readonly (readonly [Row, Row])[], connection: Connection): Promise<void>;
 }
 
 /** What a driver's error means. */
-export interface DatabaseFault {
+export interface DatabaseErrorInfo {
   /** `forbidden` is a row that a row-level security policy refuses. */
   readonly kind: 'unique' | 'foreignKey' | 'notNull' | 'check' | 'value' | 'conflict' | 'forbidden' | 'unavailable';
   /** Names in the database, where it says. */
@@ -299,25 +299,25 @@ export interface DatabaseFault {
   readonly columns: readonly string[];
 }
 
-export interface Database {
+export interface DatabaseAdapter {
   /** Runs `work` in a new transaction or, if it is a single statement, on a connection that is in none. */
-  begin<T>(work: (session: Session) => Promise<T>, options: { readonly isSingle: boolean }): Promise<T>;
+  begin<T>(work: (connection: Connection) => Promise<T>, options: { readonly isSingle: boolean }): Promise<T>;
   /** Runs `work` so that its failure undoes only itself. */
-  nest<T>(session: Session, work: () => Promise<T>): Promise<T>;
+  withSavepoint<T>(connection: Connection, work: () => Promise<T>): Promise<T>;
   /** Whether it has advisory locks that end with their transaction. */
   readonly hasAdvisoryLocks: boolean;
   /** Whether a transaction that writes keeps every other from writing. */
   readonly hasOneWriter: boolean;
   /** Takes an advisory lock until the transaction ends, if it `hasAdvisoryLocks`. */
-  awaitTurn(turn: number, session: Session): Promise<void>;
+  takeAdvisoryLock(turn: number, connection: Connection): Promise<void>;
   /** Whether a write to the model's table is known to do nothing more, as a trigger or a rule would. */
-  isInert(model: Model, session: Session | undefined): Promise<boolean>;
+  hasNoTriggers(model: Model, connection: Connection | undefined): Promise<boolean>;
   /** For what the app gives as its own transaction. Throws for anything that is not of this database. */
-  sessionOf(transaction: unknown): Session | undefined;
+  connectionOf(transaction: unknown): Connection | undefined;
   /** The transaction that the app has open in the caller's async context, if any. */
-  appSession(): Session | undefined;
+  appConnection(): Connection | undefined;
   /** The name of the model that an object is a row of, if it is any's. */
   modelNameOf(value: object): string | undefined;
-  /** It may have to ask the database, through the session that failed if that is still open. */
-  faultOf(error: unknown, session?: Session): Promise<DatabaseFault | undefined>;
+  /** It may have to ask the database, through the connection that failed if that is still open. */
+  parseError(error: unknown, connection?: Connection): Promise<DatabaseErrorInfo | undefined>;
 }

@@ -16,33 +16,40 @@ export interface Mismatch {
  * Where the key includes the related row's primary key, its other columns are there only to be shared. Otherwise a
  * column is shared if it has another use. With `byName`, so is one that both tables call by the same name.
  */
-export function sharedColumnsOf({ owner, target, pairs, keptBy }: Relation, byName = true): Column[] {
-  if (keptBy !== 'owner' || pairs.length < 2) return [];
-  const key = target.keys.length === 1 ? pairs.find(([, theirs]) => theirs === target.keys[0]) : undefined;
+export function sharedColumnsOf(
+  { model: owner, target, joinColumns, foreignKeyOn }: Relation,
+  byName = true,
+): Column[] {
+  if (foreignKeyOn !== 'self' || joinColumns.length < 2) return [];
+  const key =
+    target.primaryKeys.length === 1 ? joinColumns.find(([, theirs]) => theirs === target.primaryKeys[0]) : undefined;
   const keysWith = (column: Column): Relation[] =>
     [...owner.relations.values()].filter(
-      (each) => each.keptBy === 'owner' && each.pairs.some(([own]) => own.name === column.name),
+      (each) => each.foreignKeyOn === 'self' && each.joinColumns.some(([own]) => own.name === column.name),
     );
-  const isShared = ([own, theirs]: Relation['pairs'][number]): boolean =>
-    owner.keys.includes(own) ||
+  const isShared = ([own, theirs]: Relation['joinColumns'][number]): boolean =>
+    owner.primaryKeys.includes(own) ||
     keysWith(own).length > 1 ||
-    (!own.isNullable && pairs.some(([other]) => other.isNullable)) ||
+    (!own.isNullable && joinColumns.some(([other]) => other.isNullable)) ||
     (byName && own.name === theirs.name);
-  const shared = pairs.filter((pair) => (key ? pair !== key : isShared(pair))).map(([own]) => own);
-  return shared.length < pairs.length ? shared : shared.slice(0, -1);
+  const shared = joinColumns.filter((pair) => (key ? pair !== key : isShared(pair))).map(([own]) => own);
+  return shared.length < joinColumns.length ? shared : shared.slice(0, -1);
 }
 
 /** The columns of a relation's foreign key that say which row it is, and that are null when it has none. */
 export function linkColumnsOf(relation: Relation): Column[] {
   const shared = sharedColumnsOf(relation);
-  return relation.pairs.map(([own]) => own).filter((own) => !shared.includes(own));
+  return relation.joinColumns.map(([own]) => own).filter((own) => !shared.includes(own));
 }
 
 /** The relations with a compound foreign key that `values` give a row for, the last given first. */
 export function compoundRelationsIn({ relations }: Model, values: Data): Relation[] {
   return Object.keys(values)
     .flatMap((name) => relations.get(name) ?? [])
-    .filter(({ keptBy, pairs, path }) => keptBy === 'owner' && pairs.length > 1 && isRecord(values[path]))
+    .filter(
+      ({ foreignKeyOn, joinColumns, path }) =>
+        foreignKeyOn === 'self' && joinColumns.length > 1 && isRecord(values[path]),
+    )
     .reverse();
 }
 
@@ -55,7 +62,7 @@ export function findMismatch(model: Model, values: Data, stored?: Row, isScoped 
   for (const relation of compoundRelationsIn(model, values)) {
     const related = values[relation.path] as Row;
     const [shared, fixed] = [sharedColumnsOf(relation), sharedColumnsOf(relation, isScoped)];
-    for (const [own, theirs] of relation.pairs) {
+    for (const [own, theirs] of relation.joinColumns) {
       const offered = theirs.read(related);
       if (!shared.includes(own) || offered === undefined) continue;
       const kept = stored && fixed.includes(own) ? own.read(stored) : undefined;
@@ -69,8 +76,8 @@ export function findMismatch(model: Model, values: Data, stored?: Row, isScoped 
 
 /** A column's value, given as such or as a relation that has no other column. */
 function givenValueOf({ relations }: Model, values: Data, column: Column): unknown {
-  for (const { keptBy, pairs, path } of relations.values()) {
-    const [own, theirs] = (keptBy === 'owner' && pairs.length === 1 && pairs[0]) || [];
+  for (const { foreignKeyOn, joinColumns, path } of relations.values()) {
+    const [own, theirs] = (foreignKeyOn === 'self' && joinColumns.length === 1 && joinColumns[0]) || [];
     const related = own?.name === column.name ? readPath(values, path) : undefined;
     if (related != null) return isRecord(related) ? theirs?.read(related) : related;
   }

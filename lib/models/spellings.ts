@@ -3,34 +3,34 @@ import type { EndpointRequest } from '../endpoints/site.js';
 import type { Binding } from '../forms/binding.js';
 import type { OutputContext } from '../forms/context.js';
 import { failWith, typeNameOf } from '../forms/field.js';
-import type { Refusal } from '../forms/refusal.js';
+import type { ValidationFailure } from '../forms/refusal.js';
 import { unlessDenied } from '../http/exceptions.js';
 import type { FieldDescription } from '../http/form.js';
 import type { RestRequest } from '../http/request.js';
 import { toJson } from '../renderers/json.renderer.js';
 import { valueField } from './column-fields.js';
-import { NO_ROW, withinScope } from './conditions.js';
+import { NO_ROW, scopeCondition } from './conditions.js';
 import type { RelationOptions } from './model-options.js';
-import { RelatedRows, type RowScope } from './related-rows.js';
-import { lookupColumnOf, type RowLinks } from './row-links.js';
+import { RelatedRowLoader, type RowScope } from './related-rows.js';
+import { lookupColumnOf, type RowUrls } from './row-links.js';
 import type { Column, Condition, Relation, Row } from './seam.js';
 
 /** A row that a client has named, and where to look for it. */
 export interface Named {
-  readonly among: RelatedRows;
+  readonly among: RelatedRowLoader;
   /** Undefined where no row could have it. */
   readonly key: unknown;
 }
 
 /** How a client reads and writes one related row. */
-export interface Spelling {
+export interface RelationFormat {
   readonly description: Pick<FieldDescription, 'type' | 'format'>;
   /** The related model's column that is sent. A link has none. */
   readonly by?: Column;
-  read(input: unknown, binding: Binding): Named | Refusal;
+  read(input: unknown, binding: Binding): Named | ValidationFailure;
   write(row: Row, context: OutputContext): unknown;
   /** The same whether the row is out of scope or doesn't exist. */
-  refuse(input: unknown): Refusal;
+  refuse(input: unknown): ValidationFailure;
 }
 
 const failKey = failWith(
@@ -56,12 +56,12 @@ const failLink = failWith(
 
 const typeOfInput = (input: unknown): string => (input === null ? 'NoneType' : typeNameOf(input));
 
-export function unknownKey(input: unknown): Refusal {
+export function unknownKey(input: unknown): ValidationFailure {
   return failKey('does_not_exist', { pk_value: typeof input === 'string' ? input : toJson(input) });
 }
 
 /** As the value of a column: a key or, where `isNatural`, one that the app has chosen with `by`. */
-export function spelledBy(among: RelatedRows, isNatural: boolean): Spelling {
+export function spelledBy(among: RelatedRowLoader, isNatural: boolean): RelationFormat {
   const { by } = among;
   const field = valueField(by);
   const { type = 'field', format } = field?.description ?? {};
@@ -84,11 +84,11 @@ export function spelledBy(among: RelatedRows, isNatural: boolean): Spelling {
 }
 
 /** As a URL. With no `scope`, that of the viewset which the URL is for applies. */
-export function spelledAsLink(relation: Relation, links: RowLinks, scope: RelationOptions['scope']): Spelling {
-  const places = new WeakMap<Binding['left'], Map<string, RelatedRows>>();
+export function spelledAsLink(relation: Relation, links: RowUrls, scope: RelationOptions['scope']): RelationFormat {
+  const places = new WeakMap<Binding['budget'], Map<string, RelatedRowLoader>>();
   return {
     description: { type: 'url' },
-    read(input, { request, left }) {
+    read(input, { request, budget: left }) {
       if (typeof input !== 'string') return failLink('incorrect_type', { data_type: typeOfInput(input) });
       if (!request) throw new Error(`The link ${relation.path} needs a request: bind(data, { request }).`);
       const match = links.directory.match(input.trim(), request);
@@ -99,11 +99,11 @@ export function spelledAsLink(relation: Relation, links: RowLinks, scope: Relati
       if (!address) return failLink('incorrect_match');
 
       const { [address.endpoint.handler.viewset.lookup]: text, ...parents } = match.parameters;
-      const known = places.get(left) ?? new Map<string, RelatedRows>();
+      const known = places.get(left) ?? new Map<string, RelatedRowLoader>();
       const place = JSON.stringify([address.path, address.variant, parents]);
       const among =
         known.get(place) ??
-        new RelatedRows(
+        new RelatedRowLoader(
           relation,
           lookupColumnOf(address),
           scope ? ownScope(scope) : (own) => viewSetScope(address, own, parents),
@@ -117,7 +117,7 @@ export function spelledAsLink(relation: Relation, links: RowLinks, scope: Relati
 }
 
 export function ownScope(scope: NonNullable<RelationOptions['scope']>): RowScope {
-  return async (request) => withinScope(await scope(request));
+  return async (request) => scopeCondition(await scope(request));
 }
 
 /** What its `scope` allows the same caller. One that refuses them allows nothing. */
@@ -128,6 +128,6 @@ export async function viewSetScope(
 ): Promise<Condition> {
   const viewset = (await address.findController?.(request.native)) as { scope(request: RestRequest): unknown };
   const ask = async (): Promise<Condition> =>
-    withinScope(await viewset.scope((request as EndpointRequest).asSentTo(address, parameters)));
+    scopeCondition(await viewset.scope((request as EndpointRequest).asSentTo(address, parameters)));
   return (await unlessDenied(ask)) ?? NO_ROW;
 }

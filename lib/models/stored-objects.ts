@@ -13,7 +13,7 @@ import { readPath } from './values.js';
  * For a field that keeps a form's objects in one column, which is written whole. In a partial update an object is laid
  * over the stored one, and what would be stored must pass the whole form. A list's items are whole in themselves.
  */
-export function keepingWhole(spec: FieldSpec, model: Model, column: Column): FieldSpec {
+export function withJsonMerge(spec: FieldSpec, model: Model, column: Column): FieldSpec {
   const { form } = spec.description;
   return {
     ...spec,

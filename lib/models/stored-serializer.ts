@@ -4,18 +4,18 @@ import { Directory } from '../endpoints/directory.js';
 import type { Binding } from '../forms/binding.js';
 import type { FormContext } from '../forms/context.js';
 import type { FormPlan } from '../forms/form.js';
-import type { Eventually } from '../http/eventually.js';
+import type { MaybePromise } from '../http/eventually.js';
 import { isRecord, type Data } from '../http/records.js';
 import { providerFinder } from '../platform/provider-finder.js';
 import { BaseSerializer } from '../serializers/serializer.js';
-import { checkFit } from './field-fit.js';
-import { Includes } from './includes.js';
-import type { Change, InnerSerializer, RowPlan } from './inner-serializer.js';
+import { checkFieldTypes } from './field-fit.js';
+import { IncludeBuilder } from './includes.js';
+import type { Change, NestedSerializer, RowPlan } from './inner-serializer.js';
 import type { PlanOptions } from './model-options.js';
 import { ModelPlan } from './model-plan.js';
 import type { ModelStorage } from './model.storage.js';
 import { Saves } from './saves.js';
-import type { Family, Include, Model, Relation, Row, Session } from './seam.js';
+import type { NestedInsert, Include, Model, Relation, Row, Connection } from './seam.js';
 
 /** What a database or an ORM usually fills in, which types can't tell from the rest. */
 type UsuallyComputed = 'id' | 'createdAt' | 'updatedAt' | 'deletedAt' | 'version';
@@ -33,7 +33,7 @@ interface Planned<Shape extends object, Scope> {
 }
 
 /** A serializer that saves a model's rows, in any ORM. */
-export abstract class StoredSerializer<
+export abstract class AbstractModelSerializer<
   Cleaned,
   Shape extends object,
   Scope,
@@ -47,7 +47,7 @@ export abstract class StoredSerializer<
 
   #planned: Planned<Shape, Scope> | undefined;
   #prepared: Promise<void> | undefined;
-  readonly #inner = new Map<object, StoredSerializer<unknown, object, unknown, FormContext<object>>>();
+  readonly #inner = new Map<object, AbstractModelSerializer<unknown, object, unknown, FormContext<object>>>();
   readonly #storages = new Map<object, ModelStorage<Shape, Scope>>();
   readonly #childPlans = new Map<Relation, ModelPlan>();
 
@@ -58,7 +58,7 @@ export abstract class StoredSerializer<
   /** @internal */
   abstract createStorage(include: Include): ModelStorage<Shape, Scope>;
   /** @internal What `create` and `update` are given for a transaction. */
-  abstract contextFor(session: Session): Partial<Context>;
+  abstract contextFor(connection: Connection): Partial<Context>;
   /** @internal The other way round. */
   abstract transactionIn(context: Context | undefined): unknown;
 
@@ -95,18 +95,18 @@ export abstract class StoredSerializer<
   }
 
   /** @internal */
-  familyOf(values: Data): Family | undefined {
+  familyOf(values: Data): NestedInsert | undefined {
     return this.#parts.saves.familyOf(values);
   }
 
   /** @internal */
-  writeRows(changes: readonly Change[], session: Session): Promise<Row[]> {
-    return this.#parts.saves.writeRows(changes, session);
+  writeRows(changes: readonly Change[], connection: Connection): Promise<Row[]> {
+    return this.#parts.saves.writeRows(changes, connection);
   }
 
   /** @internal */
-  callOverride({ values, instance }: Change, binding: Binding, session: Session): Promise<Row> {
-    const context = Object.assign(binding, this.contextFor(session));
+  callOverride({ values, instance }: Change, binding: Binding, connection: Connection): Promise<Row> {
+    const context = Object.assign(binding, this.contextFor(connection));
     return super.saveValues(values, instance as Shape | undefined, context) as Promise<Row>;
   }
 
@@ -122,14 +122,14 @@ export abstract class StoredSerializer<
     let storage = this.#storages.get(resource);
     if (!storage) {
       const { model, include, children } = resource.planFor();
-      const both = new Includes(model).add(this.planFor().include).add(include, ({ isMany }) => !isMany);
+      const both = new IncludeBuilder(model).add(this.planFor().include).add(include, ({ isMany }) => !isMany);
       this.#storages.set(resource, (storage = Object.assign(this.createStorage(both), { children })));
     }
     return storage;
   }
 
   /** @internal Builds the serializers of its relations, unless a module provides them. */
-  override prepare(): Eventually<void> {
+  override prepare(): MaybePromise<void> {
     if (this.#planned) return undefined;
     const types = Object.values(this.modelOptions.relations ?? {}).flatMap(
       (options) => options?.children ?? options?.create ?? [],
@@ -137,7 +137,7 @@ export abstract class StoredSerializer<
     return (this.#prepared ??= (async () => {
       for (const type of types) {
         const inner = this.#provided(type) ?? (await this.moduleRef?.create(type));
-        if (!(inner instanceof StoredSerializer)) continue;
+        if (!(inner instanceof AbstractModelSerializer)) continue;
         await inner.prepare();
         this.#inner.set(type, inner);
       }
@@ -182,19 +182,19 @@ export abstract class StoredSerializer<
 
   /** @internal */
   isOverridden(method: 'create' | 'update'): boolean {
-    return this[method] !== StoredSerializer.prototype[method];
+    return this[method] !== AbstractModelSerializer.prototype[method];
   }
 
   /** @internal For a viewset that saves what was cleaned. */
   checkSaving(method: 'create' | 'update', hasOuterCode = false): void {
     const { plan } = this.#parts;
     if (this.isOverridden(method)) return;
-    if (plan.model.keys.length === 0) {
+    if (plan.model.primaryKeys.length === 0) {
       throw new Error(
         `${plan.model.name} has no primary key, so it can't be written. Leave "${method}" out of the actions.`,
       );
     }
-    checkFit(plan, method === 'create' ? 'insert' : 'update', hasOuterCode);
+    checkFieldTypes(plan, method === 'create' ? 'insert' : 'update', hasOuterCode);
     for (const [{ path }, child] of plan.children) {
       if (!(plan.form.fields.get(path) ?? { readOnly: true }).readOnly) {
         for (const each of new Set(['create', method] as const)) {
@@ -225,9 +225,9 @@ export abstract class StoredSerializer<
   #createPlan(owner?: Relation): ModelPlan {
     const model = this.describe();
     const name = this.constructor.name.replace(/Serializer$/, '') || model.name;
-    const inner = (type: object): InnerSerializer => {
+    const inner = (type: object): NestedSerializer => {
       const serializer = this.#inner.get(type) ?? this.#provided(type as Type);
-      if (!(serializer instanceof StoredSerializer)) {
+      if (!(serializer instanceof AbstractModelSerializer)) {
         throw new Error(
           `${name} needs ${(type as Type).name}, which must be a ModelSerializer. If it is, list it in a module's providers.`,
         );
@@ -242,9 +242,9 @@ export abstract class StoredSerializer<
   get #parts(): Planned<Shape, Scope> {
     if (this.#planned) return this.#planned;
     const plan = this.#createPlan();
-    const [handWritten] = plan.handWritten;
-    if (handWritten && !this.isOverridden('create') && !this.isOverridden('update')) {
-      throw plan.unchecked(handWritten.name);
+    const [customWrites] = plan.customWrites;
+    if (customWrites && !this.isOverridden('create') && !this.isOverridden('update')) {
+      throw plan.uncheckedRelationError(customWrites.name);
     }
     const storage = Object.assign(this.createStorage(plan.include), { children: plan.children });
     return (this.#planned = { plan, storage, saves: new Saves(plan, this) });

@@ -1,8 +1,8 @@
-import { Refusal } from '../forms/refusal.js';
+import { ValidationFailure } from '../forms/refusal.js';
 import type { Step } from '../forms/steps.js';
 import type { Column } from './seam.js';
 
-const TOO_EARLY = Refusal.of('Datetime value out of range.', 'overflow');
+const TOO_EARLY = ValidationFailure.of('Datetime value out of range.', 'overflow');
 
 /** Keeps out of a column the times that would come back as others. */
 export function timeCheck({ kind, places, firstYear, isConverted }: Column): Step['run'] | undefined {

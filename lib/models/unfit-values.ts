@@ -1,10 +1,10 @@
-import type { Eventually } from '../http/eventually.js';
+import type { MaybePromise } from '../http/eventually.js';
 import { extended } from '../http/records.js';
 import { keyParser } from './column-fields.js';
-import { amongTuples, EVERY_ROW } from './conditions.js';
+import { tuplesIn, EVERY_ROW } from './conditions.js';
 import { select, selectEach } from './reading.js';
-import type { Column, Model, Row, Selection } from './seam.js';
-import { atomically, currentSession } from './transactions.js';
+import type { Column, Model, Row, SelectQuery } from './seam.js';
+import { atomically, currentConnection } from './transactions.js';
 
 type Tuples = readonly (readonly unknown[])[];
 type Attempt = <T>(read: () => Promise<T>) => Promise<T>;
@@ -18,42 +18,45 @@ const MAX_SPLITS = 32;
  * PostgreSQL refuses to compare a column with a value that it could not hold, which simply matches no row. A stored row
  * that can't be read raises the same errors, but not once `where` is asked again for no rows.
  */
-export async function unlessUnfit<T>(
+export async function catchInvalidValue<T>(
   model: Model,
-  asked: Selection,
+  asked: SelectQuery,
   pending: Promise<T>,
-  instead: () => Eventually<T>,
+  instead: () => MaybePromise<T>,
   attempt = directly,
 ): Promise<T> {
   try {
     return await pending;
   } catch (error) {
-    if ((await model.database.faultOf(error))?.kind !== 'value') throw error;
-    const { where, session, isFresh } = asked;
-    const isFit = await attempt(() => select(model, { where, session, isFresh, limit: 0 })).then(Boolean, () => false);
+    if ((await model.database.parseError(error))?.kind !== 'value') throw error;
+    const { where, connection, usePrimary } = asked;
+    const isFit = await attempt(() => select(model, { where, connection, usePrimary, limit: 0 })).then(
+      Boolean,
+      () => false,
+    );
     if (isFit) throw error;
     return instead();
   }
 }
 
 /** The rows whose `columns` hold one of the tuples that a client has sent. A refused list is asked for by halves. */
-export function selectSent(
+export function selectByClientValues(
   model: Model,
   columns: readonly Column[],
   tuples: Tuples,
-  selection: Partial<Selection>,
+  selection: Partial<SelectQuery>,
 ): Promise<Row[]> {
   const { database } = model;
-  const session = selection.session ?? currentSession(database);
-  // Outside a savepoint, a refusal would end the transaction.
+  const connection = selection.connection ?? currentConnection(database);
+  // Outside a savepoint, a failure would end the transaction.
   const attempt: Attempt =
-    session && mayBeUnfit(columns, tuples) ? (read) => atomically(database, read, { session }) : directly;
+    connection && mayBeUnfit(columns, tuples) ? (read) => atomically(database, read, { connection }) : directly;
   let splits = 0;
   const among = (some: Tuples): Promise<Row[]> => {
-    const conditions = amongTuples(columns, some);
+    const conditions = tuplesIn(columns, some);
     const asked = extended(selection, { where: { and: [{ or: conditions }, selection.where ?? EVERY_ROW] } });
     const pending = attempt(() => selectEach(model, conditions, selection));
-    return unlessUnfit(model, asked, pending, () => byHalves(some), attempt);
+    return catchInvalidValue(model, asked, pending, () => byHalves(some), attempt);
   };
   const byHalves = async (some: Tuples): Promise<Row[]> => {
     if (some.length < 2 || ++splits > MAX_SPLITS) return [];

@@ -24,7 +24,7 @@ export function identifyValue(column: Column, value: unknown): string | null {
 }
 
 /** Whether its values are the same to a database only if they are the same to us. */
-export function hasOneSpelling({ kind, isConverted }: Column): boolean {
+export function comparesExactly({ kind, isConverted }: Column): boolean {
   return (kind === 'integer' || kind === 'bigint' || kind === 'uuid') && !isConverted;
 }
 

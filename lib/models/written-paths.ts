@@ -1,6 +1,6 @@
 import { ClassPlan } from '../forms/class-plan.js';
 import type { FieldDescription, FormDescription } from '../http/form.js';
-import { follow, type PathEnd } from './paths.js';
+import { resolvePath, type PathEnd } from './paths.js';
 import type { Model } from './seam.js';
 
 /** A field that the client writes, and where in the row its value goes. */
@@ -33,7 +33,7 @@ export function writtenPaths(
       const form = field.form();
       return writtenPaths(model, form.fields, inner, { ...own, form });
     }
-    return [{ ...follow(model, path), ...own, path, field }];
+    return [{ ...resolvePath(model, path), ...own, path, field }];
   });
 }
 

@@ -22,7 +22,7 @@ export interface RowQuery<Scope = unknown> {
   readonly offset?: number;
   readonly limit?: number;
   /** @internal Whether it is read for a write, so that no replica will do. */
-  readonly isFresh?: boolean;
+  readonly usePrimary?: boolean;
   /** @internal What a model's storage has been narrowed by. */
   readonly narrowing?: unknown;
 }

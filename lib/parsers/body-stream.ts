@@ -15,7 +15,7 @@ const DECOMPRESSORS = new Map<string, () => Transform>([
 /** The most that may be read, and the error for reading more. */
 export interface ByteLimit {
   readonly bytes: number;
-  refusal(): Error;
+  failure(): Error;
 }
 
 export function interrupted(): ParseError {
@@ -32,8 +32,8 @@ function encodingOf({ headers: { 'content-encoding': header } }: IncomingMessage
 /** By `Accept-Encoding`, a client tells this 415 from one that is about the media type. */
 export function unsupportedEncoding(request: IncomingMessage): UnsupportedMediaType {
   const encoding = encodingOf(request);
-  const refusal = new UnsupportedMediaType(encoding, `Unsupported content encoding "${encoding}" in request.`);
-  return Object.assign(refusal, { headers: { 'Accept-Encoding': 'gzip, deflate, br' } });
+  const failure = new UnsupportedMediaType(encoding, `Unsupported content encoding "${encoding}" in request.`);
+  return Object.assign(failure, { headers: { 'Accept-Encoding': 'gzip, deflate, br' } });
 }
 
 /** As in Fastify, the failure of a hook's stream is a 400 unless its error has a status of its own. */
@@ -52,11 +52,11 @@ export function openBody(request: IncomingMessage, payload: Readable | undefined
   const encoding = payload ? 'identity' : encodingOf(request);
   const decompressor = DECOMPRESSORS.get(encoding)?.();
   if (!decompressor && encoding !== 'identity') throw unsupportedEncoding(request);
-  if (Number(request.headers['content-length']) > limit.bytes) throw limit.refusal();
+  if (Number(request.headers['content-length']) > limit.bytes) throw limit.failure();
 
   let size = 0;
   const body = new Transform({
-    transform: (chunk: Buffer, _, done) => done((size += chunk.length) > limit.bytes ? limit.refusal() : null, chunk),
+    transform: (chunk: Buffer, _, done) => done((size += chunk.length) > limit.bytes ? limit.failure() : null, chunk),
   });
   // The reader gets the error too; this keeps one that nobody waits for from ending the process.
   body.on('error', () => {});

@@ -14,32 +14,32 @@ import {
 } from 'js-yaml';
 import { ParseError } from '../http/exceptions.js';
 import { setOwn, type Data } from '../http/records.js';
-import { noteSpelling, Spelt } from '../http/spellings.js';
+import { recordRawText, UnquotedScalar } from '../http/spellings.js';
 
 const neverWritten = (): boolean => false;
 
 function keepSpelling(
   tag: ScalarTagDefinition<number> | ScalarTagDefinition<boolean> | typeof nullCoreTag,
-): ScalarTagDefinition<Spelt> {
+): ScalarTagDefinition<UnquotedScalar> {
   return defineScalarTag(tag.tagName, {
     implicit: true,
     implicitFirstChars: tag.implicitFirstChars,
     identify: neverWritten,
     resolve(text, isExplicit, tagName) {
       const value = tag.resolve(text, isExplicit, tagName);
-      return value === NOT_RESOLVED ? value : new Spelt(value, text);
+      return value === NOT_RESOLVED ? value : new UnquotedScalar(value, text);
     },
   });
 }
 
 function nameOf(key: unknown): string | undefined {
-  return key instanceof Spelt ? key.text : typeof key === 'string' ? key : undefined;
+  return key instanceof UnquotedScalar ? key.text : typeof key === 'string' ? key : undefined;
 }
 
 const list = defineSequenceTag<unknown[]>(seqTag.tagName, {
   create: () => [],
   identify: neverWritten,
-  addItem: (items, item, index) => void items.push(noteSpelling(items, index, item)),
+  addItem: (items, item, index) => void items.push(recordRawText(items, index, item)),
 });
 
 const record = defineMappingTag<Data>(mapTag.tagName, {
@@ -51,7 +51,7 @@ const record = defineMappingTag<Data>(mapTag.tagName, {
   addPair(data, key, item) {
     const name = nameOf(key);
     if (name === undefined) throw new ParseError("YAML parse error - a key can't be a list or a mapping.");
-    setOwn(data, name, noteSpelling(data, name, item));
+    setOwn(data, name, recordRawText(data, name, item));
     return '';
   },
 });

@@ -67,8 +67,8 @@ export class YamlWeigher {
       this.#nodeColumn ??= column;
       if (first === '&' || first === '!') this.#readings = 2;
       if (this.#readsNode(first)) return;
-      const isPlain = first !== '|' && first !== '>';
-      if (this.text[this.#skipTo(isPlain ? END_OF_PLAIN : END_OF_LINE)] === '\n') this.#skipIndentedLines();
+      const canAutocommit = first !== '|' && first !== '>';
+      if (this.text[this.#skipTo(canAutocommit ? END_OF_PLAIN : END_OF_LINE)] === '\n') this.#skipIndentedLines();
     }
   }
 

@@ -2,7 +2,7 @@ import { constructFromEvents, parseEvents, YAMLException } from 'js-yaml';
 import { ParseError } from '../http/exceptions.js';
 import { DEFAULT_LIMITS, exceeded, type Limits } from '../http/limits.js';
 import type { ParserContext } from '../http/parser.js';
-import { Spelt } from '../http/spellings.js';
+import { UnquotedScalar } from '../http/spellings.js';
 import { BufferedParser } from './buffered.parser.js';
 import { charsetOf, decodeDocument } from './decoding.js';
 import { isSurelyLight, Scale } from './scale.js';
@@ -25,7 +25,7 @@ export class YAMLParser extends BufferedParser {
     const text = decodeDocument(bytes, charsetOf(mediaType), 'YAML parse error - the body').replace(/\r\n?/g, '\n');
     // A stray `---` starts a document with nothing in it.
     const [data = {}, second] = load(text, limits)
-      .map((document) => (document instanceof Spelt ? document.value : document))
+      .map((document) => (document instanceof UnquotedScalar ? document.value : document))
       .filter((document) => document !== null);
     if (second !== undefined) throw new ParseError('YAML parse error - the body has a second document.');
     return data;

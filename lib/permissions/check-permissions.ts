@@ -1,7 +1,7 @@
-import { after, type Eventually } from '../http/eventually.js';
+import { after, type MaybePromise } from '../http/eventually.js';
 import { NotAuthenticated, PermissionDenied } from '../http/exceptions.js';
 import type { RestRequest } from '../http/request.js';
-import { findRefusal, type Subject } from './combinations.js';
+import { findDenial, type Subject } from './combinations.js';
 import type { Permission } from './permission.js';
 
 /** Throws unless every permission allows the request or, if there is a subject, that object. */
@@ -9,10 +9,10 @@ export function checkPermissions(
   permissions: readonly Permission[],
   request: RestRequest,
   subject?: Subject,
-): Eventually<void> {
-  return after(findRefusal(permissions, request, subject), (refusal) => {
-    if (!refusal) return;
+): MaybePromise<void> {
+  return after(findDenial(permissions, request, subject), (failure) => {
+    if (!failure) return;
     const couldSignIn = request.authenticators.length > 0 && !request.isAuthenticated();
-    throw couldSignIn ? new NotAuthenticated() : new PermissionDenied(refusal.message);
+    throw couldSignIn ? new NotAuthenticated() : new PermissionDenied(failure.message);
   });
 }

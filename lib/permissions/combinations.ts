@@ -1,4 +1,4 @@
-import { after, firstAnswer, type Eventually } from '../http/eventually.js';
+import { after, firstResult, type MaybePromise } from '../http/eventually.js';
 import type { RestRequest } from '../http/request.js';
 import type { Permission, PermissionRef } from './permission.js';
 
@@ -75,13 +75,13 @@ async function judge(permission: Permission, request: RestRequest, subject: Subj
   return { verdict: answer === false ? 'refuses' : 'broken', message: permission.message };
 }
 
-/** The first refusal among a view's permissions, of the request or, if there is a subject, of that object. */
-export function findRefusal(
+/** The first failure among a view's permissions, of the request or, if there is a subject, of that object. */
+export function findDenial(
   permissions: readonly Permission[],
   request: RestRequest,
   subject?: Subject,
-): Eventually<{ readonly message?: string } | undefined> {
-  return firstAnswer<Permission, { readonly message?: string }>(permissions, (permission) => {
+): MaybePromise<{ readonly message?: string } | undefined> {
+  return firstResult<Permission, { readonly message?: string }>(permissions, (permission) => {
     if (permission instanceof Combination) {
       return permission.judge(request, subject).then((judgement) => (passes(judgement) ? undefined : judgement));
     }

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { RequestMethod, type VersioningOptions } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import type { Eventually } from '../http/eventually.js';
+import type { MaybePromise } from '../http/eventually.js';
 import { hasBody, type NativeRequest, type NativeResponse } from '../http/native.js';
 
 export type Next = (error?: unknown) => unknown;
@@ -112,7 +112,7 @@ export abstract class Adapter {
    * Takes a handler's result after the app's last interceptor. A global interceptor could stand there too, but every
    * plain route would pay for it. Filters reply with a status, which is how their replies are told apart.
    */
-  onReply(take: (request: unknown, body: unknown, status?: number) => Eventually<void> | false): void {
+  onReply(take: (request: unknown, body: unknown, status?: number) => MaybePromise<void> | false): void {
     this.nest.reply = (response: unknown, body: unknown, status?: number): unknown => {
       const taken = take(this.requestOf(response), body, status);
       return taken === false ? this.#reply(response, body, status) : taken;

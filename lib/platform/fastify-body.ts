@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
-import { createMark } from '../http/marks.js';
+import { createPrivateTag } from '../http/marks.js';
 import { parseHeaderValue } from '../http/media-type.js';
 import { hasBody, rawOf, type NativeRequest } from '../http/native.js';
 import type { BodySteps, Next } from './adapter.js';
@@ -21,7 +21,7 @@ const BODY_HEADERS = ['content-type', 'content-length', 'transfer-encoding', 'co
 const NESTS_TYPES = new Set(['application/json', 'application/x-www-form-urlencoded', 'text/plain']);
 
 /** The values of `BODY_HEADERS`, until Fastify's parsers are past. */
-const hidden = createMark<IncomingHttpHeaders[string][]>();
+const hidden = createPrivateTag<IncomingHttpHeaders[string][]>();
 /** How a request stood before the app's `preParsing` hooks. */
 interface BeforeHooks {
   readonly socket: Socket;
@@ -29,7 +29,7 @@ interface BeforeHooks {
   readonly source: Readable | undefined;
 }
 
-const beforeHooks = createMark<BeforeHooks>();
+const beforeHooks = createPrivateTag<BeforeHooks>();
 
 /** Hands a view's body to the view's parsers, after the app's `preParsing` hooks and in the place of Fastify's parsers. */
 export class FastifyBody {

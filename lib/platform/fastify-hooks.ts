@@ -23,7 +23,7 @@ const MAY_FIT_A_FILE = /[*?]|:[^/]*\/[^/]*:[^/]*$/;
  * such route is rid of them on its first request. That takes Fastify's insides: if those change, the hooks just stay.
  */
 export class FastifyHooks {
-  readonly #isPlain = new Map<string | undefined, boolean>();
+  readonly #canAutocommit = new Map<string | undefined, boolean>();
   readonly #lastPreParsing: Hook[] = [];
   #contextKey: symbol | null | undefined;
 
@@ -39,14 +39,18 @@ export class FastifyHooks {
   }
 
   /** Is called just before each route is registered. A path is plain only if all its routes are. */
-  noteRoute(path: string, isPlain: boolean): void {
+  noteRoute(path: string, canAutocommit: boolean): void {
     // Added with the first route, this comes after the `onRoute` hooks through which plugins add their own hooks.
-    if (this.#isPlain.size === 0) {
+    if (this.#canAutocommit.size === 0) {
       this.fastify.addHook('onRoute', (route) => {
-        if (!this.#isPlain.get(route.url)) route.preParsing = [route.preParsing ?? [], this.#lastPreParsing].flat();
+        if (!this.#canAutocommit.get(route.url))
+          route.preParsing = [route.preParsing ?? [], this.#lastPreParsing].flat();
       });
     }
-    this.#isPlain.set(path, isPlain && this.#isPlain.get(path) !== false && !MAY_FIT_A_FILE.test(path));
+    this.#canAutocommit.set(
+      path,
+      canAutocommit && this.#canAutocommit.get(path) !== false && !MAY_FIT_A_FILE.test(path),
+    );
   }
 
   leaveIfPlain(request: NativeRequest): void {
@@ -56,7 +60,7 @@ export class FastifyHooks {
     }
     const context =
       this.#contextKey && (request as unknown as Record<symbol, RouteContext | undefined>)[this.#contextKey];
-    if (!context || !this.#isPlain.get(context.config?.url)) return;
+    if (!context || !this.#canAutocommit.get(context.config?.url)) return;
     for (const stage of STAGES) {
       const others = context[stage]?.filter(({ name }) => name !== `bound ${NAME}`);
       if (others) context[stage] = others.length > 0 ? others : null;

@@ -198,8 +198,8 @@ export class FastifyAdapter extends Adapter {
     return request.hostname ?? String(request.headers.host ?? request.headers[':authority']).replace(/:\d*$/, '');
   }
 
-  protected override noteRoute(path: string, isPlain: boolean): void {
-    this.#hooks.noteRoute(path, isPlain);
+  protected override noteRoute(path: string, canAutocommit: boolean): void {
+    this.#hooks.noteRoute(path, canAutocommit);
   }
 
   /** Nest reads a route's version, config and constraints from its handler. */

@@ -1,5 +1,5 @@
-import { hasExtensions, insidesOf, propertyOf, type Client } from './client.js';
-import type { SchemaFacts } from './description.js';
+import { hasExtensions, internalsOf, propertyOf, type Client } from './client.js';
+import type { SchemaMetadata } from './description.js';
 
 const enabled = new WeakSet<object>();
 
@@ -13,16 +13,16 @@ export function enableBatching<PrismaClient extends object>(client: PrismaClient
 }
 
 /** Whether the app has enabled batching. Throws if it has done so for a client that is visibly extended. */
-export function allowsBatching(client: Client, { models }: SchemaFacts): boolean {
+export function allowsBatching(client: Client, { models }: SchemaMetadata): boolean {
   if (!enabled.has(client)) return false;
-  const original = insidesOf(client)._originalClient ?? client;
+  const original = internalsOf(client)._originalClient ?? client;
   // Prisma's proxy supplies the models, so a model on the object behind it is one that the app has put there.
   const isOverridden = Object.keys(models).some((name) => propertyOf(name) in original);
-  if (isOverridden || hasExtensions(client)) throw batchingRefused();
+  if (isOverridden || hasExtensions(client)) throw extendedClientError();
   return true;
 }
 
-export function batchingRefused(): Error {
+export function extendedClientError(): Error {
   return new Error(
     'Batching is enabled for a Prisma client that is extended, and a batch would skip its extensions. Remove the call to enableBatching().',
   );

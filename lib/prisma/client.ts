@@ -1,5 +1,5 @@
 import type { Data } from '../http/records.js';
-import { fingerprintOf, FORMAT, type SchemaFacts } from './description.js';
+import { fingerprintOf, FORMAT, type SchemaMetadata } from './description.js';
 
 export type Operation =
   | 'findMany'
@@ -44,7 +44,7 @@ interface Insides {
   _createPrismaPromise?<T>(run: (transaction?: { readonly kind: string }) => Promise<T>): Promise<T>;
 }
 
-export const insidesOf = (client: Client): Insides => client as Insides;
+export const internalsOf = (client: Client): Insides => client as Insides;
 
 export const propertyOf = (model: string): string => model.charAt(0).toLowerCase() + model.slice(1);
 
@@ -56,17 +56,17 @@ export function callModel<T>(client: Client, model: string, operation: Operation
 
 /** Whether the client came from `$extends`. A client that didn't may still have been changed in another way. */
 export function hasExtensions(client: Client): boolean {
-  return insidesOf(client)._extensions?.isEmpty?.() !== true;
+  return internalsOf(client)._extensions?.isEmpty?.() !== true;
 }
 
 /** Whether both come from one `new PrismaClient()`, and so use the same connections. */
 export function sharesConnections(one: Client, other: Client): boolean {
-  return insidesOf(one)._requestHandler === insidesOf(other)._requestHandler;
+  return internalsOf(one)._requestHandler === internalsOf(other)._requestHandler;
 }
 
 /** Throws unless both were generated from one schema. */
-export function checkCurrent(client: Client, schema: SchemaFacts): void {
-  const source = insidesOf(client)._engineConfig?.inlineSchema;
+export function checkCurrent(client: Client, schema: SchemaMetadata): void {
+  const source = internalsOf(client)._engineConfig?.inlineSchema;
   const hasModels = Object.keys(schema.models).every((name) => Reflect.get(client, propertyOf(name)) !== undefined);
   if (schema.format === FORMAT && hasModels && (!source || fingerprintOf(source) === schema.fingerprint)) return;
   throw new Error(

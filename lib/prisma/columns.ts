@@ -1,13 +1,13 @@
 import { isPlainRecord, isRecord, type Data } from '../http/records.js';
-import type { Cells } from '../models/cells.js';
+import type { ColumnValues } from '../models/cells.js';
 import type { Column, ColumnKind, ColumnType } from '../models/seam.js';
 import { asJson, toJson } from '../renderers/json.renderer.js';
 import { MYSQL, SQLITE, type Dialect } from '../sql/dialects.js';
-import type { FieldFacts } from './description.js';
+import type { FieldMetadata } from './description.js';
 
 /** With how its values get to the client, beside `toDatabase` for SQL of our own. */
 export interface PrismaColumn extends Column {
-  readonly facts: FieldFacts;
+  readonly metadata: FieldMetadata;
   toClient(this: void, value: unknown): unknown;
 }
 
@@ -36,7 +36,7 @@ const NATIVE_KINDS: Record<string, ColumnKind | undefined> = {
 const BITS: Record<string, number | undefined> = { TinyInt: 8, SmallInt: 16, MediumInt: 24 };
 
 function typeOf(
-  { type, nativeType: [native, [first, second]] = ['', []], values }: FieldFacts,
+  { type, nativeType: [native, [first, second]] = ['', []], values }: FieldMetadata,
   dialect: Dialect,
 ): ColumnType {
   if (values) return { kind: 'choice', choices: Object.keys(values), isOrdinal: dialect === MYSQL };
@@ -80,7 +80,7 @@ function toClient(kind: ColumnKind, value: unknown): unknown {
 }
 
 export function describeColumn(
-  facts: FieldFacts,
+  facts: FieldMetadata,
   dialect: Dialect,
   { isKey = false, isHidden = false } = {},
 ): PrismaColumn {
@@ -99,7 +99,7 @@ export function describeColumn(
   };
   return {
     ...type,
-    facts,
+    metadata: facts,
     path,
     name,
     isList,
@@ -134,7 +134,7 @@ const DB_NULL: unknown = Object.create({
 });
 
 /** The `data` of a `create` or an `update`, with plain values, as the app's extensions expect them. */
-export function dataOf(cells: Cells, isUpdate = false): Data {
+export function dataOf(cells: ColumnValues, isUpdate = false): Data {
   const data: Data = {};
   for (const [column, given] of cells as ReadonlyMap<PrismaColumn, unknown>) {
     if (column.kind === 'json') data[column.path] = given === null ? DB_NULL : asJson(given);
@@ -145,7 +145,7 @@ export function dataOf(cells: Cells, isUpdate = false): Data {
 }
 
 /** A key as SQL of our own has selected it. */
-export function fromRaw({ kind, facts }: PrismaColumn, value: unknown): unknown {
+export function fromRaw({ kind, metadata: facts }: PrismaColumn, value: unknown): unknown {
   const name = Object.entries(facts.values ?? {}).find(([, stored]) => stored === value)?.[0];
   return name ?? (kind === 'integer' ? Number(value) : value);
 }

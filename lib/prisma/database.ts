@@ -1,46 +1,46 @@
 import { Logger } from '@nestjs/common';
 import { isRecord, type Data } from '../http/records.js';
 import { appTransactions } from '../models/app-transactions.js';
-import type { Database, DatabaseFault, Model, Session } from '../models/seam.js';
-import { awaitingConnection, MAX_WAIT_MS } from '../sql/connection-wait.js';
+import type { DatabaseAdapter, DatabaseErrorInfo, Model, Connection } from '../models/seam.js';
+import { withConnectionTimeout, MAX_WAIT_MS } from '../sql/connection-wait.js';
 import { MYSQL, POSTGRES, SQLITE, type Dialect } from '../sql/dialects.js';
-import { PoolTurns } from '../sql/pool-turns.js';
+import { PoolSemaphore } from '../sql/pool-turns.js';
 import { SqlDatabase } from '../sql/sql-database.js';
 import { Statement } from '../sql/statement.js';
-import { allowsBatching, batchingRefused } from './batching.js';
+import { allowsBatching, extendedClientError } from './batching.js';
 import {
   callModel,
   checkCurrent,
   hasExtensions,
-  insidesOf,
+  internalsOf,
   sharesConnections,
   type Client,
   type Operation,
 } from './client.js';
-import type { SchemaFacts } from './description.js';
-import { readPrismaFault } from './faults.js';
+import type { SchemaMetadata } from './description.js';
+import { parsePrismaError } from './faults.js';
 import { poolSizeOf } from './pool-size.js';
-import { Savepoints, sessionBehind } from './savepoints.js';
+import { Savepoints, connectionBehind } from './savepoints.js';
 import { routeToTransaction } from './transaction-routing.js';
 
 const DIALECTS: Record<string, Dialect | undefined> = { sqlite: SQLITE, postgresql: POSTGRES, mysql: MYSQL };
 // Prisma's own are two and five seconds, which a busy server or a large save would meet.
 const PATIENCE = { maxWait: MAX_WAIT_MS, timeout: 60_000 };
 
-/** A client's connections. Each session is a client too: a transaction's or, for a single statement, the app's own. */
-export class PrismaDatabase extends SqlDatabase implements Database {
+/** A client's connections. Each connection is a client too: a transaction's or, for a single statement, the app's own. */
+export class PrismaDatabase extends SqlDatabase implements DatabaseAdapter {
   readonly dialect: Dialect;
   /** Whether the app has declared that its client is unextended. */
   readonly batches: boolean;
   readonly #models = new Map<string, Model>();
-  readonly #turns: PoolTurns;
-  readonly #savepoints = new Savepoints((session, sql) => this.execute(session, () => sql));
+  readonly #turns: PoolSemaphore;
+  readonly #savepoints = new Savepoints((connection, sql) => this.execute(connection, () => sql));
   /** The client that each of this library's own transactions was opened on. */
-  readonly #openers = new WeakMap<Session, Client>();
+  readonly #openers = new WeakMap<Connection, Client>();
 
   constructor(
     readonly client: Client,
-    readonly schema: SchemaFacts,
+    readonly schema: SchemaMetadata,
     private readonly createModel: (name: string, database: PrismaDatabase) => Model,
   ) {
     super();
@@ -53,8 +53,8 @@ export class PrismaDatabase extends SqlDatabase implements Database {
     checkCurrent(client, schema);
     this.dialect = dialect;
     this.batches = allowsBatching(client, schema);
-    this.#turns = new PoolTurns(poolSizeOf(client, dialect));
-    if (insidesOf(client)._engineConfig?.adapter?.config?.query_timeout) {
+    this.#turns = new PoolSemaphore(poolSizeOf(client, dialect));
+    if (internalsOf(client)._engineConfig?.adapter?.config?.query_timeout) {
       new Logger('RestFrameworkModule').warn(
         'PrismaPg has a query_timeout. If a ROLLBACK times out, Prisma reuses the connection with its transaction open, and later writes are lost. Set statement_timeout instead.',
       );
@@ -66,73 +66,75 @@ export class PrismaDatabase extends SqlDatabase implements Database {
     return this.#models.get(name) as Model;
   }
 
-  begin<T>(work: (session: Session) => Promise<T>, { isSingle }: { isSingle: boolean }): Promise<T> {
+  begin<T>(work: (connection: Connection) => Promise<T>, { isSingle }: { isSingle: boolean }): Promise<T> {
     const client = this.#currentClient;
     if (isSingle) return work(client);
     // At MySQL's usual level, a read after a lock could still see the rows as they were before it.
     const options = this.dialect === MYSQL ? { ...PATIENCE, isolationLevel: 'ReadCommitted' } : PATIENCE;
     return this.#turns.take(() =>
-      client.$transaction((session) => {
-        this.#openers.set(session, client);
-        return work(session);
+      client.$transaction((connection) => {
+        this.#openers.set(connection, client);
+        return work(connection);
       }, options),
     );
   }
 
-  nest<T>(session: Session, work: () => Promise<T>): Promise<T> {
-    return this.#savepoints.around(session, work);
+  withSavepoint<T>(connection: Connection, work: () => Promise<T>): Promise<T> {
+    return this.#savepoints.around(connection, work);
   }
 
-  sessionOf(transaction: unknown): Session | undefined {
+  connectionOf(transaction: unknown): Connection | undefined {
     if (transaction === undefined) return undefined;
     if (!isClient(transaction)) {
       throw new Error('A transaction must be the client that $transaction gives its function.');
     }
-    return transaction.$connect ? undefined : sessionBehind(transaction);
+    return transaction.$connect ? undefined : connectionBehind(transaction);
   }
 
-  appSession(): Session | undefined {
-    return this.sessionOf(this.#appClient);
+  appConnection(): Connection | undefined {
+    return this.connectionOf(this.#appClient);
   }
 
   modelNameOf(value: object): string | undefined {
     return Object.keys(this.schema.models).find((name) => this.modelNamed(name).isRow(value));
   }
 
-  async faultOf(error: unknown): Promise<DatabaseFault | undefined> {
-    return readPrismaFault(error, this.schema, this.dialect);
+  async parseError(error: unknown): Promise<DatabaseErrorInfo | undefined> {
+    return parsePrismaError(error, this.schema, this.dialect);
   }
 
-  /** Calls one of a model's operations as the app would, inside the session's transaction if it has one. */
-  call<T>(session: Session | undefined, model: string, operation: Operation, parameters: object): Promise<T> {
-    return this.#run(session, (client) => callModel<T>(client, model, operation, parameters));
+  /** Calls one of a model's operations as the app would, inside the connection's transaction if it has one. */
+  call<T>(connection: Connection | undefined, model: string, operation: Operation, parameters: object): Promise<T> {
+    return this.#run(connection, (client) => callModel<T>(client, model, operation, parameters));
   }
 
-  query(session: Session | undefined, write: (statement: Statement) => string): Promise<Data[]> {
+  query(connection: Connection | undefined, write: (statement: Statement) => string): Promise<Data[]> {
     const [sql, parameters] = this.#finish(write);
-    return this.#run(session, (client) => client.$queryRawUnsafe(sql, ...parameters));
+    return this.#run(connection, (client) => client.$queryRawUnsafe(sql, ...parameters));
   }
 
-  execute(session: Session, write: (statement: Statement) => string): Promise<number> {
+  execute(connection: Connection, write: (statement: Statement) => string): Promise<number> {
     const [sql, parameters] = this.#finish(write);
-    return this.#run(session, (client) => client.$executeRawUnsafe(sql, ...parameters)).catch((error: unknown) => {
+    return this.#run(connection, (client) => client.$executeRawUnsafe(sql, ...parameters)).catch((error: unknown) => {
       throw isRecord(error) ? Object.assign(error, { query: sql }) : error;
     });
   }
 
-  /** Whether the session is a transaction's client, rather than the client that runs a single statement. */
-  isTransaction(session: Session | undefined): session is Client {
-    return session !== undefined && (this.#openers.has(session) || (session !== this.client && !isRoot(session)));
+  /** Whether the connection is a transaction's client, rather than the client that runs a single statement. */
+  isTransaction(connection: Connection | undefined): connection is Client {
+    return (
+      connection !== undefined && (this.#openers.has(connection) || (connection !== this.client && !isRoot(connection)))
+    );
   }
 
-  async #run<T>(session: Session | undefined, send: (client: Client) => Promise<T>): Promise<T> {
-    const given = (session as Client | undefined) ?? this.#currentClient;
-    if (this.batches && given !== this.client && hasExtensions(given)) throw batchingRefused();
-    // Every write has a session, so a query without one is a read, which can be abandoned.
-    if (!session) return awaitingConnection(send(given), () => given.$queryRawUnsafe('SELECT 1'));
-    if (this.batches || !this.isTransaction(session)) return send(given);
+  async #run<T>(connection: Connection | undefined, send: (client: Client) => Promise<T>): Promise<T> {
+    const given = (connection as Client | undefined) ?? this.#currentClient;
+    if (this.batches && given !== this.client && hasExtensions(given)) throw extendedClientError();
+    // Every write has a connection, so a query without one is a read, which can be abandoned.
+    if (!connection) return withConnectionTimeout(send(given), () => given.$queryRawUnsafe('SELECT 1'));
+    if (this.batches || !this.isTransaction(connection)) return send(given);
     // A transaction's client lacks what `Object.assign` or a wrapper has added to the client that it was opened on.
-    const client = this.#openers.get(session) ?? this.#withExtensions(given);
+    const client = this.#openers.get(connection) ?? this.#withExtensions(given);
     return routeToTransaction(given, this.dialect === POSTGRES, () => send(client));
   }
 
@@ -162,6 +164,6 @@ function isClient(value: unknown): value is Client {
   return typeof (value as Partial<Client> | null)?.$queryRawUnsafe === 'function';
 }
 
-function isRoot(client: Session): boolean {
+function isRoot(client: Connection): boolean {
   return (client as Client).$connect !== undefined;
 }

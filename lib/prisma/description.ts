@@ -4,7 +4,7 @@ import { createHash } from 'node:crypto';
 /** Moves whenever a generated file of an earlier release could be misread. */
 export const FORMAT = 1;
 
-export interface FieldFacts {
+export interface FieldMetadata {
   readonly name: string;
   readonly dbName?: string;
   readonly type: string;
@@ -22,26 +22,26 @@ export interface FieldFacts {
   readonly relationToFields?: readonly string[];
 }
 
-export interface IndexFacts {
+export interface IndexMetadata {
   readonly fields: readonly string[];
   /** In the client. */
   readonly name?: string;
   readonly dbName?: string;
 }
 
-export interface ModelFacts {
+export interface ModelMetadata {
   readonly tableName: readonly string[];
-  readonly fields: readonly FieldFacts[];
+  readonly fields: readonly FieldMetadata[];
   /** The primary key or, where there is none, a unique set that is required. */
-  readonly key: IndexFacts;
-  readonly uniques: readonly IndexFacts[];
+  readonly key: IndexMetadata;
+  readonly uniques: readonly IndexMetadata[];
 }
 
-export interface SchemaFacts {
+export interface SchemaMetadata {
   readonly format: number;
   readonly provider: string;
   readonly fingerprint: string;
-  readonly models: Readonly<Record<string, ModelFacts>>;
+  readonly models: Readonly<Record<string, ModelMetadata>>;
 }
 
 /** One model of a schema, as the generator writes it. */

@@ -1,9 +1,9 @@
 import { isRecord } from '../http/records.js';
-import type { DatabaseFault } from '../models/seam.js';
+import type { DatabaseErrorInfo } from '../models/seam.js';
 import type { Dialect } from '../sql/dialects.js';
-import { isLostConnection, readFault } from '../sql/faults.js';
+import { isLostConnection, parseDriverError } from '../sql/faults.js';
 import { propertyOf } from './client.js';
-import type { IndexFacts, ModelFacts, SchemaFacts } from './description.js';
+import type { IndexMetadata, ModelMetadata, SchemaMetadata } from './description.js';
 
 interface PrismaError {
   readonly name?: string;
@@ -24,7 +24,7 @@ interface Cause {
   readonly constraint?: { readonly fields?: readonly string[]; readonly index?: string };
 }
 
-const KINDS: [RegExp, DatabaseFault['kind']][] = [
+const KINDS: [RegExp, DatabaseErrorInfo['kind']][] = [
   [/^P2002$/, 'unique'],
   [/^(?:P2003|P2014)$/, 'foreignKey'],
   [/^P2011$/, 'notNull'],
@@ -39,7 +39,7 @@ const KINDS: [RegExp, DatabaseFault['kind']][] = [
 ];
 
 /** For a value that Prisma would refuse to look for. */
-export class UnfitValue extends Error {}
+export class InvalidColumnValue extends Error {}
 
 /** For a `connect` to a row that doesn't exist. The client's own code for that has other meanings too. */
 export class MissingRelatedRow extends Error {}
@@ -49,8 +49,12 @@ export function isUnpreparable(error: unknown): boolean {
   return (error as PrismaError | undefined)?.meta?.driverAdapterError?.cause?.originalCode === '1295';
 }
 
-export function readPrismaFault(error: unknown, { models }: SchemaFacts, dialect: Dialect): DatabaseFault | undefined {
-  if (error instanceof UnfitValue) return { kind: 'value', columns: [] };
+export function parsePrismaError(
+  error: unknown,
+  { models }: SchemaMetadata,
+  dialect: Dialect,
+): DatabaseErrorInfo | undefined {
+  if (error instanceof InvalidColumnValue) return { kind: 'value', columns: [] };
   if (error instanceof MissingRelatedRow) return { kind: 'foreignKey', columns: [] };
   if (!isRecord(error)) return undefined;
   const { name = '', code = '', message = '', meta, query, cause: own } = error as PrismaError;
@@ -63,7 +67,7 @@ export function readPrismaFault(error: unknown, { models }: SchemaFacts, dialect
 
   const cause = meta?.driverAdapterError?.cause ?? own ?? {};
   const { originalCode, originalMessage = message, constraint } = cause;
-  const fault = readFault(
+  const fault = parseDriverError(
     dialect,
     { code: originalCode, errno: Number(originalCode), message: originalMessage, table: cause.table ?? table },
     query,
@@ -89,7 +93,7 @@ export function readPrismaFault(error: unknown, { models }: SchemaFacts, dialect
 }
 
 /** The client itself refuses a row that lacks a required value. Of a nested row, it doesn't name the model. */
-function readMissing(message: string, models: SchemaFacts['models']): DatabaseFault | undefined {
+function readMissing(message: string, models: SchemaMetadata['models']): DatabaseErrorInfo | undefined {
   const [, property] = /\.(\w+)\.(?:create|update)\w*\(/.exec(message) ?? [];
   const [, name] = /Argument `(\w+)` (?:is missing|must not be null)/.exec(message) ?? [];
   const model = Object.entries(models).find(([each]) => propertyOf(each) === property)?.[1];
@@ -99,15 +103,15 @@ function readMissing(message: string, models: SchemaFacts['models']): DatabaseFa
   return { kind: 'notNull', table: model.tableName.at(-1), columns };
 }
 
-function namesIn({ fields }: ModelFacts, paths: readonly string[]): string[] {
+function namesIn({ fields }: ModelMetadata, paths: readonly string[]): string[] {
   return paths.map((path) => fields.find(({ name }) => name === path)?.dbName ?? path);
 }
 
 /** An error names only the index, which Prisma names after its table and its columns unless the schema maps it. */
-function columnsOfIndex(model: ModelFacts, index: string, kind: DatabaseFault['kind']): string[] | undefined {
+function columnsOfIndex(model: ModelMetadata, index: string, kind: DatabaseErrorInfo['kind']): string[] | undefined {
   const { key, uniques, fields, tableName } = model;
   if (index === 'PRIMARY' || index.endsWith('_pkey')) return namesIn(model, key.fields);
-  const sets: readonly IndexFacts[] =
+  const sets: readonly IndexMetadata[] =
     kind === 'unique'
       ? [key, ...uniques]
       : fields.map(({ relationFromFields = [] }) => ({ fields: relationFromFields }));

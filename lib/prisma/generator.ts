@@ -6,10 +6,10 @@ import { createInterface } from 'node:readline';
 import {
   fingerprintOf,
   FORMAT,
-  type FieldFacts,
-  type IndexFacts,
-  type ModelFacts,
-  type SchemaFacts,
+  type FieldMetadata,
+  type IndexMetadata,
+  type ModelMetadata,
+  type SchemaMetadata,
 } from './description.js';
 
 interface Generator {
@@ -31,7 +31,10 @@ interface Job {
   readonly dmmf: {
     readonly datamodel: {
       readonly enums: readonly (Named & { readonly values: readonly Named[] })[];
-      readonly models: readonly (Named & { readonly schema?: string | null; readonly fields: readonly FieldFacts[] })[];
+      readonly models: readonly (Named & {
+        readonly schema?: string | null;
+        readonly fields: readonly FieldMetadata[];
+      })[];
       readonly indexes: readonly (Partial<Named> & { model: string; type: string; fields: readonly Named[] })[];
     };
   };
@@ -40,19 +43,19 @@ interface Job {
 const FACTS =
   'name dbName type isList isRequired isUpdatedAt nativeType default documentation relationName relationFromFields relationToFields';
 
-function describe({ dmmf, datamodel, datasources }: Job): SchemaFacts {
+function describe({ dmmf, datamodel, datasources }: Job): SchemaMetadata {
   const { enums, models, indexes } = dmmf.datamodel;
-  const describeField = (field: FieldFacts): FieldFacts => {
+  const describeField = (field: FieldMetadata): FieldMetadata => {
     const kept = Object.entries(field).filter(
       ([name, value]) => FACTS.split(' ').includes(name) && (name === 'default' || value),
     );
     const values = enums
       .find(({ name }) => name === field.type)
       ?.values.map(({ name, dbName }) => [name, dbName ?? name]);
-    return Object.fromEntries(values ? [...kept, ['values', Object.fromEntries(values)]] : kept) as FieldFacts;
+    return Object.fromEntries(values ? [...kept, ['values', Object.fromEntries(values)]] : kept) as FieldMetadata;
   };
-  const described = models.map(({ name, dbName, schema, fields }): [string, ModelFacts] => {
-    const setsOf = (type: string): IndexFacts[] =>
+  const described = models.map(({ name, dbName, schema, fields }): [string, ModelMetadata] => {
+    const setsOf = (type: string): IndexMetadata[] =>
       indexes
         .filter((index) => index.model === name && index.type === type)
         .map((index) => ({
@@ -83,14 +86,14 @@ function clientPathOf({ generator, otherGenerators }: Job): string {
   return `./${path.replaceAll(sep, '/')}`;
 }
 
-function declarationsOf(name: string, { fields }: ModelFacts): string {
+function declarationsOf(name: string, { fields }: ModelMetadata): string {
   const relations = fields.filter(({ relationName }) => relationName);
-  const orNull = ({ isList, isRequired }: FieldFacts): string => (isList ? '[]' : isRequired ? '' : ' | null');
+  const orNull = ({ isList, isRequired }: FieldMetadata): string => (isList ? '[]' : isRequired ? '' : ' | null');
   // Their fields give text, which keeps every digit and knows no time zone.
   const texts = fields.filter(
     ({ type, nativeType }) => /^(?:Decimal|BigInt)$/.test(type) || /^(?:Date|Time)$/.test(nativeType?.[0] ?? ''),
   );
-  const members = (some: readonly FieldFacts[], typeOf: (field: FieldFacts) => string): string =>
+  const members = (some: readonly FieldMetadata[], typeOf: (field: FieldMetadata) => string): string =>
     `{ ${some.map((field) => `${field.name}: ${typeOf(field)};`).join(' ')} }`;
   const values = `Omit<${name}, ${texts.map((field) => `'${field.name}'`).join(' | ') || 'never'}> & ${members(texts, (field) => `string${orNull(field)}`)}`;
   const wheres = `{ own: Prisma.${name}WhereInput; relations: ${members(relations, ({ type }) => `Prisma.${type}WhereInput`)} }`;

@@ -10,8 +10,8 @@ import type {
   RelationOptions,
 } from '../models/model-options.js';
 import { ModelStorage } from '../models/model.storage.js';
-import type { Include, Model, Session } from '../models/seam.js';
-import { StoredSerializer } from '../models/stored-serializer.js';
+import type { Include, Model, Connection } from '../models/seam.js';
+import { AbstractModelSerializer } from '../models/stored-serializer.js';
 import type { Client } from './client.js';
 import type { PrismaModel } from './description.js';
 import { prismaModelOf } from './model-table.js';
@@ -56,7 +56,7 @@ export abstract class BaseModelSerializer<
   Where,
   TransactionClient,
   ReadOnly = never,
-> extends StoredSerializer<Cleaned, Shape, Scope<Where>, ModelContext<Shape, TransactionClient>, ReadOnly> {
+> extends AbstractModelSerializer<Cleaned, Shape, Scope<Where>, ModelContext<Shape, TransactionClient>, ReadOnly> {
   /** @internal */
   abstract readonly definition: { model: PrismaModel; client: Partial<Client> | undefined };
 
@@ -82,8 +82,8 @@ export abstract class BaseModelSerializer<
   }
 
   /** @internal */
-  contextFor(session: Session): { client: TransactionClient } {
-    return { client: clientOf(session) as TransactionClient };
+  contextFor(connection: Connection): { client: TransactionClient } {
+    return { client: clientOf(connection) as TransactionClient };
   }
 
   /** @internal */

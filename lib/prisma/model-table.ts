@@ -1,23 +1,23 @@
 import { NotFound } from '../http/exceptions.js';
 import { extended, toRecord, type Data } from '../http/records.js';
-import { cellsOf, changesOf, type Cells } from '../models/cells.js';
-import { amongRows, EVERY_ROW } from '../models/conditions.js';
-import { ROW_ALONE } from '../models/includes.js';
+import { columnValuesOf, changesOf, type ColumnValues } from '../models/cells.js';
+import { primaryKeysIn, EVERY_ROW } from '../models/conditions.js';
+import { NO_RELATIONS } from '../models/includes.js';
 import type {
-  Access,
+  ReadOptions,
   Answer,
   Condition,
   Echo,
-  Family,
-  Found,
+  NestedInsert,
+  SelectResult,
   Inserted,
   Model,
   Relation,
   Removal,
   Row,
-  Selection,
-  Session,
-  Table,
+  SelectQuery,
+  Connection,
+  ModelAdapter,
   Write,
 } from '../models/seam.js';
 import { chunksOf } from '../models/values.js';
@@ -28,9 +28,9 @@ import { createMany, createNested, deleteMany, updateMany } from './batch-writes
 import type { Client } from './client.js';
 import { dataOf } from './columns.js';
 import { PrismaDatabase } from './database.js';
-import type { PrismaModel, SchemaFacts } from './description.js';
+import type { PrismaModel, SchemaMetadata } from './description.js';
 import { MissingRelatedRow } from './faults.js';
-import { completeRows, selectionOf } from './row-loader.js';
+import { completeRows, selectArgsOf } from './row-loader.js';
 import { countRows, selectRows } from './row-reader.js';
 import { modelOfRow, SchemaModel } from './schema-model.js';
 import { namesOnlyColumns } from './scopes.js';
@@ -48,40 +48,40 @@ export function prismaModelOf(client: Client, { name, schema }: PrismaModel): Mo
   if (!databases.has(client)) {
     databases.set(
       client,
-      new PrismaDatabase(client, schema as SchemaFacts, (each, database) => new StoredModel(each, database)),
+      new PrismaDatabase(client, schema as SchemaMetadata, (each, database) => new StoredModel(each, database)),
     );
   }
   return (databases.get(client) as PrismaDatabase).modelNamed(name);
 }
 
 class StoredModel extends SchemaModel {
-  readonly table: Table = new ModelTable(this);
+  readonly adapter: ModelAdapter = new PrismaModelAdapter(this);
 }
 
 /** Runs a model's queries. Unless the app has enabled batching, each row goes through `create`, `update` or `delete`. */
-class ModelTable implements Table {
+class PrismaModelAdapter implements ModelAdapter {
   constructor(private readonly model: SchemaModel) {}
 
-  get batches(): boolean {
+  get supportsBatches(): boolean {
     return this.model.database.batches;
   }
 
-  get hidesRows(): boolean {
-    return !this.batches;
+  get mayHideRows(): boolean {
+    return !this.supportsBatches;
   }
 
-  select(selection: Selection): Promise<Found> {
-    return this.#read(selection, (session) => selectRows(this.model, extended(selection, { session })));
+  select(selection: SelectQuery): Promise<SelectResult> {
+    return this.#read(selection, (connection) => selectRows(this.model, extended(selection, { connection })));
   }
 
-  count(where: Condition, access: Access): Promise<number> {
-    return this.#read(access, (session) => countRows(this.model, where, { session }));
+  count(where: Condition, access: ReadOptions): Promise<number> {
+    return this.#read(access, (connection) => countRows(this.model, where, { connection }));
   }
 
   /** An extension runs inside the one call, as it does when the app makes that call with no transaction. */
-  isPlain(operation: 'insert' | 'update' | 'remove'): boolean {
+  canAutocommit(operation: 'insert' | 'update' | 'remove'): boolean {
     // An extension may add a condition to the update, so the row is locked where the client would hide a mismatch.
-    return operation !== 'update' || this.batches || this.#detectsUnmatchedUpdate;
+    return operation !== 'update' || this.supportsBatches || this.#detectsUnmatchedUpdate;
   }
 
   canWriteWithin(scope: unknown): boolean {
@@ -89,19 +89,19 @@ class ModelTable implements Table {
   }
 
   echoes(): boolean {
-    return this.batches && this.model.database.dialect === POSTGRES;
+    return this.supportsBatches && this.model.database.dialect === POSTGRES;
   }
 
-  async insert(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void> {
+  async insert(writes: readonly Write[], connection: Connection, finish: () => Promise<void>): Promise<void> {
     const { model } = this;
-    const dataFor = ({ values }: Write): Data => dataOf(cellsOf(model, values));
-    if (this.batches && writes.length > 1) {
-      const rows = await createMany(model, writes.map(dataFor), session);
+    const dataFor = ({ values }: Write): Data => dataOf(columnValuesOf(model, values));
+    if (this.supportsBatches && writes.length > 1) {
+      const rows = await createMany(model, writes.map(dataFor), connection);
       writes.forEach((write, index) => (write.row = rows[index] as Row));
     } else {
       for (const write of writes) {
         const links = this.#takeLinks(write);
-        const created = this.#write('create', { data: { ...dataFor(write), ...links } }, session, write.echo);
+        const created = this.#write('create', { data: { ...dataFor(write), ...links } }, connection, write.echo);
         write.row = await (Object.keys(links).length > 0 ? created.catch(throwLinkError) : created);
       }
     }
@@ -109,14 +109,14 @@ class ModelTable implements Table {
     await finish();
   }
 
-  async update(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void> {
+  async update(writes: readonly Write[], connection: Connection, finish: () => Promise<void>): Promise<void> {
     const { model } = this;
     const changes = changesOf(model, writes);
-    if (this.batches && changes.length > 1) {
-      await checkUpdated(model, changes, await updateMany(model, changes, session), session);
+    if (this.supportsBatches && changes.length > 1) {
+      await checkUpdated(model, changes, await updateMany(model, changes, connection), connection);
     } else {
       for (const { row, cells, within } of changes) {
-        await this.#update(this.#whereIs(row, within), dataOf(cells, true), session, writes[0]?.echo);
+        await this.#update(this.#whereIs(row, within), dataOf(cells, true), connection, writes[0]?.echo);
       }
     }
     await finish();
@@ -124,31 +124,31 @@ class ModelTable implements Table {
 
   /** An extension of the children's model would not see a nested write. */
   async nests(): Promise<boolean> {
-    return this.batches;
+    return this.supportsBatches;
   }
 
-  insertFamily(family: Family, answer: Answer, session: Session): Promise<Inserted> {
-    return createNested(this.model, family, answer, session);
+  insertFamily(family: NestedInsert, answer: Answer, connection: Connection): Promise<Inserted> {
+    return createNested(this.model, family, answer, connection);
   }
 
-  async overwrite(changes: readonly { row: Row; cells: Cells }[], session: Session): Promise<void> {
-    if (this.batches) {
-      await updateMany(this.model, changes, session);
+  async rawUpdate(changes: readonly { row: Row; cells: ColumnValues }[], connection: Connection): Promise<void> {
+    if (this.supportsBatches) {
+      await updateMany(this.model, changes, connection);
       return;
     }
     for (const { row, cells } of changes) {
-      const stamps = toRecord(this.model.stamps.map(({ path }) => [path, new Date()]));
-      await this.#update(this.#whereIs(row), { ...stamps, ...dataOf(cells, true) }, session);
+      const versionColumns = toRecord(this.model.versionColumns.map(({ path }) => [path, new Date()]));
+      await this.#update(this.#whereIs(row), { ...versionColumns, ...dataOf(cells, true) }, connection);
     }
   }
 
-  async remove(rows: readonly Row[], session: Session, { within }: Removal): Promise<number> {
+  async remove(rows: readonly Row[], connection: Connection, { within }: Removal): Promise<number> {
     const { model } = this;
-    if (this.batches && rows.length > 1) return deleteMany(model, rows, session);
+    if (this.supportsBatches && rows.length > 1) return deleteMany(model, rows, connection);
     let count = 0;
     for (const row of rows) {
       try {
-        await model.database.call(session, model.name, 'delete', { where: this.#whereIs(row, within) });
+        await model.database.call(connection, model.name, 'delete', { where: this.#whereIs(row, within) });
         count++;
       } catch (error) {
         if (!isMissingRow(error)) throw error;
@@ -158,19 +158,19 @@ class ModelTable implements Table {
   }
 
   /** An extension may have turned `delete` into an update, and would hide the row from a read through the client. */
-  async countStillStored(rows: readonly Row[], session: Session): Promise<number> {
+  async countStillStored(rows: readonly Row[], connection: Connection): Promise<number> {
     const { model } = this;
-    return (await selectKeys(model, { where: { or: amongRows(model, rows) }, session })).length;
+    return (await selectKeys(model, { where: { or: primaryKeysIn(model, rows) }, connection })).length;
   }
 
-  async link(relation: Relation, links: Links, session: Session): Promise<void> {
-    if (!this.batches) return this.#changeLinks('connect', relation, links, session);
-    for (const write of linkStatements(relation, links)) await this.model.database.execute(session, write);
+  async link(relation: Relation, links: Links, connection: Connection): Promise<void> {
+    if (!this.supportsBatches) return this.#changeLinks('connect', relation, links, connection);
+    for (const write of linkStatements(relation, links)) await this.model.database.execute(connection, write);
   }
 
-  async unlink(relation: Relation, links: Links, session: Session): Promise<void> {
-    if (!this.batches) return this.#changeLinks('disconnect', relation, links, session);
-    for (const write of unlinkStatements(relation, links)) await this.model.database.execute(session, write);
+  async unlink(relation: Relation, links: Links, connection: Connection): Promise<void> {
+    if (!this.supportsBatches) return this.#changeLinks('disconnect', relation, links, connection);
+    for (const write of unlinkStatements(relation, links)) await this.model.database.execute(connection, write);
   }
 
   /** On MySQL the client reads the row first, and then reports an update that has matched nothing as a success. */
@@ -179,24 +179,27 @@ class ModelTable implements Table {
   }
 
   /** Prisma's extension for read replicas keeps a read on the primary if it is in a transaction. */
-  #read<T>({ session, isFresh }: Access, read: (session: Session | undefined) => Promise<T>): Promise<T> {
+  #read<T>(
+    { connection, usePrimary }: ReadOptions,
+    read: (connection: Connection | undefined) => Promise<T>,
+  ): Promise<T> {
     const { database } = this.model;
-    const needsPrimary = isFresh && !database.isTransaction(session) && database.client.$replica !== undefined;
-    return needsPrimary ? database.begin(read, { isSingle: false }) : read(session);
+    const needsPrimary = usePrimary && !database.isTransaction(connection) && database.client.$replica !== undefined;
+    return needsPrimary ? database.begin(read, { isSingle: false }) : read(connection);
   }
 
   async #changeLinks(
     change: 'connect' | 'disconnect',
     { path, target }: Relation,
     links: Links,
-    session: Session,
+    connection: Connection,
   ): Promise<void> {
     const byRow = new Map<Row, Data[]>(links.map(([row]) => [row, []]));
     for (const [row, related] of links) byRow.get(row)?.push(keyOf(target as SchemaModel, related));
     for (const [row, keys] of byRow) {
       for (const some of chunksOf(keys, LINKS_PER_CALL)) {
         const data = { [path]: { [change]: some } };
-        await this.#write('update', { where: this.#whereIs(row), data }, session).catch(throwLinkError);
+        await this.#write('update', { where: this.#whereIs(row), data }, connection).catch(throwLinkError);
       }
     }
   }
@@ -204,7 +207,7 @@ class ModelTable implements Table {
   /** Moves a new row's many-to-many links into its `create`, so that an extension sees no `update` of it. */
   #takeLinks({ links }: Write): Data {
     const data: Data = {};
-    if (this.batches) return data;
+    if (this.supportsBatches) return data;
     for (const [relation, rows] of links) {
       if (!relation.junction || rows.length > LINKS_PER_CALL) continue;
       links.delete(relation);
@@ -214,20 +217,20 @@ class ModelTable implements Table {
     return data;
   }
 
-  async #update(where: Data, data: Data, session: Session, echo?: Echo): Promise<void> {
+  async #update(where: Data, data: Data, connection: Connection, echo?: Echo): Promise<void> {
     try {
-      await this.#write('update', { where, data }, session, echo);
+      await this.#write('update', { where, data }, connection, echo);
     } catch (error) {
       throw isMissingRow(error) ? new NotFound() : error;
     }
   }
 
-  async #write(operation: 'create' | 'update', parameters: Data, session: Session, echo?: Echo): Promise<Row> {
+  async #write(operation: 'create' | 'update', parameters: Data, connection: Connection, echo?: Echo): Promise<Row> {
     const { model } = this;
-    if (!echo) return model.database.call(session, model.name, operation, parameters);
-    const loading = { include: extended(ROW_ALONE, { isStated: echo.include.isStated }) };
-    const asked = { ...parameters, ...selectionOf(model, loading) };
-    const row = await model.database.call<Row>(session, model.name, operation, asked);
+    if (!echo) return model.database.call(connection, model.name, operation, parameters);
+    const loading = { include: extended(NO_RELATIONS, { withEtagColumns: echo.include.withEtagColumns }) };
+    const asked = { ...parameters, ...selectArgsOf(model, loading) };
+    const row = await model.database.call<Row>(connection, model.name, operation, asked);
     await completeRows(model, [row], loading);
     return (echo.row = row);
   }
@@ -239,7 +242,7 @@ class ModelTable implements Table {
 }
 
 /** The unique `where` that names a row. */
-function keyOf({ keys, facts, name }: SchemaModel, row: Row): Data {
+function keyOf({ primaryKeys: keys, metadata: facts, name }: SchemaModel, row: Row): Data {
   const key = toRecord(keys.map((column) => [column.path, column.toClient(column.read(row))]));
   if (Object.values(key).some((value) => value == null)) {
     throw new Error(`A ${name} that has no primary key can't be changed or linked to. Save it first.`);

@@ -2,14 +2,14 @@ import { createRequire } from 'node:module';
 import type { Runtime, Session } from 'node:inspector';
 import { isRecord, type Data } from '../http/records.js';
 import { MYSQL, SQLITE, type Dialect } from '../sql/dialects.js';
-import { insidesOf, type Client } from './client.js';
+import { internalsOf, type Client } from './client.js';
 
 const HANDLE = 'nestjs-rest-framework.inspected';
 
 /** The number of connections that the client's adapter may open, or undefined if it has its driver's default. */
 export function poolSizeOf(client: Client, dialect: Dialect): number | undefined {
   if (dialect === SQLITE) return 1;
-  const adapter = insidesOf(client)._engineConfig?.adapter;
+  const adapter = internalsOf(client)._engineConfig?.adapter;
   const size = Number(dialect === MYSQL && adapter ? connectionLimitOf(adapter) : adapter?.config?.max);
   return size > 0 ? size : undefined;
 }

@@ -1,29 +1,29 @@
 /** Loads rows through the client. Each relation is read from its own model, because `include` skips that model's extensions. */
 import { isProxy } from 'node:util/types';
 import { toRecord, type Data } from '../http/records.js';
-import { amongTuples, keyOrder } from '../models/conditions.js';
-import { markDeletedLink } from '../models/deleted-links.js';
-import { ROW_ALONE } from '../models/includes.js';
-import { markCells } from '../models/row-state.js';
-import type { Column, Condition, Model, Relation, Row, Selection } from '../models/seam.js';
+import { tuplesIn, keyOrder } from '../models/conditions.js';
+import { recordSoftDeletedRelation } from '../models/deleted-links.js';
+import { NO_RELATIONS } from '../models/includes.js';
+import { recordEtagColumns } from '../models/row-state.js';
+import type { Column, Condition, Model, Relation, Row, SelectQuery } from '../models/seam.js';
 import { chunksOf, identifyRow } from '../models/values.js';
 import { modelOfRow, type SchemaModel } from './schema-model.js';
 import { MAX_VALUES_IN_WHERE, orderByOf, whereOf } from './wheres.js';
 
-export interface Loading extends Pick<Selection, 'include' | 'asStored' | 'session'> {
+export interface Loading extends Pick<SelectQuery, 'include' | 'raw' | 'connection'> {
   /** The columns that tie these rows to their parents, which are read even if they are hidden. */
   readonly joinedBy?: readonly Column[];
 }
 
 /** The rows with their own columns. `completeRows` adds the rest. */
 export function fetchRows(model: SchemaModel, where: Condition, loading: Loading, page?: Data): Promise<Row[]> {
-  const parameters = { where: whereOf(model, where), ...selectionOf(model, loading), ...page };
-  return model.database.call(loading.session, model.name, 'findMany', parameters);
+  const parameters = { where: whereOf(model, where), ...selectArgsOf(model, loading), ...page };
+  return model.database.call(loading.connection, model.name, 'findMany', parameters);
 }
 
 /** The `select`, `include` and `omit` of a call whose rows are given to `completeRows`. */
-export function selectionOf(model: SchemaModel, loading: Loading): Data {
-  const { include = ROW_ALONE } = loading;
+export function selectArgsOf(model: SchemaModel, loading: Loading): Data {
+  const { include = NO_RELATIONS } = loading;
   const { batches } = model.database;
 
   // Prisma has no model for a junction table, so the links are read with their owner.
@@ -43,24 +43,24 @@ export function selectionOf(model: SchemaModel, loading: Loading): Data {
   };
 }
 
-export function keysOnly({ keys }: Model): Data {
+export function keysOnly({ primaryKeys: keys }: Model): Data {
   return { select: toRecord(keys.map(({ path }) => [path, true])) };
 }
 
 /** Gives fetched rows their relations and counts, and takes away the hidden columns that were read only for that. */
 export async function completeRows(model: SchemaModel, rows: readonly Row[], loading: Loading): Promise<void> {
-  const { include = ROW_ALONE, asStored, session } = loading;
+  const { include = NO_RELATIONS, raw, connection } = loading;
   for (const [relation, inner] of include.relations) {
-    const related = await findRelated(relation, rows, { include: inner, asStored, session });
+    const related = await findRelated(relation, rows, { include: inner, raw, connection });
     rows.forEach((row, index) => attach(row, relation, related[index] ?? []));
   }
   await addCounts(model, rows, loading);
-  const hidden = asStored && !include.isStated ? [] : hiddenColumnsFor(model, loading);
+  const hidden = raw && !include.withEtagColumns ? [] : hiddenColumnsFor(model, loading);
   const columns = [...model.columns.values()];
-  const cellsOf = (row: Row): unknown[] => columns.map((column) => column.read(row));
+  const columnValuesOf = (row: Row): unknown[] => columns.map((column) => column.read(row));
   for (const row of rows) {
     modelOfRow.set(row, model);
-    if (include.isStated) markCells(row, cellsOf(row));
+    if (include.withEtagColumns) recordEtagColumns(row, columnValuesOf(row));
     if (hidden.length > 0) removeColumns(row, hidden);
   }
 }
@@ -68,12 +68,12 @@ export async function completeRows(model: SchemaModel, rows: readonly Row[], loa
 /** Conditions that between them match these tuples, each small enough for one of Prisma's statements. */
 export function chunkedConditions(columns: readonly Column[], tuples: readonly (readonly unknown[])[]): Condition[] {
   return chunksOf(tuples, Math.floor(MAX_VALUES_IN_WHERE / columns.length ** 2)).map((some) => ({
-    or: amongTuples(columns, some),
+    or: tuplesIn(columns, some),
   }));
 }
 
 async function addCounts(model: SchemaModel, rows: readonly Row[], loading: Loading): Promise<void> {
-  const { include = ROW_ALONE, session } = loading;
+  const { include = NO_RELATIONS, connection } = loading;
   if (model.database.batches) {
     for (const [name, { path }] of include.counts) for (const row of rows) row[name] = (row._count as Data)[path];
     return;
@@ -81,7 +81,7 @@ async function addCounts(model: SchemaModel, rows: readonly Row[], loading: Load
   const unloaded = [...include.counts.values()].filter((relation) => !include.relations.has(relation));
   for (const [name, relation] of include.counts) {
     const related = unloaded.includes(relation)
-      ? await findRelated(relation, rows, { session })
+      ? await findRelated(relation, rows, { connection })
       : rows.map((row) => row[relation.path] as Row[]);
     rows.forEach((row, index) => (row[name] = related[index]?.length));
   }
@@ -90,10 +90,10 @@ async function addCounts(model: SchemaModel, rows: readonly Row[], loading: Load
 
 /** Each row's related rows, in the order of their keys. */
 async function findRelated(relation: Relation, rows: readonly Row[], loading: Loading): Promise<Row[][]> {
-  const { junction, pairs, path, isMany } = relation;
+  const { junction, joinColumns, path, isMany } = relation;
   const target = relation.target as SchemaModel;
-  const ours = junction ? target.keys : pairs.map(([own]) => own);
-  const theirs = junction ? target.keys : pairs.map(([, their]) => their);
+  const ours = junction ? target.primaryKeys : joinColumns.map(([own]) => own);
+  const theirs = junction ? target.primaryKeys : joinColumns.map(([, their]) => their);
   // A link is a row of the junction or, for a foreign key, the row itself.
   const links = rows.map((row) => (junction ? (row[path] as Row[]) : [row]));
   const tuples = new Map<string, unknown[]>();
@@ -118,24 +118,31 @@ async function findRelated(relation: Relation, rows: readonly Row[], loading: Lo
 
 /** A row that an extension hides is treated like one that is soft-deleted: only its key is known, and the link may stay. */
 function attach(row: Row, relation: Relation, related: readonly Row[]): void {
-  const { path, isMany, keptBy, pairs } = relation;
+  const { path, isMany, foreignKeyOn, joinColumns } = relation;
   row[path] = isMany ? related : (related[0] ?? null);
-  if (related.length === 0 && keptBy === 'owner' && pairs.every(([own]) => row[own.path] != null)) {
-    markDeletedLink(row, relation, toRecord(pairs.map(([own, theirs]) => [theirs.path, row[own.path]])));
+  if (related.length === 0 && foreignKeyOn === 'self' && joinColumns.every(([own]) => row[own.path] != null)) {
+    recordSoftDeletedRelation(
+      row,
+      relation,
+      toRecord(joinColumns.map(([own, theirs]) => [theirs.path, row[own.path]])),
+    );
   }
 }
 
 /** The relations that are read with a query of their own. */
-function relationsOf({ database }: SchemaModel, { include = ROW_ALONE }: Loading): Relation[] {
+function relationsOf({ database }: SchemaModel, { include = NO_RELATIONS }: Loading): Relation[] {
   return [...include.relations.keys(), ...(database.batches ? [] : include.counts.values())];
 }
 
 /** The columns in the client's global `omit` that must be read all the same. */
 function hiddenColumnsFor(model: SchemaModel, loading: Loading): Column[] {
-  const { include, asStored, joinedBy = [] } = loading;
+  const { include, raw, joinedBy = [] } = loading;
   const hidden = [...model.columns.values()].filter(({ isHidden }) => isHidden);
-  if (hidden.length === 0 || asStored || include?.isStated) return hidden;
-  const joins = [...joinedBy, ...relationsOf(model, loading).flatMap(({ pairs }) => pairs.map(([own]) => own))];
+  if (hidden.length === 0 || raw || include?.withEtagColumns) return hidden;
+  const joins = [
+    ...joinedBy,
+    ...relationsOf(model, loading).flatMap(({ joinColumns }) => joinColumns.map(([own]) => own)),
+  ];
   return hidden.filter((column) => joins.includes(column));
 }
 

@@ -1,52 +1,53 @@
 /** Rows always come through the client, so that its extensions apply. Where it can't say which rows, SQL finds their keys. */
 import type { Data } from '../http/records.js';
-import type { Access, Column, Condition, Found, Row, Selection, Session } from '../models/seam.js';
+import type { ReadOptions, Column, Condition, SelectResult, Row, SelectQuery, Connection } from '../models/seam.js';
 import { identifyRow } from '../models/values.js';
 import type { Position } from '../pagination/row-source.js';
 import { countSql } from '../sql/query.js';
 import { chunkedConditions, completeRows, fetchRows } from './row-loader.js';
 import type { SchemaModel } from './schema-model.js';
 import { lockRows, selectKeys, splitScopes, toPosition, type FoundKey } from './sql-reads.js';
-import { isSayable, isSayableOrder, orderByOf, whereOf } from './wheres.js';
+import { isSupportedWhere, isSupportedOrder, orderByOf, whereOf } from './wheres.js';
 
 /** Each further search for a page's rows reads this many times as many keys as the one before. */
 const WINDOW_GROWTH = 8;
 
-export async function selectRows(model: SchemaModel, selection: Selection): Promise<Found> {
+export async function selectRows(model: SchemaModel, selection: SelectQuery): Promise<SelectResult> {
   const { dialect } = model.database;
-  const { where, order = [], limit, session, isResumed = false } = selection;
-  const locked = selection.locks ? await lockRows(model, where, session as Session) : undefined;
+  const { where, order = [], limit, connection, withPositions = false } = selection;
+  const locked = selection.forUpdate ? await lockRows(model, where, connection as Connection) : undefined;
   // The client sends no query for `take: 0`.
   if (limit === 0) return countRows(model, where, selection).then(() => ({ rows: [], positions: [] }));
   // A result extension may change the value that a position would be read from.
   const isAltered =
-    isResumed && order.some(({ operand }) => 'column' in operand && model.computes(operand.column.path));
+    withPositions && order.some(({ operand }) => 'column' in operand && model.computes(operand.column.path));
   const isForClient =
     !isAltered &&
-    isSayable(where, dialect) &&
-    order.every(({ operand }) => isSayableOrder(operand, isResumed, dialect));
+    isSupportedWhere(where, dialect) &&
+    order.every(({ operand }) => isSupportedOrder(operand, withPositions, dialect));
   const found = await (isForClient ? findByClient(model, selection) : findByKeys(model, selection));
   const rows = locked ? onlyLocked(model, found.rows, locked) : found.rows;
   await completeRows(model, rows, selection);
   return { rows, positions: found.positions };
 }
 
-export async function countRows(model: SchemaModel, where: Condition, { session }: Access): Promise<number> {
+export async function countRows(model: SchemaModel, where: Condition, { connection }: ReadOptions): Promise<number> {
   const { database, name } = model;
   const count = (some: Condition): Promise<number> =>
-    database.call(session, name, 'count', { where: whereOf(model, some) });
-  if (isSayable(where, database.dialect)) return count(where);
+    database.call(connection, name, 'count', { where: whereOf(model, some) });
+  if (isSupportedWhere(where, database.dialect)) return count(where);
   if (showsEveryRow(model, where)) {
-    const [counted] = await database.query(session, (statement) => countSql(statement, model, where));
+    const [counted] = await database.query(connection, (statement) => countSql(statement, model, where));
     return Number(counted?.n);
   }
   let total = 0;
-  for (const some of amongKeys(model, await selectKeys(model, { where, session }), where)) total += await count(some);
+  for (const some of amongKeys(model, await selectKeys(model, { where, connection }), where))
+    total += await count(some);
   return total;
 }
 
-async function findByClient(model: SchemaModel, selection: Selection): Promise<Found> {
-  const { where, order = [], offset, limit, isResumed } = selection;
+async function findByClient(model: SchemaModel, selection: SelectQuery): Promise<SelectResult> {
+  const { where, order = [], offset, limit, withPositions } = selection;
   // Prisma counts in 32 bits.
   const [skip, take] = [offset, limit].map((count) => count && Math.min(count, 2 ** 31 - 1));
   const page: Data = {};
@@ -56,11 +57,11 @@ async function findByClient(model: SchemaModel, selection: Selection): Promise<F
   const rows = await fetchRows(model, where, selection, page);
   const positionOf = (row: Row): Position =>
     order.map(({ operand }) => toPosition((operand as { column: Column }).column.read(row)));
-  return { rows, positions: isResumed ? rows.map(positionOf) : [] };
+  return { rows, positions: withPositions ? rows.map(positionOf) : [] };
 }
 
 /** Reads keys in their order, and their rows through the client, until enough rows are visible to fill the page. */
-async function findByKeys(model: SchemaModel, selection: Selection): Promise<Found> {
+async function findByKeys(model: SchemaModel, selection: SelectQuery): Promise<SelectResult> {
   const { where, offset = 0, limit = Infinity } = selection;
   // Only where no row can be hidden may the database skip the rows before the page.
   let start = showsEveryRow(model, where) ? offset : 0;
@@ -69,16 +70,16 @@ async function findByKeys(model: SchemaModel, selection: Selection): Promise<Fou
   for (let size = skipped + limit; visible.size < skipped + limit; start += size, size *= WINDOW_GROWTH) {
     const keys = await selectKeys(model, {
       ...selection,
-      locks: false,
+      forUpdate: false,
       offset: start,
       limit: size < Infinity ? size : undefined,
     });
     const rows = new Map<string, Row>();
     for (const some of amongKeys(model, keys, where)) {
-      for (const row of await fetchRows(model, some, selection)) rows.set(identifyRow(model.keys, row), row);
+      for (const row of await fetchRows(model, some, selection)) rows.set(identifyRow(model.primaryKeys, row), row);
     }
     for (const { key, position } of keys) {
-      const name = identifyRow(model.keys, key);
+      const name = identifyRow(model.primaryKeys, key);
       if (rows.has(name)) visible.set(name, { row: rows.get(name) as Row, position });
     }
     if (keys.length < size) break;
@@ -88,7 +89,7 @@ async function findByKeys(model: SchemaModel, selection: Selection): Promise<Fou
 }
 
 /** The client may read a row that the lock has passed over, because a policy forbids its update or it is newer. */
-function onlyLocked({ keys }: SchemaModel, rows: Row[], locked: readonly Row[]): Row[] {
+function onlyLocked({ primaryKeys: keys }: SchemaModel, rows: Row[], locked: readonly Row[]): Row[] {
   if (rows.length <= locked.length) return rows;
   const names = new Set(locked.map((key) => identifyRow(keys, key)));
   return rows.filter((row) => names.has(identifyRow(keys, row)));
@@ -99,7 +100,7 @@ function showsEveryRow({ database }: SchemaModel, where: Condition): boolean {
 }
 
 /** Conditions that between them match those of the keys that are in the scopes of `where`. */
-function amongKeys({ keys }: SchemaModel, found: readonly FoundKey[], where: Condition): Condition[] {
+function amongKeys({ primaryKeys: keys }: SchemaModel, found: readonly FoundKey[], where: Condition): Condition[] {
   const { scopes } = splitScopes(where);
   const tuples = found.map(({ key }) => keys.map((column) => column.read(key)));
   return chunkedConditions(keys, tuples).map((some) => ({ and: [some, ...scopes] }));

@@ -48,7 +48,7 @@ function rewriteEntry(model: Model, name: string, value: unknown): Data {
   return { [name]: value };
 }
 
-function rewriteRelation({ owner, target, path }: Relation, filter: unknown): Data | null {
+function rewriteRelation({ model: owner, target, path }: Relation, filter: unknown): Data | null {
   // Null asks for rows that have no related row.
   const related = (where: unknown, mayBeEmpty = false): Data | null => {
     if (!mayBeEmpty && matchesEveryRow(where)) throw nothingToMatch(owner, path);

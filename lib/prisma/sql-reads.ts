@@ -1,7 +1,7 @@
 /** The two reads that the client has no call for: locking rows, and finding keys by a condition that `where` can't express. */
 import { toRecord, type Data } from '../http/records.js';
 import { keyOrder, NO_ROW } from '../models/conditions.js';
-import type { Condition, Row, Selection, Session } from '../models/seam.js';
+import type { Condition, Row, SelectQuery, Connection } from '../models/seam.js';
 import type { Position } from '../pagination/row-source.js';
 import { POSTGRES, SQLITE } from '../sql/dialects.js';
 import { limitClause, SqlQuery } from '../sql/query.js';
@@ -26,15 +26,15 @@ export function splitScopes(condition: Condition): { scopes: Condition[]; rest: 
 }
 
 /** SQL knows nothing of scopes or extensions, so the caller must ask the client which of these rows are visible. */
-export async function selectKeys(model: SchemaModel, selection: Selection): Promise<FoundKey[]> {
-  const { keys, tableName } = model;
-  const { order = [], session, where, locks, isResumed } = selection;
-  const resumed = isResumed ? order : [];
-  const records = await queryTable(model, session, (statement) => {
+export async function selectKeys(model: SchemaModel, selection: SelectQuery): Promise<FoundKey[]> {
+  const { primaryKeys: keys, tableName } = model;
+  const { order = [], connection, where, forUpdate, withPositions } = selection;
+  const resumed = withPositions ? order : [];
+  const records = await queryTable(model, connection, (statement) => {
     const query = new SqlQuery(statement, model, 's0');
     const cells = [...keys.map((key, index) => `${key.sql('s0')} AS k${index}`), ...query.positions(resumed)];
     const tail = `WHERE ${query.where({ and: splitScopes(where).rest })}${query.orderBy(order)}${limitClause(selection)}`;
-    return `SELECT ${cells.join(', ')} FROM ${statement.table(tableName)} s0${query.joins} ${tail}${locks ? model.database.dialect.lock : ''}`;
+    return `SELECT ${cells.join(', ')} FROM ${statement.table(tableName)} s0${query.joins} ${tail}${forUpdate ? model.database.dialect.lock : ''}`;
   });
   return records.map((raw) => ({
     key: toRecord(keys.map((key, index) => [key.path, fromRaw(key, raw[`k${index}`])])),
@@ -43,14 +43,20 @@ export async function selectKeys(model: SchemaModel, selection: Selection): Prom
 }
 
 /** Returns the keys of the rows that it has locked, or nothing if the lock covers the whole database. */
-export async function lockRows(model: SchemaModel, where: Condition, session: Session): Promise<Row[] | undefined> {
+export async function lockRows(
+  model: SchemaModel,
+  where: Condition,
+  connection: Connection,
+): Promise<Row[] | undefined> {
   const { database } = model;
   if (database.dialect === SQLITE) {
-    await database.execute(session, (statement) => lockFileSql(statement, model));
+    await database.execute(connection, (statement) => lockFileSql(statement, model));
     return undefined;
   }
   // Locks are taken in one order, so that two writes of the same rows can't each hold one that the other needs.
-  return (await selectKeys(model, { where, order: keyOrder(model), session, locks: true })).map(({ key }) => key);
+  return (await selectKeys(model, { where, order: keyOrder(model), connection, forUpdate: true })).map(
+    ({ key }) => key,
+  );
 }
 
 export function toPosition(value: unknown): Position[number] {
@@ -64,14 +70,14 @@ export function toPosition(value: unknown): Position[number] {
  */
 function queryTable(
   model: SchemaModel,
-  session: Session | undefined,
+  connection: Connection | undefined,
   write: (statement: Statement) => string,
 ): Promise<Data[]> {
   const { database } = model;
-  if (database.batches || database.dialect !== POSTGRES) return database.query(session, write);
-  const query = async (transaction: Session): Promise<Data[]> => {
-    await fetchRows(model, NO_ROW, { session: transaction }, { take: 1 });
+  if (database.batches || database.dialect !== POSTGRES) return database.query(connection, write);
+  const query = async (transaction: Connection): Promise<Data[]> => {
+    await fetchRows(model, NO_ROW, { connection: transaction }, { take: 1 });
     return database.query(transaction, write);
   };
-  return database.isTransaction(session) ? query(session) : database.begin(query, { isSingle: false });
+  return database.isTransaction(connection) ? query(connection) : database.begin(query, { isSingle: false });
 }

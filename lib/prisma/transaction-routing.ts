@@ -7,7 +7,7 @@
  * changes only the queries that are made on behalf of one of this library's calls, and only while that call is pending.
  */
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { insidesOf, type Client, type RequestHandler } from './client.js';
+import { internalsOf, type Client, type RequestHandler } from './client.js';
 
 /** One pending call inside a transaction. */
 interface Route {
@@ -37,7 +37,7 @@ export async function routeToTransaction<T>(
   abortsOnError: boolean,
   call: () => LazyQuery<T>,
 ): Promise<T> {
-  const insides = insidesOf(client);
+  const insides = internalsOf(client);
   const handler = insides._requestHandler;
   const transaction = await insides._createPrismaPromise?.(async (own) => own);
   if (typeof handler?.request !== 'function' || transaction?.kind !== 'itx') {
@@ -97,7 +97,7 @@ async function inSavepoint(route: Route, send: () => Promise<unknown>): Promise<
 
 /** Runs a statement that only controls the transaction. An extension that answered it with a query would start a loop. */
 function execute({ client, transaction }: Route, sql: string): Promise<number> {
-  const unextended = (insidesOf(client)._originalClient ?? client) as Client;
+  const unextended = (internalsOf(client)._originalClient ?? client) as Client;
   return routes.run(undefined, async () => await sendIn(transaction, unextended.$executeRawUnsafe(sql)));
 }
 

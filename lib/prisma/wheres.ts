@@ -1,14 +1,14 @@
 import { Binding } from '../forms/binding.js';
 import type { FieldSpec } from '../forms/field.js';
-import { Refusal } from '../forms/refusal.js';
+import { ValidationFailure } from '../forms/refusal.js';
 import type { Data } from '../http/records.js';
 import { valueField } from '../models/column-fields.js';
 import { EVERY_ROW } from '../models/conditions.js';
-import type { Column, ColumnKind, Condition, Model, Operand, Relation, Selection } from '../models/seam.js';
+import type { Column, ColumnKind, Condition, Model, Operand, Relation, SelectQuery } from '../models/seam.js';
 import { POSTGRES, SQLITE, type Dialect } from '../sql/dialects.js';
 import type { PrismaColumn } from './columns.js';
 import type { PrismaDatabase } from './database.js';
-import { UnfitValue } from './faults.js';
+import { InvalidColumnValue } from './faults.js';
 import { constant, scopeOf } from './scopes.js';
 
 /** SQLite takes 999 values in one of Prisma's statements. */
@@ -28,12 +28,12 @@ const ORDERED = new Set<ColumnKind>([
 ]);
 
 /** Whether `where` and `orderBy` can say it as SQL would. */
-export function isSayable(condition: Condition, dialect: Dialect): boolean {
+export function isSupportedWhere(condition: Condition, dialect: Dialect): boolean {
   if (joinsIn(condition) > MAX_JOINS) return false;
-  if ('and' in condition) return condition.and.every((each) => isSayable(each, dialect));
-  if ('or' in condition) return condition.or.every((each) => isSayable(each, dialect));
-  if ('not' in condition) return isSayable(condition.not, dialect);
-  if ('some' in condition) return isSayable(condition.where, dialect);
+  if ('and' in condition) return condition.and.every((each) => isSupportedWhere(each, dialect));
+  if ('or' in condition) return condition.or.every((each) => isSupportedWhere(each, dialect));
+  if ('not' in condition) return isSupportedWhere(condition.not, dialect);
+  if ('some' in condition) return isSupportedWhere(condition.where, dialect);
   if ('scope' in condition) return true;
   const { operand, is, value } = condition;
   if (!('column' in operand)) return false;
@@ -42,10 +42,10 @@ export function isSayable(condition: Condition, dialect: Dialect): boolean {
   const { kind, isList } = operand.column;
   if (!is.startsWith('i')) return ORDERED.has(kind);
   // Only PostgreSQL is told to ignore case, and SQLite has no escape.
-  const isPlain =
+  const canAutocommit =
     dialect === POSTGRES ||
     (dialect === SQLITE && is !== 'iexact' && /^[ -~]*$/.test(String(value)) && !/[%_]/.test(String(value)));
-  return kind === 'text' && !isList && isPlain;
+  return kind === 'text' && !isList && canAutocommit;
 }
 
 /** Prisma joins a to-one relation again for each comparison, and SQLite and MySQL join only about 60 tables. */
@@ -59,22 +59,22 @@ function joinsIn(condition: Condition): number {
   return 'some' in condition ? condition.via.length : 'operand' in condition ? condition.operand.via.length : 0;
 }
 
-/** `isResumed` is an order that a cursor will go on from, which a value that has lost its microseconds can't. */
-export function isSayableOrder(operand: Operand, isResumed: boolean, dialect: Dialect): boolean {
-  if (!('column' in operand)) return !isResumed;
+/** `withPositions` is an order that a cursor will go on from, which a value that has lost its microseconds can't. */
+export function isSupportedOrder(operand: Operand, withPositions: boolean, dialect: Dialect): boolean {
+  if (!('column' in operand)) return !withPositions;
   // A position is read from the row, whose related row an extension may hide.
-  if (isResumed && operand.via.length > 0) return false;
-  const { kind, facts, isNullable } = operand.column as PrismaColumn;
+  if (withPositions && operand.via.length > 0) return false;
+  const { kind, metadata: facts, isNullable } = operand.column as PrismaColumn;
   const mayLackRow = operand.via.some(
-    ({ keptBy, pairs }) => keptBy !== 'owner' || pairs.some(([own]) => own.isNullable),
+    ({ foreignKeyOn, joinColumns }) => foreignKeyOn !== 'self' || joinColumns.some(([own]) => own.isNullable),
   );
   // The client takes `nulls` only for a nullable column, and only PostgreSQL sorts null last by itself.
   if (mayLackRow && !isNullable && dialect !== POSTGRES) return false;
   const isExact = dialect !== SQLITE && Number(facts.nativeType ? (facts.nativeType[1][0] ?? 6) : 3) <= 3;
-  return !isResumed || (ORDERED.has(kind) && (isExact || (kind !== 'datetime' && kind !== 'time')));
+  return !withPositions || (ORDERED.has(kind) && (isExact || (kind !== 'datetime' && kind !== 'time')));
 }
 
-export function orderByOf({ operand, descending }: NonNullable<Selection['order']>[number]): Data {
+export function orderByOf({ operand, descending }: NonNullable<SelectQuery['order']>[number]): Data {
   const sort = descending ? 'desc' : 'asc';
   const last =
     'count' in operand
@@ -134,6 +134,6 @@ function fromPosition(column: Column, value: unknown): unknown {
     positionFields.set(column, valueField({ ...column, maxLength: undefined }, options));
   }
   const cleaned = positionFields.get(column)?.clean(value, new Binding({}));
-  if (cleaned instanceof Refusal) throw new UnfitValue();
+  if (cleaned instanceof ValidationFailure) throw new InvalidColumnValue();
   return cleaned;
 }

@@ -59,7 +59,7 @@ export function asJson(data: unknown): Json {
 /** `asJson`, but a plain list or object is left for its items to be seen to one by one. Nothing where JSON has none. */
 export function topAsJson(value: unknown): unknown {
   if (value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value)) return value;
-  const isPlain =
+  const canAutocommit =
     (Array.isArray(value) || isPlainRecord(value)) && !('toJSON' in value && typeof value.toJSON === 'function');
-  return isPlain ? value : (asJson({ value }) as { value?: unknown }).value;
+  return canAutocommit ? value : (asJson({ value }) as { value?: unknown }).value;
 }

@@ -15,7 +15,8 @@ const hasEscapes = (text: string): boolean => NEEDS_ESCAPE.test(text) || !text.i
 
 /** On one line. */
 export function toScalar(value: string | number | boolean | null, isInFlow: boolean): string {
-  if (typeof value === 'string') return isPlain(value, isInFlow) ? value : escapeWhatJsonLeaves(JSON.stringify(value));
+  if (typeof value === 'string')
+    return canAutocommit(value, isInFlow) ? value : escapeWhatJsonLeaves(JSON.stringify(value));
   const text = String(value);
   // In YAML 1.1 a number with an exponent needs a point.
   return typeof value === 'number' && text.includes('e') && !text.includes('.') ? text.replace('e', '.e') : text;
@@ -28,7 +29,7 @@ export function toBlock(text: string, newLine: string): string | undefined {
   return header + newLine + replaceEvery(lines, '\n', newLine);
 }
 
-function isPlain(text: string, isInFlow: boolean): boolean {
+function canAutocommit(text: string, isInFlow: boolean): boolean {
   if (SYNTAX.test(text) || (isInFlow && FLOW_SYNTAX.test(text))) return false;
   return !(WORD.test(text) || NUMBER.test(text) || TIMESTAMP.test(text) || hasEscapes(text));
 }

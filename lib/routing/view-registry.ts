@@ -14,7 +14,7 @@ import { primaryAmong } from '../cycle/route.js';
 import { Directory } from '../endpoints/directory.js';
 import type { Endpoint, Handler } from '../endpoints/endpoint.js';
 import { SETTINGS, type Settings } from '../endpoints/settings.js';
-import type { Site } from '../endpoints/site.js';
+import type { ViewCatalog } from '../endpoints/site.js';
 import { FORM_ENVIRONMENT } from '../forms/binding.js';
 import type { Form } from '../http/form.js';
 import type { NativeRequest, NativeResponse } from '../http/native.js';
@@ -31,7 +31,7 @@ import { formsOf } from './plan-forms.js';
 import { ViewRouter } from './view-router.js';
 
 /** Answers a request that is for the framework's own files, and says whether it did. */
-export type AssetServer = (site: Site, request: NativeRequest, response: () => NativeResponse) => boolean;
+export type AssetServer = (site: ViewCatalog, request: NativeRequest, response: () => NativeResponse) => boolean;
 export const ASSET_SERVER = Symbol('asset server');
 
 const appsServed = new WeakSet<ModulesContainer>();

@@ -59,14 +59,14 @@ export class ViewRouter {
   /** When the app's own body parser refuses a request to a view, that is answered in the view's format. */
   readonly #answerParserRefusal: ErrorMiddleware = (error, native, response, next) => {
     const { app } = this;
-    const refusal = parserRefusalOf(error, native);
-    const route = refusal && answererOf(this.routes.find(native, pathOf(native.url)), native.method);
+    const failure = parserRefusalOf(error, native);
+    const route = failure && answererOf(this.routes.find(native, pathOf(native.url)), native.method);
     const exceptionHandler = app?.settings.exceptionHandler;
-    if (!app || !refusal || !route?.wiring || !exceptionHandler) return next(error);
+    if (!app || !failure || !route?.wiring || !exceptionHandler) return next(error);
     const request = open(app, route, native, response);
-    announce(request, refusal);
+    announce(request, failure);
     return orElse(
-      () => after(exceptionHandler(refusal, { request }), (answer) => respondWith(request, answer, true)),
+      () => after(exceptionHandler(failure, { request }), (answer) => respondWith(request, answer, true)),
       next,
     );
   };

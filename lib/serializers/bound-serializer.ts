@@ -1,5 +1,5 @@
 import { markOrigin, originOf } from '../forms/patches.js';
-import { Refusal } from '../forms/refusal.js';
+import { ValidationFailure } from '../forms/refusal.js';
 import type { FormOptions } from '../http/form-options.js';
 import type { FormDescription } from '../http/form.js';
 import { isRecord, placeAt, type Data } from '../http/records.js';
@@ -37,23 +37,23 @@ export class Bound {
   readonly cleaned: Data | Data[] | undefined;
   readonly errors: Errors | undefined;
   readonly codes: Errors | undefined;
-  readonly #refusal: Refusal | undefined;
+  readonly #failure: ValidationFailure | undefined;
   readonly #saver: Saver;
   readonly #instance: object | undefined;
   #saved: object | undefined;
 
   constructor(outcome: unknown, instance: object | undefined, saver: Saver) {
-    this.#refusal = outcome instanceof Refusal ? outcome : undefined;
+    this.#failure = outcome instanceof ValidationFailure ? outcome : undefined;
     this.#saver = saver;
     this.#instance = instance;
-    this.isValid = !this.#refusal;
-    this.cleaned = this.#refusal ? undefined : (outcome as Data | Data[]);
-    this.errors = this.#refusal?.errors;
-    this.codes = this.#refusal?.codes;
+    this.isValid = !this.#failure;
+    this.cleaned = this.#failure ? undefined : (outcome as Data | Data[]);
+    this.errors = this.#failure?.errors;
+    this.codes = this.#failure?.codes;
   }
 
   get data(): unknown {
-    if (this.#refusal) throw this.#refusal.toError(this.#saver.options);
+    if (this.#failure) throw this.#failure.toError(this.#saver.options);
     if (this.#saved) return this.#saver.serialize(this.#saved);
     const values = this.#values({});
     const instance = this.#instance;
@@ -64,7 +64,7 @@ export class Bound {
   }
 
   async save(extra: Data = {}, options: SaveOptions = {}): Promise<object> {
-    if (this.#refusal) throw this.#refusal.toError(this.#saver.options);
+    if (this.#failure) throw this.#failure.toError(this.#saver.options);
     if (this.#saved) throw new Error('This data has already been saved.');
     return (this.#saved = await this.#saver.save(this.#values(extra), options));
   }

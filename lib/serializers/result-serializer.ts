@@ -1,5 +1,5 @@
 import { isBytes } from '../http/bytes.js';
-import { isThenable, type Eventually } from '../http/eventually.js';
+import { isThenable, type MaybePromise } from '../http/eventually.js';
 import { isRecord, setOwn, toRecord, type Data } from '../http/records.js';
 import { RestResponse } from '../http/response.js';
 import { isObjectStream } from '../http/streams.js';
@@ -14,7 +14,7 @@ export interface ResultOptions {
   /** Whether an object beside the rows is a row only if the model knows it. An error's body may name every field. */
   readonly isStrict?: boolean;
   /** Serializes one row or a flat list of rows. */
-  serializeRows(rows: unknown): Eventually<unknown>;
+  serializeRows(rows: unknown): MaybePromise<unknown>;
   /** Sees each object beside the rows that is about to be sent without a serializer. It may throw. */
   checkOther?(value: object): void;
 }
@@ -28,7 +28,7 @@ export class ResultSerializer {
   }
 
   /** Serializes a value in which every object is a row, unless it is a collection or a page. */
-  rows(value: unknown, position: Position, depth = 0): Eventually<unknown> {
+  rows(value: unknown, position: Position, depth = 0): MaybePromise<unknown> {
     const isNested = Array.isArray(value)
       ? value.some((item) => this.#holdsRows(item, 'item'))
       : this.#holdsRows(value, position);
@@ -49,7 +49,7 @@ export class ResultSerializer {
   }
 
   async #nestedRows(value: object, depth: number): Promise<unknown> {
-    const rows = (item: unknown): Eventually<unknown> => this.rows(item, 'item', depth);
+    const rows = (item: unknown): MaybePromise<unknown> => this.rows(item, 'item', depth);
     if (value instanceof Map) return replaceValues((await unwrap(value)) as Data, rows);
     if (this.#isWrapper(value)) return rows(await unwrap(value));
     if (Array.isArray(value)) return replaceValues(value, rows);

@@ -5,7 +5,7 @@ import type { FormContext } from '../forms/context.js';
 import { isPartial } from '../forms/form-options.js';
 import type { FormPlan } from '../forms/form.js';
 import { planOf } from '../forms/plan.js';
-import { after, type Eventually } from '../http/eventually.js';
+import { after, type MaybePromise } from '../http/eventually.js';
 import type { Form } from '../http/form.js';
 import { isRecord, type Data } from '../http/records.js';
 import { RestRequest, type FormEnvironment } from '../http/request.js';
@@ -140,7 +140,7 @@ export abstract class BaseSerializer<
   }
 
   /** @internal Serializes a row or a flat list of rows for a view. Other fields than `only` may be left out. */
-  shape(data: unknown, request: RestRequest, only?: ReadonlySet<string>): Eventually<unknown> {
+  shape(data: unknown, request: RestRequest, only?: ReadonlySet<string>): MaybePromise<unknown> {
     if (typeof data !== 'object' || data === null || Produced.has(data)) return data;
     return after(this.#preloadsFor(data, request), (preloads) =>
       withPreloads(preloads, () => this.output(data, request, only)),
@@ -158,7 +158,7 @@ export abstract class BaseSerializer<
     return this.serialize === BaseSerializer.prototype.serialize && !this.hasPreloads;
   }
 
-  #preloadsFor(value: object, request: RestRequest | undefined): Eventually<Map<object, unknown> | undefined> {
+  #preloadsFor(value: object, request: RestRequest | undefined): MaybePromise<Map<object, unknown> | undefined> {
     if (!this.hasPreloads) return undefined;
     const groups = new Map<BaseSerializer, object[]>();
     this.gather(
@@ -188,7 +188,7 @@ export abstract class BaseSerializer<
   }
 
   /** @internal Gets whatever its plan needs and can't be had at once. */
-  prepare(): Eventually<void> {}
+  prepare(): MaybePromise<void> {}
 
   /** @internal Whether it sends its object's link, as `url`. */
   get hasOwnLink(): boolean {

@@ -12,7 +12,7 @@ export function noConnection(): Error {
  * Rejects with a 503 if `pending` is still waiting for a connection at the limit. Where `pending` is a whole query,
  * `probe` tells waiting from running: a pool serves in order, so if a later query is answered, this one has started.
  */
-export function awaitingConnection<T>(pending: Promise<T>, probe?: () => Promise<unknown>): Promise<T> {
+export function withConnectionTimeout<T>(pending: Promise<T>, probe?: () => Promise<unknown>): Promise<T> {
   return new Promise((resolve, reject) => {
     let timer: NodeJS.Timeout;
     const stop = (): void => clearTimeout(timer);

@@ -23,9 +23,9 @@ export interface Dialect {
   /** Says `EXISTS` in a way that the planner doesn't merge into the statement's own join, where that is quicker. */
   readonly existsUnjoined?: (select: string) => string;
   /** Takes an advisory lock until the transaction ends. */
-  readonly awaitTurn?: (turn: number) => string;
+  readonly advisoryLockSql?: (turn: number) => string;
   /** Selects a row if the table that the parameter names is an ordinary one, with no trigger, rule or policy. */
-  readonly selectInert?: (table: string) => string;
+  readonly noTriggersSql?: (table: string) => string;
   /** Ends a SELECT that locks its rows. */
   readonly lock: string;
 }
@@ -71,8 +71,8 @@ export const POSTGRES: Dialect = {
   matchText: (sql, match, text, bind) =>
     `LOWER(CAST(${sql} AS TEXT)) LIKE LOWER(${bind(likePattern(match, text))}) ESCAPE '!'`,
   digest: (sql) => `SHA256(CONVERT_TO(CAST(${sql} AS TEXT), 'UTF8'))`,
-  awaitTurn: (turn) => `SELECT 1 FROM pg_advisory_xact_lock(${turn})`,
-  selectInert: (table) =>
+  advisoryLockSql: (turn) => `SELECT 1 FROM pg_advisory_xact_lock(${turn})`,
+  noTriggersSql: (table) =>
     `SELECT 1 AS n FROM pg_catalog.pg_class c WHERE oid = to_regclass(${table}) AND relkind = 'r' ` +
     'AND NOT (relhasrules OR relhassubclass OR relispartition OR relrowsecurity) ' +
     'AND NOT EXISTS (SELECT 1 FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND NOT tgisinternal)',

@@ -1,7 +1,7 @@
-import type { DatabaseFault } from '../models/seam.js';
+import type { DatabaseErrorInfo } from '../models/seam.js';
 import type { Dialect } from './dialects.js';
 
-type Kind = DatabaseFault['kind'];
+type Kind = DatabaseErrorInfo['kind'];
 
 /** A driver's error, with what each of them may add. */
 export interface DriverError {
@@ -17,7 +17,7 @@ export interface DriverError {
 }
 
 /** MySQL names only the index of a duplicate. */
-export type SqlFault = DatabaseFault & { readonly index?: string };
+export type SqlErrorInfo = DatabaseErrorInfo & { readonly index?: string };
 
 const LOST_CODES =
   /^(?:E(?:CONN\w+|PIPE|TIMEDOUT|NOTFOUND|AI_AGAIN|HOSTUNREACH|NETUNREACH|NOENT)|PROTOCOL_(?:CONNECTION_LOST|SEQUENCE_TIMEOUT))$/;
@@ -91,7 +91,7 @@ export function isLostConnection(message: string): boolean {
 }
 
 /** `sql` is the statement that failed, which names the table where the error doesn't. */
-export function readFault(dialect: Dialect, error: DriverError, sql = ''): SqlFault | undefined {
+export function parseDriverError(dialect: Dialect, error: DriverError, sql = ''): SqlErrorInfo | undefined {
   const { message = '' } = error;
   const code = typeof error.code === 'string' ? error.code : '';
   if (LOST_CODES.test(code) || isLostConnection(message)) return { kind: 'unavailable', columns: [] };
@@ -113,7 +113,7 @@ function tableOf(sql: string): string | undefined {
   return name?.[1] ?? name?.[2] ?? name?.[3] ?? '';
 }
 
-function readSqlite(_error: DriverError, code: string, message: string): SqlFault | undefined {
+function readSqlite(_error: DriverError, code: string, message: string): SqlErrorInfo | undefined {
   const kind = code.startsWith('SQLITE_BUSY')
     ? 'unavailable'
     : SQLITE_KINDS.find(([pattern]) => pattern.test(message))?.[1];
@@ -122,7 +122,7 @@ function readSqlite(_error: DriverError, code: string, message: string): SqlFaul
   return kind && { kind, table: names[0]?.[0], columns: names.map((name) => name.slice(1).join('.')) };
 }
 
-function readPostgres(error: DriverError, code: string, message: string): SqlFault | undefined {
+function readPostgres(error: DriverError, code: string, message: string): SqlErrorInfo | undefined {
   const { detail = '', table, column, routine } = error;
   if (code === '08P01' && PGBOUNCER_OUTAGE.test(message)) return { kind: 'unavailable', columns: [] };
   // A missing GRANT has this code too, and is the app's fault. A server may translate the message, but not the routine.
@@ -138,7 +138,7 @@ function readPostgres(error: DriverError, code: string, message: string): SqlFau
 }
 
 /** Its messages quote the client's values before they name anything, so names are read from their ends. */
-function readMysql({ errno = 0 }: DriverError, _code: string, message: string): SqlFault | undefined {
+function readMysql({ errno = 0 }: DriverError, _code: string, message: string): SqlErrorInfo | undefined {
   const kind = MYSQL_KINDS.find(([numbers]) => numbers.includes(errno))?.[1];
   if (kind === 'unique') return { kind, columns: [], index: /for key '(?:[^'.]*\.)?([^']*)'$/.exec(message)?.[1] };
   const names =

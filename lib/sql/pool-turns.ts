@@ -6,7 +6,7 @@ const DEFAULT_POOL_SIZE = 10;
  * Leaves one of the pool's connections free. An overridden `create` that asks an ordinary repository needs a second
  * one, and if our transactions held them all, each would wait for ever on the others.
  */
-export class PoolTurns {
+export class PoolSemaphore {
   readonly #waiting = new Set<() => void>();
   #free: number;
 

@@ -1,5 +1,5 @@
 import { EVERY_ROW, mayBeNull } from '../models/conditions.js';
-import type { Column, Condition, Model, Operand, Relation, Selection } from '../models/seam.js';
+import type { Column, Condition, Model, Operand, Relation, SelectQuery } from '../models/seam.js';
 import { chunksOf } from '../models/values.js';
 import type { Statement } from './statement.js';
 
@@ -31,7 +31,7 @@ export class SqlQuery {
 
   /** The condition, on the rows that are the model's. */
   where(condition: Condition, withDeleted = false): string {
-    const { own, deletedAt } = this.model;
+    const { discriminatorCondition: own, deletedAt } = this.model;
     const live: Condition[] =
       deletedAt && !withDeleted ? [{ operand: { via: [], column: deletedAt }, is: 'null' }] : [];
     return this.condition({ and: [condition, ...(own ? [own] : []), ...live] });
@@ -69,7 +69,7 @@ export class SqlQuery {
   }
 
   /** Selects each value of an order exactly, as `p0`, `p1` and so on. */
-  positions(order: NonNullable<Selection['order']>): string[] {
+  positions(order: NonNullable<SelectQuery['order']>): string[] {
     const { dialect } = this.statement;
     return order.map(
       ({ operand }, index) =>
@@ -77,7 +77,7 @@ export class SqlQuery {
     );
   }
 
-  orderBy(order: NonNullable<Selection['order']>): string {
+  orderBy(order: NonNullable<SelectQuery['order']>): string {
     const terms = order.map(({ operand, descending }) => {
       const sql = this.operand(operand);
       return mayBeNull(operand)
@@ -148,19 +148,19 @@ export function countSql(statement: Statement, model: Model, where: Condition, w
 
 /** A relation's target, with any junction, and the condition that ties it to the owner, whose columns `owner` writes. */
 export function relatedTables(
-  { target, pairs, junction }: Relation,
+  { target, joinColumns, junction }: Relation,
   owner: (column: Column) => string,
   alias: string,
   statement: Statement,
 ): { from: string; on: string } {
-  const equal = (columns: Relation['pairs'], left: typeof owner, right: string): string =>
+  const equal = (columns: Relation['joinColumns'], left: typeof owner, right: string): string =>
     columns.map(([one, other]) => `${left(one)} = ${other.sql(right)}`).join(' AND ');
   const table = `${statement.table(target.tableName)} ${statement.dialect.quote(alias)}`;
-  if (!junction) return { from: table, on: equal(pairs, owner, alias) };
+  if (!junction) return { from: table, on: equal(joinColumns, owner, alias) };
   const through = `${alias}j`;
   return {
-    from: `${table} JOIN ${statement.table(junction.tableName)} ${statement.dialect.quote(through)} ON ${equal(junction.pairs, (column) => column.sql(alias), through)}`,
-    on: equal(pairs, owner, through),
+    from: `${table} JOIN ${statement.table(junction.tableName)} ${statement.dialect.quote(through)} ON ${equal(junction.joinColumns, (column) => column.sql(alias), through)}`,
+    on: equal(joinColumns, owner, through),
   };
 }
 
@@ -181,7 +181,7 @@ function combine(parts: readonly string[], operator: string, neutral: string): s
 }
 
 /** Neither SQLite nor MySQL takes an offset without a limit. */
-export function limitClause({ limit, offset }: Pick<Selection, 'limit' | 'offset'>): string {
+export function limitClause({ limit, offset }: Pick<SelectQuery, 'limit' | 'offset'>): string {
   const whole = (count: number): number => {
     if (!Number.isInteger(count) || count < 0) {
       throw new Error(`A limit or an offset must be a whole number, not ${count}.`);

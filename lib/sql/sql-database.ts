@@ -1,5 +1,5 @@
 import type { Data } from '../http/records.js';
-import type { Model, Relation, Session } from '../models/seam.js';
+import type { Model, Relation, Connection } from '../models/seam.js';
 import { POSTGRES, SQLITE, type Dialect } from './dialects.js';
 import type { Statement } from './statement.js';
 
@@ -9,43 +9,46 @@ const ASK_AGAIN_MS = 60_000;
 /** The part of a `Database` that is the same SQL under any ORM. */
 export abstract class SqlDatabase {
   abstract readonly dialect: Dialect;
-  readonly #inert = new Map<Model, { readonly isInert: boolean; readonly until: number }>();
+  readonly #inert = new Map<Model, { readonly hasNoTriggers: boolean; readonly until: number }>();
 
-  abstract query(session: Session | undefined, write: (statement: Statement) => string): Promise<Data[]>;
+  abstract query(connection: Connection | undefined, write: (statement: Statement) => string): Promise<Data[]>;
 
   get hasAdvisoryLocks(): boolean {
-    return this.dialect.awaitTurn !== undefined;
+    return this.dialect.advisoryLockSql !== undefined;
   }
 
   get hasOneWriter(): boolean {
     return this.dialect === SQLITE;
   }
 
-  async awaitTurn(turn: number, session: Session): Promise<void> {
-    const sql = this.dialect.awaitTurn?.(turn);
-    if (sql) await this.query(session, () => sql);
+  async takeAdvisoryLock(turn: number, connection: Connection): Promise<void> {
+    const sql = this.dialect.advisoryLockSql?.(turn);
+    if (sql) await this.query(connection, () => sql);
   }
 
   /** Whether `insertFamilySql` can write both of a relation's tables. A trigger would find them otherwise than it expects. */
-  async joinsInserts({ owner, target, inverse, pairs }: Relation, session: Session | undefined): Promise<boolean> {
+  async joinsInserts(
+    { model: owner, target, inverse, joinColumns }: Relation,
+    connection: Connection | undefined,
+  ): Promise<boolean> {
     return (
       this.dialect === POSTGRES &&
       !inverse?.isReadOnly &&
-      pairs.every(([, theirs]) => theirs.canInsert) &&
-      (await this.isInert(owner, session)) &&
-      (await this.isInert(target, session))
+      joinColumns.every(([, theirs]) => theirs.canInsert) &&
+      (await this.hasNoTriggers(owner, connection)) &&
+      (await this.hasNoTriggers(target, connection))
     );
   }
 
-  async isInert(model: Model, session: Session | undefined): Promise<boolean> {
-    const { selectInert } = this.dialect;
+  async hasNoTriggers(model: Model, connection: Connection | undefined): Promise<boolean> {
+    const { noTriggersSql } = this.dialect;
     const known = this.#inert.get(model);
-    if (known && performance.now() < known.until) return known.isInert;
-    if (!selectInert) return false;
-    const found = await this.query(session, (statement) =>
-      selectInert(statement.bind(statement.table(model.tableName))),
+    if (known && performance.now() < known.until) return known.hasNoTriggers;
+    if (!noTriggersSql) return false;
+    const found = await this.query(connection, (statement) =>
+      noTriggersSql(statement.bind(statement.table(model.tableName))),
     );
-    this.#inert.set(model, { isInert: found.length > 0, until: performance.now() + ASK_AGAIN_MS });
+    this.#inert.set(model, { hasNoTriggers: found.length > 0, until: performance.now() + ASK_AGAIN_MS });
     return found.length > 0;
   }
 }

@@ -17,7 +17,7 @@ export class Statement {
   readonly bind = (value: unknown, subject = 'A query'): string => {
     const { name } = this.dialect;
     if (value == null) return 'NULL';
-    if (!isPlain(value, name === 'postgres')) {
+    if (!canAutocommit(value, name === 'postgres')) {
       const type = (value as object).constructor?.name ?? 'Object';
       throw new Error(
         `${subject} can't take a value of the type ${type}. Convert it in a hook, a transformer, or create and update.`,
@@ -48,8 +48,8 @@ export class Statement {
 }
 
 /** libsql ends the process on anything else, and the other drivers store its JSON or its name. */
-function isPlain(value: unknown, takesLists: boolean): boolean {
+function canAutocommit(value: unknown, takesLists: boolean): boolean {
   if (typeof value !== 'object') return typeof value !== 'function' && typeof value !== 'symbol';
   if (value === null || value instanceof Date || value instanceof Uint8Array) return true;
-  return takesLists && Array.isArray(value) && value.every((item) => isPlain(item, true));
+  return takesLists && Array.isArray(value) && value.every((item) => canAutocommit(item, true));
 }

@@ -1,7 +1,7 @@
 import { NotFound } from '../http/exceptions.js';
-import type { RowChange } from '../models/cells.js';
-import { reread } from '../models/reading.js';
-import type { Model, Session } from '../models/seam.js';
+import type { RowUpdate } from '../models/cells.js';
+import { reload } from '../models/reading.js';
+import type { Model, Connection } from '../models/seam.js';
 import { isSameValue } from '../models/values.js';
 import { MYSQL } from './dialects.js';
 import type { SqlDatabase } from './sql-database.js';
@@ -12,15 +12,15 @@ import type { SqlDatabase } from './sql-database.js';
  */
 export async function checkUpdated(
   model: Model & { readonly database: SqlDatabase },
-  changes: readonly RowChange[],
+  changes: readonly RowUpdate[],
   count: number,
-  session: Session,
+  connection: Connection,
 ): Promise<void> {
   if (count >= changes.length) return;
   const rows = changes.map(({ row }) => row);
-  const stored = await reread(model, rows, { session, asStored: true, locks: true, where: changes[0]?.within });
+  const stored = await reload(model, rows, { connection, raw: true, forUpdate: true, where: changes[0]?.within });
   // MySQL may be set to count only the rows that differ, and elsewhere a trigger may skip those that don't.
-  const isStored = ({ cells }: RowChange, index: number): boolean => {
+  const isStored = ({ cells }: RowUpdate, index: number): boolean => {
     const row = stored[index];
     if (!row || model.database.dialect === MYSQL) return row !== undefined;
     return [...cells].every(([column, value]) => isSameValue(column, value, column.read(row)));

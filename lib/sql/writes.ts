@@ -1,5 +1,5 @@
-import type { Cells, RowChange } from '../models/cells.js';
-import { amongRows, amongTuples, EVERY_ROW } from '../models/conditions.js';
+import type { ColumnValues, RowUpdate } from '../models/cells.js';
+import { primaryKeysIn, tuplesIn, EVERY_ROW } from '../models/conditions.js';
 import type { Column, Condition, Model, Relation, Row } from '../models/seam.js';
 import { chunksOf } from '../models/values.js';
 import { SqlQuery, type ScopeWriter } from './query.js';
@@ -24,7 +24,7 @@ function cellSql(statement: Statement, column: Column, value: unknown): string {
 }
 
 /** A column that a row lacks gets its default. Rows that have no column at all must come one at a time. */
-export function insertSql(statement: Statement, table: readonly string[], rows: readonly Cells[]): string {
+export function insertSql(statement: Statement, table: readonly string[], rows: readonly ColumnValues[]): string {
   const { dialect } = statement;
   const columns = [...new Set(rows.flatMap((cells) => [...cells.keys()]))];
   const start = `INSERT INTO ${statement.table(table)}`;
@@ -49,7 +49,7 @@ export interface Members {
  */
 export function insertFamilySql(
   statement: Statement,
-  { tableName, keys: [key] }: Model,
+  { tableName, primaryKeys: [key] }: Model,
   parent: Required<Members>,
   children: ReadonlyMap<Relation, Members>,
 ): string {
@@ -58,13 +58,13 @@ export function insertFamilySql(
   const parts = [`rest_0 AS (${first} RETURNING ${key?.sql('')} AS parent_key, ${parent.returning})`];
   const tables = ['rest_0'];
   const order: string[] = [];
-  for (const [{ target, pairs }, { rows, returning }] of children) {
+  for (const [{ target, joinColumns }, { rows, returning }] of children) {
     if (rows.length === 0) continue;
     const name = `rest_${parts.length}`;
-    for (const row of rows) row.set(pairs[0]?.[1] as Column, parentKey);
+    for (const row of rows) row.set(joinColumns[0]?.[1] as Column, parentKey);
     let sql = insertSql(statement, target.tableName, rows);
     if (returning) {
-      const keys = target.keys.map((own, index) => `${own.sql('')} AS ${name}_${index}`);
+      const keys = target.primaryKeys.map((own, index) => `${own.sql('')} AS ${name}_${index}`);
       order.push(...keys.map((_, index) => `${name}_${index}`));
       sql += ` RETURNING ${keys.join(', ')}, ${returning}`;
       // Side by side, so that the parent's values are not sent again with each child.
@@ -79,11 +79,11 @@ export function insertFamilySql(
 export function updateSql(
   statement: Statement,
   model: Model,
-  changes: readonly RowChange[],
+  changes: readonly RowUpdate[],
   writeScope?: ScopeWriter,
 ): string {
   const query = bareQuery(statement, model, writeScope);
-  const whereOf = (rows: readonly Row[]): Condition => ({ or: amongRows(model, rows) });
+  const whereOf = (rows: readonly Row[]): Condition => ({ or: primaryKeysIn(model, rows) });
   const assignments = [...new Set(changes.flatMap(({ cells }) => [...cells.keys()]))].map((column) => {
     const name = statement.dialect.quote(column.name);
     const given = changes.filter(({ cells }) => cells.has(column));
@@ -117,7 +117,7 @@ function bareQuery(statement: Statement, model: Model, writeScope?: ScopeWriter)
 }
 
 /** SQLite locks the whole file, and only for a write. */
-export function lockFileSql(statement: Statement, { tableName, keys }: Model): string {
+export function lockFileSql(statement: Statement, { tableName, primaryKeys: keys }: Model): string {
   const key = keys[0]?.sql('');
   return `UPDATE ${statement.table(tableName)} SET ${key} = ${key} WHERE 0`;
 }
@@ -134,18 +134,18 @@ export function linkStatements(relation: Relation, pairs: readonly (readonly [Ro
 
 export function unlinkStatements(relation: Relation, pairs: readonly (readonly [Row, Row])[]): Writer[] {
   const rows = pairs.map((pair) => junctionCells(relation, pair));
-  const conditions = amongTuples(
+  const conditions = tuplesIn(
     [...(rows[0]?.keys() ?? [])],
     rows.map((cells) => [...cells.values()]),
   );
   return conditions.map(
-    (where) => (statement) => deleteSql(statement, relation.owner, relation.junction?.tableName ?? [], where),
+    (where) => (statement) => deleteSql(statement, relation.model, relation.junction?.tableName ?? [], where),
   );
 }
 
 /** A junction's row for each pair. */
-export function junctionCells({ pairs, junction }: Relation, [row, related]: readonly [Row, Row]): Cells {
-  const cellsFrom = (columns: Relation['pairs'], holder: Row): [Column, unknown][] =>
+export function junctionCells({ joinColumns, junction }: Relation, [row, related]: readonly [Row, Row]): ColumnValues {
+  const cellsFrom = (columns: Relation['joinColumns'], holder: Row): [Column, unknown][] =>
     columns.map(([source, column]) => {
       const value = source.read(holder);
       if (value == null) {
@@ -153,5 +153,5 @@ export function junctionCells({ pairs, junction }: Relation, [row, related]: rea
       }
       return [column, value];
     });
-  return new Map([...cellsFrom(pairs, row), ...cellsFrom(junction?.pairs ?? [], related)]);
+  return new Map([...cellsFrom(joinColumns, row), ...cellsFrom(junction?.joinColumns ?? [], related)]);
 }

@@ -1,7 +1,7 @@
 import type { INestApplication } from '@nestjs/common';
 import { SwaggerModule, type OpenAPIObject, type SwaggerDocumentOptions } from '@nestjs/swagger';
 import type { Endpoint } from '../endpoints/endpoint.js';
-import { SITE, type Site } from '../endpoints/site.js';
+import { VIEW_CATALOG, type ViewCatalog } from '../endpoints/site.js';
 import { capitalise, toWords } from '../forms/description.js';
 import { API_PARAMETERS, isHint } from './hints.js';
 import { describeBody, describeParameters, type Operation, type ViewOperation } from './requests.js';
@@ -18,7 +18,7 @@ export async function createDocument(
   config: Omit<OpenAPIObject, 'paths'>,
   options: SwaggerDocumentOptions = {},
 ): Promise<OpenAPIObject> {
-  const views = await app.get<() => Promise<Site>>(SITE)();
+  const views = await app.get<() => Promise<ViewCatalog>>(VIEW_CATALOG)();
   const marked = markedEndpoints(views);
   const document = whileMarked(marked, () => SwaggerModule.createDocument(app, config, options));
   const components = (document.components = { ...document.components });
@@ -54,7 +54,7 @@ export async function createDocument(
   return document;
 }
 
-function markedEndpoints({ endpoints }: Site): ViewOperation[] {
+function markedEndpoints({ endpoints }: ViewCatalog): ViewOperation[] {
   return endpoints.map((endpoint) => {
     const { controller, routeKey } = endpoint.handler;
     return { endpoint, method: Reflect.get(controller.prototype as object, routeKey) as object };

@@ -1,5 +1,5 @@
 import type { Endpoint } from '../endpoints/endpoint.js';
-import type { Site } from '../endpoints/site.js';
+import type { ViewCatalog } from '../endpoints/site.js';
 import type { FormDescription } from '../http/form.js';
 import { MULTIPART_MEDIA_TYPE } from '../parsers/multipart.parser.js';
 import { API_PARAMETERS, isHint, isSwaggerModel } from './hints.js';
@@ -33,7 +33,7 @@ export function describeParameters(
       )
     : [];
   const condition = handler.httpMethod === 'GET' ? 'If-None-Match' : 'If-Match';
-  const conditions = presenter?.isTagged && handler.viewset?.place === 'row' ? [condition] : [];
+  const conditions = presenter?.hasEtags && handler.viewset?.place === 'row' ? [condition] : [];
   const paging = handler.httpMethod === 'GET' ? Object.entries(handler.pagination?.parameters ?? {}) : [];
   const ours: Schema[] = [
     ...Array.from(path.matchAll(/\{([^}]+)\}/g), ([, name]) => ({
@@ -77,7 +77,7 @@ export function describeParameters(
 export function describeBody(
   operation: Operation,
   { endpoint, method }: ViewOperation,
-  site: Site,
+  site: ViewCatalog,
   schemas: Schemas,
 ): void {
   const { handler, bodyForm, parsers, takesList } = endpoint;

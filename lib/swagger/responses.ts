@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { HTTP_CODE_METADATA } from '@nestjs/common/constants.js';
 import type { Endpoint } from '../endpoints/endpoint.js';
-import type { Site } from '../endpoints/site.js';
+import type { ViewCatalog } from '../endpoints/site.js';
 import { defaultExceptionHandler, problemDetails } from '../http/exception-handlers.js';
 import type { Operation, ViewOperation } from './requests.js';
 import type { Schema, Schemas } from './schemas.js';
@@ -33,7 +33,7 @@ export function describeResponses(
   operation: Operation,
   { endpoint, method }: ViewOperation,
   path: PathFacts,
-  app: Site,
+  app: ViewCatalog,
   schemas: Schemas,
 ): void {
   const decorated = [endpoint.handler.controller, method].flatMap((target) =>
@@ -80,7 +80,7 @@ function successesOf(endpoint: Endpoint, status: number, path: PathFacts, schema
   if (responses[201] && plan && endpoint.serializer?.hasOwnLink) {
     responses[201].headers = { Location: { schema: { type: 'string', format: 'uri' } } };
   }
-  if (endpoint.presenter?.isTagged && httpMethod !== 'DELETE') {
+  if (endpoint.presenter?.hasEtags && httpMethod !== 'DELETE') {
     for (const each of Object.values(responses)) each.headers = { ...(each.headers as object), ETag: { schema: TEXT } };
     if (httpMethod === 'GET') responses[304] = { description: STATUS_CODES[304] };
   }
@@ -91,11 +91,11 @@ function errorsOf(
   endpoint: Endpoint,
   hasBody: boolean,
   path: PathFacts,
-  app: Site,
+  app: ViewCatalog,
   schemas: Schemas,
 ): Record<string, Schema> {
   const { authenticators, throttles, queryForm, query, handler, presenter } = endpoint;
-  const isConditional = presenter?.isTagged && handler.viewset?.place === 'row' && handler.httpMethod !== 'GET';
+  const isConditional = presenter?.hasEtags && handler.viewset?.place === 'row' && handler.httpMethod !== 'GET';
   const { errorStatus = 400 } = app.forms;
   const statuses = [
     (hasBody || query) && 400,

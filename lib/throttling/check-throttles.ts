@@ -9,10 +9,10 @@ export async function checkThrottles(
   store: ThrottleStore,
 ): Promise<void> {
   const waits = await Promise.all(throttles.map(async (throttle) => throttle.wait(request, store)));
-  const refusals = waits.filter((wait) => wait !== 0);
-  if (refusals.length === 0) return;
-  if (!refusals.every((wait) => typeof wait === 'number' && wait > 0)) {
+  const failures = waits.filter((wait) => wait !== 0);
+  if (failures.length === 0) return;
+  if (!failures.every((wait) => typeof wait === 'number' && wait > 0)) {
     throw new Error("A throttle's wait() must return the seconds to wait, or 0 to let the request in.");
   }
-  throw new Throttled(Math.max(...refusals));
+  throw new Throttled(Math.max(...failures));
 }

@@ -1,8 +1,8 @@
 import type { QueryRunner } from 'typeorm';
-import { createMark } from '../http/marks.js';
+import { createPrivateTag } from '../http/marks.js';
 import { isRecord } from '../http/records.js';
-import { onlyKeys } from '../models/links.js';
-import { reread } from '../models/reading.js';
+import { referenceTo } from '../models/links.js';
+import { reload } from '../models/reading.js';
 import { isReference } from '../models/references.js';
 import type { Row } from '../models/seam.js';
 import type { EntityModel, TypeOrmRelation } from './entity-model.js';
@@ -10,7 +10,7 @@ import type { RelationMetadata } from './metadata.js';
 import { Snapshot } from './snapshot.js';
 
 /** Of rows that were loaded for a write. Saving one that is unchanged would write whatever it was loaded wrongly with. */
-const loaded = createMark<Snapshot>();
+const loaded = createPrivateTag<Snapshot>();
 const cascadedTo = new WeakMap<EntityModel, boolean>();
 
 export function watchForCascades(model: EntityModel, rows: readonly Row[]): void {
@@ -43,13 +43,13 @@ export async function cascade(
   { manager }: QueryRunner,
 ): Promise<void> {
   for (const relation of model.relations.values()) {
-    if ((relation.keptBy === 'owner') !== (when === 'before')) continue;
+    if ((relation.foreignKeyOn === 'self') !== (when === 'before')) continue;
     const { metadata, target, inverse } = relation;
     for (const related of cascadedFrom(row, relation)) {
       if (!metadata.isCascadeInsert || !metadata.isCascadeUpdate) {
         const hasKey = target.metadata.hasId(related);
         const [stored] = hasKey
-          ? await reread(target, [related], { session: manager.queryRunner, asStored: true, withDeleted: true })
+          ? await reload(target, [related], { connection: manager.queryRunner, raw: true, withDeleted: true })
           : [];
         if (stored ? !metadata.isCascadeUpdate : !metadata.isCascadeInsert) continue;
       }
@@ -71,7 +71,7 @@ async function saveAlone(
   );
   const before = backwards.map((relation) => relation.read(row));
   for (const relation of backwards) {
-    relation.metadata.setEntityValue(row, relation === inverse ? onlyKeys(parent, relation) : undefined);
+    relation.metadata.setEntityValue(row, relation === inverse ? referenceTo(parent, relation) : undefined);
   }
   try {
     await manager.save(model.isRow(row) ? row.constructor : model.metadata.target, row);

@@ -2,24 +2,24 @@ import { isProxy } from 'node:util/types';
 import type { DataSource, QueryResult, QueryRunner } from 'typeorm';
 import { isRecord, type Data } from '../http/records.js';
 import { appTransactions } from '../models/app-transactions.js';
-import type { Access, Database, DatabaseFault, Session } from '../models/seam.js';
-import { awaitingConnection } from '../sql/connection-wait.js';
+import type { ReadOptions, DatabaseAdapter, DatabaseErrorInfo, Connection } from '../models/seam.js';
+import { withConnectionTimeout } from '../sql/connection-wait.js';
 import { MYSQL, POSTGRES, SQLITE, type Dialect } from '../sql/dialects.js';
-import { INDEX_COLUMNS_SQL, readFault } from '../sql/faults.js';
-import { PoolTurns } from '../sql/pool-turns.js';
+import { INDEX_COLUMNS_SQL, parseDriverError } from '../sql/faults.js';
+import { PoolSemaphore } from '../sql/pool-turns.js';
 import { SqlDatabase } from '../sql/sql-database.js';
 import { Statement } from '../sql/statement.js';
 import { dataSourceOf, dialectOf } from './metadata.js';
-import { SqliteTurns } from './sqlite-turns.js';
+import { SqliteMutex } from './sqlite-turns.js';
 
 const databases = new WeakMap<object, TypeOrmDatabase>();
 /** Errors from getting a connection, which TypeORM passes on with nothing to say whose they are. */
 const connecting = new WeakSet<object>();
 
-/** A data source's connections. Each session is one of its query runners. */
-export class TypeOrmDatabase extends SqlDatabase implements Database {
+/** A data source's connections. Each connection is one of its query runners. */
+export class TypeOrmDatabase extends SqlDatabase implements DatabaseAdapter {
   readonly dialect: Dialect;
-  readonly #turns: SqliteTurns | PoolTurns;
+  readonly #turns: SqliteMutex | PoolSemaphore;
 
   /** First asked for at start-up, so that no query is already under way when the first transaction begins. */
   static of(dataSource: DataSource): TypeOrmDatabase {
@@ -36,25 +36,25 @@ export class TypeOrmDatabase extends SqlDatabase implements Database {
     };
     this.#turns =
       this.dialect === SQLITE
-        ? new SqliteTurns(dataSource)
-        : new PoolTurns(extra?.max ?? extra?.connectionLimit ?? poolSize);
+        ? new SqliteMutex(dataSource)
+        : new PoolSemaphore(extra?.max ?? extra?.connectionLimit ?? poolSize);
   }
 
-  begin<T>(work: (session: Session) => Promise<T>, { isSingle }: { isSingle: boolean }): Promise<T> {
+  begin<T>(work: (connection: Connection) => Promise<T>, { isSingle }: { isSingle: boolean }): Promise<T> {
     const run = (): Promise<T> =>
-      this.#connected('master', (runner) => (isSingle ? work(runner) : this.nest(runner, () => work(runner))));
+      this.#connected('master', (runner) => (isSingle ? work(runner) : this.withSavepoint(runner, () => work(runner))));
     // A single statement holds no connection while the app's code runs, so it need not leave one free.
     return isSingle && this.dialect !== SQLITE ? run() : this.#turns.take(run);
   }
 
-  nest<T>(session: Session, work: () => Promise<T>): Promise<T> {
-    const { manager, isTransactionActive } = session as QueryRunner;
+  withSavepoint<T>(connection: Connection, work: () => Promise<T>): Promise<T> {
+    const { manager, isTransactionActive } = connection as QueryRunner;
     // At MySQL's usual level, a read after a lock could still see the rows as they were before it.
     const setsLevel = this.dialect === MYSQL && !isTransactionActive && !('isolationLevel' in this.dataSource.options);
     return setsLevel ? manager.transaction('READ COMMITTED', work) : manager.transaction(work);
   }
 
-  sessionOf(transaction: unknown): QueryRunner | undefined {
+  connectionOf(transaction: unknown): QueryRunner | undefined {
     if (transaction === undefined) return undefined;
     if (!this.#owns(transaction)) {
       throw new Error("A transaction must be an EntityManager or a QueryRunner of the serializer's own data source.");
@@ -62,8 +62,8 @@ export class TypeOrmDatabase extends SqlDatabase implements Database {
     return ('startTransaction' in transaction ? transaction : transaction.queryRunner) as QueryRunner | undefined;
   }
 
-  appSession(): QueryRunner | undefined {
-    const current = this.sessionOf(appTransactions().find((each) => this.#owns(each)));
+  appConnection(): QueryRunner | undefined {
+    const current = this.connectionOf(appTransactions().find((each) => this.#owns(each)));
     if (current) return current;
     // A package such as typeorm-transactional replaces the manager with that of the caller's transaction.
     const { manager } = this.dataSource;
@@ -76,33 +76,35 @@ export class TypeOrmDatabase extends SqlDatabase implements Database {
     return isEntity ? constructor.name : undefined;
   }
 
-  async faultOf(error: unknown, session?: Session): Promise<DatabaseFault | undefined> {
+  async parseError(error: unknown, connection?: Connection): Promise<DatabaseErrorInfo | undefined> {
     if (!isRecord(error)) return undefined;
     // PostgreSQL's runner lets go of a connection that has failed.
     if (error.name === 'QueryRunnerAlreadyReleasedError') return { kind: 'unavailable', columns: [] };
     const cause = connecting.has(error) ? error : error.driverError;
-    const fault = isRecord(cause) ? readFault(this.dialect, cause, error.query as string | undefined) : undefined;
+    const fault = isRecord(cause)
+      ? parseDriverError(this.dialect, cause, error.query as string | undefined)
+      : undefined;
     if (!fault?.index) return fault;
-    const found = await this.use({ session }, (runner) =>
+    const found = await this.use({ connection }, (runner) =>
       runner.query(INDEX_COLUMNS_SQL, [fault.table, fault.index], true),
     );
     return { ...fault, columns: found.records.map(({ name }: { name: string }) => name) };
   }
 
-  /** Runs `work` on the session, or on a connection of its own. */
-  use<T>({ session, isFresh }: Access, work: (runner: QueryRunner) => Promise<T>): Promise<T> {
-    return session
-      ? work(session as QueryRunner)
-      : this.#connected(isFresh ? 'master' : this.dataSource.defaultReplicationModeForReads(), work);
+  /** Runs `work` on the connection, or on a connection of its own. */
+  use<T>({ connection, usePrimary }: ReadOptions, work: (runner: QueryRunner) => Promise<T>): Promise<T> {
+    return connection
+      ? work(connection as QueryRunner)
+      : this.#connected(usePrimary ? 'master' : this.dataSource.defaultReplicationModeForReads(), work);
   }
 
-  async query(session: Session | undefined, write: (statement: Statement) => string): Promise<Data[]> {
-    return (await this.use({ session, isFresh: true }, (runner) => this.run(runner, write))).records as Data[];
+  async query(connection: Connection | undefined, write: (statement: Statement) => string): Promise<Data[]> {
+    return (await this.use({ connection, usePrimary: true }, (runner) => this.run(runner, write))).records as Data[];
   }
 
-  run(session: Session, write: (statement: Statement) => string): Promise<QueryResult> {
+  run(connection: Connection, write: (statement: Statement) => string): Promise<QueryResult> {
     const statement = new Statement(this.dialect);
-    return (session as QueryRunner).query(...statement.finish(write(statement)), true);
+    return (connection as QueryRunner).query(...statement.finish(write(statement)), true);
   }
 
   #owns(transaction: unknown): transaction is Data {
@@ -111,12 +113,12 @@ export class TypeOrmDatabase extends SqlDatabase implements Database {
 
   async #connected<T>(mode: 'master' | 'slave', work: (runner: QueryRunner) => Promise<T>): Promise<T> {
     const runner = this.dataSource.createQueryRunner(mode);
-    const connection = runner.connect();
+    const connected = runner.connect();
     try {
-      await (this.dialect === SQLITE ? connection : awaitingConnection(connection));
+      await (this.dialect === SQLITE ? connected : withConnectionTimeout(connected));
     } catch (error) {
       // After a timeout the pool still hands the connection over, and it must go back.
-      void connection.finally(() => runner.release()).catch(() => {});
+      void connected.finally(() => runner.release()).catch(() => {});
       connecting.add(error as object);
       throw error;
     }
@@ -133,7 +135,7 @@ export class TypeOrmDatabase extends SqlDatabase implements Database {
 }
 
 /** Throws for a stand-in that may choose another data source for each request, whose queries would all reach the first. */
-export function refuseProxy(dataSource: DataSource): void {
+export function rejectProxy(dataSource: DataSource): void {
   if (isProxy(dataSource) || (dataSource.manager && dataSourceOf(dataSource.manager) !== dataSource)) {
     throw proxyError();
   }

@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
-import { among } from '../models/conditions.js';
-import type { Column, Condition, Model, Relation, Row, Table } from '../models/seam.js';
+import { columnIn } from '../models/conditions.js';
+import type { Column, Condition, Model, Relation, Row, ModelAdapter } from '../models/seam.js';
 import { describeColumn, type TypeOrmColumn } from './columns.js';
 import { TypeOrmDatabase } from './database.js';
 import { interceptsWrite } from './listeners.js';
@@ -18,14 +18,14 @@ export abstract class EntityModel implements Model {
   readonly name: string;
   readonly tableName: readonly string[];
   readonly columns: ReadonlyMap<string, TypeOrmColumn>;
-  readonly keys: readonly TypeOrmColumn[];
-  readonly uniques: readonly (readonly TypeOrmColumn[])[];
-  readonly stamps: readonly TypeOrmColumn[];
+  readonly primaryKeys: readonly TypeOrmColumn[];
+  readonly uniqueKeys: readonly (readonly TypeOrmColumn[])[];
+  readonly versionColumns: readonly TypeOrmColumn[];
   readonly deletedAt: TypeOrmColumn | undefined;
-  readonly own: Condition | undefined;
+  readonly discriminatorCondition: Condition | undefined;
   readonly type: Function | undefined;
   readonly database: TypeOrmDatabase;
-  abstract readonly table: Table;
+  abstract readonly adapter: ModelAdapter;
   /** An entity as its constructor leaves it. */
   readonly blank: Row;
   readonly #described = new Map<string | ColumnMetadata, TypeOrmColumn>();
@@ -43,14 +43,15 @@ export abstract class EntityModel implements Model {
     this.columns = new Map(
       describe(columns.filter(({ isVirtual }) => !isVirtual)).map((column) => [column.path, column]),
     );
-    this.keys = describe(metadata.primaryColumns);
-    this.uniques = [...uniques, ...indices.filter(({ isUnique, where }) => isUnique && !where)]
+    this.primaryKeys = describe(metadata.primaryColumns);
+    this.uniqueKeys = [...uniques, ...indices.filter(({ isUnique, where }) => isUnique && !where)]
       .map((set) => describe(set.columns))
       .filter((set) => set.length > 0);
-    this.stamps = describe([metadata.versionColumn, metadata.updateDateColumn]);
+    this.versionColumns = describe([metadata.versionColumn, metadata.updateDateColumn]);
     [this.deletedAt] = describe([metadata.deleteDateColumn]);
     const kinds = [metadata, ...metadata.childEntityMetadatas].map(({ discriminatorValue }) => discriminatorValue);
-    this.own = discriminatorColumn && parentEntityMetadata && among(this.column(discriminatorColumn), kinds);
+    this.discriminatorCondition =
+      discriminatorColumn && parentEntityMetadata && columnIn(this.column(discriminatorColumn), kinds);
   }
 
   protected abstract modelOf(metadata: EntityMetadata): EntityModel;
@@ -90,7 +91,7 @@ export abstract class EntityModel implements Model {
   #describe(metadata: RelationMetadata): TypeOrmRelation {
     const target = this.modelOf(metadata.inverseEntityMetadata);
     const { inverseRelation, isManyToMany, isOwning } = metadata;
-    const keptBy = isManyToMany ? 'junction' : isOwning ? 'owner' : 'target';
+    const foreignKeyOn = isManyToMany ? 'junction' : isOwning ? 'self' : 'target';
     const { joinColumns, inverseJoinColumns, junctionEntityMetadata } = isOwning
       ? metadata
       : (inverseRelation ?? metadata);
@@ -107,24 +108,27 @@ export abstract class EntityModel implements Model {
     return {
       metadata,
       target,
-      keptBy,
-      owner: this,
+      foreignKeyOn,
+      model: this,
       path: metadata.propertyPath,
       isMany: isManyToMany || metadata.isOneToMany,
       isExclusive: metadata.isOneToMany || metadata.isOneToOne,
-      pairs: {
+      joinColumns: {
         junction: () => pairsOf(near, this),
-        owner: () => pairsOf(joinColumns, target, this).map(([theirs, own]): [Column, Column] => [own, theirs]),
+        self: () => pairsOf(joinColumns, target, this).map(([theirs, own]): [Column, Column] => [own, theirs]),
         target: () => pairsOf(joinColumns, this, target),
-      }[keptBy](),
+      }[foreignKeyOn](),
       junction:
         isManyToMany && junctionEntityMetadata
-          ? { tableName: junctionEntityMetadata.tablePath.split('.').filter(Boolean), pairs: pairsOf(far, target) }
+          ? {
+              tableName: junctionEntityMetadata.tablePath.split('.').filter(Boolean),
+              joinColumns: pairsOf(far, target),
+            }
           : undefined,
       get inverse() {
-        return keptBy === 'target' ? target.relations.get(inverseRelation?.propertyPath ?? '') : undefined;
+        return foreignKeyOn === 'target' ? target.relations.get(inverseRelation?.propertyPath ?? '') : undefined;
       },
-      orphans: ORPHANS[(metadata.isOneToMany && inverseRelation?.orphanedRowAction) || 'nullify'],
+      orphanAction: ORPHANS[(metadata.isOneToMany && inverseRelation?.orphanedRowAction) || 'nullify'],
       isReadOnly: !metadata.persistenceEnabled,
       isEager: metadata.isEager,
       isLazy: metadata.isLazy,

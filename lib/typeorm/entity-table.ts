@@ -1,23 +1,23 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import type { Data } from '../http/records.js';
-import { changesOf, type Cells } from '../models/cells.js';
-import { amongRows, amongTuples, EVERY_ROW } from '../models/conditions.js';
-import { eagerOf } from '../models/includes.js';
-import { reread } from '../models/reading.js';
+import { changesOf, type ColumnValues } from '../models/cells.js';
+import { primaryKeysIn, tuplesIn, EVERY_ROW } from '../models/conditions.js';
+import { eagerIncludeOf } from '../models/includes.js';
+import { reload } from '../models/reading.js';
 import type {
-  Access,
+  ReadOptions,
   Answer,
   Condition,
-  Family,
-  Found,
+  NestedInsert,
+  SelectResult,
   Include,
   Inserted,
   Relation,
   Removal,
   Row,
-  Selection,
-  Session,
-  Table,
+  SelectQuery,
+  Connection,
+  ModelAdapter,
   Write,
 } from '../models/seam.js';
 import { chunksOf } from '../models/values.js';
@@ -30,7 +30,7 @@ import { insertFamily } from './family-writer.js';
 import { fillWhole } from './filling.js';
 import { insertHeard, updateHeard } from './heard-writes.js';
 import { deleteLinks, insertLinks } from './junction-writes.js';
-import { isHeard } from './listeners.js';
+import { hasListeners } from './listeners.js';
 import { PlainValues } from './plain-values.js';
 import { countRows, returningFor, selectRows, type Returning } from './row-reader.js';
 import { insertRows, updateRows } from './row-statements.js';
@@ -47,7 +47,7 @@ export function modelOf(metadata: EntityMetadata): EntityModel {
 }
 
 class StoredEntity extends EntityModel {
-  readonly table: Table = new EntityTable(this);
+  readonly adapter: ModelAdapter = new TypeOrmModelAdapter(this);
 
   protected modelOf(metadata: EntityMetadata): EntityModel {
     return modelOf(metadata);
@@ -55,27 +55,27 @@ class StoredEntity extends EntityModel {
 }
 
 /** Runs an entity's queries. A write that is not plain also keeps the rules of TypeORM's `save`. */
-class EntityTable implements Table {
-  readonly batches = true;
-  readonly hidesRows = false;
+class TypeOrmModelAdapter implements ModelAdapter {
+  readonly supportsBatches = true;
+  readonly mayHideRows = false;
   #plainValues: PlainValues | undefined;
 
   constructor(private readonly model: EntityModel) {}
 
-  select(selection: Selection): Promise<Found> {
+  select(selection: SelectQuery): Promise<SelectResult> {
     return this.model.database.use(selection, (runner) => selectRows(this.model, selection, runner));
   }
 
-  count(where: Condition, access: Access): Promise<number> {
+  count(where: Condition, access: ReadOptions): Promise<number> {
     return this.model.database.use(access, (runner) => countRows(this.model, where, runner));
   }
 
-  isPlain(operation: 'insert' | 'update' | 'remove', values: Data = {}): boolean {
+  canAutocommit(operation: 'insert' | 'update' | 'remove', values: Data = {}): boolean {
     const { metadata, relations } = this.model;
     if (operation === 'remove') {
       return !this.#needsManagerToRemove && ![...relations.values()].some(({ junction }) => junction);
     }
-    if (metadata.treeType || isHeard(metadata, operation)) return false;
+    if (metadata.treeType || hasListeners(metadata, operation)) return false;
     return (this.#plainValues ??= new PlainValues(this.model)).allow(operation, values);
   }
 
@@ -90,17 +90,17 @@ class EntityTable implements Table {
       tableType !== 'view' && relationIds.length === 0 && !columns.some(({ isVirtualProperty }) => isVirtualProperty);
     return (
       database.dialect === POSTGRES &&
-      !isHeard(metadata, 'load') &&
+      !hasListeners(metadata, 'load') &&
       isSelfContained(metadata) &&
       [...include.relations.keys()].every(({ target }) => isSelfContained((target as EntityModel).metadata))
     );
   }
 
-  async insert(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void> {
+  async insert(writes: readonly Write[], connection: Connection, finish: () => Promise<void>): Promise<void> {
     const { model } = this;
-    const runner = session as QueryRunner;
+    const runner = connection as QueryRunner;
     for (const write of writes) write.row = await fillWhole(model, model.metadata.create(runner) as Row, write);
-    if (writes.some((write) => !this.#isPlain('insert', write))) {
+    if (writes.some((write) => !this.#canAutocommit('insert', write))) {
       for (const write of writes) await insertHeard(model, write, runner, finish);
       return;
     }
@@ -113,54 +113,54 @@ class EntityTable implements Table {
     await finish();
   }
 
-  async update(writes: readonly Write[], session: Session, finish: () => Promise<void>): Promise<void> {
+  async update(writes: readonly Write[], connection: Connection, finish: () => Promise<void>): Promise<void> {
     const { model } = this;
-    const runner = session as QueryRunner;
-    if (writes.some((write) => !this.#isPlain('update', write))) {
+    const runner = connection as QueryRunner;
+    if (writes.some((write) => !this.#canAutocommit('update', write))) {
       for (const write of writes) await updateHeard(model, write, runner, finish);
       return;
     }
     const changes = changesOf(model, writes);
     const count = await updateRows(model, changes, runner, this.#returning(writes, runner));
-    await checkUpdated(model, changes, count, session);
+    await checkUpdated(model, changes, count, connection);
     await finish();
   }
 
-  nests(relation: Relation, session: Session | undefined): Promise<boolean> {
-    return this.model.database.joinsInserts(relation, session);
+  nests(relation: Relation, connection: Connection | undefined): Promise<boolean> {
+    return this.model.database.joinsInserts(relation, connection);
   }
 
-  insertFamily(family: Family, answer: Answer, session: Session): Promise<Inserted> {
-    return insertFamily(this.model, family, answer, session as QueryRunner);
+  insertFamily(family: NestedInsert, answer: Answer, connection: Connection): Promise<Inserted> {
+    return insertFamily(this.model, family, answer, connection as QueryRunner);
   }
 
-  async overwrite(changes: readonly { row: Row; cells: Cells }[], session: Session): Promise<void> {
-    await updateRows(this.model, changes, session as QueryRunner);
+  async rawUpdate(changes: readonly { row: Row; cells: ColumnValues }[], connection: Connection): Promise<void> {
+    await updateRows(this.model, changes, connection as QueryRunner);
   }
 
-  async remove(rows: readonly Row[], session: Session, { isSoft, within = EVERY_ROW }: Removal): Promise<number> {
+  async remove(rows: readonly Row[], connection: Connection, { isSoft, within = EVERY_ROW }: Removal): Promise<number> {
     const { model } = this;
     const { database, deletedAt } = model;
-    const runner = session as QueryRunner;
+    const runner = connection as QueryRunner;
     if (this.#needsManagerToRemove || (isSoft && !deletedAt)) return this.#removeByManager(rows, runner, isSoft);
     if (isSoft && deletedAt) {
       const cells = new Map([[deletedAt, () => database.dialect.now]]);
       const changes = rows.map((row) => ({ row, cells, within }));
       return updateRows(model, changes, runner);
     }
-    for (const { junction, pairs, isReadOnly } of model.relations.values()) {
+    for (const { junction, joinColumns, isReadOnly } of model.relations.values()) {
       if (!junction || isReadOnly) continue;
-      const links = amongTuples(
-        pairs.map(([, theirs]) => theirs),
-        rows.map((row) => pairs.map(([own]) => own.read(row))),
+      const links = tuplesIn(
+        joinColumns.map(([, theirs]) => theirs),
+        rows.map((row) => joinColumns.map(([own]) => own.read(row))),
       );
       for (const where of links) {
-        await database.run(session, (statement) => deleteSql(statement, model, junction.tableName, where));
+        await database.run(connection, (statement) => deleteSql(statement, model, junction.tableName, where));
       }
     }
     let count = 0;
-    for (const among of amongRows(model, rows)) {
-      const { affected } = await database.run(session, (statement) =>
+    for (const among of primaryKeysIn(model, rows)) {
+      const { affected } = await database.run(connection, (statement) =>
         deleteSql(statement, model, model.tableName, { and: [among, within] }, writeScope),
       );
       count += affected ?? rows.length;
@@ -168,28 +168,28 @@ class EntityTable implements Table {
     return count;
   }
 
-  link(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void> {
-    return insertLinks(relation, pairs, session as QueryRunner);
+  link(relation: Relation, pairs: readonly (readonly [Row, Row])[], connection: Connection): Promise<void> {
+    return insertLinks(relation, pairs, connection as QueryRunner);
   }
 
-  unlink(relation: Relation, pairs: readonly (readonly [Row, Row])[], session: Session): Promise<void> {
-    return deleteLinks(relation, pairs, session as QueryRunner);
+  unlink(relation: Relation, pairs: readonly (readonly [Row, Row])[], connection: Connection): Promise<void> {
+    return deleteLinks(relation, pairs, connection as QueryRunner);
   }
 
   async #removeByManager(rows: readonly Row[], runner: QueryRunner, isSoft: boolean): Promise<number> {
     const { model } = this;
     const { target } = model.metadata;
-    const present = async (selection: Partial<Selection>): Promise<Row[]> =>
-      (await reread(model, rows, { ...selection, session: runner, withDeleted: !isSoft })).filter(
+    const present = async (selection: Partial<SelectQuery>): Promise<Row[]> =>
+      (await reload(model, rows, { ...selection, connection: runner, withDeleted: !isSoft })).filter(
         (row) => row !== undefined,
       );
     // They are loaded afresh, because a cascade follows whatever relations happen to be on the row.
-    const bare = await present({ include: eagerOf(model) });
+    const bare = await present({ include: eagerIncludeOf(model) });
     for (const chunk of chunksOf(bare, ROWS_PER_REMOVE)) {
       await (isSoft ? runner.manager.softRemove(target, chunk) : runner.manager.remove(target, chunk));
     }
     // The manager doesn't say how many rows the database has let it remove.
-    return bare.length - (await present({ asStored: true })).length;
+    return bare.length - (await present({ raw: true })).length;
   }
 
   #returning([write]: readonly Write[], runner: QueryRunner): Returning | undefined {
@@ -198,7 +198,7 @@ class EntityTable implements Table {
 
   get #needsManagerToRemove(): boolean {
     const { metadata } = this.model;
-    return Boolean(metadata.treeType) || isHeard(metadata, 'remove') || this.#cascadesRemoval;
+    return Boolean(metadata.treeType) || hasListeners(metadata, 'remove') || this.#cascadesRemoval;
   }
 
   get #cascadesRemoval(): boolean {
@@ -207,9 +207,9 @@ class EntityTable implements Table {
     );
   }
 
-  #isPlain(operation: 'insert' | 'update', { values, links }: Write): boolean {
+  #canAutocommit(operation: 'insert' | 'update', { values, links }: Write): boolean {
     return (
-      this.isPlain(operation, values) &&
+      this.canAutocommit(operation, values) &&
       ![...links].some(
         ([relation, rows]) => cascadedFrom({ [relation.path]: rows }, relation as TypeOrmRelation).length > 0,
       )

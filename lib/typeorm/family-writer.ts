@@ -1,32 +1,32 @@
 import type { QueryRunner } from 'typeorm';
 import type { Data } from '../http/records.js';
 import { completeEcho, mayEcho } from '../models/echoes.js';
-import { takeOn } from '../models/reading.js';
-import type { Answer, Family, Include, Inserted, Relation, Row } from '../models/seam.js';
+import { mergeInto } from '../models/reading.js';
+import type { Answer, NestedInsert, Include, Inserted, Relation, Row } from '../models/seam.js';
 import { insertFamilySql, type Members } from '../sql/writes.js';
 import type { TypeOrmColumn } from './columns.js';
 import type { EntityModel, TypeOrmRelation } from './entity-model.js';
 import { fill } from './filling.js';
 import { insertCells } from './row-statements.js';
-import { shapeOf, type Loading, type Shape } from './shapes.js';
+import { selectPlanOf, type Loading, type SelectPlan } from './shapes.js';
 
 /** How a family is read from the statement that inserts it. */
 interface FamilyEcho {
   /** The row's relations, other than those of its children. */
   readonly include: Include;
-  readonly shape: Shape;
-  readonly children: ReadonlyMap<Relation, { readonly include: Include; readonly shape: Shape }>;
+  readonly shape: SelectPlan;
+  readonly children: ReadonlyMap<Relation, { readonly include: Include; readonly shape: SelectPlan }>;
 }
 
 /** With one statement, which on PostgreSQL can write several tables. */
 export async function insertFamily(
   model: EntityModel,
-  family: Family,
+  family: NestedInsert,
   { include, takesEcho }: Answer,
   runner: QueryRunner,
 ): Promise<Inserted> {
   const create = (own: EntityModel, values: Data): Row => fill(own, own.metadata.create(runner) as Row, values);
-  const key = model.keys[0] as TypeOrmColumn;
+  const key = model.primaryKeys[0] as TypeOrmColumn;
   const row = create(model, family.values);
   const echo = takesEcho ? planEcho(model, family, include) : undefined;
   const { records } = await model.database.run(runner, (statement) => {
@@ -41,25 +41,25 @@ export async function insertFamily(
   });
   key.metadata.setEntityValue(row, key.fromDatabase((records.at(-1) as Data).k));
   const copy = echo && readEcho(echo, family, records as Data[], { runner, rows: new Map() });
-  if (copy) takeOn(model, row, copy, include);
+  if (copy) mergeInto(model, row, copy, include);
   return { row, isLoaded: copy !== undefined };
 }
 
-function planEcho(model: EntityModel, family: Family, include: Include): FamilyEcho | undefined {
-  const children = new Map<Relation, { include: Include; shape: Shape }>();
+function planEcho(model: EntityModel, family: NestedInsert, include: Include): FamilyEcho | undefined {
+  const children = new Map<Relation, { include: Include; shape: SelectPlan }>();
   const others = new Map<Relation, Include>();
   for (const [place, [relation, inner]] of [...include.relations].entries()) {
     const { target } = relation as TypeOrmRelation;
     if (!family.children.has(relation)) others.set(relation, inner);
     else if (!mayEcho(target, inner)) return undefined;
-    else children.set(relation, { include: inner, shape: shapeOf(target, inner, 'echoed', `e${place}`) });
+    else children.set(relation, { include: inner, shape: selectPlanOf(target, inner, 'echoed', `e${place}`) });
   }
   const own = { relations: others, counts: include.counts };
-  return mayEcho(model, own) ? { include: own, shape: shapeOf(model, include, 'echoed'), children } : undefined;
+  return mayEcho(model, own) ? { include: own, shape: selectPlanOf(model, include, 'echoed'), children } : undefined;
 }
 
 /** Children come by key. Where that is not the order they were given in, their related rows don't fit, and it gives nothing. */
-function readEcho(echo: FamilyEcho, family: Family, records: readonly Data[], loading: Loading): Row | undefined {
+function readEcho(echo: FamilyEcho, family: NestedInsert, records: readonly Data[], loading: Loading): Row | undefined {
   const copy = echo.shape.hydrate(records.at(-1) as Data, loading) as Row;
   for (const [relation, { include, shape }] of echo.children) {
     const { target, metadata } = relation as TypeOrmRelation;

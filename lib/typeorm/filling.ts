@@ -11,11 +11,11 @@ export function fill(model: EntityModel, entity: Row, values: Data): Row {
     if (isPlainRecord(values[embedded.propertyName])) entity[embedded.propertyName] ??= embedded.create();
   }
   for (const relation of model.relations.values()) {
-    const { keptBy, pairs, path, isLazy } = relation;
-    if (keptBy !== 'owner') continue;
+    const { foreignKeyOn, joinColumns, path, isLazy } = relation;
+    if (foreignKeyOn !== 'self') continue;
     const related = values[path];
     // Of a relation and its foreign key's column, the one that is not given would contradict the other.
-    for (const [own, theirs] of pairs) {
+    for (const [own, theirs] of joinColumns) {
       if (!model.columns.has(own.path)) continue;
       if (path in values && sharedColumnsOf(relation).includes(own)) {
         if (isRecord(related)) entity[own.path] = theirs.read(related) ?? entity[own.path];

@@ -3,10 +3,10 @@
 import type { QueryRunner } from 'typeorm';
 import { NotFound } from '../http/exceptions.js';
 import { isRecord } from '../http/records.js';
-import { cellsOf, changedCells, type Cells } from '../models/cells.js';
-import { eagerOf } from '../models/includes.js';
-import { reread } from '../models/reading.js';
-import type { Column, Relation, Row, Session, Write } from '../models/seam.js';
+import { columnValuesOf, changedColumns, type ColumnValues } from '../models/cells.js';
+import { eagerIncludeOf } from '../models/includes.js';
+import { reload } from '../models/reading.js';
+import type { Column, Relation, Row, Connection, Write } from '../models/seam.js';
 import { readPath } from '../models/values.js';
 import { checkUpdated } from '../sql/updated-rows.js';
 import { cascade } from './cascades.js';
@@ -44,14 +44,14 @@ export async function updateHeard(
   finish: () => Promise<void>,
 ): Promise<void> {
   const { row: stored, values, links } = write;
-  const [entity] = await reread(model, [stored], { session: runner, include: eagerOf(model) });
+  const [entity] = await reload(model, [stored], { connection: runner, include: eagerIncludeOf(model) });
   if (!entity) throw new NotFound();
   const metadata = model.metadata.findInheritanceMetadata(entity);
   const before = new Snapshot(model, entity);
   await fillWhole(model, entity, write);
   const isTouched = (part: Column | Relation): boolean =>
     readPath(values, part.path) !== undefined || before.hasChanged(part);
-  const eventOf = (cells: Cells): [Row, Row, ColumnMetadata[], RelationMetadata[]] => {
+  const eventOf = (cells: ColumnValues): [Row, Row, ColumnMetadata[], RelationMetadata[]] => {
     const columns = [...cells.keys()].map((column) => (column as TypeOrmColumn).metadata);
     return [
       entity,
@@ -62,11 +62,11 @@ export async function updateHeard(
   };
 
   await cascade(model, entity, 'before', runner);
-  let cells = changedCells(model, write, cellsOf(model, entity, isTouched));
+  let cells = changedColumns(model, write, columnValuesOf(model, entity, isTouched));
   if (cells.size > 0) {
     await runner.broadcaster.broadcast('BeforeUpdate', metadata, ...eventOf(cells));
     await cascade(model, entity, 'before', runner);
-    cells = changedCells(model, write, cellsOf(model, entity, isTouched));
+    cells = changedColumns(model, write, columnValuesOf(model, entity, isTouched));
   }
   write.isWritten = cells.size > 0;
   if (write.isWritten) {
@@ -84,14 +84,14 @@ export async function updateHeard(
 }
 
 /** Listeners expect the defaults and the generated values. */
-async function takeComputed(model: EntityModel, row: Row, session: Session): Promise<void> {
+async function takeComputed(model: EntityModel, row: Row, connection: Connection): Promise<void> {
   const columns = [...model.columns.values()].filter(
     (column) =>
       !column.isHidden &&
       !column.metadata.isVirtualProperty &&
       (column.isComputed || readPath(row, column.path) === undefined),
   );
-  const [stored] = columns.length > 0 ? await reread(model, [row], { session, asStored: true, withDeleted: true }) : [];
+  const [stored] = columns.length > 0 ? await reload(model, [row], { connection, raw: true, withDeleted: true }) : [];
   if (stored) for (const { metadata, path } of columns) metadata.setEntityValue(row, readPath(stored, path));
 }
 
@@ -102,7 +102,7 @@ function takeLinks(
   isWanted: (relation: Relation) => boolean,
 ): void {
   for (const relation of model.relations.values()) {
-    const related = relation.keptBy === 'owner' || !isWanted(relation) ? undefined : relation.read(row);
+    const related = relation.foreignKeyOn === 'self' || !isWanted(relation) ? undefined : relation.read(row);
     if (related === undefined || (relation.isReadOnly && !links.has(relation))) continue;
     links.set(relation, [related].flat().filter(isRecord));
   }
@@ -118,22 +118,22 @@ export async function announce(broadcast: (result: never) => void): Promise<void
 /** Only `save` keeps a tree's paths and closure table. Given a key that exists it would overwrite that row, so that is tried as an insert, to fail. */
 async function insertIntoTree(model: EntityModel, row: Row, runner: QueryRunner): Promise<void> {
   const [taken] = model.metadata.hasId(row)
-    ? await reread(model, [row], { session: runner, asStored: true, withDeleted: true })
+    ? await reload(model, [row], { connection: runner, raw: true, withDeleted: true })
     : [];
   if (taken) return insertRows(model, [row], runner);
-  const entity = await saveCells(model, cellsOf(model, row), runner);
-  for (const { metadata } of model.keys) metadata.setEntityValue(row, metadata.getEntityValue(entity));
+  const entity = await saveCells(model, columnValuesOf(model, row), runner);
+  for (const { metadata } of model.primaryKeys) metadata.setEntityValue(row, metadata.getEntityValue(entity));
 }
 
-async function updateInTree(model: EntityModel, stored: Row, cells: Cells, runner: QueryRunner): Promise<void> {
+async function updateInTree(model: EntityModel, stored: Row, cells: ColumnValues, runner: QueryRunner): Promise<void> {
   await saveCells(
     model,
-    new Map([...model.keys.map((key): [Column, unknown] => [key, key.read(stored)]), ...cells]),
+    new Map([...model.primaryKeys.map((key): [Column, unknown] => [key, key.read(stored)]), ...cells]),
     runner,
   );
 }
 
-function saveCells({ metadata }: EntityModel, cells: Cells, { manager }: QueryRunner): Promise<Row> {
+function saveCells({ metadata }: EntityModel, cells: ColumnValues, { manager }: QueryRunner): Promise<Row> {
   const entity: Row = {};
   for (const [column, value] of cells as Map<TypeOrmColumn, unknown>) {
     const { relationMetadata, referencedColumn, isVirtual } = column.metadata;

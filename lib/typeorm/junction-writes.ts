@@ -5,17 +5,17 @@ import type { Relation, Row } from '../models/seam.js';
 import { junctionCells, linkStatements, unlinkStatements } from '../sql/writes.js';
 import type { EntityModel, TypeOrmRelation } from './entity-model.js';
 import { announce } from './heard-writes.js';
-import { isHeard } from './listeners.js';
+import { hasListeners } from './listeners.js';
 
 type Links = readonly (readonly [Row, Row])[];
 
 export async function insertLinks(relation: Relation, links: Links, runner: QueryRunner): Promise<void> {
   const { broadcaster } = runner;
   const junction = junctionOf(relation);
-  const heard = isHeard(junction, 'insert') ? identifiersOf(relation, links) : [];
+  const heard = hasListeners(junction, 'insert') ? identifiersOf(relation, links) : [];
   await announce((result) => heard.forEach(() => broadcaster.broadcastBeforeInsertEvent(result, junction, undefined)));
   for (const write of linkStatements(relation, links)) {
-    await (relation.owner as EntityModel).database.run(runner, write);
+    await (relation.model as EntityModel).database.run(runner, write);
   }
   await announce((result) =>
     heard.forEach((key) => broadcaster.broadcastAfterInsertEvent(result, junction, undefined, key)),
@@ -25,12 +25,12 @@ export async function insertLinks(relation: Relation, links: Links, runner: Quer
 export async function deleteLinks(relation: Relation, links: Links, runner: QueryRunner): Promise<void> {
   const { broadcaster } = runner;
   const junction = junctionOf(relation);
-  const heard = isHeard(junction, 'remove') ? identifiersOf(relation, links) : [];
+  const heard = hasListeners(junction, 'remove') ? identifiersOf(relation, links) : [];
   await announce((result) =>
     heard.forEach((key) => broadcaster.broadcastBeforeRemoveEvent(result, junction, undefined, undefined, key)),
   );
   for (const write of unlinkStatements(relation, links)) {
-    await (relation.owner as EntityModel).database.run(runner, write);
+    await (relation.model as EntityModel).database.run(runner, write);
   }
   await announce((result) =>
     heard.forEach((key) => broadcaster.broadcastAfterRemoveEvent(result, junction, undefined, undefined, key)),

@@ -18,7 +18,7 @@ const TRANSACTION_EVENTS = [
 const listened = new WeakMap<EntityMetadata, ReadonlySet<string>>();
 
 /** Whether the app has a listener or a subscriber for such an operation. Subscribers may be added at any time. */
-export function isHeard(metadata: EntityMetadata, operation: keyof typeof EVENTS): boolean {
+export function hasListeners(metadata: EntityMetadata, operation: keyof typeof EVENTS): boolean {
   const events = EVENTS[operation];
   return (
     listenedOperations(metadata).has(operation) ||

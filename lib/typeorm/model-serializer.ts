@@ -11,9 +11,9 @@ import type {
   Related,
   RelationOptions,
 } from '../models/model-options.js';
-import type { Include, Model, Session } from '../models/seam.js';
-import { StoredSerializer } from '../models/stored-serializer.js';
-import { refuseProxy } from './database.js';
+import type { Include, Model, Connection } from '../models/seam.js';
+import { AbstractModelSerializer } from '../models/stored-serializer.js';
+import { rejectProxy } from './database.js';
 import { modelOf } from './entity-table.js';
 import { dialectOf } from './metadata.js';
 import type { Where } from './scopes.js';
@@ -44,7 +44,7 @@ export abstract class BaseModelSerializer<
   Cleaned,
   Entity extends ObjectLiteral,
   ReadOnly = never,
-> extends StoredSerializer<Cleaned, Entity, Where<Entity>, ModelContext<Entity>, ReadOnly> {
+> extends AbstractModelSerializer<Cleaned, Entity, Where<Entity>, ModelContext<Entity>, ReadOnly> {
   /** @internal */
   abstract readonly definition: { entity: Type<Entity>; dataSource: DataSource | undefined };
 
@@ -72,7 +72,7 @@ export abstract class BaseModelSerializer<
   describe(): Model {
     const { dataSource } = this.definition;
     if (dataSource) {
-      refuseProxy(dataSource);
+      rejectProxy(dataSource);
       dialectOf(dataSource);
     }
     return modelOf(this.repository.metadata);
@@ -84,8 +84,8 @@ export abstract class BaseModelSerializer<
   }
 
   /** @internal */
-  contextFor(session: Session): Pick<ModelContext, 'manager'> {
-    return { manager: (session as QueryRunner).manager };
+  contextFor(connection: Connection): Pick<ModelContext, 'manager'> {
+    return { manager: (connection as QueryRunner).manager };
   }
 
   /** @internal */

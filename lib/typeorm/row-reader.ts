@@ -1,8 +1,8 @@
 import type { QueryRunner } from 'typeorm';
 import type { Data } from '../http/records.js';
-import { amongRows, EVERY_ROW, keyOrder } from '../models/conditions.js';
-import type { Condition, Echo, Found, Include, Row, Selection } from '../models/seam.js';
-import { chunksOf, hasOneSpelling, identifyRow, identifyValue } from '../models/values.js';
+import { primaryKeysIn, EVERY_ROW, keyOrder } from '../models/conditions.js';
+import type { Condition, Echo, SelectResult, Include, Row, SelectQuery } from '../models/seam.js';
+import { chunksOf, comparesExactly, identifyRow, identifyValue } from '../models/values.js';
 import type { Position } from '../pagination/row-source.js';
 import { SQLITE } from '../sql/dialects.js';
 import { countSql, limitClause, relatedTables, SqlQuery } from '../sql/query.js';
@@ -11,7 +11,7 @@ import { lockFileSql } from '../sql/writes.js';
 import { watchForCascades } from './cascades.js';
 import type { EntityModel, TypeOrmRelation } from './entity-model.js';
 import { writeScope } from './scopes.js';
-import { shapeOf, type Loading, type Shape } from './shapes.js';
+import { selectPlanOf, type Loading, type SelectPlan } from './shapes.js';
 
 /** What a write's RETURNING selects, and what takes its record. */
 export interface Returning {
@@ -20,44 +20,48 @@ export interface Returning {
 }
 
 export function returningFor(model: EntityModel, echo: Echo, runner: QueryRunner): Returning {
-  const shape = shapeOf(model, echo.include, 'echoed');
+  const shape = selectPlanOf(model, echo.include, 'echoed');
   return {
     select: (statement) => shape.select(statement),
     take: (raw) => (echo.row = shape.hydrate(raw, { runner, rows: new Map() })),
   };
 }
 
-export async function selectRows(model: EntityModel, selection: Selection, runner: QueryRunner): Promise<Found> {
+export async function selectRows(
+  model: EntityModel,
+  selection: SelectQuery,
+  runner: QueryRunner,
+): Promise<SelectResult> {
   const { database, metadata, tableName } = model;
   const { dialect } = database;
-  const { locks, asStored, withDeleted } = selection;
+  const { forUpdate, raw, withDeleted } = selection;
   // Locks are taken in one order, so that two writes of the same rows can't each hold one that the other needs.
-  const order = locks ? keyOrder(model) : (selection.order ?? []);
-  const resumed = selection.isResumed ? order : [];
-  const shape = shapeOf(model, selection.include, asStored ? 'stored' : 'loaded');
-  if (locks && dialect === SQLITE) await database.run(runner, (statement) => lockFileSql(statement, model));
+  const order = forUpdate ? keyOrder(model) : (selection.order ?? []);
+  const resumed = selection.withPositions ? order : [];
+  const shape = selectPlanOf(model, selection.include, raw ? 'stored' : 'loaded');
+  if (forUpdate && dialect === SQLITE) await database.run(runner, (statement) => lockFileSql(statement, model));
 
   const { records } = await database.run(runner, (statement) => {
     const query = new SqlQuery(statement, model, shape.alias, writeScope);
-    const counted = selection.isCounted ? [`(${countSql(statement, model, selection.where, writeScope)}) AS n`] : [];
+    const counted = selection.withCount ? [`(${countSql(statement, model, selection.where, writeScope)}) AS n`] : [];
     const cells = [shape.select(statement), ...query.positions(resumed), ...counted];
     const rest = `WHERE ${query.where(selection.where, withDeleted)}${query.orderBy(order)}${limitClause(selection)}`;
     const from = `${statement.table(tableName)} ${dialect.quote(shape.alias)}${shape.joins}${query.joins}`;
-    return `SELECT ${cells.join(', ')} FROM ${from} ${rest}${locks ? dialect.lock : ''}`;
+    return `SELECT ${cells.join(', ')} FROM ${from} ${rest}${forUpdate ? dialect.lock : ''}`;
   });
 
   const loading: Loading = { runner, rows: new Map() };
   // A subscriber may have kept the driver's list.
   const isShared = database.dataSource.subscribers.some((subscriber) => 'afterQuery' in subscriber);
   const rows = (isShared ? [...records] : records) as Data[];
-  const count = selection.isCounted && rows[0] ? Number(rows[0].n) : undefined;
+  const count = selection.withCount && rows[0] ? Number(rows[0].n) : undefined;
   const positions =
     resumed.length === 0 ? [] : rows.map((raw) => resumed.map((_, index) => raw[`p${index}`] as Position[number]));
   // In place, so that a long list is not held twice.
   rows.forEach((raw, index) => (rows[index] = shape.hydrate(raw, loading) ?? (metadata.create() as Row)));
   const levels = await loadRest(loading);
-  if (!asStored && rows.length > 0) await runner.broadcaster.broadcast('Load', metadata, rows);
-  if (selection.isFresh) for (const [{ model: each }, loaded] of levels) watchForCascades(each, loaded);
+  if (!raw && rows.length > 0) await runner.broadcaster.broadcast('Load', metadata, rows);
+  if (selection.usePrimary) for (const [{ model: each }, loaded] of levels) watchForCascades(each, loaded);
 
   return { rows, positions, count };
 }
@@ -68,7 +72,7 @@ export async function countRows(model: EntityModel, where: Condition, runner: Qu
 }
 
 /** Loads what one statement could not, level by level, and returns all the rows by their shapes. */
-async function loadRest({ runner, rows }: Loading): Promise<[Shape, Row[]][]> {
+async function loadRest({ runner, rows }: Loading): Promise<[SelectPlan, Row[]][]> {
   const levels = [...rows];
   for (const [shape, loaded] of rows) {
     for (const [relation, include] of shape.toMany) {
@@ -88,10 +92,10 @@ async function loadMany(
   relation: TypeOrmRelation,
   include: Include,
   rows: Row[],
-  { model, kind }: Shape,
+  { model, kind }: SelectPlan,
   loading: Loading,
 ): Promise<void> {
-  const shape = shapeOf(relation.target, include, kind);
+  const shape = selectPlanOf(relation.target, include, kind);
   const all = await selectMany(relation, shape, rows, model, loading.runner);
   rows.forEach((row, index) =>
     relation.metadata.setEntityValue(
@@ -104,19 +108,23 @@ async function loadMany(
 /** Each row's records. The database says whose each is, since it may take two spellings of a key for the same. */
 async function selectMany(
   relation: TypeOrmRelation,
-  shape: Shape,
+  shape: SelectPlan,
   rows: readonly Row[],
   model: EntityModel,
   runner: QueryRunner,
 ): Promise<(Data[] | undefined)[]> {
-  const { database, keys } = model;
-  const { target, pairs } = relation;
+  const { database, primaryKeys: keys } = model;
+  const { target, joinColumns } = relation;
   const rest = (statement: Statement, condition: string): string => {
     const query = new SqlQuery(statement, target, shape.alias);
     return `${shape.joins} WHERE ${condition} AND ${query.where(EVERY_ROW)}${query.orderBy(keyOrder(target))}`;
   };
   const [only] = rows;
-  if (only && rows.length === 1 && pairs.every(([own]) => keys.some((key) => key === own) && hasOneSpelling(own))) {
+  if (
+    only &&
+    rows.length === 1 &&
+    joinColumns.every(([own]) => keys.some((key) => key === own) && comparesExactly(own))
+  ) {
     const { records } = await database.run(runner, (statement) => {
       const { from, on } = relatedTables(
         relation,
@@ -130,7 +138,7 @@ async function selectMany(
   }
 
   const groups = new Map(rows.map((row) => [identifyRow(keys, row), { row, records: [] as Data[] }]));
-  for (const owners of amongRows(
+  for (const owners of primaryKeysIn(
     model,
     [...groups.values()].map(({ row }) => row),
   )) {
@@ -150,7 +158,11 @@ async function selectMany(
 }
 
 /** `@RelationId` may have a query of the app's own, so TypeORM loads those. */
-async function loadRelationIds({ metadata, keys }: EntityModel, rows: Row[], { manager }: QueryRunner): Promise<void> {
+async function loadRelationIds(
+  { metadata, primaryKeys: keys }: EntityModel,
+  rows: Row[],
+  { manager }: QueryRunner,
+): Promise<void> {
   for (const chunk of chunksOf(rows, 200)) {
     const builder = manager.createQueryBuilder(metadata.target, 'row').withDeleted().callListeners(false).cache(false);
     const copies = await builder.whereInIds(chunk.map((row) => metadata.getEntityIdMap(row))).getMany();

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { QueryRunner } from 'typeorm';
 import type { Data } from '../http/records.js';
-import { cellsOf, type Cells, type RowChange } from '../models/cells.js';
+import { columnValuesOf, type ColumnValues, type RowUpdate } from '../models/cells.js';
 import type { Column, Row } from '../models/seam.js';
 import { chunksOf } from '../models/values.js';
 import { POSTGRES, SQLITE } from '../sql/dialects.js';
@@ -17,12 +17,13 @@ export async function insertRows(
   runner: QueryRunner,
   echo?: Returning,
 ): Promise<void> {
-  const { database, keys, metadata } = model;
+  const { database, primaryKeys: keys, metadata } = model;
   const all = rows.map((row) => ({ row, cells: insertCells(model, row) }));
   const serial = metadata.generatedColumns.find(({ generationStrategy }) => generationStrategy === 'increment');
-  const isCounted = ({ cells }: { cells: Cells }): boolean => serial !== undefined && !cells.has(model.column(serial));
+  const withCount = ({ cells }: { cells: ColumnValues }): boolean =>
+    serial !== undefined && !cells.has(model.column(serial));
   // Keys can be counted from one that the driver reports only if the database has chosen them all.
-  const goTogether = all.some(({ cells }) => cells.size > 0) && (all.every(isCounted) || !all.some(isCounted));
+  const goTogether = all.some(({ cells }) => cells.size > 0) && (all.every(withCount) || !all.some(withCount));
 
   for (const chunk of goTogether ? insertChunks(all, metadata.columns.length) : chunksOf(all, 1)) {
     const returning = database.dialect === POSTGRES && keys.length > 0;
@@ -43,7 +44,7 @@ export async function insertRows(
           key.metadata.setEntityValue(row, key.fromDatabase((records[place] as Data)[`k${index}`])),
         ),
       );
-    } else if (serial && chunk.every(isCounted)) {
+    } else if (serial && chunk.every(withCount)) {
       const [first, step] = await countingOf(model, raw, chunk.length, runner);
       const column = model.column(serial);
       const asDriven = (key: bigint): unknown =>
@@ -79,7 +80,7 @@ async function countingOf(
 
 export function insertCells(model: EntityModel, row: Row): Map<Column, unknown> {
   const { dialect, dataSource } = model.database;
-  const cells = cellsOf(model, row);
+  const cells = columnValuesOf(model, row);
   for (const metadata of model.metadata.columns) {
     const column = model.column(metadata);
     const { generationStrategy, isGenerated } = metadata;
@@ -104,15 +105,15 @@ export function insertCells(model: EntityModel, row: Row): Map<Column, unknown> 
   return cells;
 }
 
-/** Writes the cells and moves the stamps. Returns how many of the rows were there. */
+/** Writes the cells and moves the versionColumns. Returns how many of the rows were there. */
 export async function updateRows(
   model: EntityModel,
-  changes: readonly RowChange[],
+  changes: readonly RowUpdate[],
   runner: QueryRunner,
   echo?: Returning,
 ): Promise<number> {
-  const { database, stamps, metadata } = model;
-  const moves = stamps.map((column): [Column, unknown] => [
+  const { database, versionColumns: versionColumns, metadata } = model;
+  const moves = versionColumns.map((column): [Column, unknown] => [
     column,
     () => (column.metadata.isVersion ? `${column.sql('')} + 1` : database.dialect.now),
   ]);

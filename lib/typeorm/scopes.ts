@@ -12,7 +12,7 @@ export type Where<Row> = FindOptionsWhere<Row> | FindOptionsWhere<Row>[];
 
 /** Has TypeORM write the SQL, so that a scope means what it would in `find`. */
 export const writeScope: ScopeWriter = (model, scope, givenAlias, statement) => {
-  const { metadata, keys } = model as EntityModel;
+  const { metadata, primaryKeys: keys } = model as EntityModel;
   if (hasHole(scope)) throw matchesEveryRow(metadata);
   const where = withoutFalse(scope, metadata, '', true);
   if (where === false) return '1 = 0';

@@ -1,8 +1,8 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import type { Data } from '../http/records.js';
-import { markDeletedLink } from '../models/deleted-links.js';
+import { recordSoftDeletedRelation } from '../models/deleted-links.js';
 import { markReference } from '../models/references.js';
-import { markCells } from '../models/row-state.js';
+import { recordEtagColumns } from '../models/row-state.js';
 import type { Include, Relation, Row } from '../models/seam.js';
 import { relatedTables, SqlQuery } from '../sql/query.js';
 import { Statement } from '../sql/statement.js';
@@ -13,30 +13,35 @@ import type { ColumnMetadata } from './metadata.js';
 /** What one statement has loaded so far, for what is left to do. */
 export interface Loading {
   readonly runner: QueryRunner;
-  readonly rows: Map<Shape, Row[]>;
+  readonly rows: Map<SelectPlan, Row[]>;
 }
 
 /** Rows as the app has them, as they are stored (see `Selection`), or as an `Echo`. */
-export type ShapeKind = 'loaded' | 'stored' | 'echoed';
+export type SelectMode = 'loaded' | 'stored' | 'echoed';
 
 const NO_INCLUDE = {};
-const shapes: Record<ShapeKind, WeakMap<object, WeakMap<EntityModel, Shape>>> = {
+const shapes: Record<SelectMode, WeakMap<object, WeakMap<EntityModel, SelectPlan>>> = {
   loaded: new WeakMap(),
   stored: new WeakMap(),
   echoed: new WeakMap(),
 };
 
 /** Its names begin with `prefix`, which must be the same each time. */
-export function shapeOf(model: EntityModel, include: Include | undefined, kind: ShapeKind, prefix = 's'): Shape {
+export function selectPlanOf(
+  model: EntityModel,
+  include: Include | undefined,
+  kind: SelectMode,
+  prefix = 's',
+): SelectPlan {
   let byModel = shapes[kind].get(include ?? NO_INCLUDE);
   if (!byModel) shapes[kind].set(include ?? NO_INCLUDE, (byModel = new WeakMap()));
   let shape = byModel.get(model);
-  if (!shape) byModel.set(model, (shape = new Shape(model, include, kind, { count: 0, prefix })));
+  if (!shape) byModel.set(model, (shape = new SelectPlan(model, include, kind, { count: 0, prefix })));
   return shape;
 }
 
 /** One table in a SELECT, with the to-one relations that are joined to it. It is worked out once. */
-export class Shape {
+export class SelectPlan {
   readonly alias: string;
   readonly #selections: string[] = [];
   #selected: string | undefined;
@@ -48,12 +53,12 @@ export class Shape {
   readonly #cells: (readonly [TypeOrmColumn, string])[] = [];
   /** Every stored column's, where the rows' state is wanted. */
   readonly #stateCells: string[] = [];
-  readonly #toOne: (readonly [TypeOrmRelation, Shape])[] = [];
+  readonly #toOne: (readonly [TypeOrmRelation, SelectPlan])[] = [];
 
   constructor(
     readonly model: EntityModel,
     include: Include | undefined,
-    readonly kind: ShapeKind,
+    readonly kind: SelectMode,
     names: { count: number; readonly prefix: string },
   ) {
     const alias = (this.alias = kind === 'echoed' ? '' : names.prefix + names.count++);
@@ -69,13 +74,13 @@ export class Shape {
       const { isVirtual, isSelect, isPrimary, isDiscriminator, isDeleteDate, isVirtualProperty, referencedColumn } =
         metadata;
       const column = model.column(metadata);
-      const isLink = kind === 'echoed' && links.some(({ pairs }) => pairs.some(([own]) => own === column));
+      const isLink = kind === 'echoed' && links.some(({ joinColumns }) => joinColumns.some(([own]) => own === column));
       const isWanted =
         kind === 'stored' ? !isVirtualProperty && (!isVirtual || referencedColumn) : isVirtual ? isLink : isSelect;
       const cell =
         isWanted || isPrimary || isDiscriminator || isDeleteDate ? select(column.selection(alias)) : undefined;
       if (cell) this.#cells.push([column, cell]);
-      if (include?.isStated && !isVirtualProperty) {
+      if (include?.withEtagColumns && !isVirtualProperty) {
         this.#stateCells.push(
           cell ?? select(isVirtual ? column.selection(alias) : model.database.dialect.digest(column.sql(alias))),
         );
@@ -92,8 +97,8 @@ export class Shape {
         this.toMany.push([relation, inner]);
         continue;
       }
-      const shape = new Shape(relation.target, inner, kind, names);
-      const deletedAt = relation.keptBy === 'target' && relation.target.deletedAt;
+      const shape = new SelectPlan(relation.target, inner, kind, names);
+      const deletedAt = relation.foreignKeyOn === 'target' && relation.target.deletedAt;
       const { from, on } = relatedTables(relation, (column) => column.sql(alias), shape.alias, statement);
       const notDeleted = deletedAt ? ` AND ${deletedAt.sql(shape.alias)} IS NULL` : '';
       this.joins += ` LEFT JOIN ${from} ON ${on}${notDeleted}${shape.joins}`;
@@ -118,7 +123,7 @@ export class Shape {
     const metadata = this.#metadataOf(raw);
     const row = metadata.create(loading.runner, { fromDeserializer: true }) as Row;
     if (this.#stateCells.length > 0) {
-      markCells(
+      recordEtagColumns(
         row,
         this.#stateCells.map((cell) => raw[cell]),
       );
@@ -134,7 +139,7 @@ export class Shape {
       if (metadata.discriminatorColumn && !metadata.findRelationWithPropertyPath(relation.path)) continue;
       const related = shape.hydrate(raw, loading);
       const isDeleted = related && relation.target.deletedAt?.read(related) != null;
-      if (isDeleted) markDeletedLink(row, relation, related);
+      if (isDeleted) recordSoftDeletedRelation(row, relation, related);
       relation.metadata.setEntityValue(row, isDeleted ? null : (related ?? null));
     }
     const rows = loading.rows.get(this);

@@ -8,7 +8,7 @@ const BUSY_TIMEOUT_MS = 5000;
  * TypeORM gives all of an app one SQLite connection, so any query that runs while a transaction is open becomes part
  * of it, and is lost if it rolls back. Here each of our writes takes a turn, and every other query waits for it.
  */
-export class SqliteTurns {
+export class SqliteMutex {
   readonly #current = new AsyncLocalStorage<{ isOpen: boolean }>();
   readonly #shared: QueryRunner;
   readonly #own: QueryRunner;

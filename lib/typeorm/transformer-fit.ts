@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { Binding } from '../forms/binding.js';
 import type { FieldSpec } from '../forms/field.js';
-import { Refusal } from '../forms/refusal.js';
+import { ValidationFailure } from '../forms/refusal.js';
 import { columnField } from '../models/column-fields.js';
 import type { Column, ColumnKind } from '../models/seam.js';
 import { asJson, toJson } from '../renderers/json.renderer.js';
@@ -62,8 +62,8 @@ function survivesRoundTrip(value: unknown, field: FieldSpec, { to, from }: Trans
     const { sent } = asJson({ sent: field.represent(value, binding) }) as { sent: unknown };
     const cleaned = field.clean(sent, binding);
     // A sample may be too long for the column, which is no fault of the transformer's.
-    if (cleaned instanceof Refusal && typeof sent === 'object') return false;
-    const stored = to(cleaned instanceof Refusal ? sent : cleaned);
+    if (cleaned instanceof ValidationFailure && typeof sent === 'object') return false;
+    const stored = to(cleaned instanceof ValidationFailure ? sent : cleaned);
     return toJson(stored) === toJson(to(value)) || isDeepStrictEqual(from(stored), value);
   } catch {
     return false;

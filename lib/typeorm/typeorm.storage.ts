@@ -1,6 +1,6 @@
 import { isProxy } from 'node:util/types';
 import type { ObjectLiteral, Repository } from 'typeorm';
-import { Includes } from '../models/includes.js';
+import { IncludeBuilder } from '../models/includes.js';
 import { ModelStorage } from '../models/model.storage.js';
 import { proxyError } from './database.js';
 import { modelOf } from './entity-table.js';
@@ -17,12 +17,12 @@ export class TypeOrmStorage<Entity extends ObjectLiteral> extends ModelStorage<E
   constructor(repository: Repository<Entity>, relations: RelationTree = {}) {
     if (isProxy(repository)) throw proxyError();
     const model = modelOf(repository.metadata);
-    const include = relations instanceof Includes ? relations : gather(new Includes(model), relations);
+    const include = relations instanceof IncludeBuilder ? relations : gather(new IncludeBuilder(model), relations);
     super(model, include, () => repository.manager.queryRunner);
   }
 }
 
-function gather(include: Includes, tree: RelationTree, prefix = ''): Includes {
+function gather(include: IncludeBuilder, tree: RelationTree, prefix = ''): IncludeBuilder {
   for (const [name, inner] of Object.entries(tree)) {
     const relation = include.model.relations.get(prefix + name);
     if (relation) gather(include.along([relation]), inner);

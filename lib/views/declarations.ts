@@ -1,7 +1,7 @@
 import { UseFilters, UseGuards } from '@nestjs/common';
 import { DeclarationGuard } from '../cycle/declaration.guard.js';
 import { ViewExceptionFilter } from '../cycle/view-exception.filter.js';
-import type { Endpoint, Policies, Presenter, Role, ViewParameter, ViewSetFacts } from '../endpoints/endpoint.js';
+import type { Endpoint, Policies, Presenter, Role, ViewParameter, ViewSetMetadata } from '../endpoints/endpoint.js';
 import type { Ref } from '../endpoints/settings.js';
 import type { FormPlan } from '../forms/form.js';
 import type { Form } from '../http/form.js';
@@ -26,7 +26,7 @@ export interface ViewDeclaration extends ApiViewOptions {
   readonly unwrapped?: Function;
   /** Set by a base class of ours, whose routes outlive a subclass's override. */
   readonly role?: Role;
-  readonly viewset?: ViewSetFacts;
+  readonly viewset?: ViewSetMetadata;
   /** By HTTP method, in place of the class's. */
   readonly serializers?: Readonly<Record<string, Ref<BaseSerializer> | undefined>>;
   readonly status?: number;

@@ -1,6 +1,6 @@
 import type { Presenter } from '../endpoints/endpoint.js';
 import type { EndpointRequest } from '../endpoints/site.js';
-import { after, type Eventually } from '../http/eventually.js';
+import { after, type MaybePromise } from '../http/eventually.js';
 import { NotFound } from '../http/exceptions.js';
 import type { FieldDescription } from '../http/form.js';
 import { ifMatchOf } from '../http/preconditions.js';
@@ -8,10 +8,10 @@ import type { RestRequest } from '../http/request.js';
 import { ModelStorage } from '../models/model.storage.js';
 import type { Include, Row } from '../models/seam.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
-import { RowTags } from './row-tags.js';
+import { RowEtags } from './row-tags.js';
 import { Shaping, TooManyExpanded } from './shaping.js';
 import { includeFor, judgesObjects } from './wished-rows.js';
-import { describeWishes, levelOf, readWish, wishedForm, type Level, type Wish } from './wishes.js';
+import { describeWishes, levelOf, readWish, selectedForm, type Level, type FieldSelection } from './wishes.js';
 
 export interface PresenterOptions {
   /** Whether clients may choose what they get, with `?fields=` and `?expand=`. */
@@ -23,13 +23,13 @@ export interface PresenterOptions {
 /** What one action of a viewset does around its serializer: the client's choice of shape, and entity tags. */
 export class ActionPresenter implements Presenter {
   readonly parameters: ReadonlyMap<string, FieldDescription>;
-  readonly tags: RowTags | undefined;
+  readonly tags: RowEtags | undefined;
   readonly requiresIfMatch: boolean;
   /** Whether the controller has its own method for the action. */
   readonly isOverridden: boolean;
   readonly isDefault: boolean;
   readonly #level: Level;
-  readonly #wishes = new WeakMap<RestRequest, Wish>();
+  readonly #wishes = new WeakMap<RestRequest, FieldSelection>();
   /** An answer may be presented in parts, such as a stream's items, and the limits on expansion hold for them all. */
   readonly #shapings = new WeakMap<RestRequest, Shaping>();
 
@@ -45,28 +45,28 @@ export class ActionPresenter implements Presenter {
     this.#level = levelOf(serializer);
     this.parameters = shaping && action !== 'destroy' ? describeWishes(this.#level) : new Map();
     const storage: unknown = Reflect.get(resource, 'storage');
-    const model = storage instanceof ModelStorage && storage.model.keys.length > 0 ? storage.model : undefined;
+    const model = storage instanceof ModelStorage && storage.model.primaryKeys.length > 0 ? storage.model : undefined;
     if (requireIfMatch && !model) {
       throw new Error(
         "requireIfMatch needs a ModelSerializer's storage. With your own, call request.checkPreconditions in getObject.",
       );
     }
-    this.tags = model && action !== 'list' ? new RowTags(model, requireIfMatch) : undefined;
+    this.tags = model && action !== 'list' ? new RowEtags(model, requireIfMatch) : undefined;
     this.requiresIfMatch = requireIfMatch;
   }
 
-  get isTagged(): boolean {
+  get hasEtags(): boolean {
     return this.tags !== undefined;
   }
 
-  prepare(request: EndpointRequest): Eventually<void> {
+  prepare(request: EndpointRequest): MaybePromise<void> {
     const wish = this.parameters.size > 0 ? readWish(this.#level, request) : undefined;
     if (wish) this.#wishes.set(request, wish);
     return this.isOverridden && this.tags?.concerns(request) ? this.#checkAhead(request, this.tags) : undefined;
   }
 
   /** An action of the app's own may never ask for its row. If there is none, it may be about to make it. */
-  async #checkAhead(request: EndpointRequest, tags: RowTags): Promise<void> {
+  async #checkAhead(request: EndpointRequest, tags: RowEtags): Promise<void> {
     const viewset = (await request.route.findController?.(request.native)) as {
       getObject(request: RestRequest): Promise<Row>;
     };
@@ -94,7 +94,7 @@ export class ActionPresenter implements Presenter {
     );
   }
 
-  #tag(data: unknown, request: EndpointRequest): Eventually<void> {
+  #tag(data: unknown, request: EndpointRequest): MaybePromise<void> {
     const { tags } = this;
     if (!tags || this.action === 'destroy' || data == null) return undefined;
     const row = [data, request.subject?.object].find((each) => tags.model.isRow(each));
@@ -103,8 +103,8 @@ export class ActionPresenter implements Presenter {
       : tags.tag(request, row as Row, !this.isOverridden || request.method === 'GET');
   }
 
-  async #shape(data: unknown, wish: Wish, request: EndpointRequest): Promise<unknown> {
-    request.wishedForm = wishedForm(this.#level, wish, request);
+  async #shape(data: unknown, wish: FieldSelection, request: EndpointRequest): Promise<unknown> {
+    request.selectedForm = selectedForm(this.#level, wish, request);
     const shaping = this.#shapings.get(request) ?? new Shaping(true);
     this.#shapings.set(request, shaping);
     try {

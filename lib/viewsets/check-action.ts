@@ -1,9 +1,9 @@
-import type { Endpoint, ViewSetFacts } from '../endpoints/endpoint.js';
+import type { Endpoint, ViewSetMetadata } from '../endpoints/endpoint.js';
 import type { RestRequest } from '../http/request.js';
 import { ModelStorage } from '../models/model.storage.js';
 import type { Model } from '../models/seam.js';
 import type { Storage } from '../models/storage.js';
-import { StoredSerializer } from '../models/stored-serializer.js';
+import { AbstractModelSerializer } from '../models/stored-serializer.js';
 import { originalOf } from '../platform/controller-methods.js';
 import { routeOriginOf } from '../platform/route-origins.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
@@ -21,7 +21,7 @@ export function requireStorage(serializer: BaseSerializer): Storage<object> {
 export function storageOf(endpoint: Endpoint): Storage<object> {
   const { serializer, resource, handler } = endpoint as Required<Endpoint>;
   const isSameModel = modelOfSerializer(serializer) === modelOfSerializer(resource);
-  if (serializer !== resource && serializer instanceof StoredSerializer && isSameModel) {
+  if (serializer !== resource && serializer instanceof AbstractModelSerializer && isSameModel) {
     return serializer.storageBeside(resource as typeof serializer) as Storage<object>;
   }
   return requireStorage('storage' in serializer && (handler.viewset || isSameModel) ? serializer : resource);
@@ -46,7 +46,7 @@ export function checkAction(
 ): void {
   const isDefault = (method: string): boolean => inherits(controller, base, method);
   const method = action === 'partialUpdate' ? 'update' : action;
-  const { lookup, isChosen } = handler.viewset as ViewSetFacts;
+  const { lookup, isChosen } = handler.viewset as ViewSetMetadata;
   if (!serializer || !resource) return;
   if (isChosen && modelOfSerializer(serializer) !== modelOfSerializer(resource)) {
     throw new Error(
@@ -60,7 +60,7 @@ export function checkAction(
   }
   if (method === 'create' || method === 'update') warnOfLostScopes(serializer, resource);
   if (lookup !== 'pk') lookupOf(resource, lookup);
-  if (!(serializer instanceof StoredSerializer) || !isDefault(action) || !isDefault(method)) return;
+  if (!(serializer instanceof AbstractModelSerializer) || !isDefault(action) || !isDefault(method)) return;
 
   const { model } = serializer.planFor();
   if (
@@ -68,7 +68,7 @@ export function checkAction(
     method !== 'create' &&
     lookup === 'pk' &&
     isDefault('getObject') &&
-    model.keys.length !== 1
+    model.primaryKeys.length !== 1
   ) {
     throw new Error(
       `${model.name} has no primary key of one column, so ":pk" can't name a row. Set lookup, override getObject, or set actions: ['list', 'create'].`,
@@ -78,5 +78,5 @@ export function checkAction(
 }
 
 export function modelOfSerializer(serializer: BaseSerializer): Model | undefined {
-  return serializer instanceof StoredSerializer ? serializer.planFor().model : undefined;
+  return serializer instanceof AbstractModelSerializer ? serializer.planFor().model : undefined;
 }

@@ -4,9 +4,9 @@ import { Logger } from '@nestjs/common';
 import type { FormDescription } from '../http/form.js';
 import type { RowPlan } from '../models/inner-serializer.js';
 import type { Compared } from '../models/lookups.js';
-import { follow, relationsOn } from '../models/paths.js';
+import { resolvePath, relationsOn } from '../models/paths.js';
 import type { Relation } from '../models/seam.js';
-import { StoredSerializer } from '../models/stored-serializer.js';
+import { AbstractModelSerializer } from '../models/stored-serializer.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
 
 const logger = new Logger('RestFrameworkModule');
@@ -28,7 +28,8 @@ export function warnOfWriteOnly(
 ): void {
   const [own] = serializers;
   const column = compared && 'column' in compared ? compared.column : undefined;
-  const model = own instanceof StoredSerializer && compared?.relations.length === 0 ? own.planFor().model : undefined;
+  const model =
+    own instanceof AbstractModelSerializer && compared?.relations.length === 0 ? own.planFor().model : undefined;
   // A relation and its foreign key show the same value.
   const twins = model && column ? [column.path, ...relationsOn(model, column).map((each) => each.path)] : [];
   const flags = serializers.flatMap(({ plan }) => [path, ...twins].flatMap((each) => writeOnlyFlags(plan, each)));
@@ -57,7 +58,7 @@ const warned = new WeakMap<BaseSerializer, Set<BaseSerializer>>();
 /** An action's serializer has only its own `relations`, so it may link to rows that the viewset's serializer refuses. */
 export function warnOfLostScopes(own: BaseSerializer, main: BaseSerializer): void {
   if (
-    !(own instanceof StoredSerializer && main instanceof StoredSerializer) ||
+    !(own instanceof AbstractModelSerializer && main instanceof AbstractModelSerializer) ||
     own === main ||
     warned.get(own)?.has(main)
   ) {
@@ -73,7 +74,7 @@ export function warnOfLostScopes(own: BaseSerializer, main: BaseSerializer): voi
 
 /** The same for a filter of a list, whose 400 for an unknown key tells a client which rows exist. */
 export function warnOfUnscopedFilter(name: string, [own, main]: readonly BaseSerializer[]): void {
-  if (!(own instanceof StoredSerializer && main instanceof StoredSerializer)) return;
+  if (!(own instanceof AbstractModelSerializer && main instanceof AbstractModelSerializer)) return;
   const plan = own.planFor();
   if (!relationsOf(plan, name).some((relation) => main.planFor().isScoped(relation) && !plan.isScoped(relation))) {
     return;
@@ -96,6 +97,6 @@ function lostScopes(own: RowPlan, main: RowPlan): string[] {
 function relationsOf({ model, form }: RowPlan, name: string): Relation[] {
   const field = form.fields.get(name);
   if (!field) return [];
-  const { relations, column } = follow(model, field.source ?? name);
+  const { relations, column } = resolvePath(model, field.source ?? name);
   return relations.length > 0 ? relations.slice(0, 1) : column ? relationsOn(model, column) : [];
 }

@@ -4,7 +4,7 @@ import { BooleanField } from '../forms/fields/boolean.field.js';
 import { IntegerField } from '../forms/fields/number.fields.js';
 import { CharField } from '../forms/fields/text.fields.js';
 import { andThen } from '../forms/outcome.js';
-import { isSizeRefusal, Refusal } from '../forms/refusal.js';
+import { isSizeFailure, ValidationFailure } from '../forms/refusal.js';
 import { after } from '../http/eventually.js';
 import type { FieldDescription } from '../http/form.js';
 import { valueField } from '../models/column-fields.js';
@@ -98,16 +98,16 @@ export function createFilter(filtered: Filtered, lookup: Lookup): Filter {
     ).filter((each) => typeof each !== 'string' || !isSplit || each.trim() !== '');
     if (parts.length === 0) return undefined;
     if (!compared && isList(item.description)) return andThen(item.clean(input, binding), (value) => [value]);
-    const refusal = checkCount(parts.length, given.length, lookup, compared !== undefined);
-    if (refusal) return refusal;
-    await (field as Partial<RelationField> | undefined)?.lookAhead?.(
+    const failure = checkCount(parts.length, given.length, lookup, compared !== undefined);
+    if (failure) return failure;
+    await (field as Partial<RelationField> | undefined)?.prefetch?.(
       item === (field as RelationField).item ? parts : [],
       binding,
     );
     const values: unknown[] = [];
     for (const part of parts) {
       const value = await item.clean(part, binding);
-      if (value instanceof Refusal) return value;
+      if (value instanceof ValidationFailure) return value;
       if (value !== undefined) values.push(value);
     }
     if (values.length === 0) return undefined;
@@ -115,23 +115,24 @@ export function createFilter(filtered: Filtered, lookup: Lookup): Filter {
   };
   const parameter = name.replaceAll('.', '__') + (lookup === 'exact' ? '' : `__${lookup}`);
   const spec: FieldSpec = { description, clean, represent: (value) => value };
-  const presume = lookup === 'exact' && compared && (field as Partial<RelationField> | undefined)?.presume;
-  if (!presume) return { parameter, path, lookup, spec };
+  const parseUnchecked =
+    lookup === 'exact' && compared && (field as Partial<RelationField> | undefined)?.parseUnchecked;
+  if (!parseUnchecked) return { parameter, path, lookup, spec };
   const trust: FieldSpec['clean'] = (input, binding) => {
-    const presumed = typeof input === 'string' ? presume(input, binding) : undefined;
+    const presumed = typeof input === 'string' ? parseUnchecked(input, binding) : undefined;
     return presumed === undefined ? clean(input, binding) : [presumed];
   };
   return { parameter, path, lookup, spec, trusting: { ...spec, clean: trust } };
 }
 
-function checkCount(count: number, times: number, lookup: Lookup, takesLists: boolean): Refusal | undefined {
+function checkCount(count: number, times: number, lookup: Lookup, takesLists: boolean): ValidationFailure | undefined {
   const most = !takesLists ? 1 : lookup === 'exact' || lookup === 'in' ? MAX_VALUES : MAX_ALTERNATIVES;
   // A page's two boxes send the ends of one range under one name.
   if (lookup === 'range' && count !== 2 && count !== times * 2) {
-    return Refusal.of('Range query expects two values.', 'invalid_values');
+    return ValidationFailure.of('Range query expects two values.', 'invalid_values');
   }
   if (count <= most) return undefined;
-  return Refusal.of(
+  return ValidationFailure.of(
     most === 1 ? 'Give only one value.' : `Ensure this field has no more than ${most} elements.`,
     'max_length',
   );
@@ -148,7 +149,7 @@ function itemField({ name, field, compared }: Filtered, lookup: Lookup): FieldSp
   }
   if (lookup === 'iexact' || lookup === 'icontains' || lookup === 'istartswith') return TEXT;
 
-  const isRelation = field && 'lookAhead' in field;
+  const isRelation = field && 'prefetch' in field;
   const isComputed = field?.description.type === 'field' && field.description.readOnly && column;
   const own = isRelation ? (isEquality ? (field as RelationField).item : undefined) : isComputed ? undefined : field;
   const spec = own ?? (column ? valueField(column, { allowNull: column.isNullable }) : compared && IntegerField().spec);
@@ -163,6 +164,6 @@ function withoutBounds(spec: FieldSpec, column: Column): FieldSpec {
   return {
     ...loose,
     clean: (input, binding) =>
-      after(spec.clean(input, binding), (value) => (isSizeRefusal(value) ? loose.clean(input, binding) : value)),
+      after(spec.clean(input, binding), (value) => (isSizeFailure(value) ? loose.clean(input, binding) : value)),
   };
 }

@@ -6,13 +6,13 @@ import { labelOf } from '../forms/description.js';
 import { createField, type FieldSpec } from '../forms/field.js';
 import { toChoices } from '../forms/fields/choice.fields.js';
 import type { FormPlan } from '../forms/form.js';
-import { Refusal } from '../forms/refusal.js';
+import { ValidationFailure } from '../forms/refusal.js';
 import { getOwn, type Data } from '../http/records.js';
 import type { Compared, Lookup } from '../models/lookups.js';
 import { ModelStorage } from '../models/model.storage.js';
 import type { Include } from '../models/seam.js';
 import type { Storage } from '../models/storage.js';
-import { StoredSerializer } from '../models/stored-serializer.js';
+import { AbstractModelSerializer } from '../models/stored-serializer.js';
 import type { Paginator } from '../pagination/paginator.js';
 import { toOrdering, type Ordering, type RowQuery, type RowSource } from '../pagination/row-source.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
@@ -49,7 +49,9 @@ export class ListQuery {
   ) {
     const { filters = [], search = [], ordering = [], defaultOrdering = [] } = options;
     this.#counts = new Map(
-      serializers.flatMap((each) => (each instanceof StoredSerializer ? [...each.planFor().include.counts] : [])),
+      serializers.flatMap((each) =>
+        each instanceof AbstractModelSerializer ? [...each.planFor().include.counts] : [],
+      ),
     );
     const lookups = Array.isArray(filters)
       ? filters.map((name: string) => [name, ['exact']] as const)
@@ -86,7 +88,7 @@ export class ListQuery {
     const { storage } = this;
     const check = (): unknown => requireClean(cleanQuery(this.plan, request), request.environment.forms);
     const trusted = this.#trusting && (await cleanQuery(this.#trusting, request));
-    const values = (trusted && !(trusted instanceof Refusal) ? trusted : await check()) as Data;
+    const values = (trusted && !(trusted instanceof ValidationFailure) ? trusted : await check()) as Data;
     const { search = [], ordering = [], defaultOrdering = [] } = this.options;
     const text = search.length > 0 ? ((values.search as string | undefined) ?? '') : '';
     const terms = searchTerms(text);

@@ -11,7 +11,7 @@ import type { PathIn } from '../models/model-options.js';
 import { ModelStorage } from '../models/model.storage.js';
 import { holdScope } from '../models/row-guards.js';
 import type { Storage } from '../models/storage.js';
-import { StoredSerializer } from '../models/stored-serializer.js';
+import { AbstractModelSerializer } from '../models/stored-serializer.js';
 import { readPath } from '../models/values.js';
 import type { Paginator } from '../pagination/paginator.js';
 import { stableOrdering } from '../pagination/row-source.js';
@@ -122,7 +122,9 @@ export abstract class BaseViewSet<Row extends object, Scope> {
     const presenter = presenterOf(request as EndpointRequest);
     const isRead = isSafeMethod(request.method);
     const include = isModel && isRead ? presenter?.includeFor(request as EndpointRequest, storage.include) : undefined;
-    const [row] = await storage.find(isModel ? extended(query, { isFresh: !isRead, narrowing: { include } }) : query);
+    const [row] = await storage.find(
+      isModel ? extended(query, { usePrimary: !isRead, narrowing: { include } }) : query,
+    );
     // The app's own storage may know no filter but its key's.
     if (row && lookup && !isModel && toJson(readPath(row, lookup.path)) !== toJson(key)) throw new NotFound();
     if (!row) throw new NotFound();
@@ -141,7 +143,7 @@ export abstract class BaseViewSet<Row extends object, Scope> {
 
   async #save(request: RestRequest, instance: Row | undefined): Promise<object> {
     const serializer = (request as EndpointRequest).endpoint.serializer as BaseSerializer;
-    const plan = serializer instanceof StoredSerializer ? serializer.planFor() : undefined;
+    const plan = serializer instanceof AbstractModelSerializer ? serializer.planFor() : undefined;
     const presenter = presenterOf(request as EndpointRequest);
     const include =
       plan && plan.model === presenter?.tags?.model

@@ -1,10 +1,10 @@
 import { Binding } from '../forms/binding.js';
 import { ClassPlan } from '../forms/class-plan.js';
-import { Refusal } from '../forms/refusal.js';
+import { ValidationFailure } from '../forms/refusal.js';
 import { after } from '../http/eventually.js';
 import { keyParser } from '../models/column-fields.js';
 import { uniqueColumnOf } from '../models/paths.js';
-import { StoredSerializer } from '../models/stored-serializer.js';
+import { AbstractModelSerializer } from '../models/stored-serializer.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
 
 /** How a URL's text names a row. */
@@ -25,7 +25,7 @@ export function lookupOf(serializer: BaseSerializer, name: string): RowLookup {
 function createLookup(serializer: BaseSerializer, name: string): RowLookup {
   const { plan } = serializer;
   const path = plan.fields.get(name)?.source ?? name;
-  if (serializer instanceof StoredSerializer) {
+  if (serializer instanceof AbstractModelSerializer) {
     return { path, parse: keyParser(uniqueColumnOf(serializer.planFor().model, path, 'lookup')) };
   }
   const field = plan instanceof ClassPlan ? plan.specs.get(name) : undefined;
@@ -34,6 +34,7 @@ function createLookup(serializer: BaseSerializer, name: string): RowLookup {
   }
   return {
     path,
-    parse: (text) => after(field.clean(text, new Binding({})), (key) => (key instanceof Refusal ? undefined : key)),
+    parse: (text) =>
+      after(field.clean(text, new Binding({})), (key) => (key instanceof ValidationFailure ? undefined : key)),
   };
 }

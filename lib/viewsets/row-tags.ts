@@ -1,22 +1,22 @@
 import { hash } from 'node:crypto';
 import type { EndpointRequest } from '../endpoints/site.js';
-import { after, type Eventually } from '../http/eventually.js';
+import { after, type MaybePromise } from '../http/eventually.js';
 import { NotFound } from '../http/exceptions.js';
 import { ifMatchOf, isConditional, preconditionRequired, requireMatch } from '../http/preconditions.js';
 import type { RestRequest } from '../http/request.js';
-import { Includes, ROW_ALONE } from '../models/includes.js';
-import { childrenOf } from '../models/owned-rows.js';
-import { reread } from '../models/reading.js';
+import { IncludeBuilder, NO_RELATIONS } from '../models/includes.js';
+import { lockChildrenOf } from '../models/owned-rows.js';
+import { reload } from '../models/reading.js';
 import { guardRow } from '../models/row-guards.js';
-import { RowState } from '../models/row-state.js';
-import type { Include, Model, Row, Session } from '../models/seam.js';
-import { StoredSerializer } from '../models/stored-serializer.js';
+import { RowFingerprint } from '../models/row-state.js';
+import type { Include, Model, Row, Connection } from '../models/seam.js';
+import { AbstractModelSerializer } from '../models/stored-serializer.js';
 
 const stateIn = (tag: string): string | undefined => tag.split('-', 1)[0];
 
 /** The first part of a row's entity tag, which is the same in every format and shape. `respond.ts` adds the second. */
-export class RowTags {
-  #state: RowState | undefined;
+export class RowEtags {
+  #state: RowFingerprint | undefined;
   #secret: string | undefined;
   readonly #progress = new WeakMap<RestRequest, 'checked' | 'written'>();
   readonly #includes = new WeakMap<Include, Include>();
@@ -32,7 +32,7 @@ export class RowTags {
     if (!both) {
       this.#includes.set(
         include,
-        (both = this.#stateFor(request).loadWith(new Includes(this.model, null).add(include))),
+        (both = this.#stateFor(request).loadWith(new IncludeBuilder(this.model, null).add(include))),
       );
     }
     return both;
@@ -47,10 +47,10 @@ export class RowTags {
   /** Throws a 412 or a 428 now, and has the row's write ask again once nobody else can change it. */
   async checkWrite(request: EndpointRequest, row: Row): Promise<void> {
     if (!this.concerns(request)) return;
-    const check = async (session?: Session): Promise<void> => {
-      const state = await this.#stored(request, row, session);
+    const check = async (connection?: Connection): Promise<void> => {
+      const state = await this.#stored(request, row, connection);
       if (state === undefined) throw new NotFound();
-      request.tag = { value: state, isOfAnswer: false };
+      request.etag = { value: state, isOfResponse: false };
       if (this.isRequired && ifMatchOf(request) === undefined) throw preconditionRequired();
       requireMatch(request, (tag) => stateIn(tag) === state);
     };
@@ -61,27 +61,27 @@ export class RowTags {
       await check();
       this.#progress.set(request, 'checked');
     }
-    guardRow(row, async (session, locked) => {
+    guardRow(row, async (connection, locked) => {
       if (this.#progress.get(request) === 'written') return;
-      if (locked) await lockChildren(this.#stateFor(request), [locked], session);
-      await check(session);
+      if (locked) await lockChildren(this.#stateFor(request), [locked], connection);
+      await check(connection);
       this.#progress.set(request, 'written');
     });
   }
 
   /** Tags the answer that is about this row. Unless it `isAsStored`, the app may have changed the row since loading it. */
-  tag(request: EndpointRequest, row: Row, isAsStored: boolean): Eventually<void> {
-    if (this.model.keys.some((key) => key.read(row) == null)) return undefined;
+  tag(request: EndpointRequest, row: Row, isAsStored: boolean): MaybePromise<void> {
+    if (this.model.primaryKeys.some((key) => key.read(row) == null)) return undefined;
     return after((isAsStored && this.#loaded(request, row)) || this.#stored(request, row), (state) => {
       if (state === undefined) return;
       if (request.method === 'GET') requireMatch(request, (tag) => stateIn(tag) === state);
-      request.tag = { value: state, isOfAnswer: true };
+      request.etag = { value: state, isOfResponse: true };
     });
   }
 
-  async #stored(request: EndpointRequest, row: Row, session?: Session): Promise<string | undefined> {
-    const include = this.including(ROW_ALONE, request);
-    const [copy] = await reread(this.model, [row], { include, session, withDeleted: true });
+  async #stored(request: EndpointRequest, row: Row, connection?: Connection): Promise<string | undefined> {
+    const include = this.including(NO_RELATIONS, request);
+    const [copy] = await reload(this.model, [row], { include, connection, withDeleted: true });
     return copy && this.#loaded(request, copy);
   }
 
@@ -94,12 +94,12 @@ export class RowTags {
   }
 
   /** A tag from one action is sent to another, so the serializers of all of them decide what it covers. */
-  #stateFor({ endpoint, environment }: EndpointRequest): RowState {
+  #stateFor({ endpoint, environment }: EndpointRequest): RowFingerprint {
     if (this.#state) return this.#state;
-    const state = new RowState(this.model);
+    const state = new RowFingerprint(this.model);
     for (const { handler, serializer } of environment.endpoints) {
       const isAction = handler.controller === endpoint.handler.controller && handler.viewset?.place === 'row';
-      const plan = isAction && serializer instanceof StoredSerializer ? serializer.planFor() : undefined;
+      const plan = isAction && serializer instanceof AbstractModelSerializer ? serializer.planFor() : undefined;
       if (plan?.model === this.model) state.add(plan);
     }
     return (this.#state = state);
@@ -107,8 +107,8 @@ export class RowTags {
 }
 
 /** Other requests may be changing the children of these locked rows, through viewsets of their own. */
-async function lockChildren(state: RowState, rows: readonly Row[], session: Session): Promise<void> {
+async function lockChildren(state: RowFingerprint, rows: readonly Row[], connection: Connection): Promise<void> {
   for (const [relation, child] of state.children) {
-    await lockChildren(child, (await childrenOf(relation, rows, session)).flat(), session);
+    await lockChildren(child, (await lockChildrenOf(relation, rows, connection)).flat(), connection);
   }
 }

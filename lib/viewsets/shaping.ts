@@ -5,7 +5,7 @@ import { isRecord, setOwn, type Data } from '../http/records.js';
 import { ValidationError } from '../http/validation-error.js';
 import type { RowPlan } from '../models/inner-serializer.js';
 import type { ModelStorage } from '../models/model.storage.js';
-import type { RowLinks } from '../models/row-links.js';
+import type { RowUrls } from '../models/row-links.js';
 import type { Relation, Row } from '../models/seam.js';
 import { identifyRow } from '../models/values.js';
 import { toJson } from '../renderers/json.renderer.js';
@@ -14,7 +14,7 @@ import type { BaseSerializer } from '../serializers/serializer.js';
 import { storageOf } from './check-action.js';
 import { visibleRows } from './visible-rows.js';
 import { includeFor, judgesObjects } from './wished-rows.js';
-import { childrenAt, isWished, levelOf, type Level, type Wish } from './wishes.js';
+import { childrenAt, isWished, levelOf, type Level, type FieldSelection } from './wishes.js';
 
 export const MAX_EXPANDED_ROWS = 5000;
 /** The most JSON that the second and later copies of expanded rows may add to one answer. */
@@ -50,7 +50,12 @@ export class Shaping {
 
   constructor(private readonly expands: boolean) {}
 
-  async shape(serializer: BaseSerializer, value: unknown, wish: Wish, request: EndpointRequest): Promise<unknown> {
+  async shape(
+    serializer: BaseSerializer,
+    value: unknown,
+    wish: FieldSelection,
+    request: EndpointRequest,
+  ): Promise<unknown> {
     const rows = [value].flat().filter((each): each is Row => isRecord(each) && !Produced.has(each));
     const expansions = await this.#expand(levelOf(serializer), rows, wish, request);
     const shaped = this.#cut(await serializer.shape(value, request, wish.fields), wish, expansions);
@@ -58,7 +63,12 @@ export class Shaping {
     return shaped;
   }
 
-  async #expand(level: Level, rows: readonly Row[], wish: Wish, request: EndpointRequest): Promise<Expansions> {
+  async #expand(
+    level: Level,
+    rows: readonly Row[],
+    wish: FieldSelection,
+    request: EndpointRequest,
+  ): Promise<Expansions> {
     const expansions: Expansions = new Map();
     const relatedBy = (relation: Relation): Row[] => rows.flatMap((row) => relation.read(row)).filter(isRecord);
     for (const [name, inner] of wish.inner) {
@@ -78,19 +88,19 @@ export class Shaping {
     plan: RowPlan,
     name: string,
     related: readonly Row[],
-    wish: Wish,
+    wish: FieldSelection,
     request: EndpointRequest,
   ): Promise<Map<string, ExpandedRow>> {
     if ((this.#loaded += related.length) > MAX_EXPANDED_ROWS) throw new TooManyExpanded(TOO_MANY_ROWS);
     const { target, isMany } = plan.model.relations.get(name) as Relation;
     const { represent } = plan.form.specs.get(name) as FieldSpec;
-    const links = plan.expansions.get(name) as RowLinks;
+    const links = plan.expansions.get(name) as RowUrls;
     const { endpoint } = links.addressFor(request);
     const serializer = endpoint.serializer as BaseSerializer;
     const { include } = storageOf(endpoint) as ModelStorage<object, unknown>;
     const mayNarrow = serializer.readsOnlyFields && !judgesObjects(endpoint);
 
-    const byKey = new Map(related.map((row) => [identifyRow(target.keys, row), row]));
+    const byKey = new Map(related.map((row) => [identifyRow(target.primaryKeys, row), row]));
     const context = new Binding({ request });
     const expanded = new Map<string, ExpandedRow>();
     const wanted = mayNarrow ? includeFor(levelOf(serializer), wish, include) : include;
@@ -99,7 +109,7 @@ export class Shaping {
       // A subclass's own `serialize` may have left some out, and then nothing tells which is which.
       if (shaped.length !== visible.rows.length) continue;
       visible.rows.forEach((row, index) => {
-        const key = identifyRow(target.keys, row);
+        const key = identifyRow(target.primaryKeys, row);
         const known = byKey.get(key);
         const [reference] = [represent(isMany ? [known] : known, context)].flat();
         expanded.set(toJson(reference), { identity: `${target.name} ${key}`, data: shaped[index] as Data });
@@ -109,7 +119,7 @@ export class Shaping {
   }
 
   /** Copies rather than changes, since a serializer of the app's may give the same object to other callers. */
-  #cut(value: unknown, wish: Wish, expansions: Expansions | undefined): unknown {
+  #cut(value: unknown, wish: FieldSelection, expansions: Expansions | undefined): unknown {
     if (Array.isArray(value)) return value.map((item) => this.#cut(item, wish, expansions));
     if (!isRecord(value) || (!wish.fields && wish.inner.size === 0)) return value;
     const data: Data = {};

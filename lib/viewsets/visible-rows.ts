@@ -3,12 +3,12 @@ import type { EndpointRequest } from '../endpoints/site.js';
 import { unlessDenied } from '../http/exceptions.js';
 import { toRecord } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
-import { amongRows, withinScope } from '../models/conditions.js';
+import { primaryKeysIn, scopeCondition } from '../models/conditions.js';
 import { selectEach } from '../models/reading.js';
-import { modelServedBy, type RowLinks } from '../models/row-links.js';
+import { modelServedBy, type RowUrls } from '../models/row-links.js';
 import type { Include, Model, Row } from '../models/seam.js';
 import { identifyRow } from '../models/values.js';
-import { findRefusal } from '../permissions/combinations.js';
+import { findDenial } from '../permissions/combinations.js';
 import { toJson } from '../renderers/json.renderer.js';
 
 /** Rows as their own viewset gives them, and the request that it would have seen. */
@@ -25,7 +25,7 @@ interface Place {
 /** Those of these rows that the caller could GET from the viewset that `links` lead to, loaded with `include`. */
 export async function visibleRows(
   request: EndpointRequest,
-  links: RowLinks,
+  links: RowUrls,
   rows: readonly Row[],
   include: Include,
 ): Promise<Visible[]> {
@@ -55,19 +55,21 @@ export async function visibleRows(
     if (!caller) continue;
     const allowed = admissions.flatMap(([admitted, some]) => (admitted ? some : []));
     const scopes = await askOnce(allowed, lookup, async (parameters) =>
-      withinScope(await controller.scope(caller.asSentTo(address, parameters))),
+      scopeCondition(await controller.scope(caller.asSentTo(address, parameters))),
     );
     const found: Row[] = [];
     for (const [where, some] of scopes) {
       if (!where) continue;
-      const parametersByKey = new Map(some.map(({ row, parameters }) => [identifyRow(model.keys, row), parameters]));
-      const keys = amongRows(
+      const parametersByKey = new Map(
+        some.map(({ row, parameters }) => [identifyRow(model.primaryKeys, row), parameters]),
+      );
+      const keys = primaryKeysIn(
         model,
         some.map(({ row }) => row),
       );
-      for (const row of await selectEach(model, keys, { where, include, isFresh: request.method !== 'GET' })) {
-        const own = caller.asSentTo(address, parametersByKey.get(identifyRow(model.keys, row)) ?? {});
-        if (await unlessDenied(async () => !(await findRefusal(own.endpoint.permissions, own, { object: row })))) {
+      for (const row of await selectEach(model, keys, { where, include, usePrimary: request.method !== 'GET' })) {
+        const own = caller.asSentTo(address, parametersByKey.get(identifyRow(model.primaryKeys, row)) ?? {});
+        if (await unlessDenied(async () => !(await findDenial(own.endpoint.permissions, own, { object: row })))) {
           found.push(row);
         }
       }

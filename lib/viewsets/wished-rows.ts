@@ -1,20 +1,20 @@
 import type { Endpoint } from '../endpoints/endpoint.js';
-import { Includes, ROW_ALONE } from '../models/includes.js';
+import { IncludeBuilder, NO_RELATIONS } from '../models/includes.js';
 import type { RowPlan } from '../models/inner-serializer.js';
-import { follow } from '../models/paths.js';
+import { resolvePath } from '../models/paths.js';
 import type { Include } from '../models/seam.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
-import { childrenAt, type Level, type Wish } from './wishes.js';
+import { childrenAt, type Level, type FieldSelection } from './wishes.js';
 
 /** What must be loaded for a wish, out of all that `include` has. A field that is computed may read any of it. */
-export function includeFor(level: Level, wish: Wish, include: Include): Include {
+export function includeFor(level: Level, wish: FieldSelection, include: Include): Include {
   const { plan } = level;
   if (!plan || !wish.fields) return include;
   const { model, form } = plan;
-  const narrow = new Includes(model);
+  const narrow = new IncludeBuilder(model);
   for (const name of wish.fields) {
     const counted = include.counts.get(name);
-    const { relations, column, rest } = follow(model, form.fields.get(name)?.source ?? name);
+    const { relations, column, rest } = resolvePath(model, form.fields.get(name)?.source ?? name);
     const [first] = relations;
     if (counted) narrow.counts.set(name, counted);
     else if (name === 'url' && plan.hasOwnLink) narrow.add(plan.linkInclude);
@@ -25,13 +25,13 @@ export function includeFor(level: Level, wish: Wish, include: Include): Include 
 }
 
 /** A child is serialized whole and then cut down, so none of its fields may miss what isn't loaded. */
-function innerInclude(level: Level, name: string, wish: Wish, include: Include = ROW_ALONE): Include {
+function innerInclude(level: Level, name: string, wish: FieldSelection, include: Include = NO_RELATIONS): Include {
   const [relation, child] = childrenAt(level, name) ?? [];
   const [inner, serializer] = [wish.inner.get(name), relation && level.plan?.children.get(relation)];
   if (!child?.plan || !inner || !(serializer as unknown as BaseSerializer).readsOnlyFields) return include;
   const everything = { ...inner, fields: new Set(child.form.fields.keys()), inner: new Map() };
   if (includeFor(child, everything, include) === include) return include;
-  return new Includes(child.plan.model).add(includeFor(child, inner, include)).add(child.plan.linkInclude);
+  return new IncludeBuilder(child.plan.model).add(includeFor(child, inner, include)).add(child.plan.linkInclude);
 }
 
 function isComputed({ form, model }: RowPlan, name: string): boolean {

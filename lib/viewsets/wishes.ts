@@ -3,19 +3,19 @@ import type { RestRequest } from '../http/request.js';
 import { ValidationError } from '../http/validation-error.js';
 import type { RowPlan } from '../models/inner-serializer.js';
 import type { Relation } from '../models/seam.js';
-import { StoredSerializer } from '../models/stored-serializer.js';
+import { AbstractModelSerializer } from '../models/stored-serializer.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
 
 export const MAX_EXPANSION_DEPTH = 3;
 const SEPARATOR = /\.|__/;
 
 /** What a client has asked of one object of an answer, with `?fields=` and `?expand=`. */
-export interface Wish {
+export interface FieldSelection {
   /** Absent where it takes them all. */
   fields?: Set<string>;
   readonly expanded: Set<string>;
   /** By field, what is asked of the objects inside it. */
-  readonly inner: Map<string, Wish>;
+  readonly inner: Map<string, FieldSelection>;
 }
 
 /** An object's fields and, where it is a model's row, the plan that knows its relations. */
@@ -26,10 +26,10 @@ export interface Level {
 
 export const levelOf = (serializer: BaseSerializer): Level => ({
   form: serializer.plan,
-  plan: serializer instanceof StoredSerializer ? serializer.planFor() : undefined,
+  plan: serializer instanceof AbstractModelSerializer ? serializer.planFor() : undefined,
 });
 
-const noWish = (): Wish => ({ expanded: new Set(), inner: new Map() });
+const noWish = (): FieldSelection => ({ expanded: new Set(), inner: new Map() });
 
 /** By the names that they are sent under. */
 function sentFields({ fields }: FormDescription): Map<string, FieldDescription> {
@@ -41,7 +41,7 @@ export function childrenAt({ plan }: Level, name: string): [Relation, Level] | u
   return relation && child && [relation, { form: child.planFor().form, plan: child.planFor() }];
 }
 
-function levelInside(level: Level, name: string, wish: Wish, request: RestRequest): Level | undefined {
+function levelInside(level: Level, name: string, wish: FieldSelection, request: RestRequest): Level | undefined {
   const expansion = wish.expanded.has(name) ? level.plan?.expansions.get(name) : undefined;
   if (expansion) return levelOf(expansion.addressFor(request).endpoint.serializer as BaseSerializer);
   const field = sentFields(level.form).get(name);
@@ -51,7 +51,7 @@ function levelInside(level: Level, name: string, wish: Wish, request: RestReques
 }
 
 /** Undefined if the request asks for nothing special. Throws a 400 for a name that the answer could not have. */
-export function readWish(top: Level, request: RestRequest): Wish | undefined {
+export function readWish(top: Level, request: RestRequest): FieldSelection | undefined {
   const pathsIn = (parameter: string): string[] =>
     [parameter, `${parameter}[]`]
       .flatMap((key) => request.queryParams.getAll(key))
@@ -61,17 +61,17 @@ export function readWish(top: Level, request: RestRequest): Wish | undefined {
   if (expand.length + fields.length === 0) return undefined;
 
   const root = noWish();
-  const whole = new Set<Wish>();
+  const whole = new Set<FieldSelection>();
   /** `visit` sees each step of the path, and returns what is wrong with it. */
   const walk = (
     parameter: string,
     path: string,
-    visit: (name: string, wish: Wish, level: Level, isLast: boolean) => string | void,
-  ): Wish => {
+    visit: (name: string, wish: FieldSelection, level: Level, isLast: boolean) => string | void,
+  ): FieldSelection => {
     const refuse = (problem: string): never => {
       throw new ValidationError({ [parameter]: problem }, 'invalid_choice');
     };
-    let [rest, wish, level]: [string | undefined, Wish, Level | undefined] = [path, root, top];
+    let [rest, wish, level]: [string | undefined, FieldSelection, Level | undefined] = [path, root, top];
     while (rest !== undefined) {
       const known = sentFields(
         (level ?? refuse(`"${path}" is not a field. To choose the fields of a relation, expand it.`)).form,
@@ -82,7 +82,7 @@ export function readWish(top: Level, request: RestRequest): Wish | undefined {
       const problem = known.has(name) ? visit(name, wish, level as Level, rest === undefined) : 'is not a field.';
       if (problem) refuse(`"${path}" ${problem}`);
       level = levelInside(level as Level, name, wish, request);
-      const inner: Wish = wish.inner.get(name) ?? noWish();
+      const inner: FieldSelection = wish.inner.get(name) ?? noWish();
       wish.inner.set(name, inner);
       wish = inner;
     }
@@ -107,15 +107,15 @@ export function readWish(top: Level, request: RestRequest): Wish | undefined {
   return root;
 }
 
-function takeAll(wish: Wish): void {
+function takeAll(wish: FieldSelection): void {
   wish.fields = undefined;
   for (const inner of wish.inner.values()) takeAll(inner);
 }
 
-export const isWished = ({ fields }: Wish, name: string): boolean => fields?.has(name) ?? true;
+export const isWished = ({ fields }: FieldSelection, name: string): boolean => fields?.has(name) ?? true;
 
 /** The fields that are left, for a table's columns. */
-export function wishedForm(level: Level, wish: Wish, request: RestRequest): FormDescription {
+export function selectedForm(level: Level, wish: FieldSelection, request: RestRequest): FormDescription {
   const fields = [...sentFields(level.form)]
     .filter(([name]) => isWished(wish, name))
     .map(([name, field]): [string, FieldDescription] => {
@@ -123,7 +123,7 @@ export function wishedForm(level: Level, wish: Wish, request: RestRequest): Form
       const inside = inner && field.type !== 'list' ? levelInside(level, name, wish, request) : undefined;
       return [
         name,
-        inner && inside ? { ...field, expanded: undefined, form: () => wishedForm(inside, inner, request) } : field,
+        inner && inside ? { ...field, expanded: undefined, form: () => selectedForm(inside, inner, request) } : field,
       ];
     });
   return { name: level.form.name, fields: new Map(fields) };

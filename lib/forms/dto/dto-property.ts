@@ -5,7 +5,7 @@ import { Upload } from '../../http/upload.js';
 import type { Binding } from '../binding.js';
 import { readDateTime } from '../fields/date.fields.js';
 import { andThen, attempt, cleanEach, type Outcome } from '../outcome.js';
-import { Refusal } from '../refusal.js';
+import { ValidationFailure } from '../refusal.js';
 import type { Step } from '../steps.js';
 import { typeText } from '../typed-text.js';
 import { declaredType, describeProperty, wantsDate } from './describe-property.js';
@@ -92,7 +92,7 @@ export class DtoProperty {
     }
     const value = attempt(() => this.#transform(input, object, data, binding.over(input)));
     object[this.name] =
-      binding.source && typesLast && !(value instanceof Refusal) ? this.#typeText(value, binding) : value;
+      binding.source && typesLast && !(value instanceof ValidationFailure) ? this.#typeText(value, binding) : value;
   }
 
   #impliedFor({ options }: Binding): unknown {
@@ -123,7 +123,8 @@ export class DtoProperty {
       return value;
     } catch (error) {
       // This is how `value.trim()` or `JSON.parse(value)` fails on input of the wrong kind.
-      if (error instanceof TypeError || error instanceof SyntaxError) return Refusal.of('Invalid value.', 'invalid');
+      if (error instanceof TypeError || error instanceof SyntaxError)
+        return ValidationFailure.of('Invalid value.', 'invalid');
       throw error;
     }
   }
@@ -156,7 +157,7 @@ export class DtoProperty {
   }
 
   #check(value: unknown, object: Data, binding: Binding): Outcome {
-    if (value instanceof Refusal) return value;
+    if (value instanceof ValidationFailure) return value;
     if (binding.partial && value === undefined) return undefined;
     const { nested } = this.rules;
     if (!appliesTo(this.rules, value, object)) return nested && this.stripNested(value);
@@ -165,7 +166,8 @@ export class DtoProperty {
     const checkNested = (): Outcome => andThen(this.#checkNested(value, nested, object, binding), () => undefined);
     // One error has room for a value's own messages or for those of its parts. A scalar has no parts.
     if (typeof value === 'object' && value !== null) return andThen(outcome, checkNested);
-    const join = (own: unknown): Refusal => Refusal.all([own, checkNested()].filter((each) => each instanceof Refusal));
+    const join = (own: unknown): ValidationFailure =>
+      ValidationFailure.all([own, checkNested()].filter((each) => each instanceof ValidationFailure));
     return outcome instanceof Promise ? outcome.then(join) : join(outcome);
   }
 
@@ -186,7 +188,9 @@ export class DtoProperty {
     if (typeof value === 'object' && value !== null && !ArrayBuffer.isView(value) && !(value instanceof Upload)) {
       return this.nested.check(value as Data, binding);
     }
-    return value === undefined ? undefined : new Refusal([ruleFault(rule, 'nestedValidation', value, parent)]);
+    return value === undefined
+      ? undefined
+      : new ValidationFailure([ruleFault(rule, 'nestedValidation', value, parent)]);
   }
 }
 

@@ -1,7 +1,7 @@
 import type { FormClass } from '../../http/form.js';
 import { setOwn, type Data } from '../../http/records.js';
 import type { Binding } from '../binding.js';
-import { Refusal } from '../refusal.js';
+import { ValidationFailure } from '../refusal.js';
 import { DtoProperty, withoutDangerousKeys, type NestedForms } from './dto-property.js';
 import type { PropertyRules } from './rules.js';
 import { readsEveryKey, transformedProperties } from './transformation.js';
@@ -32,7 +32,7 @@ export class LooseKeys {
   assign(object: Data, data: Data, binding: Binding): void {
     for (const property of this.#transformed) {
       property.assign(object, data, binding);
-      if (object[property.name] instanceof Refusal) delete object[property.name];
+      if (object[property.name] instanceof ValidationFailure) delete object[property.name];
     }
     if (!this.#readsEveryKey) return;
     for (const key in data) {

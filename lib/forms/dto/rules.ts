@@ -8,7 +8,7 @@ import { isThenable } from '../../http/eventually.js';
 import type { Binding } from '../binding.js';
 import { FIELD_MARKER } from '../field.js';
 import type { Outcome } from '../outcome.js';
-import { Fault, Refusal } from '../refusal.js';
+import { Issue, ValidationFailure } from '../refusal.js';
 import { argumentFor, verdictDespite } from './built-in-rules.js';
 
 type Storage = ReturnType<typeof getMetadataStorage>;
@@ -74,7 +74,7 @@ export function appliesTo(rules: PropertyRules, value: unknown, object: object):
   return rules.conditions.length === 0 || rules.conditions.every((condition) => condition(object, value));
 }
 
-/** A refusal with the message of each constraint that fails, or nothing. */
+/** A failure with the message of each constraint that fails, or nothing. */
 export function checkRules(rules: PropertyRules, value: unknown, object: object, binding: Binding): Outcome {
   return appliesTo(rules, value, object) ? checkConstraints(rules, value, object, binding) : undefined;
 }
@@ -86,7 +86,7 @@ export function checkConstraints(
   object: object,
   binding: Binding,
   index = 0,
-  faults?: Map<string, Fault>,
+  faults?: Map<string, Issue>,
 ): Outcome {
   const { constraints } = rules;
   for (; index < constraints.length; index++) {
@@ -97,7 +97,7 @@ export function checkConstraints(
     if (verdict instanceof Promise) return awaitVerdict(verdict, rules, value, object, binding, index, faults);
     if (!verdict) faults = withFault(faults, constraint, value, object, binding);
   }
-  return faults && new Refusal([...faults.values()]);
+  return faults && new ValidationFailure([...faults.values()]);
 }
 
 async function awaitVerdict(
@@ -111,13 +111,13 @@ async function awaitVerdict(
 }
 
 function withFault(
-  faults: Map<string, Fault> | undefined,
+  faults: Map<string, Issue> | undefined,
   { rule, code, validator }: Constraint,
   value: unknown,
   object: object,
   binding: Binding,
-): Map<string, Fault> {
-  return (faults ?? new Map<string, Fault>()).set(code, ruleFault(rule, code, value, object, validator(binding)));
+): Map<string, Issue> {
+  return (faults ?? new Map<string, Issue>()).set(code, ruleFault(rule, code, value, object, validator(binding)));
 }
 
 function holds(validator: ValidatorConstraintInterface, rule: Rule, about: ValidationArguments): unknown {
@@ -157,10 +157,10 @@ export function ruleFault(
   value: unknown,
   object: object,
   validator?: ValidatorConstraintInterface,
-): Fault {
+): Issue {
   const about = argumentsOf(rule, value, object);
   const { property, constraints } = about;
-  return new Fault(messageOf(rule, about, validator), code, { property, value, constraints });
+  return new Issue(messageOf(rule, about, validator), code, { property, value, constraints });
 }
 
 function messageOf(rule: Rule, about: ValidationArguments, validator?: ValidatorConstraintInterface): string {

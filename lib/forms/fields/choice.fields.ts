@@ -1,7 +1,7 @@
 import type { Choice } from '../../http/form.js';
 import { toJson } from '../../renderers/json.renderer.js';
 import { createField, failWith, typeNameOf, type Fail, type Field, type FieldOptions } from '../field.js';
-import { Refusal } from '../refusal.js';
+import { ValidationFailure } from '../refusal.js';
 
 type Value = Choice['value'];
 
@@ -62,7 +62,7 @@ export function MultipleChoiceField<const T extends Value>(
       const chosen = new Set<unknown>();
       for (const item of input) {
         const value = choose(item);
-        if (value instanceof Refusal) return value;
+        if (value instanceof ValidationFailure) return value;
         chosen.add(value);
       }
       return [...chosen];

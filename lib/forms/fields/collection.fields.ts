@@ -4,7 +4,7 @@ import type { Binding } from '../binding.js';
 import type { OutputContext } from '../context.js';
 import { createField, failWith, typeNameOf, type Fail, type Field, type FieldOptions } from '../field.js';
 import { andThen, cleanEach } from '../outcome.js';
-import type { Refusal } from '../refusal.js';
+import type { ValidationFailure } from '../refusal.js';
 
 export interface ListOptions {
   /** True by default. */
@@ -22,7 +22,7 @@ export const LIST_MESSAGES = {
 
 export const failList = failWith({}, LIST_MESSAGES);
 
-export function checkList(input: unknown, options: ListOptions, fail: Fail): Refusal | undefined {
+export function checkList(input: unknown, options: ListOptions, fail: Fail): ValidationFailure | undefined {
   const { allowEmpty = true, minLength = 0, maxLength = Infinity } = options;
   if (!Array.isArray(input)) return fail('not_a_list', { input_type: typeNameOf(input) });
   if (input.length === 0 && !allowEmpty) return fail('empty');

@@ -37,6 +37,6 @@ export function NestedField<T>(
     represent: (value, context) =>
       Array.from(value as Iterable<unknown>, (item) => (item == null ? null : represent(item, context))),
     parse: (input, binding) =>
-      checkList(input, options, fail)?.ofWhole() ?? cleanList(plan(), input as unknown[], binding),
+      checkList(input, options, fail)?.asNonFieldErrors() ?? cleanList(plan(), input as unknown[], binding),
   });
 }

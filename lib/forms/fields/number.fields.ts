@@ -80,7 +80,7 @@ export function DecimalField(options: DecimalFieldOptions = {}): Field<string> {
       const decimal = parseDecimal(String(value));
       return decimal ? formatDecimal(decimal, decimalPlaces) : String(value);
     },
-    parse(input, { left, limits }) {
+    parse(input, { budget: left, limits }) {
       const text = typeof input === 'string' || isExactNumber(input) ? String(input).trim() : '';
       if (text.length > MAX_TEXT_LENGTH) return fail('max_string_length');
       if (text === '' && typeof input === 'string' && options.allowNull) return null;

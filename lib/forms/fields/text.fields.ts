@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import type { FieldDescription } from '../../http/form.js';
 import { createField, failWith, type Field, type FieldOptions } from '../field.js';
-import { Refusal } from '../refusal.js';
+import { ValidationFailure } from '../refusal.js';
 import { isEmailAddress, isWebAddress, normaliseIPv6 } from './addresses.js';
 
 export interface CharFieldOptions extends FieldOptions<string> {
@@ -37,7 +37,7 @@ function textField(options: CharFieldOptions, { invalid, read, ...description }:
   const [shortest, longest] = [minLength ?? 0, maxLength ?? Infinity];
   const fail = failWith(options, { ...MESSAGES, invalid });
 
-  const faultsOf = (text: string): Refusal[] => {
+  const faultsOf = (text: string): ValidationFailure[] => {
     const length = text.replace(/[\ud800-\udbff][\udc00-\udfff]/g, '.').length;
     const surrogate = /\p{Surrogate}/u.exec(text)?.[0].charCodeAt(0).toString(16).toUpperCase();
     return [
@@ -64,7 +64,7 @@ function textField(options: CharFieldOptions, { invalid, read, ...description }:
       const surelyFits = text.length <= longest && text.length >= 2 * shortest;
       if (cleaned !== undefined && surelyFits && text.isWellFormed() && !text.includes('\0')) return cleaned;
       const faults = faultsOf(text);
-      return faults.length > 0 ? Refusal.all(faults) : cleaned;
+      return faults.length > 0 ? ValidationFailure.all(faults) : cleaned;
     },
   });
 }
