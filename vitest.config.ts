@@ -22,10 +22,12 @@ export default defineConfig({
           ...common,
           name: 'prisma',
           include: [
-            'test/models/{app-transactions,children,compound-keys,connection-wait,entity-tags,families,links,races,row-security,scopes,shaping,shop,shortcuts,times}.test.ts',
-            'test/viewsets/viewsets.test.ts',
-            'test/models/{field-fit,database-errors}.test.ts',
-            'test/viewsets/{search,warnings}.test.ts',
+            'test/models/shop.test.ts',
+            'test/models/{query,hyperlinks}/*.test.ts',
+            'test/models/execution/{app-transactions,concurrency,connection-timeout,optimisations,row-security}.test.ts',
+            'test/models/mapping/{field-types,times}.test.ts',
+            'test/models/persistence/{children,compound-keys,database-errors,nested-insert}.test.ts',
+            'test/viewsets/**/{etags,search,shaping,viewsets,warnings}.test.ts',
           ],
           env: { ORM: 'prisma' },
         },
@@ -37,8 +39,8 @@ export default defineConfig({
           name: 'prisma with batching',
           include: [
             process.env.CI
-              ? 'test/models/{children,families,races,shop,shortcuts}.test.ts'
-              : 'test/models/shortcuts.test.ts',
+              ? 'test/models/**/{children,concurrency,nested-insert,optimisations,shop}.test.ts'
+              : 'test/models/execution/optimisations.test.ts',
           ],
           env: { ORM: 'prisma', BATCHING: 'true' },
         },
@@ -47,7 +49,7 @@ export default defineConfig({
         test: {
           ...common,
           name: 'no code generation',
-          include: [process.env.CI ? 'test/forms/*.test.ts' : 'test/forms/fields.test.ts'],
+          include: [process.env.CI ? 'test/{forms,serializers}/**/*.test.ts' : 'test/forms/fields/fields.test.ts'],
           execArgv: ['--disallow-code-generation-from-strings'],
         },
       },

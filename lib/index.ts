@@ -59,15 +59,15 @@ export { XMLRenderer } from './renderers/xml.renderer.js';
 export { YAMLRenderer } from './renderers/yaml.renderer.js';
 
 export { bindForm, type BoundForm } from './forms/bind-form.js';
-export { defineField } from './forms/define-field.js';
-export type { Field, FieldOptions } from './forms/field.js';
+export { defineField } from './forms/core/define-field.js';
+export type { Field, FieldOptions } from './forms/core/field.js';
 export { BooleanField } from './forms/fields/boolean.field.js';
 export { ChoiceField, MultipleChoiceField } from './forms/fields/choice.fields.js';
 export { DictField, JSONField, ListField } from './forms/fields/collection.fields.js';
 export { DateField, DateTimeField, TimeField, type DateTimeFieldOptions } from './forms/fields/date.fields.js';
 export { FileField } from './forms/fields/file.field.js';
 export { MethodField } from './forms/fields/method.field.js';
-export { NestedField } from './forms/fields/nested.field.js';
+export { NestedField } from './forms/nested.field.js';
 export { DecimalField, FloatField, IntegerField } from './forms/fields/number.fields.js';
 export {
   CharField,
@@ -79,7 +79,7 @@ export {
   UUIDField,
 } from './forms/fields/text.fields.js';
 export type { Form } from './http/form.js';
-export type { FormContext } from './forms/context.js';
+export type { FormContext } from './forms/core/context.js';
 export type { BoundSerializer } from './serializers/bound-serializer.js';
 export { Serializer, type BaseSerializer } from './serializers/serializer.js';
 
@@ -105,4 +105,4 @@ export type { Paginator } from './pagination/paginator.js';
 export type { RowQuery } from './pagination/row-source.js';
 export { ApiRoot, type BaseApiRoot } from './viewsets/api-root.js';
 export { ModelViewSet, type BaseViewSet } from './viewsets/model-viewset.js';
-export type { Storage } from './models/storage.js';
+export type { Storage } from './models/contracts/storage.js';

@@ -1,5 +1,5 @@
 import type { Authenticator, Identity } from '../http/authenticator.js';
-import { after, firstResult, type MaybePromise } from '../http/eventually.js';
+import { after, firstResult, type MaybePromise } from '../http/maybe-promise.js';
 import type { RestRequest } from '../http/request.js';
 
 /** An identity, and the authenticator that found it. */

@@ -1,5 +1,5 @@
 import type { Authenticator, FoundUser, Identity } from '../http/authenticator.js';
-import { after } from '../http/eventually.js';
+import { after } from '../http/maybe-promise.js';
 import { AuthenticationFailed } from '../http/exceptions.js';
 import type { RestRequest } from '../http/request.js';
 import { readCredentials } from './credentials.js';

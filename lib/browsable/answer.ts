@@ -1,4 +1,4 @@
-import type { EndpointRequest } from '../endpoints/site.js';
+import type { EndpointRequest } from '../endpoints/view-catalog.js';
 import { isRecord } from '../http/records.js';
 import type { Submission } from './submission.js';
 

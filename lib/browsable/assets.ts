@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import type { ViewCatalog } from '../endpoints/site.js';
+import type { ViewCatalog } from '../endpoints/view-catalog.js';
 import { rawOf, type NativeRequest, type NativeResponse } from '../http/native.js';
 import { PICKER_SCRIPT } from './picker-script.js';
 import { SCRIPT } from './script.js';

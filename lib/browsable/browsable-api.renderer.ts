@@ -1,4 +1,4 @@
-import { EndpointRequest } from '../endpoints/site.js';
+import { EndpointRequest } from '../endpoints/view-catalog.js';
 import type { Renderer, RendererContext } from '../http/renderer.js';
 import { html, type Html } from '../renderers/html.js';
 import type { Answer } from './answer.js';

@@ -1,4 +1,4 @@
-import { labelOf } from '../forms/description.js';
+import { labelOf } from '../forms/core/description.js';
 import type { FieldDescription, FormDescription } from '../http/form.js';
 import { getOwn, isRecord, type Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';

@@ -1,4 +1,4 @@
-import type { EndpointRequest } from '../endpoints/site.js';
+import type { EndpointRequest } from '../endpoints/view-catalog.js';
 import { queryOf } from '../http/native.js';
 import { originOf, withQuery } from '../http/urls.js';
 import { asJson } from '../renderers/json.renderer.js';

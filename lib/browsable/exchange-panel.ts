@@ -1,5 +1,5 @@
 import { STATUS_CODES } from 'node:http';
-import type { EndpointRequest } from '../endpoints/site.js';
+import type { EndpointRequest } from '../endpoints/view-catalog.js';
 import { splitUrl } from '../http/native.js';
 import type { Renderer, RendererContext } from '../http/renderer.js';
 import { html, MAX_SHOWN_CHARACTERS, type Fragment, type Html } from '../renderers/html.js';

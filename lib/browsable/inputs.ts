@@ -1,4 +1,4 @@
-import { asWritten, isList } from '../forms/description.js';
+import { asWritten, isList } from '../forms/core/description.js';
 import { readBoolean } from '../forms/fields/boolean.field.js';
 import { hasOffset, readDateTime } from '../forms/fields/date.fields.js';
 import { TimeZone } from '../forms/fields/time-zone.js';

@@ -1,5 +1,5 @@
 import { SessionAuthentication, USER_ID } from '../authentication/session.authentication.js';
-import type { EndpointRequest } from '../endpoints/site.js';
+import type { EndpointRequest } from '../endpoints/view-catalog.js';
 import { withQuery } from '../http/urls.js';
 import { attributes, html, type Fragment, type Html } from '../renderers/html.js';
 import { assetUrl } from './assets.js';

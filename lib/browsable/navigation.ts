@@ -1,4 +1,4 @@
-import type { EndpointRequest } from '../endpoints/site.js';
+import type { EndpointRequest } from '../endpoints/view-catalog.js';
 import { pathOf } from '../http/native.js';
 import { isPage } from '../http/page.js';
 import { IF_MATCH_PARAMETER } from '../http/preconditions.js';

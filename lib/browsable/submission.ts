@@ -1,9 +1,9 @@
 import { HttpException } from '@nestjs/common';
-import type { EndpointRequest } from '../endpoints/site.js';
+import type { EndpointRequest } from '../endpoints/view-catalog.js';
 import { prepare, unflatten } from '../forms/bind-form.js';
-import { Binding } from '../forms/binding.js';
-import { isList, pick, reachableForms } from '../forms/description.js';
-import { typeTextDeeply } from '../forms/typed-text.js';
+import { Binding } from '../forms/core/binding.js';
+import { isList, pick, reachableForms } from '../forms/core/description.js';
+import { typeTextDeeply } from '../forms/input/coerce.js';
 import type { FieldDescription, FormDescription } from '../http/form.js';
 import { hasBody } from '../http/native.js';
 import { isRecord } from '../http/records.js';

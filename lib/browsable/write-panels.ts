@@ -1,6 +1,6 @@
 import type { Endpoint } from '../endpoints/endpoint.js';
-import type { EndpointRequest } from '../endpoints/site.js';
-import { asWritten, reachableForms } from '../forms/description.js';
+import type { EndpointRequest } from '../endpoints/view-catalog.js';
+import { asWritten, reachableForms } from '../forms/core/description.js';
 import type { FieldDescription, FormDescription } from '../http/form.js';
 import { isPage } from '../http/page.js';
 import { IF_MATCH_PARAMETER } from '../http/preconditions.js';

@@ -1,5 +1,5 @@
 import type { CanActivate, ExecutionContext } from '@nestjs/common';
-import type { MaybePromise } from '../http/eventually.js';
+import type { MaybePromise } from '../http/maybe-promise.js';
 import { admit } from './cycle.js';
 import { pass } from './refuse.js';
 import { ViewRequest } from './view-request.js';

@@ -1,4 +1,4 @@
-import type { ViewCatalog } from '../endpoints/site.js';
+import type { ViewCatalog } from '../endpoints/view-catalog.js';
 import type { Authenticator } from '../http/authenticator.js';
 import type { Negotiator } from '../negotiation/negotiator.js';
 import type { Adapter } from '../platform/adapter.js';

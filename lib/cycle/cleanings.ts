@@ -1,11 +1,11 @@
 import { cleanQuery } from '../endpoints/clean-query.js';
-import type { EndpointRequest } from '../endpoints/site.js';
+import type { EndpointRequest } from '../endpoints/view-catalog.js';
 import { cleanData, requireClean } from '../forms/bind-form.js';
-import { isPartial } from '../forms/form-options.js';
-import type { FormPlan } from '../forms/form.js';
-import type { Outcome } from '../forms/outcome.js';
+import { isPartial } from '../forms/core/form-options.js';
+import type { FormPlan } from '../forms/core/form.js';
+import type { Outcome } from '../forms/core/outcome.js';
 import { planOf } from '../forms/plan.js';
-import { after, Memo, type MaybePromise } from '../http/eventually.js';
+import { after, Memo, type MaybePromise } from '../http/maybe-promise.js';
 import type { Form } from '../http/form.js';
 
 type Part = 'body' | 'query';

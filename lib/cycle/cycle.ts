@@ -18,7 +18,7 @@ import { authenticate } from '../authentication/authenticate.js';
 import { UpstreamAuthentication } from '../authentication/upstream.authentication.js';
 import type { Endpoint } from '../endpoints/endpoint.js';
 import type { Authenticator } from '../http/authenticator.js';
-import { after, firstResult, type MaybePromise } from '../http/eventually.js';
+import { after, firstResult, type MaybePromise } from '../http/maybe-promise.js';
 import { MethodNotAllowed } from '../http/exceptions.js';
 import { addVary, type NativeRequest, type NativeResponse } from '../http/native.js';
 import { toRecord } from '../http/records.js';

@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
-import { nestKeys } from '../forms/form-keys.js';
-import { orElse } from '../http/eventually.js';
+import { nestKeys } from '../forms/input/form-keys.js';
+import { orElse } from '../http/maybe-promise.js';
 import { ParseError, PayloadTooLarge, UnsupportedMediaType, type ApiException } from '../http/exceptions.js';
 import { isJsonType, parseHeaderValue } from '../http/media-type.js';
 import { hasBody, rawOf, type NativeRequest } from '../http/native.js';

@@ -2,12 +2,12 @@ import { Inject, Injectable, Optional, type ArgumentMetadata, type PipeTransform
 import { ModuleRef } from '@nestjs/core';
 import { reservedKeysOf } from '../endpoints/clean-query.js';
 import { cleanData, requireClean } from '../forms/bind-form.js';
-import { FORM_ENVIRONMENT, NO_APP } from '../forms/binding.js';
-import { reachableForms } from '../forms/description.js';
-import { checkFormOptions } from '../forms/form-options.js';
-import { isStandardSchema, type FormPlan } from '../forms/form.js';
+import { FORM_ENVIRONMENT, NO_APP } from '../forms/core/binding.js';
+import { reachableForms } from '../forms/core/description.js';
+import { checkFormOptions } from '../forms/core/form-options.js';
+import { isStandardSchema, type FormPlan } from '../forms/core/form.js';
 import { isFormClass, planOf } from '../forms/plan.js';
-import { after } from '../http/eventually.js';
+import { after } from '../http/maybe-promise.js';
 import type { FormOptions } from '../http/form-options.js';
 import type { Form } from '../http/form.js';
 import { exceeded } from '../http/limits.js';

@@ -1,5 +1,5 @@
 import { Catch, type ArgumentsHost, type ExceptionFilter } from '@nestjs/common';
-import type { MaybePromise } from '../http/eventually.js';
+import type { MaybePromise } from '../http/maybe-promise.js';
 import { RestResponse } from '../http/response.js';
 import { OptionsAnswer } from './options.js';
 import { answerFromFilter } from './refuse.js';

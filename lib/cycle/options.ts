@@ -1,4 +1,4 @@
-import { labelOf } from '../forms/description.js';
+import { labelOf } from '../forms/core/description.js';
 import type { FieldDescription, FormDescription } from '../http/form.js';
 import type { Data } from '../http/records.js';
 import { allowedEndpoints } from './allowed-endpoints.js';

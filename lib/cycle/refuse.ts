@@ -1,6 +1,6 @@
 import { HttpException, type ArgumentsHost } from '@nestjs/common';
 import { BaseExceptionFilter } from '@nestjs/core';
-import { after, orElse, type MaybePromise } from '../http/eventually.js';
+import { after, orElse, type MaybePromise } from '../http/maybe-promise.js';
 import { ApiException, AuthenticationFailed, NotAuthenticated, UnsupportedMediaType } from '../http/exceptions.js';
 import { rawOf, type NativeResponse } from '../http/native.js';
 import type { RestResponse } from '../http/response.js';

@@ -1,5 +1,5 @@
 import { finished, Readable } from 'node:stream';
-import { after, Memo, type MaybePromise } from '../http/eventually.js';
+import { after, Memo, type MaybePromise } from '../http/maybe-promise.js';
 import { UnsupportedMediaType } from '../http/exceptions.js';
 import { exceeded, type Limits } from '../http/limits.js';
 import { parseHeaderValue } from '../http/media-type.js';

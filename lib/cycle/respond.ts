@@ -1,7 +1,7 @@
 import { hash } from 'node:crypto';
 import { StreamableFile } from '@nestjs/common';
 import { isBytes } from '../http/bytes.js';
-import { after, orElse, type MaybePromise } from '../http/eventually.js';
+import { after, orElse, type MaybePromise } from '../http/maybe-promise.js';
 import { addVary, rawOf } from '../http/native.js';
 import { namesAny } from '../http/preconditions.js';
 import type { Content } from '../http/renderer.js';

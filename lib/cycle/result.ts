@@ -1,6 +1,6 @@
 import { concatMap, isObservable } from 'rxjs';
 import { isBytes } from '../http/bytes.js';
-import { after, isThenable } from '../http/eventually.js';
+import { after, isThenable } from '../http/maybe-promise.js';
 import { extended, isRecord } from '../http/records.js';
 import { RestResponse } from '../http/response.js';
 import { isObjectStream, mapStream } from '../http/streams.js';

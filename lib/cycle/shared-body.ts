@@ -1,8 +1,8 @@
 import { prepare } from '../forms/bind-form.js';
-import { Binding } from '../forms/binding.js';
-import { nestKeys } from '../forms/form-keys.js';
-import { typeTextDeeply } from '../forms/typed-text.js';
-import { after, orElse, type MaybePromise } from '../http/eventually.js';
+import { Binding } from '../forms/core/binding.js';
+import { nestKeys } from '../forms/input/form-keys.js';
+import { typeTextDeeply } from '../forms/input/coerce.js';
+import { after, orElse, type MaybePromise } from '../http/maybe-promise.js';
 import { ParseError, UnsupportedMediaType } from '../http/exceptions.js';
 import { parseHeaderValue } from '../http/media-type.js';
 import { hasBody } from '../http/native.js';

@@ -9,7 +9,7 @@ import {
 } from '@nestjs/common';
 import { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { SETTINGS, type Settings } from '../endpoints/settings.js';
-import type { MaybePromise } from '../http/eventually.js';
+import type { MaybePromise } from '../http/maybe-promise.js';
 import { requiresFilter } from '../platform/hidden-methods.js';
 import { listControllers } from '../platform/modules.js';
 import { announce, answerFromFilter } from './refuse.js';

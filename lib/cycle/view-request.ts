@@ -3,7 +3,7 @@ import type { Caller } from '../authentication/authenticate.js';
 import { checkSameSite } from '../authentication/same-site.js';
 import type { Address, PathParameters } from '../endpoints/address.js';
 import type { Endpoint } from '../endpoints/endpoint.js';
-import { EndpointRequest } from '../endpoints/site.js';
+import { EndpointRequest } from '../endpoints/view-catalog.js';
 import type { Authenticator } from '../http/authenticator.js';
 import type { Form } from '../http/form.js';
 import { queryOf, splitUrl, type NativeRequest, type NativeResponse } from '../http/native.js';

@@ -1,10 +1,10 @@
 import { cleanData } from '../forms/bind-form.js';
-import type { FormPlan } from '../forms/form.js';
-import type { Outcome } from '../forms/outcome.js';
+import type { FormPlan } from '../forms/core/form.js';
+import type { Outcome } from '../forms/core/outcome.js';
 import { IF_MATCH_PARAMETER } from '../http/preconditions.js';
 import { JSONPRenderer } from '../renderers/jsonp.renderer.js';
 import type { Endpoint } from './endpoint.js';
-import type { EndpointRequest } from './site.js';
+import type { EndpointRequest } from './view-catalog.js';
 
 /** What the built-in paginators read, unless they are told otherwise. */
 const USUAL_PAGE_KEYS = ['page', 'page_size', 'limit', 'offset', 'cursor'];

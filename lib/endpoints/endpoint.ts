@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
-import type { FormPlan } from '../forms/form.js';
+import type { FormPlan } from '../forms/core/form.js';
 import type { Authenticator } from '../http/authenticator.js';
-import type { MaybePromise } from '../http/eventually.js';
+import type { MaybePromise } from '../http/maybe-promise.js';
 import type { FieldDescription, Form, FormDescription } from '../http/form.js';
 import type { Parser } from '../http/parser.js';
 import type { Renderer } from '../http/renderer.js';

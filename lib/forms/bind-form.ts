@@ -1,4 +1,4 @@
-import { after, type MaybePromise } from '../http/eventually.js';
+import { after, type MaybePromise } from '../http/maybe-promise.js';
 import type { FormOptions } from '../http/form-options.js';
 import type { Form, FormDescription } from '../http/form.js';
 import type { Limits } from '../http/limits.js';
@@ -6,16 +6,16 @@ import { collect, isRecord, toRecord } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { isNested, sourceOf, type TextSource } from '../http/text-source.js';
 import type { Errors, FieldErrors } from '../http/validation-error.js';
-import { Binding, type BindingOptions } from './binding.js';
-import { cleanList, cleanObject } from './clean.js';
+import { Binding, type BindingOptions } from './core/binding.js';
+import { cleanList, cleanObject } from './core/clean.js';
 import { checkList, failList } from './fields/collection.fields.js';
-import { nestKeys } from './form-keys.js';
-import type { FormPlan } from './form.js';
-import { readJsonParts } from './json-parts.js';
-import { andThen, type Outcome } from './outcome.js';
+import { nestKeys } from './input/form-keys.js';
+import type { FormPlan } from './core/form.js';
+import { readJsonParts } from './input/json-parts.js';
+import { andThen, type Outcome } from './core/outcome.js';
 import { planOf } from './plan.js';
-import { ValidationFailure } from './refusal.js';
-import { restoreRawText } from './respell.js';
+import { ValidationFailure } from './core/validation-failure.js';
+import { restoreRawText } from './input/yaml-text.js';
 
 export interface BindOptions<Instance = unknown> {
   /** Absent fields are neither required nor defaulted. */

@@ -1,9 +1,9 @@
 import type { Form, FormClass } from '../http/form.js';
-import { ClassPlan } from './class-plan.js';
+import { ClassPlan } from './class/class-plan.js';
 import { rulesOf } from './dto/rules.js';
-import { declaredFields } from './field.js';
-import { isStandardSchema, type FormPlan } from './form.js';
-import { SchemaPlan } from './schema-plan.js';
+import { declaredFields } from './core/field.js';
+import { isStandardSchema, type FormPlan } from './core/form.js';
+import { SchemaPlan } from './schema/schema-plan.js';
 
 /** The form's plan, made the first time that it is asked for. */
 export function planOf(form: Form): FormPlan {

@@ -1,5 +1,5 @@
-import type { RestRequest } from '../http/request.js';
-import type { RestUser } from '../http/user.js';
+import type { RestRequest } from './request.js';
+import type { RestUser } from './user.js';
 
 export interface Identity {
   readonly user: RestUser;

@@ -1,4 +1,4 @@
-import { after, type MaybePromise } from './eventually.js';
+import { after, type MaybePromise } from './maybe-promise.js';
 import type { Content, Renderer, RendererContext } from './renderer.js';
 
 export interface RestResponseOptions {

@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import type { MaybePromise } from './eventually.js';
+import type { MaybePromise } from './maybe-promise.js';
 
 /** What is used of a Node.js stream, whichever package made it. */
 type Source = AsyncIterable<unknown> & Partial<Pick<Readable, 'destroy' | 'on' | 'readableObjectMode'>>;

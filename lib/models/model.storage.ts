@@ -1,20 +1,20 @@
 import { NotFound } from '../http/exceptions.js';
-import { createPrivateTag } from '../http/marks.js';
+import { createPrivateTag } from '../http/private-tags.js';
 import { extended } from '../http/records.js';
 import { invalidCursor } from '../pagination/cursor.pagination.js';
 import type { Position, RowQuery, RowSource } from '../pagination/row-source.js';
-import { keyParser } from './column-fields.js';
-import { afterPosition, EVERY_ROW, scopeCondition } from './conditions.js';
-import type { RowPlan } from './inner-serializer.js';
-import { lookupCondition, operandAt, type Compared, type Lookup } from './lookups.js';
-import { removeWithChildren, unlessProtected } from './owned-rows.js';
-import { soleKeyOf, targetOf, type Target } from './paths.js';
-import { select } from './reading.js';
-import { canInlineScope, heldScopeOf, isGuarded, lockInScope, passGuard } from './row-guards.js';
-import type { Column, Condition, SelectResult, Include, Model, Operand, Row, Connection } from './seam.js';
-import type { Storage } from './storage.js';
-import { mapDatabaseErrors, atomically, currentConnection } from './transactions.js';
-import { catchInvalidValue } from './unfit-values.js';
+import { keyParser } from './mapping/column-fields.js';
+import { afterPosition, EVERY_ROW, scopeCondition } from './query/conditions.js';
+import type { RowPlan } from './contracts/nested-serializer.js';
+import { lookupCondition, operandAt, type Compared, type Lookup } from './query/lookups.js';
+import { removeWithChildren, unlessProtected } from './persistence/cascade-delete.js';
+import { soleKeyOf, targetOf, type Target } from './query/paths.js';
+import { select } from './execution/select.js';
+import { canInlineScope, heldScopeOf, isGuarded, lockInScope, passGuard } from './execution/preconditions.js';
+import type { Column, Condition, SelectResult, Include, Model, Operand, Row, Connection } from './adapter/adapter.js';
+import type { Storage } from './contracts/storage.js';
+import { mapDatabaseErrors, atomically, currentConnection } from './execution/transactions.js';
+import { catchInvalidValue } from './mapping/invalid-values.js';
 
 /** @internal What a viewset's list asks of a model beyond a `RowQuery`. */
 export interface Narrowing {

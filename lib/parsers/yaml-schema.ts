@@ -14,7 +14,7 @@ import {
 } from 'js-yaml';
 import { ParseError } from '../http/exceptions.js';
 import { setOwn, type Data } from '../http/records.js';
-import { recordRawText, UnquotedScalar } from '../http/spellings.js';
+import { recordRawText, UnquotedScalar } from '../http/raw-text.js';
 
 const neverWritten = (): boolean => false;
 

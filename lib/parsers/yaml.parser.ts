@@ -2,7 +2,7 @@ import { constructFromEvents, parseEvents, YAMLException } from 'js-yaml';
 import { ParseError } from '../http/exceptions.js';
 import { DEFAULT_LIMITS, exceeded, type Limits } from '../http/limits.js';
 import type { ParserContext } from '../http/parser.js';
-import { UnquotedScalar } from '../http/spellings.js';
+import { UnquotedScalar } from '../http/raw-text.js';
 import { BufferedParser } from './buffered.parser.js';
 import { charsetOf, decodeDocument } from './decoding.js';
 import { isSurelyLight, Scale } from './scale.js';

@@ -1,4 +1,4 @@
-import { after, type MaybePromise } from '../http/eventually.js';
+import { after, type MaybePromise } from '../http/maybe-promise.js';
 import { NotAuthenticated, PermissionDenied } from '../http/exceptions.js';
 import type { RestRequest } from '../http/request.js';
 import { findDenial, type Subject } from './combinations.js';

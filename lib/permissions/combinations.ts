@@ -1,4 +1,4 @@
-import { after, firstResult, type MaybePromise } from '../http/eventually.js';
+import { after, firstResult, type MaybePromise } from '../http/maybe-promise.js';
 import type { RestRequest } from '../http/request.js';
 import type { Permission, PermissionRef } from './permission.js';
 

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { RequestMethod, type VersioningOptions } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import type { MaybePromise } from '../http/eventually.js';
+import type { MaybePromise } from '../http/maybe-promise.js';
 import { hasBody, type NativeRequest, type NativeResponse } from '../http/native.js';
 
 export type Next = (error?: unknown) => unknown;

@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Socket } from 'node:net';
 import { Readable } from 'node:stream';
-import { createPrivateTag } from '../http/marks.js';
+import { createPrivateTag } from '../http/private-tags.js';
 import { parseHeaderValue } from '../http/media-type.js';
 import { hasBody, rawOf, type NativeRequest } from '../http/native.js';
 import type { BodySteps, Next } from './adapter.js';

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { VERSION_NEUTRAL, VersioningType, type VersioningOptions } from '@nestjs/common';
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import { orElse } from '../http/eventually.js';
+import { orElse } from '../http/maybe-promise.js';
 import { rawOf, type NativeRequest, type NativeResponse } from '../http/native.js';
 import { Adapter, type ArrivalSteps, type BodySteps, type Middleware, type Version } from './adapter.js';
 import { FastifyBody, type ParserHost } from './fastify-body.js';

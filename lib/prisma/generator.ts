@@ -10,7 +10,7 @@ import {
   type IndexMetadata,
   type ModelMetadata,
   type SchemaMetadata,
-} from './description.js';
+} from './schema/schema-metadata.js';
 
 interface Generator {
   readonly provider: { readonly value: string };

@@ -1,4 +1,4 @@
-export { enableBatching } from './batching.js';
-export type { PrismaModel } from './description.js';
+export { enableBatching } from './connection/batching.js';
+export type { PrismaModel } from './schema/schema-metadata.js';
 export { ModelSerializer } from './model-serializer.js';
 export type { BaseModelSerializer, ModelContext, ModelSerializerOptions } from './model-serializer.js';

@@ -1,6 +1,6 @@
 import { Inject, type InjectionToken } from '@nestjs/common';
-import type { FormContext } from '../forms/context.js';
-import { reachableForms } from '../forms/description.js';
+import type { FormContext } from '../forms/core/context.js';
+import { reachableForms } from '../forms/core/description.js';
 import type {
   CleanedOf,
   DataKeys,
@@ -8,14 +8,14 @@ import type {
   PlanOptions,
   Related,
   RelationOptions,
-} from '../models/model-options.js';
+} from '../models/mapping/model-options.js';
 import { ModelStorage } from '../models/model.storage.js';
-import type { Include, Model, Connection } from '../models/seam.js';
-import { AbstractModelSerializer } from '../models/stored-serializer.js';
-import type { Client } from './client.js';
-import type { PrismaModel } from './description.js';
-import { prismaModelOf } from './model-table.js';
-import { clientOf } from './savepoints.js';
+import type { Include, Model, Connection } from '../models/adapter/adapter.js';
+import { AbstractModelSerializer } from '../models/model-serializer.js';
+import type { Client } from './connection/client.js';
+import type { PrismaModel } from './schema/schema-metadata.js';
+import { prismaModelOf } from './model-adapter.js';
+import { clientOf } from './connection/savepoints.js';
 
 /** A `where` of the client's. A list matches any of its entries, so an empty one matches no row. */
 type Scope<Where> = Where | Where[];

@@ -6,7 +6,7 @@ import { OptionsFilter } from '../cycle/options.filter.js';
 import { routeFunction } from '../cycle/route-function.js';
 import { ViewExceptionFilter } from '../cycle/view-exception.filter.js';
 import type { Handler } from '../endpoints/endpoint.js';
-import { capitalise } from '../forms/description.js';
+import { capitalise } from '../forms/core/description.js';
 import { methodsOf, readNestRoute, type ControllerMethod, type NestRoute } from '../platform/controller-methods.js';
 import { markOrigin } from '../platform/route-origins.js';
 import { writeRoutes, type RouteOrder } from '../platform/route-writer.js';

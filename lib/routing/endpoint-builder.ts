@@ -4,7 +4,7 @@ import { SessionAuthentication } from '../authentication/session.authentication.
 import { TokenAuthentication } from '../authentication/token.authentication.js';
 import type { Endpoint, Handler, Policies } from '../endpoints/endpoint.js';
 import type { Ref, Settings } from '../endpoints/settings.js';
-import { reachableForms } from '../forms/description.js';
+import { reachableForms } from '../forms/core/description.js';
 import { Combination } from '../permissions/combinations.js';
 import type { ControllerEntry, NestModule } from '../platform/modules.js';
 import type { PolicyInjector } from '../platform/policy-injector.js';

@@ -1,6 +1,6 @@
 import type { Type } from '@nestjs/common';
 import { FormPipe } from '../cycle/form.pipe.js';
-import { declaredFields } from '../forms/field.js';
+import { declaredFields } from '../forms/core/field.js';
 import { isFormClass, planOf } from '../forms/plan.js';
 import type { Form } from '../http/form.js';
 import { IF_MATCH_PARAMETER } from '../http/preconditions.js';

@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
 import { Wiring } from '../cycle/wiring.js';
 import type { Handler, ViewParameter } from '../endpoints/endpoint.js';
-import { capitalise, toWords } from '../forms/description.js';
+import { capitalise, toWords } from '../forms/core/description.js';
 import { RestRequest } from '../http/request.js';
 import type { ControllerMethod, NestRoute } from '../platform/controller-methods.js';
 import type { Choices, ViewDeclaration } from '../views/declarations.js';

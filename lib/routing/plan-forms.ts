@@ -1,6 +1,6 @@
 import type { Endpoint, Handler, Presenter, ViewParameter } from '../endpoints/endpoint.js';
-import { reachableForms } from '../forms/description.js';
-import type { FormPlan } from '../forms/form.js';
+import { reachableForms } from '../forms/core/description.js';
+import type { FormPlan } from '../forms/core/form.js';
 import { isFormClass, planOf } from '../forms/plan.js';
 import type { Form } from '../http/form.js';
 import type { Input } from '../platform/controller-methods.js';

@@ -7,7 +7,7 @@ import { respondForFilter, respondWith, respondWithResult } from '../cycle/respo
 import { answererOf, primaryAmong, serves, type BodyWatchers, type Route, type View } from '../cycle/route.js';
 import { shareBody } from '../cycle/shared-body.js';
 import { ViewRequest } from '../cycle/view-request.js';
-import { after, orElse } from '../http/eventually.js';
+import { after, orElse } from '../http/maybe-promise.js';
 import { pathOf, type NativeRequest, type NativeResponse } from '../http/native.js';
 import type { Adapter, ErrorMiddleware, Middleware, NestHandler, Next } from '../platform/adapter.js';
 import type { Input } from '../platform/controller-methods.js';

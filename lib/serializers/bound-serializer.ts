@@ -1,5 +1,5 @@
-import { markOrigin, originOf } from '../forms/patches.js';
-import { ValidationFailure } from '../forms/refusal.js';
+import { markOrigin, originOf } from '../forms/core/patches.js';
+import { ValidationFailure } from '../forms/core/validation-failure.js';
 import type { FormOptions } from '../http/form-options.js';
 import type { FormDescription } from '../http/form.js';
 import { isRecord, placeAt, type Data } from '../http/records.js';

@@ -1,4 +1,4 @@
-import { Adopter } from '../http/marks.js';
+import { Adopter } from '../http/private-tags.js';
 
 /** Marks what a serializer has produced. Every object that is serialized is asked, so this mark has code of its own. */
 export class Produced extends Adopter {

@@ -1,5 +1,5 @@
 import { isBytes } from '../http/bytes.js';
-import { isThenable, type MaybePromise } from '../http/eventually.js';
+import { isThenable, type MaybePromise } from '../http/maybe-promise.js';
 import { isRecord, setOwn, toRecord, type Data } from '../http/records.js';
 import { RestResponse } from '../http/response.js';
 import { isObjectStream } from '../http/streams.js';

@@ -1,4 +1,4 @@
-import { ClassPlan } from '../forms/class-plan.js';
+import { ClassPlan } from '../forms/class/class-plan.js';
 import { hasBothLinks, PAGE_KEYS } from '../http/page.js';
 import type { BaseSerializer } from './serializer.js';
 

@@ -1,11 +1,11 @@
 import { Inject, Optional } from '@nestjs/common';
 import { cleanData, type BindOptions } from '../forms/bind-form.js';
-import { Binding, environmentOf, FORM_ENVIRONMENT } from '../forms/binding.js';
-import type { FormContext } from '../forms/context.js';
-import { isPartial } from '../forms/form-options.js';
-import type { FormPlan } from '../forms/form.js';
+import { Binding, environmentOf, FORM_ENVIRONMENT } from '../forms/core/binding.js';
+import type { FormContext } from '../forms/core/context.js';
+import { isPartial } from '../forms/core/form-options.js';
+import type { FormPlan } from '../forms/core/form.js';
 import { planOf } from '../forms/plan.js';
-import { after, type MaybePromise } from '../http/eventually.js';
+import { after, type MaybePromise } from '../http/maybe-promise.js';
 import type { Form } from '../http/form.js';
 import { isRecord, type Data } from '../http/records.js';
 import { RestRequest, type FormEnvironment } from '../http/request.js';

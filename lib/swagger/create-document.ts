@@ -1,8 +1,8 @@
 import type { INestApplication } from '@nestjs/common';
 import { SwaggerModule, type OpenAPIObject, type SwaggerDocumentOptions } from '@nestjs/swagger';
 import type { Endpoint } from '../endpoints/endpoint.js';
-import { VIEW_CATALOG, type ViewCatalog } from '../endpoints/site.js';
-import { capitalise, toWords } from '../forms/description.js';
+import { VIEW_CATALOG, type ViewCatalog } from '../endpoints/view-catalog.js';
+import { capitalise, toWords } from '../forms/core/description.js';
 import { API_PARAMETERS, isHint } from './hints.js';
 import { describeBody, describeParameters, type Operation, type ViewOperation } from './requests.js';
 import { describeResponses, type PathFacts } from './responses.js';

@@ -1,5 +1,5 @@
 import type { Endpoint } from '../endpoints/endpoint.js';
-import type { ViewCatalog } from '../endpoints/site.js';
+import type { ViewCatalog } from '../endpoints/view-catalog.js';
 import type { FormDescription } from '../http/form.js';
 import { MULTIPART_MEDIA_TYPE } from '../parsers/multipart.parser.js';
 import { API_PARAMETERS, isHint, isSwaggerModel } from './hints.js';

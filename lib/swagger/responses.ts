@@ -1,7 +1,7 @@
 import { STATUS_CODES } from 'node:http';
 import { HTTP_CODE_METADATA } from '@nestjs/common/constants.js';
 import type { Endpoint } from '../endpoints/endpoint.js';
-import type { ViewCatalog } from '../endpoints/site.js';
+import type { ViewCatalog } from '../endpoints/view-catalog.js';
 import { defaultExceptionHandler, problemDetails } from '../http/exception-handlers.js';
 import type { Operation, ViewOperation } from './requests.js';
 import type { Schema, Schemas } from './schemas.js';

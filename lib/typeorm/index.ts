@@ -2,5 +2,5 @@ import './version.cjs';
 
 export { ModelSerializer } from './model-serializer.js';
 export type { BaseModelSerializer, ModelContext, ModelSerializerOptions } from './model-serializer.js';
-export type { Where } from './scopes.js';
+export type { Where } from './read/scopes.js';
 export { TypeOrmStorage } from './typeorm.storage.js';

@@ -1,8 +1,8 @@
 import { Inject, type Type } from '@nestjs/common';
 import { getDataSourceToken } from '@nestjs/typeorm';
 import type { DataSource, EntityManager, ObjectLiteral, QueryRunner, Repository } from 'typeorm';
-import type { FormContext } from '../forms/context.js';
-import { reachableForms } from '../forms/description.js';
+import type { FormContext } from '../forms/core/context.js';
+import { reachableForms } from '../forms/core/description.js';
 import type {
   CleanedOf,
   DataKeys,
@@ -10,13 +10,13 @@ import type {
   PlanOptions,
   Related,
   RelationOptions,
-} from '../models/model-options.js';
-import type { Include, Model, Connection } from '../models/seam.js';
-import { AbstractModelSerializer } from '../models/stored-serializer.js';
-import { rejectProxy } from './database.js';
-import { modelOf } from './entity-table.js';
-import { dialectOf } from './metadata.js';
-import type { Where } from './scopes.js';
+} from '../models/mapping/model-options.js';
+import type { Include, Model, Connection } from '../models/adapter/adapter.js';
+import { AbstractModelSerializer } from '../models/model-serializer.js';
+import { rejectProxy } from './connection/database.js';
+import { modelOf } from './model-adapter.js';
+import { dialectOf } from './connection/data-source.js';
+import type { Where } from './read/scopes.js';
 import { TypeOrmStorage } from './typeorm.storage.js';
 
 export interface ModelSerializerOptions<

@@ -1,10 +1,10 @@
 import { isProxy } from 'node:util/types';
 import type { ObjectLiteral, Repository } from 'typeorm';
-import { IncludeBuilder } from '../models/includes.js';
+import { IncludeBuilder } from '../models/query/includes.js';
 import { ModelStorage } from '../models/model.storage.js';
-import { proxyError } from './database.js';
-import { modelOf } from './entity-table.js';
-import type { Where } from './scopes.js';
+import { proxyError } from './connection/database.js';
+import { modelOf } from './model-adapter.js';
+import type { Where } from './read/scopes.js';
 
 /** As in `find({ relations })`. */
 export interface RelationTree {

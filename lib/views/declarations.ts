@@ -3,7 +3,7 @@ import { DeclarationGuard } from '../cycle/declaration.guard.js';
 import { ViewExceptionFilter } from '../cycle/view-exception.filter.js';
 import type { Endpoint, Policies, Presenter, Role, ViewParameter, ViewSetMetadata } from '../endpoints/endpoint.js';
 import type { Ref } from '../endpoints/settings.js';
-import type { FormPlan } from '../forms/form.js';
+import type { FormPlan } from '../forms/core/form.js';
 import type { Form } from '../http/form.js';
 import type { Paginator } from '../pagination/paginator.js';
 import { requireFilter } from '../platform/hidden-methods.js';

@@ -1,6 +1,6 @@
 import type { Policies } from '../endpoints/endpoint.js';
 import type { Ref } from '../endpoints/settings.js';
-import { capitalise } from '../forms/description.js';
+import { capitalise } from '../forms/core/description.js';
 import type { Authenticator } from '../http/authenticator.js';
 import type { Parser } from '../http/parser.js';
 import type { Renderer } from '../http/renderer.js';

@@ -1,5 +1,5 @@
 import { parametersOf, viewSetNameOf } from '../endpoints/address.js';
-import type { EndpointRequest } from '../endpoints/site.js';
+import type { EndpointRequest } from '../endpoints/view-catalog.js';
 import type { RestRequest } from '../http/request.js';
 import { declare, type ApiViewOptions } from '../views/declarations.js';
 

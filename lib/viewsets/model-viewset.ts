@@ -1,28 +1,28 @@
 import type { Type } from '@nestjs/common';
 import { isSafeMethod } from '../authentication/same-site.js';
 import { CHECK_OBJECT, LOOKUP, type Endpoint } from '../endpoints/endpoint.js';
-import type { EndpointRequest } from '../endpoints/site.js';
+import type { EndpointRequest } from '../endpoints/view-catalog.js';
 import { NotFound } from '../http/exceptions.js';
 import { checkKeys } from '../http/options.js';
 import type { Page } from '../http/page.js';
 import { extended, type Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
-import type { PathIn } from '../models/model-options.js';
+import type { PathIn } from '../models/mapping/model-options.js';
 import { ModelStorage } from '../models/model.storage.js';
-import { holdScope } from '../models/row-guards.js';
-import type { Storage } from '../models/storage.js';
-import { AbstractModelSerializer } from '../models/stored-serializer.js';
-import { readPath } from '../models/values.js';
+import { holdScope } from '../models/execution/preconditions.js';
+import type { Storage } from '../models/contracts/storage.js';
+import { AbstractModelSerializer } from '../models/model-serializer.js';
+import { readPath } from '../models/query/values.js';
 import type { Paginator } from '../pagination/paginator.js';
 import { stableOrdering } from '../pagination/row-source.js';
 import type { Subject } from '../permissions/combinations.js';
 import { toJson } from '../renderers/json.renderer.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
 import { declare, type ViewDeclaration } from '../views/declarations.js';
-import { ActionPresenter, presenterOf, type PresenterOptions } from './action-presenter.js';
-import { checkAction, inherits, listScopeOf, requireStorage, storageOf } from './check-action.js';
-import { ListQuery, type ListOptions } from './list-query.js';
-import { lookupOf } from './row-lookup.js';
+import { ActionPresenter, presenterOf, type PresenterOptions } from './presenter/action-presenter.js';
+import { checkAction, inherits, listScopeOf, requireStorage, storageOf } from './declaration/check-action.js';
+import { ListQuery, type ListOptions } from './filtering/list-query.js';
+import { lookupOf } from './declaration/row-lookup.js';
 
 const ROUTES = {
   list: { methods: ['GET'], path: '/', role: 'list' },

@@ -1,7 +1,7 @@
 import type { FormClass } from '../../http/form.js';
 import { setOwn, type Data } from '../../http/records.js';
-import type { Binding } from '../binding.js';
-import { ValidationFailure } from '../refusal.js';
+import type { Binding } from '../core/binding.js';
+import { ValidationFailure } from '../core/validation-failure.js';
 import { DtoProperty, withoutDangerousKeys, type NestedForms } from './dto-property.js';
 import type { PropertyRules } from './rules.js';
 import { readsEveryKey, transformedProperties } from './transformation.js';

@@ -4,11 +4,11 @@ import {
   type ValidationArguments,
   type ValidatorConstraintInterface,
 } from 'class-validator';
-import { isThenable } from '../../http/eventually.js';
-import type { Binding } from '../binding.js';
-import { FIELD_MARKER } from '../field.js';
-import type { Outcome } from '../outcome.js';
-import { Issue, ValidationFailure } from '../refusal.js';
+import { isThenable } from '../../http/maybe-promise.js';
+import type { Binding } from '../core/binding.js';
+import { FIELD_MARKER } from '../core/field.js';
+import type { Outcome } from '../core/outcome.js';
+import { Issue, ValidationFailure } from '../core/validation-failure.js';
 import { argumentFor, verdictDespite } from './built-in-rules.js';
 
 type Storage = ReturnType<typeof getMetadataStorage>;

@@ -1,5 +1,5 @@
-import { capitalise } from '../description.js';
-import { createField, failWith, type Field, type FieldOptions } from '../field.js';
+import { capitalise } from '../core/description.js';
+import { createField, failWith, type Field, type FieldOptions } from '../core/field.js';
 
 const spellings = (words: string[]): string[] => words.flatMap((word) => [word, word.toUpperCase(), capitalise(word)]);
 

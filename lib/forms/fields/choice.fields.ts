@@ -1,7 +1,7 @@
 import type { Choice } from '../../http/form.js';
 import { toJson } from '../../renderers/json.renderer.js';
-import { createField, failWith, typeNameOf, type Fail, type Field, type FieldOptions } from '../field.js';
-import { ValidationFailure } from '../refusal.js';
+import { createField, failWith, typeNameOf, type Fail, type Field, type FieldOptions } from '../core/field.js';
+import { ValidationFailure } from '../core/validation-failure.js';
 
 type Value = Choice['value'];
 

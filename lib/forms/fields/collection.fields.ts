@@ -1,10 +1,10 @@
 import { Overweight } from '../../http/limits.js';
 import { isDeeperThan, isPlainRecord, mapValues, toRecord, type Data } from '../../http/records.js';
-import type { Binding } from '../binding.js';
-import type { OutputContext } from '../context.js';
-import { createField, failWith, typeNameOf, type Fail, type Field, type FieldOptions } from '../field.js';
-import { andThen, cleanEach } from '../outcome.js';
-import type { ValidationFailure } from '../refusal.js';
+import type { Binding } from '../core/binding.js';
+import type { OutputContext } from '../core/context.js';
+import { createField, failWith, typeNameOf, type Fail, type Field, type FieldOptions } from '../core/field.js';
+import { andThen, cleanEach } from '../core/outcome.js';
+import type { ValidationFailure } from '../core/validation-failure.js';
 
 export interface ListOptions {
   /** True by default. */

@@ -1,4 +1,4 @@
-import { createField, failWith, type Field, type FieldOptions } from '../field.js';
+import { createField, failWith, type Field, type FieldOptions } from '../core/field.js';
 import { TimeZone } from './time-zone.js';
 
 const DATE = /^(\d{4})-(\d\d?)-(\d\d?)$/;

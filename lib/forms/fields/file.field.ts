@@ -1,5 +1,5 @@
 import { Upload } from '../../http/upload.js';
-import { createField, failWith, type Field, type FieldOptions } from '../field.js';
+import { createField, failWith, type Field, type FieldOptions } from '../core/field.js';
 
 export interface FileFieldOptions extends FieldOptions<Upload> {
   /** Of the file's name. */

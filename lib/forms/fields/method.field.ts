@@ -1,7 +1,7 @@
-import { isThenable } from '../../http/eventually.js';
+import { isThenable } from '../../http/maybe-promise.js';
 import type { Data } from '../../http/records.js';
-import { capitalise } from '../description.js';
-import { createField, type Field, type FieldOptions } from '../field.js';
+import { capitalise } from '../core/description.js';
+import { createField, type Field, type FieldOptions } from '../core/field.js';
 
 export interface MethodFieldOptions extends Pick<FieldOptions, 'label' | 'helpText'> {
   /** What the method reads of the object, such as `lines.product`. A model serializer loads the relations on that path. */

@@ -1,4 +1,4 @@
-import { createField, failWith, type Field, type FieldOptions } from '../field.js';
+import { createField, failWith, type Field, type FieldOptions } from '../core/field.js';
 import { compareDecimals, formatDecimal, parseDecimal } from './decimal.js';
 import { isExactNumber } from './text.fields.js';
 

@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import type { FieldDescription } from '../../http/form.js';
-import { createField, failWith, type Field, type FieldOptions } from '../field.js';
-import { ValidationFailure } from '../refusal.js';
+import { createField, failWith, type Field, type FieldOptions } from '../core/field.js';
+import { ValidationFailure } from '../core/validation-failure.js';
 import { isEmailAddress, isWebAddress, normaliseIPv6 } from './addresses.js';
 
 export interface CharFieldOptions extends FieldOptions<string> {

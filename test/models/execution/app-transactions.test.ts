@@ -1,0 +1,193 @@
+/** Reads and saves join the transaction that the app has opened, with the packages that apps open them with. */
+import { createRequire } from 'node:module';
+import { resolve } from 'node:path';
+import { ClsPluginTransactional, TransactionHost } from '@nestjs-cls/transactional';
+import { TransactionalAdapterTypeOrm } from '@nestjs-cls/transactional-adapter-typeorm';
+import { ClsModule } from 'nestjs-cls';
+import { ApiController, ModelViewSet, type RestRequest } from 'nestjs-rest-framework';
+import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
+import { Column, DataSource, Entity, ManyToOne, OneToMany, PrimaryColumn, type Relation } from 'typeorm';
+import * as patching from 'typeorm-transactional';
+import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
+import { ON_PRISMA, onEachDatabase, type ModelSetup, type Stage } from '../../support/models.js';
+
+@Entity()
+class Trip {
+  @PrimaryColumn('int') id!: number;
+  @Column('varchar', { unique: true }) name!: string;
+  @OneToMany(() => Stop, (stop) => stop.trip) stops!: Stop[];
+}
+
+@Entity()
+class Stop {
+  @PrimaryColumn('int') id!: number;
+  @ManyToOne(() => Trip, (trip) => trip.stops) trip!: Relation<Trip>;
+}
+
+class StopSerializer extends ModelSerializer(Stop, { fields: ['id', 'trip'] }) {}
+class FlatSerializer extends ModelSerializer(Trip, { fields: ['id', 'name'] }) {}
+class TripSerializer extends ModelSerializer(Trip, {
+  fields: ['id', 'name', 'stops'],
+  relations: { stops: { children: StopSerializer } },
+}) {}
+
+let transactional: <T>(work: () => Promise<T>) => Promise<T>;
+
+/** Its `update` calls a transactional method, which saves the same row. */
+class CallingSerializer extends FlatSerializer {
+  override async update(instance: Trip, data: any, context: any) {
+    const saved = await super.update(instance, data, context);
+    await transactional(async () => (await inner.bind({ name: 'inner' }, { instance, partial: true })).save());
+    return saved;
+  }
+}
+let inner: FlatSerializer;
+
+/** Each write runs in the app's transaction, which then fails if the request has `?fail`. */
+function failing(path: string, serializer: any) {
+  const run = (request: RestRequest, action: () => Promise<any>) =>
+    transactional(async () => {
+      const result = await action();
+      if (request.native.url!.endsWith('?fail')) throw new Error('The next step has failed.');
+      return result;
+    });
+  @ApiController(path)
+  class Rows extends ModelViewSet(serializer) {
+    override create(request: RestRequest) {
+      return run(request, () => super.create(request));
+    }
+    override update(request: RestRequest) {
+      return run(request, () => super.update(request));
+    }
+    override destroy(request: RestRequest) {
+      return run(request, () => super.destroy(request));
+    }
+  }
+  return Rows;
+}
+
+const common = (): ModelSetup => ({
+  entities: [Trip, Stop],
+  providers: [FlatSerializer, StopSerializer, CallingSerializer],
+  controllers: [failing('flat', FlatSerializer), failing('trips', TripSerializer)],
+});
+
+function defineTests(stage: Stage, name: string) {
+  const stored = async () => [
+    (await stage.sql('SELECT name FROM trip ORDER BY id')).map((row) => row.name),
+    (await stage.sql('SELECT id FROM stop ORDER BY id')).map(({ id }) => id),
+  ];
+
+  beforeEach(async () => {
+    for (const table of ['stop', 'trip']) await stage.sql(`DELETE FROM ${table}`);
+    await stage.sql("INSERT INTO trip (id, name) VALUES (1, 'a'), (2, 'b')");
+    await stage.sql('INSERT INTO stop (id, "tripId") VALUES (1, 1)');
+  });
+
+  test.each([
+    ['POST /flat', { id: 3, name: 'c' }, [['a', 'b', 'c'], [1]]],
+    [
+      'POST /trips',
+      { id: 3, name: 'c', stops: [{ id: 2 }] },
+      [
+        ['a', 'b', 'c'],
+        [1, 2],
+      ],
+    ],
+    ['PATCH /flat/1', { name: 'c' }, [['c', 'b'], [1]]],
+    ['PATCH /trips/1', { stops: [] }, [['a', 'b'], []]],
+    ['DELETE /flat/2', undefined, [['a'], [1]]],
+    ['DELETE /trips/1', undefined, [['b'], []]],
+  ])('%s is undone by a later failure, and otherwise committed', async (line, json, expected) => {
+    expect((await stage.call(`${line}?fail`, { json })).status).toBe(500);
+    expect(await stored()).toEqual([['a', 'b'], [1]]);
+    await stage.send(line, json);
+    expect(await stored()).toEqual(expected);
+  });
+
+  test('checks and reads see what the transaction has written, and a refused save undoes only itself', async () => {
+    const [trips, stops] = [stage.app.get(FlatSerializer), stage.app.get(StopSerializer)];
+    await transactional(async () => {
+      await (await trips.bind({ id: 3, name: 'c' })).save();
+      await (await stops.bind({ id: 2, trip: 3 })).save();
+      expect([(await trips.bind({ id: 4, name: 'c' })).isValid, await trips.storage.count({})]).toEqual([false, 3]);
+      await expect((await trips.bind({ id: 4, name: 'd' })).save({ name: 'c' })).rejects.toMatchObject({ status: 400 });
+      expect(await trips.storage.find({ filters: { id: 3 } })).toMatchObject([{ name: 'c' }]);
+    });
+    expect(await stored()).toEqual([
+      ['a', 'b', 'c'],
+      [1, 2],
+    ]);
+  });
+
+  // On SQLite, Prisma's only connection is the save's, so the app can't open a transaction beside it.
+  test.skipIf(ON_PRISMA && name === 'SQLite')(
+    'a save inside a save joins it, even through a transactional method',
+    async () => {
+      inner = stage.app.get(FlatSerializer);
+      const [instance] = await inner.storage.find({ filters: { id: 1 } });
+      await (await stage.app.get(CallingSerializer).bind({ name: 'outer' }, { instance, partial: true })).save();
+      expect((await stored())[0]).toEqual(['inner', 'b']);
+    },
+  );
+
+  test('a save outside any transaction is committed', async () => {
+    await (await stage.app.get(FlatSerializer).bind({ id: 3, name: 'c' })).save();
+    expect((await stage.send('GET /flat')).length).toBe(3);
+  });
+}
+
+async function clsAdapter(): Promise<any> {
+  if (!ON_PRISMA) return new TransactionalAdapterTypeOrm({ dataSourceToken: DataSource });
+  const require = createRequire(resolve('test/prisma/packages/index.js'));
+  const { TransactionalAdapterPrisma } = require('@nestjs-cls/transactional-adapter-prisma');
+  return new TransactionalAdapterPrisma({
+    prismaInjectionToken: (await import('../../prisma/from-entities.js')).CLIENT,
+  });
+}
+
+const adapter = await clsAdapter();
+let current: () => unknown;
+
+onEachDatabase(
+  '@nestjs-cls/transactional',
+  () => ({
+    ...common(),
+    imports: [ClsModule.forRoot({ global: true, plugins: [new ClsPluginTransactional({ adapter })] })],
+    options: { currentTransaction: () => current?.() as object },
+  }),
+  (stage, name) => {
+    beforeEach(() => {
+      const host = stage.app.get(TransactionHost);
+      transactional = (work) => host.withTransaction(work);
+      current = () => host.tx;
+    });
+    defineTests(stage, name);
+
+    test.each([async () => undefined, () => 'yes', () => ({})])(
+      '%s is no transaction, and nothing runs',
+      async (wrong) => {
+        current = wrong;
+        expect((await stage.call('GET /flat')).status).toBe(500);
+        expect(stage.logged.at(-1)).toContain('currentTransaction must return');
+      },
+    );
+
+    test('another database’s transaction is left alone', async () => {
+      current = () => ({ query() {}, connection: { driver: {} } });
+      expect((await stage.call('GET /flat')).status).toBe(200);
+    });
+  },
+);
+
+if (!ON_PRISMA) {
+  onEachDatabase('typeorm-transactional', common, (stage, name) => {
+    beforeAll(() => {
+      patching.initializeTransactionalContext({ storageDriver: patching.StorageDriver.ASYNC_LOCAL_STORAGE });
+      patching.addTransactionalDataSource(stage.source);
+      transactional = (work) => patching.runInTransaction(work);
+    });
+    afterAll(() => void patching.deleteDataSourceByName('default'));
+    defineTests(stage, name);
+  });
+}

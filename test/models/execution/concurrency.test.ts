@@ -1,0 +1,224 @@
+/** Writes that overlap lose nothing. Each test holds one request at a known point while another write goes by. */
+import { ApiController, IntegerField, ModelViewSet, NestedField, ValidationError } from 'nestjs-rest-framework';
+import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
+import { Column, Entity, ManyToOne, OneToMany, PrimaryColumn, VersionColumn, type Relation } from 'typeorm';
+import { beforeEach, describe, expect, test } from 'vitest';
+import { ON_PRISMA, onEachDatabase, viewset } from '../../support/models.js';
+import { untilBlocked, whileUncommitted } from '../../support/races.js';
+
+@Entity()
+class Wall {
+  @PrimaryColumn('int') id!: number;
+  @Column('varchar', { default: '' }) title!: string;
+  @VersionColumn() version!: number;
+  @OneToMany(() => Slip, (slip) => slip.wall) slips!: Slip[];
+}
+
+@Entity()
+class Slip {
+  @PrimaryColumn('int') id!: number;
+  @Column('varchar', { default: '' }) text!: string;
+  @Column('json', { nullable: true }) bounds!: any;
+  @ManyToOne(() => Wall, (wall) => wall.slips, { orphanedRowAction: 'delete' }) wall!: Relation<Wall> | null;
+}
+
+@Entity()
+class Sign {
+  @PrimaryColumn('int') id!: number;
+  @Column('varchar') text!: string;
+}
+
+function checkOrder({ min, max }: any) {
+  if (min > max) throw new ValidationError('min must not exceed max.');
+}
+
+class Loose {
+  @IntegerField({ required: false }) min?: number;
+  @IntegerField({ required: false }) max?: number;
+}
+class Strict extends Loose {
+  clean() {
+    checkOrder(this);
+  }
+}
+class RuleInside {
+  @NestedField(() => Strict, { required: false }) bounds?: Strict;
+}
+class RuleOutside {
+  @NestedField(() => Loose, { required: false }) bounds?: Loose;
+  cleanBounds(bounds: object) {
+    return { ...bounds };
+  }
+  clean() {
+    checkOrder(this.bounds);
+  }
+}
+class RuleOverParts {
+  @IntegerField({ source: 'bounds.min', required: false }) min?: number;
+  @IntegerField({ source: 'bounds.max', required: false }) max?: number;
+  clean({ instance }: any) {
+    checkOrder({ min: this.min ?? instance.bounds?.min, max: this.max ?? instance.bounds?.max });
+  }
+}
+
+class InsideSerializer extends ModelSerializer(Slip, { fields: ['id', 'text', 'wall', 'bounds'], form: RuleInside }) {}
+class OutsideSerializer extends ModelSerializer(Slip, { fields: ['id', 'bounds'], form: RuleOutside }) {}
+class PartsSerializer extends ModelSerializer(Slip, { fields: ['id', 'min', 'max'], form: RuleOverParts }) {}
+class OverridingSerializer extends InsideSerializer {
+  override update(instance: Slip, data: any, context: any) {
+    return super.update(instance, { ...data }, context);
+  }
+}
+class WallSerializer extends ModelSerializer(Wall, {
+  fields: ['id', 'title', 'slips'],
+  relations: { slips: { children: InsideSerializer } },
+}) {}
+class LinkingSerializer extends ModelSerializer(Wall, { fields: ['id', 'slips'] }) {}
+
+let beforeSave: (() => Promise<unknown>) | undefined;
+let inOverride: (() => Promise<unknown>) | undefined;
+
+class SignSerializer extends ModelSerializer(Sign, { fields: ['id', 'text'] }) {}
+class SlowSignSerializer extends SignSerializer {
+  override async update(instance: Sign, data: any, context: any) {
+    const run = inOverride;
+    inOverride = undefined;
+    await run?.();
+    return super.update(instance, data, context);
+  }
+}
+
+/** A viewset that runs `beforeSave` once, after it has cleaned the input. */
+function pausing(path: string, serializer: any) {
+  @ApiController(path)
+  class Rows extends ModelViewSet(serializer) {
+    override async valuesOnSave() {
+      const run = beforeSave;
+      beforeSave = undefined;
+      await run?.();
+      return {};
+    }
+  }
+  return Rows;
+}
+
+const asObject = (bounds: object) => ({ bounds });
+const SHAPES: [path: string, body: (bounds: object) => object][] = [
+  ['inside', asObject],
+  ['outside', asObject],
+  ['overriding', asObject],
+  ['parts', (bounds) => bounds],
+  ['walls', (bounds) => ({ slips: [{ id: 1, bounds }] })],
+];
+
+onEachDatabase(
+  'racing writes',
+  () => ({
+    entities: [Wall, Slip, Sign],
+    controllers: [
+      pausing('inside', InsideSerializer),
+      pausing('outside', OutsideSerializer),
+      pausing('overriding', OverridingSerializer),
+      pausing('parts', PartsSerializer),
+      pausing('walls', WallSerializer),
+      pausing('linking', LinkingSerializer),
+      viewset('signs', SignSerializer),
+      viewset('slow', SlowSignSerializer),
+    ],
+  }),
+  (stage, name) => {
+    const hasRowLocks = name !== 'SQLite';
+    const bounds = async () => (await stage.send('GET /inside/1')).bounds;
+    const tagOf = async (path: string) => ({ 'if-match': (await stage.call(`GET ${path}`)).headers.etag as string });
+    const slips = async () => (await stage.sql('SELECT id, "wallId" FROM slip ORDER BY id')).map(Object.values);
+
+    beforeEach(async () => {
+      beforeSave = inOverride = undefined;
+      for (const table of ['slip', 'wall', 'sign']) await stage.sql(`DELETE FROM ${table}`);
+      await stage.sql('INSERT INTO wall (id, version) VALUES (1, 1), (2, 1)');
+      await stage.sql('INSERT INTO slip (id, "wallId") VALUES (1, 1)');
+      await stage.sql("INSERT INTO sign (id, text) VALUES (1, 'first')");
+    });
+
+    describe.each(SHAPES)('a JSON column through /%s', (path, body) => {
+      const patch = (given: object) => stage.call(`PATCH /${path}/1`, { json: body(given) });
+      const overlap = (first: object, second: object) => {
+        beforeSave = async () => expect((await patch(first)).status).toBe(200);
+        return patch(second);
+      };
+
+      test.each([[undefined], [{ min: 1, max: 10 }]])('keeps both keys, starting from %j', async (start) => {
+        if (start) await patch(start);
+        expect((await overlap({ min: 2 }, { max: 9 })).status).toBe(200);
+        expect(await bounds()).toEqual({ min: 2, max: 9 });
+      });
+
+      test('is validated as it will be stored', async () => {
+        await patch({ min: 1, max: 10 });
+        const { status, text } = await overlap({ min: 8 }, { max: 5 });
+        expect([status, text]).toEqual([400, (await patch({ max: 5 })).text]);
+        expect(await bounds()).toEqual({ min: 8, max: 10 });
+      });
+
+      test('takes a value that equals the one that was loaded', async () => {
+        await patch({ min: 1, max: 10 });
+        await overlap({ min: 2 }, { min: 1 });
+        expect(await bounds()).toEqual({ min: 1, max: 10 });
+      });
+    });
+
+    test.runIf(hasRowLocks).each(['slow', 'signs'])(
+      'a plain PATCH of /%s waits for an overridden update that has passed If-Match',
+      async (path) => {
+        let plain!: Promise<unknown>;
+        inOverride = () => untilBlocked(stage, (plain = stage.send(`PATCH /${path}/1`, { text: 'plain' })));
+        const { status } = await stage.call('PATCH /slow/1', {
+          json: { text: 'guarded' },
+          headers: await tagOf('/slow/1'),
+        });
+        await plain;
+        expect([status, await stage.send('GET /signs/1')]).toEqual([200, { id: 1, text: 'plain' }]);
+      },
+    );
+
+    test.each([
+      ['POST /inside', { id: 2, wall: 1 }],
+      ['PATCH /inside/1', { text: 'edited' }],
+    ])('with a version column, If-Match notices %s', async (line, json) => {
+      const headers = await tagOf('/walls/1');
+      await stage.send(line, json);
+      const before = await slips();
+      expect((await stage.call('PATCH /walls/1', { json: { slips: [] }, headers })).status).toBe(412);
+      expect(await slips()).toEqual(before);
+      const current = await tagOf('/walls/1');
+      expect((await stage.call('PATCH /walls/1', { json: { slips: [] }, headers: current })).status).toBe(200);
+    });
+
+    test.runIf(hasRowLocks)('If-Match notices an edit of a child that commits while it waits', async () => {
+      const headers = await tagOf('/walls/1');
+      const patch = () => stage.call('PATCH /walls/1', { json: { slips: [{ id: 1, text: 'mine' }] }, headers });
+      expect((await whileUncommitted(stage, "UPDATE slip SET text = 'theirs'", patch)).status).toBe(412);
+    });
+
+    describe.each(['walls', 'linking'])('emptying a list through /%s', (path) => {
+      const MOVE = 'UPDATE slip SET "wallId" = 2';
+      const empty = () => stage.send(`PATCH /${path}/1`, { slips: [] });
+
+      test('spares a row that has moved since the load', async () => {
+        beforeSave = () => stage.sql(MOVE);
+        await empty();
+        expect(await slips()).toEqual([[1, 2]]);
+      });
+
+      test.runIf(hasRowLocks)('spares a row whose move commits while it waits', async () => {
+        await whileUncommitted(stage, MOVE, empty);
+        expect(await slips()).toEqual([[1, 2]]);
+      });
+
+      test('releases a row that stays', async () => {
+        await empty();
+        expect(await slips()).toEqual(ON_PRISMA && path === 'linking' ? [[1, null]] : []);
+      });
+    });
+  },
+);

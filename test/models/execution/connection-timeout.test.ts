@@ -1,0 +1,76 @@
+/** A read that gets no connection is a 503. The clock is faked, so the test doesn't wait the 30 seconds. */
+import { setTimeout } from 'node:timers/promises';
+import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
+import { Entity, PrimaryColumn } from 'typeorm';
+import { afterEach, expect, test, vi } from 'vitest';
+import { onEachDatabase } from '../../support/models.js';
+
+@Entity()
+class Token {
+  @PrimaryColumn('int') id!: number;
+}
+
+class TokenSerializer extends ModelSerializer(Token, { fields: ['id'] }) {}
+
+const POOL_SIZE = 10;
+
+onEachDatabase(
+  'waiting for a connection',
+  () => ({ entities: [Token], providers: [TokenSerializer] }),
+  (stage) => {
+    afterEach(() => void vi.useRealTimers());
+
+    /** Starts a read, and says how it stands once the clock has moved on by a minute. */
+    async function readForAMinute() {
+      vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
+      const state: { outcome: unknown } = { outcome: 'pending' };
+      const reading = stage.app
+        .get(TokenSerializer)
+        .storage.find({})
+        .then(
+          (rows) => (state.outcome = rows),
+          (error) => (state.outcome = error),
+        );
+      for (const milliseconds of [0, 29_000, 31_000]) {
+        await vi.advanceTimersByTimeAsync(milliseconds);
+        await setTimeout(200);
+      }
+      vi.useRealTimers();
+      return { outcome: state.outcome, reading };
+    }
+
+    /** Opens transactions of the app's own, and returns the function that ends them. */
+    async function hold(count: number, sql = 'SELECT 1') {
+      let release!: () => void;
+      let open = 0;
+      const released = new Promise<void>((resolve) => (release = resolve));
+      const held = Array.from({ length: count }, () =>
+        stage.transaction(async (own: any) => {
+          await (own.query?.(sql) ?? own.$executeRawUnsafe(sql));
+          open++;
+          await released;
+        }),
+      );
+      await vi.waitUntil(() => open === count, { timeout: 10_000 });
+      return () => (release(), Promise.all(held));
+    }
+
+    test('a read is a 503 while the app holds every connection, and none is lost by it', async () => {
+      const release = await hold(POOL_SIZE);
+      const { outcome } = await readForAMinute();
+      await release();
+      expect(outcome).toMatchObject({ status: 503 });
+      await (
+        await hold(POOL_SIZE)
+      )();
+    });
+
+    test('a slow read that has its connection is left to finish', async () => {
+      const release = await hold(1, 'LOCK TABLE token');
+      const { outcome, reading } = await readForAMinute();
+      await release();
+      expect([outcome, await reading]).toEqual(['pending', []]);
+    });
+  },
+  ['PostgreSQL'],
+);

@@ -1,0 +1,327 @@
+import { Get, VersioningType } from '@nestjs/common';
+import {
+  ApiController,
+  ApiRoot,
+  CursorPagination,
+  IntegerField,
+  MethodField,
+  ModelViewSet,
+} from 'nestjs-rest-framework';
+import { NotFound, RestRequest, UseForms, UsePermissions } from 'nestjs-rest-framework';
+import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
+import {
+  Column,
+  CreateDateColumn,
+  Entity,
+  LessThan,
+  ManyToOne,
+  OneToMany,
+  PrimaryGeneratedColumn,
+  type Relation,
+} from 'typeorm';
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { ADAPTERS } from '../../support/app.js';
+import { ON_PRISMA, onEachDatabase, stageOn, viewset, type ModelSetup } from '../../support/models.js';
+
+@Entity()
+class Shelf {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column({ unique: true }) code!: string;
+  @Column({ default: 'ann' }) owner!: string;
+  @OneToMany(() => Book, (book) => book.shelf) books!: Book[];
+}
+
+@Entity()
+class Book {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column({ default: '' }) title!: string;
+  @Column({ default: 1 }) pages!: number;
+  @CreateDateColumn() added!: Date;
+  @Column('integer', { nullable: true }) shelfId!: number | null;
+  @ManyToOne(() => Shelf, (shelf) => shelf.books) shelf!: Relation<Shelf> | null;
+}
+
+class Shelves extends ModelSerializer(Shelf, {
+  fields: ['url', 'code', 'bookCount'],
+  counts: { bookCount: 'books' },
+}) {}
+class BookForm {
+  @IntegerField({ minValue: 1, required: false }) pages!: number;
+}
+class Books extends ModelSerializer(Book, {
+  fields: ['url', 'title', 'pages', 'added', 'shelf', 'shelfId'],
+  form: BookForm,
+  relations: { shelf: { link: true } },
+}) {}
+
+@ApiController('shelves')
+class ShelvesController extends ModelViewSet(Shelves, {
+  lookup: 'code',
+  filters: { bookCount: ['exact', 'gte'], 'books.pages': ['range'], books: ['isnull'] },
+  ordering: ['bookCount'],
+  serializers: { list: ModelSerializer(Shelf, { fields: ['code'] }) },
+  pagination: new CursorPagination({ pageSize: 2 }),
+}) {
+  override scope() {
+    return { owner: 'ann' };
+  }
+
+  @Get(':code/raw')
+  async raw(request: RestRequest) {
+    return {
+      shelf: await this.getObject(request),
+      books: request.reverse('books'),
+      first: request.reverse('books', 1),
+    };
+  }
+}
+
+class ShortForm {
+  @IntegerField({ required: false }) below?: number;
+}
+
+@ApiController('books')
+@UseForms({ GET: ShortForm })
+class BooksController extends ModelViewSet(Books, {
+  filters: {
+    title: ['exact', 'in', 'icontains'],
+    pages: ['gt', 'in'],
+    added: ['exact', 'gt', 'gte', 'lt', 'lte'],
+    shelf: ['exact', 'isnull'],
+    'shelf.code': ['iexact'],
+  },
+  search: ['title'],
+  ordering: ['shelf.code'],
+}) {
+  override async listScope(request: RestRequest) {
+    const { below } = await request.cleanedParams(ShortForm);
+    return below === undefined ? undefined : { pages: ON_PRISMA ? ({ lt: below } as never) : LessThan(below) };
+  }
+}
+
+@ApiController()
+class Root extends ApiRoot() {}
+
+const entities = [Shelf, Book];
+const controllers = [Root, ShelvesController, BooksController];
+
+async function open(setup: Partial<ModelSetup>) {
+  const stage = await stageOn('SQLite', { entities, controllers, ...setup });
+  onTestFinished(() => stage.close());
+  return stage;
+}
+
+describe.each(ADAPTERS)('links on %s', (adapter) => {
+  test('lead back to their rows, whatever those are named', async () => {
+    const stage = await open({ adapter });
+    for (const code of ['a.json', 'a', 'a/b', '50% ?#', '.', '..', 'größe', 'x.api']) {
+      const { body, headers } = await stage.call('POST /shelves', { json: { code } });
+      expect(headers.location).toBe(body.url);
+      expect(await (await fetch(body.url)).json()).toMatchObject({ code });
+      expect((await stage.send('POST /books', { shelf: body.url })).shelf).toBe(body.url);
+      const { url } = (await stage
+        .send('POST /books.json', { shelf: body.url })
+        .then(({ shelf }) => fetch(shelf))
+        .then((each) => each.json())) as any;
+      expect(await (await fetch(url)).json()).toMatchObject({ code });
+    }
+  });
+
+  test('keep the prefix and the version', async () => {
+    @ApiController({ path: 'shelves', version: '2' })
+    class Second extends ModelViewSet(Shelves) {}
+    const stage = await open({
+      adapter,
+      controllers: [...controllers, Second],
+      options: { trailingSlash: false },
+      configure: (app) =>
+        app.setGlobalPrefix('api').enableVersioning({ type: VersioningType.URI, defaultVersion: '1' }),
+    });
+    expect((await stage.send('POST /api/v2/shelves', { code: 'a' })).url).toBe(`${stage.url}/api/v2/shelves/1`);
+    expect((await stage.send('POST /api/v1/books', { shelf: '/api/v1/shelves/a' })).shelf).toBe(
+      `${stage.url}/api/v1/shelves/a`,
+    );
+    expect(await stage.send('GET /api/v1')).toEqual({
+      shelves: `${stage.url}/api/v1/shelves`,
+      books: `${stage.url}/api/v1/books`,
+    });
+  });
+});
+
+test("a link has its viewset's scope in every spelling, and a refusal tells nothing", async () => {
+  const stage = await open({});
+  await stage.source.manager.insert(Shelf, { code: 'secret', owner: 'bob' });
+  const refusal = async (json: object) => (await stage.call('POST /books', { json })).text;
+  expect(await refusal({ shelf: '/shelves/secret/' })).toBe('{"shelf":["Invalid hyperlink - Object does not exist."]}');
+  expect(await refusal({ shelf: '/shelves/none/' })).toBe(await refusal({ shelf: '/shelves/secret/' }));
+  expect(await refusal({ shelfId: 1 })).toMatch('does not exist');
+  expect(await refusal({ shelf: '/shelves/%E0/' })).toMatch('No URL match');
+  expect(await refusal({ shelf: '/shelves/' })).toMatch('Incorrect URL match');
+});
+
+test("under a parent's path, a row's link has its own parent, and the scope gets that of the link", async () => {
+  class WithBooks extends ModelSerializer(Shelf, { fields: ['code', 'books'], relations: { books: { link: true } } }) {}
+  @ApiController('shelves/:shelfId/books')
+  class Nested extends ModelViewSet(ModelSerializer(Book, { fields: ['url'] })) {
+    override scope({ params }: RestRequest) {
+      if (params.shelfId === '9') throw new NotFound();
+      return { shelfId: Number(params.shelfId) };
+    }
+  }
+  const stage = await open({ controllers: [viewset('shelves', WithBooks), Nested] });
+  await stage.source.manager.insert(Shelf, { code: 'a' });
+  await stage.source.manager.insert(Book, { shelfId: 1 });
+  for (const shelf of [2, 9]) {
+    expect(
+      (await stage.call('POST /shelves', { json: { code: 'b', books: [`/shelves/${shelf}/books/1`] } })).status,
+    ).toBe(400);
+  }
+  expect((await stage.send('POST /shelves', { code: 'b', books: ['/shelves/1/books/1'] })).books).toEqual([
+    `${stage.url}/shelves/2/books/1/`,
+  ]);
+});
+
+test("a parent's lookup in the path comes from the row, and a permission sees the viewset's own relations", async () => {
+  const serializer = ModelSerializer(Book, { fields: ['url', 'shelf'] });
+  const bare = ModelSerializer(Book, { fields: ['url'] });
+  @ApiController('shelves/:code/books')
+  @UsePermissions({ hasObjectPermission: (_, { shelf }: any) => shelf.owner === 'ann' })
+  class Nested extends ModelViewSet(serializer, {
+    serializers: { update: ModelSerializer(Book, { fields: ['title'] }) },
+  }) {}
+  const stage = await open({ controllers: [ShelvesController, Nested, viewset('flat', bare, { actions: ['list'] })] });
+  await stage.source.manager.insert(Shelf, { code: 'a' });
+  await stage.source.manager.insert(Book, { shelfId: 1 });
+  expect(await stage.send('GET /flat')).toEqual([{ url: `${stage.url}/shelves/a/books/1/` }]);
+  expect(await stage.send('PATCH /shelves/a/books/1', { title: 'x' })).toEqual({ title: 'x' });
+});
+
+test('where several viewsets serve a model, a link must pick one', async () => {
+  const all = viewset('all', Shelves);
+  await expect(open({ controllers: [...controllers, all] })).rejects.toThrow(/each serve Shelf.*link: \{ viewset/);
+  const picked = ModelSerializer(Book, { fields: ['shelf'], relations: { shelf: { link: { viewset: 'all' } } } });
+  const stage = await open({ controllers: [ShelvesController, all, viewset('books', picked)] });
+  const { url } = await stage.send('POST /all', { code: 'a' });
+  expect(await stage.send('POST /books', { shelf: url })).toEqual({ shelf: `${stage.url}/all/1/` });
+});
+
+test('raw rows are warned of once, and a MethodField that lacks a relation names load', async () => {
+  class Form {
+    @MethodField() owner!: string;
+    getOwner({ shelf }: Book) {
+      return shelf!.owner;
+    }
+  }
+  const owners = (path: string, load: 'shelf'[]) =>
+    viewset(path, ModelSerializer(Book, { fields: ['owner'], form: Form, load }), { actions: ['list'] });
+  const stage = await open({ controllers: [...controllers, owners('without', []), owners('with', ['shelf'])] });
+  await stage.send('POST /books', { shelf: (await stage.send('POST /shelves', { code: 'a' })).url });
+  for (const _ of [1, 2]) {
+    expect(await stage.send('GET /shelves/a/raw')).toMatchObject({
+      shelf: { owner: 'ann' },
+      books: `${stage.url}/books/`,
+      first: `${stage.url}/books/1/`,
+    });
+  }
+  expect(stage.logged).toEqual([expect.stringMatching(/ShelvesController.raw sends Shelf rows.*@UseSerializer/)]);
+  expect(await stage.send('GET /with')).toEqual([{ owner: 'ann' }]);
+  expect((await stage.call('GET /without')).status).toBe(500);
+  expect(stage.logged.at(-1)).toMatch("load: ['shelf']");
+});
+
+test('a route named listScope stays a route', async () => {
+  @ApiController('shelves')
+  class Routed extends ModelViewSet(Shelves) {
+    @Get('scope')
+    override listScope() {
+      return { code: 'nothing' };
+    }
+  }
+  const stage = await open({ controllers: [Routed] });
+  await stage.send('POST /shelves', { code: 'a' });
+  expect([await stage.send('GET /shelves/scope'), (await stage.send('GET /shelves')).length]).toEqual([
+    { code: 'nothing' },
+    1,
+  ]);
+});
+
+onEachDatabase(
+  'filters',
+  () => ({ entities, controllers, options: { forms: { unknownKeys: 'refuse' } } }),
+  (stage) => {
+    beforeAll(async () => {
+      await stage.source.manager.insert(Shelf, [{ code: 'b' }, { code: 'a' }, { code: 'c' }]);
+      await stage.source.manager.insert(Book, [
+        { title: 'bow saw', pages: 10, shelfId: 1 },
+        { title: 'saw a bow', pages: 30, shelfId: 1 },
+        { title: '5_%', pages: 20, shelfId: 2 },
+        { title: 'a,b', pages: 40 },
+      ]);
+    });
+
+    test.each<[string, number[]]>([
+      ['title=a,b', [40]],
+      ['title=a,b&title=bow+saw', [10, 40]],
+      ['title[]=a,b&title[]=bow+saw', [10, 40]],
+      ['title__icontains=_%25', [20]],
+      ['title__icontains=%25&title__icontains=,', [20, 40]],
+      ['pages__in=10,+20,&pages__in=40', [10, 20, 40]],
+      ['pages__gt=0', [10, 30, 20, 40]],
+      ['shelf=/shelves/a/', [20]],
+      ['shelf__isnull=true', [40]],
+      ['shelf__isnull=false&below=30', [10, 20]],
+      ['shelf__code__iexact=B', [10, 30]],
+      ['search=bow+saw', [10, 30]],
+      ['search=%22bow+saw%22', [10]],
+      ['search=%E2%80%9Cbow+saw%E2%80%9D', [10]],
+      ['ordering=shelf.code', [20, 10, 30, 40]],
+      ['ordering=-shelf__code', [40, 30, 10, 20]],
+    ])('?%s', async (query, pages) => {
+      expect((await stage.send(`GET /books?${query}`)).map((book: Book) => book.pages)).toEqual(pages);
+    });
+
+    test.each([
+      'pages__gt=x',
+      'pages__in=1,x',
+      `pages__in=${'1,'.repeat(1001)}`,
+      'shelf=a',
+      'shelf__isnull=maybe',
+      'title__icontains=%00',
+      'below=x',
+    ])('a bad value is a 400 on its parameter: %#', async (query) => {
+      const { status, body } = await stage.call(`GET /books?${query}`);
+      expect([status, Object.keys(body)]).toEqual([400, [query.split('=')[0]]]);
+    });
+
+    test('an instant that was sent finds its own row', async () => {
+      const { added, url } = await stage.send('POST /books', {});
+      const found = [];
+      for (const lookup of ['', '__gte', '__lte', '__gt', '__lt']) {
+        found.push((await stage.send(`GET /books?added${lookup}=${added}`)).some((book: any) => book.url === url));
+      }
+      await stage.send(`DELETE ${url.slice(stage.url.length)}`);
+      expect(found).toEqual([true, true, true, false, false]);
+    });
+
+    test('counts and to-many paths filter and order, through every page', async () => {
+      const codes = async (query: string) => {
+        const found = [];
+        for (let url = `${stage.url}/shelves?${query}`; url;) {
+          const page = await stage.send(`GET ${url.slice(stage.url.length)}`);
+          found.push(...page.results.map((row: object) => Object.values(row).join()));
+          url = page.next;
+        }
+        return found;
+      };
+      expect(await codes('ordering=bookCount')).toEqual(['c', 'a', 'b']);
+      expect(await codes('bookCount__gte=1')).toEqual(['b', 'a']);
+      expect(await codes('bookCount=0&bookCount=2')).toEqual(['b', 'c']);
+      expect(await codes('books__pages__range=15,25')).toEqual(['a']);
+      expect(await codes('books__pages__range=5&books__pages__range=35')).toEqual(['b', 'a']);
+      expect(await codes('books__isnull=true')).toEqual(['c']);
+      expect(Object.keys((await stage.send('OPTIONS /books')).query)).toEqual(
+        expect.arrayContaining(['pages__in', 'below']),
+      );
+    });
+  },
+);

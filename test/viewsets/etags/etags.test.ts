@@ -1,0 +1,292 @@
+import { Controller } from '@nestjs/common';
+import {
+  ApiController,
+  ApiView,
+  CharField,
+  JSONRenderer,
+  ModelViewSet,
+  RestRequest,
+  UsePermissions,
+  XMLRenderer,
+} from 'nestjs-rest-framework';
+import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
+import {
+  Column,
+  Entity,
+  JoinTable,
+  ManyToMany,
+  ManyToOne,
+  OneToMany,
+  PrimaryGeneratedColumn,
+  VersionColumn,
+  type Relation,
+} from 'typeorm';
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { ADAPTERS, start } from '../../support/app.js';
+import { ON_PRISMA, onEachDatabase, stageOn, viewset } from '../../support/models.js';
+
+@Entity()
+class Label {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column({ default: '' }) name!: string;
+}
+
+@Entity()
+class Memo {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column({ default: '' }) title!: string;
+  @Column({ default: '', select: false }) pin!: string;
+  @ManyToOne(() => Label) main!: Relation<Label> | null;
+  @ManyToMany(() => Label) @JoinTable() labels!: Label[];
+  @OneToMany(() => Point, (point) => point.memo) points!: Point[];
+}
+
+@Entity()
+class Point {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column({ default: '' }) text!: string;
+  @ManyToOne(() => Memo, (memo) => memo.points) memo!: Relation<Memo>;
+}
+
+@Entity()
+class Draft {
+  @PrimaryGeneratedColumn() id!: number;
+  @Column({ default: '' }) title!: string;
+  @VersionColumn() version!: number;
+}
+
+class LabelForm {
+  @CharField() name!: string;
+}
+class MemoForm {
+  @CharField({ writeOnly: true, required: false }) pin!: string;
+}
+class Memos extends ModelSerializer(Memo, {
+  fields: ['id', 'title', 'pin', 'main', 'labels', 'points'],
+  form: MemoForm,
+  relations: {
+    main: {
+      nested: LabelForm,
+    },
+    points: { children: ModelSerializer(Point, { fields: ['id', 'text'] }) },
+  },
+}) {}
+
+class OwnUpdate extends Memos {
+  override update(...given: Parameters<Memos['update']>) {
+    return super.update(...given);
+  }
+}
+
+@ApiController('own')
+class OwnActions extends ModelViewSet(OwnUpdate) {
+  override async update(request: RestRequest) {
+    await super.update(request);
+    return Object.assign({}, await this.getObject(request));
+  }
+}
+
+@ApiController('strict')
+@UsePermissions({ hasObjectPermission: ({ headers }) => !headers.stranger })
+class Strict extends ModelViewSet(Memos, { requireIfMatch: true }) {}
+
+@ApiController('blind')
+class Blind extends ModelViewSet(Memos, { requireIfMatch: true }) {
+  override async destroy() {}
+}
+
+const setup = {
+  entities: [Label, Memo, Point, ...(ON_PRISMA ? [] : [Draft])],
+  controllers: [
+    viewset('memos', Memos, { shaping: true }),
+    viewset('brief', Memos, { serializers: { retrieve: ModelSerializer(Memo, { fields: ['title'] }) } }),
+    viewset('labels', ModelSerializer(Label, { fields: ['id', 'name'] })),
+    ...(ON_PRISMA ? [] : [viewset('drafts', ModelSerializer(Draft, { fields: ['id', 'title'] }))]),
+    OwnActions,
+    Strict,
+    Blind,
+  ],
+  options: { renderers: [JSONRenderer, XMLRenderer] },
+};
+const ifMatch = (tag: string | undefined, json?: object) => ({ headers: { 'if-match': tag! }, ...(json && { json }) });
+
+onEachDatabase(
+  'entity tags',
+  () => setup,
+  (stage, database) => {
+    beforeAll(() => stage.send('POST /labels', { name: 'red' }));
+    const create = async (at = 'memos') =>
+      `/${at}/${(await stage.send(`POST /${at}`, { title: 'a', points: [{ text: 'p' }] })).id}`;
+    const tagAt = async (path: string) => (await stage.call(`GET ${path}`)).headers.etag!;
+
+    test.each(['memos', 'own'])('a write to %s gives the tag that a GET then does', async (at) => {
+      const { body, headers } = await stage.call(`POST /${at}`, { json: { labels: [1], points: [{}] } });
+      const path = `/${at}/${body.id}`;
+      expect(headers.etag).toMatch(/^"\w+-\w+"$/);
+      expect([await tagAt(path), (await stage.call(`HEAD ${path}`)).headers.etag]).toEqual([
+        headers.etag,
+        headers.etag,
+      ]);
+      const changed = await stage.call(`PATCH ${path}`, ifMatch(headers.etag, { title: 'b', pin: '1' }));
+      expect(changed).toMatchObject({ status: 200, headers: { etag: await tagAt(path) } });
+      expect(changed.body).not.toHaveProperty('pin');
+    });
+
+    test.each([
+      { title: 'b' },
+      { pin: '4471' },
+      { main: 1 },
+      { labels: [1] },
+      { points: [] },
+      { points: [{ text: 'p' }] },
+    ])('after %j, the old tag is a 412 that writes nothing', async (json) => {
+      const path = await create();
+      const [old, brief] = [await tagAt(path), await tagAt(path.replace('memos', 'brief'))];
+      await stage.send(`PATCH ${path}`, json);
+      const tag = await tagAt(path);
+      for (const method of ['PUT', 'PATCH', 'DELETE']) {
+        expect((await stage.call(`${method} ${path}`, ifMatch(old, { title: 'late' }))).status).toBe(412);
+      }
+      expect((await stage.call(`DELETE ${path.replace('memos', 'brief')}`, ifMatch(brief))).status).toBe(412);
+      expect(await tagAt(path)).toBe(tag);
+      expect((await stage.call(`DELETE ${path}`, ifMatch(tag))).status).toBe(204);
+    });
+
+    test('a tag of any format or shape will do, weakened or in a list', async () => {
+      const path = await create();
+      const tags = await Promise.all([path, `${path}.xml`, `${path}?fields=title`].map(tagAt));
+      expect(new Set(tags).size).toBe(3);
+      for (const tag of [...tags, `W/${tags[0]}`, tags[0]!.replace(/"$/, '-gzip"'), `"x,y", ${tags[1]}`, '*']) {
+        expect((await stage.call(`PATCH ${path}`, ifMatch(tag, { title: 'a' }))).status).toBe(200);
+      }
+      for (const tag of ['', '"', '"*"', await tagAt(await create())]) {
+        expect((await stage.call(`PATCH ${path}`, ifMatch(tag, {}))).status).toBe(412);
+      }
+    });
+
+    test('a change in a row that is only shown changes the tag, and is no conflict', async () => {
+      const path = await create();
+      const { headers } = await stage.call(`PATCH ${path}`, { json: { main: 1 } });
+      await stage.send('PATCH /labels/1', { name: 'blue' });
+      expect((await stage.call(`GET ${path}`, { headers: { 'if-none-match': headers.etag! } })).status).toBe(200);
+      expect((await stage.call(`PATCH ${path}`, ifMatch(headers.etag, { title: 'b' }))).status).toBe(200);
+    });
+
+    test.each<readonly [string, (value: string) => object]>([
+      ['memos', (value: string) => ({ title: value })],
+      ['memos', (value: string) => ({ pin: value })],
+      ['memos', (value: string) => ({ points: [{ text: value }] })],
+      ['own', (value: string) => ({ title: value })],
+      ...(ON_PRISMA ? [] : [['drafts', (value: string) => ({ title: value })] as const]),
+    ])('of ten changes at once to %s, one wins (%#)', async (at, change) => {
+      const path = await create(at);
+      const tag = await tagAt(path);
+      const answers = await Promise.all(
+        Array.from({ length: 10 }, (_, index) => stage.call(`PATCH ${path}`, ifMatch(tag, change(`v${index}`)))),
+      );
+      expect(answers.map(({ status }) => status).sort((a, b) => a - b)).toEqual([200, ...Array(9).fill(412)]);
+      expect(await tagAt(path)).toBe(answers.find(({ status }) => status === 200)!.headers.etag);
+    });
+
+    test('requireIfMatch is a 428, after the permissions', async () => {
+      const path = await create('strict');
+      const stranger = { stranger: 'yes' };
+      const statuses = [
+        await stage.call(`PATCH ${path}`, { json: {} }),
+        await stage.call(`DELETE ${path}`),
+        await stage.call(`DELETE ${path}`, { headers: stranger }),
+        await stage.call(`DELETE ${path}`, { headers: { ...stranger, 'if-match': '"old"' } }),
+        await stage.call('DELETE /strict/9999', ifMatch('"old"')),
+        await stage.call(`PATCH ${path}`, ifMatch(await tagAt(path), {})),
+      ].map(({ status }) => status);
+      expect(statuses).toEqual([428, 428, 403, 403, 404, 200]);
+      expect((await stage.send(`OPTIONS ${path}`)).actions).toHaveProperty('PUT');
+    });
+
+    test('an action that never asks for its row is checked all the same', async () => {
+      const path = await create('blind');
+      const sent = [{}, ifMatch('"old"'), ifMatch(await tagAt(path))];
+      const answers = await Promise.all(sent.map((each) => stage.call(`DELETE ${path}`, each)));
+      expect(answers.map(({ status }) => status)).toEqual([428, 412, 204]);
+    });
+
+    test.runIf(database === 'PostgreSQL' && !ON_PRISMA)(
+      "an update that uses another connection doesn't wait for itself",
+      async () => {
+        class Outside extends Memos {
+          override async update(memo: Memo, { title }: any) {
+            await this.repository.update(memo.id, { title });
+            return memo;
+          }
+        }
+        const other = await stageOn(database, { ...setup, controllers: [viewset('memos', Outside)] });
+        onTestFinished(() => other.close());
+        const { headers } = await other.call('POST /memos', { json: { points: [] } });
+        const answers = await Promise.all(
+          ['x', 'y', 'z'].map((title) => other.call('PATCH /memos/1', ifMatch(headers.etag, { title }))),
+        );
+        expect(answers.map(({ status }) => status).sort((a, b) => a - b)).toEqual([200, 412, 412]);
+      },
+    );
+  },
+);
+
+test('tagSecret keys the tags', async () => {
+  const tags = [];
+  for (const tagSecret of ['one', 'one', 'two']) {
+    const stage = await stageOn('SQLite', { ...setup, options: { tagSecret } });
+    onTestFinished(() => stage.close());
+    tags.push((await stage.call('POST /labels', { json: {} })).headers.etag);
+  }
+  expect([tags[0] === tags[1], tags[0] === tags[2]]).toEqual([true, false]);
+});
+
+describe.each(ADAPTERS)('on %s', (adapter) => {
+  test("If-None-Match is a 304 for a row's whole tag", async () => {
+    const stage = await stageOn('SQLite', { ...setup, adapter });
+    onTestFinished(() => stage.close());
+    const etag = (await stage.call('POST /labels', { json: {} })).headers.etag!;
+    const headers = { 'if-none-match': `"other", W/${etag}` };
+    for (const method of ['GET', 'HEAD']) {
+      expect(await stage.call(`${method} /labels/1`, { headers })).toMatchObject({
+        status: 304,
+        text: '',
+        headers: { etag, vary: 'Accept' },
+      });
+    }
+    expect((await stage.call('GET /labels/1.xml', { headers })).status).toBe(200);
+    expect((await stage.call('PUT /labels/1', { json: {}, headers: { 'if-none-match': '*' } })).status).toBe(412);
+  });
+
+  test('a function view checks preconditions with its own tag', async () => {
+    let etag: string | number | Date | null = 1;
+    @Controller()
+    class Views {
+      @ApiView(['GET', 'PUT'], 'motto')
+      motto(request: RestRequest) {
+        request.checkPreconditions({ etag });
+        return { ran: true };
+      }
+    }
+    const { call } = await start({ adapter, controllers: [Views] });
+    const statusOf = async (method: string, headers: Record<string, string>) =>
+      (await call(`${method} /motto`, { headers })).status;
+    expect(await call('GET /motto')).toMatchObject({ status: 200, headers: { etag: '"1"' } });
+    expect(await call('GET /motto', { headers: { 'if-none-match': '"1"' } })).toMatchObject({
+      status: 304,
+      text: '',
+      headers: { etag: '"1"' },
+    });
+    expect([await statusOf('PUT', { 'if-match': 'W/"1"' }), await statusOf('PUT', { 'if-match': '"2"' })]).toEqual([
+      200, 412,
+    ]);
+    etag = 'größe "2"\n';
+    expect(await statusOf('PUT', { 'if-match': (await call('GET /motto')).headers.etag! })).toBe(200);
+    etag = new Date(900);
+    expect((await call('GET /motto')).headers.etag).toBe('"900"');
+    etag = null;
+    expect([await statusOf('PUT', { 'if-match': '*' }), await statusOf('PUT', { 'if-none-match': '*' })]).toEqual([
+      412, 200,
+    ]);
+  });
+});
