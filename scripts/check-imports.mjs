@@ -41,10 +41,13 @@ const SUB_FOLDERS = {
 /** These folders read views through `endpoints/`, and may not import `cycle/`. */
 const USERS_OF_ENDPOINTS = ['viewsets', 'browsable', 'swagger'];
 
-/** A request has renderers, and a renderer is given a request. These files may import each other's types. */
-const CONTRACTS = ['request', 'response', 'authenticator', 'parser', 'renderer', 'form-options'].map(
-  (name) => `http/${name}.ts`,
-);
+/** The files of one group describe types that refer to each other, so they may import each other's types. */
+const RECURSIVE_TYPES = [
+  // A request has renderers, and a renderer is given a request.
+  ['request', 'response', 'authenticator', 'parser', 'renderer', 'form-options'].map((name) => `http/${name}.ts`),
+  // A model has an adapter, whose queries name the model's columns.
+  ['metadata', 'query', 'adapter'].map((name) => `models/adapter/${name}.ts`),
+];
 
 const root = process.argv[2] ?? 'lib';
 const folderOf = (file) => (file.includes('/') ? file.split('/')[0] : '.');
@@ -64,7 +67,8 @@ function importsOf(file) {
     if (!fileName.startsWith('.')) return [];
     const target = posix.join(posix.dirname(file), fileName).replace(/\.js$/, '.ts');
     const isType = text.startsWith('import type ', text.lastIndexOf('import ', pos));
-    return isType && CONTRACTS.includes(file) && CONTRACTS.includes(target) ? [] : [target];
+    const isRecursive = RECURSIVE_TYPES.some((group) => group.includes(file) && group.includes(target));
+    return isType && isRecursive ? [] : [target];
   });
 }
 

@@ -1,26 +1,27 @@
-import type { Binding } from '../forms/core/binding.js';
 import { ClassPlan } from '../forms/class/class-plan.js';
-import { rulesOf } from '../forms/dto/rules.js';
+import type { Binding } from '../forms/core/binding.js';
 import { createField, declaredFields, type FieldSpec } from '../forms/core/field.js';
-import { IntegerField } from '../forms/fields/number.fields.js';
 import type { ValidationFailure } from '../forms/core/validation-failure.js';
+import { rulesOf } from '../forms/dto/rules.js';
+import { IntegerField } from '../forms/fields/number.fields.js';
 import { getOwn, isRecord } from '../http/records.js';
-import { ListValidation } from './validation/list-validation.js';
+import type { Column, Model, Relation, Row } from './adapter/metadata.js';
+import type { ColumnField, NestedSerializer } from './contracts/nested-serializer.js';
 import { asChildFields, childrenField } from './fields/children.field.js';
-import { columnField } from './mapping/column-fields.js';
-import { columnFieldsOf, Constraints, MISSING_RELATED } from './validation/constraints.js';
-import { GetOrCreate } from './persistence/get-or-create.js';
-import { checkExpandable } from './hyperlinks/expansion-checks.js';
-import { IncludeBuilder } from './query/includes.js';
-import type { ColumnField, NestedSerializer, RowPlan } from './contracts/nested-serializer.js';
-import { checkRelationOptions, type PlanOptions, type RelationOptions } from './mapping/model-options.js';
-import { ObjectPatches } from './validation/object-patches.js';
-import { resolvePath, relationsOn, uniqueColumnOf } from './query/paths.js';
 import { relationField, type RelationField } from './fields/relation.field.js';
+import { checkExpandable } from './hyperlinks/expansion-checks.js';
 import { RowUrls, urlField, type UrlSource } from './hyperlinks/row-urls.js';
-import type { Column, Model, Relation, Row } from './adapter/adapter.js';
-import { withJsonMerge } from './validation/json-merge.js';
+import { columnField } from './mapping/column-fields.js';
+import { checkRelationOptions, type PlanOptions, type RelationOptions } from './mapping/model-options.js';
 import { writtenPaths, type WrittenPath } from './mapping/writable-paths.js';
+import { GetOrCreate } from './persistence/get-or-create.js';
+import type { WritePlan } from './persistence/write-plan.js';
+import { IncludeBuilder } from './query/includes.js';
+import { relationsOn, resolvePath, uniqueColumnOf } from './query/paths.js';
+import { columnFieldsOf, Constraints, MISSING_RELATED } from './validation/constraints.js';
+import { withJsonMerge } from './validation/json-merge.js';
+import { ListValidation } from './validation/list-validation.js';
+import { ObjectPatches } from './validation/object-patches.js';
 
 const COMPUTED = createField({ readOnly: true }, { description: { type: 'field' }, parse: () => undefined }).spec;
 const COUNT = IntegerField({ readOnly: true }).spec;
@@ -31,7 +32,7 @@ export interface PlanSource extends UrlSource {
 }
 
 /** A model serializer's form: the model's columns and relations, under whatever the app's own form declares. */
-export class ModelPlan implements RowPlan {
+export class ModelPlan implements WritePlan {
   readonly form: ClassPlan;
   readonly constraints: Constraints;
   readonly patches: ObjectPatches;

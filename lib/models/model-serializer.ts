@@ -8,14 +8,16 @@ import type { MaybePromise } from '../http/maybe-promise.js';
 import { isRecord, type Data } from '../http/records.js';
 import { providerFinder } from '../platform/provider-finder.js';
 import { BaseSerializer } from '../serializers/serializer.js';
-import { checkFieldTypes } from './field-type-checks.js';
-import { IncludeBuilder } from './query/includes.js';
+import type { NestedInsert } from './adapter/adapter.js';
+import type { Model, Relation, Row } from './adapter/metadata.js';
+import type { Connection, Include } from './adapter/query.js';
 import type { Change, NestedSerializer, RowPlan } from './contracts/nested-serializer.js';
+import { checkFieldTypes } from './field-type-checks.js';
 import type { PlanOptions } from './mapping/model-options.js';
 import { ModelPlan } from './model-plan.js';
 import type { ModelStorage } from './model.storage.js';
 import { Saves } from './persistence/save-transaction.js';
-import type { NestedInsert, Include, Model, Relation, Row, Connection } from './adapter/adapter.js';
+import { IncludeBuilder } from './query/includes.js';
 
 /** What a database or an ORM usually fills in, which types can't tell from the rest. */
 type UsuallyComputed = 'id' | 'createdAt' | 'updatedAt' | 'deletedAt' | 'version';

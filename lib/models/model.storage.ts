@@ -3,18 +3,19 @@ import { createPrivateTag } from '../http/private-tags.js';
 import { extended } from '../http/records.js';
 import { invalidCursor } from '../pagination/cursor.pagination.js';
 import type { Position, RowQuery, RowSource } from '../pagination/row-source.js';
-import { keyParser } from './mapping/column-fields.js';
-import { afterPosition, EVERY_ROW, scopeCondition } from './query/conditions.js';
+import type { Column, Model, Row } from './adapter/metadata.js';
+import type { Condition, Connection, Include, Operand, SelectResult } from './adapter/query.js';
 import type { RowPlan } from './contracts/nested-serializer.js';
-import { lookupCondition, operandAt, type Compared, type Lookup } from './query/lookups.js';
-import { removeWithChildren, unlessProtected } from './persistence/cascade-delete.js';
-import { soleKeyOf, targetOf, type Target } from './query/paths.js';
-import { select } from './execution/select.js';
-import { canInlineScope, heldScopeOf, isGuarded, lockInScope, passGuard } from './execution/preconditions.js';
-import type { Column, Condition, SelectResult, Include, Model, Operand, Row, Connection } from './adapter/adapter.js';
 import type { Storage } from './contracts/storage.js';
-import { mapDatabaseErrors, atomically, currentConnection } from './execution/transactions.js';
+import { canInlineScope, heldScopeOf, isGuarded, lockInScope, passGuard } from './execution/preconditions.js';
+import { select } from './execution/select.js';
+import { atomically, currentConnection, mapDatabaseErrors } from './execution/transactions.js';
+import { keyParser } from './mapping/column-fields.js';
 import { catchInvalidValue } from './mapping/invalid-values.js';
+import { removeWithChildren, unlessProtected } from './persistence/cascade-delete.js';
+import { afterPosition, EVERY_ROW, scopeCondition } from './query/conditions.js';
+import { lookupCondition, operandAt, type Compared, type Lookup } from './query/lookups.js';
+import { soleKeyOf, targetOf, type Target } from './query/paths.js';
 
 /** @internal What a viewset's list asks of a model beyond a `RowQuery`. */
 export interface Narrowing {

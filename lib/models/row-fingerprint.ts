@@ -1,24 +1,11 @@
-import { createPrivateTag } from '../http/private-tags.js';
 import { isRecord } from '../http/records.js';
 import { toJson } from '../renderers/json.renderer.js';
-import type { IncludeBuilder } from './query/includes.js';
+import type { Column, Model, Relation, Row } from './adapter/metadata.js';
 import type { RowPlan } from './contracts/nested-serializer.js';
-import type { Column, Model, Relation, Row } from './adapter/adapter.js';
-import { identifyRow } from './query/values.js';
 import { writtenPaths } from './mapping/writable-paths.js';
-
-// Kept beside the row, since it has hidden columns, and the app's listeners may change the row.
-const storedCells = createPrivateTag<string>();
-
-/** For a row that is loaded `withEtagColumns`: something that differs whenever one of its stored cells does. */
-export function recordEtagColumns(row: Row, cells: readonly unknown[]): void {
-  storedCells.set(row, toJson(cells.map((cell) => (cell instanceof Date ? cell.getTime() : cell))));
-}
-
-/** For a row that takes on the values of a newer copy. */
-export function copyEtagColumns(from: Row, to: Row): void {
-  storedCells.set(to, storedCells.get(from));
-}
+import { etagColumnsOf } from './query/etag-columns.js';
+import type { IncludeBuilder } from './query/includes.js';
+import { identifyRow } from './query/values.js';
 
 /** All that a write through some serializers could overwrite: a row's cells, its links and its children. */
 export class RowFingerprint {
@@ -56,7 +43,7 @@ export class RowFingerprint {
   of(row: Row): string | undefined {
     const version = this.#version?.read(row);
     // The cells have the key among them.
-    let state = version == null ? storedCells.get(row) : identifyRow(this.model.primaryKeys, row) + toJson(version);
+    let state = version == null ? etagColumnsOf(row) : identifyRow(this.model.primaryKeys, row) + toJson(version);
     if (state === undefined || this.children.size + this.#links.size === 0) return state;
     // In an order that doesn't depend on which serializer was added first.
     for (const relation of this.model.relations.values()) {

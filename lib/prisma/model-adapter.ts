@@ -1,41 +1,27 @@
 import { NotFound } from '../http/exceptions.js';
 import { extended, toRecord, type Data } from '../http/records.js';
-import { columnValuesOf, changesOf, type ColumnValues } from '../models/query/column-values.js';
-import { primaryKeysIn, EVERY_ROW } from '../models/query/conditions.js';
+import type { Answer, Echo, Inserted, ModelAdapter, NestedInsert, Removal, Write } from '../models/adapter/adapter.js';
+import type { Model, Relation, Row } from '../models/adapter/metadata.js';
+import type { Condition, Connection, ReadOptions, SelectQuery, SelectResult } from '../models/adapter/query.js';
+import { changesOf, columnValuesOf, type ColumnValues } from '../models/query/column-values.js';
+import { EVERY_ROW, primaryKeysIn } from '../models/query/conditions.js';
 import { NO_RELATIONS } from '../models/query/includes.js';
-import type {
-  ReadOptions,
-  Answer,
-  Condition,
-  Echo,
-  NestedInsert,
-  SelectResult,
-  Inserted,
-  Model,
-  Relation,
-  Removal,
-  Row,
-  SelectQuery,
-  Connection,
-  ModelAdapter,
-  Write,
-} from '../models/adapter/adapter.js';
 import { chunksOf } from '../models/query/values.js';
+import { linkStatements, unlinkStatements } from '../sql/compiler/writes.js';
 import { MYSQL, POSTGRES } from '../sql/dialects/dialects.js';
 import { checkUpdated } from '../sql/execution/updated-rows.js';
-import { linkStatements, unlinkStatements } from '../sql/compiler/writes.js';
-import { createMany, createNested, deleteMany, updateMany } from './write/batch-writes.js';
 import type { Client } from './connection/client.js';
-import { dataOf } from './metadata/columns.js';
 import { PrismaDatabase } from './connection/database.js';
-import type { PrismaModel, SchemaMetadata } from './schema/schema-metadata.js';
 import { MissingRelatedRow } from './connection/errors.js';
-import { completeRows, selectArgsOf } from './read/row-loader.js';
-import { countRows, selectRows } from './read/reader.js';
+import { dataOf } from './metadata/columns.js';
 import { modelOfRow, SchemaModel } from './metadata/schema-model.js';
+import { countRows, selectRows } from './read/reader.js';
+import { completeRows, selectArgsOf } from './read/row-loader.js';
 import { namesOnlyColumns } from './read/scopes.js';
 import { selectKeys } from './read/sql-reads.js';
 import { MAX_VALUES_IN_WHERE, whereOf } from './read/where.js';
+import type { PrismaModel, SchemaMetadata } from './schema/schema-metadata.js';
+import { createMany, createNested, deleteMany, updateMany } from './write/batch-writes.js';
 
 type Links = readonly (readonly [Row, Row])[];
 

@@ -1,6 +1,8 @@
 import { Inject, type InjectionToken } from '@nestjs/common';
 import type { FormContext } from '../forms/core/context.js';
 import { reachableForms } from '../forms/core/description.js';
+import type { Model } from '../models/adapter/metadata.js';
+import type { Connection, Include } from '../models/adapter/query.js';
 import type {
   CleanedOf,
   DataKeys,
@@ -9,13 +11,12 @@ import type {
   Related,
   RelationOptions,
 } from '../models/mapping/model-options.js';
-import { ModelStorage } from '../models/model.storage.js';
-import type { Include, Model, Connection } from '../models/adapter/adapter.js';
 import { AbstractModelSerializer } from '../models/model-serializer.js';
+import { ModelStorage } from '../models/model.storage.js';
 import type { Client } from './connection/client.js';
-import type { PrismaModel } from './schema/schema-metadata.js';
-import { prismaModelOf } from './model-adapter.js';
 import { clientOf } from './connection/savepoints.js';
+import { prismaModelOf } from './model-adapter.js';
+import type { PrismaModel } from './schema/schema-metadata.js';
 
 /** A `where` of the client's. A list matches any of its entries, so an empty one matches no row. */
 type Scope<Where> = Where | Where[];

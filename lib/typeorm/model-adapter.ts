@@ -1,40 +1,34 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import type { Data } from '../http/records.js';
-import { changesOf, type ColumnValues } from '../models/query/column-values.js';
-import { primaryKeysIn, tuplesIn, EVERY_ROW } from '../models/query/conditions.js';
-import { eagerIncludeOf } from '../models/query/includes.js';
-import { reload } from '../models/execution/select.js';
+import type { Answer, Inserted, ModelAdapter, NestedInsert, Removal, Write } from '../models/adapter/adapter.js';
+import type { Relation, Row } from '../models/adapter/metadata.js';
 import type {
-  ReadOptions,
-  Answer,
   Condition,
-  NestedInsert,
-  SelectResult,
-  Include,
-  Inserted,
-  Relation,
-  Removal,
-  Row,
-  SelectQuery,
   Connection,
-  ModelAdapter,
-  Write,
-} from '../models/adapter/adapter.js';
+  Include,
+  ReadOptions,
+  SelectQuery,
+  SelectResult,
+} from '../models/adapter/query.js';
+import { reload } from '../models/execution/select.js';
+import { changesOf, type ColumnValues } from '../models/query/column-values.js';
+import { EVERY_ROW, primaryKeysIn, tuplesIn } from '../models/query/conditions.js';
+import { eagerIncludeOf } from '../models/query/includes.js';
 import { chunksOf } from '../models/query/values.js';
+import { deleteSql } from '../sql/compiler/writes.js';
 import { POSTGRES } from '../sql/dialects/dialects.js';
 import { checkUpdated } from '../sql/execution/updated-rows.js';
-import { deleteSql } from '../sql/compiler/writes.js';
 import { cascadedFrom } from './hooks/cascades.js';
-import { EntityModel, type TypeOrmRelation } from './metadata/entity-model.js';
-import { insertFamily } from './write/nested-insert.js';
-import { fillWhole } from './write/assign.js';
-import { insertHeard, updateHeard } from './write/writes-with-hooks.js';
-import { deleteLinks, insertLinks } from './write/junction-writes.js';
-import { hasListeners } from './metadata/listeners.js';
 import { PlainValues } from './hooks/hook-free.js';
+import { EntityModel, type TypeOrmRelation } from './metadata/entity-model.js';
+import { hasListeners } from './metadata/listeners.js';
 import { countRows, returningFor, selectRows, type Returning } from './read/reader.js';
-import { insertRows, updateRows } from './write/statements.js';
 import { namesOnlyColumns, writeScope } from './read/scopes.js';
+import { fillWhole } from './write/assign.js';
+import { deleteLinks, insertLinks } from './write/junction-writes.js';
+import { insertFamily } from './write/nested-insert.js';
+import { insertRows, updateRows } from './write/statements.js';
+import { insertHeard, updateHeard } from './write/writes-with-hooks.js';
 
 // TypeORM removes rows with one OR for each, and SQLite limits an expression's depth.
 const ROWS_PER_REMOVE = 200;

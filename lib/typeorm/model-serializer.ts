@@ -3,6 +3,8 @@ import { getDataSourceToken } from '@nestjs/typeorm';
 import type { DataSource, EntityManager, ObjectLiteral, QueryRunner, Repository } from 'typeorm';
 import type { FormContext } from '../forms/core/context.js';
 import { reachableForms } from '../forms/core/description.js';
+import type { Model } from '../models/adapter/metadata.js';
+import type { Connection, Include } from '../models/adapter/query.js';
 import type {
   CleanedOf,
   DataKeys,
@@ -11,11 +13,10 @@ import type {
   Related,
   RelationOptions,
 } from '../models/mapping/model-options.js';
-import type { Include, Model, Connection } from '../models/adapter/adapter.js';
 import { AbstractModelSerializer } from '../models/model-serializer.js';
+import { dialectOf } from './connection/data-source.js';
 import { rejectProxy } from './connection/database.js';
 import { modelOf } from './model-adapter.js';
-import { dialectOf } from './connection/data-source.js';
 import type { Where } from './read/scopes.js';
 import { TypeOrmStorage } from './typeorm.storage.js';
 

@@ -1,10 +1,13 @@
-import type { Binding } from '../../forms/core/binding.js';
 import type { ClassPlan } from '../../forms/class/class-plan.js';
+import type { Binding } from '../../forms/core/binding.js';
 import type { FieldSpec } from '../../forms/core/field.js';
+import type { Outcome } from '../../forms/core/outcome.js';
 import type { Data } from '../../http/records.js';
 import type { RestRequest } from '../../http/request.js';
+import type { Echo, NestedInsert } from '../adapter/adapter.js';
+import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
+import type { Connection, Include } from '../adapter/query.js';
 import type { RowUrls } from '../hyperlinks/row-urls.js';
-import type { Column, Echo, NestedInsert, Include, Model, Relation, Row, Connection } from '../adapter/adapter.js';
 
 /** The values of one row, under their sources, and the row if it exists already. */
 export interface Change {
@@ -59,6 +62,7 @@ export interface NestedSerializer {
 
 /** Makes the related rows that a client has named by a value that no row had. */
 export interface RowCreator {
+  clean(input: unknown, binding: Binding): Promise<Outcome>;
   /** The row for each of these cleaned values. A failure has its `Blame` in this creator. */
   save(all: readonly Data[], connection: Connection): Promise<Row[]>;
 }

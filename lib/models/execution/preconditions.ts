@@ -2,10 +2,11 @@
 import { createHash } from 'node:crypto';
 import { NotFound } from '../../http/exceptions.js';
 import { createPrivateTag } from '../../http/private-tags.js';
-import { primaryKeysIn, EVERY_ROW } from '../query/conditions.js';
-import { reload } from './select.js';
-import type { Condition, Model, Row, Connection } from '../adapter/adapter.js';
+import type { Model, Row } from '../adapter/metadata.js';
+import type { Condition, Connection } from '../adapter/query.js';
+import { EVERY_ROW, primaryKeysIn } from '../query/conditions.js';
 import { identifyRow } from '../query/values.js';
+import { reload } from './select.js';
 
 /** It is given the stored row if that is locked. */
 type Guard = (connection: Connection, locked: Row | undefined) => Promise<void>;

@@ -5,7 +5,8 @@
 
 import { createPrivateTag } from '../../http/private-tags.js';
 import { isRecord } from '../../http/records.js';
-import type { Include, Model, Relation, Row, SelectQuery } from '../adapter/adapter.js';
+import type { Model, Relation, Row } from '../adapter/metadata.js';
+import type { Include, SelectQuery } from '../adapter/query.js';
 import { isSameValue } from '../query/values.js';
 
 /** Of rows that were loaded whole for a write. What the app gives may be a part of a row, or an old copy. */

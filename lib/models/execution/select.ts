@@ -1,23 +1,14 @@
 import type { Binding } from '../../forms/core/binding.js';
 import type { MaybePromise } from '../../http/maybe-promise.js';
 import { extended } from '../../http/records.js';
+import type { Column, Model, Row } from '../adapter/metadata.js';
+import type { Condition, Connection, Include, ReadOptions, SelectQuery, SelectResult } from '../adapter/query.js';
 import { primaryKeysIn } from '../query/conditions.js';
+import { copyEtagColumns } from '../query/etag-columns.js';
 import { copySoftDeletedRelations } from '../query/soft-deleted-relations.js';
-import { markLoaded } from './returning.js';
-import { copyEtagColumns } from '../row-fingerprint.js';
-import type {
-  ReadOptions,
-  Column,
-  Condition,
-  SelectResult,
-  Include,
-  Model,
-  Row,
-  SelectQuery,
-  Connection,
-} from '../adapter/adapter.js';
-import { mapDatabaseErrors, currentConnection } from './transactions.js';
 import { identifyRow } from '../query/values.js';
+import { markLoaded } from './returning.js';
+import { currentConnection, mapDatabaseErrors } from './transactions.js';
 
 /** Reads inside the save that is under way, if there is one. */
 export async function select(model: Model, selection: SelectQuery): Promise<SelectResult> {

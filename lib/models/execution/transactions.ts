@@ -1,7 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { Logger } from '@nestjs/common';
 import { ApiException, PermissionDenied } from '../../http/exceptions.js';
-import type { DatabaseAdapter, Connection } from '../adapter/adapter.js';
+import type { DatabaseAdapter } from '../adapter/adapter.js';
+import type { Connection } from '../adapter/query.js';
 
 /** One transaction or savepoint, as the code that runs inside it finds it. */
 interface Frame {

@@ -1,13 +1,14 @@
 import type { Binding } from '../../forms/core/binding.js';
 import { extended, isRecord } from '../../http/records.js';
 import type { RestRequest } from '../../http/request.js';
-import { keyParser } from '../mapping/column-fields.js';
-import { EVERY_ROW } from '../query/conditions.js';
-import { softDeletedRelationOf } from '../query/soft-deleted-relations.js';
-import { eagerIncludeOf, IncludeBuilder } from '../query/includes.js';
+import type { Column, Relation, Row } from '../adapter/metadata.js';
+import type { Condition } from '../adapter/query.js';
 import { readOptionsOf, reload } from '../execution/select.js';
-import type { Column, Condition, Relation, Row } from '../adapter/adapter.js';
+import { keyParser } from '../mapping/column-fields.js';
 import { selectByClientValues } from '../mapping/invalid-values.js';
+import { EVERY_ROW } from '../query/conditions.js';
+import { eagerIncludeOf, IncludeBuilder } from '../query/includes.js';
+import { softDeletedRelationOf } from '../query/soft-deleted-relations.js';
 import { identifyValue, readPath } from '../query/values.js';
 
 /** The rows that a request may link to. */

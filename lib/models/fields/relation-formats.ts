@@ -8,12 +8,13 @@ import { unlessDenied } from '../../http/exceptions.js';
 import type { FieldDescription } from '../../http/form.js';
 import type { RestRequest } from '../../http/request.js';
 import { toJson } from '../../renderers/json.renderer.js';
-import { valueField } from '../mapping/column-fields.js';
-import { NO_ROW, scopeCondition } from '../query/conditions.js';
-import type { RelationOptions } from '../mapping/model-options.js';
-import { RelatedRowLoader, type RowScope } from './related-row-loader.js';
+import type { Column, Relation, Row } from '../adapter/metadata.js';
+import type { Condition } from '../adapter/query.js';
 import { lookupColumnOf, type RowUrls } from '../hyperlinks/row-urls.js';
-import type { Column, Condition, Relation, Row } from '../adapter/adapter.js';
+import { valueField } from '../mapping/column-fields.js';
+import type { RelationOptions } from '../mapping/model-options.js';
+import { NO_ROW, scopeCondition } from '../query/conditions.js';
+import { RelatedRowLoader, type RowScope } from './related-row-loader.js';
 
 /** A row that a client has named, and where to look for it. */
 export interface Named {

@@ -2,22 +2,23 @@ import type { EndpointRequest } from '../../endpoints/view-catalog.js';
 import type { Binding } from '../../forms/core/binding.js';
 import type { OutputContext } from '../../forms/core/context.js';
 import { createField, type FieldKind, type FieldSpec } from '../../forms/core/field.js';
-import { checkList, failList } from '../../forms/fields/collection.fields.js';
 import { andThen, type Outcome } from '../../forms/core/outcome.js';
-import { planOf } from '../../forms/plan.js';
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
+import { checkList, failList } from '../../forms/fields/collection.fields.js';
+import { planOf } from '../../forms/plan.js';
 import type { FieldDescription } from '../../http/form.js';
 import { isRecord } from '../../http/records.js';
+import type { Column, Relation, Row } from '../adapter/metadata.js';
+import type { RowCreator } from '../contracts/nested-serializer.js';
+import { pickerFor } from '../hyperlinks/pickers.js';
+import type { RowUrls, UrlSource } from '../hyperlinks/row-urls.js';
 import { valueField } from '../mapping/column-fields.js';
-import type { GetOrCreate } from '../persistence/get-or-create.js';
-import { softDeletedRelationOf } from '../query/soft-deleted-relations.js';
 import type { RelationOptions } from '../mapping/model-options.js';
 import { soleKeyOf, uniqueColumnOf } from '../query/paths.js';
-import { pickerFor } from '../hyperlinks/pickers.js';
-import { RelatedRowLoader, type RowScope } from './related-row-loader.js';
-import type { UrlSource, RowUrls } from '../hyperlinks/row-urls.js';
-import type { Column, Relation, Row } from '../adapter/adapter.js';
 import { linkColumnsOf } from '../query/shared-keys.js';
+import { softDeletedRelationOf } from '../query/soft-deleted-relations.js';
+import { comparesExactly } from '../query/values.js';
+import { RelatedRowLoader, type RowScope } from './related-row-loader.js';
 import {
   ownScope,
   spelledAsLink,
@@ -26,7 +27,6 @@ import {
   type Named,
   type RelationFormat,
 } from './relation-formats.js';
-import { comparesExactly } from '../query/values.js';
 
 /** A field whose input names rows. */
 export interface RelationField extends FieldSpec {
@@ -45,7 +45,7 @@ export interface RelationSetting {
   readonly isReadOnly: boolean;
   readonly source: UrlSource;
   readonly links?: RowUrls;
-  readonly creator?: GetOrCreate;
+  readonly creator?: RowCreator;
   /** The foreign key's own column, whose cleaned value is the key that it refers to rather than a row. */
   readonly column?: Column;
 }
@@ -86,10 +86,10 @@ export function relationField(relation: Relation, setting: RelationSetting): Rel
     input: unknown,
     { among, key }: Named,
     binding: Binding,
-    maker?: GetOrCreate,
+    maker?: RowCreator,
   ): Promise<Outcome> =>
     (await among.find(key, binding)) ?? (await maker?.clean(input, binding)) ?? spelling.refuse(input);
-  const findRows = async (inputs: readonly unknown[], binding: Binding, maker?: GetOrCreate): Promise<Outcome> => {
+  const findRows = async (inputs: readonly unknown[], binding: Binding, maker?: RowCreator): Promise<Outcome> => {
     const all = inputs.map((input) => spelling.read(input, binding));
     const odd = all.find((named) => named instanceof ValidationFailure);
     if (odd) return odd;
@@ -102,7 +102,7 @@ export function relationField(relation: Relation, setting: RelationSetting): Rel
     }
     return [...rows];
   };
-  const parseOne = (input: unknown, binding: Binding, maker?: GetOrCreate): Outcome => {
+  const parseOne = (input: unknown, binding: Binding, maker?: RowCreator): Outcome => {
     const named = spelling.read(input, binding);
     if (named instanceof ValidationFailure) return named;
     const row = named.among.found(named.key, binding) ?? findRow(input, named, binding, maker);

@@ -1,8 +1,8 @@
 import { nearest, parametersOf } from '../../endpoints/address.js';
 import type { EndpointRequest } from '../../endpoints/view-catalog.js';
 import type { Picker } from '../../http/form.js';
+import type { Column, Model } from '../adapter/metadata.js';
 import { lookupColumnOf, modelServedBy, RowUrls, type UrlSource } from './row-urls.js';
-import type { Column, Model } from '../adapter/adapter.js';
 
 /** The list that a page may offer a model's rows from, if a viewset's list has what a client writes for them. */
 export function pickerFor(

@@ -14,8 +14,8 @@ import { capitalise } from '../../forms/core/description.js';
 import { createField, type FieldSpec } from '../../forms/core/field.js';
 import { isRecord, type Data } from '../../http/records.js';
 import type { RestRequest } from '../../http/request.js';
+import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
 import { relationsOn, soleKeyOf, uniqueColumnOf, type Target } from '../query/paths.js';
-import type { Column, Model, Relation, Row } from '../adapter/adapter.js';
 
 const NOWHERE = new Directory(true);
 

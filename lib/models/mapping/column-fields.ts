@@ -1,16 +1,16 @@
 import { Binding } from '../../forms/core/binding.js';
 import { createField, type Field, type FieldOptions, type FieldSpec } from '../../forms/core/field.js';
+import { andThen } from '../../forms/core/outcome.js';
+import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { BooleanField } from '../../forms/fields/boolean.field.js';
 import { ChoiceField, MultipleChoiceField } from '../../forms/fields/choice.fields.js';
 import { JSONField, ListField } from '../../forms/fields/collection.fields.js';
 import { DateField, DateTimeField, TimeField } from '../../forms/fields/date.fields.js';
 import { DecimalField, FloatField, IntegerField } from '../../forms/fields/number.fields.js';
 import { CharField, IPAddressField, RegexField, UUIDField } from '../../forms/fields/text.fields.js';
-import { andThen } from '../../forms/core/outcome.js';
-import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { ValidationError } from '../../http/validation-error.js';
+import type { Column, ColumnKind, ColumnType } from '../adapter/metadata.js';
 import { sendingObjects } from './transformed-values.js';
-import type { Column, ColumnKind, ColumnType } from '../adapter/adapter.js';
 
 type Options = Omit<FieldOptions<never>, 'initial'> & { allowBlank?: boolean };
 

@@ -1,10 +1,11 @@
 import type { MaybePromise } from '../../http/maybe-promise.js';
 import { extended } from '../../http/records.js';
-import { keyParser } from './column-fields.js';
-import { tuplesIn, EVERY_ROW } from '../query/conditions.js';
+import type { Column, Model, Row } from '../adapter/metadata.js';
+import type { SelectQuery } from '../adapter/query.js';
 import { select, selectEach } from '../execution/select.js';
-import type { Column, Model, Row, SelectQuery } from '../adapter/adapter.js';
 import { atomically, currentConnection } from '../execution/transactions.js';
+import { EVERY_ROW, tuplesIn } from '../query/conditions.js';
+import { keyParser } from './column-fields.js';
 
 type Tuples = readonly (readonly unknown[])[];
 type Attempt = <T>(read: () => Promise<T>) => Promise<T>;

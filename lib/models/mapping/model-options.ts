@@ -2,7 +2,7 @@ import type { Type } from '@nestjs/common';
 import type { Form } from '../../http/form.js';
 import type { Data } from '../../http/records.js';
 import type { RestRequest } from '../../http/request.js';
-import type { Model } from '../adapter/adapter.js';
+import type { Model } from '../adapter/metadata.js';
 
 export type Related<Value> = NonNullable<Value> extends readonly (infer Item)[] ? Item : NonNullable<Value>;
 export type DataKeys<T> = { [Key in keyof T]-?: T[Key] extends Function ? never : Key }[keyof T] & string;

@@ -1,8 +1,8 @@
 import type { OutputContext } from '../../forms/core/context.js';
 import type { FieldSpec } from '../../forms/core/field.js';
-import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import type { Step } from '../../forms/core/steps.js';
-import type { Column, ColumnKind, Row } from '../adapter/adapter.js';
+import { ValidationFailure } from '../../forms/core/validation-failure.js';
+import type { Column, ColumnKind, Row } from '../adapter/metadata.js';
 
 /** The fields of these kinds pass whatever they send through `String` or `Number`. */
 const COERCED_KINDS = new Set<ColumnKind>(['text', 'uuid', 'inet', 'integer', 'bigint', 'float', 'real', 'decimal']);

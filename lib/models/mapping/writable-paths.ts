@@ -1,7 +1,7 @@
 import { ClassPlan } from '../../forms/class/class-plan.js';
 import type { FieldDescription, FormDescription } from '../../http/form.js';
+import type { Model } from '../adapter/metadata.js';
 import { resolvePath, type PathEnd } from '../query/paths.js';
-import type { Model } from '../adapter/adapter.js';
 
 /** A field that the client writes, and where in the row its value goes. */
 export interface WrittenPath extends PathEnd {

@@ -1,19 +1,14 @@
 import { ApiException, NotFound } from '../../http/exceptions.js';
-import { tuplesIn } from '../query/conditions.js';
+import type { DatabaseAdapter, Removal } from '../adapter/adapter.js';
+import type { Model, Relation, Row } from '../adapter/metadata.js';
+import type { Connection } from '../adapter/query.js';
 import type { RowPlan } from '../contracts/nested-serializer.js';
 import { reload, selectEach } from '../execution/select.js';
-import type { Column, DatabaseAdapter, Model, Relation, Removal, Row, Connection } from '../adapter/adapter.js';
 import { atomically } from '../execution/transactions.js';
+import { tuplesIn } from '../query/conditions.js';
 import { identifyRow } from '../query/values.js';
 
 type Owner = Pick<RowPlan, 'model' | 'children'>;
-
-/** The columns that tell one parent's children apart. */
-export function childKeysOf({ target, foreignKeyOn, joinColumns }: Relation): Column[] {
-  return target.primaryKeys.filter(
-    (key) => foreignKeyOn === 'self' || !joinColumns.some(([, theirs]) => theirs === key),
-  );
-}
 
 /** Each parent's children as they are stored, locked. The parents must have their keys, hidden or foreign ones too. */
 export async function lockChildrenOf(

@@ -1,16 +1,18 @@
 import type { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { extended, toRecord, type Data } from '../../http/records.js';
-import { withAttribution, attributionOf } from './error-attribution.js';
-import { clientChoosesKeys } from '../fields/children.field.js';
+import type { Column, Relation, Row } from '../adapter/metadata.js';
+import type { Connection } from '../adapter/query.js';
 import type { Change, NestedSerializer, RowPlan } from '../contracts/nested-serializer.js';
-import { referenceTo } from './relation-sync.js';
-import { childKeysOf, lockChildrenOf, removeWithChildren, unlessProtected } from './cascade-delete.js';
-import { assignTemporaryUniques } from './unique-swap.js';
 import { reload } from '../execution/select.js';
-import { markReference } from '../query/references.js';
-import type { Column, Relation, Row, Connection } from '../adapter/adapter.js';
+import { clientChoosesKeys } from '../fields/children.field.js';
 import { unknownKey } from '../fields/relation-formats.js';
+import { childKeysOf } from '../query/paths.js';
+import { markReference } from '../query/references.js';
 import { identifyRow, readPath } from '../query/values.js';
+import { lockChildrenOf, removeWithChildren, unlessProtected } from './cascade-delete.js';
+import { attributionOf, withAttribution } from './error-attribution.js';
+import { referenceTo } from './relation-sync.js';
+import { assignTemporaryUniques } from './unique-swap.js';
 
 /** A parent, and all the children that it is to have. */
 export interface Brood {

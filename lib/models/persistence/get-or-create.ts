@@ -4,13 +4,14 @@ import { isIssueList, ValidationFailure, type Issue, type Issues } from '../../f
 import { isRecord, type Data } from '../../http/records.js';
 import { markTyped } from '../../http/text-source.js';
 import { toSources } from '../../serializers/bound-serializer.js';
-import { withAttribution, attributionOf } from './error-attribution.js';
-import { eagerIncludeOf } from '../query/includes.js';
+import type { Column, Relation, Row } from '../adapter/metadata.js';
+import type { Connection } from '../adapter/query.js';
 import type { Change, NestedSerializer, RowCreator, RowPlan } from '../contracts/nested-serializer.js';
-import type { Column, Relation, Row, Connection } from '../adapter/adapter.js';
 import { atomically } from '../execution/transactions.js';
 import { selectByClientValues } from '../mapping/invalid-values.js';
+import { eagerIncludeOf } from '../query/includes.js';
 import { identifyValue } from '../query/values.js';
+import { attributionOf, withAttribution } from './error-attribution.js';
 
 const unsaved = new WeakSet<object>();
 

@@ -3,9 +3,11 @@
  * That is only batching: whatever such a call can't do, or is refused, is left to `RowWriter.write`.
  */
 
+import type { Answer, Inserted, NestedInsert } from '../adapter/adapter.js';
+import type { Model, Relation, Row } from '../adapter/metadata.js';
+import type { Connection } from '../adapter/query.js';
 import { refresh } from '../execution/select.js';
-import type { Answer, NestedInsert, Inserted, Model, Relation, Row, Connection } from '../adapter/adapter.js';
-import { mapDatabaseErrors, atomically, currentConnection } from '../execution/transactions.js';
+import { atomically, currentConnection, mapDatabaseErrors } from '../execution/transactions.js';
 
 // Beyond this, the statements that are saved no longer tell, and Prisma would keep a large plan for every length of list.
 const MAX_VALUES = 2000;

@@ -1,12 +1,14 @@
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { isRecord, placeAt, type Data } from '../../http/records.js';
-import { MISSING_RELATED } from '../validation/constraints.js';
-import { lockChildrenOf, removeRows } from './cascade-delete.js';
+import type { DatabaseErrorInfo, Write } from '../adapter/adapter.js';
+import type { Model, Relation, Row } from '../adapter/metadata.js';
+import type { Connection, Include } from '../adapter/query.js';
 import { reload } from '../execution/select.js';
 import { markReference } from '../query/references.js';
-import type { DatabaseErrorInfo, Include, Model, Relation, Row, Connection, Write } from '../adapter/adapter.js';
 import { findMismatch } from '../query/shared-keys.js';
 import { identifyRow, readPath } from '../query/values.js';
+import { MISSING_RELATED } from '../validation/constraints.js';
+import { lockChildrenOf, removeRows } from './cascade-delete.js';
 
 /** A row, and all that one of its relations is to hold. */
 export interface Relink {

@@ -1,19 +1,21 @@
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { isRecord, toRecord, type Data } from '../../http/records.js';
 import { ValidationError } from '../../http/validation-error.js';
-import { withAttribution, attributionOf } from './error-attribution.js';
-import { ChildrenWriter, type SavedBroods } from './children-writer.js';
-import { EVERY_ROW } from '../query/conditions.js';
+import type { NestedInsert, Write } from '../adapter/adapter.js';
+import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
+import type { Connection } from '../adapter/query.js';
 import type { Change } from '../contracts/nested-serializer.js';
-import { explainLinks, findMismatchedRow, loadReferencedColumns, referenceTo, relink } from './relation-sync.js';
-import type { ModelPlan } from '../model-plan.js';
-import { soleKeyOf, foreignKeyAliasesOf } from '../query/paths.js';
-import { markReference } from '../query/references.js';
 import { canInlineScope, heldScopeOf, lockInScope, releaseScope } from '../execution/preconditions.js';
-import type { Column, NestedInsert, Model, Relation, Row, Connection, Write } from '../adapter/adapter.js';
-import { compoundRelationsIn, findMismatch } from '../query/shared-keys.js';
 import { atomically } from '../execution/transactions.js';
+import { EVERY_ROW } from '../query/conditions.js';
+import { foreignKeyAliasesOf, soleKeyOf } from '../query/paths.js';
+import { markReference } from '../query/references.js';
+import { compoundRelationsIn, findMismatch } from '../query/shared-keys.js';
 import { identifyRow, isSameValue, readPath } from '../query/values.js';
+import { ChildrenWriter, type SavedBroods } from './children-writer.js';
+import { attributionOf, withAttribution } from './error-attribution.js';
+import { explainLinks, findMismatchedRow, loadReferencedColumns, referenceTo, relink } from './relation-sync.js';
+import type { WritePlan } from './write-plan.js';
 
 /** With what this layer saves beside it. */
 interface RowWrite extends Write {
@@ -28,7 +30,7 @@ export class RowWriter {
   readonly #twins: ReadonlyMap<string, readonly string[]>;
   readonly #childSavers: ReadonlyMap<Relation, ChildrenWriter>;
 
-  constructor(private readonly plan: ModelPlan) {
+  constructor(private readonly plan: WritePlan) {
     this.#model = plan.model;
     this.#twins = foreignKeyAliasesOf(plan.model);
     this.#childSavers = new Map(

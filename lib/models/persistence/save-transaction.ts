@@ -1,18 +1,20 @@
 import { Binding, type BindingOptions } from '../../forms/core/binding.js';
 import type { Data } from '../../http/records.js';
 import { toJson } from '../../renderers/json.renderer.js';
-import { attributionOf } from './error-attribution.js';
-import { createRelated, needsRelated } from './get-or-create.js';
-import { completeEcho, mayEcho } from '../execution/returning.js';
-import { saveFamily } from './nested-insert.js';
+import type { NestedInsert } from '../adapter/adapter.js';
+import type { Row } from '../adapter/metadata.js';
+import type { Connection, Include } from '../adapter/query.js';
 import type { Change } from '../contracts/nested-serializer.js';
-import type { ModelPlan } from '../model-plan.js';
-import { refresh, mergeInto } from '../execution/select.js';
 import { isGuarded, noteOverriddenUpdate, passGuard, releaseScope } from '../execution/preconditions.js';
-import { RowWriter } from './row-writer.js';
-import type { NestedInsert, Include, Row, Connection } from '../adapter/adapter.js';
+import { completeEcho, mayEcho } from '../execution/returning.js';
+import { mergeInto, refresh } from '../execution/select.js';
 import { atomically } from '../execution/transactions.js';
 import { readPath } from '../query/values.js';
+import { attributionOf } from './error-attribution.js';
+import { createRelated, needsRelated } from './get-or-create.js';
+import { saveFamily } from './nested-insert.js';
+import { RowWriter } from './row-writer.js';
+import type { WritePlan } from './write-plan.js';
 
 /** A serializer's own `create` and `update`. */
 export interface Overrides {
@@ -29,7 +31,7 @@ export class Saves {
   readonly #beforeOverride = new WeakMap<Row, Map<string, unknown>>();
 
   constructor(
-    private readonly plan: ModelPlan,
+    private readonly plan: WritePlan,
     private readonly overrides: Overrides,
   ) {
     this.#saver = new RowWriter(plan);

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { Data } from '../../http/records.js';
+import type { Column, Model, Row } from '../adapter/metadata.js';
+import type { Connection } from '../adapter/query.js';
 import { relationsOn } from '../query/paths.js';
-import type { Column, Model, Row, Connection } from '../adapter/adapter.js';
 import { identifyRow, identifyValue, isSameValue } from '../query/values.js';
 
 /**

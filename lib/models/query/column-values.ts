@@ -1,5 +1,7 @@
 import { isRecord } from '../../http/records.js';
-import type { Column, Condition, Model, Relation, Row, Write } from '../adapter/adapter.js';
+import type { Write } from '../adapter/adapter.js';
+import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
+import type { Condition } from '../adapter/query.js';
 import { sharedColumnsOf } from './shared-keys.js';
 import { isSameValue, readPath } from './values.js';
 

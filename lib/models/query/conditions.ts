@@ -1,5 +1,6 @@
 import type { Position } from '../../pagination/row-source.js';
-import type { Column, Comparison, Condition, Model, Operand, Row, SelectQuery } from '../adapter/adapter.js';
+import type { Column, Model, Row } from '../adapter/metadata.js';
+import type { Comparison, Condition, Operand, SelectQuery } from '../adapter/query.js';
 import { chunksOf } from './values.js';
 
 export const EVERY_ROW: Condition = { and: [] };

@@ -1,7 +1,8 @@
 import type { FormDescription } from '../../http/form.js';
 import { isRecord } from '../../http/records.js';
+import type { Model, Relation, Row } from '../adapter/metadata.js';
+import type { Include } from '../adapter/query.js';
 import { resolvePath } from './paths.js';
-import type { Include, Model, Relation, Row } from '../adapter/adapter.js';
 
 export const NO_RELATIONS: Include = { relations: new Map(), counts: new Map() };
 

@@ -1,7 +1,8 @@
 import { isRecord } from '../../http/records.js';
+import type { Relation, Row } from '../adapter/metadata.js';
+import type { Condition, Operand } from '../adapter/query.js';
 import { NO_ROW } from './conditions.js';
 import { across, isNullAt, type Target } from './paths.js';
-import type { Condition, Operand, Relation, Row } from '../adapter/adapter.js';
 
 export const LOOKUPS = [
   'exact',

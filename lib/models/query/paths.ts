@@ -1,5 +1,6 @@
+import type { Column, Model, Relation } from '../adapter/metadata.js';
+import type { Condition } from '../adapter/query.js';
 import { EVERY_ROW } from './conditions.js';
-import type { Column, Condition, Model, Relation } from '../adapter/adapter.js';
 import { linkColumnsOf } from './shared-keys.js';
 
 /** Where a dotted path leads. */
@@ -110,4 +111,11 @@ export function foreignKeyAliasesOf(model: Model): Map<string, string[]> {
     twins.set(relation.path, columns);
   }
   return twins;
+}
+
+/** The columns that tell one parent's children apart. */
+export function childKeysOf({ target, foreignKeyOn, joinColumns }: Relation): Column[] {
+  return target.primaryKeys.filter(
+    (key) => foreignKeyOn === 'self' || !joinColumns.some(([, theirs]) => theirs === key),
+  );
 }

@@ -3,7 +3,7 @@
  * the relation must neither change nor clear such a shared column.
  */
 import { isRecord, type Data } from '../../http/records.js';
-import type { Column, Model, Relation, Row } from '../adapter/adapter.js';
+import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
 import { isSameValue, readPath } from './values.js';
 
 /** A related row whose shared column differs from the row's. */

@@ -1,4 +1,4 @@
-import type { Relation, Row } from '../adapter/adapter.js';
+import type { Relation, Row } from '../adapter/metadata.js';
 
 // Kept beside the row, whose own property is null, as the ORM would have it.
 const deleted = new WeakMap<Row, Map<Relation, Row>>();

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { formatDecimal, parseDecimal } from '../../forms/fields/decimal.js';
 import type { Data } from '../../http/records.js';
 import { asJson, toJson } from '../../renderers/json.renderer.js';
-import type { Column, Row } from '../adapter/adapter.js';
+import type { Column, Row } from '../adapter/metadata.js';
 
 export function readPath(object: unknown, path: string): unknown {
   if (!path.includes('.')) return (object as Data | null | undefined)?.[path];

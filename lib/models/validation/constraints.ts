@@ -2,20 +2,21 @@ import type { Binding } from '../../forms/core/binding.js';
 import { labelOf } from '../../forms/core/description.js';
 import type { FieldSpec } from '../../forms/core/field.js';
 import type { Outcome } from '../../forms/core/outcome.js';
-import { isSizeFailure, ValidationFailure } from '../../forms/core/validation-failure.js';
 import type { Step } from '../../forms/core/steps.js';
+import { isSizeFailure, ValidationFailure } from '../../forms/core/validation-failure.js';
 import { after } from '../../http/maybe-promise.js';
 import { isRecord, type Data } from '../../http/records.js';
 import { NON_FIELD_ERRORS } from '../../http/validation-error.js';
+import type { DatabaseErrorInfo } from '../adapter/adapter.js';
+import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
+import type { ColumnField } from '../contracts/nested-serializer.js';
+import { storedValue } from '../execution/select.js';
 import { columnField, valueField } from '../mapping/column-fields.js';
 import { keptObjectCheck } from '../mapping/transformed-values.js';
-import type { ColumnField } from '../contracts/nested-serializer.js';
 import { relationsOn } from '../query/paths.js';
-import { storedValue } from '../execution/select.js';
-import type { Column, DatabaseErrorInfo, Model, Relation, Row } from '../adapter/adapter.js';
+import { isSameValue, readPath } from '../query/values.js';
 import { timeCheck } from './time-checks.js';
 import { UniqueValidator } from './unique-validator.js';
-import { isSameValue, readPath } from '../query/values.js';
 
 /** The columns that a field stands for: one of its own, or a relation's foreign key. */
 export function columnFieldsOf(

@@ -1,12 +1,12 @@
 import type { FieldSpec } from '../../forms/core/field.js';
 import { andThen } from '../../forms/core/outcome.js';
-import { after } from '../../http/maybe-promise.js';
 import type { FormDescription } from '../../http/form.js';
+import { after } from '../../http/maybe-promise.js';
 import { getOwn, isRecord, type Data } from '../../http/records.js';
 import { isTyped, markTyped } from '../../http/text-source.js';
 import { asJson } from '../../renderers/json.renderer.js';
+import type { Column, Model } from '../adapter/metadata.js';
 import { storedValue } from '../execution/select.js';
-import type { Column, Model } from '../adapter/adapter.js';
 import { readPath } from '../query/values.js';
 
 /**

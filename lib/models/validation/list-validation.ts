@@ -2,7 +2,7 @@ import type { Binding } from '../../forms/core/binding.js';
 import { cleanEach, type Outcome } from '../../forms/core/outcome.js';
 import { isIssueList, ValidationFailure, type Issues } from '../../forms/core/validation-failure.js';
 import { after } from '../../http/maybe-promise.js';
-import type { Model, Row } from '../adapter/adapter.js';
+import type { Model, Row } from '../adapter/metadata.js';
 import { identifyRow } from '../query/values.js';
 
 type Path = readonly (string | number)[];

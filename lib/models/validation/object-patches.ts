@@ -12,9 +12,9 @@ import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { getOwn, isRecord, placeAt, setOwn, type Data } from '../../http/records.js';
 import { asJson } from '../../renderers/json.renderer.js';
 import { toSources } from '../../serializers/bound-serializer.js';
-import type { Column, Model, Row } from '../adapter/adapter.js';
-import { readPath } from '../query/values.js';
+import type { Column, Model, Row } from '../adapter/metadata.js';
 import type { WrittenPath } from '../mapping/writable-paths.js';
+import { readPath } from '../query/values.js';
 
 /** One cleaning of an update's input. */
 interface Cleaning {

@@ -1,6 +1,6 @@
-import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import type { Step } from '../../forms/core/steps.js';
-import type { Column } from '../adapter/adapter.js';
+import { ValidationFailure } from '../../forms/core/validation-failure.js';
+import type { Column } from '../adapter/metadata.js';
 
 const TOO_EARLY = ValidationFailure.of('Datetime value out of range.', 'overflow');
 

@@ -2,11 +2,11 @@ import type { Binding } from '../../forms/core/binding.js';
 import type { ValidationFailure } from '../../forms/core/validation-failure.js';
 import type { MaybePromise } from '../../http/maybe-promise.js';
 import { extended } from '../../http/records.js';
-import { ListValidation, type Deferred } from './list-validation.js';
+import type { Column, Model, Row } from '../adapter/metadata.js';
 import { readOptionsOf } from '../execution/select.js';
-import type { Column, Model, Row } from '../adapter/adapter.js';
 import { selectByClientValues } from '../mapping/invalid-values.js';
 import { identifyRow, identifyValue } from '../query/values.js';
+import { ListValidation, type Deferred } from './list-validation.js';
 
 interface Question {
   readonly values: readonly unknown[];

@@ -1,12 +1,15 @@
 import { Logger } from '@nestjs/common';
 import { isRecord, type Data } from '../../http/records.js';
+import type { DatabaseAdapter, DatabaseErrorInfo } from '../../models/adapter/adapter.js';
+import type { Model } from '../../models/adapter/metadata.js';
+import type { Connection } from '../../models/adapter/query.js';
 import { appTransactions } from '../../models/execution/app-transactions.js';
-import type { DatabaseAdapter, DatabaseErrorInfo, Model, Connection } from '../../models/adapter/adapter.js';
-import { withConnectionTimeout, MAX_WAIT_MS } from '../../sql/execution/connection-timeout.js';
+import { Statement } from '../../sql/compiler/statement.js';
 import { MYSQL, POSTGRES, SQLITE, type Dialect } from '../../sql/dialects/dialects.js';
+import { MAX_WAIT_MS, withConnectionTimeout } from '../../sql/execution/connection-timeout.js';
 import { PoolSemaphore } from '../../sql/execution/pool-semaphore.js';
 import { SqlDatabase } from '../../sql/execution/sql-database.js';
-import { Statement } from '../../sql/compiler/statement.js';
+import type { SchemaMetadata } from '../schema/schema-metadata.js';
 import { allowsBatching, extendedClientError } from './batching.js';
 import {
   callModel,
@@ -17,10 +20,9 @@ import {
   type Client,
   type Operation,
 } from './client.js';
-import type { SchemaMetadata } from '../schema/schema-metadata.js';
 import { parsePrismaError } from './errors.js';
 import { poolSizeOf } from './pool-size.js';
-import { Savepoints, connectionBehind } from './savepoints.js';
+import { connectionBehind, Savepoints } from './savepoints.js';
 import { routeToTransaction } from './transaction-routing.js';
 
 const DIALECTS: Record<string, Dialect | undefined> = { sqlite: SQLITE, postgresql: POSTGRES, mysql: MYSQL };

@@ -2,7 +2,7 @@
  * Savepoints are statements of ours, which leave the connection as it is. But the adapter prepares each statement, and MySQL
  * can't prepare these. There the client's nested transactions stand in, and only the innermost client may open the next.
  */
-import type { Connection } from '../../models/adapter/adapter.js';
+import type { Connection } from '../../models/adapter/query.js';
 import type { Client } from './client.js';
 import { isUnpreparable } from './errors.js';
 

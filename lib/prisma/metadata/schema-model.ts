@@ -1,11 +1,12 @@
 import { createPrivateTag } from '../../http/private-tags.js';
 import { isRecord } from '../../http/records.js';
-import type { Column, Model, Relation, ModelAdapter } from '../../models/adapter/adapter.js';
+import type { ModelAdapter } from '../../models/adapter/adapter.js';
+import type { Column, Model, Relation } from '../../models/adapter/metadata.js';
 import { Produced } from '../../serializers/produced.js';
 import { internalsOf, propertyOf } from '../connection/client.js';
-import { describeColumn, type PrismaColumn } from './columns.js';
 import type { PrismaDatabase } from '../connection/database.js';
 import type { FieldMetadata, ModelMetadata } from '../schema/schema-metadata.js';
+import { describeColumn, type PrismaColumn } from './columns.js';
 
 /** Of the rows that we have loaded. */
 export const modelOfRow = createPrivateTag<Model>();

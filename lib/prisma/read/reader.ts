@@ -1,21 +1,14 @@
 /** Rows always come through the client, so that its extensions apply. Where it can't say which rows, SQL finds their keys. */
 import type { Data } from '../../http/records.js';
-import type {
-  ReadOptions,
-  Column,
-  Condition,
-  SelectResult,
-  Row,
-  SelectQuery,
-  Connection,
-} from '../../models/adapter/adapter.js';
+import type { Column, Row } from '../../models/adapter/metadata.js';
+import type { Condition, Connection, ReadOptions, SelectQuery, SelectResult } from '../../models/adapter/query.js';
 import { identifyRow } from '../../models/query/values.js';
 import type { Position } from '../../pagination/row-source.js';
 import { countSql } from '../../sql/compiler/select.js';
-import { chunkedConditions, completeRows, fetchRows } from './row-loader.js';
 import type { SchemaModel } from '../metadata/schema-model.js';
+import { chunkedConditions, completeRows, fetchRows } from './row-loader.js';
 import { lockRows, selectKeys, splitScopes, toPosition, type FoundKey } from './sql-reads.js';
-import { isSupportedWhere, isSupportedOrder, orderByOf, whereOf } from './where.js';
+import { isSupportedOrder, isSupportedWhere, orderByOf, whereOf } from './where.js';
 
 /** Each further search for a page's rows reads this many times as many keys as the one before. */
 const WINDOW_GROWTH = 8;

@@ -1,11 +1,12 @@
 /** Loads rows through the client. Each relation is read from its own model, because `include` skips that model's extensions. */
 import { isProxy } from 'node:util/types';
 import { toRecord, type Data } from '../../http/records.js';
-import { tuplesIn, keyOrder } from '../../models/query/conditions.js';
-import { recordSoftDeletedRelation } from '../../models/query/soft-deleted-relations.js';
+import type { Column, Model, Relation, Row } from '../../models/adapter/metadata.js';
+import type { Condition, SelectQuery } from '../../models/adapter/query.js';
+import { keyOrder, tuplesIn } from '../../models/query/conditions.js';
+import { recordEtagColumns } from '../../models/query/etag-columns.js';
 import { NO_RELATIONS } from '../../models/query/includes.js';
-import { recordEtagColumns } from '../../models/row-fingerprint.js';
-import type { Column, Condition, Model, Relation, Row, SelectQuery } from '../../models/adapter/adapter.js';
+import { recordSoftDeletedRelation } from '../../models/query/soft-deleted-relations.js';
 import { chunksOf, identifyRow } from '../../models/query/values.js';
 import { modelOfRow, type SchemaModel } from '../metadata/schema-model.js';
 import { MAX_VALUES_IN_WHERE, orderByOf, whereOf } from './where.js';

@@ -1,6 +1,6 @@
 /** Prisma ignores an empty condition wherever it is nested, so a scope is rewritten until it has none. */
 import { isPlainRecord, isRecord, mapValues, type Data } from '../../http/records.js';
-import type { Model, Relation } from '../../models/adapter/adapter.js';
+import type { Model, Relation } from '../../models/adapter/metadata.js';
 
 const COMBINATORS = new Set(['AND', 'OR', 'NOT']);
 const QUANTIFIERS = new Set(['is', 'isNot', 'some', 'every', 'none']);

@@ -1,15 +1,16 @@
 /** The two reads that the client has no call for: locking rows, and finding keys by a condition that `where` can't express. */
 import { toRecord, type Data } from '../../http/records.js';
+import type { Row } from '../../models/adapter/metadata.js';
+import type { Condition, Connection, SelectQuery } from '../../models/adapter/query.js';
 import { keyOrder, NO_ROW } from '../../models/query/conditions.js';
-import type { Condition, Row, SelectQuery, Connection } from '../../models/adapter/adapter.js';
 import type { Position } from '../../pagination/row-source.js';
-import { POSTGRES, SQLITE } from '../../sql/dialects/dialects.js';
 import { limitClause, SqlQuery } from '../../sql/compiler/select.js';
 import type { Statement } from '../../sql/compiler/statement.js';
 import { lockFileSql } from '../../sql/compiler/writes.js';
+import { POSTGRES, SQLITE } from '../../sql/dialects/dialects.js';
 import { fromRaw } from '../metadata/columns.js';
-import { fetchRows } from './row-loader.js';
 import type { SchemaModel } from '../metadata/schema-model.js';
+import { fetchRows } from './row-loader.js';
 
 export interface FoundKey {
   readonly key: Row;

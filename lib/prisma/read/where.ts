@@ -2,21 +2,14 @@ import { Binding } from '../../forms/core/binding.js';
 import type { FieldSpec } from '../../forms/core/field.js';
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import type { Data } from '../../http/records.js';
+import type { Column, ColumnKind, Model, Relation } from '../../models/adapter/metadata.js';
+import type { Condition, Operand, SelectQuery } from '../../models/adapter/query.js';
 import { valueField } from '../../models/mapping/column-fields.js';
 import { EVERY_ROW } from '../../models/query/conditions.js';
-import type {
-  Column,
-  ColumnKind,
-  Condition,
-  Model,
-  Operand,
-  Relation,
-  SelectQuery,
-} from '../../models/adapter/adapter.js';
 import { POSTGRES, SQLITE, type Dialect } from '../../sql/dialects/dialects.js';
-import type { PrismaColumn } from '../metadata/columns.js';
 import type { PrismaDatabase } from '../connection/database.js';
 import { InvalidColumnValue } from '../connection/errors.js';
+import type { PrismaColumn } from '../metadata/columns.js';
 import { constant, scopeOf } from './scopes.js';
 
 /** SQLite takes 999 values in one of Prisma's statements. */

@@ -1,13 +1,15 @@
 /** Writes of many rows at once, for a client that the app has declared unextended with `enableBatching`. */
 import { isRecord, type Data } from '../../http/records.js';
+import type { Answer, Inserted, NestedInsert } from '../../models/adapter/adapter.js';
+import type { Column, Row } from '../../models/adapter/metadata.js';
+import type { Connection } from '../../models/adapter/query.js';
 import { columnValuesOf, type ColumnValues } from '../../models/query/column-values.js';
-import type { Answer, Column, NestedInsert, Inserted, Row, Connection } from '../../models/adapter/adapter.js';
 import { chunksOf } from '../../models/query/values.js';
-import { MYSQL, SQLITE } from '../../sql/dialects/dialects.js';
 import { updateChunks, updateSql } from '../../sql/compiler/writes.js';
+import { MYSQL, SQLITE } from '../../sql/dialects/dialects.js';
 import { dataOf } from '../metadata/columns.js';
-import { chunkedConditions, completeRows, selectArgsOf } from '../read/row-loader.js';
 import type { SchemaModel } from '../metadata/schema-model.js';
+import { chunkedConditions, completeRows, selectArgsOf } from '../read/row-loader.js';
 import { MAX_VALUES_IN_WHERE, whereOf } from '../read/where.js';
 
 export async function createMany(model: SchemaModel, all: readonly Data[], connection: Connection): Promise<Row[]> {

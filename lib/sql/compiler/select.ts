@@ -1,5 +1,6 @@
+import type { Column, Model, Relation } from '../../models/adapter/metadata.js';
+import type { Condition, Operand, SelectQuery } from '../../models/adapter/query.js';
 import { EVERY_ROW, mayBeNull } from '../../models/query/conditions.js';
-import type { Column, Condition, Model, Operand, Relation, SelectQuery } from '../../models/adapter/adapter.js';
 import { chunksOf } from '../../models/query/values.js';
 import type { Statement } from './statement.js';
 

@@ -1,6 +1,7 @@
+import type { Column, Model, Relation, Row } from '../../models/adapter/metadata.js';
+import type { Condition } from '../../models/adapter/query.js';
 import type { ColumnValues, RowUpdate } from '../../models/query/column-values.js';
-import { primaryKeysIn, tuplesIn, EVERY_ROW } from '../../models/query/conditions.js';
-import type { Column, Condition, Model, Relation, Row } from '../../models/adapter/adapter.js';
+import { EVERY_ROW, primaryKeysIn, tuplesIn } from '../../models/query/conditions.js';
 import { chunksOf } from '../../models/query/values.js';
 import { SqlQuery, type ScopeWriter } from './select.js';
 import type { Statement } from './statement.js';

@@ -1,4 +1,4 @@
-import type { Column, ColumnKind } from '../../models/adapter/adapter.js';
+import type { Column, ColumnKind } from '../../models/adapter/metadata.js';
 
 type TextMatch = 'iexact' | 'icontains' | 'istartswith';
 

@@ -1,7 +1,8 @@
 import type { Data } from '../../http/records.js';
-import type { Model, Relation, Connection } from '../../models/adapter/adapter.js';
-import { POSTGRES, SQLITE, type Dialect } from '../dialects/dialects.js';
+import type { Model, Relation } from '../../models/adapter/metadata.js';
+import type { Connection } from '../../models/adapter/query.js';
 import type { Statement } from '../compiler/statement.js';
+import { POSTGRES, SQLITE, type Dialect } from '../dialects/dialects.js';
 
 /** A migration may add a trigger while the app runs. */
 const ASK_AGAIN_MS = 60_000;

@@ -1,7 +1,8 @@
 import { NotFound } from '../../http/exceptions.js';
-import type { RowUpdate } from '../../models/query/column-values.js';
+import type { Model } from '../../models/adapter/metadata.js';
+import type { Connection } from '../../models/adapter/query.js';
 import { reload } from '../../models/execution/select.js';
-import type { Model, Connection } from '../../models/adapter/adapter.js';
+import type { RowUpdate } from '../../models/query/column-values.js';
 import { isSameValue } from '../../models/query/values.js';
 import { MYSQL } from '../dialects/dialects.js';
 import type { SqlDatabase } from './sql-database.js';

@@ -1,14 +1,15 @@
 import { isProxy } from 'node:util/types';
 import type { DataSource, QueryResult, QueryRunner } from 'typeorm';
 import { isRecord, type Data } from '../../http/records.js';
+import type { DatabaseAdapter, DatabaseErrorInfo } from '../../models/adapter/adapter.js';
+import type { Connection, ReadOptions } from '../../models/adapter/query.js';
 import { appTransactions } from '../../models/execution/app-transactions.js';
-import type { ReadOptions, DatabaseAdapter, DatabaseErrorInfo, Connection } from '../../models/adapter/adapter.js';
-import { withConnectionTimeout } from '../../sql/execution/connection-timeout.js';
+import { Statement } from '../../sql/compiler/statement.js';
 import { MYSQL, POSTGRES, SQLITE, type Dialect } from '../../sql/dialects/dialects.js';
 import { INDEX_COLUMNS_SQL, parseDriverError } from '../../sql/dialects/driver-errors.js';
+import { withConnectionTimeout } from '../../sql/execution/connection-timeout.js';
 import { PoolSemaphore } from '../../sql/execution/pool-semaphore.js';
 import { SqlDatabase } from '../../sql/execution/sql-database.js';
-import { Statement } from '../../sql/compiler/statement.js';
 import { dataSourceOf, dialectOf } from './data-source.js';
 import { SqliteMutex } from './sqlite-mutex.js';
 

@@ -1,12 +1,12 @@
 import type { QueryRunner } from 'typeorm';
 import { createPrivateTag } from '../../http/private-tags.js';
 import { isRecord } from '../../http/records.js';
-import { referenceTo } from '../../models/persistence/relation-sync.js';
+import type { Row } from '../../models/adapter/metadata.js';
 import { reload } from '../../models/execution/select.js';
+import { referenceTo } from '../../models/persistence/relation-sync.js';
 import { isReference } from '../../models/query/references.js';
-import type { Row } from '../../models/adapter/adapter.js';
-import type { EntityModel, TypeOrmRelation } from '../metadata/entity-model.js';
 import type { RelationMetadata } from '../connection/data-source.js';
+import type { EntityModel, TypeOrmRelation } from '../metadata/entity-model.js';
 import { Snapshot } from './snapshot.js';
 
 /** Of rows that were loaded for a write. Saving one that is unchanged would write whatever it was loaded wrongly with. */

@@ -1,4 +1,4 @@
-import type { Column, Model, Relation, Row } from '../../models/adapter/adapter.js';
+import type { Column, Model, Relation, Row } from '../../models/adapter/metadata.js';
 import { readPath } from '../../models/query/values.js';
 import { toJson } from '../../renderers/json.renderer.js';
 

@@ -1,5 +1,5 @@
 import { Upload } from '../../http/upload.js';
-import type { Column, ColumnKind, ColumnType } from '../../models/adapter/adapter.js';
+import type { Column, ColumnKind, ColumnType } from '../../models/adapter/metadata.js';
 import { exactInteger, MYSQL, SQLITE, type Dialect } from '../../sql/dialects/dialects.js';
 import { dataSourceOf, type ColumnMetadata } from '../connection/data-source.js';
 

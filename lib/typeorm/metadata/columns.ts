@@ -1,8 +1,8 @@
-import type { Column, ColumnKind, ColumnType, Row } from '../../models/adapter/adapter.js';
+import type { Column, ColumnKind, ColumnType, Row } from '../../models/adapter/metadata.js';
 import { readPath } from '../../models/query/values.js';
 import { MYSQL, SQLITE, type Dialect } from '../../sql/dialects/dialects.js';
-import { codecOf } from './codecs.js';
 import { dataSourceOf, declaredTypeOf, dialectOf, type ColumnMetadata } from '../connection/data-source.js';
+import { codecOf } from './codecs.js';
 import { needsOwnField } from './transformer-check.js';
 
 // The same on SQLite, which would hold more, so that data can move between databases.

@@ -1,10 +1,12 @@
 import type { EntityMetadata } from 'typeorm';
+import type { ModelAdapter } from '../../models/adapter/adapter.js';
+import type { Column, Model, Relation, Row } from '../../models/adapter/metadata.js';
+import type { Condition } from '../../models/adapter/query.js';
 import { columnIn } from '../../models/query/conditions.js';
-import type { Column, Condition, Model, Relation, Row, ModelAdapter } from '../../models/adapter/adapter.js';
-import { describeColumn, type TypeOrmColumn } from './columns.js';
-import { TypeOrmDatabase } from '../connection/database.js';
-import { interceptsWrite } from './listeners.js';
 import { dataSourceOf, type ColumnMetadata, type RelationMetadata } from '../connection/data-source.js';
+import { TypeOrmDatabase } from '../connection/database.js';
+import { describeColumn, type TypeOrmColumn } from './columns.js';
+import { interceptsWrite } from './listeners.js';
 
 export interface TypeOrmRelation extends Relation {
   readonly metadata: RelationMetadata;

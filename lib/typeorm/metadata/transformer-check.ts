@@ -2,11 +2,11 @@ import { isDeepStrictEqual } from 'node:util';
 import { Binding } from '../../forms/core/binding.js';
 import type { FieldSpec } from '../../forms/core/field.js';
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
+import type { Column, ColumnKind } from '../../models/adapter/metadata.js';
 import { columnField } from '../../models/mapping/column-fields.js';
-import type { Column, ColumnKind } from '../../models/adapter/adapter.js';
 import { asJson, toJson } from '../../renderers/json.renderer.js';
-import { transformersOf, type Transformers } from './codecs.js';
 import { declaredTypeOf, type ColumnMetadata } from '../connection/data-source.js';
+import { transformersOf, type Transformers } from './codecs.js';
 
 const INSTANT = '2020-01-02T03:04:05.000Z';
 

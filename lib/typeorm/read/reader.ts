@@ -1,13 +1,15 @@
 import type { QueryRunner } from 'typeorm';
 import type { Data } from '../../http/records.js';
-import { primaryKeysIn, EVERY_ROW, keyOrder } from '../../models/query/conditions.js';
-import type { Condition, Echo, SelectResult, Include, Row, SelectQuery } from '../../models/adapter/adapter.js';
+import type { Echo } from '../../models/adapter/adapter.js';
+import type { Row } from '../../models/adapter/metadata.js';
+import type { Condition, Include, SelectQuery, SelectResult } from '../../models/adapter/query.js';
+import { EVERY_ROW, keyOrder, primaryKeysIn } from '../../models/query/conditions.js';
 import { chunksOf, comparesExactly, identifyRow, identifyValue } from '../../models/query/values.js';
 import type { Position } from '../../pagination/row-source.js';
-import { SQLITE } from '../../sql/dialects/dialects.js';
 import { countSql, limitClause, relatedTables, SqlQuery } from '../../sql/compiler/select.js';
 import type { Statement } from '../../sql/compiler/statement.js';
 import { lockFileSql } from '../../sql/compiler/writes.js';
+import { SQLITE } from '../../sql/dialects/dialects.js';
 import { watchForCascades } from '../hooks/cascades.js';
 import type { EntityModel, TypeOrmRelation } from '../metadata/entity-model.js';
 import { writeScope } from './scopes.js';

@@ -1,11 +1,11 @@
 import { InstanceChecker, type EntityMetadata, type FindOperator, type FindOptionsWhere } from 'typeorm';
 import { isPlainRecord, isRecord, type Data } from '../../http/records.js';
-import type { Row } from '../../models/adapter/adapter.js';
+import type { Row } from '../../models/adapter/metadata.js';
 import { toJson } from '../../renderers/json.renderer.js';
-import { POSTGRES } from '../../sql/dialects/dialects.js';
 import type { ScopeWriter } from '../../sql/compiler/select.js';
-import type { EntityModel } from '../metadata/entity-model.js';
+import { POSTGRES } from '../../sql/dialects/dialects.js';
 import { dataSourceOf } from '../connection/data-source.js';
+import type { EntityModel } from '../metadata/entity-model.js';
 
 /** A `where` of TypeORM's `find`. A list matches any of its entries, so an empty one matches no row. */
 export type Where<Row> = FindOptionsWhere<Row> | FindOptionsWhere<Row>[];

@@ -1,14 +1,15 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import type { Data } from '../../http/records.js';
-import { recordSoftDeletedRelation } from '../../models/query/soft-deleted-relations.js';
+import type { Relation, Row } from '../../models/adapter/metadata.js';
+import type { Include } from '../../models/adapter/query.js';
+import { recordEtagColumns } from '../../models/query/etag-columns.js';
 import { markReference } from '../../models/query/references.js';
-import { recordEtagColumns } from '../../models/row-fingerprint.js';
-import type { Include, Relation, Row } from '../../models/adapter/adapter.js';
+import { recordSoftDeletedRelation } from '../../models/query/soft-deleted-relations.js';
 import { relatedTables, SqlQuery } from '../../sql/compiler/select.js';
 import { Statement } from '../../sql/compiler/statement.js';
+import type { ColumnMetadata } from '../connection/data-source.js';
 import type { TypeOrmColumn } from '../metadata/columns.js';
 import type { EntityModel, TypeOrmRelation } from '../metadata/entity-model.js';
-import type { ColumnMetadata } from '../connection/data-source.js';
 
 /** What one statement has loaded so far, for what is left to do. */
 export interface Loading {

@@ -1,6 +1,7 @@
 import { isPlainRecord, isRecord, toRecord, type Data } from '../../http/records.js';
+import type { Write } from '../../models/adapter/adapter.js';
+import type { Row } from '../../models/adapter/metadata.js';
 import { assignValues } from '../../models/persistence/row-writer.js';
-import type { Row, Write } from '../../models/adapter/adapter.js';
 import { sharedColumnsOf } from '../../models/query/shared-keys.js';
 import { readPath } from '../../models/query/values.js';
 import type { EntityModel } from '../metadata/entity-model.js';

@@ -1,11 +1,11 @@
 /** Writes a many-to-many relation's links. Subscribers hear of each junction row, as they do under `save`. */
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import type { Data } from '../../http/records.js';
-import type { Relation, Row } from '../../models/adapter/adapter.js';
+import type { Relation, Row } from '../../models/adapter/metadata.js';
 import { junctionCells, linkStatements, unlinkStatements } from '../../sql/compiler/writes.js';
 import type { EntityModel, TypeOrmRelation } from '../metadata/entity-model.js';
-import { announce } from './writes-with-hooks.js';
 import { hasListeners } from '../metadata/listeners.js';
+import { announce } from './writes-with-hooks.js';
 
 type Links = readonly (readonly [Row, Row])[];
 

@@ -1,14 +1,16 @@
 import type { QueryRunner } from 'typeorm';
 import type { Data } from '../../http/records.js';
+import type { Answer, Inserted, NestedInsert } from '../../models/adapter/adapter.js';
+import type { Relation, Row } from '../../models/adapter/metadata.js';
+import type { Include } from '../../models/adapter/query.js';
 import { completeEcho, mayEcho } from '../../models/execution/returning.js';
 import { mergeInto } from '../../models/execution/select.js';
-import type { Answer, NestedInsert, Include, Inserted, Relation, Row } from '../../models/adapter/adapter.js';
 import { insertFamilySql, type Members } from '../../sql/compiler/writes.js';
 import type { TypeOrmColumn } from '../metadata/columns.js';
 import type { EntityModel, TypeOrmRelation } from '../metadata/entity-model.js';
+import { selectPlanOf, type Loading, type SelectPlan } from '../read/select-plan.js';
 import { fill } from './assign.js';
 import { insertCells } from './statements.js';
-import { selectPlanOf, type Loading, type SelectPlan } from '../read/select-plan.js';
 
 /** How a family is read from the statement that inserts it. */
 interface FamilyEcho {

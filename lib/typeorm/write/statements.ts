@@ -1,11 +1,11 @@
 import { randomUUID } from 'node:crypto';
 import type { QueryRunner } from 'typeorm';
 import type { Data } from '../../http/records.js';
+import type { Column, Row } from '../../models/adapter/metadata.js';
 import { columnValuesOf, type ColumnValues, type RowUpdate } from '../../models/query/column-values.js';
-import type { Column, Row } from '../../models/adapter/adapter.js';
 import { chunksOf } from '../../models/query/values.js';
-import { POSTGRES, SQLITE } from '../../sql/dialects/dialects.js';
 import { insertChunks, insertSql, updateChunks, updateSql } from '../../sql/compiler/writes.js';
+import { POSTGRES, SQLITE } from '../../sql/dialects/dialects.js';
 import type { EntityModel } from '../metadata/entity-model.js';
 import type { Returning } from '../read/reader.js';
 import { writeScope } from '../read/scopes.js';

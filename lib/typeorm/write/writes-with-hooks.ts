@@ -3,19 +3,21 @@
 import type { QueryRunner } from 'typeorm';
 import { NotFound } from '../../http/exceptions.js';
 import { isRecord } from '../../http/records.js';
-import { columnValuesOf, changedColumns, type ColumnValues } from '../../models/query/column-values.js';
-import { eagerIncludeOf } from '../../models/query/includes.js';
+import type { Write } from '../../models/adapter/adapter.js';
+import type { Column, Relation, Row } from '../../models/adapter/metadata.js';
+import type { Connection } from '../../models/adapter/query.js';
 import { reload } from '../../models/execution/select.js';
-import type { Column, Relation, Row, Connection, Write } from '../../models/adapter/adapter.js';
+import { changedColumns, columnValuesOf, type ColumnValues } from '../../models/query/column-values.js';
+import { eagerIncludeOf } from '../../models/query/includes.js';
 import { readPath } from '../../models/query/values.js';
 import { checkUpdated } from '../../sql/execution/updated-rows.js';
+import type { ColumnMetadata, RelationMetadata } from '../connection/data-source.js';
 import { cascade } from '../hooks/cascades.js';
+import { Snapshot } from '../hooks/snapshot.js';
 import type { TypeOrmColumn } from '../metadata/columns.js';
 import type { EntityModel } from '../metadata/entity-model.js';
 import { fillWhole } from './assign.js';
-import type { ColumnMetadata, RelationMetadata } from '../connection/data-source.js';
 import { insertRows, updateRows } from './statements.js';
-import { Snapshot } from '../hooks/snapshot.js';
 
 export async function insertHeard(
   model: EntityModel,

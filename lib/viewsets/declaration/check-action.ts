@@ -1,14 +1,14 @@
 import type { Endpoint, ViewSetMetadata } from '../../endpoints/endpoint.js';
 import type { RestRequest } from '../../http/request.js';
-import { ModelStorage } from '../../models/model.storage.js';
-import type { Model } from '../../models/adapter/adapter.js';
+import type { Model } from '../../models/adapter/metadata.js';
 import type { Storage } from '../../models/contracts/storage.js';
 import { AbstractModelSerializer } from '../../models/model-serializer.js';
+import { ModelStorage } from '../../models/model.storage.js';
 import { originalOf } from '../../platform/controller-methods.js';
 import { routeOriginOf } from '../../platform/route-origins.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
-import { warnOfLostScopes } from './warnings.js';
 import { lookupOf } from './row-lookup.js';
+import { warnOfLostScopes } from './warnings.js';
 
 export function requireStorage(serializer: BaseSerializer): Storage<object> {
   if ('storage' in serializer) return serializer.storage as Storage<object>;

@@ -2,11 +2,11 @@
 
 import { Logger } from '@nestjs/common';
 import type { FormDescription } from '../../http/form.js';
+import type { Relation } from '../../models/adapter/metadata.js';
 import type { RowPlan } from '../../models/contracts/nested-serializer.js';
-import type { Compared } from '../../models/query/lookups.js';
-import { resolvePath, relationsOn } from '../../models/query/paths.js';
-import type { Relation } from '../../models/adapter/adapter.js';
 import { AbstractModelSerializer } from '../../models/model-serializer.js';
+import type { Compared } from '../../models/query/lookups.js';
+import { relationsOn, resolvePath } from '../../models/query/paths.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
 
 const logger = new Logger('RestFrameworkModule');

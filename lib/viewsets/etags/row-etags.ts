@@ -1,16 +1,17 @@
 import { hash } from 'node:crypto';
 import type { EndpointRequest } from '../../endpoints/view-catalog.js';
-import { after, type MaybePromise } from '../../http/maybe-promise.js';
 import { NotFound } from '../../http/exceptions.js';
+import { after, type MaybePromise } from '../../http/maybe-promise.js';
 import { ifMatchOf, isConditional, preconditionRequired, requireMatch } from '../../http/preconditions.js';
 import type { RestRequest } from '../../http/request.js';
-import { IncludeBuilder, NO_RELATIONS } from '../../models/query/includes.js';
-import { lockChildrenOf } from '../../models/persistence/cascade-delete.js';
-import { reload } from '../../models/execution/select.js';
+import type { Model, Row } from '../../models/adapter/metadata.js';
+import type { Connection, Include } from '../../models/adapter/query.js';
 import { guardRow } from '../../models/execution/preconditions.js';
-import { RowFingerprint } from '../../models/row-fingerprint.js';
-import type { Include, Model, Row, Connection } from '../../models/adapter/adapter.js';
+import { reload } from '../../models/execution/select.js';
 import { AbstractModelSerializer } from '../../models/model-serializer.js';
+import { lockChildrenOf } from '../../models/persistence/cascade-delete.js';
+import { IncludeBuilder, NO_RELATIONS } from '../../models/query/includes.js';
+import { RowFingerprint } from '../../models/row-fingerprint.js';
 
 const stateIn = (tag: string): string | undefined => tag.split('-', 1)[0];
 

@@ -1,16 +1,16 @@
 import { isList, labelOf } from '../../forms/core/description.js';
 import type { FieldSpec } from '../../forms/core/field.js';
+import { andThen } from '../../forms/core/outcome.js';
+import { isSizeFailure, ValidationFailure } from '../../forms/core/validation-failure.js';
 import { BooleanField } from '../../forms/fields/boolean.field.js';
 import { IntegerField } from '../../forms/fields/number.fields.js';
 import { CharField } from '../../forms/fields/text.fields.js';
-import { andThen } from '../../forms/core/outcome.js';
-import { isSizeFailure, ValidationFailure } from '../../forms/core/validation-failure.js';
-import { after } from '../../http/maybe-promise.js';
 import type { FieldDescription } from '../../http/form.js';
+import { after } from '../../http/maybe-promise.js';
+import type { Column } from '../../models/adapter/metadata.js';
+import type { RelationField } from '../../models/fields/relation.field.js';
 import { valueField } from '../../models/mapping/column-fields.js';
 import { LOOKUPS, type Compared, type Lookup } from '../../models/query/lookups.js';
-import type { RelationField } from '../../models/fields/relation.field.js';
-import type { Column } from '../../models/adapter/adapter.js';
 import { chunksOf } from '../../models/query/values.js';
 
 /** One query parameter of a list. */

@@ -1,24 +1,25 @@
 import type { Presenter } from '../../endpoints/endpoint.js';
 import type { EndpointRequest } from '../../endpoints/view-catalog.js';
-import { after, type MaybePromise } from '../../http/maybe-promise.js';
 import { NotFound } from '../../http/exceptions.js';
 import type { FieldDescription } from '../../http/form.js';
+import { after, type MaybePromise } from '../../http/maybe-promise.js';
 import { ifMatchOf } from '../../http/preconditions.js';
 import type { RestRequest } from '../../http/request.js';
+import type { Row } from '../../models/adapter/metadata.js';
+import type { Include } from '../../models/adapter/query.js';
 import { ModelStorage } from '../../models/model.storage.js';
-import type { Include, Row } from '../../models/adapter/adapter.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
 import { RowEtags } from '../etags/row-etags.js';
-import { Shaping, TooManyExpanded } from '../selection/shaper.js';
-import { includeFor, judgesObjects } from '../selection/includes.js';
 import {
   describeWishes,
   levelOf,
   readWish,
   selectedForm,
-  type Level,
   type FieldSelection,
+  type Level,
 } from '../selection/field-selection.js';
+import { includeFor, judgesObjects } from '../selection/includes.js';
+import { Shaping, TooManyExpanded } from '../selection/shaper.js';
 
 export interface PresenterOptions {
   /** Whether clients may choose what they get, with `?fields=` and `?expand=`. */

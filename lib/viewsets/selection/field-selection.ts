@@ -1,8 +1,8 @@
 import type { FieldDescription, FormDescription } from '../../http/form.js';
 import type { RestRequest } from '../../http/request.js';
 import { ValidationError } from '../../http/validation-error.js';
+import type { Relation } from '../../models/adapter/metadata.js';
 import type { RowPlan } from '../../models/contracts/nested-serializer.js';
-import type { Relation } from '../../models/adapter/adapter.js';
 import { AbstractModelSerializer } from '../../models/model-serializer.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
 

@@ -1,10 +1,10 @@
 import type { Endpoint } from '../../endpoints/endpoint.js';
-import { IncludeBuilder, NO_RELATIONS } from '../../models/query/includes.js';
+import type { Include } from '../../models/adapter/query.js';
 import type { RowPlan } from '../../models/contracts/nested-serializer.js';
+import { IncludeBuilder, NO_RELATIONS } from '../../models/query/includes.js';
 import { resolvePath } from '../../models/query/paths.js';
-import type { Include } from '../../models/adapter/adapter.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
-import { childrenAt, type Level, type FieldSelection } from './field-selection.js';
+import { childrenAt, type FieldSelection, type Level } from './field-selection.js';
 
 /** What must be loaded for a wish, out of all that `include` has. A field that is computed may read any of it. */
 export function includeFor(level: Level, wish: FieldSelection, include: Include): Include {

@@ -3,18 +3,18 @@ import { Binding } from '../../forms/core/binding.js';
 import type { FieldSpec } from '../../forms/core/field.js';
 import { isRecord, setOwn, type Data } from '../../http/records.js';
 import { ValidationError } from '../../http/validation-error.js';
+import type { Relation, Row } from '../../models/adapter/metadata.js';
 import type { RowPlan } from '../../models/contracts/nested-serializer.js';
-import type { ModelStorage } from '../../models/model.storage.js';
 import type { RowUrls } from '../../models/hyperlinks/row-urls.js';
-import type { Relation, Row } from '../../models/adapter/adapter.js';
+import type { ModelStorage } from '../../models/model.storage.js';
 import { identifyRow } from '../../models/query/values.js';
 import { toJson } from '../../renderers/json.renderer.js';
 import { Produced } from '../../serializers/produced.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
 import { storageOf } from '../declaration/check-action.js';
 import { visibleRows } from './expansion-access.js';
+import { childrenAt, isWished, levelOf, type FieldSelection, type Level } from './field-selection.js';
 import { includeFor, judgesObjects } from './includes.js';
-import { childrenAt, isWished, levelOf, type Level, type FieldSelection } from './field-selection.js';
 
 export const MAX_EXPANDED_ROWS = 5000;
 /** The most JSON that the second and later copies of expanded rows may add to one answer. */
