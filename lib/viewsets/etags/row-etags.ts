@@ -8,10 +8,10 @@ import type { Model, Row } from '../../models/adapter/metadata.js';
 import type { Connection, Include } from '../../models/adapter/query.js';
 import { guardRow } from '../../models/execution/preconditions.js';
 import { reload } from '../../models/execution/select.js';
-import { AbstractModelSerializer } from '../../models/model-serializer.js';
 import { lockChildrenOf } from '../../models/persistence/cascade-delete.js';
 import { IncludeBuilder, NO_RELATIONS } from '../../models/query/includes.js';
 import { RowFingerprint } from '../../models/row-fingerprint.js';
+import { planOfSerializer } from '../../models/serializer-plan.js';
 
 const stateIn = (tag: string): string | undefined => tag.split('-', 1)[0];
 
@@ -100,7 +100,7 @@ export class RowEtags {
     const state = new RowFingerprint(this.model);
     for (const { handler, serializer } of environment.endpoints) {
       const isAction = handler.controller === endpoint.handler.controller && handler.viewset?.place === 'row';
-      const plan = isAction && serializer instanceof AbstractModelSerializer ? serializer.planFor() : undefined;
+      const plan = isAction ? planOfSerializer(serializer) : undefined;
       if (plan?.model === this.model) state.add(plan);
     }
     return (this.#state = state);
