@@ -27,7 +27,7 @@ export default defineConfig({
             'test/models/execution/{app-transactions,concurrency,connection-timeout,optimisations,row-security}.test.ts',
             'test/models/mapping/{field-types,times}.test.ts',
             'test/models/persistence/{children,compound-keys,database-errors,nested-insert}.test.ts',
-            'test/viewsets/**/{etags,search,shaping,viewsets,warnings}.test.ts',
+            'test/viewsets/**/{etags,field-selection,search,viewsets,warnings}.test.ts',
           ],
           env: { ORM: 'prisma' },
         },

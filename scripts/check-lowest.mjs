@@ -22,11 +22,11 @@ const NEWEST_ONLY = [
   'models/shop',
   'docs.test',
   'browsable/chromium',
-  'browsable/related',
+  'browsable/relations',
   'adoption/fastify-schemas',
   'adoption/openapi',
   'adoption/typed-client',
-  'access/patched-nest',
+  'platform/patched-nest',
 ];
 
 inScratchFolder((folder) => {

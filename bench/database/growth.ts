@@ -3,7 +3,7 @@ import { MACHINE, median, printHead, printRow, race, ratios, startSubject, withQ
 import { send } from '../load.js';
 import { startPostgres } from './postgres.js';
 import { fillShop, runSql } from './shop.js';
-import { Shopkeeper } from './shopkeeper.js';
+import { Shopkeeper } from './shop-client.js';
 
 const SIZES = { small: 100_000, large: 1_000_000 };
 const NAMES = ['small', 'large'] as const;

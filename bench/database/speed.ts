@@ -4,7 +4,7 @@ import { interleave, MACHINE, median, printHead, printRow, race, ratios, summary
 import { startPostgres } from './postgres.js';
 import { generatePrisma } from './prisma.js';
 import { fillShop } from './shop.js';
-import { Shopkeeper } from './shopkeeper.js';
+import { Shopkeeper } from './shop-client.js';
 
 const PRODUCTS = 100_000;
 const NAMES = ['ours', 'hand', 'paginate', 'ours-prisma', 'ours-prisma-batching', 'hand-prisma', 'raw'];

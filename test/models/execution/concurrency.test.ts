@@ -4,7 +4,7 @@ import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { Column, Entity, ManyToOne, OneToMany, PrimaryColumn, VersionColumn, type Relation } from 'typeorm';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { ON_PRISMA, onEachDatabase, viewset } from '../../support/models.js';
-import { untilBlocked, whileUncommitted } from '../../support/races.js';
+import { untilBlocked, whileUncommitted } from '../../support/locks.js';
 
 @Entity()
 class Wall {

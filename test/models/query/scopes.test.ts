@@ -5,7 +5,7 @@ import * as typeorm from 'typeorm';
 import { Column, Entity, ManyToOne, OneToMany, PrimaryColumn, type Relation } from 'typeorm';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { ON_PRISMA, onEachDatabase } from '../../support/models.js';
-import { whileUncommitted } from '../../support/races.js';
+import { whileUncommitted } from '../../support/locks.js';
 
 @Entity()
 class Firm {

@@ -29,7 +29,7 @@ test.concurrent.for([
   ['the 404 is not mounted', 'stops'],
 ])('on a Nest where %s, the app %s', async ([patch, outcome], { expect, skip }) => {
   skip(!process.env.CI && !QUICK.includes(patch!), 'Each takes a process, so only CI tries them all.');
-  const { stdout } = await promisify(execFile)(process.execPath, ['test/access/patched-nest.mjs', patch!]);
+  const { stdout } = await promisify(execFile)(process.execPath, ['test/platform/patched-nest.mjs', patch!]);
   for (const { stopped, forbidden, allowed } of JSON.parse(stdout)) {
     if (outcome === 'stops') {
       expect(stopped).toMatch(/is a view, but Nest did not register it with its guards/);
