@@ -102,7 +102,7 @@ export abstract class Adapter {
         const [path, handler, ...rest] = parameters;
         if (typeof path !== 'string' || typeof handler !== 'function') return register(...parameters);
         const middleware = wrap(method, this.patternOf(path), handler as NestHandler);
-        this.noteRoute(path, !middleware);
+        this.recordRoute(path, !middleware);
         return register(path, middleware ? this.toHandler(middleware, handler) : handler, ...rest);
       };
     }
@@ -148,7 +148,7 @@ export abstract class Adapter {
     return String(this.nest.getRequestHostname(request) ?? '');
   }
 
-  protected noteRoute(_path: string, _isPlain: boolean): void {}
+  protected recordRoute(_path: string, _isPlain: boolean): void {}
 
   protected toHandler(middleware: Middleware, _original: Function): Function {
     return middleware;

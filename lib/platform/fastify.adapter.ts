@@ -5,15 +5,17 @@ import { orElse } from '../http/maybe-promise.js';
 import { rawOf, type NativeRequest, type NativeResponse } from '../http/native.js';
 import { Adapter, type ArrivalSteps, type BodySteps, type Middleware, type Version } from './adapter.js';
 import { FastifyBody, type ParserHost } from './fastify-body.js';
-import { FastifyHooks, type HookHost } from './fastify-hooks.js';
 import { ReplyResponse, type Reply } from './fastify-reply.js';
 import { applyResponseSchema } from './fastify-schemas.js';
 import { copyMetadata } from './metadata.js';
 
 type Done = (error?: unknown, payload?: Readable) => void;
+type Hook = (request: NativeRequest, reply: Reply, ...rest: never[]) => void;
 
 /** What is used of a Fastify instance. */
-interface Fastify extends HookHost, ParserHost {
+interface Fastify extends ParserHost {
+  addHook(name: 'onRequest' | 'preParsing' | 'preValidation', hook: Hook): void;
+  addHook(name: 'onRoute', hook: (route: { readonly url: string; preParsing?: Hook | Hook[] }) => void): void;
   addConstraintStrategy(strategy: object): void;
   route(options: object): void;
   findRoute(options: { method: string; url: string }): object | null;
@@ -32,14 +34,16 @@ export class FastifyAdapter extends Adapter {
   readonly routesInOrder = false;
   override readonly ignoresTrailingSlash = false;
   readonly #fastify: Fastify;
-  readonly #hooks: FastifyHooks;
+  /** For each registered path, whether all of its routes are plain routes. */
+  readonly #isPlainPath = new Map<string, boolean>();
+  /** The hooks that `recordRoute` puts after all of the app's `preParsing` hooks. */
+  readonly #lastPreParsingHooks: Hook[] = [];
   /** Set while `checkRouter` runs. */
   #probe: { isDerived: boolean } | undefined;
 
   constructor(nest: AbstractHttpAdapter) {
     super(nest);
     this.#fastify = nest.getInstance<Fastify>();
-    this.#hooks = new FastifyHooks(this.#fastify);
   }
 
   get isCaseSensitive(): boolean {
@@ -94,8 +98,7 @@ export class FastifyAdapter extends Adapter {
       schema: { hide: true },
       handler() {},
     });
-    this.#hooks.add('onRequest', (request, reply, done: Done) => {
-      this.#hooks.leaveIfPlain(request);
+    this.#fastify.addHook('onRequest', (request, reply, done: Done) => {
       if (!serveFile(request, () => new ReplyResponse(reply))) done();
     });
   }
@@ -128,7 +131,7 @@ export class FastifyAdapter extends Adapter {
 
   override beforeParsers(steps: BodySteps): void {
     const body = new FastifyBody(this.#fastify, steps);
-    this.#hooks.add('preParsing', (request, _reply, payload: Readable, done: Done) => {
+    this.#fastify.addHook('preParsing', (request, _reply, payload: Readable, done: Done) => {
       const raw = rawOf(request);
       if (raw.method !== 'OPTIONS' && disguised.has(raw)) raw.method = 'OPTIONS';
       const copy = body.prepare(request);
@@ -136,10 +139,10 @@ export class FastifyAdapter extends Adapter {
       if ('is404' in request && request.is404) body.claim(request, copy ?? payload, done);
       else done(null, copy);
     });
-    this.#hooks.addLastPreParsing((request, _reply, payload: Readable, done: Done) => {
+    this.#lastPreParsingHooks.push((request, _reply, payload: Readable, done: Done) => {
       body.claim(request, payload, done);
     });
-    this.#hooks.add('preValidation', (request, _reply, done: Done) => {
+    this.#fastify.addHook('preValidation', (request, _reply, done: Done) => {
       body.restoreHeaders(request);
       done();
     });
@@ -198,8 +201,20 @@ export class FastifyAdapter extends Adapter {
     return request.hostname ?? String(request.headers.host ?? request.headers[':authority']).replace(/:\d*$/, '');
   }
 
-  protected override noteRoute(path: string, canAutocommit: boolean): void {
-    this.#hooks.noteRoute(path, canAutocommit);
+  /**
+   * A view must read its body from the stream that the app's last `preParsing` hook returns. Fastify runs a route's own
+   * hooks after the global ones, so ours has to be the last of the route's own. Plain routes don't get the hook,
+   * because their bodies belong to Fastify's parsers.
+   */
+  protected override recordRoute(path: string, isPlain: boolean): void {
+    // Adding this hook with the first route puts it after the `onRoute` hooks through which plugins add their hooks.
+    if (this.#isPlainPath.size === 0) {
+      this.#fastify.addHook('onRoute', (route) => {
+        if (this.#isPlainPath.get(route.url)) return;
+        route.preParsing = [route.preParsing ?? [], this.#lastPreParsingHooks].flat();
+      });
+    }
+    this.#isPlainPath.set(path, isPlain && this.#isPlainPath.get(path) !== false);
   }
 
   /** Nest reads a route's version, config and constraints from its handler. */

@@ -125,9 +125,9 @@ test('HTTP/2, where a body needs no length', async () => {
   session.close();
 });
 
-test("a plain route is rid of our hooks, and keeps the app's", async () => {
+test("the app's hooks run on plain routes and on views", async () => {
   let runs = 0;
-  const { app, call } = await serve((each) =>
+  const { call } = await serve((each) =>
     each
       .getHttpAdapter()
       .getInstance()
@@ -136,16 +136,13 @@ test("a plain route is rid of our hooks, and keeps the app's", async () => {
         done();
       }),
   );
-  const ourHooks = () =>
-    (app.getHttpAdapter().getInstance() as any).printRoutes({ includeHooks: true }).split('restFramework()').length;
-  const before = ourHooks();
   for (const _ of [1, 2]) {
     expect((await call('POST /plain', { json: { a: 1 } })).body).toEqual({ a: 1 });
     expect((await call('POST /notes', { body: '{', type: 'application/json' })).body.detail).toMatch(
       /^JSON parse error/,
     );
   }
-  expect([before - ourHooks(), runs]).toEqual([3, 4]);
+  expect(runs).toBe(4);
 });
 
 test("a plain route that could fit the page's files doesn't take them", async () => {
