@@ -2,7 +2,7 @@
 import { ok } from 'node:assert';
 import { median, printHead, printRow, startSubject } from './harness.js';
 import { send } from './load.js';
-import { ANSWERS, BODY_BYTES, FORMATS, type Shape } from './shapes.js';
+import { ACCEPT_HEADERS, BODY_BYTES, FORMATS, type Shape } from './shapes.js';
 
 const SMALL_BYTES = 10_000;
 const ROUNDS = 3;
@@ -37,11 +37,11 @@ export async function measureCosts(only: readonly string[]): Promise<void> {
 
   /** The shape at full size and, if that is refused, at the largest size that is not. */
   const bodiesOf = async (type: string, shape: Shape, bytes: number): Promise<string[]> => {
-    if (await post(type, shape(bytes), ANSWERS.json)) return [shape(bytes)];
+    if (await post(type, shape(bytes), ACCEPT_HEADERS.json)) return [shape(bytes)];
     let [served, refused] = [0, bytes];
     while (refused - served > Math.max(refused / 25, 10)) {
       const size = Math.floor((served + refused) / 2);
-      if (await post(type, shape(size), ANSWERS.json)) served = size;
+      if (await post(type, shape(size), ACCEPT_HEADERS.json)) served = size;
       else refused = size;
     }
     return [shape(bytes), shape(served)];
@@ -65,7 +65,7 @@ export async function measureCosts(only: readonly string[]): Promise<void> {
       }
     }
 
-    for (const [answer, accept] of chosen(ANSWERS, 'to-')) {
+    for (const [answer, accept] of chosen(ACCEPT_HEADERS, 'to-')) {
       const sample = async (body: string, rounds: number): Promise<number> => {
         const costs: number[] = [];
         for (let round = 0; round < rounds; round++) costs.push(await cpuOf(type, body, accept));

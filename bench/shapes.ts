@@ -247,7 +247,7 @@ const multipart: Format = {
 export const FORMATS = { json, xml, yaml, form, multipart };
 
 /** An `Accept` header for each way to answer. */
-export const ANSWERS = {
+export const ACCEPT_HEADERS = {
   json: 'application/json',
   indented: 'application/json; indent=8',
   jsonp: 'application/javascript',

@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync
 import { basename, dirname, join, resolve } from 'node:path';
 import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { clientFor, slowCases } from './support/app.js';
-import { stageOn } from './support/models.js';
+import { launchFixture } from './support/models.js';
 import { scratchFolder } from './support/sample.js';
 import { freePort } from './support/services.js';
 
@@ -72,7 +72,7 @@ test.each([
       .matchAll(/^curl ([\d.:]+)(\S+)(?: -H 'Authorization: (.*?)')?(?: -d '(.*)')?\n# (.*)/gm),
   ].filter(([, host]) => host!.endsWith(port));
   expect(commands).toHaveLength(count);
-  for (const [, host, path, authorization, form, answer] of commands) {
+  for (const [, host, path, authorization, form, expected] of commands) {
     expect(
       (
         await call(`${form ? 'POST' : 'GET'} ${path}`, {
@@ -80,7 +80,7 @@ test.each([
           headers: { host: host!, ...(authorization && { authorization }) },
         })
       ).text,
-    ).toBe(answer);
+    ).toBe(expected);
   }
 });
 
@@ -95,15 +95,15 @@ test.each(slowCases(['testing', 'forms', 'fields', 'serializers', 'relations', '
 
 test('the routes that viewsets.md adds do what it says', async () => {
   const page = await import(join(FOLDER, 'out/viewsets/index.js'));
-  const stage = await stageOn('SQLite', {
+  const fixture = await launchFixture('SQLite', {
     entities: [page.Ticket],
     providers: [page.TicketSerializer],
     controllers: [page.TicketsController, page.ClosingController],
     options: { authenticators: [{ authenticate: () => ({ user: { id: 1, username: 'ann' } }) }] },
   });
-  onTestFinished(() => stage.close());
-  for (const title of ['a', 'b']) await stage.send('POST /tickets', { title, isClosed: true });
-  const close = async (path: string) => (await stage.call(`POST /${path}/close`)).body;
+  onTestFinished(() => fixture.close());
+  for (const title of ['a', 'b']) await fixture.send('POST /tickets', { title, isClosed: true });
+  const close = async (path: string) => (await fixture.call(`POST /${path}/close`)).body;
   expect([await close('tickets/1'), await close('closing/2'), await close('closing/2')]).toMatchObject([
     { title: 'a', isClosed: true },
     { title: 'b', isClosed: true },

@@ -29,7 +29,7 @@ import jwt from 'jsonwebtoken';
 import { ApiController, type RestFrameworkOptions } from 'nestjs-rest-framework';
 import { ExtractJwt, Strategy } from 'passport-jwt';
 import { describe, expect, test } from 'vitest';
-import { ADAPTERS, fileInterceptorOf, BROWSER, start, type Answer, type Sent } from '../support/app.js';
+import { ADAPTERS, fileInterceptorOf, BROWSER, start, type TestResponse, type TestRequest } from '../support/app.js';
 
 class Cat {
   id = 1;
@@ -59,7 +59,7 @@ class EveryError {
 
 const signed = { authorization: `Bearer ${jwt.sign({}, 'key')}`, origin: 'https://example.com' };
 const PHOTO = '--b\r\nContent-Disposition: form-data; name="file"; filename="a.png"\r\n\r\npixels\r\n--b--\r\n';
-const SUCCESSES: [string, Sent][] = [
+const SUCCESSES: [string, TestRequest][] = [
   ['GET /api/v1/cats?q=a', {}],
   ['GET /api/v1/cats/1', {}],
   ['POST /api/v1/cats', { json: { name: 'Tom', age: 3, extra: 1 } }],
@@ -67,14 +67,14 @@ const SUCCESSES: [string, Sent][] = [
   ['DELETE /api/v1/cats/1', {}],
   ['OPTIONS /api/v1/cats', { headers: { 'access-control-request-method': 'POST' } }],
 ];
-const REFUSALS: [string, Sent][] = [
+const REJECTIONS: [string, TestRequest][] = [
   ['GET /api/v1/cats/2', {}],
   ['GET /api/v1/cats/x', {}],
   ['GET /api/v1/cats', { headers: { authorization: '' } }],
   ['POST /api/v1/cats', { json: { name: 1, age: 3 } }],
   ['POST /api/v1/cats', { body: '{', type: 'application/json' }],
 ];
-const NOT_OURS: [string, Sent][] = [
+const NOT_OURS: [string, TestRequest][] = [
   ['GET /api/v1/cats/13', {}],
   ['GET /api/v1/health', {}],
   ['PUT /api/v1/health', {}],
@@ -127,9 +127,13 @@ describe.each(ADAPTERS)('an ordinary app on %s', async (adapter) => {
     });
   }
 
-  async function answersOf(serving: ReturnType<typeof serve>, requests: [string, Sent][], ...ignored: string[]) {
+  async function responsesOf(
+    serving: ReturnType<typeof serve>,
+    requests: [string, TestRequest][],
+    ...ignored: string[]
+  ) {
     const { call } = await serving;
-    const comparable = ({ headers, ...rest }: Answer) => ({
+    const comparable = ({ headers, ...rest }: TestResponse) => ({
       ...rest,
       headers: Object.entries(headers)
         .filter(([name]) => !['date', 'connection', 'keep-alive', ...ignored].includes(name))
@@ -144,9 +148,9 @@ describe.each(ADAPTERS)('an ordinary app on %s', async (adapter) => {
   const ADDED = ['allow', 'vary', 'content-type'];
 
   test.each([true, false])('importing the module changes no answer (bodyParser: %s)', async (bodyParser) => {
-    const all = [...SUCCESSES, ...REFUSALS, ...NOT_OURS];
-    expect(await answersOf(serve(Controller, {}, bodyParser), all)).toEqual(
-      await answersOf(serve(Controller, null, bodyParser), all),
+    const all = [...SUCCESSES, ...REJECTIONS, ...NOT_OURS];
+    expect(await responsesOf(serve(Controller, {}, bodyParser), all)).toEqual(
+      await responsesOf(serve(Controller, null, bodyParser), all),
     );
   });
 
@@ -154,9 +158,9 @@ describe.each(ADAPTERS)('an ordinary app on %s', async (adapter) => {
     '@ApiController keeps the successes and the other routes (bodyParser: %s)',
     async (bodyParser) => {
       const all = [...SUCCESSES, ...NOT_OURS];
-      const before = await answersOf(serve(Controller, null), all, ...ADDED);
+      const before = await responsesOf(serve(Controller, null), all, ...ADDED);
       expect(before.map(({ status }) => status)).toEqual([200, 200, 201, 201, 204, 204, 500, 200, 404, 404, 404]);
-      expect(await answersOf(serve(ApiController, {}, bodyParser), all, ...ADDED)).toEqual(before);
+      expect(await responsesOf(serve(ApiController, {}, bodyParser), all, ...ADDED)).toEqual(before);
     },
   );
 
@@ -176,15 +180,15 @@ describe.each(ADAPTERS)('an ordinary app on %s', async (adapter) => {
   });
 
   test("its errors take DRF's shape, unless exceptionHandler is false", async () => {
-    expect((await answersOf(serve(ApiController, {}), REFUSALS)).map(({ body }) => body)).toEqual([
+    expect((await responsesOf(serve(ApiController, {}), REJECTIONS)).map(({ body }) => body)).toEqual([
       { detail: 'No such cat.' },
       { detail: 'Validation failed (numeric string is expected)' },
       { detail: 'Unauthorized' },
       { non_field_errors: ['name must be a string'] },
       { detail: expect.stringMatching(/^JSON parse error/) },
     ]);
-    expect(await answersOf(serve(ApiController, { exceptionHandler: false }), REFUSALS, ...ADDED)).toEqual(
-      await answersOf(serve(Controller, null), REFUSALS, ...ADDED),
+    expect(await responsesOf(serve(ApiController, { exceptionHandler: false }), REJECTIONS, ...ADDED)).toEqual(
+      await responsesOf(serve(Controller, null), REJECTIONS, ...ADDED),
     );
   });
 });

@@ -38,15 +38,17 @@ import {
 } from 'nestjs-rest-framework';
 import { createDocument } from 'nestjs-rest-framework/swagger';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { ADAPTERS, BROWSER, formData, start, type Sent } from '../support/app.js';
+import { ADAPTERS, BROWSER, formData, start, type TestRequest } from '../support/app.js';
 import { scratchFolder } from '../support/sample.js';
 
-const stamp = (context: ExecutionContext) => {
+const setServerFields = (context: ExecutionContext) => {
   const { body } = context.switchToHttp().getRequest();
   Object.assign(body, { seen: body.text, owner: 'server' });
 };
-const guard = { canActivate: (context: ExecutionContext) => (stamp(context), true) };
-const interceptor = { intercept: (context: ExecutionContext, next: CallHandler) => (stamp(context), next.handle()) };
+const guard = { canActivate: (context: ExecutionContext) => (setServerFields(context), true) };
+const interceptor = {
+  intercept: (context: ExecutionContext, next: CallHandler) => (setServerFields(context), next.handle()),
+};
 
 class NoteDto {
   @IsString() text!: string;
@@ -80,7 +82,7 @@ const fields: [string, string][] = [
   ['text', 'hi'],
   ['owner', 'client'],
 ];
-const BODIES: Sent[] = [
+const BODIES: TestRequest[] = [
   { json: { text: 'hi', owner: 'client' } },
   { form: 'text=hi&owner=client&.owner=client' },
   { multipart: formData([...fields, ['[owner]', 'client']]) },

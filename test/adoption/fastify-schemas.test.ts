@@ -17,7 +17,7 @@ import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { Column, Entity, PrimaryGeneratedColumn } from 'typeorm';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { BROWSER } from '../support/app.js';
-import { stageOn, type Stage } from '../support/models.js';
+import { launchFixture, type Fixture } from '../support/models.js';
 
 @Entity()
 class Account {
@@ -50,7 +50,7 @@ class Views {
   @Get('thrown') @responses({ 409: schema }) thrown() {
     throw new ConflictException(ACCOUNT);
   }
-  @Get('misfit/:kind') @responses({ default: schema }) misfit(@Param('kind') kind: string) {
+  @Get('mismatch/:kind') @responses({ default: schema }) mismatch(@Param('kind') kind: string) {
     if (kind === 'error') throw new ConflictException({ secret: 'hunter2' });
     return { secret: 'hunter2' };
   }
@@ -82,17 +82,17 @@ class Accounts extends ModelViewSet(ModelSerializer(Account, { fields: ['id', 'n
   }
 }
 
-let stage: Stage;
+let fixture: Fixture;
 beforeAll(async () => {
-  stage = await stageOn('SQLite', {
+  fixture = await launchFixture('SQLite', {
     adapter: 'fastify',
     entities: [Account],
     controllers: [Views, Functions, Accounts],
     options: { renderers: [JSONRenderer, XMLRenderer, YAMLRenderer, CSVRenderer, BrowsableAPIRenderer] },
   });
-  await stage.source.manager.insert(Account, ACCOUNT);
+  await fixture.source.manager.insert(Account, ACCOUNT);
 });
-afterAll(() => stage.close());
+afterAll(() => fixture.close());
 
 test.each([
   ...['exact', 'class', 'default', 'content', 'list', 'thrown'].map((path) => `GET /views/${path}`),
@@ -102,28 +102,28 @@ test.each([
   'GET /functions/negotiated',
   'GET /accounts/1',
 ])('a response schema filters %s in every format', async (line) => {
-  expect([(await stage.call(line)).body].flat()).toEqual([{ name: 'annabel' }]);
-  const others = ['xml', 'yaml', 'csv'].map((format) => stage.call(`${line}.${format}`));
-  for (const { text } of await Promise.all([...others, stage.call(line, { headers: BROWSER })])) {
+  expect([(await fixture.call(line)).body].flat()).toEqual([{ name: 'annabel' }]);
+  const others = ['xml', 'yaml', 'csv'].map((format) => fixture.call(`${line}.${format}`));
+  for (const { text } of await Promise.all([...others, fixture.call(line, { headers: BROWSER })])) {
     expect([text.includes('annabel'), text.includes('hunter2')]).toEqual([true, false]);
   }
 });
 
 test("a response schema doesn't apply to another status or another method", async () => {
-  expect(await stage.send('POST /views/other')).toEqual({ id: 1 });
-  expect(await stage.send('OPTIONS /views/default')).toHaveProperty('renders');
-  expect((await stage.call('DELETE /views/default')).body).toEqual({ detail: 'Method "DELETE" not allowed.' });
+  expect(await fixture.send('POST /views/other')).toEqual({ id: 1 });
+  expect(await fixture.send('OPTIONS /views/default')).toHaveProperty('renders');
+  expect((await fixture.call('DELETE /views/default')).body).toEqual({ detail: 'Method "DELETE" not allowed.' });
 });
 
 test("data that doesn't fit the schema is never sent, and an error keeps its status", async () => {
-  const result = await stage.call('GET /views/misfit/result');
+  const result = await fixture.call('GET /views/mismatch/result');
   expect([result.status, result.text.includes('hunter2')]).toEqual([500, false]);
-  const error = await stage.call('GET /views/misfit/error');
+  const error = await fixture.call('GET /views/mismatch/error');
   expect([error.status, error.body]).toEqual([409, { detail: 'Conflict' }]);
-  const shaped = await stage.call('GET /accounts/1?fields=id');
-  expect([shaped.status, JSON.stringify(shaped.body)]).toEqual([400, expect.stringContaining('response schema')]);
+  const selected = await fixture.call('GET /accounts/1?fields=id');
+  expect([selected.status, JSON.stringify(selected.body)]).toEqual([400, expect.stringContaining('response schema')]);
 });
 
 test('a filtered integer loses no digits', async () => {
-  expect(await stage.send('GET /views/numbers')).toEqual([1, 1e20, '9007199254740993']);
+  expect(await fixture.send('GET /views/numbers')).toEqual([1, 1e20, '9007199254740993']);
 });

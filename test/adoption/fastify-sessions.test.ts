@@ -2,7 +2,7 @@ import secureSession from '@fastify/secure-session';
 import { Controller, Get } from '@nestjs/common';
 import { ApiController, RestRequest, SessionAuthentication, SignInController } from 'nestjs-rest-framework';
 import { expect, test } from 'vitest';
-import { start, type Answer } from '../support/app.js';
+import { start, type TestResponse } from '../support/app.js';
 import { USERS } from '../support/users.js';
 
 class Sessions extends SessionAuthentication {
@@ -30,7 +30,7 @@ test('@fastify/secure-session signs a user in with an empty session, and out aga
     options: { authenticators: [Sessions] },
     configure: (app: any) => app.register(secureSession, { key: Buffer.alloc(32, 1), cookie: { path: '/' } }),
   });
-  const after = ({ headers }: Answer) => ({ headers: { cookie: headers['set-cookie']![0]!.split(';')[0]! } });
+  const after = ({ headers }: TestResponse) => ({ headers: { cookie: headers['set-cookie']![0]!.split(';')[0]! } });
 
   const anonymous = await call('GET /visits');
   const signedIn = await call('POST /auth/login', { form: 'username=ann&password=right', ...after(anonymous) });

@@ -64,12 +64,12 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
   test("a plain route answers in the format that is asked for, after the app's interceptors", async () => {
     const { call } = await serve();
     expect(await call('GET /accounts/7')).toMatchObject({ text: '{"id":"7"}', headers: { vary: 'Accept' } });
-    for (const answer of [
+    for (const response of [
       await call('GET /accounts/7', XML),
       await call('GET /accounts/7.xml'),
       await call('GET /accounts/7?format=xml'),
     ]) {
-      expect(answer).toMatchObject({
+      expect(response).toMatchObject({
         type: 'application/xml',
         text: expect.stringContaining('<root><id>7</id></root>'),
       });
@@ -174,8 +174,8 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       }
     }
     const { call } = await start({ adapter, controllers: [Proxying] });
-    for (const answer of [await call('GET /now', { headers: { accept: 'text/x-own' } }), await call('GET /later')]) {
-      expect(answer).toMatchObject({ status: 203, type: 'text/x-own', text: 'as it is', headers: { own: 'yes' } });
+    for (const response of [await call('GET /now', { headers: { accept: 'text/x-own' } }), await call('GET /later')]) {
+      expect(response).toMatchObject({ status: 203, type: 'text/x-own', text: 'as it is', headers: { own: 'yes' } });
     }
   });
 });

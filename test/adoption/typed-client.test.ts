@@ -12,8 +12,8 @@ import type { paths } from './api.js';
 const [baseUrl, password = ''] = process.argv.slice(2);
 const login = await createClient<paths>({ baseUrl }).POST('/auth/token', { body: { username: 'demo', password } });
 const api = createClient<paths>({ baseUrl, headers: { authorization: 'Token ' + (login.data as { token: string }).token, accept: 'application/json' } });
-const data = async <T>(answer: Promise<{ data?: T; error?: unknown }>) => {
-  const { data, error } = await answer;
+const data = async <T>(response: Promise<{ data?: T; error?: unknown }>) => {
+  const { data, error } = await response;
   if (error) throw new Error(JSON.stringify(error));
   return data as Exclude<T, string>;
 };
@@ -26,8 +26,8 @@ const patched = await data(api.PATCH('/shop/orders/{reference}', { params: { pat
 const page = await data(api.GET('/shop/products', { params: { query: { category__slug__in: ['tools', 'garden'], price__range: ['1', '3'] } } }));
 const stock: number = page.results[0]!.stock;
 // @ts-expect-error -- a product needs a price
-const refused = await api.POST('/shop/products', { body: { sku: 'awl', name: 'Awl', category: category.url } });
-console.log(JSON.stringify([patched.total, page.count, stock, refused.response.status]));
+const rejected = await api.POST('/shop/products', { body: { sku: 'awl', name: 'Awl', category: category.url } });
+console.log(JSON.stringify([patched.total, page.count, stock, rejected.response.status]));
 `;
 
 test('a client that is typed from the document drives the sample', async () => {

@@ -73,12 +73,15 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     'a key is too deep by the rule that splits it, case %#',
     async (key) => {
       const { call } = await start({ adapter, controllers: [Views] });
-      for (const answer of [
+      for (const response of [
         await call('POST /echo', { form: `${key}=1` }),
         await call('POST /echo', { multipart: formData([[key, '1']]) }),
         await call(`GET /echo?${key}=1`),
       ]) {
-        expect(answer).toMatchObject({ status: 400, body: { detail: expect.stringContaining('depth limit is 100') } });
+        expect(response).toMatchObject({
+          status: 400,
+          body: { detail: expect.stringContaining('depth limit is 100') },
+        });
       }
     },
   );
@@ -87,8 +90,8 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
     const configure = (app: NestExpressApplication) => app.use(express.urlencoded({ extended: false }));
     const { call } = await start({ adapter, controllers: [Views], configure });
     const pair = `a[${']a'.repeat(5000)}=1`;
-    for (const answer of [await call('POST /clean', { form: pair }), await call(`GET /clean.api?${pair}`)]) {
-      expect(answer).toMatchObject({ status: 400, text: expect.stringContaining('depth limit is 100') });
+    for (const response of [await call('POST /clean', { form: pair }), await call(`GET /clean.api?${pair}`)]) {
+      expect(response).toMatchObject({ status: 400, text: expect.stringContaining('depth limit is 100') });
     }
   });
 

@@ -285,7 +285,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
   });
 
   describe("3. the app's checks run for every spelling", () => {
-    const SPELLINGS = [
+    const URL_ALIASES = [
       ['GET /notes/1', {}],
       ['GET /notes/1/', {}],
       ['GET /notes/1.json', {}],
@@ -307,7 +307,7 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       }
       const { call } = await start({ adapter, imports: [Guarded], options: { browserForms: true } });
       // Nest 11.1.0 runs a GET route's middleware for no HEAD, on a plain route either.
-      for (const [line, sent] of SPELLINGS.filter(([each]) => IS_NEST_12 || !each.startsWith('HEAD'))) {
+      for (const [line, sent] of URL_ALIASES.filter(([each]) => IS_NEST_12 || !each.startsWith('HEAD'))) {
         expect(await call(line, sent)).toMatchObject({
           status: 418,
           headers: { seen: line.split(' ')[0]!.replace('POST', 'DELETE') },
@@ -330,10 +330,10 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
           providers: [{ provide: APP_GUARD, useClass: KeyGuard }],
         }),
       ]) {
-        for (const [line, sent] of [...SPELLINGS, ['PUT /notes/1', {}], ['OPTIONS /notes/1.json', {}]] as const) {
-          const answer = await call(line, sent);
-          expect([line, answer.status]).toEqual([line, 403]);
-          expect(answer.text).not.toContain('data-method="DELETE"');
+        for (const [line, sent] of [...URL_ALIASES, ['PUT /notes/1', {}], ['OPTIONS /notes/1.json', {}]] as const) {
+          const response = await call(line, sent);
+          expect([line, response.status]).toEqual([line, 403]);
+          expect(response.text).not.toContain('data-method="DELETE"');
         }
         expect((await call('PUT /notes/1', { headers: { key: 'right' } })).status).toBe(405);
       }
@@ -378,12 +378,12 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
           ),
       });
       for (const format of ['json', 'api', 'xml', 'yaml', 'csv']) {
-        const answers = [
+        const responses = [
           await call(`GET /accounts.${format}`),
           await call(`POST /accounts.${format}`, { json: { name: ' visible ' } }),
         ];
-        expect(answers.map(({ status }) => status)).toEqual([200, 202]);
-        for (const { text } of answers) {
+        expect(responses.map(({ status }) => status)).toEqual([200, 202]);
+        for (const { text } of responses) {
           expect([text.includes('visible'), text.includes('hunter2')]).toEqual([true, false]);
         }
       }

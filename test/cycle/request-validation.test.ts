@@ -28,7 +28,7 @@ import {
 } from 'nestjs-rest-framework';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { z } from 'zod';
-import { formData, launch, type Client, type Running } from '../support/app.js';
+import { formData, launch, type Client, type RunningApp } from '../support/app.js';
 
 @Injectable()
 class Names {
@@ -123,7 +123,7 @@ class Parameters {
   }
 }
 
-let running: Running;
+let running: RunningApp;
 let call: Client;
 beforeAll(async () => {
   const options = { parsers: [JSONParser, MultiPartParser, XMLParser] };

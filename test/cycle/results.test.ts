@@ -21,7 +21,7 @@ import { of } from 'rxjs';
 import { Column, Entity, PrimaryGeneratedColumn } from 'typeorm';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ADAPTERS, BROWSER, IS_NEST_12 } from '../support/app.js';
-import { stageOn, viewset, type Stage } from '../support/models.js';
+import { launchFixture, viewset, type Fixture } from '../support/models.js';
 
 @Entity()
 class Member {
@@ -137,36 +137,36 @@ class CountingPagination extends PageNumberPagination {
 const Paged = viewset('paged', Members, { pagination: new CountingPagination({ pageSize: 1 }), shaping: true });
 
 describe.each(ADAPTERS)("a handler's result on %s", (adapter) => {
-  let stage: Stage;
+  let fixture: Fixture;
   beforeAll(async () => {
-    stage = await stageOn('SQLite', {
+    fixture = await launchFixture('SQLite', {
       adapter,
       entities: [Member, Vault],
       controllers: [FormRoutes, OverriddenList, AddedRoutes, Paged],
       options: { renderers: [JSONRenderer, CSVRenderer, BrowsableAPIRenderer] },
     });
-    await stage.source.manager.save(rows());
+    await fixture.source.manager.save(rows());
   });
-  afterAll(() => stage.close());
-  const answer = (path: string, make: () => unknown) => {
+  afterAll(() => fixture.close());
+  const callWithResult = (path: string, make: () => unknown) => {
     result = make;
-    return stage.call(`GET ${path}/own`);
+    return fixture.call(`GET ${path}/own`);
   };
 
   describe.each(['/form', '/list', '/added/to'])('at %s', (path) => {
     test.each(Object.entries(COLLECTIONS))('is serialized inside a %s', async (name, [, body]) => {
-      expect(await stage.send(`GET ${path}/${name}`)).toEqual(body);
+      expect(await fixture.send(`GET ${path}/${name}`)).toEqual(body);
     });
 
     test.runIf(IS_NEST_12).each(Object.entries(STREAMS))('is serialized as a %s streams', async (name, [, lines]) => {
-      const { body } = await fetch(`${stage.url}${path}/${name}`);
+      const { body } = await fetch(`${fixture.url}${path}/${name}`);
       expect(await new Response(body).text()).toBe(lines.map((line) => `${JSON.stringify(line)}\n`).join(''));
     });
 
     test.runIf(IS_NEST_12)('streams text and bytes as they are', async () => {
       const chunks = ['a', Buffer.from('b'), new TextEncoder().encode('c').buffer];
-      expect((await answer(path, () => generate(chunks))).text).toBe('abc');
-      expect((await answer(path, () => new PassThrough().end('bytes'))).text).toBe('bytes');
+      expect((await callWithResult(path, () => generate(chunks))).text).toBe('abc');
+      expect((await callWithResult(path, () => new PassThrough().end('bytes'))).text).toBe('bytes');
     });
   });
 
@@ -175,7 +175,7 @@ describe.each(ADAPTERS)("a handler's result on %s", (adapter) => {
     source.push(first());
     const closed = new Promise((resolve) => source.on('close', resolve));
     result = () => (kind === 'web' ? Readable.toWeb(source) : source);
-    const [response] = await once(get(`${stage.url}/form/own`), 'response');
+    const [response] = await once(get(`${fixture.url}/form/own`), 'response');
     expect(JSON.parse((await once(response, 'data'))[0])).toEqual(ANN);
     response.destroy();
     await closed;
@@ -183,62 +183,65 @@ describe.each(ADAPTERS)("a handler's result on %s", (adapter) => {
 
   test.runIf(IS_NEST_12)('answers 500 for a stream that fails before its first row', async () => {
     const failed = () => new Readable({ objectMode: true, read() {} }).destroy(new Error('The cursor broke.'));
-    expect((await answer('/form', failed)).status).toBe(500);
+    expect((await callWithResult('/form', failed)).status).toBe(500);
   });
 
   test('is serialized in the data of server-sent events', async () => {
-    const { text } = await stage.call('GET /form/events');
+    const { text } = await fixture.call('GET /form/events');
     expect(text.trim()).toBe(`id: a\ndata: ${JSON.stringify(ANN)}\n\nid: b\ndata: ping\n\nid: c\ndata: {"progress":5}`);
   });
 
   test("keeps a paginator's own keys, with ?fields= and in every format", async () => {
-    expect(await stage.send('GET /paged?fields=name')).toEqual({
+    expect(await fixture.send('GET /paged?fields=name')).toEqual({
       count: 2,
-      next: `${stage.url}/paged?fields=name&page=2`,
+      next: `${fixture.url}/paged?fields=name&page=2`,
       previous: null,
       results: [{ name: 'ann' }],
       total_pages: 2,
     });
-    expect((await stage.call('GET /paged.csv')).text).toBe('id,name\r\n1,ann\r\n');
-    expect((await stage.call('GET /paged', { headers: BROWSER })).text).toContain('Showing 1 of 2');
+    expect((await fixture.call('GET /paged.csv')).text).toBe('id,name\r\n1,ann\r\n');
+    expect((await fixture.call('GET /paged', { headers: BROWSER })).text).toContain('Showing 1 of 2');
   });
 
   test("keeps a list's own envelope", async () => {
-    const { body } = await answer('/list', () => ({ data: [{ id: 1, secret: 'hunter2' }], meta: { total: 1 } }));
+    const { body } = await callWithResult('/list', () => ({
+      data: [{ id: 1, secret: 'hunter2' }],
+      meta: { total: 1 },
+    }));
     expect(body).toEqual({ data: [{ id: 1 }], meta: { total: 1 } });
   });
 
   test.each(['/form', '/list'])('serializes a copy of a row beside the results at %s', async (path) => {
-    const { body } = await answer(path, () => ({ ...LINKS, results: [], top: copy() }));
+    const { body } = await callWithResult(path, () => ({ ...LINKS, results: [], top: copy() }));
     expect(body.top).toEqual(ANN);
   });
 
   test('takes a row that has results, or is iterable, for a row', async () => {
     const withResults = { ...copy(), ...LINKS, results: [] };
-    expect((await answer('/form', () => withResults)).body).toEqual(ANN);
-    expect((await answer('/form', () => ({ id: 1, secret: 'hunter2', count: 0, results: [] }))).body).toEqual({
+    expect((await callWithResult('/form', () => withResults)).body).toEqual(ANN);
+    expect((await callWithResult('/form', () => ({ id: 1, secret: 'hunter2', count: 0, results: [] }))).body).toEqual({
       id: 1,
     });
-    expect((await answer('/list', () => [{ id: 1, secret: 'hunter2', ...LINKS, results: [] }])).body).toEqual([
+    expect((await callWithResult('/list', () => [{ id: 1, secret: 'hunter2', ...LINKS, results: [] }])).body).toEqual([
       { id: 1 },
     ]);
-    expect((await answer('/form', () => Object.assign(new Bag(), ANN))).body).toEqual(ANN);
+    expect((await callWithResult('/form', () => Object.assign(new Bag(), ANN))).body).toEqual(ANN);
   });
 
   test("refuses another model's row beside the results, and a circular page", async () => {
     const vault = Object.assign(new Vault(), { id: 1, combination: '1234' });
-    expect((await answer('/list', () => ({ ...LINKS, results: [], meta: { vault } }))).status).toBe(500);
-    expect(stage.logged.at(-1)).toMatch(/OverriddenList.list would send a Vault row.*serialize\(row\)/);
+    expect((await callWithResult('/list', () => ({ ...LINKS, results: [], meta: { vault } }))).status).toBe(500);
+    expect(fixture.logged.at(-1)).toMatch(/OverriddenList.list would send a Vault row.*serialize\(row\)/);
     const meta: Record<string, unknown> = {};
     meta.meta = meta;
-    expect((await answer('/list', () => ({ ...LINKS, results: [], meta }))).status).toBe(500);
-    expect(stage.logged.at(-1)).toMatch('circular');
+    expect((await callWithResult('/list', () => ({ ...LINKS, results: [], meta }))).status).toBe(500);
+    expect(fixture.logged.at(-1)).toMatch('circular');
   });
 
   test("serializes the model's rows in the body of an error, and nothing else there", async () => {
     const errors = { id: ['Taken.'], name: ['Taken.'], secret: ['Short.'] };
     const conflict = () => new RestResponse({ errors, current: first() }, { status: 409 });
-    const { status, body } = await answer('/list', conflict);
+    const { status, body } = await callWithResult('/list', conflict);
     expect([status, body]).toEqual([409, { errors, current: ANN }]);
   });
 });

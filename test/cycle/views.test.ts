@@ -36,7 +36,7 @@ import {
 } from 'nestjs-rest-framework';
 import { of } from 'rxjs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { ADAPTERS, launch, start, type Client, type Running } from '../support/app.js';
+import { ADAPTERS, launch, start, type Client, type RunningApp } from '../support/app.js';
 
 const SHARED = new RestResponse({ a: 1 }, { status: 202, headers: { 'X-Own': 'yes', Vary: 'Origin' } });
 const ERRORS: Record<string, () => Error> = {
@@ -107,7 +107,7 @@ class ClassicController {
 }
 
 describe.each(ADAPTERS)('views on %s', (adapter) => {
-  let running: Running;
+  let running: RunningApp;
   let call: Client;
   const controllers = [ThingsController, ClassicController];
   beforeAll(async () => {
@@ -245,8 +245,8 @@ describe.each(ADAPTERS)('views on %s', (adapter) => {
     ['fields', 400, { name: ['Bad.'] }],
     ['bug', 500, { statusCode: 500, message: 'Internal server error' }],
   ])('the %s error is a %i', async (kind, code, body) => {
-    const answer = await call(`GET /things/errors/${kind}`);
-    expect([answer.status, answer.body, answer.headers.allow]).toEqual([code, body, 'GET, HEAD, OPTIONS']);
+    const response = await call(`GET /things/errors/${kind}`);
+    expect([response.status, response.body, response.headers.allow]).toEqual([code, body, 'GET, HEAD, OPTIONS']);
   });
 
   test('problemDetails answers by RFC 9457', async () => {

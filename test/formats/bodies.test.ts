@@ -99,12 +99,12 @@ function sendUnfinished(url: string, type: string, start: string) {
     'error',
     () => {},
   );
-  const answer = new Promise<string>((resolve) =>
+  const outcome = new Promise<string>((resolve) =>
     outgoing.on('response', async (response) => resolve(`${response.statusCode} ${String(await buffer(response))}`)),
   );
   outgoing.write(start);
   onTestFinished(() => void outgoing.destroy());
-  return { outgoing, answer };
+  return { outgoing, outcome };
 }
 
 describe.each(ADAPTERS)('bodies on %s', (adapter) => {
@@ -147,7 +147,7 @@ describe.each(ADAPTERS)('bodies on %s', (adapter) => {
     ['400 .*formFields', MULTIPART, part('name="a"', 'x').repeat(5)],
   ])('%s is answered before a %s body ends', async (pattern, type, start) => {
     const { url } = await serve({ bodyBytes: 1000, uploadBytes: 5000, files: 2, formFields: 3 });
-    expect(await sendUnfinished(`${url}/echo`, type, start).answer).toMatch(new RegExp(`^${pattern}`));
+    expect(await sendUnfinished(`${url}/echo`, type, start).outcome).toMatch(new RegExp(`^${pattern}`));
   });
 
   test('depth and fields are limited alike in each format', async () => {

@@ -7,7 +7,7 @@ import { CORE_SCHEMA, EVENT_ID, loadAll, parseEvents } from 'js-yaml';
 import * as rest from 'nestjs-rest-framework';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { z } from 'zod';
-import { launch, type Running, type Sent } from '../support/app.js';
+import { launch, type RunningApp, type TestRequest } from '../support/app.js';
 import { editsOf, fuzz, FUZZ_TIMEOUT, textOf } from '../support/fuzz.js';
 
 const words = (text: string) => text.split('|');
@@ -115,7 +115,7 @@ class Views {
 }
 
 describe.each(['node', 'fastify'] as const)('no request is a 500 on %s', { timeout: FUZZ_TIMEOUT }, (adapter) => {
-  let running: Running;
+  let running: RunningApp;
   beforeAll(async () => {
     const parsers = [rest.JSONParser, rest.FormParser, rest.MultiPartParser, rest.XMLParser, rest.YAMLParser];
     const { JSONRenderer, XMLRenderer, YAMLRenderer, CSVRenderer, PlainTextRenderer, BrowsableAPIRenderer } = rest;
@@ -130,7 +130,7 @@ describe.each(['node', 'fastify'] as const)('no request is a 500 on %s', { timeo
 
   const format = fc.constantFrom('json', 'xml', 'yaml', 'csv', 'txt', 'api');
   const view = fc.constantFrom('echo', 'fields', 'fields', 'dto', 'schema');
-  const post = (sent: fc.Arbitrary<Sent>) =>
+  const post = (sent: fc.Arbitrary<TestRequest>) =>
     fc.tuple(view, format, sent).map(([path, suffix, each]) => [`POST /${path}.${suffix}`, each] as const);
   const bodyOf = (type: string, text: fc.Arbitrary<string>, encoding?: 'latin1') =>
     post(text.map((body) => ({ type, body: Buffer.from(body, encoding) })));
@@ -145,7 +145,7 @@ describe.each(['node', 'fastify'] as const)('no request is a 500 on %s', { timeo
   const accept = textOf(words('*/*|text/|html|application/json|*|;|,|q=|0.5|indent=|9|-|"|\\| |='), 500);
   const cursor = editsOf(['["id",false,1]'], JSON_TOKENS, 300).map((text) => Buffer.from(text).toString('base64url'));
 
-  test.each<[string, fc.Arbitrary<readonly [string, Sent]>]>([
+  test.each<[string, fc.Arbitrary<readonly [string, TestRequest]>]>([
     ['form keys', post(pairs.map((form) => ({ form })))],
     ['a query', fc.tuple(format, pairs).map(([suffix, query]) => [`GET /fields.${suffix}?${inHead(query)}`, {}])],
     ['each field', post(fc.dictionary(name, json, { maxKeys: 2 }).map((data) => ({ json: data })))],

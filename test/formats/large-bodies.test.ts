@@ -4,7 +4,7 @@ import { text } from 'node:stream/consumers';
 import { Controller } from '@nestjs/common';
 import { ApiView, RestRequest, XMLParser, YAMLParser, JSONParser } from 'nestjs-rest-framework';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { ANSWERS, BODY_BYTES, FORMATS } from '../../bench/shapes.js';
+import { ACCEPT_HEADERS, BODY_BYTES, FORMATS } from '../../bench/shapes.js';
 import { ADAPTERS, slowCases, start } from '../support/app.js';
 import { startSmallServer, type SmallServer } from '../support/small-server.js';
 
@@ -19,21 +19,21 @@ describe.each(slowCases(ADAPTERS).filter((name) => name !== 'node'))('on %s with
     server.call(`POST /${path}`, { type, body, headers: { accept } });
 
   // Each shape is tried with one answer, and outside CI only some are. `npm run bench:bodies` tries every pair.
-  const answers = Object.entries(ANSWERS);
+  const acceptHeaders = Object.entries(ACCEPT_HEADERS);
   const casesOf = (kind: 'dense' | 'hostile') =>
     Object.entries(FORMATS)
       .flatMap(([format, { type, [kind]: shapes }]) =>
         Object.entries(shapes).map(([name, shape]) => ({ format, type, name, shape })),
       )
-      .map((each, index) => ({ ...each, answer: answers[index % answers.length]! }))
+      .map((each, index) => ({ ...each, accept: acceptHeaders[index % acceptHeaders.length]! }))
       .filter((_, index) => process.env.CI || index % 5 === 0);
 
   test.each(casesOf('dense'))('$format of $name is served', async ({ type, shape }) => {
     expect((await post('echo', shape(BODY_BYTES), type)).status).toBe(200);
   });
 
-  test.each(casesOf('hostile'))('$format of $name is answered, or told why not', async ({ type, shape, answer }) => {
-    const { status, text: page } = await post('echo', shape(BODY_BYTES), type, answer[1]);
+  test.each(casesOf('hostile'))('$format of $name is answered, or told why not', async ({ type, shape, accept }) => {
+    const { status, text: page } = await post('echo', shape(BODY_BYTES), type, accept[1]);
     expect(status).toBeOneOf([200, 400, 406]);
     if (status !== 200) expect(page).toMatch(/limit|parse error/);
   });

@@ -224,8 +224,8 @@ stops: [&s {zip: 010}]\nextra: *s`;
     expect([headers['accept-patch'], headers['accept-encoding']]).toEqual([headers.accept, undefined]);
 
     const coded = (coding: string) => call('POST /echo', { json: [1], headers: { 'content-encoding': coding } });
-    const refusal = await coded('zstd');
-    expect([refusal.status, refusal.headers['accept-encoding'], refusal.headers.accept]).toEqual([
+    const rejected = await coded('zstd');
+    expect([rejected.status, rejected.headers['accept-encoding'], rejected.headers.accept]).toEqual([
       415,
       'gzip, deflate, br',
       undefined,

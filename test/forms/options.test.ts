@@ -63,21 +63,21 @@ describe("unknownKeys: 'refuse'", () => {
     ['Zod', z.object({ lines: z.array(z.object({ quantity })), free: z.looseObject({}).optional() }), {}],
     ['Valibot', v.object({ lines: v.array(v.object({ quantity: v.number() })), free: v.optional(v.any()) }), {}],
   ])('holds at every depth of %s, but not in a free value', async (_, form, more) => {
-    const refusing = { form, unknownKeys: 'refuse' } as const;
+    const rejecting = { form, unknownKeys: 'refuse' } as const;
     const data = { ...more, lines: [{ quantity: 1 }, { quantity: 2, x: 1 }], y: null };
-    expect(await errorsOf(refusing, data)).toEqual({ lines: [{}, { x: NOT_ALLOWED }], y: NOT_ALLOWED });
+    expect(await errorsOf(rejecting, data)).toEqual({ lines: [{}, { x: NOT_ALLOWED }], y: NOT_ALLOWED });
     expect(await errorsOf({ form }, data)).toBeUndefined();
-    expect(await errorsOf(refusing, { ...more, lines: [], free: { any: { thing: 1 } } })).toBeUndefined();
+    expect(await errorsOf(rejecting, { ...more, lines: [], free: { any: { thing: 1 } } })).toBeUndefined();
   });
 
   test('comes with the other errors, spares a read-only field, and stops at the limit', async () => {
-    const refusing = { form: Order, unknownKeys: 'refuse' } as const;
-    expect(await errorsOf(refusing, { lines: [{ id: 1, quantity: 1 }], labels: { a: 1 }, constructor: 1 })).toEqual({
+    const rejecting = { form: Order, unknownKeys: 'refuse' } as const;
+    expect(await errorsOf(rejecting, { lines: [{ id: 1, quantity: 1 }], labels: { a: 1 }, constructor: 1 })).toEqual({
       name: ['This field is required.'],
       constructor: NOT_ALLOWED,
     });
     const many = Object.fromEntries(Array.from({ length: 5000 }, (_, index) => [`k${index}`, 1]));
-    expect(Object.keys((await errorsOf(refusing, { name: 'a', ...many }))!)).toHaveLength(1000);
+    expect(Object.keys((await errorsOf(rejecting, { name: 'a', ...many }))!)).toHaveLength(1000);
   });
 
   test('spares the keys that a schema renames', async () => {
@@ -101,9 +101,9 @@ test.each<[any, object, Partial<FormError>]>([
   ],
   [z.object({ n: z.number().min(2) }), { n: 1 }, { code: 'too_small', field: 'n', params: { minimum: 2 } }],
 ])('translate is told of each error (case %#)', async (form, data, expected) => {
-  const told: FormError[] = [];
-  const errors = await errorsOf({ form, translate: (error) => (told.push(error), 'Nein.') }, data);
-  expect(told).toMatchObject([expected]);
+  const received: FormError[] = [];
+  const errors = await errorsOf({ form, translate: (error) => (received.push(error), 'Nein.') }, data);
+  expect(received).toMatchObject([expected]);
   expect(JSON.stringify(errors)).toContain('["Nein."]');
 });
 

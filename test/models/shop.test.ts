@@ -3,7 +3,7 @@ import { TokenAuthentication } from 'nestjs-rest-framework';
 import { expect, test } from 'vitest';
 import * as controllers from '../../sample/shop/shop.controllers.js';
 import * as entities from '../../sample/shop/shop.entities.js';
-import { checkAnswer, shopExchange } from '../support/conformance.js';
+import { checkResponse, fillShopCase } from '../support/conformance.js';
 import { onEachDatabase } from '../support/models.js';
 
 class AnyToken extends TokenAuthentication {
@@ -19,11 +19,11 @@ onEachDatabase(
     controllers: Object.values(controllers),
     options: { authenticators: [AnyToken] },
   }),
-  (stage) => {
+  (fixture) => {
     test.each(cases)('$group: $name', async (each) => {
-      const { request, expect: expected } = await shopExchange(each, stage);
+      const { request, expect: expected } = await fillShopCase(each, fixture);
       expect.hasAssertions();
-      checkAnswer(await stage.call(`${request.method} ${request.path}`, request), expected);
+      checkResponse(await fixture.call(`${request.method} ${request.path}`, request), expected);
     });
   },
 );

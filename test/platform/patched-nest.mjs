@@ -23,7 +23,7 @@ function wrap(type, name, replace) {
   const original = type.prototype[name];
   if (typeof original !== 'function') throw new Error(`Nest has no ${type.name}.${name} to patch.`);
   type.prototype[name] = function (...parameters) {
-    return replace.call(this, (...given) => original.apply(this, given), ...parameters);
+    return replace.call(this, (...args) => original.apply(this, args), ...parameters);
   };
 }
 
@@ -41,8 +41,8 @@ const byMethod = (read) => (type, scanner) =>
   new Map(scanner.getAllMethodNames(type.prototype).map((name) => [name, read(type, name)]));
 
 function enhancers(key, replace) {
-  wrap(ContextCreator, 'createContext', function (original, instance, callback, asked, ...more) {
-    if (asked !== key) return original(instance, callback, asked, ...more);
+  wrap(ContextCreator, 'createContext', function (original, instance, callback, requestedKey, ...more) {
+    if (requestedKey !== key) return original(instance, callback, requestedKey, ...more);
     const [onClass, onMethod] = [instance.constructor, callback].map(
       (target) => Reflect.getMetadata(key, target) ?? [],
     );
@@ -169,7 +169,7 @@ function defineApp(effects) {
 
   const act = (name) => (effects.push(name), { text: 'note', hash: 'secret' });
   const signedIn = rest.UsePermissions(rest.IsAuthenticated);
-  const shaped = rest.UseSerializer(Notes);
+  const serialized = rest.UseSerializer(Notes);
   const forEditors = [UseGuards(Roles), SetMetadata('role', 'editor')];
   // oxfmt-ignore
   class Classy {
@@ -178,9 +178,9 @@ function defineApp(effects) {
     body() { return act('body'); }
     cached() {}
   }
-  method(Classy, 'read', [Get(), shaped]);
-  method(Classy, 'clean', [Post(), shaped], [rest.CleanedData(Note)]);
-  method(Classy, 'body', [Post('body'), shaped], [Body()]);
+  method(Classy, 'read', [Get(), serialized]);
+  method(Classy, 'clean', [Post(), serialized], [rest.CleanedData(Note)]);
+  method(Classy, 'body', [Post('body'), serialized], [Body()]);
   method(Classy, 'cached', [Get('cached'), UseInterceptors({ intercept: () => of('cached') })]);
   Reflect.decorate([rest.ApiController('classy'), signedIn], Classy);
   // oxfmt-ignore
@@ -189,15 +189,15 @@ function defineApp(effects) {
     edit() { return act('edit'); }
     wrapped() { return act('wrapped'); }
   }
-  method(Functional, 'both', [rest.ApiView(['GET', 'DELETE']), signedIn, shaped]);
-  method(Functional, 'edit', [rest.ApiView(['GET'], 'edit'), shaped, ...forEditors]);
-  method(Functional, 'wrapped', [Wrap, rest.ApiView(['GET'], 'wrapped'), shaped, ...forEditors]);
+  method(Functional, 'both', [rest.ApiView(['GET', 'DELETE']), signedIn, serialized]);
+  method(Functional, 'edit', [rest.ApiView(['GET'], 'edit'), serialized, ...forEditors]);
+  method(Functional, 'wrapped', [Wrap, rest.ApiView(['GET'], 'wrapped'), serialized, ...forEditors]);
   Controller('functional')(Functional);
   // oxfmt-ignore
   class Twice {
     read() { return act('twice'); }
   }
-  method(Twice, 'read', [Get(), rest.UsePermissions(Door), shaped]);
+  method(Twice, 'read', [Get(), rest.UsePermissions(Door), serialized]);
   rest.ApiController()(Twice);
 
   const doors = Object.entries({ open: true, shut: false, ajar: true }).map(([path, useValue]) => {
@@ -243,13 +243,13 @@ async function serve(adapter) {
   }
   const url = await app.getUrl();
   const sendAll = async (requests) => {
-    const answers = [];
+    const responses = [];
     for (const [line, headers, body] of requests) {
       const [verb, path] = line.split(' ');
       const response = await fetch(url + path, { method: verb, headers, body });
-      answers.push({ line, status: response.status, text: await response.text(), ran: effects.splice(0) });
+      responses.push({ line, status: response.status, text: await response.text(), ran: effects.splice(0) });
     }
-    return answers;
+    return responses;
   };
   // Twice, since a route behaves differently once it has served a request.
   const forbidden = await sendAll(FORBIDDEN);

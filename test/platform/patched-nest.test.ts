@@ -37,8 +37,8 @@ test.concurrent.for([
     }
     expect(stopped).toBeUndefined();
     expect(forbidden.filter(({ status, ran }: any) => status < 400 || ran.length > 0)).toEqual([]);
-    for (const answer of allowed) {
-      expect(answer).toMatchObject(outcome === 'works' ? { text: '{"text":"note"}' } : { status: 500, ran: [] });
+    for (const response of allowed) {
+      expect(response).toMatchObject(outcome === 'works' ? { text: '{"text":"note"}' } : { status: 500, ran: [] });
     }
   }
 });

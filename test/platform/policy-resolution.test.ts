@@ -156,10 +156,10 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
         adapter,
         imports: [...routes.map(({ module }) => module), RouterModule.register(routes)],
       });
-      const answers = await Promise.all(
+      const responses = await Promise.all(
         ['GET /staff', 'GET /public.json', 'GET /more', 'PUT /staff', 'PUT /public'].map((line) => call(line)),
       );
-      expect(answers.map(({ status }) => status)).toEqual([403, 200, 403, 403, 405]);
+      expect(responses.map(({ status }) => status)).toEqual([403, 200, 403, 403, 405]);
     });
 
     test('without the provider of an unrelated module', async () => {

@@ -75,8 +75,8 @@ describe.each(ADAPTERS)('authentication on %s', (adapter) => {
     expect((await first.call('GET /open', as('bob'))).body).toEqual({ user: 'bob', auth: 'bob' });
     expect((await first.call('GET /open')).body).toEqual({ user: null });
     expect(await first.call('GET /closed')).toMatchObject({ status: 401, headers: { 'www-authenticate': 'Bearer' } });
-    const refused = await second.call('GET /open', { headers: { authorization: 'Token no' } });
-    expect([refused.status, refused.headers['www-authenticate']]).toEqual([403, undefined]);
+    const rejected = await second.call('GET /open', { headers: { authorization: 'Token no' } });
+    expect([rejected.status, rejected.headers['www-authenticate']]).toEqual([403, undefined]);
   });
 
   test.each([() => Promise.reject(new Error('bug')), () => ({ user: null }), () => USERS.ann])(
@@ -133,7 +133,7 @@ describe.each(ADAPTERS)('authentication on %s', (adapter) => {
           await app.register(fastifySession, { secret: 's'.repeat(32), cookie: { secure: false } });
         },
       });
-      const cookieOf = (answer: any): string => answer.headers['set-cookie'][0].split(';')[0];
+      const cookieOf = (response: any): string => response.headers['set-cookie'][0].split(';')[0];
       const planted = cookieOf(await running.call('GET /open'));
       const cookie = cookieOf(
         await running.call('POST /auth/login', { form: 'username=ann&password=right', headers: { cookie: planted } }),

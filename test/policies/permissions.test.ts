@@ -53,8 +53,8 @@ test.each<[string, unknown, number[]]>([
   ],
 ])('%s, for no one, the owner, another user and an admin', async (_, permission, statuses) => {
   const { call } = await serve(permission);
-  const answers = await Promise.all([{}, as('ann'), as('bob'), as('admin')].map((sent) => call('PUT /anns', sent)));
-  expect(answers.map(({ status }) => status)).toEqual(statuses);
+  const responses = await Promise.all([{}, as('ann'), as('bob'), as('admin')].map((sent) => call('PUT /anns', sent)));
+  expect(responses.map(({ status }) => status)).toEqual(statuses);
 });
 
 test('not() refuses at once what no object could change', async () => {
@@ -176,10 +176,10 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
 
     for (const method of ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS', 'SEARCH']) {
       for (const url of paths.flatMap((path) => endings.map((ending) => path + ending))) {
-        const answers = await Promise.all(
+        const responses = await Promise.all(
           bodies.map((sent) => call(`${method} ${url}`, { ...sent, ...as('ann', sent.headers) })),
         );
-        for (const { status } of answers) {
+        for (const { status } of responses) {
           expect(status).toBeOneOf(/gold|g%6Fld/i.test(url) ? [403, 404] : [200, 403, 404, 405]);
         }
       }

@@ -15,7 +15,7 @@ import {
 } from 'nestjs-rest-framework';
 import { createClient } from 'redis';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { clientFor, start, type Client, type Sent } from '../support/app.js';
+import { clientFor, start, type Client, type TestRequest } from '../support/app.js';
 import { lacks, startRedis } from '../support/services.js';
 import { as, NameTokens } from '../support/users.js';
 
@@ -31,15 +31,15 @@ const serve = (options: RestFrameworkOptions, more = {}) =>
   start({ controllers: [Views], options: { authenticators: [NameTokens], ...options }, ...more });
 const perUser = (rate: string) => new UserRateThrottle({ rate });
 
-async function statuses(call: Client, ...sends: Sent[]) {
+async function statuses(call: Client, ...sends: TestRequest[]) {
   const seen = [];
   for (const sent of sends) seen.push((await call('GET /', sent)).status);
   return seen;
 }
 
 async function admittedOf200(...calls: Client[]) {
-  const answers = await Promise.all(Array.from({ length: 200 }, (_, index) => calls[index % calls.length]!('GET /')));
-  return [200, 429].map((code) => answers.filter(({ status }) => status === code).length);
+  const responses = await Promise.all(Array.from({ length: 200 }, (_, index) => calls[index % calls.length]!('GET /')));
+  return [200, 429].map((code) => responses.filter(({ status }) => status === code).length);
 }
 
 test('200 simultaneous requests at 50/min admit exactly 50', async () => {
@@ -205,12 +205,12 @@ describe.skipIf(lacks('Redis'))('in Redis', () => {
           },
           { appOptions: { logger } },
         );
-      const [refusing, allowing] = [await serveWith('refuse'), await serveWith('allow')];
+      const [rejecting, allowing] = [await serveWith('refuse'), await serveWith('allow')];
 
       redis.child.kill('SIGSTOP');
-      expect(await statuses(refusing.call, {})).toEqual([503]);
+      expect(await statuses(rejecting.call, {})).toEqual([503]);
       await redis.stop();
-      expect([await statuses(refusing.call, {}, {}), await statuses(allowing.call, {}, {})]).toEqual([
+      expect([await statuses(rejecting.call, {}, {}), await statuses(allowing.call, {}, {})]).toEqual([
         [503, 503],
         [200, 200],
       ]);
@@ -219,7 +219,7 @@ describe.skipIf(lacks('Redis'))('in Redis', () => {
       );
 
       await redisForTest(redis.port);
-      await vi.waitFor(async () => expect(await statuses(refusing.call, {})).toEqual([200]), {
+      await vi.waitFor(async () => expect(await statuses(rejecting.call, {})).toEqual([200]), {
         timeout: 20_000,
         interval: 200,
       });

@@ -1,7 +1,7 @@
 /** With batching enabled, what is stored is what the client's calls for one row would store. */
 import { enableBatching, ModelSerializer } from 'nestjs-rest-framework/prisma';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { launch, type Running } from '../support/app.js';
+import { launch, type RunningApp } from '../support/app.js';
 import { viewset } from '../support/models.js';
 import { createPostgresDatabase, lacks } from '../support/services.js';
 import { generate } from './generate.js';
@@ -81,11 +81,11 @@ const ITEMS = [FULL, {}, { extra: null, words: [], ratio: 1e21 }, { extra: 'text
 
 describe.skipIf(lacks('PostgreSQL'))('Prisma on PostgreSQL, with the schema option of its adapter', () => {
   let server: { url: string; drop: () => unknown };
-  let running: Running;
+  let running: RunningApp;
   let client: any;
   let batching: any;
   const statements: string[] = [];
-  const heard: unknown[] = [];
+  const createdColourIds: unknown[] = [];
 
   beforeAll(async () => {
     server = await createPostgresDatabase();
@@ -99,7 +99,7 @@ describe.skipIf(lacks('PostgreSQL'))('Prisma on PostgreSQL, with the schema opti
     }
     const extended = client.$extends({
       query: {
-        item: { create: ({ args, query }: any) => (heard.push(args.data.colourId), query(args)) },
+        item: { create: ({ args, query }: any) => (createdColourIds.push(args.data.colourId), query(args)) },
         colour: { findMany: async ({ args, query }: any) => (await query(args)).filter((row: any) => !row.isHidden) },
       },
     });
@@ -120,7 +120,7 @@ describe.skipIf(lacks('PostgreSQL'))('Prisma on PostgreSQL, with the schema opti
         viewset('boxes', boxes('plain')),
         viewset('tagged', boxes('batching', 'tags')),
         viewset('painted', boxes('batching', 'colours')),
-        viewset('heard', boxes('extended')),
+        viewset('extended', boxes('extended')),
       ],
     });
   });
@@ -155,9 +155,9 @@ describe.skipIf(lacks('PostgreSQL'))('Prisma on PostgreSQL, with the schema opti
   });
 
   test('an extension hears of each child, and judges a linked row by all its columns', async () => {
-    await store('heard', { items: [{ colourId: 1 }, {}] });
-    expect(heard).toEqual([1, undefined]);
-    expect(await running.call('POST /heard', { json: { items: [{ colourId: 2 }] } })).toMatchObject({ status: 400 });
+    await store('extended', { items: [{ colourId: 1 }, {}] });
+    expect(createdColourIds).toEqual([1, undefined]);
+    expect(await running.call('POST /extended', { json: { items: [{ colourId: 2 }] } })).toMatchObject({ status: 400 });
   });
 
   test('links, locks and batches of updates go to that schema too', async () => {

@@ -4,7 +4,7 @@ import { resolve } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { enableBatching, ModelSerializer } from 'nestjs-rest-framework/prisma';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { launch, start, type Running } from '../support/app.js';
+import { launch, start, type RunningApp } from '../support/app.js';
 import { DATABASES } from '../support/databases.js';
 import { viewset } from '../support/models.js';
 import { boardViewSets, MODELS, openBoards, type Boards } from './boards.js';
@@ -70,10 +70,10 @@ const SOFT: Record<string, (base: any, boards: Boards) => unknown> = {
   package: softByPackage,
 };
 
-const heard: string[] = [];
+const operations: string[] = [];
 const audits: Promise<void>[] = [];
 const hash = ({ model, operation, args, query }: any) => {
-  heard.push(`${model}.${operation}`);
+  operations.push(`${model}.${operation}`);
   if (typeof args.data.secret === 'string') args.data.secret = `hashed ${args.data.secret}`;
   return query(args);
 };
@@ -124,9 +124,9 @@ const OTHERS: typeof SOFT = {
 for (const { name, isMissing } of DATABASES) {
   describe.skipIf(isMissing)(`extended Prisma clients on ${name}`, () => {
     let boards: Boards;
-    let running: Running;
+    let running: RunningApp;
     const statements: string[] = [];
-    const call: Running['call'] = (line, sent) => running.call(line, sent);
+    const call: RunningApp['call'] = (line, sent) => running.call(line, sent);
     const stored = async (model: string, column: string) =>
       (await boards.admin[model].findMany({ orderBy: { id: 'asc' } })).map((row: any) => row[column]);
 
@@ -152,8 +152,8 @@ for (const { name, isMissing } of DATABASES) {
       test('DELETE keeps the row, which is then a 404 even for simultaneous requests', async () => {
         expect((await call(`DELETE /${client}/flat/902`)).status).toBe(204);
         expect(await stored('board', 'deleted')).toEqual([false, true, false]);
-        const answers = await Promise.all([1, 2, 3].map(() => call(`GET /${client}/flat/902`)));
-        expect(answers.map(({ status }) => status)).toEqual([404, 404, 404]);
+        const responses = await Promise.all([1, 2, 3].map(() => call(`GET /${client}/flat/902`)));
+        expect(responses.map(({ status }) => status)).toEqual([404, 404, 404]);
       });
 
       test('children are soft-deleted with their parent, or when a list drops them', async () => {
@@ -210,10 +210,10 @@ for (const { name, isMissing } of DATABASES) {
       });
 
       test('sees each child, and one call for a new row with its links', async () => {
-        heard.length = 0;
+        operations.length = 0;
         const cards = ['c', 'd'].map((title) => ({ title, secret: title }));
         const { body } = await call(`POST /${client}/boards`, { json: { name: 'new', tags: [901], cards } });
-        expect([body.tags, heard]).toEqual([[901], ['Board.create', 'Card.create', 'Card.create']]);
+        expect([body.tags, operations]).toEqual([[901], ['Board.create', 'Card.create', 'Card.create']]);
         await call(`PATCH /${client}/boards/901`, { json: { cards: [901, 902].map((id) => ({ id, secret: 'e' })) } });
         expect((await stored('card', 'secret')).sort()).toEqual(['hashed c', 'hashed d', 'hashed e', 'hashed e']);
       });
@@ -358,7 +358,7 @@ for (const { name, isMissing } of DATABASES) {
         providers: [{ provide: 'db', useFactory }],
         controllers: boardViewSets(boards, 'db'),
       });
-      const answers = [
+      const responses = [
         await own.call('GET /db/boards/901'),
         await own.call('PATCH /db/boards/901', { json: { cards: [] } }),
         await own.call('PATCH /db/flat/901', { json: { name: 'new' } }),
@@ -366,7 +366,7 @@ for (const { name, isMissing } of DATABASES) {
       ];
       await own.app.close();
       await replica.close();
-      expect(answers.map(({ body }) => body)).toMatchObject([
+      expect(responses.map(({ body }) => body)).toMatchObject([
         { name: 'replica' },
         { name: 'first', cards: [] },
         { name: 'new' },

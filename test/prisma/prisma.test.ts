@@ -11,7 +11,7 @@ import {
 } from 'nestjs-rest-framework';
 import { ModelSerializer } from 'nestjs-rest-framework/prisma';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { launch, start, type Running } from '../support/app.js';
+import { launch, start, type RunningApp } from '../support/app.js';
 import { viewset } from '../support/models.js';
 import { scratchFolder } from '../support/sample.js';
 import { createMariaDatabase, createPostgresDatabase, freePort, lacks } from '../support/services.js';
@@ -53,7 +53,7 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
   describe.skipIf(database !== 'SQLite' && lacks(database))(`Prisma on ${database}`, () => {
     let generated: Awaited<ReturnType<typeof generate>>;
     let server: { url: string; drop: () => unknown };
-    let running: Running;
+    let running: RunningApp;
     let client: any;
     let people: any;
     const send = async (line: string, json?: object) => (await running.call(line, json && { json })).body;
@@ -244,9 +244,9 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       if (widening) await client.$executeRawUnsafe(widening);
       const { id } = await send('POST /people', { name: 'newer' });
       await client.$executeRawUnsafe("UPDATE people SET role = 'guest' WHERE full_name = 'newer'");
-      const answers = [await running.call(`GET /people/${id}`), await running.call('GET /people?name__in=newer')];
+      const responses = [await running.call(`GET /people/${id}`), await running.call('GET /people?name__in=newer')];
       await client.person.deleteMany({ where: { id } });
-      expect(answers.map(({ status }) => status)).toEqual([500, 500]);
+      expect(responses.map(({ status }) => status)).toEqual([500, 500]);
     });
 
     test.skipIf(database !== 'PostgreSQL')('so is a row that a view fails to compute', async () => {
@@ -260,8 +260,8 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
         providers: [{ provide: 'plain', useValue }],
         controllers: [viewset('tallies', serializer)],
       });
-      const answers = await Promise.all(['', '1', '99999'].map((key) => call(`GET /tallies/${key}`)));
-      expect(answers.map(({ status }) => status)).toEqual([500, 500, 404]);
+      const responses = await Promise.all(['', '1', '99999'].map((key) => call(`GET /tallies/${key}`)));
+      expect(responses.map(({ status }) => status)).toEqual([500, 500, 404]);
     });
 
     test.skipIf(database !== 'PostgreSQL')('a database that is down is a 503', async () => {
@@ -270,8 +270,8 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
         providers: [{ provide: 'plain', useValue }],
         controllers: [viewset('people', people)],
       });
-      for (const answer of [await call('GET /people'), await call('POST /people', { json: { name: 'x' } })]) {
-        expect([answer.status, answer.headers['retry-after']]).toEqual([503, '5']);
+      for (const response of [await call('GET /people'), await call('POST /people', { json: { name: 'x' } })]) {
+        expect([response.status, response.headers['retry-after']]).toEqual([503, '5']);
       }
     });
 

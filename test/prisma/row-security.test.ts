@@ -1,7 +1,7 @@
 /** Prisma's recipe for row-level security, which runs each query in a batch transaction of the base client. */
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { launch, type Running } from '../support/app.js';
+import { launch, type RunningApp } from '../support/app.js';
 import { lacks } from '../support/services.js';
 import { boardViewSets, MODELS, openBoards, type Boards } from './boards.js';
 
@@ -22,7 +22,7 @@ const secured = (base: any, tenantOf: () => string) =>
 
 describe.skipIf(lacks('PostgreSQL'))('row-level security by a Prisma extension', () => {
   let boards: Boards;
-  let running: Running;
+  let running: RunningApp;
 
   beforeAll(async () => {
     boards = await openBoards('PostgreSQL');

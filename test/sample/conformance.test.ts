@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { checkAnswer, shopExchange } from '../support/conformance.js';
+import { checkResponse, fillShopCase } from '../support/conformance.js';
 import { checkerFor } from '../support/openapi.js';
 import { PASSWORD, startSample, type Sample } from '../support/sample.js';
 import { createMariaDatabase, createPostgresDatabase, lacks } from '../support/services.js';
@@ -39,7 +39,7 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
         json: { slug: 'race', name: 'Race' },
       });
       const headers = { authorization, 'if-match': made.headers.etag! };
-      const answers = await Promise.all(
+      const responses = await Promise.all(
         Array.from({ length: 10 }, (_, index) =>
           (index % 2 ? sample : second).call('PATCH /shop/categories/race/', {
             headers,
@@ -48,11 +48,11 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
         ),
       );
       await sample.call('DELETE /shop/categories/race/', { headers: { authorization } });
-      expect(answers.map(({ status }) => status).sort((a, b) => a - b)).toEqual([200, ...Array(9).fill(412)]);
+      expect(responses.map(({ status }) => status).sort((a, b) => a - b)).toEqual([200, ...Array(9).fill(412)]);
     });
 
     test.each([...cases, ...shopCases])('$group: $name', async (each) => {
-      const { request, expect: expected } = await shopExchange(each, sample);
+      const { request, expect: expected } = await fillShopCase(each, sample);
       const snippet = { title: 'first', code: 'x = 1\n', linenos: true, language: 'c' };
       const id = request.path.includes('{id}') && (await sample.call('POST /snippets/', { json: snippet })).body.id;
       const values = { id, token, password: PASSWORD, basic: Buffer.from(`demo:${PASSWORD}`).toString('base64') };
@@ -62,12 +62,12 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       );
       const { method, path, headers, body, bodyBase64 } = JSON.parse(filled);
 
-      const answer = await sample.call(`${method} ${path}`, {
+      const response = await sample.call(`${method} ${path}`, {
         headers,
         body: bodyBase64 ? Buffer.from(bodyBase64, 'base64') : body,
       });
       expect.hasAssertions();
-      checkAnswer(answer, expected);
+      checkResponse(response, expected);
 
       const bare = path
         .replace(/\?.*/, '')
@@ -77,16 +77,16 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
         new RegExp(`^${own.replace(/\{\w+\}/g, '[^/]+')}$`).test(bare),
       );
       const isTunnelled = /_method|method-override/i.test(filled);
-      const isJson = answer.type === 'application/json' || answer.status === 204;
+      const isJson = response.type === 'application/json' || response.status === 204;
       if (
         template &&
         document.paths[template][method.toLowerCase()] &&
         isJson &&
         !isTunnelled &&
         !/format=(?!json)/.test(path) &&
-        !(each.group === 'shaping' && answer.status === 200)
+        !(each.group === 'shaping' && response.status === 200)
       ) {
-        check(template, method, answer);
+        check(template, method, response);
       }
     });
   });

@@ -82,8 +82,8 @@ test('neither passwords nor tokens are stored', async () => {
 
 test('/auth/token/ lets 60 in a minute', async () => {
   const { call } = await startForTest();
-  const answers = await Promise.all(Array.from({ length: 65 }, () => call('POST /auth/token/', { json: {} })));
-  expect(answers.filter(({ status }) => status === 429)).toHaveLength(5);
+  const responses = await Promise.all(Array.from({ length: 65 }, () => call('POST /auth/token/', { json: {} })));
+  expect(responses.filter(({ status }) => status === 429)).toHaveLength(5);
 });
 
 test('the highlighter honours language, style and line numbers, and escapes', async () => {

@@ -27,7 +27,7 @@ export async function fileInterceptorOf(adapter: string, field: string) {
 }
 export const BROWSER = { accept: 'text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8' };
 
-export interface Sent {
+export interface TestRequest {
   headers?: Record<string, string>;
   json?: unknown;
   form?: string | Record<string, string>;
@@ -36,7 +36,7 @@ export interface Sent {
   type?: string;
 }
 
-export interface Answer {
+export interface TestResponse {
   status: number;
   headers: IncomingHttpHeaders;
   type: string | undefined;
@@ -45,7 +45,7 @@ export interface Answer {
   body: any;
 }
 
-export type Client = (line: string, sent?: Sent) => Promise<Answer>;
+export type Client = (line: string, sent?: TestRequest) => Promise<TestResponse>;
 
 /** `call('POST /things/', { json })`. It sends the path and the headers exactly as given. */
 export function clientFor(url: string): Client {
@@ -74,10 +74,17 @@ export function clientFor(url: string): Client {
         response.on('end', () => {
           const bytes = Buffer.concat(chunks);
           const text = bytes.toString();
-          const answered = response.headers['content-type']?.split(';')[0];
+          const mediaType = response.headers['content-type']?.split(';')[0];
           const json =
-            text && answered?.endsWith('json') && !response.headers['content-encoding'] ? JSON.parse(text) : undefined;
-          resolve({ status: response.statusCode!, headers: response.headers, type: answered, bytes, text, body: json });
+            text && mediaType?.endsWith('json') && !response.headers['content-encoding'] ? JSON.parse(text) : undefined;
+          resolve({
+            status: response.statusCode!,
+            headers: response.headers,
+            type: mediaType,
+            bytes,
+            text,
+            body: json,
+          });
         });
       });
       outgoing.on('error', reject).end(body);
@@ -95,14 +102,14 @@ export interface Setup extends ModuleMetadata {
   configure?: (app: NestExpressApplication) => unknown;
 }
 
-export interface Running {
+export interface RunningApp {
   app: NestExpressApplication;
   url: string;
   call: Client;
 }
 
 /** Starts an app on a free port. The caller closes it. */
-export async function launch(setup: Setup): Promise<Running> {
+export async function launch(setup: Setup): Promise<RunningApp> {
   const { adapter, adapterOptions, options, appOptions, override, configure, imports = [], ...metadata } = setup;
   const framework = options === null ? [] : [RestFrameworkModule.forRoot(options)];
   const builder = Test.createTestingModule({ ...metadata, imports: [...framework, ...imports] });
@@ -120,7 +127,7 @@ export async function launch(setup: Setup): Promise<Running> {
 }
 
 /** Starts an app for the current test. */
-export async function start(setup: Setup): Promise<Running> {
+export async function start(setup: Setup): Promise<RunningApp> {
   const running = await launch(setup);
   onTestFinished(() => running.app.close());
   return running;

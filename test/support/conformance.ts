@@ -1,14 +1,15 @@
 import { expect } from 'vitest';
-import type { Answer, Client } from './app.js';
+import type { TestResponse, Client } from './app.js';
 
 const names = (header: unknown) => (header as string | undefined)?.toUpperCase().split(/ *, */).toSorted();
-const masked = ({ text }: Answer) => JSON.parse(text, (key, value) => (key === 'id' || key === 'token' ? '*' : value));
+const masked = ({ text }: TestResponse) =>
+  JSON.parse(text, (key, value) => (key === 'id' || key === 'token' ? '*' : value));
 
-const CHECKS: Record<string, (answer: Answer, expected: any) => void> = {
+const CHECKS: Record<string, (response: TestResponse, expected: any) => void> = {
   status: ({ status }, expected) => expect(status).toBe(expected),
   type: ({ type }, expected) => expect(type ?? null).toBe(expected),
   text: ({ text }, expected) => expect(text).toBe(expected),
-  json: (answer, expected) => expect(masked(answer)).toEqual(expected),
+  json: (response, expected) => expect(masked(response)).toEqual(expected),
   jsonHas: ({ body }, expected) => expect(body).toMatchObject(expected),
   count: ({ body }, expected) => expect(body.count).toBe(expected),
   keys: ({ body }, expected) => expect(body.results.map((row: any) => row.sku ?? row.reference)).toEqual(expected),
@@ -25,12 +26,12 @@ const CHECKS: Record<string, (answer: Answer, expected: any) => void> = {
   hasRetryAfter: ({ headers }, expected) => expect(/^\d+$/.test(headers['retry-after'] ?? '')).toBe(expected),
 };
 
-export function checkAnswer(answer: Answer, expected: object) {
-  for (const [name, value] of Object.entries(expected)) CHECKS[name]!(answer, value);
+export function checkResponse(response: TestResponse, expected: object) {
+  for (const [name, value] of Object.entries(expected)) CHECKS[name]!(response, value);
 }
 
 /** A case, with the server's address and the ids of its orders' lines filled in. */
-export async function shopExchange(each: object, { url, call }: { url: string; call: Client }) {
+export async function fillShopCase(each: object, { url, call }: { url: string; call: Client }) {
   const filled = JSON.parse(JSON.stringify(each).replaceAll('{base}', url));
   const { request } = filled;
   for (const [placeholder, order, index] of request.body?.matchAll(/"\{line:(\w+):(\d+)\}"/g) ?? []) {

@@ -1,5 +1,5 @@
 import { setTimeout } from 'node:timers/promises';
-import type { Stage } from './models.js';
+import type { Fixture } from './models.js';
 
 const WAITING: Record<string, string> = {
   postgres: "SELECT 1 FROM pg_stat_activity WHERE wait_event_type = 'Lock' AND datname = current_database()",
@@ -8,7 +8,7 @@ const WAITING: Record<string, string> = {
 };
 
 /** Resolves once a statement waits for a lock, or `pending` has ended without waiting. */
-export async function untilBlocked({ source }: Stage, pending: Promise<unknown>) {
+export async function untilBlocked({ source }: Fixture, pending: Promise<unknown>) {
   const state = { hasEnded: false };
   void pending.finally(() => (state.hasEnded = true)).catch(() => {});
   // MySQL shows only that a statement is running, so it must be seen several times in a row.
@@ -18,11 +18,11 @@ export async function untilBlocked({ source }: Stage, pending: Promise<unknown>)
 }
 
 /** Runs `action` while another transaction has run `sql`, and commits that once the action waits for it. */
-export async function whileUncommitted<T>(stage: Stage, sql: string, action: () => Promise<T>): Promise<T> {
-  const { pending } = await stage.source.transaction(async (manager) => {
-    await manager.query(stage.source.options.type === 'mysql' ? sql.replace(/"(\w+)"/g, '`$1`') : sql);
+export async function whileUncommitted<T>(fixture: Fixture, sql: string, action: () => Promise<T>): Promise<T> {
+  const { pending } = await fixture.source.transaction(async (manager) => {
+    await manager.query(fixture.source.options.type === 'mysql' ? sql.replace(/"(\w+)"/g, '`$1`') : sql);
     const started = action();
-    await untilBlocked(stage, started);
+    await untilBlocked(fixture, started);
     return { pending: started };
   });
   return pending;

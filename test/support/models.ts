@@ -5,7 +5,7 @@ import { ApiController, ModelViewSet } from 'nestjs-rest-framework';
 import { enableBatching } from 'nestjs-rest-framework/prisma';
 import { DataSource } from 'typeorm';
 import { afterAll, beforeAll, describe } from 'vitest';
-import { launch, type Client, type Running, type Setup } from './app.js';
+import { launch, type Client, type RunningApp, type Setup } from './app.js';
 import { DATABASES } from './databases.js';
 import { scratchFolder } from './sample.js';
 
@@ -17,7 +17,7 @@ export const BATCHES = !ON_PRISMA || process.env.BATCHING === 'true';
 
 export type DatabaseName = 'SQLite' | 'PostgreSQL' | 'MariaDB';
 
-export interface Stage extends Running {
+export interface Fixture extends RunningApp {
   source: DataSource;
   /** Raw SQL, with names in double quotes on every database. */
   sql(text: string): Promise<any[]>;
@@ -42,7 +42,10 @@ export function viewset(path: string, serializer: Type<any>, options?: any): Typ
   return Rows;
 }
 
-export async function stageOn(name: string, { entities, orm, imports = [], ...setup }: ModelSetup): Promise<Stage> {
+export async function launchFixture(
+  name: string,
+  { entities, orm, imports = [], ...setup }: ModelSetup,
+): Promise<Fixture> {
   const { options, drop } = await DATABASES.find((each) => each.name === name)!.open();
   const [statements, logged]: [string[], string[]] = [[], []];
   const silent = () => {};
@@ -124,16 +127,16 @@ async function succeed(call: Client, line: string, json: unknown) {
 export function onEachDatabase(
   title: string,
   setup: (name: DatabaseName) => ModelSetup,
-  define: (stage: Stage, name: DatabaseName) => void,
+  define: (fixture: Fixture, name: DatabaseName) => void,
   only?: DatabaseName[],
 ) {
   for (const { name, isMissing } of DATABASES as { name: DatabaseName; isMissing: boolean }[]) {
     if (only && !only.includes(name)) continue;
     describe.skipIf(isMissing)(`${title} on ${name}`, () => {
-      const stage = {} as Stage;
-      beforeAll(async () => void Object.assign(stage, await stageOn(name, setup(name))));
-      afterAll(() => stage.close?.());
-      define(stage, name);
+      const fixture = {} as Fixture;
+      beforeAll(async () => void Object.assign(fixture, await launchFixture(name, setup(name))));
+      afterAll(() => fixture.close?.());
+      define(fixture, name);
     });
   }
 }

@@ -24,32 +24,32 @@ class SongSerializer extends ModelSerializer(Song, { fields: ['id', 'mixes'] }) 
 onEachDatabase(
   'subscribers',
   () => ({ entities: [Song, Mix], controllers: [viewset('mixes', MixSerializer), viewset('songs', SongSerializer)] }),
-  (stage) => {
+  (fixture) => {
     test('hear of links as they do under save, from either side', async () => {
       const events: string[] = [];
-      const hear = (name: string) => (event: any) => {
+      const listenerFor = (name: string) => (event: any) => {
         if (event.metadata.isJunction) events.push(`${name} ${event.entityId?.mixId} ${event.entityId?.songId}`);
       };
       const names = ['beforeInsert', 'afterInsert', 'beforeRemove', 'afterRemove'];
-      stage.source.subscribers.push(Object.fromEntries(names.map((name) => [name, hear(name)])));
-      await stage.sql('INSERT INTO song (id) VALUES (1), (2), (3)');
+      fixture.source.subscribers.push(Object.fromEntries(names.map((name) => [name, listenerFor(name)])));
+      await fixture.sql('INSERT INTO song (id) VALUES (1), (2), (3)');
       const eventsOf = async (...steps: (() => Promise<unknown>)[]) => {
         for (const step of steps) await step();
-        const heard = events.splice(0).sort();
-        await stage.sql('DELETE FROM mix_songs_song');
-        await stage.sql('DELETE FROM mix');
-        return heard;
+        const recorded = events.splice(0).sort();
+        await fixture.sql('DELETE FROM mix_songs_song');
+        await fixture.sql('DELETE FROM mix');
+        return recorded;
       };
-      const { manager } = stage.source;
+      const { manager } = fixture.source;
       const saved = await eventsOf(
         () => manager.save(Mix, { id: 1, songs: [{ id: 1 }, { id: 2 }] }),
         () => manager.save(Mix, { id: 1, songs: [{ id: 2 }] }),
         () => manager.save(Song, { id: 3, mixes: [{ id: 1 }] }),
       );
       const served = await eventsOf(
-        () => stage.send('POST /mixes', { id: 1, songs: [1, 2] }),
-        () => stage.send('PATCH /mixes/1', { songs: [2] }),
-        () => stage.send('PATCH /songs/3', { mixes: [1] }),
+        () => fixture.send('POST /mixes', { id: 1, songs: [1, 2] }),
+        () => fixture.send('PATCH /mixes/1', { songs: [2] }),
+        () => fixture.send('PATCH /songs/3', { mixes: [1] }),
       );
       expect([served, saved.length]).toEqual([saved, 8]);
     });

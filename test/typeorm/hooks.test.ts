@@ -17,7 +17,7 @@ import { Tree, TreeChildren, TreeParent, type InsertEvent, type Relation, type U
 import { expect, onTestFinished, test } from 'vitest';
 import { onEachDatabase, viewset } from '../support/models.js';
 
-const heard: string[] = [];
+const listenerCalls: string[] = [];
 
 @Entity()
 class Profile {
@@ -53,10 +53,10 @@ class Member {
     this.slug = this.name?.toLowerCase();
   }
   @AfterInsert() tell() {
-    heard.push(`inserted ${this.name} with ${this.profile.bio}`);
+    listenerCalls.push(`inserted ${this.name} with ${this.profile.bio}`);
   }
   @BeforeRemove() leave() {
-    heard.push(`removing ${this.name}`);
+    listenerCalls.push(`removing ${this.name}`);
   }
 }
 
@@ -131,43 +131,43 @@ onEachDatabase(
       ),
     ],
   }),
-  (stage, database) => {
+  (fixture, database) => {
     test('listeners, setters, transformers and cascades run', async () => {
-      heard.length = 0;
-      const made = await stage.send('POST /members', { name: 'Ann', password: 'a' });
+      listenerCalls.length = 0;
+      const made = await fixture.send('POST /members', { name: 'Ann', password: 'a' });
       const some = expect.any(Number);
       expect(made).toMatchObject({ slug: 'ann', motto: 'none', profile: some, badges: [some], admired: [some] });
-      const patched = await stage.send(`PATCH /members/${made.id}`, { name: 'Bo', password: 'b', motto: 'on' });
+      const patched = await fixture.send(`PATCH /members/${made.id}`, { name: 'Bo', password: 'b', motto: 'on' });
       expect(patched).toEqual({ ...made, name: 'Bo', slug: 'bo', motto: 'on' });
-      expect(await stage.sql('SELECT hash, motto FROM member')).toEqual([{ hash: '#b', motto: '<on>' }]);
-      expect(await stage.send('GET /members?motto=on')).toEqual([patched]);
+      expect(await fixture.sql('SELECT hash, motto FROM member')).toEqual([{ hash: '#b', motto: '<on>' }]);
+      expect(await fixture.send('GET /members?motto=on')).toEqual([patched]);
 
-      const stranded = await stage.call(`PATCH /members/${made.id}`, { json: { badges: [], name: 'Cy' } });
+      const stranded = await fixture.call(`PATCH /members/${made.id}`, { json: { badges: [], name: 'Cy' } });
       expect(stranded.body).toEqual({ non_field_errors: ["A related object can't be left unlinked."] });
-      await stage.send(`DELETE /members/${made.id}`);
-      expect(heard).toEqual(['inserted Ann with new', 'removing Bo']);
+      await fixture.send(`DELETE /members/${made.id}`);
+      expect(listenerCalls).toEqual(['inserted Ann with new', 'removing Bo']);
     });
 
     test('a key that a constructor makes loses no cascade, and overwrites no row', async () => {
-      const guests = stage.app.get(Guests);
+      const guests = fixture.app.get(Guests);
       const guest = await (await guests.bind({ name: 'a' })).save({ profile: new Profile() });
-      expect(await stage.sql('SELECT "profileId" FROM guest')).toEqual([{ profileId: guest.profile!.id }]);
+      expect(await fixture.sql('SELECT "profileId" FROM guest')).toEqual([{ profileId: guest.profile!.id }]);
       await expect((await guests.bind({ name: 'b' })).save({ id: guest.id, profile: new Profile() })).rejects.toThrow();
       await (
         await guests.bind({}, { instance: guest })
       ).save({ profile: Object.assign(guest.profile!, { bio: 'old' }) });
-      expect(await stage.source.manager.find(Guest, { relations: { profile: true } })).toMatchObject([
+      expect(await fixture.source.manager.find(Guest, { relations: { profile: true } })).toMatchObject([
         { name: 'a', profile: { bio: 'old' } },
       ]);
     });
 
     // TypeORM 0.3.20 tells no subscriber of SQLite's queries.
     test.skipIf(database === 'SQLite')("a subscriber may keep a query's results", async () => {
-      const guests = stage.app.get(Guests);
+      const guests = fixture.app.get(Guests);
       await (await guests.bind({ name: 'kept' })).save();
       const kept: any[] = [];
-      stage.source.subscribers.push({ afterQuery: ({ rawResults }: any) => void kept.push(rawResults) });
-      onTestFinished(() => void stage.source.subscribers.pop());
+      fixture.source.subscribers.push({ afterQuery: ({ rawResults }: any) => void kept.push(rawResults) });
+      onTestFinished(() => void fixture.source.subscribers.pop());
       await guests.storage.find({});
       const [record] = kept[0].rows ?? kept[0];
       expect([record instanceof Guest, Object.values(record).length > 0]).toEqual([false, true]);
@@ -175,7 +175,7 @@ onEachDatabase(
 
     test('a subscriber that is added later hears what it would under save, inside the transaction', async () => {
       const events: unknown[] = [];
-      stage.source.subscribers.push({
+      fixture.source.subscribers.push({
         listenTo: () => Guest,
         afterInsert: ({ entity, queryRunner }: InsertEvent<Guest>) =>
           void events.push([entity.name, queryRunner.isTransactionActive]),
@@ -184,8 +184,8 @@ onEachDatabase(
           if (entity!.name === 'bad') throw new Error('Refused.');
         },
       });
-      onTestFinished(() => void stage.source.subscribers.pop());
-      const guests = stage.app.get(Guests);
+      onTestFinished(() => void fixture.source.subscribers.pop());
+      const guests = fixture.app.get(Guests);
       const instance = await (await guests.bind({ name: 'x' })).save();
       for (const name of ['x', 'y', 'bad']) await (await guests.bind({ name }, { instance })).save().catch(() => {});
       expect(events).toEqual([
@@ -197,12 +197,12 @@ onEachDatabase(
     });
 
     test('orphanedRowAction decides what becomes of a row that is left out', async () => {
-      const ids = (await stage.source.manager.save(Item, [{}, {}, {}, {}])).map(({ id }) => id);
+      const ids = (await fixture.source.manager.save(Item, [{}, {}, {}, {}])).map(({ id }) => id);
       const [deleting, softening, unlinking, keeping] = ids.map((id) => [id]);
-      const { id } = await stage.send('POST /shelves', { deleting, softening, unlinking, keeping });
+      const { id } = await fixture.send('POST /shelves', { deleting, softening, unlinking, keeping });
       const none = { deleting: [], softening: [], unlinking: [], keeping: [] };
-      expect(await stage.send(`PUT /shelves/${id}`, none)).toEqual({ id, ...none, keeping });
-      const left = await stage.source.manager.find(Item, { withDeleted: true, order: { id: 'ASC' } });
+      expect(await fixture.send(`PUT /shelves/${id}`, none)).toEqual({ id, ...none, keeping });
+      const left = await fixture.source.manager.find(Item, { withDeleted: true, order: { id: 'ASC' } });
       expect(left.map((item) => [item.id, item.deletedAt !== null])).toEqual([
         [ids[1], true],
         [ids[2], false],
@@ -212,13 +212,13 @@ onEachDatabase(
 
     test.each(trees.map((_, index) => index))('tree %i stays a tree', async (index) => {
       const add = async (name: string, parent?: number) =>
-        (await stage.send(`POST /node${index}`, { name, parent })).id;
+        (await fixture.send(`POST /node${index}`, { name, parent })).id;
       const root = await add('root');
       const [a, b] = [await add('a', root), await add('b', root)];
       const leaf = await add('leaf', a);
-      await stage.send(`PATCH /node${index}/${leaf}`, { parent: b });
-      await stage.send(`PATCH /node${index}/${b}`, { name: 'c' });
-      const nodes = stage.source.getTreeRepository(trees[index]!);
+      await fixture.send(`PATCH /node${index}/${leaf}`, { parent: b });
+      await fixture.send(`PATCH /node${index}/${b}`, { name: 'c' });
+      const nodes = fixture.source.getTreeRepository(trees[index]!);
       const ancestors = await nodes.findAncestors(await nodes.findOneByOrFail({ id: leaf }));
       expect(ancestors.map(({ name }) => name).toSorted()).toEqual(['c', 'leaf', 'root']);
     });
@@ -252,21 +252,21 @@ onEachDatabase(
       ],
     };
   },
-  (stage) => {
+  (fixture) => {
     test('refuses a write', async () => {
-      const refused = await stage.call('POST /tallies', { json: { votes: 0, voters: '1' } });
-      expect([refused.status, Object.keys(refused.body)]).toEqual([400, ['non_field_errors']]);
+      const rejected = await fixture.call('POST /tallies', { json: { votes: 0, voters: '1' } });
+      expect([rejected.status, Object.keys(rejected.body)]).toEqual([400, ['non_field_errors']]);
     });
 
     test.each(['0', 'many', '99999999999'])('fails a read rather than hiding its rows, for %s', async (voters) => {
-      await stage.sql('DELETE FROM tally');
-      const [{ id }] = await stage.sql(`INSERT INTO tally (votes, voters) VALUES (1, '${voters}') RETURNING id`);
+      await fixture.sql('DELETE FROM tally');
+      const [{ id }] = await fixture.sql(`INSERT INTO tally (votes, voters) VALUES (1, '${voters}') RETURNING id`);
       for (const path of ['tallies', `tallies/${id}`, 'paged', 'paged?mean__gt=0&page=last', 'cursored']) {
-        expect([path, (await stage.call(`GET /${path}`)).status]).toEqual([path, 500]);
+        expect([path, (await fixture.call(`GET /${path}`)).status]).toEqual([path, 500]);
       }
       // The client's own bad value still matches nothing.
-      expect((await stage.call('GET /tallies?host=nowhere')).body).toEqual([]);
-      expect((await stage.call('GET /paged?host=nowhere&page=last')).body.count).toBe(0);
+      expect((await fixture.call('GET /tallies?host=nowhere')).body).toEqual([]);
+      expect((await fixture.call('GET /paged?host=nowhere&page=last')).body.count).toBe(0);
     });
   },
   ['PostgreSQL'],
@@ -293,11 +293,11 @@ onEachDatabase(
       controllers: [viewset('banners', ModelSerializer(Banner, { fields: ['emblems'], relations }))],
     };
   },
-  (stage) => {
+  (fixture) => {
     test('is refused on its field, and nothing is made', async () => {
-      const { status, body } = await stage.call('POST /banners', { json: { emblems: ['lion', '🦁'] } });
+      const { status, body } = await fixture.call('POST /banners', { json: { emblems: ['lion', '🦁'] } });
       expect([status, body]).toEqual([400, { emblems: [expect.stringContaining("the column can't hold it")] }]);
-      expect(await stage.sql('SELECT id FROM emblem')).toEqual([]);
+      expect(await fixture.sql('SELECT id FROM emblem')).toEqual([]);
     });
   },
   ['MariaDB'],
@@ -321,7 +321,7 @@ class DeviceForm {
   @CharField({ required: false, allowNull: true }) serial?: string | null;
 }
 const DeviceSerializer = ModelSerializer(Device, { fields: ['address', 'serial'], form: DeviceForm });
-const WiringSerializer = ModelSerializer(Network, { fields: ['devices'], relations: { devices: { by: 'address' } } });
+const LinkingSerializer = ModelSerializer(Network, { fields: ['devices'], relations: { devices: { by: 'address' } } });
 
 onEachDatabase(
   'A value that only the database can judge, looked for inside a transaction',
@@ -329,47 +329,47 @@ onEachDatabase(
     const relations = { devices: { by: 'address', create: DeviceSerializer } } as const;
     return {
       entities: [Device, Network],
-      providers: [DeviceSerializer, WiringSerializer],
+      providers: [DeviceSerializer, LinkingSerializer],
       controllers: [
         viewset('networks', ModelSerializer(Network, { fields: ['devices'], relations })),
-        viewset('wirings', WiringSerializer),
+        viewset('linking', LinkingSerializer),
       ],
     };
   },
-  (stage) => {
+  (fixture) => {
     const address = '08:00:2b:01:02:03';
 
     test("is refused on its field by a relation's create, and nothing is made", async () => {
-      const { status, body } = await stage.call('POST /networks', { json: { devices: [address, 'nowhere'] } });
+      const { status, body } = await fixture.call('POST /networks', { json: { devices: [address, 'nowhere'] } });
       expect([status, Object.keys(body)]).toEqual([400, ['devices']]);
-      expect(await stage.sql('SELECT id FROM device')).toEqual([]);
-      expect((await stage.call('POST /networks', { json: { devices: [address] } })).body).toEqual({
+      expect(await fixture.sql('SELECT id FROM device')).toEqual([]);
+      expect((await fixture.call('POST /networks', { json: { devices: [address] } })).body).toEqual({
         devices: [address],
       });
     });
 
     test.each([1, 5000])('is the one that the refusal names, with %i of them beside good ones', async (count) => {
       const good = ['08:00:2b:01:02:0a', '08:00:2b:01:02:0b'];
-      await stage.sql('DELETE FROM device');
-      await stage.sql(`INSERT INTO device (address) VALUES ('${good[0]}'), ('${good[1]}')`);
+      await fixture.sql('DELETE FROM device');
+      await fixture.sql(`INSERT INTO device (address) VALUES ('${good[0]}'), ('${good[1]}')`);
       const bad = Array.from({ length: count }, (_, index) => `nowhere${index}`);
-      const { status, body } = await stage.call('POST /wirings', { json: { devices: [...good, ...bad] } });
+      const { status, body } = await fixture.call('POST /linking', { json: { devices: [...good, ...bad] } });
       expect([status, body]).toEqual([400, { devices: ['Object with address=nowhere0 does not exist.'] }]);
     });
 
     test.each([
-      ['a relation', WiringSerializer, { devices: ['nowhere'] }],
+      ['a relation', LinkingSerializer, { devices: ['nowhere'] }],
       ['a unique column', DeviceSerializer, { address: 'nowhere' }],
       ['a unique column with a looser field', DeviceSerializer, { address: '08:00:2b:01:02:04', serial: 'none' }],
     ])("is refused for %s, and the app's own transaction goes on", async (_, serializer, data) => {
-      await stage.sql('DELETE FROM device');
+      await fixture.sql('DELETE FROM device');
       const save = async (type: any, input: object, transaction: object) =>
-        (await stage.app.get(type).bind(input, { transaction })).save();
-      await stage.transaction(async (transaction) => {
+        (await fixture.app.get(type).bind(input, { transaction })).save();
+      await fixture.transaction(async (transaction) => {
         await expect(save(serializer, data, transaction)).rejects.toThrow(ValidationError);
         await save(DeviceSerializer, { address }, transaction);
       });
-      expect(await stage.sql('SELECT address FROM device')).toEqual([{ address }]);
+      expect(await fixture.sql('SELECT address FROM device')).toEqual([{ address }]);
     });
   },
   ['PostgreSQL'],

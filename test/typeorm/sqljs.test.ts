@@ -4,7 +4,7 @@ import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { Column, DataSource, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn, type Relation } from 'typeorm';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { start } from '../support/app.js';
-import { stageOn, viewset } from '../support/models.js';
+import { launchFixture, viewset } from '../support/models.js';
 
 @Entity()
 class Shelf {
@@ -41,35 +41,35 @@ describe.each([false, true])('sql.js with autoSave: %s', (autoSave) => {
   async function open() {
     const saved: Uint8Array[] = [];
     const autoSaveCallback = async (file: Uint8Array) => void saved.push(await setImmediate(file));
-    const stage = await stageOn('SQLite', {
+    const fixture = await launchFixture('SQLite', {
       entities,
       orm: { type: 'sqljs', driver: undefined, database: undefined, autoSave, autoSaveCallback },
       controllers: [viewset('shelves', Shelves), viewset('books', Books), viewset('logging', Logging)],
     });
-    onTestFinished(() => stage.close());
-    return { stage, saved };
+    onTestFinished(() => fixture.close());
+    return { fixture, saved };
   }
 
   test('gives new rows their keys, and updates and deletes them', async () => {
-    const { stage } = await open();
-    expect(await stage.send('POST /books', { title: 'a' })).toEqual({ id: 1, title: 'a' });
+    const { fixture } = await open();
+    expect(await fixture.send('POST /books', { title: 'a' })).toEqual({ id: 1, title: 'a' });
     const books = [{ title: 'b' }, { title: 'c' }];
-    expect(await stage.send('POST /shelves', { name: 'top', books })).toEqual({
+    expect(await fixture.send('POST /shelves', { name: 'top', books })).toEqual({
       id: 1,
       name: 'top',
       books: books.map((book, index) => ({ id: index + 2, ...book })),
     });
-    expect((await stage.call('POST /shelves', { json: { name: 'top', books } })).status).toBe(400);
-    expect(await stage.send('PATCH /books/1', { title: 'z' })).toEqual({ id: 1, title: 'z' });
-    await stage.send('DELETE /shelves/1');
-    expect(await stage.send('GET /books')).toEqual([{ id: 1, title: 'z' }]);
+    expect((await fixture.call('POST /shelves', { json: { name: 'top', books } })).status).toBe(400);
+    expect(await fixture.send('PATCH /books/1', { title: 'z' })).toEqual({ id: 1, title: 'z' });
+    await fixture.send('DELETE /shelves/1');
+    expect(await fixture.send('GET /books')).toEqual([{ id: 1, title: 'z' }]);
   });
 
   test("keeps a save atomic around the app's own writes", async () => {
-    const { stage, saved } = await open();
-    expect((await stage.call('POST /logging', { json: { name: 'refused' } })).status).toBe(400);
-    expect(await stage.send('POST /logging', { name: 'kept' })).toEqual({ id: 1, name: 'kept' });
-    expect(await stage.send('GET /books')).toEqual([{ id: 1, title: 'about kept' }]);
+    const { fixture, saved } = await open();
+    expect((await fixture.call('POST /logging', { json: { name: 'refused' } })).status).toBe(400);
+    expect(await fixture.send('POST /logging', { name: 'kept' })).toEqual({ id: 1, name: 'kept' });
+    expect(await fixture.send('GET /books')).toEqual([{ id: 1, title: 'about kept' }]);
     if (!autoSave) return;
     const copy = await new DataSource({ type: 'sqljs', database: saved.at(-1) }).initialize();
     onTestFinished(() => copy.destroy());

@@ -3,7 +3,7 @@ import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { AfterInsert, BeforeInsert, Column, Entity, PrimaryGeneratedColumn } from 'typeorm';
 import { expect, onTestFinished, test } from 'vitest';
 import { formData } from '../support/app.js';
-import { onEachDatabase, stageOn, viewset } from '../support/models.js';
+import { onEachDatabase, launchFixture, viewset } from '../support/models.js';
 
 interface Settings {
   theme: string;
@@ -28,7 +28,7 @@ const converted = (
   });
 const seal = (value: unknown) => `v1:${Buffer.from(JSON.stringify(value)).toString('base64')}`;
 const unseal = (text: string) => JSON.parse(Buffer.from(text.split(':')[1]!, 'base64').toString());
-const heard: string[] = [];
+const announced: string[] = [];
 
 @Entity()
 class Profile {
@@ -56,7 +56,7 @@ class Profile {
   }
 
   @AfterInsert() announce() {
-    if (this.photo) heard.push(this.photo.name);
+    if (this.photo) announced.push(this.photo.name);
   }
 }
 
@@ -99,19 +99,19 @@ onEachDatabase(
       }),
     ],
   }),
-  (stage, name) => {
+  (fixture, name) => {
     const settings = { theme: 'dark' };
-    const seed = async (values: object) => (await stage.source.getRepository(Profile).save({ ...values })).id;
+    const seed = async (values: object) => (await fixture.source.getRepository(Profile).save({ ...values })).id;
 
     test('that makes an object is written through a declared field', async () => {
-      const row = await stage.send('POST /declared', { settings });
-      expect(await stage.send(`PUT /declared/${row.id}`, row)).toEqual({ id: row.id, settings });
+      const row = await fixture.send('POST /declared', { settings });
+      expect(await fixture.send(`PUT /declared/${row.id}`, row)).toEqual({ id: row.id, settings });
     });
 
     test('has its objects sent as JSON by a derived field', async () => {
       const values = { settings, tags: ['a,b', 'c'], price: new Money(5) };
       const id = await seed(values);
-      expect(await stage.send(`GET /read/${id}`)).toEqual({ id, ...values, price: { cents: 5 } });
+      expect(await fixture.send(`GET /read/${id}`)).toEqual({ id, ...values, price: { cents: 5 } });
     });
 
     test('whose values have a text or a number needs no declared field', async () => {
@@ -122,18 +122,18 @@ onEachDatabase(
         seen: '2020-01-02T03:04:05.678Z',
         flag: 0,
       };
-      const row = await stage.send('POST /plain', data);
-      expect(await stage.send(`PUT /plain/${row.id}`, row)).toEqual({ id: row.id, ...data });
+      const row = await fixture.send('POST /plain', data);
+      expect(await fixture.send(`PUT /plain/${row.id}`, row)).toEqual({ id: row.id, ...data });
     });
 
     test('that hides its objects from the startup check does not lose them', async () => {
       const id = await seed({ sealed: settings });
       for (const sealed of [settings, '[object Object]']) {
-        const { status, body } = await stage.call(`PUT /sealed/${id}`, { json: { sealed } });
+        const { status, body } = await fixture.call(`PUT /sealed/${id}`, { json: { sealed } });
         expect([status, Object.keys(body)]).toEqual([400, ['sealed']]);
       }
-      expect(await stage.send(`GET /sealed/${id}`)).toEqual({ id, sealed: settings });
-      expect(await stage.send(`PUT /sealed/${id}`, { sealed: null })).toEqual({ id, sealed: null });
+      expect(await fixture.send(`GET /sealed/${id}`)).toEqual({ id, sealed: settings });
+      expect(await fixture.send(`PUT /sealed/${id}`, { sealed: null })).toEqual({ id, sealed: null });
     });
 
     if (name !== 'SQLite') return;
@@ -146,7 +146,7 @@ onEachDatabase(
             return { logo: 'ours' };
           }
         }
-        await expect(stageOn(name, { entities, controllers: [Owned] })).rejects.toThrow(
+        await expect(launchFixture(name, { entities, controllers: [Owned] })).rejects.toThrow(
           new RegExp(`\\.${field} gives a value that its transformer fails on.*Declare a field`),
         );
       },
@@ -154,7 +154,7 @@ onEachDatabase(
 
     test('that a @BeforeInsert listener may serve gets a warning', async () => {
       const controllers = [viewset('a', ModelSerializer(Parsed, { fields: ['settings'] }), { actions: ['create'] })];
-      const own = await stageOn(name, { entities, controllers });
+      const own = await launchFixture(name, { entities, controllers });
       onTestFinished(() => own.close());
       expect(own.logged).toEqual([expect.stringMatching(/settings gives a value that its transformer fails on/)]);
       expect(await own.send('POST /a', { settings: 'dark' })).toEqual({ settings });
@@ -162,13 +162,13 @@ onEachDatabase(
 
     test('a setter or an @AfterInsert listener may take a file that is no column, but not one that is', async () => {
       const multipart = formData(['photo', 'banner'].map((key) => [key, new File(['bytes'], `${key}.png`)]));
-      expect((await stage.call('POST /files', { multipart })).status).toBe(201);
-      expect(heard).toEqual(['photo.png']);
-      expect(await stage.sql("SELECT logo FROM profile WHERE logo <> ''")).toEqual([{ logo: 'banner.png' }]);
+      expect((await fixture.call('POST /files', { multipart })).status).toBe(201);
+      expect(announced).toEqual(['photo.png']);
+      expect(await fixture.sql("SELECT logo FROM profile WHERE logo <> ''")).toEqual([{ logo: 'banner.png' }]);
 
       const logos = ModelSerializer(Profile, { fields: ['logo'], form: LogoForm });
       await expect(
-        stageOn(name, { entities, controllers: [viewset('a', logos, { actions: ['create'] })] }),
+        launchFixture(name, { entities, controllers: [viewset('a', logos, { actions: ['create'] })] }),
       ).rejects.toThrow(/logo gives a file/);
     });
   },

@@ -25,10 +25,10 @@ import {
   PrimaryGeneratedColumn,
 } from 'typeorm';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { BROWSER, type Client, type Sent } from '../support/app.js';
+import { BROWSER, type Client, type TestRequest } from '../support/app.js';
 import { DATABASES } from '../support/databases.js';
 import { fuzz, FUZZ_TIMEOUT, textOf } from '../support/fuzz.js';
-import { ON_PRISMA, stageOn, type Stage } from '../support/models.js';
+import { ON_PRISMA, launchFixture, type Fixture } from '../support/models.js';
 import { as, NameTokens } from '../support/users.js';
 
 @Entity()
@@ -142,14 +142,14 @@ class Projects extends ModelViewSet(ProjectSerializer) {
 
 for (const { name, isMissing } of DATABASES) {
   describe.skipIf(isMissing)(`viewsets on ${name}`, () => {
-    let running: Stage;
+    let running: Fixture;
     let manager: DataSource['manager'];
     let call: Client;
     let projects: Project[];
     let tags: Tag[];
 
     beforeAll(async () => {
-      running = await stageOn(name, {
+      running = await launchFixture(name, {
         entities: [Project, Tag, Task],
         controllers: [Tasks, Feed, Window, Projects],
         options: { authenticators: [NameTokens] },
@@ -382,19 +382,19 @@ for (const { name, isMissing } of DATABASES) {
 
     test('a page of 100 rows with a to-one and a to-many takes as many queries as a page of 2', async () => {
       await seed(...Array.from({ length: 101 }, () => ({ project: projects[0], tags: tags.slice(0, 2) })));
-      const cost = async (size: number, sent?: Sent) => {
-        let answer!: Awaited<ReturnType<Client>>;
+      const cost = async (size: number, sent?: TestRequest) => {
+        let response!: Awaited<ReturnType<Client>>;
         const queries = await running.statementsOf(
-          async () => (answer = await call(`GET /tasks?page_size=${size}`, sent)),
+          async () => (response = await call(`GET /tasks?page_size=${size}`, sent)),
         );
-        return { answer, queries: queries.length };
+        return { response, queries: queries.length };
       };
       const [small, large, page] = [await cost(2), await cost(1000), await cost(2, as('ann', BROWSER))];
-      expect(large.answer.body.results).toHaveLength(100);
-      expect(large.answer.body.results[99]).toMatchObject({ project: { name: 'Garden' }, tags: { length: 2 } });
+      expect(large.response.body.results).toHaveLength(100);
+      expect(large.response.body.results[99]).toMatchObject({ project: { name: 'Garden' }, tags: { length: 2 } });
       expect([small.queries, large.queries, page.queries]).toEqual(ON_PRISMA ? [5, 5, 5] : [2, 2, 2]);
       for (const control of ['name="search"', 'name="ordering"', 'name="isDone"', 'name="project"', 'rel="next"']) {
-        expect(page.answer.text).toContain(control);
+        expect(page.response.text).toContain(control);
       }
     });
 

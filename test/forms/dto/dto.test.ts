@@ -112,31 +112,31 @@ const flatten = (errors: any, path = ''): string[] =>
 
 test.each<Class>([Account, AccountPatch])('%o gets the verdicts of ValidationPipe', async (metatype) => {
   const pipe = new ValidationPipe({ transform: true, whitelist: true, exceptionFactory: (errors) => errors });
-  const verdicts = { accepted: 0, refused: 0 };
+  const verdicts = { accepted: 0, rejected: 0 };
   const property = fc.asyncProperty(
     payload.map((data) => JSON.stringify(data)),
     async (json) => {
-      const ours = await bindForm(metatype, JSON.parse(json));
-      const theirs = await pipe.transform(JSON.parse(json), { type: 'body', metatype }).catch((errors) => errors);
-      verdicts[ours.isValid ? 'accepted' : 'refused']++;
-      if (ours.isValid) expect(ours.cleaned).toEqual(theirs);
+      const actual = await bindForm(metatype, JSON.parse(json));
+      const expected = await pipe.transform(JSON.parse(json), { type: 'body', metatype }).catch((errors) => errors);
+      verdicts[actual.isValid ? 'accepted' : 'rejected']++;
+      if (actual.isValid) expect(actual.cleaned).toEqual(expected);
       else {
         expect(
-          flatten(ours.errors)
+          flatten(actual.errors)
             .map((text) => text.replace('.is_on:', '.isOn:'))
             .toSorted(),
-        ).toEqual(messagesOf(theirs).toSorted());
+        ).toEqual(messagesOf(expected).toSorted());
       }
-      if (ours.isValid) {
-        expect([ours.cleaned.constructor, ours.cleaned.pet?.constructor]).toEqual([
-          theirs.constructor,
-          theirs.pet?.constructor,
+      if (actual.isValid) {
+        expect([actual.cleaned.constructor, actual.cleaned.pet?.constructor]).toEqual([
+          expected.constructor,
+          expected.pet?.constructor,
         ]);
       }
     },
   );
   await fc.assert(property, { seed: 3, numRuns: 2000 });
-  expect(Math.min(verdicts.accepted, verdicts.refused)).toBeGreaterThan(200);
+  expect(Math.min(verdicts.accepted, verdicts.rejected)).toBeGreaterThan(200);
 });
 
 test('an error is reported under the name that the client used', async () => {

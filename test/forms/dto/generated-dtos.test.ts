@@ -168,7 +168,7 @@ const skipsNested = ({ properties }: any): boolean =>
 test(
   'generated DTOs get the verdicts of ValidationPipe',
   async () => {
-    const counts = { accepted: 0, refused: 0 };
+    const counts = { accepted: 0, rejected: 0 };
     const property = fc.asyncProperty(
       dtoOf(2),
       fc.array(bodyOf(2), { minLength: 12, maxLength: 12 }),
@@ -179,25 +179,25 @@ test(
           transform: true,
           whitelist: true,
           transformOptions: { enableImplicitConversion: converts },
-          exceptionFactory: () => 'refused',
+          exceptionFactory: () => 'rejected',
         });
         const ours = new FormPipe({ implicitConversion: converts });
         for (const json of bodies.map((body) => JSON.stringify(body))) {
           const expected = await stock.transform(JSON.parse(json), metadata).catch((error) => error);
           const got = await (async () => ours.transform(JSON.parse(json), metadata))().catch((error) =>
-            error.status === 400 ? 'refused' : Promise.reject(error),
+            error.status === 400 ? 'rejected' : Promise.reject(error),
           );
           // Where ValidationPipe throws, and so answers 500, any verdict will do.
           if (expected instanceof Error) continue;
-          counts[expected === 'refused' ? 'refused' : 'accepted']++;
-          if (skipsNested(spec)) expect(got === 'refused', json).toBe(expected === 'refused');
+          counts[expected === 'rejected' ? 'rejected' : 'accepted']++;
+          if (skipsNested(spec)) expect(got === 'rejected', json).toBe(expected === 'rejected');
           else expect(got, json).toEqual(expected);
         }
       },
     );
     await fc.assert(property, fuzz(400));
     expect(DECORATORS.length).toBeGreaterThan(100);
-    expect(Math.min(counts.accepted, counts.refused)).toBeGreaterThan(300);
+    expect(Math.min(counts.accepted, counts.rejected)).toBeGreaterThan(300);
   },
   FUZZ_TIMEOUT,
 );

@@ -9,7 +9,7 @@ import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { Column, DataSource, Entity, ManyToOne, OneToMany, PrimaryColumn, type Relation } from 'typeorm';
 import * as patching from 'typeorm-transactional';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
-import { ON_PRISMA, onEachDatabase, type ModelSetup, type Stage } from '../../support/models.js';
+import { ON_PRISMA, onEachDatabase, type ModelSetup, type Fixture } from '../../support/models.js';
 
 @Entity()
 class Trip {
@@ -72,16 +72,16 @@ const common = (): ModelSetup => ({
   controllers: [failing('flat', FlatSerializer), failing('trips', TripSerializer)],
 });
 
-function defineTests(stage: Stage, name: string) {
+function defineTests(fixture: Fixture, name: string) {
   const stored = async () => [
-    (await stage.sql('SELECT name FROM trip ORDER BY id')).map((row) => row.name),
-    (await stage.sql('SELECT id FROM stop ORDER BY id')).map(({ id }) => id),
+    (await fixture.sql('SELECT name FROM trip ORDER BY id')).map((row) => row.name),
+    (await fixture.sql('SELECT id FROM stop ORDER BY id')).map(({ id }) => id),
   ];
 
   beforeEach(async () => {
-    for (const table of ['stop', 'trip']) await stage.sql(`DELETE FROM ${table}`);
-    await stage.sql("INSERT INTO trip (id, name) VALUES (1, 'a'), (2, 'b')");
-    await stage.sql('INSERT INTO stop (id, "tripId") VALUES (1, 1)');
+    for (const table of ['stop', 'trip']) await fixture.sql(`DELETE FROM ${table}`);
+    await fixture.sql("INSERT INTO trip (id, name) VALUES (1, 'a'), (2, 'b')");
+    await fixture.sql('INSERT INTO stop (id, "tripId") VALUES (1, 1)');
   });
 
   test.each([
@@ -99,14 +99,14 @@ function defineTests(stage: Stage, name: string) {
     ['DELETE /flat/2', undefined, [['a'], [1]]],
     ['DELETE /trips/1', undefined, [['b'], []]],
   ])('%s is undone by a later failure, and otherwise committed', async (line, json, expected) => {
-    expect((await stage.call(`${line}?fail`, { json })).status).toBe(500);
+    expect((await fixture.call(`${line}?fail`, { json })).status).toBe(500);
     expect(await stored()).toEqual([['a', 'b'], [1]]);
-    await stage.send(line, json);
+    await fixture.send(line, json);
     expect(await stored()).toEqual(expected);
   });
 
   test('checks and reads see what the transaction has written, and a refused save undoes only itself', async () => {
-    const [trips, stops] = [stage.app.get(FlatSerializer), stage.app.get(StopSerializer)];
+    const [trips, stops] = [fixture.app.get(FlatSerializer), fixture.app.get(StopSerializer)];
     await transactional(async () => {
       await (await trips.bind({ id: 3, name: 'c' })).save();
       await (await stops.bind({ id: 2, trip: 3 })).save();
@@ -124,16 +124,16 @@ function defineTests(stage: Stage, name: string) {
   test.skipIf(ON_PRISMA && name === 'SQLite')(
     'a save inside a save joins it, even through a transactional method',
     async () => {
-      inner = stage.app.get(FlatSerializer);
+      inner = fixture.app.get(FlatSerializer);
       const [instance] = await inner.storage.find({ filters: { id: 1 } });
-      await (await stage.app.get(CallingSerializer).bind({ name: 'outer' }, { instance, partial: true })).save();
+      await (await fixture.app.get(CallingSerializer).bind({ name: 'outer' }, { instance, partial: true })).save();
       expect((await stored())[0]).toEqual(['inner', 'b']);
     },
   );
 
   test('a save outside any transaction is committed', async () => {
-    await (await stage.app.get(FlatSerializer).bind({ id: 3, name: 'c' })).save();
-    expect((await stage.send('GET /flat')).length).toBe(3);
+    await (await fixture.app.get(FlatSerializer).bind({ id: 3, name: 'c' })).save();
+    expect((await fixture.send('GET /flat')).length).toBe(3);
   });
 }
 
@@ -156,38 +156,38 @@ onEachDatabase(
     imports: [ClsModule.forRoot({ global: true, plugins: [new ClsPluginTransactional({ adapter })] })],
     options: { currentTransaction: () => current?.() as object },
   }),
-  (stage, name) => {
+  (fixture, name) => {
     beforeEach(() => {
-      const host = stage.app.get(TransactionHost);
+      const host = fixture.app.get(TransactionHost);
       transactional = (work) => host.withTransaction(work);
       current = () => host.tx;
     });
-    defineTests(stage, name);
+    defineTests(fixture, name);
 
     test.each([async () => undefined, () => 'yes', () => ({})])(
       '%s is no transaction, and nothing runs',
       async (wrong) => {
         current = wrong;
-        expect((await stage.call('GET /flat')).status).toBe(500);
-        expect(stage.logged.at(-1)).toContain('currentTransaction must return');
+        expect((await fixture.call('GET /flat')).status).toBe(500);
+        expect(fixture.logged.at(-1)).toContain('currentTransaction must return');
       },
     );
 
     test('another database’s transaction is left alone', async () => {
       current = () => ({ query() {}, connection: { driver: {} } });
-      expect((await stage.call('GET /flat')).status).toBe(200);
+      expect((await fixture.call('GET /flat')).status).toBe(200);
     });
   },
 );
 
 if (!ON_PRISMA) {
-  onEachDatabase('typeorm-transactional', common, (stage, name) => {
+  onEachDatabase('typeorm-transactional', common, (fixture, name) => {
     beforeAll(() => {
       patching.initializeTransactionalContext({ storageDriver: patching.StorageDriver.ASYNC_LOCAL_STORAGE });
-      patching.addTransactionalDataSource(stage.source);
+      patching.addTransactionalDataSource(fixture.source);
       transactional = (work) => patching.runInTransaction(work);
     });
     afterAll(() => void patching.deleteDataSourceByName('default'));
-    defineTests(stage, name);
+    defineTests(fixture, name);
   });
 }

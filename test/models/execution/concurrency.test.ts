@@ -103,7 +103,7 @@ function pausing(path: string, serializer: any) {
 }
 
 const asObject = (bounds: object) => ({ bounds });
-const SHAPES: [path: string, body: (bounds: object) => object][] = [
+const ROUTES: [path: string, body: (bounds: object) => object][] = [
   ['inside', asObject],
   ['outside', asObject],
   ['overriding', asObject],
@@ -126,22 +126,24 @@ onEachDatabase(
       viewset('slow', SlowSignSerializer),
     ],
   }),
-  (stage, name) => {
+  (fixture, name) => {
     const hasRowLocks = name !== 'SQLite';
-    const bounds = async () => (await stage.send('GET /inside/1')).bounds;
-    const tagOf = async (path: string) => ({ 'if-match': (await stage.call(`GET ${path}`)).headers.etag as string });
-    const slips = async () => (await stage.sql('SELECT id, "wallId" FROM slip ORDER BY id')).map(Object.values);
+    const bounds = async () => (await fixture.send('GET /inside/1')).bounds;
+    const ifMatchFor = async (path: string) => ({
+      'if-match': (await fixture.call(`GET ${path}`)).headers.etag as string,
+    });
+    const slips = async () => (await fixture.sql('SELECT id, "wallId" FROM slip ORDER BY id')).map(Object.values);
 
     beforeEach(async () => {
       beforeSave = inOverride = undefined;
-      for (const table of ['slip', 'wall', 'sign']) await stage.sql(`DELETE FROM ${table}`);
-      await stage.sql('INSERT INTO wall (id, version) VALUES (1, 1), (2, 1)');
-      await stage.sql('INSERT INTO slip (id, "wallId") VALUES (1, 1)');
-      await stage.sql("INSERT INTO sign (id, text) VALUES (1, 'first')");
+      for (const table of ['slip', 'wall', 'sign']) await fixture.sql(`DELETE FROM ${table}`);
+      await fixture.sql('INSERT INTO wall (id, version) VALUES (1, 1), (2, 1)');
+      await fixture.sql('INSERT INTO slip (id, "wallId") VALUES (1, 1)');
+      await fixture.sql("INSERT INTO sign (id, text) VALUES (1, 'first')");
     });
 
-    describe.each(SHAPES)('a JSON column through /%s', (path, body) => {
-      const patch = (given: object) => stage.call(`PATCH /${path}/1`, { json: body(given) });
+    describe.each(ROUTES)('a JSON column through /%s', (path, body) => {
+      const patch = (value: object) => fixture.call(`PATCH /${path}/1`, { json: body(value) });
       const overlap = (first: object, second: object) => {
         beforeSave = async () => expect((await patch(first)).status).toBe(200);
         return patch(second);
@@ -171,13 +173,13 @@ onEachDatabase(
       'a plain PATCH of /%s waits for an overridden update that has passed If-Match',
       async (path) => {
         let plain!: Promise<unknown>;
-        inOverride = () => untilBlocked(stage, (plain = stage.send(`PATCH /${path}/1`, { text: 'plain' })));
-        const { status } = await stage.call('PATCH /slow/1', {
+        inOverride = () => untilBlocked(fixture, (plain = fixture.send(`PATCH /${path}/1`, { text: 'plain' })));
+        const { status } = await fixture.call('PATCH /slow/1', {
           json: { text: 'guarded' },
-          headers: await tagOf('/slow/1'),
+          headers: await ifMatchFor('/slow/1'),
         });
         await plain;
-        expect([status, await stage.send('GET /signs/1')]).toEqual([200, { id: 1, text: 'plain' }]);
+        expect([status, await fixture.send('GET /signs/1')]).toEqual([200, { id: 1, text: 'plain' }]);
       },
     );
 
@@ -185,33 +187,33 @@ onEachDatabase(
       ['POST /inside', { id: 2, wall: 1 }],
       ['PATCH /inside/1', { text: 'edited' }],
     ])('with a version column, If-Match notices %s', async (line, json) => {
-      const headers = await tagOf('/walls/1');
-      await stage.send(line, json);
+      const headers = await ifMatchFor('/walls/1');
+      await fixture.send(line, json);
       const before = await slips();
-      expect((await stage.call('PATCH /walls/1', { json: { slips: [] }, headers })).status).toBe(412);
+      expect((await fixture.call('PATCH /walls/1', { json: { slips: [] }, headers })).status).toBe(412);
       expect(await slips()).toEqual(before);
-      const current = await tagOf('/walls/1');
-      expect((await stage.call('PATCH /walls/1', { json: { slips: [] }, headers: current })).status).toBe(200);
+      const current = await ifMatchFor('/walls/1');
+      expect((await fixture.call('PATCH /walls/1', { json: { slips: [] }, headers: current })).status).toBe(200);
     });
 
     test.runIf(hasRowLocks)('If-Match notices an edit of a child that commits while it waits', async () => {
-      const headers = await tagOf('/walls/1');
-      const patch = () => stage.call('PATCH /walls/1', { json: { slips: [{ id: 1, text: 'mine' }] }, headers });
-      expect((await whileUncommitted(stage, "UPDATE slip SET text = 'theirs'", patch)).status).toBe(412);
+      const headers = await ifMatchFor('/walls/1');
+      const patch = () => fixture.call('PATCH /walls/1', { json: { slips: [{ id: 1, text: 'mine' }] }, headers });
+      expect((await whileUncommitted(fixture, "UPDATE slip SET text = 'theirs'", patch)).status).toBe(412);
     });
 
     describe.each(['walls', 'linking'])('emptying a list through /%s', (path) => {
       const MOVE = 'UPDATE slip SET "wallId" = 2';
-      const empty = () => stage.send(`PATCH /${path}/1`, { slips: [] });
+      const empty = () => fixture.send(`PATCH /${path}/1`, { slips: [] });
 
       test('spares a row that has moved since the load', async () => {
-        beforeSave = () => stage.sql(MOVE);
+        beforeSave = () => fixture.sql(MOVE);
         await empty();
         expect(await slips()).toEqual([[1, 2]]);
       });
 
       test.runIf(hasRowLocks)('spares a row whose move commits while it waits', async () => {
-        await whileUncommitted(stage, MOVE, empty);
+        await whileUncommitted(fixture, MOVE, empty);
         expect(await slips()).toEqual([[1, 2]]);
       });
 

@@ -17,14 +17,14 @@ const POOL_SIZE = 10;
 onEachDatabase(
   'waiting for a connection',
   () => ({ entities: [Token], providers: [TokenSerializer] }),
-  (stage) => {
+  (fixture) => {
     afterEach(() => void vi.useRealTimers());
 
     /** Starts a read, and says how it stands once the clock has moved on by a minute. */
     async function readForAMinute() {
       vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
       const state: { outcome: unknown } = { outcome: 'pending' };
-      const reading = stage.app
+      const reading = fixture.app
         .get(TokenSerializer)
         .storage.find({})
         .then(
@@ -45,7 +45,7 @@ onEachDatabase(
       let open = 0;
       const released = new Promise<void>((resolve) => (release = resolve));
       const held = Array.from({ length: count }, () =>
-        stage.transaction(async (own: any) => {
+        fixture.transaction(async (own: any) => {
           await (own.query?.(sql) ?? own.$executeRawUnsafe(sql));
           open++;
           await released;

@@ -130,17 +130,17 @@ const setup = () =>
         ],
       };
 
-onEachDatabase('shortcuts', setup, (stage, database) => {
+onEachDatabase('shortcuts', setup, (fixture, database) => {
   const isPostgres = database === 'PostgreSQL';
   beforeAll(async () => {
-    await stage.sql(`INSERT INTO shelf (name) VALUES ('Top'), ('Low'), ('Bare')`);
-    await stage.sql('INSERT INTO tin ("shelfId") VALUES (1), (1), (1), (1), (1), (2)');
+    await fixture.sql(`INSERT INTO shelf (name) VALUES ('Top'), ('Low'), ('Bare')`);
+    await fixture.sql('INSERT INTO tin ("shelfId") VALUES (1), (1), (1), (1), (1), (2)');
   });
 
   /** Gives the body, which with its tag must be what a GET then gives. */
   async function write(line: string, json: object) {
-    const { status, body, headers } = await stage.call(line, { json });
-    const read = await stage.call(`GET /${line.split('/')[1]}/${body.id}`);
+    const { status, body, headers } = await fixture.call(line, { json });
+    const read = await fixture.call(`GET /${line.split('/')[1]}/${body.id}`);
     expect([status < 300, body, headers.etag]).toEqual([true, read.body, read.headers.etag]);
     return body;
   }
@@ -167,15 +167,16 @@ onEachDatabase('shortcuts', setup, (stage, database) => {
   });
 
   test.runIf(isPostgres && BATCHES)('a written row is not read again', async () => {
-    const { id } = await stage.send('POST /jars', { shelf: 1 });
-    const last = async (line: string, json: object) => (await stage.statementsOf(() => stage.send(line, json))).at(-1);
+    const { id } = await fixture.send('POST /jars', { shelf: 1 });
+    const last = async (line: string, json: object) =>
+      (await fixture.statementsOf(() => fixture.send(line, json))).at(-1);
     expect(await last('POST /jars', { shelf: 1 })).toMatch(/^INSERT/);
     expect(await last(`PATCH /jars/${id}`, { label: 'b' })).toMatch(/^UPDATE/);
   });
 
   test.runIf(isPostgres)("an answer has a trigger's work, within a minute of its being added", async () => {
     const { id } = await write('POST /jars', { shelf: 3 });
-    await stage.sql(`
+    await fixture.sql(`
       CREATE FUNCTION tidy() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
         UPDATE jar SET grams = 7 WHERE id = NEW.id;
         UPDATE shelf SET name = 'Holds ' || NEW.label WHERE id = 3;
@@ -190,9 +191,9 @@ onEachDatabase('shortcuts', setup, (stage, database) => {
   });
 
   test.skipIf(ON_PRISMA)('an answer has what queries and listeners make of the written row', async () => {
-    await stage.sql('INSERT INTO crate (id) VALUES (1)');
-    expect(await stage.send('POST /bottles', { crate: 1 })).toEqual({ crate: { bottles: 1 } });
-    expect(await stage.send('POST /notes', { text: 'hi' })).toEqual({ text: 'HI' });
+    await fixture.sql('INSERT INTO crate (id) VALUES (1)');
+    expect(await fixture.send('POST /bottles', { crate: 1 })).toEqual({ crate: { bottles: 1 } });
+    expect(await fixture.send('POST /notes', { text: 'hi' })).toEqual({ text: 'HI' });
   });
 
   test.each([
@@ -205,18 +206,18 @@ onEachDatabase('shortcuts', setup, (stage, database) => {
     ['some-tins?shelf=1&offset=5', 5, []],
     ['some-tins?offset=99999999999999999999', 6, []],
   ])('%s counts %i', async (url, count, ids) => {
-    expect(await stage.send(`GET /${url}`)).toMatchObject({ count, results: ids.map((id) => ({ id })) });
+    expect(await fixture.send(`GET /${url}`)).toMatchObject({ count, results: ids.map((id) => ({ id })) });
   });
 
   test.each(['4', '0', 'x', '99999999999999999999'])('page %s is not there', async (page) => {
-    expect(await stage.call(`GET /tins?page=${page}`)).toMatchObject({
+    expect(await fixture.call(`GET /tins?page=${page}`)).toMatchObject({
       status: 404,
       body: { detail: 'Invalid page.' },
     });
   });
 
   test.runIf(BATCHES)('a page that is filtered by a relation takes no more statements than any other', async () => {
-    const cost = async (url: string) => (await stage.statementsOf(() => stage.send(`GET /${url}`))).length;
+    const cost = async (url: string) => (await fixture.statementsOf(() => fixture.send(`GET /${url}`))).length;
     expect([await cost('tins'), await cost('tins?shelf=1')]).toEqual(ON_PRISMA ? [3, 3] : [1, 1]);
   });
 
@@ -228,19 +229,19 @@ onEachDatabase('shortcuts', setup, (stage, database) => {
     'all-tins?shelf=9',
     'some-tins?shelf=9&offset=3',
   ])('%s names a row that does not exist', async (url) => {
-    expect(await stage.call(`GET /${url}`)).toMatchObject({
+    expect(await fixture.call(`GET /${url}`)).toMatchObject({
       status: 400,
       body: { shelf: ['Invalid pk "9" - object does not exist.'] },
     });
   });
 
   test('an unknown row is reported with the other errors, and one out of scope is unknown', async () => {
-    expect(Object.keys((await stage.call('GET /tins?shelf=9&id=x')).body)).toEqual(['shelf', 'id']);
-    expect((await stage.call('GET /scoped?shelf=1')).status).toBe(400);
-    expect((await stage.send('GET /scoped?shelf=2')).count).toBe(1);
+    expect(Object.keys((await fixture.call('GET /tins?shelf=9&id=x')).body)).toEqual(['shelf', 'id']);
+    expect((await fixture.call('GET /scoped?shelf=1')).status).toBe(400);
+    expect((await fixture.send('GET /scoped?shelf=2')).count).toBe(1);
   });
 
   test.skipIf(ON_PRISMA)("a storage's own count is still asked", async () => {
-    expect((await stage.send('GET /estimated')).count).toBe(1000);
+    expect((await fixture.send('GET /estimated')).count).toBe(1000);
   });
 });

@@ -5,7 +5,7 @@ import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { from, lastValueFrom } from 'rxjs';
 import { Column, Entity, ManyToOne, OneToMany, PrimaryColumn, type Relation } from 'typeorm';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
-import { onEachDatabase, viewset, type Stage } from '../../support/models.js';
+import { onEachDatabase, viewset, type Fixture } from '../../support/models.js';
 
 @Entity()
 class Ledger {
@@ -31,7 +31,7 @@ class LedgerSerializer extends ModelSerializer(Ledger, {
 
 const ROLE = `tenant_${process.pid}_${Date.now()}`;
 const transactions = new AsyncLocalStorage<object>();
-let running: Stage;
+let running: Fixture;
 
 const perRequest = {
   intercept: (context: any, next: any) =>
@@ -57,46 +57,48 @@ onEachDatabase(
     ],
     options: { currentTransaction: () => transactions.getStore() },
   }),
-  (stage) => {
+  (fixture) => {
     const as = (tenant: number, line: string, json?: object) =>
-      stage.call(line, { json, headers: { tenant: String(tenant) } });
+      fixture.call(line, { json, headers: { tenant: String(tenant) } });
     const stored = async () => [
-      await stage.sql('TABLE ledger ORDER BY id'),
-      await stage.sql('TABLE posting ORDER BY id'),
+      await fixture.sql('TABLE ledger ORDER BY id'),
+      await fixture.sql('TABLE posting ORDER BY id'),
     ];
 
     beforeAll(async () => {
-      running = stage;
-      await stage.sql(`CREATE ROLE ${ROLE}; GRANT ALL ON ledger, posting TO ${ROLE}`);
+      running = fixture;
+      await fixture.sql(`CREATE ROLE ${ROLE}; GRANT ALL ON ledger, posting TO ${ROLE}`);
       for (const table of ['ledger', 'posting']) {
-        await stage.sql(`ALTER TABLE ${table} ENABLE ROW LEVEL SECURITY;
+        await fixture.sql(`ALTER TABLE ${table} ENABLE ROW LEVEL SECURITY;
           CREATE POLICY own ON ${table} USING (tenant = current_setting('app.tenant')::int)`);
       }
       for (const command of ['UPDATE', 'DELETE']) {
-        await stage.sql(`CREATE POLICY ${command}s ON ledger AS RESTRICTIVE FOR ${command} USING (state <> 'closed')`);
+        await fixture.sql(
+          `CREATE POLICY ${command}s ON ledger AS RESTRICTIVE FOR ${command} USING (state <> 'closed')`,
+        );
       }
     });
-    afterAll(() => stage.sql(`DROP OWNED BY ${ROLE}; DROP ROLE ${ROLE}`));
+    afterAll(() => fixture.sql(`DROP OWNED BY ${ROLE}; DROP ROLE ${ROLE}`));
     beforeEach(() =>
-      stage.sql(`TRUNCATE ledger, posting;
+      fixture.sql(`TRUNCATE ledger, posting;
         INSERT INTO ledger (id, tenant, state) VALUES (1, 1, 'open'), (2, 2, 'open'), (3, 1, 'closed');
         INSERT INTO posting (id, tenant, "ledgerId") VALUES (1, 1, 1), (2, 2, 2), (3, 1, 3)`),
     );
 
     test('simultaneous requests each see their own tenant’s rows', async () => {
       const tenants = Array.from({ length: 24 }, (_, index) => 1 + (index % 2));
-      const answers = await Promise.all(tenants.map((tenant) => as(tenant, 'GET /ledgers')));
-      const seen = answers.map(({ body }) => body.map(({ postings }: Ledger) => postings[0]!.id));
+      const responses = await Promise.all(tenants.map((tenant) => as(tenant, 'GET /ledgers')));
+      const seen = responses.map(({ body }) => body.map(({ postings }: Ledger) => postings[0]!.id));
       expect(seen).toEqual(tenants.map((tenant) => (tenant === 1 ? [1, 3] : [2])));
     });
 
     test('a tenant writes its own rows', async () => {
-      const answers = [
+      const responses = [
         await as(1, 'POST /ledgers', { id: 4, tenant: 1, postings: [{ id: 4, tenant: 1 }] }),
         await as(1, 'PATCH /ledgers/1', { postings: [{ id: 5, tenant: 1 }] }),
         await as(1, 'DELETE /ledgers/4'),
       ];
-      expect(answers.map(({ status }) => status)).toEqual([201, 200, 204]);
+      expect(responses.map(({ status }) => status)).toEqual([201, 200, 204]);
       expect((await stored())[1]!.map(({ id }) => id)).toEqual([2, 3, 5]);
     });
 

@@ -6,7 +6,7 @@ import { ModelSerializer, type ModelContext } from 'nestjs-rest-framework/typeor
 import { Column, DataSource, Entity, JoinTable, ManyToMany, ManyToOne, PrimaryGeneratedColumn } from 'typeorm';
 import { expect, expectTypeOf, onTestFinished, test } from 'vitest';
 import { DATABASES } from '../../support/databases.js';
-import { onEachDatabase, stageOn, viewset } from '../../support/models.js';
+import { onEachDatabase, launchFixture, viewset } from '../../support/models.js';
 
 @Entity()
 class Project {
@@ -65,22 +65,22 @@ const setup = () => ({
   ],
 });
 
-onEachDatabase('saves', setup, (stage, name) => {
-  const count = (entity: Function, where: object) => stage.source.manager.countBy(entity, where);
+onEachDatabase('saves', setup, (fixture, name) => {
+  const count = (entity: Function, where: object) => fixture.source.manager.countBy(entity, where);
 
   test('an inner one joins the outer, on the same connection', async () => {
-    const answers = await Promise.all(
-      Array.from({ length: 30 }, (_, n) => stage.call('POST /composed', { json: { name: `p${n}` } })),
+    const responses = await Promise.all(
+      Array.from({ length: 30 }, (_, n) => fixture.call('POST /composed', { json: { name: `p${n}` } })),
     );
-    expect(new Set(answers.map(({ status }) => status))).toEqual(new Set([201]));
-    expect((await stage.call('POST /composed', { json: { name: 'late' } })).status).toBe(400);
+    expect(new Set(responses.map(({ status }) => status))).toEqual(new Set([201]));
+    expect((await fixture.call('POST /composed', { json: { name: 'late' } })).status).toBe(400);
     expect([await count(Project, { name: 'late' }), await count(Task, { name: 'inner' })]).toEqual([0, 30]);
   });
 
   test("one joins the app's own transaction, and its refusal leaves that usable", async () => {
-    const [projects, tasks] = [stage.app.get(Projects), stage.app.get(Tasks)];
+    const [projects, tasks] = [fixture.app.get(Projects), fixture.app.get(Tasks)];
     const work = (label: string, fails: boolean) =>
-      stage.source.transaction(async (transaction) => {
+      fixture.source.transaction(async (transaction) => {
         const [one, rival] = [await projects.bind({ name: label }), await projects.bind({ name: label })];
         const { id } = await one.save({}, { transaction });
         await expect(rival.save({}, { transaction })).rejects.toMatchObject({ codes: { name: ['unique'] } });
@@ -99,13 +99,13 @@ onEachDatabase('saves', setup, (stage, name) => {
   });
 
   test("a mistake in the app's own write is a 500, and is logged", async () => {
-    expect((await stage.call('POST /composed', { json: { name: 'mistake' } })).status).toBe(500);
-    expect(stage.logged.at(-1)).toMatch(/null/i);
+    expect((await fixture.call('POST /composed', { json: { name: 'mistake' } })).status).toBe(500);
+    expect(fixture.logged.at(-1)).toMatch(/null/i);
   });
 
   test('take few statements', async () => {
-    const project = (await stage.send('POST /projects', { name: 'few' })).id;
-    const { id } = await stage.send('POST /tasks', { name: 'a' });
+    const project = (await fixture.send('POST /projects', { name: 'few' })).id;
+    const { id } = await fixture.send('POST /tasks', { name: 'a' });
     const costs = [];
     for (const [line, json] of [
       [`GET /tasks/${id}`],
@@ -114,7 +114,7 @@ onEachDatabase('saves', setup, (stage, name) => {
       [`PATCH /tasks/${id}`, { rank: 1 }],
       [`DELETE /projects/${project + 99}`],
     ] as const) {
-      costs.push((await stage.statementsOf(() => stage.call(line, json && { json }))).length);
+      costs.push((await fixture.statementsOf(() => fixture.call(line, json && { json }))).length);
     }
     const write = name === 'PostgreSQL' ? 2 : 3;
     expect(costs).toEqual([1, 1, write, write, 1]);
@@ -123,8 +123,8 @@ onEachDatabase('saves', setup, (stage, name) => {
   test('and a list takes no more for being long', async () => {
     const names = Array.from({ length: 50 }, (_, n) => ({ name: `bulk${n}` }));
     let projects: Project[] = [];
-    const unique = await stage.statementsOf(
-      async () => (projects = await (await stage.app.get(Projects).bind(names, { many: true })).save()),
+    const unique = await fixture.statementsOf(
+      async () => (projects = await (await fixture.app.get(Projects).bind(names, { many: true })).save()),
     );
     const data = projects.map(({ id, name: label }, n) => ({
       name: label,
@@ -132,8 +132,8 @@ onEachDatabase('saves', setup, (stage, name) => {
       watchers: [id, projects[(n + 1) % 50]!.id].toSorted((a, b) => a - b),
     }));
     const bound = { data: [] as unknown };
-    const related = await stage.statementsOf(async () => {
-      const watched = stage.app.get(Watched);
+    const related = await fixture.statementsOf(async () => {
+      const watched = fixture.app.get(Watched);
       bound.data = watched.serialize(await (await watched.bind(data, { many: true })).save());
     });
     expect(bound.data).toEqual(data);
@@ -142,11 +142,13 @@ onEachDatabase('saves', setup, (stage, name) => {
 
   test('a list reports its duplicates by index, beside its other errors', async () => {
     const items = [{ name: 'twice' }, {}, { name: 'twice' }, { name: 'kept' }, { name: 'free' }];
-    expect(await stage.app.get(Projects).bind(items, { many: true })).toMatchObject({
+    expect(await fixture.app.get(Projects).bind(items, { many: true })).toMatchObject({
       codes: [{}, { name: ['required'] }, { name: ['unique'] }, { name: ['unique'] }, {}],
     });
-    const raced = await stage.app.get(Projects).bind([{ name: 'r1' }, { name: 'r2' }, { name: 'r3' }], { many: true });
-    await stage.send('POST /projects', { name: 'r2' });
+    const raced = await fixture.app
+      .get(Projects)
+      .bind([{ name: 'r1' }, { name: 'r2' }, { name: 'r3' }], { many: true });
+    await fixture.send('POST /projects', { name: 'r2' });
     await expect(raced.save()).rejects.toMatchObject({ codes: [{}, { name: ['unique'] }, {}] });
     expect(await count(Project, { name: 'r1' })).toBe(0);
   });
@@ -163,26 +165,26 @@ for (const { name, isMissing, open } of DATABASES.slice(1)) {
     await lagging.manager.save(Task, { name: 'old' });
     await lagging.destroy();
     const slaves = [{ url: (replica.options as { url: string }).url }];
-    const stage = await stageOn(name, {
+    const fixture = await launchFixture(name, {
       ...setup(),
       orm: ({ url }: any) => ({ url: undefined, replication: { master: { url }, slaves } }),
     });
     onTestFinished(async () => {
-      await stage.close();
+      await fixture.close();
       await replica.drop();
     });
 
-    const project = await stage.send('POST /projects', { name: 'new' });
+    const project = await fixture.send('POST /projects', { name: 'new' });
     for (const id of [1, 2]) {
-      expect(await stage.send('POST /tasks', { name: 'made', project: project.id })).toEqual({
+      expect(await fixture.send('POST /tasks', { name: 'made', project: project.id })).toEqual({
         id,
         name: 'made',
         rank: 0,
         project,
       });
-      expect(await stage.send(`PATCH /tasks/${id}`, { rank: 1 })).toEqual({ id, name: 'made', rank: 1, project });
+      expect(await fixture.send(`PATCH /tasks/${id}`, { rank: 1 })).toEqual({ id, name: 'made', rank: 1, project });
     }
-    expect((await stage.send('GET /tasks/1')).name).toBe('old');
+    expect((await fixture.send('GET /tasks/1')).name).toBe('old');
   });
 
   test.skipIf(isMissing)(`on ${name}, a database that is down is a 503 until it is back`, async () => {
@@ -199,12 +201,12 @@ for (const { name, isMissing, open } of DATABASES.slice(1)) {
       (target = new URL(url)),
       { url: Object.assign(new URL(url), { hostname: '127.0.0.1', port }).href }
     );
-    const stage = await stageOn(name, { ...setup(), orm });
+    const fixture = await launchFixture(name, { ...setup(), orm });
     onTestFinished(async () => {
-      await stage.close();
+      await fixture.close();
       proxy.close();
     });
-    await stage.send('POST /tasks', { name: 'a' });
+    await fixture.send('POST /tasks', { name: 'a' });
 
     proxy.close();
     for (const socket of sockets) socket.destroy();
@@ -217,14 +219,14 @@ for (const { name, isMissing, open } of DATABASES.slice(1)) {
       'PATCH /tasks/1',
       'DELETE /tasks/1',
     ]) {
-      expect([line, await stage.call(line, { json: { name: 'b' } })]).toMatchObject([
+      expect([line, await fixture.call(line, { json: { name: 'b' } })]).toMatchObject([
         line,
         { status: 503, headers: { 'retry-after': '5' } },
       ]);
     }
-    expect(stage.logged.at(-1)).toContain('The database is unavailable');
+    expect(fixture.logged.at(-1)).toContain('The database is unavailable');
     await once(proxy.listen(port, '127.0.0.1'), 'listening');
-    expect((await stage.send('GET /tasks')).count).toBe(1);
+    expect((await fixture.send('GET /tasks')).count).toBe(1);
   });
 }
 

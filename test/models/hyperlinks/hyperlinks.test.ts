@@ -21,7 +21,7 @@ import {
 } from 'typeorm';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { ADAPTERS } from '../../support/app.js';
-import { ON_PRISMA, onEachDatabase, stageOn, viewset, type ModelSetup } from '../../support/models.js';
+import { ON_PRISMA, onEachDatabase, launchFixture, viewset, type ModelSetup } from '../../support/models.js';
 
 @Entity()
 class Shelf {
@@ -106,20 +106,20 @@ const entities = [Shelf, Book];
 const controllers = [Root, ShelvesController, BooksController];
 
 async function open(setup: Partial<ModelSetup>) {
-  const stage = await stageOn('SQLite', { entities, controllers, ...setup });
-  onTestFinished(() => stage.close());
-  return stage;
+  const fixture = await launchFixture('SQLite', { entities, controllers, ...setup });
+  onTestFinished(() => fixture.close());
+  return fixture;
 }
 
 describe.each(ADAPTERS)('links on %s', (adapter) => {
   test('lead back to their rows, whatever those are named', async () => {
-    const stage = await open({ adapter });
+    const fixture = await open({ adapter });
     for (const code of ['a.json', 'a', 'a/b', '50% ?#', '.', '..', 'größe', 'x.api']) {
-      const { body, headers } = await stage.call('POST /shelves', { json: { code } });
+      const { body, headers } = await fixture.call('POST /shelves', { json: { code } });
       expect(headers.location).toBe(body.url);
       expect(await (await fetch(body.url)).json()).toMatchObject({ code });
-      expect((await stage.send('POST /books', { shelf: body.url })).shelf).toBe(body.url);
-      const { url } = (await stage
+      expect((await fixture.send('POST /books', { shelf: body.url })).shelf).toBe(body.url);
+      const { url } = (await fixture
         .send('POST /books.json', { shelf: body.url })
         .then(({ shelf }) => fetch(shelf))
         .then((each) => each.json())) as any;
@@ -130,33 +130,35 @@ describe.each(ADAPTERS)('links on %s', (adapter) => {
   test('keep the prefix and the version', async () => {
     @ApiController({ path: 'shelves', version: '2' })
     class Second extends ModelViewSet(Shelves) {}
-    const stage = await open({
+    const fixture = await open({
       adapter,
       controllers: [...controllers, Second],
       options: { trailingSlash: false },
       configure: (app) =>
         app.setGlobalPrefix('api').enableVersioning({ type: VersioningType.URI, defaultVersion: '1' }),
     });
-    expect((await stage.send('POST /api/v2/shelves', { code: 'a' })).url).toBe(`${stage.url}/api/v2/shelves/1`);
-    expect((await stage.send('POST /api/v1/books', { shelf: '/api/v1/shelves/a' })).shelf).toBe(
-      `${stage.url}/api/v1/shelves/a`,
+    expect((await fixture.send('POST /api/v2/shelves', { code: 'a' })).url).toBe(`${fixture.url}/api/v2/shelves/1`);
+    expect((await fixture.send('POST /api/v1/books', { shelf: '/api/v1/shelves/a' })).shelf).toBe(
+      `${fixture.url}/api/v1/shelves/a`,
     );
-    expect(await stage.send('GET /api/v1')).toEqual({
-      shelves: `${stage.url}/api/v1/shelves`,
-      books: `${stage.url}/api/v1/books`,
+    expect(await fixture.send('GET /api/v1')).toEqual({
+      shelves: `${fixture.url}/api/v1/shelves`,
+      books: `${fixture.url}/api/v1/books`,
     });
   });
 });
 
 test("a link has its viewset's scope in every spelling, and a refusal tells nothing", async () => {
-  const stage = await open({});
-  await stage.source.manager.insert(Shelf, { code: 'secret', owner: 'bob' });
-  const refusal = async (json: object) => (await stage.call('POST /books', { json })).text;
-  expect(await refusal({ shelf: '/shelves/secret/' })).toBe('{"shelf":["Invalid hyperlink - Object does not exist."]}');
-  expect(await refusal({ shelf: '/shelves/none/' })).toBe(await refusal({ shelf: '/shelves/secret/' }));
-  expect(await refusal({ shelfId: 1 })).toMatch('does not exist');
-  expect(await refusal({ shelf: '/shelves/%E0/' })).toMatch('No URL match');
-  expect(await refusal({ shelf: '/shelves/' })).toMatch('Incorrect URL match');
+  const fixture = await open({});
+  await fixture.source.manager.insert(Shelf, { code: 'secret', owner: 'bob' });
+  const errorTextOf = async (json: object) => (await fixture.call('POST /books', { json })).text;
+  expect(await errorTextOf({ shelf: '/shelves/secret/' })).toBe(
+    '{"shelf":["Invalid hyperlink - Object does not exist."]}',
+  );
+  expect(await errorTextOf({ shelf: '/shelves/none/' })).toBe(await errorTextOf({ shelf: '/shelves/secret/' }));
+  expect(await errorTextOf({ shelfId: 1 })).toMatch('does not exist');
+  expect(await errorTextOf({ shelf: '/shelves/%E0/' })).toMatch('No URL match');
+  expect(await errorTextOf({ shelf: '/shelves/' })).toMatch('Incorrect URL match');
 });
 
 test("under a parent's path, a row's link has its own parent, and the scope gets that of the link", async () => {
@@ -168,16 +170,16 @@ test("under a parent's path, a row's link has its own parent, and the scope gets
       return { shelfId: Number(params.shelfId) };
     }
   }
-  const stage = await open({ controllers: [viewset('shelves', WithBooks), Nested] });
-  await stage.source.manager.insert(Shelf, { code: 'a' });
-  await stage.source.manager.insert(Book, { shelfId: 1 });
+  const fixture = await open({ controllers: [viewset('shelves', WithBooks), Nested] });
+  await fixture.source.manager.insert(Shelf, { code: 'a' });
+  await fixture.source.manager.insert(Book, { shelfId: 1 });
   for (const shelf of [2, 9]) {
     expect(
-      (await stage.call('POST /shelves', { json: { code: 'b', books: [`/shelves/${shelf}/books/1`] } })).status,
+      (await fixture.call('POST /shelves', { json: { code: 'b', books: [`/shelves/${shelf}/books/1`] } })).status,
     ).toBe(400);
   }
-  expect((await stage.send('POST /shelves', { code: 'b', books: ['/shelves/1/books/1'] })).books).toEqual([
-    `${stage.url}/shelves/2/books/1/`,
+  expect((await fixture.send('POST /shelves', { code: 'b', books: ['/shelves/1/books/1'] })).books).toEqual([
+    `${fixture.url}/shelves/2/books/1/`,
   ]);
 });
 
@@ -189,20 +191,22 @@ test("a parent's lookup in the path comes from the row, and a permission sees th
   class Nested extends ModelViewSet(serializer, {
     serializers: { update: ModelSerializer(Book, { fields: ['title'] }) },
   }) {}
-  const stage = await open({ controllers: [ShelvesController, Nested, viewset('flat', bare, { actions: ['list'] })] });
-  await stage.source.manager.insert(Shelf, { code: 'a' });
-  await stage.source.manager.insert(Book, { shelfId: 1 });
-  expect(await stage.send('GET /flat')).toEqual([{ url: `${stage.url}/shelves/a/books/1/` }]);
-  expect(await stage.send('PATCH /shelves/a/books/1', { title: 'x' })).toEqual({ title: 'x' });
+  const fixture = await open({
+    controllers: [ShelvesController, Nested, viewset('flat', bare, { actions: ['list'] })],
+  });
+  await fixture.source.manager.insert(Shelf, { code: 'a' });
+  await fixture.source.manager.insert(Book, { shelfId: 1 });
+  expect(await fixture.send('GET /flat')).toEqual([{ url: `${fixture.url}/shelves/a/books/1/` }]);
+  expect(await fixture.send('PATCH /shelves/a/books/1', { title: 'x' })).toEqual({ title: 'x' });
 });
 
 test('where several viewsets serve a model, a link must pick one', async () => {
   const all = viewset('all', Shelves);
   await expect(open({ controllers: [...controllers, all] })).rejects.toThrow(/each serve Shelf.*link: \{ viewset/);
   const picked = ModelSerializer(Book, { fields: ['shelf'], relations: { shelf: { link: { viewset: 'all' } } } });
-  const stage = await open({ controllers: [ShelvesController, all, viewset('books', picked)] });
-  const { url } = await stage.send('POST /all', { code: 'a' });
-  expect(await stage.send('POST /books', { shelf: url })).toEqual({ shelf: `${stage.url}/all/1/` });
+  const fixture = await open({ controllers: [ShelvesController, all, viewset('books', picked)] });
+  const { url } = await fixture.send('POST /all', { code: 'a' });
+  expect(await fixture.send('POST /books', { shelf: url })).toEqual({ shelf: `${fixture.url}/all/1/` });
 });
 
 test('raw rows are warned of once, and a MethodField that lacks a relation names load', async () => {
@@ -214,19 +218,19 @@ test('raw rows are warned of once, and a MethodField that lacks a relation names
   }
   const owners = (path: string, load: 'shelf'[]) =>
     viewset(path, ModelSerializer(Book, { fields: ['owner'], form: Form, load }), { actions: ['list'] });
-  const stage = await open({ controllers: [...controllers, owners('without', []), owners('with', ['shelf'])] });
-  await stage.send('POST /books', { shelf: (await stage.send('POST /shelves', { code: 'a' })).url });
+  const fixture = await open({ controllers: [...controllers, owners('without', []), owners('with', ['shelf'])] });
+  await fixture.send('POST /books', { shelf: (await fixture.send('POST /shelves', { code: 'a' })).url });
   for (const _ of [1, 2]) {
-    expect(await stage.send('GET /shelves/a/raw')).toMatchObject({
+    expect(await fixture.send('GET /shelves/a/raw')).toMatchObject({
       shelf: { owner: 'ann' },
-      books: `${stage.url}/books/`,
-      first: `${stage.url}/books/1/`,
+      books: `${fixture.url}/books/`,
+      first: `${fixture.url}/books/1/`,
     });
   }
-  expect(stage.logged).toEqual([expect.stringMatching(/ShelvesController.raw sends Shelf rows.*@UseSerializer/)]);
-  expect(await stage.send('GET /with')).toEqual([{ owner: 'ann' }]);
-  expect((await stage.call('GET /without')).status).toBe(500);
-  expect(stage.logged.at(-1)).toMatch("load: ['shelf']");
+  expect(fixture.logged).toEqual([expect.stringMatching(/ShelvesController.raw sends Shelf rows.*@UseSerializer/)]);
+  expect(await fixture.send('GET /with')).toEqual([{ owner: 'ann' }]);
+  expect((await fixture.call('GET /without')).status).toBe(500);
+  expect(fixture.logged.at(-1)).toMatch("load: ['shelf']");
 });
 
 test('a route named listScope stays a route', async () => {
@@ -237,9 +241,9 @@ test('a route named listScope stays a route', async () => {
       return { code: 'nothing' };
     }
   }
-  const stage = await open({ controllers: [Routed] });
-  await stage.send('POST /shelves', { code: 'a' });
-  expect([await stage.send('GET /shelves/scope'), (await stage.send('GET /shelves')).length]).toEqual([
+  const fixture = await open({ controllers: [Routed] });
+  await fixture.send('POST /shelves', { code: 'a' });
+  expect([await fixture.send('GET /shelves/scope'), (await fixture.send('GET /shelves')).length]).toEqual([
     { code: 'nothing' },
     1,
   ]);
@@ -248,10 +252,10 @@ test('a route named listScope stays a route', async () => {
 onEachDatabase(
   'filters',
   () => ({ entities, controllers, options: { forms: { unknownKeys: 'refuse' } } }),
-  (stage) => {
+  (fixture) => {
     beforeAll(async () => {
-      await stage.source.manager.insert(Shelf, [{ code: 'b' }, { code: 'a' }, { code: 'c' }]);
-      await stage.source.manager.insert(Book, [
+      await fixture.source.manager.insert(Shelf, [{ code: 'b' }, { code: 'a' }, { code: 'c' }]);
+      await fixture.source.manager.insert(Book, [
         { title: 'bow saw', pages: 10, shelfId: 1 },
         { title: 'saw a bow', pages: 30, shelfId: 1 },
         { title: '5_%', pages: 20, shelfId: 2 },
@@ -277,7 +281,7 @@ onEachDatabase(
       ['ordering=shelf.code', [20, 10, 30, 40]],
       ['ordering=-shelf__code', [40, 30, 10, 20]],
     ])('?%s', async (query, pages) => {
-      expect((await stage.send(`GET /books?${query}`)).map((book: Book) => book.pages)).toEqual(pages);
+      expect((await fixture.send(`GET /books?${query}`)).map((book: Book) => book.pages)).toEqual(pages);
     });
 
     test.each([
@@ -289,25 +293,25 @@ onEachDatabase(
       'title__icontains=%00',
       'below=x',
     ])('a bad value is a 400 on its parameter: %#', async (query) => {
-      const { status, body } = await stage.call(`GET /books?${query}`);
+      const { status, body } = await fixture.call(`GET /books?${query}`);
       expect([status, Object.keys(body)]).toEqual([400, [query.split('=')[0]]]);
     });
 
     test('an instant that was sent finds its own row', async () => {
-      const { added, url } = await stage.send('POST /books', {});
+      const { added, url } = await fixture.send('POST /books', {});
       const found = [];
       for (const lookup of ['', '__gte', '__lte', '__gt', '__lt']) {
-        found.push((await stage.send(`GET /books?added${lookup}=${added}`)).some((book: any) => book.url === url));
+        found.push((await fixture.send(`GET /books?added${lookup}=${added}`)).some((book: any) => book.url === url));
       }
-      await stage.send(`DELETE ${url.slice(stage.url.length)}`);
+      await fixture.send(`DELETE ${url.slice(fixture.url.length)}`);
       expect(found).toEqual([true, true, true, false, false]);
     });
 
     test('counts and to-many paths filter and order, through every page', async () => {
       const codes = async (query: string) => {
         const found = [];
-        for (let url = `${stage.url}/shelves?${query}`; url;) {
-          const page = await stage.send(`GET ${url.slice(stage.url.length)}`);
+        for (let url = `${fixture.url}/shelves?${query}`; url;) {
+          const page = await fixture.send(`GET ${url.slice(fixture.url.length)}`);
           found.push(...page.results.map((row: object) => Object.values(row).join()));
           url = page.next;
         }
@@ -319,7 +323,7 @@ onEachDatabase(
       expect(await codes('books__pages__range=15,25')).toEqual(['a']);
       expect(await codes('books__pages__range=5&books__pages__range=35')).toEqual(['b', 'a']);
       expect(await codes('books__isnull=true')).toEqual(['c']);
-      expect(Object.keys((await stage.send('OPTIONS /books')).query)).toEqual(
+      expect(Object.keys((await fixture.send('OPTIONS /books')).query)).toEqual(
         expect.arrayContaining(['pages__in', 'below']),
       );
     });

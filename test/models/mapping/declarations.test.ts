@@ -26,7 +26,7 @@ import {
 } from 'typeorm';
 import { expect, onTestFinished, test } from 'vitest';
 import { formData, start } from '../../support/app.js';
-import { onEachDatabase, stageOn, viewset, type ModelSetup } from '../../support/models.js';
+import { onEachDatabase, launchFixture, viewset, type ModelSetup } from '../../support/models.js';
 
 process.env.TZ = 'Asia/Tokyo';
 
@@ -145,11 +145,11 @@ onEachDatabase(
       Guarded,
     ],
   }),
-  (stage, name) => {
+  (fixture, name) => {
     const walk = async (path: string) => {
       const rows = [];
-      for (let next: string | null = stage.url + path; next;) {
-        const page: any = await stage.send(`GET ${next.slice(stage.url.length)}`);
+      for (let next: string | null = fixture.url + path; next;) {
+        const page: any = await fixture.send(`GET ${next.slice(fixture.url.length)}`);
         rows.push(...page.results);
         next = page.next;
       }
@@ -157,18 +157,18 @@ onEachDatabase(
     };
 
     test('a key of two columns is created, linked, listed and updated; a virtual column filters and orders', async () => {
-      for (let count = 0; count < 3; count++) await stage.send('POST /teams', {});
+      for (let count = 0; count < 3; count++) await fixture.send('POST /teams', {});
       const seats = [
         [1, 1],
         [1, 2],
         [1, 3],
         [3, 1],
       ].map(([team, place]) => ({ team, place, holder: `${team}.${place}`, fans: [place] }));
-      for (const seat of seats.toReversed()) expect(await stage.send('POST /seats', seat)).toEqual(seat);
-      expect((await stage.call('POST /seats', { json: seats[0] })).body).toHaveProperty('non_field_errors');
+      for (const seat of seats.toReversed()) expect(await fixture.send('POST /seats', seat)).toEqual(seat);
+      expect((await fixture.call('POST /seats', { json: seats[0] })).body).toHaveProperty('non_field_errors');
       expect(await walk('/seats')).toEqual(seats);
 
-      const serializer = stage.app.get(Seats);
+      const serializer = fixture.app.get(Seats);
       const instance = await serializer.repository.findOneByOrFail({ team: 1, place: 2 });
       const bound = await serializer.bind({ holder: 'Ann', fans: [1, 3] }, { instance, partial: true });
       expect(serializer.serialize(await bound.save())).toEqual({ team: 1, place: 2, holder: 'Ann', fans: [1, 3] });
@@ -179,38 +179,38 @@ onEachDatabase(
         '2:0',
       ]);
       expect(await walk('/teams?size=1')).toMatchObject([{ id: 3 }]);
-      expect(await stage.send('GET /tally')).toMatchObject({ count: 2, results: [{ team: 1 }, { team: 3 }] });
+      expect(await fixture.send('GET /tally')).toMatchObject({ count: 2, results: [{ team: 1 }, { team: 3 }] });
     });
 
     test('a relation of two columns, a lazy one and a relation id', async () => {
       const extra = { seat: { team: 1, place: 2 }, team: 3, rival: Promise.resolve({ id: 2 }) };
-      const { id } = await (await stage.app.get(Tickets).bind({})).save(extra);
-      expect(await stage.send(`GET /tickets/${id}`)).toEqual({ holder: 'Ann', teamKey: 3 });
-      expect(await stage.sql('SELECT "rivalId" FROM ticket')).toEqual([{ rivalId: 2 }]);
+      const { id } = await (await fixture.app.get(Tickets).bind({})).save(extra);
+      expect(await fixture.send(`GET /tickets/${id}`)).toEqual({ holder: 'Ann', teamKey: 3 });
+      expect(await fixture.sql('SELECT "rivalId" FROM ticket')).toEqual([{ rivalId: 2 }]);
     });
 
     test('entities that share a table stay apart', async () => {
       const [cat, dog] = [
-        await stage.send('POST /animals', { name: 'cat' }),
-        await stage.send('POST /dogs', { name: 'dog', tricks: 2 }),
+        await fixture.send('POST /animals', { name: 'cat' }),
+        await fixture.send('POST /dogs', { name: 'dog', tricks: 2 }),
       ];
-      expect((await stage.send('GET /animals')).map(({ sound }: Animal) => sound)).toEqual(['', 'woof']);
-      expect(await stage.send('GET /dogs')).toEqual([dog]);
-      expect((await stage.call(`PATCH /dogs/${cat.id}`, { json: {} })).status).toBe(404);
-      expect(await stage.send(`PATCH /animals/${dog.id}`, { name: 'rex' })).toMatchObject({ sound: 'woof' });
+      expect((await fixture.send('GET /animals')).map(({ sound }: Animal) => sound)).toEqual(['', 'woof']);
+      expect(await fixture.send('GET /dogs')).toEqual([dog]);
+      expect((await fixture.call(`PATCH /dogs/${cat.id}`, { json: {} })).status).toBe(404);
+      expect(await fixture.send(`PATCH /animals/${dog.id}`, { name: 'rex' })).toMatchObject({ sound: 'woof' });
     });
 
     test('a file never reaches a driver', async () => {
       const multipart = formData([['logo', new File(['bytes'], 'a.png')]]);
-      expect((await stage.call('POST /stored', { multipart })).status).toBe(201);
-      expect((await stage.call('POST /unconverted', { multipart })).status).toBe(500);
-      expect(stage.logged.at(-1)).toMatch(/"logo" can't hold a file\. Store it in a hook/);
-      expect(await stage.sql("SELECT logo FROM team WHERE logo <> ''")).toEqual([{ logo: '/files/a.png' }]);
+      expect((await fixture.call('POST /stored', { multipart })).status).toBe(201);
+      expect((await fixture.call('POST /unconverted', { multipart })).status).toBe(500);
+      expect(fixture.logged.at(-1)).toMatch(/"logo" can't hold a file\. Store it in a hook/);
+      expect(await fixture.sql("SELECT logo FROM team WHERE logo <> ''")).toEqual([{ logo: '/files/a.png' }]);
     });
 
     test('nor does any other object, and a scope that would be passed over is an error', async () => {
       const [teams, tickets] = [Team, Ticket].map(
-        (entity) => new TypeOrmStorage<any>(stage.source.getRepository(entity)),
+        (entity) => new TypeOrmStorage<any>(fixture.source.getRepository(entity)),
       );
       await expect(teams!.find({ filters: { logo: new Map() } })).rejects.toThrow(/can't take a value of the type Map/);
       await expect(teams!.find({ scope: { logo: new Map() } })).rejects.toThrow(/can't take a value/);
@@ -224,10 +224,10 @@ onEachDatabase(
     });
 
     test('a large bigint is exact, and is what OpenAPI says', async () => {
-      await stage.sql('UPDATE team SET points = 9007199254740993 WHERE id = 1');
-      const document = await createDocument(stage.app, new DocumentBuilder().build());
+      await fixture.sql('UPDATE team SET points = 9007199254740993 WHERE id = 1');
+      const document = await createDocument(fixture.app, new DocumentBuilder().build());
       const fits = new Ajv({ strict: false, validateFormats: false }).compile(document.components!.schemas!.Teams!);
-      const teams = [await stage.send('GET /teams/1'), await stage.send('GET /teams/2')];
+      const teams = [await fixture.send('GET /teams/1'), await fixture.send('GET /teams/2')];
       expect(teams.map((team) => [team.points, fits(team)])).toEqual([
         ['9007199254740993', true],
         [0, true],
@@ -236,8 +236,8 @@ onEachDatabase(
     });
 
     test('OPTIONS asks an overridden getObject', async () => {
-      expect((await stage.send('OPTIONS /guarded/1')).actions).toHaveProperty('PUT');
-      expect((await stage.send('OPTIONS /guarded/2')).actions).toBeUndefined();
+      expect((await fixture.send('OPTIONS /guarded/1')).actions).toHaveProperty('PUT');
+      expect((await fixture.send('OPTIONS /guarded/2')).actions).toBeUndefined();
     });
 
     if (name !== 'SQLite') return;
@@ -275,7 +275,7 @@ onEachDatabase(
         /Teams is a serializer, where a form is needed/,
       ],
     ])('what could not work stops the start (case %#)', async (setup, message) => {
-      await expect(stageOn(name, { entities, ...setup })).rejects.toThrow(message);
+      await expect(launchFixture(name, { entities, ...setup })).rejects.toThrow(message);
     });
   },
 );
@@ -316,7 +316,7 @@ onEachDatabase(
     const fields = ['days', 'sums', 'counts', 'flags', 'hours', 'moments', 'blobs', 'large', 'kinds'] as const;
     return { entities: [Lists], controllers: [viewset('lists', ModelSerializer(Lists, { fields }))] };
   },
-  (stage) =>
+  (fixture) =>
     test('come back as they went in', async () => {
       const data = {
         days: ['2020-01-02', '2020-03-04'],
@@ -329,8 +329,8 @@ onEachDatabase(
         large: ['9007199254740993', 1],
         kinds: ['b c'],
       };
-      expect(await stage.send('POST /lists', data)).toEqual(data);
-      expect(await stage.send('PATCH /lists/1', { counts: [] })).toEqual({ ...data, counts: [] });
+      expect(await fixture.send('POST /lists', data)).toEqual(data);
+      expect(await fixture.send('PATCH /lists/1', { counts: [] })).toEqual({ ...data, counts: [] });
     }),
   ['PostgreSQL'],
 );
@@ -346,9 +346,9 @@ onEachDatabase(
     };
     return { entities: [Oddities], controllers: [viewset('odd', serializer, options)] };
   },
-  (stage) =>
+  (fixture) =>
     test('are kept, filtered and walked', async () => {
-      onTestFinished(() => void stage.logged.splice(0));
+      onTestFinished(() => void fixture.logged.splice(0));
       const rows = ['z', 'a', 'm'].map((rank, n) => ({
         isOn: n > 0,
         kinds: ['a', 'b'],
@@ -357,13 +357,13 @@ onEachDatabase(
         large: '18446744073709551615',
         blob: '1',
       }));
-      for (const row of rows) expect(await stage.send('POST /odd', row)).toEqual(row);
-      expect((await stage.send('GET /odd?weight=2.2')).results).toEqual([rows[1]]);
+      for (const row of rows) expect(await fixture.send('POST /odd', row)).toEqual(row);
+      expect((await fixture.send('GET /odd?weight=2.2')).results).toEqual([rows[1]]);
       for (const ordering of ['rank', 'weight']) {
-        let page = await stage.send(`GET /odd?ordering=${ordering}`);
+        let page = await fixture.send(`GET /odd?ordering=${ordering}`);
         for (const row of rows) {
           expect(page.results).toEqual([row]);
-          page = page.next && (await stage.send(`GET ${page.next.slice(stage.url.length)}`));
+          page = page.next && (await fixture.send(`GET ${page.next.slice(fixture.url.length)}`));
         }
       }
     }),

@@ -11,7 +11,7 @@ import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { Column, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn, type Relation } from 'typeorm';
 import { expect, test } from 'vitest';
 import { formData } from '../../support/app.js';
-import { onEachDatabase, stageOn, viewset } from '../../support/models.js';
+import { onEachDatabase, launchFixture, viewset } from '../../support/models.js';
 
 @Entity()
 class Album {
@@ -76,11 +76,11 @@ onEachDatabase(
       WithValues,
     ],
   }),
-  (stage, name) => {
+  (fixture, name) => {
     test('reaches a hook or an override', async () => {
       const post = async (path: string, key = 'cover') =>
         (
-          await stage.call(`POST ${path}`, {
+          await fixture.call(`POST ${path}`, {
             multipart: formData([[key, new File(['bytes'], `${path.slice(1)}.png`)]]),
           })
         ).status;
@@ -91,7 +91,7 @@ onEachDatabase(
         await post('/extra'),
       ]).toEqual([201, 201, 201, 201]);
       expect(received).toEqual(['hook.png', 'inner-hook.png']);
-      expect(await stage.sql("SELECT title FROM album WHERE title <> ''")).toEqual([
+      expect(await fixture.sql("SELECT title FROM album WHERE title <> ''")).toEqual([
         { title: 'override.png' },
         { title: 'extra.png' },
       ]);
@@ -105,14 +105,14 @@ onEachDatabase(
       ['in a child', ModelSerializer(Album, { fields: ['photos'], relations: { photos: { children } } })],
       ['where only create is overridden', Overriding],
     ])('stops the start %s', async (_, serializer) => {
-      await expect(stageOn(name, { entities, controllers: [viewset('a', serializer)] })).rejects.toThrow(
+      await expect(launchFixture(name, { entities, controllers: [viewset('a', serializer)] })).rejects.toThrow(
         /cover takes a file, but \w+ has no column "cover", so the upload would be dropped. Store it in a cleanCover hook/,
       );
     });
 
     test('so does a file over a text column', async () => {
       const controllers = [viewset('a', ModelSerializer(Album, { fields: ['title'], form: TitleForm }))];
-      await expect(stageOn(name, { entities, controllers })).rejects.toThrow(/title gives a file.*cleanTitle/);
+      await expect(launchFixture(name, { entities, controllers })).rejects.toThrow(/title gives a file.*cleanTitle/);
     });
   },
   ['SQLite'],

@@ -5,7 +5,7 @@ import { CharField, IntegerField } from 'nestjs-rest-framework';
 import { ModelSerializer, type ModelContext } from 'nestjs-rest-framework/typeorm';
 import { Column, CreateDateColumn, DataSource, Entity, PrimaryColumn, PrimaryGeneratedColumn, Unique } from 'typeorm';
 import { afterAll, beforeAll, beforeEach, describe, expect, expectTypeOf, test } from 'vitest';
-import { launch, type Running } from '../../support/app.js';
+import { launch, type RunningApp } from '../../support/app.js';
 import { DATABASES } from '../../support/databases.js';
 
 @Entity()
@@ -87,7 +87,7 @@ ModelSerializer(Product, { fields: ['code'], readOnly: ['stock'] });
 
 for (const { name, isMissing, open } of DATABASES) {
   describe.skipIf(isMissing)(`ModelSerializer on ${name}`, () => {
-    let running: Running;
+    let running: RunningApp;
     let drop: () => Promise<void>;
     let products: ProductSerializer;
 

@@ -154,13 +154,13 @@ onEachDatabase(
       controllers: built.map(({ controller }) => controller),
     };
   },
-  (stage, database) => {
+  (fixture, database) => {
     let keys = 0;
     test.each(PLANS.map((plan, index) => [`table${index}`, plan] as const))(
       '%s holds exactly what was written',
       { timeout: FUZZ_TIMEOUT },
       async (table, plan) => {
-        const others = (await stage.source.manager.save(Other, [{}, {}, {}])).map(({ id }) => id);
+        const others = (await fixture.source.manager.save(Other, [{}, {}, {}])).map(({ id }) => id);
         const values = {
           ...Object.fromEntries(
             plan.columns.map(({ kind, isNullable }, index) => [
@@ -176,13 +176,15 @@ onEachDatabase(
           return `${column.kind.asText ? `CAST(${name} AS ${database === 'MariaDB' ? 'CHAR' : 'TEXT'})` : name} AS c${index}`;
         });
         const readRaw = async (id: string | number) => {
-          const [raw] = await stage.sql(`SELECT ${selections.join(', ')}, "otherId" FROM ${table} WHERE id = '${id}'`);
-          const links = await stage.sql(`SELECT other FROM ${table}_links WHERE own = '${id}' ORDER BY other`);
-          const cells = plan.columns.map(({ kind: { fromRaw = (value: unknown) => value } }, index) => [
+          const [raw] = await fixture.sql(
+            `SELECT ${selections.join(', ')}, "otherId" FROM ${table} WHERE id = '${id}'`,
+          );
+          const links = await fixture.sql(`SELECT other FROM ${table}_links WHERE own = '${id}' ORDER BY other`);
+          const columnValues = plan.columns.map(({ kind: { fromRaw = (value: unknown) => value } }, index) => [
             `c${index}`,
             raw[`c${index}`] === null ? null : fromRaw(raw[`c${index}`]),
           ]);
-          return { ...Object.fromEntries(cells), other: raw.otherId, others: links.map(({ other }) => other) };
+          return { ...Object.fromEntries(columnValues), other: raw.otherId, others: links.map(({ other }) => other) };
         };
         const shown = (row: object) =>
           Object.fromEntries(Object.entries(row).filter(([name]) => !plan.columns[Number(name.slice(1))]?.isHidden));
@@ -194,12 +196,12 @@ onEachDatabase(
           writes,
           async (first, second, patches) => {
             const create = async (data: object) =>
-              (await stage.send(`POST /${table}`, { ...data, id: `k${keys++}` })).id;
+              (await fixture.send(`POST /${table}`, { ...data, id: `k${keys++}` })).id;
             const [bystander, id] = [await create(first), await create(second)];
             let expected = { ...second };
             for (const patch of patches) {
               expected = { ...expected, ...patch };
-              expect(await stage.send(`PATCH /${table}/${id}`, patch)).toEqual({ id, ...shown(expected) });
+              expect(await fixture.send(`PATCH /${table}/${id}`, patch)).toEqual({ id, ...shown(expected) });
               expect(await readRaw(id)).toEqual(expected);
             }
             expect(await readRaw(bystander)).toEqual(first);

@@ -14,7 +14,7 @@ import {
 } from 'typeorm';
 import { PrimaryColumn, PrimaryGeneratedColumn, Unique, VersionColumn, type Relation } from 'typeorm';
 import { beforeAll, expect, test } from 'vitest';
-import { BATCHES, ON_PRISMA, onEachDatabase, stageOn, viewset } from '../../support/models.js';
+import { BATCHES, ON_PRISMA, onEachDatabase, launchFixture, viewset } from '../../support/models.js';
 
 @Entity()
 class Label {
@@ -150,25 +150,25 @@ onEachDatabase(
       viewset('details', Details),
     ],
   }),
-  (stage, name) => {
+  (fixture, name) => {
     beforeAll(async () => {
-      await stage.source.manager.insert(Part, [{ sku: 'a' }, { sku: 'b' }, { sku: 'old', isOffered: false }]);
+      await fixture.source.manager.insert(Part, [{ sku: 'a' }, { sku: 'b' }, { sku: 'old', isOffered: false }]);
       // TypeORM makes no checks there.
-      if (name === 'MariaDB') await stage.sql('ALTER TABLE step ADD CHECK (position <> 666)');
+      if (name === 'MariaDB') await fixture.sql('ALTER TABLE step ADD CHECK (position <> 666)');
     });
     const errors = async (line: string, json: unknown) => {
-      const { status, body } = await stage.call(line, { json });
+      const { status, body } = await fixture.call(line, { json });
       expect(status, JSON.stringify(body)).toBe(400);
       return body;
     };
-    const count = async (table: string) => Number((await stage.sql(`SELECT COUNT(*) AS n FROM ${table}`))[0].n);
-    const job = (...steps: object[]) => stage.send('POST /jobs', { steps });
+    const count = async (table: string) => Number((await fixture.sql(`SELECT COUNT(*) AS n FROM ${table}`))[0].n);
+    const job = (...steps: object[]) => fixture.send('POST /jobs', { steps });
 
     test('a list updates, adds and deletes, and moves the version only if something changed', async () => {
       const { id, steps } = await job(step(1), step(2), step(3));
-      const same = await stage.send(`PUT /jobs/${id}`, { steps });
+      const same = await fixture.send(`PUT /jobs/${id}`, { steps });
       expect([same.version, same.steps]).toEqual([1, steps]);
-      const changed = await stage.send(`PATCH /jobs/${id}`, { steps: [{ id: steps[2].id, part: 'b' }, step(1)] });
+      const changed = await fixture.send(`PATCH /jobs/${id}`, { steps: [{ id: steps[2].id, part: 'b' }, step(1)] });
       expect(changed).toMatchObject({
         // Prisma has no version column.
         version: ON_PRISMA ? 1 : 2,
@@ -182,19 +182,19 @@ onEachDatabase(
 
     test("no key or field reaches another parent's child", async () => {
       const [mine, theirs] = [await job(step(1)), await job(step(1))];
-      const refusal = (id: unknown) => errors(`PATCH /jobs/${mine.id}`, { steps: [{ id, position: 5 }] });
+      const errorsForKey = (id: unknown) => errors(`PATCH /jobs/${mine.id}`, { steps: [{ id, position: 5 }] });
       for (const id of [theirs.steps[0].id, 99_999, 'x']) {
-        expect(await refusal(id)).toEqual({ steps: [{ id: [`Invalid pk "${id}" - object does not exist.`] }] });
+        expect(await errorsForKey(id)).toEqual({ steps: [{ id: [`Invalid pk "${id}" - object does not exist.`] }] });
       }
       expect((await errors('POST /jobs', { steps: [step(1, { id: theirs.steps[0].id })] })).steps[0]).toHaveProperty(
         'id',
       );
       const twice = await errors(`PATCH /jobs/${mine.id}`, { steps: [mine.steps[0], mine.steps[0]] });
       expect(twice).toEqual({ steps: [{}, { id: ['This object is already in the list.'] }] });
-      await stage.send(`PATCH /jobs/${mine.id}`, {
+      await fixture.send(`PATCH /jobs/${mine.id}`, {
         steps: [{ id: mine.steps[0].id, jobId: theirs.id }, step(7, { jobId: theirs.id })],
       });
-      expect(await stage.send(`GET /jobs/${theirs.id}`)).toEqual(theirs);
+      expect(await fixture.send(`GET /jobs/${theirs.id}`)).toEqual(theirs);
     });
 
     test('unique values are judged as they will be', async () => {
@@ -214,8 +214,8 @@ onEachDatabase(
         { ...steps[0], position: 2, serial: 's2' },
         { ...steps[1], position: 1, serial: 's1' },
       ];
-      expect((await stage.send(`PUT /jobs/${id}`, { steps: swapped })).steps).toEqual(swapped);
-      const renewed = await stage.send(`PUT /jobs/${id}`, { steps: [step(1, { serial: 's2' })] });
+      expect((await fixture.send(`PUT /jobs/${id}`, { steps: swapped })).steps).toEqual(swapped);
+      const renewed = await fixture.send(`PUT /jobs/${id}`, { steps: [step(1, { serial: 's2' })] });
       expect(renewed.steps).toMatchObject([{ serial: 's2' }]);
     });
 
@@ -231,7 +231,7 @@ onEachDatabase(
         { code: 'p1', value: 1 },
         { code: 'p2', value: 2, part: 'a' },
       ];
-      const { id, steps } = await stage.send('POST /deep', { steps: [step(1, { probes })] });
+      const { id, steps } = await fixture.send('POST /deep', { steps: [step(1, { probes })] });
       const nested = (probe: object) => ({ steps: [step(1, { probes: [] }), step(2, { probes: [probe] })] });
       for (const part of ['old', 'none']) {
         expect(await errors('POST /deep', nested({ code: 'p3', value: 1, part }))).toEqual({
@@ -241,7 +241,7 @@ onEachDatabase(
       expect(await errors('POST /deep', nested({ code: 'p1', value: 9 }))).toEqual({
         steps: [{}, { probes: [{ code: ['probe with this code already exists.'] }] }],
       });
-      const patched = await stage.send(`PATCH /deep/${id}`, {
+      const patched = await fixture.send(`PATCH /deep/${id}`, {
         steps: [
           {
             id: steps[0].id,
@@ -256,7 +256,7 @@ onEachDatabase(
         { code: 'p2', value: 5, part: 'a' },
         { code: 'p4', value: 4, part: null },
       ]);
-      await stage.send(`DELETE /deep/${id}`);
+      await fixture.send(`DELETE /deep/${id}`);
       expect([await count('probe'), await count(`step WHERE "jobId" = ${id}`)]).toEqual([0, 0]);
     });
 
@@ -266,8 +266,8 @@ onEachDatabase(
         title: `v${n}`,
         steps: [step(n * 10), step(n * 10 + 1)],
       }));
-      await Promise.all(versions.map((version) => stage.send(`PUT /jobs/${id}`, version)));
-      const last = await stage.send(`GET /jobs/${id}`);
+      await Promise.all(versions.map((version) => fixture.send(`PUT /jobs/${id}`, version)));
+      const last = await fixture.send(`GET /jobs/${id}`);
       expect(last).toMatchObject(versions[Number(last.title[1])]!);
     });
 
@@ -284,7 +284,7 @@ onEachDatabase(
     });
 
     test("one-to-one children, from either side; a child's own create and preload", async () => {
-      const made = await stage.send('POST /details', {
+      const made = await fixture.send('POST /details', {
         title: 'roof',
         remarks: [{ text: 'ok' }, { text: 'so so' }],
         address: { city: 'Oslo' },
@@ -296,7 +296,7 @@ onEachDatabase(
         invoice: { amount: 5 },
       });
       const line = `PATCH /details/${made.id}`;
-      const patched = await stage.send(line, {
+      const patched = await fixture.send(line, {
         address: { street: 'High' },
         invoice: { amount: 6 },
         remarks: [made.remarks[1]],
@@ -309,14 +309,17 @@ onEachDatabase(
       expect(await errors(line, { remarks: [{ text: 'fine' }, { text: 'rude' }] })).toEqual({
         remarks: [{}, { text: ['Be nice.'] }],
       });
-      const other = await stage.send('POST /details', { remarks: [{ text: 'x' }], address: { city: 'Rome' } });
+      const other = await fixture.send('POST /details', { remarks: [{ text: 'x' }], address: { city: 'Rome' } });
       expect((await errors(line, { address: other.address })).address).toHaveProperty('id');
 
       preloads.length = 0;
-      await stage.send('GET /details');
+      await fixture.send('GET /details');
       expect(preloads).toEqual([2]);
-      expect(await stage.send(line, { address: null, invoice: null })).toMatchObject({ address: null, invoice: null });
-      for (const { id } of [made, other]) await stage.send(`DELETE /details/${id}`);
+      expect(await fixture.send(line, { address: null, invoice: null })).toMatchObject({
+        address: null,
+        invoice: null,
+      });
+      for (const { id } of [made, other]) await fixture.send(`DELETE /details/${id}`);
       expect([await count('address'), await count('invoice'), await count('remark')]).toEqual([0, 0, 0]);
     });
 
@@ -327,21 +330,21 @@ onEachDatabase(
           step(n, { part: n % 2 ? 'a' : 'b', serial: `${length}-${n}`, labels: [`${length}-${n}`] }),
         );
         let made: any;
-        const create = await stage.statementsOf(async () => (made = await job(...steps)));
+        const create = await fixture.statementsOf(async () => (made = await job(...steps)));
         const next = [
           ...made.steps.map((each: any) => ({ ...each, position: each.position + 1000 })),
           step(-1),
           step(-2),
         ];
-        const update = await stage.statementsOf(() => stage.send(`PUT /jobs/${made.id}`, { steps: next }));
-        const empty = await stage.statementsOf(() => stage.send(`PUT /jobs/${made.id}`, { steps: [] }));
+        const update = await fixture.statementsOf(() => fixture.send(`PUT /jobs/${made.id}`, { steps: next }));
+        const empty = await fixture.statementsOf(() => fixture.send(`PUT /jobs/${made.id}`, { steps: [] }));
         counts.push([create.length, update.length, empty.length]);
       }
       // Prisma sends SQLite at most 999 values in a statement.
       if (ON_PRISMA && name === 'SQLite') counts[0]![0]!++;
       expect(counts[1]).toEqual(counts[0]);
       for (let n = 0; n < 100; n++) await job(step(1));
-      expect(await stage.statementsOf(() => stage.send('GET /jobs'))).toHaveLength(ON_PRISMA ? 6 : 3);
+      expect(await fixture.statementsOf(() => fixture.send('GET /jobs'))).toHaveLength(ON_PRISMA ? 6 : 3);
     });
   },
 );
@@ -356,10 +359,13 @@ test("a form's field may be named after a relation, where create deals with it",
       return super.create({ title: `${remarks.length} remarks` });
     }
   }
-  const stage = await stageOn('SQLite', { entities, controllers: [viewset('a', ByHand, { actions: ['create'] })] });
-  expect(await stage.send('POST /a', { remarks: [{ name: 'x' }] })).toEqual({ title: '1 remarks', remarks: [] });
-  await stage.close();
-  await expect(stageOn('SQLite', { entities, controllers: [viewset('a', ByHand)] })).rejects.toThrow(
+  const fixture = await launchFixture('SQLite', {
+    entities,
+    controllers: [viewset('a', ByHand, { actions: ['create'] })],
+  });
+  expect(await fixture.send('POST /a', { remarks: [{ name: 'x' }] })).toEqual({ title: '1 remarks', remarks: [] });
+  await fixture.close();
+  await expect(launchFixture('SQLite', { entities, controllers: [viewset('a', ByHand)] })).rejects.toThrow(
     /unchecked.*override create and update/,
   );
 });
@@ -374,5 +380,5 @@ test.each<[Function, object, RegExp]>([
   [Step, { part: { link: true } }, /no viewset serves one Part/],
 ])('a relation that could not work stops the start: %#', async (entity, relations, message) => {
   const serializer = ModelSerializer(entity as never, { fields: Object.keys(relations), relations } as never);
-  await expect(stageOn('SQLite', { entities, controllers: [viewset('a', serializer)] })).rejects.toThrow(message);
+  await expect(launchFixture('SQLite', { entities, controllers: [viewset('a', serializer)] })).rejects.toThrow(message);
 });

@@ -75,67 +75,67 @@ onEachDatabase(
       viewset('open-linking', LinkingSerializer),
     ],
   }),
-  (stage) => {
+  (fixture) => {
     const chores = async () =>
-      (await stage.sql('SELECT id, "tenantId", "ventureId", "handId" FROM chore ORDER BY id')).map(Object.values);
+      (await fixture.sql('SELECT id, "tenantId", "ventureId", "handId" FROM chore ORDER BY id')).map(Object.values);
     const SEEDED = [
       [1, 1, 10, null],
       [2, 2, null, null],
     ];
-    const refusal = async (line: string, json: object) => {
-      const { status, body } = await stage.call(line, { json });
+    const expectRejected = async (line: string, json: object) => {
+      const { status, body } = await fixture.call(line, { json });
       expect([status, await chores()]).toEqual([400, SEEDED]);
       return body;
     };
 
     beforeEach(async () => {
-      for (const table of ['chore', 'venture', 'hand']) await stage.sql(`DELETE FROM ${table}`);
+      for (const table of ['chore', 'venture', 'hand']) await fixture.sql(`DELETE FROM ${table}`);
       for (const table of ['venture', 'hand']) {
-        await stage.sql(`INSERT INTO ${table} (id, "tenantId") VALUES (10, 1), (11, 1), (20, 2)`);
+        await fixture.sql(`INSERT INTO ${table} (id, "tenantId") VALUES (10, 1), (11, 1), (20, 2)`);
       }
-      await stage.sql('INSERT INTO chore (id, "tenantId", "ventureId") VALUES (1, 1, 10), (2, 2, NULL)');
+      await fixture.sql('INSERT INTO chore (id, "tenantId", "ventureId") VALUES (1, 1, 10), (2, 2, NULL)');
     });
 
     describe.each(['chores', 'overriding'])('through /%s', (path) => {
       test('another tenant’s row is refused as a missing one is', async () => {
-        expect(await refusal(`POST /${path}`, { id: 3, venture: 20 })).toEqual({ venture: missing(20) });
-        expect(await refusal(`POST /${path}`, { id: 3, venture: 99 })).toEqual({ venture: missing(99) });
-        expect(await refusal(`PATCH /${path}/1`, { venture: 20 })).toEqual({ venture: missing(20) });
-        expect(await refusal(`PATCH /${path}/1`, { venture: 11, hand: 20 })).toEqual({ hand: missing(20) });
+        expect(await expectRejected(`POST /${path}`, { id: 3, venture: 20 })).toEqual({ venture: missing(20) });
+        expect(await expectRejected(`POST /${path}`, { id: 3, venture: 99 })).toEqual({ venture: missing(99) });
+        expect(await expectRejected(`PATCH /${path}/1`, { venture: 20 })).toEqual({ venture: missing(20) });
+        expect(await expectRejected(`PATCH /${path}/1`, { venture: 11, hand: 20 })).toEqual({ hand: missing(20) });
       });
 
       test('the tenant’s own rows are linked, and null leaves the tenant alone', async () => {
-        await stage.send(`POST /${path}`, { id: 3, venture: 11, hand: 10 });
-        await stage.send(`POST /${path}`, { id: 4, venture: null });
-        await stage.send(`PATCH /${path}/1`, { venture: 11 });
-        expect(await stage.send(`PATCH /${path}/3`, { venture: null })).toEqual({ id: 3, venture: null, hand: 10 });
+        await fixture.send(`POST /${path}`, { id: 3, venture: 11, hand: 10 });
+        await fixture.send(`POST /${path}`, { id: 4, venture: null });
+        await fixture.send(`PATCH /${path}/1`, { venture: 11 });
+        expect(await fixture.send(`PATCH /${path}/3`, { venture: null })).toEqual({ id: 3, venture: null, hand: 10 });
         expect(await chores()).toEqual([[1, 1, 11, null], SEEDED[1], [3, 1, null, 10], [4, 1, null, null]]);
       });
     });
 
     test('a row that is given no tenant takes its relations’, which must agree', async () => {
-      expect(await refusal('POST /open', { id: 3, venture: 10, hand: 20 })).toEqual({ venture: missing(10) });
-      await stage.send('POST /open', { id: 3, venture: 20, hand: 20 });
+      expect(await expectRejected('POST /open', { id: 3, venture: 10, hand: 20 })).toEqual({ venture: missing(10) });
+      await fixture.send('POST /open', { id: 3, venture: 20, hand: 20 });
       expect((await chores())[2]).toEqual([3, 2, 20, 20]);
     });
 
     test('a list neither takes another tenant’s row nor clears the tenant of one that it drops', async () => {
-      expect(await refusal('PATCH /linking/10', { chores: [1, 2] })).toEqual({ chores: missing(2) });
-      expect(await refusal('POST /linking', { id: 12, chores: [2] })).toEqual({ chores: missing(2) });
-      await stage.send('PATCH /linking/10', { chores: [] });
+      expect(await expectRejected('PATCH /linking/10', { chores: [1, 2] })).toEqual({ chores: missing(2) });
+      expect(await expectRejected('POST /linking', { id: 12, chores: [2] })).toEqual({ chores: missing(2) });
+      await fixture.send('PATCH /linking/10', { chores: [] });
       expect((await chores())[0]).toEqual([1, 1, null, null]);
     });
 
     test('a new parent whose tenant is a default takes children and links', async () => {
-      await stage.send('POST /open-nesting', { id: 12, chores: [{ id: 3 }] });
-      await stage.send('POST /open-linking', { id: 13, chores: [1] });
+      await fixture.send('POST /open-nesting', { id: 12, chores: [{ id: 3 }] });
+      await fixture.send('POST /open-linking', { id: 13, chores: [1] });
       expect(await chores()).toEqual([[1, 1, 13, null], SEEDED[1], [3, 1, 12, null]]);
     });
 
     test('a child may have another relation in its parent’s tenant', async () => {
-      const body = await refusal('POST /nesting', { id: 12, chores: [{ id: 3, hand: 20 }] });
+      const body = await expectRejected('POST /nesting', { id: 12, chores: [{ id: 3, hand: 20 }] });
       expect(body).toEqual({ chores: [{ hand: missing(20) }] });
-      await stage.send('POST /nesting', { id: 12, chores: [{ id: 3, hand: 11 }] });
+      await fixture.send('POST /nesting', { id: 12, chores: [{ id: 3, hand: 11 }] });
       expect((await chores())[2]).toEqual([3, 1, 12, 11]);
     });
   },

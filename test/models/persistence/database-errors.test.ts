@@ -2,7 +2,7 @@ import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import pg from 'pg';
 import { Column, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn, type Relation } from 'typeorm';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { ON_PRISMA, stageOn, viewset, type DatabaseName, type Stage } from '../../support/models.js';
+import { ON_PRISMA, launchFixture, viewset, type DatabaseName, type Fixture } from '../../support/models.js';
 import { lacks, startPgBouncer } from '../../support/services.js';
 
 @Entity()
@@ -34,19 +34,19 @@ async function open(name: DatabaseName, statements: string[] = [], change?: (url
     change(changed);
     return { url: changed.href };
   };
-  const stage = await stageOn(name, {
+  const fixture = await launchFixture(name, {
     entities: [Crate, Part],
     controllers: [viewset('parts', Parts), viewset('crates', Crates)],
     orm,
   });
-  onTestFinished(() => stage.close());
-  for (const statement of statements) await stage.sql(statement);
-  await stage.send('POST /parts', {});
-  return { ...stage, direct };
+  onTestFinished(() => fixture.close());
+  for (const statement of statements) await fixture.sql(statement);
+  await fixture.send('POST /parts', {});
+  return { ...fixture, direct };
 }
 
 /** The statuses of a create, an update and a nested create of a part of this size. */
-async function writesOf({ call }: Stage, size: number): Promise<number[]> {
+async function writesOf({ call }: Fixture, size: number): Promise<number[]> {
   return [
     (await call('POST /parts', { json: { size } })).status,
     (await call('PATCH /parts/1', { json: { size } })).status,
@@ -54,9 +54,9 @@ async function writesOf({ call }: Stage, size: number): Promise<number[]> {
   ];
 }
 
-async function expectUnavailable(stage: Stage, line: string, cause: RegExp, json: object = { size: 2 }) {
-  expect(await stage.call(line, { json })).toMatchObject({ status: 503, headers: { 'retry-after': '5' } });
-  expect(stage.logged.at(-1)).toMatch(cause);
+async function expectUnavailable(fixture: Fixture, line: string, cause: RegExp, json: object = { size: 2 }) {
+  expect(await fixture.call(line, { json })).toMatchObject({ status: 503, headers: { 'retry-after': '5' } });
+  expect(fixture.logged.at(-1)).toMatch(cause);
 }
 
 /** Locks the table of parts until the returned function is called. */
@@ -77,38 +77,38 @@ const raising = (code: string) => [
 
 describe.skipIf(lacks('PostgreSQL'))('on PostgreSQL', () => {
   test('the constraints of a partitioned table are 400s', async () => {
-    const stage = await open('PostgreSQL', [
+    const fixture = await open('PostgreSQL', [
       'DROP TABLE part',
       'CREATE TABLE part (id serial, size int DEFAULT 1 CHECK (size <> 9), "crateId" int) PARTITION BY RANGE (size)',
       'CREATE TABLE small_part PARTITION OF part FOR VALUES FROM (0) TO (10)',
       'CREATE UNIQUE INDEX ON small_part (size) WHERE size = 5',
       'INSERT INTO part (id, size) VALUES (100, 5)',
     ]);
-    for (const size of [5, 9, 10]) expect([size, await writesOf(stage, size)]).toEqual([size, [400, 400, 400]]);
+    for (const size of [5, 9, 10]) expect([size, await writesOf(fixture, size)]).toEqual([size, [400, 400, 400]]);
   });
 
   test("the constraints of a view's table, and its CHECK OPTION, are 400s", async () => {
-    const stage = await open('PostgreSQL', [
+    const fixture = await open('PostgreSQL', [
       'ALTER TABLE part RENAME TO stock',
       'ALTER TABLE stock ADD CHECK (size <> 9)',
       'CREATE VIEW part AS SELECT * FROM stock WHERE size < 10 WITH CHECK OPTION',
     ]);
-    for (const size of [9, 10]) expect([size, await writesOf(stage, size)]).toEqual([size, [400, 400, 400]]);
+    for (const size of [9, 10]) expect([size, await writesOf(fixture, size)]).toEqual([size, [400, 400, 400]]);
   });
 
   // Prisma's errors don't say which table refused a row.
   test.skipIf(ON_PRISMA)("a constraint of a table that a trigger writes is the app's fault", async () => {
-    const stage = await open('PostgreSQL', [
+    const fixture = await open('PostgreSQL', [
       'CREATE TABLE audit (size int CHECK (size <> 9))',
       'CREATE FUNCTION audit() RETURNS trigger AS $$ BEGIN INSERT INTO audit VALUES (NEW.size); RETURN NEW; END $$ LANGUAGE plpgsql',
       'CREATE TRIGGER audit BEFORE INSERT OR UPDATE ON part FOR EACH ROW EXECUTE FUNCTION audit()',
     ]);
-    expect(await writesOf(stage, 9)).toEqual([500, 500, 500]);
+    expect(await writesOf(fixture, 9)).toEqual([500, 500, 500]);
   });
 
   test('a row that a policy refuses is a 403, and a missing GRANT a 500', async () => {
     // A built-in role that policies apply to, so that the test makes none on the server.
-    const stage = await open(
+    const fixture = await open(
       'PostgreSQL',
       [
         'ALTER TABLE part ENABLE ROW LEVEL SECURITY, FORCE ROW LEVEL SECURITY',
@@ -116,11 +116,11 @@ describe.skipIf(lacks('PostgreSQL'))('on PostgreSQL', () => {
       ],
       (url) => url.searchParams.set('options', '-c role=pg_database_owner'),
     );
-    expect(await writesOf(stage, 9)).toEqual([403, 403, 403]);
-    expect(await stage.send('GET /crates')).toEqual([]);
-    expect(await writesOf(stage, 8)).toEqual([201, 200, 201]);
-    await stage.sql('REVOKE INSERT, UPDATE ON part FROM pg_database_owner');
-    expect(await writesOf(stage, 7)).toEqual([500, 500, 500]);
+    expect(await writesOf(fixture, 9)).toEqual([403, 403, 403]);
+    expect(await fixture.send('GET /crates')).toEqual([]);
+    expect(await writesOf(fixture, 8)).toEqual([201, 200, 201]);
+    await fixture.sql('REVOKE INSERT, UPDATE ON part FROM pg_database_owner');
+    expect(await writesOf(fixture, 7)).toEqual([500, 500, 500]);
   });
 
   test.each([
@@ -141,19 +141,19 @@ describe.skipIf(lacks('PostgreSQL'))('on PostgreSQL', () => {
     ['statement_timeout', /statement timeout/],
     ['query_timeout', /Query read timeout/],
   ])('%s is a 503, and later writes are stored', async (setting, cause) => {
-    const stage = await open('PostgreSQL', [], (url) => url.searchParams.set(setting, '700'));
-    await stage.send('POST /crates', { parts: [] });
-    const unlock = await lockParts(stage.direct);
-    await expectUnavailable(stage, 'GET /parts', cause);
+    const fixture = await open('PostgreSQL', [], (url) => url.searchParams.set(setting, '700'));
+    await fixture.send('POST /crates', { parts: [] });
+    const unlock = await lockParts(fixture.direct);
+    await expectUnavailable(fixture, 'GET /parts', cause);
     await unlock();
     // Prisma gives the pool a connection whose ROLLBACK has timed out, which the manual warns of.
     if (ON_PRISMA && setting === 'query_timeout') return;
 
-    const release = await lockParts(stage.direct, 'SHARE');
-    await expectUnavailable(stage, 'PATCH /crates/1', cause, { size: 5, parts: [{}] });
+    const release = await lockParts(fixture.direct, 'SHARE');
+    await expectUnavailable(fixture, 'PATCH /crates/1', cause, { size: 5, parts: [{}] });
     await release();
-    await stage.send('POST /parts', { size: 3 });
-    const observer = new pg.Client(stage.direct);
+    await fixture.send('POST /parts', { size: 3 });
+    const observer = new pg.Client(fixture.direct);
     await observer.connect();
     const { rows } = await observer
       .query('SELECT size FROM crate UNION ALL (SELECT size FROM part ORDER BY id)')
@@ -168,25 +168,25 @@ describe.skipIf(lacks('PostgreSQL'))('on PostgreSQL', () => {
     const isWaiting = setting === 'query_wait_timeout';
     const { port, stop } = await startPgBouncer({ [setting]: 1, default_pool_size: 2 });
     onTestFinished(stop);
-    const stage = await open('PostgreSQL', [], (url) => (url.port = String(port)));
-    const pooled = Object.assign(new URL(stage.direct), { port }).href;
+    const fixture = await open('PostgreSQL', [], (url) => (url.port = String(port)));
+    const pooled = Object.assign(new URL(fixture.direct), { port }).href;
     const holders = isWaiting ? [new pg.Client(pooled), new pg.Client(pooled)] : [];
     for (const holder of holders) await holder.connect().then(() => holder.query('BEGIN'));
-    const unlock = await lockParts(stage.direct);
-    await expectUnavailable(stage, 'GET /parts', cause);
-    await expectUnavailable(stage, 'POST /crates', /unavailable/, { parts: [{}] });
+    const unlock = await lockParts(fixture.direct);
+    await expectUnavailable(fixture, 'GET /parts', cause);
+    await expectUnavailable(fixture, 'POST /crates', /unavailable/, { parts: [{}] });
     await Promise.all([unlock(), ...holders.map((holder) => holder.end())]);
-    expect(await stage.send('GET /parts/1')).toEqual({ id: 1, size: 1 });
+    expect(await fixture.send('GET /parts/1')).toEqual({ id: 1, size: 1 });
   });
 });
 
 describe.skipIf(lacks('MariaDB'))('on MariaDB', () => {
   test('a row that no partition takes is a 400', async () => {
-    const stage = await open('MariaDB', [
+    const fixture = await open('MariaDB', [
       'DROP TABLE part',
       'CREATE TABLE part (id int AUTO_INCREMENT, size int DEFAULT 1, crateId int, KEY (id)) PARTITION BY RANGE (size) (PARTITION small VALUES LESS THAN (10))',
     ]);
-    expect(await writesOf(stage, 10)).toEqual([400, 400, 400]);
+    expect(await writesOf(fixture, 10)).toEqual([400, 400, 400]);
   });
 
   test.each([
@@ -209,17 +209,17 @@ describe.skipIf(lacks('MariaDB'))('on MariaDB', () => {
 
 describe('on SQLite', () => {
   test('a value that a generated column fails on is a 400', async () => {
-    const stage = await open('SQLite', [
+    const fixture = await open('SQLite', [
       'DROP TABLE part',
       'CREATE TABLE part (id INTEGER PRIMARY KEY, size INTEGER DEFAULT 1, "crateId" INTEGER, parsed TEXT AS (json(iif(size = 9, \'{\', size))) STORED)',
     ]);
-    expect(await writesOf(stage, 9)).toEqual([400, 400, 400]);
+    expect(await writesOf(fixture, 9)).toEqual([400, 400, 400]);
   });
 
   // The pragma holds for one connection, and Prisma has its own.
   test.skipIf(ON_PRISMA)('a database that has become read-only is a 503', async () => {
-    const stage = await open('SQLite');
-    await stage.sql('PRAGMA query_only = ON');
-    expect(await writesOf(stage, 2)).toEqual([503, 503, 503]);
+    const fixture = await open('SQLite');
+    await fixture.sql('PRAGMA query_only = ON');
+    expect(await writesOf(fixture, 2)).toEqual([503, 503, 503]);
   });
 });

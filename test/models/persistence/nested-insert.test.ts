@@ -89,26 +89,26 @@ const setup = () => ({
 const basket = (picks: object[], ribbons: object[] = [], more?: object) => ({ picks, ribbons, ...more });
 const many = <T>(length: number, make: (index: number) => T) => Array.from({ length }, (_, index) => make(index));
 
-onEachDatabase('families', setup, (stage, database) => {
+onEachDatabase('families', setup, (fixture, database) => {
   const isPostgres = database === 'PostgreSQL';
   beforeAll(async () => {
-    await stage.sql(`INSERT INTO fruit (name) VALUES ('Fig'), ('Lime'), ('Plum')`);
+    await fixture.sql(`INSERT INTO fruit (name) VALUES ('Fig'), ('Lime'), ('Plum')`);
     // TypeORM makes no checks there.
-    if (database === 'MariaDB') await stage.sql('ALTER TABLE pick ADD CHECK (amount <> 666)');
-    await stage.send('POST /baskets', basket([{ fruit: 1, note: 'first' }]));
+    if (database === 'MariaDB') await fixture.sql('ALTER TABLE pick ADD CHECK (amount <> 666)');
+    await fixture.send('POST /baskets', basket([{ fruit: 1, note: 'first' }]));
   });
 
   const counts = () =>
     Promise.all(
       ['basket', 'pick', 'ribbon'].map(async (table) =>
-        Number((await stage.sql(`SELECT COUNT(*) AS n FROM ${table}`))[0].n),
+        Number((await fixture.sql(`SELECT COUNT(*) AS n FROM ${table}`))[0].n),
       ),
     );
 
   /** Gives the body, which with its tag must be what a GET then gives. */
   async function create(path: string, json: object) {
-    const { status, body, headers } = await stage.call(`POST /${path}`, { json });
-    const read = await stage.call(`GET /${path}/${body.id}`);
+    const { status, body, headers } = await fixture.call(`POST /${path}`, { json });
+    const read = await fixture.call(`GET /${path}/${body.id}`);
     expect([status, body, headers.etag]).toEqual([201, read.body, read.headers.etag]);
     return body;
   }
@@ -154,7 +154,7 @@ onEachDatabase('families', setup, (stage, database) => {
   test('what is counted, or leads back to the parent, is there', async () => {
     const body = await create('counted', { picks: [{ fruitId: 1 }, { fruitId: '2' }] });
     expect(body).toMatchObject({ size: 2, picks: [1, 2].map((fruitId) => ({ fruitId, basket: body.id })) });
-    expect((await stage.call('POST /counted', { json: { picks: [{ fruitId: 1 }, { fruitId: 9 }] } })).body).toEqual({
+    expect((await fixture.call('POST /counted', { json: { picks: [{ fruitId: 1 }, { fruitId: 9 }] } })).body).toEqual({
       picks: [{}, { fruitId: ['Invalid pk "9" - object does not exist.'] }],
     });
   });
@@ -172,12 +172,12 @@ onEachDatabase('families', setup, (stage, database) => {
     [basket([{ fruit: 1 }], [{ colour: 'red' }, {}]), { ribbons: [{}, { colour: ['This field is required.'] }] }],
   ])('a child that only the database refuses is named, and nothing is left: %#', async (json, body) => {
     const before = await counts();
-    expect(await stage.call('POST /baskets', { json })).toMatchObject({ status: 400, body });
+    expect(await fixture.call('POST /baskets', { json })).toMatchObject({ status: 400, body });
     expect(await counts()).toEqual(before);
   });
 
   test("a duplicate that wins a race is named, and another parent's child can't be taken", async () => {
-    const baskets = stage.app.get(Baskets);
+    const baskets = fixture.app.get(Baskets);
     const json = basket([{ fruit: 1 }, { fruit: 1, note: 'twin' }]);
     const [first, second] = [await baskets.bind(json), await baskets.bind(json)];
     expect(await first.save()).toMatchObject({ picks: [{ note: null }, { note: 'twin', fruit: { name: 'Fig' } }] });
@@ -190,7 +190,7 @@ onEachDatabase('families', setup, (stage, database) => {
   });
 
   test("it joins the app's transaction, which a refusal leaves usable", async () => {
-    const baskets = stage.app.get(Baskets);
+    const baskets = fixture.app.get(Baskets);
     const before = await counts();
     const work = async (transaction: object) => {
       const save = async (amount: number) =>
@@ -199,20 +199,20 @@ onEachDatabase('families', setup, (stage, database) => {
       expect(await save(5)).toMatchObject({ picks: [{ amount: 5 }] });
       throw new Error('undone');
     };
-    await expect(stage.transaction(work)).rejects.toThrow('undone');
+    await expect(fixture.transaction(work)).rejects.toThrow('undone');
     expect(await counts()).toEqual(before);
   });
 
   test.runIf(ON_PRISMA ? BATCHES : isPostgres)('it takes no savepoint, and on TypeORM one statement', async () => {
     const json = basket([{ fruit: 1 }, { fruit: 2 }], [{ colour: 'red' }]);
-    const statements = await stage.statementsOf(() => stage.send('POST /baskets', json));
+    const statements = await fixture.statementsOf(() => fixture.send('POST /baskets', json));
     const verbs = statements.map((text) => text.split(' ')[0]);
     expect(verbs).not.toContain('SAVEPOINT');
     if (!ON_PRISMA) expect(verbs).toEqual(['SELECT', 'WITH']);
   });
 
   test.runIf(isPostgres)('triggers find the parent before its children, and their work is in the answer', async () => {
-    await stage.sql(`
+    await fixture.sql(`
       CREATE FUNCTION weigh() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
         UPDATE basket SET label = 'Had ' || (SELECT COUNT(*) FROM pick WHERE "basketId" = NEW.id) WHERE id = NEW.id;
         RETURN NULL;

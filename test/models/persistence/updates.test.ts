@@ -113,57 +113,57 @@ onEachDatabase(
       viewset('rows', ByRow, { filters: ['account'] }),
     ],
   }),
-  (stage) => {
-    const grower = async () => (await stage.source.manager.save(new Grower())).id;
-    const crate = async (data: object = {}) => (await stage.send('POST /crates', data)).id as number;
-    const stored = async (id: number) => (await stage.sql(`SELECT * FROM crate WHERE id = ${id}`))[0];
-    const refusalOf = async (id: number, json: object) => (await stage.call(`PATCH /crates/${id}`, { json })).body;
+  (fixture) => {
+    const grower = async () => (await fixture.source.manager.save(new Grower())).id;
+    const crate = async (data: object = {}) => (await fixture.send('POST /crates', data)).id as number;
+    const stored = async (id: number) => (await fixture.sql(`SELECT * FROM crate WHERE id = ${id}`))[0];
+    const errorsOf = async (id: number, json: object) => (await fixture.call(`PATCH /crates/${id}`, { json })).body;
 
     test('keeps a link to a soft-deleted row, which is sent as its key and may be sent back', async () => {
       const [gone, other] = [await grower(), await grower()];
       const id = await crate({ grower: gone, packers: [gone, other] });
-      await stage.source.manager.softDelete(Grower, gone);
+      await fixture.source.manager.softDelete(Grower, gone);
 
-      const patched = await stage.send(`PATCH /crates/${id}`, { label: 'figs' });
+      const patched = await fixture.send(`PATCH /crates/${id}`, { label: 'figs' });
       expect(patched).toMatchObject({ grower: gone, packers: [other] });
-      expect((await stage.send(`PUT /crates/${id}`, { ...patched, address: undefined, packers: [] })).grower).toBe(
+      expect((await fixture.send(`PUT /crates/${id}`, { ...patched, address: undefined, packers: [] })).grower).toBe(
         gone,
       );
       expect(await stored(id)).toMatchObject({ growerId: gone, label: 'figs' });
-      expect(await stage.sql(`SELECT "growerId" FROM crate_packers_grower WHERE "crateId" = ${id}`)).toEqual([
+      expect(await fixture.sql(`SELECT "growerId" FROM crate_packers_grower WHERE "crateId" = ${id}`)).toEqual([
         { growerId: gone },
       ]);
-      expect(await stage.send(`GET /nested/${id}`)).toEqual({ grower: { id: gone } });
-      expect(await refusalOf(await crate(), { grower: gone })).toHaveProperty('grower');
-      expect((await stage.send(`PATCH /crates/${id}`, { grower: null })).grower).toBeNull();
+      expect(await fixture.send(`GET /nested/${id}`)).toEqual({ grower: { id: gone } });
+      expect(await errorsOf(await crate(), { grower: gone })).toHaveProperty('grower');
+      expect((await fixture.send(`PATCH /crates/${id}`, { grower: null })).grower).toBeNull();
       expect((await stored(id)).growerId).toBeNull();
     });
 
     test('writes a hidden column, and nothing that only loads differently', async () => {
       const id = await crate({ pin: '4471' });
-      await stage.send(`PATCH /crates/${id}`, { label: 'a' });
+      await fixture.send(`PATCH /crates/${id}`, { label: 'a' });
       expect(await stored(id)).toMatchObject({ pin: '4471', note: 'plain' });
-      await stage.send(`PATCH /crates/${id}`, { pin: '' });
+      await fixture.send(`PATCH /crates/${id}`, { pin: '' });
       expect(await stored(id)).toMatchObject({ pin: '', note: 'plain' });
     });
 
     test('lays an object over the stored one, which must then pass the whole form', async () => {
       const id = await crate({ size: { width: 3, height: 8, unit: 'cm' } });
-      await stage.send(`PATCH /crates/${id}`, { size: { width: 4 } });
-      await stage.call(`PATCH /crates/${id}`, { form: 'size.height=9' });
+      await fixture.send(`PATCH /crates/${id}`, { size: { width: 4 } });
+      await fixture.call(`PATCH /crates/${id}`, { form: 'size.height=9' });
       expect(JSON.parse((await stored(id)).size)).toEqual({ width: 4, height: 9, unit_name: 'cm.' });
 
       const required = ['This field is required.'];
-      expect(await refusalOf(id, { size: { width: 10 } })).toEqual({ size: { non_field_errors: ['Too wide.'] } });
-      expect(await refusalOf(id, { slots: [{}] })).toEqual({ slots: [{ width: required, height: required }] });
-      expect(await refusalOf(await crate(), { size: { width: 1 } })).toEqual({ size: { height: required } });
-      await stage.send(`PUT /crates/${id}`, { size: { width: 1, height: 1 } });
+      expect(await errorsOf(id, { size: { width: 10 } })).toEqual({ size: { non_field_errors: ['Too wide.'] } });
+      expect(await errorsOf(id, { slots: [{}] })).toEqual({ slots: [{ width: required, height: required }] });
+      expect(await errorsOf(await crate(), { size: { width: 1 } })).toEqual({ size: { height: required } });
+      await fixture.send(`PUT /crates/${id}`, { size: { width: 1, height: 1 } });
       expect(JSON.parse((await stored(id)).size)).toEqual({ width: 1, height: 1 });
     });
 
     test("keeps another's change to the same object", async () => {
       const id = await crate({ size: { width: 3, height: 8 } });
-      const crates = stage.app.get(Crates);
+      const crates = fixture.app.get(Crates);
       const bind = async (size: object) =>
         crates.bind({ size }, { instance: await crates.repository.findOneByOrFail({ id }), partial: true });
       for (const bound of [await bind({ width: 4 }), await bind({ height: 9 })]) await bound.save();
@@ -172,8 +172,8 @@ onEachDatabase(
 
     test('keeps the rest of an embedded object, and of a column that a field is part of', async () => {
       const id = await crate({ address: { city: 'Oslo', street: 'High' } });
-      await stage.source.manager.update(Crate, id, { extra: { weight: 2 } });
-      const patched = await stage.send(`PATCH /crates/${id}`, { address: { city: 'Bergen' }, colour: 'red' });
+      await fixture.source.manager.update(Crate, id, { extra: { weight: 2 } });
+      const patched = await fixture.send(`PATCH /crates/${id}`, { address: { city: 'Bergen' }, colour: 'red' });
       expect(patched.address).toEqual({ city: 'Bergen', street: 'High' });
       expect(JSON.parse((await stored(id)).extra)).toEqual({ weight: 2, colour: 'red' });
     });
@@ -181,7 +181,7 @@ onEachDatabase(
     test('moves the version and the date for any change, links included, and for no other', async () => {
       const [id, packer] = [await crate({ label: 'a' }), await grower()];
       const versions = [];
-      await stage.sql(`UPDATE crate SET "updatedAt" = '2001-01-01 00:00:00' WHERE id = ${id}`);
+      await fixture.sql(`UPDATE crate SET "updatedAt" = '2001-01-01 00:00:00' WHERE id = ${id}`);
       for (const data of [
         {},
         { label: 'a', packers: [], grower: null, pin: '' },
@@ -190,7 +190,7 @@ onEachDatabase(
         { label: 'b', packers: [] },
         { grower: packer },
       ]) {
-        const { version, updatedAt } = await stage.send(`PATCH /crates/${id}`, data);
+        const { version, updatedAt } = await fixture.send(`PATCH /crates/${id}`, data);
         versions.push([version, updatedAt > '2002']);
       }
       expect(versions.join(' ')).toBe('1,false 1,false 2,true 2,true 3,true 4,true');
@@ -198,23 +198,23 @@ onEachDatabase(
 
     test('refuses a value that its column would ignore', async () => {
       const id = await crate({ serial: 'a' });
-      expect(await refusalOf(id, { serial: 'b' })).toEqual({ serial: ["This field can't be changed."] });
-      expect(await stage.send(`PATCH /crates/${id}`, { serial: 'a', state: 'old' })).toMatchObject({ state: 'old' });
-      expect((await stage.call('POST /crates', { json: { state: 'old' } })).body).toHaveProperty('state');
+      expect(await errorsOf(id, { serial: 'b' })).toEqual({ serial: ["This field can't be changed."] });
+      expect(await fixture.send(`PATCH /crates/${id}`, { serial: 'a', state: 'old' })).toMatchObject({ state: 'old' });
+      expect((await fixture.call('POST /crates', { json: { state: 'old' } })).body).toHaveProperty('state');
     });
 
     test('a relation is checked, stored and filtered by the column that it refers to', async () => {
-      await stage.source.manager.save(Account, [{ number: 2 }, { number: 1 }]);
-      expect((await stage.call('POST /numbers', { json: { accountNumber: 1 } })).status).toBe(400);
-      expect((await stage.call('POST /rows', { json: { account: 2 } })).status).toBe(400);
-      expect(await stage.send('POST /numbers', { accountNumber: 2 })).toEqual({ id: 1, accountNumber: 2 });
-      expect(await stage.send('POST /rows', { account: 1 })).toEqual({ id: 2, account: 1 });
-      expect(await stage.sql('SELECT "accountNumber" FROM payment')).toEqual([
+      await fixture.source.manager.save(Account, [{ number: 2 }, { number: 1 }]);
+      expect((await fixture.call('POST /numbers', { json: { accountNumber: 1 } })).status).toBe(400);
+      expect((await fixture.call('POST /rows', { json: { account: 2 } })).status).toBe(400);
+      expect(await fixture.send('POST /numbers', { accountNumber: 2 })).toEqual({ id: 1, accountNumber: 2 });
+      expect(await fixture.send('POST /rows', { account: 1 })).toEqual({ id: 2, account: 1 });
+      expect(await fixture.sql('SELECT "accountNumber" FROM payment')).toEqual([
         { accountNumber: 2 },
         { accountNumber: 2 },
       ]);
       for (const query of ['numbers?accountNumber=2', 'rows?account=1']) {
-        expect(await stage.send(`GET /${query}`)).toHaveLength(2);
+        expect(await fixture.send(`GET /${query}`)).toHaveLength(2);
       }
     });
   },

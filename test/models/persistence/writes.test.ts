@@ -13,7 +13,7 @@ import {
   PrimaryGeneratedColumn,
 } from 'typeorm';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { launch, type Running } from '../../support/app.js';
+import { launch, type RunningApp } from '../../support/app.js';
 import { DATABASES } from '../../support/databases.js';
 
 @Entity()
@@ -60,7 +60,7 @@ class BusySerializer extends ModelSerializer(Note, { fields: ['text'] }) {
 
 for (const { name, isMissing, open } of DATABASES) {
   describe.skipIf(isMissing)(`writes on ${name}`, () => {
-    let running: Running;
+    let running: RunningApp;
     let drop: () => Promise<void>;
     let notes: NoteSerializer;
     let labels: LabelSerializer;

@@ -61,8 +61,18 @@ const MATCHES: [unknown, number[]][] = [
   [{ firm: { memos: false } }, []],
   [[{ firm: false }, { firm: { name: 'one' } }], [1]],
 ];
-const REFUSED: unknown[] = [null, 0, '', 'a', new Map(), { firm: {} }, { firm: true }, { firm: [{}] }, [{ firm: {} }]];
-REFUSED.push({ firm: { memos: {} } }, { title: 'a', firm: {} }, { firm: { id: undefined } });
+const INVALID_SCOPES: unknown[] = [
+  null,
+  0,
+  '',
+  'a',
+  new Map(),
+  { firm: {} },
+  { firm: true },
+  { firm: [{}] },
+  [{ firm: {} }],
+];
+INVALID_SCOPES.push({ firm: { memos: {} } }, { title: 'a', firm: {} }, { firm: { id: undefined } });
 if (ON_PRISMA) {
   MATCHES.push(
     [{ OR: [] }, []],
@@ -79,8 +89,8 @@ if (ON_PRISMA) {
     [{ firm: null }, [3]],
     [{ firm: { isNot: null } }, [1, 2]],
   );
-  REFUSED.push({ firm: { is: {} } }, { firm: { AND: [] } }, { firmId: {} }, { firmId: { not: {} } });
-  REFUSED.push({ firm: { memos: { every: {} } } }, { AND: [{ firm: {} }] });
+  INVALID_SCOPES.push({ firm: { is: {} } }, { firm: { AND: [] } }, { firmId: {} }, { firmId: { not: {} } });
+  INVALID_SCOPES.push({ firm: { memos: { every: {} } } }, { AND: [{ firm: {} }] });
 } else {
   MATCHES.push([{ firm: [false, { id: 2 }] }, [2]], [{ firm: [false] }, []]);
   if (typeorm.Or) MATCHES.push([{ firmId: typeorm.Or() }, []]);
@@ -89,29 +99,29 @@ if (ON_PRISMA) {
 onEachDatabase(
   'scopes',
   () => ({ entities: [Firm, Memo], controllers: [scoped('memos', MemoSerializer), scoped('firms', FirmSerializer)] }),
-  (stage, name) => {
-    const memo = async () => (await stage.sql('SELECT title, "firmId" FROM memo WHERE id = 1'))[0];
+  (fixture, name) => {
+    const memo = async () => (await fixture.sql('SELECT title, "firmId" FROM memo WHERE id = 1'))[0];
     const MOVE = 'UPDATE memo SET "firmId" = 2 WHERE id = 1';
 
     beforeEach(async () => {
       scope = afterLoad = inOverride = undefined;
-      for (const table of ['memo', 'firm']) await stage.sql(`DELETE FROM ${table}`);
-      await stage.sql("INSERT INTO firm (id, name) VALUES (1, 'one'), (2, 'two')");
-      await stage.sql(`INSERT INTO memo (id, title, "firmId") VALUES (1, 'a', 1), (2, 'b', 2), (3, 'c', NULL)`);
+      for (const table of ['memo', 'firm']) await fixture.sql(`DELETE FROM ${table}`);
+      await fixture.sql("INSERT INTO firm (id, name) VALUES (1, 'one'), (2, 'two')");
+      await fixture.sql(`INSERT INTO memo (id, title, "firmId") VALUES (1, 'a', 1), (2, 'b', 2), (3, 'c', NULL)`);
     });
 
-    test.each(MATCHES)('%j matches %j', async (given, ids) => {
-      scope = given;
-      expect((await stage.send('GET /memos')).map(({ id }: Memo) => id)).toEqual(ids);
-      const { status } = await stage.call('PATCH /memos/2', { json: { title: 'b' } });
+    test.each(MATCHES)('%j matches %j', async (value, ids) => {
+      scope = value;
+      expect((await fixture.send('GET /memos')).map(({ id }: Memo) => id)).toEqual(ids);
+      const { status } = await fixture.call('PATCH /memos/2', { json: { title: 'b' } });
       expect(status).toBe(ids.includes(2) ? 200 : 404);
     });
 
-    test.each(REFUSED.map((each) => [each]))('%j is a logged error', async (given) => {
-      scope = given;
-      stage.logged.length = 0;
-      expect((await stage.call('GET /memos')).status).toBe(500);
-      expect(stage.logged.join()).toContain('would match every row');
+    test.each(INVALID_SCOPES.map((each) => [each]))('%j is a logged error', async (value) => {
+      scope = value;
+      fixture.logged.length = 0;
+      expect((await fixture.call('GET /memos')).status).toBe(500);
+      expect(fixture.logged.join()).toContain('would match every row');
     });
 
     describe.each([[{ firmId: 1 }], [{ firm: { name: 'one' } }]])('under %j', (own) => {
@@ -124,19 +134,19 @@ onEachDatabase(
       beforeEach(() => void (scope = own));
 
       test.each(WRITES)('%s %j of a row that has left since its load is a 404', async (method, json) => {
-        afterLoad = () => stage.sql(MOVE);
-        expect((await stage.call(`${method} /memos/1`, { json })).status).toBe(404);
+        afterLoad = () => fixture.sql(MOVE);
+        expect((await fixture.call(`${method} /memos/1`, { json })).status).toBe(404);
         expect(await memo()).toEqual({ title: 'a', firmId: 2 });
       });
 
       test.runIf(name !== 'SQLite').each(WRITES)('%s %j that waits for the move is a 404', async (method, json) => {
-        const { status } = await whileUncommitted(stage, MOVE, () => stage.call(`${method} /memos/1`, { json }));
+        const { status } = await whileUncommitted(fixture, MOVE, () => fixture.call(`${method} /memos/1`, { json }));
         expect([status, await memo()]).toEqual([404, { title: 'a', firmId: 2 }]);
       });
 
       test('a row that stays is written and deleted', async () => {
-        expect(await stage.send('PATCH /memos/1', { title: 'new' })).toEqual({ id: 1, title: 'new' });
-        expect([(await stage.call('DELETE /memos/1')).status, await memo()]).toEqual([204, undefined]);
+        expect(await fixture.send('PATCH /memos/1', { title: 'new' })).toEqual({ id: 1, title: 'new' });
+        expect([(await fixture.call('DELETE /memos/1')).status, await memo()]).toEqual([204, undefined]);
       });
     });
 
@@ -144,7 +154,7 @@ onEachDatabase(
       'a scope on the row’s own columns adds no statement to a write',
       async () => {
         const cost = async (title: string) =>
-          (await stage.statementsOf(() => stage.send('PATCH /memos/1', { title }))).length;
+          (await fixture.statementsOf(() => fixture.send('PATCH /memos/1', { title }))).length;
         await cost('first');
         const unscoped = await cost('second');
         scope = { firmId: 1 };
@@ -154,45 +164,45 @@ onEachDatabase(
 
     test('a write may itself take the row out of its scope', async () => {
       scope = { title: 'a' };
-      expect(await stage.send('PATCH /memos/1', { title: 'z' })).toEqual({ id: 1, title: 'z' });
+      expect(await fixture.send('PATCH /memos/1', { title: 'z' })).toEqual({ id: 1, title: 'z' });
     });
 
     test('deleting a row that another request has just deleted is a 404', async () => {
-      afterLoad = () => stage.sql('DELETE FROM memo WHERE id = 1');
-      expect((await stage.call('DELETE /memos/1')).status).toBe(404);
+      afterLoad = () => fixture.sql('DELETE FROM memo WHERE id = 1');
+      expect((await fixture.call('DELETE /memos/1')).status).toBe(404);
     });
 
     test.runIf(name !== 'MariaDB')('a write that a trigger skips is a 404', async () => {
       const triggers = ['UPDATE', 'DELETE'].map((event) => [`skip_${event}`, `BEFORE ${event} ON memo FOR EACH ROW`]);
       const isSqlite = name === 'SQLite';
       if (!isSqlite) {
-        await stage.sql("CREATE FUNCTION skip() RETURNS trigger AS 'BEGIN RETURN NULL; END' LANGUAGE plpgsql");
+        await fixture.sql("CREATE FUNCTION skip() RETURNS trigger AS 'BEGIN RETURN NULL; END' LANGUAGE plpgsql");
       }
       const action = isSqlite ? 'BEGIN SELECT RAISE(IGNORE); END' : 'EXECUTE FUNCTION skip()';
-      for (const [trigger, when] of triggers) await stage.sql(`CREATE TRIGGER ${trigger} ${when} ${action}`);
-      const answers = [
-        await stage.call('PATCH /memos/1', { json: { title: 'z' } }),
-        await stage.call('DELETE /memos/1'),
+      for (const [trigger, when] of triggers) await fixture.sql(`CREATE TRIGGER ${trigger} ${when} ${action}`);
+      const responses = [
+        await fixture.call('PATCH /memos/1', { json: { title: 'z' } }),
+        await fixture.call('DELETE /memos/1'),
       ];
-      for (const [trigger] of triggers) await stage.sql(`DROP TRIGGER ${trigger}${isSqlite ? '' : ' ON memo'}`);
-      expect(answers.map(({ status }) => status)).toEqual([404, 404]);
+      for (const [trigger] of triggers) await fixture.sql(`DROP TRIGGER ${trigger}${isSqlite ? '' : ' ON memo'}`);
+      expect(responses.map(({ status }) => status)).toEqual([404, 404]);
       expect(await memo()).toEqual({ title: 'a', firmId: 1 });
     });
 
     describe('with an overridden update', () => {
       const RENAME = "UPDATE firm SET name = 'moved' WHERE id = 1";
-      const patch = () => stage.call('PATCH /firms/1', { json: { name: 'new' } });
-      const stored = async () => (await stage.sql('SELECT name FROM firm WHERE id = 1'))[0].name;
+      const patch = () => fixture.call('PATCH /firms/1', { json: { name: 'new' } });
+      const stored = async () => (await fixture.sql('SELECT name FROM firm WHERE id = 1'))[0].name;
       beforeEach(() => void (scope = { name: 'one' }));
 
       test('the override is not called for a row that has left', async () => {
-        afterLoad = () => stage.sql(RENAME);
+        afterLoad = () => fixture.sql(RENAME);
         inOverride = () => Promise.reject(new Error('called'));
         expect([(await patch()).status, await stored()]).toEqual([404, 'moved']);
       });
 
       test.runIf(name !== 'SQLite')('a row that leaves while the override runs is not written', async () => {
-        inOverride = () => stage.sql(RENAME);
+        inOverride = () => fixture.sql(RENAME);
         expect([(await patch()).status, await stored()]).toEqual([404, 'moved']);
       });
 

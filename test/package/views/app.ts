@@ -46,23 +46,23 @@ async function check(adapter: AbstractHttpAdapter): Promise<void> {
   const app = await NestFactory.create(AppModule, adapter, { logger: ['error'], forceCloseConnections: true });
   await app.listen(0, '127.0.0.1');
   const url = await app.getUrl();
-  const answer = async (path: string, init?: RequestInit): Promise<[number, string]> => {
+  const send = async (path: string, init?: RequestInit): Promise<[number, string]> => {
     const response = await fetch(url + path, init);
     return [response.status, await response.text()];
   };
   const form = { method: 'POST', body: new URLSearchParams('text=+b+&size=2') };
 
-  deepStrictEqual(await answer('/notes.json'), [200, '[{"text":"a","size":1}]']);
-  deepStrictEqual(await answer('/notes/', form), [200, '{"text":"b","size":2}']);
-  deepStrictEqual(await answer('/classic', form), [201, '{"size":2,"text":"b"}']);
-  deepStrictEqual(await answer('/notes/', { method: 'PUT' }), [405, '{"detail":"Method \\"PUT\\" not allowed."}']);
+  deepStrictEqual(await send('/notes.json'), [200, '[{"text":"a","size":1}]']);
+  deepStrictEqual(await send('/notes/', form), [200, '{"text":"b","size":2}']);
+  deepStrictEqual(await send('/classic', form), [201, '{"size":2,"text":"b"}']);
+  deepStrictEqual(await send('/notes/', { method: 'PUT' }), [405, '{"detail":"Method \\"PUT\\" not allowed."}']);
   match(
-    (await answer('/notes/', { method: 'POST', body: '{', headers: { 'content-type': 'application/json' } }))[1],
+    (await send('/notes/', { method: 'POST', body: '{', headers: { 'content-type': 'application/json' } }))[1],
     /JSON parse error/,
   );
-  const [, page] = await answer('/notes/', { headers: { accept: 'text/html' } });
+  const [, page] = await send('/notes/', { headers: { accept: 'text/html' } });
   match(page, /name="text"/);
-  deepStrictEqual((await answer(/href="([^"]+\.css)"/.exec(page)![1]!))[0], 200);
+  deepStrictEqual((await send(/href="([^"]+\.css)"/.exec(page)![1]!))[0], 200);
   deepStrictEqual(buildRequest().method, 'GET');
   await app.close();
 }

@@ -2,7 +2,7 @@ import { CharField, CursorPagination } from 'nestjs-rest-framework';
 import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { Column, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn, type Relation } from 'typeorm';
 import { expect, onTestFinished, test } from 'vitest';
-import { ON_PRISMA, stageOn, viewset } from '../../support/models.js';
+import { ON_PRISMA, launchFixture, viewset } from '../../support/models.js';
 
 @Entity()
 class Member {
@@ -49,13 +49,13 @@ class Vaults extends ModelSerializer(Vault, {
 const vaults = (options: object) => ModelSerializer(Vault, options as never);
 
 async function warningsOf(options: object, serializer: any = Vaults): Promise<string[]> {
-  const stage = await stageOn('SQLite', {
+  const fixture = await launchFixture('SQLite', {
     entities: [Member, Vault, Drawer],
     controllers: [viewset('vaults', serializer, options)],
   });
-  onTestFinished(() => stage.close());
-  expect((await stage.call('GET /vaults')).status).toBe(200);
-  return stage.logged;
+  onTestFinished(() => fixture.close());
+  expect((await fixture.call('GET /vaults')).status).toBe(200);
+  return fixture.logged;
 }
 
 test.each<[object, string]>([

@@ -23,7 +23,7 @@ import {
 } from 'typeorm';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { ADAPTERS, start } from '../../support/app.js';
-import { ON_PRISMA, onEachDatabase, stageOn, viewset } from '../../support/models.js';
+import { ON_PRISMA, onEachDatabase, launchFixture, viewset } from '../../support/models.js';
 
 @Entity()
 class Label {
@@ -108,27 +108,30 @@ const setup = {
   ],
   options: { renderers: [JSONRenderer, XMLRenderer] },
 };
-const ifMatch = (tag: string | undefined, json?: object) => ({ headers: { 'if-match': tag! }, ...(json && { json }) });
+const ifMatch = (etag: string | undefined, json?: object) => ({
+  headers: { 'if-match': etag! },
+  ...(json && { json }),
+});
 
 onEachDatabase(
   'entity tags',
   () => setup,
-  (stage, database) => {
-    beforeAll(() => stage.send('POST /labels', { name: 'red' }));
+  (fixture, database) => {
+    beforeAll(() => fixture.send('POST /labels', { name: 'red' }));
     const create = async (at = 'memos') =>
-      `/${at}/${(await stage.send(`POST /${at}`, { title: 'a', points: [{ text: 'p' }] })).id}`;
-    const tagAt = async (path: string) => (await stage.call(`GET ${path}`)).headers.etag!;
+      `/${at}/${(await fixture.send(`POST /${at}`, { title: 'a', points: [{ text: 'p' }] })).id}`;
+    const etagAt = async (path: string) => (await fixture.call(`GET ${path}`)).headers.etag!;
 
     test.each(['memos', 'own'])('a write to %s gives the tag that a GET then does', async (at) => {
-      const { body, headers } = await stage.call(`POST /${at}`, { json: { labels: [1], points: [{}] } });
+      const { body, headers } = await fixture.call(`POST /${at}`, { json: { labels: [1], points: [{}] } });
       const path = `/${at}/${body.id}`;
       expect(headers.etag).toMatch(/^"\w+-\w+"$/);
-      expect([await tagAt(path), (await stage.call(`HEAD ${path}`)).headers.etag]).toEqual([
+      expect([await etagAt(path), (await fixture.call(`HEAD ${path}`)).headers.etag]).toEqual([
         headers.etag,
         headers.etag,
       ]);
-      const changed = await stage.call(`PATCH ${path}`, ifMatch(headers.etag, { title: 'b', pin: '1' }));
-      expect(changed).toMatchObject({ status: 200, headers: { etag: await tagAt(path) } });
+      const changed = await fixture.call(`PATCH ${path}`, ifMatch(headers.etag, { title: 'b', pin: '1' }));
+      expect(changed).toMatchObject({ status: 200, headers: { etag: await etagAt(path) } });
       expect(changed.body).not.toHaveProperty('pin');
     });
 
@@ -141,35 +144,35 @@ onEachDatabase(
       { points: [{ text: 'p' }] },
     ])('after %j, the old tag is a 412 that writes nothing', async (json) => {
       const path = await create();
-      const [old, brief] = [await tagAt(path), await tagAt(path.replace('memos', 'brief'))];
-      await stage.send(`PATCH ${path}`, json);
-      const tag = await tagAt(path);
+      const [old, brief] = [await etagAt(path), await etagAt(path.replace('memos', 'brief'))];
+      await fixture.send(`PATCH ${path}`, json);
+      const etag = await etagAt(path);
       for (const method of ['PUT', 'PATCH', 'DELETE']) {
-        expect((await stage.call(`${method} ${path}`, ifMatch(old, { title: 'late' }))).status).toBe(412);
+        expect((await fixture.call(`${method} ${path}`, ifMatch(old, { title: 'late' }))).status).toBe(412);
       }
-      expect((await stage.call(`DELETE ${path.replace('memos', 'brief')}`, ifMatch(brief))).status).toBe(412);
-      expect(await tagAt(path)).toBe(tag);
-      expect((await stage.call(`DELETE ${path}`, ifMatch(tag))).status).toBe(204);
+      expect((await fixture.call(`DELETE ${path.replace('memos', 'brief')}`, ifMatch(brief))).status).toBe(412);
+      expect(await etagAt(path)).toBe(etag);
+      expect((await fixture.call(`DELETE ${path}`, ifMatch(etag))).status).toBe(204);
     });
 
     test('a tag of any format or shape will do, weakened or in a list', async () => {
       const path = await create();
-      const tags = await Promise.all([path, `${path}.xml`, `${path}?fields=title`].map(tagAt));
-      expect(new Set(tags).size).toBe(3);
-      for (const tag of [...tags, `W/${tags[0]}`, tags[0]!.replace(/"$/, '-gzip"'), `"x,y", ${tags[1]}`, '*']) {
-        expect((await stage.call(`PATCH ${path}`, ifMatch(tag, { title: 'a' }))).status).toBe(200);
+      const etags = await Promise.all([path, `${path}.xml`, `${path}?fields=title`].map(etagAt));
+      expect(new Set(etags).size).toBe(3);
+      for (const etag of [...etags, `W/${etags[0]}`, etags[0]!.replace(/"$/, '-gzip"'), `"x,y", ${etags[1]}`, '*']) {
+        expect((await fixture.call(`PATCH ${path}`, ifMatch(etag, { title: 'a' }))).status).toBe(200);
       }
-      for (const tag of ['', '"', '"*"', await tagAt(await create())]) {
-        expect((await stage.call(`PATCH ${path}`, ifMatch(tag, {}))).status).toBe(412);
+      for (const etag of ['', '"', '"*"', await etagAt(await create())]) {
+        expect((await fixture.call(`PATCH ${path}`, ifMatch(etag, {}))).status).toBe(412);
       }
     });
 
     test('a change in a row that is only shown changes the tag, and is no conflict', async () => {
       const path = await create();
-      const { headers } = await stage.call(`PATCH ${path}`, { json: { main: 1 } });
-      await stage.send('PATCH /labels/1', { name: 'blue' });
-      expect((await stage.call(`GET ${path}`, { headers: { 'if-none-match': headers.etag! } })).status).toBe(200);
-      expect((await stage.call(`PATCH ${path}`, ifMatch(headers.etag, { title: 'b' }))).status).toBe(200);
+      const { headers } = await fixture.call(`PATCH ${path}`, { json: { main: 1 } });
+      await fixture.send('PATCH /labels/1', { name: 'blue' });
+      expect((await fixture.call(`GET ${path}`, { headers: { 'if-none-match': headers.etag! } })).status).toBe(200);
+      expect((await fixture.call(`PATCH ${path}`, ifMatch(headers.etag, { title: 'b' }))).status).toBe(200);
     });
 
     test.each<readonly [string, (value: string) => object]>([
@@ -180,34 +183,34 @@ onEachDatabase(
       ...(ON_PRISMA ? [] : [['drafts', (value: string) => ({ title: value })] as const]),
     ])('of ten changes at once to %s, one wins (%#)', async (at, change) => {
       const path = await create(at);
-      const tag = await tagAt(path);
-      const answers = await Promise.all(
-        Array.from({ length: 10 }, (_, index) => stage.call(`PATCH ${path}`, ifMatch(tag, change(`v${index}`)))),
+      const etag = await etagAt(path);
+      const responses = await Promise.all(
+        Array.from({ length: 10 }, (_, index) => fixture.call(`PATCH ${path}`, ifMatch(etag, change(`v${index}`)))),
       );
-      expect(answers.map(({ status }) => status).sort((a, b) => a - b)).toEqual([200, ...Array(9).fill(412)]);
-      expect(await tagAt(path)).toBe(answers.find(({ status }) => status === 200)!.headers.etag);
+      expect(responses.map(({ status }) => status).sort((a, b) => a - b)).toEqual([200, ...Array(9).fill(412)]);
+      expect(await etagAt(path)).toBe(responses.find(({ status }) => status === 200)!.headers.etag);
     });
 
     test('requireIfMatch is a 428, after the permissions', async () => {
       const path = await create('strict');
       const stranger = { stranger: 'yes' };
       const statuses = [
-        await stage.call(`PATCH ${path}`, { json: {} }),
-        await stage.call(`DELETE ${path}`),
-        await stage.call(`DELETE ${path}`, { headers: stranger }),
-        await stage.call(`DELETE ${path}`, { headers: { ...stranger, 'if-match': '"old"' } }),
-        await stage.call('DELETE /strict/9999', ifMatch('"old"')),
-        await stage.call(`PATCH ${path}`, ifMatch(await tagAt(path), {})),
+        await fixture.call(`PATCH ${path}`, { json: {} }),
+        await fixture.call(`DELETE ${path}`),
+        await fixture.call(`DELETE ${path}`, { headers: stranger }),
+        await fixture.call(`DELETE ${path}`, { headers: { ...stranger, 'if-match': '"old"' } }),
+        await fixture.call('DELETE /strict/9999', ifMatch('"old"')),
+        await fixture.call(`PATCH ${path}`, ifMatch(await etagAt(path), {})),
       ].map(({ status }) => status);
       expect(statuses).toEqual([428, 428, 403, 403, 404, 200]);
-      expect((await stage.send(`OPTIONS ${path}`)).actions).toHaveProperty('PUT');
+      expect((await fixture.send(`OPTIONS ${path}`)).actions).toHaveProperty('PUT');
     });
 
     test('an action that never asks for its row is checked all the same', async () => {
       const path = await create('blind');
-      const sent = [{}, ifMatch('"old"'), ifMatch(await tagAt(path))];
-      const answers = await Promise.all(sent.map((each) => stage.call(`DELETE ${path}`, each)));
-      expect(answers.map(({ status }) => status)).toEqual([428, 412, 204]);
+      const sent = [{}, ifMatch('"old"'), ifMatch(await etagAt(path))];
+      const responses = await Promise.all(sent.map((each) => fixture.call(`DELETE ${path}`, each)));
+      expect(responses.map(({ status }) => status)).toEqual([428, 412, 204]);
     });
 
     test.runIf(database === 'PostgreSQL' && !ON_PRISMA)(
@@ -219,43 +222,43 @@ onEachDatabase(
             return memo;
           }
         }
-        const other = await stageOn(database, { ...setup, controllers: [viewset('memos', Outside)] });
+        const other = await launchFixture(database, { ...setup, controllers: [viewset('memos', Outside)] });
         onTestFinished(() => other.close());
         const { headers } = await other.call('POST /memos', { json: { points: [] } });
-        const answers = await Promise.all(
+        const responses = await Promise.all(
           ['x', 'y', 'z'].map((title) => other.call('PATCH /memos/1', ifMatch(headers.etag, { title }))),
         );
-        expect(answers.map(({ status }) => status).sort((a, b) => a - b)).toEqual([200, 412, 412]);
+        expect(responses.map(({ status }) => status).sort((a, b) => a - b)).toEqual([200, 412, 412]);
       },
     );
   },
 );
 
 test('tagSecret keys the tags', async () => {
-  const tags = [];
+  const etags = [];
   for (const tagSecret of ['one', 'one', 'two']) {
-    const stage = await stageOn('SQLite', { ...setup, options: { tagSecret } });
-    onTestFinished(() => stage.close());
-    tags.push((await stage.call('POST /labels', { json: {} })).headers.etag);
+    const fixture = await launchFixture('SQLite', { ...setup, options: { tagSecret } });
+    onTestFinished(() => fixture.close());
+    etags.push((await fixture.call('POST /labels', { json: {} })).headers.etag);
   }
-  expect([tags[0] === tags[1], tags[0] === tags[2]]).toEqual([true, false]);
+  expect([etags[0] === etags[1], etags[0] === etags[2]]).toEqual([true, false]);
 });
 
 describe.each(ADAPTERS)('on %s', (adapter) => {
   test("If-None-Match is a 304 for a row's whole tag", async () => {
-    const stage = await stageOn('SQLite', { ...setup, adapter });
-    onTestFinished(() => stage.close());
-    const etag = (await stage.call('POST /labels', { json: {} })).headers.etag!;
+    const fixture = await launchFixture('SQLite', { ...setup, adapter });
+    onTestFinished(() => fixture.close());
+    const etag = (await fixture.call('POST /labels', { json: {} })).headers.etag!;
     const headers = { 'if-none-match': `"other", W/${etag}` };
     for (const method of ['GET', 'HEAD']) {
-      expect(await stage.call(`${method} /labels/1`, { headers })).toMatchObject({
+      expect(await fixture.call(`${method} /labels/1`, { headers })).toMatchObject({
         status: 304,
         text: '',
         headers: { etag, vary: 'Accept' },
       });
     }
-    expect((await stage.call('GET /labels/1.xml', { headers })).status).toBe(200);
-    expect((await stage.call('PUT /labels/1', { json: {}, headers: { 'if-none-match': '*' } })).status).toBe(412);
+    expect((await fixture.call('GET /labels/1.xml', { headers })).status).toBe(200);
+    expect((await fixture.call('PUT /labels/1', { json: {}, headers: { 'if-none-match': '*' } })).status).toBe(412);
   });
 
   test('a function view checks preconditions with its own tag', async () => {

@@ -50,15 +50,15 @@ onEachDatabase(
     entities: [Label, Post, Reply],
     controllers: Object.entries(SEARCHES).map(([path, search]) => viewset(path, Posts, { search })),
   }),
-  (stage, name) => {
+  (fixture, name) => {
     const search = (path: string, words: string[]) =>
-      stage.call(`GET /${path}?search=${encodeURIComponent(words.join(' '))}`);
+      fixture.call(`GET /${path}?search=${encodeURIComponent(words.join(' '))}`);
     const found = [{ id: 1, title: 'all' }];
 
     // The first post has its words spread over two related rows, and the second lacks the tenth word.
     beforeAll(async () => {
       const texts = [WORDS.slice(0, 9), WORDS.slice(9), WORDS].map((words) => words.join(''));
-      const { manager } = stage.source;
+      const { manager } = fixture.source;
       for (const text of texts) await manager.insert(Label, { name: text });
       await manager.save(Post, { title: 'all', topic: { id: 3 }, labels: [{ id: 1 }, { id: 2 }] });
       await manager.save(Post, { title: 'some', topic: { id: 1 }, labels: [{ id: 1 }] });
@@ -93,7 +93,7 @@ onEachDatabase(
     });
 
     test.runIf(name === 'MariaDB')('gives the planner only a few subqueries to join', async () => {
-      const statements = await stage.statementsOf(() => search('labels', WORDS.slice(0, 10)));
+      const statements = await fixture.statementsOf(() => search('labels', WORDS.slice(0, 10)));
       expect(statements.join().match(/LIMIT 1\) IS NOT NULL/g)).toHaveLength(7);
     });
   },

@@ -3,7 +3,7 @@ import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { Column, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn, type Relation } from 'typeorm';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ADAPTERS } from '../../support/app.js';
-import { stageOn, viewset, type Stage } from '../../support/models.js';
+import { launchFixture, viewset, type Fixture } from '../../support/models.js';
 
 @Entity()
 class Board {
@@ -33,23 +33,23 @@ class Batches extends ModelViewSet(Cards, { actions: ['list'], shaping: true }) 
 
 /** By the board's id: its number of cards, and the length of its notes. */
 const BOARDS = { 1: [2400, 0], 2: [100, 0], 3: [10, 1_000_000], 4: [1, 6_000_000] } as const;
-const REFUSAL = { expand: [expect.stringMatching(/repeat more than 5000000 characters/)] };
+const TOO_LARGE = { expand: [expect.stringMatching(/repeat more than 5000000 characters/)] };
 
 describe.each(ADAPTERS)('an expansion on %s', (adapter) => {
-  let stage: Stage;
+  let fixture: Fixture;
   beforeAll(async () => {
-    stage = await stageOn('SQLite', {
+    fixture = await launchFixture('SQLite', {
       adapter,
       entities: [Board, Card],
       controllers: [viewset('boards', Boards, { shaping: true }), viewset('cards', Cards, { shaping: true }), Batches],
     });
     for (const [id, [count, length]] of Object.entries(BOARDS).toReversed()) {
       const board = { id: Number(id), notes: 'x'.repeat(length) };
-      await stage.source.query('INSERT INTO board (id, notes) VALUES (?, ?)', [board.id, board.notes]);
-      await stage.sql(`INSERT INTO card (boardId) VALUES ${Array.from({ length: count }, () => `(${id})`).join()}`);
+      await fixture.source.query('INSERT INTO board (id, notes) VALUES (?, ?)', [board.id, board.notes]);
+      await fixture.sql(`INSERT INTO card (boardId) VALUES ${Array.from({ length: count }, () => `(${id})`).join()}`);
     }
   });
-  afterAll(() => stage.close());
+  afterAll(() => fixture.close());
 
   test.each([
     '/boards/1?expand=cards.board',
@@ -58,26 +58,26 @@ describe.each(ADAPTERS)('an expansion on %s', (adapter) => {
     '/cards?expand=board',
     '/batches?expand=board',
   ])('that repeats too much is refused: %s', async (url) => {
-    const { status, bytes, body } = await stage.call(`GET ${url}`);
-    expect([status, bytes.length > 1000 ? bytes.length : body]).toEqual([400, REFUSAL]);
+    const { status, bytes, body } = await fixture.call(`GET ${url}`);
+    expect([status, bytes.length > 1000 ? bytes.length : body]).toEqual([400, TOO_LARGE]);
   });
 
   test('may repeat rows within the limit', async () => {
-    const { cards } = await stage.send('GET /boards/2?expand=cards.board');
+    const { cards } = await fixture.send('GET /boards/2?expand=cards.board');
     expect(cards.map(({ board }: any) => board.cards.length)).toEqual(Array.from({ length: 100 }, () => 100));
   });
 
   test('counts only the fields that are sent', async () => {
-    const { cards } = await stage.send('GET /boards/1?expand=cards.board&fields=cards.board.id');
+    const { cards } = await fixture.send('GET /boards/1?expand=cards.board&fields=cards.board.id');
     expect(cards).toEqual(Array.from({ length: 2400 }, () => ({ board: { id: 1 } })));
   });
 
   test('sends a row of any size once', async () => {
-    expect((await stage.send('GET /boards/4?expand=cards.board')).cards[0].board.notes).toHaveLength(6_000_000);
+    expect((await fixture.send('GET /boards/4?expand=cards.board')).cards[0].board.notes).toHaveLength(6_000_000);
   });
 
   test('that repeats too much leaves references in the answer to a write', async () => {
-    const { cards } = await stage.send('PATCH /boards/1?expand=cards.board', { notes: '' });
+    const { cards } = await fixture.send('PATCH /boards/1?expand=cards.board', { notes: '' });
     expect(cards).toEqual(Array.from({ length: 2400 }, () => expect.any(Number)));
   });
 });

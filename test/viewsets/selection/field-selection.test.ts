@@ -27,7 +27,7 @@ import {
 } from 'typeorm';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { ADAPTERS } from '../../support/app.js';
-import { onEachDatabase, stageOn, viewset, type ModelSetup, type Stage } from '../../support/models.js';
+import { onEachDatabase, launchFixture, viewset, type ModelSetup, type Fixture } from '../../support/models.js';
 
 @Entity()
 class Team {
@@ -97,8 +97,8 @@ const TasksController = viewset('tasks', Tasks, { shaping: true });
 const entities = [Team, Task, Step];
 const options = { authenticators: [Tenants], renderers: [JSONRenderer, CSVRenderer] };
 
-async function seed(stage: Stage) {
-  const { source } = stage;
+async function seed(fixture: Fixture) {
+  const { source } = fixture;
   let parent = null;
   for (const [name, tenant] of [
     ['top', 'ann'],
@@ -109,7 +109,7 @@ async function seed(stage: Stage) {
   ]) {
     parent = await source.getRepository(Team).save({ name, tenant, parent, pin: '4471' });
   }
-  await stage.send('POST /tasks', {
+  await fixture.send('POST /tasks', {
     title: 'one',
     team: 'low',
     watchers: ['top', 'theirs', 'secret'],
@@ -120,10 +120,10 @@ async function seed(stage: Stage) {
 onEachDatabase(
   'shaping',
   () => ({ entities, controllers: [TeamsController, TasksController], options }),
-  (stage) => {
-    beforeAll(() => seed(stage));
+  (fixture) => {
+    beforeAll(() => seed(fixture));
     const get = async (query: string, tenant?: string) =>
-      (await stage.call(`GET /tasks/1?${query}`, tenant ? as(tenant) : {})).body;
+      (await fixture.call(`GET /tasks/1?${query}`, tenant ? as(tenant) : {})).body;
     const top = { name: 'top', tenant: 'ann', parent: null };
 
     test.each([
@@ -163,7 +163,7 @@ onEachDatabase(
       ['expand=steps', { expand: [`"steps" can't be expanded.`] }],
       ['expand=team.parent.parent.parent', { expand: [expect.stringContaining('more than 3')] }],
     ])('?%s is a 400, before anything is written', async (query, errors) => {
-      expect(await stage.call(`PATCH /tasks/1?${query}`, { json: { title: 'two' } })).toMatchObject({
+      expect(await fixture.call(`PATCH /tasks/1?${query}`, { json: { title: 'two' } })).toMatchObject({
         status: 400,
         body: errors,
       });
@@ -171,20 +171,22 @@ onEachDatabase(
     });
 
     test("what isn't asked for isn't loaded", async () => {
-      const statements = await stage.statementsOf(() => stage.send('GET /tasks?fields=url,title'));
+      const statements = await fixture.statementsOf(() => fixture.send('GET /tasks?fields=url,title'));
       expect(statements).toEqual([expect.not.stringMatching(/step|tenant|watchers/i)]);
-      expect((await stage.statementsOf(() => stage.send('GET /tasks?fields=steps.text'))).join()).not.toMatch(/tenant/);
+      expect((await fixture.statementsOf(() => fixture.send('GET /tasks?fields=steps.text'))).join()).not.toMatch(
+        /tenant/,
+      );
     });
 
     test('they choose the columns of a CSV', async () => {
-      const { text } = await stage.call('GET /tasks.csv?fields=title,team.name&expand=team', as('ann'));
+      const { text } = await fixture.call('GET /tasks.csv?fields=title,team.name&expand=team', as('ann'));
       expect(text.trim().split('\r\n')).toEqual(['title,team.name', 'one,low']);
-      const none = await stage.call('GET /teams.csv?fields=name,parent.tenant&expand=parent', as('nobody'));
+      const none = await fixture.call('GET /teams.csv?fields=name,parent.tenant&expand=parent', as('nobody'));
       expect(none.text.trim()).toBe('name,parent.tenant');
     });
 
     test('a write is validated whole, and answered in the shape', async () => {
-      const { body, headers } = await stage.call('POST /tasks?fields=team&expand=team', {
+      const { body, headers } = await fixture.call('POST /tasks?fields=team&expand=team', {
         ...as('ann'),
         json: { title: 'kept', team: 'top', steps: [] },
       });
@@ -194,12 +196,12 @@ onEachDatabase(
 
     test("statements don't grow with the page", async () => {
       const count = async () =>
-        (await stage.statementsOf(() => stage.call('GET /tasks?expand=team.parent,watchers,steps.team', as('ann'))))
+        (await fixture.statementsOf(() => fixture.call('GET /tasks?expand=team.parent,watchers,steps.team', as('ann'))))
           .length;
       const before = await count();
       for (const index of Array(12).keys()) {
-        const { name } = await stage.source.getRepository(Team).save({ name: `t${index}`, tenant: 'ann' });
-        await stage.send('POST /tasks', { team: name, watchers: [name], steps: [{ team: name }] });
+        const { name } = await fixture.source.getRepository(Team).save({ name: `t${index}`, tenant: 'ann' });
+        await fixture.send('POST /tasks', { team: name, watchers: [name], steps: [{ team: name }] });
       }
       expect(await count()).toBe(before);
     });
@@ -208,17 +210,17 @@ onEachDatabase(
 
 describe('an expansion', () => {
   async function open(Target: Function, setup: Partial<ModelSetup> = {}) {
-    const stage = await stageOn('SQLite', {
+    const fixture = await launchFixture('SQLite', {
       entities,
       controllers: [Target as any, TasksController],
       options,
       ...setup,
     });
-    onTestFinished(() => stage.close());
-    await seed(stage);
+    onTestFinished(() => fixture.close());
+    await seed(fixture);
     const watchers = async (tenant: string) =>
-      (await stage.call('GET /tasks/1?fields=watchers.name&expand=watchers', as(tenant))).body.watchers;
-    return { ...stage, watchers };
+      (await fixture.call('GET /tasks/1?fields=watchers.name&expand=watchers', as(tenant))).body.watchers;
+    return { ...fixture, watchers };
   }
   const [references, whole] = [
     ['top', 'theirs', 'secret'],
@@ -279,8 +281,8 @@ describe('an expansion', () => {
   });
 
   test('is ignored where shaping is off', async () => {
-    const stage = await open(viewset('teams', Teams));
-    expect(await stage.send('GET /teams/2?fields=name&expand=nope')).toEqual({
+    const fixture = await open(viewset('teams', Teams));
+    expect(await fixture.send('GET /teams/2?fields=name&expand=nope')).toEqual({
       name: 'theirs',
       tenant: 'bob',
       parent: 'top',
@@ -302,6 +304,8 @@ describe('an expansion', () => {
     [[viewset('teams', Teams, { actions: ['list', 'destroy'] })], /has no retrieve action/],
     [[], /has expand, but no viewset serves one Team/],
   ])('that could not be checked stops the start (%#)', async (targets, message) => {
-    await expect(stageOn('SQLite', { entities, controllers: [...targets, TasksController] })).rejects.toThrow(message);
+    await expect(launchFixture('SQLite', { entities, controllers: [...targets, TasksController] })).rejects.toThrow(
+      message,
+    );
   });
 });
