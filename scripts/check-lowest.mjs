@@ -1,5 +1,5 @@
 // Runs the tests, in a copy of the project, on the lowest version of each peer that package.json allows.
-import { cpSync, readFileSync, rmSync } from 'node:fs';
+import { cpSync, existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { inScratchFolder, run, writeJson } from './scratch.mjs';
 
@@ -7,27 +7,30 @@ const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
 const lowest = Object.fromEntries(
   Object.entries(manifest.peerDependencies).map(([name, range]) => [name, /\d[\d.]+/.exec(range)[0]]),
 );
-// The entry point's own floor, which is above that of the range.
+// The TypeORM entry point needs a later version than the lowest one that the peer range allows.
 lowest.typeorm = '0.3.20';
 for (const name of ['testing', 'platform-express', 'platform-fastify', 'microservices']) {
   lowest[`@nestjs/${name}`] = lowest['@nestjs/core'];
 }
 Object.assign(lowest, { '@nestjs/passport': '11', '@nestjs/graphql': '13' });
 
-// These run the sample or the manual, which are written for the newest versions, patch that Nest's own files, or use
-// `@RouteSchema`, which Nest 11.1.0 lacks.
+// These folders and files are not run. They use the sample, the manual or Prisma's test packages, which are written for
+// the newest versions, or they patch the newest Nest's own files, or they use `@RouteSchema`, which Nest 11.1.0 lacks.
 const NEWEST_ONLY = [
-  'sample',
-  'prisma',
-  'models/shop',
-  'docs.test',
-  'browsable/chromium',
-  'browsable/relations',
-  'adoption/fastify-schemas',
-  'adoption/openapi',
-  'adoption/typed-client',
-  'platform/patched-nest',
+  'test/sample/',
+  'test/prisma/',
+  'test/docs.test.ts',
+  'test/adoption/fastify-schemas.test.ts',
+  'test/adoption/openapi.test.ts',
+  'test/adoption/typed-client.test.ts',
+  'test/browsable/chromium.test.ts',
+  'test/browsable/relations.test.ts',
+  'test/models/shop.test.ts',
+  'test/platform/patched-nest.test.ts',
 ];
+for (const path of NEWEST_ONLY) {
+  if (!existsSync(path)) throw new Error(`${path} does not exist. Update NEWEST_ONLY in scripts/check-lowest.mjs.`);
+}
 
 inScratchFolder((folder) => {
   run('.', 'npm', 'run', 'build');
@@ -38,7 +41,8 @@ inScratchFolder((folder) => {
   writeJson(join(folder, 'package.json'), { ...manifest, scripts: {}, devDependencies: { ...rest, ...lowest } });
   run(folder, 'npm', 'install', '--legacy-peer-deps', '--ignore-scripts', '--loglevel=error');
   rmSync(join(folder, 'package-lock.json'));
-  const excluded = NEWEST_ONLY.flatMap((path) => ['--exclude', `test/${path}*/**`, '--exclude', `test/${path}*`]);
+  const excluded = NEWEST_ONLY.flatMap((path) => ['--exclude', path.endsWith('/') ? `${path}**` : path]);
+  console.log(`Not run on the lowest versions: ${NEWEST_ONLY.join(', ')}`);
   console.log(
     run(folder, 'npx', 'vitest', 'run', '--reporter=dot', '--project=all', ...excluded, ...process.argv.slice(2)),
   );
