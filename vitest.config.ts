@@ -1,8 +1,15 @@
 import { resolve } from 'node:path';
 import { defineConfig } from 'vitest/config';
+import { IS_CI } from './test/support/ci.js';
 
-// Node loads the built package by itself, sooner than Vite would, and a worker keeps it and Nest for all its files.
+// The last two projects repeat some files under other settings. Outside CI, they skip the files that have the comment
+// `@module-tag slow-to-repeat`. The other projects always run those files.
+const slowToRepeat = { name: 'slow-to-repeat' };
+
+// Node loads the built package faster than Vite would, so dist/ is external. Without isolation, a worker loads the
+// package and Nest only once for all of its test files.
 const common = {
+  tags: [slowToRepeat],
   isolate: false,
   testTimeout: 60_000,
   hookTimeout: 60_000,
@@ -37,11 +44,8 @@ export default defineConfig({
         test: {
           ...common,
           name: 'prisma with batching',
-          include: [
-            process.env.CI
-              ? 'test/models/**/{children,concurrency,nested-insert,optimisations,shop}.test.ts'
-              : 'test/models/execution/optimisations.test.ts',
-          ],
+          include: ['test/models/**/{children,concurrency,nested-insert,optimisations,shop}.test.ts'],
+          tags: [{ ...slowToRepeat, skip: !IS_CI }],
           env: { ORM: 'prisma', BATCHING: 'true' },
         },
       },
@@ -49,7 +53,8 @@ export default defineConfig({
         test: {
           ...common,
           name: 'no code generation',
-          include: [process.env.CI ? 'test/{forms,serializers}/**/*.test.ts' : 'test/forms/fields/fields.test.ts'],
+          include: ['test/{forms,serializers}/**/*.test.ts'],
+          tags: [{ ...slowToRepeat, skip: !IS_CI }],
           execArgv: ['--disallow-code-generation-from-strings'],
         },
       },

@@ -2,7 +2,8 @@ import { spawn, spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
-import { clientFor, slowCases } from './support/app.js';
+import { clientFor } from './support/app.js';
+import { slowCases } from './support/ci.js';
 import { launchFixture } from './support/models.js';
 import { scratchFolder } from './support/sample.js';
 import { freePort } from './support/services.js';
@@ -84,14 +85,14 @@ test.each([
   }
 });
 
-test.each(slowCases(['testing', 'forms', 'fields', 'serializers', 'relations', 'viewsets', 'formats']))(
-  'the examples of %s run',
-  (page) => {
+const RUNNABLE_PAGES = ['testing', 'forms', 'fields', 'serializers', 'relations', 'viewsets', 'formats'];
+for (const { value: page, isSkipped } of slowCases(RUNNABLE_PAGES)) {
+  test.skipIf(isSkipped)(`the examples in ${page}.md run`, () => {
     expect(spawnSync(process.execPath, [join(FOLDER, 'out', page, 'index.js')], { encoding: 'utf8' })).toMatchObject({
       status: 0,
     });
-  },
-);
+  });
+}
 
 test('the routes that viewsets.md adds do what it says', async () => {
   const page = await import(join(FOLDER, 'out/viewsets/index.js'));

@@ -29,7 +29,16 @@ import jwt from 'jsonwebtoken';
 import { ApiController, type RestFrameworkOptions } from 'nestjs-rest-framework';
 import { ExtractJwt, Strategy } from 'passport-jwt';
 import { describe, expect, test } from 'vitest';
-import { ADAPTERS, fileInterceptorOf, BROWSER, start, type TestResponse, type TestRequest } from '../support/app.js';
+import {
+  ADAPTERS,
+  BROWSER,
+  fileInterceptorOf,
+  lacksAdapter,
+  lacksFileInterceptor,
+  start,
+  type TestRequest,
+  type TestResponse,
+} from '../support/app.js';
 
 class Cat {
   id = 1;
@@ -82,113 +91,113 @@ const NOT_OURS: [string, TestRequest][] = [
   ['GET /api/v2/cats', {}],
 ];
 
-describe.each(ADAPTERS)('an ordinary app on %s', async (adapter) => {
-  // Nest 11 has none for Fastify.
-  const upload = await fileInterceptorOf(adapter, 'file').catch(() => undefined);
-  if (!upload) return test.skip('it needs FileInterceptor');
-  function serve(Decorator: typeof ApiController, options: RestFrameworkOptions | null, bodyParser = true) {
-    @Decorator({ path: 'cats', version: '1' })
-    @UseGuards(AuthGuard('jwt'))
-    class CatsController {
-      @Get() list(@Query() query: object) {
-        return [new Cat(), query];
+for (const adapter of ADAPTERS) {
+  describe.skipIf(lacksAdapter(adapter) || lacksFileInterceptor(adapter))(`an existing app on ${adapter}`, () => {
+    async function serve(Decorator: typeof ApiController, options: RestFrameworkOptions | null, bodyParser = true) {
+      const upload = await fileInterceptorOf(adapter, 'file');
+      @Decorator({ path: 'cats', version: '1' })
+      @UseGuards(AuthGuard('jwt'))
+      class CatsController {
+        @Get() list(@Query() query: object) {
+          return [new Cat(), query];
+        }
+        @Get(':id') read(@Param('id', ParseIntPipe) id: number) {
+          if (id !== 1) throw id === 13 ? new Error('bug') : new NotFoundException('No such cat.');
+          return new Cat();
+        }
+        @Post() create(@Body() cat: CreateCat) {
+          return { cat, isInstance: cat instanceof CreateCat };
+        }
+        @Post('photo') @UseInterceptors(upload) photo(@UploadedFile() file: any) {
+          return { size: file.size };
+        }
+        @Delete(':id') @HttpCode(204) remove() {}
       }
-      @Get(':id') read(@Param('id', ParseIntPipe) id: number) {
-        if (id !== 1) throw id === 13 ? new Error('bug') : new NotFoundException('No such cat.');
-        return new Cat();
+      @Controller({ path: 'health', version: '1' })
+      class HealthController {
+        @Get() read() {
+          return 'ok';
+        }
       }
-      @Post() create(@Body() cat: CreateCat) {
-        return { cat, isInstance: cat instanceof CreateCat };
-      }
-      @Post('photo') @UseInterceptors(upload) photo(@UploadedFile() file: any) {
-        return { size: file.size };
-      }
-      @Delete(':id') @HttpCode(204) remove() {}
+      return start({
+        adapter,
+        options,
+        appOptions: { bodyParser },
+        controllers: [CatsController, HealthController],
+        providers: [Jwt],
+        configure(app) {
+          app.use(helmet()).enableCors({ origin: true });
+          app.setGlobalPrefix('api').enableVersioning({ type: VersioningType.URI });
+          app.useGlobalPipes(new ValidationPipe({ whitelist: true, transform: true }));
+          app.useGlobalInterceptors(new ClassSerializerInterceptor(app.get(Reflector)));
+          app.useGlobalFilters(new EveryError(app.get(HttpAdapterHost)));
+        },
+      });
     }
-    @Controller({ path: 'health', version: '1' })
-    class HealthController {
-      @Get() read() {
-        return 'ok';
-      }
+
+    async function responsesOf(
+      serving: ReturnType<typeof serve>,
+      requests: [string, TestRequest][],
+      ...ignored: string[]
+    ) {
+      const { call } = await serving;
+      const comparable = ({ headers, ...rest }: TestResponse) => ({
+        ...rest,
+        headers: Object.entries(headers)
+          .filter(([name]) => !['date', 'connection', 'keep-alive', ...ignored].includes(name))
+          .toSorted(([a], [b]) => a.localeCompare(b)),
+      });
+      return Promise.all(
+        requests.map(async ([line, sent]) =>
+          comparable(await call(line, { ...sent, headers: { ...signed, ...sent.headers } })),
+        ),
+      );
     }
-    return start({
-      adapter,
-      options,
-      appOptions: { bodyParser },
-      controllers: [CatsController, HealthController],
-      providers: [Jwt],
-      configure(app) {
-        app.use(helmet()).enableCors({ origin: true });
-        app.setGlobalPrefix('api').enableVersioning({ type: VersioningType.URI });
-        app.useGlobalPipes(new ValidationPipe({ whitelist: true, transform: true }));
-        app.useGlobalInterceptors(new ClassSerializerInterceptor(app.get(Reflector)));
-        app.useGlobalFilters(new EveryError(app.get(HttpAdapterHost)));
+    const ADDED = ['allow', 'vary', 'content-type'];
+
+    test.each([true, false])('importing the module changes no answer (bodyParser: %s)', async (bodyParser) => {
+      const all = [...SUCCESSES, ...REJECTIONS, ...NOT_OURS];
+      expect(await responsesOf(serve(Controller, {}, bodyParser), all)).toEqual(
+        await responsesOf(serve(Controller, null, bodyParser), all),
+      );
+    });
+
+    test.each([true, false])(
+      '@ApiController keeps the successes and the other routes (bodyParser: %s)',
+      async (bodyParser) => {
+        const all = [...SUCCESSES, ...NOT_OURS];
+        const before = await responsesOf(serve(Controller, null), all, ...ADDED);
+        expect(before.map(({ status }) => status)).toEqual([200, 200, 201, 201, 204, 204, 500, 200, 404, 404, 404]);
+        expect(await responsesOf(serve(ApiController, {}, bodyParser), all, ...ADDED)).toEqual(before);
       },
-    });
-  }
-
-  async function responsesOf(
-    serving: ReturnType<typeof serve>,
-    requests: [string, TestRequest][],
-    ...ignored: string[]
-  ) {
-    const { call } = await serving;
-    const comparable = ({ headers, ...rest }: TestResponse) => ({
-      ...rest,
-      headers: Object.entries(headers)
-        .filter(([name]) => !['date', 'connection', 'keep-alive', ...ignored].includes(name))
-        .toSorted(([a], [b]) => a.localeCompare(b)),
-    });
-    return Promise.all(
-      requests.map(async ([line, sent]) =>
-        comparable(await call(line, { ...sent, headers: { ...signed, ...sent.headers } })),
-      ),
     );
-  }
-  const ADDED = ['allow', 'vary', 'content-type'];
 
-  test.each([true, false])('importing the module changes no answer (bodyParser: %s)', async (bodyParser) => {
-    const all = [...SUCCESSES, ...REJECTIONS, ...NOT_OURS];
-    expect(await responsesOf(serve(Controller, {}, bodyParser), all)).toEqual(
-      await responsesOf(serve(Controller, null, bodyParser), all),
-    );
-  });
-
-  test.each([true, false])(
-    '@ApiController keeps the successes and the other routes (bodyParser: %s)',
-    async (bodyParser) => {
-      const all = [...SUCCESSES, ...NOT_OURS];
-      const before = await responsesOf(serve(Controller, null), all, ...ADDED);
-      expect(before.map(({ status }) => status)).toEqual([200, 200, 201, 201, 204, 204, 500, 200, 404, 404, 404]);
-      expect(await responsesOf(serve(ApiController, {}, bodyParser), all, ...ADDED)).toEqual(before);
-    },
-  );
-
-  test('and gains negotiation, 405s and a page', async () => {
-    const { call } = await serve(ApiController, {});
-    expect((await call('GET /api/v1/cats/1.json', { headers: signed })).body).toEqual({ id: 1 });
-    expect((await call('GET /api/v1/cats/1', { headers: { ...signed, accept: 'image/png' } })).status).toBe(406);
-    expect(await call('PUT /api/v1/cats', { headers: signed })).toMatchObject({
-      status: 405,
-      headers: { allow: 'GET, POST, HEAD, OPTIONS' },
+    test('and gains negotiation, 405s and a page', async () => {
+      const { call } = await serve(ApiController, {});
+      expect((await call('GET /api/v1/cats/1.json', { headers: signed })).body).toEqual({ id: 1 });
+      expect((await call('GET /api/v1/cats/1', { headers: { ...signed, accept: 'image/png' } })).status).toBe(406);
+      expect(await call('PUT /api/v1/cats', { headers: signed })).toMatchObject({
+        status: 405,
+        headers: { allow: 'GET, POST, HEAD, OPTIONS' },
+      });
+      expect((await call('PUT /api/v1/cats')).status).toBe(401);
+      expect(await call('GET /api/v1/cats', { headers: { ...signed, ...BROWSER } })).toMatchObject({
+        type: 'text/html',
+        text: expect.not.stringContaining('chip-secret'),
+      });
     });
-    expect((await call('PUT /api/v1/cats')).status).toBe(401);
-    expect(await call('GET /api/v1/cats', { headers: { ...signed, ...BROWSER } })).toMatchObject({
-      type: 'text/html',
-      text: expect.not.stringContaining('chip-secret'),
+
+    test("its errors take DRF's shape, unless exceptionHandler is false", async () => {
+      expect((await responsesOf(serve(ApiController, {}), REJECTIONS)).map(({ body }) => body)).toEqual([
+        { detail: 'No such cat.' },
+        { detail: 'Validation failed (numeric string is expected)' },
+        { detail: 'Unauthorized' },
+        { non_field_errors: ['name must be a string'] },
+        { detail: expect.stringMatching(/^JSON parse error/) },
+      ]);
+      expect(await responsesOf(serve(ApiController, { exceptionHandler: false }), REJECTIONS, ...ADDED)).toEqual(
+        await responsesOf(serve(Controller, null), REJECTIONS, ...ADDED),
+      );
     });
   });
-
-  test("its errors take DRF's shape, unless exceptionHandler is false", async () => {
-    expect((await responsesOf(serve(ApiController, {}), REJECTIONS)).map(({ body }) => body)).toEqual([
-      { detail: 'No such cat.' },
-      { detail: 'Validation failed (numeric string is expected)' },
-      { detail: 'Unauthorized' },
-      { non_field_errors: ['name must be a string'] },
-      { detail: expect.stringMatching(/^JSON parse error/) },
-    ]);
-    expect(await responsesOf(serve(ApiController, { exceptionHandler: false }), REJECTIONS, ...ADDED)).toEqual(
-      await responsesOf(serve(Controller, null), REJECTIONS, ...ADDED),
-    );
-  });
-});
+}

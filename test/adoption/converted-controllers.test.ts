@@ -37,8 +37,8 @@ import {
   type FormError,
 } from 'nestjs-rest-framework';
 import { createDocument } from 'nestjs-rest-framework/swagger';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { ADAPTERS, BROWSER, formData, start, type TestRequest } from '../support/app.js';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { BROWSER, formData, onEachAdapter, start, type TestRequest } from '../support/app.js';
 import { scratchFolder } from '../support/sample.js';
 
 const setServerFields = (context: ExecutionContext) => {
@@ -90,7 +90,7 @@ const BODIES: TestRequest[] = [
   { body: 'text: hi\nowner: client', type: 'application/yaml' },
 ];
 
-describe.each(ADAPTERS)('a swapped controller on %s', (adapter) => {
+onEachAdapter('a swapped controller on %s', (adapter) => {
   test.each(['guard', 'piped', 'interceptor', 'global'])(
     '%s sees and changes the fields, in every format',
     async (path) => {

@@ -154,13 +154,14 @@ describe("the app's content-type parser", () => {
   const add = (type: string | RegExp) => (fastify: any) =>
     fastify.addContentTypeParser(type, { parseAs: 'string' }, async (_: unknown, body: string) => ({ parsed: body }));
 
-  test.each([
+  test.for<[string | RegExp, string]>([
     [/^application\/vnd\.acme/, 'application/vnd.acme.note'],
-    // Nest 11.1's Fastify matches a pattern against the header as it was sent.
-    [/^application\/vnd\.acme/g, `${IS_NEST_12 ? 'Application/VND' : 'application/vnd'}.acme+json; charset=utf-8`],
+    [/^application\/vnd\.acme/g, 'application/vnd.acme+json; charset=utf-8'],
+    [/^application\/vnd\.acme/g, 'Application/VND.acme+json; charset=utf-8'],
     [/^.*/, 'text/csv'],
     ['application/note; v=2', 'application/note; v=2'],
-  ])('for %s parses %s', async (pattern, type) => {
+  ])('for %s parses %s', async ([pattern, type], { skip }) => {
+    skip(!IS_NEST_12 && type !== type.toLowerCase(), "Nest 11.1's Fastify matches the header without lower-casing it.");
     const { call } = await serve(add(pattern));
     for (const _ of [1, 2]) expect((await call('POST /notes/body', { body: 'x', type })).body).toEqual({ parsed: 'x' });
     expect((await call('POST /notes/body', { json: { a: 1 } })).body).toEqual({ a: 1 });

@@ -12,9 +12,9 @@ import {
   ValidationError,
   type FormContext,
 } from 'nestjs-rest-framework';
-import { describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { z } from 'zod';
-import { ADAPTERS, formData, start } from '../support/app.js';
+import { formData, onEachAdapter, start } from '../support/app.js';
 
 @Injectable()
 class Names {
@@ -43,7 +43,7 @@ class Tree {
 
 const Me = createParamDecorator(() => ({ secret: 'kept' }));
 
-describe.each(ADAPTERS)('on %s', (adapter) => {
+onEachAdapter('on %s', (adapter) => {
   test('with no module, it cleans a body, a part of one, a query and parameters', async () => {
     class Unique {
       @CharField() name!: string;

@@ -16,8 +16,8 @@ import {
   UseSerializer,
   XMLRenderer,
 } from 'nestjs-rest-framework';
-import { describe, expect, test } from 'vitest';
-import { ADAPTERS, IS_NEST_12, BROWSER, start } from '../support/app.js';
+import { expect, test } from 'vitest';
+import { BROWSER, IS_NEST_12, onEachAdapter, start } from '../support/app.js';
 
 const options = { renderers: [JSONRenderer, BrowsableAPIRenderer, XMLRenderer] };
 const XML = { headers: { accept: 'application/xml' } };
@@ -26,7 +26,7 @@ class NameForm {
   @CharField() name!: string;
 }
 
-describe.each(ADAPTERS)('on %s', (adapter) => {
+onEachAdapter('on %s', (adapter) => {
   let created = 0;
   class Account {
     @Exclude() password = 'hunter2';

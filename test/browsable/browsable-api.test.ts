@@ -7,12 +7,12 @@ import {
   UserRateThrottle,
   type RestFrameworkOptions,
 } from 'nestjs-rest-framework';
-import { describe, expect, test } from 'vitest';
-import { ADAPTERS, BROWSER, start } from '../support/app.js';
+import { expect, test } from 'vitest';
+import { BROWSER, onEachAdapter, start } from '../support/app.js';
 import { as, NameTokens } from '../support/users.js';
 import { MembersController, OrdersController } from './shop.js';
 
-describe.each(ADAPTERS)('pages on %s', (adapter) => {
+onEachAdapter('pages on %s', (adapter) => {
   const serve = (options?: RestFrameworkOptions) =>
     start({
       adapter,

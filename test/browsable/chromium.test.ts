@@ -2,7 +2,8 @@ import axe from 'axe-core';
 import helmet from 'helmet';
 import { chromium, type Browser, type BrowserContextOptions, type Page } from 'playwright-core';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { slowCases, start } from '../support/app.js';
+import { start } from '../support/app.js';
+import { slowCases } from '../support/ci.js';
 import { PASSWORD, startSample, type Sample } from '../support/sample.js';
 import { chromiumPath, lacks } from '../support/services.js';
 import { ORDER, OrdersController } from './shop.js';
@@ -40,63 +41,67 @@ describe.skipIf(lacks('Chromium'))('in Chromium', () => {
   const press = (page: Page, name: string) => page.getByRole('button', { name, exact: true }).click();
   const see = (page: Page, text: string) => page.getByText(text).first().waitFor();
 
-  test.each(
-    slowCases<[string, BrowserContextOptions]>([
-      ['light', { colorScheme: 'light' }],
-      ['dark, at phone width', { colorScheme: 'dark', viewport: { width: 360, height: 700 } }],
-      ['with JavaScript off', { javaScriptEnabled: false }],
-    ]),
-  )('sign in, create, see an error, edit, delete and sign out: %s', async (_, options) => {
-    const { page, errors } = await open(options);
-    const check = () => (options.javaScriptEnabled === false ? undefined : audit(page));
-    await page.goto(`${sample.url}/snippets/`);
-    await page.getByRole('link', { name: 'Sign in' }).click();
-    await page.getByLabel('Username').fill('demo');
-    await check();
-    await page.getByLabel('Password').fill(PASSWORD);
-    await page.keyboard.press('Enter');
-    await page.waitForURL('**/snippets/');
-    expect(await page.locator('header').innerText()).toContain('demo');
-    await check();
+  const contexts = slowCases<[string, BrowserContextOptions]>([
+    ['light', { colorScheme: 'light' }],
+    ['dark, at phone width', { colorScheme: 'dark', viewport: { width: 360, height: 700 } }],
+    ['with JavaScript off', { javaScriptEnabled: false }],
+  ]);
+  for (const { value, isSkipped } of contexts) {
+    const [name, options] = value;
+    test.skipIf(isSkipped)(
+      `a user signs in, creates, sees an error, edits, deletes and signs out: ${name}`,
+      async () => {
+        const { page, errors } = await open(options);
+        const check = () => (options.javaScriptEnabled === false ? undefined : audit(page));
+        await page.goto(`${sample.url}/snippets/`);
+        await page.getByRole('link', { name: 'Sign in' }).click();
+        await page.getByLabel('Username').fill('demo');
+        await check();
+        await page.getByLabel('Password').fill(PASSWORD);
+        await page.keyboard.press('Enter');
+        await page.waitForURL('**/snippets/');
+        expect(await page.locator('header').innerText()).toContain('demo');
+        await check();
 
-    await page.getByLabel('Title').fill('Kept');
-    await press(page, 'POST');
-    await page.locator('.error', { hasText: 'This field may not be blank.' }).waitFor();
-    expect(await page.getByLabel('Title').inputValue()).toBe('Kept');
-    await check();
-    await page.getByLabel('Code').fill('  x = 1');
-    await page.getByRole('checkbox').check();
-    await press(page, 'POST');
-    await see(page, 'HTTP 201');
+        await page.getByLabel('Title').fill('Kept');
+        await press(page, 'POST');
+        await page.locator('.error', { hasText: 'This field may not be blank.' }).waitFor();
+        expect(await page.getByLabel('Title').inputValue()).toBe('Kept');
+        await check();
+        await page.getByLabel('Code').fill('  x = 1');
+        await page.getByRole('checkbox').check();
+        await press(page, 'POST');
+        await see(page, 'HTTP 201');
 
-    const { id } = JSON.parse(await page.locator('.body').innerText());
-    await page.goto(`${sample.url}/snippets/${id}/`);
-    await check();
-    await page.getByLabel('Title').fill('Edited');
-    await page.getByRole('checkbox').uncheck();
-    await press(page, 'PATCH');
-    await see(page, '"Edited"');
-    expect((await sample.call(`GET /snippets/${id}/`)).body).toMatchObject({
-      title: 'Edited',
-      code: '  x = 1',
-      linenos: false,
-    });
+        const { id } = JSON.parse(await page.locator('.body').innerText());
+        await page.goto(`${sample.url}/snippets/${id}/`);
+        await check();
+        await page.getByLabel('Title').fill('Edited');
+        await page.getByRole('checkbox').uncheck();
+        await press(page, 'PATCH');
+        await see(page, '"Edited"');
+        expect((await sample.call(`GET /snippets/${id}/`)).body).toMatchObject({
+          title: 'Edited',
+          code: '  x = 1',
+          linenos: false,
+        });
 
-    expect(await page.getByRole('button', { name: 'DELETE', exact: true }).isVisible()).toBe(false);
-    await page.getByText('Delete…').click();
-    await press(page, 'DELETE');
-    await see(page, 'HTTP 204');
-    expect((await sample.call(`GET /snippets/${id}/`)).status).toBe(404);
+        expect(await page.getByRole('button', { name: 'DELETE', exact: true }).isVisible()).toBe(false);
+        await page.getByText('Delete…').click();
+        await press(page, 'DELETE');
+        await see(page, 'HTTP 204');
+        expect((await sample.call(`GET /snippets/${id}/`)).status).toBe(404);
 
-    await page.getByRole('link', { name: 'Snippet List' }).click();
-    await press(page, 'Sign out');
-    await page.getByRole('link', { name: 'Sign in' }).waitFor();
-    expect(errors).toEqual([]);
-  });
+        await page.getByRole('link', { name: 'Snippet List' }).click();
+        await press(page, 'Sign out');
+        await page.getByRole('link', { name: 'Sign in' }).waitFor();
+        expect(errors).toEqual([]);
+      },
+    );
+  }
 
-  test.each(slowCases([true, false]))(
-    'every control works under a strict policy, with browserForms %s',
-    async (browserForms) => {
+  for (const { value: browserForms, isSkipped } of slowCases([true, false])) {
+    test.skipIf(isSkipped)(`every control works under a strict CSP, with browserForms ${browserForms}`, async () => {
       const directives = { defaultSrc: "'self'" };
       const { url, call, app } = await start({
         controllers: [OrdersController],
@@ -161,6 +166,6 @@ describe.skipIf(lacks('Chromium'))('in Chromium', () => {
         .setInputFiles({ name: 'menú.txt', mimeType: 'text/plain', buffer: Buffer.from('x') });
       await press(page, 'PUT');
       await see(page, '"menú.txt"');
-    },
-  );
+    });
+  }
 });

@@ -4,8 +4,8 @@ import { Body, Get, Module, Param, Post, RawBody, Req, SetMetadata, UseGuards } 
 import { HttpAdapterHost, MetadataScanner } from '@nestjs/core';
 import express from 'express';
 import { ApiController, ApiView, RestRequest } from 'nestjs-rest-framework';
-import { describe, expect, test } from 'vitest';
-import { ADAPTERS, start, type Setup } from '../support/app.js';
+import { expect, test } from 'vitest';
+import { onEachAdapter, start, type Setup } from '../support/app.js';
 
 const store = new AsyncLocalStorage<string>();
 
@@ -36,7 +36,7 @@ function viewsWith(wildcard: string) {
   return Views;
 }
 
-describe.each(ADAPTERS)("the app's own middleware on %s", (adapter) => {
+onEachAdapter("the app's own middleware on %s", (adapter) => {
   const serve = (configure?: Setup['configure'], more?: Setup) =>
     start({ adapter, controllers: [viewsWith(adapter === 'fastify' ? '*' : '*path')], configure, ...more });
   const broken = { body: '{', type: 'application/json' };

@@ -14,8 +14,8 @@ import {
   UseRenderers,
   UseSerializer,
 } from 'nestjs-rest-framework';
-import { describe, expect, test } from 'vitest';
-import { ADAPTERS, formData, start } from '../support/app.js';
+import { expect, test } from 'vitest';
+import { formData, onEachAdapter, start } from '../support/app.js';
 
 const fail = (): never => {
   throw new Error('Broken.');
@@ -68,7 +68,7 @@ class Views {
 }
 
 // An exception or a rejection that nothing handles fails the run, as it would end a server.
-describe.each(ADAPTERS)('on %s', (adapter) => {
+onEachAdapter('on %s', (adapter) => {
   test.each([`a[${']a'.repeat(5000)}`, `a${']a'.repeat(100)}`, `a${'[]'.repeat(100)}`, `a${'.a[b]c'.repeat(34)}`])(
     'a key is too deep by the rule that splits it, case %#',
     async (key) => {

@@ -51,13 +51,14 @@ import { Strategy as LocalStrategy } from 'passport-local';
 import { map } from 'rxjs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import {
-  ADAPTERS,
-  createAdapter,
-  fileInterceptorOf,
-  IS_NEST_12,
   BROWSER,
   clientFor,
+  createAdapter,
+  fileInterceptorOf,
   formData,
+  IS_NEST_12,
+  lacksFileInterceptor,
+  onEachAdapter,
   start,
 } from '../support/app.js';
 
@@ -81,7 +82,7 @@ class NotesController {
   }
 }
 
-describe.each(ADAPTERS)('on %s', (adapter) => {
+onEachAdapter('on %s', (adapter) => {
   describe('1. a plain route is untouched', () => {
     @Controller('notes')
     class WithoutViews {
@@ -296,24 +297,27 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       ...(adapter === 'express' ? ([['GET /NOTES/1.json', {}]] as const) : []),
     ] as const;
 
-    test('middleware bound to the controller, which sees the resulting method', async () => {
-      @Module({ controllers: [NotesController] })
-      class Guarded {
-        configure(consumer: MiddlewareConsumer) {
-          consumer
-            .apply((request: any, response: any) => response.writeHead(418, { seen: request.method }).end())
-            .forRoutes(NotesController);
+    test.for(['GET', 'HEAD', 'POST'])(
+      'middleware bound to the controller runs for a %s, and sees the method after any override',
+      async (method, { skip }) => {
+        skip(method === 'HEAD' && !IS_NEST_12, "Nest 11.1.0 doesn't run a GET route's middleware for HEAD requests.");
+        @Module({ controllers: [NotesController] })
+        class Guarded {
+          configure(consumer: MiddlewareConsumer) {
+            consumer
+              .apply((request: any, response: any) => response.writeHead(418, { seen: request.method }).end())
+              .forRoutes(NotesController);
+          }
         }
-      }
-      const { call } = await start({ adapter, imports: [Guarded], options: { browserForms: true } });
-      // Nest 11.1.0 runs a GET route's middleware for no HEAD, on a plain route either.
-      for (const [line, sent] of URL_ALIASES.filter(([each]) => IS_NEST_12 || !each.startsWith('HEAD'))) {
-        expect(await call(line, sent)).toMatchObject({
-          status: 418,
-          headers: { seen: line.split(' ')[0]!.replace('POST', 'DELETE') },
-        });
-      }
-    });
+        const { call } = await start({ adapter, imports: [Guarded], options: { browserForms: true } });
+        for (const [line, sent] of URL_ALIASES.filter(([each]) => each.startsWith(method))) {
+          expect(await call(line, sent)).toMatchObject({
+            status: 418,
+            headers: { seen: line.split(' ')[0]!.replace('POST', 'DELETE') },
+          });
+        }
+      },
+    );
 
     test('guards, also before a 405, OPTIONS and a page', async () => {
       @Controller('notes')
@@ -460,51 +464,47 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       expect([(await call('PUT /filtered')).status, (await call('OPTIONS /filtered')).status]).toEqual([418, 200]);
     });
 
-    // Nest 11 has no FileInterceptor for Fastify.
-    test.runIf(IS_NEST_12 || adapter !== 'fastify')(
-      'passport-local, rawBody and FileInterceptor get the body',
-      async () => {
-        const upload = await fileInterceptorOf(adapter, 'file');
-        @Injectable()
-        class Local extends PassportStrategy(LocalStrategy) {
-          validate(username: string, password: string) {
-            return password === 'right' && { username };
-          }
+    test.skipIf(lacksFileInterceptor(adapter))('passport-local, rawBody and FileInterceptor get the body', async () => {
+      const upload = await fileInterceptorOf(adapter, 'file');
+      @Injectable()
+      class Local extends PassportStrategy(LocalStrategy) {
+        validate(username: string, password: string) {
+          return password === 'right' && { username };
         }
-        @ApiController()
-        class Readers {
-          @Post('local') @UseGuards(AuthGuard('local')) local(request: RestRequest) {
-            return request.user;
-          }
-          @Post('raw') async raw(request: RestRequest, @RawBody() raw: Buffer) {
-            return [raw.toString(), await request.data()];
-          }
-          @Post('file')
-          @UseInterceptors(upload)
-          async file(request: RestRequest, @UploadedFile() file: any, @Body() body: unknown) {
-            return [file.buffer.toString(), body, await request.data()];
-          }
+      }
+      @ApiController()
+      class Readers {
+        @Post('local') @UseGuards(AuthGuard('local')) local(request: RestRequest) {
+          return request.user;
         }
-        const { call } = await start({
-          adapter,
-          controllers: [Readers],
-          providers: [Local],
-          appOptions: { rawBody: true },
-        });
-        expect((await call('POST /local', { form: 'username=ann&password=right' })).body).toEqual({ username: 'ann' });
-        expect((await call('POST /local', { json: { username: 'ann', password: 'no' } })).body).toEqual({
-          detail: 'Unauthorized',
-        });
-        expect((await call('POST /raw', { body: '{ "a" : 1 }', type: 'application/json' })).body).toEqual([
-          '{ "a" : 1 }',
-          { a: 1 },
-        ]);
-        const multipart = formData([
-          ['a', '1'],
-          ['file', new File(['bytes'], 'a.txt')],
-        ]);
-        expect((await call('POST /file', { multipart })).body).toEqual(['bytes', { a: '1' }, { a: '1' }]);
-      },
-    );
+        @Post('raw') async raw(request: RestRequest, @RawBody() raw: Buffer) {
+          return [raw.toString(), await request.data()];
+        }
+        @Post('file')
+        @UseInterceptors(upload)
+        async file(request: RestRequest, @UploadedFile() file: any, @Body() body: unknown) {
+          return [file.buffer.toString(), body, await request.data()];
+        }
+      }
+      const { call } = await start({
+        adapter,
+        controllers: [Readers],
+        providers: [Local],
+        appOptions: { rawBody: true },
+      });
+      expect((await call('POST /local', { form: 'username=ann&password=right' })).body).toEqual({ username: 'ann' });
+      expect((await call('POST /local', { json: { username: 'ann', password: 'no' } })).body).toEqual({
+        detail: 'Unauthorized',
+      });
+      expect((await call('POST /raw', { body: '{ "a" : 1 }', type: 'application/json' })).body).toEqual([
+        '{ "a" : 1 }',
+        { a: 1 },
+      ]);
+      const multipart = formData([
+        ['a', '1'],
+        ['file', new File(['bytes'], 'a.txt')],
+      ]);
+      expect((await call('POST /file', { multipart })).body).toEqual(['bytes', { a: '1' }, { a: '1' }]);
+    });
   });
 });

@@ -20,7 +20,7 @@ import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { of } from 'rxjs';
 import { Column, Entity, PrimaryGeneratedColumn } from 'typeorm';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { ADAPTERS, BROWSER, IS_NEST_12 } from '../support/app.js';
+import { BROWSER, IS_NEST_12, onEachAdapter } from '../support/app.js';
 import { launchFixture, viewset, type Fixture } from '../support/models.js';
 
 @Entity()
@@ -136,7 +136,7 @@ class CountingPagination extends PageNumberPagination {
 }
 const Paged = viewset('paged', Members, { pagination: new CountingPagination({ pageSize: 1 }), shaping: true });
 
-describe.each(ADAPTERS)("a handler's result on %s", (adapter) => {
+onEachAdapter("a handler's result on %s", (adapter) => {
   let fixture: Fixture;
   beforeAll(async () => {
     fixture = await launchFixture('SQLite', {

@@ -35,8 +35,8 @@ import {
   XMLRenderer,
 } from 'nestjs-rest-framework';
 import { of } from 'rxjs';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { ADAPTERS, launch, start, type Client, type RunningApp } from '../support/app.js';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { launch, onEachAdapter, start, type Client, type RunningApp } from '../support/app.js';
 
 const SHARED = new RestResponse({ a: 1 }, { status: 202, headers: { 'X-Own': 'yes', Vary: 'Origin' } });
 const ERRORS: Record<string, () => Error> = {
@@ -106,7 +106,7 @@ class ClassicController {
   }
 }
 
-describe.each(ADAPTERS)('views on %s', (adapter) => {
+onEachAdapter('views on %s', (adapter) => {
   let running: RunningApp;
   let call: Client;
   const controllers = [ThingsController, ClassicController];

@@ -34,8 +34,9 @@ import {
   YAMLRenderer,
   type Limits,
 } from 'nestjs-rest-framework';
-import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { ADAPTERS, formData, start } from '../support/app.js';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { formData, NODE_OR_EXPRESS, onEachAdapter, start } from '../support/app.js';
+import { IS_CI } from '../support/ci.js';
 import { scratchFolder } from '../support/sample.js';
 
 class Thing {
@@ -107,7 +108,7 @@ function sendUnfinished(url: string, type: string, start: string) {
   return { outgoing, outcome };
 }
 
-describe.each(ADAPTERS)('bodies on %s', (adapter) => {
+onEachAdapter('bodies on %s', (adapter) => {
   const serve = (limits?: Partial<Limits>) => start({ adapter, controllers: [Bodies], options: { parsers, limits } });
 
   test.each([
@@ -315,7 +316,7 @@ describe.each(ADAPTERS)('bodies on %s', (adapter) => {
 test('thousands of mangled bodies get only 2xx and 4xx answers', async () => {
   const renderers = [JSONRenderer, XMLRenderer, YAMLRenderer, CSVRenderer, PlainTextRenderer, BrowsableAPIRenderer];
   const { call } = await start({
-    adapter: 'node',
+    adapter: NODE_OR_EXPRESS,
     controllers: [Bodies],
     options: { parsers, renderers, browserForms: true },
   });
@@ -346,7 +347,7 @@ test('thousands of mangled bodies get only 2xx and 4xx answers', async () => {
       fc.constantFrom('echo', 'clean'),
       fc.constantFrom('json', 'xml', 'yaml', 'csv', 'txt', 'api'),
     ),
-    { seed: 7, numRuns: process.env.CI ? 10_000 : 2000 },
+    { seed: 7, numRuns: IS_CI ? 10_000 : 2000 },
   );
 
   const seen = new Set<number>();

@@ -7,7 +7,7 @@ import { CORE_SCHEMA, EVENT_ID, loadAll, parseEvents } from 'js-yaml';
 import * as rest from 'nestjs-rest-framework';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { z } from 'zod';
-import { launch, type RunningApp, type TestRequest } from '../support/app.js';
+import { launch, NODE_OR_EXPRESS, type RunningApp, type TestRequest } from '../support/app.js';
 import { editsOf, fuzz, FUZZ_TIMEOUT, textOf } from '../support/fuzz.js';
 
 const words = (text: string) => text.split('|');
@@ -114,58 +114,62 @@ class Views {
   }
 }
 
-describe.each(['node', 'fastify'] as const)('no request is a 500 on %s', { timeout: FUZZ_TIMEOUT }, (adapter) => {
-  let running: RunningApp;
-  beforeAll(async () => {
-    const parsers = [rest.JSONParser, rest.FormParser, rest.MultiPartParser, rest.XMLParser, rest.YAMLParser];
-    const { JSONRenderer, XMLRenderer, YAMLRenderer, CSVRenderer, PlainTextRenderer, BrowsableAPIRenderer } = rest;
-    const renderers = [JSONRenderer, XMLRenderer, YAMLRenderer, CSVRenderer, PlainTextRenderer, BrowsableAPIRenderer];
-    running = await launch({
-      adapter,
-      controllers: [Views],
-      options: { parsers, renderers, browserForms: true },
+describe.each([NODE_OR_EXPRESS, 'fastify'] as const)(
+  'no request is a 500 on %s',
+  { timeout: FUZZ_TIMEOUT },
+  (adapter) => {
+    let running: RunningApp;
+    beforeAll(async () => {
+      const parsers = [rest.JSONParser, rest.FormParser, rest.MultiPartParser, rest.XMLParser, rest.YAMLParser];
+      const { JSONRenderer, XMLRenderer, YAMLRenderer, CSVRenderer, PlainTextRenderer, BrowsableAPIRenderer } = rest;
+      const renderers = [JSONRenderer, XMLRenderer, YAMLRenderer, CSVRenderer, PlainTextRenderer, BrowsableAPIRenderer];
+      running = await launch({
+        adapter,
+        controllers: [Views],
+        options: { parsers, renderers, browserForms: true },
+      });
     });
-  });
-  afterAll(() => running.app.close());
+    afterAll(() => running.app.close());
 
-  const format = fc.constantFrom('json', 'xml', 'yaml', 'csv', 'txt', 'api');
-  const view = fc.constantFrom('echo', 'fields', 'fields', 'dto', 'schema');
-  const post = (sent: fc.Arbitrary<TestRequest>) =>
-    fc.tuple(view, format, sent).map(([path, suffix, each]) => [`POST /${path}.${suffix}`, each] as const);
-  const bodyOf = (type: string, text: fc.Arbitrary<string>, encoding?: 'latin1') =>
-    post(text.map((body) => ({ type, body: Buffer.from(body, encoding) })));
+    const format = fc.constantFrom('json', 'xml', 'yaml', 'csv', 'txt', 'api');
+    const view = fc.constantFrom('echo', 'fields', 'fields', 'dto', 'schema');
+    const post = (sent: fc.Arbitrary<TestRequest>) =>
+      fc.tuple(view, format, sent).map(([path, suffix, each]) => [`POST /${path}.${suffix}`, each] as const);
+    const bodyOf = (type: string, text: fc.Arbitrary<string>, encoding?: 'latin1') =>
+      post(text.map((body) => ({ type, body: Buffer.from(body, encoding) })));
 
-  const name = fc.constantFrom(...Object.keys(FIELDS));
-  const key = fc.tuple(name, fc.oneof(fc.constant(''), textOf(KEY_TOKENS))).map((pieces) => pieces.join(''));
-  const value = textOf(VALUE_TOKENS);
-  const pairs = fc
-    .array(fc.tuple(key, value), { maxLength: 4 })
-    .map((all) => all.map(([each, text]) => `${each}=${encodeURIComponent(text.toWellFormed())}`).join('&'));
-  const json = fc.oneof(value, fc.double(), fc.array(fc.oneof(value, fc.double())), fc.jsonValue());
-  const accept = textOf(words('*/*|text/|html|application/json|*|;|,|q=|0.5|indent=|9|-|"|\\| |='), 500);
-  const cursor = editsOf(['["id",false,1]'], JSON_TOKENS, 300).map((text) => Buffer.from(text).toString('base64url'));
+    const name = fc.constantFrom(...Object.keys(FIELDS));
+    const key = fc.tuple(name, fc.oneof(fc.constant(''), textOf(KEY_TOKENS))).map((pieces) => pieces.join(''));
+    const value = textOf(VALUE_TOKENS);
+    const pairs = fc
+      .array(fc.tuple(key, value), { maxLength: 4 })
+      .map((all) => all.map(([each, text]) => `${each}=${encodeURIComponent(text.toWellFormed())}`).join('&'));
+    const json = fc.oneof(value, fc.double(), fc.array(fc.oneof(value, fc.double())), fc.jsonValue());
+    const accept = textOf(words('*/*|text/|html|application/json|*|;|,|q=|0.5|indent=|9|-|"|\\| |='), 500);
+    const cursor = editsOf(['["id",false,1]'], JSON_TOKENS, 300).map((text) => Buffer.from(text).toString('base64url'));
 
-  test.each<[string, fc.Arbitrary<readonly [string, TestRequest]>]>([
-    ['form keys', post(pairs.map((form) => ({ form })))],
-    ['a query', fc.tuple(format, pairs).map(([suffix, query]) => [`GET /fields.${suffix}?${inHead(query)}`, {}])],
-    ['each field', post(fc.dictionary(name, json, { maxKeys: 2 }).map((data) => ({ json: data })))],
-    ['JSON', bodyOf('application/json', editsOf(JSONS, JSON_TOKENS))],
-    ['XML', bodyOf('text/xml', editsOf(XMLS, XML_TOKENS))],
-    ['YAML', bodyOf('text/yaml', editsOf(YAMLS, YAML_TOKENS))],
-    ['multipart', bodyOf('multipart/form-data; boundary=b', editsOf(PARTS, PART_TOKENS), 'latin1')],
-    ['Accept', accept.map((header) => ['GET /echo', { headers: { accept: header.slice(0, 12_000) } }])],
-    ['a cursor', cursor.map((text) => [`GET /rows?cursor=${inHead(text)}`, {}])],
-  ])('by %s', async (_, request) => {
-    const seen = new Set<number>();
-    const property = fc.asyncProperty(request, async ([line, sent]) => {
-      const { status } = await running.call(line, sent);
-      expect(status).toBeLessThan(500);
-      seen.add(Math.floor(status / 100));
+    test.each<[string, fc.Arbitrary<readonly [string, TestRequest]>]>([
+      ['form keys', post(pairs.map((form) => ({ form })))],
+      ['a query', fc.tuple(format, pairs).map(([suffix, query]) => [`GET /fields.${suffix}?${inHead(query)}`, {}])],
+      ['each field', post(fc.dictionary(name, json, { maxKeys: 2 }).map((data) => ({ json: data })))],
+      ['JSON', bodyOf('application/json', editsOf(JSONS, JSON_TOKENS))],
+      ['XML', bodyOf('text/xml', editsOf(XMLS, XML_TOKENS))],
+      ['YAML', bodyOf('text/yaml', editsOf(YAMLS, YAML_TOKENS))],
+      ['multipart', bodyOf('multipart/form-data; boundary=b', editsOf(PARTS, PART_TOKENS), 'latin1')],
+      ['Accept', accept.map((header) => ['GET /echo', { headers: { accept: header.slice(0, 12_000) } }])],
+      ['a cursor', cursor.map((text) => [`GET /rows?cursor=${inHead(text)}`, {}])],
+    ])('by %s', async (_, request) => {
+      const seen = new Set<number>();
+      const property = fc.asyncProperty(request, async ([line, sent]) => {
+        const { status } = await running.call(line, sent);
+        expect(status).toBeLessThan(500);
+        seen.add(Math.floor(status / 100));
+      });
+      await fc.assert(property, fuzz(200));
+      expect(seen).toEqual(new Set([2, 4]));
     });
-    await fc.assert(property, fuzz(200));
-    expect(seen).toEqual(new Set([2, 4]));
-  });
-});
+  },
+);
 
 /** Within what Node takes in a request's head. */
 function inHead(text: string): string {

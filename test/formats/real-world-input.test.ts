@@ -24,9 +24,9 @@ import {
   UseSerializer,
   YAMLParser,
 } from 'nestjs-rest-framework';
-import { describe, expect, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { z } from 'zod';
-import { ADAPTERS, formData, start } from '../support/app.js';
+import { formData, onEachAdapter, start } from '../support/app.js';
 
 const optional = { required: false };
 
@@ -98,7 +98,7 @@ const AS_JSON = '\r\nContent-Type: application/json';
 const encoded = (name: string) => `\r\nContent-Transfer-Encoding: ${name}`;
 const blob = (value: unknown) => new File([JSON.stringify(value)], 'blob', { type: 'application/json' });
 
-describe.each(ADAPTERS)('on %s', (adapter) => {
+onEachAdapter('on %s', (adapter) => {
   async function serve(limits = {}) {
     const parsers = [JSONParser, FormParser, MultiPartParser, YAMLParser];
     const { call } = await start({ adapter, controllers: [Views], options: { parsers, limits } });

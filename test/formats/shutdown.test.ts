@@ -3,7 +3,8 @@ import { readdirSync } from 'node:fs';
 import { request as httpRequest } from 'node:http';
 import { setTimeout } from 'node:timers/promises';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { ADAPTERS, IS_NEST_12, slowCases } from '../support/app.js';
+import { ADAPTERS, IS_NEST_12, lacksAdapter } from '../support/app.js';
+import { slowCases } from '../support/ci.js';
 import { scratchFolder } from '../support/sample.js';
 import { startSmallServer } from '../support/small-server.js';
 
@@ -22,24 +23,27 @@ async function signalDuringUpload(adapter: string, shutdown: string) {
   return { upload, exited, files };
 }
 
-describe.each(slowCases(ADAPTERS))('after SIGTERM on %s, an upload leaves no file', (adapter) => {
-  test.each<readonly [string, unknown]>([
-    ['none', [null, 'SIGTERM']],
-    // Nest 11.1 doesn't pass `forceCloseConnections` to Fastify.
-    ...(adapter === 'fastify' && !IS_NEST_12 ? [] : [['forced', [null, 'SIGTERM']] as const]),
-    ['exit', [0, null]],
-  ])("when the app's own handling is %s", async (shutdown, ending) => {
-    const { exited, files } = await signalDuringUpload(adapter, shutdown);
-    expect(await exited).toEqual(ending);
-    expect(files()).toEqual([]);
-  });
+for (const { value: adapter, isSkipped } of slowCases(ADAPTERS)) {
+  describe.skipIf(isSkipped || lacksAdapter(adapter))(`after SIGTERM on ${adapter}, an upload leaves no file`, () => {
+    test.for<[string, unknown]>([
+      ['none', [null, 'SIGTERM']],
+      ['forced', [null, 'SIGTERM']],
+      ['exit', [0, null]],
+    ])("when the app's own shutdown handling is %s", async ([shutdown, ending], { skip }) => {
+      const isUnsupported = shutdown === 'forced' && adapter === 'fastify' && !IS_NEST_12;
+      skip(isUnsupported, "Nest 11.1 doesn't pass forceCloseConnections to Fastify.");
+      const { exited, files } = await signalDuringUpload(adapter, shutdown);
+      expect(await exited).toEqual(ending);
+      expect(files()).toEqual([]);
+    });
 
-  test('when the app lets it finish', async () => {
-    const { upload, exited, files } = await signalDuringUpload(adapter, 'graceful');
-    await setTimeout(200);
-    const [response] = await once(upload.end('\r\n--b--'), 'response');
-    expect(response.resume().statusCode).toBe(200);
-    await exited;
-    expect(files()).toEqual([]);
+    test('when the app lets it finish', async () => {
+      const { upload, exited, files } = await signalDuringUpload(adapter, 'graceful');
+      await setTimeout(200);
+      const [response] = await once(upload.end('\r\n--b--'), 'response');
+      expect(response.resume().statusCode).toBe(200);
+      await exited;
+      expect(files()).toEqual([]);
+    });
   });
-});
+}

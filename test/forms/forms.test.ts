@@ -1,3 +1,4 @@
+// @module-tag slow-to-repeat
 import { PartialType } from '@nestjs/swagger';
 import { Transform } from 'class-transformer';
 import { IsOptional, IsString, MinLength, ValidateIf } from 'class-validator';

@@ -1,3 +1,4 @@
+// @module-tag slow-to-repeat
 import { Get, Patch, Post } from '@nestjs/common';
 import { Type } from 'class-transformer';
 import { IsInt, IsOptional, Min, ValidateNested } from 'class-validator';

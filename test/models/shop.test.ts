@@ -1,3 +1,4 @@
+// @module-tag slow-to-repeat
 import { readFileSync } from 'node:fs';
 import { TokenAuthentication } from 'nestjs-rest-framework';
 import { expect, test } from 'vitest';

@@ -1,6 +1,7 @@
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
 import { test } from 'vitest';
+import { IS_CI } from '../support/ci.js';
 
 const QUICK = ['nothing', 'routes are read early', 'no guard runs', 'results bypass reply'];
 
@@ -28,7 +29,7 @@ test.concurrent.for([
   ['parsers are not mounted', 'works'],
   ['the 404 is not mounted', 'stops'],
 ])('on a Nest where %s, the app %s', async ([patch, outcome], { expect, skip }) => {
-  skip(!process.env.CI && !QUICK.includes(patch!), 'Each takes a process, so only CI tries them all.');
+  skip(!IS_CI && !QUICK.includes(patch!), 'Each case starts a process, so only CI runs them all.');
   const { stdout } = await promisify(execFile)(process.execPath, ['test/platform/patched-nest.mjs', patch!]);
   for (const { stopped, forbidden, allowed } of JSON.parse(stdout)) {
     if (outcome === 'stops') {

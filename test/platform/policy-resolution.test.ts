@@ -18,7 +18,7 @@ import {
 } from 'nestjs-rest-framework';
 import { actAs, buildRequest } from 'nestjs-rest-framework/testing';
 import { describe, expect, test } from 'vitest';
-import { ADAPTERS, IS_NEST_12, start, type Setup } from '../support/app.js';
+import { IS_NEST_12, onEachAdapter, start, type Setup } from '../support/app.js';
 
 class NameForm {
   @CharField() name!: string;
@@ -30,7 +30,7 @@ function copy(to: Type, from: Type, names = Object.getOwnPropertyNames(from.prot
   }
 }
 
-describe.each(ADAPTERS)('on %s', (adapter) => {
+onEachAdapter('on %s', (adapter) => {
   describe('a method that is copied to a controller', () => {
     const mixin = () => {
       class Mixin {
@@ -47,11 +47,11 @@ describe.each(ADAPTERS)('on %s', (adapter) => {
       return Mixin;
     };
 
-    test.each([
-      // Nest 11 takes a copied `constructor` for the controller's class, and every request is refused.
-      ...(IS_NEST_12 ? [['with all of its prototype', undefined] as [string, undefined]] : []),
+    test.for<[string, string[] | undefined]>([
+      ['with all of its prototype', undefined],
       ['alone', ['remove', 'name']],
-    ])('%s keeps its policies and its parameters', async (_, names) => {
+    ])('%s keeps its policies and its parameters', async ([, names], { skip }) => {
+      skip(!names && !IS_NEST_12, "Nest 11 mistakes a copied constructor for the controller's class.");
       @ApiController('things')
       class Things {}
       copy(Things, mixin(), names);

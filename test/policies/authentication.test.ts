@@ -20,7 +20,7 @@ import {
 } from 'nestjs-rest-framework';
 import { ExtractJwt, Strategy } from 'passport-jwt';
 import { describe, expect, test } from 'vitest';
-import { ADAPTERS, start } from '../support/app.js';
+import { onEachAdapter, start } from '../support/app.js';
 import { as, NameTokens, USERS } from '../support/users.js';
 
 class Passwords extends BasicAuthentication {
@@ -55,7 +55,7 @@ class SignIn extends SignInController {
   }
 }
 
-describe.each(ADAPTERS)('authentication on %s', (adapter) => {
+onEachAdapter('authentication on %s', (adapter) => {
   const serve = (...authenticators: any[]) => start({ adapter, controllers: [Who], options: { authenticators } });
 
   test('Basic takes UTF-8 or Latin-1, and a colon in the password', async () => {

@@ -15,8 +15,8 @@ import {
   UsePermissions,
   XMLRenderer,
 } from 'nestjs-rest-framework';
-import { describe, expect, test } from 'vitest';
-import { ADAPTERS, BROWSER, start } from '../support/app.js';
+import { expect, test } from 'vitest';
+import { BROWSER, onEachAdapter, start } from '../support/app.js';
 import { as, NameTokens } from '../support/users.js';
 
 class IsOwner {
@@ -127,7 +127,7 @@ test("the nearest list wins, and classes are built with their module's providers
   ]);
 });
 
-describe.each(ADAPTERS)('on %s', (adapter) => {
+onEachAdapter('on %s', (adapter) => {
   test('no method, suffix, slash, letter case or format reaches a protected handler unchecked', async () => {
     let runs = 0;
     @Controller('vault')

@@ -1,3 +1,4 @@
+// @module-tag slow-to-repeat
 import { Exclude, Type } from 'class-transformer';
 import { IsString, ValidateNested } from 'class-validator';
 import {

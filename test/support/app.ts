@@ -1,30 +1,48 @@
 import { request as httpRequest, type IncomingHttpHeaders } from 'node:http';
+import { createRequire } from 'node:module';
 import type { ModuleMetadata, NestApplicationOptions } from '@nestjs/common';
 import { ExpressAdapter, type NestExpressApplication } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
 import { Test, type TestingModuleBuilder } from '@nestjs/testing';
 import { RestFrameworkModule, type RestFrameworkOptions } from 'nestjs-rest-framework';
-import { onTestFinished } from 'vitest';
+import { describe, onTestFinished } from 'vitest';
 
-// There is none for Nest 11.
-export const platformNode = await import('@nestjs/platform-node').catch(() => undefined);
-export const IS_NEST_12 = platformNode !== undefined;
-export const ADAPTERS: ('express' | 'node' | 'fastify')[] = IS_NEST_12
-  ? ['express', 'node', 'fastify']
-  : ['express', 'fastify'];
+const { version: nestVersion } = createRequire(import.meta.url)('@nestjs/core/package.json');
+/** Whether the installed Nest is version 12 or later. `scripts/check-lowest.mjs` runs the tests on Nest 11. */
+export const IS_NEST_12 = Number.parseInt(nestVersion, 10) >= 12;
 
-/** For cases that each start a process or drive a browser. CI has the time for them all, and `npm test` takes the first. */
-export const slowCases = <T>(cases: T[]) => (process.env.CI ? cases : cases.slice(0, 1));
+export const ADAPTERS = ['express', 'node', 'fastify'] as const;
+export type AdapterName = (typeof ADAPTERS)[number];
 
-export function createAdapter(name: string | undefined, options?: object) {
-  if (name === 'fastify') return new FastifyAdapter(options);
-  return name === 'node' && platformNode ? new platformNode.NodeAdapter(options) : new ExpressAdapter();
+/** The node adapter first appeared in Nest 12. */
+export const lacksAdapter = (name: AdapterName) => name === 'node' && !IS_NEST_12;
+
+/** The fuzz tests run on the node adapter, and on Express where Nest has no node adapter. */
+export const NODE_OR_EXPRESS: AdapterName = IS_NEST_12 ? 'node' : 'express';
+
+const platformNode = IS_NEST_12 ? await import('@nestjs/platform-node') : undefined;
+
+/** Defines one suite for each HTTP adapter, whose name replaces `%s` in the title. Nest 11 skips the node adapter's. */
+export function onEachAdapter(title: string, define: (adapter: AdapterName) => void) {
+  for (const adapter of ADAPTERS) describe.skipIf(lacksAdapter(adapter)).each([adapter])(title, define);
 }
-/** Each adapter has its own. */
-export async function fileInterceptorOf(adapter: string, field: string) {
+
+export function createAdapter(name: AdapterName = 'express', options?: object) {
+  if (name === 'express') return new ExpressAdapter();
+  if (name === 'fastify') return new FastifyAdapter(options);
+  if (!platformNode) throw new Error(`Nest ${nestVersion} has no node adapter. Skip this test with lacksAdapter().`);
+  return new platformNode.NodeAdapter(options);
+}
+
+/** Nest 11 has no `FileInterceptor` for Fastify. */
+export const lacksFileInterceptor = (adapter: AdapterName) => adapter === 'fastify' && !IS_NEST_12;
+
+/** Returns a `FileInterceptor` from the HTTP adapter's own package. */
+export async function fileInterceptorOf(adapter: AdapterName, field: string) {
   const from = `@nestjs/platform-${adapter === 'fastify' ? 'fastify/multipart' : adapter}`;
   return (await import(from)).FileInterceptor(field);
 }
+
 export const BROWSER = { accept: 'text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8' };
 
 export interface TestRequest {
@@ -93,7 +111,7 @@ export function clientFor(url: string): Client {
 }
 
 export interface Setup extends ModuleMetadata {
-  adapter?: (typeof ADAPTERS)[number];
+  adapter?: AdapterName;
   /** Null leaves the module out. */
   options?: RestFrameworkOptions | null;
   adapterOptions?: object;

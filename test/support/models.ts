@@ -131,8 +131,8 @@ export function onEachDatabase(
   only?: DatabaseName[],
 ) {
   for (const { name, isMissing } of DATABASES as { name: DatabaseName; isMissing: boolean }[]) {
-    if (only && !only.includes(name)) continue;
-    describe.skipIf(isMissing)(`${title} on ${name}`, () => {
+    const applies = only?.includes(name) ?? true;
+    describe.skipIf(isMissing || !applies)(`${title} on ${name}`, () => {
       const fixture = {} as Fixture;
       beforeAll(async () => void Object.assign(fixture, await launchFixture(name, setup(name))));
       afterAll(() => fixture.close?.());

@@ -7,6 +7,7 @@ import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import mysql from 'mysql2/promise';
 import pg from 'pg';
+import { IS_CI } from './ci.js';
 
 function findProgram(...names: string[]): string | undefined {
   const folders = [...(process.env.PATH?.split(delimiter) ?? []), '/usr/sbin'];
@@ -25,7 +26,7 @@ const SERVICES = {
 export function lacks(service: keyof typeof SERVICES): boolean {
   const { at, fix } = SERVICES[service];
   if (at) return false;
-  if (process.env.CI) throw new Error(`${service} is needed in CI: ${fix}.`);
+  if (IS_CI) throw new Error(`${service} is needed in CI: ${fix}.`);
   process.stderr.write(`Skipping tests that need ${service}: ${fix}.\n`);
   return true;
 }

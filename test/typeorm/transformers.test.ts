@@ -136,8 +136,10 @@ onEachDatabase(
       expect(await fixture.send(`PUT /sealed/${id}`, { sealed: null })).toEqual({ id, sealed: null });
     });
 
-    if (name !== 'SQLite') return;
-    test.each(['settings', 'tags', 'sealedTags', 'since', 'isOn', 'key', 'price', 'roles'] as const)(
+    // The remaining tests don't depend on the database, so one database is enough.
+    const testOnSqlite = test.runIf(name === 'SQLite');
+
+    testOnSqlite.each(['settings', 'tags', 'sealedTags', 'since', 'isOn', 'key', 'price', 'roles'] as const)(
       'that the derived field %s does not suit stops the start, despite @AfterInsert and valuesOnSave',
       async (field) => {
         @ApiController('a')
@@ -152,7 +154,7 @@ onEachDatabase(
       },
     );
 
-    test('that a @BeforeInsert listener may serve gets a warning', async () => {
+    testOnSqlite('that a @BeforeInsert listener may serve gets a warning', async () => {
       const controllers = [viewset('a', ModelSerializer(Parsed, { fields: ['settings'] }), { actions: ['create'] })];
       const own = await launchFixture(name, { entities, controllers });
       onTestFinished(() => own.close());
@@ -160,16 +162,19 @@ onEachDatabase(
       expect(await own.send('POST /a', { settings: 'dark' })).toEqual({ settings });
     });
 
-    test('a setter or an @AfterInsert listener may take a file that is no column, but not one that is', async () => {
-      const multipart = formData(['photo', 'banner'].map((key) => [key, new File(['bytes'], `${key}.png`)]));
-      expect((await fixture.call('POST /files', { multipart })).status).toBe(201);
-      expect(announced).toEqual(['photo.png']);
-      expect(await fixture.sql("SELECT logo FROM profile WHERE logo <> ''")).toEqual([{ logo: 'banner.png' }]);
+    testOnSqlite(
+      'a setter or an @AfterInsert listener may take a file that is no column, but not one that is',
+      async () => {
+        const multipart = formData(['photo', 'banner'].map((key) => [key, new File(['bytes'], `${key}.png`)]));
+        expect((await fixture.call('POST /files', { multipart })).status).toBe(201);
+        expect(announced).toEqual(['photo.png']);
+        expect(await fixture.sql("SELECT logo FROM profile WHERE logo <> ''")).toEqual([{ logo: 'banner.png' }]);
 
-      const logos = ModelSerializer(Profile, { fields: ['logo'], form: LogoForm });
-      await expect(
-        launchFixture(name, { entities, controllers: [viewset('a', logos, { actions: ['create'] })] }),
-      ).rejects.toThrow(/logo gives a file/);
-    });
+        const logos = ModelSerializer(Profile, { fields: ['logo'], form: LogoForm });
+        await expect(
+          launchFixture(name, { entities, controllers: [viewset('a', logos, { actions: ['create'] })] }),
+        ).rejects.toThrow(/logo gives a file/);
+      },
+    );
   },
 );

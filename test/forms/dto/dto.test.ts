@@ -1,3 +1,4 @@
+// @module-tag slow-to-repeat
 import { ValidationPipe, type Type as Class } from '@nestjs/common';
 import { PartialType } from '@nestjs/swagger';
 import { Exclude, Expose, Transform, Type } from 'class-transformer';

@@ -1,3 +1,4 @@
+// @module-tag slow-to-repeat
 import { ValidationPipe } from '@nestjs/common';
 import { Exclude, Expose, Transform, Type } from 'class-transformer';
 import * as rules from 'class-validator';

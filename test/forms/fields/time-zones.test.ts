@@ -1,3 +1,4 @@
+// @module-tag slow-to-repeat
 import { DateTimeField, Serializer, type DateTimeFieldOptions } from 'nestjs-rest-framework';
 import { expect, test } from 'vitest';
 

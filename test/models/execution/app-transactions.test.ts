@@ -8,7 +8,7 @@ import { ApiController, ModelViewSet, type RestRequest } from 'nestjs-rest-frame
 import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { Column, DataSource, Entity, ManyToOne, OneToMany, PrimaryColumn, type Relation } from 'typeorm';
 import * as patching from 'typeorm-transactional';
-import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
+import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { ON_PRISMA, onEachDatabase, type ModelSetup, type Fixture } from '../../support/models.js';
 
 @Entity()
@@ -180,7 +180,7 @@ onEachDatabase(
   },
 );
 
-if (!ON_PRISMA) {
+describe.skipIf(ON_PRISMA)('with TypeORM', () => {
   onEachDatabase('typeorm-transactional', common, (fixture, name) => {
     beforeAll(() => {
       patching.initializeTransactionalContext({ storageDriver: patching.StorageDriver.ASYNC_LOCAL_STORAGE });
@@ -190,4 +190,4 @@ if (!ON_PRISMA) {
     afterAll(() => void patching.deleteDataSourceByName('default'));
     defineTests(fixture, name);
   });
-}
+});

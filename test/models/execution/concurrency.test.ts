@@ -1,3 +1,4 @@
+// @module-tag slow-to-repeat
 /** Writes that overlap lose nothing. Each test holds one request at a known point while another write goes by. */
 import { ApiController, IntegerField, ModelViewSet, NestedField, ValidationError } from 'nestjs-rest-framework';
 import { ModelSerializer } from 'nestjs-rest-framework/typeorm';

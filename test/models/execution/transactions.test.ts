@@ -154,8 +154,11 @@ onEachDatabase('saves', setup, (fixture, name) => {
   });
 });
 
-for (const { name, isMissing, open } of DATABASES.slice(1)) {
-  test.skipIf(isMissing)(`on ${name}, a write and its checks read no replica`, async () => {
+for (const { name, isMissing, open } of DATABASES) {
+  // These tests need a database server.
+  const isSkipped = isMissing || name === 'SQLite';
+
+  test.skipIf(isSkipped)(`on ${name}, a write and its checks read no replica`, async () => {
     const replica = await open();
     const lagging = await new DataSource({
       ...replica.options,
@@ -187,7 +190,7 @@ for (const { name, isMissing, open } of DATABASES.slice(1)) {
     expect((await fixture.send('GET /tasks/1')).name).toBe('old');
   });
 
-  test.skipIf(isMissing)(`on ${name}, a database that is down is a 503 until it is back`, async () => {
+  test.skipIf(isSkipped)(`on ${name}, a database that is down is a 503 until it is back`, async () => {
     const sockets = new Set<Socket>();
     let target: URL;
     const proxy = createServer((client) => {

@@ -19,8 +19,8 @@ import {
   PrimaryGeneratedColumn,
   type Relation,
 } from 'typeorm';
-import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { ADAPTERS } from '../../support/app.js';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { onEachAdapter } from '../../support/app.js';
 import { ON_PRISMA, onEachDatabase, launchFixture, viewset, type ModelSetup } from '../../support/models.js';
 
 @Entity()
@@ -111,7 +111,7 @@ async function open(setup: Partial<ModelSetup>) {
   return fixture;
 }
 
-describe.each(ADAPTERS)('links on %s', (adapter) => {
+onEachAdapter('links on %s', (adapter) => {
   test('lead back to their rows, whatever those are named', async () => {
     const fixture = await open({ adapter });
     for (const code of ['a.json', 'a', 'a/b', '50% ?#', '.', '..', 'größe', 'x.api']) {

@@ -240,14 +240,14 @@ onEachDatabase(
       expect((await fixture.send('OPTIONS /guarded/2')).actions).toBeUndefined();
     });
 
-    if (name !== 'SQLite') return;
     class Listed {
       @ListField() logo!: string[];
     }
     class Inner {
       @NestedField(() => LogoForm) extra!: object;
     }
-    test.each<[Partial<ModelSetup>, RegExp]>([
+    // Startup checks don't depend on the database, so one database is enough.
+    test.runIf(name === 'SQLite').each<[Partial<ModelSetup>, RegExp]>([
       [{ controllers: [viewset('a', Seats)] }, /Seat has no primary key of one column.*actions: \['list', 'create'\]/],
       [{ controllers: [viewset('a', Logos)] }, /Logos\.logo gives a file, which Team\.logo can't hold.*cleanLogo/],
       [

@@ -1,3 +1,4 @@
+// @module-tag slow-to-repeat
 import { CharField, MethodField, NestedField, PageNumberPagination, ValidationError } from 'nestjs-rest-framework';
 import { ModelSerializer, type ModelContext } from 'nestjs-rest-framework/typeorm';
 import {

@@ -136,18 +136,18 @@ describe.skipIf(lacks('PostgreSQL'))('on PostgreSQL', () => {
     expect(await writesOf(await open('PostgreSQL', raising(code)), 9)).toEqual([status, status, status]);
   });
 
-  test.each([
+  test.for<[string, RegExp]>([
     ['lock_timeout', /lock timeout/],
     ['statement_timeout', /statement timeout/],
     ['query_timeout', /Query read timeout/],
-  ])('%s is a 503, and later writes are stored', async (setting, cause) => {
+  ])('%s is a 503, and later writes are stored', async ([setting, cause], { skip }) => {
     const fixture = await open('PostgreSQL', [], (url) => url.searchParams.set(setting, '700'));
     await fixture.send('POST /crates', { parts: [] });
     const unlock = await lockParts(fixture.direct);
     await expectUnavailable(fixture, 'GET /parts', cause);
     await unlock();
-    // Prisma gives the pool a connection whose ROLLBACK has timed out, which the manual warns of.
-    if (ON_PRISMA && setting === 'query_timeout') return;
+    // The manual warns about this. The read above has been checked, and only the writes are skipped.
+    skip(ON_PRISMA && setting === 'query_timeout', 'Prisma reuses a connection whose ROLLBACK has timed out.');
 
     const release = await lockParts(fixture.direct, 'SHARE');
     await expectUnavailable(fixture, 'PATCH /crates/1', cause, { size: 5, parts: [{}] });

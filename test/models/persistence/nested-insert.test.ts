@@ -1,3 +1,4 @@
+// @module-tag slow-to-repeat
 /** A new row and its new children may be inserted at once. All that a client or the app can see is as the longer way leaves it. */
 import { ApiController, CharField, IntegerField, ModelViewSet } from 'nestjs-rest-framework';
 import { ModelSerializer } from 'nestjs-rest-framework/typeorm';

@@ -1,8 +1,7 @@
 /** A scope never matches more rows than it says, and it still holds when the row is written. */
 import { ApiController, ModelViewSet, type RestRequest } from 'nestjs-rest-framework';
 import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
-import * as typeorm from 'typeorm';
-import { Column, Entity, ManyToOne, OneToMany, PrimaryColumn, type Relation } from 'typeorm';
+import { Column, Entity, ManyToOne, OneToMany, Or, PrimaryColumn, type Relation } from 'typeorm';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { ON_PRISMA, onEachDatabase } from '../../support/models.js';
 import { whileUncommitted } from '../../support/locks.js';
@@ -93,7 +92,7 @@ if (ON_PRISMA) {
   INVALID_SCOPES.push({ firm: { memos: { every: {} } } }, { AND: [{ firm: {} }] });
 } else {
   MATCHES.push([{ firm: [false, { id: 2 }] }, [2]], [{ firm: [false] }, []]);
-  if (typeorm.Or) MATCHES.push([{ firmId: typeorm.Or() }, []]);
+  MATCHES.push([{ firmId: Or() }, []]);
 }
 
 onEachDatabase(

@@ -21,8 +21,8 @@ import {
   VersionColumn,
   type Relation,
 } from 'typeorm';
-import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { ADAPTERS, start } from '../../support/app.js';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { onEachAdapter, start } from '../../support/app.js';
 import { ON_PRISMA, onEachDatabase, launchFixture, viewset } from '../../support/models.js';
 
 @Entity()
@@ -175,13 +175,14 @@ onEachDatabase(
       expect((await fixture.call(`PATCH ${path}`, ifMatch(headers.etag, { title: 'b' }))).status).toBe(200);
     });
 
-    test.each<readonly [string, (value: string) => object]>([
+    test.for<[string, (value: string) => object]>([
       ['memos', (value: string) => ({ title: value })],
       ['memos', (value: string) => ({ pin: value })],
       ['memos', (value: string) => ({ points: [{ text: value }] })],
       ['own', (value: string) => ({ title: value })],
-      ...(ON_PRISMA ? [] : [['drafts', (value: string) => ({ title: value })] as const]),
-    ])('of ten changes at once to %s, one wins (%#)', async (at, change) => {
+      ['drafts', (value: string) => ({ title: value })],
+    ])('of ten changes at once to %s, one wins (%#)', async ([at, change], { skip }) => {
+      skip(ON_PRISMA && at === 'drafts', 'Prisma has no version columns.');
       const path = await create(at);
       const etag = await etagAt(path);
       const responses = await Promise.all(
@@ -244,7 +245,7 @@ test('tagSecret keys the tags', async () => {
   expect([etags[0] === etags[1], etags[0] === etags[2]]).toEqual([true, false]);
 });
 
-describe.each(ADAPTERS)('on %s', (adapter) => {
+onEachAdapter('on %s', (adapter) => {
   test("If-None-Match is a 304 for a row's whole tag", async () => {
     const fixture = await launchFixture('SQLite', { ...setup, adapter });
     onTestFinished(() => fixture.close());

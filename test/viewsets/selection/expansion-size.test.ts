@@ -1,8 +1,8 @@
 import { ApiController, ModelViewSet, RestRequest } from 'nestjs-rest-framework';
 import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { Column, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn, type Relation } from 'typeorm';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { ADAPTERS } from '../../support/app.js';
+import { afterAll, beforeAll, expect, test } from 'vitest';
+import { onEachAdapter } from '../../support/app.js';
 import { launchFixture, viewset, type Fixture } from '../../support/models.js';
 
 @Entity()
@@ -35,7 +35,7 @@ class Batches extends ModelViewSet(Cards, { actions: ['list'], shaping: true }) 
 const BOARDS = { 1: [2400, 0], 2: [100, 0], 3: [10, 1_000_000], 4: [1, 6_000_000] } as const;
 const TOO_LARGE = { expand: [expect.stringMatching(/repeat more than 5000000 characters/)] };
 
-describe.each(ADAPTERS)('an expansion on %s', (adapter) => {
+onEachAdapter('an expansion on %s', (adapter) => {
   let fixture: Fixture;
   beforeAll(async () => {
     fixture = await launchFixture('SQLite', {

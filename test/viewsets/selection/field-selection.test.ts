@@ -26,7 +26,7 @@ import {
   type Relation,
 } from 'typeorm';
 import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { ADAPTERS } from '../../support/app.js';
+import { ADAPTERS, lacksAdapter } from '../../support/app.js';
 import { onEachDatabase, launchFixture, viewset, type ModelSetup, type Fixture } from '../../support/models.js';
 
 @Entity()
@@ -239,7 +239,8 @@ describe('an expansion', () => {
     expect([await watchers('ann'), await watchers('staff')]).toEqual([references, whole]);
   });
 
-  test.each(ADAPTERS)('asks global guards about the other viewset, and its URL, on %s', async (adapter) => {
+  test.for(ADAPTERS)('asks global guards about the other viewset, and its URL, on %s', async (adapter, { skip }) => {
+    skip(lacksAdapter(adapter), 'Nest 11 has no node adapter.');
     @Injectable()
     class Roles implements CanActivate {
       canActivate(context: ExecutionContext) {
