@@ -18,31 +18,39 @@ import { ValidationFailure } from './core/validation-failure.js';
 import { restoreRawText } from './input/yaml-text.js';
 
 export interface BindOptions<Instance = unknown> {
-  /** Absent fields are neither required nor defaulted. */
+  /** Validates only the fields that are present. An absent field is not required and gets no default. */
   partial?: boolean;
-  /** The data is a list of objects. */
+  /** Expects a list of objects instead of one object. */
   many?: boolean;
-  /** For the hooks' context. */
+  /** The object that is being updated. Hooks receive it as `context.instance`. */
   instance?: Instance;
+  /** The current request. Hooks receive it as `context.request`, and need it to get providers. */
   request?: RestRequest;
 }
 
-/** Narrows on `isValid`. */
+/** The result of `bindForm`. Check `isValid` to narrow the type to either `cleaned` or `errors`. */
 export type BoundForm<T, E = FieldErrors> =
   | { readonly isValid: true; readonly cleaned: T }
   | { readonly isValid: false; readonly errors: E; readonly codes: E };
 
-type Whole = { partial?: false };
+type NotPartial = { partial?: false };
 type One = { many?: false };
 type Many = { many: true };
 
-/** Cleans data with a form. It needs no app. */
-export function bindForm<T>(form: Form<T>, data: unknown, options?: BindOptions & Whole & One): Promise<BoundForm<T>>;
+/**
+ * Validates data with a form, and returns either the cleaned data or the errors. Cleaned data has been validated and
+ * converted to the fields' types. This function also works outside a Nest app.
+ */
+export function bindForm<T>(
+  form: Form<T>,
+  data: unknown,
+  options?: BindOptions & NotPartial & One,
+): Promise<BoundForm<T>>;
 export function bindForm<T>(form: Form<T>, data: unknown, options: BindOptions & One): Promise<BoundForm<Partial<T>>>;
 export function bindForm<T>(
   form: Form<T>,
   data: unknown,
-  options: BindOptions & Whole & Many,
+  options: BindOptions & NotPartial & Many,
 ): Promise<BoundForm<T[], Errors>>;
 export function bindForm<T>(
   form: Form<T>,
@@ -61,26 +69,26 @@ export async function bindForm(
 
 export interface CleaningOptions extends BindingOptions {
   readonly many?: boolean;
-  /** For data that doesn't say itself that it is text. */
+  /** The format of the data, for data that no parser has marked with `markSource`. */
   readonly source?: TextSource;
-  /** Keys of a query that belong to something other than its form. */
+  /** Query parameters that the library reads itself, such as `format`. They are not rejected as unknown keys. */
   readonly reservedKeys?: readonly string[];
 }
 
-/** Cleans a whole payload. */
-export function cleanData(plan: FormPlan, given: unknown, options: CleaningOptions): Outcome {
-  const binding = new Binding(options, options.source ?? sourceOf(given));
+/** Cleans a whole payload, and translates any error messages. This is the entry point for all validation. */
+export function cleanData(plan: FormPlan, input: unknown, options: CleaningOptions): Outcome {
+  const binding = new Binding(options, options.source ?? sourceOf(input));
   const outcome =
-    given == null
+    input == null
       ? ValidationFailure.of('No data provided', 'null').asNonFieldErrors()
-      : andThen(prepare(given, plan, binding), (data) => cleanPrepared(plan, data, binding, options));
+      : andThen(prepare(input, plan, binding), (data) => cleanPrepared(plan, data, binding, options));
   if (!binding.options.translate) return outcome;
   return after(outcome, (settled) =>
     settled instanceof ValidationFailure ? settled.translated(binding.options, binding.request) : settled,
   );
 }
 
-/** The cleaned data. Throws `ValidationError` if there is none. */
+/** Returns the cleaned data of an outcome. Throws `ValidationError` if the outcome is a failure. */
 export function requireClean(outcome: Outcome, options: FormOptions): MaybePromise<unknown> {
   return after(outcome, (settled) => {
     if (settled instanceof ValidationFailure) throw settled.toError(options);
@@ -88,7 +96,11 @@ export function requireClean(outcome: Outcome, options: FormOptions): MaybePromi
   });
 }
 
-/** Gives data the shape that it would have in JSON, where that takes knowing the form. Text is still text. */
+/**
+ * Gives parsed data the structure that it would have in JSON. For an HTML form or a query string, this reads the JSON
+ * parts and expands flat keys. For YAML, it restores the raw text of scalars. It does not convert strings to other
+ * types.
+ */
 export function prepare(data: unknown, form: FormDescription, binding: Binding): MaybePromise<unknown> {
   const { source } = binding;
   if (source !== 'form' && source !== 'query') return restoreRawText(data, form);
@@ -99,16 +111,17 @@ export function prepare(data: unknown, form: FormDescription, binding: Binding):
 function cleanPrepared(plan: FormPlan, data: unknown, binding: Binding, options: CleaningOptions): Outcome {
   const { many, reservedKeys } = options;
   if (reservedKeys && binding.rejectsUnknownKeys && isRecord(data)) {
-    const isOwn = ([key]: [string, unknown]): boolean => plan.fields.has(key) || !reservedKeys.includes(key);
-    data = toRecord(Object.entries(data).filter(isOwn));
+    const belongsToForm = ([key]: [string, unknown]): boolean => plan.fields.has(key) || !reservedKeys.includes(key);
+    data = toRecord(Object.entries(data).filter(belongsToForm));
   }
   if (!many) return cleanObject(plan, data, binding);
 
-  // Neither a form nor XML can tell an empty list from an empty object.
+  // In an HTML form or in XML, an empty list is parsed as an empty object.
   const items = binding.source && isRecord(data) && Object.keys(data).length === 0 ? [] : data;
   return checkList(items, {}, failList)?.asNonFieldErrors() ?? cleanList(plan, items as unknown[], binding);
 }
 
+/** Expands the flat keys of an HTML form or a query string, such as `items[0].name`, into nested data. */
 export function unflatten(data: unknown, limits: Limits): unknown {
   const flat = data instanceof URLSearchParams ? collect(data) : data;
   return isRecord(flat) ? nestKeys(flat, limits) : flat;

@@ -6,7 +6,10 @@ import type { FormPlan } from './core/form.js';
 import { planOf } from './plan.js';
 import { checkList, LIST_MESSAGES, type ListOptions } from './fields/collection.fields.js';
 
-/** An object that another form cleans and serializes or, with `many`, a list of them. */
+/**
+ * A nested object that another form validates and serializes. With `many: true`, a list of such objects. The form is
+ * given as a function so that forms can refer to themselves or to each other.
+ */
 export function NestedField<T>(form: () => Form<T>, options?: FieldOptions<T> & { many?: false }): Field<T>;
 export function NestedField<T>(
   form: () => Form<T>,
@@ -16,8 +19,8 @@ export function NestedField<T>(
   form: () => Form,
   options: FieldOptions<T> & ListOptions & { many?: boolean } = {},
 ): Field {
-  let resolved: FormPlan | undefined;
-  const plan = (): FormPlan => (resolved ??= planOf(form()));
+  let cachedPlan: FormPlan | undefined;
+  const plan = (): FormPlan => (cachedPlan ??= planOf(form()));
   const represent = (value: unknown, context: OutputContext): unknown => plan().represent(value as object, context);
   const description = { type: 'nested object', form: plan } as const;
   if (!options.many) {

@@ -5,15 +5,17 @@ import { declaredFields } from './core/field.js';
 import { isStandardSchema, type FormPlan } from './core/form.js';
 import { SchemaPlan } from './schema/schema-plan.js';
 
-/** The form's plan, made the first time that it is asked for. */
+/** Returns a form's plan, which is built on first use and then cached. Throws if the argument is not a form. */
 export function planOf(form: Form): FormPlan {
   if (isStandardSchema(form)) return SchemaPlan.of(form);
   if (typeof form !== 'function') {
-    throw new Error(`${String(form)} is no form. If it comes from a circular import, break the circle.`);
+    throw new Error(
+      `${String(form)} is not a form. If it is undefined because of a circular import, remove the cycle.`,
+    );
   }
   if ('saveValues' in Object(form.prototype) && !isFormClass(form)) {
     throw new Error(
-      `${(form as Function).name} is a serializer, where a form is needed. Give a class that declares its fields, such as \`@CharField() name\`.`,
+      `${(form as Function).name} is a serializer, where a form is needed. Pass a class that declares its fields, such as \`@CharField() name\`.`,
     );
   }
   return ClassPlan.of(form as FormClass);

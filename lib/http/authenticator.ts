@@ -1,19 +1,26 @@
 import type { RestRequest } from './request.js';
 import type { RestUser } from './user.js';
 
+/** The result of a successful authentication. */
 export interface Identity {
   readonly user: RestUser;
-  /** Becomes `request.auth`. */
+  /** Extra information about the credentials, such as a token. It becomes `request.auth`. */
   readonly auth?: unknown;
 }
 
-/** What a look-up gives: a user, or nothing for credentials that are wrong. */
+/** The result of looking up a user by credentials. Any falsy value means that the credentials are wrong. */
 export type FoundUser = RestUser | null | undefined | false;
 
-/** Says who is asking. */
+/** Identifies the user who sent a request. A view tries its authenticators in order until one succeeds. */
 export interface Authenticator {
-  /** For `WWW-Authenticate`. When a view's first authenticator has one, a failure is 401; otherwise it is 403. */
+  /**
+   * The value of the `WWW-Authenticate` header. If a view's first authenticator has a challenge, authentication
+   * failures respond with 401. Otherwise they respond with 403.
+   */
   readonly challenge?: string;
-  /** Returns null to let the next one try, and throws `AuthenticationFailed` for credentials that are wrong. */
+  /**
+   * Returns the user, or null to let the next authenticator try. Throw `AuthenticationFailed` if the request has
+   * credentials and they are wrong.
+   */
   authenticate(request: RestRequest): Identity | null | Promise<Identity | null>;
 }

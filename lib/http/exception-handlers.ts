@@ -6,7 +6,7 @@ import type { RestRequest } from './request.js';
 import { RestResponse } from './response.js';
 import { NON_FIELD_ERRORS, ValidationError } from './validation-error.js';
 
-/** Turns an `HttpException` raised in a view into its answer. */
+/** Builds the response for an `HttpException` that was thrown in a view. */
 export type ExceptionHandler = (
   exception: HttpException,
   context: { readonly request: RestRequest },
@@ -14,26 +14,31 @@ export type ExceptionHandler = (
 
 const NEST_BODY_KEYS = new Set(['statusCode', 'message', 'error', 'errorCode']);
 
+/** Converts the body of one of Nest's built-in exceptions to DRF's format. Any other object is returned unchanged. */
 function bodyOf(exception: HttpException): unknown {
   const body = exception.getResponse();
   if (typeof body === 'string') return { detail: body };
-  const isNests = isRecord(body) && 'statusCode' in body && Object.keys(body).every((key) => NEST_BODY_KEYS.has(key));
-  if (!isNests) return body;
+  const isNestBody =
+    isRecord(body) && 'statusCode' in body && Object.keys(body).every((key) => NEST_BODY_KEYS.has(key));
+  if (!isNestBody) return body;
   if (Array.isArray(body.message)) return { [NON_FIELD_ERRORS]: body.message };
   return isRecord(body.message) ? body.message : { detail: body.message ?? exception.message };
 }
 
-/** Answers `{ detail }`, or errors by field, as Django REST framework does. A custom body is kept. */
+/**
+ * Responds with `{ detail }`, or with errors by field, as Django REST framework does. If the exception has a custom
+ * body, that body is sent unchanged.
+ */
 export function defaultExceptionHandler(exception: HttpException): RestResponse {
   return new RestResponse(bodyOf(exception), { status: exception.getStatus() });
 }
 
-/** Answers with RFC 9457 problem details. Errors by field go in `errors`. */
+/** Responds with RFC 9457 problem details. Errors by field are sent in the `errors` property. */
 export function problemDetails(exception: HttpException, context?: { readonly request: RestRequest }): RestResponse {
   const status = exception.getStatus();
   const body = bodyOf(exception);
   const problem = { type: 'about:blank', title: STATUS_CODES[status] ?? 'Error', status };
-  const cause =
+  const details =
     isRecord(body) && typeof body.detail === 'string'
       ? body
       : {
@@ -43,7 +48,7 @@ export function problemDetails(exception: HttpException, context?: { readonly re
   const code = exception instanceof ApiException ? exception.code : undefined;
   const isJson = (context?.request.acceptedRenderer.mediaType ?? 'application/json') === 'application/json';
   return new RestResponse(
-    { ...problem, code, ...cause, status },
+    { ...problem, code, ...details, status },
     { status, contentType: isJson ? 'application/problem+json' : undefined },
   );
 }

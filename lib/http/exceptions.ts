@@ -1,22 +1,23 @@
 import { HttpException } from '@nestjs/common';
 
 export interface ApiExceptionOptions {
-  /** 500 by default. */
+  /** The HTTP status of the response. The default is 500. */
   status?: number;
-  /** A stable name for the problem; `error` by default. */
+  /** A stable, machine-readable name for the error. The default is `error`. */
   code?: string;
-  /** Sent with the answer. */
+  /** Headers to add to the response. */
   headers?: Readonly<Record<string, string>>;
 }
 
-/** An error meant for the client. Text is sent as `{ detail }`; an object or a list is sent as it is. */
+/** An error that is sent to the client. A string is sent as `{ detail }`, and an object or a list is sent unchanged. */
 export class ApiException extends HttpException {
   readonly code: string;
   readonly headers: Readonly<Record<string, string>> | undefined;
 
   constructor(detail: string | object = 'A server error occurred.', options: ApiExceptionOptions = {}) {
     const { status = 500, code = 'error', headers } = options;
-    // A failure is an answer, not a bug, and collecting its stack costs more than the rest of the request.
+    // A status below 500 is an expected response and not a bug, so skip the stack trace. Capturing one costs more than
+    // the rest of the request.
     const { stackTraceLimit } = Error;
     if (status < 500) Error.stackTraceLimit = 0;
     super(typeof detail === 'string' ? { detail } : detail, status);
@@ -27,63 +28,69 @@ export class ApiException extends HttpException {
   }
 }
 
-/** 400: the body or the query string can't be read. */
+/** Responds with 400 because the body or the query string is malformed. */
 export class ParseError extends ApiException {
   constructor(detail = 'Malformed request.', code = 'parse_error') {
     super(detail, { status: 400, code });
   }
 }
 
-/** The credentials are wrong: 401 where the view's first authenticator has a challenge, else 403. */
+/**
+ * The request's credentials are wrong. Responds with 401 if the view's first authenticator has a `challenge`, and with
+ * 403 otherwise.
+ */
 export class AuthenticationFailed extends ApiException {
   constructor(detail = 'Incorrect authentication credentials.', code = 'authentication_failed') {
     super(detail, { status: 401, code });
   }
 }
 
-/** There are no credentials: 401 where the view's first authenticator has a challenge, else 403. */
+/**
+ * The request has no credentials. Responds with 401 if the view's first authenticator has a `challenge`, and with 403
+ * otherwise.
+ */
 export class NotAuthenticated extends ApiException {
   constructor(detail = 'Authentication credentials were not provided.', code = 'not_authenticated') {
     super(detail, { status: 401, code });
   }
 }
 
-/** 403. */
+/** Responds with 403 because the user is not allowed to make this request. */
 export class PermissionDenied extends ApiException {
   constructor(detail = 'You do not have permission to perform this action.', code = 'permission_denied') {
     super(detail, { status: 403, code });
   }
 }
 
-/** 404. */
+/** Responds with 404 because the requested resource does not exist. */
 export class NotFound extends ApiException {
   constructor(detail = 'Not found.', code = 'not_found') {
     super(detail, { status: 404, code });
   }
 }
 
-/** 405. */
+/** Responds with 405 because the URL does not support the request's method. */
 export class MethodNotAllowed extends ApiException {
   constructor(method: string, detail = `Method "${method}" not allowed.`, code = 'method_not_allowed') {
     super(detail, { status: 405, code });
   }
 }
 
-/** 406. */
+/** Responds with 406 because none of the view's renderers matches the `Accept` header. */
 export class NotAcceptable extends ApiException {
   constructor(detail = 'Could not satisfy the request Accept header.', code = 'not_acceptable') {
     super(detail, { status: 406, code });
   }
 }
 
-/** 413. */
+/** Responds with 413 because the body or an upload exceeds a size limit. */
 export class PayloadTooLarge extends ApiException {
   constructor(detail = 'The request body is too large.', code = 'payload_too_large') {
     super(detail, { status: 413, code });
   }
 }
 
-/** 415. */
+/** Responds with 415 because none of the view's parsers matches the `Content-Type` header. */
 export class UnsupportedMediaType extends ApiException {
   constructor(
     mediaType: string,
@@ -94,9 +101,9 @@ export class UnsupportedMediaType extends ApiException {
   }
 }
 
-/** 429, with `Retry-After` when the wait is known. */
+/** Responds with 429 because the client has sent too many requests. Sets `Retry-After` if `wait` is given. */
 export class Throttled extends ApiException {
-  /** Whole seconds until the client may try again. */
+  /** The number of seconds, rounded up, until the client may try again. */
   readonly wait: number | undefined;
 
   constructor(wait?: number, detail = 'Request was throttled.', code = 'throttled') {
@@ -111,10 +118,13 @@ export class Throttled extends ApiException {
   }
 }
 
-/** Undefined where the app's code answers by throwing a 4xx. */
-export async function unlessDenied<T>(ask: () => Promise<T>): Promise<T | undefined> {
+/**
+ * Runs app code that may deny access by throwing. Returns undefined if the code throws an `HttpException` with a status
+ * below 500, and rethrows any other error.
+ */
+export async function unlessDenied<T>(action: () => Promise<T>): Promise<T | undefined> {
   try {
-    return await ask();
+    return await action();
   } catch (error) {
     if (error instanceof HttpException && error.getStatus() < 500) return undefined;
     throw error;

@@ -1,8 +1,12 @@
-/** A class of fields, a class-validator DTO, or a Standard Schema such as Zod's. */
+/**
+ * Declares the fields of some input or output. A form is a class with field decorators, a class-validator DTO, or a
+ * Standard Schema such as a Zod schema.
+ */
 export type Form<T = unknown> = (new () => T) | StandardSchema<T>;
 
 export type FormClass = new () => object;
 
+/** The part of the Standard Schema interface that this library uses. */
 export interface StandardSchema<T = unknown> {
   readonly '~standard': {
     readonly version: 1;
@@ -12,7 +16,7 @@ export interface StandardSchema<T = unknown> {
   };
 }
 
-/** The names that Django REST framework gives its fields in an OPTIONS answer. */
+/** A field's type, under the name that Django REST framework uses in an OPTIONS response. */
 export type FieldType =
   | 'field'
   | 'string'
@@ -33,7 +37,7 @@ export type FieldType =
   | 'list'
   | 'nested object';
 
-/** The browsable API's control, where the field's type does not imply the right one. */
+/** An HTML control that the browsable API shows instead of the default control for the field's type. */
 export type Widget = 'text' | 'textarea' | 'password' | 'hidden' | 'color' | 'tel' | 'radio';
 
 export interface Choice {
@@ -41,17 +45,17 @@ export interface Choice {
   readonly label: string;
 }
 
-/** A viewset's list, as a source of values for a relation. */
+/** Tells the browsable API which viewset's list to offer when the user chooses a related row. */
 export interface Picker {
   readonly url: string;
   readonly canSearch: boolean;
-  /** Of its rows, which holds the value. */
+  /** The field of the listed rows that holds the value to submit. */
   readonly field: string;
-  /** Whether the value is rather the link that is made of `url` and that field. */
+  /** Whether to submit a hyperlink, built from `url` and the value of `field`, instead of the value itself. */
   readonly isKeyOfLink?: boolean;
 }
 
-/** One field, as OPTIONS, the HTML forms and OpenAPI all see it. */
+/** The metadata of one field. OPTIONS responses, the browsable API and the OpenAPI document are built from it. */
 export interface FieldDescription {
   readonly type: FieldType;
   readonly required: boolean;
@@ -59,16 +63,19 @@ export interface FieldDescription {
   readonly writeOnly?: boolean;
   readonly allowNull?: boolean;
   readonly allowBlank?: boolean;
-  /** Where the value is on the object, if not under the field's name. */
+  /** The path of the value on the serialized object, if it differs from the field's name. */
   readonly source?: string;
-  /** Its name in the output, where that is another. */
+  /** The field's name in the output, if it differs from its name in the input. */
   readonly sentAs?: string;
-  /** What a model knows of its output, which the rules for its input don't tell. */
+  /**
+   * Whether the field is always present in the output, and whether it can be null there. A model serializer sets this,
+   * because the rules for the field's input do not imply either.
+   */
   readonly output?: { readonly isCertain: boolean; readonly mayBeNull: boolean };
   readonly label?: string;
   readonly helpText?: string;
   readonly widget?: Widget;
-  /** What a blank form shows. */
+  /** The value that the browsable API shows in a blank form. */
   readonly initial?: unknown;
   readonly default?: unknown;
   readonly minLength?: number;
@@ -76,21 +83,32 @@ export interface FieldDescription {
   readonly minValue?: number | string;
   readonly maxValue?: number | string;
   readonly pattern?: string;
-  /** Of a time that is written with no offset, if not UTC. */
+  /** The time zone of a date and time that has no offset. Undefined means UTC. */
   readonly timeZone?: string;
-  /** `json` is a value that an HTML form sends as JSON text. An `int64` is sent as text past 2^53. A query's list may have `commas`. */
+  /**
+   * Refines `type`.
+   *
+   * - `uuid` is a UUID string.
+   * - `json` is a value that an HTML form sends as JSON text.
+   * - `int64` is an integer that is sent as a string if it is larger than 2^53.
+   * - `commas` is a list that may be comma-separated in a query string.
+   */
   readonly format?: 'uuid' | 'json' | 'int64' | 'commas';
   readonly choices?: readonly Choice[];
-  /** Of a list's items or a dictionary's values. */
+  /** Describes the items of a list or the values of a dictionary. */
   readonly child?: FieldDescription;
-  /** For a relation that is written as a key and read as an object: how it reads, and where the key is in that. */
+  /**
+   * Set for a relation that is written as a key but read as an object. `field` describes that object, and `key` names
+   * the property of the object that holds the key.
+   */
   readonly expanded?: { readonly field: FieldDescription; readonly key: string };
-  /** For a related row: the list that this request's page may offer them from. */
+  /** For a relation, returns the list of rows that the browsable API may offer during this request, if there is one. */
   readonly picker?: (request: object) => Picker | undefined;
-  /** Of a nested object. Lazy, because a form may nest itself. */
+  /** Describes a nested object. This is a function because a form may nest itself. */
   readonly form?: () => FormDescription;
 }
 
+/** The metadata of a form: its name and its fields, keyed by their names in the input. */
 export interface FormDescription {
   readonly name: string;
   readonly fields: ReadonlyMap<string, FieldDescription>;

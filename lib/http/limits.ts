@@ -1,20 +1,23 @@
 import { ParseError, PayloadTooLarge, type ApiException } from './exceptions.js';
 
-/** How much one request may ask of the server. */
+/** Limits on the size and complexity of one request. */
 export interface Limits {
-  /** Bytes of a body that is held in memory, once unpacked. */
+  /** The maximum size in bytes, after decompression, of a body that is held in memory. */
   readonly bodyBytes: number;
-  /** Files in a request. */
+  /** The maximum number of uploaded files. */
   readonly files: number;
-  /** Bytes of all the files in a request, or of `request.stream`. */
+  /** The maximum total size in bytes of the uploaded files, or of `request.stream`. */
   readonly uploadBytes: number;
-  /** Fields in a form or a query string. */
+  /** The maximum number of fields in a form or a query string. */
   readonly formFields: number;
-  /** Levels of nesting in a body. */
+  /** The maximum number of levels of nesting in a body. */
   readonly depth: number;
-  /** What a body's values may cost to build. By default `bodyBytes` or, if that is lowered, its default. */
+  /**
+   * The maximum estimated cost of building a body's parsed data. The default is `bodyBytes` or the default value of
+   * `bodyBytes`, whichever is larger.
+   */
   readonly weight?: number;
-  /** Validation errors that are reported; cleaning stops there. */
+  /** The maximum number of validation errors in one response. Validation stops when it has found this many. */
   readonly errors: number;
 }
 
@@ -33,21 +36,24 @@ export function weightLimit({ weight, bodyBytes }: Pick<Limits, 'weight' | 'body
   return weight ?? Math.max(bodyBytes, DEFAULT_LIMITS.bodyBytes);
 }
 
-/** Has a class of its own, so that a field can tell it from text that is merely no JSON. */
-export class Overweight extends ParseError {}
+/**
+ * Thrown when a body exceeds the `weight` limit. It has its own class so that a field that parses JSON text can tell it
+ * apart from a syntax error.
+ */
+export class WeightLimitError extends ParseError {}
 
-const REFUSALS = {
+const LIMIT_ERRORS = {
   bodyBytes: [PayloadTooLarge, 'The request body is too large', 'bytes'],
   uploadBytes: [PayloadTooLarge, 'The upload is too large', 'bytes'],
   files: [ParseError, 'The request has too many files', 'files'],
   formFields: [ParseError, 'The request has too many fields', 'fields'],
   depth: [ParseError, 'The data is nested too deeply', 'levels'],
-  weight: [Overweight, 'The data has too many parts', 'units'],
+  weight: [WeightLimitError, 'The data has too many parts', 'units'],
 } as const;
 
-/** The failure of a request that went past a limit, which it names. */
-export function exceeded(name: keyof typeof REFUSALS, limits: Limits): ApiException {
-  const [ValidationFailure, problem, unit] = REFUSALS[name];
+/** Creates the error for a request that exceeded a limit. The message names the limit and its value. */
+export function exceeded(name: keyof typeof LIMIT_ERRORS, limits: Limits): ApiException {
+  const [ErrorClass, problem, unit] = LIMIT_ERRORS[name];
   const limit = name === 'weight' ? weightLimit(limits) : limits[name];
-  return new ValidationFailure(`${problem}: the ${name} limit is ${limit} ${unit}.`);
+  return new ErrorClass(`${problem}: the ${name} limit is ${limit} ${unit}.`);
 }

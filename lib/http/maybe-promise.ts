@@ -1,6 +1,8 @@
 /**
- * Most steps of most requests have nothing to wait for, and awaiting them all anyway costs about a tenth of the
- * request. These run steps in order, and make a promise only once a step has returned one.
+ * A value, or a promise of one.
+ *
+ * Most steps of most requests are synchronous, and awaiting all of them anyway costs about a tenth of the request's
+ * time. The helpers in this file run steps in order, and create a promise only after a step has returned one.
  */
 export type MaybePromise<T> = T | Promise<T>;
 
@@ -8,6 +10,7 @@ export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function';
 }
 
+/** Works like `promise.then(next)`, but calls `next` synchronously if `value` is not a promise. */
 export function after<T, Result>(
   value: MaybePromise<T>,
   next: (value: T) => MaybePromise<Result>,
@@ -15,38 +18,41 @@ export function after<T, Result>(
   return isThenable(value) ? Promise.resolve(value as Promise<T>).then(next) : next(value as T);
 }
 
-/** Calls `fail` with whatever `action` throws or rejects with. */
-export function orElse<T>(action: () => MaybePromise<T>, fail: (error: unknown) => T): MaybePromise<T> {
+/** Returns the result of `action`. If `action` throws or rejects, returns the result of `onError` instead. */
+export function orElse<T>(action: () => MaybePromise<T>, onError: (error: unknown) => T): MaybePromise<T> {
   try {
     const result = action();
-    return isThenable(result) ? Promise.resolve(result as Promise<T>).catch(fail) : result;
+    return isThenable(result) ? Promise.resolve(result as Promise<T>).catch(onError) : result;
   } catch (error) {
-    return fail(error);
+    return onError(error);
   }
 }
 
-/** The first answer that is neither undefined nor null. Later items are not asked. */
-export function firstResult<Item, Answer>(
+/**
+ * Calls `action` for one item after the other, and returns the first result that is neither undefined nor null. Returns
+ * undefined if there is no such result.
+ */
+export function firstResult<Item, Result>(
   items: readonly Item[],
-  ask: (item: Item) => MaybePromise<Answer | undefined>,
-): MaybePromise<Answer | undefined> {
+  action: (item: Item) => MaybePromise<Result | undefined>,
+): MaybePromise<Result | undefined> {
   for (let index = 0; index < items.length; index++) {
-    const answer = ask(items[index] as Item);
-    if (isThenable(answer)) return awaitAnswer(answer, items.slice(index + 1), ask);
-    if (answer != null) return answer;
+    const result = action(items[index] as Item);
+    if (isThenable(result)) return awaitFirstResult(result, items.slice(index + 1), action);
+    if (result != null) return result;
   }
   return undefined;
 }
 
-async function awaitAnswer<Item, Answer>(
-  pending: MaybePromise<Answer | undefined>,
+async function awaitFirstResult<Item, Result>(
+  pending: MaybePromise<Result | undefined>,
   rest: readonly Item[],
-  ask: (item: Item) => MaybePromise<Answer | undefined>,
-): Promise<Answer | undefined> {
-  return (await pending) ?? firstResult(rest, ask);
+  action: (item: Item) => MaybePromise<Result | undefined>,
+): Promise<Result | undefined> {
+  return (await pending) ?? firstResult(rest, action);
 }
 
-/** The result of one run of an action, or what it threw. */
+/** Runs an action once, immediately, and remembers the value that it returned or the error that it threw. */
 export class Memo {
   readonly #value: unknown;
   readonly #failure: { readonly error: unknown } | undefined;
@@ -59,6 +65,7 @@ export class Memo {
     }
   }
 
+  /** Returns the action's result, or throws the action's error again. */
   read(): unknown {
     if (this.#failure) throw this.#failure.error;
     return this.#value;

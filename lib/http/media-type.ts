@@ -1,6 +1,6 @@
 /** A header of the form `value; name=parameter`, such as `Content-Type` or one range of `Accept`. */
 export interface HeaderValue {
-  /** In lower case. */
+  /** The text before the first semicolon, in lower case. */
   readonly value: string;
   readonly parameters: ReadonlyMap<string, string>;
 }
@@ -11,7 +11,7 @@ const NO_PARAMETERS: ReadonlyMap<string, string> = new Map();
 const JSON_TYPE: HeaderValue = { value: 'application/json', parameters: NO_PARAMETERS };
 
 export function parseHeaderValue(header: string): HeaderValue {
-  // Most requests have this one read several times.
+  // This is the most common header value, and a request parses it several times.
   if (header === JSON_TYPE.value) return JSON_TYPE;
   const end = header.indexOf(';');
   if (end === -1) return { value: header.trim().toLowerCase(), parameters: NO_PARAMETERS };
@@ -27,7 +27,7 @@ export function isJsonType(mediaType: string): boolean {
   return mediaType === 'application/json' || mediaType.endsWith('+json');
 }
 
-/** The pattern may have `*` for its type or subtype, or be like `application/*+json`. */
+/** Whether a media type matches a pattern. The pattern may use a wildcard, as in `image/*` or `application/*+json`. */
 export function matchesMediaType(pattern: string, mediaType: string): boolean {
   if (pattern === mediaType || pattern === '*/*') return true;
   const star = pattern.indexOf('*');

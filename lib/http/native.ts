@@ -2,7 +2,10 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Readable, Stream } from 'node:stream';
 import { isRecord } from './records.js';
 
-/** The adapter's request, with what the usual middleware add to it. Fastify's is no stream, and has Node's as `raw`. */
+/**
+ * The HTTP adapter's request object, including the properties that common middleware adds. Fastify's request is not a
+ * stream, and keeps Node's request in its `raw` property.
+ */
 export interface NativeRequest extends IncomingMessage {
   method: string;
   url: string;
@@ -17,7 +20,7 @@ export interface NativeRequest extends IncomingMessage {
   session?: Record<string, unknown>;
 }
 
-/** What the cycle needs of a response. Node's own is one. */
+/** The part of a response object that the request cycle uses. Node's `ServerResponse` satisfies this interface. */
 export interface NativeResponse extends Pick<
   ServerResponse,
   'statusCode' | 'headersSent' | 'getHeader' | 'getHeaders' | 'hasHeader' | 'removeHeader'
@@ -27,11 +30,12 @@ export interface NativeResponse extends Pick<
   appendHeader(name: string, value: string | readonly string[]): unknown;
 }
 
-/** Node's own request or response, for its stream. */
+/** Returns Node's underlying request or response, which is a stream. */
 export function rawOf(native: NativeRequest): NativeRequest;
 export function rawOf(native: NativeResponse): ServerResponse;
 export function rawOf(native: object): unknown {
-  // Asking any other request for a property that it lacks would be slow on Express, where each has a shape of its own.
+  // Test for a stream first. On Express every request has its own hidden class, so reading a missing property such as
+  // `raw` is slow.
   return native instanceof Stream ? native : ((native as { raw?: unknown }).raw ?? native);
 }
 
@@ -39,7 +43,7 @@ export function isNativeRequest(value: unknown): boolean {
   return isRecord(value) && 'headers' in value && rawOf(value as unknown as NativeRequest) instanceof Readable;
 }
 
-/** HTTP/2 needs no header to say that there is one. */
+/** Whether a request has a body. An HTTP/2 request can have one without any header that announces it. */
 export function hasBody(request: NativeRequest): boolean {
   const { headers } = request;
   if (headers['transfer-encoding'] !== undefined) return true;
@@ -49,11 +53,14 @@ export function hasBody(request: NativeRequest): boolean {
   return !(rawOf(request) as { stream?: { endAfterHeaders: boolean } }).stream?.endAfterHeaders;
 }
 
-/** Adds names to `Vary`, keeping those that the app has put there. */
+/** Adds comma-separated header names to `Vary`, and keeps the names that are already there. */
 export function addVary(response: NativeResponse, names: string): void {
-  const present = response.getHeader('vary');
-  if (present === undefined) return void response.setHeader('Vary', names);
-  const all = `${String(present)},${names}`.split(',').map((name) => name.trim());
+  const existing = response.getHeader('vary');
+  if (existing === undefined) {
+    response.setHeader('Vary', names);
+    return;
+  }
+  const all = `${String(existing)},${names}`.split(',').map((name) => name.trim());
   const unique = new Map(all.filter(Boolean).map((name) => [name.toLowerCase(), name]));
   response.setHeader('Vary', unique.has('*') ? '*' : [...unique.values()].join(', '));
 }
@@ -64,11 +71,14 @@ export function splitUrl(url: string): [path: string, query: string] {
 }
 
 export function pathOf(url: string): string {
-  const mark = url.indexOf('?');
-  return mark === -1 ? url : url.slice(0, mark);
+  const queryStart = url.indexOf('?');
+  return queryStart === -1 ? url : url.slice(0, queryStart);
 }
 
-/** Unlike `request.queryParams`, never refuses, so it suits code that must run for a bad query too. */
+/**
+ * Parses a URL's query string. Unlike `request.queryParams` it never throws, so code that must also run for a malformed
+ * query can use it.
+ */
 export function queryOf(url: string): URLSearchParams {
   return new URLSearchParams(splitUrl(url)[1]);
 }

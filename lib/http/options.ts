@@ -1,5 +1,10 @@
-/** A misspelt `permissions` must not leave an app open, so an unknown key is an error. */
-export function checkKeys(owner: string, kind: string, given: object, known: readonly string[]): void {
-  const unknown = Object.keys(given).find((key) => !known.includes(key));
-  if (unknown !== undefined) throw new Error(`${owner} has no ${kind} "${unknown}". It has ${known.join(', ')}.`);
+/**
+ * Throws if an options object has an unknown key. Ignoring the key would be unsafe: a misspelled `permissions` would
+ * leave the app unprotected. `owner` and `kind` are used in the error message.
+ */
+export function checkKeys(owner: string, kind: string, options: object, knownKeys: readonly string[]): void {
+  const unknownKey = Object.keys(options).find((key) => !knownKeys.includes(key));
+  if (unknownKey !== undefined) {
+    throw new Error(`${owner} has no ${kind} "${unknownKey}". It has ${knownKeys.join(', ')}.`);
+  }
 }

@@ -1,37 +1,45 @@
-/** Conditional requests, by RFC 9110. A tag here is without its quotes and any `W/`. */
+/** Conditional requests (RFC 9110). In this file, an `etag` is the bare value, without quotes or a `W/` prefix. */
 
 import type { IncomingHttpHeaders } from 'node:http';
 import { ApiException } from './exceptions.js';
 import { queryOf } from './native.js';
 
-/** How the browsable API's forms, which can set no header, say `If-Match`. */
+/** The query parameter that replaces `If-Match` in the browsable API, whose HTML forms cannot set headers. */
 export const IF_MATCH_PARAMETER = '_if_match';
 
-type Conditional = { readonly headers: IncomingHttpHeaders; readonly url: string; readonly method: string };
-export type IsCurrent = (tag: string) => boolean;
+type ConditionalRequest = { readonly headers: IncomingHttpHeaders; readonly url: string; readonly method: string };
+/** Tests whether an ETag from the client matches the current version of the resource. */
+export type IsCurrent = (etag: string) => boolean;
 
-function tagsIn(header: string): string[] {
+function parseEtags(header: string): string[] {
   return Array.from(header.matchAll(/(?:W\/)?(?:"([^"]*)"|([^\s,]+))/g), ([, quoted, bare]) => quoted ?? bare ?? '');
 }
 
-/** With no `isCurrent`, there is nothing at the URL. */
+/**
+ * Whether an `If-Match` or `If-None-Match` header matches the current version of the resource. Pass undefined for
+ * `isCurrent` if the resource does not exist, in which case even `*` does not match.
+ */
 export function namesAny(header: string | undefined, isCurrent: IsCurrent | undefined): boolean {
   if (header === undefined || !isCurrent) return false;
-  return header.trim() === '*' || tagsIn(header).some(isCurrent);
+  return header.trim() === '*' || parseEtags(header).some(isCurrent);
 }
 
-export function ifMatchOf({ headers, url, method }: Conditional): string | undefined {
-  // A form leaves its URL in the address bar, from where it may be fetched again.
+/** Returns the request's `If-Match` condition, from the header or else from the query parameter. */
+export function ifMatchOf({ headers, url, method }: ConditionalRequest): string | undefined {
+  // A GET ignores the parameter. A submitted form leaves its URL in the address bar, where the user may load it again.
   const isInQuery = method !== 'GET' && url.includes(IF_MATCH_PARAMETER);
   return headers['if-match'] ?? (isInQuery ? queryOf(url).get(IF_MATCH_PARAMETER) : null) ?? undefined;
 }
 
-export function isConditional(request: Conditional): boolean {
+export function isConditional(request: ConditionalRequest): boolean {
   return ifMatchOf(request) !== undefined || request.headers['if-none-match'] !== undefined;
 }
 
-/** Throws a 412. On a read, `If-None-Match` is left to decide between 200 and 304. */
-export function requireMatch(request: Conditional, isCurrent: IsCurrent | undefined): void {
+/**
+ * Throws a 412 error if a precondition of the request fails. For GET and HEAD, `If-None-Match` is not checked here,
+ * because the caller uses it to choose between 200 and 304.
+ */
+export function requireMatch(request: ConditionalRequest, isCurrent: IsCurrent | undefined): void {
   const ifMatch = ifMatchOf(request);
   if (ifMatch !== undefined && !namesAny(ifMatch, isCurrent)) {
     throw preconditionFailed('This has changed since you fetched it. Fetch it again, and send its new ETag.');
@@ -54,10 +62,10 @@ export function notModified(): ApiException {
   return new ApiException('Not modified.', { status: 304, code: 'not_modified' });
 }
 
-/** The app's own name for a version: the header that spells it, and the tag in that. */
-export function formatEtag(given: string | number | bigint | Date): [header: string, tag: string] {
-  const text = String(given instanceof Date ? given.getTime() : given);
+/** Converts a version that the app supplied into the value of the `ETag` header and the bare ETag inside it. */
+export function formatEtag(version: string | number | bigint | Date): [header: string, etag: string] {
+  const text = String(version instanceof Date ? version.getTime() : version);
   const quoted = /^(?:W\/)?"([!#-~]*)"$/.exec(text)?.[1];
-  const tag = quoted ?? text.toWellFormed().replace(/[^!#$&-~]+/g, encodeURIComponent);
-  return [quoted === undefined ? `"${tag}"` : text, tag];
+  const etag = quoted ?? text.toWellFormed().replace(/[^!#$&-~]+/g, encodeURIComponent);
+  return [quoted === undefined ? `"${etag}"` : text, etag];
 }

@@ -1,21 +1,27 @@
-/** A constructor that returns another object makes that object the `this` of its subclass. */
-export class Adopter {
+/**
+ * A base class whose constructor returns its argument. That object becomes `this` in the subclass's constructor, so the
+ * subclass's private fields are added to an object that already exists.
+ */
+class ReturnsArgument {
   constructor(object: object) {
     return object;
   }
 }
 
+/** Associates a value with an object, as a `WeakMap` does. */
 export interface PrivateTag<T> {
   get(this: void, object: object): T | undefined;
   set(this: void, object: object, value: T | undefined): void;
 }
 
 /**
- * Keeps a value on objects, in a private field. No observer can see it, and it costs a fraction of an entry in a
- * `WeakMap`, which the collector has to visit. That tells where there is one for each row or each request.
+ * Creates a tag that stores a value on any object, in a private field that no other code can see.
+ *
+ * A tag costs a fraction of a `WeakMap` entry, which the garbage collector has to visit. Prefer a tag if there is a
+ * value for every row or every request.
  */
 export function createPrivateTag<T>(): PrivateTag<T> {
-  return class Marked extends Adopter {
+  return class Tagged extends ReturnsArgument {
     #value: T | undefined;
 
     static get(this: void, object: object): T | undefined {
@@ -23,7 +29,8 @@ export function createPrivateTag<T>(): PrivateTag<T> {
     }
 
     static set(this: void, object: object, value: T | undefined): void {
-      (#value in object ? object : new Marked(object)).#value = value;
+      const tagged = #value in object ? object : new Tagged(object);
+      tagged.#value = value;
     }
   };
 }

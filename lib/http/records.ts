@@ -1,25 +1,28 @@
-/** An object of named values that came from outside. */
+/** An object with arbitrary keys and unchecked values, such as a parsed body. */
 export type Data = Record<string, unknown>;
 
-/** Any object but a list. */
+/** Whether a value is an object other than an array. */
 export function isRecord(value: unknown): value is Data {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-/** An object literal, as opposed to a date, a file or another class's instance. */
+/** Whether a value is a plain object, and not a date, a file or an instance of another class. */
 export function isPlainRecord(value: unknown): value is Data {
   if (!isRecord(value)) return false;
   const prototype: unknown = Object.getPrototypeOf(value);
-  // Under Jest, an object that Node has made has another `Object.prototype`.
+  // The last test is for Jest, where objects that Node creates have a different `Object.prototype`.
   return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
-/** Reads a key that a client chose: `constructor` is not found on the prototype. */
+/** Reads a key that a client chose. Inherited properties such as `constructor` are ignored. */
 export function getOwn<T>(record: Readonly<Record<string, T>>, key: string): T | undefined {
   return Object.hasOwn(record, key) ? record[key] : undefined;
 }
 
-/** Writes a key that a client chose: `__proto__` is a key like any other, and `999` costs no more than one. */
+/**
+ * Writes a key that a client chose. `__proto__` becomes an ordinary property, and a numeric key such as `999` takes no
+ * more memory than any other key.
+ */
 export function setOwn<T>(record: Record<string, T>, key: string, value: T): void {
   if (key.length <= 4 && SMALL_INDEX.test(key)) makeSparse(record);
   if (key !== '__proto__') record[key] = value;
@@ -29,14 +32,17 @@ export function setOwn<T>(record: Record<string, T>, key: string, value: T): voi
 const SMALL_INDEX = /^[1-9]\d+$/;
 const HUGE_INDEX = 2 ** 30 - 1;
 
-/** For the key `999` the engine makes room for all below it, 12 kB, unless the object has had a huge index. */
+/**
+ * Makes V8 store an object's numeric keys sparsely, by adding and removing a huge index. Otherwise V8 would allocate a
+ * slot for every lower index, which takes 12 kB for the key `999`.
+ */
 function makeSparse(record: Data): void {
   if (HUGE_INDEX in record) return;
   record[HUGE_INDEX] = undefined;
   delete record[HUGE_INDEX];
 }
 
-/** `Object.fromEntries`, for keys that a client chose. */
+/** Works like `Object.fromEntries`, but is safe for keys that a client chose. */
 export function toRecord(entries: Iterable<readonly [string, unknown]>): Data {
   const record: Data = {};
   for (const [key, value] of entries) setOwn(record, key, value);
@@ -49,7 +55,7 @@ export function mapValues(record: Readonly<Data>, map: (value: unknown, key: str
   return mapped;
 }
 
-/** Collects entries by key. A key that comes more than once holds the list of its values. */
+/** Builds an object from entries. If a key occurs more than once, its value is the list of all its values. */
 export function collect(entries: Iterable<readonly [string, unknown]>): Data {
   const groups = new Map<string, unknown[]>();
   for (const [key, value] of entries) {
@@ -62,11 +68,7 @@ export function collect(entries: Iterable<readonly [string, unknown]>): Data {
   return record;
 }
 
-/** Like `Object.assign`, but a property that is only declared overwrites nothing. */
-export function assignDefined(target: object, source: object): void {
-  for (const [key, value] of Object.entries(source)) if (value !== undefined) setOwn(target as Data, key, value);
-}
-
+/** Whether a value has more than `levels` levels of nested objects and arrays. */
 export function isDeeperThan(levels: number, value: unknown): boolean {
   if (typeof value !== 'object' || value === null) return false;
   if (levels <= 0) return true;
@@ -78,30 +80,35 @@ export function isDeeperThan(levels: number, value: unknown): boolean {
   return false;
 }
 
-/** The value and all that are in it. Counting stops once it is past `most`. */
-export function countValues(value: unknown, most: number): number {
+/** Counts a value and all the values nested in it. Stops early once the count exceeds `limit`. */
+export function countValues(value: unknown, limit: number): number {
+  if (!Array.isArray(value) && !isPlainRecord(value)) return 1;
   let count = 1;
-  for (const item of Array.isArray(value) ? value : isPlainRecord(value) ? Object.values(value) : []) {
-    if (count > most) break;
-    count += typeof item === 'object' ? countValues(item, most - count) : 1;
+  for (const item of Array.isArray(value) ? value : Object.values(value)) {
+    if (count > limit) break;
+    count += typeof item === 'object' ? countValues(item, limit - count) : 1;
   }
   return count;
 }
 
-/** Puts a value at a path that the app chose, making the objects on the way. With no path, its keys are the holder's. */
-export function placeAt(holder: Data, [key, ...rest]: readonly string[], value: unknown): void {
-  if (key === undefined) Object.assign(holder, value);
-  else if (rest.length === 0) holder[key] = value;
-  else placeAt((holder[key] ??= {}) as Data, rest, value);
+/**
+ * Sets a value at a path, and creates any missing objects on the way. With an empty path, copies the value's properties
+ * to `target`. The path must come from the app and never from a client.
+ */
+export function placeAt(target: Data, [key, ...rest]: readonly string[], value: unknown): void {
+  if (key === undefined) Object.assign(target, value);
+  else if (rest.length === 0) target[key] = value;
+  else placeAt((target[key] ??= {}) as Data, rest, value);
 }
 
 /**
- * `{ ...base, ...more }`, for our own objects on a request's path. In Node 20, a literal that starts with a spread and
- * then adds a key takes 3 µs, and has a shape of its own that slows whatever reads it.
+ * Returns `{ ...base, ...additions }`. Use it for the library's own objects in code that runs on every request. In Node
+ * 20, an object literal that starts with a spread and then adds a key takes 3 µs, and gets its own hidden class, which
+ * slows down the code that reads it.
  */
-export function extended<Base extends object, More extends object>(
+export function extended<Base extends object, Additions extends object>(
   base: Base,
-  more: More,
-): Omit<Base, keyof More> & More {
-  return Object.assign({}, base, more);
+  additions: Additions,
+): Omit<Base, keyof Additions> & Additions {
+  return Object.assign({}, base, additions);
 }

@@ -4,6 +4,7 @@ import type { RestResponse } from './response.js';
 
 export type Content = string | Uint8Array;
 
+/** Information about the response that is being rendered. */
 export interface RendererContext {
   /** The accepted media type, with the client's parameters, such as `indent`. */
   readonly mediaType?: string;
@@ -11,25 +12,27 @@ export interface RendererContext {
   readonly response?: RestResponse;
   /** Whether the data describes an exception. */
   readonly isError?: boolean;
-  /** @internal Of the serializer that shaped the data. */
+  /** @internal The form of the serializer that produced the data. */
   readonly form?: FormDescription;
   /** Renders a template with the app's view engine. */
   readonly renderTemplate?: (template: string, data: object) => Promise<string>;
 }
 
-/** Turns data into a body. */
+/** Renders data as a response body in one media type. */
 export interface Renderer {
   readonly mediaType: string;
-  /** Its name in a suffix and in `?format=`. */
+  /** The name that selects this renderer in a URL suffix or in `?format=`, such as `json`. */
   readonly format: string;
-  /** Added to the `Content-Type`. Text is sent as UTF-8; for any other charset, return bytes. */
+  /**
+   * The charset to add to the `Content-Type`. A string is always sent as UTF-8, so return bytes for any other charset.
+   */
   readonly charset?: string | null;
   render(data: unknown, context?: RendererContext): Content | Promise<Content>;
 
-  /** @internal Whether it renders a page about the data, from whose forms requests come. */
+  /** @internal Whether this renders the browsable API, whose HTML forms send further requests. */
   readonly isBrowsable?: boolean;
-  /** @internal Whether it has something to show for a response with no data. */
+  /** @internal Whether `render` is also called for a response that has no data. */
   readonly rendersEmpty?: boolean;
-  /** @internal Refuses a request that it could not answer, before the handler has any effect. */
+  /** @internal Throws if the renderer cannot respond to this request. It runs before the handler has any effect. */
   check?(request: RestRequest): void;
 }

@@ -11,34 +11,34 @@ import type { Upload } from './upload.js';
 import { originOf } from './urls.js';
 import type { AnonymousUser, RestUser, UserReader } from './user.js';
 
-/** @internal What a form needs of the app. */
+/** @internal The settings and providers of the app that forms use. */
 export interface FormEnvironment {
   readonly limits: Limits;
   readonly forms: ViewFormOptions;
-  /** Finds a provider, in the request's scope if it has one. */
+  /** Returns a provider, or undefined if there is none. A request-scoped provider is resolved for `request`. */
   provide(this: void, token: unknown, request?: NativeRequest): unknown;
 }
 
-/** @internal What policies need of the app that serves a request. */
+/** @internal The settings and providers of the app that forms and policies use. */
 export interface RequestEnvironment extends FormEnvironment {
   readonly users: UserReader;
 }
 
-/** A request to a view. */
+/** A request to a view. It wraps the HTTP adapter's request, and adds parsing, validation and the current user. */
 export abstract class RestRequest {
-  /** The adapter's own request. */
+  /** The HTTP adapter's request object, such as Express's `req`. */
   abstract readonly native: NativeRequest;
-  /** After any override. A HEAD is a `GET` here. */
+  /** The HTTP method, after any method override. A HEAD request has the method `GET` here. */
   abstract readonly method: string;
-  /** The path and query as the client sent them, with any format suffix. */
+  /** The path and the query string as the client sent them, including any format suffix. */
   abstract readonly url: string;
-  /** Throws `ParseError` for a query string that can't be read. */
+  /** The parsed query string. Reading this throws `ParseError` if the query string is malformed. */
   abstract readonly queryParams: URLSearchParams;
-  /** The format that a suffix or `?format=` asked for. */
+  /** The format that the client requested with a URL suffix or with `?format=`. */
   abstract readonly format: string | undefined;
-  /** The body's `Content-Type`, or `''`. */
+  /** The `Content-Type` of the body, or an empty string if there is none. */
   abstract readonly contentType: string;
-  /** The body's bytes, unpacked. */
+  /** The body as a stream of bytes, after decompression. */
   abstract readonly stream: Readable;
 
   abstract readonly parsers: readonly Parser[];
@@ -47,30 +47,42 @@ export abstract class RestRequest {
   abstract readonly acceptedMediaType: string;
 
   abstract readonly user: RestUser | AnonymousUser;
-  /** What the authenticator gave beside the user, such as a token. */
+  /** The extra information that the authenticator returned with the user, such as a token. */
   abstract readonly auth: unknown;
 
   /** @internal */
   abstract readonly environment: RequestEnvironment;
 
-  /** @internal The forms that the handler has cleaned the body with, which may know of secrets in it. */
+  /** @internal The forms that have validated the body. The browsable API uses them to avoid showing secrets. */
   readonly bodyForms: FormDescription[] = [];
 
-  /** The parsed body, files included; `{}` when there is none. */
+  /** Returns the parsed body, including any files. Returns `{}` if the request has no body. */
   abstract data(): Promise<unknown>;
-  /** The uploaded files, by field name. */
+  /** Returns the uploaded files by field name. */
   abstract files(): Promise<Record<string, Upload[]>>;
-  /** The body, cleaned by this form or by the view's. Rejects with `ValidationError`. */
+  /**
+   * Validates the body with `form`, or by default with the view's form, and returns the cleaned data. Rejects with
+   * `ValidationError` if the body is invalid.
+   */
   abstract cleanedData<T = Record<string, unknown>>(form?: Form<T>): Promise<T>;
-  /** The query, cleaned by this form or by the view's GET form. Rejects with `ValidationError`. */
+  /**
+   * Validates the query string with `form`, or by default with the view's GET form, and returns the cleaned data.
+   * Rejects with `ValidationError` if the query is invalid.
+   */
   abstract cleanedParams<T = Record<string, unknown>>(form?: Form<T>): Promise<T>;
 
   abstract isAuthenticated(): this is { readonly user: RestUser };
   /** Rejects unless every permission of the view allows this request on `object`. */
   abstract checkObjectPermissions(object: unknown): Promise<void>;
-  /** Throws a 304 or a 412 as the request's conditions say. `etag` names the present version; `null` if there is none. */
+  /**
+   * Evaluates `If-Match` and `If-None-Match`, and throws a 304 or a 412 error if they call for one. Pass the current
+   * version of the resource as `etag`, or null if the resource does not exist.
+   */
   abstract checkPreconditions(current: { etag: string | number | bigint | Date | null }): void;
-  /** The URL of a viewset's list or, with a key, of its row. An object gives path parameters, over this request's. */
+  /**
+   * Returns the URL of a viewset's list or, if `key` is given, of one of its rows. Pass an object as `key` to set
+   * several path parameters. They override the path parameters of this request.
+   */
   abstract reverse(viewset: string, key?: string | number | bigint | Readonly<Record<string, unknown>>): string;
   /** @internal Throws `PermissionDenied` if another site made the browser send this request. */
   abstract checkSameSite(): void;
@@ -79,12 +91,12 @@ export abstract class RestRequest {
     return this.native.headers;
   }
 
-  /** As the adapter gives it, so the app's `trust proxy` setting applies. */
+  /** The client's IP address. It comes from the HTTP adapter, so the app's `trust proxy` setting applies. */
   get ip(): string | undefined {
     return this.native.ip ?? this.native.socket.remoteAddress;
   }
 
-  /** The path's parameters. */
+  /** The route's path parameters. */
   get params(): Readonly<Record<string, string | string[] | undefined>> {
     return this.native.params ?? {};
   }
@@ -93,12 +105,12 @@ export abstract class RestRequest {
     return this.headers['x-requested-with'] === 'XMLHttpRequest';
   }
 
-  /** A path on this site as a full URL, for a link in an answer. This request's own by default. */
+  /** Converts a path on this site to an absolute URL, for a link in a response. The default is this request's URL. */
   buildAbsoluteUri(path: string = this.url): string {
     return originOf(this) + path;
   }
 
-  /** Present behind session middleware. */
+  /** The session, or undefined if the app has no session middleware. */
   get session(): Record<string, unknown> | undefined {
     return this.native.session;
   }

@@ -2,16 +2,19 @@ import { after, type MaybePromise } from './maybe-promise.js';
 import type { Content, Renderer, RendererContext } from './renderer.js';
 
 export interface RestResponseOptions {
-  /** Without it, the view's own default holds. */
+  /** The HTTP status. If it is omitted, the view's default status applies. */
   status?: number;
   headers?: Readonly<Record<string, string | number | readonly string[]>>;
   /** Replaces the renderer's `Content-Type`. */
   contentType?: string;
-  /** The view engine's template, for the template renderers. */
+  /** The name of the template that the template renderers pass to the app's view engine. */
   template?: string;
 }
 
-/** Data and how to answer with it. The format is negotiated, so the data stays data until `render()`. */
+/**
+ * A response whose data has not been rendered yet. Return one from a view to set the status or headers. The data is
+ * rendered later, in the format that content negotiation chose.
+ */
 export class RestResponse<T = unknown> {
   status: number;
   headers: Record<string, string | number | readonly string[]>;
@@ -21,10 +24,10 @@ export class RestResponse<T = unknown> {
   acceptedRenderer: Renderer | undefined;
   acceptedMediaType: string | undefined;
   rendererContext: RendererContext | undefined;
-  /** The body, once rendered. */
+  /** The rendered body. It is undefined until the response has been rendered. */
   content: Content | undefined;
 
-  /** @internal Whether a 200 was asked for, or is only the default. */
+  /** @internal Whether the status was passed to the constructor. If not, `status` is only the default of 200. */
   readonly hasStatus: boolean;
 
   constructor(
@@ -38,7 +41,10 @@ export class RestResponse<T = unknown> {
     this.template = options.template;
   }
 
-  /** Sets `content` with `acceptedRenderer`. A view does this itself, once the app's interceptors have run. */
+  /**
+   * Renders the data with `acceptedRenderer` and stores the result in `content`. A view does this automatically, after
+   * the app's interceptors have run.
+   */
   async render(): Promise<this> {
     await this.renderContent();
     return this;
@@ -51,9 +57,10 @@ export class RestResponse<T = unknown> {
     this.acceptedMediaType ??= renderer.mediaType;
     this.rendererContext ??= { response: this, mediaType: this.acceptedMediaType };
     const isEmpty = this.data == null && !renderer.rendersEmpty;
-    return after(
-      isEmpty ? '' : renderer.render(this.data, this.rendererContext),
-      (content) => (this.content = content),
-    );
+    const rendered = isEmpty ? '' : renderer.render(this.data, this.rendererContext);
+    return after(rendered, (content) => {
+      this.content = content;
+      return content;
+    });
   }
 }

@@ -1,9 +1,9 @@
-const within =
-  (low: number) =>
+const isInClass =
+  (firstCode: number) =>
   (code: number): boolean =>
-    code >= low && code < low + 100;
+    code >= firstCode && code < firstCode + 100;
 
-/** HTTP status codes under Django REST framework's names, and tests for their five classes. */
+/** HTTP status codes under Django REST framework's names, and functions such as `isSuccess` that classify a code. */
 export const status = Object.freeze({
   HTTP_100_CONTINUE: 100,
   HTTP_101_SWITCHING_PROTOCOLS: 101,
@@ -69,9 +69,9 @@ export const status = Object.freeze({
   HTTP_509_BANDWIDTH_LIMIT_EXCEEDED: 509,
   HTTP_510_NOT_EXTENDED: 510,
   HTTP_511_NETWORK_AUTHENTICATION_REQUIRED: 511,
-  isInformational: within(100),
-  isSuccess: within(200),
-  isRedirect: within(300),
-  isClientError: within(400),
-  isServerError: within(500),
+  isInformational: isInClass(100),
+  isSuccess: isInClass(200),
+  isRedirect: isInClass(300),
+  isClientError: isInClass(400),
+  isServerError: isInClass(500),
 });

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import type { MaybePromise } from './maybe-promise.js';
 
-/** What is used of a Node.js stream, whichever package made it. */
+/** The members of a Node.js stream that this file uses. The stream may come from any stream package. */
 type Source = AsyncIterable<unknown> & Partial<Pick<Readable, 'destroy' | 'on' | 'readableObjectMode'>>;
 
 /** Whether a value is an async iterable that may yield objects: a generator, a web stream or an object-mode stream. */
@@ -11,8 +11,8 @@ export function isObjectStream(value: unknown): value is AsyncIterable<unknown> 
 }
 
 /**
- * Returns a stream of the same kind whose items have been through `map`. Items are read only as the client takes them,
- * and stopping the result stops the source.
+ * Returns a stream of the same kind as `source`, with `map` applied to each item. Items are read only as fast as the
+ * client consumes them, and closing the returned stream closes the source.
  */
 export function mapStream(source: Source, map: (item: unknown) => MaybePromise<unknown>): AsyncIterable<unknown> {
   if (source instanceof ReadableStream) {
@@ -20,11 +20,12 @@ export function mapStream(source: Source, map: (item: unknown) => MaybePromise<u
       new TransformStream({ transform: async (item, controller) => controller.enqueue(await map(item)) }),
     );
   }
-  // The first read raises an earlier error again. Without a listener, that error would end the process.
+  // An error before the first read would crash the process if it had no listener. The first read still throws it.
   source.on?.('error', () => {});
   const items = source[Symbol.asyncIterator]();
   const stop = async (): Promise<IteratorResult<unknown>> => {
-    // An iterator's own `return` waits for the read in progress, which a quiet stream may never finish.
+    // Destroy the stream first. The iterator's `return` waits for a pending read, which an idle stream may never
+    // finish.
     source.destroy?.();
     await items.return?.();
     return { done: true, value: undefined };

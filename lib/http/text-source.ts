@@ -1,14 +1,20 @@
-/** A format that has only text, and so leaves the typing of values to a form's fields. */
+/**
+ * Records where parsed data came from, so that forms know whether to convert its strings to other types. This metadata
+ * is stored outside the data, so that the data stays plain and the app can pass it to any form.
+ */
+
+/** An input format in which every value is a string. A form's fields convert the strings to their own types. */
 export type TextSource = 'form' | 'query' | 'xml';
 
-// Kept beside the data, so that parsed data stays plain and still binds as what it is.
 const sources = new WeakMap<object, TextSource>();
 
+/** Records that parsed data came from a text-only format, and returns the data. */
 export function markSource<T>(data: T, source: TextSource): T {
   if (typeof data === 'object' && data !== null) sources.set(data, source);
   return data;
 }
 
+/** Returns the text-only format that data came from. Returns undefined for typed data, such as parsed JSON. */
 export function sourceOf(data: unknown): TextSource | undefined {
   if (typeof data !== 'object' || data === null) return undefined;
   return sources.get(data) ?? (data instanceof URLSearchParams ? 'form' : undefined);
@@ -16,7 +22,7 @@ export function sourceOf(data: unknown): TextSource | undefined {
 
 const jsonParts = new WeakMap<object, ReadonlySet<string>>();
 
-/** Notes the keys of a multipart form whose parts all say that they are JSON. */
+/** Records the keys of a multipart form for which every part has a JSON content type. */
 export function markJsonParts<T extends object>(form: T, keys: ReadonlySet<string>): T {
   if (keys.size > 0) jsonParts.set(form, keys);
   return form;
@@ -28,7 +34,7 @@ export function jsonPartsOf(form: object): ReadonlySet<string> | undefined {
 
 const typed = new WeakSet<object>();
 
-/** Marks a list or an object that came as JSON among a form's text, and so has its types already. */
+/** Marks a list or an object that was sent as JSON inside a form. Its values need no conversion from strings. */
 export function markTyped<T>(value: T): T {
   if (typeof value === 'object' && value !== null) typed.add(value);
   return value;
@@ -40,11 +46,14 @@ export function isTyped(value: unknown): boolean {
 
 const nested = new WeakSet<object>();
 
-/** Marks a form's data whose keys have been nested, so that what is left of dots and brackets in them is text. */
+/**
+ * Marks form data whose flat keys have already been expanded into nested objects. Any dots and brackets that remain in
+ * its keys are literal characters.
+ */
 export function markNested(data: unknown): void {
   if (typeof data === 'object' && data !== null) nested.add(data);
 }
 
 export function isNested(data: unknown): boolean {
-  return nested.has(data as object);
+  return typeof data === 'object' && data !== null && nested.has(data);
 }

@@ -3,14 +3,14 @@ import { readFile } from 'node:fs/promises';
 import { Readable } from 'node:stream';
 import { isRecord } from './records.js';
 
-/** A file from a multipart body. A large one is on disk, and only until the response ends. */
+/** A file from a multipart body. A large file is stored on disk, and is deleted when the response ends. */
 export class Upload {
   readonly #content: Buffer | { readonly path: string; readonly size: number };
 
   constructor(
-    /** The client's name for it, without any folder. Not safe as a path on its own. */
+    /** The file name that the client sent, without any directory. Do not use it as a path without checking it. */
     readonly name: string,
-    /** What the client says it is. */
+    /** The content type that the client declared. It is not checked against the content. */
     readonly contentType: string,
     content: Buffer | { readonly path: string; readonly size: number },
   ) {
@@ -18,22 +18,25 @@ export class Upload {
     this.size = Buffer.isBuffer(content) ? content.length : content.size;
   }
 
+  /** The size of the file in bytes. */
   readonly size: number;
 
+  /** Returns a new stream of the file's content. */
   stream(): Readable {
     const content = this.#content;
     return Buffer.isBuffer(content) ? Readable.from([content], { objectMode: false }) : createReadStream(content.path);
   }
 
+  /** Reads the whole file into memory. */
   async buffer(): Promise<Buffer> {
     return Buffer.isBuffer(this.#content) ? this.#content : readFile(this.#content.path);
   }
 }
 
-/** The files at the top of parsed data, by field name. */
+/** Returns the files at the top level of parsed data, by field name. */
 export function uploadsIn(data: unknown): Record<string, Upload[]> {
   const entries = Object.entries(isRecord(data) ? data : {}).map(
-    ([name, value]) => [name, [value].flat().filter((each) => each instanceof Upload)] as const,
+    ([name, value]) => [name, [value].flat().filter((item) => item instanceof Upload)] as const,
   );
   return Object.fromEntries(entries.filter(([, uploads]) => uploads.length > 0));
 }

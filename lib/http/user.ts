@@ -1,18 +1,18 @@
 /** The app's user. Augment this interface to give `request.user` its type. */
 export interface RestUser {}
 
-/** `request.user` until an authenticator succeeds. */
+/** The value of `request.user` when no authenticator has identified a user. */
 export class AnonymousUser {
   readonly isAnonymous = true;
 }
 
-/** How the framework reads the app's users. */
+/** Tells the library how to read the app's user objects. */
 export interface UserReader {
-  /** Keys throttles and sessions. `user.id` by default. */
+  /** Returns the id that identifies the user in throttles and sessions. The default reads `user.id`. */
   id(user: RestUser): string | number | bigint | null | undefined;
-  /** Decides `IsAdminUser`. `user.isStaff` by default. */
+  /** Returns whether `IsAdminUser` allows the user. The default reads `user.isStaff`. */
   isAdmin(user: RestUser): boolean;
-  /** Shown in the browsable API. `user.username` by default. */
+  /** Returns the name that the browsable API shows. The default reads `user.username`. */
   name(user: RestUser): string | undefined;
 }
 
@@ -28,11 +28,13 @@ export const DEFAULT_USER_READER: UserReader = {
   name: (user: ConventionalUser) => user.username,
 };
 
-/** Throws for a user with no id, who would otherwise share a quota or a session with every other. */
+/** Returns a user's id. Throws if there is none, because all users without an id would share one quota or session. */
 export function idOf(user: RestUser, users: UserReader): string | number {
   const id = users.id(user);
   if (id == null || id === '' || String(id) === '[object Object]') {
-    throw new Error('The authenticated user has no id. Say where it is: forRoot({ users: { id: (user) => … } }).');
+    throw new Error(
+      'The authenticated user has no id. Tell the module how to read it: forRoot({ users: { id: (user) => … } }).',
+    );
   }
   return typeof id === 'number' ? id : String(id);
 }

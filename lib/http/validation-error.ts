@@ -1,24 +1,29 @@
 import { ApiException } from './exceptions.js';
 import { setOwn } from './records.js';
 
-/** Messages (or codes) in the shape of the data that they are about. */
+/** Validation messages, or their codes, nested in the same structure as the data that they describe. */
 export type Errors = string[] | Errors[] | FieldErrors;
 
+/** Validation messages, or their codes, by field name. */
 export interface FieldErrors {
   [field: string]: Errors;
 }
 
 type Detail = string | readonly Detail[] | { readonly [field: string]: Detail };
 
+/** The key for messages that describe a whole object or list instead of one of its fields. */
 export const NON_FIELD_ERRORS = 'non_field_errors';
 
-/** 400: one message, several, or messages by field. Hooks and custom fields throw it to refuse a value. */
+/**
+ * Responds with 400 and one message, a list of messages, or messages by field. Throw it from a hook, a validator or a
+ * custom field to reject a value.
+ */
 export class ValidationError extends ApiException {
   readonly errors: Errors;
-  /** The same shape as `errors`, with a code in place of each message. */
+  /** The same structure as `errors`, with an error code in place of each message. */
   readonly codes: Errors;
 
-  /** `code` is one code for every message, or a tree of codes in the shape of `detail`. */
+  /** `code` is either one code for all the messages, or a tree of codes with the same structure as `detail`. */
   constructor(detail: Detail = 'Invalid input.', code: string | Errors = 'invalid') {
     const errors = mapMessages(detail, (message) => message);
     super(isMessageList(errors) ? { [NON_FIELD_ERRORS]: errors } : errors, {
@@ -32,7 +37,7 @@ export class ValidationError extends ApiException {
 }
 
 export function isMessageList(errors: unknown): errors is string[] {
-  return Array.isArray(errors) && errors.every((each) => typeof each === 'string');
+  return Array.isArray(errors) && errors.every((item) => typeof item === 'string');
 }
 
 function mapMessages(detail: Detail, map: (message: string) => string): Errors {

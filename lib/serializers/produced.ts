@@ -1,16 +1,15 @@
-import { Adopter } from '../http/private-tags.js';
+import { createPrivateTag } from '../http/private-tags.js';
 
-/** Marks what a serializer has produced. Every object that is serialized is asked, so this mark has code of its own. */
-export class Produced extends Adopter {
-  // oxlint-disable-next-line no-unused-private-class-members -- its presence is the mark
-  readonly #mark = true;
+const outputTag = createPrivateTag<true>();
 
-  /** Only once for each object. */
-  static mark<T extends object>(this: void, data: T): T {
-    return new Produced(data) as object as T;
-  }
+/** Identifies the objects that a serializer has produced, so that a view does not serialize them a second time. */
+export const Produced = {
+  mark<T extends object>(this: void, data: T): T {
+    outputTag.set(data, true);
+    return data;
+  },
 
-  static has(data: object): boolean {
-    return #mark in data;
-  }
-}
+  has(this: void, data: object): boolean {
+    return outputTag.get(data) === true;
+  },
+};

@@ -11,15 +11,21 @@ const MAX_DEPTH = 100;
 
 export interface ResultOptions {
   readonly serializer: BaseSerializer;
-  /** Whether an object beside the rows is a row only if the model knows it. An error's body may name every field. */
+  /**
+   * Whether an object outside the expected place for rows counts as a row only if the serializer's model recognizes it.
+   * Otherwise, having a row's properties is enough, but an error body can also have a key for every field.
+   */
   readonly isStrict?: boolean;
   /** Serializes one row or a flat list of rows. */
   serializeRows(rows: unknown): MaybePromise<unknown>;
-  /** Sees each object beside the rows that is about to be sent without a serializer. It may throw. */
+  /** Called for each object that is not a row and is about to be sent without being serialized. It may throw. */
   checkOther?(value: object): void;
 }
 
-/** Finds the rows in a handler's result, whatever holds them, and replaces them with their serialized form. */
+/**
+ * Finds the rows in a handler's result and replaces them with their serialized form. The rows may be inside lists,
+ * pages, promises, other collections or the app's own envelope objects.
+ */
 export class ResultSerializer {
   readonly #detector: RowDetector;
 
@@ -27,28 +33,31 @@ export class ResultSerializer {
     this.#detector = RowDetector.of(options.serializer);
   }
 
-  /** Serializes a value in which every object is a row, unless it is a collection or a page. */
+  /** Serializes a value where rows are expected. Every object counts as a row, unless it is a collection or a page. */
   rows(value: unknown, position: Position, depth = 0): MaybePromise<unknown> {
-    const isNested = Array.isArray(value)
-      ? value.some((item) => this.#holdsRows(item, 'item'))
-      : this.#holdsRows(value, position);
-    return isNested ? this.#nestedRows(value as object, deeper(depth)) : this.options.serializeRows(value);
+    const hasContainers = Array.isArray(value)
+      ? value.some((item) => this.#isContainer(item, 'item'))
+      : this.#isContainer(value, position);
+    return hasContainers ? this.#rowsInContainer(value as object, nextDepth(depth)) : this.options.serializeRows(value);
   }
 
-  /** Serializes the rows that can be recognized anywhere in a value, and leaves the rest of it as it is. */
+  /**
+   * Searches a value where rows are not expected. Serializes the rows that it recognizes, and leaves the rest alone.
+   */
   async rowsWithin(value: unknown, depth = 0): Promise<unknown> {
     if (!isUnserialized(value)) return value;
-    if (this.#isWrapper(value)) return this.rowsWithin(await unwrap(value), deeper(depth));
+    if (this.#isWrapper(value)) return this.rowsWithin(await unwrap(value), nextDepth(depth));
     if ([value].flat().some((item) => this.#isRow(item))) return this.rows(value, 'item', depth);
     this.options.checkOther?.(value);
     const json = toJsonOf(value);
-    const inner = (item: unknown): Promise<unknown> => this.rowsWithin(item, deeper(depth));
-    if (json === value) return replaceValues(value, inner);
-    const replaced = await inner(json);
+    const search = (item: unknown): Promise<unknown> => this.rowsWithin(item, nextDepth(depth));
+    if (json === value) return replaceValues(value, search);
+    const replaced = await search(json);
     return replaced === json ? value : replaced;
   }
 
-  async #nestedRows(value: object, depth: number): Promise<unknown> {
+  /** Serializes the rows in a collection, a page or an envelope object. */
+  async #rowsInContainer(value: object, depth: number): Promise<unknown> {
     const rows = (item: unknown): MaybePromise<unknown> => this.rows(item, 'item', depth);
     if (value instanceof Map) return replaceValues((await unwrap(value)) as Data, rows);
     if (this.#isWrapper(value)) return rows(await unwrap(value));
@@ -57,16 +66,18 @@ export class ResultSerializer {
     const envelope = toJsonOf(value);
     if (!isRecord(envelope)) return rows(envelope);
     const hasResults = this.#isList(envelope.results);
-    return replaceValues(envelope, (item, key) =>
-      (hasResults ? key === 'results' : this.#isList(item)) ? rows(item) : this.rowsWithin(item, depth),
-    );
+    return replaceValues(envelope, (item, key) => {
+      const expectsRows = hasResults ? key === 'results' : this.#isList(item);
+      return expectsRows ? rows(item) : this.rowsWithin(item, depth);
+    });
   }
 
-  #holdsRows(value: unknown, position: Position): boolean {
+  /** Whether a value contains rows, as opposed to being a row. */
+  #isContainer(value: unknown, position: Position): boolean {
     if (!isUnserialized(value)) return false;
     if (this.#isList(value)) return true;
     if ('results' in value && this.#isList(value.results)) return this.#detector.isPage(value, position);
-    // A viewset's list may have an envelope of the app's own, such as `{ data, meta }`.
+    // A viewset's `list` action may wrap its rows in a custom envelope, such as `{ data, meta }`.
     const mayBeEnvelope = position === 'list' && this.#detector.lacksEveryField(value);
     return mayBeEnvelope && Object.values(value).some((item) => this.#isList(item));
   }
@@ -75,7 +86,10 @@ export class ResultSerializer {
     return Array.isArray(value) || (isUnserialized(value) && this.#isWrapper(value));
   }
 
-  /** Whether `unwrap` takes it. A row may be iterable itself, so a class of the app's must not resemble one. */
+  /**
+   * Whether a value is a promise, a response or a collection that `unwrap` can open. A row may be iterable too, so an
+   * instance of one of the app's classes counts only if it does not resemble a row.
+   */
   #isWrapper(value: object): boolean {
     if (Array.isArray(value)) return false;
     if (isThenable(value) || value instanceof RestResponse) return true;
@@ -89,17 +103,20 @@ export class ResultSerializer {
   }
 }
 
-/** Whether a value is an object that may be a row or hold one. */
+/** Whether a value is an object that may still be a row or contain one. */
 function isUnserialized(value: unknown): value is object {
   if (typeof value !== 'object' || value === null || Produced.has(value)) return false;
   return !isBytes(value) || isObjectStream(value);
 }
 
-/** Gives the data in a promise, a response or a collection. A `Map` becomes an object, and other collections a list. */
+/**
+ * Returns the data inside a promise, a response or a collection. A `Map` becomes an object, and any other collection
+ * becomes an array.
+ */
 async function unwrap(value: object): Promise<unknown> {
   if (isThenable(value)) return value;
   if (value instanceof RestResponse) return value.data;
-  if (value instanceof Map) return toRecord([...value].map(([key, item]) => [keyOf(key), item]));
+  if (value instanceof Map) return toRecord([...value].map(([key, item]) => [toObjectKey(key), item]));
   const json = toJsonOf(value);
   if (json !== value) return json;
   const items: unknown[] = [];
@@ -107,7 +124,7 @@ async function unwrap(value: object): Promise<unknown> {
   return items;
 }
 
-function keyOf(key: unknown): string {
+function toObjectKey(key: unknown): string {
   if (typeof key !== 'object' || key === null) return String(key);
   throw new Error("A view's result has a Map whose keys are objects. Use text or numbers as its keys.");
 }
@@ -116,21 +133,24 @@ function toJsonOf(value: object): unknown {
   return 'toJSON' in value && typeof value.toJSON === 'function' ? value.toJSON() : value;
 }
 
-/** Copies only if a value changes, and keeps the class, which the app's interceptors may read. */
-async function replaceValues(holder: object, replace: (value: unknown, key: string) => unknown): Promise<object> {
+/**
+ * Applies `replace` to each value of an object or an array, and returns a copy only if a value changed. The copy keeps
+ * the original's class, because the app's interceptors may depend on it.
+ */
+async function replaceValues(container: object, replace: (value: unknown, key: string) => unknown): Promise<object> {
   let copy: object | undefined;
-  for (const [key, value] of Object.entries(holder)) {
+  for (const [key, value] of Object.entries(container)) {
     const replaced = await replace(value, key);
     if (Object.is(replaced, value)) continue;
-    copy ??= Array.isArray(holder)
-      ? [...(holder as unknown[])]
-      : (Object.setPrototypeOf({ ...holder }, Object.getPrototypeOf(holder) as object | null) as object);
+    copy ??= Array.isArray(container)
+      ? [...(container as unknown[])]
+      : (Object.setPrototypeOf({ ...container }, Object.getPrototypeOf(container) as object | null) as object);
     setOwn(copy as Data, key, replaced);
   }
-  return copy ?? holder;
+  return copy ?? container;
 }
 
-function deeper(depth: number): number {
+function nextDepth(depth: number): number {
   if (depth < MAX_DEPTH) return depth + 1;
   throw new Error(`A view's result is circular, or is nested more than ${MAX_DEPTH} levels deep.`);
 }

@@ -14,7 +14,10 @@ import { Bound, type BoundSerializer, type SaveOptions } from './bound-serialize
 import { preloadedFor, withPreloads } from './preloads.js';
 import { Produced } from './produced.js';
 
-/** Turns objects into data, and data into saved objects. Extend `Serializer(Form)` or `ModelSerializer(Entity)`. */
+/**
+ * Converts objects to response data, and validates and saves request data. To write a serializer, extend
+ * `Serializer(Form)` or `ModelSerializer(Entity)`.
+ */
 export abstract class BaseSerializer<
   Cleaned = Data,
   Instance extends object = object,
@@ -26,10 +29,13 @@ export abstract class BaseSerializer<
   /** @internal */
   abstract readonly plan: FormPlan;
 
-  /** Runs once for an answer, over all its objects. `MethodField`s get the result as `context.preloaded`. */
+  /**
+   * Override this to load data for all the objects of a response at once, before they are serialized. The methods of
+   * `MethodField`s receive the result as `context.preloaded`.
+   */
   preload?(objects: readonly Instance[], context: FormContext): unknown;
 
-  /** `serialize`, after `preload`. A view does this itself for what it returns. */
+  /** Runs `preload` and then `serialize`. A view does this automatically for the objects that it returns. */
   present(objects: readonly object[], context?: { request?: RestRequest }): Promise<Data[]>;
   present(object: object, context?: { request?: RestRequest }): Promise<Data>;
   async present(value: object, { request }: { request?: RestRequest } = {}): Promise<Data | Data[]> {
@@ -37,21 +43,24 @@ export abstract class BaseSerializer<
     return withPreloads(await this.#preloadsFor(value, request), () => this.serialize(value, { request }));
   }
 
-  /** The fields of an object or of each in a list, as plain data. */
+  /** Converts an object, or each object in a list, to plain data. It does not run `preload`; use `present` for that. */
   serialize(objects: readonly object[], context?: { request?: RestRequest }): Data[];
   serialize(object: object, context?: { request?: RestRequest }): Data;
   serialize(value: object, { request }: { request?: RestRequest } = {}): Data | Data[] {
     return this.#represent(value, request, undefined, Produced.mark);
   }
 
+  /**
+   * Serializes one object or a list. Values that are not objects, or are already serialized, are returned unchanged.
+   */
   #represent(
     value: object,
     request: RestRequest | undefined,
-    only?: ReadonlySet<string>,
-    finish?: (data: Data) => Data,
+    fieldNames?: ReadonlySet<string>,
+    mark?: (data: Data) => Data,
   ): Data | Data[] {
     const { plan } = this;
-    const representSome = only && plan.representing?.(only);
+    const representSelected = fieldNames && plan.representing?.(fieldNames);
     const context = new Binding({
       request,
       serializer: this,
@@ -60,13 +69,16 @@ export abstract class BaseSerializer<
     });
     const representOne = (object: unknown): Data => {
       if (typeof object !== 'object' || object === null || Produced.has(object)) return object as Data;
-      const data = representSome ? representSome(object, context) : plan.represent(object, context);
-      return finish ? finish(data) : data;
+      const data = representSelected ? representSelected(object, context) : plan.represent(object, context);
+      return mark ? mark(data) : data;
     };
     return Array.isArray(value) ? value.map(representOne) : representOne(value);
   }
 
-  /** Cleans a request's body, or any data. A PATCH is partial by itself. */
+  /**
+   * Validates a request's body, or any other data, and returns an object that can save it. If the input is a PATCH
+   * request, required fields may be omitted.
+   */
   bind(
     input: unknown,
     options?: BindOptions<Instance> & SaveOptions & { many?: false },
@@ -82,7 +94,9 @@ export abstract class BaseSerializer<
     await this.prepare();
     const isRequest = input instanceof RestRequest;
     const { instance, many, request = isRequest ? input : undefined } = options;
-    if (many && instance) throw new Error('A list can only be created. To update, bind each item with its instance.');
+    if (many && instance) {
+      throw new Error("bind() can't take both many and instance. To update a list, bind each item with its instance.");
+    }
     const partial = options.partial ?? (isRequest && isPartial(input));
     const settings = {
       request,
@@ -107,24 +121,27 @@ export abstract class BaseSerializer<
           new Binding({ ...settings, transaction }),
           options.include,
         );
-        // For `data`, which can't wait. A viewset's action doesn't use that.
+        // `bound.data` is synchronous, so run `preload` for it now. A viewset's action passes `isShaped`, because it
+        // serializes the saved row itself and never reads `bound.data`.
         if (request && !options.isShaped) preloads = await this.#preloadsFor(saved, request);
         return saved;
       },
     });
   }
 
-  /** Makes an object from cleaned data, whose keys are the fields' sources. `save` calls it. */
+  /** Override this to create an object. `save` calls it with the cleaned data, keyed by each field's `source`. */
   create(_data: Cleaned, _context: Context): Instance | Promise<Instance> {
     throw new Error(`${this.constructor.name} needs a create(data) method to save new objects.`);
   }
 
-  /** Changes an object. `save` calls it when there is an `instance`. */
+  /** Override this to update an object. `save` calls it instead of `create` if `bind` was given an `instance`. */
   update(_instance: Instance, _data: Partial<Cleaned>, _context: Context): Instance | Promise<Instance> {
     throw new Error(`${this.constructor.name} needs an update(instance, data) method to save changes.`);
   }
 
-  /** @internal A model's serializer loads `include` with what it has saved. */
+  /**
+   * @internal Calls `create` or `update`. A model serializer also loads the relations in `include` on the saved rows.
+   */
   async saveValues(
     values: Data | Data[],
     instance: Instance | undefined,
@@ -135,83 +152,96 @@ export abstract class BaseSerializer<
     if (instance) return this.update(instance, values as Partial<Cleaned>, context);
     if (!Array.isArray(values)) return this.create(values as Cleaned, context);
     const created: Instance[] = [];
-    for (const each of values) created.push(await this.create(each as Cleaned, context));
+    for (const item of values) created.push(await this.create(item as Cleaned, context));
     return created;
   }
 
-  /** @internal Serializes a row or a flat list of rows for a view. Other fields than `only` may be left out. */
-  shape(data: unknown, request: RestRequest, only?: ReadonlySet<string>): MaybePromise<unknown> {
+  /**
+   * @internal Runs `preload`, and then serializes a row or a flat list of rows for a view. If `fieldNames` is given,
+   * other fields may be omitted.
+   */
+  shape(data: unknown, request: RestRequest, fieldNames?: ReadonlySet<string>): MaybePromise<unknown> {
     if (typeof data !== 'object' || data === null || Produced.has(data)) return data;
     return after(this.#preloadsFor(data, request), (preloads) =>
-      withPreloads(preloads, () => this.output(data, request, only)),
+      withPreloads(preloads, () => this.output(data, request, fieldNames)),
     );
   }
 
-  /** @internal Nothing shapes this again, so it needs no mark. A subclass's own `serialize` must still run. */
-  output(value: object, request: RestRequest | undefined, only?: ReadonlySet<string>): unknown {
+  /**
+   * @internal Serializes a view's final result. The result is never serialized again, so this skips tagging it as
+   * serializer output, unless a subclass overrides `serialize`, which must still run.
+   */
+  output(value: object, request: RestRequest | undefined, fieldNames?: ReadonlySet<string>): unknown {
     const isOverridden = this.serialize !== BaseSerializer.prototype.serialize;
-    return isOverridden ? this.serialize(value, { request }) : this.#represent(value, request, only);
+    return isOverridden ? this.serialize(value, { request }) : this.#represent(value, request, fieldNames);
   }
 
-  /** @internal Whether no code of a subclass's sees an object but that of its fields. */
+  /** @internal Whether only the fields read an object, because there is no `preload` and no overridden `serialize`. */
   get readsOnlyFields(): boolean {
     return this.serialize === BaseSerializer.prototype.serialize && !this.hasPreloads;
   }
 
+  /** Returns the results of every `preload` by serializer, or undefined if no serializer involved has a `preload`. */
   #preloadsFor(value: object, request: RestRequest | undefined): MaybePromise<Map<object, unknown> | undefined> {
     if (!this.hasPreloads) return undefined;
+    const objects = [value].flat().filter((item) => isRecord(item) && !Produced.has(item));
     const groups = new Map<BaseSerializer, object[]>();
-    this.gather(
-      [value].flat().filter((each) => isRecord(each) && !Produced.has(each)),
-      groups,
-    );
-    return (async () => {
-      const preloads = new Map<object, unknown>();
-      for (const [serializer, objects] of groups) {
-        const context = new Binding({ request, environment: this.environment });
-        if (serializer.preload && objects.length > 0) {
-          preloads.set(serializer, await serializer.preload(objects, context));
-        }
-      }
-      return preloads;
-    })();
+    this.gather(objects, groups);
+    return this.#runPreloads(groups, request);
   }
 
-  /** @internal Whether it has a `preload`, or one of the serializers inside it has. */
+  async #runPreloads(
+    groups: ReadonlyMap<BaseSerializer, object[]>,
+    request: RestRequest | undefined,
+  ): Promise<Map<object, unknown>> {
+    const preloads = new Map<object, unknown>();
+    for (const [serializer, objects] of groups) {
+      const context = new Binding({ request, environment: this.environment });
+      if (serializer.preload && objects.length > 0) {
+        preloads.set(serializer, await serializer.preload(objects, context));
+      }
+    }
+    return preloads;
+  }
+
+  /** @internal Whether this serializer, or one nested in it, has a `preload` method. */
   get hasPreloads(): boolean {
     return typeof this.preload === 'function';
   }
 
-  /** @internal Adds these objects, and those inside them that another serializer sends, under their serializers. */
+  /**
+   * @internal Groups objects by the serializer that will serialize them. A model serializer also adds the related
+   * objects, under its nested serializers.
+   */
   gather(objects: readonly object[], groups: Map<object, object[]>): void {
     groups.set(this, [...(groups.get(this) ?? []), ...objects]);
   }
 
-  /** @internal Gets whatever its plan needs and can't be had at once. */
+  /** @internal Finishes any asynchronous setup that `plan` depends on. Await it before using the serializer. */
   prepare(): MaybePromise<void> {}
 
-  /** @internal Whether it sends its object's link, as `url`. */
+  /** @internal Whether the output has a `url` field that links to the object itself. */
   get hasOwnLink(): boolean {
     return false;
   }
 
-  /** @internal Whether a value is known to be a row of its model. */
+  /** @internal Whether a value is known to be a row of this serializer's model. */
   isRow(_value: unknown): boolean {
     return false;
   }
 
-  /** @internal The properties that each loaded row of its model has, if it has a model. */
+  /** @internal The properties that every loaded row has, or undefined if the serializer has no model. */
   get columnProperties(): readonly string[] | undefined {
     return undefined;
   }
 
-  /** @internal The name of the model that an object is a row of, if it is any's. */
+  /** @internal Returns the name of the model that an object is a row of, or undefined if it is not a known row. */
   modelNameOf(_value: object): string | undefined {
     return undefined;
   }
 }
 
-/** The base class of a serializer with this form's fields. */
+/** Returns a base class for a serializer that has the fields of `form`. Override `create` and `update` to save data. */
 export function Serializer<Cleaned, Instance extends object = object>(
   form: Form<Cleaned>,
 ): new () => BaseSerializer<Cleaned, Instance> {

@@ -3,7 +3,7 @@ import type { Data } from '../../http/records.js';
 import type { Binding } from '../core/binding.js';
 import type { OutputContext } from '../core/context.js';
 import { DtoProperty, type NestedForms } from '../dto/dto-property.js';
-import { LooseKeys } from '../dto/loose-keys.js';
+import { UndeclaredKeys } from '../dto/loose-keys.js';
 import { rulesOf, type PropertyRules } from '../dto/rules.js';
 import { transformationOf } from '../dto/transformation.js';
 import { declaredFields, type FieldSpec } from '../core/field.js';
@@ -14,50 +14,66 @@ import { planOutput } from './output.js';
 import { planSteps, withClassOptions } from './plan-steps.js';
 import { runSteps, type RunOptions, type Step } from '../core/steps.js';
 import { unknownKeysOf } from '../core/unknown-keys.js';
-import { unrollSteps } from './codegen.js';
+import { compileSteps } from './codegen.js';
 
-/** What a `ModelSerializer` adds to its form. */
+/** The fields and checks that a `ModelSerializer` adds to its form's plan. */
 export interface PlanExtension {
   readonly name: string;
-  /** In place of the form's own. */
+  /** Replaces the fields that the form class declares. */
   readonly fields: ReadonlyMap<string, FieldSpec>;
+  /** More class-validator rules, which run after those of the form class. */
   readonly rules?: ReadonlyMap<string, PropertyRules>;
-  /** Each runs after its field's hook. */
+  /** Extra steps for single fields. Each one runs after its field's hook. */
   readonly checks?: readonly Step[];
-  /** Runs after the form's `clean`. */
+  /** Checks the whole object, after the form's `clean` hook. */
   readonly checkWhole?: Hooks['whole'];
   readonly cleanList?: FormPlan['cleanList'];
-  /** Runs in place of the whole cleaning, which it is given. */
+  /** Wraps the cleaning of one object. It receives the normal `clean` function, and must call it. */
   readonly aroundClean?: (clean: FormPlan['clean'], data: Data, binding: Binding) => Outcome;
 }
 
 const plans = new WeakMap<FormClass, ClassPlan>();
-/** The unknown keys of the data that a nested object was made from. */
-const strays = new WeakMap<Data, string[]>();
+/** For each nested DTO that has been created but not validated yet, the unknown keys in its input. */
+const pendingUnknownKeys = new WeakMap<Data, string[]>();
 
-/** The plan of a class whose properties are fields, class-validator properties, or some of each. */
+type ObjectFactory = (data: Data, binding: Binding) => Data;
+
+/**
+ * The plan of a form class. The class may have fields (such as `@CharField()`), DTO properties (which have only
+ * class-validator decorators), or both.
+ *
+ * Cleaning an object has three stages: `#create` makes the result object, `#steps` clean and check each property, and
+ * `#finish` runs the checks on the whole object.
+ */
 export class ClassPlan implements FormPlan {
   readonly name: string;
+  /** The descriptions of both the fields and the DTO properties. */
   readonly fields = new Map<string, FieldDescription>();
+  /** The implementations of the fields. DTO properties have none. */
   readonly specs: ReadonlyMap<string, FieldSpec>;
   readonly clean: (data: Data, binding: Binding) => Outcome;
   readonly cleanList: FormPlan['cleanList'];
-  /** Whether a hook may change what a field gives. */
+  /** Whether the form has a hook that may change this field's cleaned value. */
   readonly hasHook: (field: string) => boolean;
   readonly represent: (object: object, context: OutputContext) => Data;
   readonly representing: FormPlan['representing'];
 
-  /** The object that the steps fill in, holding what class-transformer would make of the DTO properties. */
-  readonly #create: (data: Data, binding: Binding) => Data;
-  readonly #createLoosely: (data: Data, binding: Binding) => Data;
+  /** Creates the object that the steps fill in. Its DTO properties are set as class-transformer would set them. */
+  readonly #create: ObjectFactory;
+  /** Works like `#create`, but also copies the keys that have no rules. It is used for nested DTOs. */
+  readonly #createWithUndeclaredKeys: ObjectFactory;
   readonly #finish: (cleaned: Data, binding: Binding) => Outcome;
+  /** Validates a nested DTO that is its own input. It is compiled on first use. */
   #checkInPlace: FormPlan['clean'] | undefined;
   readonly #steps: readonly Step[];
   readonly #properties: ReadonlyMap<string, DtoProperty>;
 
   static of(form: FormClass): ClassPlan {
     let plan = plans.get(form);
-    if (!plan) plans.set(form, (plan = new ClassPlan(form)));
+    if (!plan) {
+      plan = new ClassPlan(form);
+      plans.set(form, plan);
+    }
     return plan;
   }
 
@@ -78,12 +94,8 @@ export class ClassPlan implements FormPlan {
     const specs = withClassOptions(form, extension?.fields ?? declared, rules);
     const properties = [...(extension ? [] : rules)]
       .filter(([name]) => !specs.has(name))
-      .map(([name, own]) => new DtoProperty(form, name, own, ClassPlan.#nested));
-
-    const transformed = [...declared.keys()].find((name) => transformationOf(form, name).transforms.length > 0);
-    if (transformed) {
-      throw new Error(`${form.name}.${transformed} is a field, so @Transform has no effect on it. Write a hook.`);
-    }
+      .map(([name, propertyRules]) => new DtoProperty(form, name, propertyRules, ClassPlan.#nested));
+    checkNoTransforms(form, declared);
 
     this.name = extension?.name ?? form.name;
     this.specs = specs;
@@ -91,69 +103,68 @@ export class ClassPlan implements FormPlan {
     for (const [name, { description }] of specs) this.fields.set(name, description);
     for (const { key, description } of properties) this.fields.set(key, description);
 
-    const hooks = findHooks(
-      blank,
-      [...new Set([...specs.keys(), ...declared.keys(), ...rules.keys()])],
-      specs.size + declared.size === 0,
-    );
-    const [whole, checkWhole] = [hooks.whole, extension?.checkWhole];
-    this.#steps = planSteps(specs, properties, hooks, [rules, extension?.rules], extension?.checks);
-    const create = properties.length === 0 ? blankMaker(form) : instanceMaker(form, properties);
-    let loose: LooseKeys | undefined;
+    const propertyNames = new Set([...specs.keys(), ...declared.keys(), ...rules.keys()]);
+    const isDto = specs.size + declared.size === 0;
+    const hooks = findHooks(blank, [...propertyNames], isDto);
+    this.hasHook = (field) => hooks.whole !== undefined || hooks.byField.has(field);
+
+    const create = properties.length === 0 ? emptyObjectFactory(form) : dtoFactory(form, properties);
     this.#create = properties.length === 0 ? create : (data, binding) => this.#strip(create(data, binding));
-    this.#createLoosely = (data, binding) => {
-      const object = create(data, binding);
-      loose ??= new LooseKeys(
-        form,
-        [...specs.keys(), ...properties.flatMap(({ name, key, alias }) => [name, key, alias])],
-        ClassPlan.#nested,
-      );
-      loose.assign(object, data, binding);
-      return object;
-    };
-    this.#finish = (cleaned, binding) => {
-      const outcome = whole ? whole(cleaned, binding) : cleaned;
-      return checkWhole ? andThen(outcome, (data: Data) => checkWhole(data, binding)) : outcome;
-    };
-    const [clean, around] = [this.#planCleaning(), extension?.aroundClean];
-    this.clean = around ? (data, binding) => around(clean, data, binding) : clean;
+    this.#createWithUndeclaredKeys = withUndeclaredKeys(create, () => {
+      const declaredKeys = [...specs.keys(), ...properties.flatMap(({ name, key, alias }) => [name, key, alias])];
+      return new UndeclaredKeys(form, declaredKeys, ClassPlan.#nested);
+    });
+    this.#steps = planSteps(specs, properties, hooks, [rules, extension?.rules], extension?.checks);
+    this.#finish = chainObjectChecks(hooks.whole, extension?.checkWhole);
+
+    const clean = this.#planCleaning();
+    const aroundClean = extension?.aroundClean;
+    this.clean = aroundClean ? (data, binding) => aroundClean(clean, data, binding) : clean;
     this.cleanList = extension?.cleanList;
-    this.hasHook = (field) => whole !== undefined || hooks.byField.has(field);
-    ({ represent: this.represent, representing: this.representing } = planOutput(form, specs, properties));
+
+    const output = planOutput(form, specs, properties);
+    this.represent = output.represent;
+    this.representing = output.representing;
   }
 
   #run(cleaned: Data, data: Data, binding: Binding, options: RunOptions = {}): Outcome {
     return andThen(runSteps(this.#steps, cleaned, data, binding, options), () => this.#finish(cleaned, binding));
   }
 
-  #unroll(create: (data: Data, binding: Binding) => Data): FormPlan['clean'] | undefined {
+  /** Generates a faster equivalent of `create` followed by `#run`. Returns undefined if that is not possible. */
+  #compile(create: ObjectFactory): FormPlan['clean'] | undefined {
     const resume = (cleaned: Data, data: Data, binding: Binding, index: number, outcome: Outcome): Outcome =>
       this.#run(cleaned, data, binding, { known: { index, outcome } });
-    return unrollSteps(this.#steps, create, resume, this.#finish);
+    return compileSteps(this.#steps, create, resume, this.#finish);
   }
 
   #planCleaning(): FormPlan['clean'] {
-    const loop = (data: Data, binding: Binding, options?: RunOptions): Outcome =>
+    const interpreted = (data: Data, binding: Binding, options?: RunOptions): Outcome =>
       this.#run(this.#create(data, binding), data, binding, options);
-    const quick = this.#unroll(this.#create) ?? loop;
+    const compiled = this.#compile(this.#create) ?? interpreted;
     return (data, binding) => {
       const unknownKeys = binding.rejectsUnknownKeys ? unknownKeysOf(data, this) : undefined;
-      return unknownKeys?.length ? loop(data, binding, { unknownKeys }) : quick(data, binding);
+      return unknownKeys?.length ? interpreted(data, binding, { unknownKeys }) : compiled(data, binding);
     };
   }
 
-  // A DTO's own rules look at its nested objects before those are checked, so the two are separate moves.
-  // In between, the object carries its fields' input.
+  /**
+   * Creates a nested DTO without validating it. Creation and validation are separate because the parent's rules inspect
+   * the nested object before `#checkNested` validates it. Until then, the object's fields hold their raw input.
+   */
   #createNested(data: Data, binding: Binding): Data {
-    const object = this.#createLoosely(data, binding);
+    const object = this.#createWithUndeclaredKeys(data, binding);
     for (const { name, takes } of this.#steps) {
       if (takes === 'input' && Object.hasOwn(data, name)) object[name] = data[name];
     }
-    if (binding.rejectsUnknownKeys) strays.set(object, unknownKeysOf(data, this));
+    if (binding.rejectsUnknownKeys) pendingUnknownKeys.set(object, unknownKeysOf(data, this));
     return object;
   }
 
-  /** Leaves the properties that have rules and values. With `isDeep` its fields stay too, as do those of what it nests. */
+  /**
+   * Deletes every key except the DTO properties that have a value, as `ValidationPipe`'s `whitelist` does. With
+   * `isDeep`, fields are kept too, and nested DTOs are stripped in the same way.
+   */
   #strip(object: Data, isDeep = false): Data {
     for (const key of Object.keys(object)) {
       const property = this.#properties.get(key);
@@ -163,16 +174,18 @@ export class ClassPlan implements FormPlan {
     return object;
   }
 
+  /** Strips and validates a nested DTO in place. */
   #checkNested(object: Data, binding: Binding): Outcome {
-    // Only a field's step reads the input.
+    // Stripping removes the raw input, so copy it first if it is needed for fields or for finding unknown keys.
     const input = this.specs.size > 0 || binding.rejectsUnknownKeys ? { ...object } : object;
-    // An object that a `@Transform` made, or that has no `@Type`, still holds its unknown keys.
+    // An object that came from a `@Transform`, or that has no `@Type`, skipped `#createNested` and still has its
+    // unknown keys.
     const unknownKeys = binding.rejectsUnknownKeys
-      ? (strays.get(object) ?? unknownKeysOf(input, this).filter((key) => !this.#properties.has(key)))
+      ? (pendingUnknownKeys.get(object) ?? unknownKeysOf(input, this).filter((key) => !this.#properties.has(key)))
       : undefined;
     this.#strip(object);
     if (input !== object) return this.#run(object, input, binding, { unknownKeys });
-    this.#checkInPlace ??= this.#unroll((each) => each) ?? ((each, own) => this.#run(each, each, own));
+    this.#checkInPlace ??= this.#compile((dto) => dto) ?? ((dto, dtoBinding) => this.#run(dto, dto, dtoBinding));
     return this.#checkInPlace(object, binding);
   }
 }
@@ -181,17 +194,41 @@ function classOf(object: object): FormClass {
   return ((Object.getPrototypeOf(object) as object | null)?.constructor ?? Object) as FormClass;
 }
 
-/** Skips the class's constructor, which would define every declared property as undefined. */
-function blankMaker(form: FormClass): () => Data {
+function checkNoTransforms(form: FormClass, fields: ReadonlyMap<string, FieldSpec>): void {
+  const name = [...fields.keys()].find((field) => transformationOf(form, field).transforms.length > 0);
+  if (name) throw new Error(`${form.name}.${name} is a field, so @Transform has no effect on it. Write a hook.`);
+}
+
+/** Creates instances without running the class's constructor, which would define every property as undefined. */
+function emptyObjectFactory(form: FormClass): ObjectFactory {
   function Blank(): void {}
   Blank.prototype = form.prototype;
   return () => new (Blank as unknown as new () => Data)();
 }
 
-function instanceMaker(form: FormClass, properties: readonly DtoProperty[]): (data: Data, binding: Binding) => Data {
+function dtoFactory(form: FormClass, properties: readonly DtoProperty[]): ObjectFactory {
   return (data, binding) => {
     const object = new form() as Data;
     for (const property of properties) property.assign(object, data, binding);
     return object;
+  };
+}
+
+/** Extends a factory to copy undeclared keys too. `findKeys` runs on first use, because most forms are never nested. */
+function withUndeclaredKeys(create: ObjectFactory, findKeys: () => UndeclaredKeys): ObjectFactory {
+  let undeclaredKeys: UndeclaredKeys | undefined;
+  return (data, binding) => {
+    const object = create(data, binding);
+    undeclaredKeys ??= findKeys();
+    undeclaredKeys.assign(object, data, binding);
+    return object;
+  };
+}
+
+/** Runs the form's `clean` hook, and then the model's check if the hook succeeded. Either may be absent. */
+function chainObjectChecks(hook: Hooks['whole'], check: Hooks['whole']): NonNullable<Hooks['whole']> {
+  return (cleaned, binding) => {
+    const outcome = hook ? hook(cleaned, binding) : cleaned;
+    return check ? andThen(outcome, (data: Data) => check(data, binding)) : outcome;
   };
 }

@@ -1,7 +1,11 @@
 /**
- * The only code that generates code. Each function here is a loop over a form's fields written out in full, so that
- * the engine sees fixed property names and fixed callees. Nothing but quoted field names enters the source. The first
- * thing out of the ordinary goes back to the loop, which also does all the work where code generation is forbidden.
+ * Generates specialized functions that clean and serialize a form. This is the only file that generates code.
+ *
+ * Each generated function is a loop over the form's fields with the loop unrolled, so that V8 sees fixed property names
+ * and fixed call targets. It handles only the common case, and hands anything else to the ordinary loop in `steps.ts`
+ * or `output.ts`. Those loops also do all the work if the runtime forbids code generation.
+ *
+ * The only part of the source that comes from the app is the field names, and those are always quoted.
  */
 import type { Data } from '../../http/records.js';
 import type { Binding } from '../core/binding.js';
@@ -11,14 +15,15 @@ import type { Outcome } from '../core/outcome.js';
 import { ValidationFailure } from '../core/validation-failure.js';
 import type { Step } from '../core/steps.js';
 
-/** One key of a form's output. */
-export interface Output {
+/** One field of a form's serialized output. */
+export interface OutputField {
   readonly name: string;
-  /** Absent where the value is simply the property of that name. */
+  /** Gets the value from the object. It is undefined if the value is simply the property called `name`. */
   readonly read: ((object: object, context: OutputContext) => unknown) | undefined;
   readonly represent: FieldSpec['represent'];
 }
 
+/** Evaluates `source` with the entries of `scope` as variables. Returns undefined if code generation is forbidden. */
 function compile<T>(scope: Record<string, unknown>, source: string): T | undefined {
   try {
     // oxlint-disable-next-line typescript/no-implied-eval -- see the top of this file
@@ -31,15 +36,23 @@ function compile<T>(scope: Record<string, unknown>, source: string): T | undefin
 }
 
 const quote = (name: string): string => JSON.stringify(name);
-const numbered = <T>(prefix: string, values: readonly T[]): Record<string, T> =>
-  Object.fromEntries(values.map((value, index) => [prefix + index, value]));
 
-export function unrollSteps(
+/** Names each item's value after its position, as in `{ run0, run1 }`, for use in the scope of generated code. */
+function numbered<T>(prefix: string, items: readonly T[], valueOf: (item: T) => unknown): Record<string, unknown> {
+  return Object.fromEntries(items.map((item, index) => [prefix + index, valueOf(item)]));
+}
+
+/**
+ * Generates a function that runs a form's steps for as long as they succeed synchronously. At the first failure or
+ * promise, it calls `resume` with that step's index and outcome. Returns undefined if no code can be generated.
+ */
+export function compileSteps(
   steps: readonly Step[],
   create: (data: Data, binding: Binding) => Data,
   resume: (cleaned: Data, data: Data, binding: Binding, index: number, outcome: Outcome) => Outcome,
   finish: (cleaned: Data, binding: Binding) => Outcome,
 ): ((data: Data, binding: Binding) => Outcome) | undefined {
+  // A name such as `toString` needs an own-property check, which only `runSteps` makes.
   if (steps.some(({ name }) => name in Object.prototype)) return undefined;
   const lines = steps.map(
     ({ name, takes }, index) => `
@@ -50,16 +63,7 @@ export function unrollSteps(
       if (value !== undefined) cleaned[${quote(name)}] = value;`,
   );
   return compile(
-    {
-      ValidationFailure,
-      create,
-      resume,
-      finish,
-      ...numbered(
-        'run',
-        steps.map(({ run }) => run),
-      ),
-    },
+    { ValidationFailure, create, resume, finish, ...numbered('run', steps, ({ run }) => run) },
     `(data, binding) => {
       const cleaned = create(data, binding);
       let value; ${lines.join('')}
@@ -68,29 +72,33 @@ export function unrollSteps(
   );
 }
 
-export function unrollOutputs(
-  outputs: readonly Output[],
-  loop: (values: unknown[], context: OutputContext) => Data,
+/**
+ * Generates a function that serializes an object as one object literal. If any value is undefined, its key must be
+ * omitted, so the function passes the values to `fallback` instead. Returns undefined if no code can be generated.
+ */
+export function compileOutput(
+  fields: readonly OutputField[],
+  fallback: (values: unknown[], context: OutputContext) => Data,
 ): ((object: object, context: OutputContext) => Data) | undefined {
-  if (outputs.length === 0) return undefined;
-  const each = (write: (output: Output, index: number) => string, separator: string): string =>
-    outputs.map(write).join(separator);
+  if (fields.length === 0) return undefined;
+  const variables = fields.map((_, i) => `v${i}`);
+  const declarations = fields.map(({ name, read }, i) =>
+    read ? `v${i} = read${i}(object, context)` : `v${i} = object[${quote(name)}]`,
+  );
+  const isAnyMissing = variables.map((variable) => `${variable} === undefined`).join(' || ');
+  const properties = fields.map(
+    ({ name }, i) => `${quote(name)}: v${i} === null ? null : represent${i}(v${i}, context)`,
+  );
   return compile(
     {
-      loop,
-      ...numbered(
-        'read',
-        outputs.map(({ read }) => read),
-      ),
-      ...numbered(
-        'represent',
-        outputs.map(({ represent }) => represent),
-      ),
+      fallback,
+      ...numbered('read', fields, ({ read }) => read),
+      ...numbered('represent', fields, ({ represent }) => represent),
     },
     `(object, context) => {
-      const ${each(({ name, read }, i) => `v${i} = ${read ? `read${i}(object, context)` : `object[${quote(name)}]`}`, ',')};
-      if (${each((_, i) => `v${i} === undefined`, '||')}) return loop([${each((_, i) => `v${i}`, ',')}], context);
-      return { ${each(({ name }, i) => `${quote(name)}: v${i} === null ? null : represent${i}(v${i}, context)`, ',')} };
+      const ${declarations.join(', ')};
+      if (${isAnyMissing}) return fallback([${variables.join(', ')}], context);
+      return { ${properties.join(', ')} };
     }`,
   );
 }

@@ -5,59 +5,70 @@ import { pick } from '../core/description.js';
 import type { DtoProperty } from '../dto/dto-property.js';
 import type { FieldSpec } from '../core/field.js';
 import type { FormPlan } from '../core/form.js';
-import { unrollOutputs, type Output } from './codegen.js';
+import { compileOutput, type OutputField } from './codegen.js';
 
-function outputOf(form: object, name: string, field: FieldSpec): Output {
-  const { source, default: fallback } = field.description;
-  const path = source === '*' ? [] : (source ?? name).split('.');
-  const isDirect = source === undefined && fallback === undefined;
-  const follow = (object: object): unknown => {
-    const value = path.reduce(step, object);
-    return value === undefined ? fallback : value;
-  };
-  return { name, read: field.reader?.(form, name) ?? (isDirect ? undefined : follow), represent: field.represent };
-}
-
-function step(holder: unknown, key: string): unknown {
-  if (holder == null) return holder;
-  const value = (holder as Data)[key];
-  return typeof value === 'function' ? value.call(holder) : value;
-}
-
-function readOutputs(outputs: readonly Output[], object: object, context: OutputContext): unknown[] {
-  return outputs.map(({ name, read }) => (read ? read(object, context) : (object as Data)[name]));
-}
-
-/** A value that the object lacks is left out. */
-function representOutputs(outputs: readonly Output[], values: unknown[], context: OutputContext): Data {
-  const data: Data = {};
-  outputs.forEach(({ name, represent }, index) => {
-    const value = values[index];
-    if (value !== undefined) data[name] = value === null ? null : represent(value, context);
-  });
-  return data;
-}
-
+/** Builds the functions that serialize an object with a form class. Write-only fields are omitted. */
 export function planOutput(
   form: FormClass,
   specs: ReadonlyMap<string, FieldSpec>,
   properties: readonly DtoProperty[],
 ): Pick<Required<FormPlan>, 'represent' | 'representing'> {
-  const outputs: Output[] = [...specs]
-    .filter(([, { description }]) => !description.writeOnly)
-    .map(([name, spec]) => outputOf(form.prototype as object, name, spec));
-  for (const { name, sentAs, description } of properties) {
-    const alone = { name: form.name, fields: new Map([['value', description]]) };
-    const represent = (value: unknown): unknown => pick({ value }, alone).value;
-    if (!description.writeOnly) outputs.push({ name: sentAs, read: (object) => (object as Data)[name], represent });
+  const fields: OutputField[] = [];
+  for (const [name, spec] of specs) {
+    if (!spec.description.writeOnly) fields.push(outputOfField(form, name, spec));
   }
-  const loop = (values: unknown[], context: OutputContext): Data => representOutputs(outputs, values, context);
-  const looping =
-    (some: readonly Output[]): FormPlan['represent'] =>
-    (object, context) =>
-      representOutputs(some, readOutputs(some, object, context), context);
+  for (const property of properties) {
+    if (!property.description.writeOnly) fields.push(outputOfProperty(form, property));
+  }
+  const compiled = compileOutput(fields, (values, context) => representValues(fields, values, context));
   return {
-    represent: unrollOutputs(outputs, loop) ?? looping(outputs),
-    representing: (names) => looping(outputs.filter(({ name }) => names.has(name))),
+    represent: compiled ?? representWithLoop(fields),
+    representing: (names) => representWithLoop(fields.filter(({ name }) => names.has(name))),
   };
+}
+
+function outputOfField(form: FormClass, name: string, spec: FieldSpec): OutputField {
+  const { source, default: defaultValue } = spec.description;
+  const path = source === '*' ? [] : (source ?? name).split('.');
+  const isPlainProperty = source === undefined && defaultValue === undefined;
+  const readSource = (object: object): unknown => {
+    const value = path.reduce(readSegment, object);
+    return value === undefined ? defaultValue : value;
+  };
+  const read = spec.reader?.(form.prototype as object, name) ?? (isPlainProperty ? undefined : readSource);
+  return { name, read, represent: spec.represent };
+}
+
+/** Reads one segment of a `source` path. A method is called, and null or undefined is passed along. */
+function readSegment(parent: unknown, key: string): unknown {
+  if (parent == null) return parent;
+  const value = (parent as Data)[key];
+  return typeof value === 'function' ? value.call(parent) : value;
+}
+
+function outputOfProperty(form: FormClass, { name, sentAs, description }: DtoProperty): OutputField {
+  // `pick` removes undeclared and write-only keys from nested objects. It takes a form, so wrap the value in one.
+  const wrapper = { name: form.name, fields: new Map([['value', description]]) };
+  return {
+    name: sentAs,
+    read: (object) => (object as Data)[name],
+    represent: (value) => pick({ value }, wrapper).value,
+  };
+}
+
+function representWithLoop(fields: readonly OutputField[]): FormPlan['represent'] {
+  return (object, context) => {
+    const values = fields.map(({ name, read }) => (read ? read(object, context) : (object as Data)[name]));
+    return representValues(fields, values, context);
+  };
+}
+
+/** Builds the output from the value of each field. A field whose value is undefined is omitted. */
+function representValues(fields: readonly OutputField[], values: unknown[], context: OutputContext): Data {
+  const data: Data = {};
+  fields.forEach(({ name, represent }, index) => {
+    const value = values[index];
+    if (value !== undefined) data[name] = value === null ? null : represent(value, context);
+  });
+  return data;
 }

@@ -6,7 +6,10 @@ import type { Hooks } from './hooks.js';
 import { ValidationFailure } from '../core/validation-failure.js';
 import type { Step } from '../core/steps.js';
 
-/** The order in which a form is cleaned: each field, class-validator's rules on it, its hook, then any checks. */
+/**
+ * Lists the steps that clean a form. The steps of one field run in this order: the field's own validation, its
+ * class-validator rules, its hook, and any `checks`.
+ */
 export function planSteps(
   specs: ReadonlyMap<string, FieldSpec>,
   properties: readonly DtoProperty[],
@@ -27,7 +30,7 @@ export function planSteps(
     [hooks.byField.get(name) ?? [], checks.filter((check) => check.name === name)].flat();
 
   const fieldSteps = writable.map(([name, { clean }]): Step => ({ name, takes: 'input', run: clean }));
-  // class-validator's rules may read any other property, so where there are some, every field is cleaned first.
+  // A class-validator rule may read other properties. So if there are any rules, all the fields are cleaned first.
   if (properties.length === 0 && writable.every(([name]) => rulesFor(name).length === 0)) {
     return fieldSteps.flatMap((step) => [step, ...hooksFor(step.name)]);
   }
@@ -41,13 +44,17 @@ export function planSteps(
   ];
 }
 
-/** The class has its say too: a property's initial value is its field's default, and `@IsOptional()` makes it optional. */
+/**
+ * Applies the options that the class itself implies to its fields. A property's initial value becomes the field's
+ * default, and `@IsOptional()` makes the field optional.
+ */
 export function withClassOptions(
   form: FormClass,
   specs: ReadonlyMap<string, FieldSpec>,
   rules: ReadonlyMap<string, PropertyRules>,
 ): Map<string, FieldSpec> {
   const adjust = (name: string, spec: FieldSpec): FieldSpec => {
+    // Each call creates a new instance, so that requests never share a mutable default such as an array.
     const initialValue = (): unknown => Object.getOwnPropertyDescriptor(new form(), name)?.value;
     const initial = initialValue();
     if (initial === undefined && !rules.get(name)?.all.some(isOptionalRule)) return spec;

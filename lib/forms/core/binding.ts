@@ -13,31 +13,51 @@ export interface BindingOptions {
   readonly partial?: boolean;
   readonly serializer?: object;
   readonly preloaded?: unknown;
-  /** In place of the guess that is made from the request's method. */
+  /** Overrides `Binding.isInstancelessUpdate`, which is otherwise inferred from the request's method. */
   readonly isInstancelessUpdate?: boolean;
-  /** The app's own, which a model's checks read in. */
+  /** A transaction that the app has opened. A model's validation queries run inside it. */
   readonly transaction?: unknown;
-  /** The app, when there is no request to ask. */
+  /** The app's settings and providers. It is used only if there is no `request`. */
   readonly environment?: FormEnvironment;
 }
 
-/** The token of the module's `FormEnvironment`. */
+/** The injection token of the module's `FormEnvironment`. */
 export const FORM_ENVIRONMENT = Symbol('RestFrameworkModule form environment');
 
+/** The default environment, for a form that is bound outside a Nest app. */
 export const NO_APP: FormEnvironment = { limits: DEFAULT_LIMITS, forms: {}, provide: () => undefined };
 
 export function environmentOf({ request, environment }: BindingOptions): FormEnvironment {
   return request?.environment ?? environment ?? NO_APP;
 }
 
-/** One run of a form over some data. Hooks see it as their `FormContext`. */
+/** The resources that one payload may still use. The counters are decremented while the payload is cleaned. */
+interface Budget {
+  /** How many more validation errors may be reported. Cleaning stops when this reaches zero. */
+  errors: number;
+  /** How many more zeros `DecimalField` may add when it writes out numbers such as `1e999`. */
+  zeros: number;
+  /** Adds up the weight of all the JSON text in an HTML form or a query string. It is created on first use. */
+  weight?: Scale;
+}
+
+/**
+ * The state of one run of a form, which either cleans a payload or serializes objects. Hooks and validators receive it
+ * as their `FormContext`.
+ */
 export class Binding implements OutputContext {
   readonly request: RestRequest | undefined;
   readonly instance: unknown;
   readonly partial: boolean;
   readonly serializer: object | undefined;
-  /** What one payload may still cause: errors, past which cleaning stops; zeros that exponents stand for; JSON's weight. */
-  readonly budget: { errors: number; zeros: number; weight?: Scale };
+  /**
+   * The errors and other resources that this payload may still use.
+   *
+   * This object is also the identity of the payload. The parts of a payload may be cleaned with different bindings, but
+   * all of those share one budget. Code that keeps state for a whole payload, such as the related rows loaded so far,
+   * therefore uses the budget as a `WeakMap` key. Never copy or replace it.
+   */
+  readonly budget: Budget;
   readonly transaction: unknown;
   readonly preloaded: unknown;
   readonly #isInstancelessUpdate: boolean | undefined;
@@ -46,8 +66,9 @@ export class Binding implements OutputContext {
 
   constructor(
     options: BindingOptions,
+    /** The text-only format that the data came from, or undefined if the data has types, as JSON does. */
     readonly source?: TextSource,
-    budget?: Binding['budget'],
+    budget?: Budget,
   ) {
     this.request = options.request;
     this.instance = options.instance;
@@ -70,17 +91,21 @@ export class Binding implements OutputContext {
     return this.#environment.forms;
   }
 
-  /** For JSON text in a form. All of one form's is weighed together. */
+  /** Parses JSON text from an HTML form or a query string. All such text in a payload shares one weight limit. */
   parseJson(text: string): unknown {
-    return parseJson(text, this.limits, (this.budget.weight ??= new Scale(this.limits)));
+    this.budget.weight ??= new Scale(this.limits);
+    return parseJson(text, this.limits, this.budget.weight);
   }
 
-  /** The binding for one value of the data: a JSON part of a form is not text. */
+  /**
+   * Returns the binding to clean `value` with. A JSON part of an HTML form already has types, so it gets a binding that
+   * has no `source`. Any other value uses this binding.
+   */
   over(value: unknown): Binding {
     return this.source === 'form' && isTyped(value) ? new Binding(this.#options, undefined, this.budget) : this;
   }
 
-  /** The binding for a part of the data that is cleaned in another way. */
+  /** Returns a binding with different options for a part of the same payload, such as a nested row. */
   with(changes: BindingOptions): Binding {
     return new Binding({ ...this.#options, ...changes }, this.source, this.budget);
   }
@@ -98,7 +123,7 @@ export class Binding implements OutputContext {
     };
   }
 
-  /** Whether it is likely to be an update, but of a row that has not been loaded. */
+  /** Whether this is probably an update of a row that has not been loaded: a PUT or a PATCH without an `instance`. */
   get isInstancelessUpdate(): boolean {
     return (
       this.#isInstancelessUpdate ??
@@ -106,17 +131,20 @@ export class Binding implements OutputContext {
     );
   }
 
-  /** A browser sends nothing for an unticked box or an empty selection, so in a whole form absence is a value. */
+  /**
+   * Whether the data is a complete HTML form, as opposed to a partial update. A browser sends no value for an unchecked
+   * checkbox or an empty selection, so in a complete form an absent field means false or an empty list.
+   */
   get isWholeForm(): boolean {
     return this.source === 'form' && !this.partial;
   }
 
-  /** The provider, or undefined. */
+  /** Returns a provider, or undefined if the app has none for this token. */
   find(token: unknown): unknown {
     return this.#environment.provide(token, this.request?.native);
   }
 
-  /** Bound, so that a hook can take it out of its context: `cleanName(name, { get })`. */
+  /** Implements `FormContext.get`. It is a getter so that a hook can destructure it: `cleanName(name, { get })`. */
   get get(): OutputContext['get'] {
     return <T>(token: Type<T> | Abstract<T> | string | symbol): T => {
       const provider = this.find(token);

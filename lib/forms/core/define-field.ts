@@ -1,19 +1,19 @@
 import type { FieldType } from '../../http/form.js';
 import type { FormContext } from './context.js';
-import { createField, type Field, type FieldOptions } from './field.js';
+import { createField, type Field, type FieldKind, type FieldOptions } from './field.js';
 import { attempt } from './outcome.js';
 
-/** A kind of field of the app's own. */
+/** The behaviour of a custom field. See `defineField`. */
 export interface FieldDefinition<T> {
-  /** For OPTIONS, the browsable API and OpenAPI. `string` by default. */
+  /** The type that OPTIONS responses, the browsable API and OpenAPI show. The default is `string`. */
   type?: FieldType;
-  /** Turns input, never null or absent, into the cleaned value, or throws `ValidationError`. */
+  /** Converts input to the cleaned value, or throws `ValidationError`. The input is never null or undefined. */
   clean(input: unknown, context: FormContext): T | Promise<T>;
-  /** Turns a value, never null, into data. */
+  /** Converts a value to response data. The value is never null or undefined. */
   serialize?(value: T, context: FormContext): unknown;
 }
 
-/** Makes a field that takes the usual options, and those that `Options` adds. */
+/** Creates a custom field decorator. It accepts the options that all fields have, and any that `Options` adds. */
 export function defineField<T, Options extends object = object>(
   define: (options: Partial<Options> & FieldOptions<T>) => FieldDefinition<T>,
 ): (options?: Options & FieldOptions<T>) => Field<T> {
@@ -22,9 +22,14 @@ export function defineField<T, Options extends object = object>(
     const { type = 'string' } = definition;
     return createField<T>(options, {
       description: { type },
-      shape: type === 'list' ? 'list' : type === 'nested object' ? 'object' : 'text',
+      shape: inputShapeOf(type),
       parse: (input, binding) => attempt(() => definition.clean(input, binding)),
       represent: (value, context) => (definition.serialize ? definition.serialize(value as T, context) : value),
     });
   };
+}
+
+function inputShapeOf(type: FieldType): FieldKind['shape'] {
+  if (type === 'list') return 'list';
+  return type === 'nested object' ? 'object' : 'text';
 }

@@ -5,11 +5,12 @@ export function capitalise(word: string): string {
   return word.charAt(0).toUpperCase() + word.slice(1);
 }
 
+/** Splits an identifier in camel case or snake case into words. */
 export function toWords(name: string): string[] {
   return name.match(/\p{Lu}+(?!\p{Ll})|\p{Lu}?[\p{Ll}\p{Lo}]+|\d+/gu) ?? [name];
 }
 
-/** `responsibleName` reads "Responsible name". */
+/** Returns a field's `label`, or derives one from its name: `responsibleName` becomes "Responsible name". */
 export function labelOf(name: string, field?: FieldDescription): string {
   return field?.label ?? capitalise(toWords(name).join(' ').toLowerCase());
 }
@@ -18,13 +19,16 @@ export function isList(field: FieldDescription): boolean {
   return field.type === 'list' || field.type === 'multiple choice';
 }
 
-/** What a client writes for a value that it has read: the key of an expanded relation, else the value itself. */
+/** Converts an output value to the value that a client would send back: an expanded relation becomes its key. */
 export function asWritten(value: unknown, field: FieldDescription): unknown {
   const { expanded } = field.child ?? field;
   return expanded && isRecord(value) ? value[expanded.key] : value;
 }
 
-/** Copies the fields that are described, and that `keep` accepts, at every depth. */
+/**
+ * Copies the fields that a form describes from an object, at every depth. `keep` selects the fields to copy, and by
+ * default omits write-only fields.
+ */
 export function pick(
   object: object,
   form: FormDescription,
@@ -45,13 +49,14 @@ export function pick(
   return picked;
 }
 
-/** The form and each that it nests, once. */
+/** Returns a form and all the forms that are nested in it at any depth. */
 export function reachableForms(form: FormDescription): Set<FormDescription> {
   const forms = new Set([form]);
+  // Iterating over a Set also visits the entries that are added during the loop.
   for (const { fields } of forms) {
     for (const field of fields.values()) {
-      for (let each: FieldDescription | undefined = field; each; each = each.child) {
-        const nested = each.form ?? each.expanded?.field.form;
+      for (let current: FieldDescription | undefined = field; current; current = current.child) {
+        const nested = current.form ?? current.expanded?.field.form;
         if (nested) forms.add(nested());
       }
     }

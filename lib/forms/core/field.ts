@@ -6,65 +6,85 @@ import type { FormContext, OutputContext } from './context.js';
 import { andThen, attempt, inOrder, type Outcome } from './outcome.js';
 import { ValidationFailure } from './validation-failure.js';
 
-/** The options that every field takes. */
+/** The options that every field accepts. */
 export interface FieldOptions<T = unknown> {
-  /** True, unless the field has a default or is read-only. */
+  /** Whether input must contain the field. The default is true, unless the field has a `default` or is read-only. */
   required?: boolean;
-  /** For an absent value, except in a partial bind. A function is called each time. */
+  /** The value to use if the field is absent, except in a partial update. A function is called each time. */
   default?: T | null | ((context: FormContext) => T | null | Promise<T | null>);
+  /** Whether null is a valid value. The default is false. */
   allowNull?: boolean;
-  /** Sent, and ignored in input. */
+  /** Includes the field in output, and ignores it in input. */
   readOnly?: boolean;
-  /** Accepted, and never sent. */
+  /** Accepts the field in input, and never includes it in output. */
   writeOnly?: boolean;
-  /** The object's property, a dotted path, or `*` for the whole object. */
+  /**
+   * Where the value is on the object: a property name, a dotted path, or `*` for the whole object. The default is the
+   * field's name.
+   */
   source?: string;
   label?: string;
   helpText?: string;
   widget?: Widget;
-  /** What a blank form shows in the browsable API. */
+  /** The value that the browsable API shows in a blank form. */
   initial?: T;
-  /** By error code. A message may use its placeholders, such as `{max_length}`. */
+  /** Replacement messages by error code. They may use the original's placeholders, such as `{max_length}`. */
   errorMessages?: Readonly<Record<string, string>>;
-  /** Each throws `ValidationError` to refuse the cleaned value. */
+  /** Functions that check the cleaned value. Each one throws `ValidationError` to reject the value. */
   validators?: readonly ((value: T, context: FormContext) => unknown)[];
 }
 
-/** A decorator for a form's property, and a value for `child`. */
+/** A field. Use it as a decorator on a form's property, or as the `child` of a list or a dictionary. */
 export interface Field<T = unknown> {
   (target: object, property: string | symbol): void;
-  /** Only a type: the cleaned value. */
+  /** Carries the type of the cleaned value for type inference. It does not exist at run time. */
   readonly cleanedType?: T;
   /** @internal */
   readonly spec: FieldSpec;
 }
 
+/** The implementation of one field, with its options applied. */
 export interface FieldSpec {
   readonly description: FieldDescription;
+  /** Validates and converts the field's input, which may be null or undefined. */
   readonly clean: (input: unknown, binding: Binding) => Outcome;
-  /** Never given null or undefined. */
+  /** Converts a value to response data. The value is never null or undefined. */
   readonly represent: (value: unknown, context: OutputContext) => unknown;
-  /** Replaces the look-up of `source`, once the field knows where it was declared. */
+  /**
+   * Creates a function that gets the field's value from an object, instead of reading `source`. It receives the form's
+   * prototype and the field's name, which are unknown until the field has decorated a property.
+   */
   readonly reader?: (form: object, name: string) => (object: object, context: OutputContext) => unknown;
 }
 
-/** What makes one kind of field differ from the others. */
+/** The behaviour that is specific to one type of field. `createField` adds the handling of the common options. */
 export interface FieldKind extends Partial<Pick<FieldSpec, 'represent' | 'reader'>> {
   readonly description: Omit<FieldDescription, 'required'>;
-  /** Never given null or undefined. */
+  /** Validates and converts the input, which is never null or undefined. */
   readonly parse: (input: unknown, binding: Binding) => Outcome;
-  /** How text arrives. `scalar` by default: one value, without the white space that XML is laid out with. */
+  /**
+   * How input from a text-only format is normalized before `parse` receives it. The default is `scalar`.
+   *
+   * - `scalar` takes the last value of a repeated key, and trims the white space around XML text.
+   * - `text` also takes the last value, but keeps white space.
+   * - `list` wraps a single value in an array, and reads a blank XML element as `[]`.
+   * - `object` reads a blank XML element as `{}`.
+   * - `any` leaves the input unchanged.
+   */
   readonly shape?: 'scalar' | 'text' | 'list' | 'object' | 'any';
-  /** The input that stands for this field when a whole HTML form leaves it out. */
+  /** The input to use if a complete HTML form omits the field, such as false for an unchecked checkbox. */
   readonly unticked?: unknown;
+  /** Replacements for the default `required` and `null` messages. */
   readonly messages?: Readonly<Record<string, string>>;
 }
 
+/** Creates the failure for an error code, and fills `values` into the placeholders of its message. */
 export type Fail = (code: string, values?: Readonly<Record<string, string | number>>) => ValidationFailure;
 
+/** The fields that each class declares itself, keyed by the class's prototype. */
 const declarations = new WeakMap<object, Map<string, FieldSpec>>();
 
-/** A class's fields in the order of their declaration, inherited ones first. */
+/** Returns a class's fields in the order of their declaration, with inherited fields first. */
 export function declaredFields(prototype: object | null): Map<string, FieldSpec> {
   if (prototype === null) return new Map();
   checkNotCopied(prototype);
@@ -73,16 +93,18 @@ export function declaredFields(prototype: object | null): Map<string, FieldSpec>
 }
 
 /**
- * `PartialType` and its kin copy class-validator's metadata and nothing else, so each field leaves a marker there.
- * A marker without its field is such a copy, which has lost `writeOnly`, its hooks and all the rest.
+ * The type of a dummy class-validator rule that every field registers, so that mapped types can be detected.
+ *
+ * `PartialType` and the other mapped types copy class-validator's metadata, but not this library's fields. A class that
+ * has the marker without the field is such a copy, and has silently lost `writeOnly`, hooks and the other options.
  */
 export const FIELD_MARKER = 'restFrameworkField';
 
-// class-validator looks through every class that it knows to answer for one.
-const originals = new WeakSet<object>();
+// The check is cached, because class-validator searches every class that it knows to find the metadata of one.
+const checkedPrototypes = new WeakSet<object>();
 
 function checkNotCopied(prototype: object): void {
-  if (originals.has(prototype)) return;
+  if (checkedPrototypes.has(prototype)) return;
   const { constructor } = prototype;
   const isCopy = getMetadataStorage()
     .getTargetValidationMetadatas(constructor, '', false, false)
@@ -90,12 +112,15 @@ function checkNotCopied(prototype: object): void {
       ({ type, target, propertyName }) =>
         type === FIELD_MARKER && target === constructor && !declarations.get(prototype)?.has(propertyName),
     );
-  if (!isCopy) return void originals.add(prototype);
-  throw new Error(
-    "PartialType and other mapped types can't copy a form's fields. Extend the form instead; a PATCH is partial by itself.",
-  );
+  if (isCopy) {
+    throw new Error(
+      "PartialType and other mapped types can't copy a form's fields. Extend the form instead; a PATCH is already partial.",
+    );
+  }
+  checkedPrototypes.add(prototype);
 }
 
+/** Returns a field's `Fail` function. The field's `errorMessages` option overrides the default `messages`. */
 export function failWith(options: Pick<FieldOptions, 'errorMessages'>, messages: Record<string, string>): Fail {
   let templates: Map<string, string[]> | undefined;
   return (code, values = {}) => {
@@ -106,7 +131,7 @@ export function failWith(options: Pick<FieldOptions, 'errorMessages'>, messages:
   };
 }
 
-/** Each message split so that its odd parts are the names of its placeholders. */
+/** Splits each message at its placeholders. Even indexes hold literal text, and odd indexes hold placeholder names. */
 function toTemplates(messages: Record<string, string>): Map<string, string[]> {
   return new Map(Object.entries(messages).map(([code, text]) => [toSnakeCase(code), text.split(/\{(\w+)\}/)]));
 }
@@ -115,15 +140,18 @@ function toSnakeCase(name: string): string {
   return name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
 }
 
+/** Creates a field from the common options and the behaviour of one type of field. Throws if options conflict. */
 export function createField<T>(options: FieldOptions<T>, kind: FieldKind): Field<T> {
-  const { readOnly, writeOnly, allowNull, source, label, helpText, widget, initial, default: fallback } = options;
-  if (readOnly && (writeOnly || options.required)) throw new Error('A readOnly field is not writeOnly or required.');
-  if (options.required && fallback !== undefined) throw new Error('A field with a default is not required.');
+  const { readOnly, writeOnly, allowNull, source, label, helpText, widget, initial, default: defaultValue } = options;
+  if (readOnly && (writeOnly || options.required))
+    throw new Error('A readOnly field cannot also be writeOnly or required.');
+  if (options.required && defaultValue !== undefined)
+    throw new Error('A field with a default cannot also be required.');
 
   const description: FieldDescription = {
     ...kind.description,
-    required: options.required ?? (fallback === undefined && !readOnly),
-    default: typeof fallback === 'function' ? undefined : fallback,
+    required: options.required ?? (defaultValue === undefined && !readOnly),
+    default: typeof defaultValue === 'function' ? undefined : defaultValue,
     readOnly,
     writeOnly,
     allowNull,
@@ -150,8 +178,9 @@ export function createField<T>(options: FieldOptions<T>, kind: FieldKind): Field
   return Object.assign(decorate, { spec });
 }
 
+/** Builds a field's `clean` function, which handles absent, blank and null input and passes the rest to `parse`. */
 function createCleaner<T>(options: FieldOptions<T>, kind: FieldKind, field: FieldDescription): FieldSpec['clean'] {
-  const { default: fallback, validators = [] } = options;
+  const { default: defaultValue, validators = [] } = options;
   const { required, allowNull } = field;
   const parse = validators.length === 0 ? kind.parse : withValidators(kind.parse, validators);
   const fail = failWith(options, {
@@ -162,37 +191,43 @@ function createCleaner<T>(options: FieldOptions<T>, kind: FieldKind, field: Fiel
 
   const whenAbsent = (binding: Binding): Outcome => {
     if (binding.partial) return undefined;
-    if (typeof fallback === 'function') return attempt(() => (fallback as (context: FormContext) => T)(binding));
-    if (fallback !== undefined) return typeof fallback === 'object' ? structuredClone(fallback) : fallback;
+    if (typeof defaultValue === 'function')
+      return attempt(() => (defaultValue as (context: FormContext) => T)(binding));
+    if (defaultValue !== undefined)
+      return typeof defaultValue === 'object' ? structuredClone(defaultValue) : defaultValue;
     return required ? fail('required') : undefined;
   };
+  // Text-only formats have no null, so a blank value means null or an absent value unless the field allows blanks.
   const fromText = (text: unknown, source: TextSource, binding: Binding): unknown => {
     if (text === undefined) return binding.isWholeForm ? kind.unticked : undefined;
     if (text === '' && allowNull && kind.shape === 'list' && source !== 'xml') return null;
-    const input = reshape(text, kind.shape ?? 'scalar', source);
+    const input = normalizeTextInput(text, kind.shape ?? 'scalar', source);
     if (input !== '' || field.allowBlank) return input;
-    return allowNull ? null : required ? input : undefined;
+    if (allowNull) return null;
+    return required ? input : undefined;
   };
-  return (given, outer) => {
-    const binding = outer.over(given);
-    const input = binding.source === undefined ? given : fromText(given, binding.source, binding);
+  return (rawInput, parentBinding) => {
+    const binding = parentBinding.over(rawInput);
+    const input = binding.source === undefined ? rawInput : fromText(rawInput, binding.source, binding);
     if (input === undefined) return whenAbsent(binding);
     if (input === null) return allowNull ? null : fail('null');
     return parse(input, binding);
   };
 }
 
-function reshape(input: unknown, shape: NonNullable<FieldKind['shape']>, source: TextSource): unknown {
+/** Normalizes input from a text-only format, as described on `FieldKind.shape`. */
+function normalizeTextInput(input: unknown, shape: NonNullable<FieldKind['shape']>, source: TextSource): unknown {
   if (input === null || shape === 'any') return input;
   if (source === 'xml' && typeof input === 'string' && shape !== 'text') {
     if (shape === 'scalar') return input.trim();
     if (input.trim() === '') return shape === 'list' ? [] : {};
   }
   if (shape === 'list') return Array.isArray(input) ? input : [input];
-  // The last of a repeated key wins, which is how a checkbox overrides the hidden input before it.
+  // The last value of a repeated key wins, so that a checkbox can override a hidden input that comes before it.
   return shape !== 'object' && source !== 'xml' && Array.isArray(input) ? input.at(-1) : input;
 }
 
+/** Wraps `parse` so that all the validators run on its result, unless that is blank or null. */
 function withValidators<T>(
   parse: FieldKind['parse'],
   validators: NonNullable<FieldOptions<T>['validators']>,
@@ -204,15 +239,19 @@ function withValidators<T>(
       const pending = inOrder(
         [0, validators.length],
         (index) => attempt(() => validators[index]?.(value, binding)),
-        (_, settled) => !(settled instanceof ValidationFailure) || failures.push(settled) > 0,
+        (_, result) => {
+          if (result instanceof ValidationFailure) failures.push(result);
+          return true;
+        },
       );
       return andThen(pending, () => (failures.length > 0 ? ValidationFailure.all(failures) : value));
     });
 }
 
-/** The name that Django REST framework's messages give a value's type. */
+/** Returns the Python name of a value's type, which is what Django REST framework's messages show. */
 export function typeNameOf(value: unknown): string {
   if (Array.isArray(value)) return 'list';
   if (typeof value === 'number') return Number.isInteger(value) ? 'int' : 'float';
-  return typeof value === 'string' ? 'str' : typeof value === 'boolean' ? 'bool' : 'dict';
+  if (typeof value === 'string') return 'str';
+  return typeof value === 'boolean' ? 'bool' : 'dict';
 }

@@ -2,11 +2,11 @@ import type { FormOptions } from '../../http/form-options.js';
 import { checkKeys } from '../../http/options.js';
 import type { RestRequest } from '../../http/request.js';
 
-const SHARED = ['unknownKeys', 'implicitConversion', 'errorStatus', 'translate'];
+const COMMON_OPTIONS = ['unknownKeys', 'implicitConversion', 'errorStatus', 'translate'];
 
-/** Throws for options that can't work. `own` are those that only this owner takes. */
-export function checkFormOptions(owner: string, options: FormOptions, own: readonly string[]): void {
-  checkKeys(owner, 'option', options, [...SHARED, ...own]);
+/** Throws if a form option is unknown or invalid. `extraOptions` names the options that only `owner` accepts. */
+export function checkFormOptions(owner: string, options: FormOptions, extraOptions: readonly string[]): void {
+  checkKeys(owner, 'option', options, [...COMMON_OPTIONS, ...extraOptions]);
   const { unknownKeys = 'drop', errorStatus = 400, translate } = options;
   if (unknownKeys !== 'drop' && unknownKeys !== 'refuse') {
     throw new Error(`${owner}: unknownKeys must be 'drop' or 'refuse'.`);
@@ -19,7 +19,7 @@ export function checkFormOptions(owner: string, options: FormOptions, own: reado
   }
 }
 
-/** Whether the request's body may leave required fields out. */
+/** Whether the request's body may omit required fields. */
 export function isPartial({ method, environment }: RestRequest): boolean {
   return method === 'PATCH' && environment.forms.partialPatch !== false;
 }

@@ -4,15 +4,17 @@ import type { Binding } from './binding.js';
 import type { OutputContext } from './context.js';
 import type { Outcome } from './outcome.js';
 
-/** A form, with everything that can be worked out before a request worked out. */
+/** A compiled form. A plan is built once for each form, so that no request has to read decorators or schemas. */
 export interface FormPlan extends FormDescription {
-  /** A schema of a list, say, judges for itself what is no object. */
+  /** Whether `clean` also accepts input that is not an object, as the schema of a list does. */
   readonly takesAnyValue?: boolean;
+  /** Validates and converts one object. */
   clean(data: Data, binding: Binding): Outcome;
-  /** Where a list's items are better not cleaned each by itself. */
+  /** Replaces the default cleaning of a list, for a plan that can do better than cleaning each item separately. */
   readonly cleanList?: (items: readonly unknown[], binding: Binding, cleanItem: (item: unknown) => Outcome) => Outcome;
+  /** Serializes one object. */
   represent(object: object, context: OutputContext): Data;
-  /** A `represent` that reads only the fields that are sent under these names. */
+  /** Returns a version of `represent` that reads only the fields with these output names. */
   readonly representing?: (names: ReadonlySet<string>) => FormPlan['represent'];
 }
 

@@ -5,80 +5,91 @@ import type { Binding } from './binding.js';
 import { isIssueList, ValidationFailure, type Issues } from './validation-failure.js';
 
 /**
- * A cleaned value, `undefined` for an absent one, a `ValidationFailure`, or a promise of one of those.
- * Cleaning stays synchronous until a step is not.
+ * The result of a cleaning step: a cleaned value, undefined for an absent value, a `ValidationFailure`, or a promise of
+ * one of those. Cleaning stays synchronous until a step returns a promise.
  */
 export type Outcome = unknown;
 
-/** Continues with a cleaned value, at once or when it is ready. A failure passes by. */
+/**
+ * Chains a cleaning step: calls `next` with the cleaned value, but skips it and returns the failure if `outcome` is a
+ * `ValidationFailure`. Like `after`, it stays synchronous unless `outcome` is a promise.
+ */
 export function andThen<T>(outcome: Outcome, next: (value: T) => Outcome): Outcome {
   if (outcome instanceof Promise) return outcome.then((settled) => andThen(settled, next));
   return outcome instanceof ValidationFailure ? outcome : next(outcome as T);
 }
 
-/** Runs the app's code, which refuses by throwing `ValidationError`. */
+/** Runs app code, such as a hook, and converts a thrown `ValidationError` to a `ValidationFailure`. */
 export function attempt(action: () => unknown): Outcome {
-  return orElse(action, toRefusal);
+  return orElse(action, toFailure);
 }
 
-function toRefusal(error: unknown): ValidationFailure {
+function toFailure(error: unknown): ValidationFailure {
   if (error instanceof ValidationError) return ValidationFailure.from(error);
   throw error;
 }
 
-/** The failures of an object's fields or a list's items. */
-export class Problems {
-  readonly #faults: Record<string, Issues> = {};
+/** Collects the failures of an object's fields or a list's items, and charges them to the payload's error budget. */
+export class FailureCollector {
+  readonly #issues: Record<string, Issues> = {};
   #isEmpty = true;
 
   constructor(private readonly binding: Binding) {}
 
   has(key: string): boolean {
-    return Object.hasOwn(this.#faults, key);
+    return Object.hasOwn(this.#issues, key);
   }
 
-  /** Returns whether more may be reported. */
-  add(key: string, { issues: faults }: ValidationFailure): boolean {
-    // Deeper failures were counted where they were added.
-    const own = isIssueList(faults) ? faults : (faults as Record<string, Issues>)[NON_FIELD_ERRORS];
-    const room = this.binding.budget.errors;
-    setOwn(this.#faults, key, isIssueList(faults) && faults.length > room ? faults.slice(0, room) : faults);
+  /** Records a failure. Returns false if the error budget is now used up, in which case the caller must stop. */
+  add(key: string, { issues }: ValidationFailure): boolean {
+    const { budget } = this.binding;
+    const exceedsBudget = isIssueList(issues) && issues.length > budget.errors;
+    setOwn(this.#issues, key, exceedsBudget ? issues.slice(0, budget.errors) : issues);
     this.#isEmpty = false;
-    if (Array.isArray(own)) this.binding.budget.errors -= own.length;
-    return this.binding.budget.errors > 0;
+
+    // Charge only the issues of the value itself. Those of its parts were charged when they were collected.
+    const directIssues = isIssueList(issues) ? issues : (issues as Record<string, Issues>)[NON_FIELD_ERRORS];
+    if (Array.isArray(directIssues)) budget.errors -= directIssues.length;
+    return budget.errors > 0;
   }
 
+  /** Returns the failures as an object, or undefined if there are none. */
   byKey(): ValidationFailure | undefined {
-    return this.#isEmpty ? undefined : new ValidationFailure(this.#faults);
+    return this.#isEmpty ? undefined : new ValidationFailure(this.#issues);
   }
 
-  /** A list with `{}` in the place of each good item. */
+  /** Returns the failures as a list that has `{}` for each valid item, or undefined if there are none. */
   byPosition(length: number): ValidationFailure | undefined {
-    const none = {};
-    return this.#isEmpty
-      ? undefined
-      : new ValidationFailure(Array.from({ length }, (_, index) => this.#faults[index] ?? none));
+    if (this.#isEmpty) return undefined;
+    const noIssues = {};
+    return new ValidationFailure(Array.from({ length }, (_, index) => this.#issues[index] ?? noIssues));
   }
 }
 
-/** Runs steps in turn, waiting only for those that return a promise. `accept` returns false to stop. */
+/**
+ * Calls `run` for each index from `start` up to but excluding `end`, one after the other, and passes each settled
+ * result to `accept`. Stops early if `accept` returns false. Returns a promise only if a call of `run` returned one.
+ */
 export function inOrder(
-  [from, to]: readonly [number, number],
+  [start, end]: readonly [number, number],
   run: (index: number) => Outcome,
   accept: (index: number, settled: unknown) => boolean,
 ): Promise<void> | undefined {
-  const finish = async (index: number, pending: Outcome): Promise<void> => {
-    while (accept(index, await pending) && ++index < to) pending = run(index);
+  const continueAsync = async (pendingIndex: number, pending: Outcome): Promise<void> => {
+    if (!accept(pendingIndex, await pending)) return;
+    for (let index = pendingIndex + 1; index < end; index++) {
+      if (!accept(index, await run(index))) return;
+    }
   };
-  for (let index = from; index < to; index++) {
+  for (let index = start; index < end; index++) {
     const outcome = run(index);
-    if (outcome instanceof Promise) return finish(index, outcome);
+    if (outcome instanceof Promise) return continueAsync(index, outcome);
     if (!accept(index, outcome)) break;
   }
   return undefined;
 }
 
-/** Cleans each item. Errors are reported by position, or under the key that `keyOf` gives. */
+/** Cleans each item of a list. Errors are reported as a list or, if `keyOf` is given, as an object with those keys. */
 export function cleanEach(
   items: readonly unknown[],
   clean: (item: unknown, binding: Binding) => Outcome,
@@ -86,17 +97,16 @@ export function cleanEach(
   keyOf?: (index: number) => string,
 ): Outcome {
   const cleaned: unknown[] = [];
-  let problems: Problems | undefined;
+  let failures: FailureCollector | undefined;
   const pending = inOrder(
     [0, items.length],
     (index) => clean(items[index], binding),
     (index, settled) => {
       cleaned.push(settled);
-      return (
-        !(settled instanceof ValidationFailure) ||
-        (problems ??= new Problems(binding)).add((keyOf ?? String)(index), settled)
-      );
+      if (!(settled instanceof ValidationFailure)) return true;
+      failures ??= new FailureCollector(binding);
+      return failures.add(keyOf ? keyOf(index) : String(index), settled);
     },
   );
-  return andThen(pending, () => (keyOf ? problems?.byKey() : problems?.byPosition(cleaned.length)) ?? cleaned);
+  return andThen(pending, () => (keyOf ? failures?.byKey() : failures?.byPosition(cleaned.length)) ?? cleaned);
 }

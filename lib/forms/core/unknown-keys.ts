@@ -4,14 +4,19 @@ import { Issue } from './validation-failure.js';
 
 export const UNKNOWN_KEY = new Issue('This field is not allowed.', 'unknown');
 
-/** A read-only field is known, so that a client may send back what it has read. */
+/**
+ * Returns the keys that the form does not declare. A read-only field counts as declared, so that a client can send back
+ * what it has read.
+ */
 export function unknownKeysOf(data: Data, { fields }: FormDescription): string[] {
   return Object.keys(data).filter((key) => !fields.has(key) && data[key] !== undefined);
 }
 
 /**
- * The paths of the keys that a schema has dropped. Its description can't say which objects take any key, and its
- * output can't say which keys it has renamed, so a key is unknown when neither has it.
+ * Yields the path of each unknown key that a Standard Schema dropped from its input.
+ *
+ * A key counts as unknown only if it is missing from both the schema's description and its output. The description
+ * alone does not show which objects accept extra keys, and the output alone does not show which keys were renamed.
  */
 export function* droppedKeys(
   input: unknown,
@@ -24,10 +29,10 @@ export function* droppedKeys(
     }
   } else if (isPlainRecord(input) && isPlainRecord(output)) {
     const fields = field?.form?.().fields;
-    // A described object that lists no keys is a dictionary.
-    const takesAny = field !== undefined && !fields && field.type !== 'field';
+    // An object whose description lists no fields is a dictionary, which accepts any key.
+    const isDictionary = field !== undefined && !fields && field.type !== 'field';
     for (const [key, value] of Object.entries(input)) {
-      if (!takesAny && !fields?.has(key) && !Object.hasOwn(output, key) && value !== undefined) yield [key];
+      if (!isDictionary && !fields?.has(key) && !Object.hasOwn(output, key) && value !== undefined) yield [key];
       for (const path of droppedKeys(value, getOwn(output, key), fields?.get(key) ?? field?.child)) {
         yield [key, ...path];
       }

@@ -4,7 +4,7 @@ import { mapValues, type Data } from '../../http/records.js';
 import type { RestRequest } from '../../http/request.js';
 import { NON_FIELD_ERRORS, ValidationError, type Errors } from '../../http/validation-error.js';
 
-/** One thing that is wrong with one value. */
+/** One validation message about one value. */
 export class Issue {
   constructor(
     readonly message: string,
@@ -13,14 +13,18 @@ export class Issue {
   ) {}
 }
 
-/** Faults in the shape of the data that they are about. */
+/** Issues, nested in the same structure as the data that they describe. */
 export type Issues = readonly Issue[] | readonly Issues[] | { readonly [key: string]: Issues };
 
+/** Whether the issues are a flat list about one value, as opposed to being nested by key or by position. */
 export function isIssueList(issues: Issues | undefined): issues is readonly Issue[] {
-  return Array.isArray(issues) && issues.every((each) => each instanceof Issue);
+  return Array.isArray(issues) && issues.every((item) => item instanceof Issue);
 }
 
-/** What cleaning returns for bad data. It is not thrown, because throwing is slow. */
+/**
+ * The result of cleaning invalid data. It is returned instead of thrown, because throwing is slow. `toError` converts
+ * it to the public `ValidationError`.
+ */
 export class ValidationFailure {
   constructor(readonly issues: Issues) {}
 
@@ -29,58 +33,59 @@ export class ValidationFailure {
   }
 
   static from({ errors, codes }: ValidationError): ValidationFailure {
-    return new ValidationFailure(zip(errors, codes));
+    return new ValidationFailure(toIssues(errors, codes));
   }
 
-  /** Joins the messages of one value. */
+  /** Combines several failures of one value. If one of them has nested issues, returns only the first such failure. */
   static all(failures: readonly ValidationFailure[]): ValidationFailure {
-    const detailed = failures.find(({ issues }) => !isIssueList(issues));
-    return detailed ?? new ValidationFailure(failures.flatMap(({ issues }) => issues as Issue[]));
+    const nested = failures.find(({ issues }) => !isIssueList(issues));
+    return nested ?? new ValidationFailure(failures.flatMap(({ issues }) => issues as Issue[]));
   }
 
   get errors(): Errors {
-    return mapFaults(this.issues, ({ message }) => message) as Errors;
+    return mapIssues(this.issues, ({ message }) => message) as Errors;
   }
 
   get codes(): Errors {
-    return mapFaults(this.issues, ({ code }) => code) as Errors;
+    return mapIssues(this.issues, ({ code }) => code) as Errors;
   }
 
-  /** Messages about a whole object or list go under `non_field_errors`. */
+  /** Moves a flat list of issues under `non_field_errors`. Nested issues stay where they are. */
   asNonFieldErrors(): ValidationFailure {
     return isIssueList(this.issues) ? this.under(NON_FIELD_ERRORS) : this;
   }
 
+  /** Nests the issues under a key. */
   under(key: string): ValidationFailure {
     return new ValidationFailure({ [key]: this.issues });
   }
 
-  /** In a list, with `{}` in the place of each other item. */
+  /** Nests the issues at `index` in a list, which has `{}` for each of the other items. */
   at(index: number, length: number): ValidationFailure {
-    return new ValidationFailure(Array.from({ length }, (_, place) => (place === index ? this.issues : {})));
+    return new ValidationFailure(Array.from({ length }, (_, position) => (position === index ? this.issues : {})));
   }
 
-  /** In the words of the app's `translate`, if it has one. */
+  /** Applies the app's `translate` option, if there is one, to every message. */
   translated({ translate }: FormOptions, request: RestRequest | undefined): ValidationFailure {
     if (!translate) return this;
-    const reword = ({ message, code, params }: Issue, path: readonly (string | number)[]): Issue => {
+    const translateIssue = ({ message, code, params }: Issue, path: readonly (string | number)[]): Issue => {
       const text: unknown = translate({ code, message, params, field: path.join('.') || NON_FIELD_ERRORS }, request);
       if (text == null || typeof text === 'string') return new Issue(text ?? message, code, params);
-      // Nothing will wait for it, and a rejection that nothing handles ends the process.
+      // This promise is never awaited, and an unhandled rejection would crash the process.
       if (isThenable(text)) text.then(undefined, () => {});
       throw new Error("A form's translate must return text, and can't be async.");
     };
-    return new ValidationFailure(mapFaults(this.issues, reword) as Issues);
+    return new ValidationFailure(mapIssues(this.issues, translateIssue) as Issues);
   }
 
   toError({ errorStatus }: FormOptions): ValidationError {
     const error = new ValidationError(this.errors, this.codes);
-    // The status is private to Nest's class, which has no way to change it.
+    // Nest's `HttpException` keeps its status in a private property that has no setter.
     return errorStatus === undefined ? error : Object.assign(error, { status: errorStatus });
   }
 }
 
-/** Whether a value was refused only for being too large or too small. */
+/** Whether an outcome is a failure whose first issue is a minimum or a maximum, such as `max_length` or `min_value`. */
 export function isSizeFailure(outcome: unknown): boolean {
   return (
     outcome instanceof ValidationFailure &&
@@ -89,24 +94,26 @@ export function isSizeFailure(outcome: unknown): boolean {
   );
 }
 
-function mapFaults(issues: Issues, map: (fault: Issue, path: readonly (string | number)[]) => unknown): unknown {
+function mapIssues(issues: Issues, map: (issue: Issue, path: readonly (string | number)[]) => unknown): unknown {
   const path: (string | number)[] = [];
-  const below = (part: unknown, key: string | number): unknown => {
+  const mapChild = (part: unknown, key: string | number): unknown => {
     if (part instanceof Issue) return map(part, path);
     path.push(key);
     const mapped = visit(part as Issues);
     path.pop();
     return mapped;
   };
-  const visit = (part: Issues): unknown => (Array.isArray(part) ? part.map(below) : mapValues(part as Data, below));
+  const visit = (part: Issues): unknown =>
+    Array.isArray(part) ? part.map(mapChild) : mapValues(part as Data, mapChild);
   return visit(issues);
 }
 
-function zip(errors: Errors, codes: unknown): Issues {
-  const pair = (part: unknown, key: string | number): Issue | Issues => {
+/** Pairs each message of a `ValidationError` with its code. */
+function toIssues(errors: Errors, codes: unknown): Issues {
+  const convert = (part: unknown, key: string | number): Issue | Issues => {
     const code = typeof codes === 'string' ? codes : (codes as Data | undefined)?.[key];
-    if (typeof part !== 'string') return zip(part as Errors, code);
+    if (typeof part !== 'string') return toIssues(part as Errors, code);
     return new Issue(part, typeof code === 'string' ? code : 'invalid');
   };
-  return (Array.isArray(errors) ? errors.map(pair) : mapValues(errors, pair)) as Issues;
+  return (Array.isArray(errors) ? errors.map(convert) : mapValues(errors, convert)) as Issues;
 }

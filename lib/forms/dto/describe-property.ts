@@ -4,7 +4,7 @@ import { toChoices } from '../fields/choice.fields.js';
 import { isOptionalRule, type PropertyRules, type Rule } from './rules.js';
 import type { Transformation } from './transformation.js';
 
-// From the most telling to the least.
+// The first rule that matches decides the type, so the most specific rules come first.
 const TYPES_BY_RULE = Object.entries<FieldType>({
   isEmail: 'email',
   isUrl: 'url',
@@ -35,8 +35,8 @@ export function wantsDate(form: FormClass, name: string, { all }: PropertyRules)
 }
 
 /**
- * Works a property's type out from its rules, its `@Type`, its declared type and its initial value. It takes all four,
- * because a union declares only `Object`, and `PartialType` keeps no declared type at all.
+ * Describes a DTO property. Its type is inferred from its rules, its `@Type`, its declared type and its initial value.
+ * All four are needed, because TypeScript emits `Object` for a union, and `PartialType` copies no declared type.
  */
 export function describeProperty(
   form: FormClass,
@@ -65,9 +65,10 @@ export function describeProperty(
   const swagger = Reflect.getMetadata('swagger/apiModelProperties', form.prototype, name) as
     | { description?: string }
     | undefined;
+  const collectionType = isList ? 'list' : 'nested object';
 
   return {
-    ...(isList || isMap ? { type: isList ? 'list' : 'nested object', child: value } : value),
+    ...(isList || isMap ? { type: collectionType, child: value } : value),
     required: initial === undefined && conditions.length === 0 && constraints.length > 0,
     allowNull: all.some(isOptionalRule),
     sentAs: transformation.sentAs === transformation.key ? undefined : transformation.sentAs,
@@ -82,22 +83,25 @@ function targetOf({ type }: Transformation): unknown {
   try {
     return type?.typeFunction?.() ?? type?.reflectedType;
   } catch {
-    // It chooses a class from the data, so there is no one class to describe.
+    // The `@Type` function chooses a class from the data, so there is no single class to describe.
     return undefined;
   }
 }
 
+/** Describes a scalar property, or one item of a collection. */
 function describeValue(rules: readonly Rule[], declared: FieldType | undefined): FieldDescription {
   const find = (name: string): Rule | undefined => rules.find((rule) => rule.name === name);
   const argument = <T = number>(name: string, position = 0): T | undefined => find(name)?.constraints[position] as T;
   const values = argument<Choice['value'][]>('isIn') ?? argument<Choice['value'][]>('isEnum', 1);
-  const ruled = TYPES_BY_RULE.find(([name]) => find(name))?.[1];
+  const typeFromRules = TYPES_BY_RULE.find(([name]) => find(name))?.[1];
   const isFreeObject = find('isObject') !== undefined;
+  const fallbackType = isFreeObject ? 'nested object' : 'field';
+  const objectFormat = isFreeObject ? 'json' : undefined;
   return {
-    type: values ? 'choice' : (ruled ?? declared ?? (isFreeObject ? 'nested object' : 'field')),
+    type: values ? 'choice' : (typeFromRules ?? declared ?? fallbackType),
     required: true,
     choices: values && toChoices(values.filter((value) => typeof value !== 'object')),
-    format: find('isUuid') ? 'uuid' : isFreeObject ? 'json' : undefined,
+    format: find('isUuid') ? 'uuid' : objectFormat,
     minLength: argument('minLength') ?? argument('isLength'),
     maxLength: argument('maxLength') ?? argument('isLength', 1),
     minValue: argument('min'),

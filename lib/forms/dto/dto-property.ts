@@ -7,17 +7,19 @@ import { readDateTime } from '../fields/date.fields.js';
 import { andThen, attempt, cleanEach, type Outcome } from '../core/outcome.js';
 import { ValidationFailure } from '../core/validation-failure.js';
 import type { Step } from '../core/steps.js';
-import { typeText } from '../input/coerce.js';
+import { coerceText } from '../input/coerce.js';
 import { declaredType, describeProperty, wantsDate } from './describe-property.js';
-import { appliesTo, checkConstraints, itemsOf, ruleFault, type PropertyRules, type Rule } from './rules.js';
+import { appliesTo, checkConstraints, itemsOf, ruleIssue, type PropertyRules, type Rule } from './rules.js';
 import { transformationOf, type Transformation } from './transformation.js';
 
-/** How a property reaches the plans of the classes that it nests. */
+/** The operations that a property needs from the plans of nested classes. `ClassPlan` provides them. */
 export interface NestedForms {
   describe(form: FormClass): FormDescription;
+  /** Creates a nested DTO from its input, without validating it. */
   create(form: FormClass, data: Data, binding: Binding): Data;
+  /** Validates a nested DTO, and removes its undeclared keys. */
   check(object: Data, binding: Binding): Outcome;
-  /** For one that is not checked: takes out what `check` would have. */
+  /** Removes the undeclared keys of a nested DTO whose validation is skipped. */
   strip(object: Data): void;
 }
 
@@ -29,26 +31,29 @@ const CONVERSIONS = new Map<unknown, (value: never) => unknown>([
   [Buffer, toBuffer],
 ]);
 
-const UNCONVERTED = new Set<unknown>([Object, Array, Set, Map, Upload]);
+const NO_IMPLICIT_CONVERSION = new Set<unknown>([Object, Array, Set, Map, Upload]);
 
-// `ValidationPipe` removes these at every depth.
-const STRIPPED_KEYS = new Set(['__proto__', 'constructor', 'prototype']);
+// `ValidationPipe` removes these keys at every depth, to prevent prototype pollution.
+const DANGEROUS_KEYS = new Set(['__proto__', 'constructor', 'prototype']);
 
-/** A property that has class-validator's decorators and no field. It gets the verdict of Nest's `ValidationPipe`. */
+/**
+ * A property that has class-validator decorators and no field decorator. It is transformed and validated with the same
+ * result as in Nest's `ValidationPipe`.
+ */
 export class DtoProperty {
   readonly key: string;
   readonly alias: string | undefined;
   readonly sentAs: string;
   readonly description: FieldDescription;
-  /** Checks the value that `assign` gave. */
+  /** The step that validates the value that `assign` has set. */
   readonly step: Step;
   readonly #transformation: Transformation;
   readonly #isAssignable: boolean;
   readonly #isDate: boolean;
-  /** Whether it has neither `@Type` nor `@Transform`, as most don't. */
-  readonly #isAsGiven: boolean;
-  /** What `implicitConversion` converts to. */
-  readonly #implied: unknown;
+  /** Whether the property has neither `@Type` nor `@Transform`, which is the common case. */
+  readonly #hasNoTransformation: boolean;
+  /** The type that the `implicitConversion` option converts the value to. */
+  readonly #implicitType: unknown;
 
   constructor(
     form: FormClass,
@@ -60,10 +65,12 @@ export class DtoProperty {
     this.#transformation = transformationOf(form, name);
     this.#isAssignable = this.#transformation.isRead && (!inherited || inherited.set !== undefined);
     this.#isDate = wantsDate(form, name, rules);
-    this.#isAsGiven = this.#transformation.type === undefined && this.#transformation.transforms.length === 0;
+    this.#hasNoTransformation = this.#transformation.type === undefined && this.#transformation.transforms.length === 0;
     const declared = declaredType(form, name);
-    this.#implied = UNCONVERTED.has(declared) ? undefined : declared;
-    ({ key: this.key, alias: this.alias, sentAs: this.sentAs } = this.#transformation);
+    this.#implicitType = NO_IMPLICIT_CONVERSION.has(declared) ? undefined : declared;
+    this.key = this.#transformation.key;
+    this.alias = this.#transformation.alias;
+    this.sentAs = this.#transformation.sentAs;
     this.description = describeProperty(form, name, rules, this.#transformation, (type) => nested.describe(type));
     this.step = {
       name,
@@ -73,42 +80,52 @@ export class DtoProperty {
     };
   }
 
-  /** Does for this property what `plainToInstance` does. */
+  /**
+   * Sets this property on `object` from `data`, as class-transformer's `plainToInstance` would. If the transformation
+   * fails, the property holds a `ValidationFailure`, which `step` then reports.
+   */
   assign(object: Data, data: Data, binding: Binding): void {
     const { transforms, isExposed, type } = this.#transformation;
-    const given = this.#isAssignable ? getOwn(data, this.#keyIn(data)) : undefined;
-    const isScalar = given !== undefined && typeof given !== 'object';
-    if (isScalar && this.#isAsGiven && !binding.source && !binding.options.implicitConversion) {
-      object[this.name] = given;
+    const rawInput = this.#isAssignable ? getOwn(data, this.#keyIn(data)) : undefined;
+    const isScalar = rawInput !== undefined && typeof rawInput !== 'object';
+    if (isScalar && this.#hasNoTransformation && !binding.source && !binding.options.implicitConversion) {
+      object[this.name] = rawInput;
       return;
     }
-    // A `@Transform` on a query's DTO was written for text, so it gets text, and its result is typed.
-    const hasType = type !== undefined || this.#impliedFor(binding) !== undefined;
-    const typesLast = transforms.length > 0 && !hasType && given !== undefined && given !== '';
-    const input = binding.source && this.#isAssignable && !typesLast ? this.#typeText(given, binding) : given;
+    // A `@Transform` on a query's DTO expects a string, so it receives the raw text, and its result is coerced
+    // afterwards.
+    const hasType = type !== undefined || this.#implicitTypeFor(binding) !== undefined;
+    const coercesAfterTransform = transforms.length > 0 && !hasType && rawInput !== undefined && rawInput !== '';
+    const input =
+      binding.source && this.#isAssignable && !coercesAfterTransform ? this.#coerceText(rawInput, binding) : rawInput;
     if (input === undefined && (binding.partial || !isExposed || !this.#isAssignable)) {
       if (binding.partial) delete object[this.name];
       return;
     }
     const value = attempt(() => this.#transform(input, object, data, binding.over(input)));
     object[this.name] =
-      binding.source && typesLast && !(value instanceof ValidationFailure) ? this.#typeText(value, binding) : value;
+      binding.source && coercesAfterTransform && !(value instanceof ValidationFailure)
+        ? this.#coerceText(value, binding)
+        : value;
   }
 
-  #impliedFor({ options }: Binding): unknown {
-    return options.implicitConversion ? this.#implied : undefined;
+  #implicitTypeFor({ options }: Binding): unknown {
+    return options.implicitConversion ? this.#implicitType : undefined;
   }
 
-  /** Of a renamed property's two names, class-transformer takes the later. An exposed one that is absent comes last. */
+  /**
+   * Returns the key to read from the input. If the input has both names of a renamed property, class-transformer uses
+   * the later one. It handles an exposed name that is absent last, so that name wins.
+   */
   #keyIn(data: Data): string {
     if (this.alias === undefined || (this.#transformation.isExposed && !Object.hasOwn(data, this.key))) return this.key;
     return Object.keys(data).findLast((key) => key === this.key || key === this.alias) ?? this.key;
   }
 
-  #typeText(input: unknown, binding: Binding): unknown {
-    const typed = typeText(input, this.description, binding);
-    if (!this.#isDate || typeof typed !== 'string') return typed;
-    return readDateTime(typed) ?? readDateTime(`${typed}T00:00`) ?? typed;
+  #coerceText(input: unknown, binding: Binding): unknown {
+    const coerced = coerceText(input, this.description, binding);
+    if (!this.#isDate || typeof coerced !== 'string') return coerced;
+    return readDateTime(coerced) ?? readDateTime(`${coerced}T00:00`) ?? coerced;
   }
 
   #transform(input: unknown, object: Data, data: Data, binding: Binding): unknown {
@@ -117,14 +134,15 @@ export class DtoProperty {
       const target =
         type?.typeFunction?.({ newObject: object, object: data, property: this.name }) ??
         type?.reflectedType ??
-        this.#impliedFor(binding);
+        this.#implicitTypeFor(binding);
       let value = this.#convertCollection(input, target, binding);
       for (const transform of transforms) value = transform(value, data);
       return value;
     } catch (error) {
-      // This is how `value.trim()` or `JSON.parse(value)` fails on input of the wrong kind.
-      if (error instanceof TypeError || error instanceof SyntaxError)
+      // Transforms such as `value.trim()` and `JSON.parse(value)` throw these errors for input of the wrong type.
+      if (error instanceof TypeError || error instanceof SyntaxError) {
         return ValidationFailure.of('Invalid value.', 'invalid');
+      }
       throw error;
     }
   }
@@ -148,8 +166,8 @@ export class DtoProperty {
     const { discriminator, keepDiscriminatorProperty } = this.#transformation.type?.options ?? {};
     const subType = discriminator?.subTypes.find(({ name }) => name === input[discriminator.property])?.value;
     const type = (subType ?? target) as FormClass | undefined;
-    const dropped = keepDiscriminatorProperty ? undefined : discriminator?.property;
-    const kept = without(input, dropped);
+    const discriminatorKey = keepDiscriminatorProperty ? undefined : discriminator?.property;
+    const kept = omitDangerousKeys(input, discriminatorKey);
     if (type && type !== Object && this.rules.nested) return this.nested.create(type, kept, binding.over(input));
 
     const copy = mapValues(kept, withoutDangerousKeys);
@@ -160,22 +178,26 @@ export class DtoProperty {
     if (value instanceof ValidationFailure) return value;
     if (binding.partial && value === undefined) return undefined;
     const { nested } = this.rules;
-    if (!appliesTo(this.rules, value, object)) return nested && this.stripNested(value);
+    if (!appliesTo(this.rules, value, object)) {
+      if (nested) this.stripNested(value);
+      return undefined;
+    }
     const outcome = checkConstraints(this.rules, value, object, binding);
     if (!nested || value === undefined) return outcome;
     const checkNested = (): Outcome => andThen(this.#checkNested(value, nested, object, binding), () => undefined);
-    // One error has room for a value's own messages or for those of its parts. A scalar has no parts.
+    // The errors of a key are either a list of messages or nested errors, so an object's own failures take priority.
     if (typeof value === 'object' && value !== null) return andThen(outcome, checkNested);
-    const join = (own: unknown): ValidationFailure =>
-      ValidationFailure.all([own, checkNested()].filter((each) => each instanceof ValidationFailure));
-    return outcome instanceof Promise ? outcome.then(join) : join(outcome);
+    // For a scalar, `@ValidateNested` only adds one more message to the list.
+    const combine = (settled: unknown): ValidationFailure =>
+      ValidationFailure.all([settled, checkNested()].filter((result) => result instanceof ValidationFailure));
+    return outcome instanceof Promise ? outcome.then(combine) : combine(outcome);
   }
 
-  stripNested(value: unknown): undefined {
+  /** Removes the undeclared keys from the nested DTOs in a value, without validating them. */
+  stripNested(value: unknown): void {
     const items = itemsOf(value);
     if (items) for (const item of items) this.stripNested(item);
     else if (this.rules.nested && isRecord(value)) this.nested.strip(value);
-    return undefined;
   }
 
   #checkNested(value: unknown, rule: Rule, parent: Data, binding: Binding): Outcome {
@@ -190,27 +212,29 @@ export class DtoProperty {
     }
     return value === undefined
       ? undefined
-      : new ValidationFailure([ruleFault(rule, 'nestedValidation', value, parent)]);
+      : new ValidationFailure([ruleIssue(rule, 'nestedValidation', value, parent)]);
   }
 }
 
-/** `Buffer.from` would make as many bytes as an object's `length` says. */
+/** Rejects an object that has a `length`, because `Buffer.from` would allocate as many bytes as the client asks for. */
 function toBuffer(value: unknown): Buffer {
-  if (isPlainRecord(value) && 'length' in value) throw new TypeError('An object is no buffer.');
+  if (isPlainRecord(value) && 'length' in value)
+    throw new TypeError('An object with a length cannot be converted to a Buffer.');
   return Buffer.from(value as string);
 }
 
+/** Returns a deep copy of a value without the keys in `DANGEROUS_KEYS`. */
 export function withoutDangerousKeys(value: unknown): unknown {
   if (Array.isArray(value)) return value.map(withoutDangerousKeys);
   if (!isPlainRecord(value)) return value;
-  return mapValues(without(value), withoutDangerousKeys);
+  return mapValues(omitDangerousKeys(value), withoutDangerousKeys);
 }
 
-/** The object itself, unless it has a key that is stripped or `dropped`. */
-function without(object: Data, dropped?: string): Data {
-  const isLeftOut = (key: string): boolean => STRIPPED_KEYS.has(key) || key === dropped;
+/** Omits the dangerous keys and `extraKey` from one object. Returns the same object if it has none of them. */
+function omitDangerousKeys(object: Data, extraKey?: string): Data {
+  const isLeftOut = (key: string): boolean => DANGEROUS_KEYS.has(key) || key === extraKey;
   for (const key in object) {
-    if (isLeftOut(key)) return toRecord(Object.entries(object).filter(([each]) => !isLeftOut(each)));
+    if (isLeftOut(key)) return toRecord(Object.entries(object).filter(([name]) => !isLeftOut(name)));
   }
   return object;
 }

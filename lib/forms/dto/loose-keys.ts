@@ -9,23 +9,27 @@ import { readsEveryKey, transformedProperties } from './transformation.js';
 const NO_RULES: PropertyRules = { all: [], conditions: [], constraints: [], nested: undefined };
 
 /**
- * The keys of a nested object that have no rule. `ValidationPipe` drops them only as it comes to that object, so the
- * rules and the `@Transform` of its parent still see them.
+ * Copies the keys that have no rule and no field onto a nested DTO. `ValidationPipe` removes such keys only when it
+ * validates the nested object, so the parent's rules and `@Transform` functions can still see them.
  */
-export class LooseKeys {
+export class UndeclaredKeys {
+  /** The properties that have a class-transformer decorator but no rule. */
   readonly #transformed: readonly DtoProperty[];
-  readonly #taken: ReadonlySet<string | undefined>;
+  readonly #declaredKeys: ReadonlySet<string | undefined>;
   readonly #readsEveryKey: boolean;
 
-  /** `taken` are the names and the keys of those that have a rule or a field. */
+  /** `declaredKeys` holds every name and alias of the properties that have a rule or a field. */
   constructor(
     private readonly form: FormClass,
-    taken: readonly (string | undefined)[],
+    declaredKeys: readonly (string | undefined)[],
     nested: NestedForms,
   ) {
-    const names = [...transformedProperties(form)].filter((name) => !taken.includes(name));
+    const names = [...transformedProperties(form)].filter((name) => !declaredKeys.includes(name));
     this.#transformed = names.map((name) => new DtoProperty(form, name, NO_RULES, nested));
-    this.#taken = new Set([...taken, ...this.#transformed.flatMap(({ name, key, alias }) => [name, key, alias])]);
+    this.#declaredKeys = new Set([
+      ...declaredKeys,
+      ...this.#transformed.flatMap(({ name, key, alias }) => [name, key, alias]),
+    ]);
     this.#readsEveryKey = readsEveryKey(form);
   }
 
@@ -36,7 +40,8 @@ export class LooseKeys {
     }
     if (!this.#readsEveryKey) return;
     for (const key in data) {
-      if (!this.#taken.has(key) && !(key in this.form.prototype)) setOwn(object, key, withoutDangerousKeys(data[key]));
+      if (!this.#declaredKeys.has(key) && !(key in this.form.prototype))
+        setOwn(object, key, withoutDangerousKeys(data[key]));
     }
   }
 }

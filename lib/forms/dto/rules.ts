@@ -9,26 +9,32 @@ import type { Binding } from '../core/binding.js';
 import { FIELD_MARKER } from '../core/field.js';
 import type { Outcome } from '../core/outcome.js';
 import { Issue, ValidationFailure } from '../core/validation-failure.js';
-import { argumentFor, verdictDespite } from './built-in-rules.js';
+import { argumentFor, recoverFromRuleError } from './built-in-rules.js';
 
-type Storage = ReturnType<typeof getMetadataStorage>;
-export type Rule = ReturnType<Storage['getTargetValidationMetadatas']>[number];
+type MetadataStorage = ReturnType<typeof getMetadataStorage>;
+/** The metadata of one class-validator decorator. */
+export type Rule = ReturnType<MetadataStorage['getTargetValidationMetadatas']>[number];
 
+/** A rule, together with the validator that implements it and the error code that it reports. */
 interface Constraint {
   readonly rule: Rule;
   readonly code: string;
   readonly validator: (binding: Binding) => ValidatorConstraintInterface;
 }
 
-/** What class-validator's decorators say of one property. */
+/** The class-validator rules of one property. */
 export interface PropertyRules {
   readonly all: readonly Rule[];
+  /** The conditions from `@ValidateIf` and `@IsOptional`. The property is validated only if all of them hold. */
   readonly conditions: readonly ((object: object, value: unknown) => unknown)[];
   readonly constraints: readonly Constraint[];
+  /** The `@ValidateNested` rule, if there is one. */
   readonly nested: Rule | undefined;
 }
 
-/** Reads a class's rules, which class-validator's own `validate` would search for again on every call. */
+/**
+ * Reads a class's rules by property. Plans do this once, whereas class-validator's `validate` does it on every call.
+ */
 export function rulesOf(target: Function): Map<string, PropertyRules> {
   const storage = getMetadataStorage();
   const byName = new Map<string, Rule[]>();
@@ -49,7 +55,10 @@ class OptionalProbe {
   @IsOptional() value?: unknown;
 }
 
-/** Early releases of class-validator 0.14 don't name this rule, so there it is known by its code. */
+/**
+ * Whether a rule is `@IsOptional()`. Early releases of class-validator 0.14 give that rule no name, so there it is
+ * recognized by the source text of its condition.
+ */
 export function isOptionalRule({ name, type, constraints }: Rule): boolean {
   if (name !== undefined || type !== 'conditionalValidation') return name === 'isOptional';
   return String(constraints[0]) === String(rulesOf(OptionalProbe).get('value')?.conditions[0]);
@@ -70,77 +79,87 @@ function constraintsOf(rule: Rule): Constraint[] {
     });
 }
 
+/** Whether a property's conditions say that it should be validated. */
 export function appliesTo(rules: PropertyRules, value: unknown, object: object): boolean {
   return rules.conditions.length === 0 || rules.conditions.every((condition) => condition(object, value));
 }
 
-/** A failure with the message of each constraint that fails, or nothing. */
+/** Validates a value if its conditions hold. Returns a failure with one issue for each failed rule, or undefined. */
 export function checkRules(rules: PropertyRules, value: unknown, object: object, binding: Binding): Outcome {
   return appliesTo(rules, value, object) ? checkConstraints(rules, value, object, binding) : undefined;
 }
 
-/** Every value of a DTO comes through here, so it makes no closure unless a rule is async. */
+/**
+ * Runs a property's constraints in order. `index` and `issues` are for resuming after an asynchronous rule. Every value
+ * of a DTO passes through this function, so it creates no closure unless a rule is asynchronous.
+ */
 export function checkConstraints(
   rules: PropertyRules,
   value: unknown,
   object: object,
   binding: Binding,
   index = 0,
-  faults?: Map<string, Issue>,
+  issues?: Map<string, Issue>,
 ): Outcome {
   const { constraints } = rules;
   for (; index < constraints.length; index++) {
     const constraint = constraints[index] as Constraint;
     const { rule, validator } = constraint;
     if (rule.validateIf && !rule.validateIf(object, value)) continue;
-    const verdict = holds(validator(binding), rule, argumentsOf(rule, value, object));
-    if (verdict instanceof Promise) return awaitVerdict(verdict, rules, value, object, binding, index, faults);
-    if (!verdict) faults = withFault(faults, constraint, value, object, binding);
+    const isValid = runRule(validator(binding), rule, argumentsOf(rule, value, object));
+    if (isValid instanceof Promise)
+      return continueAfterAsyncRule(isValid, rules, value, object, binding, index, issues);
+    if (!isValid) issues = withIssue(issues, constraint, value, object, binding);
   }
-  return faults && new ValidationFailure([...faults.values()]);
+  return issues && new ValidationFailure([...issues.values()]);
 }
 
-async function awaitVerdict(
-  verdict: Promise<unknown>,
-  ...[rules, value, object, binding, index = 0, faults]: Parameters<typeof checkConstraints>
+async function continueAfterAsyncRule(
+  isValid: Promise<unknown>,
+  rules: PropertyRules,
+  value: unknown,
+  object: object,
+  binding: Binding,
+  index: number,
+  issues: Map<string, Issue> | undefined,
 ): Promise<Outcome> {
-  const all = (await verdict)
-    ? faults
-    : withFault(faults, rules.constraints[index] as Constraint, value, object, binding);
-  return checkConstraints(rules, value, object, binding, index + 1, all);
+  if (!(await isValid)) issues = withIssue(issues, rules.constraints[index] as Constraint, value, object, binding);
+  return checkConstraints(rules, value, object, binding, index + 1, issues);
 }
 
-function withFault(
-  faults: Map<string, Issue> | undefined,
+function withIssue(
+  issues: Map<string, Issue> | undefined,
   { rule, code, validator }: Constraint,
   value: unknown,
   object: object,
   binding: Binding,
 ): Map<string, Issue> {
-  return (faults ?? new Map<string, Issue>()).set(code, ruleFault(rule, code, value, object, validator(binding)));
+  return (issues ?? new Map<string, Issue>()).set(code, ruleIssue(rule, code, value, object, validator(binding)));
 }
 
-function holds(validator: ValidatorConstraintInterface, rule: Rule, about: ValidationArguments): unknown {
-  const items = rule.each ? itemsOf(about.value) : undefined;
-  if (!items) return holdsFor(about.value, validator, rule, about);
-  const verdicts = items.map((item) => holdsFor(item, validator, rule, about));
-  return verdicts.some(isThenable) ? Promise.all(verdicts).then((all) => all.every(Boolean)) : verdicts.every(Boolean);
+/** Returns a truthy value, or a promise of one, if the value satisfies the rule. With `each`, every item must. */
+function runRule(validator: ValidatorConstraintInterface, rule: Rule, args: ValidationArguments): unknown {
+  const items = rule.each ? itemsOf(args.value) : undefined;
+  if (!items) return runRuleOnValue(args.value, validator, rule, args);
+  const results = items.map((item) => runRuleOnValue(item, validator, rule, args));
+  return results.some(isThenable) ? Promise.all(results).then((all) => all.every(Boolean)) : results.every(Boolean);
 }
 
-function holdsFor(
+function runRuleOnValue(
   value: unknown,
   validator: ValidatorConstraintInterface,
   rule: Rule,
-  about: ValidationArguments,
+  args: ValidationArguments,
 ): unknown {
   try {
-    const verdict = validator.validate(argumentFor(rule, value), about);
-    return isThenable(verdict) ? Promise.resolve(verdict) : verdict;
+    const isValid = validator.validate(argumentFor(rule, value), args);
+    return isThenable(isValid) ? Promise.resolve(isValid) : isValid;
   } catch (error) {
-    return verdictDespite(error, rule, value);
+    return recoverFromRuleError(error, rule, value);
   }
 }
 
+/** Returns the items of an array, a `Set` or a `Map`, or undefined for any other value. */
 export function itemsOf(value: unknown): unknown[] | undefined {
   if (Array.isArray(value)) return value as unknown[];
   return value instanceof Set || value instanceof Map ? [...(value.values() as Iterable<unknown>)] : undefined;
@@ -151,37 +170,34 @@ function argumentsOf(rule: Rule, value: unknown, object: object): ValidationArgu
   return { targetName: object.constructor.name, property, object, value, constraints };
 }
 
-export function ruleFault(
+/** Creates the issue for a failed rule, with the message that class-validator would produce. */
+export function ruleIssue(
   rule: Rule,
   code: string,
   value: unknown,
   object: object,
   validator?: ValidatorConstraintInterface,
 ): Issue {
-  const about = argumentsOf(rule, value, object);
-  const { property, constraints } = about;
-  return new Issue(messageOf(rule, about, validator), code, { property, value, constraints });
+  const args = argumentsOf(rule, value, object);
+  const { property, constraints } = args;
+  return new Issue(messageOf(rule, args, validator), code, { property, value, constraints });
 }
 
-function messageOf(rule: Rule, about: ValidationArguments, validator?: ValidatorConstraintInterface): string {
-  const value: unknown = about.value;
-  const template = typeof rule.message === 'function' ? rule.message(about) : rule.message;
-  const isPrintable = ['string', 'number', 'boolean'].includes(typeof value);
-  return (template || validator?.defaultMessage?.(about) || '').replace(
-    /\$(?:constraint(\d+)|value|property|target)/g,
-    (token, position: string | undefined) => {
-      if (position === undefined) {
-        return token === '$property'
-          ? about.property
-          : token === '$target'
-            ? about.targetName
-            : isPrintable
-              ? String(value)
-              : token;
-      }
-      if (Number(position) > (about.constraints?.length ?? 0)) return token;
-      const constraint: unknown = about.constraints[Number(position) - 1];
-      return Array.isArray(constraint) ? constraint.join(', ') : String(constraint);
-    },
+function messageOf(rule: Rule, args: ValidationArguments, validator?: ValidatorConstraintInterface): string {
+  const customMessage = typeof rule.message === 'function' ? rule.message(args) : rule.message;
+  const template = customMessage || validator?.defaultMessage?.(args) || '';
+  return template.replace(/\$(?:constraint(\d+)|value|property|target)/g, (token, position: string | undefined) =>
+    replacementFor(token, position, args),
   );
+}
+
+/** Returns the text for a token such as `$property` or `$constraint1`, or the token itself if it has no text. */
+function replacementFor(token: string, position: string | undefined, args: ValidationArguments): string {
+  if (token === '$property') return args.property;
+  if (token === '$target') return args.targetName;
+  if (token === '$value')
+    return ['string', 'number', 'boolean'].includes(typeof args.value) ? String(args.value) : token;
+  if (Number(position) > (args.constraints?.length ?? 0)) return token;
+  const constraint: unknown = args.constraints[Number(position) - 1];
+  return Array.isArray(constraint) ? constraint.join(', ') : String(constraint);
 }

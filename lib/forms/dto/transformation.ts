@@ -1,22 +1,24 @@
 import { TransformationType, type TransformFnParams, type TypeMetadata } from 'class-transformer';
-// @ts-expect-error -- The package has no public way to read its decorators; `@nestjs/mapped-types` goes here too.
+// @ts-expect-error -- The package has no public way to read its decorators; `@nestjs/mapped-types` does the same.
 import { defaultMetadataStorage } from 'class-transformer/cjs/storage.js';
 import type { MetadataStorage } from 'class-transformer/types/MetadataStorage.js';
 
 const storage = defaultMetadataStorage as MetadataStorage;
 const { PLAIN_TO_CLASS, CLASS_TO_PLAIN } = TransformationType;
 
-/** What class-transformer's decorators say of one property. */
+/** The class-transformer metadata of one property. */
 export interface Transformation {
-  /** Its name in the data. */
+  /** The property's name in the input. */
   readonly key: string;
-  /** The other of a renamed property's two names, where that is read too. */
+  /** The second name of a renamed property, if class-transformer reads the input under both names. */
   readonly alias: string | undefined;
-  /** Its name in the output. */
+  /** The property's name in the output. */
   readonly sentAs: string;
+  /** Whether the property is read from input. */
   readonly isRead: boolean;
+  /** Whether the property is written to output. */
   readonly isWritten: boolean;
-  /** An exposed property is transformed even when it is absent. */
+  /** Whether the property has `@Expose`, in which case it is transformed even if it is absent from the input. */
   readonly isExposed: boolean;
   readonly type: TypeMetadata | undefined;
   readonly transforms: readonly ((value: unknown, data: object) => unknown)[];
@@ -26,20 +28,21 @@ export function transformationOf(target: Function, name: string): Transformation
   const exposure = storage.findExposeMetadata(target, name)?.options;
   const isExposedTo = (direction: TransformationType): boolean =>
     storage.getExposedProperties(target, direction).includes(name);
-  const passes = (direction: TransformationType): boolean =>
+  const isIncluded = (direction: TransformationType): boolean =>
     !exposure?.groups?.length &&
     !storage.getExcludedProperties(target, direction).includes(name) &&
     (storage.getStrategy(target) !== 'excludeAll' || isExposedTo(direction));
 
   const sentAs = exposure?.name ?? name;
   const key = exposure?.toPlainOnly && !exposure.toClassOnly ? name : sentAs;
-  const takesBoth = sentAs !== name && storage.getStrategy(target) !== 'excludeAll';
+  const readsBothNames = sentAs !== name && storage.getStrategy(target) !== 'excludeAll';
+  const otherName = key === name ? sentAs : name;
   return {
     key,
     sentAs,
-    alias: takesBoth ? (key === name ? sentAs : name) : undefined,
-    isRead: passes(PLAIN_TO_CLASS),
-    isWritten: passes(CLASS_TO_PLAIN),
+    alias: readsBothNames ? otherName : undefined,
+    isRead: isIncluded(PLAIN_TO_CLASS),
+    isWritten: isIncluded(CLASS_TO_PLAIN),
     isExposed: isExposedTo(PLAIN_TO_CLASS),
     type: storage.findTypeMetadata(target, name),
     transforms: storage
@@ -52,7 +55,7 @@ export function transformationOf(target: Function, name: string): Transformation
   };
 }
 
-/** The properties of a class, inherited ones too, that have any of class-transformer's decorators. */
+/** Returns the properties of a class, including inherited ones, that have any class-transformer decorator. */
 export function transformedProperties(target: Function): Set<string> {
   const stores = ['_typeMetadatas', '_transformMetadatas', '_exposeMetadatas', '_excludeMetadatas'].map(
     (name) => Reflect.get(storage, name) as Map<Function, Map<string | undefined, unknown>>,
@@ -66,6 +69,7 @@ export function transformedProperties(target: Function): Set<string> {
   return names;
 }
 
+/** Whether class-transformer copies undeclared keys to this class, which it does unless the class has `@Exclude()`. */
 export function readsEveryKey(target: Function): boolean {
   return storage.getStrategy(target) !== 'excludeAll';
 }

@@ -1,18 +1,23 @@
 import { capitalise } from '../core/description.js';
 import { createField, failWith, type Field, type FieldOptions } from '../core/field.js';
 
-const spellings = (words: string[]): string[] => words.flatMap((word) => [word, word.toUpperCase(), capitalise(word)]);
+const caseVariants = (words: string[]): string[] =>
+  words.flatMap((word) => [word, word.toUpperCase(), capitalise(word)]);
 
 const WORDS = new Map([
-  ...spellings(['true', 't', 'yes', 'y', 'on', '1']).map((word) => [word, true] as const),
-  ...spellings(['false', 'f', 'no', 'n', 'off', '0']).map((word) => [word, false] as const),
+  ...caseVariants(['true', 't', 'yes', 'y', 'on', '1']).map((word) => [word, true] as const),
+  ...caseVariants(['false', 'f', 'no', 'n', 'off', '0']).map((word) => [word, false] as const),
 ]);
 
+/** Parses a word or a number such as `yes`, `off` or 1. Returns undefined for any other input. */
 export function readBoolean(input: unknown): boolean | undefined {
   return typeof input === 'string' || typeof input === 'number' ? WORDS.get(String(input)) : undefined;
 }
 
-/** True or false, also from words such as `on` and `no`. Left out of a whole HTML form, it is false. */
+/**
+ * A boolean. It also accepts words such as `on` and `no`. If an HTML form omits it, it is false, except in a partial
+ * update.
+ */
 export function BooleanField(options: FieldOptions<boolean> = {}): Field<boolean> {
   const fail = failWith(options, { invalid: 'Must be a valid boolean.' });
   const meansNull = (input: unknown): boolean => typeof input === 'string' && /^(?:null)?$/i.test(input);

@@ -6,8 +6,9 @@ import { ValidationFailure } from '../core/validation-failure.js';
 type Value = Choice['value'];
 
 interface ChoiceOptions<T> {
-  /** Values, or pairs of a value and its label. */
+  /** The allowed values. Each entry is a value, or a pair of a value and its label. */
   choices: readonly (T | readonly [value: T, label: string])[];
+  /** Whether the empty string is also valid. */
   allowBlank?: boolean;
 }
 
@@ -23,8 +24,12 @@ export function toChoices(choices: ChoiceOptions<Value>['choices']): Choice[] {
   );
 }
 
-function chooser(choices: readonly Choice[], allowBlank: boolean | undefined, fail: Fail): (input: unknown) => unknown {
-  // Text matches too, because `2` and `"2"` are the same in a form.
+function createChoiceParser(
+  choices: readonly Choice[],
+  allowBlank: boolean | undefined,
+  fail: Fail,
+): (input: unknown) => unknown {
+  // Choices are matched as strings, because an HTML form sends the number 2 as "2".
   const values = new Map<unknown, Value>(allowBlank ? [['', '']] : []);
   for (const { value } of choices) values.set(String(value), value);
   const quote = (input: unknown): string => {
@@ -36,21 +41,24 @@ function chooser(choices: readonly Choice[], allowBlank: boolean | undefined, fa
     fail('invalid_choice', { input: quote(input) });
 }
 
-/** One of `choices`. */
+/** One of the values in `choices`. */
 export function ChoiceField<const T extends Value>(options: ChoiceOptions<T> & FieldOptions<NoInfer<T>>): Field<T> {
   const { allowBlank } = options;
   const choices = toChoices(options.choices);
-  const choose = chooser(choices, allowBlank, failWith(options, MESSAGES));
-  return createField(options, { description: { type: 'choice', choices, allowBlank }, parse: choose });
+  const parseChoice = createChoiceParser(choices, allowBlank, failWith(options, MESSAGES));
+  return createField(options, { description: { type: 'choice', choices, allowBlank }, parse: parseChoice });
 }
 
-/** Some of `choices`, each once. Left out of a whole HTML form, it is empty. */
+/**
+ * A list of values from `choices`, with duplicates removed. If an HTML form omits it, it is an empty list, except in a
+ * partial update.
+ */
 export function MultipleChoiceField<const T extends Value>(
   options: ChoiceOptions<T> & FieldOptions<NoInfer<T>[]> & { allowEmpty?: boolean },
 ): Field<T[]> {
   const choices = toChoices(options.choices);
   const fail = failWith(options, MESSAGES);
-  const choose = chooser(choices, options.allowBlank, fail);
+  const parseChoice = createChoiceParser(choices, options.allowBlank, fail);
   return createField(options, {
     description: { type: 'multiple choice', choices },
     shape: 'list',
@@ -61,7 +69,7 @@ export function MultipleChoiceField<const T extends Value>(
       if (input.length === 0 && options.allowEmpty === false) return fail('empty');
       const chosen = new Set<unknown>();
       for (const item of input) {
-        const value = choose(item);
+        const value = parseChoice(item);
         if (value instanceof ValidationFailure) return value;
         chosen.add(value);
       }

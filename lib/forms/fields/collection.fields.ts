@@ -1,4 +1,4 @@
-import { Overweight } from '../../http/limits.js';
+import { WeightLimitError } from '../../http/limits.js';
 import { isDeeperThan, isPlainRecord, mapValues, toRecord, type Data } from '../../http/records.js';
 import type { Binding } from '../core/binding.js';
 import type { OutputContext } from '../core/context.js';
@@ -7,7 +7,7 @@ import { andThen, cleanEach } from '../core/outcome.js';
 import type { ValidationFailure } from '../core/validation-failure.js';
 
 export interface ListOptions {
-  /** True by default. */
+  /** Whether an empty list is valid. The default is true. */
   allowEmpty?: boolean;
   minLength?: number;
   maxLength?: number;
@@ -20,8 +20,10 @@ export const LIST_MESSAGES = {
   max_length: 'Ensure this field has no more than {max_length} elements.',
 };
 
+/** Creates list failures with the default messages. */
 export const failList = failWith({}, LIST_MESSAGES);
 
+/** Checks that the input is an array of an allowed length. Returns undefined if it is, and the failure otherwise. */
 export function checkList(input: unknown, options: ListOptions, fail: Fail): ValidationFailure | undefined {
   const { allowEmpty = true, minLength = 0, maxLength = Infinity } = options;
   if (!Array.isArray(input)) return fail('not_a_list', { input_type: typeNameOf(input) });
@@ -30,7 +32,8 @@ export function checkList(input: unknown, options: ListOptions, fail: Fail): Val
   return input.length < minLength ? fail('min_length', { min_length: minLength }) : undefined;
 }
 
-const ANYTHING = createField(
+/** The default `child`, which accepts any value unchanged. */
+const ANY_VALUE_FIELD = createField(
   { allowNull: true },
   { description: { type: 'field', allowBlank: true }, shape: 'any', parse: (input) => input },
 );
@@ -40,11 +43,11 @@ const representWith =
   (item: unknown, context: OutputContext): unknown =>
     item == null ? null : spec.represent(item, context);
 
-/** A list of `child`. Errors are keyed by index. */
+/** A list whose items are validated by the `child` field. Errors are keyed by the item's index. */
 export function ListField<T = unknown>(
   options: FieldOptions<NoInfer<T>[]> & ListOptions & { child?: Field<T> } = {},
 ): Field<T[]> {
-  const { child = ANYTHING, minLength, maxLength } = options;
+  const { child = ANY_VALUE_FIELD, minLength, maxLength } = options;
   const fail = failWith(options, LIST_MESSAGES);
   const representItem = representWith(child);
   return createField(options, {
@@ -59,11 +62,11 @@ export function ListField<T = unknown>(
   });
 }
 
-/** An object with any keys, whose values are `child`. */
+/** An object with arbitrary keys, whose values are validated by the `child` field. */
 export function DictField<T = unknown>(
   options: FieldOptions<Record<string, NoInfer<T>>> & { child?: Field<T>; allowEmpty?: boolean } = {},
 ): Field<Record<string, T>> {
-  const { child = ANYTHING, allowEmpty = true } = options;
+  const { child = ANY_VALUE_FIELD, allowEmpty = true } = options;
   const fail = failWith(options, {
     not_a_dict: 'Expected a dictionary of items but got type "{input_type}".',
     empty: 'This dictionary may not be empty.',
@@ -74,9 +77,11 @@ export function DictField<T = unknown>(
     shape: 'object',
     unticked: options.required === false || options.default !== undefined ? undefined : {},
     represent: (value, context) => mapValues(value as Data, (item) => representItem(item, context)),
-    parse(given, binding) {
+    parse(rawInput, binding) {
       const input =
-        binding.source === 'form' && typeof given === 'string' ? (readJson(given, binding) ?? given) : given;
+        binding.source === 'form' && typeof rawInput === 'string'
+          ? (readJson(rawInput, binding) ?? rawInput)
+          : rawInput;
       if (!isPlainRecord(input)) return fail('not_a_dict', { input_type: typeNameOf(input) });
       const keys = Object.keys(input);
       if (keys.length === 0 && !allowEmpty) return fail('empty');
@@ -88,7 +93,7 @@ export function DictField<T = unknown>(
   });
 }
 
-/** Any JSON value. In an HTML form or a query string it is JSON text. */
+/** Any JSON value. In an HTML form or a query string, the value is sent as JSON text. */
 export function JSONField(options: FieldOptions = {}): Field {
   const fail = failWith(options, { invalid: 'Value must be valid JSON.', null: 'This field may not be null.' });
   return createField(options, {
@@ -104,12 +109,15 @@ export function JSONField(options: FieldOptions = {}): Field {
   });
 }
 
-/** Nothing for text that is no JSON, or is nested too deeply. */
+/**
+ * Parses JSON text. Returns undefined if the text is not valid JSON or is nested too deeply, and throws if it exceeds
+ * the `weight` limit.
+ */
 export function readJson(text: string, binding: Binding): unknown {
   try {
     return binding.parseJson(text);
   } catch (error) {
-    if (error instanceof Overweight) throw error;
+    if (error instanceof WeightLimitError) throw error;
     return undefined;
   }
 }

@@ -11,13 +11,15 @@ const wrongFormat = (kind: string, format: string): Record<string, string> => ({
   invalid: `${kind} has wrong format. Use one of these formats instead: ${format}.`,
 });
 
+/** Returns the date as `YYYY-MM-DD`, or undefined if the text is not a valid date. */
 function readDate(text: string): string | undefined {
   const [, year = '0000', month = '', day = ''] = DATE.exec(text) ?? [];
   const date = `${year}-${pad(month)}-${pad(day)}`;
-  // `Date` rolls the 30th of February into March, which shows in the day that it ends up on.
+  // `Date` turns 30 February into a day in March, so an invalid date ends up with a different day of the month.
   return year !== '0000' && new Date(date).getUTCDate() === Number(day) ? date : undefined;
 }
 
+/** Returns the time as `hh:mm:ss[.uuuuuu]`, or undefined if the text is not a valid time. */
 function readTime(text: string): string | undefined {
   const [, hour, minute = '', second = '0', fraction = ''] = TIME.exec(text) ?? [];
   if (hour === undefined || Number(hour) > 23 || Number(minute) > 59 || Number(second) > 59) return undefined;
@@ -25,34 +27,36 @@ function readTime(text: string): string | undefined {
   return `${pad(hour)}:${pad(minute)}:${pad(second)}${Number(microseconds) > 0 ? `.${microseconds}` : ''}`;
 }
 
-/** Text with no offset is in UTC. */
+/** Parses an ISO 8601 date and time, or returns undefined if it is invalid. Text without an offset is read as UTC. */
 export function readDateTime(text: string): Date | undefined {
   const [, day = '', clock = '', , sign = '+', hours = '00', minutes = '00'] = DATE_TIME.exec(text) ?? [];
-  const [date, time] = [readDate(day), readTime(clock)];
+  const date = readDate(day);
+  const time = readTime(clock);
   return date && time ? new Date(`${date}T${time.slice(0, 12)}${sign}${hours}:${minutes}`) : undefined;
 }
 
 export const hasOffset = (text: string): boolean => DATE_TIME.exec(text)?.[3] !== undefined;
 
-function writeDateTime(instant: Date, zone: TimeZone | undefined): string {
+function formatDateTime(instant: Date, zone: TimeZone | undefined): string {
   const [wallTime, offset] = zone ? zone.clockAt(instant) : [instant, 'Z'];
-  const [year, milliseconds] = [wallTime.getUTCFullYear(), wallTime.getUTCMilliseconds()];
+  const year = wallTime.getUTCFullYear();
+  const milliseconds = wallTime.getUTCMilliseconds();
   const fraction = milliseconds === 0 ? '' : `.${String(milliseconds).padStart(3, '0')}000`;
   if (year < 1000 || year > 9999) return wallTime.toISOString().slice(0, -5) + fraction + offset;
-  // `toISOString` takes twice as long, and a page has many of these.
+  // Format by hand, because `toISOString` takes twice as long and a list response has many dates.
   const date = `${year}-${PADDED[wallTime.getUTCMonth() + 1]}-${PADDED[wallTime.getUTCDate()]}`;
   const time = `${PADDED[wallTime.getUTCHours()]}:${PADDED[wallTime.getUTCMinutes()]}:${PADDED[wallTime.getUTCSeconds()]}`;
   return `${date}T${time}${fraction}${offset}`;
 }
 
 export interface DateTimeFieldOptions extends FieldOptions<Date> {
-  /** An IANA name, for input with no offset and for output. UTC by default. */
+  /** The IANA name of the time zone for output, and for input that has no offset. The default is UTC. */
   timeZone?: string;
-  /** Spells the output, in place of ISO 8601. */
+  /** Formats the output. The default format is ISO 8601. */
   format?: (instant: Date) => string;
 }
 
-/** A calendar date, as `YYYY-MM-DD`. */
+/** A calendar date. The cleaned value is a string in the format `YYYY-MM-DD`. */
 export function DateField(options: FieldOptions<string> = {}): Field<string> {
   const fail = failWith(options, wrongFormat('Date', 'YYYY-MM-DD'));
   return createField(options, {
@@ -62,7 +66,7 @@ export function DateField(options: FieldOptions<string> = {}): Field<string> {
   });
 }
 
-/** A time of day, as `hh:mm:ss`, with microseconds if it has any. */
+/** A time of day. The cleaned value is a string in the format `hh:mm:ss`, with microseconds if they are not zero. */
 export function TimeField(options: FieldOptions<string> = {}): Field<string> {
   const fail = failWith(options, wrongFormat('Time', 'hh:mm[:ss[.uuuuuu]]'));
   return createField(options, {
@@ -72,11 +76,11 @@ export function TimeField(options: FieldOptions<string> = {}): Field<string> {
   });
 }
 
-/** An instant, as a `Date`. */
+/** A date and time in ISO 8601 format. The cleaned value is a `Date`. */
 export function DateTimeField(options: DateTimeFieldOptions = {}): Field<Date> {
   const { timeZone, format } = options;
   if (format !== undefined && typeof format !== 'function') {
-    throw new Error("A DateTimeField's format is a function, such as (instant) => instant.toISOString().");
+    throw new Error("A DateTimeField's format must be a function, such as (instant) => instant.toISOString().");
   }
   const zone = timeZone === undefined ? undefined : new TimeZone(timeZone);
   const fail = failWith(options, {
@@ -89,14 +93,15 @@ export function DateTimeField(options: DateTimeFieldOptions = {}): Field<Date> {
     represent(value) {
       if (!(value instanceof Date)) return value;
       if (Number.isNaN(value.getTime())) return null;
-      return format ? format(value) : writeDateTime(value, zone);
+      return format ? format(value) : formatDateTime(value, zone);
     },
     parse(input) {
-      const read = typeof input === 'string' ? readDateTime(input) : input;
-      if (!(read instanceof Date) || Number.isNaN(read.getTime())) return fail('invalid');
+      const parsed = typeof input === 'string' ? readDateTime(input) : input;
+      if (!(parsed instanceof Date) || Number.isNaN(parsed.getTime())) return fail('invalid');
       const isWallTime = zone && typeof input === 'string' && !hasOffset(input);
-      const [instant, other] = isWallTime ? zone.instantsAt(read.getTime()) : [read];
-      if (!instant || other) return fail('make_aware', { timezone: String(timeZone) });
+      const [instant, secondInstant] = isWallTime ? zone.instantsAt(parsed.getTime()) : [parsed];
+      // When daylight saving time starts or ends, a local time may not exist or may occur twice.
+      if (!instant || secondInstant) return fail('make_aware', { timezone: String(timeZone) });
       const year = instant.getUTCFullYear();
       return year >= 1 && year <= 9999 ? instant : fail('overflow');
     },

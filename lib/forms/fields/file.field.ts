@@ -2,8 +2,9 @@ import { Upload } from '../../http/upload.js';
 import { createField, failWith, type Field, type FieldOptions } from '../core/field.js';
 
 export interface FileFieldOptions extends FieldOptions<Upload> {
-  /** Of the file's name. */
+  /** The maximum length of the file's name. */
   maxLength?: number;
+  /** Whether a file of zero bytes is valid. The default is false. */
   allowEmptyFile?: boolean;
 }
 
@@ -15,7 +16,7 @@ const MESSAGES = {
   max_length: 'Ensure this filename has at most {max_length} characters (it has {length}).',
 };
 
-/** An `Upload` from a multipart body. It is sent back as its name. */
+/** A file from a multipart body. The cleaned value is an `Upload`, which is serialized as its file name. */
 export function FileField(options: FileFieldOptions = {}): Field<Upload> {
   const { maxLength = Infinity, allowEmptyFile } = options;
   const fail = failWith(options, MESSAGES);

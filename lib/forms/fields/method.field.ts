@@ -4,13 +4,19 @@ import { capitalise } from '../core/description.js';
 import { createField, type Field, type FieldOptions } from '../core/field.js';
 
 export interface MethodFieldOptions extends Pick<FieldOptions, 'label' | 'helpText'> {
-  /** What the method reads of the object, such as `lines.product`. A model serializer loads the relations on that path. */
+  /**
+   * The path that the method reads on the object, such as `lines.product`. A model serializer loads the relations on
+   * that path.
+   */
   source?: string;
-  /** `get<Field>` by default. */
+  /** The name of the method. The default is `get` followed by the capitalized name of the field. */
   methodName?: string;
 }
 
-/** A read-only value that `get<Field>(object, context)` computes, on the form or else on its serializer. */
+/**
+ * A read-only value that is computed by the method `get<Field>(object, context)`. The method may be on the form or on
+ * the serializer, and must be synchronous.
+ */
 export function MethodField(options: MethodFieldOptions = {}): Field {
   return createField(
     { ...options, readOnly: true },
@@ -26,7 +32,7 @@ export function MethodField(options: MethodFieldOptions = {}): Field {
           if (typeof method !== 'function') throw new Error(`${subject} needs a ${methodName}(object) method.`);
           const value: unknown = method.call(owner, object, context);
           if (!isThenable(value)) return value ?? null;
-          // Nothing will wait for it, and a rejection that nothing handles ends the process.
+          // This promise is never awaited, and an unhandled rejection would crash the process.
           value.then(undefined, () => {});
           throw new Error(`${subject} can't be async. Load what it needs in the serializer's preload.`);
         };

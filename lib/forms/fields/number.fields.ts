@@ -8,7 +8,9 @@ export interface NumberFieldOptions extends FieldOptions<number> {
 }
 
 export interface DecimalFieldOptions extends FieldOptions<string> {
+  /** The maximum total number of digits. */
   maxDigits?: number;
+  /** The maximum number of decimal places in input, and the exact number in cleaned and serialized values. */
   decimalPlaces?: number;
   minValue?: number | string;
   maxValue?: number | string;
@@ -34,28 +36,36 @@ function numberField(options: NumberFieldOptions, type: 'integer' | 'float'): Fi
   const fail = failWith(options, isInteger ? { ...MESSAGES, invalid: 'A valid integer is required.' } : MESSAGES);
   const largest = isInteger ? Number.MAX_SAFE_INTEGER : Number.MAX_VALUE;
   const { minValue, maxValue } = options;
-  const [min, max] = [Math.max(minValue ?? -largest, -largest), Math.min(maxValue ?? largest, largest)];
-  const fromText = (text: string): number => ((isInteger ? INTEGER_TEXT : NUMBER_TEXT).test(text) ? Number(text) : NaN);
+  const min = Math.max(minValue ?? -largest, -largest);
+  const max = Math.min(maxValue ?? largest, largest);
+  const pattern = isInteger ? INTEGER_TEXT : NUMBER_TEXT;
+  const toNumber = (input: unknown): number => {
+    if (typeof input === 'number') return input;
+    if (typeof input !== 'string') return NaN;
+    const text = input.trim();
+    return pattern.test(text) ? Number(text) : NaN;
+  };
 
   return createField(options, {
     description: { type, minValue, maxValue },
     represent(value) {
       if (typeof value === 'number') return value;
-      // A database's big integer comes as text, and stays text where a number would round it.
+      // Database drivers return big integers as strings. Keep the string if converting it would lose digits.
       return isInteger && !Number.isSafeInteger(Number(value)) ? String(value) : Number(value);
     },
     parse(input) {
       if (typeof input === 'string' && input.length > MAX_TEXT_LENGTH) return fail('max_string_length');
-      const value = typeof input === 'number' ? input : typeof input === 'string' ? fromText(input.trim()) : NaN;
+      const value = toNumber(input);
       if (isInteger ? !Number.isInteger(value) : !Number.isFinite(value)) return fail('invalid');
       if (value > max) return fail('max_value', { max_value: max });
       if (value < min) return fail('min_value', { min_value: min });
+      // This turns -0 into 0.
       return value === 0 ? 0 : value;
     },
   });
 }
 
-/** A whole number. One past 2^53 is refused rather than rounded. */
+/** An integer. A value beyond `Number.MAX_SAFE_INTEGER` is rejected instead of being rounded. */
 export function IntegerField(options: NumberFieldOptions = {}): Field<number> {
   return numberField(options, 'integer');
 }
@@ -65,7 +75,7 @@ export function FloatField(options: NumberFieldOptions = {}): Field<number> {
   return numberField(options, 'float');
 }
 
-/** An exact number, as text with `decimalPlaces` places. */
+/** An exact decimal number, such as a price. The cleaned value is a string with `decimalPlaces` decimal places. */
 export function DecimalField(options: DecimalFieldOptions = {}): Field<string> {
   const { maxDigits = MAX_TEXT_LENGTH, decimalPlaces, minValue, maxValue } = options;
   const maxWholeDigits = maxDigits - (decimalPlaces ?? 0);
@@ -80,7 +90,7 @@ export function DecimalField(options: DecimalFieldOptions = {}): Field<string> {
       const decimal = parseDecimal(String(value));
       return decimal ? formatDecimal(decimal, decimalPlaces) : String(value);
     },
-    parse(input, { budget: left, limits }) {
+    parse(input, { budget, limits }) {
       const text = typeof input === 'string' || isExactNumber(input) ? String(input).trim() : '';
       if (text.length > MAX_TEXT_LENGTH) return fail('max_string_length');
       if (text === '' && typeof input === 'string' && options.allowNull) return null;
@@ -96,9 +106,12 @@ export function DecimalField(options: DecimalFieldOptions = {}): Field<string> {
       if (wholeDigits > maxWholeDigits && value.units !== 0n) {
         return fail('max_whole_digits', { max_whole_digits: maxWholeDigits });
       }
-      // `1e999` is five characters until it is written out.
+      // `1e999` has five characters, but 1,000 once it is written out. Limit the total growth of one payload.
       const zeros = Math.abs(value.scale) - text.length;
-      if (zeros > 0 && (left.zeros -= zeros) < 0) return fail('max_expansion', { limit: limits.bodyBytes });
+      if (zeros > 0) {
+        budget.zeros -= zeros;
+        if (budget.zeros < 0) return fail('max_expansion', { limit: limits.bodyBytes });
+      }
       if (max && compareDecimals(value, max) > 0) return fail('max_value', { max_value: String(maxValue) });
       if (min && compareDecimals(value, min) < 0) return fail('min_value', { min_value: String(minValue) });
       return formatDecimal(value, decimalPlaces);

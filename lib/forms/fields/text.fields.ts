@@ -5,17 +5,20 @@ import { ValidationFailure } from '../core/validation-failure.js';
 import { isEmailAddress, isWebAddress, normaliseIPv6 } from './addresses.js';
 
 export interface CharFieldOptions extends FieldOptions<string> {
+  /** Whether the empty string is valid. The default is false. */
   allowBlank?: boolean;
-  /** True by default. */
+  /** Whether to remove leading and trailing white space. The default is true. */
   trimWhitespace?: boolean;
-  /** In characters, not UTF-16 units. */
+  /** The minimum length, counted in Unicode code points and not in UTF-16 units. */
   minLength?: number;
+  /** The maximum length, counted in Unicode code points and not in UTF-16 units. */
   maxLength?: number;
 }
 
 interface TextFormat extends Pick<FieldDescription, 'type' | 'pattern' | 'format'> {
+  /** The message for text that does not have this format. */
   readonly invalid: string;
-  /** Returns the text, normalised, or nothing if it is not of this format. */
+  /** Returns the normalized text, or undefined if the text does not have this format. */
   readonly read?: (text: string) => string | undefined;
 }
 
@@ -27,17 +30,21 @@ const MESSAGES = {
   surrogate_characters_not_allowed: 'Surrogate characters are not allowed: U+{code_point}.',
 };
 
-/** Past 2^53 a number has already lost digits, so it must not be kept as if it were what the client sent. */
+/**
+ * Whether a value is a number within the safe integer range. A larger number has already lost digits in parsing, so it
+ * may not be what the client sent.
+ */
 export function isExactNumber(value: unknown): value is number {
   return typeof value === 'number' && Math.abs(value) <= Number.MAX_SAFE_INTEGER;
 }
 
 function textField(options: CharFieldOptions, { invalid, read, ...description }: TextFormat): Field<string> {
   const { allowBlank, trimWhitespace = true, minLength, maxLength } = options;
-  const [shortest, longest] = [minLength ?? 0, maxLength ?? Infinity];
+  const shortest = minLength ?? 0;
+  const longest = maxLength ?? Infinity;
   const fail = failWith(options, { ...MESSAGES, invalid });
 
-  const faultsOf = (text: string): ValidationFailure[] => {
+  const failuresOf = (text: string): ValidationFailure[] => {
     const length = text.replace(/[\ud800-\udbff][\udc00-\udfff]/g, '.').length;
     const surrogate = /\p{Surrogate}/u.exec(text)?.[0].charCodeAt(0).toString(16).toUpperCase();
     return [
@@ -46,7 +53,7 @@ function textField(options: CharFieldOptions, { invalid, read, ...description }:
       text.includes('\0') && fail('null_characters_not_allowed'),
       surrogate !== undefined && fail('surrogate_characters_not_allowed', { code_point: surrogate }),
       read !== undefined && read(text) === undefined && fail('invalid'),
-    ].filter((fault) => fault !== false);
+    ].filter((failure) => failure !== false);
   };
 
   return createField(options, {
@@ -54,50 +61,54 @@ function textField(options: CharFieldOptions, { invalid, read, ...description }:
     shape: 'text',
     represent: (value) => (typeof value === 'string' ? value : String(value)),
     parse(input) {
-      const given = typeof input === 'string' ? input : isExactNumber(input) ? String(input) : undefined;
-      if (given === undefined) return fail('invalid');
-      const text = trimWhitespace ? given.trim() : given;
+      if (typeof input !== 'string' && !isExactNumber(input)) return fail('invalid');
+      const untrimmed = typeof input === 'string' ? input : String(input);
+      const text = trimWhitespace ? untrimmed.trim() : untrimmed;
       if (text === '') return allowBlank ? '' : fail('blank');
 
       const cleaned = read === undefined ? text : read(text);
-      // A character is one or two units, so within these bounds nothing needs counting.
+      // A code point is one or two UTF-16 units, so a string within these bounds is valid without counting code points.
       const surelyFits = text.length <= longest && text.length >= 2 * shortest;
       if (cleaned !== undefined && surelyFits && text.isWellFormed() && !text.includes('\0')) return cleaned;
-      const faults = faultsOf(text);
-      return faults.length > 0 ? ValidationFailure.all(faults) : cleaned;
+      const failures = failuresOf(text);
+      return failures.length > 0 ? ValidationFailure.all(failures) : cleaned;
     },
   });
 }
 
-const where = (test: (text: string) => boolean) => (text: string) => (test(text) ? text : undefined);
+const acceptIf = (test: (text: string) => boolean) => (text: string) => (test(text) ? text : undefined);
 
-/** Text, trimmed. A number is taken as its digits. */
+/** A string. White space is trimmed by default, and a number is converted to a string. */
 export function CharField(options: CharFieldOptions = {}): Field<string> {
   return textField(options, { type: 'string', invalid: 'Not a valid string.' });
 }
 
+/** An email address. */
 export function EmailField(options: CharFieldOptions = {}): Field<string> {
-  return textField(options, { type: 'email', invalid: 'Enter a valid email address.', read: where(isEmailAddress) });
+  return textField(options, { type: 'email', invalid: 'Enter a valid email address.', read: acceptIf(isEmailAddress) });
 }
 
 /** An `http`, `https`, `ftp` or `ftps` URL. */
 export function URLField(options: CharFieldOptions = {}): Field<string> {
-  return textField(options, { type: 'url', invalid: 'Enter a valid URL.', read: where(isWebAddress) });
+  return textField(options, { type: 'url', invalid: 'Enter a valid URL.', read: acceptIf(isWebAddress) });
 }
 
+/**
+ * A string of letters, digits, underscores and hyphens. Letters and digits must be ASCII unless `allowUnicode` is set.
+ */
 export function SlugField(options: CharFieldOptions & { allowUnicode?: boolean } = {}): Field<string> {
-  const [slug, parts] = options.allowUnicode
+  const [slug, allowedCharacters] = options.allowUnicode
     ? [/^[\p{L}\p{N}_-]+$/u, 'Unicode letters, numbers, underscores, or hyphens']
     : [/^[\w-]+$/, 'letters, numbers, underscores or hyphens'];
   return textField(options, {
     type: 'slug',
     pattern: slug.source,
-    invalid: `Enter a valid "slug" consisting of ${parts}.`,
-    read: where((text) => slug.test(text)),
+    invalid: `Enter a valid "slug" consisting of ${allowedCharacters}.`,
+    read: acceptIf((text) => slug.test(text)),
   });
 }
 
-/** Text in which `regex` finds a match. Anchor it to match the whole. */
+/** A string that matches `regex`. Anchor the pattern with `^` and `$` to match the whole string. */
 export function RegexField(options: CharFieldOptions & { regex: RegExp | string }): Field<string> {
   const regex = new RegExp(options.regex);
   return textField(options, {
@@ -105,11 +116,11 @@ export function RegexField(options: CharFieldOptions & { regex: RegExp | string 
     pattern: regex.ignoreCase ? undefined : regex.source,
     invalid: 'This value does not match the required pattern.',
     // Unlike `test`, `search` keeps no position between calls when the pattern is global.
-    read: where((text) => text.search(regex) !== -1),
+    read: acceptIf((text) => text.search(regex) !== -1),
   });
 }
 
-/** An address in its shortest form. */
+/** An IPv4 or IPv6 address. An IPv6 address is normalized to its shortest form. */
 export function IPAddressField(
   options: CharFieldOptions & { protocol?: 'both' | 'IPv4' | 'IPv6' } = {},
 ): Field<string> {
@@ -127,7 +138,7 @@ export function IPAddressField(
   });
 }
 
-/** A UUID in lower case, with hyphens. */
+/** A UUID. The cleaned value is in lower case and has hyphens. */
 export function UUIDField(options: FieldOptions<string> = {}): Field<string> {
   const fail = failWith(options, { invalid: 'Must be a valid UUID.' });
   return createField(options, {

@@ -9,10 +9,11 @@ import { readDateTime } from '../fields/date.fields.js';
 import { NUMBER_TEXT } from '../fields/number.fields.js';
 
 /**
- * Gives text the type that a DTO or a schema expects, since those are written for JSON.
- * Text that is not of that type is left for their own rules to refuse.
+ * Converts a value from a text-only format to the type that a DTO or a schema expects, because those are written for
+ * JSON. Text that cannot be converted is returned unchanged, so that the form's own rules reject it. Returns undefined
+ * for a value that counts as absent.
  */
-export function typeText(input: unknown, field: FieldDescription, binding: Binding): unknown {
+export function coerceText(input: unknown, field: FieldDescription, binding: Binding): unknown {
   const isXml = binding.source === 'xml';
   if (input === undefined) return field.type === 'boolean' && binding.isWholeForm ? false : undefined;
   if (input === null || isTyped(input)) return input;
@@ -24,27 +25,28 @@ export function typeText(input: unknown, field: FieldDescription, binding: Bindi
   if (isList(field)) {
     const child = field.child ?? { type: 'choice', required: true, choices: field.choices };
     return [input].flat().flatMap((item) => {
-      const typed = typeText(item, child, binding);
-      return typed === undefined ? [] : [typed];
+      const coerced = coerceText(item, child, binding);
+      return coerced === undefined ? [] : [coerced];
     });
   }
-  if (Array.isArray(input) && !isXml && field.type !== 'field') return typeText(input.at(-1), field, binding);
-  return typeof input === 'string' ? typeScalar(input, field, binding) : input;
+  if (Array.isArray(input) && !isXml && field.type !== 'field') return coerceText(input.at(-1), field, binding);
+  return typeof input === 'string' ? coerceScalar(input, field, binding) : input;
 }
 
-function typeScalar(text: string, { type, choices, format }: FieldDescription, binding: Binding): unknown {
+function coerceScalar(text: string, { type, choices, format }: FieldDescription, binding: Binding): unknown {
   if (format === 'json') return readJson(text, binding) ?? text;
   if (type === 'boolean') return readBoolean(text.trim()) ?? text;
-  // A browser's control sends no offset.
+  // A browser's `datetime-local` input sends no offset.
   if (type === 'datetime' && /T[\d:.]+$/.test(text)) return readDateTime(text)?.toISOString() ?? text;
   if (type === 'choice') return choices?.find(({ value }) => String(value) === text)?.value ?? text;
   if (type !== 'integer' && type !== 'float') return text;
   const trimmed = text.trim();
-  const isRounded = /^[+-]?\d+$/.test(trimmed) && !Number.isSafeInteger(Number(trimmed));
-  return trimmed === '' ? undefined : NUMBER_TEXT.test(trimmed) && !isRounded ? Number(trimmed) : text;
+  if (trimmed === '') return undefined;
+  const wouldBeRounded = /^[+-]?\d+$/.test(trimmed) && !Number.isSafeInteger(Number(trimmed));
+  return NUMBER_TEXT.test(trimmed) && !wouldBeRounded ? Number(trimmed) : text;
 }
 
-/** `typeText` for every described field, at every depth. */
+/** Returns a copy of the data with `coerceText` applied to every field that the form describes, at every depth. */
 export function typeTextDeeply(data: Data, form: FormDescription, binding: Binding): Data {
   const descend = (value: unknown, field: FieldDescription | undefined): unknown => {
     if (isTyped(value)) return value;
@@ -52,13 +54,13 @@ export function typeTextDeeply(data: Data, form: FormDescription, binding: Bindi
     if (!isPlainRecord(value)) return value;
     if (field?.form) return typeTextDeeply(value, field.form(), binding);
     const { child } = field ?? {};
-    return child ? mapValues(value, (item) => descend(typeText(item, child, binding), child)) : value;
+    return child ? mapValues(value, (item) => descend(coerceText(item, child, binding), child)) : value;
   };
-  const typed = toRecord(Object.entries(data));
+  const coerced = toRecord(Object.entries(data));
   for (const [name, field] of form.fields) {
-    const value = descend(typeText(getOwn(data, name), field, binding), field);
-    if (value === undefined) delete typed[name];
-    else setOwn<unknown>(typed, name, value);
+    const value = descend(coerceText(getOwn(data, name), field, binding), field);
+    if (value === undefined) delete coerced[name];
+    else setOwn<unknown>(coerced, name, value);
   }
-  return typed;
+  return coerced;
 }

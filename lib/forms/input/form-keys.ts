@@ -4,7 +4,7 @@ import { exceeded, type Limits } from '../../http/limits.js';
 import { setOwn, type Data } from '../../http/records.js';
 import { isTyped } from '../../http/text-source.js';
 
-/** The values that were sent for one path, and the paths below it. */
+/** A node in the tree of key paths. It holds the values that were sent for one path, and the paths below it. */
 interface Branch {
   readonly values: unknown[];
   names?: Map<string, Branch>;
@@ -12,51 +12,68 @@ interface Branch {
   isList: boolean;
 }
 
+/** Matches a key that has `[]` before a further segment, such as `items[][name]`. */
 const UNNUMBERED_ROW = /\[\](?!\[\])(?=.)/s;
 const WHOLE_KEY = /.+/gs;
 
 const createBranch = (): Branch => ({ values: [], names: undefined, indexes: undefined, isList: false });
 
 /**
- * Builds the data that flat keys spell: `address.city`, `address[city]`, `items[0].name` and `tags[]`.
- * Indexes give only the order, so `items[999999]` makes a list of one. Without `dots`, as in Nest's own
- * parser, only keys with brackets nest.
+ * Expands flat keys such as `address.city`, `address[city]`, `items[0].name` and `tags[]` into nested data.
+ *
+ * Indexes only determine the order, so `items[999999]` creates a list with one item. With `dots: false`, only keys that
+ * contain brackets are expanded, as in Nest's own parser.
  */
 export function nestKeys(flat: Data, limits: Limits, { dots = true } = {}): unknown {
   if (!Object.keys(flat).some((key) => key.includes('[') || (dots && key.includes('.')))) return flat;
 
   const root = createBranch();
   for (const [key, value] of Object.entries(flat)) {
-    if (dots && Array.isArray(value) && !isTyped(value) && UNNUMBERED_ROW.test(key)) throw unnumberedRows();
-    let [branch, depth] = [root, 0];
-    for (const [text, bracketed] of dots || key.includes('[') ? segmentsOf(key) : key.matchAll(WHOLE_KEY)) {
-      // Our parsers have refused such a key already, but the app's own may have read the form.
-      if (++depth > limits.depth) throw exceeded('depth', limits);
-      const isIndex = bracketed !== undefined && /^\d{1,15}$/.test(bracketed);
-      if (bracketed === '') branch.isList ||= !isTyped(value);
-      else if (isIndex) branch = descend((branch.indexes ??= new Map()), Number(bracketed));
-      else branch = descend((branch.names ??= new Map()), bracketed ?? text);
-    }
-    if (branch !== root) for (const each of isTyped(value) ? [value] : [value].flat()) branch.values.push(each);
+    if (dots && Array.isArray(value) && !isTyped(value) && UNNUMBERED_ROW.test(key)) throw unnumberedRowsError();
+    const segments = dots || key.includes('[') ? segmentsOf(key) : key.matchAll(WHOLE_KEY);
+    addValue(root, segments, value, limits);
   }
   root.isList = false;
   if (root.names) root.indexes = undefined;
   return toData(root) ?? {};
 }
 
-/** Nothing says which values of `items[][name]` and `items[][size]` belong together. */
-function unnumberedRows(): ParseError {
+/** Follows the segments of a key from the root, creating branches as needed, and adds the value to the last branch. */
+function addValue(root: Branch, segments: Iterable<RegExpExecArray>, value: unknown, limits: Limits): void {
+  let branch = root;
+  let depth = 0;
+  for (const [text, bracketed] of segments) {
+    depth++;
+    // The built-in parsers have already rejected such a key, but the form may have been read by the app's own parser.
+    if (depth > limits.depth) throw exceeded('depth', limits);
+    if (bracketed === '') {
+      branch.isList ||= !isTyped(value);
+    } else if (bracketed !== undefined && /^\d{1,15}$/.test(bracketed)) {
+      branch.indexes ??= new Map();
+      branch = childBranch(branch.indexes, Number(bracketed));
+    } else {
+      branch.names ??= new Map();
+      branch = childBranch(branch.names, bracketed ?? text);
+    }
+  }
+  if (branch === root) return;
+  const items = isTyped(value) ? [value] : [value].flat();
+  for (const item of items) branch.values.push(item);
+}
+
+/** Such keys are rejected because the values of `items[][name]` and `items[][size]` cannot be matched up into rows. */
+function unnumberedRowsError(): ParseError {
   return new ParseError('Form parse error - a key with [] in its middle is repeated. Number the rows: items[0][name].');
 }
 
-function descend<Key>(branches: Map<Key, Branch>, key: Key): Branch {
+function childBranch<Key>(branches: Map<Key, Branch>, key: Key): Branch {
   const branch = branches.get(key) ?? createBranch();
   branches.set(key, branch);
   return branch;
 }
 
 function toData({ values, names, indexes, isList }: Branch): unknown {
-  // A blank beside the parts, or under `tags[]`, only says that the field was on the form: it is no item.
+  // A blank value under `tags[]`, or next to nested keys, only shows that the field was on the form. It is not an item.
   const items = isList || names || indexes ? values.filter((value) => value !== '') : values;
   if (indexes) for (const [, branch] of [...indexes].sort(([a], [b]) => a - b)) items.push(toData(branch));
   if (names) {

@@ -13,16 +13,22 @@ import { isList } from '../core/description.js';
 type Part = string | Upload;
 
 /**
- * Reads the JSON parts of a multipart form where their fields take JSON. Only the form can tell, because a browser
- * sends such a part as a file named `blob`, and to a `FileField` it is one.
+ * Parses the JSON parts of a multipart body for the fields that accept JSON. The multipart parser cannot do this
+ * itself, because a browser sends a JSON part as a file named `blob`, and a `FileField` must still receive it as a
+ * file.
  */
 export function readJsonParts(data: unknown, form: FormDescription, binding: Binding): MaybePromise<unknown> {
   const keys = typeof data === 'object' && data !== null ? jsonPartsOf(data) : undefined;
-  return keys ? readAll(data as Data, keys, form, binding) : data;
+  return keys ? parseJsonParts(data as Data, keys, form, binding) : data;
 }
 
-async function readAll(data: Data, keys: Iterable<string>, form: FormDescription, binding: Binding): Promise<Data> {
-  const read = markSource({ ...data }, 'form');
+async function parseJsonParts(
+  data: Data,
+  keys: Iterable<string>,
+  form: FormDescription,
+  binding: Binding,
+): Promise<Data> {
+  const result = markSource({ ...data }, 'form');
   const { limits } = binding;
   let bytes = 0;
   for (const key of keys) {
@@ -32,21 +38,22 @@ async function readAll(data: Data, keys: Iterable<string>, form: FormDescription
     for (const part of parts) bytes += typeof part === 'string' ? part.length : part.size;
     if (bytes > limits.bodyBytes) throw exceeded('bodyBytes', limits);
     try {
-      setOwn(read, key, await valueOf(parts, field, binding));
+      setOwn(result, key, await parseParts(parts, field, binding));
     } catch (error) {
       throw error instanceof ParseError ? new ParseError(`In the part "${key}": ${error.message}`) : error;
     }
   }
-  return read;
+  return result;
 }
 
-async function valueOf(parts: readonly Part[], field: FieldDescription, binding: Binding): Promise<unknown> {
+/** Returns the value of one field from all the parts that were sent under its key. */
+async function parseParts(parts: readonly Part[], field: FieldDescription, binding: Binding): Promise<unknown> {
   const texts = await Promise.all(parts.map(textOf));
   const item = isList(field) ? field.child : field;
-  // Such a field reads JSON text by itself, and a list of text may be given some as an item.
-  const isText =
+  // A JSON field parses its text itself. In a list of scalars, a part that is not a JSON array is one item.
+  const keepsText =
     item?.format === 'json' || (!item?.form && isList(field) && !texts.every((text) => /^\s*\[/.test(text)));
-  if (isText) return texts.length === 1 ? texts[0] : texts;
+  if (keepsText) return texts.length === 1 ? texts[0] : texts;
 
   const values = texts.map((text) => (text.trim() === '' ? '' : binding.parseJson(text)));
   const [first] = values;
@@ -59,18 +66,19 @@ async function textOf(part: Part): Promise<string> {
     : decodeDocument(await part.buffer(), undefined, 'JSON parse error - the part');
 }
 
+/** Returns the description of the field that a flat key refers to, or undefined if the form has no such field. */
 function fieldAt(key: string, form: FormDescription): FieldDescription | undefined {
   let field: FieldDescription | undefined = { type: 'nested object', required: true, form: () => form };
   for (const [text, bracketed] of segmentsOf(key)) {
     const name = bracketed ?? text;
-    // The index of a list of the form's own objects, or the `[]` that only says "a list".
+    // Skip `[]`, which only marks a list, and an index into a list of this form's objects.
     if (name === '' || (field?.form && bracketed !== undefined && /^\d+$/.test(name))) continue;
     field = field?.form ? field.form().fields.get(name) : field?.child;
   }
   return field;
 }
 
-/** A field of no known type may be waiting for a file. */
+/** Whether a field's JSON parts should be parsed. A field of unknown type is excluded, because it may expect a file. */
 function takesJson(field: FieldDescription): boolean {
   if (field.readOnly) return false;
   if (field.format === 'json' || field.type === 'nested object' || field.type === 'multiple choice') return true;

@@ -1,4 +1,4 @@
-import type { FieldDescription, FieldType, FormDescription, StandardSchema } from '../../http/form.js';
+import type { Choice, FieldDescription, FieldType, FormDescription, StandardSchema } from '../../http/form.js';
 import { toChoices } from '../fields/choice.fields.js';
 
 interface JsonSchema {
@@ -44,87 +44,114 @@ const FORMATS: Record<string, FieldType | undefined> = {
   binary: 'file upload',
 };
 
-/** The fields of a schema that also implements Standard JSON Schema, as Zod's do. */
+/**
+ * Describes the fields of a schema that also implements Standard JSON Schema, as Zod's schemas do. Returns undefined if
+ * the schema has no JSON Schema, or does not describe an object.
+ */
 export function describeSchema(schema: StandardSchema): FormDescription | undefined {
   const root = toJsonSchema(schema);
-  if (!root) return undefined;
-  const forms = new Map<string, FormDescription>();
+  return root ? new SchemaDescriber(root).describeField([root], true).form?.() : undefined;
+}
 
-  /** A schema and, for a union or an intersection, each of its branches. */
-  const variantsOf = (node: JsonSchema): JsonSchema[] => {
-    const target = node.$ref === undefined ? [] : [root.$defs?.[node.$ref.replace('#/$defs/', '')] ?? root];
-    return [node, ...[target, node.anyOf ?? [], node.oneOf ?? [], node.allOf ?? []].flat().flatMap(variantsOf)];
-  };
+/** Converts the nodes of one JSON Schema document to field descriptions. */
+class SchemaDescriber {
+  /** The forms described so far, keyed by their JSON, so that a recursive schema yields a finite set of forms. */
+  readonly #forms = new Map<string, FormDescription>();
 
-  /** The branches of a union are described as one object with all their keys. */
-  const describeObject = (objects: readonly JsonSchema[]): FormDescription => {
-    const key = JSON.stringify(objects);
-    const known = forms.get(key);
-    if (known) return known;
-    const names = new Set(objects.flatMap(({ properties = {} }) => Object.keys(properties)));
-    const fields = [...names].map((name) => {
-      const schemas = objects.flatMap(({ properties }) => properties?.[name] ?? []);
-      return [
-        name,
-        describeField(
-          schemas,
-          objects.every(({ required }) => required?.includes(name)),
-        ),
-      ] as const;
-    });
-    const form = { name: objects[0]?.title ?? '', fields: new Map(fields) };
-    forms.set(key, form);
-    return form;
-  };
+  constructor(private readonly root: JsonSchema) {}
 
-  const describeField = (
+  /**
+   * Describes a value that may match any of `schemas`. `ancestors` ends the recursion of a list that contains itself.
+   */
+  describeField(
     schemas: readonly JsonSchema[],
     required: boolean,
-    parents: readonly JsonSchema[] = [],
-  ): FieldDescription => {
-    const variants = schemas.flatMap(variantsOf).filter((variant) => !parents.includes(variant));
-    const typed = variants.filter(({ type }) => type !== undefined && type !== 'null');
+    ancestors: readonly JsonSchema[] = [],
+  ): FieldDescription {
+    const variants = schemas
+      .flatMap((schema) => this.#variantsOf(schema))
+      .filter((variant) => !ancestors.includes(variant));
+    const typedVariants = variants.filter(({ type }) => type !== undefined && type !== 'null');
     const types = new Set(variants.flatMap(({ type }) => type ?? []));
     const allowNull = types.delete('null');
     const [type = ''] = types.size === 1 ? types : [];
-    const node = Object.assign({}, ...(typed.length > 1 ? schemas : variants.toReversed())) as JsonSchema;
+    // The keywords of one branch of a union do not hold for the others, so a union uses only its outer keywords.
+    const keywordSources = typedVariants.length > 1 ? schemas : variants.toReversed();
+    const keywords = Object.assign({}, ...keywordSources) as JsonSchema;
 
-    const listed = typed.map((each) => (each.const === undefined ? each.enum : [each.const]));
-    const values =
-      listed.length > 0 && listed.every(Boolean) ? listed.flat().filter((value) => value != null) : undefined;
+    const choices = choicesOf(typedVariants);
     const objects = variants.filter(({ properties }) => properties);
-    const items = variants
-      .flatMap((each) => [each.items, ...(each.prefixItems ?? []), !each.properties && each.additionalProperties])
-      .filter((each) => typeof each === 'object');
+    const items = itemSchemasOf(variants);
     return {
-      type: values ? 'choice' : (FORMATS[node.format ?? ''] ?? TYPES[type] ?? 'field'),
+      type: choices ? 'choice' : (FORMATS[keywords.format ?? ''] ?? TYPES[type] ?? 'field'),
       required,
       allowNull,
-      readOnly: node.readOnly,
-      writeOnly: node.writeOnly,
-      label: node.title,
-      helpText: node.description,
-      default: node.default,
-      minLength: node.minLength,
-      maxLength: node.maxLength,
-      minValue: node.minimum === Number.MIN_SAFE_INTEGER ? undefined : node.minimum,
-      maxValue: node.maximum === Number.MAX_SAFE_INTEGER ? undefined : node.maximum,
+      readOnly: keywords.readOnly,
+      writeOnly: keywords.writeOnly,
+      label: keywords.title,
+      helpText: keywords.description,
+      default: keywords.default,
+      minLength: keywords.minLength,
+      maxLength: keywords.maxLength,
+      minValue: keywords.minimum === Number.MIN_SAFE_INTEGER ? undefined : keywords.minimum,
+      maxValue: keywords.maximum === Number.MAX_SAFE_INTEGER ? undefined : keywords.maximum,
       format: type === 'object' && objects.length === 0 ? 'json' : undefined,
-      choices: values && toChoices(values),
+      choices,
       child:
         type === 'array' || items.length > 0
-          ? describeField(items, true, [...parents, ...variants.filter((each) => !each.properties)])
+          ? this.describeField(items, true, [...ancestors, ...variants.filter(({ properties }) => !properties)])
           : undefined,
-      form: objects.length > 0 ? once(() => describeObject(objects)) : undefined,
+      form: objects.length > 0 ? once(() => this.#describeObject(objects)) : undefined,
     };
-  };
+  }
 
-  return describeField([root], true).form?.();
+  /** Describes the branches of a union as one form that has the keys of all the branches. */
+  #describeObject(objects: readonly JsonSchema[]): FormDescription {
+    const cacheKey = JSON.stringify(objects);
+    const cached = this.#forms.get(cacheKey);
+    if (cached) return cached;
+
+    const fields = new Map<string, FieldDescription>();
+    for (const name of new Set(objects.flatMap(({ properties = {} }) => Object.keys(properties)))) {
+      const schemas = objects.flatMap(({ properties }) => properties?.[name] ?? []);
+      const isRequired = objects.every(({ required }) => required?.includes(name));
+      fields.set(name, this.describeField(schemas, isRequired));
+    }
+    const form = { name: objects[0]?.title ?? '', fields };
+    this.#forms.set(cacheKey, form);
+    return form;
+  }
+
+  /** Returns a schema, the target of its `$ref`, and the branches of its unions and intersections, recursively. */
+  #variantsOf(schema: JsonSchema): JsonSchema[] {
+    const { root } = this;
+    const referenced = schema.$ref === undefined ? [] : [root.$defs?.[schema.$ref.replace('#/$defs/', '')] ?? root];
+    const branches = [referenced, schema.anyOf ?? [], schema.oneOf ?? [], schema.allOf ?? []].flat();
+    return [schema, ...branches.flatMap((branch) => this.#variantsOf(branch))];
+  }
 }
 
-function once<T>(make: () => T): () => T {
-  let made: T | undefined;
-  return () => (made ??= make());
+/** Returns the allowed values if every variant is a `const` or an `enum`, and undefined otherwise. */
+function choicesOf(variants: readonly JsonSchema[]): Choice[] | undefined {
+  const valueLists = variants.map((variant) => (variant.const === undefined ? variant.enum : [variant.const]));
+  if (valueLists.length === 0 || !valueLists.every(Boolean)) return undefined;
+  return toChoices(valueLists.flat().filter((value) => value != null));
+}
+
+/** Returns the schemas of a list's items and of a dictionary's values. */
+function itemSchemasOf(variants: readonly JsonSchema[]): JsonSchema[] {
+  return variants
+    .flatMap(({ items, prefixItems, properties, additionalProperties }) => [
+      items,
+      ...(prefixItems ?? []),
+      !properties && additionalProperties,
+    ])
+    .filter((schema) => typeof schema === 'object');
+}
+
+function once<T>(create: () => T): () => T {
+  let value: T | undefined;
+  return () => (value ??= create());
 }
 
 function toJsonSchema(schema: StandardSchema): JsonSchema | undefined {
@@ -132,7 +159,7 @@ function toJsonSchema(schema: StandardSchema): JsonSchema | undefined {
   try {
     return jsonSchema?.input({ target: 'draft-2020-12', libraryOptions: { unrepresentable: 'any' } });
   } catch {
-    // The standard lets a library throw for a schema that JSON Schema can't express. It still validates.
+    // The standard lets a library throw if JSON Schema cannot express the schema. Validation still works without it.
     return undefined;
   }
 }

@@ -8,7 +8,7 @@ import { isStandardSchema, type FormPlan } from '../core/form.js';
 import { describeSchema } from './json-schema.js';
 import { andThen, attempt, type Outcome } from '../core/outcome.js';
 import { Issue, ValidationFailure, type Issues } from '../core/validation-failure.js';
-import { isLong, stretchesOf } from './chunks.js';
+import { needsChunking, splitIntoChunks } from './chunks.js';
 import { typeTextDeeply } from '../input/coerce.js';
 import { droppedKeys, UNKNOWN_KEY } from '../core/unknown-keys.js';
 
@@ -18,99 +18,117 @@ interface SchemaIssue {
   readonly path?: readonly (PropertyKey | { readonly key: PropertyKey })[];
 }
 
-interface Result {
+interface LocatedIssue {
+  readonly issue: SchemaIssue;
+  readonly keys: readonly (string | number)[];
+}
+
+interface SchemaResult {
   readonly value?: unknown;
   readonly issues?: readonly SchemaIssue[];
 }
 
+/** If the chunks of a large payload have more issues than this, the payload is rejected without a full validation. */
 const MAX_ISSUES = 20_000;
 
 const plans = new WeakMap<StandardSchema, SchemaPlan>();
 
-/** The plan of a Standard Schema. */
+/** The plan of a form that is a Standard Schema, such as a Zod or Valibot schema. */
 export class SchemaPlan implements FormPlan {
   readonly name: string;
   readonly fields: ReadonlyMap<string, FieldDescription>;
   /** The schemas of an object's properties, which Zod calls `shape` and Valibot `entries`. */
-  readonly #parts: ReadonlyMap<string, StandardSchema>;
+  readonly #propertySchemas: ReadonlyMap<string, StandardSchema>;
 
   static of(schema: StandardSchema): SchemaPlan {
     let plan = plans.get(schema);
-    if (!plan) plans.set(schema, (plan = new SchemaPlan(schema)));
+    if (!plan) {
+      plan = new SchemaPlan(schema);
+      plans.set(schema, plan);
+    }
     return plan;
   }
 
   private constructor(private readonly schema: StandardSchema) {
     const { shape, entries } = schema as { shape?: Data; entries?: Data };
-    const parts = Object.entries(shape ?? entries ?? {});
-    this.#parts = new Map(parts.filter((part): part is [string, StandardSchema] => isStandardSchema(part[1])));
-    const described = describeSchema(schema);
-    this.name = described?.name ?? '';
+    const properties = Object.entries(shape ?? entries ?? {});
+    this.#propertySchemas = new Map(
+      properties.filter((entry): entry is [string, StandardSchema] => isStandardSchema(entry[1])),
+    );
+    const description = describeSchema(schema);
+    this.name = description?.name ?? '';
     this.fields =
-      described?.fields ?? new Map([...this.#parts.keys()].map((name) => [name, { type: 'field', required: false }]));
+      description?.fields ??
+      new Map([...this.#propertySchemas.keys()].map((name) => [name, { type: 'field', required: false }]));
   }
 
   get takesAnyValue(): boolean {
     return this.fields.size === 0;
   }
 
-  clean(given: Data, binding: Binding): Outcome {
-    const data = binding.source === undefined || this.takesAnyValue ? given : typeTextDeeply(given, this, binding);
-    const outcome = isLong(data)
-      ? findFlood(this.schema, data).then((flood) =>
-          flood ? toRefusal(flood, binding) : this.#cleanWhole(data, binding),
+  clean(input: Data, binding: Binding): Outcome {
+    const data = binding.source === undefined || this.takesAnyValue ? input : typeTextDeeply(input, this, binding);
+    const outcome = needsChunking(data)
+      ? findExcessiveIssues(this.schema, data).then((issues) =>
+          issues ? toFailure(issues, binding) : this.#validate(data, binding),
         )
-      : this.#cleanWhole(data, binding);
+      : this.#validate(data, binding);
     return binding.rejectsUnknownKeys
-      ? andThen(outcome, (value) => this.#refuseDropped(data, value, binding))
+      ? andThen(outcome, (value) => this.#rejectDroppedKeys(data, value, binding))
       : outcome;
   }
 
-  #refuseDropped(data: Data, value: unknown, binding: Binding): Outcome {
-    const whole = { type: 'field', required: true, form: () => this } as const;
+  #rejectDroppedKeys(data: Data, value: unknown, binding: Binding): Outcome {
+    const root = { type: 'field', required: true, form: () => this } as const;
     const issues: SchemaIssue[] = [];
-    for (const path of droppedKeys(data, value, whole)) {
-      if (issues.push({ message: UNKNOWN_KEY.message, code: UNKNOWN_KEY.code, path }) >= binding.budget.errors) break;
+    for (const path of droppedKeys(data, value, root)) {
+      issues.push({ message: UNKNOWN_KEY.message, code: UNKNOWN_KEY.code, path });
+      if (issues.length >= binding.budget.errors) break;
     }
-    return issues.length > 0 ? toRefusal(issues, binding) : value;
+    return issues.length > 0 ? toFailure(issues, binding) : value;
   }
 
-  #cleanWhole(data: Data, binding: Binding): Outcome {
-    return andThen(validate(this.schema, data), ({ value, issues }: Result) => {
-      if (!binding.partial || this.takesAnyValue) return issues ? toRefusal(issues, binding) : value;
+  #validate(data: Data, binding: Binding): Outcome {
+    return andThen(validate(this.schema, data), ({ value, issues }: SchemaResult) => {
+      if (!binding.partial || this.takesAnyValue) return issues ? toFailure(issues, binding) : value;
       if (!issues) return isRecord(value) ? this.#withoutAbsent(value, data) : value;
 
-      const real = issues.filter((issue) =>
-        keysOf(issue)
-          .slice(0, 1)
-          .every((key) => Object.hasOwn(data, key)),
-      );
-      if (real.length === 0 && this.#parts.size > 0) return this.#cleanParts(data, binding);
-      return toRefusal(real.length > 0 ? real : issues, binding);
+      // In a partial update, ignore the issues of keys that the client did not send.
+      const relevant = issues.filter((issue) => {
+        const [key] = keysOf(issue);
+        return key === undefined || Object.hasOwn(data, key);
+      });
+      if (relevant.length === 0 && this.#propertySchemas.size > 0) return this.#cleanProperties(data, binding);
+      return toFailure(relevant.length > 0 ? relevant : issues, binding);
     });
   }
 
   represent(object: object): Data {
-    if (this.fields.size === 0) throw new Error('A serializer needs an object schema, whose keys it can list.');
+    if (this.fields.size === 0)
+      throw new Error('A serializer needs an object schema, because it must be able to list the keys.');
     return pick(object, this);
   }
 
+  /** Removes the defaults that the schema filled in, so that a partial update changes only the keys that were sent. */
   #withoutAbsent(value: Data, data: Data): Data {
     return Object.fromEntries(
       Object.entries(value).filter(([key]) => Object.hasOwn(data, key) || !this.fields.has(key)),
     );
   }
 
-  /** A schema gives no value once a required key is missing, so a partial bind asks its properties one by one. */
-  async #cleanParts(data: Data, binding: Binding): Promise<Outcome> {
+  /**
+   * Validates each property that was sent with its own schema. A partial update needs this because an object schema
+   * returns no value if a required key is missing.
+   */
+  async #cleanProperties(data: Data, binding: Binding): Promise<Outcome> {
     const cleaned: Data = {};
-    for (const [name, part] of this.#parts) {
+    for (const [name, propertySchema] of this.#propertySchemas) {
       if (!Object.hasOwn(data, name)) continue;
-      const result = await validate(part, data[name]);
+      const result = await validate(propertySchema, data[name]);
       if (result instanceof ValidationFailure) return result;
-      const { value, issues } = result as Result;
+      const { value, issues } = result as SchemaResult;
       if (issues) {
-        return toRefusal(
+        return toFailure(
           issues.map((issue) => ({ ...issue, path: [name, ...(issue.path ?? [])] })),
           binding,
         );
@@ -126,55 +144,63 @@ function validate(schema: StandardSchema, value: unknown): Outcome {
 }
 
 /**
- * A schema collects all of its issues before it reports any, and a million take a gigabyte. So long data is first tried
- * in stretches, and refused by what those show if that is a flood.
+ * Validates a large payload in chunks, to limit memory use. A schema collects all its issues before it reports any, and
+ * a million issues take a gigabyte. Returns the issues found if there are more than `MAX_ISSUES`. Otherwise returns
+ * undefined, and the payload can safely be validated as a whole.
  */
-async function findFlood(schema: StandardSchema, data: unknown): Promise<SchemaIssue[] | undefined> {
+async function findExcessiveIssues(schema: StandardSchema, data: Data): Promise<SchemaIssue[] | undefined> {
   const found: SchemaIssue[] = [];
-  for (const stretch of stretchesOf(data)) {
-    // The app's own checks may count on the rest of the data, so neither what they throw nor what they say is used.
+  for (const chunk of splitIntoChunks(data)) {
+    // The app's custom checks may depend on data outside the chunk, so ignore both their exceptions and their issues.
     const result = await orElse(
-      () => validate(schema, stretch.data),
+      () => validate(schema, chunk.data),
       () => ({}),
     );
-    for (const issue of (result as Result).issues ?? []) {
-      const path = issue.code === 'custom' ? undefined : stretch.locate(keysOf(issue));
-      if (path && found.push({ ...issue, path }) > MAX_ISSUES) return found;
+    for (const issue of (result as SchemaResult).issues ?? []) {
+      const path = issue.code === 'custom' ? undefined : chunk.locate(keysOf(issue));
+      if (!path) continue;
+      found.push({ ...issue, path });
+      if (found.length > MAX_ISSUES) return found;
     }
   }
   return undefined;
 }
 
+/** Returns the path of an issue as plain keys. */
 function keysOf({ path = [] }: SchemaIssue): (string | number)[] {
   return path
     .map((segment) => (typeof segment === 'object' ? segment.key : segment))
     .map((key) => (typeof key === 'number' ? key : String(key)));
 }
 
-function toRefusal(issues: readonly SchemaIssue[], binding: Binding): ValidationFailure {
+/** Converts as many of a schema's issues as the error budget allows, and charges them to the budget. */
+function toFailure(issues: readonly SchemaIssue[], binding: Binding): ValidationFailure {
   const reported = issues.slice(0, binding.budget.errors).map((issue) => ({ issue, keys: keysOf(issue) }));
   binding.budget.errors -= reported.length;
   return new ValidationFailure(toTree(reported, 0)).asNonFieldErrors();
 }
 
-function toFault({ message, code, path: _path, ...params }: SchemaIssue): Issue {
+function toIssue({ message, code, path: _path, ...params }: SchemaIssue): Issue {
   return new Issue(message, typeof code === 'string' ? code : 'invalid', params);
 }
 
-/** The shapes that fields give: a list of objects by position, and a list of values by index. */
-function toTree(found: readonly { issue: SchemaIssue; keys: (string | number)[] }[], depth: number): Issues {
-  const own = found.filter(({ keys }) => keys.length === depth).map(({ issue }) => toFault(issue));
-  if (own.length === found.length) return own;
+/**
+ * Nests issues by their paths, in the same structure that fields produce. The errors of a list of objects are an array,
+ * and the errors of a list of scalars are an object keyed by index.
+ */
+function toTree(found: readonly LocatedIssue[], depth: number): Issues {
+  const directIssues = found.filter(({ keys }) => keys.length === depth).map(({ issue }) => toIssue(issue));
+  if (directIssues.length === found.length) return directIssues;
 
-  const groups = new Map<string | number, (typeof found)[number][]>();
-  for (const each of found) {
-    const key = each.keys[depth];
+  const groups = new Map<string | number, LocatedIssue[]>();
+  for (const entry of found) {
+    const key = entry.keys[depth];
     if (key === undefined) continue;
     const group = groups.get(key);
-    if (group) group.push(each);
-    else groups.set(key, [each]);
+    if (group) group.push(entry);
+    else groups.set(key, [entry]);
   }
-  const tree: Record<string, Issues> = own.length > 0 ? { [NON_FIELD_ERRORS]: own } : {};
+  const tree: Record<string, Issues> = directIssues.length > 0 ? { [NON_FIELD_ERRORS]: directIssues } : {};
   for (const [key, group] of groups) setOwn(tree, String(key), toTree(group, depth + 1));
 
   const holdsObjects = found.some(({ keys }) => typeof keys[depth + 1] === 'string');

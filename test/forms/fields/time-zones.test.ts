@@ -51,6 +51,6 @@ test('format spells the output', () => {
 });
 
 test('a wrong option stops the start', () => {
-  expect(() => DateTimeField({ timeZone: 'Mars/Olympus' })).toThrow('is no time zone');
-  expect(() => DateTimeField({ format: '%Y' as never })).toThrow('is a function');
+  expect(() => DateTimeField({ timeZone: 'Mars/Olympus' })).toThrow('is not a time zone');
+  expect(() => DateTimeField({ format: '%Y' as never })).toThrow('must be a function');
 });
