@@ -3,7 +3,7 @@ import type { Data } from '../../http/records.js';
 import type { Binding } from '../core/binding.js';
 import type { OutputContext } from '../core/context.js';
 import { DtoProperty, type NestedForms } from '../dto/dto-property.js';
-import { UndeclaredKeys } from '../dto/loose-keys.js';
+import { UndeclaredKeys } from '../dto/undeclared-keys.js';
 import { rulesOf, type PropertyRules } from '../dto/rules.js';
 import { transformationOf } from '../dto/transformation.js';
 import { declaredFields, type FieldSpec } from '../core/field.js';
