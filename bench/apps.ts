@@ -1,4 +1,4 @@
-/** The apps that `overhead.ts` and `bodies.ts` measure. */
+/** These are the apps that `overhead.ts` and `bodies.ts` measure. */
 import { Body, Controller, Get, Post, type Type } from '@nestjs/common';
 import { IsString } from 'class-validator';
 import {
@@ -39,7 +39,7 @@ function routes(count: number, decorate: () => MethodDecorator): Type[] {
   });
 }
 
-/** Each takes a class of its own, with six properties. */
+/** Returns 500 controllers, each of which takes a body of its own class with six properties. */
 function writers(route: () => MethodDecorator, body: () => ParameterDecorator, text: () => PropertyDecorator): Type[] {
   return Array.from({ length: 500 }, (_, index) => {
     class Input {}

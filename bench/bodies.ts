@@ -1,4 +1,7 @@
-/** How memory and time grow with a body's size, and with its shape. `yaml to-csv` measures only that pair's shapes. */
+/**
+ * Measures how memory and time grow with a body's size and structure. Arguments such as `yaml to-csv` limit the run to
+ * the costliest bodies for that request format and response format.
+ */
 import { deepStrictEqual } from 'node:assert';
 import { once } from 'node:events';
 import { request, type IncomingMessage } from 'node:http';
@@ -23,7 +26,7 @@ async function upload(port: number, megabytes: number): Promise<void> {
   deepStrictEqual(await json(response), { uploaded: megabytes * MEGABYTE });
 }
 
-/** The highest of three fresh servers: the peak after the upload, less what was resident before it. */
+/** Returns how far a large upload raises the peak resident memory, taking the highest of three fresh servers. */
 async function peakRise(adapter: string): Promise<string> {
   const { rises } = await interleave(['rises'], 3, async () => {
     const subject = await startSubject('apps');
@@ -50,7 +53,7 @@ const FORMATS: Record<string, (drafts: Draft[]) => string> = {
       .join('')}--boundary--`,
 };
 
-/** Ten snippets to a field, which keeps the larger body within the limit on fields. */
+/** Puts ten snippets in each field, which keeps the larger body within the `formFields` limit. */
 function inFields(drafts: Draft[]): [string, string][] {
   return Array.from({ length: drafts.length / 10 }, (_, index) => [
     `f${index}`,

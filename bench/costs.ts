@@ -1,4 +1,4 @@
-/** What the worst bodies cost, beside ordinary ones, on a server with a small heap. */
+/** Compares the CPU time of the costliest bodies with that of ordinary ones, on a server with a small heap. */
 import { ok } from 'node:assert';
 import { median, printHead, printRow, startSubject } from './harness.js';
 import { send } from './load.js';
@@ -6,7 +6,7 @@ import { ACCEPT_HEADERS, BODY_BYTES, FORMATS, type Shape } from './shapes.js';
 
 const SMALL_BYTES = 10_000;
 const ROUNDS = 3;
-const SUSPECTS = 3;
+const CANDIDATES = 3;
 
 interface Case {
   readonly shape: string;
@@ -14,7 +14,7 @@ interface Case {
   readonly isSmall: boolean;
 }
 
-/** `only` may name formats, and answers as in `to-xml`. */
+/** `only` can name request formats, such as `yaml`, and response formats, such as `to-xml`. */
 export async function measureCosts(only: readonly string[]): Promise<void> {
   const chosen = <T>(all: Record<string, T>, prefix: string): [string, T][] => {
     const named = Object.entries(all).filter(([name]) => only.includes(prefix + name));
@@ -35,16 +35,16 @@ export async function measureCosts(only: readonly string[]): Promise<void> {
     return response.ok || !/(?:weight|depth) limit/.test(text);
   };
 
-  /** The shape at full size and, if that is refused, at the largest size that is not. */
+  /** Returns the body at full size and, if a limit rejects that, also at the largest size that is accepted. */
   const bodiesOf = async (type: string, shape: Shape, bytes: number): Promise<string[]> => {
     if (await post(type, shape(bytes), ACCEPT_HEADERS.json)) return [shape(bytes)];
-    let [served, refused] = [0, bytes];
-    while (refused - served > Math.max(refused / 25, 10)) {
-      const size = Math.floor((served + refused) / 2);
-      if (await post(type, shape(size), ACCEPT_HEADERS.json)) served = size;
-      else refused = size;
+    let [accepted, rejected] = [0, bytes];
+    while (rejected - accepted > Math.max(rejected / 25, 10)) {
+      const size = Math.floor((accepted + rejected) / 2);
+      if (await post(type, shape(size), ACCEPT_HEADERS.json)) accepted = size;
+      else rejected = size;
     }
-    return [shape(bytes), shape(served)];
+    return [shape(bytes), shape(accepted)];
   };
 
   const cpuOf = async (type: string, body: string, accept: string): Promise<number> => {
@@ -65,21 +65,21 @@ export async function measureCosts(only: readonly string[]): Promise<void> {
       }
     }
 
-    for (const [answer, accept] of chosen(ACCEPT_HEADERS, 'to-')) {
+    for (const [responseFormat, accept] of chosen(ACCEPT_HEADERS, 'to-')) {
       const sample = async (body: string, rounds: number): Promise<number> => {
         const costs: number[] = [];
         for (let round = 0; round < rounds; round++) costs.push(await cpuOf(type, body, accept));
         return median(costs);
       };
-      // One look at each finds the costliest few, which are then measured in turns with the ordinary body.
+      // One sample of each body finds the costliest few, which are then measured alternately with the ordinary body.
       await sample(usual, ROUNDS);
       const screened: (Case & { ms: number })[] = [];
       for (const each of cases) screened.push({ ...each, ms: await sample(each.body, 1) });
       const usualCosts: number[] = [];
       const worstOf = async (isSmall: boolean): Promise<{ shape: string; ratio: number }> => {
-        const suspects = screened.filter((each) => each.isSmall === isSmall).toSorted((a, b) => b.ms - a.ms);
+        const candidates = screened.filter((each) => each.isSmall === isSmall).toSorted((a, b) => b.ms - a.ms);
         const measured: { shape: string; ms: number }[] = [];
-        for (const { shape, body } of suspects.slice(0, SUSPECTS)) {
+        for (const { shape, body } of candidates.slice(0, CANDIDATES)) {
           if (!isSmall) usualCosts.push(await sample(usual, ROUNDS));
           measured.push({ shape, ms: await sample(body, ROUNDS) });
         }
@@ -88,7 +88,7 @@ export async function measureCosts(only: readonly string[]): Promise<void> {
       };
       const [large, small] = [await worstOf(false), await worstOf(true)];
       const usualMs = `${Math.round(median(usualCosts))} ms`;
-      printRow(format, answer, usualMs, large.ratio.toFixed(1), large.shape, small.ratio.toFixed(2));
+      printRow(format, responseFormat, usualMs, large.ratio.toFixed(1), large.shape, small.ratio.toFixed(2));
     }
   }
   subject.stop();

@@ -4,15 +4,16 @@ import { availableParallelism, cpus } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import type { Commands } from './subject.js';
 
-// The load stays on one core and the subjects take turns on another, where Linux lets us say so.
+// Where `taskset` is available, the load generator is pinned to one core and the measured processes share another.
 const isPinned = availableParallelism() > 1 && spawnSync('taskset', ['-acp', '1', String(process.pid)]).status === 0;
 
 const onCores = (cores: string): string[] => (isPinned ? ['taskset', '-c', cores] : []);
-/** Goes before a command that is not to stay on the load's core. */
+/** Put this before a command so that the command doesn't inherit the load generator's core. */
 export const ANY_CORE = onCores(`0-${cpus().length - 1}`);
 
 export const MACHINE = `${cpus()[0]?.model}, ${cpus().length} cores, Node ${process.version}, ${isPinned ? 'pinned' : 'not pinned'}`;
 
+/** A child process that is being measured. `subject.ts` implements its commands. */
 export interface Subject {
   ask<Name extends keyof Commands>(
     command: Name,
@@ -21,7 +22,7 @@ export interface Subject {
   stop(): void;
 }
 
-/** A fresh process with what `file` exports, so that no contender warms or pollutes another's code. */
+/** Starts a fresh process for the apps that `file` exports, so that no contender affects how another is optimized. */
 export async function startSubject(file: string, cores: 'one' | 'all' = 'one', flags: string[] = []): Promise<Subject> {
   const command = [
     process.execPath,
@@ -48,7 +49,10 @@ export async function startSubject(file: string, cores: 'one' | 'all' = 'one', f
   };
 }
 
-/** Measures each in turn, round after round, in a changing order, so that drift and leftover work hit all alike. */
+/**
+ * Takes one sample for each name in every round. The order changes between rounds, so that drift in the machine's speed
+ * and leftover work affect all the names equally.
+ */
 export async function interleave<Name extends string>(
   names: readonly Name[],
   rounds: number,
@@ -63,18 +67,23 @@ export async function interleave<Name extends string>(
   return samples;
 }
 
-const TURNS = 5;
+const SLICES_PER_ROUND = 5;
 
-/** Operations a second in each round. A round is several short turns each, since a machine's speed changes quickly. */
-export async function race<Name extends string>(
+/**
+ * Returns each name's operations per second in every round. A round is the mean of several short, interleaved time
+ * slices, because a machine's speed changes quickly.
+ */
+export async function measureRates<Name extends string>(
   names: readonly Name[],
   rounds: number,
   rate: (name: Name, milliseconds: number) => Promise<number>,
-  turnMs = 50,
+  sliceMs = 50,
 ): Promise<Record<Name, number[]>> {
-  const turns = await interleave(names, rounds * TURNS, (name) => rate(name, turnMs));
+  const slices = await interleave(names, rounds * SLICES_PER_ROUND, (name) => rate(name, sliceMs));
   const byRound = (name: Name): number[] =>
-    Array.from({ length: rounds }, (_, round) => mean(turns[name].slice(round * TURNS, (round + 1) * TURNS)));
+    Array.from({ length: rounds }, (_, round) =>
+      mean(slices[name].slice(round * SLICES_PER_ROUND, (round + 1) * SLICES_PER_ROUND)),
+    );
   return Object.fromEntries(names.map((name) => [name, byRound(name)])) as Record<Name, number[]>;
 }
 
@@ -89,13 +98,13 @@ function quantile(samples: readonly number[], share: number): number {
 
 export const median = (samples: readonly number[]): number => quantile(samples, 0.5);
 
-/** The median, and half the distance between the quartiles as a share of it. */
+/** Formats the median, followed by half the interquartile range as a percentage of the median. */
 export function summary(samples: readonly number[]): string {
   const spread = (quantile(samples, 0.75) - quantile(samples, 0.25)) / 2 / median(samples);
   return `${Math.round(median(samples)).toLocaleString('en')} ±${Math.round(spread * 100)}%`;
 }
 
-/** The median, and the quartiles in brackets. */
+/** Formats the median, followed by the lower and upper quartiles in brackets. */
 export function withQuartiles(samples: readonly number[]): string {
   const [low, middle, high] = [0.25, 0.5, 0.75]
     .map((share) => quantile(samples, share))
@@ -103,7 +112,7 @@ export function withQuartiles(samples: readonly number[]): string {
   return `${middle} (${low}–${high})`;
 }
 
-/** One for each round. */
+/** Returns the ratio of the two samples in each round. */
 export function ratios(over: readonly number[], under: readonly number[]): number[] {
   return over.map((value, round) => value / (under[round] ?? NaN));
 }

@@ -14,8 +14,8 @@ export function send(port: number, { method, path, headers, body }: Exchange): P
 }
 
 /**
- * Keep-alive connections to a port on loopback. They write prepared bytes and read only each answer's status and
- * length, so that they stay several times faster than the server. They close when it does.
+ * A load generator with keep-alive connections to a local port. It writes prepared bytes and reads only each response's
+ * status and length, so that it stays several times faster than the server. The connections close with the server.
  */
 export class Load {
   private constructor(
@@ -29,7 +29,7 @@ export class Load {
     return new Load(sockets, !sharesCore);
   }
 
-  /** Answers a second. A function gives each request anew. */
+  /** Returns the responses per second. If `exchange` is a function, it is called to build each request. */
   async run(exchange: Exchange | (() => Exchange), status: number, milliseconds: number): Promise<number> {
     const same = typeof exchange === 'function' ? undefined : toBytes(exchange);
     const bytes = (): Buffer => same ?? toBytes((exchange as () => Exchange)());
@@ -53,7 +53,10 @@ function toBytes({ method, path, headers, body = '' }: Exchange): Buffer {
   return Buffer.from(`${method} ${path} HTTP/1.1\r\n${lines.join('')}\r\n${body}`);
 }
 
-/** On loopback the server pays for waking a client that sleeps, as it would not for one on another machine. */
+/**
+ * Keeps the event loop busy until the returned function is called. On loopback, the server pays the cost of waking a
+ * sleeping client, which it would not pay for a client on another machine.
+ */
 function stayAwake(): () => void {
   let next: NodeJS.Immediate | undefined;
   const poll = (): void => void (next = setImmediate(poll));
@@ -61,10 +64,10 @@ function stayAwake(): () => void {
   return () => clearImmediate(next);
 }
 
-/** Sends a request each time that the last is answered, and counts the answers. */
+/** Sends requests one after the other until the deadline, and returns the number of responses. */
 function repeat(socket: Socket, request: () => Buffer, status: number, until: number): Promise<number> {
   return new Promise((resolve, reject) => {
-    let [answered, unread] = [0, 0];
+    let [responses, unread] = [0, 0];
     socket.on('data', function read(chunk: Buffer): void {
       if (unread === 0) {
         const head = chunk.toString('latin1', 0, chunk.indexOf('\r\n\r\n') + 4);
@@ -72,10 +75,10 @@ function repeat(socket: Socket, request: () => Buffer, status: number, until: nu
         unread = head.length + Number(/content-length: (\d+)/i.exec(head)?.[1]);
       }
       if ((unread -= chunk.length) > 0) return;
-      answered++;
+      responses++;
       if (performance.now() < until) return void socket.write(request());
       socket.off('data', read);
-      resolve(answered);
+      resolve(responses);
     });
     socket.write(request());
   });

@@ -1,4 +1,4 @@
-/** What the module costs an app: on plain routes, with many views, at start-up, and in memory over time. */
+/** Measures the module's overhead on plain routes, with many views, at startup, and in memory over time. */
 import { readdirSync } from 'node:fs';
 import { Agent, request } from 'node:http';
 import { tmpdir } from 'node:os';
@@ -7,7 +7,7 @@ import { interleave, MACHINE, median, printHead, printRow, ratios, startSubject,
 import { Load, type Exchange } from './load.js';
 import { DRAFTS, TOKEN } from './snippets.js';
 
-/** With an argument, only the measures that have it in their names. With more, only those adapters. */
+/** The first argument selects the measures whose names contain it. Any further arguments select HTTP adapters. */
 const [only = '', ...chosen] = process.argv.slice(2);
 const ADAPTERS = chosen.length > 0 ? chosen : ['node', 'express', 'fastify'];
 const JSON_TYPE = { 'content-type': 'application/json' };
@@ -19,8 +19,9 @@ const MANY: Pair = ['manyViews', 'manyRoutes'];
 type Pair = readonly [over: string, under: string];
 
 /**
- * Two processes differ by more than these apps do, so both apps live in each of six. Their turns are so short that
- * most pairs of turns meet the same machine and no collection.
+ * Returns the ratio of two apps' speeds. Two processes differ more than these apps do, so both apps run in the same
+ * process, and the measurement is repeated in six processes. The time slices are so short that most pairs of slices
+ * run at the same machine speed and without a garbage collection.
  */
 async function compare(adapter: string, [over, under]: Pair, exchange: Exchange): Promise<string> {
   const status = exchange.method === 'POST' ? 201 : 200;
@@ -28,14 +29,14 @@ async function compare(adapter: string, [over, under]: Pair, exchange: Exchange)
   for (let count = 0; count < 6; count++) {
     const subject = await startSubject('apps');
     const open = async (app: string): Promise<Load> => Load.open((await subject.ask('listen', adapter, app)).port);
-    // The app that starts first is about 2% faster, so they take turns at that too.
+    // The app that starts first is about 2% faster, so the order of starting alternates too.
     const loads =
       count % 2 === 0
         ? { over: await open(over), under: await open(under) }
         : { under: await open(under), over: await open(over) };
     await interleave(['over', 'under'], 30, (name) => loads[name].run(exchange, status, 50));
-    const turns = await interleave(['over', 'under'], 200, (name) => loads[name].run(exchange, status, 10));
-    medians.push(median(ratios(turns.over, turns.under)));
+    const slices = await interleave(['over', 'under'], 200, (name) => loads[name].run(exchange, status, 10));
+    medians.push(median(ratios(slices.over, slices.under)));
     subject.stop();
   }
   return withQuartiles(medians);
@@ -51,7 +52,7 @@ async function addedStartUp(adapter: string, [over, under]: Pair, cores: 'one' |
   return `${Math.round(median(times[over] ?? []) - median(times[under] ?? []))} ms`;
 }
 
-/** The request with this number: mostly ordinary, each with an `Accept` of its own, and one in 200 a cut-off upload. */
+/** Sends one request of a mixed load. Each has a different `Accept` header, and one in 200 is an aborted upload. */
 function mixedRequest(port: number, agent: Agent, number: number): Promise<void> {
   const headers = {
     authorization: `Token ${TOKEN}`,

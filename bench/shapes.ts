@@ -1,24 +1,24 @@
-/** Bodies within the default limits: for each format an ordinary one, and the costliest shapes that are known. */
+/** This file builds request bodies within the default size limit: ordinary ones, and the costliest that are known. */
 import { XMLRenderer, YAMLRenderer } from 'nestjs-rest-framework';
 import { DRAFTS, type Draft } from './snippets.js';
 
 export const BODY_BYTES = 2.5 * 2 ** 20;
 
-/** Makes a body of at most that many bytes. */
+/** Builds a body with a particular structure, of at most `bytes` bytes. */
 export type Shape = (bytes: number) => string;
 
 export interface Format {
   readonly type: string;
   readonly ordinary: Shape;
-  /** Dense, but what real clients send. They must be served. */
+  /** Bodies that are costly but realistic. The server must accept them. */
   readonly dense: Record<string, Shape>;
-  /** They may be refused, by a limit. */
+  /** Bodies that are built to be costly. A limit may reject them. */
   readonly hostile: Record<string, Shape>;
 }
 
 type Item = string | ((index: number) => string);
 
-/** As many items as fit between `start` and `end`. */
+/** Builds bodies that have as many items as fit between `start` and `end`. */
 function repeat(start: string, item: Item, separator: string, end: string, most = Infinity): Shape {
   return (bytes) => {
     const items: string[] = [];
@@ -38,7 +38,7 @@ const name = (index: number): string => `k${index.toString(36)}`;
 const draft = (index: number): Draft => DRAFTS[index % DRAFTS.length] as Draft;
 const times = (count: number, item: (index: number) => string): string[] =>
   Array.from({ length: count }, (_, index) => item(index));
-// Steady from run to run, and with no short period.
+// These pseudo-random numbers are the same in every run, and have no short period.
 const scatter = (index: number): number => Math.floor(Math.abs(Math.sin(index + 1)) * 1e9);
 
 const json: Format = {
@@ -183,7 +183,7 @@ const yaml: Format = {
   },
 };
 
-/** Twenty-five snippets to a field, which keeps the largest body within the limit on fields. */
+/** Puts 25 snippets in each field, which keeps the largest body within the `formFields` limit. */
 const snippetsAt = (index: number): string => JSON.stringify(times(25, String).map((n) => draft(index + Number(n))));
 const deepKey = (index: number, step: string): string => name(index) + step.repeat(99);
 
@@ -246,7 +246,7 @@ const multipart: Format = {
 
 export const FORMATS = { json, xml, yaml, form, multipart };
 
-/** An `Accept` header for each way to answer. */
+/** The `Accept` header for each response format. */
 export const ACCEPT_HEADERS = {
   json: 'application/json',
   indented: 'application/json; indent=8',

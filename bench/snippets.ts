@@ -1,4 +1,4 @@
-/** The data that every contender works on. */
+/** This is the data that every contender works on. */
 export const LANGUAGES = ['python', 'javascript', 'typescript', 'c'] as const;
 export const STYLES = ['friendly', 'monokai'] as const;
 

@@ -1,11 +1,14 @@
-/** The contenders side by side. `--json` adds a last line of operations a second; `--quick` is a rough look. */
+/**
+ * Compares the contenders' speeds. `--json` adds a last line with the operations per second as JSON, and `--quick`
+ * runs fewer rounds.
+ */
 import { deepStrictEqual } from 'node:assert';
 import {
   MACHINE,
+  measureRates,
   median,
   printHead,
   printRow,
-  race,
   ratios,
   startSubject,
   summary,
@@ -17,14 +20,15 @@ import { DRAFTS, TOKEN } from './snippets.js';
 
 const ALL = ['ours', 'pipe', 'stock', 'zod', 'bare', 'limit'] as const;
 type Name = (typeof ALL)[number];
-/** Those of the group that is being measured. The limit is plain Fastify, so it stands only beside Nest on Fastify. */
+/** The contenders in the current group. `limit` is Fastify without Nest, so it is only in the Fastify group. */
 let names: readonly Name[] = ALL;
 
-/** Operations a second, over about that long. */
+/** Measures a contender for about `milliseconds`, and returns its operations per second. */
 type Rate = (name: Name, milliseconds: number) => Promise<number>;
 type Samples = Record<Name, number[]>;
 
-// Two processes of one app differ by several percent for as long as they live, so the rounds are spread over fresh sets.
+// Two processes that run the same app differ in speed by several percent for their whole lives, so the rounds are
+// spread over several sets of fresh processes.
 const [SETS, ROUNDS_EACH] = process.argv.includes('--quick') ? [1, 5] : [2, 6];
 const WARM_UP_MS = 1200;
 
@@ -50,24 +54,27 @@ async function forEach<T>(make: (name: Name) => Promise<T>): Promise<Record<Name
   return made as Record<Name, T>;
 }
 
-/** Refusals are worded differently, so they need only name the field. `bare` refuses nothing. */
+/**
+ * Checks that the contenders send the same response, and returns each one's status. Validation errors are worded
+ * differently, so they only have to name the field. `bare` validates nothing, so it is not expected to reject.
+ */
 async function checkAgreement(
   ports: Record<Name, number>,
   workload: string,
   exchange: Exchange,
 ): Promise<Record<Name, number>> {
-  const answers = await forEach(async (name) => {
+  const responses = await forEach(async (name) => {
     const response = await send(ports[name], exchange);
     return { status: response.status, body: await response.json() };
   });
   for (const name of names.filter((each) => each !== 'bare')) {
-    const { status, body } = answers[name];
+    const { status, body } = responses[name];
     if (workload === 'invalid') deepStrictEqual([status, JSON.stringify(body).includes('language')], [400, true]);
-    else deepStrictEqual(answers[name], { ...answers.bare, status: exchange.method === 'GET' ? 200 : 201 });
+    else deepStrictEqual(responses[name], { ...responses.bare, status: exchange.method === 'GET' ? 200 : 201 });
     const anonymous = await send(ports[name], { ...exchange, headers: { ...exchange.headers, authorization: '' } });
     deepStrictEqual(anonymous.status, 401);
   }
-  return forEach(async (name) => answers[name].status);
+  return forEach(async (name) => responses[name].status);
 }
 
 async function overHttp(adapter: string, subjects: Record<Name, Subject>): Promise<Map<string, Rate>> {
@@ -84,23 +91,23 @@ async function overHttp(adapter: string, subjects: Record<Name, Subject>): Promi
 async function inProcess(subjects: Record<Name, Subject>): Promise<Map<string, Rate>> {
   const rates = new Map<string, Rate>();
   for (const job of ['clean', 'serialize'] as const) {
-    const answers = await forEach((name) => subjects[name].ask('answer', job));
-    for (const name of names) deepStrictEqual(answers[name], answers.bare);
+    const results = await forEach((name) => subjects[name].ask('resultOf', job));
+    for (const name of names) deepStrictEqual(results[name], results.bare);
     rates.set(job, (name, milliseconds) => subjects[name].ask('repeat', job, milliseconds));
   }
   return rates;
 }
 
-/** By workload. */
+/** Measures one group of contenders, and returns the samples for each workload. */
 async function measure(group: string): Promise<Map<string, Samples>> {
   const samples = new Map<string, Samples>();
   for (let set = 0; set < SETS; set++) {
     const subjects = await forEach((name) => startSubject(`contenders/${name}`));
     const rates = await (group === 'inProcess' ? inProcess(subjects) : overHttp(group, subjects));
-    // Every workload is warmed before any is measured, as a real server's code has seen them all.
+    // Every workload is warmed up before any is measured, because a real server's code is optimized for them all.
     for (const rate of rates.values()) await forEach((name) => rate(name, WARM_UP_MS));
     for (const [workload, rate] of rates) {
-      const [earlier, later] = [samples.get(workload), await race(names, ROUNDS_EACH, rate)];
+      const [earlier, later] = [samples.get(workload), await measureRates(names, ROUNDS_EACH, rate)];
       samples.set(workload, await forEach(async (name) => [...(earlier?.[name] ?? []), ...later[name]]));
     }
     for (const name of names) subjects[name].stop();
@@ -116,8 +123,13 @@ for (const group of chosen.length > 0 ? chosen : ['node', 'express', 'fastify', 
   names = ALL.filter((name) => name !== 'limit' || group === 'fastify');
   for (const [workload, samples] of await measure(group)) {
     const { ours, pipe, stock, zod } = samples;
-    const leads = [ratios(ours, stock), ratios(ours, zod), ratios(pipe, stock)].map(withQuartiles);
-    printRow(group, workload, ...ALL.map((name) => (names.includes(name) ? summary(samples[name]) : '')), ...leads);
+    const comparisons = [ratios(ours, stock), ratios(ours, zod), ratios(pipe, stock)].map(withQuartiles);
+    printRow(
+      group,
+      workload,
+      ...ALL.map((name) => (names.includes(name) ? summary(samples[name]) : '')),
+      ...comparisons,
+    );
     (medians[group] ??= {})[workload] = await forEach(async (name) => Math.round(median(samples[name])));
   }
 }

@@ -1,4 +1,4 @@
-/** A process under measurement. It loads the file that its argument names, and does what the driver asks. */
+/** This is the measured process. It loads the file that its argument names, and runs the parent's commands. */
 import type { Server } from 'node:http';
 import { GCProfiler } from 'node:v8';
 import { Module } from '@nestjs/common';
@@ -36,17 +36,17 @@ const commands = {
     const app = await NestFactory.create(AppModule, new ADAPTERS[adapter as keyof typeof ADAPTERS](), {
       logger: ['error'],
     });
-    // The load's connections stay open while the other contenders have their turns.
+    // The load generator's connections must stay open while the other contenders are being measured.
     Object.assign(app.getHttpServer() as Server, { keepAliveTimeout: 600_000, headersTimeout: 0, requestTimeout: 0 });
     await app.listen(0, '127.0.0.1');
     return started(await app.getUrl());
   },
 
-  async answer(job: keyof typeof jobs): Promise<unknown> {
+  async resultOf(job: keyof typeof jobs): Promise<unknown> {
     return JSON.parse(JSON.stringify(await jobs[job]()));
   },
 
-  /** Operations a second. */
+  /** Repeats a job for `milliseconds`, and returns the operations per second. */
   async repeat(job: keyof typeof jobs, milliseconds: number): Promise<number> {
     const start = performance.now();
     let count = 0;
@@ -71,7 +71,7 @@ const commands = {
     watch.profiler.start();
   },
 
-  /** The most that any collection has left, in the heap and in buffers, over what there was before. */
+  /** Returns the largest rise in live memory (heap and buffers) after any garbage collection since `watchMemory`. */
   async highestRise(): Promise<number> {
     const left = watch.profiler
       .stop()

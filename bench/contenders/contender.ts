@@ -8,12 +8,12 @@ import {
 import { IsInt, IsString } from 'class-validator';
 import { USERS, type Snippet } from '../snippets.js';
 
-/** One way to build the same API. */
+/** A contender is one implementation of the API that the benchmark measures. */
 export interface Contender {
   readonly module: ModuleMetadata;
-  /** In place of a Nest app. Gives its URL. */
+  /** Starts a server that is not a Nest app, and returns its URL. */
   readonly listen?: () => Promise<string>;
-  /** Cleans `{ snippets: [...] }`. */
+  /** Validates `{ snippets: [...] }` without HTTP, and returns the cleaned data. */
   readonly clean?: (batch: unknown) => unknown;
   readonly serialize?: (rows: Snippet[]) => unknown;
 }

@@ -1,4 +1,4 @@
-/** No Nest at all: Fastify, with JSON schemas to check and to write with. */
+/** This contender is the upper limit: Fastify without Nest, with JSON schemas for validation and serialization. */
 import { fastify } from 'fastify';
 import { LANGUAGES, ROWS, STYLES, toRow, USERS, type Draft } from '../snippets.js';
 import type { Contender } from './contender.js';

@@ -1,4 +1,4 @@
-/** The stock app, with `FormPipe` in the place of `ValidationPipe` and nothing else changed. */
+/** This contender is the stock app, with `FormPipe` instead of `ValidationPipe` and no other change. */
 import { APP_PIPE } from '@nestjs/core';
 import { FormPipe } from 'nestjs-rest-framework';
 import type { Contender } from './contender.js';

@@ -22,7 +22,7 @@ const draftSchema = z.object({
   style: z.enum(STYLES),
 });
 const batchSchema = z.object({ snippets: z.array(draftSchema) });
-// Output is only picked, not checked against the input's rules, since that is all that the others do.
+// The output schema only picks properties. It omits the input's rules, because no other contender validates output.
 const rowSchema = z.object({
   id: z.number(),
   title: z.string(),
@@ -58,7 +58,7 @@ export const contender: Contender = {
       { provide: APP_INTERCEPTOR, useClass: StandardSchemaSerializerInterceptor },
     ],
   },
-  // Zod itself, which is faster than Nest's pipe and interceptor around it.
+  // These jobs call Zod directly, which is faster than going through Nest's pipe and interceptor.
   clean: (batch) => batchSchema.parse(batch),
   serialize: (rows) => rowsSchema.parse(rows),
 };

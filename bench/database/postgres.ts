@@ -10,7 +10,7 @@ const DEBIAN = '/usr/lib/postgresql';
 
 function runProgram(name: string, ...parameters: string[]): void {
   const version = existsSync(DEBIAN) && Math.max(...readdirSync(DEBIAN).map(Number));
-  // PostgreSQL refuses to run as root.
+  // PostgreSQL can't run as root.
   const user = process.getuid?.() === 0 ? ['runuser', '-u', 'postgres', '--'] : [];
   const [program = '', ...rest] = [
     ...user,
@@ -33,7 +33,7 @@ async function freePort(): Promise<number> {
   return port;
 }
 
-/** Starts a server of its own, for as long as this process lives, and gives its URL. */
+/** Starts a PostgreSQL server that stops when this process exits, and returns its URL. */
 export async function startPostgres(): Promise<string> {
   const [folder, port] = [mkdtempSync(join(tmpdir(), 'rest-bench-')), await freePort()];
   const data = join(folder, 'data');

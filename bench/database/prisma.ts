@@ -1,4 +1,4 @@
-/** Prisma's client is generated only for this benchmark, so it is loaded, and typed, by hand. */
+/** The Prisma client is generated when the benchmark runs, so it is imported dynamically and typed by hand. */
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, mkdirSync, rmSync, symlinkSync } from 'node:fs';
 import { join, resolve } from 'node:path';

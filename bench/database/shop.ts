@@ -1,4 +1,4 @@
-/** The tables that every contender serves. */
+/** This file creates the tables that every contender serves. */
 import pg from 'pg';
 
 export const CONNECTIONS = 8;
@@ -7,7 +7,7 @@ export const CATEGORIES = 100;
 export const LINES = 20;
 export const ORDERS = 1000;
 
-/** The driver sets it before it starts a contender. */
+/** The benchmark sets BENCH_DATABASE_URL before it starts a contender's process. */
 export const databaseUrl = (): string => String(process.env.BENCH_DATABASE_URL);
 
 export async function runSql(...statements: string[]): Promise<void> {
@@ -17,7 +17,7 @@ export async function runSql(...statements: string[]): Promise<void> {
   await client.end();
 }
 
-/** Makes the tables anew. Products take turns through the categories. */
+/** Recreates and fills the tables. The products are spread evenly over the categories. */
 export function fillShop(products: number): Promise<void> {
   return runSql(
     // Until commits are on disk, a vacuum can't mark their pages as visible, and a count would have to read them.

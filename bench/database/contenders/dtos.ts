@@ -1,4 +1,4 @@
-/** What the hand-written controllers check and answer with, as Nest's manual teaches. */
+/** These are the request and response DTOs of the hand-written controllers, in the style of Nest's manual. */
 import { ClassSerializerInterceptor, ValidationPipe, type Provider } from '@nestjs/common';
 import { APP_INTERCEPTOR, APP_PIPE } from '@nestjs/core';
 import { Type } from 'class-transformer';

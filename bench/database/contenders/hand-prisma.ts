@@ -27,14 +27,14 @@ interface Delegate {
 const PRODUCT = { include: { category: true }, omit: { categoryId: true } };
 const ORDER = { include: { lines: { omit: { orderId: true }, orderBy: { id: 'asc' } } } };
 
-/** Prisma tells of a missing row by its error, so nothing is looked up first. */
-const refusing =
-  (code: string, refusal: () => Error) =>
+/** Prisma reports a missing row with an error code, so the controller doesn't look the row up first. */
+const rejecting =
+  (code: string, createError: () => Error) =>
   (error: { code?: string }): never => {
-    throw error.code === code ? refusal() : error;
+    throw error.code === code ? createError() : error;
   };
-const UNLESS_LINKED = refusing('P2003', () => new BadRequestException('No such row.'));
-const UNLESS_FOUND = refusing('P2025', () => new NotFoundException());
+const UNLESS_LINKED = rejecting('P2003', () => new BadRequestException('No such row.'));
+const UNLESS_FOUND = rejecting('P2025', () => new NotFoundException());
 
 @Controller()
 class ShopController {

@@ -27,7 +27,7 @@ class ShopController {
     @InjectRepository(Order) private readonly orders: Repository<Order>,
   ) {}
 
-  /** With `find`, because `findOne` takes a second statement for a row that has a relation. */
+  /** This uses `find`, because `findOne` sends a second statement when it loads a relation. */
   @Get('products/:id')
   async one(@Param('id', ParseIntPipe) id: number): Promise<Product> {
     const [product] = await this.products.find({ where: { id }, relations });

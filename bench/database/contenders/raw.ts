@@ -1,4 +1,4 @@
-/** The limit: the driver alone, the fewest statements that give the answer, and no checks. */
+/** This contender is the upper limit: only the driver, with the fewest possible statements and no validation. */
 import { Body, Controller, Get, Param, Patch, Post, Query } from '@nestjs/common';
 import pg from 'pg';
 import type { Contender } from '../../contenders/contender.js';
@@ -58,7 +58,7 @@ class ShopController {
     return (await query(`${selectFrom('product')} ORDER BY p.id`)).map(toProduct);
   }
 
-  /** For comparison, one copy of those rows: loaded, and not sent. */
+  /** Loads the same rows without sending them, to show how much memory one copy takes. */
   @Get('rows')
   async rows(): Promise<object> {
     const { length } = await query(`${selectFrom('product')} ORDER BY p.id`);

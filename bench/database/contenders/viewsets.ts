@@ -1,4 +1,4 @@
-/** Our side of the shop, on either ORM. */
+/** These are the library's viewsets for the shop, which work on either ORM. */
 import type { Type } from '@nestjs/common';
 import {
   ApiController,
