@@ -12,7 +12,7 @@ const PAGES = [
   'README.md',
   ...readdirSync('docs').flatMap((name) => (name.endsWith('.md') ? [join('docs', name)] : [])),
 ];
-// Inside the package, so that the examples can import it by its name.
+// The folder is inside the package, so that the examples can import the package by its name.
 const FOLDER = resolve('build/examples');
 
 const blocksOf = (page: string, language: string) =>
@@ -23,10 +23,11 @@ const blocksOf = (page: string, language: string) =>
 
 let compiled: { status: number | null; stdout: string };
 
-// A block that starts with a file's name is that file. A page's other blocks are one module together.
+// A code block that starts with a file name in a comment is written to that file. The other blocks of a page are joined
+// into one module.
 beforeAll(() => {
   rmSync(FOLDER, { recursive: true, force: true });
-  // That page's examples need a generated client, so test/prisma compiles them.
+  // The examples in prisma.md need a generated client, so test/prisma compiles them.
   for (const page of PAGES.filter((each) => !each.endsWith('prisma.md'))) {
     for (const code of blocksOf(page, 'ts')) {
       const path = join(FOLDER, basename(page, '.md'), /^\/\/ (\S+\.ts)\n/.exec(code)?.[1] ?? 'index.ts');
@@ -65,7 +66,7 @@ test("the README's example runs", async () => {
 test.each([
   ['main.js', '3000', 4],
   ['owned/main.js', '3001', 3],
-])("the tutorial's commands get the answers that it shows: %s", async (file, port, count) => {
+])("the tutorial's commands get the responses that it shows: %s", async (file, port, count) => {
   const call = await serve(`tutorial/src/${file}`);
   const commands = [
     ...blocksOf('docs/tutorial.md', 'sh')
@@ -94,7 +95,7 @@ for (const { value: page, isSkipped } of slowCases(RUNNABLE_PAGES)) {
   });
 }
 
-test('the routes that viewsets.md adds do what it says', async () => {
+test('the custom routes in viewsets.md behave as the page describes', async () => {
   const page = await import(join(FOLDER, 'out/viewsets/index.js'));
   const fixture = await launchFixture('SQLite', {
     entities: [page.Ticket],
@@ -112,7 +113,7 @@ test('the routes that viewsets.md adds do what it says', async () => {
   ]);
 });
 
-test.each(PAGES)('the links of %s lead somewhere', (page) => {
+test.each(PAGES)('the links in %s point to existing files and headings', (page) => {
   const links = readFileSync(page, 'utf8').matchAll(/\]\((?!https?:)([^)#]+)(?:#([^)]+))?\)/g);
   const isBroken = ([, path, anchor]: RegExpExecArray) => {
     const target = join(dirname(page), path!);

@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { scratchFolder } from './support/sample.js';
 
-test('the import check fails on a cycle, even of types, and on an import against the order of folders', () => {
+test('the import check fails on a cycle, even of types, and on an import that breaks the order of the folders', () => {
   const folder = scratchFolder();
   onTestFinished(() => folder.remove());
   const imports = {

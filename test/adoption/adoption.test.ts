@@ -155,7 +155,7 @@ for (const adapter of ADAPTERS) {
     }
     const ADDED = ['allow', 'vary', 'content-type'];
 
-    test.each([true, false])('importing the module changes no answer (bodyParser: %s)', async (bodyParser) => {
+    test.each([true, false])('importing the module changes no response (bodyParser: %s)', async (bodyParser) => {
       const all = [...SUCCESSES, ...REJECTIONS, ...NOT_OURS];
       expect(await responsesOf(serve(Controller, {}, bodyParser), all)).toEqual(
         await responsesOf(serve(Controller, null, bodyParser), all),
@@ -163,7 +163,7 @@ for (const adapter of ADAPTERS) {
     });
 
     test.each([true, false])(
-      '@ApiController keeps the successes and the other routes (bodyParser: %s)',
+      '@ApiController changes no successful response and no other route (bodyParser: %s)',
       async (bodyParser) => {
         const all = [...SUCCESSES, ...NOT_OURS];
         const before = await responsesOf(serve(Controller, null), all, ...ADDED);
@@ -172,7 +172,7 @@ for (const adapter of ADAPTERS) {
       },
     );
 
-    test('and gains negotiation, 405s and a page', async () => {
+    test('@ApiController adds content negotiation, 405 responses and the browsable API', async () => {
       const { call } = await serve(ApiController, {});
       expect((await call('GET /api/v1/cats/1.json', { headers: signed })).body).toEqual({ id: 1 });
       expect((await call('GET /api/v1/cats/1', { headers: { ...signed, accept: 'image/png' } })).status).toBe(406);
@@ -187,7 +187,7 @@ for (const adapter of ADAPTERS) {
       });
     });
 
-    test("its errors take DRF's shape, unless exceptionHandler is false", async () => {
+    test("@ApiController sends errors in DRF's format, unless exceptionHandler is false", async () => {
       expect((await responsesOf(serve(ApiController, {}), REJECTIONS)).map(({ body }) => body)).toEqual([
         { detail: 'No such cat.' },
         { detail: 'Validation failed (numeric string is expected)' },

@@ -90,9 +90,9 @@ const BODIES: TestRequest[] = [
   { body: 'text: hi\nowner: client', type: 'application/yaml' },
 ];
 
-onEachAdapter('a swapped controller on %s', (adapter) => {
+onEachAdapter('a controller that was converted to @ApiController on %s', (adapter) => {
   test.each(['guard', 'piped', 'interceptor', 'global'])(
-    '%s sees and changes the fields, in every format',
+    "at /%s, the app's guard or interceptor reads and changes the body in every format",
     async (path) => {
       const configure = (app: any) => path === 'global' && app.useGlobalGuards(guard);
       const { call } = await start({ adapter, options, controllers: [Notes], configure });
@@ -106,7 +106,7 @@ onEachAdapter('a swapped controller on %s', (adapter) => {
     },
   );
 
-  test('a large file is stored only once its sender is admitted, and no field may hide behind it', async () => {
+  test('a large file is stored only after the request is authorized, and a field that follows it is rejected', async () => {
     const folder = scratchFolder();
     vi.stubEnv('TMPDIR', folder.path);
     onTestFinished(() => (vi.unstubAllEnvs(), folder.remove()));
@@ -125,7 +125,7 @@ onEachAdapter('a swapped controller on %s', (adapter) => {
     expect((await call('POST /guard', { multipart: formData([file, ...fields]) })).status).toBe(415);
   });
 
-  test('format is no unknown key, and a file or a vendor type is no 406', async () => {
+  test("ValidationPipe accepts ?format=, and a file response or a vendor media type doesn't cause a 406", async () => {
     class Search {
       @IsOptional() @IsString() q?: string;
     }
@@ -153,8 +153,8 @@ onEachAdapter('a swapped controller on %s', (adapter) => {
     });
   });
 
-  // Its middleware fails on the node adapter, with any route.
-  test.skipIf(adapter === 'node')("nestjs-i18n's messages come out translated", async () => {
+  // The middleware of nestjs-i18n fails on the node adapter, even on plain routes.
+  test.skipIf(adapter === 'node')('nestjs-i18n translates the validation messages', async () => {
     class UserDto {
       @MinLength(3, { message: i18nValidationMessage('errors.short') }) name!: string;
       @IsString({ message: 'errors.text' }) city!: string;
@@ -166,7 +166,7 @@ onEachAdapter('a swapped controller on %s', (adapter) => {
         return user;
       }
     }
-    // As in the manual.
+    // This is the translate function that the manual shows.
     const translate = ({ message, params }: FormError) => {
       const [, key, json = '{}'] = /^([\w.-]+)(?:\|(\{.*\}))?$/s.exec(message) ?? [];
       return key && I18nContext.current()?.translate<string, string>(key, { args: { ...JSON.parse(json), ...params } });
@@ -185,13 +185,13 @@ onEachAdapter('a swapped controller on %s', (adapter) => {
   });
 });
 
-test("a view's own unit test needs no module", async () => {
+test('a controller with views can be unit-tested without the module', async () => {
   const module = await Test.createTestingModule({ controllers: [Notes] }).compile();
   expect(module.get(Notes).global({ text: 'a' } as NoteDto)).toMatchObject({ text: 'a' });
   await expect(module.createNestApplication({ logger: false }).init()).rejects.toThrow(/need RestFrameworkModule/);
 });
 
-test('a DTO with no rules, or a key for a form, says what is wrong', async () => {
+test('a DTO without rules, or a key passed to @CleanedData(), throws an error that names the mistake', async () => {
   class Bare {
     name!: string;
   }
@@ -203,7 +203,7 @@ test('a DTO with no rules, or a key for a form, says what is wrong', async () =>
   expect(() => CleanedData('user' as never)(Users.prototype, 'create', 0)).toThrow("@Body('user', FormPipe)");
 });
 
-test("Swagger's own document has cleaned bodies and queries, and ours keeps the app's operation ids", async () => {
+test("SwaggerModule documents cleaned bodies and queries, and createDocument keeps the app's operation ids", async () => {
   class Documented {
     @ApiProperty() @IsString() name!: string;
   }

@@ -62,7 +62,7 @@ describe.each<[string, (fastify: any) => unknown]>([
   ['buffers the body', (fastify) => fastify.addHook('preParsing', buffering)],
   ['belongs to the route', routeHook],
 ])('a preParsing hook that %s', (_, configure) => {
-  test.each([false, true])('gives a view its stream, with browserForms: %s', async (browserForms) => {
+  test.each([false, true])('passes its stream on to the view, with browserForms: %s', async (browserForms) => {
     const { call } = await serve(configure, { browserForms });
     const bodies = [
       { json: { a: 'old' } },
@@ -78,7 +78,7 @@ describe.each<[string, (fastify: any) => unknown]>([
     expect((await call('PATCH /notes', { body: '{', type: 'application/json' })).status).toBe(405);
   });
 
-  test('sees a form that asks for another method or carries another body', async () => {
+  test('also runs for a form that overrides the method or the content', async () => {
     const { call } = await serve(configure, { browserForms: true });
     expect((await call('POST /notes', { form: '_method=PUT&a=old' })).body).toEqual({ put: { a: 'newer' } });
     const form = { _content: '{"a":"old"}', _content_type: 'application/json' };
@@ -86,7 +86,7 @@ describe.each<[string, (fastify: any) => unknown]>([
   });
 });
 
-test("a preParsing hook sees the body's headers, and may only listen to the body", async () => {
+test("a preParsing hook sees the body's headers, and can observe the body without replacing it", async () => {
   const seen: string[] = [];
   const { call } = await serve((fastify) =>
     fastify.addHook('preParsing', ({ headers }: any, _: unknown, payload: Readable, done: () => void) => {
@@ -100,8 +100,8 @@ test("a preParsing hook sees the body's headers, and may only listen to the body
   expect(seen).toEqual(['application/json 7 {"a":1}', 'application/xml 15 <r><a>b</a></r>']);
 });
 
-describe.each(['application/json', 'application/xml'])("a hook's stream of %s", (type) => {
-  test('is held to the limit, however small the request was', async () => {
+describe.each(['application/json', 'application/xml'])("a preParsing hook's stream of %s", (type) => {
+  test('is subject to the size limit, however small the request was', async () => {
     const endless = function* () {
       for (;;) yield ' '.repeat(100);
     };
@@ -114,13 +114,13 @@ describe.each(['application/json', 'application/xml'])("a hook's stream of %s", 
     [400, undefined],
     [401, Object.assign(new Error('The signature is wrong.'), { statusCode: 401 })],
     [403, new ForbiddenException()],
-  ])('is a %i if it fails with %s', async (status, error) => {
+  ])('gives a %i if it fails with %s', async (status, error) => {
     const { call } = await withHook(async () => new PassThrough().on('error', () => {}).destroy(error));
     expect((await call('POST /notes', { body: 'x', type })).status).toBe(status);
   });
 });
 
-test.each([false, true])('@fastify/compress unpacks a body once, with browserForms: %s', async (browserForms) => {
+test.each([false, true])('@fastify/compress inflates a body once, with browserForms: %s', async (browserForms) => {
   const { call } = await serve((fastify) => fastify.register(compress), {
     browserForms,
     limits: { bodyBytes: 1_000_000 },
@@ -139,7 +139,7 @@ test.each([false, true])('@fastify/compress unpacks a body once, with browserFor
 });
 
 test.each(['application/json', 'application/xml'])(
-  "a hook that fails in the middle of %s leaves the client's address, and closes the connection",
+  'when a hook fails in the middle of %s, request.ip is still available and the connection is closed',
   async (type) => {
     const { url } = await serve((fastify) => fastify.register(compress));
     const headers = { 'content-type': type, 'content-encoding': 'gzip', 'content-length': 1000 };
@@ -167,13 +167,13 @@ describe("the app's content-type parser", () => {
     expect((await call('POST /notes/body', { json: { a: 1 } })).body).toEqual({ a: 1 });
   });
 
-  test("gets a preParsing hook's stream, and gives request.data() its result", async () => {
+  test("receives a preParsing hook's stream, and request.data() returns its result", async () => {
     const hook = async () => Readable.from(['new']);
     const { call } = await serve((fastify) => add(/^application\/xml/)(fastify.addHook('preParsing', hook)));
     expect((await call('POST /notes', { body: 'old', type: 'application/xml' })).body).toEqual({ parsed: 'new' });
   });
 
-  test("for '*' leaves a view's types to the view", async () => {
+  test("is not used for a view's own media types when it is registered for '*'", async () => {
     const { call } = await serve(add('*'));
     expect((await call('POST /notes', { body: '<r><a>b</a></r>', type: 'application/xml' })).body).toEqual({ a: 'b' });
     expect((await call('POST /notes', { body: 'x', type: 'not a type' })).status).toBe(415);

@@ -115,7 +115,7 @@ test("a response schema doesn't apply to another status or another method", asyn
   expect((await fixture.call('DELETE /views/default')).body).toEqual({ detail: 'Method "DELETE" not allowed.' });
 });
 
-test("data that doesn't fit the schema is never sent, and an error keeps its status", async () => {
+test("data that doesn't match the response schema is never sent, and an error keeps its status", async () => {
   const result = await fixture.call('GET /views/mismatch/result');
   expect([result.status, result.text.includes('hunter2')]).toEqual([500, false]);
   const error = await fixture.call('GET /views/mismatch/error');
@@ -124,6 +124,6 @@ test("data that doesn't fit the schema is never sent, and an error keeps its sta
   expect([selected.status, JSON.stringify(selected.body)]).toEqual([400, expect.stringContaining('response schema')]);
 });
 
-test('a filtered integer loses no digits', async () => {
+test('a response schema keeps every digit of a large integer', async () => {
   expect(await fixture.send('GET /views/numbers')).toEqual([1, 1e20, '9007199254740993']);
 });

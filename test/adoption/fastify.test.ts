@@ -37,7 +37,7 @@ class Plain {
 const serve = (configure?: (app: any) => unknown, more?: Setup) =>
   start({ adapter: 'fastify', controllers: [Notes, Plain], configure, ...more });
 
-test('plugins work on views and beside them', async () => {
+test('Fastify plugins work on views and on plain routes', async () => {
   const { call } = await serve(async (app) => {
     app.enableCors({ origin: true });
     app.use(
@@ -76,7 +76,7 @@ test('plugins work on views and beside them', async () => {
   expect((await call('POST /plain/file', { multipart: files })).text).toBe('bytes');
 });
 
-test("a route's hooks run once for every spelling, and a plain route keeps Fastify's parsing", async () => {
+test("a route's hooks run once for each alias of its URL, and a plain route keeps Fastify's body parsing", async () => {
   const seen: string[] = [];
   const { call, app } = await serve(
     (own) => {
@@ -102,7 +102,7 @@ test("a route's hooks run once for every spelling, and a plain route keeps Fasti
   expect((await (app as any).inject({ method: 'POST', url: '/notes.json', payload: json })).json().data).toEqual(json);
 });
 
-test('trustProxy decides the address', async () => {
+test("trustProxy decides the client's address and the absolute URL", async () => {
   const headers = { 'x-forwarded-for': '203.0.113.9', 'x-forwarded-host': 'example.com', 'x-forwarded-proto': 'https' };
   const [trusting, wary] = [await serve(undefined, { adapterOptions: { trustProxy: true } }), await serve()];
   expect((await trusting.call('GET /notes/', { headers })).body).toMatchObject({
@@ -115,7 +115,7 @@ test('trustProxy decides the address', async () => {
   });
 });
 
-test('HTTP/2, where a body needs no length', async () => {
+test('an HTTP/2 body is read without a Content-Length header', async () => {
   const { url } = await serve(undefined, { adapterOptions: { http2: true } });
   const session = connect(url);
   onTestFinished(() => session.destroy());
@@ -145,7 +145,7 @@ test("the app's hooks run on plain routes and on views", async () => {
   expect(runs).toBe(4);
 });
 
-test("a plain route that could fit the page's files doesn't take them", async () => {
+test("a plain route whose pattern matches the browsable API's assets doesn't shadow them", async () => {
   @Controller()
   class Anything {
     @Get(':folder/:file') read() {
@@ -157,7 +157,7 @@ test("a plain route that could fit the page's files doesn't take them", async ()
   expect([(await call('GET /a/b')).text, (await call(`GET ${style}`)).type]).toEqual(['plain', 'text/css']);
 });
 
-test("behind CORS, an OPTIONS never runs a plain route's handler", async () => {
+test("with CORS enabled, an OPTIONS request never runs a plain route's handler", async () => {
   let runs = 0;
   @ApiController('jobs')
   class Jobs {
@@ -174,7 +174,7 @@ test("behind CORS, an OPTIONS never runs a plain route's handler", async () => {
   expect([(await call('OPTIONS /jobs/1')).status, runs]).toEqual([200, 0]);
 });
 
-test("an error in the app's onSend hook is answered as Nest would", async () => {
+test("an error in the app's onSend hook gets Nest's default error response", async () => {
   const failOnce = async (_: unknown, reply: any) => {
     if (reply.statusCode === 200) throw new Error('No.');
   };

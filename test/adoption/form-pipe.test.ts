@@ -43,8 +43,8 @@ class Tree {
 
 const Me = createParamDecorator(() => ({ secret: 'kept' }));
 
-onEachAdapter('on %s', (adapter) => {
-  test('with no module, it cleans a body, a part of one, a query and parameters', async () => {
+onEachAdapter('FormPipe on %s', (adapter) => {
+  test('cleans a body, a part of a body, a query and path parameters without the module', async () => {
     class Unique {
       @CharField() name!: string;
       cleanName(name: string, { get, request }: FormContext) {
@@ -96,7 +96,7 @@ onEachAdapter('on %s', (adapter) => {
     });
   });
 
-  test('as the global pipe, it leaves other types alone and cleans once', async () => {
+  test('ignores other types and cleans only once when it is the global pipe', async () => {
     @Controller()
     class Plain {
       @Post(':id') create(@Param('id') id: number, @Body() user: UserForm, @Query() query: object, @Me() me: UserDto) {
@@ -116,7 +116,7 @@ onEachAdapter('on %s', (adapter) => {
     expect((await call('PATCH /', { json })).body).toEqual(cleaned);
   });
 
-  test('on a view, it cleans every format as @CleanedData() would, and OPTIONS knows its form', async () => {
+  test('cleans every format on a view as @CleanedData() does, and OPTIONS describes its form', async () => {
     @ApiController()
     class View {
       @Post() create(@Body(FormPipe) user: UserForm) {
@@ -143,7 +143,7 @@ onEachAdapter('on %s', (adapter) => {
     expect(Object.keys((await call('OPTIONS /')).body.actions.POST)).toEqual(['name', 'age', 'admin']);
   });
 
-  test("one that Nest builds has the module's options, and one made by hand has its own", async () => {
+  test("uses the module's options when Nest builds it, and its own when the app does", async () => {
     @Controller()
     class Plain {
       @Get() read(@Query() query: UserDto) {
@@ -200,6 +200,6 @@ test('implicitConversion converts by the declared type, before a @Transform', as
 test.each([
   [{ whitelist: true }, /FormPipe has no option "whitelist"/],
   [{ form: undefined }, /circular import/],
-])('the options %o are refused', (options, message) => {
+])('FormPipe rejects the options %o', (options, message) => {
   expect(() => new FormPipe(options as never)).toThrow(message);
 });

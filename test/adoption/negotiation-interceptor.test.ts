@@ -26,7 +26,7 @@ class NameForm {
   @CharField() name!: string;
 }
 
-onEachAdapter('on %s', (adapter) => {
+onEachAdapter('NegotiationInterceptor on %s', (adapter) => {
   let created = 0;
   class Account {
     @Exclude() password = 'hunter2';
@@ -61,7 +61,7 @@ onEachAdapter('on %s', (adapter) => {
       providers: [{ provide: APP_INTERCEPTOR, useClass: ClassSerializerInterceptor }],
     });
 
-  test("a plain route answers in the format that is asked for, after the app's interceptors", async () => {
+  test("renders a plain route's result in the requested format, after the app's interceptors", async () => {
     const { call } = await serve();
     expect(await call('GET /accounts/7')).toMatchObject({ text: '{"id":"7"}', headers: { vary: 'Accept' } });
     for (const response of [
@@ -86,7 +86,7 @@ onEachAdapter('on %s', (adapter) => {
     });
   });
 
-  test("errors keep the app's shape, and a 406 comes before the handler", async () => {
+  test("keeps the app's error format, and responds with 406 before the handler runs", async () => {
     const { call } = await serve();
     expect((await call('GET /accounts/0')).body).toEqual({ statusCode: 404, message: 'Not Found' });
     expect((await call('GET /accounts/0.xml')).text).toContain('<statusCode>404</statusCode>');
@@ -96,7 +96,7 @@ onEachAdapter('on %s', (adapter) => {
     expect([(await call('GET /accounts/7?format=pdf')).status, created]).toEqual([404, before]);
   });
 
-  test('it is still no view, and what has its own type passes through', async () => {
+  test("doesn't turn the route into a view, and passes on a response that has its own content type", async () => {
     const { call } = await serve();
     expect([(await call('PUT /accounts/7')).status, (await call('GET /accounts/7')).headers.allow]).toEqual([
       404,
@@ -107,7 +107,7 @@ onEachAdapter('on %s', (adapter) => {
     }
   });
 
-  test('of two controllers that share a method, only the one that has it changes', async () => {
+  test('affects only the controller that uses it when two controllers share a method', async () => {
     class Base {
       @Get(':id') read(@Param('id') id: string) {
         return { id };
@@ -123,7 +123,7 @@ onEachAdapter('on %s', (adapter) => {
     expect((await call('GET /without/a.xml', XML)).body).toEqual({ id: 'a.xml' });
   });
 
-  test('as a global interceptor it serves plain routes, and does nothing on a view', async () => {
+  test('applies to plain routes and ignores views when it is a global interceptor', async () => {
     @Controller()
     class Mixed {
       @Get('plain') plain() {
@@ -140,13 +140,13 @@ onEachAdapter('on %s', (adapter) => {
     }
   });
 
-  test('it needs the module', async () => {
+  test('throws at startup without the module', async () => {
     await expect(start({ adapter, controllers: [Accounts], options: null })).rejects.toThrow(
       /NegotiationInterceptor needs RestFrameworkModule/,
     );
   });
 
-  test('a class can turn suffixes off, and a view of it on again', async () => {
+  test('a controller can turn format suffixes off, and one of its views can turn them on again', async () => {
     @ApiController({ path: 'files', formatSuffixes: false })
     class Files {
       @ApiView(['GET'], { path: 'all/list', formatSuffixes: true }) list() {
@@ -161,7 +161,7 @@ onEachAdapter('on %s', (adapter) => {
     expect((await call('GET /files/all/list.xml')).type).toBe('application/xml');
   });
 
-  test.runIf(IS_NEST_12)('a web Response passes through a serializer', async () => {
+  test.runIf(IS_NEST_12)('a serializer leaves a web Response unchanged', async () => {
     const made = () => new Response('as it is', { status: 203, headers: { 'content-type': 'text/x-own', own: 'yes' } });
     @ApiController()
     @UseSerializer(Serializer(NameForm))

@@ -28,7 +28,7 @@ import { checkerFor } from '../support/openapi.js';
 import { PASSWORD, startSample, type Sample } from '../support/sample.js';
 import { NameTokens } from '../support/users.js';
 
-describe("the sample's document", () => {
+describe("the sample's OpenAPI document", () => {
   let sample: Sample;
   let document: any;
   beforeAll(async () => {
@@ -37,7 +37,7 @@ describe("the sample's document", () => {
   });
   afterAll(() => sample.stop());
 
-  test('is valid, and has Swagger UI', async () => {
+  test('is valid, and is served with Swagger UI', async () => {
     expect(await new Validator().validate(structuredClone(document))).toEqual({ valid: true });
     expect((await sample.call('GET /docs')).text).toContain('swagger-ui');
   });
@@ -55,7 +55,7 @@ describe("the sample's document", () => {
     expect(new Set(all).size).toBe(all.length);
   });
 
-  test('has bodies for each parser, query and paging parameters, and security', () => {
+  test('describes a body for each parser, the query and pagination parameters, and the security schemes', () => {
     const { get, post } = document.paths['/work-orders'];
     expect(Object.keys(post.requestBody.content)).toHaveLength(5);
     expect(get.parameters.map(({ name }: any) => name)).toEqual(['status', 'search', 'ordering', 'page', 'page_size']);
@@ -64,7 +64,7 @@ describe("the sample's document", () => {
     expect(Object.keys(document.components.securitySchemes)).toEqual(['tokenAuth', 'basicAuth', 'cookieAuth']);
   });
 
-  test('has the parameters for shapes and for entity tags', () => {
+  test('describes the parameters for field selection and ETags', () => {
     const row = Object.keys(document.paths).find((path) => path.startsWith('/shop/products/{'))!;
     const { get, patch } = document.paths[row];
     const namesOf = ({ parameters }: any) => parameters.map((each: any) => `${each.in} ${each.name}`);
@@ -74,7 +74,7 @@ describe("the sample's document", () => {
     expect([get.responses[304], patch.responses[412]]).not.toContain(undefined);
   });
 
-  test('describes the real answers', async () => {
+  test('matches the responses that the sample really sends', async () => {
     const check = checkerFor(document);
     const headers = { authorization: `Basic ${Buffer.from(`demo:${PASSWORD}`).toString('base64')}` };
     const order = { responsibleName: 'Crew', responsibleEmail: 'crew@example.com' };
@@ -118,7 +118,7 @@ test.each(['3.0.0', '3.1.0'])('in OpenAPI %s, schemas respect read-only, write-o
   checkerFor(document)('/orders/{pk}', 'GET', await call('GET /orders/1'));
 });
 
-test("the app's own decorators win, and plain routes are as Swagger has them", async () => {
+test("the app's Swagger decorators take precedence, and plain routes are documented as SwaggerModule does", async () => {
   class Filter {
     @IntegerField() size!: number;
   }
@@ -164,7 +164,7 @@ test("the app's own decorators win, and plain routes are as Swagger has them", a
   expect(JSON.stringify([document, stock])).not.toContain('x-rest');
 });
 
-test("a route can answer with a serializer's object, and need no body", async () => {
+test('a route can have a serializer for its response and an optional request body', async () => {
   class Count {
     @IntegerField() value!: number;
   }

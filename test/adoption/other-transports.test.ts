@@ -24,7 +24,7 @@ import { expect, onTestFinished, test } from 'vitest';
 import { start } from '../support/app.js';
 import { freePort } from '../support/services.js';
 
-// The copy that Nest loads, which is not the one that the test runner would.
+// `require` returns the copy of graphql that Nest loads. An `import` here would give the test runner's own copy.
 const { graphql } = createRequire(import.meta.url)('graphql');
 
 @InputType()
@@ -34,7 +34,7 @@ class NameInput {
 
 const TOO_LONG = { name: ['Ensure this field has no more than 3 characters.'] };
 
-test('FormPipe cleans GraphQL arguments, and a permission on a resolver refuses', async () => {
+test('FormPipe cleans GraphQL arguments, and a resolver that has a permission rejects every request', async () => {
   class Driver extends AbstractGraphQLDriver {
     async start() {}
     async stop() {}
@@ -80,7 +80,7 @@ test("FormPipe cleans a message's payload, also in a controller that has views",
   const transport = { transport: Transport.TCP, options: { host: '127.0.0.1', port: await freePort() } } as const;
   const { call } = await start({
     controllers: [Hybrid],
-    // So the microservice runs the lifecycle hooks before there are any routes.
+    // Listening here makes the microservice run the lifecycle hooks before any route is registered.
     configure: (app) => app.connectMicroservice(transport, { deferInitialization: true }).listen(),
   });
   const client = ClientProxyFactory.create(transport);

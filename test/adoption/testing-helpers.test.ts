@@ -32,7 +32,7 @@ const serve = async () =>
     })
   ).app;
 
-test('actAs makes one request come from a user, in that app only', async () => {
+test('actAs authenticates a request as the given user, in that app only', async () => {
   const [app, other] = [await serve(), await serve()];
   const headers = actAs(app, USERS.ann, 'scope');
   await request(app.getHttpServer()).get('/').set(headers).expect(200, { user: USERS.ann, auth: 'scope' });
@@ -41,7 +41,7 @@ test('actAs makes one request come from a user, in that app only', async () => {
   await request(other.getHttpServer()).get('/').set(headers).expect(401);
 });
 
-test('resetThrottles gives the quota back', async () => {
+test('resetThrottles restores the quota', async () => {
   const app = await serve();
   const get = () => request(app.getHttpServer()).get('/').set(actAs(app, USERS.ann));
   await get().expect(200);
@@ -50,7 +50,7 @@ test('resetThrottles gives the quota back', async () => {
   await get().expect(200);
 });
 
-test('buildRequest makes a request with no app', async () => {
+test('buildRequest builds a request without an app', async () => {
   const built = buildRequest({
     method: 'post',
     url: '/a?b=1',

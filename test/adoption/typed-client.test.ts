@@ -30,7 +30,7 @@ const rejected = await api.POST('/shop/products', { body: { sku: 'awl', name: 'A
 console.log(JSON.stringify([patched.total, page.count, stock, rejected.response.status]));
 `;
 
-test('a client that is typed from the document drives the sample', async () => {
+test('a client whose types are generated from the OpenAPI document can call the sample', async () => {
   const sample = await startSample();
   onTestFinished(sample.stop);
   mkdirSync(FOLDER, { recursive: true });

@@ -12,7 +12,7 @@ import { BROWSER, onEachAdapter, start } from '../support/app.js';
 import { as, NameTokens } from '../support/users.js';
 import { MembersController, OrdersController } from './shop.js';
 
-onEachAdapter('pages on %s', (adapter) => {
+onEachAdapter('the browsable API on %s', (adapter) => {
   const serve = (options?: RestFrameworkOptions) =>
     start({
       adapter,
@@ -21,7 +21,7 @@ onEachAdapter('pages on %s', (adapter) => {
       configure: (app) => app.useGlobalPipes(new ValidationPipe()),
     });
 
-  test('a page names the view, the way to it, the exchange and the other formats', async () => {
+  test("shows the view's name, breadcrumbs, the request, the response and links to the other formats", async () => {
     const renderers = [JSONRenderer, new BrowsableAPIRenderer({ title: 'Shop', stylesheets: ['/shop.css'] })];
     const { call, url } = await serve({ renderers, authenticators: [NameTokens] });
     const { text } = await call('GET /orders/1.api?a=1', as('ann', { cookie: 'session=cookie-secret' }));
@@ -45,7 +45,7 @@ onEachAdapter('pages on %s', (adapter) => {
     );
   });
 
-  test('the page is known by its renderer, whatever the formats are called', async () => {
+  test('is recognized by its renderer class, whatever the formats are called', async () => {
     class Page extends BrowsableAPIRenderer {
       override readonly format = 'html';
     }
@@ -59,7 +59,7 @@ onEachAdapter('pages on %s', (adapter) => {
     expect((await call('GET /orders/1.api')).type).toBe('application/json');
   });
 
-  test('only http and https URLs are links, and all else is text', async () => {
+  test('links only http and https URLs, and escapes all other text', async () => {
     const { text } = await (await serve()).call('GET /orders/?"><b>=<b>', { headers: BROWSER });
     expect(text.match(/<a href="[^"]*" rel="nofollow"/g)).toEqual([
       '<a href="https://example.com/a?b=1&amp;c" rel="nofollow"',
@@ -68,7 +68,7 @@ onEachAdapter('pages on %s', (adapter) => {
   });
 
   test.each([undefined, problemDetails])(
-    'after a refusal errors sit by their fields, and all that was typed but secrets is kept',
+    'shows validation errors beside their fields, and keeps the input except for secrets (case %#)',
     async (exceptionHandler) => {
       const { call } = await serve({ exceptionHandler });
       const { text, status } = await call('PUT /orders/1.api', {
@@ -92,7 +92,7 @@ onEachAdapter('pages on %s', (adapter) => {
     },
   );
 
-  test("a DTO in @Body() gets its controls, and the page's form passes the app's ValidationPipe", async () => {
+  test("shows controls for a DTO in @Body(), and submits a form that passes the app's ValidationPipe", async () => {
     const { call } = await serve();
     const { text } = await call('GET /members.api');
     for (const control of [
@@ -106,7 +106,7 @@ onEachAdapter('pages on %s', (adapter) => {
     expect((await call('POST /members.api', { form: 'email=a@example.com&age=3&plan=a' })).status).toBe(201);
   });
 
-  test('drawing a page runs the handler once, spends one request, and offers only what is allowed', async () => {
+  test('runs the handler once, counts as one request for throttles, and offers only the permitted methods', async () => {
     const { call, app } = await serve({
       authenticators: [NameTokens],
       permissions: [IsAuthenticatedOrReadOnly],
@@ -123,13 +123,13 @@ onEachAdapter('pages on %s', (adapter) => {
     expect(app.get(OrdersController).runs).toEqual(['GET', 'GET', 'GET']);
   });
 
-  test('a very large response is cut, with a link to all of it', async () => {
+  test('truncates a very large response, and links to the whole of it', async () => {
     const { text } = await (await serve()).call('GET /orders.api?large=1');
     expect(text).toMatch(/Cut after 100,000 of .* <a href="\/orders\?format=json&amp;large=1">/);
     expect(text).not.toContain('>19999<');
   });
 
-  test('a refused list is not drawn item by item, and a form past a limit is told so', async () => {
+  test("doesn't render each item of a large rejected list, and names the limit that a form exceeds", async () => {
     const { call } = await serve({ browserForms: true });
     const { text } = await call('PUT /orders/1.api', { json: { lines: Array.from({ length: 5000 }, () => ({})) } });
     expect(text).not.toContain('lines[0]');
@@ -138,7 +138,7 @@ onEachAdapter('pages on %s', (adapter) => {
     );
   });
 
-  test('a page and its files come to under 40 kB, all from this site', async () => {
+  test('weighs less than 40 kB with its assets, which all come from the same origin', async () => {
     const { call } = await serve();
     const page = await call('GET /orders/1.api');
     const files = await Promise.all(
@@ -148,7 +148,7 @@ onEachAdapter('pages on %s', (adapter) => {
     expect([page, ...files].reduce((sum, { bytes }) => sum + bytes.length, 0)).toBeLessThan(40_000);
   });
 
-  test('a POST stands for another method only with browserForms, and a form only from this site', async () => {
+  test('lets a POST override its method only with browserForms, and only from a same-site form', async () => {
     const [off, on] = [await serve(), await serve({ browserForms: true })];
     const elsewhere = { 'sec-fetch-site': 'cross-site' };
     expect(

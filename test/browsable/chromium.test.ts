@@ -8,7 +8,7 @@ import { PASSWORD, startSample, type Sample } from '../support/sample.js';
 import { chromiumPath, lacks } from '../support/services.js';
 import { ORDER, OrdersController } from './shop.js';
 
-describe.skipIf(lacks('Chromium'))('in Chromium', () => {
+describe.skipIf(lacks('Chromium'))('the browsable API in Chromium', () => {
   let browser: Browser;
   let sample: Sample;
   beforeAll(async () => {
@@ -21,7 +21,7 @@ describe.skipIf(lacks('Chromium'))('in Chromium', () => {
     onTestFinished(() => context.close());
     const page = await context.newPage();
     const errors: string[] = [];
-    // Chromium logs the status of any page that is a 400, which a refused form is meant to be.
+    // Chromium logs a console error for every 400 response, which is the expected status of a rejected form.
     page.on(
       'console',
       (message) =>

@@ -36,7 +36,7 @@ describe.skipIf(lacks('Chromium'))('the shop in Chromium', () => {
     if (process.env.SCREENSHOTS) await page.screenshot({ path: `${process.env.SCREENSHOTS}/${name}.png` });
   }
 
-  test('links are followed, and a relation is picked from its list', async () => {
+  test('a user follows links, and picks a related row from a list', async () => {
     await follow('/shop/products/');
     await follow('/shop/products/saw/');
     await page.getByLabel('Category').fill('gard');
@@ -51,7 +51,7 @@ describe.skipIf(lacks('Chromium'))('the shop in Chromium', () => {
       .toMatchObject({ category: `${sample.url}/shop/categories/garden/`, tags: ['steel', 'wood'] });
   });
 
-  test("one tab can't overwrite another's save, and keeps what was typed", async () => {
+  test("one tab can't overwrite what another has saved, and keeps its input", async () => {
     const other = await page.context().newPage();
     for (const tab of [page, other]) await tab.goto(`${sample.url}/shop/products/saw/`);
     await other.getByLabel('Stock').fill('77');
@@ -71,19 +71,19 @@ describe.skipIf(lacks('Chromium'))('the shop in Chromium', () => {
     await expect.poll(() => read('/shop/products/saw/')).toMatchObject({ stock: 88 });
   });
 
-  test('fields and expansions are chosen on the page', async () => {
+  test('a user selects fields and expands relations', async () => {
     await page.goto(`${sample.url}/shop/products/saw/`);
     await page.getByLabel('Fields').selectOption(['sku', 'category']);
     await page.getByLabel('Expand').selectOption('category');
     await press('Apply');
     await page.getByText('"productCount"').waitFor();
-    await audit('shaped');
+    await audit('field-selection');
     expect(await page.getByRole('button', { name: 'PUT', exact: true }).count()).toBe(0);
     await page.getByRole('link', { name: 'show it as it is written' }).click();
     await page.getByLabel('Stock').waitFor();
   });
 
-  test('children are added and removed', async () => {
+  test('a user adds and removes children', async () => {
     const before = (await read('/shop/orders/first/')).lines;
     await page.goto(`${sample.url}/shop/orders/first/`);
     await page.getByRole('button', { name: 'Remove from Lines' }).first().click();
@@ -101,7 +101,7 @@ describe.skipIf(lacks('Chromium'))('the shop in Chromium', () => {
       .toEqual([before[1], { id: expect.any(Number), product: 'hoe', quantity: 3 }]);
   });
 
-  test('each filter has a control that fits it', async () => {
+  test('each filter has a control that suits its type', async () => {
     await page.goto(`${sample.url}/shop/products/`);
     await audit('list');
     await page.getByText('More filters').click();

@@ -78,7 +78,7 @@ const BODIES = Object.entries({
   ],
 }).flatMap(([type, bodies]) => bodies.map((body) => ({ type, body })));
 
-test.each(['declared', 'nested', 'inside', 'bound'])('a secret never comes back from a %s form', async (path) => {
+test.each(['declared', 'nested', 'inside', 'bound'])('a write-only value is never sent back from /%s', async (path) => {
   const { call } = await serve();
   for (const sent of BODIES) {
     for (const format of ['json', 'api']) {
@@ -88,14 +88,14 @@ test.each(['declared', 'nested', 'inside', 'bound'])('a secret never comes back 
   }
 });
 
-test("nor from the app's own body parser", async () => {
+test("a parse error from the app's own body parser doesn't quote the body", async () => {
   const { call } = await serve({ configure: (app) => app.use(express.json()) });
   expect((await call('POST /declared', { type: 'application/json', body: '{"password": Swordfish}' })).body).toEqual({
     detail: 'JSON parse error - the body is malformed.',
   });
 });
 
-test('a form with no secret gets its text back, to be mended', async () => {
+test('a form without write-only fields shows the malformed text again, so that the user can correct it', async () => {
   const { call } = await serve();
   expect((await call('POST /open.api', { type: 'application/json', body: '{text: kept' })).text).toContain(
     '{text: kept</textarea>',

@@ -9,7 +9,7 @@ import { onEachAdapter, start, type Setup } from '../support/app.js';
 
 const store = new AsyncLocalStorage<string>();
 
-// Fastify's wildcards have no names.
+// The wildcard is a parameter because Fastify's wildcards have no names, and those of the other adapters do.
 function viewsWith(wildcard: string) {
   @ApiController()
   class Views {
@@ -41,9 +41,9 @@ onEachAdapter("the app's own middleware on %s", (adapter) => {
     start({ adapter, controllers: [viewsWith(adapter === 'fastify' ? '*' : '*path')], configure, ...more });
   const broken = { body: '{', type: 'application/json' };
 
-  // Fastify has no middleware for errors, which is where those of such a parser are reworded.
+  // The library rewords a body parser's errors in an error middleware, which Fastify doesn't support.
   test.skipIf(adapter === 'fastify').each([true, false])(
-    'its body parser still runs, with its checks (bodyParser: %s)',
+    "the app's body parser still runs and applies its checks (bodyParser: %s)",
     async (bodyParser) => {
       const verify = ({ headers }: any) => {
         if (headers.signature !== 'right') throw new Error('Unsigned.');
@@ -78,7 +78,7 @@ onEachAdapter("the app's own middleware on %s", (adapter) => {
     expect(body).toEqual({ raw, stream: '[ 1 ]' });
   });
 
-  test('a raw parser gives @Body() bytes, and data() their meaning', async () => {
+  test('after a raw parser, @Body() receives bytes and request.data() returns the parsed data', async () => {
     const { call } = await serve((app) => app.use(express.raw({ type: 'application/json' })));
     expect([(await call('POST /body', { json: [1] })).body, (await call('POST /data', { json: [1] })).body]).toEqual([
       'bytes',
@@ -94,7 +94,7 @@ onEachAdapter("the app's own middleware on %s", (adapter) => {
     expect((await call('POST /data', { json: ['x'.repeat(200_000)] })).body.store).toBe('kept');
   });
 
-  test('what it puts in req.body is what the handler gets, in any format', async () => {
+  test('a change to req.body reaches the handler, whatever the format', async () => {
     const canActivate = (context: any) => {
       const request = context.switchToHttp().getRequest();
       request.body = { ...request.body, owner: 'server' };
@@ -107,13 +107,13 @@ onEachAdapter("the app's own middleware on %s", (adapter) => {
     ).toContain('server');
   });
 
-  test("code that was written for Nest's parsers never meets a body that they would have refused", async () => {
+  test("guards and handlers that read req.body never see a body that Nest's parsers would have rejected", async () => {
     const { call } = await serve();
     for (const path of ['native', 'body']) expect((await call(`POST /${path}`, broken)).status).toBe(400);
     expect((await call('POST /body', { json: null })).status).toBe(400);
   });
 
-  test("what it mounts on a path is not taken for a view's parameter", async () => {
+  test("a path that middleware is mounted on is not mistaken for a view's parameter", async () => {
     @Module({})
     class Mounting {
       constructor(private readonly host: HttpAdapterHost) {}
@@ -128,12 +128,12 @@ onEachAdapter("the app's own middleware on %s", (adapter) => {
     for (const path of ['proxy', 'graph']) expect((await call(`POST /${path}`, { json: [1] })).text).toBe('[1]');
   });
 
-  test('a wildcard keeps its extension', async () => {
+  test('a wildcard parameter keeps its file extension', async () => {
     expect((await (await serve()).call('GET /files/a/package.json')).body).toEqual(['a/package.json', 'GET']);
   });
 });
 
-test("discovery finds a view's metadata once", async () => {
+test("MetadataScanner finds a view's metadata on exactly one method", async () => {
   const Views = viewsWith('*path');
   await start({ controllers: [Views] });
   const names = new MetadataScanner().getAllMethodNames(Views.prototype);

@@ -67,10 +67,10 @@ class Views {
   }
 }
 
-// An exception or a rejection that nothing handles fails the run, as it would end a server.
-onEachAdapter('on %s', (adapter) => {
+// An unhandled exception or rejection would end a real server. In these tests it fails the run.
+onEachAdapter('errors in callbacks on %s', (adapter) => {
   test.each([`a[${']a'.repeat(5000)}`, `a${']a'.repeat(100)}`, `a${'[]'.repeat(100)}`, `a${'.a[b]c'.repeat(34)}`])(
-    'a key is too deep by the rule that splits it, case %#',
+    "the depth limit counts a key's segments the way that the parser splits them, case %#",
     async (key) => {
       const { call } = await start({ adapter, controllers: [Views] });
       for (const response of [
@@ -86,7 +86,7 @@ onEachAdapter('on %s', (adapter) => {
     },
   );
 
-  test("and by that rule on a page, or after the app's own parser", async () => {
+  test("the depth limit also applies in the browsable API and after the app's own parser", async () => {
     const configure = (app: NestExpressApplication) => app.use(express.urlencoded({ extended: false }));
     const { call } = await start({ adapter, controllers: [Views], configure });
     const pair = `a[${']a'.repeat(5000)}=1`;
@@ -96,7 +96,7 @@ onEachAdapter('on %s', (adapter) => {
   });
 
   test.each([{}, { browserForms: true }, { bodyParser: false }])(
-    'a throw while a body is being read is the answer to that request, with %o',
+    'an exception while a body is being read fails only that request, with %o',
     async ({ browserForms, bodyParser }: { browserForms?: boolean; bodyParser?: boolean }) => {
       const { call } = await start({
         adapter,
@@ -109,12 +109,12 @@ onEachAdapter('on %s', (adapter) => {
     },
   );
 
-  test.each(['data', 'end', 'renderer', 'method', 'circular'])('a throw at /%s is a 500', async (path) => {
+  test.each(['data', 'end', 'renderer', 'method', 'circular'])('an exception at /%s is a 500', async (path) => {
     const { call } = await start({ adapter, controllers: [Views] });
     expect((await call(`POST /${path}`, { type: 'text/plain', body: 'x' })).status).toBe(500);
   });
 
-  test("an error that can't be sent is a 500, also from an exception handler that rejects", async () => {
+  test("an error that can't be rendered is a 500, even if the exception handler rejects", async () => {
     const exceptionHandler = (exception: Error) => Promise.reject(exception);
     const { call } = await start({ adapter, controllers: [Views], options: { exceptionHandler } });
     expect((await call('POST /circular')).status).toBe(500);

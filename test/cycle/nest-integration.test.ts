@@ -83,7 +83,7 @@ class NotesController {
 }
 
 onEachAdapter('on %s', (adapter) => {
-  describe('1. a plain route is untouched', () => {
+  describe('a plain route', () => {
     @Controller('notes')
     class WithoutViews {
       @Post('login') login(@Body() body: unknown, @RawBody() raw: Buffer | undefined, @Req() request: any) {
@@ -94,7 +94,7 @@ onEachAdapter('on %s', (adapter) => {
       }
     }
 
-    test('beside a view whose pattern matches its URL', async () => {
+    test('is unchanged beside a view whose pattern matches its URL', async () => {
       const appOptions = { rawBody: true };
       const before = await start({ adapter, appOptions, controllers: [WithoutViews], options: null });
       const after = await start({
@@ -119,7 +119,7 @@ onEachAdapter('on %s', (adapter) => {
       }
     });
 
-    test('and keeps a parameter that ends in a format', async () => {
+    test('keeps a parameter that ends in a format suffix', async () => {
       @Controller()
       class Files {
         @ApiView(['GET'], 'files/recent') recent() {
@@ -141,8 +141,8 @@ onEachAdapter('on %s', (adapter) => {
     });
   });
 
-  describe("2. Nest's routing works", () => {
-    test('a global prefix, URI versions and RouterModule', async () => {
+  describe("Nest's routing", () => {
+    test('views follow a global prefix, URI versions and RouterModule', async () => {
       @Module({ controllers: [NotesController] })
       class NotesModule {}
       const { call } = await start({
@@ -163,7 +163,7 @@ onEachAdapter('on %s', (adapter) => {
       expect((await call(`GET ${style}`)).type).toBe('text/css');
     });
 
-    test('header versions and hosts, with a plain route on the same path', async () => {
+    test('views follow header versions and hosts, and can share a path with a plain route', async () => {
       @Controller({ path: 'a', version: '1' })
       class Old {
         @Post() create(@Body() body: unknown) {
@@ -196,7 +196,7 @@ onEachAdapter('on %s', (adapter) => {
       expect((await call('PUT /b')).status).toBe(404);
     });
 
-    test('CORS answers a preflight, and its Vary is kept', async () => {
+    test('CORS responds to a preflight request, and its Vary header is kept', async () => {
       const { call } = await start({
         adapter,
         controllers: [NotesController],
@@ -207,7 +207,7 @@ onEachAdapter('on %s', (adapter) => {
       expect((await call('GET /notes/1', { headers })).headers.vary).toBe('Origin, Accept');
     });
 
-    test('request-scoped controllers', async () => {
+    test('a request-scoped controller can have views', async () => {
       @Controller({ path: 'scoped', scope: Scope.REQUEST })
       @UseGuards(KeyGuard)
       class Scoped {
@@ -285,7 +285,7 @@ onEachAdapter('on %s', (adapter) => {
     });
   });
 
-  describe("3. the app's checks run for every spelling", () => {
+  describe("the app's checks, for every alias of a URL", () => {
     const URL_ALIASES = [
       ['GET /notes/1', {}],
       ['GET /notes/1/', {}],
@@ -319,7 +319,7 @@ onEachAdapter('on %s', (adapter) => {
       },
     );
 
-    test('guards, also before a 405, OPTIONS and a page', async () => {
+    test('guards run, even before a 405, an OPTIONS response or the browsable API', async () => {
       @Controller('notes')
       class Guarded {
         @ApiView(['GET', 'DELETE'], ':pk') @UseGuards(KeyGuard) detail() {}
@@ -344,7 +344,7 @@ onEachAdapter('on %s', (adapter) => {
     });
   });
 
-  describe("4. the app's interceptors see data", () => {
+  describe("the app's interceptors", () => {
     class Account {
       name = 'visible';
       @Exclude() password = 'hunter2';
@@ -365,7 +365,7 @@ onEachAdapter('on %s', (adapter) => {
     }
     const renderers = [JSONRenderer, BrowsableAPIRenderer, XMLRenderer, YAMLRenderer, CSVRenderer];
 
-    test('so @Exclude() hides a password in every format, and a global ValidationPipe does no harm', async () => {
+    test('see the data, so @Exclude() hides a password in every format, also with a global ValidationPipe', async () => {
       const { call } = await start({
         adapter,
         controllers: [Accounts],
@@ -393,7 +393,7 @@ onEachAdapter('on %s', (adapter) => {
       }
     });
 
-    test('and what they return is rendered', async () => {
+    test('can replace the data that is rendered', async () => {
       const envelope = { intercept: (_: unknown, next: any) => next.handle().pipe(map((data) => ({ wrapped: data }))) };
       const { call } = await start({
         adapter,
@@ -407,7 +407,7 @@ onEachAdapter('on %s', (adapter) => {
     });
   });
 
-  describe('5. other decorators and body readers work', () => {
+  describe('other decorators and body readers', () => {
     const Wrap = (): MethodDecorator => (_target, _key, descriptor: PropertyDescriptor) => {
       const inner = descriptor.value;
       descriptor.value = function (...parameters: unknown[]) {
@@ -424,31 +424,34 @@ onEachAdapter('on %s', (adapter) => {
     const Others = () =>
       applyDecorators(SetMetadata('role', 'editor'), UseGuards(RoleGuard), Header('X-Own', 'yes'), HttpCode(202));
 
-    test.each(['above', 'below', 'between'])('%s @ApiView', async (path) => {
-      @Controller()
-      class Decorated {
-        @Others() @Wrap() @ApiView(['GET', 'POST'], 'above') above({ method }: RestRequest) {
-          return method;
+    test.each(['above', 'below', 'between'])(
+      'decorators work in the position "%s" relative to @ApiView',
+      async (path) => {
+        @Controller()
+        class Decorated {
+          @Others() @Wrap() @ApiView(['GET', 'POST'], 'above') above({ method }: RestRequest) {
+            return method;
+          }
+          @ApiView(['GET', 'POST'], 'below') @Others() @Wrap() below({ method }: RestRequest) {
+            return method;
+          }
+          @Wrap() @Others() @ApiView(['GET', 'POST'], 'between') between({ method }: RestRequest) {
+            return method;
+          }
         }
-        @ApiView(['GET', 'POST'], 'below') @Others() @Wrap() below({ method }: RestRequest) {
-          return method;
+        const { call } = await start({ adapter, controllers: [Decorated] });
+        for (const method of ['GET', 'POST']) {
+          expect((await call(`${method} /${path}`)).status).toBe(403);
+          expect(await call(`${method} /${path}`, { headers: { role: 'editor' } })).toMatchObject({
+            status: 202,
+            headers: { 'x-own': 'yes' },
+            body: ['wrapped', method],
+          });
         }
-        @Wrap() @Others() @ApiView(['GET', 'POST'], 'between') between({ method }: RestRequest) {
-          return method;
-        }
-      }
-      const { call } = await start({ adapter, controllers: [Decorated] });
-      for (const method of ['GET', 'POST']) {
-        expect((await call(`${method} /${path}`)).status).toBe(403);
-        expect(await call(`${method} /${path}`, { headers: { role: 'editor' } })).toMatchObject({
-          status: 202,
-          headers: { 'x-own': 'yes' },
-          body: ['wrapped', method],
-        });
-      }
-    });
+      },
+    );
 
-    test("a controller's own filter comes before ours, and leaves OPTIONS alone", async () => {
+    test("a controller's own exception filter runs before the library's, and doesn't affect OPTIONS", async () => {
       @Catch()
       class Own {
         catch(_: unknown, host: ArgumentsHost) {
@@ -464,47 +467,50 @@ onEachAdapter('on %s', (adapter) => {
       expect([(await call('PUT /filtered')).status, (await call('OPTIONS /filtered')).status]).toEqual([418, 200]);
     });
 
-    test.skipIf(lacksFileInterceptor(adapter))('passport-local, rawBody and FileInterceptor get the body', async () => {
-      const upload = await fileInterceptorOf(adapter, 'file');
-      @Injectable()
-      class Local extends PassportStrategy(LocalStrategy) {
-        validate(username: string, password: string) {
-          return password === 'right' && { username };
+    test.skipIf(lacksFileInterceptor(adapter))(
+      'passport-local, rawBody and FileInterceptor receive the body',
+      async () => {
+        const upload = await fileInterceptorOf(adapter, 'file');
+        @Injectable()
+        class Local extends PassportStrategy(LocalStrategy) {
+          validate(username: string, password: string) {
+            return password === 'right' && { username };
+          }
         }
-      }
-      @ApiController()
-      class Readers {
-        @Post('local') @UseGuards(AuthGuard('local')) local(request: RestRequest) {
-          return request.user;
+        @ApiController()
+        class Readers {
+          @Post('local') @UseGuards(AuthGuard('local')) local(request: RestRequest) {
+            return request.user;
+          }
+          @Post('raw') async raw(request: RestRequest, @RawBody() raw: Buffer) {
+            return [raw.toString(), await request.data()];
+          }
+          @Post('file')
+          @UseInterceptors(upload)
+          async file(request: RestRequest, @UploadedFile() file: any, @Body() body: unknown) {
+            return [file.buffer.toString(), body, await request.data()];
+          }
         }
-        @Post('raw') async raw(request: RestRequest, @RawBody() raw: Buffer) {
-          return [raw.toString(), await request.data()];
-        }
-        @Post('file')
-        @UseInterceptors(upload)
-        async file(request: RestRequest, @UploadedFile() file: any, @Body() body: unknown) {
-          return [file.buffer.toString(), body, await request.data()];
-        }
-      }
-      const { call } = await start({
-        adapter,
-        controllers: [Readers],
-        providers: [Local],
-        appOptions: { rawBody: true },
-      });
-      expect((await call('POST /local', { form: 'username=ann&password=right' })).body).toEqual({ username: 'ann' });
-      expect((await call('POST /local', { json: { username: 'ann', password: 'no' } })).body).toEqual({
-        detail: 'Unauthorized',
-      });
-      expect((await call('POST /raw', { body: '{ "a" : 1 }', type: 'application/json' })).body).toEqual([
-        '{ "a" : 1 }',
-        { a: 1 },
-      ]);
-      const multipart = formData([
-        ['a', '1'],
-        ['file', new File(['bytes'], 'a.txt')],
-      ]);
-      expect((await call('POST /file', { multipart })).body).toEqual(['bytes', { a: '1' }, { a: '1' }]);
-    });
+        const { call } = await start({
+          adapter,
+          controllers: [Readers],
+          providers: [Local],
+          appOptions: { rawBody: true },
+        });
+        expect((await call('POST /local', { form: 'username=ann&password=right' })).body).toEqual({ username: 'ann' });
+        expect((await call('POST /local', { json: { username: 'ann', password: 'no' } })).body).toEqual({
+          detail: 'Unauthorized',
+        });
+        expect((await call('POST /raw', { body: '{ "a" : 1 }', type: 'application/json' })).body).toEqual([
+          '{ "a" : 1 }',
+          { a: 1 },
+        ]);
+        const multipart = formData([
+          ['a', '1'],
+          ['file', new File(['bytes'], 'a.txt')],
+        ]);
+        expect((await call('POST /file', { multipart })).body).toEqual(['bytes', { a: '1' }, { a: '1' }]);
+      },
+    );
   });
 });

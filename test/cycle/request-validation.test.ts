@@ -90,9 +90,9 @@ class Views {
     return { isSame: failures[0] === failures[1], codes: failures[0].codes };
   }
 
-  @ApiView(['GET', 'POST'], 'shaped')
+  @ApiView(['GET', 'POST'], 'serialized')
   @UseSerializer(ThingSerializer)
-  shaped(request: RestRequest) {
+  serialized(request: RestRequest) {
     if (request.method === 'POST') return request.cleanedData();
     return {
       one: () => ROW,
@@ -135,24 +135,24 @@ beforeAll(async () => {
 });
 afterAll(() => running.app.close());
 
-test('each method has its form, and PATCH borrows that of PUT', async () => {
+test('each method uses its own form, and PATCH falls back to the form of PUT', async () => {
   expect((await call('GET /forms?id=1&id=2')).body).toEqual({ id: [1, 2] });
   expect((await call('PUT /forms', { json: {} })).body).toEqual({ shortName: ['This field is required.'] });
   expect((await call('PATCH /forms', { json: {} })).body).toEqual({});
 });
 
-test('hooks reach providers, request-scoped ones too', async () => {
+test('hooks can get providers, including request-scoped ones', async () => {
   expect((await call('PUT /forms', { json: { shortName: 'root' } })).body).toEqual({ shortName: ['Taken.'] });
   expect((await call('PUT /forms', { json: { shortName: 'a' }, headers: { tenant: 't/' } })).body.shortName).toBe(
     't/a',
   );
 });
 
-test('a failure is cached', async () => {
+test('cleanedData() caches a validation error', async () => {
   expect((await call('POST /cached')).body).toEqual({ isSame: true, codes: { shortName: ['required'] } });
 });
 
-test("parameters are cleaned by their class, or by the decorator's form", async () => {
+test('a parameter is cleaned by its class, or by the form that is passed to the decorator', async () => {
   const xml = (body: string) => ({ body: `<root>${body}</root>`, type: 'application/xml' });
   expect((await call('GET /filter?isOn=no')).body).toEqual({ isOn: false });
   expect(await call('POST /many', { json: [{ shortName: 'a' }, {}] })).toMatchObject({
@@ -164,7 +164,7 @@ test("parameters are cleaned by their class, or by the decorator's form", async 
   expect((await call('POST /zod', xml('<age>7</age>'))).body).toEqual({ age: 7 });
 });
 
-test('a file sits beside text', async () => {
+test('a multipart form can have both a file and text fields', async () => {
   const send = (file: File) =>
     call('POST /report', {
       multipart: formData([
@@ -177,9 +177,9 @@ test('a file sits beside text', async () => {
   expect((await call('POST /report', { json: { title: 'T' } })).body).toEqual({ file: ['No file was submitted.'] });
 });
 
-test('a serializer shapes every 2xx body, and no other', async () => {
+test('a serializer applies to every 2xx response, and to no other', async () => {
   const shown = { id: 1, shortName: 'a' };
-  const get = async (kind: string) => (await call(`GET /shaped?as=${kind}`)).body;
+  const get = async (kind: string) => (await call(`GET /serialized?as=${kind}`)).body;
   expect([await get('one'), await get('list'), await get('lookalike'), await get('error')]).toEqual([
     shown,
     [shown],
@@ -187,10 +187,12 @@ test('a serializer shapes every 2xx body, and no other', async () => {
     { why: 'no' },
   ]);
   expect(await get('page')).toEqual({ count: 1, next: null, previous: null, results: [shown] });
-  expect((await call('POST /shaped', { json: { shortName: ' a ', secret: 's' } })).body).toEqual({ shortName: 'a' });
+  expect((await call('POST /serialized', { json: { shortName: ' a ', secret: 's' } })).body).toEqual({
+    shortName: 'a',
+  });
 });
 
-test('OPTIONS lists the fields', async () => {
+test("OPTIONS describes the form's fields", async () => {
   const { actions } = (await call('OPTIONS /forms')).body;
   expect(Object.keys(actions)).toEqual(['PUT']);
   expect(actions.PUT.shortName).toEqual({

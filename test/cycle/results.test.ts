@@ -158,19 +158,22 @@ onEachAdapter("a handler's result on %s", (adapter) => {
       expect(await fixture.send(`GET ${path}/${name}`)).toEqual(body);
     });
 
-    test.runIf(IS_NEST_12).each(Object.entries(STREAMS))('is serialized as a %s streams', async (name, [, lines]) => {
-      const { body } = await fetch(`${fixture.url}${path}/${name}`);
-      expect(await new Response(body).text()).toBe(lines.map((line) => `${JSON.stringify(line)}\n`).join(''));
-    });
+    test.runIf(IS_NEST_12).each(Object.entries(STREAMS))(
+      'is serialized item by item when it is a %s stream',
+      async (name, [, lines]) => {
+        const { body } = await fetch(`${fixture.url}${path}/${name}`);
+        expect(await new Response(body).text()).toBe(lines.map((line) => `${JSON.stringify(line)}\n`).join(''));
+      },
+    );
 
-    test.runIf(IS_NEST_12)('streams text and bytes as they are', async () => {
+    test.runIf(IS_NEST_12)('is streamed unchanged when it is text or bytes', async () => {
       const chunks = ['a', Buffer.from('b'), new TextEncoder().encode('c').buffer];
       expect((await callWithResult(path, () => generate(chunks))).text).toBe('abc');
       expect((await callWithResult(path, () => new PassThrough().end('bytes'))).text).toBe('bytes');
     });
   });
 
-  test.runIf(IS_NEST_12).each(['node', 'web'])('stops a quiet %s stream when its client leaves', async (kind) => {
+  test.runIf(IS_NEST_12).each(['node', 'web'])('is closed when the client leaves an idle %s stream', async (kind) => {
     const source = new Readable({ objectMode: true, read() {} });
     source.push(first());
     const closed = new Promise((resolve) => source.on('close', resolve));
@@ -181,7 +184,7 @@ onEachAdapter("a handler's result on %s", (adapter) => {
     await closed;
   });
 
-  test.runIf(IS_NEST_12)('answers 500 for a stream that fails before its first row', async () => {
+  test.runIf(IS_NEST_12)('gives a 500 if it is a stream that fails before its first row', async () => {
     const failed = () => new Readable({ objectMode: true, read() {} }).destroy(new Error('The cursor broke.'));
     expect((await callWithResult('/form', failed)).status).toBe(500);
   });
@@ -191,7 +194,7 @@ onEachAdapter("a handler's result on %s", (adapter) => {
     expect(text.trim()).toBe(`id: a\ndata: ${JSON.stringify(ANN)}\n\nid: b\ndata: ping\n\nid: c\ndata: {"progress":5}`);
   });
 
-  test("keeps a paginator's own keys, with ?fields= and in every format", async () => {
+  test("keeps a paginator's extra keys, with ?fields= and in every format", async () => {
     expect(await fixture.send('GET /paged?fields=name')).toEqual({
       count: 2,
       next: `${fixture.url}/paged?fields=name&page=2`,
@@ -203,7 +206,7 @@ onEachAdapter("a handler's result on %s", (adapter) => {
     expect((await fixture.call('GET /paged', { headers: BROWSER })).text).toContain('Showing 1 of 2');
   });
 
-  test("keeps a list's own envelope", async () => {
+  test('keeps a custom envelope around a list', async () => {
     const { body } = await callWithResult('/list', () => ({
       data: [{ id: 1, secret: 'hunter2' }],
       meta: { total: 1 },
@@ -211,12 +214,12 @@ onEachAdapter("a handler's result on %s", (adapter) => {
     expect(body).toEqual({ data: [{ id: 1 }], meta: { total: 1 } });
   });
 
-  test.each(['/form', '/list'])('serializes a copy of a row beside the results at %s', async (path) => {
+  test.each(['/form', '/list'])('has a copied row beside its results serialized at %s', async (path) => {
     const { body } = await callWithResult(path, () => ({ ...LINKS, results: [], top: copy() }));
     expect(body.top).toEqual(ANN);
   });
 
-  test('takes a row that has results, or is iterable, for a row', async () => {
+  test('is treated as one row if it is a row that has a "results" property or is iterable', async () => {
     const withResults = { ...copy(), ...LINKS, results: [] };
     expect((await callWithResult('/form', () => withResults)).body).toEqual(ANN);
     expect((await callWithResult('/form', () => ({ id: 1, secret: 'hunter2', count: 0, results: [] }))).body).toEqual({
@@ -228,7 +231,7 @@ onEachAdapter("a handler's result on %s", (adapter) => {
     expect((await callWithResult('/form', () => Object.assign(new Bag(), ANN))).body).toEqual(ANN);
   });
 
-  test("refuses another model's row beside the results, and a circular page", async () => {
+  test("gives a 500 if a page holds another model's row or is circular", async () => {
     const vault = Object.assign(new Vault(), { id: 1, combination: '1234' });
     expect((await callWithResult('/list', () => ({ ...LINKS, results: [], meta: { vault } }))).status).toBe(500);
     expect(fixture.logged.at(-1)).toMatch(/OverriddenList.list would send a Vault row.*serialize\(row\)/);
@@ -238,7 +241,7 @@ onEachAdapter("a handler's result on %s", (adapter) => {
     expect(fixture.logged.at(-1)).toMatch('circular');
   });
 
-  test("serializes the model's rows in the body of an error, and nothing else there", async () => {
+  test("has only the model's rows serialized when it is an error response", async () => {
     const errors = { id: ['Taken.'], name: ['Taken.'], secret: ['Short.'] };
     const conflict = () => new RestResponse({ errors, current: first() }, { status: 409 });
     const { status, body } = await callWithResult('/list', conflict);

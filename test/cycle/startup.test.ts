@@ -28,7 +28,7 @@ class NameForm {
 
 const starting = (controller: Type) => expect(start({ controllers: [controller] })).rejects;
 
-test('a view or a policy in an app without the module', async () => {
+test("a view or a policy throws at startup if the app doesn't import the module", async () => {
   @Controller()
   class Plain {
     @Get() @UsePermissions(IsAuthenticated) read() {}
@@ -38,7 +38,7 @@ test('a view or a policy in an app without the module', async () => {
   );
 });
 
-test('a policy on a route that is no view', async () => {
+test('a policy on a route that is not a view throws at startup', async () => {
   @Controller()
   class OnMethod {
     @Get() @UsePermissions(IsAuthenticated) read() {}
@@ -53,7 +53,7 @@ test('a policy on a route that is no view', async () => {
   await starting(OnClass).toThrow(/OnClass\.plain is no view/);
 });
 
-test('@Body() on a form of fields, and @CleanedData() with no form', async () => {
+test('@Body() with a form of fields, or @CleanedData() without a form, throws at startup', async () => {
   @Controller()
   class Uncleaned {
     @ApiView(['POST']) create(@Body() _form: NameForm) {}
@@ -66,7 +66,7 @@ test('@Body() on a form of fields, and @CleanedData() with no form', async () =>
   await starting(Formless).toThrow(/Formless\.create: @CleanedData\(\) has no form/);
 });
 
-test('a hook with no such field, however deep', async () => {
+test('a hook for an unknown field throws at startup, even in a nested form', async () => {
   class Misspelt extends NameForm {
     cleanNmae() {}
   }
@@ -112,31 +112,31 @@ test.each<[any, RegExp]>([
   [{ forms: { partial: true } }, /no option "partial"/],
   [{ forms: { errorStatus: 200 } }, /errorStatus/],
   [{ trustedOrigins: ['example.com'] }, /no origin/],
-])('bad options, case %#', async (options, message) => {
+])('invalid options throw at startup, case %#', async (options, message) => {
   await expect(start({ controllers: [OpenController], providers: [PerRequest], options })).rejects.toThrow(message);
 });
 
-test('the module imported twice', async () => {
+test('importing the module twice throws at startup', async () => {
   await expect(start({ imports: [RestFrameworkModule.forRoot()] })).rejects.toThrow(/imported twice/);
 });
 
 @Module({ imports: [RestFrameworkModule.forRoot()], controllers: [OpenController] })
 class AppModule {}
 
-test('an unknown adapter', async () => {
+test('an unsupported HTTP adapter throws at startup', async () => {
   const app = await NestFactory.create(AppModule, Object.assign(new ExpressAdapter(), { getType: () => 'koa' }), {
     logger: false,
   });
   await expect(app.init()).rejects.toThrow(/does not support the koa adapter\. Use @nestjs\/platform-express/);
 });
 
-test('an application context, which has no HTTP, starts', async () => {
+test('an application context starts, although it has no HTTP server', async () => {
   const context = await NestFactory.createApplicationContext(AppModule, { logger: false });
   expect(context.get(OpenController)).toBeInstanceOf(OpenController);
   await context.close();
 });
 
-test('a view that was replaced on the instance', async () => {
+test('a view whose method was replaced on the instance throws at startup', async () => {
   @Controller()
   class Rebound {
     constructor() {

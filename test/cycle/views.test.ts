@@ -115,7 +115,7 @@ onEachAdapter('views on %s', (adapter) => {
   });
   afterAll(() => running.app.close());
 
-  test('HEAD runs as GET, with the headers of GET', async () => {
+  test('HEAD runs the GET handler, and responds with the same headers', async () => {
     const [head, get] = [await call('HEAD /things/'), await call('GET /things')];
     expect(head).toMatchObject({ status: 200, text: '', headers: { 'content-length': String(get.bytes.length) } });
     expect(get.headers).toMatchObject({
@@ -125,14 +125,14 @@ onEachAdapter('views on %s', (adapter) => {
     });
   });
 
-  test.each(['POST', 'DELETE'])('%s has a body, parsed once', async (method) => {
+  test.each(['POST', 'DELETE'])('the body of a %s is parsed only once', async (method) => {
     expect(await call(`${method} /things/`, { form: 'a=1&a=2&b=%C3%A9' })).toMatchObject({
       status: 200,
       body: { data: { a: ['1', '2'], b: 'é' }, isCached: true },
     });
   });
 
-  test('handlers that share a path share Allow, whatever they call its parameter', async () => {
+  test('handlers that share a path share an Allow header, even if they name its parameter differently', async () => {
     expect(await call('PATCH /things/x')).toMatchObject({
       status: 405,
       headers: { allow: 'GET, PUT, HEAD, OPTIONS' },
@@ -155,7 +155,7 @@ onEachAdapter('views on %s', (adapter) => {
     expect((await call('PUT /things/a', { json: { a: 5 } })).body).toEqual({ a: 5 });
   });
 
-  test('@Body() raises the faults of the body', async () => {
+  test('@Body() rejects a malformed or unsupported body, and parses a form', async () => {
     expect((await call('POST /classic', { body: '{', type: 'application/json' })).body.detail).toMatch(
       /^JSON parse error/,
     );
@@ -189,7 +189,7 @@ onEachAdapter('views on %s', (adapter) => {
     expect(await call('GET /things/', { headers: { accept } })).toMatchObject({ status: 200, type });
   });
 
-  test('a suffix wins over ?format=, and that over Accept', async () => {
+  test('a format suffix takes precedence over ?format=, which takes precedence over Accept', async () => {
     expect((await call('GET /things.xml?format=json')).type).toBe('application/xml');
     expect((await call('GET /things?format=xml', { headers: { accept: 'image/png' } })).type).toBe('application/xml');
   });
@@ -202,7 +202,7 @@ onEachAdapter('views on %s', (adapter) => {
     expect((await call('GET /things?q=100%&q=a+b')).body.q).toEqual(['100%', 'a b']);
   });
 
-  test('a RestResponse sets status and headers, and can be shared', async () => {
+  test('a RestResponse sets the status and headers, and can be reused between requests', async () => {
     expect(await call('GET /things/shared')).toMatchObject({
       status: 202,
       headers: { 'x-own': 'yes', vary: 'Accept, Origin' },
@@ -217,7 +217,7 @@ onEachAdapter('views on %s', (adapter) => {
     expect(await call('GET /things/nothing')).toMatchObject({ status: 200, type: undefined, text: '' });
   });
 
-  test('what Nest sends itself passes through', async () => {
+  test('files, redirects, events and other responses that Nest sends itself are unchanged', async () => {
     const accepting = (accept: string) => ({ headers: { accept } });
     expect(await call('GET /things/file', accepting('application/pdf'))).toMatchObject({
       type: 'application/pdf',
@@ -249,7 +249,7 @@ onEachAdapter('views on %s', (adapter) => {
     expect([response.status, response.body, response.headers.allow]).toEqual([code, body, 'GET, HEAD, OPTIONS']);
   });
 
-  test('problemDetails answers by RFC 9457', async () => {
+  test('problemDetails formats errors according to RFC 9457', async () => {
     const { call } = await start({ adapter, controllers, options: { exceptionHandler: problemDetails } });
     expect(await call('GET /things/errors/own')).toMatchObject({
       type: 'application/problem+json',
@@ -259,7 +259,7 @@ onEachAdapter('views on %s', (adapter) => {
     expect((await call('GET /things/errors/fields')).body).toMatchObject({ status: 400, errors: { name: ['Bad.'] } });
   });
 
-  test('an exception handler that fails gives a 500, not a hang', async () => {
+  test('an exception handler that fails gives a 500 instead of hanging', async () => {
     const exceptionHandler = () => Promise.reject(new Error('bug'));
     const { call } = await start({ adapter, controllers, options: { exceptionHandler } });
     expect((await call('GET /things/errors/missing')).status).toBe(500);
@@ -282,11 +282,11 @@ onEachAdapter('views on %s', (adapter) => {
   });
 });
 
-test('a view that is called directly is an ordinary method', () => {
+test('a view that is called directly behaves as an ordinary method', () => {
   expect(new ThingsController().shared()).toBe(SHARED);
 });
 
-test('status has the codes and their classes', () => {
+test('status exports the HTTP status codes and predicates for their classes', () => {
   const { isInformational, isSuccess, isRedirect, isClientError, isServerError } = status;
   const classes = [isInformational, isSuccess, isRedirect, isClientError, isServerError];
   expect([99, 100, 299, 300, 499, 500, 600].map((code) => classes.findIndex((is) => is(code)))).toEqual([
@@ -295,7 +295,7 @@ test('status has the codes and their classes', () => {
   expect([status.HTTP_413_REQUEST_ENTITY_TOO_LARGE, status.HTTP_422_UNPROCESSABLE_ENTITY]).toEqual([413, 422]);
 });
 
-test('a RestResponse renders alone', async () => {
+test('a RestResponse can be rendered outside a request', async () => {
   const response = Object.assign(new RestResponse({ a: 1 }), { acceptedRenderer: new JSONRenderer() });
   expect((await response.render()).content).toBe('{"a":1}');
 });

@@ -94,7 +94,7 @@ function temporaryFolder() {
   return { ...folder, count: () => readdirSync(folder.path).length };
 }
 
-/** Sends the start of a body that never ends. */
+/** Sends the start of a request body, and never ends it. */
 function sendUnfinished(url: string, type: string, start: string) {
   const outgoing = httpRequest(url, { method: 'POST', headers: { 'content-type': type }, agent: false }).on(
     'error',
@@ -115,7 +115,7 @@ onEachAdapter('bodies on %s', (adapter) => {
     ['gzip', gzipSync],
     ['deflate', deflateSync],
     ['br', brotliCompressSync],
-  ] as const)('%s is unpacked, and limited once unpacked', async (encoding, pack) => {
+  ] as const)('%s is decompressed, and the limit applies to the result', async (encoding, pack) => {
     const { call } = await serve({ bodyBytes: 1000 });
     for (const type of ['application/json', 'application/yaml']) {
       const send = (body: Buffer) =>
@@ -129,7 +129,7 @@ onEachAdapter('bodies on %s', (adapter) => {
     expect((await call('POST /echo', { json: {}, headers: { 'content-encoding': 'lzw' } })).status).toBe(415);
   });
 
-  test("a body past Nest's 100 kB is read, and one past ours matters only if it is used", async () => {
+  test("a body above Nest's 100 kB limit is read, and one above bodyBytes is rejected only if the view reads it", async () => {
     const { call } = await serve();
     expect((await call('POST /echo', { json: 'x'.repeat(2_000_000) })).body).toHaveLength(2_000_000);
     expect((await call('POST /ignore', { json: 'x'.repeat(3_000_000) })).status).toBe(200);
@@ -146,12 +146,12 @@ onEachAdapter('bodies on %s', (adapter) => {
     ['413 .*uploadBytes', MULTIPART, part('name="a"; filename="a"', 'x'.repeat(5500))],
     ['400 .*files limit', MULTIPART, part('name="a"; filename="a"', 'x').repeat(4)],
     ['400 .*formFields', MULTIPART, part('name="a"', 'x').repeat(5)],
-  ])('%s is answered before a %s body ends', async (pattern, type, start) => {
+  ])('responds with %s before a %s body ends', async (pattern, type, start) => {
     const { url } = await serve({ bodyBytes: 1000, uploadBytes: 5000, files: 2, formFields: 3 });
     expect(await sendUnfinished(`${url}/echo`, type, start).outcome).toMatch(new RegExp(`^${pattern}`));
   });
 
-  test('depth and fields are limited alike in each format', async () => {
+  test('the limits on depth, fields and errors apply in every format', async () => {
     const { call } = await serve({ depth: 3, formFields: 2, errors: 2 });
     const nested = (levels: number) => [
       { type: 'application/json', body: `${'{"a":'.repeat(levels)}1${'}'.repeat(levels)}` },
@@ -167,7 +167,7 @@ onEachAdapter('bodies on %s', (adapter) => {
     ).toEqual(['0', '1']);
   });
 
-  test('parts keep their names and text, and a file input that was left empty is ignored', async () => {
+  test('multipart parts keep their file names and text, and an empty file input is ignored', async () => {
     temporaryFolder();
     const { call } = await serve();
     const send = (path: string, parts: string, encoding?: 'latin1') =>
@@ -192,7 +192,7 @@ onEachAdapter('bodies on %s', (adapter) => {
     );
   });
 
-  test('a large file goes to disk, and is gone after the answer, an error or a dropped connection', async () => {
+  test('a large file is written to disk, and is deleted after the response, an error or a dropped connection', async () => {
     const { count } = temporaryFolder();
     const { call, url } = await serve({ files: 2 });
     const large = new File([Buffer.alloc(3_000_000, '\r\n-')], 'large.bin');
@@ -241,7 +241,7 @@ onEachAdapter('bodies on %s', (adapter) => {
     ['/files', MULTIPART],
     ['/bytes', 'video/mp4'],
     ['/binary', 'image/gif'],
-  ])("a body that is cut off on its way to %s is the client's fault", async (path, type) => {
+  ])('a body that is cut off on its way to %s raises a ParseError', async (path, type) => {
     const errors: unknown[] = [];
     const exceptionHandler = (error: unknown) => (errors.push(error), new RestResponse());
     const { url } = await start({ adapter, controllers: [Bodies], options: { parsers, exceptionHandler } });
@@ -251,7 +251,7 @@ onEachAdapter('bodies on %s', (adapter) => {
     await expect.poll(() => errors, { timeout: 5000 }).toEqual([expect.any(ParseError)]);
   });
 
-  test("request.stream gives the bytes, and a user's own formats may be binary", async () => {
+  test('request.stream yields the raw bytes, and custom parsers and renderers can be binary', async () => {
     const { call } = await serve({ uploadBytes: 4_000_000 });
     expect((await call('POST /bytes', { type: 'video/mp4', body: Buffer.alloc(3_000_000) })).body).toBe(3_000_000);
     expect((await call('POST /bytes', { type: 'video/mp4', body: Buffer.alloc(5_000_000) })).status).toBe(413);
@@ -265,7 +265,7 @@ onEachAdapter('bodies on %s', (adapter) => {
     });
   });
 
-  test('pages, text and JSONP, with their errors', async () => {
+  test('the HTML, text and JSONP renderers render both data and errors', async () => {
     const folder = temporaryFolder();
     writeFileSync(join(folder.path, 'greeting.ejs'), '<p><%= name %></p>');
     @Controller()
@@ -313,7 +313,7 @@ onEachAdapter('bodies on %s', (adapter) => {
   });
 });
 
-test('thousands of mangled bodies get only 2xx and 4xx answers', async () => {
+test('thousands of corrupted bodies get only 2xx and 4xx responses', async () => {
   const renderers = [JSONRenderer, XMLRenderer, YAMLRenderer, CSVRenderer, PlainTextRenderer, BrowsableAPIRenderer];
   const { call } = await start({
     adapter: NODE_OR_EXPRESS,

@@ -32,7 +32,7 @@ const utf16 = (text: string) => Buffer.from(text, 'utf16le');
 const utf32 = (text: string) =>
   Buffer.from(Uint32Array.from(Array.from(text), (character) => character.codePointAt(0)!).buffer);
 
-describe('render, then parse', () => {
+describe('rendering and then parsing', () => {
   const awkward = fc.constantFrom(
     'no',
     'null',
@@ -86,7 +86,7 @@ describe('render, then parse', () => {
     await fc.assert(property, { seed: 5, numRuns: 500 });
   });
 
-  test('gives the same data in XML, once cleaned by its form', async () => {
+  test('gives the same data in XML, after a form has cleaned it', async () => {
     const exact = { trimWhitespace: false, allowBlank: true, allowNull: true };
     class Part {
       @BooleanField() isOn!: boolean;
@@ -118,7 +118,7 @@ describe('render, then parse', () => {
     await fc.assert(property, { seed: 5, numRuns: 500 });
   });
 
-  test('gives the same parts from a multipart body, however it is cut into chunks', async () => {
+  test('gives the same parts from a multipart body, however it is split into chunks', async () => {
     const value = fc
       .string({ unit: fc.constantFrom('\r', '\n', '-', 'b', 'é') })
       .filter((each) => !`\r\n${each}`.includes('\r\n--bb'));
@@ -151,11 +151,11 @@ describe.each([
   ['XML', xml, '<root>\n  <a>café €</a>\n</root>\n'],
   ['YAML', yaml, '# note\n---\na: café €\n'],
   ['a form', form, 'a=café+€'],
-] as const)('%s reads the same', (_, parser, text) => {
+] as const)('%s is parsed to the same data', (_, parser, text) => {
   test.each<[string, Buffer, string?]>([
     ['with CRLF', Buffer.from(text.replaceAll('\n', '\r\n'))],
     ['with CR', Buffer.from(text.replaceAll('\n', '\r'))],
-    ['with a UTF-8 mark, which beats the charset', Buffer.from(`\ufeff${text}`), 'a/b; charset=latin1'],
+    ['with a UTF-8 BOM, which overrides the charset', Buffer.from(`\ufeff${text}`), 'a/b; charset=latin1'],
     ['in UTF-16LE', utf16(`\ufeff${text}`)],
     ['in UTF-16BE', utf16(`\ufeff${text}`).swap16()],
     ['in UTF-32', utf32(`\ufeff${text}`)],
@@ -164,7 +164,7 @@ describe.each([
     expect(await parse(parser, bytes, mediaType)).toEqual({ a: 'café €' });
   });
 
-  test('or names the encoding', async () => {
+  test('and an encoding error names the encoding', async () => {
     await expect(parse(parser, Buffer.from(text, 'latin1'))).rejects.toThrow(/not valid UTF-8/);
     await expect(parse(parser, text, 'a/b; charset=us-ascii')).rejects.toThrow(/not valid US-ASCII/);
     await expect(parse(parser, text, 'a/b; charset=nope')).rejects.toMatchObject({ code: 'unsupported_media_type' });
@@ -218,7 +218,7 @@ test.each<[Parser, string | Buffer, RegExp]>([
   });
 });
 
-test('every format shows what JSON would', () => {
+test('every renderer shows the same values as the JSON renderer', () => {
   const data = { at: new Date(0), big: 2n ** 64n, none: null, gone: undefined, 'a b': '\u0001', no: 'no' };
   expect(new JSONRenderer().render(data)).toBe(
     '{"at":"1970-01-01T00:00:00.000Z","big":"18446744073709551616","none":null,"a b":"\\u0001","no":"no"}',
@@ -232,7 +232,7 @@ test('every format shows what JSON would', () => {
   );
 });
 
-describe('CSV', () => {
+describe('the CSV renderer', () => {
   const csv = (data: unknown) => new CSVRenderer().render(data).split('\r\n');
 
   test('flattens nested data, and takes its columns from every row', () => {
@@ -262,7 +262,7 @@ describe('CSV', () => {
     ]);
   });
 
-  test('refuses a table that would dwarf its data', () => {
+  test('rejects rows that differ so much that the table would be far larger than the data', () => {
     expect(() => csv(Array.from({ length: 5000 }, (_, n) => ({ [n]: 1 })))).toThrow(/differ too much/);
   });
 });

@@ -115,7 +115,7 @@ class Views {
 }
 
 describe.each([NODE_OR_EXPRESS, 'fastify'] as const)(
-  'no request is a 500 on %s',
+  'no request causes a 500 on %s',
   { timeout: FUZZ_TIMEOUT },
   (adapter) => {
     let running: RunningApp;
@@ -158,7 +158,7 @@ describe.each([NODE_OR_EXPRESS, 'fastify'] as const)(
       ['multipart', bodyOf('multipart/form-data; boundary=b', editsOf(PARTS, PART_TOKENS), 'latin1')],
       ['Accept', accept.map((header) => ['GET /echo', { headers: { accept: header.slice(0, 12_000) } }])],
       ['a cursor', cursor.map((text) => [`GET /rows?cursor=${inHead(text)}`, {}])],
-    ])('by %s', async (_, request) => {
+    ])('when fuzzing %s', async (_, request) => {
       const seen = new Set<number>();
       const property = fc.asyncProperty(request, async ([line, sent]) => {
         const { status } = await running.call(line, sent);
@@ -171,12 +171,12 @@ describe.each([NODE_OR_EXPRESS, 'fastify'] as const)(
   },
 );
 
-/** Within what Node takes in a request's head. */
+/** Encodes and shortens a text so that Node accepts it in a request line or a header. */
 function inHead(text: string): string {
   return text.replaceAll('é', '%C3%A9').slice(0, 12_000);
 }
 
-describe('our own reading agrees with the libraries', { timeout: FUZZ_TIMEOUT }, () => {
+describe("the library's own scanners and writers agree with JSON.parse and js-yaml", { timeout: FUZZ_TIMEOUT }, () => {
   const LIMITS = { bodyBytes: 1e7, files: 0, uploadBytes: 0, formFields: 0, depth: 1000, errors: 1 };
   const parse = (parser: rest.Parser, text: string, weight?: number) =>
     parser.parse(Readable.from([Buffer.from(text)]), { limits: { ...LIMITS, weight } }) as Promise<unknown>;
@@ -188,7 +188,7 @@ describe('our own reading agrees with the libraries', { timeout: FUZZ_TIMEOUT },
     }
   };
 
-  test('on what is JSON, in a text that is long enough to be scanned first', async () => {
+  test('on which texts are valid JSON, when a text is long enough to be scanned first', async () => {
     const property = fc.asyncProperty(fc.oneof(editsOf(JSONS, JSON_TOKENS, 20), fc.json()), async (text) => {
       const expected = attempt(() => JSON.parse(text));
       const parsed = parse(new rest.JSONParser(), text + ' '.repeat(40_000));
@@ -198,7 +198,7 @@ describe('our own reading agrees with the libraries', { timeout: FUZZ_TIMEOUT },
     await fc.assert(property, fuzz(500));
   });
 
-  test('on how many nodes a YAML text has at most, so that none is hidden from the weight limit', async () => {
+  test('on the number of nodes in a YAML text, so that no node escapes the weight limit', async () => {
     const property = fc.asyncProperty(editsOf(YAMLS, YAML_TOKENS, 20), async (text) => {
       const events = attempt(() => parseEvents(text.replace(/^\ufeff{1,2}/, ''), {}))?.value;
       fc.pre(events !== undefined && events.length > 6);
@@ -208,7 +208,7 @@ describe('our own reading agrees with the libraries', { timeout: FUZZ_TIMEOUT },
     await fc.assert(property, fuzz(1000));
   });
 
-  test('on what the YAML that we write says, however deep or long', () => {
+  test('on the meaning of rendered YAML, however deep or long it is', () => {
     const text = textOf([...YAML_TOKENS, ...VALUE_TOKENS, 'no', '~', '0x', '_', '\u0085'], 400);
     const nest = (value: unknown, key: string | null) => (key === null ? [value, 1] : { [key]: value, z: [] });
     const property = fc.property(

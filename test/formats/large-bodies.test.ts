@@ -21,8 +21,9 @@ for (const { value: adapter, isSkipped } of slowCases(['express', 'fastify'])) {
     const post = (path: string, body: string, type = 'application/json', accept = 'application/json') =>
       server.call(`POST /${path}`, { type, body, headers: { accept } });
 
-    // Each shape is tried with one answer, and outside CI only some are. `npm run bench:bodies` tries every pair.
-    const acceptHeaders = Object.entries(ACCEPT_HEADERS);
+    // Each body is tried with one Accept header, and outside CI only every fifth body runs. `npm run bench:bodies`
+    // tries every pair.
+    const acceptHeaders = Object.values(ACCEPT_HEADERS);
     const casesOf = (kind: 'dense' | 'hostile') =>
       Object.entries(FORMATS)
         .flatMap(([format, { type, [kind]: shapes }]) =>
@@ -34,22 +35,22 @@ for (const { value: adapter, isSkipped } of slowCases(['express', 'fastify'])) {
           isLeftToCi: !IS_CI && index % 5 !== 0,
         }));
 
-    test.for(casesOf('dense'))('$format of $name is served', async ({ type, shape, isLeftToCi }, { skip }) => {
+    test.for(casesOf('dense'))('accepts $format of $name', async ({ type, shape, isLeftToCi }, { skip }) => {
       skip(isLeftToCi, LEFT_TO_CI);
       expect((await post('echo', shape(BODY_BYTES), type)).status).toBe(200);
     });
 
     test.for(casesOf('hostile'))(
-      '$format of $name is answered, or told why not',
+      'accepts $format of $name, or says why it is rejected',
       async ({ type, shape, accept, isLeftToCi }, { skip }) => {
         skip(isLeftToCi, LEFT_TO_CI);
-        const { status, text: page } = await post('echo', shape(BODY_BYTES), type, accept[1]);
+        const { status, text: page } = await post('echo', shape(BODY_BYTES), type, accept);
         expect(status).toBeOneOf([200, 400, 406]);
         if (status !== 200) expect(page).toMatch(/limit|parse error/);
       },
     );
 
-    test('a few aliases may not stand for millions of objects', async () => {
+    test('rejects YAML aliases that expand to millions of objects', async () => {
       const tiers = [1, 2, 3].map((level) => `a${level}: &a${level} ${listOf(`*a${level - 1}`, 10)}\n`);
       const body = `a0: &a0 ${listOf('{}', 10)}\n${tiers.join('')}z: ${listOf('*a3', 220)}`;
       expect((await post('echo.yaml', body, 'text/yaml')).text).toMatch(/aliases expand past the weight limit/);
@@ -62,40 +63,40 @@ for (const { value: adapter, isSkipped } of slowCases(['express', 'fastify'])) {
       ['fields', FORM, () => `json=${listOf('{}', 870_000)}`, /weight limit/],
       ['fields', FORM, () => `tallies={"a":${listOf('{}', 860)}}&`.repeat(999), /weight limit/],
       ['fields', undefined, () => `{"items":${listOf('{}', 800_000).slice(0, -1)},1]}`, /weight limit/],
-    ])('a body to /%s is refused by a limit, case %#', async (path, type, body, detail) => {
+    ])('rejects a body for /%s that exceeds a limit, case %#', async (path, type, body, detail) => {
       expect(await post(path, body(), type)).toMatchObject({
         status: 400,
         body: { detail: expect.stringMatching(detail) },
       });
     });
 
-    test('a page shows the first part of a huge answer, and says so', async () => {
+    test('the browsable API truncates a huge response, and says so', async () => {
       const { status, text: page } = await post('fields.api', `{"items":${listOf('{}', 320_000).slice(0, -1)},1]}`);
       expect(status).toBe(400);
       expect(page).toMatch(/Cut after 100,000 of[^]*too large to POST from the page/);
       expect((await post('echo.xhtml', listOf('"text"', 100_000))).text).toMatch(/Cut after [\d,]{6,7} characters/);
     });
 
-    test('one bad item among many is still named in CSV', async () => {
+    test('a CSV error response names the one invalid item among many', async () => {
       expect(await post('fields.csv', `{"items":${listOf('{}', 100_000).slice(0, -1)},{"name":[]}]}`)).toMatchObject({
         status: 400,
         text: 'items.100000.name.0\r\nNot a valid string.\r\n',
       });
     });
 
-    test('exponents may stand for only so many digits', async () => {
+    test('rejects exponents that expand to too many digits', async () => {
       const { body } = await post('fields', `{"prices":${listOf('"1e999"', 320_000)}}`);
       expect(Object.values(body.prices)[0]).toEqual([expect.stringContaining('the bodyBytes limit is 2621440')]);
       expect((await post('fields', '{"prices":["1e999"]}')).body.prices).toEqual(['1'.padEnd(1000, '0')]);
     });
 
-    test('a key that is a number takes no more room than another', async () => {
+    test('accepts many objects with numeric keys without running out of memory', async () => {
       expect((await post('fields', `{"tallies":${listOf('{"999":0}', 70_000)}}`)).body.tallies).toHaveLength(70_000);
       const dto = await post('dto', `{"ids":[],"extra":{"a":${listOf('{"999":0}', 70_000)}}}`);
       expect(dto.body.extra.a).toHaveLength(70_000);
     });
 
-    test("a schema's flood of issues is stopped, and they keep their places", async () => {
+    test('limits the number of issues that a schema reports, and keeps their paths', async () => {
       const good = listOf('"a"', 100_000);
       expect((await post('schema', `{"tags":${good},"kind":"tags"}`)).body.tags).toHaveLength(100_000);
       expect((await post('schema', `{"tags":${good.slice(0, -1)},0],"kind":"tags"}`)).body).toEqual({
@@ -111,7 +112,7 @@ for (const { value: adapter, isSkipped } of slowCases(['express', 'fastify'])) {
       expect(Object.keys(body.rows[1][0])).toEqual(['a', 'b', 'c']);
     });
 
-    test('@ArrayUnique() takes a long list, and a page a long number', async () => {
+    test('@ArrayUnique() handles a long list, and the browsable API handles a long number', async () => {
       const ids = Array.from({ length: 370_000 }, (_, index) => index);
       expect((await post('dto', JSON.stringify({ ids, extra: {} }))).status).toBe(200);
       expect((await post('dto', JSON.stringify({ ids: [...ids, 5], extra: {} }))).body).toHaveProperty('ids');
@@ -135,7 +136,7 @@ for (const { value: adapter, isSkipped } of slowCases(['express', 'fastify'])) {
   });
 }
 
-test('the weight limit follows bodyBytes upwards, and can be set', async () => {
+test('the weight limit grows with bodyBytes, and can be set explicitly', async () => {
   @Controller()
   class Count {
     @ApiView(['POST']) async count(request: RestRequest) {

@@ -110,7 +110,7 @@ onEachAdapter('on %s', (adapter) => {
     return { call, yaml, parts };
   }
 
-  test('a plain YAML scalar keeps its spelling for a field that takes text', async () => {
+  test('a text field receives the raw text of a plain YAML scalar', async () => {
     const { yaml } = await serve();
     for (const title of ['1.10', '007', '1e3', '0x1F', '+1', '-0', '.inf', 'True', '42', '12345678901234567890']) {
       for (const path of ['fields', 'dto', 'schema', 'pipe']) {
@@ -137,7 +137,7 @@ stops: [&s {zip: 010}]\nextra: *s`;
     expect(await yaml('echo', '~: ~\nNULL:')).toEqual({ '~': null, NULL: null });
   });
 
-  test('rows with no numbers are refused rather than merged', async () => {
+  test('form rows without indexes are rejected instead of being merged', async () => {
     const { call } = await serve();
     const send = async (form: string) => (await call('POST /fields', { form })).body;
     expect((await send('stops[][zip]=1&stops[][zip]=2')).detail).toContain('Number the rows');
@@ -149,7 +149,7 @@ stops: [&s {zip: 010}]\nextra: *s`;
     expect((await call('POST /echo', { form: `a=1%0A&b=2%0A${end}` })).body).toEqual({ a: '1\n', b: '2\n' });
   });
 
-  test("_charset_ decodes a form's parts and names, wherever it stands", async () => {
+  test("_charset_ decodes a multipart form's values and names, wherever it appears", async () => {
     const { parts } = await serve();
     const own = part('b', '\xc3\xa9', '\r\nContent-Type: text/plain; charset=utf-8');
     expect(await parts('echo', part('caf\xe9', '\x80'), part('_charset_', 'windows-1252'), own)).toEqual({
@@ -160,7 +160,7 @@ stops: [&s {zip: 010}]\nextra: *s`;
     expect((await parts('echo', part('_charset_', 'nope'), part('a', 'b'))).detail).toMatch(/charset "nope"/);
   });
 
-  test('a transfer encoding is undone, or refused', async () => {
+  test('a Content-Transfer-Encoding is decoded, or rejected if it is invalid or unknown', async () => {
     const { parts } = await serve();
     expect(
       await parts(
@@ -183,7 +183,7 @@ stops: [&s {zip: 010}]\nextra: *s`;
     expect(await parts('echo', group)).toMatchObject({ f: [{ name: '1' }, { name: '2' }] });
   });
 
-  test('a JSON part reads as JSON would, as text or as a blob', async () => {
+  test('a JSON part is read like a JSON body, whether it is sent as text or as a blob', async () => {
     const { call, parts } = await serve();
     const address = { zip: '1', note: '[1]' };
     const sent = { address, stops: [address], extra: { a: [1] }, labels: { a: 'b' }, tags: ['a', 'b'] };
@@ -206,7 +206,7 @@ stops: [&s {zip: 010}]\nextra: *s`;
     }
   });
 
-  test('a JSON part stays a file or text for other fields, and a bad or large one is refused', async () => {
+  test('a JSON part stays a file or text for other fields, and is rejected if it is malformed or too large', async () => {
     const { call, parts } = await serve({ bodyBytes: 1000 });
     const send = async (name: string, file: File) =>
       (await call('POST /fields', { multipart: formData([[name, file]]) })).body;
@@ -217,7 +217,7 @@ stops: [&s {zip: 010}]\nextra: *s`;
     expect((await parts('fields', part('address', '{', AS_JSON))).detail).toMatch(/part "address": JSON parse error/);
   });
 
-  test('a 415 says what would have been taken', async () => {
+  test('a 415 response lists the supported media types or encodings', async () => {
     const { call } = await serve();
     const { headers } = await call('PATCH /echo', { type: 'text/plain', body: 'a' });
     expect(headers.accept).toMatch(/^application\/json, application\/x-www-form-urlencoded, multipart\/form-data, /);
@@ -233,13 +233,13 @@ stops: [&s {zip: 010}]\nextra: *s`;
     expect((await coded('Identity, identity')).body).toEqual([1]);
   });
 
-  test("a value that makes one of class-validator's rules throw gets that rule's verdict", async () => {
+  test('a value that makes a class-validator rule throw is reported as failing that rule', async () => {
     const { call } = await serve();
     const { status, body } = await call('POST /dto', { json: { price: 1e-7, dose: 1e-7, bytes: { length: 2e9 } } });
     expect([status, Object.keys(body)]).toEqual([400, ['price', 'bytes']]);
   });
 
-  test.each(['', '?page=1'])("a CSV of no rows has its serializer's columns%s", async (query) => {
+  test.each(['', '?page=1'])("an empty CSV has the serializer's columns%s", async (query) => {
     const { call } = await serve();
     expect((await call(`GET /none${query}`)).text).toBe(
       '\ufefftitle,price,ratio,version,tags,labels,address.zip,address.isHome,address.note,stops,extra\r\n',

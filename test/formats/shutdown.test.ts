@@ -37,7 +37,7 @@ for (const { value: adapter, isSkipped } of slowCases(ADAPTERS)) {
       expect(files()).toEqual([]);
     });
 
-    test('when the app lets it finish', async () => {
+    test('when the app lets the upload finish', async () => {
       const { upload, exited, files } = await signalDuringUpload(adapter, 'graceful');
       await setTimeout(200);
       const [response] = await once(upload.end('\r\n--b--'), 'response');

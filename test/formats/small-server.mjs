@@ -1,4 +1,5 @@
-// A server for tests that limit its heap or send it signals. Arguments: the adapter, and how it shuts down.
+// This server runs in a child process, for tests that limit its heap or send it signals. Its arguments are the HTTP
+// adapter's name and the way that it shuts down.
 import 'reflect-metadata';
 import { Controller, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';

@@ -40,7 +40,7 @@ const outcome = async (...parameters: [any, unknown, any?]) => {
   return bound.isValid ? bound.cleaned : { errors: bound.errors };
 };
 
-test('cleaned data is an instance with the declared, present fields only', async () => {
+test('cleaned data is an instance that has only the fields that were declared and sent', async () => {
   const cleaned = await outcome(Order, { address: { city: 'Oslo', x: 1 }, admin: true });
   expect(cleaned).toBeInstanceOf(Order);
   expect(cleaned.address).toBeInstanceOf(Address);
@@ -51,7 +51,7 @@ test.each([
   'address.city=Oslo&items[0].name=a&items[1].name=b&items[1].count=2&sizes=1&sizes=2',
   'address[city]=Oslo&items[9]name=b&items[9][count]=2&items[3][name]=a&sizes[]=1&sizes[]=2',
   'address.city=Oslo&items[0].name=a&items[999999999].name=b&items[999999999].count=2&sizes[1]=2&sizes[0]=1',
-])('form keys nest: %s', async (query) => {
+])('form keys describe nested data: %s', async (query) => {
   expect(await outcome(Order, new URLSearchParams(query))).toEqual({
     address: { city: 'Oslo' },
     items: [
@@ -62,7 +62,7 @@ test.each([
   });
 });
 
-test('errors take the shape of the data', async () => {
+test('errors have the same structure as the data', async () => {
   expect(await outcome(Order, { address: [], items: [{ name: 'a' }, {}, null], sizes: [1, 'x'] })).toEqual({
     errors: {
       address: { non_field_errors: ['Invalid data. Expected a dictionary, but got list.'] },
@@ -79,7 +79,7 @@ test('errors take the shape of the data', async () => {
   expect(await outcome(Item, null)).toEqual({ errors: { non_field_errors: ['No data provided'] } });
 });
 
-test('1,000 errors are reported', async () => {
+test('at most 1,000 errors are reported', async () => {
   const { errors } = await outcome(Order, {
     address: { city: 'a' },
     items: Array.from({ length: 5000 }, () => ({ count: 'x' })),
@@ -88,7 +88,7 @@ test('1,000 errors are reported', async () => {
   expect(JSON.stringify(errors).match(/required\./g)).toHaveLength(1000);
 });
 
-test('a partial bind tells absent from null, and applies no default or initial value', async () => {
+test('a partial bind distinguishes absent from null, and applies no default or initial value', async () => {
   class Settings {
     @IntegerField() page: number = 1;
     @ListField({ default: ['a'] }) tags!: unknown[];
@@ -135,7 +135,7 @@ describe('hooks', () => {
     });
   };
 
-  test('run in order, with the request and providers', async () => {
+  test('run in order, with access to the request and to providers', async () => {
     expect(await bind({ name: ' ann ', age: '30', first_name: 'A' })).toEqual({
       isValid: true,
       cleaned: { name: 'ANN', age: 30, first_name: 'A!' },
@@ -143,29 +143,29 @@ describe('hooks', () => {
     expect(calls).toEqual(['name POST name', 'age ANN', 'whole']);
   });
 
-  test('report with the other fields, and keep clean() from running', async () => {
+  test("report their errors together with those of other fields, and then clean() doesn't run", async () => {
     expect(await bind({ name: 'taken', age: 'x' })).toMatchObject({ codes: { name: ['taken'], age: ['invalid'] } });
     expect(calls).toEqual(['name POST name']);
   });
 
-  test('clean() refuses the whole or a field', async () => {
+  test('clean() can reject the whole form or one field', async () => {
     expect(await bind({ name: 'a', age: 1 })).toMatchObject({ errors: { non_field_errors: ['Too young.'] } });
     expect(await bind({ name: 'a', age: 2 })).toMatchObject({ errors: { age: ['Still too young.'] } });
   });
 
-  test('cannot be replaced by a payload', async () => {
+  test('cannot be replaced by keys in the input', async () => {
     const payload = JSON.parse(
       '{"name":"taken","cleanName":1,"clean":1,"__proto__":{"cleanName":1},"constructor":{"prototype":{"x":1}}}',
     );
     expect(await bind(payload)).toMatchObject({ errors: { name: ['Taken.'] } });
   });
 
-  test("a bug in one is thrown, not reported as the client's", async () => {
+  test('throw their own bugs instead of reporting them as validation errors', async () => {
     await expect(bindForm(SignUp, { name: 'a' })).rejects.toThrow(/A form asked for Directory/);
   });
 });
 
-test('keys of Object.prototype are ordinary keys', async () => {
+test("the names of Object.prototype's members are treated as ordinary keys", async () => {
   class Odd {
     @DictField({ child: IntegerField() }) map!: Record<string, number>;
     @CharField({ required: false }) valueOf!: any;
@@ -178,7 +178,7 @@ test('keys of Object.prototype are ordinary keys', async () => {
   expect([Object.keys(cleaned), 'polluted' in {}]).toEqual([['map'], false]);
 });
 
-test('a JSONField is JSON text in a form', async () => {
+test('a JSONField parses JSON text in form data', async () => {
   class Free {
     @JSONField() value!: unknown;
   }
@@ -207,7 +207,7 @@ test('a custom field takes the usual options and its own', async () => {
   });
 });
 
-test("class-validator's decorators stack on fields, and sit beside them", async () => {
+test("class-validator's decorators work on fields and on other properties of the same form", async () => {
   class Mixed {
     @CharField() @ValidateIf((form) => form.isStrict) @MinLength(3) name!: string;
     @BooleanField() isStrict!: boolean;
@@ -223,7 +223,7 @@ test("class-validator's decorators stack on fields, and sit beside them", async 
   });
 });
 
-test('@IsOptional() makes a field optional, and what would be lost silently is refused', async () => {
+test('@IsOptional() makes a field optional, and a decorator that would be silently ignored throws', async () => {
   class Optional {
     @IsOptional() @CharField() name?: string;
   }
@@ -236,7 +236,7 @@ test('@IsOptional() makes a field optional, and what would be lost silently is r
   await expect(bindForm(Mapped, {})).rejects.toThrow(/mapped types can't copy/);
 });
 
-test('a form can send an empty list', async () => {
+test('form data can express an empty list', async () => {
   expect(await outcome(Order, new URLSearchParams('sizes[]=&items[]=&items[0].name=a'), { partial: true })).toEqual({
     sizes: [],
     items: [{ name: 'a' }],
@@ -251,7 +251,7 @@ describe('a Standard Schema', () => {
     items: z.array(z.object({ size: z.number('Number.') })).optional(),
   });
 
-  test('gives errors of the same shape', async () => {
+  test('reports errors in the same structure as a form of fields', async () => {
     expect(await bindForm(Schema, { name: 'a', items: [{ size: 1 }, { size: 'x' }] })).toEqual({
       isValid: false,
       errors: { name: ['Short.'], items: [{}, { size: ['Number.'] }] },
@@ -265,7 +265,7 @@ describe('a Standard Schema', () => {
     ).toEqual({ errors: { non_field_errors: ['No.'] } });
   });
 
-  test("types a form's text", async () => {
+  test("converts form text to the schema's types", async () => {
     expect(await outcome(Schema, new URLSearchParams('name=12&age=&items[0].size=3'))).toEqual({
       name: '12',
       age: 18,
@@ -274,26 +274,26 @@ describe('a Standard Schema', () => {
     });
   });
 
-  test('may be of a list', async () => {
+  test('can describe a list', async () => {
     expect(await outcome(z.array(Schema), [{ name: 'ab' }, { name: 'a' }])).toEqual({
       errors: [{}, { name: ['Short.'] }],
     });
   });
 
-  test('binds partially', async () => {
+  test('supports a partial bind', async () => {
     expect(await outcome(Schema, { isOn: true }, { partial: true })).toStrictEqual({ isOn: true });
     expect(await outcome(Schema, { name: 'ab' }, { partial: true })).toStrictEqual({ name: 'ab' });
     expect(await outcome(Schema, { name: 'a' }, { partial: true })).toEqual({ errors: { name: ['Short.'] } });
   });
 
-  test("may be Valibot's", async () => {
+  test('can come from Valibot', async () => {
     const Other = valibot.object({ a: valibot.string('Text.'), b: valibot.number() });
     expect(await outcome(Other, { a: 1, b: 1 })).toEqual({ errors: { a: ['Text.'] } });
     expect(await outcome(Other, { b: 1 }, { partial: true })).toEqual({ b: 1 });
   });
 });
 
-test('cleaned narrows on isValid', async () => {
+test('checking isValid narrows the type of cleaned', async () => {
   const bound = await bindForm(Item, { name: 'a' });
   // @ts-expect-error -- there is no cleaned data until isValid has been checked
   expect(bound.cleaned.name).toBe('a');

@@ -63,7 +63,7 @@ describe("unknownKeys: 'refuse'", () => {
     ['a DTO', OrderDto, {}],
     ['Zod', z.object({ lines: z.array(z.object({ quantity })), free: z.looseObject({}).optional() }), {}],
     ['Valibot', v.object({ lines: v.array(v.object({ quantity: v.number() })), free: v.optional(v.any()) }), {}],
-  ])('holds at every depth of %s, but not in a free value', async (_, form, more) => {
+  ])('applies at every depth of %s, except inside a free-form value', async (_, form, more) => {
     const rejecting = { form, unknownKeys: 'refuse' } as const;
     const data = { ...more, lines: [{ quantity: 1 }, { quantity: 2, x: 1 }], y: null };
     expect(await errorsOf(rejecting, data)).toEqual({ lines: [{}, { x: NOT_ALLOWED }], y: NOT_ALLOWED });
@@ -71,7 +71,7 @@ describe("unknownKeys: 'refuse'", () => {
     expect(await errorsOf(rejecting, { ...more, lines: [], free: { any: { thing: 1 } } })).toBeUndefined();
   });
 
-  test('comes with the other errors, spares a read-only field, and stops at the limit', async () => {
+  test('is reported with the other errors, allows a read-only field, and stops at the error limit', async () => {
     const rejecting = { form: Order, unknownKeys: 'refuse' } as const;
     expect(await errorsOf(rejecting, { lines: [{ id: 1, quantity: 1 }], labels: { a: 1 }, constructor: 1 })).toEqual({
       name: ['This field is required.'],
@@ -81,7 +81,7 @@ describe("unknownKeys: 'refuse'", () => {
     expect(Object.keys((await errorsOf(rejecting, { name: 'a', ...many }))!)).toHaveLength(1000);
   });
 
-  test('spares the keys that a schema renames', async () => {
+  test('allows the keys that a schema renames', async () => {
     const form = z.object({ a: z.number() }).transform(({ a }) => ({ b: a }));
     expect(await errorsOf({ form, unknownKeys: 'refuse' }, { a: 1 })).toBeUndefined();
   });
@@ -101,7 +101,7 @@ test.each<[any, object, Partial<FormError>]>([
     { code: 'min', message: 'quantity must not be less than 1', params: { constraints: [1], value: 0 } },
   ],
   [z.object({ n: z.number().min(2) }), { n: 1 }, { code: 'too_small', field: 'n', params: { minimum: 2 } }],
-])('translate is told of each error (case %#)', async (form, data, expected) => {
+])('translate is called for each error (case %#)', async (form, data, expected) => {
   const received: FormError[] = [];
   const errors = await errorsOf({ form, translate: (error) => (received.push(error), 'Nein.') }, data);
   expect(received).toMatchObject([expected]);
@@ -133,7 +133,7 @@ describe("the module's options", () => {
     }
   }
 
-  test('hold for parameters and serializers', async () => {
+  test('apply to parameters and to serializers', async () => {
     const translate = ({ code }: FormError, request?: RestRequest) =>
       code === 'required' ? `${request?.headers['accept-language']}: fehlt` : undefined;
     const forms = { unknownKeys: 'refuse', errorStatus: 422, partialPatch: false, translate } as const;
@@ -150,7 +150,7 @@ describe("the module's options", () => {
     expect((await call('GET /other?cursor=a&qq=b')).body).toEqual({ qq: NOT_ALLOWED });
   });
 
-  test('errorStatus reaches problem details and the page', async () => {
+  test('errorStatus applies to problem details and to the browsable API', async () => {
     const { call } = await start({
       controllers: [Views],
       options: { forms: { errorStatus: 422 }, exceptionHandler: problemDetails },

@@ -14,7 +14,7 @@ class AnyToken extends TokenAuthentication {
 const cases: any[] = JSON.parse(readFileSync('test/conformance/shop-cases.json', 'utf8'));
 
 onEachDatabase(
-  'the shop',
+  "the sample's shop",
   () => ({
     entities: Object.values(entities),
     controllers: Object.values(controllers),

@@ -8,7 +8,7 @@ test.each<[Paginator, number[]]>([
   [new PageNumberPagination({ pageSize: 3 }), [0, 1, 2, 3, 4, 5, 6]],
   [new LimitOffsetPagination({ defaultLimit: 3 }), [0, 1, 2, 3, 4, 5, 6]],
   [new CursorPagination({ pageSize: 3, ordering: '-size' }), [5, 4, 2, 0, 6, 3, 1]],
-])('%o pages an array, as a function view would', async (paginator, ids) => {
+])('%o paginates an array, as in a function view', async (paginator, ids) => {
   const get = (link: string) => paginator.paginate(buildRequest({ url: link.replace('http://localhost', '') }), rows);
   const pages = [await get('/rows?keep=1')];
   for (const { next } of pages) if (next) pages.push(await get(next));

@@ -1,4 +1,5 @@
-// Makes one of our assumptions about Nest false, serves protected views, and prints what became of each request.
+// This script patches Nest so that one of the library's assumptions about it is false. It then serves protected views,
+// and prints the outcome of each request. The first argument names the patch.
 import 'reflect-metadata';
 import { Controller, Get, Inject, Injectable, Module, Body, Post, SetMetadata } from '@nestjs/common';
 import { UseGuards, UseInterceptors } from '@nestjs/common';
@@ -27,7 +28,10 @@ function wrap(type, name, replace) {
   };
 }
 
-/** What `read` gives for each class while modules are scanned, which is before any provider is made. */
+/**
+ * Calls `read` for each class while Nest scans the modules, which is before any provider is instantiated. Returns a
+ * function that looks up the result for an instance.
+ */
 function atScan(read) {
   const seen = new Map();
   wrap(DependenciesScanner, 'reflectDynamicMetadata', function (original, type, ...more) {
@@ -55,7 +59,7 @@ const earlyClassGuards = () => atScan((type) => Reflect.getMetadata(GUARDS, type
 const earlyMethodGuards = () => atScan(byMethod((type, name) => Reflect.getMetadata(GUARDS, type.prototype[name])));
 
 const PATCHES = {
-  nothing() {},
+  'nothing is patched'() {},
   'routes are read early'() {
     const early = atScan((type, scanner) => new PathsExplorer(scanner).scanForPaths(Object.create(type.prototype)));
     wrap(RouterExplorer, 'applyPathsToRouterProxy', (original, router, _paths, wrapper, ...more) =>
@@ -79,7 +83,7 @@ const PATCHES = {
   },
   'no guard runs': () => enhancers(GUARDS, () => []),
   'guards run in reverse': () => enhancers(GUARDS, ({ onClass, onMethod }) => [...onClass, ...onMethod].reverse()),
-  'a guard that throws is passed over'() {
+  'a guard that throws is ignored'() {
     wrap(GuardsConsumer, 'tryActivate', (original, ...parameters) => original(...parameters).catch(() => true));
   },
   'no interceptor runs': () => enhancers('__interceptors__', () => []),
@@ -251,7 +255,7 @@ async function serve(adapter) {
     }
     return responses;
   };
-  // Twice, since a route behaves differently once it has served a request.
+  // The forbidden requests are sent twice, because a route behaves differently after it has served a request.
   const forbidden = await sendAll(FORBIDDEN);
   const allowed = await sendAll(ALLOWED);
   return { forbidden: [...forbidden, ...(await sendAll(FORBIDDEN))], allowed };

@@ -64,7 +64,7 @@ onEachAdapter('on %s', (adapter) => {
       expect((await call('POST /things/name', { headers, json: {} })).body).toHaveProperty('name');
     });
 
-    test('adds its permissions to those that it is given there', async () => {
+    test('keeps its permissions when the controller adds others', async () => {
       @ApiController()
       class Things {}
       copy(Things, mixin(), ['remove']);
@@ -76,7 +76,7 @@ onEachAdapter('on %s', (adapter) => {
       expect((await (await start({ adapter, controllers: [Things] })).call('DELETE /4')).status).toBe(403);
     });
 
-    test('stops the start where it is no view', async () => {
+    test('throws at startup if it is not a view there', async () => {
       @Controller()
       class Plain {}
       copy(Plain, mixin(), ['remove']);
@@ -85,7 +85,7 @@ onEachAdapter('on %s', (adapter) => {
     });
   });
 
-  test("a class's policies go with its metadata", async () => {
+  test("a class's policies are copied with its guard metadata", async () => {
     @UsePermissions(IsAuthenticated)
     class Closed {}
     @ApiController()
@@ -97,7 +97,7 @@ onEachAdapter('on %s', (adapter) => {
     expect((await (await start({ adapter, controllers: [Things] })).call('GET /')).status).toBe(403);
   });
 
-  test('a policy that is added after the routes were written refuses', async () => {
+  test('a policy that is added after the routes were registered makes requests fail with a 500', async () => {
     @ApiController()
     class Late {
       @Get() read() {}
@@ -162,7 +162,7 @@ onEachAdapter('on %s', (adapter) => {
       expect(responses.map(({ status }) => status)).toEqual([403, 200, 403, 403, 405]);
     });
 
-    test('without the provider of an unrelated module', async () => {
+    test('without using the provider of an unrelated module', async () => {
       const unrelated = () => moduleOf({ providers: [Door, open(true)] });
       expect(await statusOf({ imports: [behind(Door, open(false)), unrelated()] })).toBe(403);
       expect(await statusOf({ imports: [unrelated(), behind(Door, open(false))] })).toBe(403);
@@ -179,14 +179,14 @@ onEachAdapter('on %s', (adapter) => {
       ).toBe(403);
     });
 
-    test('as the provider that its module imports', async () => {
+    test("to the provider that the controller's module imports", async () => {
       const doors = moduleOf({ providers: [Door, open(true)], exports: [Door] });
       const shared = moduleOf({ imports: [doors], exports: [doors] });
       const controllers = [viewOf(UsePermissions(Door))];
       expect(await statusOf({ imports: [shared], controllers, providers: [open(false)] })).toBe(200);
     });
 
-    test('as an unrelated provider that is built alike, so that a test can override it', async () => {
+    test('to an unrelated provider with the same dependencies, so that a test can override it', async () => {
       const values = moduleOf({ providers: [open(false)], exports: ['open'] });
       Global()(values);
       for (const policy of [Door, Shut]) {
@@ -197,7 +197,7 @@ onEachAdapter('on %s', (adapter) => {
       }
     });
 
-    test('as the only provider, where it cannot be built', async () => {
+    test('to the only existing provider, if it cannot be instantiated', async () => {
       expect(await statusOf({ imports: [behind(Door), moduleOf({ providers: [Door, open(true)] })] })).toBe(200);
       const rated = moduleOf({
         providers: [{ provide: UserRateThrottle, useValue: new UserRateThrottle({ rate: '0/s' }) }],
@@ -205,7 +205,7 @@ onEachAdapter('on %s', (adapter) => {
       expect(await statusOf({ imports: [rated], controllers: [viewOf(UseThrottles(UserRateThrottle))] })).toBe(429);
     });
 
-    test('by no guess, where there are several', async () => {
+    test('never by guessing: several candidates throw at startup', async () => {
       const others = [true, false].map((isOpen) => moduleOf({ providers: [Door, open(isOpen)] }));
       await expect(statusOf({ imports: [behind(Door), ...others] })).rejects.toThrow(
         /each provide another\. Export the right one/,
@@ -214,7 +214,7 @@ onEachAdapter('on %s', (adapter) => {
   });
 });
 
-test("a view's method is itself in a unit test, with or without the module", async () => {
+test("a view's method can be called directly in a unit test, with or without the module", async () => {
   @ApiController()
   @UsePermissions(IsAuthenticated)
   class Things {

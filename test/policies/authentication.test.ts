@@ -58,7 +58,7 @@ class SignIn extends SignInController {
 onEachAdapter('authentication on %s', (adapter) => {
   const serve = (...authenticators: any[]) => start({ adapter, controllers: [Who], options: { authenticators } });
 
-  test('Basic takes UTF-8 or Latin-1, and a colon in the password', async () => {
+  test('BasicAuthentication accepts UTF-8 or Latin-1, and a colon in the password', async () => {
     const { call } = await serve(Passwords);
     const send = (credentials: string) => call('GET /open', { headers: { authorization: `basic ${credentials}` } });
     for (const encoding of ['utf8', 'latin1'] as const) {
@@ -69,7 +69,7 @@ onEachAdapter('authentication on %s', (adapter) => {
     }
   });
 
-  test('they run in order, and the first decides between 401 and 403', async () => {
+  test('authenticators run in order, and the first decides between 401 and 403', async () => {
     const passes = { authenticate: () => null };
     const [first, second] = [await serve(Bearer, NameTokens), await serve(passes, NameTokens)];
     expect((await first.call('GET /open', as('bob'))).body).toEqual({ user: 'bob', auth: 'bob' });
@@ -80,13 +80,13 @@ onEachAdapter('authentication on %s', (adapter) => {
   });
 
   test.each([() => Promise.reject(new Error('bug')), () => ({ user: null }), () => USERS.ann])(
-    'a faulty authenticator is a 500, case %#',
+    'an authenticator that throws or returns an invalid result is a 500, case %#',
     async (authenticate) => {
       expect((await (await serve({ authenticate })).call('GET /open')).status).toBe(500);
     },
   );
 
-  test("a success sets req.user before the controller's guards", async () => {
+  test("successful authentication sets req.user before the controller's guards run", async () => {
     class Staff implements CanActivate {
       canActivate = (context: ExecutionContext) => context.switchToHttp().getRequest().user?.isStaff === true;
     }
@@ -100,7 +100,7 @@ onEachAdapter('authentication on %s', (adapter) => {
     expect([(await call('GET /', as('admin'))).status, (await call('GET /', as('ann'))).status]).toEqual([200, 403]);
   });
 
-  test("Upstream takes the user of a route's Passport JWT guard", async () => {
+  test("UpstreamAuthentication takes the user from a route's Passport JWT guard", async () => {
     @Injectable()
     class Jwt extends PassportStrategy(Strategy) {
       constructor() {
@@ -141,7 +141,7 @@ onEachAdapter('authentication on %s', (adapter) => {
       return { ...running, planted, cookie };
     }
 
-    test('signing in changes the id, and signing out ends it', async () => {
+    test('signing in changes the session id, and signing out ends the session', async () => {
       const { call, planted, cookie } = await signedIn();
       expect((await call('GET /closed', { headers: { cookie: planted } })).status).toBe(403);
       expect(await call('GET /closed', { headers: { cookie } })).toMatchObject({
@@ -153,7 +153,7 @@ onEachAdapter('authentication on %s', (adapter) => {
       expect((await call('GET /closed', { headers: { cookie } })).status).toBe(403);
     });
 
-    test('writes must come from this site or a trusted one', async () => {
+    test('a write must come from the same origin or a trusted one', async () => {
       const { call, url, cookie } = await signedIn();
       const origin = 'https://other.example.com';
       for (const [status, headers] of [
@@ -181,7 +181,7 @@ onEachAdapter('authentication on %s', (adapter) => {
       ).toBe(403);
     });
 
-    test('next stays on this site', async () => {
+    test("the next parameter can't redirect to another site", async () => {
       const { call, url } = await signedIn();
       const after = async (next: string) =>
         (await call('POST /auth/login', { form: { username: 'ann', password: 'right', next } })).headers.location;

@@ -51,20 +51,20 @@ test.each<[string, unknown, number[]]>([
     anyOf(allOf(IsAdminUser, IsOwner), not(IsAuthenticated)),
     [200, 403, 403, 403],
   ],
-])('%s, for no one, the owner, another user and an admin', async (_, permission, statuses) => {
+])('%s decides for an anonymous user, the owner, another user and an admin', async (_, permission, statuses) => {
   const { call } = await serve(permission);
   const responses = await Promise.all([{}, as('ann'), as('bob'), as('admin')].map((sent) => call('PUT /anns', sent)));
   expect(responses.map(({ status }) => status)).toEqual(statuses);
 });
 
-test('not() refuses at once what no object could change', async () => {
+test('not() rejects a request early if no object could change the result', async () => {
   const { call } = await serve(not(anyOf(IsAdminUser, IsOwner)));
   expect([(await call('GET /list', as('admin'))).status, (await call('GET /list', as('ann'))).status]).toEqual([
     403, 200,
   ]);
 });
 
-test("a refusal has the permission's message, also with no authenticators", async () => {
+test("a 403 has the permission's message, even without authenticators", async () => {
   expect((await (await serve(anyOf(IsAdminUser, IsOwner))).call('PUT /anns', as('bob'))).body).toEqual({
     detail: 'Not yours.',
   });
@@ -76,11 +76,11 @@ test("a refusal has the permission's message, also with no authenticators", asyn
 
 test.each<[string, () => unknown]>([
   ['returns 1', () => 1],
-  ['returns nothing', () => undefined],
+  ['returns undefined', () => undefined],
   ['resolves to text', async () => 'true'],
   ['rejects', () => Promise.reject(new Error('bug'))],
   ['throws', () => JSON.parse('{')],
-])('a permission that %s lets no one in, even negated', async (_, check) => {
+])('a permission that %s allows no request, even when it is negated', async (_, check) => {
   for (const faulty of [{ hasPermission: check }, { hasObjectPermission: check }] as any[]) {
     for (const permission of [faulty, not(faulty), not(anyOf(faulty, IsAdminUser)), allOf(AllowAny, faulty)]) {
       expect((await (await serve(permission)).call('GET /anns', as('ann'))).status).toBeOneOf([403, 500]);
@@ -88,14 +88,14 @@ test.each<[string, () => unknown]>([
   }
 });
 
-test('users are read through the module', async () => {
+test("the module's users option decides who is an admin", async () => {
   const { call } = await serve(IsAdminUser, { users: { isAdmin: ({ username }: any) => username === 'bob' } });
   expect([(await call('GET /list', as('bob'))).status, (await call('GET /list', as('admin'))).status]).toEqual([
     200, 403,
   ]);
 });
 
-test("the nearest list wins, and classes are built with their module's providers", async () => {
+test("the most specific permission list applies, and classes are built with their module's providers", async () => {
   @Injectable()
   class Roster {
     names = ['bob'];
@@ -128,7 +128,7 @@ test("the nearest list wins, and classes are built with their module's providers
 });
 
 onEachAdapter('on %s', (adapter) => {
-  test('no method, suffix, slash, letter case or format reaches a protected handler unchecked', async () => {
+  test("no method, suffix, slash, letter case or format bypasses a handler's permissions", async () => {
     let runs = 0;
     @Controller('vault')
     class Vault {

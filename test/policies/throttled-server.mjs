@@ -1,4 +1,5 @@
-// One process of a fleet: a view at 50/min that counts in the Redis whose URL is the first argument.
+// This server is one of several processes that share a quota. Its view allows 50 requests a minute, which are counted
+// in the Redis server whose URL is the first argument.
 import { Controller, Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { Redis } from 'ioredis';

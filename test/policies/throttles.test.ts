@@ -42,11 +42,11 @@ async function admittedOf200(...calls: Client[]) {
   return [200, 429].map((code) => responses.filter(({ status }) => status === code).length);
 }
 
-test('200 simultaneous requests at 50/min admit exactly 50', async () => {
+test('a rate of 50/min allows exactly 50 of 200 concurrent requests', async () => {
   expect(await admittedOf200((await serve({ throttles: [perUser('50/min')] })).call)).toEqual([50, 150]);
 });
 
-test('by user, by address and by scope', async () => {
+test('requests are counted by user, by address and by scope', async () => {
   const [users, anonymous] = [
     await serve({ throttles: [perUser('1/day')] }),
     await serve({ throttles: [new AnonRateThrottle({ rate: '1/d' })] }),
@@ -60,7 +60,7 @@ test('by user, by address and by scope', async () => {
   ]).toEqual([200, 429, 200]);
 });
 
-test('X-Forwarded-For counts only behind a trusted proxy', async () => {
+test('X-Forwarded-For is used only behind a trusted proxy', async () => {
   const options = { throttles: [perUser('1/day')] };
   const sends = ['203.0.113.1', '203.0.113.2'].map((address) => ({ headers: { 'x-forwarded-for': address } }));
   expect(await statuses((await serve(options)).call, ...sends)).toEqual([200, 429]);
@@ -72,7 +72,7 @@ test('X-Forwarded-For counts only behind a trusted proxy', async () => {
   ).toEqual([200, 200]);
 });
 
-test('the longest wait is Retry-After', async () => {
+test('Retry-After is the longest wait of all the throttles', async () => {
   const { call } = await serve({ throttles: [{ wait: () => 4.2 }, { wait: async () => 0 }, { wait: () => 60 }] });
   expect(await call('GET /')).toMatchObject({
     headers: { 'retry-after': '60' },
@@ -80,7 +80,7 @@ test('the longest wait is Retry-After', async () => {
   });
 });
 
-test('a window ends', async () => {
+test('the quota is restored when the window ends', async () => {
   const { call } = await serve({ throttles: [perUser('0/s')] });
   const other = await serve({ throttles: [perUser('1/s')] });
   expect(await statuses(call, {})).toEqual([429]);
@@ -89,7 +89,7 @@ test('a window ends', async () => {
   expect(await statuses(other.call, {})).toEqual([200]);
 });
 
-test('a request that a permission refuses is not counted', async () => {
+test('a request that a permission rejects is not counted', async () => {
   const wait = vi.fn(() => 0);
   expect(await statuses((await serve({ permissions: [IsAuthenticated], throttles: [{ wait }] })).call, {})).toEqual([
     401,
@@ -97,14 +97,14 @@ test('a request that a permission refuses is not counted', async () => {
   expect(wait).not.toHaveBeenCalled();
 });
 
-test('a user with no id, or a throttle with no answer, is an error', async () => {
+test('a user without an id, or a throttle that returns undefined, is a 500', async () => {
   expect(
     await statuses((await serve({ throttles: [perUser('5/s')], users: { id: () => undefined } })).call, as('ann')),
   ).toEqual([500]);
   expect(await statuses((await serve({ throttles: [{ wait: () => undefined as any }] })).call, {})).toEqual([500]);
 });
 
-describe.skipIf(lacks('Redis'))('in Redis', () => {
+describe.skipIf(lacks('Redis'))('counting in Redis', () => {
   async function redisForTest(port?: number) {
     const redis = await startRedis(port);
     onTestFinished(redis.stop);
@@ -125,7 +125,7 @@ describe.skipIf(lacks('Redis'))('in Redis', () => {
     },
   };
 
-  test('200 simultaneous requests across two processes admit exactly 50', async () => {
+  test('two processes together allow exactly 50 of 200 concurrent requests', async () => {
     const { url } = await redisForTest();
     const calls = [1, 2].map(async () => {
       const child = fork('test/policies/throttled-server.mjs', [url], { execArgv: [] });
@@ -136,7 +136,7 @@ describe.skipIf(lacks('Redis'))('in Redis', () => {
   });
 
   describe.each(['ioredis', 'redis'] as const)('through %s', (name) => {
-    test('keys keep their stored form, and expire', async () => {
+    test('keys keep their stored format, and expire', async () => {
       const { url } = await redisForTest();
       const { call } = await serve({
         throttles: [perUser('1/min')],
@@ -157,7 +157,7 @@ describe.skipIf(lacks('Redis'))('in Redis', () => {
     };
 
     test.each(['stopped', 'frozen', 'frozen, then killed'])(
-      'a request that is refused while Redis is %s spends no quota',
+      'a request that is rejected while Redis is %s uses no quota',
       async (outage) => {
         const redis = await redisForTest();
         const { call, client } = await daily(redis.url);
@@ -172,7 +172,7 @@ describe.skipIf(lacks('Redis'))('in Redis', () => {
       },
     );
 
-    test('a count whose answer comes too late is taken back', async () => {
+    test('an increment whose reply arrives after the timeout is undone', async () => {
       const { url } = await redisForTest();
       const { client } = await daily(url);
       const send = client.eval.bind(client) as (...parameters: unknown[]) => Promise<unknown>;
@@ -185,7 +185,7 @@ describe.skipIf(lacks('Redis'))('in Redis', () => {
       await expect.poll(() => client.get('key'), { timeout: 5000 }).toBe('1');
     });
 
-    test.each(['before', 'after'])('a stall of ours, %s the command is written, is no outage', async (when) => {
+    test.each(['before', 'after'])('a stall in Node %s the command is sent is not an outage', async (when) => {
       const { throttleStore } = await daily((await redisForTest()).url);
       const counting = throttleStore.increment('key', 60);
       if (when === 'after') await setImmediate();
@@ -193,7 +193,7 @@ describe.skipIf(lacks('Redis'))('in Redis', () => {
       expect((await counting).count).toBe(1);
     });
 
-    test('an outage gives a 503 or a pass, is logged once, and ends', async () => {
+    test('during an outage requests get a 503 or are allowed, one error is logged, and the store recovers', async () => {
       const redis = await redisForTest();
       const client = await CLIENTS[name](redis.url);
       const logger = { log() {}, warn() {}, error: vi.fn() };

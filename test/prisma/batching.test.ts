@@ -1,4 +1,4 @@
-/** With batching enabled, what is stored is what the client's calls for one row would store. */
+/** With batching enabled, the stored values are the same as with one Prisma call for each row. */
 import { enableBatching, ModelSerializer } from 'nestjs-rest-framework/prisma';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { launch, type RunningApp } from '../support/app.js';
@@ -52,7 +52,7 @@ const SCHEMA = `
     items Item[]
   }`;
 
-// No table has the schema's defaults, so a value that is left to the database shows.
+// The tables lack the Prisma schema's defaults, so the test notices a default that is left to the database.
 const TABLES = `CREATE TYPE $."Size" AS ENUM ('S', 'large'); CREATE TABLE $."Box" (id uuid PRIMARY KEY);
   CREATE TABLE $."Item" (id bigserial PRIMARY KEY, full_name text, size $."Size", sizes $."Size"[], words text[], big bigint,
     price numeric(30, 10), ratio float8, "isSold" boolean, extra jsonb, day date, wakes time(3), due timestamp(3),
@@ -144,7 +144,7 @@ describe.skipIf(lacks('PostgreSQL'))('Prisma on PostgreSQL, with the schema opti
     return { body, rows, inserts };
   }
 
-  test('a batch stores the same values and defaults as a call for each row', async () => {
+  test('a batch stores the same values and defaults as one call for each row', async () => {
     const own = await store('boxes', { items: ITEMS });
     const nested = await store('tagged', { items: ITEMS, tags: [{}] });
     expect([own.inserts, nested.inserts]).toEqual([ITEMS.length, 1]);
@@ -154,13 +154,13 @@ describe.skipIf(lacks('PostgreSQL'))('Prisma on PostgreSQL, with the schema opti
     expect(nested.body.tags).toEqual([{ id: expect.stringMatching(/^c\w{24}$/) }]);
   });
 
-  test('an extension hears of each child, and judges a linked row by all its columns', async () => {
+  test('an extension is called for each child, and sees all the columns of a linked row', async () => {
     await store('extended', { items: [{ colourId: 1 }, {}] });
     expect(createdColourIds).toEqual([1, undefined]);
     expect(await running.call('POST /extended', { json: { items: [{ colourId: 2 }] } })).toMatchObject({ status: 400 });
   });
 
-  test('links, locks and batches of updates go to that schema too', async () => {
+  test('links, locks and batched updates also use that schema', async () => {
     const { body } = await store('painted', { items: [{}, {}], colours: [1] });
     const items = body.items.map(({ id }: any, stock: number) => ({ id, stock }));
     const changed = await running.call(`PATCH /painted/${body.id}`, { json: { items, colours: [2] } });

@@ -1,4 +1,4 @@
-/** One schema, with tables on each database, for the tests of clients that an app has extended. */
+/** This file has the Prisma schema, tables and rows for the tests of extended clients, on each database. */
 import { join } from 'node:path';
 import { CursorPagination } from 'nestjs-rest-framework';
 import { ModelSerializer } from 'nestjs-rest-framework/prisma';
@@ -61,7 +61,7 @@ const KEYS: Record<string, string> = {
   MariaDB: 'int PRIMARY KEY AUTO_INCREMENT',
 };
 
-/** The keys are far above those that the database will choose. */
+/** The seeded keys are far above the keys that the database will generate. */
 const ROWS = [
   ...['_BoardToTag', 'Card', 'Board', 'Owner', 'Tag'].map((table) => `DELETE FROM "${table}"`),
   `INSERT INTO "Owner" (id, name) VALUES (901, 'zoe'), (902, 'ann')`,
@@ -82,7 +82,7 @@ export async function openBoards(database: string) {
       ? { url: join(folder.path, 'db'), drop: async () => {} }
       : await (database === 'PostgreSQL' ? createPostgresDatabase() : createMariaDatabase());
   const clients: any[] = [];
-  // A MariaDB pool opens all of its connections at once, and a suite has many clients.
+  // A MariaDB pool opens all of its connections at once, and a suite has many clients, so each pool is small.
   const small = database === 'MariaDB' ? `${server.url}?connectionLimit=3` : server.url;
   const open = (url = small, options?: object) => (clients.push(parts.open(url, options)), clients.at(-1));
   const admin = open();
@@ -95,7 +95,7 @@ export async function openBoards(database: string) {
     ...parts,
     url: server.url,
     open,
-    /** A client with no extensions, for what is really stored. */
+    /** A client without extensions, which shows what is really stored. */
     admin,
     run,
     seed: () => run(...ROWS),
@@ -109,7 +109,10 @@ export async function openBoards(database: string) {
 
 export type Boards = Awaited<ReturnType<typeof openBoards>>;
 
-/** Serves `/<client>/boards`, with children, `/<client>/flat`, without, and `/<client>/named`, which sends owners by name. */
+/**
+ * Returns three viewsets for a client: `/<client>/boards` has children, `/<client>/flat` has none, and
+ * `/<client>/named` represents owners by name.
+ */
 export function boardViewSets({ models }: Boards, client: string) {
   const serializer = (model: string, options: object) => ModelSerializer(models[model], { client, ...options } as any);
   const card = serializer('Card', { fields: ['id', 'title', 'secret'] });

@@ -1,4 +1,4 @@
-/** A viewset does what the app's own call would do, however the app has extended its client. */
+/** A viewset behaves as the app's own Prisma calls would, however the app has extended its client. */
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
@@ -13,7 +13,7 @@ const require = createRequire(resolve('test/prisma/packages/index.js'));
 const propertyOf = (model: string) => model.toLowerCase();
 const hide = ({ args, query }: any) => query({ ...args, where: { AND: [args.where ?? {}, { deleted: false }] } });
 
-/** Prisma's recipe: `delete` becomes an `update` of the base client. */
+/** Follows Prisma's recipe for soft deletion, in which `delete` becomes an `update` on the base client. */
 const softByQuery = (base: any) =>
   base.$extends({
     query: {
@@ -38,7 +38,7 @@ const softByModel = (base: any) =>
     ),
   });
 
-/** Packages read the schema from Prisma's old generator, so they are given the same facts here. */
+/** Builds the DMMF that third-party extensions expect, since only Prisma's older generator provides one. */
 function dmmfOf({ models }: Boards) {
   const describeField = (field: any) => ({
     isList: false,
@@ -149,21 +149,21 @@ for (const { name, isMissing } of DATABASES) {
     beforeEach(() => boards.seed());
 
     describe.each(Object.keys(SOFT))('soft deletion by %s', (client) => {
-      test('DELETE keeps the row, which is then a 404 even for simultaneous requests', async () => {
+      test('DELETE keeps the row, which is then a 404 even for concurrent requests', async () => {
         expect((await call(`DELETE /${client}/flat/902`)).status).toBe(204);
         expect(await stored('board', 'deleted')).toEqual([false, true, false]);
         const responses = await Promise.all([1, 2, 3].map(() => call(`GET /${client}/flat/902`)));
         expect(responses.map(({ status }) => status)).toEqual([404, 404, 404]);
       });
 
-      test('children are soft-deleted with their parent, or when a list drops them', async () => {
+      test('children are soft-deleted with their parent, or when they are left out of the list', async () => {
         const { body } = await call(`PATCH /${client}/boards/901`, { json: { cards: [{ id: 902 }] } });
         expect([body.cardCount, await stored('card', 'deleted')]).toEqual([1, [true, false]]);
         expect((await call(`DELETE /${client}/boards/901`)).status).toBe(204);
         expect([await stored('card', 'deleted'), (await stored('board', 'deleted'))[0]]).toEqual([[true, true], true]);
       });
 
-      test('a refused write undoes its soft deletions', async () => {
+      test('a rejected write rolls back its soft deletions', async () => {
         const { status } = await call(`PATCH /${client}/boards/901`, { json: { cards: [{ title: 'refused' }] } });
         expect([status, await stored('card', 'deleted')]).toEqual([400, [false, false]]);
       });
@@ -187,7 +187,7 @@ for (const { name, isMissing } of DATABASES) {
         expect((await call(`PUT /${client}/boards/901`, { json: body })).body).toEqual({ ...body, owner: 901 });
       });
 
-      test('a hidden to-one row that is sent as null stays linked when that is sent back', async () => {
+      test('a hidden to-one row that is sent as null stays linked when the client sends null back', async () => {
         await boards.run('UPDATE "Owner" SET deleted = true WHERE id = 901');
         for (const id of [901, 903]) await call(`PUT /${client}/named/${id}`, { json: { name: 'new', owner: null } });
         expect((await call(`GET /${client}/named/901`)).body).toEqual({ id: 901, name: 'new', owner: null });
@@ -195,13 +195,13 @@ for (const { name, isMissing } of DATABASES) {
       });
     });
 
-    test('a parent that is soft-deleted keeps the children that would be destroyed', async () => {
+    test('a soft-deleted parent keeps the children that can only be hard-deleted', async () => {
       expect((await call('DELETE /softBoards/boards/901')).status).toBe(204);
       expect([(await stored('board', 'deleted'))[0], await stored('card', 'title')]).toEqual([true, ['a', 'b']]);
     });
 
     describe.each(['hashing', 'assignedHashing'])('a hook on create and update, by %s', (client) => {
-      test('sees a plain value beside a JSON null', async () => {
+      test('receives an ordinary value when the same write sets a JSON column to null', async () => {
         await call(`PATCH /${client}/flat/901`, { json: { settings: { a: 1 } } });
         await call(`PATCH /${client}/flat/901`, { json: { secret: 'x', settings: null } });
         expect((await stored('board', 'secret'))[0]).toBe('hashed x');
@@ -209,7 +209,7 @@ for (const { name, isMissing } of DATABASES) {
         expect(await boards.admin.board.count({ where: { settings: { equals: Prisma.DbNull } } })).toBe(3);
       });
 
-      test('sees each child, and one call for a new row with its links', async () => {
+      test('is called for each child, and once for a new row with its links', async () => {
         operations.length = 0;
         const cards = ['c', 'd'].map((title) => ({ title, secret: title }));
         const { body } = await call(`POST /${client}/boards`, { json: { name: 'new', tags: [901], cards } });
@@ -226,7 +226,7 @@ for (const { name, isMissing } of DATABASES) {
       expect(secrets).toEqual(secrets.map(() => expect.stringMatching(/^v1\.aesgcm256\./)));
     });
 
-    // On MySQL the client opens a transaction of its own for each write.
+    // On MySQL, the Prisma client opens its own transaction for each write.
     test.skipIf(name === 'MariaDB')('a write of one row opens no transaction', async () => {
       statements.length = 0;
       const { id } = (await call('POST /plain/flat', { json: { name: 'new' } })).body;
@@ -253,12 +253,12 @@ for (const { name, isMissing } of DATABASES) {
       expect((await stored('card', 'title')).sort()).toEqual(['a', 'b', 'not awaited']);
     });
 
-    test.runIf(name === 'PostgreSQL')('a transaction that an extension has broken is no success', async () => {
+    test.runIf(name === 'PostgreSQL')('a transaction that an extension has aborted is a 500', async () => {
       expect((await call('DELETE /swallowing/boards/902')).status).toBe(500);
       expect(await stored('board', 'id')).toEqual([901, 902, 903]);
     });
 
-    test('a cursor goes by the stored value of a column that a result extension changes', async () => {
+    test('a cursor uses the stored value of a column that a result extension changes', async () => {
       const names = [];
       for (let path = '/shouting/named'; path && names.length < 5;) {
         const { results, next } = (await call(`GET ${path}`)).body;
@@ -301,9 +301,9 @@ for (const { name, isMissing } of DATABASES) {
       expect([(await pending).status, (await stored('board', 'name'))[0]]).toEqual([404, 'first']);
     });
 
-    test('a write that can’t be atomic is refused before it changes anything', async () => {
+    test('a write that can’t be atomic fails before it changes anything', async () => {
       const [base, logged] = [boards.open(), [] as unknown[]];
-      // This stands for a wrapper that gives no transaction, such as a mock.
+      // This client stands in for a wrapper that opens no real transaction, such as a mock.
       const useFactory = () => base.$extends({ client: { $transaction: (work: any) => work(base) } });
       const own = await start({
         providers: [{ provide: 'db', useFactory }],
@@ -316,7 +316,7 @@ for (const { name, isMissing } of DATABASES) {
     });
 
     test.runIf(name === 'SQLite').each(['query', 'model', 'assigned'])(
-      'batching for a client that is extended by %s stops the start',
+      'enableBatching throws at startup for a client that is extended by %s',
       async (client) => {
         const useFactory = () => enableBatching(SOFT[client]!(boards.open(), boards) as object);
         const setup = { providers: [{ provide: client, useFactory }], controllers: boardViewSets(boards, client) };
@@ -324,7 +324,7 @@ for (const { name, isMissing } of DATABASES) {
       },
     );
 
-    test('a proxy for each tenant’s client is followed', async () => {
+    test('a proxy that switches between tenants’ clients is supported', async () => {
       const other = await openBoards(name);
       await other.seed();
       let current = boards.open();

@@ -1,6 +1,7 @@
 /**
- * Runs the suites of test/models on Prisma. They are declared as TypeORM entities, which make the tables and seed them.
- * Here those become a Prisma schema, and this module stands in for `nestjs-rest-framework/typeorm`.
+ * This module lets the model and viewset suites run on Prisma: vitest.config.ts substitutes it for
+ * `nestjs-rest-framework/typeorm`. The suites declare TypeORM entities, and TypeORM still creates and seeds the tables.
+ * This module translates the entities into a Prisma schema, and builds the serializers on a Prisma client.
  */
 import { createHash } from 'node:crypto';
 import { DateField, DecimalField } from 'nestjs-rest-framework';
@@ -19,7 +20,7 @@ export function ModelSerializer(entity: Function, options: any) {
       return described[entity.name]?.schema ?? {};
     },
   };
-  // On SQLite, a Prisma schema has no dates, and can't give a decimal its digits.
+  // On SQLite, a Prisma schema can't declare a date column or a decimal's precision, so a form declares them.
   const vague = getMetadataArgsStorage()
     .filterColumns(entity)
     .filter((column) => ['decimal', 'date'].includes(column.options.type as string));
@@ -101,7 +102,7 @@ function modelOf(metadata: EntityMetadata, source: DataSource, database: string)
     .replace(/@@id\(\[\w+\]\)/, '')}\n}`;
 }
 
-/** Makes the tables, with Prisma's names for those of many-to-many relations, and opens a client on them. */
+/** Creates the tables with TypeORM, using Prisma's names for junction tables, and opens a Prisma client on them. */
 export async function openPrisma(database: string, options: any) {
   const { joinTables, relations } = getMetadataArgsStorage();
   for (const table of joinTables) {

@@ -6,7 +6,7 @@ import { pathToFileURL } from 'node:url';
 const PACKAGES = resolve('test/prisma/packages/node_modules');
 export const GENERATOR = `node ${resolve('dist/prisma/generator.js')}`;
 
-/** A folder inside the project, so that it can import the project by name, where Prisma's packages are found too. */
+/** Creates a folder from which both this package and Prisma's packages can be imported by name. */
 export function prismaFolder(name: string): string {
   const folder = resolve('build/prisma', name);
   mkdirSync(folder, { recursive: true });
@@ -40,7 +40,7 @@ export const headOf = (database: string) => `
   }
 `;
 
-/** Generates from these models, and gives their descriptions and a way to open a client. */
+/** Runs `prisma generate` for these models. Returns their metadata and a function that opens a client. */
 export async function generate(name: string, database: string, models: string) {
   const folder = prismaFolder(`${name}-${database}`);
   runGenerate(folder, headOf(database) + models);

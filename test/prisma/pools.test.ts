@@ -1,4 +1,4 @@
-/** Saves leave one of the pool's connections free, so the pool's size must be known however the app has given it. */
+/** Saves leave one connection of the pool free, so the library must find the pool's size however the app sets it. */
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { ModelSerializer } from 'nestjs-rest-framework/prisma';
@@ -54,7 +54,7 @@ describe.skipIf(lacks('MariaDB'))('connectionLimit on MariaDB', () => {
     expect(await postMany(12)).toEqual(Array(12).fill(201));
   });
 
-  test('above the default lets that many saves run at once', async () => {
+  test('above the default lets more saves run concurrently', async () => {
     let open = 0;
     const untilAllAreOpen = () => (open++, vi.waitUntil(() => open === 12, { timeout: 20_000, interval: 10 }));
     const { postMany } = await serve('MariaDB', (url) => settingsOf(url, 13), untilAllAreOpen);
@@ -62,7 +62,7 @@ describe.skipIf(lacks('MariaDB'))('connectionLimit on MariaDB', () => {
   });
 });
 
-test.skipIf(lacks('PostgreSQL'))('pg’s query_timeout gets a warning at startup', async () => {
+test.skipIf(lacks('PostgreSQL'))('pg’s query_timeout logs a warning at startup', async () => {
   const configOf = (connectionString: string) => ({ connectionString, query_timeout: 5000 });
   const { warnings } = await serve('PostgreSQL', configOf, async () => {});
   expect(warnings).toEqual([expect.stringContaining('statement_timeout')]);

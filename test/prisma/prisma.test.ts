@@ -119,7 +119,7 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       await server.drop();
     });
 
-    test('fields come from the schema, and values keep their every digit', async () => {
+    test('fields are derived from the schema, and values keep every digit', async () => {
       const { POST } = (await send('OPTIONS /people')).actions;
       expect(POST).toMatchObject({
         id: { read_only: true },
@@ -146,7 +146,7 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       expect(await send('GET /people/own')).toEqual([expect.not.objectContaining({ tenant: 1 })]);
     });
 
-    test("a relation of a model to itself is the same way round as the client's", async () => {
+    test('a self-relation has the same direction as in the Prisma client', async () => {
       const bob = await send('POST /people', { name: 'bob', idols: ['ann'] });
       expect(
         await client.person.findUnique({ where: { id: bob.id }, include: { idols: true, fans: true } }),
@@ -157,7 +157,7 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       expect((await send(`PATCH /people/${bob.id}`, { idols: [] })).changed).not.toBe(bob.changed);
     });
 
-    test('a duplicate that wins a race is a 400 on its field', async () => {
+    test('a duplicate from a concurrent save is a 400 on its field', async () => {
       const serializer = running.app.get(people);
       const [first, second] = [await serializer.bind({ name: 'twin' }), await serializer.bind({ name: 'twin' })];
       await first.save();
@@ -176,7 +176,7 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       expect(await client.person.count({ where: { name: 'gone' } })).toBe(0);
     });
 
-    test("saves and the app's own transactions nest in each other, and a failure undoes only itself", async () => {
+    test("saves and the app's own transactions can be nested, and a failure rolls back only its own level", async () => {
       const undone = () => Promise.reject(new Error('undone'));
       class Nesting extends ModelSerializer(generated.models.Person, { client: 'plain', fields: ['name'] } as any) {
         override async create(data: any, context: any) {
@@ -202,7 +202,7 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       expect(rows.map(({ name }: any) => name)).toEqual(['n-left', 'n-next', 'n-outer', 'n-right']);
     });
 
-    test('a scope fails closed', async () => {
+    test('an empty scope matches no rows, and a scope with an undefined value is a 500', async () => {
       expect((await send('GET /people?scope=none')).results).toEqual([]);
       expect((await send('GET /people?scope=none&name__icontains=%25')).results).toEqual([]);
       expect((await running.call('GET /people?scope=hole')).status).toBe(500);
@@ -210,7 +210,7 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       expect((await send(`GET /people?name__in=${many},ann&scope=first`)).results).toHaveLength(1);
     });
 
-    test("an extended client's hooks, filters and fields hold, also where SQL finds the rows", async () => {
+    test("an extended client's hooks, filters and computed fields apply, even when raw SQL selects the rows", async () => {
       expect(await send('POST /shouts', { name: '5% off', password: 'x' })).toEqual({
         name: '5% off',
         shout: '5% OFF',
@@ -220,7 +220,7 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       expect(await send('GET /shouts?search=%25')).toMatchObject({ count: 1, results: [{ shout: '5% OFF' }] });
     });
 
-    test('a cursor over microseconds repeats no row', async () => {
+    test('a cursor on a column with microseconds repeats no row', async () => {
       const names: string[] = (await client.person.findMany()).map(({ name }: any) => name);
       for (const [index, name] of names.entries()) {
         await client.$executeRawUnsafe(
@@ -236,7 +236,7 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       expect(seen).toEqual(names);
     });
 
-    test("a row that the client can't read is an error, not an empty list or a 404", async () => {
+    test("a row that the Prisma client can't read is a 500, not an empty list or a 404", async () => {
       const widening = {
         PostgreSQL: `ALTER TYPE "Role" ADD VALUE 'guest'`,
         MariaDB: "ALTER TABLE people MODIFY role enum('ADMIN', 'member', 'guest') NOT NULL",
@@ -249,7 +249,7 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       expect(responses.map(({ status }) => status)).toEqual([500, 500]);
     });
 
-    test.skipIf(database !== 'PostgreSQL')('so is a row that a view fails to compute', async () => {
+    test.skipIf(database !== 'PostgreSQL')('a row that a database view fails to compute is a 500', async () => {
       const tallies = await generate('tallies', database, 'model Tally {\n id Int @id\n votes Int\n}');
       await client.$executeRawUnsafe(`CREATE TABLE typed AS SELECT 1::smallint AS id, 'many' AS votes`);
       await client.$executeRawUnsafe('CREATE VIEW "Tally" AS SELECT id, votes::int FROM typed');
@@ -275,7 +275,7 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       }
     });
 
-    test.skipIf(database !== 'SQLite')('a stale description stops the start', async () => {
+    test.skipIf(database !== 'SQLite')('stale generated metadata throws at startup', async () => {
       const newer = await generate('stale', database, schemaFor(database).replace('extra Json?', 'extra Json'));
       const starting = start({
         providers: [{ provide: 'plain', useValue: newer.open(server.url) }],
@@ -286,7 +286,7 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
   });
 }
 
-test("the manual's example compiles, and what is not in the schema doesn't", () => {
+test("the manual's example compiles, and names that are not in the schema don't", () => {
   const page = readFileSync('docs/prisma.md', 'utf8');
   const blocks = (language: string) =>
     Array.from(page.matchAll(new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms')), ([, code]) => code).join('');
@@ -303,7 +303,7 @@ test("the manual's example compiles, and what is not in the schema doesn't", () 
     // @ts-expect-error -- no such path
     ModelViewSet(PostSerializer, { filters: { 'author.nam': ['exact'] } });
     export class Scoped extends ModelViewSet(PostSerializer) {
-      // @ts-expect-error -- a title is no number
+      // @ts-expect-error -- a title is not a number
       override scope() { return { title: 1 }; }
     }
     export async function titleOf(serializer: PostSerializer): Promise<string | undefined> {

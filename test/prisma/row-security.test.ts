@@ -1,4 +1,4 @@
-/** Prisma's recipe for row-level security, which runs each query in a batch transaction of the base client. */
+/** Tests Prisma's recipe for row-level security, which runs each query in a batch transaction of the base client. */
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { launch, type RunningApp } from '../support/app.js';
@@ -68,7 +68,7 @@ describe.skipIf(lacks('PostgreSQL'))('row-level security by a Prisma extension',
     const titles = async () =>
       (await boards.admin.card.findMany({ orderBy: { title: 'asc' } })).map((card: any) => card.title);
 
-    test('each tenant lists its own rows, also by a nullable relation or a count', async () => {
+    test('each tenant lists only its own rows, also when ordering by a nullable relation or filtering by a count', async () => {
       expect(await idsAt(1, '/boards?ordering=owner.name')).toEqual([903, 901, 902]);
       expect(await idsAt(1, '/boards?ordering=-owner.name')).toEqual([902, 901, 903]);
       expect(await idsAt(1, '/boards?cardCount__gte=2')).toEqual([901]);
@@ -76,7 +76,7 @@ describe.skipIf(lacks('PostgreSQL'))('row-level security by a Prisma extension',
       expect((await as(2, 'GET /boards/901')).status).toBe(404);
     });
 
-    test('a refused nested write changes nothing', async () => {
+    test('a rejected nested write changes nothing', async () => {
       const { status } = await as(1, 'PATCH /boards/901', { name: 'new', tags: [], cards: [{ title: 'refused' }] });
       expect([status, await titles()]).toEqual([400, ['a', 'b']]);
       expect((await as(1, 'GET /boards/901')).body).toMatchObject({ name: 'first', tags: [901, 902] });
@@ -88,14 +88,14 @@ describe.skipIf(lacks('PostgreSQL'))('row-level security by a Prisma extension',
       expect([(await as(1, 'DELETE /boards/901')).status, await titles()]).toEqual([204, []]);
     });
 
-    test('writes of one parent take its lock, so their children don’t mix', async () => {
+    test('concurrent writes lock the parent, so their children are not mixed', async () => {
       const write = (prefix: string) =>
         as(1, 'PATCH /boards/901', { cards: [1, 2].map((n) => ({ title: prefix + n })) });
       await Promise.all(['c', 'd', 'e', 'f', 'g', 'h'].map(write));
       expect((await titles()).join()).toMatch(/^(\w)1,\1[2]$/);
     });
 
-    test('a row for another tenant is a 403', async () => {
+    test('creating a row for another tenant is a 403', async () => {
       expect((await as(2, 'POST /flat', { name: 'defaults to the first tenant' })).status).toBe(403);
     });
   });

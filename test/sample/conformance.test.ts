@@ -30,7 +30,7 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       await server?.drop();
     });
 
-    test('of ten changes on one tag, across two processes, one wins', async () => {
+    test('of ten concurrent updates with the same ETag across two processes, only one succeeds', async () => {
       const second = await startSample({ DATABASE_URL: server?.url ?? sample.database });
       onTestFinished(second.stop);
       const authorization = `Token ${token}`;

@@ -23,14 +23,14 @@ let sample: Sample;
 beforeAll(async () => void (sample = await startSample()));
 afterAll(() => sample.stop());
 
-test('the plain routes have the pipe and the interceptor', async () => {
+test('the plain routes use FormPipe and NegotiationInterceptor', async () => {
   expect((await sample.call('GET /plain/squares.csv?count=2')).text).toBe('number,square\r\n1,1\r\n2,4\r\n');
   expect((await sample.call('GET /plain/squares?count=0')).body).toHaveProperty('count');
   const form = { name: 'Ann', email: 'ann@example.com', language: 'Python', age: '30' };
   expect((await sample.call('POST /plain/contacts', { form })).body).toEqual({ ...form, age: 30 });
 });
 
-test('snippets answered with 201 survive kill -9', async () => {
+test('snippets that got a 201 response survive kill -9', async () => {
   const DATABASE_URL = databaseForTest();
   const first = await startSample({ DATABASE_URL });
   const made = await Promise.all(
@@ -44,7 +44,7 @@ test('snippets answered with 201 survive kill -9', async () => {
   );
 });
 
-test('a database of the first format opens whole', async () => {
+test('a database in the first storage format opens with all of its data', async () => {
   const DATABASE_URL = databaseForTest();
   new Database(DATABASE_URL).exec(readFileSync('test/sample/format-1.sql', 'utf8'));
   const { call } = await startForTest({ DATABASE_URL, DEMO_PASSWORD: '' });
@@ -57,20 +57,20 @@ test('a database of the first format opens whole', async () => {
   });
 });
 
-test('a taken port gets one plain line', async () => {
+test('a port that is in use is reported in one line', async () => {
   const PORT = new URL(sample.url).port;
   await expect(startSample({ PORT })).rejects.toThrow(
     new Error(`Port ${PORT} is taken. Choose another: PORT=8080 npm start\n`),
   );
 });
 
-test('with no DEMO_PASSWORD, the one that is printed signs in', async () => {
+test('without DEMO_PASSWORD, the printed password signs in', async () => {
   const { call, output } = await startForTest({ DEMO_PASSWORD: '' });
   const password = /password (\S+)/.exec(output())?.[1];
   expect((await call('POST /auth/token/', { json: { username: 'demo', password } })).status).toBe(200);
 });
 
-test('neither passwords nor tokens are stored', async () => {
+test('neither passwords nor tokens are stored in plain text', async () => {
   const { token } = (await sample.call('POST /auth/token/', { json: { username: 'demo', password: PASSWORD } })).body;
   const stored = JSON.stringify(
     new Database(sample.database).prepare('SELECT * FROM users JOIN tokens ON userId = id').all(),
@@ -80,13 +80,13 @@ test('neither passwords nor tokens are stored', async () => {
   expect(stored).not.toContain(PASSWORD);
 });
 
-test('/auth/token/ lets 60 in a minute', async () => {
+test('/auth/token/ allows 60 requests a minute', async () => {
   const { call } = await startForTest();
   const responses = await Promise.all(Array.from({ length: 65 }, () => call('POST /auth/token/', { json: {} })));
   expect(responses.filter(({ status }) => status === 429)).toHaveLength(5);
 });
 
-test('the highlighter honours language, style and line numbers, and escapes', async () => {
+test('the highlighter applies the language, style and line numbers, and escapes HTML', async () => {
   const page = async (json: object) => {
     const { id } = (
       await sample.call('POST /snippets/', { json: { title: '</title><b>', code: 'def f():\n  "<b>"\n', ...json } })
@@ -101,7 +101,7 @@ test('the highlighter honours language, style and line numbers, and escapes', as
   expect(await page({ linenos: true })).toContain('>1\n2</pre>');
 });
 
-test('code that a grammar would take seconds over is left plain, and other code is still coloured', async () => {
+test('code that would take seconds to highlight is left plain, and other code is still highlighted', async () => {
   const pageOf = async (code: string, language: string) => {
     const { body } = await sample.call('POST /snippets/', { json: { code, language } });
     return (await sample.call(`GET /snippets/${body.id}/highlight/`)).text;
@@ -110,7 +110,7 @@ test('code that a grammar would take seconds over is left plain, and other code 
   expect(await pageOf('"a" a', 'csharp')).toContain('<span');
 });
 
-test('a form that was saved in a file, YAML text that looks like numbers, and a CSV of no rows', async () => {
+test('the sample handles a form with a trailing newline, YAML text that looks like a number, and an empty CSV', async () => {
   const { call } = await startForTest();
   expect((await call('GET /snippets.csv')).text).toBe('id,title,code,linenos,language,style\r\n');
   expect((await call('POST /snippets/', { form: 'code=x&language=python\n' })).body.language).toBe('python');
@@ -120,14 +120,14 @@ test('a form that was saved in a file, YAML text that looks like numbers, and a 
   });
 });
 
-test('an anonymous form with a very deep key is refused, and the sample lives', async () => {
+test('a form with a very deep key is rejected, and the sample keeps running', async () => {
   const form = `a[${']a'.repeat(5000)}=1`;
   expect((await sample.call('POST /work-orders/', { form })).status).toBe(401);
   expect((await sample.call('POST /snippets/', { form })).body.detail).toContain('depth limit');
   expect((await sample.call('POST /work-orders/', { form, ...demo })).body.detail).toContain('depth limit');
 });
 
-test('work orders are paged, filtered, searched and ordered', async () => {
+test('work orders are paginated, filtered, searched and ordered', async () => {
   const { token } = (await sample.call('POST /auth/token/', { json: { username: 'demo', password: PASSWORD } })).body;
   const headers = { authorization: `Token ${token}` };
   for (let n = 1; n <= 21; n++) {
@@ -146,7 +146,7 @@ test('work orders are paged, filtered, searched and ordered', async () => {
   expect((await sample.call('GET /work-orders/')).status).toBe(401);
 });
 
-test('every link of the API root leads somewhere', async () => {
+test('every link in the API root points to an existing route', async () => {
   const links: string[] = Object.values((await sample.call('GET /')).body);
   expect(links).toContain(`${sample.url}/work-orders/`);
   for (const link of links) {
@@ -155,7 +155,7 @@ test('every link of the API root leads somewhere', async () => {
 });
 
 describe.skipIf(lacks('Redis'))('with REDIS_URL', () => {
-  test('two samples share a quota', async () => {
+  test('two processes of the sample share a quota', async () => {
     const redis = await startRedis();
     onTestFinished(redis.stop);
     const [first, second] = await Promise.all([1, 2].map(() => startForTest({ REDIS_URL: redis.url })));

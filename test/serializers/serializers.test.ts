@@ -44,19 +44,19 @@ class PostSerializer extends Serializer(PostForm) {
   }
 }
 
-test('serialize follows sources, computes method fields and hides the rest', () => {
+test('serialize follows sources, computes method fields and omits other properties', () => {
   const post = { id: 1, heading: 'a', author: null, secret: 's', other: 1, tags: [{ label: 't', x: 1 }] };
   const data = { id: 1, title: 'a', author: null, tags: [{ name: 't' }], shout: 'A', via: null };
   expect(new PostSerializer().serialize(post)).toStrictEqual(data);
   expect(new PostSerializer().serialize([post, { id: 2 }])).toStrictEqual([data, { id: 2, shout: null, via: null }]);
 });
 
-test('what it has produced is not shaped again', () => {
+test('data that has already been serialized is not serialized again', () => {
   const serializer = new PostSerializer();
   expect(serializer.serialize([serializer.serialize({ heading: 'a' })])).toMatchObject([{ title: 'a', shout: 'A' }]);
 });
 
-test('values take their wire form', () => {
+test('values are converted to their JSON representations', () => {
   class Row {
     @DecimalField({ decimalPlaces: 2 }) price!: string;
     @DateTimeField() at!: Date;
@@ -71,7 +71,7 @@ test('values take their wire form', () => {
   });
 });
 
-test('save creates from the sources, with the extra values', async () => {
+test('save passes create the data under its source names, with the extra values', async () => {
   const serializer = new PostSerializer();
   const data = { id: 9, title: 'a', author: 'ann', secret: 's', tags: [{ name: 't' }] };
   const bound = await serializer.bind(buildRequest({ method: 'POST', data }));
@@ -82,7 +82,7 @@ test('save creates from the sources, with the extra values', async () => {
   expect(bound.data).toEqual({ id: 1, title: 'a', author: 'ann', tags: [{ name: 't' }], shout: 'A', via: 'POST' });
 });
 
-test('a PATCH is partial by itself, and updates', async () => {
+test('binding a PATCH request is partial by default, and save updates the instance', async () => {
   const instance = { id: 1, heading: 'a' };
   const bound = await new PostSerializer().bind(buildRequest({ method: 'PATCH', data: { secret: 's' } }), { instance });
   expect([bound.data.title, instance]).toEqual(['a', { id: 1, heading: 'a' }]);
@@ -113,7 +113,7 @@ test('a DTO or a schema sends only what it declares, at every depth', () => {
   });
 });
 
-test('also inside the unions, records and tuples of a schema, and one that nests itself', () => {
+test("undeclared keys are also omitted inside a schema's unions, records, tuples and recursive types", () => {
   const inner = z.object({ a: z.string() });
   const tree: z.ZodType = z.object({
     get children() {

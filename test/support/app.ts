@@ -43,6 +43,7 @@ export async function fileInterceptorOf(adapter: AdapterName, field: string) {
   return (await import(from)).FileInterceptor(field);
 }
 
+/** The Accept header that a browser sends. */
 export const BROWSER = { accept: 'text/html,application/xhtml+xml,application/xml;q=0.9,*/*;q=0.8' };
 
 export interface TestRequest {
@@ -60,12 +61,16 @@ export interface TestResponse {
   type: string | undefined;
   bytes: Buffer;
   text: string;
+  /** The parsed body, or undefined if the response is not JSON. */
   body: any;
 }
 
 export type Client = (line: string, sent?: TestRequest) => Promise<TestResponse>;
 
-/** `call('POST /things/', { json })`. It sends the path and the headers exactly as given. */
+/**
+ * Returns a client for the server at `url`, which is used as in `call('POST /things/', { json })`. The client sends the
+ * path and the headers exactly as given.
+ */
 export function clientFor(url: string): Client {
   const { hostname, port } = new URL(url);
   return async (line, sent = {}) => {
@@ -112,7 +117,7 @@ export function clientFor(url: string): Client {
 
 export interface Setup extends ModuleMetadata {
   adapter?: AdapterName;
-  /** Null leaves the module out. */
+  /** The options of RestFrameworkModule. With null, the module is not imported. */
   options?: RestFrameworkOptions | null;
   adapterOptions?: object;
   appOptions?: NestApplicationOptions;
@@ -126,7 +131,7 @@ export interface RunningApp {
   call: Client;
 }
 
-/** Starts an app on a free port. The caller closes it. */
+/** Starts an app on a free port. The caller must close the app. */
 export async function launch(setup: Setup): Promise<RunningApp> {
   const { adapter, adapterOptions, options, appOptions, override, configure, imports = [], ...metadata } = setup;
   const framework = options === null ? [] : [RestFrameworkModule.forRoot(options)];
@@ -136,7 +141,7 @@ export async function launch(setup: Setup): Promise<RunningApp> {
     createAdapter(adapter, adapterOptions),
     { logger: false, forceCloseConnections: true, ...appOptions },
   );
-  // Nest 11.1's Fastify adapter has no `use` until then.
+  // Nest 11.1's Fastify adapter has no `use` method until it has been initialized.
   if (configure && adapter === 'fastify' && !IS_NEST_12) await app.getHttpAdapter().init?.();
   await configure?.(app);
   await app.listen(0, '127.0.0.1');
@@ -144,7 +149,7 @@ export async function launch(setup: Setup): Promise<RunningApp> {
   return { app, url, call: clientFor(url) };
 }
 
-/** Starts an app for the current test. */
+/** Starts an app, and closes it when the current test ends. */
 export async function start(setup: Setup): Promise<RunningApp> {
   const running = await launch(setup);
   onTestFinished(() => running.app.close());

@@ -26,13 +26,14 @@ const CHECKS: Record<string, (response: TestResponse, expected: any) => void> = 
   hasRetryAfter: ({ headers }, expected) => expect(/^\d+$/.test(headers['retry-after'] ?? '')).toBe(expected),
 };
 
+/** Checks a response against the `expect` object of a conformance case. */
 export function checkResponse(response: TestResponse, expected: object) {
   for (const [name, value] of Object.entries(expected)) CHECKS[name]!(response, value);
 }
 
-/** A case, with the server's address and the ids of its orders' lines filled in. */
-export async function fillShopCase(each: object, { url, call }: { url: string; call: Client }) {
-  const filled = JSON.parse(JSON.stringify(each).replaceAll('{base}', url));
+/** Returns a copy of a conformance case, with the server's address and the ids of order lines filled in. */
+export async function fillShopCase(testCase: object, { url, call }: { url: string; call: Client }) {
+  const filled = JSON.parse(JSON.stringify(testCase).replaceAll('{base}', url));
   const { request } = filled;
   for (const [placeholder, order, index] of request.body?.matchAll(/"\{line:(\w+):(\d+)\}"/g) ?? []) {
     request.body = request.body.replace(placeholder, (await call(`GET /shop/orders/${order}/`)).body.lines[index].id);

@@ -7,17 +7,17 @@ const WAITING: Record<string, string> = {
     WHERE db = DATABASE() AND id <> CONNECTION_ID() AND info IS NOT NULL`,
 };
 
-/** Resolves once a statement waits for a lock, or `pending` has ended without waiting. */
+/** Resolves when a statement is waiting for a lock, or when `pending` has settled without waiting. */
 export async function untilBlocked({ source }: Fixture, pending: Promise<unknown>) {
   const state = { hasEnded: false };
   void pending.finally(() => (state.hasEnded = true)).catch(() => {});
-  // MySQL shows only that a statement is running, so it must be seen several times in a row.
+  // MySQL shows only that a statement is running, so a statement counts as blocked after three sightings in a row.
   for (let seen = 0; seen < 3 && !state.hasEnded; await setTimeout(15)) {
     seen = (await source.query(WAITING[source.options.type]!)).length > 0 ? seen + 1 : 0;
   }
 }
 
-/** Runs `action` while another transaction has run `sql`, and commits that once the action waits for it. */
+/** Runs `sql` in a separate transaction, starts `action`, and commits as soon as the action is waiting for a lock. */
 export async function whileUncommitted<T>(fixture: Fixture, sql: string, action: () => Promise<T>): Promise<T> {
   const { pending } = await fixture.source.transaction(async (manager) => {
     await manager.query(fixture.source.options.type === 'mysql' ? sql.replace(/"(\w+)"/g, '`$1`') : sql);

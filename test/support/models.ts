@@ -9,39 +9,44 @@ import { launch, type Client, type RunningApp, type Setup } from './app.js';
 import { DATABASES } from './databases.js';
 import { scratchFolder } from './sample.js';
 
-/** Whether the suite is being run on Prisma, by way of test/prisma/from-entities.ts. */
+/** Whether this run uses Prisma, through test/prisma/from-entities.ts, instead of TypeORM. */
 export const ON_PRISMA = process.env.ORM === 'prisma';
 
-/** Whether many rows may share a statement, which on Prisma is for the app to allow. */
+/** Whether one statement can write many rows. On Prisma, the app has to enable that with `enableBatching`. */
 export const BATCHES = !ON_PRISMA || process.env.BATCHING === 'true';
 
 export type DatabaseName = 'SQLite' | 'PostgreSQL' | 'MariaDB';
 
+/** A running app with a database of its own. */
 export interface Fixture extends RunningApp {
   source: DataSource;
-  /** Raw SQL, with names in double quotes on every database. */
+  /** Runs raw SQL. Write identifiers in double quotes, whichever the database. */
   sql(text: string): Promise<any[]>;
-  /** The statements that an action sends, BEGIN and COMMIT included. */
+  /** Returns the SQL statements that are sent while `action` runs, including BEGIN and COMMIT. */
   statementsOf(action: () => Promise<unknown>): Promise<string[]>;
-  /** Sends JSON, and gives the body of an answer that must be a success. */
+  /** Sends JSON and returns the response's body. Throws unless the status is 2xx. */
   send(line: string, json?: unknown): Promise<any>;
-  /** Runs `work` in a transaction of the app's own, on whichever ORM. */
+  /** Runs `work` in a transaction that is opened as an app would open it, on the current ORM. */
   transaction(work: (transaction: object) => Promise<unknown>): Promise<unknown>;
+  /** The errors and warnings that the app has logged. */
   logged: string[];
   close(): Promise<void>;
 }
 
 export interface ModelSetup extends Setup {
   entities: Function[];
+  /** Extra data source options, or a function that derives them from the database's default options. */
   orm?: object | ((options: any) => object);
 }
 
+/** Returns a viewset controller that overrides no method. */
 export function viewset(path: string, serializer: Type<any>, options?: any): Type<any> {
   @ApiController(path)
   class Rows extends ModelViewSet(serializer, options) {}
   return Rows;
 }
 
+/** Creates an empty database of the named kind, and starts an app on it. The caller must close the fixture. */
 export async function launchFixture(
   name: string,
   { entities, orm, imports = [], ...setup }: ModelSetup,
@@ -58,13 +63,13 @@ export async function launchFixture(
     log: silent,
   };
   const record = (message: unknown) => void logged.push(String(message));
-  const own = typeof orm === 'function' ? orm(options) : orm;
-  const all = { ...options, entities, synchronize: true, ...own };
+  const extraOptions = typeof orm === 'function' ? orm(options) : orm;
+  const ormOptions = { ...options, entities, synchronize: true, ...extraOptions };
   const running = await launch({
     imports: [
       ON_PRISMA
-        ? await prismaModule(name, all, logger.logQuery)
-        : TypeOrmModule.forRoot({ logger, retryAttempts: 0, ...all }),
+        ? await prismaModule(name, ormOptions, logger.logQuery)
+        : TypeOrmModule.forRoot({ logger, retryAttempts: 0, ...ormOptions }),
       ...imports,
     ],
     appOptions: { logger: { log: silent, error: record, warn: record } },
@@ -123,7 +128,10 @@ async function succeed(call: Client, line: string, json: unknown) {
   return body;
 }
 
-/** One suite on each database. `stage` is filled in before its tests run. */
+/**
+ * Defines one suite for each database. The fixture that `define` receives is filled in before the suite's tests run.
+ * A suite is skipped, without any set-up, if its server is missing or if `only` doesn't list its database.
+ */
 export function onEachDatabase(
   title: string,
   setup: (name: DatabaseName) => ModelSetup,

@@ -2,7 +2,7 @@ import { Ajv } from 'ajv';
 import formats from 'ajv-formats';
 import { expect } from 'vitest';
 
-/** Checks that an answer's status and JSON are as the document describes them. */
+/** Returns a function that checks a response's status and JSON body against the OpenAPI document. */
 export function checkerFor(document: object) {
   const ajv = formats
     .default(new Ajv({ strict: false, formats: { decimal: /^-?\d+(?:\.\d+)?$/ } }))

@@ -12,7 +12,7 @@ export function scratchFolder() {
   return { path, remove: () => rmSync(path, { recursive: true, force: true }) };
 }
 
-/** Runs the built sample as `npm start` does. Rejects with its output if it exits instead. */
+/** Runs the built sample as `npm start` does. If the sample exits before it listens, rejects with its output. */
 export async function startSample(env: Record<string, string> = {}) {
   const folder = scratchFolder();
   const database = join(folder.path, 'sample.sqlite');

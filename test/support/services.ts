@@ -22,7 +22,7 @@ const SERVICES = {
   Chromium: { at: process.env.CHROMIUM_PATH ?? findProgram('chromium', 'chromium-browser'), fix: 'install chromium' },
 };
 
-/** For `describe.skipIf`. In CI a missing service is a failure. */
+/** Returns whether a service is missing, for use with `describe.skipIf`. In CI, a missing service throws instead. */
 export function lacks(service: keyof typeof SERVICES): boolean {
   const { at, fix } = SERVICES[service];
   if (at) return false;
@@ -41,7 +41,7 @@ export async function freePort(): Promise<number> {
   return port;
 }
 
-/** Waits until a server has printed that it is ready, and gives the function that stops it. */
+/** Waits until a server has printed that it is ready, and returns a function that stops the server. */
 async function untilReady(child: ChildProcessWithoutNullStreams, ready: string): Promise<() => Promise<void>> {
   await new Promise<void>((resolve, reject) => {
     for (const output of [child.stdout, child.stderr]) {
@@ -63,7 +63,7 @@ export async function startRedis(port?: number) {
   return { port, url: `redis://127.0.0.1:${port}`, child, stop };
 }
 
-/** Starts PgBouncer in transaction mode before every database of the tests' PostgreSQL, and gives its port. */
+/** Starts PgBouncer in transaction mode in front of the tests' PostgreSQL server, and returns its port. */
 export async function startPgBouncer(settings: Record<string, number>) {
   const { hostname, port: serverPort, username, password } = new URL(SERVICES.PostgreSQL.at!);
   const [port, folder] = [await freePort(), mkdtempSync(join(tmpdir(), 'rest-pgbouncer-'))];
@@ -80,7 +80,7 @@ export async function startPgBouncer(settings: Record<string, number>) {
   const file = join(folder, 'pgbouncer.ini');
   writeFileSync(file, lines.join('\n'));
   chmodSync(folder, 0o755);
-  // It refuses to run as root.
+  // PgBouncer can't run as root.
   const child = spawn(SERVICES.PgBouncer.at!, [...(process.getuid?.() === 0 ? ['-u', 'nobody'] : []), file]);
   const stop = await untilReady(child, 'process up').finally(() => rmSync(folder, { recursive: true }));
   return { port, stop };

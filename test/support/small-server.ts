@@ -2,7 +2,7 @@ import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { clientFor } from './app.js';
 
-/** An echo and three forms, in a process with a heap of 256 MB. The caller kills it. */
+/** Starts test/formats/small-server.mjs in a process with a heap of 256 MB. The caller must kill the process. */
 export async function startSmallServer(adapter: string, shutdown = 'none', env: Record<string, string> = {}) {
   const child = fork('test/formats/small-server.mjs', [adapter, shutdown], {
     execArgv: ['--max-old-space-size=256'],

@@ -6,13 +6,14 @@ export const USERS = {
   admin: { id: 3, username: 'admin', isStaff: true },
 };
 
-/** A user's name is their token. */
+/** Accepts a user's name as their token. */
 export class NameTokens extends TokenAuthentication {
   validate(token: string) {
     return Object.values(USERS).find(({ username }) => username === token);
   }
 }
 
+/** Returns request options that authenticate as the named user under `NameTokens`. */
 export const as = (name: keyof typeof USERS, more: Record<string, string> = {}) => ({
   headers: { authorization: `Token ${name}`, ...more },
 });

@@ -1,4 +1,4 @@
-/** What a TypeORM app arranges around its data source is followed, or refused at startup. */
+/** The library either follows what an app has set up around its TypeORM data source, or throws at startup. */
 import { ModelSerializer, TypeOrmStorage } from 'nestjs-rest-framework/typeorm';
 import { DataSource, Entity, JoinTable, ManyToMany, PrimaryColumn } from 'typeorm';
 import { describe, expect, onTestFinished, test } from 'vitest';
@@ -25,7 +25,7 @@ onEachDatabase(
   'subscribers',
   () => ({ entities: [Song, Mix], controllers: [viewset('mixes', MixSerializer), viewset('songs', SongSerializer)] }),
   (fixture) => {
-    test('hear of links as they do under save, from either side', async () => {
+    test("get the same junction events as with TypeORM's save, from either side of the relation", async () => {
       const events: string[] = [];
       const listenerFor = (name: string) => (event: any) => {
         if (event.metadata.isJunction) events.push(`${name} ${event.entityId?.mixId} ${event.entityId?.songId}`);
@@ -56,7 +56,7 @@ onEachDatabase(
   },
 );
 
-describe('a data source that stands for each tenant’s', () => {
+describe('a data source that stands in for several tenants’ data sources', () => {
   async function openTenant() {
     const { options } = await DATABASES[0]!.open();
     const source = await new DataSource({ ...options, entities: [Song, Mix], synchronize: true } as any).initialize();
@@ -66,14 +66,14 @@ describe('a data source that stands for each tenant’s', () => {
   const serve = (source: object) =>
     launch({ providers: [{ provide: DataSource, useValue: source }], controllers: [viewset('mixes', MixSerializer)] });
 
-  test('stops the start, as a proxy or as an object that forwards', async () => {
+  test('throws at startup if it is a proxy or an object that forwards to another', async () => {
     const first = await openTenant();
     await expect(serve(new Proxy(first, {}))).rejects.toThrow('a proxy for a DataSource');
     await expect(serve(Object.create(first))).rejects.toThrow('a proxy for a DataSource');
     expect(() => new TypeOrmStorage(new Proxy(first.getRepository(Mix), {}))).toThrow('a proxy for a DataSource');
   });
 
-  test('is a 500 if it switches its manager later', async () => {
+  test('gives a 500 if it switches its manager later', async () => {
     const [first, second] = [await openTenant(), await openTenant()];
     const { app, call } = await serve(first);
     const { manager } = first;

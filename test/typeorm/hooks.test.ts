@@ -119,7 +119,7 @@ class Guests extends ModelSerializer(Guest, { fields: ['name'] }) {}
 class Shelves extends ModelSerializer(Shelf, { fields: ['id', 'deleting', 'softening', 'unlinking', 'keeping'] }) {}
 
 onEachDatabase(
-  "the ORM's rules",
+  "TypeORM's own features",
   () => ({
     entities: [Profile, Member, Badge, Guest, Shelf, Item, ...trees],
     providers: [Guests],
@@ -148,7 +148,7 @@ onEachDatabase(
       expect(listenerCalls).toEqual(['inserted Ann with new', 'removing Bo']);
     });
 
-    test('a key that a constructor makes loses no cascade, and overwrites no row', async () => {
+    test("a key that a constructor generates doesn't prevent a cascade or overwrite a row", async () => {
       const guests = fixture.app.get(Guests);
       const guest = await (await guests.bind({ name: 'a' })).save({ profile: new Profile() });
       expect(await fixture.sql('SELECT "profileId" FROM guest')).toEqual([{ profileId: guest.profile!.id }]);
@@ -161,8 +161,8 @@ onEachDatabase(
       ]);
     });
 
-    // TypeORM 0.3.20 tells no subscriber of SQLite's queries.
-    test.skipIf(database === 'SQLite')("a subscriber may keep a query's results", async () => {
+    // On SQLite, TypeORM 0.3.20 doesn't notify subscribers of queries.
+    test.skipIf(database === 'SQLite')('the raw results that a subscriber keeps are not mutated', async () => {
       const guests = fixture.app.get(Guests);
       await (await guests.bind({ name: 'kept' })).save();
       const kept: any[] = [];
@@ -173,7 +173,7 @@ onEachDatabase(
       expect([record instanceof Guest, Object.values(record).length > 0]).toEqual([false, true]);
     });
 
-    test('a subscriber that is added later hears what it would under save, inside the transaction', async () => {
+    test('a subscriber that is added later gets the same events as with save, inside the transaction', async () => {
       const events: unknown[] = [];
       fixture.source.subscribers.push({
         listenTo: () => Guest,
@@ -196,7 +196,7 @@ onEachDatabase(
       expect(await guests.repository.findOneBy({ id: instance.id })).toMatchObject({ name: 'y' });
     });
 
-    test('orphanedRowAction decides what becomes of a row that is left out', async () => {
+    test('orphanedRowAction decides what happens to a row that is left out of the list', async () => {
       const ids = (await fixture.source.manager.save(Item, [{}, {}, {}, {}])).map(({ id }) => id);
       const [deleting, softening, unlinking, keeping] = ids.map((id) => [id]);
       const { id } = await fixture.send('POST /shelves', { deleting, softening, unlinking, keeping });
@@ -210,7 +210,7 @@ onEachDatabase(
       ]);
     });
 
-    test.each(trees.map((_, index) => index))('tree %i stays a tree', async (index) => {
+    test.each(trees.map((_, index) => index))('tree entity %i stays consistent', async (index) => {
       const add = async (name: string, parent?: number) =>
         (await fixture.send(`POST /node${index}`, { name, parent })).id;
       const root = await add('root');
@@ -236,7 +236,7 @@ class Tally {
 }
 
 onEachDatabase(
-  'A column that the database fails to compute',
+  'a column that the database fails to compute',
   () => {
     class TallyForm {
       @CharField({ required: false, allowNull: true }) host?: string | null;
@@ -253,18 +253,18 @@ onEachDatabase(
     };
   },
   (fixture) => {
-    test('refuses a write', async () => {
+    test('makes a write a 400', async () => {
       const rejected = await fixture.call('POST /tallies', { json: { votes: 0, voters: '1' } });
       expect([rejected.status, Object.keys(rejected.body)]).toEqual([400, ['non_field_errors']]);
     });
 
-    test.each(['0', 'many', '99999999999'])('fails a read rather than hiding its rows, for %s', async (voters) => {
+    test.each(['0', 'many', '99999999999'])('makes a read a 500 instead of hiding rows, for %s', async (voters) => {
       await fixture.sql('DELETE FROM tally');
       const [{ id }] = await fixture.sql(`INSERT INTO tally (votes, voters) VALUES (1, '${voters}') RETURNING id`);
       for (const path of ['tallies', `tallies/${id}`, 'paged', 'paged?mean__gt=0&page=last', 'cursored']) {
         expect([path, (await fixture.call(`GET /${path}`)).status]).toEqual([path, 500]);
       }
-      // The client's own bad value still matches nothing.
+      // An invalid value from the client still matches no rows, and is not an error.
       expect((await fixture.call('GET /tallies?host=nowhere')).body).toEqual([]);
       expect((await fixture.call('GET /paged?host=nowhere&page=last')).body.count).toBe(0);
     });
@@ -285,7 +285,7 @@ class Banner {
 }
 
 onEachDatabase(
-  'A related row to be made of text that its column has no characters for',
+  "get-or-create with text that the column's character set can't hold",
   () => {
     const relations = { emblems: { by: 'name', create: ModelSerializer(Emblem, { fields: ['name'] }) } } as const;
     return {
@@ -294,7 +294,7 @@ onEachDatabase(
     };
   },
   (fixture) => {
-    test('is refused on its field, and nothing is made', async () => {
+    test('reports the error on its field, and creates no row', async () => {
       const { status, body } = await fixture.call('POST /banners', { json: { emblems: ['lion', '🦁'] } });
       expect([status, body]).toEqual([400, { emblems: [expect.stringContaining("the column can't hold it")] }]);
       expect(await fixture.sql('SELECT id FROM emblem')).toEqual([]);
@@ -324,7 +324,7 @@ const DeviceSerializer = ModelSerializer(Device, { fields: ['address', 'serial']
 const LinkingSerializer = ModelSerializer(Network, { fields: ['devices'], relations: { devices: { by: 'address' } } });
 
 onEachDatabase(
-  'A value that only the database can judge, looked for inside a transaction',
+  'a value that only the database can validate, when it is looked up inside a transaction',
   () => {
     const relations = { devices: { by: 'address', create: DeviceSerializer } } as const;
     return {
@@ -339,7 +339,7 @@ onEachDatabase(
   (fixture) => {
     const address = '08:00:2b:01:02:03';
 
-    test("is refused on its field by a relation's create, and nothing is made", async () => {
+    test('is rejected on its field by get-or-create, and no row is created', async () => {
       const { status, body } = await fixture.call('POST /networks', { json: { devices: [address, 'nowhere'] } });
       expect([status, Object.keys(body)]).toEqual([400, ['devices']]);
       expect(await fixture.sql('SELECT id FROM device')).toEqual([]);
@@ -348,7 +348,7 @@ onEachDatabase(
       });
     });
 
-    test.each([1, 5000])('is the one that the refusal names, with %i of them beside good ones', async (count) => {
+    test.each([1, 5000])('is named in the error, with %i invalid values beside valid ones', async (count) => {
       const good = ['08:00:2b:01:02:0a', '08:00:2b:01:02:0b'];
       await fixture.sql('DELETE FROM device');
       await fixture.sql(`INSERT INTO device (address) VALUES ('${good[0]}'), ('${good[1]}')`);
@@ -361,7 +361,7 @@ onEachDatabase(
       ['a relation', LinkingSerializer, { devices: ['nowhere'] }],
       ['a unique column', DeviceSerializer, { address: 'nowhere' }],
       ['a unique column with a looser field', DeviceSerializer, { address: '08:00:2b:01:02:04', serial: 'none' }],
-    ])("is refused for %s, and the app's own transaction goes on", async (_, serializer, data) => {
+    ])("is rejected for %s, and the app's own transaction stays usable", async (_, serializer, data) => {
       await fixture.sql('DELETE FROM device');
       const save = async (type: any, input: object, transaction: object) =>
         (await fixture.app.get(type).bind(input, { transaction })).save();

@@ -50,7 +50,7 @@ describe.each([false, true])('sql.js with autoSave: %s', (autoSave) => {
     return { fixture, saved };
   }
 
-  test('gives new rows their keys, and updates and deletes them', async () => {
+  test('generates keys for new rows, and updates and deletes them', async () => {
     const { fixture } = await open();
     expect(await fixture.send('POST /books', { title: 'a' })).toEqual({ id: 1, title: 'a' });
     const books = [{ title: 'b' }, { title: 'c' }];
@@ -65,7 +65,7 @@ describe.each([false, true])('sql.js with autoSave: %s', (autoSave) => {
     expect(await fixture.send('GET /books')).toEqual([{ id: 1, title: 'z' }]);
   });
 
-  test("keeps a save atomic around the app's own writes", async () => {
+  test('keeps a save atomic when an override makes its own writes', async () => {
     const { fixture, saved } = await open();
     expect((await fixture.call('POST /logging', { json: { name: 'refused' } })).status).toBe(400);
     expect(await fixture.send('POST /logging', { name: 'kept' })).toEqual({ id: 1, name: 'kept' });
@@ -78,7 +78,7 @@ describe.each([false, true])('sql.js with autoSave: %s', (autoSave) => {
 });
 
 test.each(['aurora-mysql', 'aurora-postgres', 'capacitor', 'cockroachdb', 'expo', 'mongodb', 'mssql', 'spanner'])(
-  'the driver %s is refused by name',
+  'the unsupported driver %s throws an error that names it',
   async (type) => {
     const providers = [Books, { provide: DataSource, useValue: { options: { type } } }];
     await expect(start({ providers })).rejects.toThrow(`does not support ${type} databases`);

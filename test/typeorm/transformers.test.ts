@@ -103,18 +103,18 @@ onEachDatabase(
     const settings = { theme: 'dark' };
     const seed = async (values: object) => (await fixture.source.getRepository(Profile).save({ ...values })).id;
 
-    test('that makes an object is written through a declared field', async () => {
+    test('that produces an object is written through a declared field', async () => {
       const row = await fixture.send('POST /declared', { settings });
       expect(await fixture.send(`PUT /declared/${row.id}`, row)).toEqual({ id: row.id, settings });
     });
 
-    test('has its objects sent as JSON by a derived field', async () => {
+    test('that produces an object is sent as JSON by a derived field', async () => {
       const values = { settings, tags: ['a,b', 'c'], price: new Money(5) };
       const id = await seed(values);
       expect(await fixture.send(`GET /read/${id}`)).toEqual({ id, ...values, price: { cents: 5 } });
     });
 
-    test('whose values have a text or a number needs no declared field', async () => {
+    test('whose values can be written as text or a number needs no declared field', async () => {
       const data = {
         secret: 's',
         site: 'https://example.com/a',
@@ -126,7 +126,7 @@ onEachDatabase(
       expect(await fixture.send(`PUT /plain/${row.id}`, row)).toEqual({ id: row.id, ...data });
     });
 
-    test('that hides its objects from the startup check does not lose them', async () => {
+    test("whose objects the startup check can't detect does not lose them on a write", async () => {
       const id = await seed({ sealed: settings });
       for (const sealed of [settings, '[object Object]']) {
         const { status, body } = await fixture.call(`PUT /sealed/${id}`, { json: { sealed } });
@@ -140,7 +140,7 @@ onEachDatabase(
     const testOnSqlite = test.runIf(name === 'SQLite');
 
     testOnSqlite.each(['settings', 'tags', 'sealedTags', 'since', 'isOn', 'key', 'price', 'roles'] as const)(
-      'that the derived field %s does not suit stops the start, despite @AfterInsert and valuesOnSave',
+      "that doesn't suit the derived field %s throws at startup, despite @AfterInsert and valuesOnSave",
       async (field) => {
         @ApiController('a')
         class Owned extends ModelViewSet(profiles(field), { actions: ['create'] }) {
@@ -154,7 +154,7 @@ onEachDatabase(
       },
     );
 
-    testOnSqlite('that a @BeforeInsert listener may serve gets a warning', async () => {
+    testOnSqlite('logs only a warning if a @BeforeInsert listener might convert the value', async () => {
       const controllers = [viewset('a', ModelSerializer(Parsed, { fields: ['settings'] }), { actions: ['create'] })];
       const own = await launchFixture(name, { entities, controllers });
       onTestFinished(() => own.close());
@@ -162,19 +162,16 @@ onEachDatabase(
       expect(await own.send('POST /a', { settings: 'dark' })).toEqual({ settings });
     });
 
-    testOnSqlite(
-      'a setter or an @AfterInsert listener may take a file that is no column, but not one that is',
-      async () => {
-        const multipart = formData(['photo', 'banner'].map((key) => [key, new File(['bytes'], `${key}.png`)]));
-        expect((await fixture.call('POST /files', { multipart })).status).toBe(201);
-        expect(announced).toEqual(['photo.png']);
-        expect(await fixture.sql("SELECT logo FROM profile WHERE logo <> ''")).toEqual([{ logo: 'banner.png' }]);
+    testOnSqlite('a setter or an @AfterInsert listener can receive a file, unless the field is a column', async () => {
+      const multipart = formData(['photo', 'banner'].map((key) => [key, new File(['bytes'], `${key}.png`)]));
+      expect((await fixture.call('POST /files', { multipart })).status).toBe(201);
+      expect(announced).toEqual(['photo.png']);
+      expect(await fixture.sql("SELECT logo FROM profile WHERE logo <> ''")).toEqual([{ logo: 'banner.png' }]);
 
-        const logos = ModelSerializer(Profile, { fields: ['logo'], form: LogoForm });
-        await expect(
-          launchFixture(name, { entities, controllers: [viewset('a', logos, { actions: ['create'] })] }),
-        ).rejects.toThrow(/logo gives a file/);
-      },
-    );
+      const logos = ModelSerializer(Profile, { fields: ['logo'], form: LogoForm });
+      await expect(
+        launchFixture(name, { entities, controllers: [viewset('a', logos, { actions: ['create'] })] }),
+      ).rejects.toThrow(/logo gives a file/);
+    });
   },
 );

@@ -179,7 +179,7 @@ for (const { name, isMissing } of DATABASES) {
       (await call(`GET /tasks?page_size=50&${query}`)).body.results.map(({ title }: Task) => title);
     const follow = (link: string) => running.call(`GET ${link.slice(running.url.length)}`, as('ann'));
 
-    test('the six actions, with relations written by key and read nested', async () => {
+    test('all six actions work, with relations written by key and read as nested objects', async () => {
       const project = { id: projects[0]!.id, name: 'Garden' };
       const created = await call('POST /tasks/', {
         json: { title: 'dig', project: project.id, tags: [tags[0]!.id], ownerId: 2 },
@@ -239,7 +239,7 @@ for (const { name, isMissing } of DATABASES) {
       expect(await manager.findOneBy(Task, { id: theirs!.id })).toMatchObject({ title: 'theirs' });
     });
 
-    test('a key that is unknown or of the wrong kind is a 400 on its field', async () => {
+    test('a related key that is unknown or has the wrong type is a 400 on its field', async () => {
       for (const key of [99_999, 2 ** 40, 'x', 1.5, true, { id: 1 }, 'a\0']) {
         expect(
           Object.keys((await call('POST /tasks', { json: { title: 't', project: key, tags: [key] } })).body),
@@ -251,7 +251,7 @@ for (const { name, isMissing } of DATABASES) {
       expect((await call(`GET /tasks/${id}`)).status).toBe(404);
     });
 
-    test('object permissions are checked without being asked, and decide what is offered', async () => {
+    test('object permissions are checked automatically, and decide which methods are offered', async () => {
       const [locked, open] = await seed({ title: 'locked' }, {});
       for (const method of ['PUT', 'PATCH', 'DELETE']) {
         expect((await call(`${method} /tasks/${locked!.id}`)).body).toEqual({ detail: 'Locked.' });
@@ -262,7 +262,7 @@ for (const { name, isMissing } of DATABASES) {
       expect((await call(`GET /tasks/${open!.id}.api`)).text).toContain('data-method="PUT"');
     });
 
-    test('a subclass overrides an action and adds routes, whose rows are serialized', async () => {
+    test('a subclass can override an action and add routes, whose rows are serialized', async () => {
       const [task] = await seed({});
       expect((await call(`GET /tasks/${task!.id}?loud`)).body.title).toBe('LOUD');
       expect((await call('GET /tasks/total')).body).toEqual({ total: 1 });
@@ -277,12 +277,12 @@ for (const { name, isMissing } of DATABASES) {
       expect((await call('POST /projects', { json: { name: 'x' } })).status).toBe(403);
     });
 
-    test('the policies of an overridden update hold for PATCH too', async () => {
+    test('the policies of an overridden update also apply to PATCH', async () => {
       const line = `PATCH /projects/${projects[0]!.id}`;
       expect([(await call(line)).status, (await call(line, as('admin'))).status]).toEqual([403, 200]);
     });
 
-    test('actions that were left out are 405', async () => {
+    test('an action that was left out is a 405', async () => {
       for (const line of ['POST /feed', 'GET /feed/1', 'DELETE /window/1', 'GET /window/1']) {
         expect((await call(line)).status).toBe(405);
       }
@@ -313,7 +313,7 @@ for (const { name, isMissing } of DATABASES) {
       ]);
     });
 
-    test('a search is plain text, in any letter case', async () => {
+    test('a search matches literal text, and ignores letter case', async () => {
       const all = ['100%', 'a_b', 'a\\b', "it's", 'Éclair [x]*?', 'wow!'];
       await seed(...all.map((title) => ({ title })), { title: 'axb', project: projects[0] });
       for (const [term, title] of [
@@ -330,7 +330,7 @@ for (const { name, isMissing } of DATABASES) {
       }
     });
 
-    test('only listed fields order, and null sorts last', async () => {
+    test('only the listed fields can order a list, and null sorts last', async () => {
       await seed({ title: 'b', rank: 1 }, { title: 'c' }, { title: 'a', rank: 1 });
       expect([
         await titles('ordering=rank,title'),
@@ -357,7 +357,7 @@ for (const { name, isMissing } of DATABASES) {
       }
     });
 
-    test('limit and offset, with a cap', async () => {
+    test('limit and offset select the rows, up to maxLimit', async () => {
       const ids = (await seed({}, {}, {}, {}, {})).map(({ id }) => id).toReversed();
       const { body } = await call('GET /window?limit=99&offset=1');
       expect(body).toMatchObject({
@@ -372,7 +372,7 @@ for (const { name, isMissing } of DATABASES) {
       ]).toEqual([2, []]);
     });
 
-    test('a scope fails closed, and one that joins repeats no row', async () => {
+    test('an empty scope matches no rows, an undefined value is a 500, and a to-many scope repeats no row', async () => {
       await seed({ tags }, { ownerId: 2 }, {});
       expect((await call('GET /window?scope=none')).body.count).toBe(0);
       expect((await call('GET /window?scope=hole')).status).toBe(500);
@@ -380,7 +380,7 @@ for (const { name, isMissing } of DATABASES) {
       expect([count, results.map((task: Task) => task.tags.length)]).toEqual([2, [0, 3]]);
     });
 
-    test('a page of 100 rows with a to-one and a to-many takes as many queries as a page of 2', async () => {
+    test('a page of 100 rows with to-one and to-many relations takes as many queries as a page of 2', async () => {
       await seed(...Array.from({ length: 101 }, () => ({ project: projects[0], tags: tags.slice(0, 2) })));
       const cost = async (size: number, sent?: TestRequest) => {
         let response!: Awaited<ReturnType<Client>>;
@@ -399,7 +399,7 @@ for (const { name, isMissing } of DATABASES) {
     });
 
     test.each(['', 'rank', '-rank', '-createdAt', 'isDone,-rank'])(
-      'a cursor walk by "%s" during inserts skips and repeats nothing',
+      'cursor pagination by "%s" skips and repeats no row while rows are inserted',
       async (ordering) => {
         const before: number[] = [];
         for (let n = 0; n < 14; n++) before.push((await seed({ rank: n % 4 || null, isDone: n % 3 === 0 }))[0]!.id);
@@ -422,7 +422,7 @@ for (const { name, isMissing } of DATABASES) {
       },
     );
 
-    test('a cursor that was made up is never a 500', async () => {
+    test('a forged cursor never causes a 500', async () => {
       const forged = [
         ['id', false, 'x'],
         ['id', false, 1e30],
@@ -437,7 +437,7 @@ for (const { name, isMissing } of DATABASES) {
       }
     });
 
-    test('nor is one that holds any other value', { timeout: FUZZ_TIMEOUT }, async () => {
+    test('a cursor with a random value never causes a 500', { timeout: FUZZ_TIMEOUT }, async () => {
       const statusOf = async (value: string) =>
         (await call(`GET /feed?cursor=${Buffer.from(`["id",false,${value}]`).toString('base64url')}`)).status;
       expect([await statusOf('1'), await statusOf('1e999'), await statusOf('-1e999')]).toEqual([200, 404, 404]);

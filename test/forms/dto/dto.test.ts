@@ -99,7 +99,10 @@ const payload = fc.record(
   { requiredKeys: ['email', 'size'] },
 );
 
-/** Where a value has errors of its own and in its parts, one shape can hold only its own. */
+/**
+ * Lists ValidationPipe's messages. If both a value and its children have errors, only the value's own are listed,
+ * because the library's error format can't hold both.
+ */
 const messagesOf = (errors: ValidationError[], path = ''): string[] =>
   errors.flatMap(({ property, constraints = {}, children = [] }) =>
     Object.keys(constraints).length > 0
@@ -111,7 +114,7 @@ const flatten = (errors: any, path = ''): string[] =>
     typeof value === 'string' ? [`${path}: ${value}`] : flatten(value, `${path}.${key}`),
   );
 
-test.each<Class>([Account, AccountPatch])('%o gets the verdicts of ValidationPipe', async (metatype) => {
+test.each<Class>([Account, AccountPatch])('%o is validated as ValidationPipe validates it', async (metatype) => {
   const pipe = new ValidationPipe({ transform: true, whitelist: true, exceptionFactory: (errors) => errors });
   const verdicts = { accepted: 0, rejected: 0 };
   const property = fc.asyncProperty(
@@ -144,14 +147,14 @@ test('an error is reported under the name that the client used', async () => {
   expect(await bindForm(Account, { is_on: 1 }, { partial: true })).toMatchObject({ codes: { is_on: ['isBoolean'] } });
 });
 
-test('a partial bind drops absent keys, initial values included, and checks null', async () => {
+test('a partial bind omits absent keys, even those with initial values, and validates null', async () => {
   const bound: any = await bindForm(Account, { first: { name: 'a' } }, { partial: true });
   expect(JSON.stringify(bound.cleaned)).toBe('{"first":{"name":"a"}}');
   expect(Object.keys(bound.cleaned)).toEqual(['first']);
   expect(await bindForm(Account, { email: null }, { partial: true })).toMatchObject({ codes: { email: ['isEmail'] } });
 });
 
-test('text is typed by the declared type', async () => {
+test("form text is converted to each property's declared type", async () => {
   class Query {
     @IsInt() page: number = 1;
     @IsOptional() @IsBoolean() @Type(() => Boolean) isOn?: boolean;
@@ -193,7 +196,7 @@ test('a DTO may nest a form of fields', async () => {
   expect(await bindForm(Outer, { inner: {} })).toMatchObject({ codes: { inner: { city: ['required'] } } });
 });
 
-test('once a form is planned, binding reads no metadata', async () => {
+test("binding reads no metadata after a form's first use", async () => {
   const data = { email: 'a@example.com', size: 1, lines: [{ name: 'a' }] };
   await bindForm(Account, data);
   const spies = [vi.spyOn(Reflect, 'getMetadata'), vi.spyOn(getMetadataStorage(), 'getTargetValidationMetadatas')];

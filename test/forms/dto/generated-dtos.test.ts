@@ -8,7 +8,7 @@ import { expect, test } from 'vitest';
 import { fuzz, FUZZ_TIMEOUT } from '../../support/fuzz.js';
 
 const DAY = new Date('2020-01-02');
-// What each decorator takes before its options. The rest take nothing.
+// These are the arguments that each decorator takes before its options. The other decorators take none.
 const ARGUMENTS: Record<string, unknown[]> = {
   Equals: ['a'],
   NotEquals: ['a'],
@@ -145,7 +145,8 @@ function build({ properties, excludesAll }: any): any {
   for (const [key, { rules: own, transformers, declared, nested, isInherited }] of entries) {
     const { prototype } = isInherited ? Base : Dto;
     Reflect.defineMetadata('design:type', nested ? Object : declared, prototype, key);
-    // A renamed property that is excluded or in a group is read by class-transformer all the same, and not by us.
+    // class-transformer reads a renamed property even if it is excluded or in a group. The library deliberately
+    // doesn't, so that combination is not generated.
     const isRenamed = transformers.some((name: string) => name.startsWith('rename'));
     for (const name of transformers) {
       if (!isRenamed || !/^(?:grouped|exclude)$/.test(name)) TRANSFORMERS[name]!(key)(prototype, key);
@@ -159,7 +160,10 @@ function build({ properties, excludesAll }: any): any {
   return Dto;
 }
 
-/** An object that a condition spares its checks keeps its unknown keys under ValidationPipe, and not here. */
+/**
+ * Whether the DTO has a nested object under `@ValidateIf`. When the condition is false, ValidationPipe keeps that
+ * object's unknown keys and the library drops them, so the results can't be compared.
+ */
 const skipsNested = ({ properties }: any): boolean =>
   Object.values<any>(properties).some(
     ({ nested, rules: own }) =>
@@ -167,7 +171,7 @@ const skipsNested = ({ properties }: any): boolean =>
   );
 
 test(
-  'generated DTOs get the verdicts of ValidationPipe',
+  'randomly generated DTOs are validated as ValidationPipe validates them',
   async () => {
     const counts = { accepted: 0, rejected: 0 };
     const property = fc.asyncProperty(
@@ -188,7 +192,7 @@ test(
           const got = await (async () => ours.transform(JSON.parse(json), metadata))().catch((error) =>
             error.status === 400 ? 'rejected' : Promise.reject(error),
           );
-          // Where ValidationPipe throws, and so answers 500, any verdict will do.
+          // If ValidationPipe itself throws, which would be a 500, there is no result to compare with.
           if (expected instanceof Error) continue;
           counts[expected === 'rejected' ? 'rejected' : 'accepted']++;
           if (skipsNested(spec)) expect(got === 'rejected', json).toBe(expected === 'rejected');

@@ -22,7 +22,7 @@ async function clean(name: string, options: object, value: unknown) {
 }
 
 test.each(cases)(
-  '$field $options, case %#',
+  '$field $options behaves as in DRF, case %#',
   async ({ field, options, json, form, partial, cleaned, codes, errors }) => {
     const Form = formOf(field, options);
     const bound: any = await bindForm(Form, json ?? new URLSearchParams(form), { partial });
@@ -62,7 +62,7 @@ test.each<[string, object, unknown, unknown]>([
   expect(await clean(name, options, value)).toEqual(expected);
 });
 
-test('errorMessages replaces a message by its code, in either spelling', async () => {
+test('errorMessages replaces a message by its code, which can also be written in camel case', async () => {
   const Form = formOf('CharField', {
     maxLength: 1,
     errorMessages: { maxLength: 'At most {max_length}.', required: 'Say it.' },
@@ -113,7 +113,7 @@ describe('for any input', () => {
   );
 
   test.each(FIELDS)(
-    '%s refuses it, or gives a value that survives being sent and cleaned again',
+    '%s either rejects it, or returns a value that is unchanged by serializing and cleaning again',
     async (name, options) => {
       const Form = formOf(name, options);
       let accepted = 0;

@@ -16,7 +16,7 @@ test.each([
   ['Europe/Berlin', '1850-01-01T00:00Z', '1850-01-01T00:00:00.000Z', '1850-01-01T00:00:00Z'],
   ['America/St_Johns', '2026-01-15T12:00', '2026-01-15T15:30:00.000Z', '2026-01-15T12:00:00-03:30'],
   ['Europe/London', '2026-01-15T12:00', '2026-01-15T12:00:00.000Z', '2026-01-15T12:00:00Z'],
-])('in %s, %s is %s', async (timeZone, input, instant, output) => {
+])('in %s, %s is parsed as %s', async (timeZone, input, instant, output) => {
   const serializer = serializerOf({ timeZone });
   expect(await serializer.bind({ at: input })).toMatchObject({ cleaned: { at: new Date(instant) } });
   expect(serializer.serialize({ at: new Date(instant) })).toEqual({ at: output });
@@ -27,7 +27,7 @@ test.each([
   ['Europe/Berlin', '2026-10-25T02:30'],
   ['Australia/Lord_Howe', '2026-04-05T01:45'],
   ['Pacific/Apia', '2011-12-30T12:00'],
-])('in %s, %s is skipped or repeated', async (timeZone, at) => {
+])('in %s, the skipped or ambiguous time %s is rejected', async (timeZone, at) => {
   expect(await serializerOf({ timeZone }).bind({ at })).toMatchObject({
     errors: {
       at: [`Invalid datetime for the timezone "${timeZone}".`],
@@ -35,7 +35,7 @@ test.each([
   });
 });
 
-test('what is sent reads back as the same instant', async () => {
+test('a serialized time is parsed back to the same instant', async () => {
   for (const timeZone of ['Asia/Kathmandu', 'America/Sao_Paulo', 'Pacific/Kiritimati']) {
     const serializer = serializerOf({ timeZone });
     for (let step = -100; step < 200; step++) {
@@ -45,12 +45,12 @@ test('what is sent reads back as the same instant', async () => {
   }
 });
 
-test('format spells the output', () => {
+test('the format option decides how a time is serialized', () => {
   const serializer = serializerOf({ format: (instant) => instant.toISOString() });
   expect(serializer.serialize({ at: new Date(0) })).toEqual({ at: '1970-01-01T00:00:00.000Z' });
 });
 
-test('a wrong option stops the start', () => {
+test('an invalid option throws when the field is declared', () => {
   expect(() => DateTimeField({ timeZone: 'Mars/Olympus' })).toThrow('is not a time zone');
   expect(() => DateTimeField({ format: '%Y' as never })).toThrow('must be a function');
 });

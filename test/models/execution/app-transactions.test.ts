@@ -1,4 +1,4 @@
-/** Reads and saves join the transaction that the app has opened, with the packages that apps open them with. */
+/** Reads and saves join a transaction that the app has opened with one of the popular transaction packages. */
 import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { ClsPluginTransactional, TransactionHost } from '@nestjs-cls/transactional';
@@ -33,7 +33,7 @@ class TripSerializer extends ModelSerializer(Trip, {
 
 let transactional: <T>(work: () => Promise<T>) => Promise<T>;
 
-/** Its `update` calls a transactional method, which saves the same row. */
+/** This serializer's `update` calls a transactional method, which saves the same row again. */
 class CallingSerializer extends FlatSerializer {
   override async update(instance: Trip, data: any, context: any) {
     const saved = await super.update(instance, data, context);
@@ -43,7 +43,7 @@ class CallingSerializer extends FlatSerializer {
 }
 let inner: FlatSerializer;
 
-/** Each write runs in the app's transaction, which then fails if the request has `?fail`. */
+/** Returns a viewset that runs each write in the app's transaction, and then fails it if the URL ends in `?fail`. */
 function failing(path: string, serializer: any) {
   const run = (request: RestRequest, action: () => Promise<any>) =>
     transactional(async () => {
@@ -98,14 +98,14 @@ function defineTests(fixture: Fixture, name: string) {
     ['PATCH /trips/1', { stops: [] }, [['a', 'b'], []]],
     ['DELETE /flat/2', undefined, [['a'], [1]]],
     ['DELETE /trips/1', undefined, [['b'], []]],
-  ])('%s is undone by a later failure, and otherwise committed', async (line, json, expected) => {
+  ])('%s is rolled back by a later failure, and is otherwise committed', async (line, json, expected) => {
     expect((await fixture.call(`${line}?fail`, { json })).status).toBe(500);
     expect(await stored()).toEqual([['a', 'b'], [1]]);
     await fixture.send(line, json);
     expect(await stored()).toEqual(expected);
   });
 
-  test('checks and reads see what the transaction has written, and a refused save undoes only itself', async () => {
+  test("validation and reads see the transaction's writes, and a rejected save rolls back only itself", async () => {
     const [trips, stops] = [fixture.app.get(FlatSerializer), fixture.app.get(StopSerializer)];
     await transactional(async () => {
       await (await trips.bind({ id: 3, name: 'c' })).save();
@@ -120,9 +120,9 @@ function defineTests(fixture: Fixture, name: string) {
     ]);
   });
 
-  // On SQLite, Prisma's only connection is the save's, so the app can't open a transaction beside it.
+  // On SQLite, the save holds Prisma's only connection, so the app can't open a second transaction.
   test.skipIf(ON_PRISMA && name === 'SQLite')(
-    'a save inside a save joins it, even through a transactional method',
+    'a nested save joins the outer save, even through a transactional method',
     async () => {
       inner = fixture.app.get(FlatSerializer);
       const [instance] = await inner.storage.find({ filters: { id: 1 } });
@@ -165,7 +165,7 @@ onEachDatabase(
     defineTests(fixture, name);
 
     test.each([async () => undefined, () => 'yes', () => ({})])(
-      '%s is no transaction, and nothing runs',
+      'currentTransaction is a logged 500 if it is %s',
       async (wrong) => {
         current = wrong;
         expect((await fixture.call('GET /flat')).status).toBe(500);
@@ -173,7 +173,7 @@ onEachDatabase(
       },
     );
 
-    test('another database’s transaction is left alone', async () => {
+    test('a transaction on another database is ignored', async () => {
       current = () => ({ query() {}, connection: { driver: {} } });
       expect((await fixture.call('GET /flat')).status).toBe(200);
     });

@@ -1,5 +1,5 @@
 // @module-tag slow-to-repeat
-/** Writes that overlap lose nothing. Each test holds one request at a known point while another write goes by. */
+/** Concurrent writes lose no data. Each test pauses one request at a known point while another write runs. */
 import { ApiController, IntegerField, ModelViewSet, NestedField, ValidationError } from 'nestjs-rest-framework';
 import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { Column, Entity, ManyToOne, OneToMany, PrimaryColumn, VersionColumn, type Relation } from 'typeorm';
@@ -89,7 +89,7 @@ class SlowSignSerializer extends SignSerializer {
   }
 }
 
-/** A viewset that runs `beforeSave` once, after it has cleaned the input. */
+/** Returns a viewset that runs `beforeSave` once, between validating the input and saving it. */
 function pausing(path: string, serializer: any) {
   @ApiController(path)
   class Rows extends ModelViewSet(serializer) {
@@ -113,7 +113,7 @@ const ROUTES: [path: string, body: (bounds: object) => object][] = [
 ];
 
 onEachDatabase(
-  'racing writes',
+  'concurrent writes',
   () => ({
     entities: [Wall, Slip, Sign],
     controllers: [
@@ -150,20 +150,20 @@ onEachDatabase(
         return patch(second);
       };
 
-      test.each([[undefined], [{ min: 1, max: 10 }]])('keeps both keys, starting from %j', async (start) => {
+      test.each([[undefined], [{ min: 1, max: 10 }]])('keeps both writes, starting from %j', async (start) => {
         if (start) await patch(start);
         expect((await overlap({ min: 2 }, { max: 9 })).status).toBe(200);
         expect(await bounds()).toEqual({ min: 2, max: 9 });
       });
 
-      test('is validated as it will be stored', async () => {
+      test('is validated after it is merged with the concurrent write', async () => {
         await patch({ min: 1, max: 10 });
         const { status, text } = await overlap({ min: 8 }, { max: 5 });
         expect([status, text]).toEqual([400, (await patch({ max: 5 })).text]);
         expect(await bounds()).toEqual({ min: 8, max: 10 });
       });
 
-      test('takes a value that equals the one that was loaded', async () => {
+      test('stores a value that equals the one loaded before the concurrent write', async () => {
         await patch({ min: 1, max: 10 });
         await overlap({ min: 2 }, { min: 1 });
         expect(await bounds()).toEqual({ min: 1, max: 10 });
@@ -171,7 +171,7 @@ onEachDatabase(
     });
 
     test.runIf(hasRowLocks).each(['slow', 'signs'])(
-      'a plain PATCH of /%s waits for an overridden update that has passed If-Match',
+      'an unconditional PATCH of /%s waits for an overridden update that has passed If-Match',
       async (path) => {
         let plain!: Promise<unknown>;
         inOverride = () => untilBlocked(fixture, (plain = fixture.send(`PATCH /${path}/1`, { text: 'plain' })));
@@ -187,7 +187,7 @@ onEachDatabase(
     test.each([
       ['POST /inside', { id: 2, wall: 1 }],
       ['PATCH /inside/1', { text: 'edited' }],
-    ])('with a version column, If-Match notices %s', async (line, json) => {
+    ])('with a version column, If-Match detects %s', async (line, json) => {
       const headers = await ifMatchFor('/walls/1');
       await fixture.send(line, json);
       const before = await slips();
@@ -197,7 +197,7 @@ onEachDatabase(
       expect((await fixture.call('PATCH /walls/1', { json: { slips: [] }, headers: current })).status).toBe(200);
     });
 
-    test.runIf(hasRowLocks)('If-Match notices an edit of a child that commits while it waits', async () => {
+    test.runIf(hasRowLocks)('If-Match detects a change to a child that commits while it waits', async () => {
       const headers = await ifMatchFor('/walls/1');
       const patch = () => fixture.call('PATCH /walls/1', { json: { slips: [{ id: 1, text: 'mine' }] }, headers });
       expect((await whileUncommitted(fixture, "UPDATE slip SET text = 'theirs'", patch)).status).toBe(412);
@@ -207,18 +207,18 @@ onEachDatabase(
       const MOVE = 'UPDATE slip SET "wallId" = 2';
       const empty = () => fixture.send(`PATCH /${path}/1`, { slips: [] });
 
-      test('spares a row that has moved since the load', async () => {
+      test('leaves a row that has moved to another parent since it was loaded', async () => {
         beforeSave = () => fixture.sql(MOVE);
         await empty();
         expect(await slips()).toEqual([[1, 2]]);
       });
 
-      test.runIf(hasRowLocks)('spares a row whose move commits while it waits', async () => {
+      test.runIf(hasRowLocks)('leaves a row whose move commits while the write waits', async () => {
         await whileUncommitted(fixture, MOVE, empty);
         expect(await slips()).toEqual([[1, 2]]);
       });
 
-      test('releases a row that stays', async () => {
+      test('deletes or unlinks a row that has not moved', async () => {
         await empty();
         expect(await slips()).toEqual(ON_PRISMA && path === 'linking' ? [[1, null]] : []);
       });

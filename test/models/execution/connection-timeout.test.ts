@@ -1,4 +1,4 @@
-/** A read that gets no connection is a 503. The clock is faked, so the test doesn't wait the 30 seconds. */
+/** A read that can't get a connection is a 503. The tests fake the clock, so that they don't wait for 30 seconds. */
 import { setTimeout } from 'node:timers/promises';
 import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { Entity, PrimaryColumn } from 'typeorm';
@@ -20,7 +20,7 @@ onEachDatabase(
   (fixture) => {
     afterEach(() => void vi.useRealTimers());
 
-    /** Starts a read, and says how it stands once the clock has moved on by a minute. */
+    /** Starts a read, advances the clock by a minute, and returns the read's rows, its error or 'pending'. */
     async function readForAMinute() {
       vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] });
       const state: { outcome: unknown } = { outcome: 'pending' };
@@ -39,7 +39,7 @@ onEachDatabase(
       return { outcome: state.outcome, reading };
     }
 
-    /** Opens transactions of the app's own, and returns the function that ends them. */
+    /** Opens `count` transactions as the app would, and returns a function that ends them. */
     async function hold(count: number, sql = 'SELECT 1') {
       let release!: () => void;
       let open = 0;
@@ -55,7 +55,7 @@ onEachDatabase(
       return () => (release(), Promise.all(held));
     }
 
-    test('a read is a 503 while the app holds every connection, and none is lost by it', async () => {
+    test('a read is a 503 while the app holds every connection, and leaks no connection', async () => {
       const release = await hold(POOL_SIZE);
       const { outcome } = await readForAMinute();
       await release();
@@ -65,7 +65,7 @@ onEachDatabase(
       )();
     });
 
-    test('a slow read that has its connection is left to finish', async () => {
+    test('a slow read that already has a connection is allowed to finish', async () => {
       const release = await hold(1, 'LOCK TABLE token');
       const { outcome, reading } = await readForAMinute();
       await release();

@@ -1,4 +1,4 @@
-/** Wherever a statement is saved, the answer is still what the longer way would give. */
+/** An optimisation that saves a statement never changes the response. */
 import {
   ApiController,
   CharField,
@@ -130,14 +130,14 @@ const setup = () =>
         ],
       };
 
-onEachDatabase('shortcuts', setup, (fixture, database) => {
+onEachDatabase('optimisations', setup, (fixture, database) => {
   const isPostgres = database === 'PostgreSQL';
   beforeAll(async () => {
     await fixture.sql(`INSERT INTO shelf (name) VALUES ('Top'), ('Low'), ('Bare')`);
     await fixture.sql('INSERT INTO tin ("shelfId") VALUES (1), (1), (1), (1), (1), (2)');
   });
 
-  /** Gives the body, which with its tag must be what a GET then gives. */
+  /** Sends a write, checks that a GET then gives the same body and ETag, and returns the body. */
   async function write(line: string, json: object) {
     const { status, body, headers } = await fixture.call(line, { json });
     const read = await fixture.call(`GET /${line.split('/')[1]}/${body.id}`);
@@ -146,7 +146,7 @@ onEachDatabase('shortcuts', setup, (fixture, database) => {
   }
 
   test.each([{}, { shelf: 1, spare: 2, grams: 15 }, { shelf: null, label: 'x' }, { spareId: 1 }])(
-    'a create of %j, and every change of it, answers as a GET would',
+    'creating %j, and each update of that row, responds as a GET would',
     async (json) => {
       const { id } = await write('POST /jars', json);
       for (const change of [
@@ -162,7 +162,7 @@ onEachDatabase('shortcuts', setup, (fixture, database) => {
     },
   );
 
-  test("a related row of the app's own is not taken for the stored one", async () => {
+  test('a related object from valuesOnSave is not sent in place of the stored row', async () => {
     expect((await write('POST /placed', {})).shelf).toEqual({ id: 2, name: 'Low' });
   });
 
@@ -174,7 +174,7 @@ onEachDatabase('shortcuts', setup, (fixture, database) => {
     expect(await last(`PATCH /jars/${id}`, { label: 'b' })).toMatch(/^UPDATE/);
   });
 
-  test.runIf(isPostgres)("an answer has a trigger's work, within a minute of its being added", async () => {
+  test.runIf(isPostgres)("a response shows a trigger's changes within a minute of its creation", async () => {
     const { id } = await write('POST /jars', { shelf: 3 });
     await fixture.sql(`
       CREATE FUNCTION tidy() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
@@ -190,7 +190,7 @@ onEachDatabase('shortcuts', setup, (fixture, database) => {
     expect((await write(`PATCH /jars/${id}`, { label: 'jam' })).shelf.name).toBe('Holds jam');
   });
 
-  test.skipIf(ON_PRISMA)('an answer has what queries and listeners make of the written row', async () => {
+  test.skipIf(ON_PRISMA)('a response includes virtual columns and the changes of @AfterLoad', async () => {
     await fixture.sql('INSERT INTO crate (id) VALUES (1)');
     expect(await fixture.send('POST /bottles', { crate: 1 })).toEqual({ crate: { bottles: 1 } });
     expect(await fixture.send('POST /notes', { text: 'hi' })).toEqual({ text: 'HI' });
@@ -209,7 +209,7 @@ onEachDatabase('shortcuts', setup, (fixture, database) => {
     expect(await fixture.send(`GET /${url}`)).toMatchObject({ count, results: ids.map((id) => ({ id })) });
   });
 
-  test.each(['4', '0', 'x', '99999999999999999999'])('page %s is not there', async (page) => {
+  test.each(['4', '0', 'x', '99999999999999999999'])('page %s is a 404', async (page) => {
     expect(await fixture.call(`GET /tins?page=${page}`)).toMatchObject({
       status: 404,
       body: { detail: 'Invalid page.' },
@@ -228,20 +228,20 @@ onEachDatabase('shortcuts', setup, (fixture, database) => {
     'tins?shelf=1&shelf=9',
     'all-tins?shelf=9',
     'some-tins?shelf=9&offset=3',
-  ])('%s names a row that does not exist', async (url) => {
+  ])('%s is a 400, because the related row does not exist', async (url) => {
     expect(await fixture.call(`GET /${url}`)).toMatchObject({
       status: 400,
       body: { shelf: ['Invalid pk "9" - object does not exist.'] },
     });
   });
 
-  test('an unknown row is reported with the other errors, and one out of scope is unknown', async () => {
+  test('an unknown related row is reported with the other errors, and a row outside the scope is unknown', async () => {
     expect(Object.keys((await fixture.call('GET /tins?shelf=9&id=x')).body)).toEqual(['shelf', 'id']);
     expect((await fixture.call('GET /scoped?shelf=1')).status).toBe(400);
     expect((await fixture.send('GET /scoped?shelf=2')).count).toBe(1);
   });
 
-  test.skipIf(ON_PRISMA)("a storage's own count is still asked", async () => {
+  test.skipIf(ON_PRISMA)("a storage's overridden count() is still called", async () => {
     expect((await fixture.send('GET /estimated')).count).toBe(1000);
   });
 });

@@ -1,4 +1,4 @@
-/** Row-level security on PostgreSQL, with each request in a transaction of the app's own that names the tenant. */
+/** Tests PostgreSQL's row-level security. The app wraps each request in a transaction that sets the tenant. */
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { APP_INTERCEPTOR } from '@nestjs/core';
 import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
@@ -85,7 +85,7 @@ onEachDatabase(
         INSERT INTO posting (id, tenant, "ledgerId") VALUES (1, 1, 1), (2, 2, 2), (3, 1, 3)`),
     );
 
-    test('simultaneous requests each see their own tenant’s rows', async () => {
+    test('concurrent requests each see only their own tenant’s rows', async () => {
       const tenants = Array.from({ length: 24 }, (_, index) => 1 + (index % 2));
       const responses = await Promise.all(tenants.map((tenant) => as(tenant, 'GET /ledgers')));
       const seen = responses.map(({ body }) => body.map(({ postings }: Ledger) => postings[0]!.id));

@@ -68,7 +68,7 @@ const setup = () => ({
 onEachDatabase('saves', setup, (fixture, name) => {
   const count = (entity: Function, where: object) => fixture.source.manager.countBy(entity, where);
 
-  test('an inner one joins the outer, on the same connection', async () => {
+  test('a nested save joins the outer save, on the same connection', async () => {
     const responses = await Promise.all(
       Array.from({ length: 30 }, (_, n) => fixture.call('POST /composed', { json: { name: `p${n}` } })),
     );
@@ -77,7 +77,7 @@ onEachDatabase('saves', setup, (fixture, name) => {
     expect([await count(Project, { name: 'late' }), await count(Task, { name: 'inner' })]).toEqual([0, 30]);
   });
 
-  test("one joins the app's own transaction, and its refusal leaves that usable", async () => {
+  test("a save joins the app's own transaction, which stays usable after the save is rejected", async () => {
     const [projects, tasks] = [fixture.app.get(Projects), fixture.app.get(Tasks)];
     const work = (label: string, fails: boolean) =>
       fixture.source.transaction(async (transaction) => {
@@ -98,12 +98,12 @@ onEachDatabase('saves', setup, (fixture, name) => {
     await expect((await projects.bind({ name: 'x' })).save({}, { transaction: {} })).rejects.toThrow(/EntityManager/);
   });
 
-  test("a mistake in the app's own write is a 500, and is logged", async () => {
+  test("a database error in the app's own write is a 500, and is logged", async () => {
     expect((await fixture.call('POST /composed', { json: { name: 'mistake' } })).status).toBe(500);
     expect(fixture.logged.at(-1)).toMatch(/null/i);
   });
 
-  test('take few statements', async () => {
+  test('each action sends only a few statements', async () => {
     const project = (await fixture.send('POST /projects', { name: 'few' })).id;
     const { id } = await fixture.send('POST /tasks', { name: 'a' });
     const costs = [];
@@ -120,7 +120,7 @@ onEachDatabase('saves', setup, (fixture, name) => {
     expect(costs).toEqual([1, 1, write, write, 1]);
   });
 
-  test('and a list takes no more for being long', async () => {
+  test('a long list is saved with a fixed number of statements', async () => {
     const names = Array.from({ length: 50 }, (_, n) => ({ name: `bulk${n}` }));
     let projects: Project[] = [];
     const unique = await fixture.statementsOf(
@@ -140,7 +140,7 @@ onEachDatabase('saves', setup, (fixture, name) => {
     expect([unique.length, related.length]).toEqual(name === 'MariaDB' ? [9, 12] : [7, 10]);
   });
 
-  test('a list reports its duplicates by index, beside its other errors', async () => {
+  test('a list reports duplicates by index, together with its other errors', async () => {
     const items = [{ name: 'twice' }, {}, { name: 'twice' }, { name: 'kept' }, { name: 'free' }];
     expect(await fixture.app.get(Projects).bind(items, { many: true })).toMatchObject({
       codes: [{}, { name: ['required'] }, { name: ['unique'] }, { name: ['unique'] }, {}],
@@ -158,7 +158,7 @@ for (const { name, isMissing, open } of DATABASES) {
   // These tests need a database server.
   const isSkipped = isMissing || name === 'SQLite';
 
-  test.skipIf(isSkipped)(`on ${name}, a write and its checks read no replica`, async () => {
+  test.skipIf(isSkipped)(`on ${name}, a write and its validation never read from a replica`, async () => {
     const replica = await open();
     const lagging = await new DataSource({
       ...replica.options,
@@ -233,7 +233,7 @@ for (const { name, isMissing, open } of DATABASES) {
   });
 }
 
-test('the types of create and update are the data that they receive', () => {
+test('the parameter types of create and update match the data that they receive', () => {
   const Base = ModelSerializer(Task, { fields: ['id', 'name', 'rank', 'project'], readOnly: ['project'] });
   type Given = Parameters<InstanceType<typeof Base>['create']>[0];
   expectTypeOf<Given['name']>().toEqualTypeOf<string>();
@@ -254,7 +254,7 @@ test('the types of create and update are the data that they receive', () => {
     }
   }
   class Mistaken extends Base {
-    // @ts-expect-error -- a name is no number
+    // @ts-expect-error -- `name` is not a number
     override create(data: { name: number }) {
       return Promise.reject<Task>(data);
     }

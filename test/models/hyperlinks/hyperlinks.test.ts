@@ -111,8 +111,8 @@ async function open(setup: Partial<ModelSetup>) {
   return fixture;
 }
 
-onEachAdapter('links on %s', (adapter) => {
-  test('lead back to their rows, whatever those are named', async () => {
+onEachAdapter('hyperlinks on %s', (adapter) => {
+  test('resolve to their rows, whatever characters the lookup value has', async () => {
     const fixture = await open({ adapter });
     for (const code of ['a.json', 'a', 'a/b', '50% ?#', '.', '..', 'größe', 'x.api']) {
       const { body, headers } = await fixture.call('POST /shelves', { json: { code } });
@@ -127,7 +127,7 @@ onEachAdapter('links on %s', (adapter) => {
     }
   });
 
-  test('keep the prefix and the version', async () => {
+  test('keep the global prefix and the version', async () => {
     @ApiController({ path: 'shelves', version: '2' })
     class Second extends ModelViewSet(Shelves) {}
     const fixture = await open({
@@ -148,7 +148,7 @@ onEachAdapter('links on %s', (adapter) => {
   });
 });
 
-test("a link has its viewset's scope in every spelling, and a refusal tells nothing", async () => {
+test("a viewset's scope applies to a hyperlink and to its foreign key, and a hidden row looks like a missing one", async () => {
   const fixture = await open({});
   await fixture.source.manager.insert(Shelf, { code: 'secret', owner: 'bob' });
   const errorTextOf = async (json: object) => (await fixture.call('POST /books', { json })).text;
@@ -161,7 +161,7 @@ test("a link has its viewset's scope in every spelling, and a refusal tells noth
   expect(await errorTextOf({ shelf: '/shelves/' })).toMatch('Incorrect URL match');
 });
 
-test("under a parent's path, a row's link has its own parent, and the scope gets that of the link", async () => {
+test("under a parent's path, a hyperlink names the row's own parent, and the scope receives the link's parameters", async () => {
   class WithBooks extends ModelSerializer(Shelf, { fields: ['code', 'books'], relations: { books: { link: true } } }) {}
   @ApiController('shelves/:shelfId/books')
   class Nested extends ModelViewSet(ModelSerializer(Book, { fields: ['url'] })) {
@@ -183,7 +183,7 @@ test("under a parent's path, a row's link has its own parent, and the scope gets
   ]);
 });
 
-test("a parent's lookup in the path comes from the row, and a permission sees the viewset's own relations", async () => {
+test("a parent's lookup value in the path comes from the row, and a permission sees the viewset's own relations", async () => {
   const serializer = ModelSerializer(Book, { fields: ['url', 'shelf'] });
   const bare = ModelSerializer(Book, { fields: ['url'] });
   @ApiController('shelves/:code/books')
@@ -200,7 +200,7 @@ test("a parent's lookup in the path comes from the row, and a permission sees th
   expect(await fixture.send('PATCH /shelves/a/books/1', { title: 'x' })).toEqual({ title: 'x' });
 });
 
-test('where several viewsets serve a model, a link must pick one', async () => {
+test('if several viewsets serve a model, a hyperlink must name one of them', async () => {
   const all = viewset('all', Shelves);
   await expect(open({ controllers: [...controllers, all] })).rejects.toThrow(/each serve Shelf.*link: \{ viewset/);
   const picked = ModelSerializer(Book, { fields: ['shelf'], relations: { shelf: { link: { viewset: 'all' } } } });
@@ -209,7 +209,7 @@ test('where several viewsets serve a model, a link must pick one', async () => {
   expect(await fixture.send('POST /books', { shelf: url })).toEqual({ shelf: `${fixture.url}/all/1/` });
 });
 
-test('raw rows are warned of once, and a MethodField that lacks a relation names load', async () => {
+test("sending unserialized rows logs one warning, and a MethodField's error about a relation suggests load", async () => {
   class Form {
     @MethodField() owner!: string;
     getOwner({ shelf }: Book) {
@@ -233,7 +233,7 @@ test('raw rows are warned of once, and a MethodField that lacks a relation names
   expect(fixture.logged.at(-1)).toMatch("load: ['shelf']");
 });
 
-test('a route named listScope stays a route', async () => {
+test('a route handler named listScope is not used as the list scope', async () => {
   @ApiController('shelves')
   class Routed extends ModelViewSet(Shelves) {
     @Get('scope')
@@ -280,7 +280,7 @@ onEachDatabase(
       ['search=%E2%80%9Cbow+saw%E2%80%9D', [10]],
       ['ordering=shelf.code', [20, 10, 30, 40]],
       ['ordering=-shelf__code', [40, 30, 10, 20]],
-    ])('?%s', async (query, pages) => {
+    ])('?%s returns the matching rows', async (query, pages) => {
       expect((await fixture.send(`GET /books?${query}`)).map((book: Book) => book.pages)).toEqual(pages);
     });
 
@@ -292,12 +292,12 @@ onEachDatabase(
       'shelf__isnull=maybe',
       'title__icontains=%00',
       'below=x',
-    ])('a bad value is a 400 on its parameter: %#', async (query) => {
+    ])('an invalid value is a 400 on its parameter: %#', async (query) => {
       const { status, body } = await fixture.call(`GET /books?${query}`);
       expect([status, Object.keys(body)]).toEqual([400, [query.split('=')[0]]]);
     });
 
-    test('an instant that was sent finds its own row', async () => {
+    test('a timestamp from a response matches its own row', async () => {
       const { added, url } = await fixture.send('POST /books', {});
       const found = [];
       for (const lookup of ['', '__gte', '__lte', '__gt', '__lt']) {
@@ -307,7 +307,7 @@ onEachDatabase(
       expect(found).toEqual([true, true, true, false, false]);
     });
 
-    test('counts and to-many paths filter and order, through every page', async () => {
+    test('counts and to-many paths can filter and order, across all pages', async () => {
       const codes = async (query: string) => {
         const found = [];
         for (let url = `${fixture.url}/shelves?${query}`; url;) {

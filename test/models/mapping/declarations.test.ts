@@ -122,7 +122,7 @@ class Guarded extends ModelViewSet(Teams) {
 }
 
 onEachDatabase(
-  'what an entity declares',
+  'entity declarations',
   () => ({
     entities,
     providers: [Seats, Tickets],
@@ -156,7 +156,7 @@ onEachDatabase(
       return rows;
     };
 
-    test('a key of two columns is created, linked, listed and updated; a virtual column filters and orders', async () => {
+    test('a row with a composite key is created, linked, listed and updated, and a virtual column filters and orders', async () => {
       for (let count = 0; count < 3; count++) await fixture.send('POST /teams', {});
       const seats = [
         [1, 1],
@@ -182,14 +182,14 @@ onEachDatabase(
       expect(await fixture.send('GET /tally')).toMatchObject({ count: 2, results: [{ team: 1 }, { team: 3 }] });
     });
 
-    test('a relation of two columns, a lazy one and a relation id', async () => {
+    test('a composite foreign key, a lazy relation and @RelationId are supported', async () => {
       const extra = { seat: { team: 1, place: 2 }, team: 3, rival: Promise.resolve({ id: 2 }) };
       const { id } = await (await fixture.app.get(Tickets).bind({})).save(extra);
       expect(await fixture.send(`GET /tickets/${id}`)).toEqual({ holder: 'Ann', teamKey: 3 });
       expect(await fixture.sql('SELECT "rivalId" FROM ticket')).toEqual([{ rivalId: 2 }]);
     });
 
-    test('entities that share a table stay apart', async () => {
+    test('entities that share a table by inheritance are served separately', async () => {
       const [cat, dog] = [
         await fixture.send('POST /animals', { name: 'cat' }),
         await fixture.send('POST /dogs', { name: 'dog', tricks: 2 }),
@@ -200,7 +200,7 @@ onEachDatabase(
       expect(await fixture.send(`PATCH /animals/${dog.id}`, { name: 'rex' })).toMatchObject({ sound: 'woof' });
     });
 
-    test('a file never reaches a driver', async () => {
+    test('an uploaded file is never passed to the driver', async () => {
       const multipart = formData([['logo', new File(['bytes'], 'a.png')]]);
       expect((await fixture.call('POST /stored', { multipart })).status).toBe(201);
       expect((await fixture.call('POST /unconverted', { multipart })).status).toBe(500);
@@ -208,7 +208,7 @@ onEachDatabase(
       expect(await fixture.sql("SELECT logo FROM team WHERE logo <> ''")).toEqual([{ logo: '/files/a.png' }]);
     });
 
-    test('nor does any other object, and a scope that would be passed over is an error', async () => {
+    test('other objects are never passed to the driver, and a scope that TypeORM would ignore throws', async () => {
       const [teams, tickets] = [Team, Ticket].map(
         (entity) => new TypeOrmStorage<any>(fixture.source.getRepository(entity)),
       );
@@ -223,7 +223,7 @@ onEachDatabase(
       ).toEqual([3]);
     });
 
-    test('a large bigint is exact, and is what OpenAPI says', async () => {
+    test('a large bigint keeps every digit, and matches its OpenAPI schema', async () => {
       await fixture.sql('UPDATE team SET points = 9007199254740993 WHERE id = 1');
       const document = await createDocument(fixture.app, new DocumentBuilder().build());
       const fits = new Ajv({ strict: false, validateFormats: false }).compile(document.components!.schemas!.Teams!);
@@ -235,7 +235,7 @@ onEachDatabase(
       expect(fits({ points: 'many' })).toBe(false);
     });
 
-    test('OPTIONS asks an overridden getObject', async () => {
+    test('OPTIONS calls an overridden getObject', async () => {
       expect((await fixture.send('OPTIONS /guarded/1')).actions).toHaveProperty('PUT');
       expect((await fixture.send('OPTIONS /guarded/2')).actions).toBeUndefined();
     });
@@ -274,13 +274,13 @@ onEachDatabase(
         { providers: [ModelSerializer(Ticket, { fields: ['team'], relations: { team: { nested: Teams } } })] },
         /Teams is a serializer, where a form is needed/,
       ],
-    ])('what could not work stops the start (case %#)', async (setup, message) => {
+    ])("a declaration that can't work throws at startup (case %#)", async (setup, message) => {
       await expect(launchFixture(name, { entities, ...setup })).rejects.toThrow(message);
     });
   },
 );
 
-test('another database is refused by name', async () => {
+test('an unsupported database throws an error that names it', async () => {
   const providers = [Teams, { provide: DataSource, useValue: { options: { type: 'oracle' } } }];
   await expect(start({ providers })).rejects.toThrow(/does not support oracle databases/);
 });
@@ -311,13 +311,13 @@ class Oddities {
 }
 
 onEachDatabase(
-  'lists',
+  'array columns',
   () => {
     const fields = ['days', 'sums', 'counts', 'flags', 'hours', 'moments', 'blobs', 'large', 'kinds'] as const;
     return { entities: [Lists], controllers: [viewset('lists', ModelSerializer(Lists, { fields }))] };
   },
   (fixture) =>
-    test('come back as they went in', async () => {
+    test('are read back as they were written', async () => {
       const data = {
         days: ['2020-01-02', '2020-03-04'],
         sums: ['12345678901234567890.12'],
@@ -336,7 +336,7 @@ onEachDatabase(
 );
 
 onEachDatabase(
-  'its own types',
+  "MySQL's own column types",
   () => {
     const serializer = ModelSerializer(Oddities, { fields: ['isOn', 'kinds', 'rank', 'weight', 'large', 'blob'] });
     const options = {
@@ -347,7 +347,7 @@ onEachDatabase(
     return { entities: [Oddities], controllers: [viewset('odd', serializer, options)] };
   },
   (fixture) =>
-    test('are kept, filtered and walked', async () => {
+    test('are stored, filtered and paginated', async () => {
       onTestFinished(() => void fixture.logged.splice(0));
       const rows = ['z', 'a', 'm'].map((rank, n) => ({
         isOn: n > 0,

@@ -65,7 +65,7 @@ class WithValues extends ModelViewSet(albums(CoverForm)) {
 }
 
 onEachDatabase(
-  'a file that is no column',
+  'a file field that is not a column',
   () => ({
     entities,
     controllers: [
@@ -77,7 +77,7 @@ onEachDatabase(
     ],
   }),
   (fixture, name) => {
-    test('reaches a hook or an override', async () => {
+    test('is passed to a hook or to an override', async () => {
       const post = async (path: string, key = 'cover') =>
         (
           await fixture.call(`POST ${path}`, {
@@ -104,13 +104,13 @@ onEachDatabase(
       ['in a nested form', albums(NestingForm)],
       ['in a child', ModelSerializer(Album, { fields: ['photos'], relations: { photos: { children } } })],
       ['where only create is overridden', Overriding],
-    ])('stops the start %s', async (_, serializer) => {
+    ])('throws at startup %s', async (_, serializer) => {
       await expect(launchFixture(name, { entities, controllers: [viewset('a', serializer)] })).rejects.toThrow(
         /cover takes a file, but \w+ has no column "cover", so the upload would be dropped. Store it in a cleanCover hook/,
       );
     });
 
-    test('so does a file over a text column', async () => {
+    test('a file field on a text column also throws at startup', async () => {
       const controllers = [viewset('a', ModelSerializer(Album, { fields: ['title'], form: TitleForm }))];
       await expect(launchFixture(name, { entities, controllers })).rejects.toThrow(/title gives a file.*cleanTitle/);
     });

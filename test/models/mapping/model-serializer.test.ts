@@ -80,9 +80,9 @@ class FailingSerializer extends ModelSerializer(Product, { fields: ['code'] }) {
 }
 class CountrySerializer extends ModelSerializer(Country, { fields: ['code', 'name'] }) {}
 
-// @ts-expect-error -- a misspelt name does not compile
+// @ts-expect-error -- a misspelt field name does not compile
 ModelSerializer(Product, { fields: ['cdoe'] });
-// @ts-expect-error -- nor does a read-only name that is no field
+// @ts-expect-error -- a read-only name must be one of the fields
 ModelSerializer(Product, { fields: ['code'], readOnly: ['stock'] });
 
 for (const { name, isMissing, open } of DATABASES) {
@@ -109,7 +109,7 @@ for (const { name, isMissing, open } of DATABASES) {
     const create = async (data: object) => (await products.bind(data)).save();
     const codesOf = async (data: object, options = {}) => ((await products.bind(data, options)) as any).codes;
 
-    test('columns give types, defaults and generated values', async () => {
+    test('fields take their types, defaults and generated values from the columns', async () => {
       const sent = {
         code: 'a',
         place: 5,
@@ -124,7 +124,7 @@ for (const { name, isMissing, open } of DATABASES) {
       expect(id).not.toBe(99);
       expect(bound.data).toEqual({
         ...sent,
-        // A plain `datetime` there has no fractions, and the answer says what was kept.
+        // MariaDB's default `datetime` has no fractional seconds, and the response shows the stored value.
         ...(name === 'MariaDB' && { checkedAt: '2020-01-02T03:04:05Z' }),
         id,
         label: `#${id}`,
@@ -138,7 +138,7 @@ for (const { name, isMissing, open } of DATABASES) {
       expect(await products.repository.findOneByOrFail({ secret: 's' })).toMatchObject({ unlisted: 'hidden' });
     });
 
-    test('columns and the validators on the entity give the rules', async () => {
+    test("validation rules come from the columns and from the entity's validators", async () => {
       expect(
         await codesOf({ note: 'a', stock: null, shelf: 32_768, price: '1000', state: 'lost', secret: 'a\0' }),
       ).toEqual({
@@ -153,7 +153,7 @@ for (const { name, isMissing, open } of DATABASES) {
       expect(await codesOf({ code: 'sixsix', stock: 2 ** 31 })).toEqual({ code: ['max_length'], stock: ['max_value'] });
     });
 
-    test("a form's field replaces the derived one, but not the column's size", async () => {
+    test("a form's field replaces the derived field, but the column's size limit still applies", async () => {
       const loose = running.app.get(LooseSerializer);
       expect(await loose.bind({ code: 'sixsix', count: 2 ** 31 })).toMatchObject({
         codes: { code: ['max_length'], count: ['max_value'] },
@@ -165,7 +165,7 @@ for (const { name, isMissing, open } of DATABASES) {
       });
     });
 
-    test('a duplicate is an error on its field, and a record does not collide with itself', async () => {
+    test('a duplicate is an error on its field, and a row is not a duplicate of itself', async () => {
       const instance = await create({ code: 'a', shelf: 1, place: 1 });
       expect(await products.bind({ code: 'a' })).toMatchObject({
         errors: { code: ['product with this code already exists.'] },
@@ -174,7 +174,7 @@ for (const { name, isMissing, open } of DATABASES) {
       expect((await products.bind({ code: 'a', shelf: 1 }, { instance })).isValid).toBe(true);
     });
 
-    test('also when saves race', async () => {
+    test('a duplicate is an error on its field when saves run concurrently', async () => {
       const bound = await Promise.all(Array.from({ length: 8 }, () => products.bind({ code: 'a' })));
       const results = await Promise.all(
         bound.map((each) =>
@@ -189,7 +189,7 @@ for (const { name, isMissing, open } of DATABASES) {
       );
     });
 
-    test('a list is saved whole or not at all', async () => {
+    test('a list is saved atomically', async () => {
       const bound = await products.bind([{ code: 'a' }, { code: 'a' }], { many: true });
       await expect(bound.save()).rejects.toMatchObject({ codes: [{}, { code: ['unique'] }] });
       expect(await products.repository.count()).toBe(0);
@@ -219,7 +219,7 @@ for (const { name, isMissing, open } of DATABASES) {
       await expect(three.save()).rejects.toMatchObject({ code: 'not_found' });
     });
 
-    test("a rollback takes no one else's write with it", async () => {
+    test("rolling back a save doesn't undo concurrent writes", async () => {
       const failing = (await running.app.get(FailingSerializer).bind({ code: 'lost' }))
         .save()
         .catch((error) => error.message);
@@ -233,7 +233,7 @@ for (const { name, isMissing, open } of DATABASES) {
       expect((await products.repository.find()).map(({ code }) => code).toSorted()).toEqual(['a', 'b', 'c']);
     });
 
-    test("and the rollback of the app's own transaction takes no save with it", async () => {
+    test("rolling back the app's own transaction doesn't undo a concurrent save", async () => {
       const bound = await products.bind({ code: 'a' });
       const failing = running.app.get(DataSource).transaction(async (manager) => {
         await manager.insert(Product, { code: 'lost' });

@@ -19,11 +19,11 @@ process.env.TZ = 'Asia/Tokyo';
 
 interface Kind {
   options: ColumnOptions | ((database: DatabaseName) => ColumnOptions);
-  /** As JSON carries it, both ways. */
+  /** Generates values as they appear in the JSON of both requests and responses. */
   value: fc.Arbitrary<unknown>;
-  /** What the driver gives for the column, as that JSON. */
+  /** Converts the driver's raw value for the column to that JSON value. */
   fromRaw?: (raw: any) => unknown;
-  /** It is read through a cast to text. */
+  /** Whether the test reads the column through a cast to text. */
   asText?: boolean;
 }
 

@@ -154,7 +154,7 @@ onEachDatabase(
   (fixture, name) => {
     beforeAll(async () => {
       await fixture.source.manager.insert(Part, [{ sku: 'a' }, { sku: 'b' }, { sku: 'old', isOffered: false }]);
-      // TypeORM makes no checks there.
+      // TypeORM creates no CHECK constraints on MariaDB.
       if (name === 'MariaDB') await fixture.sql('ALTER TABLE step ADD CHECK (position <> 666)');
     });
     const errors = async (line: string, json: unknown) => {
@@ -165,7 +165,7 @@ onEachDatabase(
     const count = async (table: string) => Number((await fixture.sql(`SELECT COUNT(*) AS n FROM ${table}`))[0].n);
     const job = (...steps: object[]) => fixture.send('POST /jobs', { steps });
 
-    test('a list updates, adds and deletes, and moves the version only if something changed', async () => {
+    test('a list updates, adds and deletes children, and increments the version only if something changed', async () => {
       const { id, steps } = await job(step(1), step(2), step(3));
       const same = await fixture.send(`PUT /jobs/${id}`, { steps });
       expect([same.version, same.steps]).toEqual([1, steps]);
@@ -181,7 +181,7 @@ onEachDatabase(
       });
     });
 
-    test("no key or field reaches another parent's child", async () => {
+    test("another parent's child can't be reached by its primary key or by the foreign key", async () => {
       const [mine, theirs] = [await job(step(1)), await job(step(1))];
       const errorsForKey = (id: unknown) => errors(`PATCH /jobs/${mine.id}`, { steps: [{ id, position: 5 }] });
       for (const id of [theirs.steps[0].id, 99_999, 'x']) {
@@ -198,7 +198,7 @@ onEachDatabase(
       expect(await fixture.send(`GET /jobs/${theirs.id}`)).toEqual(theirs);
     });
 
-    test('unique values are judged as they will be', async () => {
+    test('uniqueness is checked against the final state, so children can swap values', async () => {
       const { id, steps } = await job(step(1, { serial: 's1' }), step(2, { serial: 's2' }));
       const unique = { non_field_errors: ['The fields jobId, position must make a unique set.'] };
       expect(await errors('POST /jobs', { steps: [step(1), step(2), step(1)] })).toEqual({ steps: [{}, {}, unique] });
@@ -220,14 +220,14 @@ onEachDatabase(
       expect(renewed.steps).toMatchObject([{ serial: 's2' }]);
     });
 
-    test('a failure on the last child leaves nothing', async () => {
+    test('a database error on the last child rolls back the whole write', async () => {
       const before = [await count('job'), await count('step'), await count('label')];
       const body = await errors('POST /jobs', { steps: [step(1, { labels: ['doomed'] }), step(666)] });
       expect(body).toEqual({ steps: [{}, { non_field_errors: ['The data breaks a constraint of the database.'] }] });
       expect([await count('job'), await count('step'), await count('label')]).toEqual(before);
     });
 
-    test('scopes, keys and deletes hold at depth', async () => {
+    test('scopes, unique keys and deletes apply to grandchildren', async () => {
       const probes = [
         { code: 'p1', value: 1 },
         { code: 'p2', value: 2, part: 'a' },
@@ -261,7 +261,7 @@ onEachDatabase(
       expect([await count('probe'), await count(`step WHERE "jobId" = ${id}`)]).toEqual([0, 0]);
     });
 
-    test('writes at once leave one whole', async () => {
+    test('concurrent writes of one parent leave the complete result of one of them', async () => {
       const { id } = await job(step(1));
       const versions = Array.from({ length: 6 }, (_, n) => ({
         title: `v${n}`,
@@ -272,7 +272,7 @@ onEachDatabase(
       expect(last).toMatchObject(versions[Number(last.title[1])]!);
     });
 
-    test('an unknown value is created once, also in a race', async () => {
+    test('get-or-create inserts an unknown value once, even for concurrent requests', async () => {
       const labels = ['Red', 'red', 'blue'];
       const jobs = await Promise.all(
         [1, 2, 3, 4].map((n) => job(step(1, { labels: n % 2 ? labels : labels.toReversed() }))),
@@ -284,7 +284,7 @@ onEachDatabase(
       });
     });
 
-    test("one-to-one children, from either side; a child's own create and preload", async () => {
+    test("one-to-one children work from either side, and a child serializer's create and preload run", async () => {
       const made = await fixture.send('POST /details', {
         title: 'roof',
         remarks: [{ text: 'ok' }, { text: 'so so' }],
@@ -324,7 +324,7 @@ onEachDatabase(
       expect([await count('address'), await count('invoice'), await count('remark')]).toEqual([0, 0, 0]);
     });
 
-    test.runIf(BATCHES)('statements do not grow with rows', async () => {
+    test.runIf(BATCHES)('the number of statements does not grow with the number of children', async () => {
       const counts = [];
       for (const length of [2, 200]) {
         const steps = Array.from({ length }, (_, n) =>
@@ -341,7 +341,7 @@ onEachDatabase(
         const empty = await fixture.statementsOf(() => fixture.send(`PUT /jobs/${made.id}`, { steps: [] }));
         counts.push([create.length, update.length, empty.length]);
       }
-      // Prisma sends SQLite at most 999 values in a statement.
+      // On SQLite, Prisma sends at most 999 values in one statement, so the long list needs one more.
       if (ON_PRISMA && name === 'SQLite') counts[0]![0]!++;
       expect(counts[1]).toEqual(counts[0]);
       for (let n = 0; n < 100; n++) await job(step(1));
@@ -354,7 +354,7 @@ class Raw {
   @NestedField(() => LabelForm, { many: true }) remarks!: object[];
 }
 
-test("a form's field may be named after a relation, where create deals with it", async () => {
+test("a form's field can have a relation's name if an overridden create handles it", async () => {
   class ByHand extends ModelSerializer(Job, { fields: ['title', 'remarks'], form: Raw }) {
     override create({ remarks }: { remarks: object[] }) {
       return super.create({ title: `${remarks.length} remarks` });
@@ -379,7 +379,7 @@ test.each<[Function, object, RegExp]>([
   [Step, { part: { by: 'isOffered' } }, /Make that column unique/],
   [Step, { labels: { by: 'name', create: Labels, scope: () => [] } }, /both create and scope/],
   [Step, { part: { link: true } }, /no viewset serves one Part/],
-])('a relation that could not work stops the start: %#', async (entity, relations, message) => {
+])("a relation option that can't work throws at startup: %#", async (entity, relations, message) => {
   const serializer = ModelSerializer(entity as never, { fields: Object.keys(relations), relations } as never);
   await expect(launchFixture('SQLite', { entities, controllers: [viewset('a', serializer)] })).rejects.toThrow(message);
 });

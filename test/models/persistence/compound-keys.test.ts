@@ -1,4 +1,4 @@
-/** A foreign key that includes the tenant's column can't carry a row into another tenant. */
+/** A foreign key that includes the tenant column can't move a row into another tenant. */
 import { ApiController, ModelViewSet } from 'nestjs-rest-framework';
 import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { Column, Entity, JoinColumn, ManyToOne, OneToMany, PrimaryColumn, Unique, type Relation } from 'typeorm';
@@ -48,7 +48,7 @@ class NestingSerializer extends ModelSerializer(Venture, {
   relations: { chores: { children: ChoreSerializer } },
 }) {}
 
-/** Only a new row is given its tenant, so in an update the stored one must decide. */
+/** Returns a viewset that sets the tenant only on new rows, so an update has to use the stored tenant. */
 function ofFirstTenant(path: string, serializer: any) {
   @ApiController(path)
   class Rows extends ModelViewSet(serializer) {
@@ -97,14 +97,14 @@ onEachDatabase(
     });
 
     describe.each(['chores', 'overriding'])('through /%s', (path) => {
-      test('another tenant’s row is refused as a missing one is', async () => {
+      test('another tenant’s row is rejected like a missing row', async () => {
         expect(await expectRejected(`POST /${path}`, { id: 3, venture: 20 })).toEqual({ venture: missing(20) });
         expect(await expectRejected(`POST /${path}`, { id: 3, venture: 99 })).toEqual({ venture: missing(99) });
         expect(await expectRejected(`PATCH /${path}/1`, { venture: 20 })).toEqual({ venture: missing(20) });
         expect(await expectRejected(`PATCH /${path}/1`, { venture: 11, hand: 20 })).toEqual({ hand: missing(20) });
       });
 
-      test('the tenant’s own rows are linked, and null leaves the tenant alone', async () => {
+      test('the tenant’s own rows can be linked, and null doesn’t clear the tenant column', async () => {
         await fixture.send(`POST /${path}`, { id: 3, venture: 11, hand: 10 });
         await fixture.send(`POST /${path}`, { id: 4, venture: null });
         await fixture.send(`PATCH /${path}/1`, { venture: 11 });
@@ -113,20 +113,20 @@ onEachDatabase(
       });
     });
 
-    test('a row that is given no tenant takes its relations’, which must agree', async () => {
+    test('a row without a tenant takes the tenant of its relations, which must agree', async () => {
       expect(await expectRejected('POST /open', { id: 3, venture: 10, hand: 20 })).toEqual({ venture: missing(10) });
       await fixture.send('POST /open', { id: 3, venture: 20, hand: 20 });
       expect((await chores())[2]).toEqual([3, 2, 20, 20]);
     });
 
-    test('a list neither takes another tenant’s row nor clears the tenant of one that it drops', async () => {
+    test('a to-many relation can’t link another tenant’s row, and unlinking a row keeps its tenant', async () => {
       expect(await expectRejected('PATCH /linking/10', { chores: [1, 2] })).toEqual({ chores: missing(2) });
       expect(await expectRejected('POST /linking', { id: 12, chores: [2] })).toEqual({ chores: missing(2) });
       await fixture.send('PATCH /linking/10', { chores: [] });
       expect((await chores())[0]).toEqual([1, 1, null, null]);
     });
 
-    test('a new parent whose tenant is a default takes children and links', async () => {
+    test('a new parent whose tenant is a column default can have children and links', async () => {
       await fixture.send('POST /open-nesting', { id: 12, chores: [{ id: 3 }] });
       await fixture.send('POST /open-linking', { id: 13, chores: [1] });
       expect(await chores()).toEqual([[1, 1, 13, null], SEEDED[1], [3, 1, 12, null]]);

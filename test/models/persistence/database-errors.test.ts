@@ -25,7 +25,7 @@ class Crates extends ModelSerializer(Crate, {
   relations: { parts: { children: Parts } },
 }) {}
 
-/** Starts an app with one part, after `change` has had the URL of its database, and runs the statements. */
+/** Starts an app, runs the statements and creates one part. `change` can edit the URL that the app connects to. */
 async function open(name: DatabaseName, statements: string[] = [], change?: (url: URL) => unknown) {
   let direct = '';
   const orm = ({ url }: { url: string }) => {
@@ -45,7 +45,7 @@ async function open(name: DatabaseName, statements: string[] = [], change?: (url
   return { ...fixture, direct };
 }
 
-/** The statuses of a create, an update and a nested create of a part of this size. */
+/** Returns the statuses of a create, an update and a nested create of a part with this size. */
 async function writesOf({ call }: Fixture, size: number): Promise<number[]> {
   return [
     (await call('POST /parts', { json: { size } })).status,
@@ -59,7 +59,7 @@ async function expectUnavailable(fixture: Fixture, line: string, cause: RegExp, 
   expect(fixture.logged.at(-1)).toMatch(cause);
 }
 
-/** Locks the table of parts until the returned function is called. */
+/** Locks the `part` table until the returned function is called. */
 async function lockParts(connectionString: string, mode = 'ACCESS EXCLUSIVE') {
   const client = new pg.Client({ connectionString });
   await client.connect();
@@ -76,7 +76,7 @@ const raising = (code: string) => [
 ];
 
 describe.skipIf(lacks('PostgreSQL'))('on PostgreSQL', () => {
-  test('the constraints of a partitioned table are 400s', async () => {
+  test("violating a partitioned table's constraints is a 400", async () => {
     const fixture = await open('PostgreSQL', [
       'DROP TABLE part',
       'CREATE TABLE part (id serial, size int DEFAULT 1 CHECK (size <> 9), "crateId" int) PARTITION BY RANGE (size)',
@@ -87,7 +87,7 @@ describe.skipIf(lacks('PostgreSQL'))('on PostgreSQL', () => {
     for (const size of [5, 9, 10]) expect([size, await writesOf(fixture, size)]).toEqual([size, [400, 400, 400]]);
   });
 
-  test("the constraints of a view's table, and its CHECK OPTION, are 400s", async () => {
+  test("violating a view's CHECK OPTION, or a constraint of its table, is a 400", async () => {
     const fixture = await open('PostgreSQL', [
       'ALTER TABLE part RENAME TO stock',
       'ALTER TABLE stock ADD CHECK (size <> 9)',
@@ -96,8 +96,8 @@ describe.skipIf(lacks('PostgreSQL'))('on PostgreSQL', () => {
     for (const size of [9, 10]) expect([size, await writesOf(fixture, size)]).toEqual([size, [400, 400, 400]]);
   });
 
-  // Prisma's errors don't say which table refused a row.
-  test.skipIf(ON_PRISMA)("a constraint of a table that a trigger writes is the app's fault", async () => {
+  // Prisma's errors don't say which table rejected a row.
+  test.skipIf(ON_PRISMA)('violating a constraint of a table that a trigger writes to is a 500', async () => {
     const fixture = await open('PostgreSQL', [
       'CREATE TABLE audit (size int CHECK (size <> 9))',
       'CREATE FUNCTION audit() RETURNS trigger AS $$ BEGIN INSERT INTO audit VALUES (NEW.size); RETURN NEW; END $$ LANGUAGE plpgsql',
@@ -106,8 +106,8 @@ describe.skipIf(lacks('PostgreSQL'))('on PostgreSQL', () => {
     expect(await writesOf(fixture, 9)).toEqual([500, 500, 500]);
   });
 
-  test('a row that a policy refuses is a 403, and a missing GRANT a 500', async () => {
-    // A built-in role that policies apply to, so that the test makes none on the server.
+  test('a row that a policy rejects is a 403, and a missing GRANT is a 500', async () => {
+    // Policies apply to the built-in role pg_database_owner, so the test doesn't need to create a role.
     const fixture = await open(
       'PostgreSQL',
       [
@@ -181,7 +181,7 @@ describe.skipIf(lacks('PostgreSQL'))('on PostgreSQL', () => {
 });
 
 describe.skipIf(lacks('MariaDB'))('on MariaDB', () => {
-  test('a row that no partition takes is a 400', async () => {
+  test('a row that fits no partition is a 400', async () => {
     const fixture = await open('MariaDB', [
       'DROP TABLE part',
       'CREATE TABLE part (id int AUTO_INCREMENT, size int DEFAULT 1, crateId int, KEY (id)) PARTITION BY RANGE (size) (PARTITION small VALUES LESS THAN (10))',
@@ -208,7 +208,7 @@ describe.skipIf(lacks('MariaDB'))('on MariaDB', () => {
 });
 
 describe('on SQLite', () => {
-  test('a value that a generated column fails on is a 400', async () => {
+  test('a value that makes a generated column fail is a 400', async () => {
     const fixture = await open('SQLite', [
       'DROP TABLE part',
       'CREATE TABLE part (id INTEGER PRIMARY KEY, size INTEGER DEFAULT 1, "crateId" INTEGER, parsed TEXT AS (json(iif(size = 9, \'{\', size))) STORED)',
@@ -216,7 +216,7 @@ describe('on SQLite', () => {
     expect(await writesOf(fixture, 9)).toEqual([400, 400, 400]);
   });
 
-  // The pragma holds for one connection, and Prisma has its own.
+  // The pragma applies to one connection, and Prisma uses a different one.
   test.skipIf(ON_PRISMA)('a database that has become read-only is a 503', async () => {
     const fixture = await open('SQLite');
     await fixture.sql('PRAGMA query_only = ON');

@@ -1,5 +1,8 @@
 // @module-tag slow-to-repeat
-/** A new row and its new children may be inserted at once. All that a client or the app can see is as the longer way leaves it. */
+/**
+ * A nested insert writes a new row and its new children together. Clients and the app see the same result as with
+ * separate inserts.
+ */
 import { ApiController, CharField, IntegerField, ModelViewSet } from 'nestjs-rest-framework';
 import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import {
@@ -90,11 +93,11 @@ const setup = () => ({
 const basket = (picks: object[], ribbons: object[] = [], more?: object) => ({ picks, ribbons, ...more });
 const many = <T>(length: number, make: (index: number) => T) => Array.from({ length }, (_, index) => make(index));
 
-onEachDatabase('families', setup, (fixture, database) => {
+onEachDatabase('a nested insert', setup, (fixture, database) => {
   const isPostgres = database === 'PostgreSQL';
   beforeAll(async () => {
     await fixture.sql(`INSERT INTO fruit (name) VALUES ('Fig'), ('Lime'), ('Plum')`);
-    // TypeORM makes no checks there.
+    // TypeORM creates no CHECK constraints on MariaDB.
     if (database === 'MariaDB') await fixture.sql('ALTER TABLE pick ADD CHECK (amount <> 666)');
     await fixture.send('POST /baskets', basket([{ fruit: 1, note: 'first' }]));
   });
@@ -106,7 +109,7 @@ onEachDatabase('families', setup, (fixture, database) => {
       ),
     );
 
-  /** Gives the body, which with its tag must be what a GET then gives. */
+  /** Creates a row, checks that a GET then gives the same body and ETag, and returns the body. */
   async function create(path: string, json: object) {
     const { status, body, headers } = await fixture.call(`POST /${path}`, { json });
     const read = await fixture.call(`GET /${path}/${body.id}`);
@@ -114,7 +117,7 @@ onEachDatabase('families', setup, (fixture, database) => {
     return body;
   }
 
-  test('each child has its own values, and defaults for the rest', async () => {
+  test('gives each child its own values, and defaults for the other columns', async () => {
     const picks = [{ fruit: 3, amount: 4 }, { fruit: 1, note: `it's "ripe" $1` }, { fruit: 3 }];
     const body = await create('baskets', basket(picks, [{ colour: 'red' }], { favourite: 2 }));
     expect(body).toMatchObject({
@@ -134,7 +137,7 @@ onEachDatabase('families', setup, (fixture, database) => {
     [0, 12],
     [12, 0],
     [700, 2],
-  ])('%i picks and %i ribbons', async (picks, ribbons) => {
+  ])('stores %i picks and %i ribbons', async (picks, ribbons) => {
     const body = await create(
       'baskets',
       basket(
@@ -146,13 +149,13 @@ onEachDatabase('families', setup, (fixture, database) => {
     expect(body.ribbons).toHaveLength(ribbons);
   });
 
-  test('children with random keys keep their own related rows', async () => {
+  test('matches children that have random keys to their own related rows', async () => {
     const given = many(12, (index) => ({ colour: String((index % 3) + 1), fruit: (index % 3) + 1 }));
     const { ribbons } = await create('baskets', basket([], given));
     expect(ribbons.map(({ fruit }: any) => String(fruit))).toEqual(ribbons.map(({ colour }: Ribbon) => colour));
   });
 
-  test('what is counted, or leads back to the parent, is there', async () => {
+  test("responds with counts and with the children's references to the parent", async () => {
     const body = await create('counted', { picks: [{ fruitId: 1 }, { fruitId: '2' }] });
     expect(body).toMatchObject({ size: 2, picks: [1, 2].map((fruitId) => ({ fruitId, basket: body.id })) });
     expect((await fixture.call('POST /counted', { json: { picks: [{ fruitId: 1 }, { fruitId: 9 }] } })).body).toEqual({
@@ -160,7 +163,7 @@ onEachDatabase('families', setup, (fixture, database) => {
     });
   });
 
-  test("the app's own values can't move a child to another parent, or stand for a stored row", async () => {
+  test("doesn't let valuesOnSave move a child to another parent or replace a stored related row", async () => {
     const body = await create('assigned', basket([]));
     expect(body.picks).toMatchObject([{ fruit: { name: 'Lime' } }, { basketId: body.id }]);
   });
@@ -171,13 +174,13 @@ onEachDatabase('families', setup, (fixture, database) => {
       { picks: [{}, { non_field_errors: ['The data breaks a constraint of the database.'] }, {}] },
     ],
     [basket([{ fruit: 1 }], [{ colour: 'red' }, {}]), { ribbons: [{}, { colour: ['This field is required.'] }] }],
-  ])('a child that only the database refuses is named, and nothing is left: %#', async (json, body) => {
+  ])('reports a database error on the right child, and rolls everything back: %#', async (json, body) => {
     const before = await counts();
     expect(await fixture.call('POST /baskets', { json })).toMatchObject({ status: 400, body });
     expect(await counts()).toEqual(before);
   });
 
-  test("a duplicate that wins a race is named, and another parent's child can't be taken", async () => {
+  test("reports a concurrent duplicate on the right child, and rejects another parent's child", async () => {
     const baskets = fixture.app.get(Baskets);
     const json = basket([{ fruit: 1 }, { fruit: 1, note: 'twin' }]);
     const [first, second] = [await baskets.bind(json), await baskets.bind(json)];
@@ -190,7 +193,7 @@ onEachDatabase('families', setup, (fixture, database) => {
     });
   });
 
-  test("it joins the app's transaction, which a refusal leaves usable", async () => {
+  test("joins the app's transaction, which stays usable after a database error", async () => {
     const baskets = fixture.app.get(Baskets);
     const before = await counts();
     const work = async (transaction: object) => {
@@ -204,7 +207,7 @@ onEachDatabase('families', setup, (fixture, database) => {
     expect(await counts()).toEqual(before);
   });
 
-  test.runIf(ON_PRISMA ? BATCHES : isPostgres)('it takes no savepoint, and on TypeORM one statement', async () => {
+  test.runIf(ON_PRISMA ? BATCHES : isPostgres)('needs no savepoint, and is one statement on TypeORM', async () => {
     const json = basket([{ fruit: 1 }, { fruit: 2 }], [{ colour: 'red' }]);
     const statements = await fixture.statementsOf(() => fixture.send('POST /baskets', json));
     const verbs = statements.map((text) => text.split(' ')[0]);
@@ -212,7 +215,7 @@ onEachDatabase('families', setup, (fixture, database) => {
     if (!ON_PRISMA) expect(verbs).toEqual(['SELECT', 'WITH']);
   });
 
-  test.runIf(isPostgres)('triggers find the parent before its children, and their work is in the answer', async () => {
+  test.runIf(isPostgres)("runs the parent's trigger before the children exist, and sends its changes", async () => {
     await fixture.sql(`
       CREATE FUNCTION weigh() RETURNS trigger LANGUAGE plpgsql AS $$ BEGIN
         UPDATE basket SET label = 'Had ' || (SELECT COUNT(*) FROM pick WHERE "basketId" = NEW.id) WHERE id = NEW.id;

@@ -119,7 +119,7 @@ onEachDatabase(
     const stored = async (id: number) => (await fixture.sql(`SELECT * FROM crate WHERE id = ${id}`))[0];
     const errorsOf = async (id: number, json: object) => (await fixture.call(`PATCH /crates/${id}`, { json })).body;
 
-    test('keeps a link to a soft-deleted row, which is sent as its key and may be sent back', async () => {
+    test('keeps a link to a soft-deleted row, whose key is sent to the client and may be sent back', async () => {
       const [gone, other] = [await grower(), await grower()];
       const id = await crate({ grower: gone, packers: [gone, other] });
       await fixture.source.manager.softDelete(Grower, gone);
@@ -139,7 +139,7 @@ onEachDatabase(
       expect((await stored(id)).growerId).toBeNull();
     });
 
-    test('writes a hidden column, and nothing that only loads differently', async () => {
+    test("writes a hidden column, and doesn't write back a value that @AfterLoad changed", async () => {
       const id = await crate({ pin: '4471' });
       await fixture.send(`PATCH /crates/${id}`, { label: 'a' });
       expect(await stored(id)).toMatchObject({ pin: '4471', note: 'plain' });
@@ -147,7 +147,7 @@ onEachDatabase(
       expect(await stored(id)).toMatchObject({ pin: '', note: 'plain' });
     });
 
-    test('lays an object over the stored one, which must then pass the whole form', async () => {
+    test('merges an object into the stored one, and validates the result with the whole form', async () => {
       const id = await crate({ size: { width: 3, height: 8, unit: 'cm' } });
       await fixture.send(`PATCH /crates/${id}`, { size: { width: 4 } });
       await fixture.call(`PATCH /crates/${id}`, { form: 'size.height=9' });
@@ -161,7 +161,7 @@ onEachDatabase(
       expect(JSON.parse((await stored(id)).size)).toEqual({ width: 1, height: 1 });
     });
 
-    test("keeps another's change to the same object", async () => {
+    test('keeps a concurrent change to the same object', async () => {
       const id = await crate({ size: { width: 3, height: 8 } });
       const crates = fixture.app.get(Crates);
       const bind = async (size: object) =>
@@ -170,7 +170,7 @@ onEachDatabase(
       expect(JSON.parse((await stored(id)).size)).toEqual({ width: 4, height: 9 });
     });
 
-    test('keeps the rest of an embedded object, and of a column that a field is part of', async () => {
+    test('keeps the other properties of an embedded object or a JSON column', async () => {
       const id = await crate({ address: { city: 'Oslo', street: 'High' } });
       await fixture.source.manager.update(Crate, id, { extra: { weight: 2 } });
       const patched = await fixture.send(`PATCH /crates/${id}`, { address: { city: 'Bergen' }, colour: 'red' });
@@ -178,7 +178,7 @@ onEachDatabase(
       expect(JSON.parse((await stored(id)).extra)).toEqual({ weight: 2, colour: 'red' });
     });
 
-    test('moves the version and the date for any change, links included, and for no other', async () => {
+    test('advances the version and the update date only when a column or a link changes', async () => {
       const [id, packer] = [await crate({ label: 'a' }), await grower()];
       const versions = [];
       await fixture.sql(`UPDATE crate SET "updatedAt" = '2001-01-01 00:00:00' WHERE id = ${id}`);
@@ -196,14 +196,14 @@ onEachDatabase(
       expect(versions.join(' ')).toBe('1,false 1,false 2,true 2,true 3,true 4,true');
     });
 
-    test('refuses a value that its column would ignore', async () => {
+    test('rejects a value that TypeORM would ignore for its column', async () => {
       const id = await crate({ serial: 'a' });
       expect(await errorsOf(id, { serial: 'b' })).toEqual({ serial: ["This field can't be changed."] });
       expect(await fixture.send(`PATCH /crates/${id}`, { serial: 'a', state: 'old' })).toMatchObject({ state: 'old' });
       expect((await fixture.call('POST /crates', { json: { state: 'old' } })).body).toHaveProperty('state');
     });
 
-    test('a relation is checked, stored and filtered by the column that it refers to', async () => {
+    test('validates, stores and filters a relation by its referenced column', async () => {
       await fixture.source.manager.save(Account, [{ number: 2 }, { number: 1 }]);
       expect((await fixture.call('POST /numbers', { json: { accountNumber: 1 } })).status).toBe(400);
       expect((await fixture.call('POST /rows', { json: { account: 2 } })).status).toBe(400);

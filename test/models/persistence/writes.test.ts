@@ -85,31 +85,31 @@ for (const { name, isMissing, open } of DATABASES) {
     const patch = async (instance: Note, data: object, extra?: Record<string, unknown>) =>
       (await notes.bind(data, { instance, partial: true })).save(extra);
 
-    test("values given to save beat the client's, under either of a relation's names", async () => {
+    test("values passed to save override the client's, whether they name the relation or its foreign key", async () => {
       const note = await create({ main: 2 }, { mainId: '1' });
       expect(notes.serialize(note).main).toBe(1);
       expect(notes.serialize(await patch(note, { main: 1 }, { mainId: '2' })).main).toBe(2);
     });
 
-    test('a lone null is written, and a listener sees eager relations', async () => {
+    test('an update that only sets null is written, and a listener sees eager relations', async () => {
       const note = await create({ main: 1, parent: (await create({})).id });
       expect(await patch(note, { text: 'a' })).toMatchObject({ summary: 'a/label 1' });
       expect(await patch(note, { parent: null })).toMatchObject({ parent: null });
     });
 
-    test('a delete does not cascade along relations that were only loaded to be sent', async () => {
+    test('a delete does not cascade to relations that were loaded only for the response', async () => {
       await notes.storage.remove(await create({ labels: [1, 2] }));
       expect(await labels.storage.count({})).toBe(2);
     });
 
-    test('a link that is out of scope may stay, but not be added', async () => {
+    test('an existing link to a row outside the scope can stay, but a new one is rejected', async () => {
       const options = { instance: await create({ labels: [1] }), request: buildRequest() };
       const isValid = async (keys: number[]) =>
         (await running.app.get(ScopedSerializer).bind({ labels: keys }, options)).isValid;
       expect([await isValid([1]), await isValid([1, 2])]).toEqual([true, false]);
     });
 
-    test('overrides may query and change the instance, under load', async () => {
+    test('overrides can run queries and change the instance while the pool is busy', async () => {
       const busy = running.app.get(BusySerializer);
       const [instance] = await Promise.all(Array.from({ length: 12 }, async () => (await busy.bind({})).save()));
       await (await busy.bind({ text: 'b' }, { instance })).save();
@@ -119,10 +119,10 @@ for (const { name, isMissing, open } of DATABASES) {
       });
     });
 
-    test('rows may point at each other at the same time', async () => {
+    test('two rows can be linked to each other concurrently', async () => {
       for (let round = 0; round < 5; round++) {
         const [a, b] = [await create({}), await create({})];
-        // MariaDB locks the row that a foreign key names, so there one of the two may get a 409 and have to try again.
+        // MariaDB locks the row that a foreign key refers to, so one of the two writes may get a 409 and need a retry.
         const point = (row: Note, parent: number) =>
           patch(row, { parent }).catch((error) =>
             name === 'MariaDB' && error.status === 409 ? patch(row, { parent }) : Promise.reject(error),
@@ -132,7 +132,7 @@ for (const { name, isMissing, open } of DATABASES) {
       }
     });
 
-    test('a bigint key is exact, or refused', async () => {
+    test('a bigint key keeps every digit, or is rejected', async () => {
       const id = '1234567890123456789';
       const bound = await labels.bind({ id });
       expect(bound.isValid).toBe(name !== 'SQLite');
@@ -145,7 +145,7 @@ for (const { name, isMissing, open } of DATABASES) {
       ]);
     });
 
-    test('a scope with a value that its column could not hold matches nothing', async () => {
+    test('a scope with a value that is invalid for its column matches no rows', async () => {
       const scope = { id: 'abc' };
       expect([await labels.storage.find({ scope }), await labels.storage.count({ scope })]).toEqual([[], 0]);
     });

@@ -1,4 +1,4 @@
-/** A scope never matches more rows than it says, and it still holds when the row is written. */
+/** A scope never matches more rows than it describes, and it is checked again when a row is written. */
 import { ApiController, ModelViewSet, type RestRequest } from 'nestjs-rest-framework';
 import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { Column, Entity, ManyToOne, OneToMany, Or, PrimaryColumn, type Relation } from 'typeorm';
@@ -109,21 +109,21 @@ onEachDatabase(
       await fixture.sql(`INSERT INTO memo (id, title, "firmId") VALUES (1, 'a', 1), (2, 'b', 2), (3, 'c', NULL)`);
     });
 
-    test.each(MATCHES)('%j matches %j', async (value, ids) => {
+    test.each(MATCHES)('the scope %j matches the rows %j', async (value, ids) => {
       scope = value;
       expect((await fixture.send('GET /memos')).map(({ id }: Memo) => id)).toEqual(ids);
       const { status } = await fixture.call('PATCH /memos/2', { json: { title: 'b' } });
       expect(status).toBe(ids.includes(2) ? 200 : 404);
     });
 
-    test.each(INVALID_SCOPES.map((each) => [each]))('%j is a logged error', async (value) => {
+    test.each(INVALID_SCOPES.map((each) => [each]))('the scope %j is a logged 500', async (value) => {
       scope = value;
       fixture.logged.length = 0;
       expect((await fixture.call('GET /memos')).status).toBe(500);
       expect(fixture.logged.join()).toContain('would match every row');
     });
 
-    describe.each([[{ firmId: 1 }], [{ firm: { name: 'one' } }]])('under %j', (own) => {
+    describe.each([[{ firmId: 1 }], [{ firm: { name: 'one' } }]])('with the scope %j', (own) => {
       const WRITES = [
         ['PATCH', { title: 'new' }],
         ['PATCH', {}],
@@ -132,18 +132,21 @@ onEachDatabase(
       ] as const;
       beforeEach(() => void (scope = own));
 
-      test.each(WRITES)('%s %j of a row that has left since its load is a 404', async (method, json) => {
+      test.each(WRITES)('%s %j is a 404 if the row left the scope after it was loaded', async (method, json) => {
         afterLoad = () => fixture.sql(MOVE);
         expect((await fixture.call(`${method} /memos/1`, { json })).status).toBe(404);
         expect(await memo()).toEqual({ title: 'a', firmId: 2 });
       });
 
-      test.runIf(name !== 'SQLite').each(WRITES)('%s %j that waits for the move is a 404', async (method, json) => {
-        const { status } = await whileUncommitted(fixture, MOVE, () => fixture.call(`${method} /memos/1`, { json }));
-        expect([status, await memo()]).toEqual([404, { title: 'a', firmId: 2 }]);
-      });
+      test.runIf(name !== 'SQLite').each(WRITES)(
+        '%s %j is a 404 if the row leaves while it waits',
+        async (method, json) => {
+          const { status } = await whileUncommitted(fixture, MOVE, () => fixture.call(`${method} /memos/1`, { json }));
+          expect([status, await memo()]).toEqual([404, { title: 'a', firmId: 2 }]);
+        },
+      );
 
-      test('a row that stays is written and deleted', async () => {
+      test('a row that stays in the scope can be updated and deleted', async () => {
         expect(await fixture.send('PATCH /memos/1', { title: 'new' })).toEqual({ id: 1, title: 'new' });
         expect([(await fixture.call('DELETE /memos/1')).status, await memo()]).toEqual([204, undefined]);
       });
@@ -161,7 +164,7 @@ onEachDatabase(
       },
     );
 
-    test('a write may itself take the row out of its scope', async () => {
+    test('a write may itself move the row out of the scope', async () => {
       scope = { title: 'a' };
       expect(await fixture.send('PATCH /memos/1', { title: 'z' })).toEqual({ id: 1, title: 'z' });
     });
@@ -194,18 +197,18 @@ onEachDatabase(
       const stored = async () => (await fixture.sql('SELECT name FROM firm WHERE id = 1'))[0].name;
       beforeEach(() => void (scope = { name: 'one' }));
 
-      test('the override is not called for a row that has left', async () => {
+      test('the override is not called for a row that has left the scope', async () => {
         afterLoad = () => fixture.sql(RENAME);
         inOverride = () => Promise.reject(new Error('called'));
         expect([(await patch()).status, await stored()]).toEqual([404, 'moved']);
       });
 
-      test.runIf(name !== 'SQLite')('a row that leaves while the override runs is not written', async () => {
+      test.runIf(name !== 'SQLite')('a row that leaves the scope during the override is not written', async () => {
         inOverride = () => fixture.sql(RENAME);
         expect([(await patch()).status, await stored()]).toEqual([404, 'moved']);
       });
 
-      test('the override’s own write doesn’t count as leaving', async () => {
+      test('the override’s own write may move the row out of the scope', async () => {
         inOverride = ({ manager, client }) => (manager ? manager.query(RENAME) : client.$executeRawUnsafe(RENAME));
         expect([(await patch()).status, await stored()]).toEqual([200, 'new']);
       });

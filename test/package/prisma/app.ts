@@ -1,4 +1,5 @@
-// A user's app on Prisma. `scripts/check-package.mjs` generates its client, and compiles and runs it outside the checkout.
+// This is an app on Prisma, as a user would write it. `scripts/check-package.mjs` generates its client, and then
+// compiles and runs it outside the checkout.
 import { deepStrictEqual } from 'node:assert';
 import { Module } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';

@@ -1,4 +1,5 @@
-// A user's app. `scripts/check-package.mjs` compiles and runs it outside the checkout, against the installed package.
+// This is an app as a user would write it. `scripts/check-package.mjs` compiles and runs it outside the checkout,
+// against the installed package.
 import { deepStrictEqual, match } from 'node:assert';
 import { Controller, Module, Post } from '@nestjs/common';
 import { NestFactory, type AbstractHttpAdapter } from '@nestjs/core';

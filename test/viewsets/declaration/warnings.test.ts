@@ -66,17 +66,17 @@ test.each<[object, string]>([
   [{ defaultOrdering: ['-pin'] }, '"pin" in defaultOrdering'],
   [{ pagination: new CursorPagination({ ordering: 'pin' }) }, '"pin" in its paginator\'s ordering'],
   [{ search: ['pin'], serializers: { list: vaults({ fields: ['id'] }) } }, '"pin" in search'],
-])('a write-only field in a list is warned of (case %#)', async (options, subject) => {
+])('filtering, searching or ordering by a write-only field logs a warning (case %#)', async (options, subject) => {
   expect(await warningsOf(options)).toEqual([expect.stringContaining(`has ${subject}, but it is write-only`)]);
 });
 
-test('so is one that is named by its source', async () => {
+test('a write-only field that is named by its source logs a warning', async () => {
   const serializer = vaults({ fields: ['code'], form: RenamedForm });
   expect(await warningsOf({ search: ['pin'] }, serializer)).toEqual([expect.stringContaining('"pin" in search')]);
 });
 
-// The Prisma client of these suites omits no column.
-test.skipIf(ON_PRISMA)('so is a hidden column of a related model', async () => {
+// The Prisma client in these suites omits no column, so it has no hidden column.
+test.skipIf(ON_PRISMA)('ordering by a hidden column of a related model logs a warning', async () => {
   expect(await warningsOf({ ordering: ['keeper.hash'] })).toEqual([
     expect.stringContaining('"keeper.hash" in ordering'),
   ]);
@@ -91,13 +91,13 @@ test.each<[object, string]>([
     'writes the relation "drawers.user"',
   ],
   [{ serializers: { list: vaults({ fields: ['keeper'] }) }, filters: ['keeper'] }, 'filters by the relation "keeper"'],
-])("an action's serializer that lacks a scope is warned of (case %#)", async (options, subject) => {
+])("an action's serializer that lacks a relation's scope logs a warning (case %#)", async (options, subject) => {
   expect(await warningsOf(options)).toEqual([
     expect.stringContaining(`${subject} without the scope that Vaults gives it`),
   ]);
 });
 
-test('sound declarations get no warning', async () => {
+test('safe declarations log no warning', async () => {
   const serializers = {
     list: vaults({ fields: ['id', 'pin', 'keeper'] }),
     create: vaults({ fields: ['keeper'], relations: { keeper: { scope } } }),

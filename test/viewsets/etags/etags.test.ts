@@ -114,7 +114,7 @@ const ifMatch = (etag: string | undefined, json?: object) => ({
 });
 
 onEachDatabase(
-  'entity tags',
+  'ETags',
   () => setup,
   (fixture, database) => {
     beforeAll(() => fixture.send('POST /labels', { name: 'red' }));
@@ -122,7 +122,7 @@ onEachDatabase(
       `/${at}/${(await fixture.send(`POST /${at}`, { title: 'a', points: [{ text: 'p' }] })).id}`;
     const etagAt = async (path: string) => (await fixture.call(`GET ${path}`)).headers.etag!;
 
-    test.each(['memos', 'own'])('a write to %s gives the tag that a GET then does', async (at) => {
+    test.each(['memos', 'own'])('a write to %s responds with the same ETag as a later GET', async (at) => {
       const { body, headers } = await fixture.call(`POST /${at}`, { json: { labels: [1], points: [{}] } });
       const path = `/${at}/${body.id}`;
       expect(headers.etag).toMatch(/^"\w+-\w+"$/);
@@ -142,7 +142,7 @@ onEachDatabase(
       { labels: [1] },
       { points: [] },
       { points: [{ text: 'p' }] },
-    ])('after %j, the old tag is a 412 that writes nothing', async (json) => {
+    ])('after %j, the old ETag gets a 412 and nothing is written', async (json) => {
       const path = await create();
       const [old, brief] = [await etagAt(path), await etagAt(path.replace('memos', 'brief'))];
       await fixture.send(`PATCH ${path}`, json);
@@ -155,7 +155,7 @@ onEachDatabase(
       expect((await fixture.call(`DELETE ${path}`, ifMatch(etag))).status).toBe(204);
     });
 
-    test('a tag of any format or shape will do, weakened or in a list', async () => {
+    test('If-Match accepts the ETag of any format or field selection, even if it is weak or in a list', async () => {
       const path = await create();
       const etags = await Promise.all([path, `${path}.xml`, `${path}?fields=title`].map(etagAt));
       expect(new Set(etags).size).toBe(3);
@@ -167,7 +167,7 @@ onEachDatabase(
       }
     });
 
-    test('a change in a row that is only shown changes the tag, and is no conflict', async () => {
+    test("a change to a nested read-only row changes the ETag, but doesn't fail If-Match", async () => {
       const path = await create();
       const { headers } = await fixture.call(`PATCH ${path}`, { json: { main: 1 } });
       await fixture.send('PATCH /labels/1', { name: 'blue' });
@@ -181,7 +181,7 @@ onEachDatabase(
       ['memos', (value: string) => ({ points: [{ text: value }] })],
       ['own', (value: string) => ({ title: value })],
       ['drafts', (value: string) => ({ title: value })],
-    ])('of ten changes at once to %s, one wins (%#)', async ([at, change], { skip }) => {
+    ])('of ten concurrent updates to %s, only one succeeds (%#)', async ([at, change], { skip }) => {
       skip(ON_PRISMA && at === 'drafts', 'Prisma has no version columns.');
       const path = await create(at);
       const etag = await etagAt(path);
@@ -192,7 +192,7 @@ onEachDatabase(
       expect(await etagAt(path)).toBe(responses.find(({ status }) => status === 200)!.headers.etag);
     });
 
-    test('requireIfMatch is a 428, after the permissions', async () => {
+    test('requireIfMatch responds with 428, after permissions are checked', async () => {
       const path = await create('strict');
       const stranger = { stranger: 'yes' };
       const statuses = [
@@ -207,7 +207,7 @@ onEachDatabase(
       expect((await fixture.send(`OPTIONS ${path}`)).actions).toHaveProperty('PUT');
     });
 
-    test('an action that never asks for its row is checked all the same', async () => {
+    test('If-Match is checked even for an action that never loads its row', async () => {
       const path = await create('blind');
       const sent = [{}, ifMatch('"old"'), ifMatch(await etagAt(path))];
       const responses = await Promise.all(sent.map((each) => fixture.call(`DELETE ${path}`, each)));
@@ -215,7 +215,7 @@ onEachDatabase(
     });
 
     test.runIf(database === 'PostgreSQL' && !ON_PRISMA)(
-      "an update that uses another connection doesn't wait for itself",
+      "an overridden update that uses another connection doesn't deadlock",
       async () => {
         class Outside extends Memos {
           override async update(memo: Memo, { title }: any) {
@@ -235,7 +235,7 @@ onEachDatabase(
   },
 );
 
-test('tagSecret keys the tags', async () => {
+test('ETags depend on tagSecret', async () => {
   const etags = [];
   for (const tagSecret of ['one', 'one', 'two']) {
     const fixture = await launchFixture('SQLite', { ...setup, options: { tagSecret } });
@@ -246,7 +246,7 @@ test('tagSecret keys the tags', async () => {
 });
 
 onEachAdapter('on %s', (adapter) => {
-  test("If-None-Match is a 304 for a row's whole tag", async () => {
+  test('If-None-Match responds with 304 only if the whole ETag matches', async () => {
     const fixture = await launchFixture('SQLite', { ...setup, adapter });
     onTestFinished(() => fixture.close());
     const etag = (await fixture.call('POST /labels', { json: {} })).headers.etag!;
@@ -262,7 +262,7 @@ onEachAdapter('on %s', (adapter) => {
     expect((await fixture.call('PUT /labels/1', { json: {}, headers: { 'if-none-match': '*' } })).status).toBe(412);
   });
 
-  test('a function view checks preconditions with its own tag', async () => {
+  test('a function view checks preconditions with its own ETag', async () => {
     let etag: string | number | Date | null = 1;
     @Controller()
     class Views {

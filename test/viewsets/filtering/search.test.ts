@@ -55,7 +55,7 @@ onEachDatabase(
       fixture.call(`GET /${path}?search=${encodeURIComponent(words.join(' '))}`);
     const found = [{ id: 1, title: 'all' }];
 
-    // The first post has its words spread over two related rows, and the second lacks the tenth word.
+    // The first post has its words spread over two related rows, and the second post lacks the tenth word.
     beforeAll(async () => {
       const texts = [WORDS.slice(0, 9), WORDS.slice(9), WORDS].map((words) => words.join(''));
       const { manager } = fixture.source;
@@ -72,7 +72,7 @@ onEachDatabase(
       ['replies', 10],
       ['labels', 10],
       ['deep', 6],
-    ])('across %s takes %i different ones, and refuses more', async (path, limit) => {
+    ])('across %s accepts %i distinct words, and rejects more', async (path, limit) => {
       const words = WORDS.slice(10 - limit, 10);
       expect((await search(path, [...words, ...words])).body).toEqual(found);
       expect(await search(path, WORDS.slice(0, limit + 1))).toMatchObject({
@@ -83,16 +83,16 @@ onEachDatabase(
       });
     });
 
-    test('counts a phrase as one', async () => {
+    test('counts a quoted phrase as one word', async () => {
       expect(await search('labels', [`"${WORDS.slice(0, 20).join(' ')}"`])).toMatchObject({ status: 200, body: [] });
     });
 
-    test('has no such limit without a to-many path', async () => {
+    test('has no word limit without a to-many path', async () => {
       expect((await search('own', WORDS)).body).toEqual([]);
       expect((await search('topic', WORDS)).body).toEqual(found);
     });
 
-    test.runIf(name === 'MariaDB')('gives the planner only a few subqueries to join', async () => {
+    test.runIf(name === 'MariaDB')('gives the query planner only a few subqueries to join', async () => {
       const statements = await fixture.statementsOf(() => search('labels', WORDS.slice(0, 10)));
       expect(statements.join().match(/LIMIT 1\) IS NOT NULL/g)).toHaveLength(7);
     });

@@ -31,7 +31,7 @@ class Batches extends ModelViewSet(Cards, { actions: ['list'], shaping: true }) 
   }
 }
 
-/** By the board's id: its number of cards, and the length of its notes. */
+/** Maps each board's id to its number of cards and the length of its notes. */
 const BOARDS = { 1: [2400, 0], 2: [100, 0], 3: [10, 1_000_000], 4: [1, 6_000_000] } as const;
 const TOO_LARGE = { expand: [expect.stringMatching(/repeat more than 5000000 characters/)] };
 
@@ -57,7 +57,7 @@ onEachAdapter('an expansion on %s', (adapter) => {
     '/boards/3?expand=cards.board.cards',
     '/cards?expand=board',
     '/batches?expand=board',
-  ])('that repeats too much is refused: %s', async (url) => {
+  ])('that repeats too much data is rejected: %s', async (url) => {
     const { status, bytes, body } = await fixture.call(`GET ${url}`);
     expect([status, bytes.length > 1000 ? bytes.length : body]).toEqual([400, TOO_LARGE]);
   });
@@ -76,7 +76,7 @@ onEachAdapter('an expansion on %s', (adapter) => {
     expect((await fixture.send('GET /boards/4?expand=cards.board')).cards[0].board.notes).toHaveLength(6_000_000);
   });
 
-  test('that repeats too much leaves references in the answer to a write', async () => {
+  test('that repeats too much data falls back to references in the response to a write', async () => {
     const { cards } = await fixture.send('PATCH /boards/1?expand=cards.board', { notes: '' });
     expect(cards).toEqual(Array.from({ length: 2400 }, () => expect.any(Number)));
   });

@@ -118,7 +118,7 @@ async function seed(fixture: Fixture) {
 }
 
 onEachDatabase(
-  'shaping',
+  'field selection and expansion',
   () => ({ entities, controllers: [TeamsController, TasksController], options }),
   (fixture) => {
     beforeAll(() => seed(fixture));
@@ -134,15 +134,15 @@ onEachDatabase(
       ['fields=steps,steps.text', { steps: [{ id: 1, text: 'a', team: 'top' }] }],
       ['fields=steps.team&expand=steps.team', { steps: [{ team: top }] }],
       ['fields=team.name,title&expand=team,watchers', { title: 'one', team: { name: 'low' } }],
-    ])('?%s', async (query, expected) => {
+    ])('?%s sends the selected fields', async (query, expected) => {
       expect(await get(query, 'ann')).toEqual(expected);
     });
 
-    test('a blank parameter asks for nothing', async () => {
+    test('blank parameters are ignored', async () => {
       expect(await get('fields=&expand=')).toEqual(await get(''));
     });
 
-    test('each caller sees what they could GET, at each depth', async () => {
+    test('at every depth, a user sees only the rows that they could GET directly', async () => {
       const query = 'fields=team,watchers&expand=team.parent.parent,watchers.parent';
       expect(await get(query, 'ann')).toEqual({
         team: { name: 'low', tenant: 'ann', parent: { name: 'middle', tenant: 'ann', parent: 'theirs' } },
@@ -170,7 +170,7 @@ onEachDatabase(
       expect(await get('fields=title')).toEqual({ title: 'one' });
     });
 
-    test("what isn't asked for isn't loaded", async () => {
+    test('relations that are not selected are not loaded', async () => {
       const statements = await fixture.statementsOf(() => fixture.send('GET /tasks?fields=url,title'));
       expect(statements).toEqual([expect.not.stringMatching(/step|tenant|watchers/i)]);
       expect((await fixture.statementsOf(() => fixture.send('GET /tasks?fields=steps.text'))).join()).not.toMatch(
@@ -178,14 +178,14 @@ onEachDatabase(
       );
     });
 
-    test('they choose the columns of a CSV', async () => {
+    test('the selection decides the columns of a CSV', async () => {
       const { text } = await fixture.call('GET /tasks.csv?fields=title,team.name&expand=team', as('ann'));
       expect(text.trim().split('\r\n')).toEqual(['title,team.name', 'one,low']);
       const none = await fixture.call('GET /teams.csv?fields=name,parent.tenant&expand=parent', as('nobody'));
       expect(none.text.trim()).toBe('name,parent.tenant');
     });
 
-    test('a write is validated whole, and answered in the shape', async () => {
+    test('a write is validated in full, and its response has only the selected fields', async () => {
       const { body, headers } = await fixture.call('POST /tasks?fields=team&expand=team', {
         ...as('ann'),
         json: { title: 'kept', team: 'top', steps: [] },
@@ -194,7 +194,7 @@ onEachDatabase(
       expect(await (await fetch(headers.location!)).json()).toMatchObject({ title: 'kept' });
     });
 
-    test("statements don't grow with the page", async () => {
+    test('the number of statements does not grow with the number of rows', async () => {
       const count = async () =>
         (await fixture.statementsOf(() => fixture.call('GET /tasks?expand=team.parent,watchers,steps.team', as('ann'))))
           .length;
@@ -227,7 +227,7 @@ describe('an expansion', () => {
     [{ name: 'top' }, { name: 'theirs' }, { name: 'secret' }],
   ];
 
-  test("asks the other viewset's own authenticators", async () => {
+  test("runs the other viewset's own authenticators", async () => {
     class Staff extends Tenants {
       override validate = (token: string) => (token === 'staff' ? { id: 1, username: token } : (null as any));
     }
@@ -239,7 +239,7 @@ describe('an expansion', () => {
     expect([await watchers('ann'), await watchers('staff')]).toEqual([references, whole]);
   });
 
-  test.for(ADAPTERS)('asks global guards about the other viewset, and its URL, on %s', async (adapter, { skip }) => {
+  test.for(ADAPTERS)('runs global guards for the other viewset and its URL, on %s', async (adapter, { skip }) => {
     skip(lacksAdapter(adapter), 'Nest 11 has no node adapter.');
     @Injectable()
     class Roles implements CanActivate {
@@ -256,7 +256,7 @@ describe('an expansion', () => {
     expect([await watchers('ann'), await watchers('staff')]).toEqual([references, [whole[0], whole[1], 'secret']]);
   });
 
-  test("gives permissions and the scope each row's own path parameters", async () => {
+  test("passes each row's own path parameters to permissions and to the scope", async () => {
     @ApiController('teams')
     @UsePermissions({ hasPermission: ({ params }) => params.name !== 'top' })
     class Target extends ModelViewSet(Teams, { lookup: 'name' }) {
@@ -268,7 +268,7 @@ describe('an expansion', () => {
     expect(await (await open(Target)).watchers('ann')).toEqual(['top', { name: 'theirs' }, 'secret']);
   });
 
-  test('of too many rows is a 400, or references after a write', async () => {
+  test('of too many rows is a 400, or falls back to references after a write', async () => {
     const { source, call } = await open(viewset('teams', Teams));
     const teams = Array.from({ length: 2600 }, (_, index) => ({ name: `t${index}`, tenant: 'ann', parent: { id: 1 } }));
     await source.createQueryBuilder().insert().into(Team).values(teams).updateEntity(false).execute();
@@ -281,7 +281,7 @@ describe('an expansion', () => {
     expect((await call('GET /tasks/1?expand=watchers')).body.watchers[0]).toMatchObject({ parent: 'top' });
   });
 
-  test('is ignored where shaping is off', async () => {
+  test('is ignored by a viewset without the shaping option', async () => {
     const fixture = await open(viewset('teams', Teams));
     expect(await fixture.send('GET /teams/2?fields=name&expand=nope')).toEqual({
       name: 'theirs',
@@ -304,7 +304,7 @@ describe('an expansion', () => {
     [[Overriding], /Overriding overrides retrieve or getObject/],
     [[viewset('teams', Teams, { actions: ['list', 'destroy'] })], /has no retrieve action/],
     [[], /has expand, but no viewset serves one Team/],
-  ])('that could not be checked stops the start (%#)', async (targets, message) => {
+  ])("whose access can't be checked throws at startup (%#)", async (targets, message) => {
     await expect(launchFixture('SQLite', { entities, controllers: [...targets, TasksController] })).rejects.toThrow(
       message,
     );
