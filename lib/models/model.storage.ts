@@ -25,8 +25,6 @@ export interface Narrowing {
   readonly counts: Include['counts'];
   /** In place of the storage's own. */
   readonly include?: Include;
-  /** Is waited for when no row is found, and may refuse the query. */
-  readonly onNone?: () => unknown;
 }
 
 const rowPositions = createPrivateTag<Position>();
@@ -71,9 +69,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
     const { adapter: table, database } = this.model;
     const asked = { where: this.#where(query), connection: this.connection?.() ?? currentConnection(database) };
     const counted = mapDatabaseErrors(database, table.count(asked.where, asked));
-    const count = await catchInvalidValue(this.model, asked, counted, () => 0);
-    if (count === 0) await (query.narrowing as Narrowing | undefined)?.onNone?.();
-    return count;
+    return catchInvalidValue(this.model, asked, counted, () => 0);
   }
 
   /** One query loads the rows with their to-one relations, and one more each to-many. */
@@ -94,7 +90,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
 
   async #select(query: RowQuery<Scope>, withCount: boolean): Promise<SelectResult> {
     const { ordering = [], after: position, offset, limit, usePrimary } = query;
-    const { include = this.include, onNone } = (query.narrowing ?? {}) as Partial<Narrowing>;
+    const { include = this.include } = (query.narrowing ?? {}) as Partial<Narrowing>;
     const order = ordering.map(({ field, descending }) => ({ operand: this.#operandOf(field, query), descending }));
     const where = position ? { and: [this.#where(query), afterPosition(order, position)] } : this.#where(query);
     // A page by its number has an offset. Whoever asks without one may want `positionOf`.
@@ -114,7 +110,6 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
       if (position) throw invalidCursor();
       return { rows: [], positions: [] };
     });
-    if (found.rows.length === 0) await onNone?.();
     if (withPositions) found.rows.forEach((row, index) => rowPositions.set(row, found.positions[index] ?? []));
     return found;
   }

@@ -14,15 +14,11 @@ import { LOOKUPS, type Compared, type Lookup } from '../../models/query/lookups.
 import { chunksOf } from '../../models/query/values.js';
 
 /** One query parameter of a list. */
-export interface Filter {
+export interface Filter extends Filtered {
   readonly parameter: string;
-  /** In the row, as the storage knows it. */
-  readonly path: string;
   readonly lookup: Lookup;
   /** Gives a list of values, any of which will do. */
   readonly spec: FieldSpec;
-  /** Like `spec`, but takes one related row on trust. Any row that the filter then finds proves it. */
-  readonly trusting?: FieldSpec;
 }
 
 /** What is known of the thing that is filtered by. */
@@ -115,14 +111,11 @@ export function createFilter(filtered: Filtered, lookup: Lookup): Filter {
   };
   const parameter = name.replaceAll('.', '__') + (lookup === 'exact' ? '' : `__${lookup}`);
   const spec: FieldSpec = { description, clean, represent: (value) => value };
-  const parseUnchecked =
-    lookup === 'exact' && compared && (field as Partial<RelationField> | undefined)?.parseUnchecked;
-  if (!parseUnchecked) return { parameter, path, lookup, spec };
-  const trust: FieldSpec['clean'] = (input, binding) => {
-    const presumed = typeof input === 'string' ? parseUnchecked(input, binding) : undefined;
-    return presumed === undefined ? clean(input, binding) : [presumed];
-  };
-  return { parameter, path, lookup, spec, trusting: { ...spec, clean: trust } };
+  return { name, path, field, compared, parameter, lookup, spec };
+}
+
+export function isRelationField(field: FieldSpec | undefined): field is RelationField {
+  return field !== undefined && 'prefetch' in field;
 }
 
 function checkCount(count: number, times: number, lookup: Lookup, takesLists: boolean): ValidationFailure | undefined {

@@ -4,8 +4,6 @@ import { requireClean } from '../../forms/bind-form.js';
 import { ClassPlan } from '../../forms/class/class-plan.js';
 import { labelOf } from '../../forms/core/description.js';
 import { createField, type FieldSpec } from '../../forms/core/field.js';
-import type { FormPlan } from '../../forms/core/form.js';
-import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { toChoices } from '../../forms/fields/choice.fields.js';
 import { getOwn, type Data } from '../../http/records.js';
 import type { Include } from '../../models/adapter/query.js';
@@ -18,6 +16,7 @@ import { toOrdering, type Ordering, type RowQuery, type RowSource } from '../../
 import type { BaseSerializer } from '../../serializers/serializer.js';
 import { warnOfUnscopedFilter, warnOfWriteOnly } from '../declaration/warnings.js';
 import { presenterOf } from '../presenter/action-presenter.js';
+import { DeferredValidation } from './deferred-validation.js';
 import { createFilter, type Filter } from './filters.js';
 import { searchField, searchTerms } from './search.js';
 
@@ -35,9 +34,8 @@ export interface ListOptions<Name extends string = string, Path extends string =
 
 /** Reads a list's filters, search and ordering from the query string. */
 export class ListQuery {
-  readonly plan: FormPlan;
-  /** `plan`, with the filters' `trusting` fields. */
-  readonly #trusting: FormPlan | undefined;
+  readonly plan: ClassPlan;
+  readonly #deferred: DeferredValidation | undefined;
   readonly #filters: readonly Filter[];
   readonly #counts: Include['counts'];
 
@@ -78,17 +76,14 @@ export class ListQuery {
     if (ordering.length > 0) fields.set('ordering', this.#orderingField(ordering));
     const name = `${serializers[0]?.plan.name}Query`;
     this.plan = new ClassPlan(Object, { name, fields });
-    const trusting = this.#filters.flatMap((each) => (each.trusting ? [[each.parameter, each.trusting] as const] : []));
-    this.#trusting =
-      trusting.length > 0 ? new ClassPlan(Object, { name, fields: new Map([...fields, ...trusting]) }) : undefined;
+    this.#deferred = DeferredValidation.of(this.plan, this.#filters);
   }
 
   /** The rows that are left by what a `RowQuery` can't say, and the query for the rest. */
   async read(request: EndpointRequest, listScope: unknown): Promise<{ rows: RowSource<object>; query: RowQuery }> {
     const { storage } = this;
     const check = (): unknown => requireClean(cleanQuery(this.plan, request), request.environment.forms);
-    const trusted = this.#trusting && (await cleanQuery(this.#trusting, request));
-    const values = (trusted && !(trusted instanceof ValidationFailure) ? trusted : await check()) as Data;
+    const values = ((this.#deferred && (await this.#deferred.cleanUnchecked(request))) ?? (await check())) as Data;
     const { search = [], ordering = [], defaultOrdering = [] } = this.options;
     const text = search.length > 0 ? ((values.search as string | undefined) ?? '') : '';
     const terms = searchTerms(text);
@@ -110,21 +105,10 @@ export class ListQuery {
     };
     if (!(storage instanceof ModelStorage)) return { query, rows: storage };
     const include = presenterOf(request)?.includeFor(request, storage.include) ?? storage.include;
-    const isUnproven = this.#filters.some(({ parameter, trusting }) => trusting && Object.hasOwn(values, parameter));
-    let checked: unknown;
-    const onNone = isUnproven ? (): unknown => (checked ??= check()) : undefined;
     const isNarrowed =
-      isUnproven ||
-      lookups.length > 0 ||
-      listScope !== undefined ||
-      this.#counts.size > 0 ||
-      include !== storage.include;
-    return {
-      query,
-      rows: isNarrowed
-        ? storage.narrowed({ lookups, scope: listScope, counts: this.#counts, include, onNone })
-        : storage,
-    };
+      lookups.length > 0 || listScope !== undefined || this.#counts.size > 0 || include !== storage.include;
+    const rows = isNarrowed ? storage.narrowed({ lookups, scope: listScope, counts: this.#counts, include }) : storage;
+    return { query, rows: this.#deferred?.wrap(rows, values, check) ?? rows };
   }
 
   #check(name: string, use: 'filters' | 'search' | 'ordering', option: string = use): Compared | undefined {
