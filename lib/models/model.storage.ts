@@ -4,7 +4,7 @@ import { extended } from '../http/records.js';
 import { invalidCursor } from '../pagination/cursor.pagination.js';
 import type { Position, RowQuery, RowSource } from '../pagination/row-source.js';
 import type { Column, Model, Row } from './adapter/metadata.js';
-import type { Condition, Connection, Include, Operand, SelectResult } from './adapter/query.js';
+import type { Connection, Include, SelectResult } from './adapter/query.js';
 import type { RowPlan } from './contracts/nested-serializer.js';
 import type { Storage } from './contracts/storage.js';
 import { canInlineScope, heldScopeOf, isGuarded, lockInScope, passGuard } from './execution/preconditions.js';
@@ -13,25 +13,16 @@ import { atomically, currentConnection, mapDatabaseErrors } from './execution/tr
 import { keyParser } from './mapping/column-fields.js';
 import { catchInvalidValue } from './mapping/invalid-values.js';
 import { removeWithChildren, unlessProtected } from './persistence/cascade-delete.js';
-import { afterPosition, EVERY_ROW, scopeCondition } from './query/conditions.js';
-import { lookupCondition, operandAt, type Compared, type Lookup } from './query/lookups.js';
-import { soleKeyOf, targetOf, type Target } from './query/paths.js';
-
-/** @internal What a viewset's list asks of a model beyond a `RowQuery`. */
-export interface Narrowing {
-  readonly lookups: readonly (readonly [path: string, lookup: Lookup, values: readonly unknown[]])[];
-  readonly scope: unknown;
-  /** Those that paths may name. */
-  readonly counts: Include['counts'];
-  /** In place of the storage's own. */
-  readonly include?: Include;
-}
+import { EVERY_ROW } from './query/conditions.js';
+import type { Compared } from './query/lookups.js';
+import { soleKeyOf } from './query/paths.js';
+import { RowQueryTranslator, type BaseQuery } from './row-query-translator.js';
 
 const rowPositions = createPrivateTag<Position>();
 
 /** A model's table, for viewsets and paginators. */
 export class ModelStorage<Shape extends object, Scope> implements Storage<Shape, Scope> {
-  readonly #targets = new Map<string, Target>();
+  readonly #translator: RowQueryTranslator;
   /** @internal Those that are deleted with a row. */
   children: RowPlan['children'] = new Map();
   #parseKey: ((text: string) => unknown) | undefined;
@@ -43,7 +34,9 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
     /** @internal */
     readonly include: Include,
     private readonly connection?: () => Connection | undefined,
-  ) {}
+  ) {
+    this.#translator = new RowQueryTranslator(model, include);
+  }
 
   get primaryKey(): string {
     return this.#key.path;
@@ -67,7 +60,10 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
 
   async count(query: RowQuery<Scope>): Promise<number> {
     const { adapter: table, database } = this.model;
-    const asked = { where: this.#where(query), connection: this.connection?.() ?? currentConnection(database) };
+    const asked = {
+      where: this.#translator.toCondition(query),
+      connection: this.connection?.() ?? currentConnection(database),
+    };
     const counted = mapDatabaseErrors(database, table.count(asked.where, asked));
     return catchInvalidValue(this.model, asked, counted, () => 0);
   }
@@ -89,29 +85,15 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
   }
 
   async #select(query: RowQuery<Scope>, withCount: boolean): Promise<SelectResult> {
-    const { ordering = [], after: position, offset, limit, usePrimary } = query;
-    const { include = this.include } = (query.narrowing ?? {}) as Partial<Narrowing>;
-    const order = ordering.map(({ field, descending }) => ({ operand: this.#operandOf(field, query), descending }));
-    const where = position ? { and: [this.#where(query), afterPosition(order, position)] } : this.#where(query);
-    // A page by its number has an offset. Whoever asks without one may want `positionOf`.
-    const withPositions = order.length > 0 && offset === undefined && limit !== undefined;
-    const selection = {
-      where,
-      order,
-      offset,
-      limit,
-      usePrimary,
-      withPositions,
-      withCount,
-      include,
-      connection: this.connection?.(),
-    };
-    const found = await catchInvalidValue(this.model, selection, select(this.model, selection), () => {
-      if (position) throw invalidCursor();
+    const selectQuery = this.#translator.toSelectQuery(query, withCount, this.connection?.());
+    const result = await catchInvalidValue(this.model, selectQuery, select(this.model, selectQuery), () => {
+      if (query.after) throw invalidCursor();
       return { rows: [], positions: [] };
     });
-    if (withPositions) found.rows.forEach((row, index) => rowPositions.set(row, found.positions[index] ?? []));
-    return found;
+    if (selectQuery.withPositions) {
+      result.rows.forEach((row, index) => rowPositions.set(row, result.positions[index] ?? []));
+    }
+    return result;
   }
 
   positionOf(row: Shape): Position | undefined {
@@ -135,14 +117,14 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
   }
 
   /** @internal A paginator of the app's own may pass on only the parts of a query that it knows, so this is no part of one. */
-  narrowed(narrowing: Narrowing): RowSource<Shape, Scope> {
-    const find = (query: RowQuery<Scope>): Promise<Shape[]> => this.find(extended(query, { narrowing }));
-    const count = (query: RowQuery<Scope>): Promise<number> => this.count(extended(query, { narrowing }));
+  narrowed(baseQuery: BaseQuery): RowSource<Shape, Scope> {
+    const find = (query: RowQuery<Scope>): Promise<Shape[]> => this.find(extended(query, { baseQuery }));
+    const count = (query: RowQuery<Scope>): Promise<number> => this.count(extended(query, { baseQuery }));
     const { tieBreakers } = this;
     return {
       find,
       count,
-      findCounted: (query) => this.findCounted(extended(query, { narrowing })),
+      findCounted: (query) => this.findCounted(extended(query, { baseQuery })),
       tieBreakers,
       primaryKey: tieBreakers[0] as string,
       positionOf: (row) => this.positionOf(row),
@@ -151,44 +133,12 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
 
   /** @internal Throws, at start-up, for a path that queries can't use. */
   checkField(path: string, use: 'filters' | 'search' | 'ordering', counts: Include['counts']): Compared {
-    const compared = this.#comparedAt(path, counts);
+    const compared = this.#translator.resolve(path, counts);
     const holdsMany = use !== 'search' && 'column' in compared && !isOneValue(compared.column);
     if (holdsMany || (use === 'ordering' && compared.relations.some(({ isMany }) => isMany))) {
       throw new Error(`"${path}" can't be in ${use}, because it holds more than one value.`);
     }
     return compared;
-  }
-
-  #comparedAt(path: string, counts = this.include.counts): Compared {
-    const count = counts.get(path);
-    if (count) return { relations: [], count };
-    const target = this.#targets.get(path) ?? targetOf(this.model, path);
-    // Paths that the app takes from a client could go round a circle of relations for ever.
-    if (target.relations.length < 4) this.#targets.set(path, target);
-    return target;
-  }
-
-  #operandOf(path: string, { narrowing }: RowQuery<Scope>): Operand {
-    const compared = this.#comparedAt(path, (narrowing as Narrowing | undefined)?.counts);
-    if (compared.relations.some(({ isMany }) => isMany)) {
-      throw new Error(`Rows can't be ordered by "${path}", which holds many values.`);
-    }
-    return operandAt(compared, compared.relations);
-  }
-
-  #where({ scope, filters = {}, search, narrowing }: RowQuery<Scope>): Condition {
-    const { lookups = [], scope: listScope, counts } = (narrowing ?? {}) as Partial<Narrowing>;
-    const holds = (path: string, lookup: Lookup, values: readonly unknown[]): Condition =>
-      lookupCondition(this.#comparedAt(path, counts), lookup, values);
-    return {
-      and: [
-        scopeCondition(scope),
-        scopeCondition(listScope),
-        ...Object.entries(filters).map(([path, value]) => holds(path, 'exact', Array.isArray(value) ? value : [value])),
-        ...lookups.map((lookup) => holds(...lookup)),
-        ...(search?.terms.map((term) => ({ or: search.fields.map((path) => holds(path, 'icontains', [term])) })) ?? []),
-      ],
-    };
   }
 }
 

@@ -21,10 +21,6 @@ export interface RowQuery<Scope = unknown> {
   readonly after?: Position;
   readonly offset?: number;
   readonly limit?: number;
-  /** @internal Whether it is read for a write, so that no replica will do. */
-  readonly usePrimary?: boolean;
-  /** @internal What a model's storage has been narrowed by. */
-  readonly narrowing?: unknown;
 }
 
 /** What a paginator needs of a table. */

@@ -123,7 +123,7 @@ export abstract class BaseViewSet<Row extends object, Scope> {
     const isRead = isSafeMethod(request.method);
     const include = isModel && isRead ? presenter?.includeFor(request as EndpointRequest, storage.include) : undefined;
     const [row] = await storage.find(
-      isModel ? extended(query, { usePrimary: !isRead, narrowing: { include } }) : query,
+      isModel ? extended(query, { baseQuery: { usePrimary: !isRead, include } }) : query,
     );
     // The app's own storage may know no filter but its key's.
     if (row && lookup && !isModel && toJson(readPath(row, lookup.path)) !== toJson(key)) throw new NotFound();

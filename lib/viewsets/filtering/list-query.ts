@@ -10,7 +10,8 @@ import type { Include } from '../../models/adapter/query.js';
 import type { Storage } from '../../models/contracts/storage.js';
 import { AbstractModelSerializer } from '../../models/model-serializer.js';
 import { ModelStorage } from '../../models/model.storage.js';
-import type { Compared, Lookup } from '../../models/query/lookups.js';
+import { scopeCondition } from '../../models/query/conditions.js';
+import { lookupCondition, type Compared, type Lookup } from '../../models/query/lookups.js';
 import type { Paginator } from '../../pagination/paginator.js';
 import { toOrdering, type Ordering, type RowQuery, type RowSource } from '../../pagination/row-source.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
@@ -89,11 +90,12 @@ export class ListQuery {
     const terms = searchTerms(text);
     const asked = ordering.length > 0 ? (values.ordering as Ordering[] | undefined) : undefined;
 
-    const [filters, lookups]: [Data, [string, Lookup, unknown[]][]] = [{}, []];
-    for (const { parameter, path, lookup } of this.#filters) {
+    const filters: Data = {};
+    const conditions = listScope === undefined ? [] : [scopeCondition(listScope)];
+    for (const { parameter, path, lookup, compared } of this.#filters) {
       const given = getOwn(values, parameter) as unknown[] | undefined;
       if (given && lookup === 'exact' && !(path in filters)) filters[path] = given.length === 1 ? given[0] : given;
-      else if (given) lookups.push([path, lookup, given]);
+      else if (given && compared) conditions.push(lookupCondition(compared, lookup, given));
     }
     const query = {
       filters,
@@ -105,9 +107,9 @@ export class ListQuery {
     };
     if (!(storage instanceof ModelStorage)) return { query, rows: storage };
     const include = presenterOf(request)?.includeFor(request, storage.include) ?? storage.include;
-    const isNarrowed =
-      lookups.length > 0 || listScope !== undefined || this.#counts.size > 0 || include !== storage.include;
-    const rows = isNarrowed ? storage.narrowed({ lookups, scope: listScope, counts: this.#counts, include }) : storage;
+    const where = conditions.length > 0 ? { and: conditions } : undefined;
+    const isNarrowed = where !== undefined || this.#counts.size > 0 || include !== storage.include;
+    const rows = isNarrowed ? storage.narrowed({ where, counts: this.#counts, include }) : storage;
     return { query, rows: this.#deferred?.wrap(rows, values, check) ?? rows };
   }
 

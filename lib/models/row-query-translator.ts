@@ -1,0 +1,84 @@
+import type { Ordering, RowQuery } from '../pagination/row-source.js';
+import type { Model } from './adapter/metadata.js';
+import type { Condition, Connection, Include, Operand, SelectQuery } from './adapter/query.js';
+import { afterPosition, EVERY_ROW, scopeCondition } from './query/conditions.js';
+import { lookupCondition, operandAt, type Compared } from './query/lookups.js';
+import { targetOf, type Target } from './query/paths.js';
+
+/** The part of a `SelectQuery` that a viewset decides, and that a `RowQuery` can't express. */
+export interface BaseQuery extends Partial<Pick<SelectQuery, 'where' | 'include' | 'usePrimary'>> {
+  /** The counts that the `RowQuery` may filter or order by, loaded or not. By default, those that the storage loads. */
+  readonly counts?: Include['counts'];
+}
+
+/**
+ * A `RowQuery` as a viewset passes it to a model storage. The base query is a property of the query, and not a second
+ * argument, so that it survives a subclass that overrides `find` and calls `super.find({ ...query })`.
+ */
+export interface ModelRowQuery extends RowQuery {
+  readonly baseQuery?: BaseQuery;
+}
+
+/** Longer paths are not cached: an app may take paths from a client, and circular relations allow endless ones. */
+const MAX_CACHED_RELATIONS = 3;
+
+/** Translates the public `RowQuery`, which names properties, into the `SelectQuery` that a model adapter runs. */
+export class RowQueryTranslator {
+  readonly #targets = new Map<string, Target>();
+
+  constructor(
+    private readonly model: Model,
+    private readonly defaultInclude: Include,
+  ) {}
+
+  toSelectQuery(query: ModelRowQuery, withCount: boolean, connection: Connection | undefined): SelectQuery {
+    const { ordering = [], after: position, offset, limit, baseQuery } = query;
+    const order = ordering.map((term) => ({ operand: this.#operandOf(term, query), descending: term.descending }));
+    const condition = this.toCondition(query);
+    return {
+      where: position ? { and: [condition, afterPosition(order, position)] } : condition,
+      order,
+      offset,
+      limit,
+      usePrimary: baseQuery?.usePrimary,
+      // A limit without an offset may be a cursor's page, whose paginator then calls `positionOf`.
+      withPositions: order.length > 0 && offset === undefined && limit !== undefined,
+      withCount,
+      include: baseQuery?.include ?? this.defaultInclude,
+      connection,
+    };
+  }
+
+  /** Returns the condition that all of the query's rows meet, whichever page they are on. */
+  toCondition({ scope, filters = {}, search, baseQuery }: ModelRowQuery): Condition {
+    const counts = baseQuery?.counts;
+    const conditions = [scopeCondition(scope), baseQuery?.where ?? EVERY_ROW];
+    for (const [path, value] of Object.entries(filters)) {
+      conditions.push(lookupCondition(this.resolve(path, counts), 'exact', Array.isArray(value) ? value : [value]));
+    }
+    if (search) {
+      for (const term of search.terms) {
+        const matches = search.fields.map((path) => lookupCondition(this.resolve(path, counts), 'icontains', [term]));
+        conditions.push({ or: matches });
+      }
+    }
+    return { and: conditions };
+  }
+
+  /** Returns the count or the column that a path names. Throws if it names neither. */
+  resolve(path: string, counts = this.defaultInclude.counts): Compared {
+    const count = counts.get(path);
+    if (count) return { relations: [], count };
+    const target = this.#targets.get(path) ?? targetOf(this.model, path);
+    if (target.relations.length <= MAX_CACHED_RELATIONS) this.#targets.set(path, target);
+    return target;
+  }
+
+  #operandOf({ field }: Ordering, { baseQuery }: ModelRowQuery): Operand {
+    const compared = this.resolve(field, baseQuery?.counts);
+    if (compared.relations.some(({ isMany }) => isMany)) {
+      throw new Error(`Rows can't be ordered by "${field}", which holds many values.`);
+    }
+    return operandAt(compared, compared.relations);
+  }
+}
