@@ -1,8 +1,7 @@
 import { NotFound } from '../http/exceptions.js';
 import { createPrivateTag } from '../http/private-tags.js';
-import { extended } from '../http/records.js';
 import { invalidCursor } from '../pagination/cursor.pagination.js';
-import type { Position, RowQuery, RowSource } from '../pagination/row-source.js';
+import type { Position, RowQuery } from '../pagination/row-source.js';
 import type { Column, Model, Row } from './adapter/metadata.js';
 import type { Connection, Include, SelectResult } from './adapter/query.js';
 import type { RowPlan } from './contracts/nested-serializer.js';
@@ -16,7 +15,10 @@ import { removeWithChildren, unlessProtected } from './persistence/cascade-delet
 import { EVERY_ROW } from './query/conditions.js';
 import type { Compared } from './query/lookups.js';
 import { soleKeyOf } from './query/paths.js';
-import { RowQueryTranslator, type BaseQuery } from './row-query-translator.js';
+import { RowQueryTranslator } from './row-query-translator.js';
+
+/** The part of a list's query that a path is used in. */
+export type FieldUse = 'filters' | 'search' | 'ordering';
 
 const rowPositions = createPrivateTag<Position>();
 
@@ -116,23 +118,8 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
     await unlessProtected(database, atomically(database, remove, { isSingle, connection: this.connection?.() }));
   }
 
-  /** @internal A paginator of the app's own may pass on only the parts of a query that it knows, so this is no part of one. */
-  narrowed(baseQuery: BaseQuery): RowSource<Shape, Scope> {
-    const find = (query: RowQuery<Scope>): Promise<Shape[]> => this.find(extended(query, { baseQuery }));
-    const count = (query: RowQuery<Scope>): Promise<number> => this.count(extended(query, { baseQuery }));
-    const { tieBreakers } = this;
-    return {
-      find,
-      count,
-      findCounted: (query) => this.findCounted(extended(query, { baseQuery })),
-      tieBreakers,
-      primaryKey: tieBreakers[0] as string,
-      positionOf: (row) => this.positionOf(row),
-    };
-  }
-
   /** @internal Throws, at start-up, for a path that queries can't use. */
-  checkField(path: string, use: 'filters' | 'search' | 'ordering', counts: Include['counts']): Compared {
+  checkField(path: string, use: FieldUse, counts: Include['counts']): Compared {
     const compared = this.#translator.resolve(path, counts);
     const holdsMany = use !== 'search' && 'column' in compared && !isOneValue(compared.column);
     if (holdsMany || (use === 'ordering' && compared.relations.some(({ isMany }) => isMany))) {

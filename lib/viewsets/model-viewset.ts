@@ -7,22 +7,19 @@ import { checkKeys } from '../http/options.js';
 import type { Page } from '../http/page.js';
 import { extended, type Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
-import type { PathIn } from '../models/mapping/model-options.js';
-import { ModelStorage } from '../models/model.storage.js';
-import { holdScope } from '../models/execution/preconditions.js';
 import type { Storage } from '../models/contracts/storage.js';
-import { AbstractModelSerializer } from '../models/model-serializer.js';
-import { readPath } from '../models/query/values.js';
+import type { PathIn } from '../models/mapping/model-options.js';
+import { planOfSerializer } from '../models/serializer-plan.js';
+import { backendOf, backendOfEndpoint } from '../models/storage-backend.js';
 import type { Paginator } from '../pagination/paginator.js';
 import { stableOrdering } from '../pagination/row-source.js';
 import type { Subject } from '../permissions/combinations.js';
-import { toJson } from '../renderers/json.renderer.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
 import { declare, type ViewDeclaration } from '../views/declarations.js';
-import { ActionPresenter, presenterOf, type PresenterOptions } from './presenter/action-presenter.js';
-import { checkAction, inherits, listScopeOf, requireStorage, storageOf } from './declaration/check-action.js';
-import { ListQuery, type ListOptions } from './filtering/list-query.js';
+import { checkAction, inherits, listScopeOf } from './declaration/check-action.js';
 import { lookupOf } from './declaration/row-lookup.js';
+import { ListQuery, type ListOptions } from './filtering/list-query.js';
+import { ActionPresenter, presenterOf, type PresenterOptions } from './presenter/action-presenter.js';
 
 const ROUTES = {
   list: { methods: ['GET'], path: '/', role: 'list' },
@@ -98,41 +95,31 @@ export abstract class BaseViewSet<Row extends object, Scope> {
   }
 
   async destroy(request: RestRequest): Promise<object | void> {
-    await this.#storageOf(request).remove(await this.#objectToWrite(request));
+    await backendOfEndpoint((request as EndpointRequest).endpoint).storage.remove(await this.#objectToWrite(request));
   }
 
   /** The row that the path names, if it is in scope (else 404) and the permissions allow it. */
   async getObject(request: RestRequest): Promise<Row> {
     const { params, endpoint } = request as EndpointRequest;
-    const storage = this.#storageOf(request);
+    const backend = backendOfEndpoint(endpoint);
     const name = params[this[LOOKUP]] === undefined ? 'pk' : this[LOOKUP];
     const [text, lookup] = [
       params[name],
       name === 'pk' ? undefined : lookupOf(endpoint.resource as BaseSerializer, name),
     ];
     const key: unknown =
-      typeof text !== 'string' ? undefined : lookup ? await lookup.parse(text) : storage.parseKey(text);
+      typeof text !== 'string' ? undefined : lookup ? await lookup.parse(text) : backend.storage.parseKey(text);
     if (key == null) throw new NotFound();
-    const query = {
-      scope: await this.scope(request),
-      filters: { [lookup?.path ?? storage.primaryKey]: key },
-      limit: 1,
-    };
-    const isModel = storage instanceof ModelStorage;
+    const scope = await this.scope(request);
     const presenter = presenterOf(request as EndpointRequest);
     const isRead = isSafeMethod(request.method);
-    const include = isModel && isRead ? presenter?.includeFor(request as EndpointRequest, storage.include) : undefined;
-    const [row] = await storage.find(
-      isModel ? extended(query, { baseQuery: { usePrimary: !isRead, include } }) : query,
-    );
-    // The app's own storage may know no filter but its key's.
-    if (row && lookup && !isModel && toJson(readPath(row, lookup.path)) !== toJson(key)) throw new NotFound();
+    const include = isRead ? presenter?.includeFor(request as EndpointRequest, backend.include) : undefined;
+    const row = await backend.findOne({ path: lookup?.path, value: key }, scope, { usePrimary: !isRead, include });
     if (!row) throw new NotFound();
-    if (isModel) holdScope(row as Data, query.scope);
     await request.checkObjectPermissions(row);
     // An action of the app's own may write the row without calling ours.
-    if (presenter?.isOverridden) await presenter.tags?.checkWrite(request as EndpointRequest, row as Data);
-    return row;
+    if (presenter?.isOverridden) await presenter.tags?.checkWrite(request as EndpointRequest, row);
+    return row as Row;
   }
 
   /** @internal Rejects as a request with this method would. An override may decide by the method, so it is always asked. */
@@ -143,7 +130,7 @@ export abstract class BaseViewSet<Row extends object, Scope> {
 
   async #save(request: RestRequest, instance: Row | undefined): Promise<object> {
     const serializer = (request as EndpointRequest).endpoint.serializer as BaseSerializer;
-    const plan = serializer instanceof AbstractModelSerializer ? serializer.planFor() : undefined;
+    const plan = planOfSerializer(serializer);
     const presenter = presenterOf(request as EndpointRequest);
     const include =
       plan && plan.model === presenter?.tags?.model
@@ -158,10 +145,6 @@ export abstract class BaseViewSet<Row extends object, Scope> {
     const row = await this.getObject(request);
     await presenterOf(request as EndpointRequest)?.tags?.checkWrite(request as EndpointRequest, row as Data);
     return row;
-  }
-
-  #storageOf(request: RestRequest): Storage<Row, Scope> {
-    return storageOf((request as EndpointRequest).endpoint) as Storage<Row, Scope>;
   }
 }
 
@@ -181,7 +164,7 @@ export function ModelViewSet<Cleaned, Row extends object, Scope>(
   );
   const queries = new WeakMap<BaseSerializer, ListQuery>();
   const queryOf = (own: BaseSerializer, resource: BaseSerializer): ListQuery => {
-    if (!queries.has(own)) queries.set(own, new ListQuery(options, [own, resource], requireStorage(own)));
+    if (!queries.has(own)) queries.set(own, new ListQuery(options, [own, resource], backendOf(own)));
     return queries.get(own) as ListQuery;
   };
 

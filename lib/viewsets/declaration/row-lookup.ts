@@ -1,10 +1,10 @@
-import { Binding } from '../../forms/core/binding.js';
 import { ClassPlan } from '../../forms/class/class-plan.js';
+import { Binding } from '../../forms/core/binding.js';
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { after } from '../../http/maybe-promise.js';
 import { keyParser } from '../../models/mapping/column-fields.js';
 import { uniqueColumnOf } from '../../models/query/paths.js';
-import { AbstractModelSerializer } from '../../models/model-serializer.js';
+import { planOfSerializer } from '../../models/serializer-plan.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
 
 /** How a URL's text names a row. */
@@ -25,9 +25,8 @@ export function lookupOf(serializer: BaseSerializer, name: string): RowLookup {
 function createLookup(serializer: BaseSerializer, name: string): RowLookup {
   const { plan } = serializer;
   const path = plan.fields.get(name)?.source ?? name;
-  if (serializer instanceof AbstractModelSerializer) {
-    return { path, parse: keyParser(uniqueColumnOf(serializer.planFor().model, path, 'lookup')) };
-  }
+  const model = planOfSerializer(serializer)?.model;
+  if (model) return { path, parse: keyParser(uniqueColumnOf(model, path, 'lookup')) };
   const field = plan instanceof ClassPlan ? plan.specs.get(name) : undefined;
   if (!field) {
     throw new Error(`lookup names "${name}", which is no field of the serializer, so nothing could clean its values.`);

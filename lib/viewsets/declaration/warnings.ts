@@ -4,9 +4,9 @@ import { Logger } from '@nestjs/common';
 import type { FormDescription } from '../../http/form.js';
 import type { Relation } from '../../models/adapter/metadata.js';
 import type { RowPlan } from '../../models/contracts/nested-serializer.js';
-import { AbstractModelSerializer } from '../../models/model-serializer.js';
 import type { Compared } from '../../models/query/lookups.js';
 import { relationsOn, resolvePath } from '../../models/query/paths.js';
+import { planOfSerializer } from '../../models/serializer-plan.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
 
 const logger = new Logger('RestFrameworkModule');
@@ -28,8 +28,7 @@ export function warnOfWriteOnly(
 ): void {
   const [own] = serializers;
   const column = compared && 'column' in compared ? compared.column : undefined;
-  const model =
-    own instanceof AbstractModelSerializer && compared?.relations.length === 0 ? own.planFor().model : undefined;
+  const model = compared?.relations.length === 0 ? planOfSerializer(own)?.model : undefined;
   // A relation and its foreign key show the same value.
   const twins = model && column ? [column.path, ...relationsOn(model, column).map((each) => each.path)] : [];
   const flags = serializers.flatMap(({ plan }) => [path, ...twins].flatMap((each) => writeOnlyFlags(plan, each)));
@@ -57,15 +56,11 @@ const warned = new WeakMap<BaseSerializer, Set<BaseSerializer>>();
 
 /** An action's serializer has only its own `relations`, so it may link to rows that the viewset's serializer refuses. */
 export function warnOfLostScopes(own: BaseSerializer, main: BaseSerializer): void {
-  if (
-    !(own instanceof AbstractModelSerializer && main instanceof AbstractModelSerializer) ||
-    own === main ||
-    warned.get(own)?.has(main)
-  ) {
-    return;
-  }
+  const ownPlan = planOfSerializer(own);
+  const mainPlan = planOfSerializer(main);
+  if (!ownPlan || !mainPlan || own === main || warned.get(own)?.has(main)) return;
   warned.set(own, (warned.get(own) ?? new Set()).add(main));
-  for (const path of lostScopes(own.planFor(), main.planFor())) {
+  for (const path of lostScopes(ownPlan, mainPlan)) {
     logger.warn(
       `${own.constructor.name} writes the relation "${path}" without the scope that ${main.constructor.name} gives it, so a client may link to any row. Give it that scope in its own relations, or make it readOnly.`,
     );
@@ -74,9 +69,10 @@ export function warnOfLostScopes(own: BaseSerializer, main: BaseSerializer): voi
 
 /** The same for a filter of a list, whose 400 for an unknown key tells a client which rows exist. */
 export function warnOfUnscopedFilter(name: string, [own, main]: readonly BaseSerializer[]): void {
-  if (!(own instanceof AbstractModelSerializer && main instanceof AbstractModelSerializer)) return;
-  const plan = own.planFor();
-  if (!relationsOf(plan, name).some((relation) => main.planFor().isScoped(relation) && !plan.isScoped(relation))) {
+  const plan = planOfSerializer(own);
+  const mainPlan = planOfSerializer(main);
+  if (!own || !main || !plan || !mainPlan) return;
+  if (!relationsOf(plan, name).some((relation) => mainPlan.isScoped(relation) && !plan.isScoped(relation))) {
     return;
   }
   logger.warn(

@@ -7,11 +7,10 @@ import { createField, type FieldSpec } from '../../forms/core/field.js';
 import { toChoices } from '../../forms/fields/choice.fields.js';
 import { getOwn, type Data } from '../../http/records.js';
 import type { Include } from '../../models/adapter/query.js';
-import type { Storage } from '../../models/contracts/storage.js';
-import { AbstractModelSerializer } from '../../models/model-serializer.js';
-import { ModelStorage } from '../../models/model.storage.js';
 import { scopeCondition } from '../../models/query/conditions.js';
 import { lookupCondition, type Compared, type Lookup } from '../../models/query/lookups.js';
+import { planOfSerializer } from '../../models/serializer-plan.js';
+import type { StorageBackend } from '../../models/storage-backend.js';
 import type { Paginator } from '../../pagination/paginator.js';
 import { toOrdering, type Ordering, type RowQuery, type RowSource } from '../../pagination/row-source.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
@@ -44,14 +43,10 @@ export class ListQuery {
   constructor(
     private readonly options: ListOptions,
     private readonly serializers: readonly BaseSerializer[],
-    private readonly storage: Storage<object>,
+    private readonly backend: StorageBackend,
   ) {
     const { filters = [], search = [], ordering = [], defaultOrdering = [] } = options;
-    this.#counts = new Map(
-      serializers.flatMap((each) =>
-        each instanceof AbstractModelSerializer ? [...each.planFor().include.counts] : [],
-      ),
-    );
+    this.#counts = new Map(serializers.flatMap((each) => [...(planOfSerializer(each)?.include.counts ?? [])]));
     const lookups = Array.isArray(filters)
       ? filters.map((name: string) => [name, ['exact']] as const)
       : Object.entries(filters);
@@ -82,7 +77,7 @@ export class ListQuery {
 
   /** The rows that are left by what a `RowQuery` can't say, and the query for the rest. */
   async read(request: EndpointRequest, listScope: unknown): Promise<{ rows: RowSource<object>; query: RowQuery }> {
-    const { storage } = this;
+    const { backend } = this;
     const check = (): unknown => requireClean(cleanQuery(this.plan, request), request.environment.forms);
     const values = ((this.#deferred && (await this.#deferred.cleanUnchecked(request))) ?? (await check())) as Data;
     const { search = [], ordering = [], defaultOrdering = [] } = this.options;
@@ -105,18 +100,16 @@ export class ListQuery {
         field: this.#sourceOf(each.field),
       })),
     };
-    if (!(storage instanceof ModelStorage)) return { query, rows: storage };
-    const include = presenterOf(request)?.includeFor(request, storage.include) ?? storage.include;
+    const include = presenterOf(request)?.includeFor(request, backend.include);
     const where = conditions.length > 0 ? { and: conditions } : undefined;
-    const isNarrowed = where !== undefined || this.#counts.size > 0 || include !== storage.include;
-    const rows = isNarrowed ? storage.narrowed({ where, counts: this.#counts, include }) : storage;
+    const rows = backend.narrow({ where, counts: this.#counts, include });
     return { query, rows: this.#deferred?.wrap(rows, values, check) ?? rows };
   }
 
   #check(name: string, use: 'filters' | 'search' | 'ordering', option: string = use): Compared | undefined {
-    const { storage, serializers } = this;
+    const { backend, serializers } = this;
     const path = this.#sourceOf(name);
-    const compared = storage instanceof ModelStorage ? storage.checkField(path, use, this.#counts) : undefined;
+    const compared = backend.checkField(path, use, this.#counts);
     warnOfWriteOnly({ option, name, path, compared }, serializers);
     if (use === 'filters') warnOfUnscopedFilter(name, serializers);
     return compared;

@@ -7,7 +7,7 @@ import { ifMatchOf } from '../../http/preconditions.js';
 import type { RestRequest } from '../../http/request.js';
 import type { Row } from '../../models/adapter/metadata.js';
 import type { Include } from '../../models/adapter/query.js';
-import { ModelStorage } from '../../models/model.storage.js';
+import { backendOf } from '../../models/storage-backend.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
 import { RowEtags } from '../etags/row-etags.js';
 import {
@@ -52,8 +52,7 @@ export class ActionPresenter implements Presenter {
     this.isDefault = !this.isOverridden && (action === 'list' || action === 'create' || isInherited('getObject'));
     this.#level = levelOf(serializer);
     this.parameters = shaping && action !== 'destroy' ? describeWishes(this.#level) : new Map();
-    const storage: unknown = Reflect.get(resource, 'storage');
-    const model = storage instanceof ModelStorage && storage.model.primaryKeys.length > 0 ? storage.model : undefined;
+    const model = 'storage' in resource ? backendOf(resource).etagModel : undefined;
     if (requireIfMatch && !model) {
       throw new Error(
         "requireIfMatch needs a ModelSerializer's storage. With your own, call request.checkPreconditions in getObject.",

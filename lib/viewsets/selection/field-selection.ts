@@ -3,7 +3,7 @@ import type { RestRequest } from '../../http/request.js';
 import { ValidationError } from '../../http/validation-error.js';
 import type { Relation } from '../../models/adapter/metadata.js';
 import type { RowPlan } from '../../models/contracts/nested-serializer.js';
-import { AbstractModelSerializer } from '../../models/model-serializer.js';
+import { planOfSerializer } from '../../models/serializer-plan.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
 
 export const MAX_EXPANSION_DEPTH = 3;
@@ -26,7 +26,7 @@ export interface Level {
 
 export const levelOf = (serializer: BaseSerializer): Level => ({
   form: serializer.plan,
-  plan: serializer instanceof AbstractModelSerializer ? serializer.planFor() : undefined,
+  plan: planOfSerializer(serializer),
 });
 
 const noWish = (): FieldSelection => ({ expanded: new Set(), inner: new Map() });

@@ -6,12 +6,11 @@ import { ValidationError } from '../../http/validation-error.js';
 import type { Relation, Row } from '../../models/adapter/metadata.js';
 import type { RowPlan } from '../../models/contracts/nested-serializer.js';
 import type { RowUrls } from '../../models/hyperlinks/row-urls.js';
-import type { ModelStorage } from '../../models/model.storage.js';
 import { identifyRow } from '../../models/query/values.js';
+import { backendOfEndpoint } from '../../models/storage-backend.js';
 import { toJson } from '../../renderers/json.renderer.js';
 import { Produced } from '../../serializers/produced.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
-import { storageOf } from '../declaration/check-action.js';
 import { visibleRows } from './expansion-access.js';
 import { childrenAt, isWished, levelOf, type FieldSelection, type Level } from './field-selection.js';
 import { includeFor, judgesObjects } from './includes.js';
@@ -97,7 +96,7 @@ export class Shaping {
     const links = plan.expansions.get(name) as RowUrls;
     const { endpoint } = links.addressFor(request);
     const serializer = endpoint.serializer as BaseSerializer;
-    const { include } = storageOf(endpoint) as ModelStorage<object, unknown>;
+    const { include } = backendOfEndpoint(endpoint);
     const mayNarrow = serializer.readsOnlyFields && !judgesObjects(endpoint);
 
     const byKey = new Map(related.map((row) => [identifyRow(target.primaryKeys, row), row]));
