@@ -19,7 +19,7 @@ import {
   type Level,
 } from '../selection/field-selection.js';
 import { includeFor, judgesObjects } from '../selection/includes.js';
-import { Shaping, TooManyExpanded } from '../selection/shaper.js';
+import { Shaping, TooManyExpanded } from '../selection/selection-applier.js';
 
 export interface PresenterOptions {
   /** Whether clients may choose what they get, with `?fields=` and `?expand=`. */
