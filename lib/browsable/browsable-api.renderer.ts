@@ -1,8 +1,8 @@
 import { EndpointRequest } from '../endpoints/view-catalog.js';
 import type { Renderer, RendererContext } from '../http/renderer.js';
 import { html, type Html } from '../renderers/html.js';
-import type { Answer } from './answer.js';
-import { exchangePanel } from './exchange-panel.js';
+import type { Answer } from './view-result.js';
+import { exchangePanel } from './response-panel.js';
 import { layout, type Branding } from './layout.js';
 import { breadcrumbs, formatSwitch, ownUrl } from './navigation.js';
 import { queryPanel } from './query-panel.js';

@@ -4,7 +4,7 @@ import type { FieldDescription, FormDescription } from '../http/form.js';
 import { splitUrl } from '../http/native.js';
 import type { RestRequest } from '../http/request.js';
 import { html, type Fragment } from '../renderers/html.js';
-import { errorsOf, type Answer } from './answer.js';
+import { errorsOf, type Answer } from './view-result.js';
 import { controls } from './controls.js';
 import { ownUrl } from './navigation.js';
 

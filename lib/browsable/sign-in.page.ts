@@ -2,7 +2,7 @@ import { queryOf } from '../http/native.js';
 import { isRecord } from '../http/records.js';
 import { isMessageList, NON_FIELD_ERRORS } from '../http/validation-error.js';
 import { attributes, html, type Html } from '../renderers/html.js';
-import { errorsOf, type Answer } from './answer.js';
+import { errorsOf, type Answer } from './view-result.js';
 import { alert } from './controls.js';
 import { ownUrl } from './navigation.js';
 

@@ -9,7 +9,7 @@ import { hasBody } from '../http/native.js';
 import { isRecord } from '../http/records.js';
 import { sourceOf } from '../http/text-source.js';
 import { toJson } from '../renderers/json.renderer.js';
-import { isTooLargeForForm } from './size.js';
+import { isTooLargeForForm } from './form-size.js';
 
 /** What this request sent, less whatever must not be shown again. */
 export interface Submission {

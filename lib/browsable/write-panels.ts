@@ -10,10 +10,10 @@ import { FORM_MEDIA_TYPE } from '../parsers/form.parser.js';
 import { MULTIPART_MEDIA_TYPE } from '../parsers/multipart.parser.js';
 import { attributes, html, type Html } from '../renderers/html.js';
 import { asJson, toJson } from '../renderers/json.renderer.js';
-import { errorsOf, type Answer } from './answer.js';
+import { errorsOf, type Answer } from './view-result.js';
 import { alert, controls } from './controls.js';
 import { ownUrl } from './navigation.js';
-import { isTooLargeForForm, MAX_FORM_CHARACTERS } from './size.js';
+import { isTooLargeForForm, MAX_FORM_CHARACTERS } from './form-size.js';
 import { isSecret } from './submission.js';
 
 // More would make a huge page, and a form with more fields than the default limit. The raw tab still serves.

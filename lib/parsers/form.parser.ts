@@ -4,7 +4,7 @@ import { collect, type Data } from '../http/records.js';
 import { markSource } from '../http/text-source.js';
 import { BufferedParser } from './buffered.parser.js';
 import { charsetOf, decodeDocument, decodeText, findByteOrderMark } from './decoding.js';
-import { FormScale } from './form-scale.js';
+import { FormScale } from './form-weight.js';
 
 export const FORM_MEDIA_TYPE = 'application/x-www-form-urlencoded';
 

@@ -7,7 +7,7 @@ import { markJsonParts, markSource } from '../http/text-source.js';
 import { Upload } from '../http/upload.js';
 import { Chunks } from './chunks.js';
 import { charsetOf, decodeText } from './decoding.js';
-import { FormScale } from './form-scale.js';
+import { FormScale } from './form-weight.js';
 import { baseName, decodeLabel, readDisposition, transferDecoderOf, type Label } from './multipart-part.js';
 import { malformed, MultipartReader, type Part } from './multipart-reader.js';
 import { MAX_BYTES_IN_MEMORY, Spool, type Held } from './spool.js';

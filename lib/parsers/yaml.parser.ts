@@ -7,7 +7,7 @@ import { BufferedParser } from './buffered.parser.js';
 import { charsetOf, decodeDocument } from './decoding.js';
 import { isSurelyLight, Scale } from './scale.js';
 import { syntaxError } from './syntax-error.js';
-import { checkExtent } from './yaml-extent.js';
+import { checkExtent } from './yaml-limits.js';
 import { SCHEMA } from './yaml-schema.js';
 import { YamlWeigher } from './yaml-weight.js';
 
