@@ -1,39 +1,47 @@
 import { matchesMediaType, parseHeaderValue } from '../http/media-type.js';
 
+/** One item of an `Accept` header, such as `text/*;q=0.5`. */
 export interface MediaRange {
   readonly pattern: string;
-  readonly weight: number;
-  /** 0 for any type, 1 for any subtype, 2 for one media type. */
+  /** The `q` parameter, from 0 to 1. A quality of 0 means that the client does not accept the type. */
+  readonly quality: number;
+  /** The specificity is 0 if the range matches every type, 1 if it has any other wildcard, and 2 if it has none. */
   readonly specificity: number;
-  /** Those other than the weight, as `; name=value`. They take no part in matching. */
+  /** The parameters other than `q`, each formatted as `; name=value`. They are ignored in matching. */
   readonly parameters: string;
 }
 
-/** An empty header accepts anything. */
+/** Parses an `Accept` header. An empty header accepts every media type. */
 export function parseAccept(header: string): MediaRange[] {
   const ranges = header.match(/(?:"[^"]*"|[^,])+/g)?.filter((range) => range.trim() !== '') ?? [];
   return (ranges.length > 0 ? ranges : ['*/*']).map((range) => {
     const { value, parameters } = parseHeaderValue(range);
     const pattern = value === '*' ? '*/*' : value;
-    const weight = Number.parseFloat(parameters.get('q') ?? '1');
+    const quality = Number.parseFloat(parameters.get('q') ?? '1');
     return {
       pattern,
-      weight: Number.isNaN(weight) ? 1 : Math.min(Math.max(weight, 0), 1),
-      specificity: pattern === '*/*' ? 0 : pattern.includes('*') ? 1 : 2,
+      quality: Number.isNaN(quality) ? 1 : Math.min(Math.max(quality, 0), 1),
+      specificity: specificityOf(pattern),
       parameters: [...parameters].map(([name, text]) => (name === 'q' ? '' : `; ${name}=${text}`)).join(''),
     };
   });
 }
 
-/** The range that speaks for a media type: the most specific one that matches it. */
-export function preferenceFor(mediaType: string, ranges: readonly MediaRange[]): MediaRange | undefined {
-  // JSON will do for a type that is written in it, though less well than that type's own renderer.
-  const asJson = (range: MediaRange): MediaRange =>
-    mediaType === 'application/json' && range.weight > 0 && range.pattern.endsWith('+json')
+function specificityOf(pattern: string): number {
+  if (pattern === '*/*') return 0;
+  return pattern.includes('*') ? 1 : 2;
+}
+
+/** Returns the most specific range that matches a media type, or undefined if none matches. */
+export function findBestRange(mediaType: string, ranges: readonly MediaRange[]): MediaRange | undefined {
+  // A range such as `application/hal+json` also matches plain JSON. Its specificity lies between a wildcard and an
+  // exact match, so a renderer for the exact type still wins.
+  const withJsonFallback = (range: MediaRange): MediaRange =>
+    mediaType === 'application/json' && range.quality > 0 && range.pattern.endsWith('+json')
       ? { ...range, pattern: mediaType, specificity: 1.5 }
       : range;
   return ranges
-    .map(asJson)
+    .map(withJsonFallback)
     .filter(({ pattern }) => matchesMediaType(pattern, mediaType))
-    .toSorted((a, b) => b.specificity - a.specificity || b.weight - a.weight)[0];
+    .toSorted((a, b) => b.specificity - a.specificity || b.quality - a.quality)[0];
 }

@@ -3,28 +3,34 @@ import { matchesMediaType, parseHeaderValue } from '../http/media-type.js';
 import type { Parser } from '../http/parser.js';
 import type { Renderer } from '../http/renderer.js';
 import type { RestRequest } from '../http/request.js';
-import { parseAccept, preferenceFor, type MediaRange } from './accept.js';
+import { parseAccept, findBestRange, type MediaRange } from './accept.js';
 
+/** The result of content negotiation. */
 export interface Negotiated {
   readonly renderer: Renderer;
-  /** The renderer's media type, with any parameters that the client gave it. */
+  /** The renderer's media type, with any parameters from the client's `Accept` header, such as `indent=4`. */
   readonly mediaType: string;
 }
 
-/** Chooses the formats of a request. */
+/** Selects the parser for a request's body and the renderer for its response. */
 export interface Negotiator {
-  /** Returns nothing for a 415. */
+  /** Returns undefined if no parser supports the body's media type. The client then gets a 415. */
   selectParser(request: RestRequest, parsers: readonly Parser[]): Parser | undefined;
-  /** Throws `NotAcceptable` when no renderer will do. */
+  /** Throws `NotAcceptable` if the client accepts none of the renderers. */
   selectRenderer(request: RestRequest, renderers: readonly Renderer[]): Negotiated;
 }
 
-const MAX_REMEMBERED_HEADERS = 64;
+const MAX_CACHED_HEADERS = 64;
 
-/** A suffix or `?format=` wins. In `Accept`, weight decides, then specificity, then the view's order. */
+/**
+ * Selects the parser by `Content-Type`, and the renderer by the URL's format suffix or `?format=`. If the URL names no
+ * format, the `Accept` header decides: first by quality (`q`), then by specificity, then by the order of the view's
+ * renderers.
+ */
 export class DefaultNegotiator implements Negotiator {
-  // Clients send few distinct headers; the cap is for the one that sends many.
-  readonly #choices = new WeakMap<readonly Renderer[], Map<string, Negotiated>>();
+  // The selected renderer is cached for each list of renderers and `Accept` header. Clients normally send few distinct
+  // headers, and `MAX_CACHED_HEADERS` protects against one that sends many.
+  readonly #cache = new WeakMap<readonly Renderer[], Map<string, Negotiated>>();
 
   selectParser(request: RestRequest, parsers: readonly Parser[]): Parser | undefined {
     const { value } = parseHeaderValue(request.contentType);
@@ -34,31 +40,43 @@ export class DefaultNegotiator implements Negotiator {
   selectRenderer({ format, headers }: RestRequest, renderers: readonly Renderer[]): Negotiated {
     const accept = headers.accept ?? '';
     if (format !== undefined) {
-      const named = renderers.filter((renderer) => renderer.format === format);
-      if (!named[0]) throw new NotFound();
-      return choose(parseAccept(accept), named) ?? { renderer: named[0], mediaType: named[0].mediaType };
+      const candidates = renderers.filter((renderer) => renderer.format === format);
+      if (!candidates[0]) throw new NotFound();
+      return (
+        chooseRenderer(parseAccept(accept), candidates) ?? {
+          renderer: candidates[0],
+          mediaType: candidates[0].mediaType,
+        }
+      );
     }
 
-    let choices = this.#choices.get(renderers);
-    if (!choices) this.#choices.set(renderers, (choices = new Map()));
+    let choices = this.#cache.get(renderers);
+    if (!choices) {
+      choices = new Map();
+      this.#cache.set(renderers, choices);
+    }
     let choice = choices.get(accept);
     if (!choice) {
-      choice = choose(parseAccept(accept), renderers);
+      choice = chooseRenderer(parseAccept(accept), renderers);
       if (!choice) throw new NotAcceptable();
-      if (choices.size === MAX_REMEMBERED_HEADERS) choices.clear();
+      if (choices.size === MAX_CACHED_HEADERS) choices.clear();
       choices.set(accept, choice);
     }
     return choice;
   }
 }
 
-function choose(ranges: readonly MediaRange[], renderers: readonly Renderer[]): Negotiated | undefined {
+/** Returns the renderer that the client prefers, or undefined if it accepts none. The earlier renderer wins a tie. */
+function chooseRenderer(ranges: readonly MediaRange[], renderers: readonly Renderer[]): Negotiated | undefined {
   let best: { renderer: Renderer; range: MediaRange } | undefined;
   for (const renderer of renderers) {
-    const range = preferenceFor(parseHeaderValue(renderer.mediaType).value, ranges);
-    if (!range || range.weight === 0) continue;
-    const lead = best && (range.weight - best.range.weight || range.specificity - best.range.specificity);
-    if (lead === undefined || lead > 0) best = { renderer, range };
+    const range = findBestRange(parseHeaderValue(renderer.mediaType).value, ranges);
+    if (!range || range.quality === 0) continue;
+    if (!best || isPreferred(range, best.range)) best = { renderer, range };
   }
   return best && { renderer: best.renderer, mediaType: best.renderer.mediaType + best.range.parameters };
+}
+
+function isPreferred(range: MediaRange, other: MediaRange): boolean {
+  return range.quality === other.quality ? range.specificity > other.specificity : range.quality > other.quality;
 }

@@ -12,32 +12,36 @@ const DECOMPRESSORS = new Map<string, () => Transform>([
   ['br', createBrotliDecompress],
 ]);
 
-/** The most that may be read, and the error for reading more. */
+/** The maximum size of a body, and a factory for the error that is thrown when a body exceeds it. */
 export interface ByteLimit {
   readonly bytes: number;
   failure(): Error;
 }
 
+/** Creates the error for a client that disconnected before it had sent the whole body. */
 export function interrupted(): ParseError {
   return new ParseError('The connection closed before the body was complete.');
 }
 
-/** The header is a list, in which `identity` and an empty item stand for nothing. */
+/** Normalizes the `Content-Encoding` list by dropping empty items and `identity`. An empty list is `identity`. */
 function encodingOf({ headers: { 'content-encoding': header } }: IncomingMessage): string {
   if (header === undefined) return 'identity';
   const codings = header.toLowerCase().match(/[^\s,]+/g) ?? [];
   return codings.filter((coding) => coding !== 'identity').join(', ') || 'identity';
 }
 
-/** By `Accept-Encoding`, a client tells this 415 from one that is about the media type. */
+/**
+ * Creates the 415 for an unsupported `Content-Encoding`. Its `Accept-Encoding` header lets a client distinguish it from
+ * the 415 for an unsupported media type.
+ */
 export function unsupportedEncoding(request: IncomingMessage): UnsupportedMediaType {
   const encoding = encodingOf(request);
   const failure = new UnsupportedMediaType(encoding, `Unsupported content encoding "${encoding}" in request.`);
   return Object.assign(failure, { headers: { 'Accept-Encoding': 'gzip, deflate, br' } });
 }
 
-/** As in Fastify, the failure of a hook's stream is a 400 unless its error has a status of its own. */
-function payloadFailure(error: Error & { statusCode?: unknown }): Error {
+/** Converts an error from a `payload` stream. As in Fastify, it becomes a 400 unless it has its own status. */
+function toPayloadError(error: Error & { statusCode?: unknown }): Error {
   if (error instanceof HttpException) return error;
   const { statusCode, message } = error;
   if (typeof statusCode === 'number' && statusCode >= 400) return new HttpException(message, statusCode);
@@ -45,8 +49,13 @@ function payloadFailure(error: Error & { statusCode?: unknown }): Error {
 }
 
 /**
- * The body, unpacked and limited. Destroying the stream leaves the connection open for the answer. A `payload` is a
- * stream that the app has made from the request, and has unpacked itself.
+ * Opens the request body as a stream that is decompressed and fails once it exceeds `limit`. Destroying the stream
+ * leaves the connection open, so that a response can still be sent.
+ *
+ * `payload` is a stream that the app has derived from the request, such as in a Fastify `preParsing` hook. It is read
+ * in place of the request, and the app is responsible for decompressing it.
+ *
+ * Throws if the encoding is unsupported or if `Content-Length` already exceeds the limit.
  */
 export function openBody(request: IncomingMessage, payload: Readable | undefined, limit: ByteLimit): Readable {
   const encoding = payload ? 'identity' : encodingOf(request);
@@ -56,33 +65,41 @@ export function openBody(request: IncomingMessage, payload: Readable | undefined
 
   let size = 0;
   const body = new Transform({
-    transform: (chunk: Buffer, _, done) => done((size += chunk.length) > limit.bytes ? limit.failure() : null, chunk),
+    transform(chunk: Buffer, _encoding, done) {
+      size += chunk.length;
+      done(size > limit.bytes ? limit.failure() : null, chunk);
+    },
   });
-  // The reader gets the error too; this keeps one that nobody waits for from ending the process.
+  // The stream's consumer receives errors too. This listener keeps an error from crashing the process when the stream
+  // has no consumer.
   body.on('error', () => {});
   body.once('close', () => {
     request.unpipe().resume();
     decompressor?.destroy();
   });
-  if (payload) finished(payload, { writable: false }, (error) => error && body.destroy(payloadFailure(error)));
+  if (payload) finished(payload, { writable: false }, (error) => error && body.destroy(toPayloadError(error)));
   finished(request, (error) => error && body.destroy(interrupted()));
   decompressor?.on('error', () => body.destroy(new ParseError(`The body is not valid ${encoding} data.`)));
   return (decompressor ? request.pipe(decompressor) : (payload ?? request)).pipe(body);
 }
 
-/** Reads the whole body. It takes a callback, which must not throw, because nearly every write passes through here. */
+/**
+ * Reads the whole body and passes it, or the error, to `done`, which must not throw. The function takes a callback
+ * because nearly every write request runs it, and a promise would slow them all down.
+ */
 export function readBody(
   request: IncomingMessage,
   payload: Readable | undefined,
   limit: ByteLimit,
   done: (result: Chunks | Error) => void,
 ): void {
-  // Node holds a body to its Content-Length, so one that is declared small enough needs no counting.
-  const isSafe =
+  // Node never delivers more bytes than `Content-Length` declares, so the bytes of an uncompressed body whose declared
+  // length is within the limit need not be counted.
+  const canReadDirectly =
     !payload && encodingOf(request) === 'identity' && Number(request.headers['content-length']) <= limit.bytes;
   let source: Readable;
   try {
-    source = isSafe ? request : openBody(request, payload, limit);
+    source = canReadDirectly ? request : openBody(request, payload, limit);
   } catch (error) {
     return done(error as Error);
   }
@@ -90,9 +107,10 @@ export function readBody(
   const chunks = new Chunks();
   const onData = (chunk: Buffer): void => chunks.add(chunk);
   const onEnd = (error?: Error): void => {
-    // The request outlives its answer, and would keep all that these refer to.
+    // The request object outlives the response, so its listeners would keep the chunks and the callback in memory.
     source.off('data', onData).off('end', onEnd).off('error', onEnd);
-    done(error ? (isSafe ? interrupted() : error) : chunks);
+    if (!error) done(chunks);
+    else done(canReadDirectly ? interrupted() : error);
   };
   source.on('data', onData).on('end', onEnd).on('error', onEnd).resume();
 }

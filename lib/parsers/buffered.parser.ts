@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream';
 import type { Parser, ParserContext } from '../http/parser.js';
 import { Chunks } from './chunks.js';
 
-/** A parser that needs the whole body at once. */
+/** The base class of parsers that read the whole body into memory before they parse it. */
 export abstract class BufferedParser implements Parser {
   abstract readonly mediaTypes: readonly string[];
 
@@ -14,7 +14,10 @@ export abstract class BufferedParser implements Parser {
   }
 }
 
-/** Whether bytes that are already in memory can skip the stream. A subclass's own `parse` must still run. */
+/**
+ * Whether a body that is already in memory can be passed straight to `parseBytes`, without a stream. Returns false if a
+ * subclass overrides `parse`, because the override must run.
+ */
 export function takesBytes(parser: Parser): parser is BufferedParser {
   return parser.parse === BufferedParser.prototype.parse;
 }

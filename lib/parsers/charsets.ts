@@ -1,2 +1,3 @@
-// Not Node's own decoder, which lacks some of the Encoding Standard's characters, and in some releases reads Windows-1252 as Latin-1.
+// Charsets are decoded with `@exodus/bytes`, because Node's own decoder lacks some characters of the WHATWG Encoding
+// Standard, and some Node releases read Windows-1252 as Latin-1.
 export { normalizeEncoding, TextDecoder } from '@exodus/bytes/encoding.js';

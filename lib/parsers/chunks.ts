@@ -1,10 +1,14 @@
 const JOIN_EVERY = 256;
 
-/** Gathers a stream's bytes. A client chooses how many chunks it sends, and each costs a hundred bytes to hold. */
+/**
+ * Collects the chunks of a stream into one buffer. Each chunk costs about 100 bytes of overhead and a client can send
+ * very small ones, so every `JOIN_EVERY` chunks are concatenated as they arrive.
+ */
 export class Chunks {
   readonly #parts: Buffer[] = [];
-  #unjoined = 0;
+  #unjoinedCount = 0;
 
+  /** Reads a stream to its end and returns its bytes. */
   static async gather(stream: AsyncIterable<Buffer | string>): Promise<Buffer> {
     const chunks = new Chunks();
     for await (const chunk of stream) chunks.add(typeof chunk === 'string' ? Buffer.from(chunk) : chunk);
@@ -13,9 +17,9 @@ export class Chunks {
 
   add(chunk: Buffer): void {
     this.#parts.push(chunk);
-    if (++this.#unjoined < JOIN_EVERY) return;
+    if (++this.#unjoinedCount < JOIN_EVERY) return;
     this.#parts.push(Buffer.concat(this.#parts.splice(-JOIN_EVERY)));
-    this.#unjoined = 0;
+    this.#unjoinedCount = 0;
   }
 
   join(): Buffer {

@@ -4,68 +4,82 @@ import { collect, type Data } from '../http/records.js';
 import { markSource } from '../http/text-source.js';
 import { BufferedParser } from './buffered.parser.js';
 import { charsetOf, decodeDocument, decodeText, findByteOrderMark } from './decoding.js';
-import { FormScale } from './form-weight.js';
+import { FormWeightBudget } from './form-weight.js';
 
 export const FORM_MEDIA_TYPE = 'application/x-www-form-urlencoded';
 
-/** Parses an HTML form. Values are text; a repeated key holds a list. */
+/** Parses a URL-encoded HTML form. Every value is a string, and a repeated key becomes a list of strings. */
 export class FormParser extends BufferedParser {
   readonly mediaTypes: readonly string[] = [FORM_MEDIA_TYPE];
 
   /** @internal */
   parseBytes(bytes: Buffer, { mediaType, limits = DEFAULT_LIMITS }: ParserContext): Data {
     const subject = 'Form parse error - the body';
-    const isMarked = findByteOrderMark(bytes) !== undefined;
-    const content = isMarked ? Buffer.from(decodeDocument(bytes, undefined, subject)) : bytes;
-    const charset = isMarked ? undefined : charsetOf(mediaType);
-    // A line break in a value is sent as an escape, so one at the end is that of the file that the body was saved in.
+    const hasByteOrderMark = findByteOrderMark(bytes) !== undefined;
+    const content = hasByteOrderMark ? Buffer.from(decodeDocument(bytes, undefined, subject)) : bytes;
+    const charset = hasByteOrderMark ? undefined : charsetOf(mediaType);
+    // Line breaks inside values are percent-encoded, so a trailing one must come from the file that the body was saved
+    // in, and is dropped.
     let end = content.length;
     while (content[end - 1] === 0x0a || content[end - 1] === 0x0d) end--;
     return markSource(collect(readPairs(content.toString('latin1', 0, end), charset, limits, subject)), 'form');
   }
 }
 
-/** Unlike `new URLSearchParams(query)`, refuses escapes that are not UTF-8. */
+/**
+ * Parses a query string. Unlike `new URLSearchParams(query)`, it enforces the limits, and throws a `ParseError` for
+ * percent-escapes that are not valid UTF-8.
+ */
 export function parseQuery(query: string, limits: Limits): URLSearchParams {
   return markSource(new URLSearchParams(readPairs(query, undefined, limits, 'The query string')), 'query');
 }
 
-/** `octets` has one character for each byte. */
+/** Splits URL-encoded data into decoded keys and values. `octets` is a Latin-1 string: one character per byte. */
 function readPairs(octets: string, charset: string | undefined, limits: Limits, subject: string): [string, string][] {
   const decode = (part: string): string =>
-    /[%+\x80-\xff]/.test(part) || charset ? decodeText(unescape(part, '%', '+'), charset, subject) : part;
+    /[%+\x80-\xff]/.test(part) || charset ? decodeText(decodeEscapes(part, '%', '+'), charset, subject) : part;
 
   const pairs: [string, string][] = [];
-  const scale = new FormScale(limits);
+  const budget = new FormWeightBudget(limits);
   for (const [pair] of octets.matchAll(/[^&]+/g)) {
     if (pairs.length === limits.formFields) throw exceeded('formFields', limits);
     const equals = pair.includes('=') ? pair.indexOf('=') : pair.length;
     const key = decode(pair.slice(0, equals));
     const value = decode(pair.slice(equals + 1));
-    scale.addKey(key);
-    scale.addText(value);
+    budget.addKey(key);
+    budget.addText(value);
     pairs.push([key, value]);
   }
   return pairs;
 }
 
-/** The bytes that escapes such as `%C3` stand for. A `mark` that starts no escape is itself, and `space` is a space. */
-export function unescape(octets: string, mark = '%', space = ' '): Buffer {
+/**
+ * Converts a Latin-1 string to bytes, decoding hexadecimal escapes such as `%C3`. A `prefix` that is not followed by
+ * two hexadecimal digits is kept as it is. The character `space` is decoded as a space.
+ */
+export function decodeEscapes(octets: string, prefix = '%', space = ' '): Buffer {
   const bytes = Buffer.from(octets, 'latin1');
-  const [markByte, spaceByte] = [mark.charCodeAt(0), space.charCodeAt(0)];
+  const prefixByte = prefix.charCodeAt(0);
+  const spaceByte = space.charCodeAt(0);
+  // The output is never longer than the input, so it is written over the bytes that have been read.
   let length = 0;
   for (let index = 0; index < bytes.length; index++) {
-    const byte = bytes[index] as number;
-    const escaped = byte === markByte ? hexValue(bytes[index + 1]) * 16 + hexValue(bytes[index + 2]) : -1;
-    bytes[length++] = escaped >= 0 ? escaped : byte === spaceByte ? 0x20 : byte;
-    if (escaped >= 0) index += 2;
+    const byte = bytes[index] ?? 0;
+    const escaped = byte === prefixByte ? hexValue(bytes[index + 1]) * 16 + hexValue(bytes[index + 2]) : -1;
+    if (escaped >= 0) {
+      bytes[length++] = escaped;
+      index += 2;
+    } else {
+      bytes[length++] = byte === spaceByte ? 0x20 : byte;
+    }
   }
   return bytes.subarray(0, length);
 }
 
-// Any other byte makes the sum of a pair negative.
+// This value is low enough to make a two-digit escape negative, whichever of its digits is invalid.
+const NOT_HEX = -256;
 const HEX_VALUES = Int16Array.from({ length: 256 }, (_, byte) => {
   const value = parseInt(String.fromCharCode(byte), 16);
-  return Number.isNaN(value) ? -256 : value;
+  return Number.isNaN(value) ? NOT_HEX : value;
 });
-const hexValue = (byte = 0): number => HEX_VALUES[byte] as number;
+const hexValue = (byte = 0): number => HEX_VALUES[byte] ?? NOT_HEX;

@@ -4,7 +4,7 @@ import { isDeeperThan } from '../http/records.js';
 import { BufferedParser } from './buffered.parser.js';
 import { charsetOf, decodeDocument } from './decoding.js';
 import { JsonScanner } from './json-scanner.js';
-import { isSurelyLight, type Scale } from './scale.js';
+import { canSkipWeighing, type Scale } from './scale.js';
 
 /** Parses `application/json` and every `+json` type. */
 export class JSONParser extends BufferedParser {
@@ -16,20 +16,26 @@ export class JSONParser extends BufferedParser {
   }
 }
 
-/** `JSON.parse` can't be stopped once it has begun, so a long text, or one of many on a `scale`, is weighed first. */
-export function parseJson(text: string, limits: Limits, scale?: Scale): unknown {
-  if (scale || !isSurelyLight(text, limits)) {
-    new JsonScanner(text, limits, scale).check();
+/**
+ * Parses JSON within the depth and weight limits, and throws a `ParseError` if it is malformed or exceeds them.
+ *
+ * `JSON.parse` can't be interrupted, so a long text is scanned first. Pass `sharedBudget` when one body contains
+ * several JSON texts. Each of them is then scanned, however short it is, and their weights are added up.
+ */
+export function parseJson(text: string, limits: Limits, sharedBudget?: Scale): unknown {
+  if (sharedBudget || !canSkipWeighing(text, limits)) {
+    new JsonScanner(text, limits, sharedBudget).check();
     return JSON.parse(text);
   }
   let data: unknown;
   try {
     data = JSON.parse(text);
   } catch (error) {
+    // The scanner finds the same syntax error, and throws it with a line and a column.
     new JsonScanner(text, limits).check();
     throw error;
   }
-  // Each level takes two characters, so a short text can't be too deep.
+  // Each level of nesting takes two brackets, so a short text can't be too deep.
   if (text.length > 2 * limits.depth && isDeeperThan(limits.depth, data)) throw exceeded('depth', limits);
   return data;
 }

@@ -1,53 +1,65 @@
 import { isUtf8 } from 'node:buffer';
 import { parseHeaderValue } from '../http/media-type.js';
 import { decodeText } from './decoding.js';
-import { unescape } from './form.parser.js';
+import { decodeEscapes } from './form.parser.js';
 import { malformed, type Part } from './multipart-reader.js';
 
-/** Text, or bytes that wait for the form's charset, which a later part may name. */
-export type Label = string | Buffer;
+/**
+ * The field name or file name of a part. A name that is not valid UTF-8 stays a buffer until the whole form has been
+ * read, because a later `_charset_` field may declare its charset.
+ */
+export type PartName = string | Buffer;
 
-export function readDisposition({ headers }: Part): { name: Label | undefined; filename: Label | undefined } {
+/** Reads the `name` and `filename` parameters of a part's `Content-Disposition`. A missing one is undefined. */
+export function readDisposition({ headers }: Part): { name: PartName | undefined; filename: PartName | undefined } {
   const { parameters } = parseHeaderValue(headers.get('content-disposition') ?? '');
-  const read = (key: string): Label | undefined => {
-    const [, charset, escaped] = /^([\w-]+)'[\w-]*'(.*)$/.exec(parameters.get(`${key}*`) ?? '') ?? [];
-    if (escaped !== undefined) return decodeLabel(unescape(escaped), charset, key);
-    // Browsers escape the quote, and leave every other percent sign as it is.
-    const octets = parameters.get(key)?.replaceAll('%22', '"');
+  const read = (parameter: string): PartName | undefined => {
+    // The extended syntax of RFC 8187, such as `filename*=utf-8''a%20b`, takes precedence.
+    const [, charset, escaped] = /^([\w-]+)'[\w-]*'(.*)$/.exec(parameters.get(`${parameter}*`) ?? '') ?? [];
+    if (escaped !== undefined) return decodePartName(decodeEscapes(escaped), charset, parameter);
+    // Browsers send a double quote as `%22`, but don't escape a percent sign, so only `%22` is decoded.
+    const octets = parameters.get(parameter)?.replaceAll('%22', '"');
     const bytes = octets === undefined ? undefined : Buffer.from(octets, 'latin1');
     return bytes && isUtf8(bytes) ? bytes.toString() : bytes;
   };
   return { name: read('name'), filename: read('filename') };
 }
 
-export function decodeLabel(label: Label, charset: string | undefined, key: string): string {
-  return typeof label === 'string' ? label : decodeText(label, charset, `Multipart form parse error - a part's ${key}`);
+export function decodePartName(name: PartName, charset: string | undefined, parameter: string): string {
+  return typeof name === 'string'
+    ? name
+    : decodeText(name, charset, `Multipart form parse error - a part's ${parameter}`);
 }
 
+/** Strips directories and control characters from a file name that a client sent. `.` and `..` become empty. */
 export function baseName(filename: string): string {
   const name = (filename.split(/[/\\]/).at(-1) ?? '').replace(/\p{Cc}/gu, '');
   return name === '.' || name === '..' ? '' : name;
 }
 
-/** What undoes the part's `Content-Transfer-Encoding`, if that changes its bytes. */
+/**
+ * Returns the decoder for a part's `Content-Transfer-Encoding`, or undefined if its bytes need no decoding. Throws a
+ * `ParseError` for an unknown encoding.
+ */
 export function transferDecoderOf({ headers }: Part): ((encoded: Buffer) => Buffer) | undefined {
   const { value } = parseHeaderValue(headers.get('content-transfer-encoding') ?? '');
   if (value === 'base64') return decodeBase64;
   if (value === 'quoted-printable') return decodeQuotedPrintable;
-  // Some clients put their charset here, which encodes nothing either.
+  // Some clients mistakenly send their charset in this header, so `utf-8` is accepted too.
   if (/^(?:[78]-?bit|binary|identity|utf-?8|)$/.test(value)) return undefined;
   throw malformed("a part's Content-Transfer-Encoding is none of binary, 8bit, 7bit, base64 and quoted-printable");
 }
 
 function decodeBase64(encoded: Buffer): Buffer {
-  const packed = Buffer.allocUnsafe(encoded.length);
+  const withoutSpaces = Buffer.allocUnsafe(encoded.length);
   let length = 0;
   for (let index = 0; index < encoded.length; index++) {
-    if ((encoded[index] as number) > 0x20) packed[length++] = encoded[index] as number;
+    const byte = encoded[index] ?? 0;
+    if (byte > 0x20) withoutSpaces[length++] = byte;
   }
-  const digits = packed.toString('latin1', 0, length);
+  const digits = withoutSpaces.toString('latin1', 0, length);
   const bytes = Buffer.from(digits, 'base64');
-  // Node skips what it can't read, which shows in the length.
+  // Node silently skips invalid base64 characters, so they are detected by the length of the result.
   const padding = digits.endsWith('==') ? 2 : Number(digits.endsWith('='));
   if (Math.ceil((bytes.length * 4) / 3) !== length - padding) throw malformed('a part is not valid base64');
   return bytes;
@@ -56,5 +68,5 @@ function decodeBase64(encoded: Buffer): Buffer {
 function decodeQuotedPrintable(encoded: Buffer): Buffer {
   const octets = encoded.toString('latin1').replace(/=[ \t]*(?:\r?\n|$)/g, '');
   if (/=(?![\da-f]{2})/i.test(octets)) throw malformed('a part is not valid quoted-printable');
-  return unescape(octets, '=');
+  return decodeEscapes(octets, '=');
 }

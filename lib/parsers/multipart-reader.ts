@@ -4,14 +4,14 @@ import { parseHeaderValue } from '../http/media-type.js';
 const LINE_END = Buffer.from('\r\n');
 const HEADERS_END = Buffer.from('\r\n\r\n');
 const MAX_HEADER_BYTES = 16 * 1024;
-// RFC 2046 allows 70. The search for a much longer one can be made slow.
+// RFC 2046 allows 70 characters. With a much longer boundary, a client could make the search for it slow.
 const MAX_BOUNDARY_LENGTH = 200;
 
 export interface Part {
-  /** By lower-case name. Values have one character for each byte. */
+  /** The headers by lower-case name. The values are Latin-1 strings: one character per byte. */
   readonly headers: ReadonlyMap<string, string>;
   readonly headerBytes: number;
-  /** Must be read to its end before the next part is asked for. */
+  /** The part's bytes. The caller must read them to the end before it requests the next part. */
   readonly content: AsyncIterable<Buffer>;
 }
 
@@ -20,13 +20,17 @@ export function malformed(problem: string): ParseError {
 }
 
 /**
- * Splits a multipart body into parts, holding one chunk at a time. It hands over bytes, where the usual libraries
- * hand over text in which bad bytes have already become U+FFFD, and it refuses the parts that they skip.
+ * Splits a multipart body into parts, with only one chunk in memory at a time.
+ *
+ * The common multipart libraries are not used because they return text in which invalid bytes have already been
+ * replaced by U+FFFD, and because they silently skip malformed parts. This reader returns bytes, and rejects malformed
+ * parts.
  */
 export class MultipartReader {
   readonly #chunks: AsyncIterator<Buffer | string>;
   readonly #delimiter: Buffer;
-  // The first delimiter needs no line break before it, so one is supplied.
+  // These bytes have been received but not consumed. They start as a line break because `#delimiter` begins with one,
+  // and a body need not have one before its first boundary.
   #pending: Buffer = LINE_END;
 
   constructor(stream: AsyncIterable<Buffer | string>, contentType: string) {
@@ -40,11 +44,11 @@ export class MultipartReader {
   }
 
   async *parts(): AsyncGenerator<Part> {
-    await this.#readShort(this.#delimiter, 'the boundary of the Content-Type does not start the body');
-    while (!(await this.#isClosed())) {
-      const head = await this.#readShort(HEADERS_END, "a part's headers are too long");
-      // A line that starts with white space goes on with the one before it.
-      const lines = head.replace(/\r\n(?=[ \t])/g, '').split('\r\n');
+    await this.#readTextUntil(this.#delimiter, 'the boundary of the Content-Type does not start the body');
+    while (!(await this.#isAtClosingBoundary())) {
+      const headerText = await this.#readTextUntil(HEADERS_END, "a part's headers are too long");
+      // A line that starts with white space continues the previous header.
+      const lines = headerText.replace(/\r\n(?=[ \t])/g, '').split('\r\n');
       if (lines.shift()?.trim()) throw malformed('a boundary line has other text on it');
       const headers = new Map(
         lines.map((line) => {
@@ -52,40 +56,48 @@ export class MultipartReader {
           return [line.slice(0, colon).trim().toLowerCase(), line.slice(colon + 1)];
         }),
       );
-      yield { headers, headerBytes: head.length, content: this.#readUntil(this.#delimiter) };
+      yield { headers, headerBytes: headerText.length, content: this.#readUntil(this.#delimiter) };
     }
+    // Anything after the closing boundary is read and discarded.
     while (!(await this.#chunks.next()).done);
   }
 
-  async #isClosed(): Promise<boolean> {
-    while (this.#pending.length < 2) await this.#pull();
+  async #isAtClosingBoundary(): Promise<boolean> {
+    while (this.#pending.length < 2) await this.#readChunk();
     return this.#pending.toString('latin1', 0, 2) === '--';
   }
 
-  async #readShort(end: Buffer, problem: string): Promise<string> {
+  /** Reads up to `marker` as Latin-1 text. Throws `problem` if the text is longer than `MAX_HEADER_BYTES`. */
+  async #readTextUntil(marker: Buffer, problem: string): Promise<string> {
     let text = '';
-    for await (const chunk of this.#readUntil(end)) {
+    for await (const chunk of this.#readUntil(marker)) {
       text += chunk.toString('latin1');
       if (text.length > MAX_HEADER_BYTES) throw malformed(`${problem} (the limit is ${MAX_HEADER_BYTES} bytes)`);
     }
     return text;
   }
 
-  async *#readUntil(end: Buffer): AsyncGenerator<Buffer> {
+  /** Yields the bytes before the next `marker`, and consumes the marker too. */
+  async *#readUntil(marker: Buffer): AsyncGenerator<Buffer> {
     for (;;) {
       const pending = this.#pending;
-      const found = pending.indexOf(end);
-      // Both markers start with a carriage return, so only a tail that starts with one can be half of a marker.
-      const held = found === -1 ? pending.indexOf(0x0d, Math.max(0, pending.length - end.length + 1)) : found;
-      const length = held === -1 ? pending.length : held;
-      this.#pending = pending.subarray(found === -1 ? length : found + end.length);
+      const markerStart = pending.indexOf(marker);
+      if (markerStart !== -1) {
+        this.#pending = pending.subarray(markerStart + marker.length);
+        if (markerStart > 0) yield pending.subarray(0, markerStart);
+        return;
+      }
+      // The marker may be split between two chunks. Every marker starts with a carriage return, so the bytes from a
+      // carriage return near the end are held back until the next chunk arrives.
+      const tailStart = pending.indexOf(0x0d, Math.max(0, pending.length - marker.length + 1));
+      const length = tailStart === -1 ? pending.length : tailStart;
+      this.#pending = pending.subarray(length);
       if (length > 0) yield pending.subarray(0, length);
-      if (found !== -1) return;
-      await this.#pull();
+      await this.#readChunk();
     }
   }
 
-  async #pull(): Promise<void> {
+  async #readChunk(): Promise<void> {
     const next = await this.#chunks.next();
     if (next.done) throw malformed('the body ends before its closing boundary (lines must end in CRLF)');
     const chunk = Buffer.isBuffer(next.value) ? next.value : Buffer.from(next.value);

@@ -1,25 +1,30 @@
 import { exceeded, weightLimit, type Limits } from '../http/limits.js';
 
 /**
- * Adds up what a body's values cost to build, hold and write out again. Bytes alone don't tell: `{},` is three of
- * them, and costs as much as a sentence. Each format's weights come from `npm run bench:bodies`.
+ * Enforces `limits.weight` on one request body.
+ *
+ * The weight of a value is an estimate of the time and memory needed to build, hold and render it. A limit on bytes is
+ * not enough, because the three bytes `{},` cost as much as a whole sentence of text. Each format has its own table of
+ * weights, which is calibrated with `npm run bench:bodies`.
  */
 export class Scale {
-  #left: number;
+  #remaining: number;
 
   constructor(protected readonly limits: Limits) {
-    this.#left = weightLimit(limits);
+    this.#remaining = weightLimit(limits);
   }
 
+  /** Charges `weight` to the body. Throws a `ParseError` once the total exceeds the limit. */
   add(weight: number): void {
-    if ((this.#left -= weight) < 0) throw exceeded('weight', this.limits);
+    this.#remaining -= weight;
+    if (this.#remaining < 0) throw exceeded('weight', this.limits);
   }
 }
 
-const MOST_FOR_A_CHARACTER = 16;
-const SHORT = 32 * 1024;
+const MAX_WEIGHT_PER_CHARACTER = 16;
+const MAX_UNWEIGHED_LENGTH = 32 * 1024;
 
-/** Whether a text is too short to be heavy, or slow to parse, whatever it holds. */
-export function isSurelyLight({ length }: string, limits: Limits): boolean {
-  return length <= SHORT && length * MOST_FOR_A_CHARACTER <= weightLimit(limits);
+/** Whether a text is so short that, whatever it contains, it parses quickly and stays within the weight limit. */
+export function canSkipWeighing({ length }: string, limits: Limits): boolean {
+  return length <= MAX_UNWEIGHED_LENGTH && length * MAX_WEIGHT_PER_CHARACTER <= weightLimit(limits);
 }

@@ -7,29 +7,38 @@ export const MAX_BYTES_IN_MEMORY = 256 * 1024;
 
 const append = promisify(appendFile);
 
-export type Held = Buffer | { readonly path: string; readonly size: number };
+/** The bytes of an uploaded file, or the temporary file that contains them. */
+export type FileContent = Buffer | { readonly path: string; readonly size: number };
 
-/** Holds one request's files: small ones in memory, large ones on disk until `signal` is aborted. */
+/** Stores the uploaded files of one request: small ones in memory, and large ones in temporary files. */
 export class Spool {
   readonly #paths: string[] = [];
 
-  /** With no signal nothing could remove a temporary file, so everything stays in memory. */
+  /**
+   * The temporary files are removed when `signal` is aborted. Without a signal they would never be removed, so every
+   * file is then kept in memory.
+   */
   constructor(private readonly signal: AbortSignal | undefined) {
     signal?.addEventListener('abort', () => this.clear(), { once: true });
   }
 
-  async hold(content: AsyncIterable<Buffer>): Promise<Held> {
+  async store(content: AsyncIterable<Buffer>): Promise<FileContent> {
     let chunks = new Chunks();
-    let [size, written] = [0, 0];
+    let size = 0;
+    let written = 0;
     let file: { path: string; descriptor: number } | undefined;
     try {
       for await (const chunk of content) {
         chunks.add(chunk);
         size += chunk.length;
         if (!this.signal || size - written <= MAX_BYTES_IN_MEMORY) continue;
-        if (!file) this.#paths.push((file = createTemporaryFile()).path);
+        if (!file) {
+          file = createTemporaryFile();
+          this.#paths.push(file.path);
+        }
         await append(file.descriptor, chunks.join());
-        [chunks, written] = [new Chunks(), size];
+        chunks = new Chunks();
+        written = size;
       }
       if (!file) return chunks.join();
       await append(file.descriptor, chunks.join());
@@ -40,6 +49,7 @@ export class Spool {
     }
   }
 
+  /** Removes the temporary files. */
   clear(): void {
     for (const path of this.#paths.splice(0)) removeTemporaryFile(path);
   }

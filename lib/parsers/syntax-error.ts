@@ -1,11 +1,16 @@
 import { ParseError } from '../http/exceptions.js';
 
-/** A `ParseError` that says where in the text the problem is. `problem` quotes none of it, since it may be a secret. */
+/**
+ * Creates a `ParseError` that gives the line and column of `offset`. `problem` must not quote the text, which may
+ * contain a secret.
+ */
 export function syntaxError(format: string, problem: string, text: string, offset: number): ParseError {
-  let [line, lineStart] = [1, 0];
+  let line = 1;
+  let lineStart = 0;
   for (let index = 0; index < offset; index++) {
     const character = text[index];
-    if (character !== '\n' && (character !== '\r' || text[index + 1] === '\n')) continue;
+    const endsLine = character === '\n' || (character === '\r' && text[index + 1] !== '\n');
+    if (!endsLine) continue;
     line++;
     lineStart = index + 1;
   }

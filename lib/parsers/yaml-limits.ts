@@ -3,65 +3,80 @@ import { ParseError } from '../http/exceptions.js';
 import { exceeded, weightLimit, type Limits } from '../http/limits.js';
 import type { Scale } from './scale.js';
 
-// A copy takes no parsing, but is cleaned and written out like any other value. Text weighs its length, if more.
-const WEIGHTS = { scalar: 4, collection: 12 };
-// A huge mapping is a hash table, which is slow to fill and to list.
-const [USUAL_KEYS, EXTRA_FOR_A_KEY] = [100, 6];
-const TIMES_THE_BODY = 100;
-const FLOOR = 1_000_000;
+// These are the weights of values that an alias copies. A copy is not parsed again, but it is validated and rendered
+// like any other value. A scalar weighs its length if that is greater.
+const COPY_WEIGHTS = { scalar: 4, collection: 12 };
+// V8 stores a large object as a hash table, which is slow to fill and to enumerate, so further keys weigh extra.
+const FREE_KEYS_PER_MAPPING = 100;
+const EXTRA_KEY_WEIGHT = 6;
+// Aliases may copy this much weight for each character of the body, and a small body still gets the minimum.
+const COPY_ALLOWANCE_PER_CHARACTER = 100;
+const MIN_COPY_ALLOWANCE = 1_000_000;
 
-interface Extent {
+/** The size of a node once its aliases have been replaced by copies. */
+interface NodeSize {
   weight: number;
-  /** Infinite until it is closed, since an alias inside it would make it contain itself. */
+  /**
+   * The levels of nesting in the node, which is 0 for a scalar. It is infinite while a collection is still open, so
+   * that an alias to the collection from inside itself exceeds the depth limit.
+   */
   height: number;
 }
 
-interface Collection extends Extent {
-  tallestItem: number;
-  /** The keys and values of a mapping. */
-  nodes: number;
+interface OpenCollection extends NodeSize {
+  maxChildHeight: number;
+  /** The number of keys plus the number of values. It is counted only for a mapping. */
+  childCount: number;
   readonly isMapping: boolean;
 }
 
-/** Measures a document before it is built. Aliases share their data, so a short text can stand for a huge one. */
-export function checkExtent(events: readonly Event[], text: string, limits: Limits, scale: Scale): void {
-  const allowed = Math.min(Math.max(text.length * TIMES_THE_BODY, FLOOR), weightLimit(limits));
-  const anchors = new Map<string, Extent>();
-  const open: Collection[] = [];
-  let copied = 0;
-  const add = ({ weight, height }: Extent): void => {
-    // The document is the first that is open, and is no level.
-    if (open.length - 1 + height > limits.depth || height === Infinity) throw exceeded('depth', limits);
-    const parent = open.at(-1) as Collection;
+/**
+ * Checks the parser's events before any data is built from them, because aliases let a short text stand for a huge or
+ * circular document. Throws a `ParseError` if the document is too deep or too heavy, or if its aliases copy too much.
+ */
+export function checkYamlLimits(events: readonly Event[], text: string, limits: Limits, budget: Scale): void {
+  const allowanceForBody = Math.max(text.length * COPY_ALLOWANCE_PER_CHARACTER, MIN_COPY_ALLOWANCE);
+  const copyAllowance = Math.min(allowanceForBody, weightLimit(limits));
+  const anchors = new Map<string, NodeSize>();
+  const openCollections: OpenCollection[] = [];
+  let copiedWeight = 0;
+
+  const addToParent = ({ weight, height }: NodeSize): void => {
+    // The first open collection is the document itself, which does not count as a level.
+    if (openCollections.length - 1 + height > limits.depth || height === Infinity) throw exceeded('depth', limits);
+    const parent = openCollections.at(-1) as OpenCollection;
     parent.weight += weight;
-    if (parent.isMapping && ++parent.nodes > 2 * USUAL_KEYS) scale.add(EXTRA_FOR_A_KEY / 2);
-    parent.tallestItem = Math.max(parent.tallestItem, height);
+    // A key and its value are separate children, so each is charged half of the extra weight.
+    if (parent.isMapping && ++parent.childCount > 2 * FREE_KEYS_PER_MAPPING) budget.add(EXTRA_KEY_WEIGHT / 2);
+    parent.maxChildHeight = Math.max(parent.maxChildHeight, height);
   };
 
   for (const event of events) {
-    const name = 'anchorStart' in event && event.anchorStart >= 0 && text.slice(event.anchorStart, event.anchorEnd);
+    const anchor =
+      'anchorStart' in event && event.anchorStart >= 0 ? text.slice(event.anchorStart, event.anchorEnd) : '';
     if (event.type === EVENT_ID.ALIAS) {
-      const target = anchors.get(name as string) ?? { weight: 0, height: 0 };
-      add(target);
-      if ((copied += target.weight) > allowed) throw tooManyCopies(allowed);
+      const target = anchors.get(anchor) ?? { weight: 0, height: 0 };
+      addToParent(target);
+      copiedWeight += target.weight;
+      if (copiedWeight > copyAllowance) throw tooManyCopies(copyAllowance);
     } else if (event.type === EVENT_ID.SCALAR) {
-      const scalar = { weight: Math.max(WEIGHTS.scalar, event.valueEnd - event.valueStart), height: 0 };
-      if (name) anchors.set(name, scalar);
-      add(scalar);
+      const scalar = { weight: Math.max(COPY_WEIGHTS.scalar, event.valueEnd - event.valueStart), height: 0 };
+      if (anchor) anchors.set(anchor, scalar);
+      addToParent(scalar);
     } else if (event.type === EVENT_ID.POP) {
-      const closed = open.pop() as Collection;
-      closed.height = closed.tallestItem + 1;
-      if (open.length > 0) add(closed);
+      const closed = openCollections.pop() as OpenCollection;
+      closed.height = closed.maxChildHeight + 1;
+      if (openCollections.length > 0) addToParent(closed);
     } else {
       const collection = {
-        weight: WEIGHTS.collection,
+        weight: COPY_WEIGHTS.collection,
         height: Infinity,
-        tallestItem: 0,
-        nodes: 0,
+        maxChildHeight: 0,
+        childCount: 0,
         isMapping: event.type === EVENT_ID.MAPPING,
       };
-      if (name) anchors.set(name, collection);
-      open.push(collection);
+      if (anchor) anchors.set(anchor, collection);
+      openCollections.push(collection);
     }
   }
 }

@@ -1,8 +1,9 @@
 import type { Scale } from './scale.js';
 
+// These weights count towards `limits.weight`. A property is an anchor or a tag.
 const WEIGHTS = { node: 3, collection: 3, property: 6, document: 30 };
-/** The most that one indicator can stand for: the `:` of `[:]` is a mapping, a key and a value. */
-const HEAVIEST = 3 * WEIGHTS.node + WEIGHTS.collection;
+/** The highest weight that one indicator can have: the `:` in `[:]` creates a mapping, a key and a value. */
+const MAX_INDICATOR_WEIGHT = 3 * WEIGHTS.node + WEIGHTS.collection;
 
 const NOT_SPACE = /[^ \t]|$/g;
 const END_OF_LINE = /\n|$/g;
@@ -13,38 +14,46 @@ const INDICATOR = /[-?:,[{&!]/g;
 const DOCUMENT_MARKER = /(?:---|\.\.\.)(?![^ \t\n])/y;
 
 /**
- * Weighs a YAML text before the library reads it. The library holds a hundred bytes for each node of a document
- * before it builds the first, and can't be stopped half way.
+ * Charges the weight of a YAML text to a budget before js-yaml parses it. js-yaml can't be interrupted, and it
+ * allocates about 100 bytes for every node of a document before it builds the first value.
  *
- * This follows only as much of the grammar as tells an indicator from text. It may make anything of what comes after
- * a fault, since the library stops there. Where it can't be sure, it counts all that could be an indicator.
+ * The terms are those of the YAML specification. An indicator is a character with a structural meaning, such as `-`,
+ * `:` or `[`. Block style nests by indentation, and flow style nests by brackets. A plain scalar has no quotes.
+ *
+ * This class implements only enough of the grammar to tell indicators from text. It may misread whatever follows a
+ * syntax error, which is harmless because js-yaml stops there. Where it can't be sure, it charges for every character
+ * that could be an indicator.
  */
 export class YamlWeigher {
   #offset = 0;
   #lineStart = 0;
-  /** The column of the key or the indicator that the next node belongs to. */
-  #parent = -1;
-  /** The column where the node being read began, with its anchor and tag. It may turn out to be a key. */
+  /** The column of the key or indicator that the next node belongs to, or -1 at the top level. */
+  #parentColumn = -1;
+  /** The column where the current node began, including its anchor and tag. The node may turn out to be a key. */
   #nodeColumn: number | undefined;
+  /** Whether a node has just ended. In flow style, a `:` is then an indicator even if no space follows it. */
   #isAfterNode = false;
-  /** How often the library reads the open flow collection. After an anchor or a tag, it backs up. */
-  #readings = 1;
+  /**
+   * How many times js-yaml reads the open flow collection. After an anchor or a tag it backtracks and reads it twice.
+   */
+  #passes = 1;
   /** For each open flow collection, whether it is a mapping. */
-  readonly #flows: boolean[] = [];
+  readonly #openFlows: boolean[] = [];
 
-  /** Every line of `text` ends in LF alone. */
+  /** The line endings of `text` must already be normalized to LF. */
   constructor(
     private readonly text: string,
-    private readonly scale: Scale,
+    private readonly budget: Scale,
   ) {}
 
+  /** Scans the whole text. Throws a `ParseError` as soon as the budget is exceeded. */
   weigh(): void {
     while (this.#skipTo(NOT_SPACE) < this.text.length) {
-      const first = this.text[this.#offset] as string;
+      const first = this.text.charAt(this.#offset);
       if (first === '\n') this.#startLine(this.#offset + 1);
       else if (first === '#') this.#skipTo(END_OF_LINE);
-      else if (first === '\ufeff' || this.text.startsWith('!<', this.#offset)) this.#weighRestBlindly();
-      else if (this.#flows.length > 0) this.#readInFlow(first);
+      else if (first === '\ufeff' || this.text.startsWith('!<', this.#offset)) this.#weighRestAsWorstCase();
+      else if (this.#openFlows.length > 0) this.#readInFlow(first);
       else this.#readInBlock(first);
     }
   }
@@ -53,56 +62,62 @@ export class YamlWeigher {
     const column = this.#offset - this.#lineStart;
     DOCUMENT_MARKER.lastIndex = this.#offset;
     if (column === 0 && (first === '%' || DOCUMENT_MARKER.test(this.text))) {
-      this.scale.add(WEIGHTS.document);
-      this.#parent = -1;
+      this.budget.add(WEIGHTS.document);
+      this.#parentColumn = -1;
       this.#offset = first === '%' ? this.#skipTo(END_OF_LINE) : this.#offset + 3;
     } else if ('-?:'.includes(first) && this.#isFollowedBy(' \t\n')) {
-      const parent = this.#nodeColumn ?? column;
-      this.scale.add((first === '-' ? 1 : 2) * WEIGHTS.node + (parent > this.#parent ? WEIGHTS.collection : 0));
-      this.#parent = parent;
-      this.#readings = 1;
+      const parentColumn = this.#nodeColumn ?? column;
+      this.budget.add(
+        (first === '-' ? 1 : 2) * WEIGHTS.node + (parentColumn > this.#parentColumn ? WEIGHTS.collection : 0),
+      );
+      this.#parentColumn = parentColumn;
+      this.#passes = 1;
       this.#nodeColumn = undefined;
       this.#offset++;
     } else {
       this.#nodeColumn ??= column;
-      if (first === '&' || first === '!') this.#readings = 2;
-      if (this.#readsNode(first)) return;
-      const canAutocommit = first !== '|' && first !== '>';
-      if (this.text[this.#skipTo(canAutocommit ? END_OF_PLAIN : END_OF_LINE)] === '\n') this.#skipIndentedLines();
+      if (first === '&' || first === '!') this.#passes = 2;
+      if (this.#tryReadToken(first)) return;
+      const isPlainScalar = first !== '|' && first !== '>';
+      const end = this.#skipTo(isPlainScalar ? END_OF_PLAIN : END_OF_LINE);
+      if (this.text[end] === '\n') this.#skipIndentedLines();
     }
   }
 
   #readInFlow(first: string): void {
-    const isInMapping = this.#flows.at(-1) === true;
+    const isInMapping = this.#openFlows.at(-1) === true;
     const isPair =
       first === ':'
         ? this.#isAfterNode || this.#isFollowedBy(' \t\n,[]{}')
         : first === '?' && this.#isFollowedBy(' \t\n');
     if (isPair || first === ',') {
       if (!isPair) this.#addInFlow((isInMapping ? 2 : 1) * WEIGHTS.node);
-      else if (!isInMapping) this.#addInFlow(HEAVIEST - WEIGHTS.node);
+      else if (!isInMapping) this.#addInFlow(MAX_INDICATOR_WEIGHT - WEIGHTS.node);
       this.#isAfterNode = false;
       this.#offset++;
     } else if (first === ']' || first === '}') {
-      this.#flows.pop();
+      this.#openFlows.pop();
       this.#isAfterNode = true;
       this.#offset++;
-    } else if (!this.#readsNode(first)) {
+    } else if (!this.#tryReadToken(first)) {
       this.#skipTo(END_OF_PLAIN_IN_FLOW);
       this.#isAfterNode = true;
     }
   }
 
-  /** Reads what means the same in a block and in a flow, if that is what comes next. */
-  #readsNode(first: string): boolean {
+  /**
+   * Reads a token that means the same in block and flow style: an opening bracket, a quoted scalar, an anchor, a tag or
+   * an alias. Returns false if the next token is none of these.
+   */
+  #tryReadToken(first: string): boolean {
     if (first === '[' || first === '{') {
-      this.#flows.push(first === '{');
+      this.#openFlows.push(first === '{');
       this.#addInFlow(WEIGHTS.collection + (first === '{' ? 2 : 1) * WEIGHTS.node);
       this.#offset++;
     } else if (first === '"' || first === "'") {
       this.#skipQuoted(first);
     } else if (first === '&' || first === '!' || first === '*') {
-      if (first !== '*') this.scale.add(WEIGHTS.property);
+      if (first !== '*') this.budget.add(WEIGHTS.property);
       this.#skipTo(END_OF_NAME);
     } else {
       return false;
@@ -112,10 +127,10 @@ export class YamlWeigher {
   }
 
   #addInFlow(weight: number): void {
-    this.scale.add(weight * this.#readings);
+    this.budget.add(weight * this.#passes);
   }
 
-  /** `'it''s'` passes for two texts, which weigh no more than one. */
+  /** Skips a quoted scalar. `'it''s'` is read as two adjacent scalars, which does not change the weight. */
   #skipQuoted(quote: string): void {
     const { text } = this;
     let offset = this.#offset + 1;
@@ -123,34 +138,40 @@ export class YamlWeigher {
     this.#offset = Math.min(offset + 1, text.length);
   }
 
-  /** A scalar goes on for as long as lines are indented more than its parent. One that has none goes on anyhow. */
+  /**
+   * Skips the rest of a multi-line scalar, which continues while lines are indented more than its parent. Indentation
+   * does not end a top-level scalar, so the rest of the text is then charged as the worst case.
+   */
   #skipIndentedLines(): void {
-    if (this.#parent === -1) return this.#weighRestBlindly();
+    if (this.#parentColumn === -1) return this.#weighRestAsWorstCase();
     const { text } = this;
     while (this.#offset < text.length) {
       this.#startLine(this.#offset + 1);
       while (text[this.#offset] === ' ') this.#offset++;
       const indent = this.#offset - this.#lineStart;
-      if (indent <= this.#parent && text[this.#skipTo(NOT_SPACE)] !== '\n') return;
+      if (indent <= this.#parentColumn && text[this.#skipTo(NOT_SPACE)] !== '\n') return;
       this.#skipTo(END_OF_LINE);
     }
   }
 
-  #weighRestBlindly(): void {
-    for (; this.#skipTo(INDICATOR) < this.text.length; this.#offset++) this.scale.add(HEAVIEST);
+  /** Charges the highest weight for every remaining character that could be an indicator. */
+  #weighRestAsWorstCase(): void {
+    for (; this.#skipTo(INDICATOR) < this.text.length; this.#offset++) this.budget.add(MAX_INDICATOR_WEIGHT);
   }
 
   #startLine(offset: number): void {
     this.#offset = this.#lineStart = offset;
-    if (this.#flows.length === 0) this.#nodeColumn = undefined;
+    if (this.#openFlows.length === 0) this.#nodeColumn = undefined;
   }
 
   #isFollowedBy(characters: string): boolean {
     return characters.includes(this.text[this.#offset + 1] ?? '\n');
   }
 
+  /** Moves to the next match of `pattern`, or to the end of the text, and returns the new offset. */
   #skipTo(pattern: RegExp): number {
     pattern.lastIndex = this.#offset;
-    return (this.#offset = pattern.exec(this.text)?.index ?? this.text.length);
+    this.#offset = pattern.exec(this.text)?.index ?? this.text.length;
+    return this.#offset;
   }
 }

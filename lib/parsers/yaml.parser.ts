@@ -5,9 +5,9 @@ import type { ParserContext } from '../http/parser.js';
 import { UnquotedScalar } from '../http/raw-text.js';
 import { BufferedParser } from './buffered.parser.js';
 import { charsetOf, decodeDocument } from './decoding.js';
-import { isSurelyLight, Scale } from './scale.js';
+import { canSkipWeighing, Scale } from './scale.js';
 import { syntaxError } from './syntax-error.js';
-import { checkExtent } from './yaml-limits.js';
+import { checkYamlLimits } from './yaml-limits.js';
 import { SCHEMA } from './yaml-schema.js';
 import { YamlWeigher } from './yaml-weight.js';
 
@@ -23,35 +23,38 @@ export class YAMLParser extends BufferedParser {
   /** @internal */
   parseBytes(bytes: Buffer, { mediaType, limits = DEFAULT_LIMITS }: ParserContext): unknown {
     const text = decodeDocument(bytes, charsetOf(mediaType), 'YAML parse error - the body').replace(/\r\n?/g, '\n');
-    // A stray `---` starts a document with nothing in it.
-    const [data = {}, second] = load(text, limits)
+    // A stray `---` starts an empty document, which is ignored.
+    const [data = {}, secondDocument] = loadDocuments(text, limits)
       .map((document) => (document instanceof UnquotedScalar ? document.value : document))
       .filter((document) => document !== null);
-    if (second !== undefined) throw new ParseError('YAML parse error - the body has a second document.');
+    if (secondDocument !== undefined) throw new ParseError('YAML parse error - the body has a second document.');
     return data;
   }
 }
 
-function load(text: string, limits: Limits): unknown[] {
-  const scale = new Scale(limits);
-  if (!isSurelyLight(text, limits)) new YamlWeigher(text, scale).weigh();
+function loadDocuments(text: string, limits: Limits): unknown[] {
+  const budget = new Scale(limits);
+  if (!canSkipWeighing(text, limits)) new YamlWeigher(text, budget).weigh();
   try {
-    // The library counts the document and a scalar as levels too.
+    // js-yaml also counts the document and scalars as levels, so it gets a margin. The exact check follows.
     const events = parseEvents(text, { maxDepth: limits.depth + 3 });
-    checkExtent(events, text, limits, scale);
+    checkYamlLimits(events, text, limits, budget);
     return constructFromEvents(events, { source: text, schema: SCHEMA });
   } catch (error) {
     if (error instanceof ParseError) throw error;
     if (!(error instanceof YAMLException)) throw new ParseError("YAML parse error - the body can't be read.");
     if (error.reason.startsWith('nesting exceeded')) throw exceeded('depth', limits);
-    // Text copied from a web page can hold a space that YAML does not take for one, and that nobody can see.
+    // Text copied from a web page can contain a no-break space, which looks like a space but is not one in YAML.
     const hint = /(?:^ *|[:-])\u00a0/m.test(text) ? ' (a no-break space, U+00A0, stands where a space should)' : '';
-    throw syntaxError('YAML', withoutInput(error.reason) + hint, text, error.mark?.position ?? 0);
+    throw syntaxError('YAML', redactReason(error.reason) + hint, text, error.mark?.position ?? 0);
   }
 }
 
-/** The library quotes aliases and tags, which is what it takes a password for if that starts with `*` or `!`. */
-function withoutInput(reason: string): string {
+/**
+ * Replaces the js-yaml messages that quote the body. They quote aliases and tags, and an unquoted password that starts
+ * with `*` or `!` is read as one of those.
+ */
+function redactReason(reason: string): string {
   if (reason.startsWith('unidentified alias')) return 'unidentified alias (text that starts with * needs quotes)';
   if (reason.startsWith('cannot resolve')) return 'a value does not fit its tag';
   return /["<]|characters: /.test(reason) ? 'unsupported tag (text that starts with ! needs quotes)' : reason;

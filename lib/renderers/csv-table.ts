@@ -1,55 +1,67 @@
 import { NotAcceptable } from '../http/exceptions.js';
 import { replaceEvery } from './escaper.js';
-import { topAsJson } from './json.renderer.js';
+import { shallowAsJson } from './json.renderer.js';
 
-const FORMULA = /^[\t\r\n]|^\s*[=+\-@＝＋－＠]/;
+// A spreadsheet could run such text as a formula (CSV injection), so `toCell` puts an apostrophe before it.
+const LOOKS_LIKE_FORMULA = /^[\t\r\n]|^\s*[=+\-@＝＋－＠]/;
 const NEGATIVE_NUMBER = /^-\d+(?:\.\d+)?(?:e[+-]?\d+)?$/i;
-// Where a spreadsheet splits on semicolons or tabs, quotes keep a formula from starting after one.
+// Semicolons and tabs are quoted too. Some spreadsheets split cells on them, and a formula could start after one.
 const NEEDS_QUOTES = /[",;\t\r\n]/;
 const MAX_EMPTY_CELLS = 5_000_000;
 const MAX_COLUMNS = 16_384;
 const MAX_PATHS = 4 * MAX_COLUMNS;
 const MAX_COLUMN_NAME = 1000;
-const LINES_IN_A_RUN = 4096;
+const MAX_LINES_PER_BATCH = 4096;
 
-/** A place in the rows, such as `owner.name`. Cells find their columns by these, since names may be long. */
+/**
+ * A node in the tree of the rows' key paths, such as `owner.name`. Each node caches its column's index, so that a
+ * column name, which may be long, is not built and looked up again for every cell.
+ */
 interface Path {
+  /** The dotted path, which is undefined for the row itself. */
   readonly name: string | undefined;
   column?: number;
-  spareColumn?: number;
-  below?: Map<string | number, Path>;
+  duplicateColumn?: number;
+  children?: Map<string | number, Path>;
 }
 
-/** Rows of flattened data, whose columns are not known until the last has been added. */
+/**
+ * Builds a CSV document from nested data, with one column for each key path. Any row may add columns, so earlier lines
+ * are padded to the final width in `toString`. Throws `NotAcceptable` if the table gets too wide or too sparse.
+ */
 export class CsvTable {
   readonly #root: Path = { name: undefined };
   readonly #columns = new Map<string, number>();
-  /** Lines that were added while the table had that many columns. */
-  readonly #runs: { width: number; lines: string[] }[] = [];
-  #run = { width: 0, lines: [] as string[] };
-  /** Of the row that is being added. */
+  /** The finished lines, in batches. `width` is the number of columns that the table had when they were added. */
+  readonly #batches: { width: number; lines: string[] }[] = [];
+  #batch = { width: 0, lines: [] as string[] };
+  /** The cells of the row that is being added, by column index. */
   readonly #cells: (string | undefined)[] = [];
-  #rows = 0;
-  #paths = 0;
-  #filledCells = 0;
+  #rowCount = 0;
+  #pathCount = 0;
+  #filledCellCount = 0;
 
+  /** Returns the index of the column with this name, and adds the column if it is new. */
   addColumn(name: string): number {
-    const known = this.#columns.get(name);
-    if (known !== undefined) return known;
+    const existing = this.#columns.get(name);
+    if (existing !== undefined) return existing;
     if (this.#columns.size === MAX_COLUMNS) throw tooWide(`${MAX_COLUMNS} columns`);
     this.#cells.push(undefined);
-    return this.#columns.set(name, this.#columns.size).size - 1;
+    const index = this.#columns.size;
+    this.#columns.set(name, index);
+    return index;
   }
 
   addRow(value: unknown): void {
-    this.#fill(this.#root, topAsJson(value) ?? null);
+    this.#flatten(this.#root, shallowAsJson(value) ?? null);
     const width = Math.max(this.#columns.size, 1);
-    if (this.#run.width !== width || this.#run.lines.length === LINES_IN_A_RUN) {
-      this.#runs.push((this.#run = { width, lines: [] }));
+    if (this.#batch.width !== width || this.#batch.lines.length === MAX_LINES_PER_BATCH) {
+      this.#batch = { width, lines: [] };
+      this.#batches.push(this.#batch);
     }
-    this.#run.lines.push(this.#takeLine());
-    // Rows that share no keys would make a table that grows with the square of the data.
-    if (++this.#rows * this.#columns.size - this.#filledCells > MAX_EMPTY_CELLS) {
+    this.#batch.lines.push(this.#takeLine());
+    // If the rows have no keys in common, the size of the table grows with the square of the size of the data.
+    if (++this.#rowCount * this.#columns.size - this.#filledCellCount > MAX_EMPTY_CELLS) {
       throw new NotAcceptable(
         `The rows differ too much to be written as CSV: the limit is ${MAX_EMPTY_CELLS} empty cells.`,
       );
@@ -60,15 +72,18 @@ export class CsvTable {
     const width = this.#columns.size;
     if (width === 0) return '';
     const header = { width, lines: [Array.from(this.#columns.keys(), toCell).join(',')] };
-    return [header, ...this.#runs].reduce((text, run) => {
-      const end = `${','.repeat(width - run.width)}\r\n`;
+    return [header, ...this.#batches].reduce((text, batch) => {
+      const end = `${','.repeat(width - batch.width)}\r\n`;
       // A lone empty cell is quoted so that its row is not read as a blank line.
-      const lines = width === 1 && run.lines.includes('') ? run.lines.map((line) => line || '""') : run.lines;
+      const lines = width === 1 && batch.lines.includes('') ? batch.lines.map((line) => line || '""') : batch.lines;
       return text + lines.join(end) + end;
     }, '');
   }
 
-  /** Empties the cells. A run of empty ones is one piece, since in a wide table most may be. */
+  /**
+   * Joins the current row's cells into a line and clears them. Consecutive empty cells are written as one string of
+   * commas, because most cells of a wide table may be empty.
+   */
   #takeLine(): string {
     const cells = this.#cells;
     const pieces: string[] = [];
@@ -86,43 +101,49 @@ export class CsvTable {
     return pieces.join(',');
   }
 
-  #fill(path: Path, value: unknown): void {
+  /** Writes a value into the current row. An empty list or object becomes one empty cell. */
+  #flatten(path: Path, value: unknown): void {
     if (typeof value !== 'object' || value === null) {
-      return this.#put(path, typeof value === 'string' ? toCell(value) : `${(value ?? '') as string}`);
+      return this.#setCell(path, typeof value === 'string' ? toCell(value) : `${(value ?? '') as string}`);
     }
     const keys = Array.isArray(value) ? undefined : Object.keys(value);
     const { length } = keys ?? (value as unknown[]);
-    const filled = this.#filledCells;
+    const filledBefore = this.#filledCellCount;
     for (let index = 0; index < length; index++) {
       const key = keys?.[index] ?? index;
-      const item = topAsJson((value as Record<string, unknown>)[key]);
-      if (item !== undefined || !keys) this.#fill(this.#descend(path, key), item ?? null);
+      const item = shallowAsJson((value as Record<string, unknown>)[key]);
+      if (item !== undefined || !keys) this.#flatten(this.#childPath(path, key), item ?? null);
     }
-    if (this.#filledCells === filled && path !== this.#root) this.#put(path, '');
+    if (this.#filledCellCount === filledBefore && path !== this.#root) this.#setCell(path, '');
   }
 
-  #descend(path: Path, key: string | number): Path {
-    const known = path.below?.get(key);
-    if (known) return known;
+  #childPath(path: Path, key: string | number): Path {
+    const existing = path.children?.get(key);
+    if (existing) return existing;
     const next = { name: path.name === undefined ? String(key) : `${path.name}.${key}` };
     if (next.name.length > MAX_COLUMN_NAME) throw tooWide(`${MAX_COLUMN_NAME} characters in a column's name`);
-    if (++this.#paths > MAX_PATHS) throw tooWide(`${MAX_PATHS} columns and groups of columns`);
-    (path.below ??= new Map()).set(key, next);
+    if (++this.#pathCount > MAX_PATHS) throw tooWide(`${MAX_PATHS} columns and groups of columns`);
+    (path.children ??= new Map()).set(key, next);
     return next;
   }
 
-  #put(path: Path, cell: string): void {
+  #setCell(path: Path, cell: string): void {
     const { name = 'value' } = path;
-    let column = (path.column ??= this.addColumn(name));
-    // The key "a.b" and the path a → b spell the same column.
-    if (this.#cells[column] !== undefined) column = path.spareColumn ??= this.#addSpareColumn(name);
+    path.column ??= this.addColumn(name);
+    let { column } = path;
+    // `{ "a.b": 1 }` and `{ a: { b: 1 } }` have the same column name. If a row has both, the second gets its own
+    // column.
+    if (this.#cells[column] !== undefined) {
+      path.duplicateColumn ??= this.#addDuplicateColumn(name);
+      column = path.duplicateColumn;
+    }
     this.#cells[column] = cell;
-    this.#filledCells++;
+    this.#filledCellCount++;
   }
 
-  #addSpareColumn(name: string): number {
-    const spare = `${name}#${this.#columns.size}`;
-    return this.#columns.has(spare) ? this.#addSpareColumn(spare) : this.addColumn(spare);
+  #addDuplicateColumn(name: string): number {
+    const numberedName = `${name}#${this.#columns.size}`;
+    return this.#columns.has(numberedName) ? this.#addDuplicateColumn(numberedName) : this.addColumn(numberedName);
   }
 }
 
@@ -131,6 +152,6 @@ function tooWide(limit: string): NotAcceptable {
 }
 
 function toCell(value: string): string {
-  const text = FORMULA.test(value) && !NEGATIVE_NUMBER.test(value) ? `'${value}` : value;
+  const text = LOOKS_LIKE_FORMULA.test(value) && !NEGATIVE_NUMBER.test(value) ? `'${value}` : value;
   return NEEDS_QUOTES.test(text) ? `"${replaceEvery(text, '"', '""')}"` : text;
 }

@@ -3,34 +3,37 @@ import { isPage } from '../http/page.js';
 import { isRecord, setOwn } from '../http/records.js';
 import type { Renderer, RendererContext } from '../http/renderer.js';
 import { CsvTable } from './csv-table.js';
-import { asJson, topAsJson, type Json } from './json.renderer.js';
+import { asJson, shallowAsJson, type Json } from './json.renderer.js';
 
 export interface CSVOptions {
-  /** Starts with a byte-order mark, without which Excel doesn't read the file as UTF-8. False by default. */
+  /** Whether to start the file with a byte-order mark, which Excel needs to read it as UTF-8. Defaults to false. */
   bom?: boolean;
 }
 
-/** Renders a list, a page's results or one object as rows. Nested data becomes columns such as `owner.name`. */
+/**
+ * Renders a list, the results of a page, or a single object as CSV rows. Nested data is flattened into columns such as
+ * `owner.name`.
+ */
 export class CSVRenderer implements Renderer {
   readonly mediaType: string = 'text/csv';
   readonly format: string = 'csv';
   readonly charset: string | null = 'utf-8';
-  readonly #mark: string;
+  readonly #byteOrderMark: string;
 
   constructor({ bom = false }: CSVOptions = {}) {
-    this.#mark = bom ? '\ufeff' : '';
+    this.#byteOrderMark = bom ? '\ufeff' : '';
   }
 
   render(data: unknown, context?: RendererContext): string {
-    const rows = topAsJson(isPage(data) ? data.results : data);
+    const rows = shallowAsJson(isPage(data) ? data.results : data);
     let text: string;
     try {
       text = toCsv(rows, context?.form);
     } catch (error) {
       if (!context?.isError) throw error;
-      text = toCsv(withoutBlanks(asJson(rows)), undefined);
+      text = toCsv(withoutEmptyObjects(asJson(rows)), undefined);
     }
-    return text && this.#mark + text;
+    return text && this.#byteOrderMark + text;
   }
 }
 
@@ -42,19 +45,22 @@ function toCsv(data: unknown, form: FormDescription | undefined): string {
   return table.toString();
 }
 
-/** The errors of a long list have a `{}` for each good item, and a column for each would crowd out the bad ones. */
-function withoutBlanks(errors: Json): Json {
+/**
+ * Drops the empty objects from validation errors, and turns lists into objects keyed by index. The errors of a list
+ * contain `{}` for each valid item, and a column for each of those can exceed the table's limits.
+ */
+function withoutEmptyObjects(errors: Json): Json {
   if (typeof errors !== 'object' || errors === null) return errors;
   const kept: Record<string, Json> = {};
   const keep = (item: Json, key: string | number): void => {
-    if (!isRecord(item) || Object.keys(item).length > 0) setOwn(kept, String(key), withoutBlanks(item));
+    if (!isRecord(item) || Object.keys(item).length > 0) setOwn(kept, String(key), withoutEmptyObjects(item));
   };
   if (Array.isArray(errors)) errors.forEach(keep);
   else for (const [key, item] of Object.entries(errors)) keep(item, key);
   return kept;
 }
 
-/** Those of a row whose lists are empty. */
+/** Returns the column names for a response with no rows. They are those of a row whose lists are all empty. */
 function columnsOf(form: FormDescription, ancestors: readonly FormDescription[] = []): string[] {
   return [...form.fields].flatMap(([name, field]) => {
     if (field.writeOnly) return [];

@@ -3,9 +3,10 @@ import { isPlainRecord } from '../http/records.js';
 import type { Renderer, RendererContext } from '../http/renderer.js';
 
 const MAX_INDENT = 8;
-// Indenting multiplies the size by the depth, which a client may have chosen.
-const MAX_GROWTH = 5;
-const ANY_GROWTH_UP_TO = 1_000_000;
+// Indentation grows with the depth of the data, which a client may control. It may add this multiple of the compact
+// text's length, or the minimum allowance if that is more.
+const MAX_INDENTATION_RATIO = 5;
+const MIN_INDENTATION_ALLOWANCE = 1_000_000;
 
 /** Renders compact JSON, or indented JSON for `Accept: application/json; indent=4`. */
 export class JSONRenderer implements Renderer {
@@ -19,29 +20,34 @@ export class JSONRenderer implements Renderer {
   }
 }
 
-/** A `bigint` becomes a string of its digits, which no reader rounds. */
+/**
+ * Serializes data as JSON. A `bigint` becomes a string, so that no client rounds it, and `undefined` becomes an empty
+ * string. `indent` is ignored if it would make the text too large.
+ */
 export function toJson(data: unknown, indent?: number): string {
   const compact = stringify(data);
   if (!indent) return compact;
-  const room = Math.max(compact.length * MAX_GROWTH, ANY_GROWTH_UP_TO);
-  return countIndents(compact) * indent > room ? compact : stringify(data, indent);
+  const allowance = Math.max(compact.length * MAX_INDENTATION_RATIO, MIN_INDENTATION_ALLOWANCE);
+  return countIndents(compact) * indent > allowance ? compact : stringify(data, indent);
 }
 
 function stringify(data: unknown, indent?: number): string {
   try {
     return JSON.stringify(data, undefined, indent) ?? '';
   } catch {
-    // A replacer slows every value down, so it is used only on data that needs it. Other faults throw again.
+    // `JSON.stringify` throws on a `bigint`. A replacer slows down every value, so it is used only for this second
+    // attempt. Any other error, such as a circular reference, is thrown again here.
     return JSON.stringify(data, (_, value: unknown) => (typeof value === 'bigint' ? String(value) : value), indent);
   }
 }
 
-/** The levels of all the lines that the text would have, added up. */
+/** Returns the sum of the indentation levels of all the lines that a compact JSON text would have if indented. */
 function countIndents(json: string): number {
-  let [depth, sum] = [0, 0];
+  let depth = 0;
+  let sum = 0;
   for (let index = 0; index < json.length; index++) {
     const character = json[index];
-    if (character === '"') while (json[++index] !== '"') index += json[index] === '\\' ? 1 : 0;
+    if (character === '"') index = findClosingQuote(json, index);
     else if (character === ',') sum += depth;
     else if (character === '[' || character === '{') sum += ++depth;
     else if (character === ']' || character === '}') sum += --depth;
@@ -49,17 +55,29 @@ function countIndents(json: string): number {
   return sum;
 }
 
+function findClosingQuote(json: string, openingQuote: number): number {
+  let index = openingQuote + 1;
+  while (json[index] !== '"') index += json[index] === '\\' ? 2 : 1;
+  return index;
+}
+
 export type Json = string | number | boolean | null | Json[] | { [key: string]: Json };
 
-/** The data as a JSON client would see it, so that every format shows the same values and hides the same ones. */
+/**
+ * Returns the data as a JSON client would receive it. Other renderers start from this, so that every format applies
+ * `toJSON` and omits the same values.
+ */
 export function asJson(data: unknown): Json {
   return JSON.parse(toJson(data) || 'null') as Json;
 }
 
-/** `asJson`, but a plain list or object is left for its items to be seen to one by one. Nothing where JSON has none. */
-export function topAsJson(value: unknown): unknown {
+/**
+ * Works like `asJson`, but returns an array or a plain object unchanged, so that the caller can convert its items one
+ * at a time. Returns undefined for a value that JSON omits, such as a function.
+ */
+export function shallowAsJson(value: unknown): unknown {
   if (value === null || typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value)) return value;
-  const canAutocommit =
+  const isPlainCollection =
     (Array.isArray(value) || isPlainRecord(value)) && !('toJSON' in value && typeof value.toJSON === 'function');
-  return canAutocommit ? value : (asJson({ value }) as { value?: unknown }).value;
+  return isPlainCollection ? value : (asJson({ value }) as { value?: unknown }).value;
 }

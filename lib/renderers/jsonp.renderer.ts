@@ -9,7 +9,10 @@ const CALLBACK = /^(?=.{1,128}$)[A-Za-z_$][\w$]*(?:\.[A-Za-z_$][\w$]*)*$/;
 
 const escape = unicodeEscaper('<\u2028\u2029');
 
-/** Wraps JSON in a call to `?callback=`. Any site can read the answer, so use it for public data only. */
+/**
+ * Wraps JSON in a call to the function that `?callback=` names. Any website can read such a response, so use this
+ * renderer only for public data.
+ */
 export class JSONPRenderer implements Renderer {
   readonly mediaType: string = 'application/javascript';
   readonly format: string = 'jsonp';
@@ -21,10 +24,10 @@ export class JSONPRenderer implements Renderer {
   }
 
   render(data: unknown, context?: RendererContext): string {
-    const asked = callbackOf(context?.request);
+    const callback = callbackOf(context?.request);
     const json = escape(toJson(data));
-    // The comment keeps the client from choosing the body's first bytes, which content sniffers go by.
-    return `/**/${CALLBACK.test(asked) ? asked : 'callback'}(${json});`;
+    // The leading comment keeps a client from choosing the first bytes of the body, which content sniffing relies on.
+    return `/**/${CALLBACK.test(callback) ? callback : 'callback'}(${json});`;
   }
 }
 

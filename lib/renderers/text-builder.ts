@@ -1,6 +1,9 @@
 const JOIN_EVERY = 4096;
 
-/** Builds a long text from small pieces. In one list, or joined by `+`, the pieces take many times the text's memory. */
+/**
+ * Builds a long string from many small pieces, joining them in batches. Keeping all the pieces in one array, or
+ * concatenating them with `+`, takes many times the memory of the final string.
+ */
 export class TextBuilder {
   length = 0;
   #text = '';

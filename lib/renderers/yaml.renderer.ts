@@ -1,16 +1,16 @@
 import type { Renderer } from '../http/renderer.js';
 import { asJson, type Json } from './json.renderer.js';
 import { TextBuilder } from './text-builder.js';
-import { toBlock, toScalar } from './yaml-scalars.js';
+import { toLiteralBlock, toScalar } from './yaml-scalars.js';
 
-// Indenting multiplies the size by the depth, which a client may have chosen.
+// Indentation grows with the depth of the data, which a client may control, so deeper levels use flow style.
 const MAX_INDENTED_LEVELS = 12;
 const NEW_LINES = Array.from({ length: MAX_INDENTED_LEVELS + 1 }, (_, level) => `\n${'  '.repeat(level)}`);
 const NEW_ITEMS = NEW_LINES.map((newLine) => `${newLine}- `);
-// A longer key must be announced by `?`.
-const MAX_IMPLICIT_KEY = 1000;
+// YAML limits the length of an ordinary key, so a longer key is written in the explicit `? key` form.
+const MAX_IMPLICIT_KEY_LENGTH = 1000;
 
-/** Renders YAML that 1.1 readers take the same way: the text `no` is quoted. */
+/** Renders YAML that has the same meaning in YAML 1.1 and 1.2. For example, the string `no` is quoted. */
 export class YAMLRenderer implements Renderer {
   readonly mediaType: string = 'application/yaml';
   readonly format: string = 'yaml';
@@ -24,31 +24,42 @@ export class YAMLRenderer implements Renderer {
   }
 }
 
-/** A mapping's value starts after its colon. Any other starts where the line has got to. */
+/**
+ * Writes a value in block style, which nests by indentation, starting at the current position in the line.
+ * `isAfterKey` is true if that position is directly after the colon of a mapping key.
+ */
 function writeBlock(yaml: TextBuilder, value: Json, level: number, isAfterKey = false): void {
+  if (typeof value !== 'object' || value === null || level >= MAX_INDENTED_LEVELS) {
+    return writeInline(yaml, value, level, isAfterKey);
+  }
   const newLine = NEW_LINES[level] as string;
-  const keys = typeof value === 'object' && value !== null && !Array.isArray(value) ? Object.keys(value) : undefined;
-  const isIndented = level < MAX_INDENTED_LEVELS && (Array.isArray(value) ? value : (keys ?? '')).length > 0;
-  if (isAfterKey) yaml.add(isIndented ? newLine : ' ');
-
-  if (!isIndented) {
-    const block = typeof value === 'string' && toBlock(value, NEW_LINES[level || 1] as string);
-    if (block) yaml.add(block);
-    else writeFlow(yaml, value, false);
-  } else if (keys) {
-    keys.forEach((key, index) => {
-      if (index > 0) yaml.add(newLine);
-      yaml.add(toKey(key, false, newLine));
-      writeBlock(yaml, (value as Record<string, Json>)[key] as Json, level + 1, true);
-    });
-  } else {
-    (value as Json[]).forEach((item, index) => {
+  if (Array.isArray(value)) {
+    if (value.length === 0) return writeInline(yaml, value, level, isAfterKey);
+    if (isAfterKey) yaml.add(newLine);
+    value.forEach((item, index) => {
       yaml.add(index > 0 ? (NEW_ITEMS[level] as string) : '- ');
       writeBlock(yaml, item, level + 1);
     });
+    return;
   }
+  const keys = Object.keys(value);
+  if (keys.length === 0) return writeInline(yaml, value, level, isAfterKey);
+  keys.forEach((key, index) => {
+    if (index > 0 || isAfterKey) yaml.add(newLine);
+    yaml.add(toKey(key, false, newLine));
+    writeBlock(yaml, value[key] ?? null, level + 1, true);
+  });
 }
 
+/** Writes a value that starts on the current line: a scalar, an empty collection, or one that is too deep to indent. */
+function writeInline(yaml: TextBuilder, value: Json, level: number, isAfterKey: boolean): void {
+  if (isAfterKey) yaml.add(' ');
+  const literalBlock = typeof value === 'string' && toLiteralBlock(value, NEW_LINES[level || 1] as string);
+  if (literalBlock) yaml.add(literalBlock);
+  else writeFlow(yaml, value, false);
+}
+
+/** Writes a value on one line in flow style, which nests by brackets as JSON does. */
 function writeFlow(yaml: TextBuilder, value: Json, isInFlow = true): void {
   if (typeof value !== 'object' || value === null) return yaml.add(toScalar(value, isInFlow));
   if (Array.isArray(value)) {
@@ -62,12 +73,12 @@ function writeFlow(yaml: TextBuilder, value: Json, isInFlow = true): void {
   yaml.add('{');
   Object.keys(value).forEach((key, index) => {
     yaml.add(`${index > 0 ? ', ' : ''}${toKey(key, true, ' ')} `);
-    writeFlow(yaml, value[key] as Json);
+    writeFlow(yaml, value[key] ?? null);
   });
   yaml.add('}');
 }
 
 function toKey(key: string, isInFlow: boolean, separator: string): string {
   const text = toScalar(key, isInFlow);
-  return text.length > MAX_IMPLICIT_KEY ? `? ${text}${separator}:` : `${text}:`;
+  return text.length > MAX_IMPLICIT_KEY_LENGTH ? `? ${text}${separator}:` : `${text}:`;
 }
