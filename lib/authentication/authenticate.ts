@@ -2,12 +2,15 @@ import type { Authenticator, Identity } from '../http/authenticator.js';
 import { after, firstResult, type MaybePromise } from '../http/maybe-promise.js';
 import type { RestRequest } from '../http/request.js';
 
-/** An identity, and the authenticator that found it. */
+/** An authenticated identity, together with the authenticator that produced it. */
 export interface Caller extends Identity {
   readonly authenticator: Authenticator;
 }
 
-/** Asks each in turn. Nothing means that the caller is anonymous. */
+/**
+ * Tries the authenticators in order and returns the first identity, or undefined if the request is anonymous. An error
+ * from an authenticator, such as `AuthenticationFailed`, ends the search.
+ */
 export function authenticate(
   request: RestRequest,
   authenticators: readonly Authenticator[],

@@ -1,7 +1,11 @@
 import { AuthenticationFailed } from '../http/exceptions.js';
 import type { RestRequest } from '../http/request.js';
 
-/** What follows `scheme` in the `Authorization` header, or nothing if the header is for another scheme. */
+/**
+ * Returns the credentials that follow `scheme` in the `Authorization` header, or undefined if the header is missing or
+ * uses another scheme. Throws `AuthenticationFailed` if they are empty or contain a space. `kind` selects the wording
+ * of that error.
+ */
 export function readCredentials(request: RestRequest, scheme: string, kind: 'basic' | 'token'): string | undefined {
   const header = request.headers.authorization;
   if (header === undefined) return undefined;

@@ -5,10 +5,15 @@ import type { RestRequest } from '../http/request.js';
 import { idOf, type RestUser } from '../http/user.js';
 import { isSafeMethod } from './same-site.js';
 
+/** The session key under which the signed-in user's id is stored. */
 export const USER_ID = 'userId';
 
-/** The user whose id is in `session.userId`. A subclass looks the user up. Writes must come from this site. */
+/**
+ * Authenticates the user whose id is stored in `session.userId`. Extend this class and implement `validate` to look up
+ * the user. To prevent CSRF, a write request must come from the app's own origin or a trusted one.
+ */
 export abstract class SessionAuthentication implements Authenticator {
+  /** Returns the user who has this id, or null or undefined to ignore the session. */
   abstract validate(userId: string | number, request: RestRequest): FoundUser | Promise<FoundUser>;
 
   async authenticate(request: RestRequest): Promise<Identity | null> {
@@ -21,7 +26,7 @@ export abstract class SessionAuthentication implements Authenticator {
   }
 }
 
-/** Starts a session for the user, under a new id so that one planted earlier is worth nothing. */
+/** Signs a user in by storing their id in the session. The session gets a new id, which prevents session fixation. */
 export async function signIn(request: RestRequest, user: RestUser): Promise<void> {
   const id = idOf(user, request.environment.users);
   const { session } = request;
@@ -30,25 +35,28 @@ export async function signIn(request: RestRequest, user: RestUser): Promise<void
     session[USER_ID] = id;
     return;
   }
-  await callSession(request, 'regenerate');
+  await callSessionMethod(request, 'regenerate');
   Object.assign(request.session ?? {}, { [USER_ID]: id });
-  await callSession(request, 'save');
+  await callSessionMethod(request, 'save');
 }
 
-/** Ends the session. */
+/** Signs the user out by destroying the session. */
 export async function signOut(request: RestRequest): Promise<void> {
   const { session } = request;
   if (isSecureSession(session)) session.delete();
-  else await callSession(request, 'destroy');
+  else await callSessionMethod(request, 'destroy');
 }
 
-/** A session of `@fastify/secure-session` is kept in its cookie, so its methods are synchronous and take no callback. */
+/**
+ * Detects a session of `@fastify/secure-session`. It is stored in the cookie itself, so its methods are synchronous and
+ * take no callback.
+ */
 function isSecureSession(session: Data | undefined): session is Data & { regenerate(): void; delete(): void } {
-  const has = (name: string): boolean => typeof session?.[name] === 'function';
-  return has('regenerate') && has('delete') && !has('save');
+  const hasMethod = (name: string): boolean => typeof session?.[name] === 'function';
+  return hasMethod('regenerate') && hasMethod('delete') && !hasMethod('save');
 }
 
-async function callSession({ session }: RestRequest, name: 'regenerate' | 'save' | 'destroy'): Promise<void> {
+async function callSessionMethod({ session }: RestRequest, name: 'regenerate' | 'save' | 'destroy'): Promise<void> {
   const method = session?.[name];
   if (typeof method !== 'function') {
     throw new Error('Signing in and out needs express-session, @fastify/session or @fastify/secure-session.');

@@ -4,10 +4,15 @@ import { AuthenticationFailed } from '../http/exceptions.js';
 import type { RestRequest } from '../http/request.js';
 import { readCredentials } from './credentials.js';
 
-/** `Authorization: Token <token>`. A subclass looks the user up, and may set `keyword` to `Bearer`. */
+/**
+ * Authenticates with the header `Authorization: Token <token>`. Extend this class and implement `validate` to look up
+ * the user. The token is then available as `request.auth`.
+ */
 export abstract class TokenAuthentication implements Authenticator {
+  /** The scheme that precedes the token in the header. Override it to use another, such as `Bearer`. */
   readonly keyword: string = 'Token';
 
+  /** Returns the user who owns this token, or null or undefined if the token is invalid. */
   abstract validate(token: string, request: RestRequest): FoundUser | Promise<FoundUser>;
 
   get challenge(): string {

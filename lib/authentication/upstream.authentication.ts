@@ -1,7 +1,10 @@
 import type { Authenticator, Identity } from '../http/authenticator.js';
 import type { RestRequest } from '../http/request.js';
 
-/** Accepts the `req.user` that the app's own middleware or guard has set, such as Passport's. */
+/**
+ * Authenticates the `req.user` that the app's own middleware or guard has already set, for example with Passport.
+ * `req.authInfo` becomes `request.auth`.
+ */
 export class UpstreamAuthentication implements Authenticator {
   authenticate({ native }: RestRequest): Identity | null {
     return native.user ? { user: native.user, auth: (native as { authInfo?: unknown }).authInfo } : null;

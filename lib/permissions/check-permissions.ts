@@ -4,15 +4,18 @@ import type { RestRequest } from '../http/request.js';
 import { findDenial, type Subject } from './combinations.js';
 import type { Permission } from './permission.js';
 
-/** Throws unless every permission allows the request or, if there is a subject, that object. */
+/**
+ * Checks the permissions for the request or, if `subject` is given, for that object. If one denies access, this throws
+ * `NotAuthenticated` when the request is anonymous and the view has authenticators, and `PermissionDenied` otherwise.
+ */
 export function checkPermissions(
   permissions: readonly Permission[],
   request: RestRequest,
   subject?: Subject,
 ): MaybePromise<void> {
-  return after(findDenial(permissions, request, subject), (failure) => {
-    if (!failure) return;
+  return after(findDenial(permissions, request, subject), (denial) => {
+    if (!denial) return;
     const couldSignIn = request.authenticators.length > 0 && !request.isAuthenticated();
-    throw couldSignIn ? new NotAuthenticated() : new PermissionDenied(failure.message);
+    throw couldSignIn ? new NotAuthenticated() : new PermissionDenied(denial.message);
   });
 }

@@ -3,29 +3,41 @@ import type { RestRequest } from '../http/request.js';
 import type { Permission, PermissionRef } from './permission.js';
 
 /**
- * `depends` is a pass that an object could still overturn. `broken` is an answer that was neither true nor false:
- * it refuses, and negating it refuses too.
+ * The outcome of evaluating a permission.
+ *
+ * - `dependsOnObject`: the request passed, but the permission also has an object check and there is no object yet.
+ * - `invalid`: a check returned something other than a boolean. Access is denied, even under `not()`.
  */
-type Verdict = 'allows' | 'refuses' | 'depends' | 'broken';
+type Verdict = 'allowed' | 'denied' | 'dependsOnObject' | 'invalid';
 
-interface Judgement {
+interface Evaluation {
   readonly verdict: Verdict;
   readonly message?: string;
 }
 
 type Operator = 'anyOf' | 'allOf' | 'not';
 
-/** Present when the question is about an object, which may itself be undefined. */
+/**
+ * The object whose permissions are being checked, or undefined when only the request is checked. The object is wrapped
+ * because it may itself be undefined.
+ */
 export type Subject = { readonly object: unknown } | undefined;
 
-const NEGATIONS = { allows: 'refuses', refuses: 'allows', depends: 'depends', broken: 'broken' } as const;
+const NEGATIONS: Record<Verdict, Verdict> = {
+  allowed: 'denied',
+  denied: 'allowed',
+  dependsOnObject: 'dependsOnObject',
+  invalid: 'invalid',
+};
 
-// The first verdict settles the matter at once; of the others, the earlier one wins.
+// A combination's verdict is the first one in its list that any operand has. As soon as an operand has the verdict at
+// the head of the list, the remaining operands are skipped.
 const PRECEDENCE = {
-  anyOf: ['allows', 'depends', 'broken', 'refuses'],
-  allOf: ['refuses', 'broken', 'depends', 'allows'],
+  anyOf: ['allowed', 'dependsOnObject', 'invalid', 'denied'],
+  allOf: ['denied', 'invalid', 'dependsOnObject', 'allowed'],
 } as const;
 
+/** The permission that `anyOf`, `allOf` and `not` return. */
 export class Combination implements Permission {
   constructor(
     readonly operator: Operator,
@@ -35,47 +47,50 @@ export class Combination implements Permission {
   }
 
   async hasPermission(request: RestRequest): Promise<boolean> {
-    return passes(await this.judge(request, undefined));
+    return grantsAccess(await this.evaluate(request, undefined));
   }
 
   async hasObjectPermission(request: RestRequest, object: unknown): Promise<boolean> {
-    return passes(await this.judge(request, { object }));
+    return grantsAccess(await this.evaluate(request, { object }));
   }
 
-  async judge(request: RestRequest, subject: Subject): Promise<Judgement> {
-    const judgements: Judgement[] = [];
+  async evaluate(request: RestRequest, subject: Subject): Promise<Evaluation> {
+    const evaluations: Evaluation[] = [];
     for (const operand of this.operands) {
-      // An app has built its operands by now; a class is still here only in a unit test.
-      const judgement = await judge(typeof operand === 'function' ? new operand() : operand, request, subject);
-      if (this.operator === 'not') return { verdict: NEGATIONS[judgement.verdict] };
-      if (judgement.verdict === PRECEDENCE[this.operator][0]) return judgement;
-      judgements.push(judgement);
+      // A running app has already instantiated the operands. An operand is still a class only in a unit test.
+      const evaluation = await evaluate(typeof operand === 'function' ? new operand() : operand, request, subject);
+      if (this.operator === 'not') return { verdict: NEGATIONS[evaluation.verdict] };
+      if (evaluation.verdict === PRECEDENCE[this.operator][0]) return evaluation;
+      evaluations.push(evaluation);
     }
     const order = PRECEDENCE[this.operator as 'anyOf' | 'allOf'];
     return {
-      verdict: order.find((verdict) => judgements.some((each) => each.verdict === verdict)) ?? 'broken',
-      message: judgements.find(({ message }) => message !== undefined)?.message,
+      verdict: order.find((verdict) => evaluations.some((evaluation) => evaluation.verdict === verdict)) ?? 'invalid',
+      message: evaluations.find(({ message }) => message !== undefined)?.message,
     };
   }
 }
 
-function passes({ verdict }: Judgement): boolean {
-  return verdict === 'allows' || verdict === 'depends';
+function grantsAccess({ verdict }: Evaluation): boolean {
+  return verdict === 'allowed' || verdict === 'dependsOnObject';
 }
 
-/** Both of a permission's checks, as one verdict. */
-async function judge(permission: Permission, request: RestRequest, subject: Subject): Promise<Judgement> {
-  if (permission instanceof Combination) return permission.judge(request, subject);
-  let answer: unknown = permission.hasPermission ? await permission.hasPermission(request) : true;
-  if (answer === true && permission.hasObjectPermission) {
-    if (!subject) return { verdict: 'depends' };
-    answer = await permission.hasObjectPermission(request, subject.object as never);
+/** Evaluates `hasPermission` and then `hasObjectPermission`, and combines them into one verdict. */
+async function evaluate(permission: Permission, request: RestRequest, subject: Subject): Promise<Evaluation> {
+  if (permission instanceof Combination) return permission.evaluate(request, subject);
+  let result: unknown = permission.hasPermission ? await permission.hasPermission(request) : true;
+  if (result === true && permission.hasObjectPermission) {
+    if (!subject) return { verdict: 'dependsOnObject' };
+    result = await permission.hasObjectPermission(request, subject.object as never);
   }
-  if (answer === true) return { verdict: 'allows' };
-  return { verdict: answer === false ? 'refuses' : 'broken', message: permission.message };
+  if (result === true) return { verdict: 'allowed' };
+  return { verdict: result === false ? 'denied' : 'invalid', message: permission.message };
 }
 
-/** The first failure among a view's permissions, of the request or, if there is a subject, of that object. */
+/**
+ * Finds the first permission that denies the request or, if `subject` is given, that object. Returns an object with the
+ * permission's message, or undefined if all of them allow access.
+ */
 export function findDenial(
   permissions: readonly Permission[],
   request: RestRequest,
@@ -83,26 +98,34 @@ export function findDenial(
 ): MaybePromise<{ readonly message?: string } | undefined> {
   return firstResult<Permission, { readonly message?: string }>(permissions, (permission) => {
     if (permission instanceof Combination) {
-      return permission.judge(request, subject).then((judgement) => (passes(judgement) ? undefined : judgement));
+      return permission
+        .evaluate(request, subject)
+        .then((evaluation) => (grantsAccess(evaluation) ? undefined : evaluation));
     }
-    const answer = subject
+    const result = subject
       ? !permission.hasObjectPermission || permission.hasObjectPermission(request, subject.object as never)
       : !permission.hasPermission || permission.hasPermission(request);
-    return after(answer, (settled: unknown) => (settled === true ? undefined : permission));
+    return after(result, (value: unknown) => (value === true ? undefined : permission));
   });
 }
 
-/** Allows what one of them allows. That one must pass both of its checks. */
+/**
+ * Allows access if at least one of the permissions does. The same permission must pass both `hasPermission` and
+ * `hasObjectPermission`.
+ */
 export function anyOf(...permissions: PermissionRef[]): Required<Omit<Permission<unknown>, 'message'>> {
   return new Combination('anyOf', permissions);
 }
 
-/** Allows what all of them allow. */
+/** Allows access only if all of the permissions do. */
 export function allOf(...permissions: PermissionRef[]): Required<Omit<Permission<unknown>, 'message'>> {
   return new Combination('allOf', permissions);
 }
 
-/** Allows what it refuses, taking both of its checks together. */
+/**
+ * Allows access if the permission denies it. The permission's `hasPermission` and `hasObjectPermission` are negated
+ * together, so access is allowed if either returns false.
+ */
 export function not(permission: PermissionRef): Required<Omit<Permission<unknown>, 'message'>> {
   return new Combination('not', [permission]);
 }

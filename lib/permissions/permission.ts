@@ -1,13 +1,21 @@
 import type { Type } from '@nestjs/common';
 import type { RestRequest } from '../http/request.js';
 
-/** Says whether a request may go on. Only `true` allows it. It needs at least one of the two methods. */
+/**
+ * Decides whether a request is allowed. Implement at least one of the two methods. Any result other than `true` denies
+ * the request.
+ */
 export interface Permission<Subject = never> {
-  /** The `detail` of its failure. */
+  /** The `detail` of the 403 response when this permission denies a request. */
   readonly message?: string;
+  /** Checks the request before the handler runs. */
   hasPermission?(request: RestRequest): boolean | Promise<boolean>;
-  /** Asked by `request.checkObjectPermissions(object)`, which viewsets call by themselves. */
+  /**
+   * Checks access to one object. Viewsets run this check automatically. In any other view, call
+   * `request.checkObjectPermissions(object)`.
+   */
   hasObjectPermission?(request: RestRequest, object: Subject): boolean | Promise<boolean>;
 }
 
+/** A permission instance, or a permission class for the library to instantiate. */
 export type PermissionRef = Permission | Type<Permission>;

@@ -1,7 +1,10 @@
 import { RateLimiterMemory } from 'rate-limiter-flexible';
 import type { ThrottleCount, ThrottleStore } from './throttle.js';
 
-/** Counts in this process with `rate-limiter-flexible`, which wants a limiter for each length of window. */
+/**
+ * The default throttle store, which keeps the counts in this process's memory. It uses `rate-limiter-flexible`, which
+ * needs a separate limiter for each window length.
+ */
 export class MemoryThrottleStore implements ThrottleStore {
   readonly #limiters = new Map<number, RateLimiterMemory>();
 
@@ -11,7 +14,7 @@ export class MemoryThrottleStore implements ThrottleStore {
       limiter = new RateLimiterMemory({ points: 1, duration: windowSeconds, keyPrefix: '' });
       this.#limiters.set(windowSeconds, limiter);
     }
-    // Unlike `consume`, a penalty only counts, which leaves the limit to the throttle.
+    // Unlike `consume`, `penalty` counts without enforcing a limit. The throttle compares the count with its own limit.
     const { consumedPoints, msBeforeNext } = await limiter.penalty(key);
     return { count: consumedPoints, secondsLeft: msBeforeNext / 1000 };
   }

@@ -3,18 +3,21 @@ import { idOf } from '../http/user.js';
 import type { Throttle, ThrottleStore } from './throttle.js';
 
 export interface RateThrottleOptions {
-  /** Such as `60/min`, `1/day` or `10/5min`. */
+  /** The number of requests allowed per period, such as `60/min`, `1/day` or `10/5min`. */
   rate?: string;
-  /** Throttles with one scope and one rate share their counts. */
+  /** The name of the quota. Throttles that have the same scope and the same rate share their counts. */
   scope?: string;
 }
 
 const RATE = /^(\d+) ?\/ ?([1-9]\d*)? ?(s|secs?|seconds?|m|mins?|minutes?|h|hrs?|hours?|d|days?)$/;
-const SECONDS: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400 };
-// The memory store forgets a key by a timer, and Node's timers reach no further.
+const SECONDS_PER_UNIT: Record<string, number> = { s: 1, m: 60, h: 3600, d: 86_400 };
+// The memory store expires keys with timers, and Node's timers can't wait much longer than 24 days.
 const MAX_WINDOW_SECONDS = 24 * 86_400;
 
-/** Lets `rate` requests in for each key, in a window that the key's first request starts. */
+/**
+ * The base class of fixed-window throttles. It allows `rate` requests for each key, in a window that starts with the
+ * key's first request. Extend it and implement `key`.
+ */
 export abstract class RateThrottle implements Throttle {
   readonly rate: string;
   readonly scope: string;
@@ -25,20 +28,28 @@ export abstract class RateThrottle implements Throttle {
     this.scope = scope;
   }
 
-  /** Whose quota the request spends, or null to let it in uncounted. */
+  /**
+   * Returns the key to count the request under, such as a user id, or null to allow the request without counting it.
+   */
   abstract key(request: RestRequest): string | null | Promise<string | null>;
 
-  /** @internal Read late, because a subclass sets `rate` after this class's constructor has run. */
+  /**
+   * @internal Parses `rate` on first use, because a subclass may set it after this class's constructor has run. Throws
+   * if the rate is invalid or the scope is missing.
+   */
   quota(): { limit: number; seconds: number } {
     if (this.#quota) return this.#quota;
     const { name } = this.constructor;
     const [, limit, periods = 1, unit = ''] = RATE.exec(this.rate) ?? [];
-    const seconds = Number(periods) * (SECONDS[unit.charAt(0)] ?? NaN);
+    const seconds = Number(periods) * (SECONDS_PER_UNIT[unit.charAt(0)] ?? NaN);
     if (!(seconds <= MAX_WINDOW_SECONDS)) {
-      throw new Error(`${name} has the rate "${this.rate}". Write one like "60/min" or "1/day", of up to 24 days.`);
+      throw new Error(
+        `${name} has the rate "${this.rate}", which is invalid. Use a rate such as "60/min" or "1/day", with a period of at most 24 days.`,
+      );
     }
     if (!this.scope) throw new Error(`${name} needs a scope: new ${name}({ scope: 'uploads', rate: '10/min' }).`);
-    return (this.#quota = { limit: Number(limit), seconds });
+    this.#quota = { limit: Number(limit), seconds };
+    return this.#quota;
   }
 
   async wait(request: RestRequest, store: ThrottleStore): Promise<number> {
@@ -50,37 +61,38 @@ export abstract class RateThrottle implements Throttle {
   }
 }
 
-function callerOf(request: RestRequest): string {
+/** Identifies the caller by user id, or by IP address if anonymous. An IPv4-mapped IPv6 address counts as IPv4. */
+function callerKey(request: RestRequest): string {
   const { ip, environment } = request;
   if (request.isAuthenticated()) return `user:${idOf(request.user, environment.users)}`;
   return `ip:${ip?.replace(/^::ffff:(?=\d+\.)/, '')}`;
 }
 
-/** Limits anonymous requests by address, and lets users through. */
+/** Limits anonymous requests by IP address. Authenticated requests are not limited. */
 export class AnonRateThrottle extends RateThrottle {
   constructor(options: RateThrottleOptions = {}) {
     super({ scope: 'anon', ...options });
   }
 
   key(request: RestRequest): string | null {
-    return request.isAuthenticated() ? null : callerOf(request);
+    return request.isAuthenticated() ? null : callerKey(request);
   }
 }
 
-/** Limits each user, and anonymous requests by address. */
+/** Limits authenticated requests by user, and anonymous requests by IP address. */
 export class UserRateThrottle extends RateThrottle {
   constructor(options: RateThrottleOptions = {}) {
     super({ scope: 'user', ...options });
   }
 
   key(request: RestRequest): string | null {
-    return callerOf(request);
+    return callerKey(request);
   }
 }
 
-/** Like `UserRateThrottle`, with a quota for each scope. */
+/** Works like `UserRateThrottle`, but requires a `scope`, so that a part of the API can have its own quota. */
 export class ScopedRateThrottle extends RateThrottle {
   key(request: RestRequest): string | null {
-    return callerOf(request);
+    return callerKey(request);
   }
 }

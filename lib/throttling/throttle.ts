@@ -1,19 +1,20 @@
 import type { RestRequest } from '../http/request.js';
 
-/** Limits how often requests are let in. */
+/** Limits how often a client may make requests. */
 export interface Throttle {
-  /** Counts the request, and returns the seconds that the client must wait: 0 lets it in. */
+  /** Counts the request, and returns the number of seconds that the client must wait, or 0 to allow the request. */
   wait(request: RestRequest, store: ThrottleStore): number | Promise<number>;
 }
 
 export interface ThrottleCount {
-  /** Requests in this window, this one included. */
+  /** The number of requests in the current window, including this one. */
   readonly count: number;
+  /** The number of seconds until the window ends. */
   readonly secondsLeft: number;
 }
 
-/** Where throttles keep their counts. */
+/** Stores the request counts of throttles. */
 export interface ThrottleStore {
-  /** Adds one, atomically. The first request of a key starts its window. */
+  /** Atomically adds one to the key's count. The first request for a key starts a window of `windowSeconds`. */
   increment(key: string, windowSeconds: number): Promise<ThrottleCount>;
 }
