@@ -8,8 +8,8 @@ import { attributes, html, type Fragment, type Html } from '../renderers/html.js
 import { toJson } from '../renderers/json.renderer.js';
 import { isSecret } from './submission.js';
 
-/** One field in one form. */
-export interface Slot {
+/** A field at one position in an HTML form, with the value to show. `FormState` describes the shared flags. */
+export interface FieldSlot {
   readonly request: RestRequest;
   readonly field: FieldDescription;
   readonly name: string;
@@ -17,9 +17,9 @@ export interface Slot {
   readonly label: string;
   readonly value: unknown;
   readonly isQuery: boolean;
-  /** An item of a list, whose label is only for screen readers. */
+  /** Whether this is an item of a list. An item's label is visible only to screen readers. */
   readonly isItem?: boolean;
-  readonly isTyped?: boolean;
+  readonly isUserInput?: boolean;
   readonly mayPatch?: boolean;
 }
 
@@ -37,8 +37,9 @@ const INPUT_TYPES: Partial<Record<FieldType, string>> = {
   'file upload': 'file',
 };
 
-// A typed control drops or rewrites any other text, so such text gets a plain one.
-const FITS: Record<string, RegExp | undefined> = {
+// A browser drops or rewrites a value that is invalid for the input's type. A value that does not match its pattern
+// here is therefore shown in a plain text input.
+const VALID_TEXT_BY_TYPE: Record<string, RegExp | undefined> = {
   number: /^-?(?:\d+|\d*\.\d+)(?:e[+-]?\d+)?$/i,
   date: /^\d{4}-\d\d-\d\d$/,
   time: /^\d\d:\d\d(?::\d\d(?:\.\d{1,3}(?:000)?)?)?$/,
@@ -52,8 +53,8 @@ const YES_OR_NO: readonly Choice[] = [
   { value: false, label: 'No' },
 ];
 
-/** A labelled control for a value, with its help and its errors. */
-export function input(slot: Slot, messages: readonly string[]): Html {
+/** Renders the control for one value, with its label, help text and error messages. */
+export function input(slot: FieldSlot, messages: readonly string[]): Html {
   const { field, name, id, isQuery, isItem } = slot;
   const hint = [
     !field.required && !isQuery && !isItem && 'optional',
@@ -72,115 +73,148 @@ export function input(slot: Slot, messages: readonly string[]): Html {
     id,
     'aria-describedby': hasNotes && `notes-${id}`,
     'aria-invalid': messages.length > 0 && 'true',
-    // The first that was refused gets the focus, which on a phone also scrolls to it.
+    // The browser focuses the first invalid control, which on a phone also scrolls to it.
     autofocus: messages.length > 0,
     'data-keep': methodsThatOmitBlank(slot),
   };
 
   if (field.widget === 'hidden') return html`<input type="hidden" name="${name}" value="${textsOf(slot)[0]}">${notes}`;
   if (field.widget === 'radio' && field.choices) {
-    const chosen = [textsOf(slot)[0] ?? ''];
-    const none = field.allowNull || field.allowBlank ? [{ value: '', label: '—' }] : [];
-    const radios = [...none, ...field.choices].map(
-      ({ value, label: text }) =>
-        html`<label class="tick"><input${attributes({ type: 'radio', name, value: String(value), checked: chosen.includes(String(value)) })}>${text}</label>`,
-    );
-    return html`<fieldset class="field"><legend>${label}</legend>${radios}${notes}</fieldset>`;
+    return html`<fieldset class="field"><legend>${label}</legend>${radioButtons(slot, field.choices)}${notes}</fieldset>`;
   }
   if (field.type === 'boolean' && !field.allowNull && !isSecret(field) && !isQuery && !isItem) {
-    // The hidden input is what lets a PATCH untick the box.
+    // A browser does not submit an unticked checkbox, so the hidden input is needed for a PATCH to set it to false.
     const box = attributes({ ...common, type: 'checkbox', value: 'true', checked: textsOf(slot).at(-1) === 'true' });
     return html`<div class="field">${slot.mayPatch && html`<input type="hidden" name="${name}" value="false">`}<label class="tick"><input${box}>${slot.label}</label>${notes}</div>`;
   }
   return html`<div class="field"><label for="${id}"${isItem && html` class="unseen"`}>${label}</label>${element(slot, { ...common, required: field.required && !field.allowBlank })}${notes}</div>`;
 }
 
-/** A secret or a null that is left blank is not sent, so that an edit keeps what is stored. */
-function methodsThatOmitBlank({ field, value }: Slot): string | false {
-  // A boolean that a form leaves out reads as an unticked box.
+function radioButtons(slot: FieldSlot, choices: readonly Choice[]): Html[] {
+  const { field, name } = slot;
+  const selectedText = textsOf(slot)[0] ?? '';
+  const blankChoice = field.allowNull || field.allowBlank ? [{ value: '', label: '—' }] : [];
+  return [...blankChoice, ...choices].map(
+    ({ value, label }) =>
+      html`<label class="tick"><input${attributes({ type: 'radio', name, value: String(value), checked: String(value) === selectedText })}>${label}</label>`,
+  );
+}
+
+/**
+ * Returns the HTTP methods for which the browser script omits this control if it is blank, or false for none. Secrets
+ * and nulls are shown as blank controls, and an edit must not overwrite the stored value with an empty string.
+ */
+function methodsThatOmitBlank({ field, value }: FieldSlot): string | false {
+  // A boolean is always sent, because a missing one would be read as an unticked checkbox.
   if (field.type === 'boolean') return false;
   if (field.required) return isSecret(field) && 'PATCH';
   return (isSecret(field) || value === null) && 'PATCH PUT';
 }
 
-function element(slot: Slot, common: Attributes): Html {
+/** Renders the `<select>`, `<textarea>` or `<input>` that suits the field. */
+function element(slot: FieldSlot, common: Attributes): Html {
   const { field, isQuery } = slot;
   const item = field.type === 'list' ? (field.child ?? field) : field;
   const multiple = isList(field);
   const choices = field.type === 'boolean' ? YES_OR_NO : item.choices;
-  const given = textsOf(slot);
-  const texts = field.format === 'commas' ? given.flatMap((text) => text.split(',')) : given;
+  const valueTexts = textsOf(slot);
+  const texts = field.format === 'commas' ? valueTexts.flatMap((text) => text.split(',')) : valueTexts;
   if (choices) {
     const mayBeBlank = !multiple && (isQuery || texts.length === 0 || Boolean(field.allowNull || field.allowBlank));
-    // An empty selection sends nothing of its own.
+    // A browser submits no value for an empty selection, so this hidden input stands for the empty list.
     const marker = multiple && !isQuery && html`<input type="hidden" name="${slot.name}[]" value="">`;
     return html`${marker}${select(choices, texts, { ...common, multiple }, mayBeBlank && (isQuery ? 'Any' : '—'))}`;
   }
 
   const text = texts.at(-1) ?? '';
-  // An <input> drops line breaks, and a <textarea> drops one that comes first.
+  // An <input> drops line breaks, so multi-line text needs a <textarea>. A <textarea> drops a leading line break, so an
+  // extra one is inserted.
   if (field.widget === 'textarea' || field.format === 'json' || /[\r\n]/.test(text)) {
     return html`<textarea${attributes({ ...common, rows: 5, spellcheck: 'false' })}>${'\n'}${text}</textarea>`;
   }
   const picker = field.picker?.(slot.request);
-  if (picker) return pickerBox(picker, { ...common, value: text !== '' && text });
-  const type = field.widget ?? INPUT_TYPES[item.type] ?? 'text';
-  const isTime = type === 'time' || type === 'datetime-local';
-  const isMisfit = type === 'color' ? !FITS.color?.test(text) : text !== '' && FITS[type]?.test(text) === false;
+  if (picker) return pickerInput(picker, { ...common, value: text !== '' && text });
+  return inputElement(field, field.widget ?? INPUT_TYPES[item.type] ?? 'text', text, common);
+}
+
+function inputElement(field: FieldDescription, type: string, text: string, common: Attributes): Html {
+  const isValid = isValidForType(text, type);
+  // Time inputs accept at most three fractional digits.
+  const shownText = isTimeType(type) && isValid ? text.replace(/(\.\d{3})000$/, '$1') : text;
   return html`<input${attributes({
     ...common,
-    type: isMisfit ? 'text' : type,
-    value: type !== 'file' && text !== '' && (isTime && !isMisfit ? text.replace(/(\.\d{3})000$/, '$1') : text),
-    multiple,
-    step: isTime ? (text.includes('.') ? 'any' : 1) : type === 'number' && field.type !== 'integer' && 'any',
+    type: isValid ? type : 'text',
+    value: type !== 'file' && text !== '' && shownText,
+    multiple: isList(field),
+    step: stepOf(field, type, text),
     min: field.minValue,
     max: field.maxValue,
     autocomplete: type === 'password' && 'new-password',
   })}>`;
 }
 
-/** A box for the value, which the script turns into a search of the list. */
-function pickerBox({ url, field, canSearch, isKeyOfLink }: Picker, common: Attributes): Html {
+function isTimeType(type: string): boolean {
+  return type === 'time' || type === 'datetime-local';
+}
+
+function isValidForType(text: string, type: string): boolean {
+  // A colour input is the only one that can't be blank.
+  if (text === '' && type !== 'color') return true;
+  return VALID_TEXT_BY_TYPE[type]?.test(text) ?? true;
+}
+
+/** Returns the `step` attribute that lets an input accept seconds or fractions, or false if it needs none. */
+function stepOf(field: FieldDescription, type: string, text: string): string | number | false {
+  if (isTimeType(type)) return text.includes('.') ? 'any' : 1;
+  return type === 'number' && field.type !== 'integer' && 'any';
+}
+
+/** Renders the text input for a relation. `PICKER_SCRIPT` turns it into a searchable list of the related rows. */
+function pickerInput({ url, field, canSearch, isKeyOfLink }: Picker, common: Attributes): Html {
   const data = { 'data-list': url, 'data-field': field, 'data-search': canSearch, 'data-link': isKeyOfLink };
   return html`<div class="picker"><input${attributes({ ...common, ...data, type: 'text', autocomplete: 'off' })}></div>`;
 }
 
 function select(
   choices: readonly Choice[],
-  chosen: readonly string[],
+  selectedTexts: readonly string[],
   common: Attributes,
-  blank: string | false,
+  blankLabel: string | false,
 ): Html {
-  // A value that is no longer a choice is kept in sight, rather than silently changed to the first.
-  const unknown = chosen.filter((text) => text !== '' && !choices.some(({ value }) => String(value) === text));
+  // A value that is no longer among the choices gets its own option. Otherwise the browser would silently select the
+  // first choice.
+  const unknown = selectedTexts.filter((text) => text !== '' && !choices.some(({ value }) => String(value) === text));
   const options: Fragment = [...choices, ...unknown.map((text) => ({ value: text, label: text }))].map(
     ({ value, label }) =>
-      html`<option${attributes({ value: String(value), selected: chosen.includes(String(value)) })}>${label}</option>`,
+      html`<option${attributes({ value: String(value), selected: selectedTexts.includes(String(value)) })}>${label}</option>`,
   );
-  return html`<select${attributes(common)}>${blank && html`<option value="">${blank}</option>`}${options}</select>`;
+  return html`<select${attributes(common)}>${blankLabel && html`<option value="">${blankLabel}</option>`}${options}</select>`;
 }
 
-/** The value as a control holds it. */
-function textsOf({ field, value, isTyped }: Slot): string[] {
+/** Formats the slot's value as text for its control, with one string for each item of a list. Secrets are omitted. */
+function textsOf({ field, value, isUserInput }: FieldSlot): string[] {
   if (value == null || isSecret(field)) return [];
-  if (field.format === 'json') return [isTyped && typeof value === 'string' ? value : toJson(value, 2)];
-  return [value].flat().map((given: unknown) => {
-    const item = asWritten(given, field);
+  if (field.format === 'json') return [isUserInput && typeof value === 'string' ? value : toJson(value, 2)];
+  return [value].flat().map((rawItem: unknown) => {
+    const item = asWritten(rawItem, field);
     const instant = field.type === 'datetime' && (typeof item === 'string' ? readDateTime(item) : item);
     if (instant instanceof Date && !Number.isNaN(instant.getTime())) {
       const isWallTime = typeof item === 'string' && !hasOffset(item);
-      return clockText(instant, isWallTime ? undefined : field.timeZone);
+      return formatLocalTime(instant, isWallTime ? undefined : field.timeZone);
     }
     if (field.type === 'boolean' && readBoolean(item) !== undefined) return String(readBoolean(item));
     return typeof item === 'string' ? item : toJson(item);
   });
 }
 
-/** With no offset, unless the zone's clocks show the same twice. */
-function clockText(instant: Date, timeZone: string | undefined): string {
+/**
+ * Formats an instant as local time in a time zone. The UTC offset is added only if the local time alone would not
+ * identify the instant, such as in the hour that repeats when daylight saving time ends.
+ */
+function formatLocalTime(instant: Date, timeZone: string | undefined): string {
   const zone = timeZone === undefined ? undefined : new TimeZone(timeZone);
   const [wallTime, offset] = zone?.clockAt(instant) ?? [instant, 'Z'];
   const [first, second] = zone?.instantsAt(wallTime.getTime()) ?? [instant];
-  const canAutocommit = !second && first?.getTime() === instant.getTime();
-  return wallTime.toISOString().replace(/(?:\.000)?Z$/, canAutocommit ? '' : offset);
+  const isUnambiguous = !second && first?.getTime() === instant.getTime();
+  return wallTime.toISOString().replace(/(?:\.000)?Z$/, isUnambiguous ? '' : offset);
 }

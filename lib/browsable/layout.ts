@@ -3,14 +3,14 @@ import type { EndpointRequest } from '../endpoints/view-catalog.js';
 import { withQuery } from '../http/urls.js';
 import { attributes, html, type Fragment, type Html } from '../renderers/html.js';
 import { assetUrl } from './assets.js';
-import { ownUrl, routeWithRole, trailOf } from './navigation.js';
+import { currentUrl, urlForRole, breadcrumbTrail } from './navigation.js';
 
 export interface Branding {
   readonly title: string;
   readonly stylesheets: readonly string[];
 }
 
-/** The document around a page's content. */
+/** Wraps content in the browsable API's HTML document, with its assets and its header. */
 export function layout(
   request: EndpointRequest,
   { title, stylesheets }: Branding,
@@ -20,7 +20,8 @@ export function layout(
   const { environment: app, response } = request;
   const { cspNonce } = response.locals ?? {};
   const nonce = attributes({ nonce: typeof cspNonce === 'string' && cspNonce });
-  // Under helmet's `no-referrer`, a browser would send the page's own forms with `Origin: null`.
+  // The referrer meta tag overrides helmet's `no-referrer` policy. Under that policy a browser would submit the
+  // document's own forms with `Origin: null`, which fails the CSRF check.
   return html`<!DOCTYPE html>
     <html lang="en">
     <head>
@@ -36,27 +37,27 @@ export function layout(
     <body>
     <a class="skip" href="#main">Skip to content</a>
     <header class="top"><div class="row spread">
-    <a class="brand" href="${trailOf(request)[0]?.url ?? ownUrl(request)}">${title}</a>
-    ${account(request)}
+    <a class="brand" href="${breadcrumbTrail(request)[0]?.url ?? currentUrl(request)}">${title}</a>
+    ${accountControls(request)}
     </div></header>
     <main id="main" tabindex="-1">${content}</main>
     </body>
     </html>`;
 }
 
-function account(request: EndpointRequest): Fragment {
-  const usesSession = request.authenticators.some((each) => each instanceof SessionAuthentication);
-  const [signIn, signOut] = (['signIn', 'signOut'] as const).map((role) =>
-    usesSession ? routeWithRole(request, role) : undefined,
-  );
-  const next = ownUrl(request);
+/** Renders the user's name, and the sign-in or sign-out button if the view uses session authentication. */
+function accountControls(request: EndpointRequest): Fragment {
+  const usesSession = request.authenticators.some((authenticator) => authenticator instanceof SessionAuthentication);
+  const signInUrl = usesSession ? urlForRole(request, 'signIn') : undefined;
+  const signOutUrl = usesSession ? urlForRole(request, 'signOut') : undefined;
+  const next = currentUrl(request);
   const hasSession = request.session?.[USER_ID] !== undefined;
   const { users } = request.environment;
   if (!request.isAuthenticated()) {
-    return signIn && html`<a class="button" href="${withQuery(signIn, { next })}">Sign in</a>`;
+    return signInUrl && html`<a class="button" href="${withQuery(signInUrl, { next })}">Sign in</a>`;
   }
   return html`<div class="row">
     <span class="user">${users.name(request.user) ?? 'Signed in'}</span>
-    ${signOut && hasSession && html`<form method="post" action="${withQuery(signOut, { next })}"><button class="button">Sign out</button></form>`}
+    ${signOutUrl && hasSession && html`<form method="post" action="${withQuery(signOutUrl, { next })}"><button class="button">Sign out</button></form>`}
     </div>`;
 }

@@ -1,4 +1,7 @@
-/** What the page can do only with JavaScript. Listeners are on the document, so they outlive a replaced body. */
+/**
+ * The browser script of the browsable API. It sends the requests that an HTML form can't, adds and removes list items,
+ * and copies the curl command. Its listeners are on the document, so they keep working after `send` replaces the body.
+ */
 export const SCRIPT = String.raw`
 document.documentElement.classList.add('js');
 
@@ -20,9 +23,11 @@ async function send(url, options) {
 document.addEventListener('submit', (event) => {
   const { target: form, submitter } = event;
   const method = submitter?.dataset.method;
-  // A field named "action" or "method" would hide the form's own properties.
+  // The form's attributes are read through methods, because a control named "action" or "method" shadows the form's
+  // property of that name.
   const has = (name) => form.hasAttribute(name);
-  // An empty filter is no filter, and an edit leaves alone a secret or a null that nobody typed over.
+  // Blank controls are disabled during the submission, so that the browser omits them. This applies to every filter,
+  // and to the secrets and nulls that an edit must leave unchanged.
   const optional = has('data-query') ? '[name]' : '[data-keep~=' + method + ']';
   const blank = [...form.querySelectorAll(optional)].filter((control) => control.value === '');
   for (const control of blank) control.disabled = true;
@@ -48,13 +53,13 @@ document.addEventListener('click', async (event) => {
     const list = button.closest('fieldset');
     const index = (list.dataset.next = Number(list.dataset.next) + 1);
     const row = list.querySelector(':scope > template').content.cloneNode(true);
-    const number = (root) => {
+    const fillInIndex = (root) => {
       for (const element of root.querySelectorAll('*')) {
         for (const attribute of element.attributes) attribute.value = attribute.value.replaceAll(button.dataset.add, index);
-        if (element.content) number(element.content);
+        if (element.content) fillInIndex(element.content);
       }
     };
-    number(row);
+    fillInIndex(row);
     const first = row.querySelector('input:not([type=hidden]), select, textarea');
     button.before(row);
     first?.focus();

@@ -16,16 +16,20 @@ class SignInForm {
   @CharField({ required: false, widget: 'hidden' }) next?: string;
 }
 
-/** Adds `login` and `logout` to a controller, for `SessionAuthentication`. The browsable API links to them. */
+/**
+ * A base controller with `login` and `logout` routes for `SessionAuthentication`. Extend it and implement `validate`.
+ * The browsable API then shows sign-in and sign-out buttons.
+ */
 export abstract class SignInController {
-  /** Where a user goes when there is no `next`, or it is on another site. */
+  /** The URL to redirect to after signing in or out, if `next` is missing or points to another site. */
   readonly home: string = '/';
 
+  /** Returns the user who has these credentials, or null or undefined if they are wrong. */
   abstract validate(username: string, password: string, request: RestRequest): FoundUser | Promise<FoundUser>;
 
   async login(request: RestRequest): Promise<RestResponse> {
     if (request.method === 'GET') return new RestResponse({});
-    // Otherwise another site could sign the visitor in to an account of its own.
+    // Without this check, another site could sign the visitor in to an attacker's account (login CSRF).
     request.checkSameSite();
     const { username, password, next } = await request.cleanedData(SignInForm);
     const user = await this.validate(username, password, request);
@@ -41,6 +45,7 @@ export abstract class SignInController {
     return this.#redirect(request, isRecord(data) && typeof data.next === 'string' ? data.next : undefined);
   }
 
+  /** Redirects to `next` only if it is on this site, so that the routes can't be used as an open redirect. */
   #redirect(request: RestRequest, next: string | null = request.queryParams.get('next')): RestResponse {
     const site = URL.parse(originOf(request));
     const url = next && site ? URL.parse(next, site.href) : null;
@@ -53,14 +58,14 @@ export abstract class SignInController {
   }
 }
 
-// Signing in must be open to those whom the app's defaults would refuse.
-const OPEN: Choices = { authenticators: [], permissions: [], parsers: [FormParser, JSONParser] };
+// These routes override the app's default policies, which might reject a user who has not signed in yet.
+const PUBLIC_POLICIES: Choices = { authenticators: [], permissions: [], parsers: [FormParser, JSONParser] };
 
 declare(SignInController.prototype, 'login', () => ({
   view: { methods: ['GET', 'POST'], path: 'login', name: 'Sign In', role: 'signIn' },
-  choices: { ...OPEN, forms: { POST: SignInForm } },
+  choices: { ...PUBLIC_POLICIES, forms: { POST: SignInForm } },
 }));
 declare(SignInController.prototype, 'logout', () => ({
   view: { methods: ['POST'], path: 'logout', name: 'Sign Out', role: 'signOut' },
-  choices: { ...OPEN, throttles: [] },
+  choices: { ...PUBLIC_POLICIES, throttles: [] },
 }));

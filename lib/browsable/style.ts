@@ -1,4 +1,4 @@
-/** The colours are custom properties, so that an app's own stylesheet can change them. */
+/** The browsable API's stylesheet. Its colours are CSS custom properties, which an app's stylesheet can override. */
 export const STYLE = `
 :root {
   color-scheme: light dark;

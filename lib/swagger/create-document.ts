@@ -5,67 +5,79 @@ import { VIEW_CATALOG, type ViewCatalog } from '../endpoints/view-catalog.js';
 import { capitalise, toWords } from '../forms/core/description.js';
 import { API_PARAMETERS, isHint } from './hints.js';
 import { describeBody, describeParameters, type Operation, type ViewOperation } from './requests.js';
-import { describeResponses, type PathFacts } from './responses.js';
-import { freeName, Schemas } from './schemas.js';
+import { describeResponses, type PathMetadata } from './responses.js';
+import { uniqueName, Schemas } from './schemas.js';
 import { securityOf } from './security.js';
 
-const MARK = 'x-rest-framework-view';
-const EXTENSIONS = 'swagger/apiExtension';
+/** A temporary OpenAPI extension that links each generated operation to its view. */
+const VIEW_INDEX = 'x-rest-framework-view';
+const API_EXTENSIONS = 'swagger/apiExtension';
 
-/** `SwaggerModule.createDocument`, with each view described. What the app's own decorators say is kept. */
+/**
+ * Creates an OpenAPI document as `SwaggerModule.createDocument` does, and adds each view's parameters, request body,
+ * responses and security. Anything that the app declares with `@nestjs/swagger` decorators is kept.
+ */
 export async function createDocument(
   app: INestApplication,
   config: Omit<OpenAPIObject, 'paths'>,
   options: SwaggerDocumentOptions = {},
 ): Promise<OpenAPIObject> {
   const views = await app.get<() => Promise<ViewCatalog>>(VIEW_CATALOG)();
-  const marked = markedEndpoints(views);
-  const document = whileMarked(marked, () => SwaggerModule.createDocument(app, config, options));
+  const viewOperations = viewOperationsOf(views);
+  const document = withViewIndexes(viewOperations, () => SwaggerModule.createDocument(app, config, options));
   const components = (document.components = { ...document.components });
   const schemes = (components.securitySchemes = { ...components.securitySchemes });
   const schemas = new Schemas((components.schemas ??= {}), document.openapi.startsWith('3.0'));
 
   const operations = Object.entries(document.paths).flatMap(([path, item]) =>
-    Object.values(item).map((operation) => [path, operation as Operation & { [MARK]?: number }] as const),
+    Object.values(item).map((operation) => [path, operation as Operation & { [VIEW_INDEX]?: number }] as const),
   );
-  const ids = new Set(operations.flatMap(([, each]) => (each[MARK] === undefined ? [each.operationId] : [])));
+  const usedIds = new Set(
+    operations.flatMap(([, operation]) => (operation[VIEW_INDEX] === undefined ? [operation.operationId] : [])),
+  );
   for (const [path, operation] of operations) {
-    const view = marked[operation[MARK] ?? -1];
+    const view = viewOperations[operation[VIEW_INDEX] ?? -1];
     if (!view) continue;
-    delete operation[MARK];
+    delete operation[VIEW_INDEX];
     const { endpoint, method } = view;
-    const hasOwnId =
+    const hasCustomId =
       options.operationIdFactory ??
       (Reflect.getMetadata('swagger/apiOperation', method) as Operation | undefined)?.operationId;
-    const wanted = hasOwnId ? operation.operationId : undefined;
-    // The app's own stays as it is, unless it would name several of one method's operations.
-    if (wanted === undefined || endpoint.handler.isShared) {
-      operation.operationId = freeName(wanted ?? operationIdOf(endpoint), (id) => ids.has(id));
+    const customId = hasCustomId ? operation.operationId : undefined;
+    // An id that the app chose is kept, but it is numbered if one method serves several operations.
+    if (customId === undefined || endpoint.handler.isShared) {
+      operation.operationId = uniqueName(customId ?? operationIdOf(endpoint), (id) => usedIds.has(id));
     }
-    ids.add(operation.operationId);
+    usedIds.add(operation.operationId);
     if (endpoint.handler.description) operation.description ??= endpoint.handler.description;
     describeParameters(operation, path, endpoint, schemas);
     describeBody(operation, view, views, schemas);
     const security = operation.security ?? securityOf(endpoint, schemes);
     if (security) operation.security = security;
 
-    describeResponses(operation, view, factsOf(path, document), views, schemas);
+    describeResponses(operation, view, describePath(path, document), views, schemas);
   }
   return document;
 }
 
-function markedEndpoints({ endpoints }: ViewCatalog): ViewOperation[] {
+function viewOperationsOf({ endpoints }: ViewCatalog): ViewOperation[] {
   return endpoints.map((endpoint) => {
     const { controller, routeKey } = endpoint.handler;
     return { endpoint, method: Reflect.get(controller.prototype as object, routeKey) as object };
   });
 }
 
-/** An extension is the one thing that Swagger carries from a method to each of its operations untouched. */
-function whileMarked<T>(marked: readonly ViewOperation[], create: () => T): T {
-  const restorers = marked.flatMap(({ method }, index) => [
-    replaceMetadata(EXTENSIONS, method, (extensions?: object) => ({ ...extensions, [MARK]: index })),
-    replaceMetadata(API_PARAMETERS, method, (parameters?: object[]) => parameters?.filter((each) => !isHint(each))),
+/**
+ * Runs `create` while each view's method has its index in a `VIEW_INDEX` extension and has no hints (see `addHints`).
+ * An extension is used because it is the only metadata that `@nestjs/swagger` copies unchanged from a method to each of
+ * its operations.
+ */
+function withViewIndexes<T>(viewOperations: readonly ViewOperation[], create: () => T): T {
+  const restorers = viewOperations.flatMap(({ method }, index) => [
+    replaceMetadata(API_EXTENSIONS, method, (extensions?: object) => ({ ...extensions, [VIEW_INDEX]: index })),
+    replaceMetadata(API_PARAMETERS, method, (parameters?: object[]) =>
+      parameters?.filter((parameter) => !isHint(parameter)),
+    ),
   ]);
   try {
     return create();
@@ -74,13 +86,17 @@ function whileMarked<T>(marked: readonly ViewOperation[], create: () => T): T {
   }
 }
 
-function replaceMetadata<T>(key: string, method: object, replace: (present?: T) => unknown): () => void {
-  const present = Reflect.getMetadata(key, method) as T | undefined;
-  Reflect.defineMetadata(key, replace(present), method);
-  return () => Reflect.defineMetadata(key, present, method);
+/** Replaces a method's metadata, and returns a function that restores it. */
+function replaceMetadata<T>(key: string, method: object, replace: (original?: T) => unknown): () => void {
+  const original = Reflect.getMetadata(key, method) as T | undefined;
+  Reflect.defineMetadata(key, replace(original), method);
+  return () => Reflect.defineMetadata(key, original, method);
 }
 
-/** `workOrdersList`, or `snippetsDetailPut` for a method that serves several. */
+/**
+ * Builds an id such as `workOrdersList`. If one method serves several HTTP methods, the HTTP method is appended, as in
+ * `snippetsDetailPut`.
+ */
 function operationIdOf({ handler: { controller, key, httpMethod, isShared } }: Endpoint): string {
   const names = [controller.name.replace(/(?<=.)Controller$/, ''), key, isShared ? httpMethod : ''];
   const words = [
@@ -94,11 +110,12 @@ function operationIdOf({ handler: { controller, key, httpMethod, isShared } }: E
   return words.map((word, index) => (index === 0 ? word : capitalise(word))).join('');
 }
 
-function factsOf(path: string, { paths }: OpenAPIObject): PathFacts {
-  const hasMembers = Object.keys(paths).some((other) => other.replace(/\/\{[^/]+\}$/, '') === path && other !== path);
+function describePath(path: string, { paths }: OpenAPIObject): PathMetadata {
+  const hasDetailPath = Object.keys(paths).some(
+    (other) => other.replace(/\/\{[^/]+\}$/, '') === path && other !== path,
+  );
   const { post, put, patch } = paths[path] ?? {};
-  return {
-    hasParameters: path.includes('{'),
-    isCollection: put || patch ? false : hasMembers || post ? true : undefined,
-  };
+  const hasParameters = path.includes('{');
+  if (put || patch) return { hasParameters, isCollection: false };
+  return { hasParameters, isCollection: hasDetailPath || post ? true : undefined };
 }

@@ -2,59 +2,62 @@ import type { Handler } from '../endpoints/endpoint.js';
 import { planOf } from '../forms/plan.js';
 import type { Form } from '../http/form.js';
 import { isPlainRecord, mapValues } from '../http/records.js';
-import { Schemas, type Schema } from './schemas.js';
+import { Schemas, type Schema, type SchemaVariant } from './schemas.js';
 
+/** The metadata key under which `@nestjs/swagger` stores a method's parameters and body. */
 export const API_PARAMETERS = 'swagger/apiParameters';
 
 const hints = new WeakSet<object>();
 
+/** Whether `addHints` added this parameter, rather than one of the app's decorators. */
 export function isHint(parameter: object): boolean {
   return hints.has(parameter);
 }
 
-/** Says what `@ApiBody` and `@ApiQuery` would of `@CleanedData()` and `@CleanedParams()`, for Swagger's own `createDocument`. */
+/**
+ * Adds hints to a handler: the metadata that `@ApiBody` and `@ApiQuery` would add for its `@CleanedData()` and
+ * `@CleanedParams()` parameters. Hints serve apps that call `SwaggerModule.createDocument` directly. This library's own
+ * `createDocument` ignores them, because it describes the forms in full.
+ */
 export function addHints(handler: Handler, forms: { readonly body?: Form; readonly query?: Form }): void {
   const { controller, routeKey, httpMethod, parameters, nest } = handler;
   const method = Reflect.get(controller.prototype as object, routeKey) as object;
-  const present = (Reflect.getMetadata(API_PARAMETERS, method) ?? []) as Schema[];
-  const [body, query] = (['CleanedData', 'CleanedParams'] as const).map((kind) =>
-    parameters.find((each) => each.kind === kind),
-  );
-  if (present.some(isHint) || (!body && !query)) return;
+  const declared = (Reflect.getMetadata(API_PARAMETERS, method) ?? []) as Schema[];
+  const body = parameters.find(({ kind }) => kind === 'CleanedData');
+  const query = parameters.find(({ kind }) => kind === 'CleanedParams');
+  if (declared.some(isHint) || (!body && !query)) return;
 
   const added: Schema[] = [];
-  if (body && httpMethod !== 'GET' && !nest.body && !present.some((each) => each.in === 'body')) {
-    const isArray = nest.types[body.index] === Array;
-    const one = forms.body
-      ? inline((schemas) => schemas.form(planOf(forms.body as Form), httpMethod === 'PATCH' ? 'Patch' : 'Request'))
-      : {};
-    const shape = isSwaggerModel(forms.body)
-      ? { type: forms.body, isArray }
-      : { type: String, schema: isArray ? { type: 'array', items: one } : one };
-    added.push({ in: 'body', required: true, ...shape });
+  if (body && httpMethod !== 'GET' && !nest.body && !declared.some((parameter) => parameter.in === 'body')) {
+    added.push(bodyHint(forms.body, httpMethod === 'PATCH' ? 'Patch' : 'Request', nest.types[body.index] === Array));
   }
-  if (query && forms.query && !nest.query) {
-    const fields = [...planOf(forms.query).fields].filter(
-      ([name, field]) =>
-        !field.readOnly && !field.form && !present.some((each) => each.in === 'query' && each.name === name),
-    );
-    if (isSwaggerModel(forms.query)) added.push({ in: 'query', name: '', required: true, type: forms.query });
-    else {
-      for (const [name, field] of fields) {
-        added.push({
-          in: 'query',
-          name,
-          required: field.required,
-          schema: inline((schemas) => schemas.field(field, 'Request')),
-        });
-      }
-    }
-  }
-  for (const each of added) hints.add(each);
-  Reflect.defineMetadata(API_PARAMETERS, [...present, ...added], method);
+  if (query && forms.query && !nest.query) added.push(...queryHints(forms.query, declared));
+  for (const hint of added) hints.add(hint);
+  Reflect.defineMetadata(API_PARAMETERS, [...declared, ...added], method);
 }
 
-/** Whether it has `@ApiProperty`, or what Swagger's compiler plugin writes. */
+function bodyHint(form: Form | undefined, variant: SchemaVariant, isArray: boolean): Schema {
+  const schema = form ? inlineSchema((schemas) => schemas.form(planOf(form), variant)) : {};
+  if (isSwaggerModel(form)) return { in: 'body', required: true, type: form, isArray };
+  return { in: 'body', required: true, type: String, schema: isArray ? { type: 'array', items: schema } : schema };
+}
+
+function queryHints(form: Form, declared: readonly Schema[]): Schema[] {
+  const { fields } = planOf(form);
+  if (isSwaggerModel(form)) return [{ in: 'query', name: '', required: true, type: form }];
+  const isDeclared = (name: string): boolean =>
+    declared.some((parameter) => parameter.in === 'query' && parameter.name === name);
+  return [...fields]
+    .filter(([name, field]) => !field.readOnly && !field.form && !isDeclared(name))
+    .map(([name, field]) => ({
+      in: 'query',
+      name,
+      required: field.required,
+      schema: inlineSchema((schemas) => schemas.field(field, 'Request')),
+    }));
+}
+
+/** Whether `@nestjs/swagger` can describe a class by itself, from `@ApiProperty` or from its compiler plugin. */
 export function isSwaggerModel(type: unknown): boolean {
   if (typeof type !== 'function') return false;
   return (
@@ -62,8 +65,11 @@ export function isSwaggerModel(type: unknown): boolean {
   );
 }
 
-/** There is no document yet to hold components, so each is put in its place. One that nests itself stops there. */
-function inline(describe: (schemas: Schemas) => Schema): Schema {
+/**
+ * Builds a schema with every `$ref` replaced by its target, because no document exists yet to hold components. A
+ * recursive reference becomes `{ type: 'object' }`.
+ */
+function inlineSchema(describe: (schemas: Schemas) => Schema): Schema {
   const components: Record<string, unknown> = {};
   const resolve = (value: unknown, ancestors: readonly string[]): unknown => {
     if (Array.isArray(value)) return value.map((item) => resolve(item, ancestors));

@@ -5,6 +5,7 @@ import { MULTIPART_MEDIA_TYPE } from '../parsers/multipart.parser.js';
 import { API_PARAMETERS, isHint, isSwaggerModel } from './hints.js';
 import type { Schema, Schemas } from './schemas.js';
 
+/** The members of an OpenAPI operation that this library reads or writes. */
 export interface Operation {
   operationId?: string;
   description?: string;
@@ -16,10 +17,11 @@ export interface Operation {
 
 export interface ViewOperation {
   readonly endpoint: Endpoint;
-  /** The function that Swagger reads its decorators from. */
+  /** The controller method from which `@nestjs/swagger` reads the operation's decorators. */
   readonly method: object;
 }
 
+/** Adds the view's path, query and header parameters to an operation, except those that the app has declared. */
 export function describeParameters(
   operation: Operation,
   path: string,
@@ -32,10 +34,10 @@ export function describeParameters(
         ([name, field]) => !field.readOnly && !field.form && !presenter?.parameters.has(name),
       )
     : [];
-  const condition = handler.httpMethod === 'GET' ? 'If-None-Match' : 'If-Match';
-  const conditions = presenter?.hasEtags && handler.viewset?.place === 'row' ? [condition] : [];
+  const precondition = handler.httpMethod === 'GET' ? 'If-None-Match' : 'If-Match';
+  const preconditions = presenter?.hasEtags && handler.viewset?.place === 'row' ? [precondition] : [];
   const paging = handler.httpMethod === 'GET' ? Object.entries(handler.pagination?.parameters ?? {}) : [];
-  const ours: Schema[] = [
+  const generated: Schema[] = [
     ...Array.from(path.matchAll(/\{([^}]+)\}/g), ([, name]) => ({
       name,
       in: 'path',
@@ -49,7 +51,7 @@ export function describeParameters(
       schema: schemas.field(field, 'Request'),
       ...(field.format === 'commas' && { style: 'form', explode: false }),
     })),
-    // No enum, since a path may go on into what it names.
+    // `?fields=` and `?expand=` have no enum, because a value can be a dotted path into one of the choices.
     ...[...(presenter?.parameters ?? [])].map(([name, { helpText, choices = [] }]) => ({
       name,
       in: 'query',
@@ -59,7 +61,7 @@ export function describeParameters(
       style: 'form',
       explode: false,
     })),
-    ...conditions.map((name) => ({
+    ...preconditions.map((name) => ({
       name,
       in: 'header',
       required: name === 'If-Match' && presenter?.requiresIfMatch === true,
@@ -67,25 +69,28 @@ export function describeParameters(
     })),
     ...paging.map(([name, type]) => ({ name, in: 'query', required: false, schema: { type } })),
   ];
-  const own = operation.parameters ?? [];
+  const declared = operation.parameters ?? [];
   operation.parameters = [
-    ...own,
-    ...ours.filter((each) => !own.some(({ name, in: place }) => name === each.name && place === each.in)),
+    ...declared,
+    ...generated.filter(
+      (parameter) => !declared.some(({ name, in: location }) => name === parameter.name && location === parameter.in),
+    ),
   ];
 }
 
+/** Sets an operation's request body from the view's form and parsers. A schema that the app has declared is kept. */
 export function describeBody(
   operation: Operation,
   { endpoint, method }: ViewOperation,
-  site: ViewCatalog,
+  app: ViewCatalog,
   schemas: Schemas,
 ): void {
   const { handler, bodyForm, parsers, takesList } = endpoint;
   const { httpMethod, controller } = handler;
   const parameters = (Reflect.getMetadata(API_PARAMETERS, method) ?? []) as Schema[];
-  const hasOwnBody = parameters.some((parameter) => parameter.in === 'body' && !isHint(parameter));
-  if (!bodyForm && !['POST', 'PUT', 'PATCH'].includes(httpMethod) && (!hasOwnBody || handler.isShared)) {
-    // `@Body()` or `@ApiBody()` on a method that serves GET as well speaks only of its writes.
+  const hasDeclaredBody = parameters.some((parameter) => parameter.in === 'body' && !isHint(parameter));
+  if (!bodyForm && !['POST', 'PUT', 'PATCH'].includes(httpMethod) && (!hasDeclaredBody || handler.isShared)) {
+    // If one method serves several HTTP methods, its `@Body()` or `@ApiBody()` applies only to those that take a body.
     if (handler.isShared) delete operation.requestBody;
     return;
   }
@@ -93,15 +98,19 @@ export function describeBody(
   const consumes = [method, controller].flatMap(
     (target) => (Reflect.getMetadata('swagger/apiConsumes', target) ?? []) as string[],
   );
-  const [own] = Object.values(operation.requestBody?.content ?? {});
-  // Swagger makes an empty schema of a DTO that has none of its decorators.
-  const isDescribed = hasOwnBody || !bodyForm || isSwaggerModel(handler.nest.body?.type);
-  const isPartial = httpMethod === 'PATCH' && !handler.nest.body?.type && site.forms.partialPatch !== false;
-  const parsed = parsers.flatMap((parser) => parser.mediaTypes.slice(0, 1));
-  const isUpload = bodyForm && !isPartial && parsed.includes(MULTIPART_MEDIA_TYPE) && needsFile(bodyForm);
-  const mediaTypes = consumes.length > 0 ? consumes : isUpload ? [MULTIPART_MEDIA_TYPE] : parsed;
-  const one = (): Schema => (bodyForm ? schemas.form(bodyForm, isPartial ? 'Patch' : 'Request') : {});
-  const media = own && isDescribed ? own : { schema: takesList ? { type: 'array', items: one() } : one() };
+  const [declared] = Object.values(operation.requestBody?.content ?? {});
+  // `@nestjs/swagger` generates an empty schema for a DTO that has none of its decorators, so that schema is replaced.
+  const isDescribedByApp = hasDeclaredBody || !bodyForm || isSwaggerModel(handler.nest.body?.type);
+  const isPartial = httpMethod === 'PATCH' && !handler.nest.body?.type && app.forms.partialPatch !== false;
+  const parserTypes = parsers.flatMap((parser) => parser.mediaTypes.slice(0, 1));
+  const isUpload = bodyForm && !isPartial && parserTypes.includes(MULTIPART_MEDIA_TYPE) && needsFile(bodyForm);
+  const defaultTypes = isUpload ? [MULTIPART_MEDIA_TYPE] : parserTypes;
+  const mediaTypes = consumes.length > 0 ? consumes : defaultTypes;
+  const itemSchema = (): Schema => (bodyForm ? schemas.form(bodyForm, isPartial ? 'Patch' : 'Request') : {});
+  const media =
+    declared && isDescribedByApp
+      ? declared
+      : { schema: takesList ? { type: 'array', items: itemSchema() } : itemSchema() };
   operation.requestBody = {
     required: bodyForm !== undefined,
     ...operation.requestBody,
@@ -109,6 +118,7 @@ export function describeBody(
   };
 }
 
+/** Whether a form requires a file, which only a multipart body can carry. The depth limit stops a recursive form. */
 function needsFile({ fields }: FormDescription, depth = 0): boolean {
   return [...fields.values()].some((field) => {
     if (!field.required || field.allowNull) return false;

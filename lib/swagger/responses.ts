@@ -3,22 +3,26 @@ import { HTTP_CODE_METADATA } from '@nestjs/common/constants.js';
 import type { Endpoint } from '../endpoints/endpoint.js';
 import type { ViewCatalog } from '../endpoints/view-catalog.js';
 import { defaultExceptionHandler, problemDetails } from '../http/exception-handlers.js';
+import type { FormDescription } from '../http/form.js';
 import type { Operation, ViewOperation } from './requests.js';
 import type { Schema, Schemas } from './schemas.js';
-import { isOpen } from './security.js';
+import { allowsAnonymous } from './security.js';
 
-/** What the document says of the path that an operation is on. */
-export interface PathFacts {
+/** Metadata about an operation's path, inferred from the document. */
+export interface PathMetadata {
   readonly hasParameters: boolean;
-  /** Whether its GET lists objects. Undefined where the path gives no sign. */
+  /** Whether a GET on the path responds with a list. It is undefined if the path's operations don't show that. */
   readonly isCollection: boolean | undefined;
 }
 
-const TEXT = { type: 'string' };
-const STRUCTURED = /[/+](?:json|yaml|xml)$/;
+const STRING = { type: 'string' };
+const STRUCTURED_MEDIA_TYPE = /[/+](?:json|yaml|xml)$/;
 
-function response(status: number, mediaTypes: readonly string[], schema: Schema | undefined): [string, Schema] {
-  const content = mediaTypes.map((type) => [type, { schema: STRUCTURED.test(type) ? (schema ?? {}) : TEXT }]);
+function responseEntry(status: number, mediaTypes: readonly string[], schema: Schema | undefined): [string, Schema] {
+  const content = mediaTypes.map((type) => [
+    type,
+    { schema: STRUCTURED_MEDIA_TYPE.test(type) ? (schema ?? {}) : STRING },
+  ]);
   const hasContent = status !== 204 && status !== 302 && content.length > 0;
   return [
     String(status),
@@ -29,42 +33,79 @@ function response(status: number, mediaTypes: readonly string[], schema: Schema 
 const mediaTypesOf = ({ renderers }: Endpoint): string[] =>
   renderers.filter(({ isBrowsable }) => !isBrowsable).map(({ mediaType }) => mediaType);
 
+/** Adds the view's success and error responses to an operation. Responses that the app has declared take precedence. */
 export function describeResponses(
   operation: Operation,
   { endpoint, method }: ViewOperation,
-  path: PathFacts,
+  path: PathMetadata,
   app: ViewCatalog,
   schemas: Schemas,
 ): void {
-  const decorated = [endpoint.handler.controller, method].flatMap((target) =>
+  const declaredCodes = [endpoint.handler.controller, method].flatMap((target) =>
     Object.keys((Reflect.getMetadata('swagger/apiResponse', target) as object | undefined) ?? {}),
   );
-  // Swagger adds one bare status to those that the app's decorators name. Ours takes its place.
-  const own = Object.entries(operation.responses).filter(([code]) => decorated.includes(code) || !code.startsWith('2'));
+  // `@nestjs/swagger` adds a 2xx response of its own that has no schema. It is dropped in favour of the generated one.
+  const declared = Object.entries(operation.responses).filter(
+    ([code]) => declaredCodes.includes(code) || !code.startsWith('2'),
+  );
   const status =
     (Reflect.getMetadata(HTTP_CODE_METADATA, method) as number | undefined) ??
     (endpoint.handler.httpMethod === 'POST' ? 201 : 200);
   operation.responses = {
-    ...(!decorated.some((code) => code.startsWith('2')) && successesOf(endpoint, status, path, schemas)),
-    ...errorsOf(endpoint, operation.requestBody !== undefined, path, app, schemas),
-    ...Object.fromEntries(own),
+    ...(!declaredCodes.some((code) => code.startsWith('2')) && successResponses(endpoint, status, path, schemas)),
+    ...errorResponses(endpoint, operation.requestBody !== undefined, path, app, schemas),
+    ...Object.fromEntries(declared),
   };
 }
 
-/** `status` is the one that Nest would send. A function view chooses its own as it runs, so the usual ones are listed. */
-function successesOf(endpoint: Endpoint, status: number, path: PathFacts, schemas: Schemas): Record<string, Schema> {
-  const { httpMethod, role, pagination, isFunctionView } = endpoint.handler;
-  const choosesStatus = isFunctionView && status === 200;
-  const usual = httpMethod === 'DELETE' ? 204 : httpMethod === 'POST' ? 201 : undefined;
-  const isRedirect = httpMethod === 'POST' && (role === 'signIn' || role === 'signOut');
-  const statuses = isRedirect ? [302] : choosesStatus && usual ? [status, usual] : [status];
+/** Describes the successful responses. `status` is the status that Nest sends for the route by default. */
+function successResponses(
+  endpoint: Endpoint,
+  status: number,
+  path: PathMetadata,
+  schemas: Schemas,
+): Record<string, Schema> {
+  const { handler, serializer, presenter } = endpoint;
+  const plan = handler.servesResource ? serializer?.plan : undefined;
+  const schema = successSchema(endpoint, plan, path, schemas);
+  const mediaTypes = handler.nest.hasOwnType ? [] : mediaTypesOf(endpoint);
+  const responses = Object.fromEntries(
+    successStatuses(endpoint, status).map((code) => responseEntry(code, mediaTypes, schema)),
+  );
+  if (responses[201] && plan && serializer?.hasOwnLink) {
+    responses[201].headers = { Location: { schema: { type: 'string', format: 'uri' } } };
+  }
+  if (presenter?.hasEtags && handler.httpMethod !== 'DELETE') {
+    for (const response of Object.values(responses)) {
+      response.headers = { ...(response.headers as object), ETag: { schema: STRING } };
+    }
+    if (handler.httpMethod === 'GET') responses[304] = { description: STATUS_CODES[304] };
+  }
+  return responses;
+}
 
-  const plan = endpoint.handler.servesResource ? endpoint.serializer?.plan : undefined;
-  const links = { type: 'object', additionalProperties: { type: 'string', format: 'uri' } };
-  const one = role === 'root' ? links : plan && schemas.form(plan, 'Response');
-  const list = { type: 'array', items: one ?? {} };
-  const isList = httpMethod === 'GET' ? (role ? role === 'list' : path.isCollection) : endpoint.takesList;
-  let schema: Schema | undefined = one && (isList === undefined ? { anyOf: [one, list] } : isList ? list : one);
+function successStatuses({ handler }: Endpoint, status: number): number[] {
+  const { httpMethod, role, isFunctionView } = handler;
+  if (httpMethod === 'POST' && (role === 'signIn' || role === 'signOut')) return [302];
+  // A function view chooses its status at run time, so the conventional status for the method is listed too.
+  if (isFunctionView && status === 200) {
+    if (httpMethod === 'DELETE') return [200, 204];
+    if (httpMethod === 'POST') return [200, 201];
+  }
+  return [status];
+}
+
+/** Returns the schema of a successful response: a page, a list or one object. Returns undefined if it is unknown. */
+function successSchema(
+  { handler, takesList }: Endpoint,
+  form: FormDescription | undefined,
+  path: PathMetadata,
+  schemas: Schemas,
+): Schema | undefined {
+  const { httpMethod, role, pagination } = handler;
+  const rootLinks = { type: 'object', additionalProperties: { type: 'string', format: 'uri' } };
+  const item = role === 'root' ? rootLinks : form && schemas.form(form, 'Response');
+  const list = { type: 'array', items: item ?? {} };
   if (pagination && httpMethod === 'GET') {
     const link = schemas.nullable({ type: 'string', format: 'uri' });
     const properties = {
@@ -73,24 +114,23 @@ function successesOf(endpoint: Endpoint, status: number, path: PathFacts, schema
       previous: link,
       results: list,
     };
-    schema = { type: 'object', properties, required: Object.keys(properties) };
+    return { type: 'object', properties, required: Object.keys(properties) };
   }
-  const mediaTypes = endpoint.handler.nest.hasOwnType ? [] : mediaTypesOf(endpoint);
-  const responses = Object.fromEntries(statuses.map((each) => response(each, mediaTypes, schema)));
-  if (responses[201] && plan && endpoint.serializer?.hasOwnLink) {
-    responses[201].headers = { Location: { schema: { type: 'string', format: 'uri' } } };
-  }
-  if (endpoint.presenter?.hasEtags && httpMethod !== 'DELETE') {
-    for (const each of Object.values(responses)) each.headers = { ...(each.headers as object), ETag: { schema: TEXT } };
-    if (httpMethod === 'GET') responses[304] = { description: STATUS_CODES[304] };
-  }
-  return responses;
+  if (!item) return undefined;
+  const isListRoute = role ? role === 'list' : path.isCollection;
+  const isList = httpMethod === 'GET' ? isListRoute : takesList;
+  if (isList === undefined) return { anyOf: [item, list] };
+  return isList ? list : item;
 }
 
-function errorsOf(
+/**
+ * Describes the errors that the view can respond with. They have a schema only if the app uses one of the built-in
+ * exception handlers.
+ */
+function errorResponses(
   endpoint: Endpoint,
   hasBody: boolean,
-  path: PathFacts,
+  path: PathMetadata,
   app: ViewCatalog,
   schemas: Schemas,
 ): Record<string, Schema> {
@@ -101,7 +141,7 @@ function errorsOf(
     (hasBody || query) && 400,
     (hasBody || queryForm) && errorStatus,
     authenticators[0]?.challenge && 401,
-    (!isOpen(endpoint) || authenticators.some(({ challenge }) => !challenge)) && 403,
+    (!allowsAnonymous(endpoint) || authenticators.some(({ challenge }) => !challenge)) && 403,
     (path.hasParameters || (handler.pagination && handler.httpMethod === 'GET')) && 404,
     !handler.nest.hasOwnType && 406,
     handler.viewset && handler.httpMethod !== 'GET' && 409,
@@ -117,23 +157,30 @@ function errorsOf(
   const named = (name: string, schema: Schema): Schema => schemas.named(name, 'Response', name, () => schema);
   const describe = (status: number): [string, Schema] => {
     if (exceptionHandler === problemDetails) {
-      const properties = { type: TEXT, title: TEXT, status: { type: 'integer' }, code: TEXT, detail: TEXT, errors: {} };
+      const properties = {
+        type: STRING,
+        title: STRING,
+        status: { type: 'integer' },
+        code: STRING,
+        detail: STRING,
+        errors: {},
+      };
       const types = mediaTypesOf(endpoint).map((type) => type.replace('application/json', 'application/problem+json'));
-      return response(
+      return responseEntry(
         status,
         types,
         named('ProblemDetails', { type: 'object', properties, required: ['title', 'status'] }),
       );
     }
-    if (exceptionHandler !== defaultExceptionHandler) return response(status, [], undefined);
-    const detail = named('ErrorDetail', { type: 'object', properties: { detail: TEXT }, required: ['detail'] });
-    if (status !== 400 && status !== errorStatus) return response(status, mediaTypesOf(endpoint), detail);
+    if (exceptionHandler !== defaultExceptionHandler) return responseEntry(status, [], undefined);
+    const detail = named('ErrorDetail', { type: 'object', properties: { detail: STRING }, required: ['detail'] });
+    if (status !== 400 && status !== errorStatus) return responseEntry(status, mediaTypesOf(endpoint), detail);
     const byField = named('ValidationErrors', {
       type: 'object',
       description: 'Messages by field, nested as the data is. Those about the whole are under `non_field_errors`.',
       additionalProperties: { anyOf: [{ type: 'array', items: {} }, { type: 'object' }] },
     });
-    return response(status, mediaTypesOf(endpoint), {
+    return responseEntry(status, mediaTypesOf(endpoint), {
       anyOf: [byField, detail, ...(endpoint.takesList ? [{ type: 'array', items: {} }] : [])],
     });
   };

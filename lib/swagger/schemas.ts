@@ -1,9 +1,13 @@
 import type { FieldDescription, FieldType, FormDescription } from '../http/form.js';
 
+/** A JSON Schema, or another object of an OpenAPI document. */
 export type Schema = Record<string, unknown>;
 
-/** A request has no read-only fields, a response no write-only ones, and a patch requires none. */
-export type Use = 'Request' | 'Patch' | 'Response';
+/**
+ * Each form has up to three schemas. `Request` omits read-only fields, `Response` omits write-only fields, and `Patch`
+ * is `Request` with no required fields.
+ */
+export type SchemaVariant = 'Request' | 'Patch' | 'Response';
 
 const TYPES: Record<FieldType, Schema> = {
   field: {},
@@ -26,54 +30,59 @@ const TYPES: Record<FieldType, Schema> = {
   'nested object': { type: 'object' },
 };
 
-/** Adds forms to a document's `components.schemas`, each once. */
+/** Converts forms and fields to schemas, and adds each variant of a form to `components.schemas` once. */
 export class Schemas {
-  readonly #names = new Map<FormDescription | string, Partial<Record<Use, string>>>();
+  readonly #names = new Map<FormDescription | string, Partial<Record<SchemaVariant, string>>>();
 
   constructor(
     private readonly components: Record<string, unknown>,
     private readonly isOpenApi30: boolean,
   ) {}
 
-  form(form: FormDescription, use: Use): Schema {
+  /** Returns a `$ref` to the form's schema. */
+  form(form: FormDescription, variant: SchemaVariant): Schema {
     const base = form.name.replace(/[^\w.-]/g, '').replace(/(?<=.)(?:Form|Dto)$/, '') || 'Object';
-    return this.named(form, use, use === 'Response' ? base : base + use, () => {
+    return this.named(form, variant, variant === 'Response' ? base : base + variant, () => {
       const fields = [...form.fields]
-        .filter(([, field]) => !(use === 'Response' ? field.writeOnly : field.readOnly))
-        .map(([name, field]) => [(use === 'Response' && field.sentAs) || name, field] as const);
+        .filter(([, field]) => !(variant === 'Response' ? field.writeOnly : field.readOnly))
+        .map(([name, field]) => [(variant === 'Response' && field.sentAs) || name, field] as const);
       const isRequired = (field: FieldDescription): boolean =>
-        use === 'Response' ? isAlwaysSent(field) : use === 'Request' && field.required;
+        variant === 'Response' ? isAlwaysSent(field) : variant === 'Request' && field.required;
       const required = fields.filter(([, field]) => isRequired(field)).map(([name]) => name);
       return {
         type: 'object',
-        properties: Object.fromEntries(fields.map(([name, field]) => [name, this.field(field, use)])),
+        properties: Object.fromEntries(fields.map(([name, field]) => [name, this.field(field, variant)])),
         ...(required.length > 0 && { required }),
       };
     });
   }
 
-  /** A reference to a schema, under this name or, if the document has another by it, a numbered one. */
-  named(owner: FormDescription | string, use: Use, wanted: string, build: () => Schema): Schema {
+  /**
+   * Returns a `$ref` to the component for `owner` and `variant`, and builds the component on first use. A number is
+   * appended to `preferredName` if another component already has that name.
+   */
+  named(owner: FormDescription | string, variant: SchemaVariant, preferredName: string, build: () => Schema): Schema {
     const names = this.#names.get(owner) ?? {};
     this.#names.set(owner, names);
-    if (names[use] === undefined) {
-      const name = (names[use] = freeName(wanted, (each) => each in this.components));
-      // The name is taken first, because the form may nest itself.
+    if (names[variant] === undefined) {
+      const name = uniqueName(preferredName, (candidate) => candidate in this.components);
+      names[variant] = name;
+      // The name is reserved before the schema is built, because the form may refer to itself.
       this.components[name] = {};
       this.components[name] = build();
     }
-    return { $ref: `#/components/schemas/${names[use]}` };
+    return { $ref: `#/components/schemas/${names[variant]}` };
   }
 
-  field(field: FieldDescription, use: Use): Schema {
-    const isOutput = use === 'Response';
+  field(field: FieldDescription, variant: SchemaVariant): Schema {
+    const isOutput = variant === 'Response';
     const nested = (isOutput ? field.expanded?.field.form : undefined) ?? field.form;
-    const shape = nested ? { allOf: [this.form(nested(), use)] } : this.#shape(field, use);
+    const typeKeywords = nested ? { allOf: [this.form(nested(), variant)] } : this.#typeKeywords(field, variant);
     const schema: Schema = {
-      ...shape,
+      ...typeKeywords,
       title: field.label,
       description: field.helpText,
-      default: use === 'Request' ? field.default : undefined,
+      default: variant === 'Request' ? field.default : undefined,
       readOnly: (isOutput && field.readOnly) || undefined,
       writeOnly: field.writeOnly || undefined,
     };
@@ -81,31 +90,42 @@ export class Schemas {
     return field.allowNull || (isOutput && field.output?.mayBeNull) ? this.nullable(defined) : defined;
   }
 
+  /** Returns a schema that also allows null, in the syntax of the document's OpenAPI version. */
   nullable(schema: Schema): Schema {
     const { allOf, type, enum: values, ...rest } = schema;
     if (allOf) return { ...rest, anyOf: [...(allOf as Schema[]), this.nullable({ type: 'object', enum: [] })] };
     if (Array.isArray(schema.anyOf)) {
-      return { ...schema, anyOf: (schema.anyOf as Schema[]).map((each) => this.nullable(each)) };
+      return { ...schema, anyOf: (schema.anyOf as Schema[]).map((alternative) => this.nullable(alternative)) };
     }
     if (type === undefined && !values) return schema;
-    const marked = type === undefined ? {} : this.isOpenApi30 ? { type, nullable: true } : { type: [type, 'null'] };
-    return { ...rest, ...marked, ...(values ? { enum: [...(values as unknown[]), null] } : {}) };
+    const nullableType = this.isOpenApi30 ? { type, nullable: true } : { type: [type, 'null'] };
+    return {
+      ...rest,
+      ...(type !== undefined && nullableType),
+      ...(values ? { enum: [...(values as unknown[]), null] } : {}),
+    };
   }
 
-  #shape(field: FieldDescription, use: Use): Schema {
+  /** Returns the type and the constraints of a field that is not a nested form. */
+  #typeKeywords(field: FieldDescription, variant: SchemaVariant): Schema {
     const { type, child, choices, minLength, maxLength, minValue, maxValue } = field;
     const values = choices && [...choices.map(({ value }) => value), ...(field.allowBlank ? [''] : [])];
-    const kinds = new Set(values?.map((value) => typeof value));
-    const choice = values && { ...(kinds.size === 1 && { type: [...kinds][0] }), enum: [...new Set(values)] };
+    const valueTypes = new Set(values?.map((value) => typeof value));
+    const choice = values && { ...(valueTypes.size === 1 && { type: [...valueTypes][0] }), enum: [...new Set(values)] };
     if (type === 'choice') return choice ?? {};
     if (type === 'multiple choice') return { type: 'array', items: choice };
     if (type === 'list') {
-      return { type: 'array', items: child ? this.field(child, use) : {}, minItems: minLength, maxItems: maxLength };
+      return {
+        type: 'array',
+        items: child ? this.field(child, variant) : {},
+        minItems: minLength,
+        maxItems: maxLength,
+      };
     }
     if (type === 'nested object') {
-      return { type: 'object', additionalProperties: child ? this.field(child, use) : true };
+      return { type: 'object', additionalProperties: child ? this.field(child, variant) : true };
     }
-    if (type === 'file upload' && use === 'Response') return { type: 'string' };
+    if (type === 'file upload' && variant === 'Response') return { type: 'string' };
 
     if (field.format === 'int64') {
       const integer = {
@@ -118,8 +138,10 @@ export class Schemas {
     }
 
     const isNumber = type === 'integer' || type === 'float';
-    // A blank is of no format.
-    const format = field.allowBlank ? undefined : field.format === 'uuid' ? 'uuid' : TYPES[type].format;
+    // An empty string would violate a format, a minimum length or a pattern, so a field that allows one has none of
+    // them.
+    const typeFormat = field.format === 'uuid' ? 'uuid' : TYPES[type].format;
+    const format = field.allowBlank ? undefined : typeFormat;
     return {
       ...TYPES[type],
       format: field.widget === 'password' ? 'password' : format,
@@ -132,13 +154,14 @@ export class Schemas {
   }
 }
 
-/** An object may lack a field that is optional and has no default. */
-function isAlwaysSent({ output, required, readOnly, default: fallback }: FieldDescription): boolean {
-  return output?.isCertain ?? (required || Boolean(readOnly) || fallback !== undefined);
+/** Whether every response includes the field. An optional field that has no default may be missing. */
+function isAlwaysSent({ output, required, readOnly, default: defaultValue }: FieldDescription): boolean {
+  return output?.isCertain ?? (required || Boolean(readOnly) || defaultValue !== undefined);
 }
 
-export function freeName(wanted: string, isTaken: (name: string) => boolean): string {
-  let name = wanted;
-  for (let number = 2; isTaken(name); number++) name = `${wanted}${number}`;
+/** Returns `preferredName`, with the lowest number from 2 appended if the name is taken. */
+export function uniqueName(preferredName: string, isTaken: (name: string) => boolean): string {
+  let name = preferredName;
+  for (let number = 2; isTaken(name); number++) name = `${preferredName}${number}`;
   return name;
 }

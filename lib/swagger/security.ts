@@ -7,6 +7,7 @@ import type { Authenticator } from '../http/authenticator.js';
 import { AllowAny, IsAuthenticatedOrReadOnly } from '../permissions/permissions.js';
 import type { Schema } from './schemas.js';
 
+/** Returns the OpenAPI security scheme of a built-in authenticator or its subclass, and undefined for any other. */
 function schemeOf(authenticator: Authenticator): [name: string, scheme: Schema] | undefined {
   if (authenticator instanceof BasicAuthentication) return ['basicAuth', { type: 'http', scheme: 'basic' }];
   if (authenticator instanceof SessionAuthentication) {
@@ -19,15 +20,18 @@ function schemeOf(authenticator: Authenticator): [name: string, scheme: Schema] 
   return [`${keyword.toLowerCase()}Auth`, { type: 'apiKey', in: 'header', name: 'Authorization', description }];
 }
 
-/** Only the built-in permissions can be known to let anyone in. */
-export function isOpen({ permissions, handler }: Endpoint): boolean {
+/** Whether the endpoint is known to allow anonymous requests. Custom permissions are assumed not to allow them. */
+export function allowsAnonymous({ permissions, handler }: Endpoint): boolean {
   return permissions.every(
     ({ constructor }) =>
       constructor === AllowAny || (constructor === IsAuthenticatedOrReadOnly && isSafeMethod(handler.httpMethod)),
   );
 }
 
-/** The operation's `security`, with its schemes added to those of the document unless it has them. */
+/**
+ * Returns an operation's `security` requirements, and adds any scheme that they need to `schemes`. Returns undefined if
+ * none of the endpoint's authenticators has a known scheme.
+ */
 export function securityOf(
   endpoint: Endpoint,
   schemes: Record<string, unknown>,
@@ -39,5 +43,6 @@ export function securityOf(
     return [{ [name]: [] }];
   });
   if (requirements.length === 0) return undefined;
-  return isOpen(endpoint) ? [...requirements, {}] : requirements;
+  // In OpenAPI, an empty requirement makes authentication optional.
+  return allowsAnonymous(endpoint) ? [...requirements, {}] : requirements;
 }
