@@ -1,5 +1,5 @@
-// Installs the package as users do, from a tarball and from the last commit's git URL, and runs an app on it:
-// as ESM and as CommonJS, on Nest 12 and Nest 11, with no optional peer.
+// Installs the package as users do, from a tarball and from the last commit's git URL, and runs an app with it. The app
+// runs as ESM and as CommonJS, on Nest 12 and Nest 11, without the optional peer dependencies.
 import { deepStrictEqual } from 'node:assert';
 import { cpSync, existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
@@ -7,12 +7,13 @@ import { pathToFileURL } from 'node:url';
 import { publint } from 'publint';
 import { inScratchFolder, pack, run, writeJson } from './scratch.mjs';
 
-// The module settings that each Nest's own `nest new` has written.
+// These are the module settings that `nest new` generates in each version of Nest.
 const APPS = {
   ESM: () => ({ type: 'module', module: 'nodenext' }),
   CommonJS: (nest) => ({ type: 'commonjs', module: nest === 11 ? 'commonjs' : 'nodenext' }),
 };
 
+/** Compiles and runs the app in `source` once for each module format, using the packages installed in `folder`. */
 function checkApps(folder, nest, label, source = 'test/package/views', prepare = () => {}) {
   for (const [name, settingsFor] of Object.entries(APPS)) {
     const { type, module } = settingsFor(nest);
@@ -35,7 +36,7 @@ function checkApps(folder, nest, label, source = 'test/package/views', prepare =
   }
 }
 
-/** Generates with the installed program, as a user's schema names it, and serves a viewset. */
+/** Runs `prisma generate` with the generator from the installed package, then runs an app that serves a viewset. */
 function checkPrisma(folder, tarball) {
   const packages = ['common', 'core', 'platform-express'].map((name) => `@nestjs/${name}@12`);
   mkdirSync(folder);
@@ -61,7 +62,8 @@ function checkPrisma(folder, tarball) {
 
 run('.', process.execPath, 'scripts/build.mjs', 'library');
 const { messages } = await publint({ strict: true });
-// Both builds share one set of declarations, so that a class has one type. The CommonJS apps below compile against it.
+// publint's EXPORTS_TYPES_INVALID_FORMAT is expected: the ESM and CommonJS builds share one set of declarations, so
+// that each class has one type. The CommonJS apps below check that those declarations compile.
 deepStrictEqual(
   messages.filter(({ code, type }) => type === 'error' && code !== 'EXPORTS_TYPES_INVALID_FORMAT'),
   [],
@@ -69,8 +71,8 @@ deepStrictEqual(
 
 inScratchFolder((scratch) => {
   const { tarball, paths } = pack(scratch);
-  const extras = paths.filter((path) => !/^(?:dist\/.*\.(?:c?js|d\.c?ts)|docs\/[\w-]+\.(?:md|png))$/.test(path));
-  deepStrictEqual(new Set(extras), new Set(['LICENSE', 'README.md', 'package.json', 'dist/cjs/package.json']));
+  const otherFiles = paths.filter((path) => !/^(?:dist\/.*\.(?:c?js|d\.c?ts)|docs\/[\w-]+\.(?:md|png))$/.test(path));
+  deepStrictEqual(new Set(otherFiles), new Set(['LICENSE', 'README.md', 'package.json', 'dist/cjs/package.json']));
   console.log(run('.', 'npx', 'attw', tarball));
 
   checkPrisma(join(scratch, 'prisma'), tarball);

@@ -1,4 +1,5 @@
-// Adds the package and a view to what `nest new` generates, and runs that app's own build and tests, unconfigured.
+// Generates an app with `nest new`, adds this package and a view, and checks that the app's build and tests pass
+// without any change to their configuration.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { inScratchFolder, pack, run } from './scratch.mjs';
@@ -29,9 +30,10 @@ const VIEW_TEST = `
 });
 `;
 
+/** Rewrites a generated file. Throws if `change` has no effect, which means that Nest's template has changed. */
 function edit(path, change) {
   const before = readFileSync(path, 'utf8');
-  if (change(before) === before) throw new Error(`${path} is not as expected.`);
+  if (change(before) === before) throw new Error(`${path} no longer contains the text that this script edits.`);
   writeFileSync(path, change(before));
 }
 

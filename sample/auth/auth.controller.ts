@@ -17,7 +17,7 @@ class Credentials {
   @CharField({ trimWhitespace: false, writeOnly: true, widget: 'password' }) password!: string;
 }
 
-/** `login` and `logout` come from the base class. */
+/** The `login` and `logout` routes are inherited from `SignInController`. */
 @ApiController('auth')
 @UseAuthenticators()
 @UseThrottles(new ScopedRateThrottle({ scope: 'sign-in', rate: '60/min' }))

@@ -27,7 +27,7 @@ export class AuthModule implements NestModule {
   configure(consumer: MiddlewareConsumer): void {
     const sessions = session({
       store: this.store,
-      // Without a setting, a restart signs everyone out.
+      // If `SESSION_SECRET` is not set, a random secret is used, so a restart signs everyone out.
       secret: process.env.SESSION_SECRET || randomBytes(32).toString('hex'),
       resave: false,
       saveUninitialized: false,

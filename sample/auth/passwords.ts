@@ -2,22 +2,29 @@ import { randomBytes, scrypt, timingSafeEqual } from 'node:crypto';
 
 const COST = 2 ** 15;
 
-function derive(password: string, salt: string, cost: number): Promise<Buffer> {
+function deriveKey(password: string, salt: string, cost: number): Promise<Buffer> {
   return new Promise((resolve, reject) => {
     const options = { cost, maxmem: 2048 * cost };
     scrypt(password.normalize('NFKC'), salt, 32, options, (error, key) => (error ? reject(error) : resolve(key)));
   });
 }
 
-/** `scrypt$cost$salt$key`. The cost is stored, so that raising it leaves old hashes readable. */
+/**
+ * Returns a hash in the format `scrypt$cost$salt$key`. It includes the cost, so that existing hashes can still be
+ * verified after `COST` is raised.
+ */
 export async function hashPassword(password: string): Promise<string> {
   const salt = randomBytes(16).toString('hex');
-  return ['scrypt', COST, salt, (await derive(password, salt, COST)).toString('hex')].join('$');
+  return ['scrypt', COST, salt, (await deriveKey(password, salt, COST)).toString('hex')].join('$');
 }
 
-/** Takes as long with no hash as with one, so that the time does not tell which users exist. */
+/**
+ * Checks a password against a hash. The check takes just as long without a hash, so that the response time does not
+ * reveal which usernames exist.
+ */
 export async function verifyPassword(password: string, hash = ''): Promise<boolean> {
   const [, cost = COST, salt = '', key = ''] = hash.split('$');
-  const [actual, expected] = [await derive(password, salt, Number(cost)), Buffer.from(key, 'hex')];
+  const actual = await deriveKey(password, salt, Number(cost));
+  const expected = Buffer.from(key, 'hex');
   return actual.length === expected.length && timingSafeEqual(actual, expected);
 }

@@ -12,7 +12,7 @@ export class Session {
   @Column('bigint') expiresAt!: number;
 }
 
-/** Keeps sessions in the database, where every process finds them. */
+/** Stores sessions in the database, so that all processes of the app share them. */
 @Injectable()
 export class SessionStore extends Store {
   constructor(@InjectRepository(Session) private readonly sessions: Repository<Session>) {
@@ -22,7 +22,7 @@ export class SessionStore extends Store {
   get(id: string, done: (error: unknown, session?: SessionData | null) => void): void {
     this.sessions
       .findOneBy({ id, expiresAt: MoreThan(Date.now()) })
-      .then((found) => found && (JSON.parse(found.data) as SessionData))
+      .then((row) => row && (JSON.parse(row.data) as SessionData))
       .then((session) => done(null, session), done);
   }
 

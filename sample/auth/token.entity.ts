@@ -3,7 +3,7 @@ import { User } from './user.entity.js';
 
 @Entity('tokens')
 export class Token {
-  /** SHA-256. A token is random, so it needs no salt and no slow hash. */
+  /** The SHA-256 hash of the token. Tokens are long and random, so they need neither a salt nor a slow hash. */
   @PrimaryColumn({ length: 64 }) hash!: string;
   @Column() userId!: number;
   @ManyToOne(() => User, { onDelete: 'CASCADE' }) user!: User;

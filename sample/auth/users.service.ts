@@ -15,12 +15,12 @@ export class UsersService implements OnApplicationBootstrap {
     @InjectRepository(Token) private readonly tokens: Repository<Token>,
   ) {}
 
-  /** Makes the user `demo`, or gives it the password that the settings name. */
+  /** Creates the user `demo` if it is missing. If `DEMO_PASSWORD` is set, it becomes that user's password. */
   async onApplicationBootstrap(): Promise<void> {
-    const chosen = process.env.DEMO_PASSWORD;
-    if (!chosen && (await this.users.existsBy({ username: 'demo' }))) return;
+    const configuredPassword = process.env.DEMO_PASSWORD;
+    if (!configuredPassword && (await this.users.existsBy({ username: 'demo' }))) return;
 
-    const password = chosen || randomBytes(12).toString('base64url');
+    const password = configuredPassword || randomBytes(12).toString('base64url');
     const demo = { username: 'demo', passwordHash: await hashPassword(password) };
     await this.users
       .createQueryBuilder()
@@ -29,7 +29,7 @@ export class UsersService implements OnApplicationBootstrap {
       .orUpdate(['passwordHash'], ['username'])
       .updateEntity(false)
       .execute();
-    if (!chosen) console.log(`Made the user "demo" with the password ${password}`);
+    if (!configuredPassword) console.log(`Made the user "demo" with the password ${password}`);
   }
 
   findById(id: number): Promise<User | null> {
@@ -37,17 +37,17 @@ export class UsersService implements OnApplicationBootstrap {
   }
 
   async findByPassword(username: string, password: string): Promise<User | null> {
-    const found = await this.users.findOne({ where: { username }, select: { id: true, passwordHash: true } });
-    const isRight = await verifyPassword(password, found?.passwordHash);
-    return found && isRight ? this.findById(found.id) : null;
+    const user = await this.users.findOne({ where: { username }, select: { id: true, passwordHash: true } });
+    const isCorrect = await verifyPassword(password, user?.passwordHash);
+    return user && isCorrect ? this.findById(user.id) : null;
   }
 
   async findByToken(token: string): Promise<User | undefined> {
-    const found = await this.tokens.findOne({ where: { hash: hashToken(token) }, relations: { user: true } });
-    return found?.user;
+    const storedToken = await this.tokens.findOne({ where: { hash: hashToken(token) }, relations: { user: true } });
+    return storedToken?.user;
   }
 
-  /** Only its hash is stored, so this is the one time that the token can be seen. */
+  /** Creates and returns a token. Only its hash is stored, so the token can't be retrieved again later. */
   async issueToken(user: User): Promise<string> {
     const token = randomBytes(20).toString('hex');
     await this.tokens.insert({ hash: hashToken(token), userId: user.id });

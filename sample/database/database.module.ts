@@ -23,7 +23,8 @@ function connectionTo(url: string): TypeOrmModuleOptions {
         autoLoadEntities: true,
         migrations: [CreateSnippets, CreateUsers, CreateWorkOrders, CreateShop],
         migrationsRun: true,
-        // Of two processes that start together on a new database, one finds the tables made on its second try.
+        // If two processes start together on a new database, the migrations of one may fail. Its retry then finds that
+        // the other has created the tables.
         retryAttempts: 3,
         retryDelay: 500,
       }),

@@ -1,10 +1,10 @@
 import { Injectable, Module, type OnApplicationShutdown } from '@nestjs/common';
 import { Redis } from 'ioredis';
 
-/** The client for `REDIS_URL`, if that is set. */
+/** Holds the Redis client. `client` is undefined unless `REDIS_URL` is set. */
 @Injectable()
 export class RedisConnection implements OnApplicationShutdown {
-  // The client reconnects by itself, and the throttle store logs an outage once, so its own errors are dropped.
+  // The client's error events are ignored, because it reconnects automatically and the throttle store logs each outage.
   readonly client = process.env.REDIS_URL ? new Redis(process.env.REDIS_URL).on('error', () => {}) : undefined;
 
   onApplicationShutdown(): void {

@@ -7,7 +7,7 @@ class SquaresQuery {
   @IsOptional() @IsInt() @Min(1) @Max(100) count: number = 5;
 }
 
-/** Ordinary Nest routes, which are no views. */
+/** An ordinary Nest controller. Its routes are not views, and they work alongside the library's. */
 @Controller('plain')
 export class PlainController {
   @Post('contacts')

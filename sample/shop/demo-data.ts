@@ -2,7 +2,7 @@ import { Injectable, type OnModuleInit } from '@nestjs/common';
 import { DataSource, type EntityManager } from 'typeorm';
 import { Category, Line, Order, Product, Tag } from './shop.entities.js';
 
-/** With `DEMO_DATA=1`, fills a shop that is empty. */
+/** Inserts example data at startup if `DEMO_DATA=1` is set and the shop is empty. */
 @Injectable()
 export class DemoData implements OnModuleInit {
   constructor(private readonly dataSource: DataSource) {}
@@ -11,12 +11,12 @@ export class DemoData implements OnModuleInit {
     if (process.env.DEMO_DATA !== '1') return;
     await this.dataSource.transaction(async (manager) => {
       const counts = [await manager.count(Category), await manager.count(Tag), await manager.count(Order)];
-      if (counts.every((count) => count === 0)) await fill(manager);
+      if (counts.every((count) => count === 0)) await insertDemoData(manager);
     });
   }
 }
 
-async function fill(manager: EntityManager): Promise<void> {
+async function insertDemoData(manager: EntityManager): Promise<void> {
   const tools = await manager.save(Category, { slug: 'tools', name: 'Hand tools' });
   const garden = await manager.save(Category, { slug: 'garden', name: 'Garden' });
   const steel = await manager.save(Tag, { name: 'steel' });

@@ -39,7 +39,7 @@ class OrderForm {
   @ChoiceField({ choices: ['open', 'paid', 'shipped'], required: false, initial: 'open' }) status?: string;
   @MethodField() total!: string;
 
-  /** In whole cents, because floats would round. */
+  /** Adds up the order's lines in whole cents, to avoid floating-point rounding errors. */
   getTotal({ lines }: Order): string {
     const cents = lines.reduce(
       (sum, { product, quantity }) => sum + BigInt(Math.round(Number(product.price) * 100)) * BigInt(quantity),

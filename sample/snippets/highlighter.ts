@@ -4,10 +4,11 @@ import { Script, createContext } from 'node:vm';
 import hljs from 'highlight.js';
 import type { Snippet } from './snippet.entity.js';
 
-// Highlighting blocks the process, and on some text a grammar's time grows with the square of the length, or faster.
+// Highlighting blocks the event loop, and on some input its time grows quadratically or worse, so both the length of
+// the code and the time are limited.
 const MAX_HIGHLIGHTED_CHARACTERS = 20_000;
-const MAX_MS = 100;
-const MAX_REMEMBERED = 100;
+const TIMEOUT_MS = 100;
+const MAX_CACHE_ENTRIES = 100;
 const THEMES = { friendly: 'stackoverflow-light', monokai: 'monokai', github: 'github', nord: 'nord' };
 const STYLESHEETS = new Map(
   Object.entries(THEMES).map(([style, theme]) => {
@@ -19,40 +20,43 @@ const STYLESHEETS = new Map(
 export const LANGUAGES = hljs.listLanguages().toSorted();
 export const STYLES = [...STYLESHEETS.keys()];
 
-/** The highlighter escapes what it is given, and adds no markup to plain text. */
+/** Converts code to escaped HTML. With the default language, highlight.js only escapes the text. */
 const toHtml = (text: string, language = 'plaintext'): string => hljs.highlight(text, { language }).value;
 
-// A grammar is compiled on first use, and one that was stopped half way through that would stay broken.
+// This call compiles every grammar at startup. Otherwise a grammar is compiled on first use, and a timeout during that
+// would leave it broken.
 hljs.highlightAuto('');
 
-const call = new Script('action()');
+const actionScript = new Script('action()');
 const callContext = createContext();
-const remembered = new Map<string, string>();
+const cache = new Map<string, string>();
 
-/** Code that takes too long is left plain. Either way the result is kept for the next request. */
-function colour(code: string, language: string): string {
+/**
+ * Highlights code, or only escapes it if it is too long or too slow. Recent results, including timeouts, are cached.
+ */
+function highlightCached(code: string, language: string): string {
   if (code.length > MAX_HIGHLIGHTED_CHARACTERS) return toHtml(code);
   const key = `${language} ${code}`;
-  const html = remembered.get(key) ?? colourInTime(code, language);
-  remembered.delete(key);
-  if (remembered.size === MAX_REMEMBERED) remembered.delete(remembered.keys().next().value as string);
-  remembered.set(key, html);
+  const html = cache.get(key) ?? highlightWithTimeout(code, language);
+  cache.delete(key);
+  if (cache.size === MAX_CACHE_ENTRIES) cache.delete(cache.keys().next().value as string);
+  cache.set(key, html);
   return html;
 }
 
-function colourInTime(code: string, language: string): string {
-  // The first use of a language also compiles its patterns, which is not the code's fault.
+function highlightWithTimeout(code: string, language: string): string {
+  // The first use of a language also compiles its regular expressions, which should not count towards the timeout.
   toHtml('a', language);
   try {
-    // Only a script's timeout can stop a regular expression.
+    // A `vm` script's timeout is the only way to interrupt a running regular expression.
     callContext.action = () => toHtml(code, language);
-    return call.runInContext(callContext, { timeout: MAX_MS }) as string;
+    return actionScript.runInContext(callContext, { timeout: TIMEOUT_MS }) as string;
   } catch {
     return toHtml(code);
   }
 }
 
-/** A page that shows a snippet in its language's colours. */
+/** Renders a snippet as an HTML document with syntax highlighting. */
 export function highlight({ title, code, language, style, linenos }: Snippet): string {
   const lines = code.replace(/\r?\n$/, '').split(/\r\n?|\n/);
   const numbers = lines.map((_, index) => index + 1).join('\n');
@@ -70,7 +74,7 @@ ${linenos ? '.line-numbers { text-align: right; opacity: 0.6; user-select: none;
 </head>
 <body class="hljs">
 ${linenos ? `<pre class="line-numbers" aria-hidden="true">${numbers}</pre>` : ''}
-<pre><code>${colour(code, language)}</code></pre>
+<pre><code>${highlightCached(code, language)}</code></pre>
 </body>
 </html>`;
 }

@@ -4,7 +4,7 @@ import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { LANGUAGES, STYLES } from './highlighter.js';
 import { Snippet } from './snippet.entity.js';
 
-/** Only what the columns can't say for themselves. */
+/** Declares only the field options that can't be derived from the entity's columns. */
 class SnippetForm {
   @CharField({ trimWhitespace: false, widget: 'textarea' }) code!: string;
   @BooleanField({ required: false, label: 'Line numbers' }) linenos?: boolean;

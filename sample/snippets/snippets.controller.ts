@@ -53,7 +53,7 @@ export class SnippetsController {
       return new RestResponse(undefined, { status: status.HTTP_204_NO_CONTENT });
     }
 
-    // Saving invalid data throws, which answers with the same 400 that `list` spells out.
+    // `save()` throws if the data is invalid, which produces the same 400 response that `list` builds explicitly.
     const bound = await this.serializer.bind(request, { instance: snippet });
     return bound.save();
   }

@@ -7,20 +7,20 @@ const id: TableColumnOptions = {
   isGenerated: true,
   generationStrategy: 'increment',
 };
-const text = (name: string, length: number, more?: Partial<TableColumnOptions>): TableColumnOptions => ({
+const text = (name: string, length: number, options?: Partial<TableColumnOptions>): TableColumnOptions => ({
   name,
   type: 'varchar',
   length: String(length),
-  ...more,
+  ...options,
 });
-const integer = (name: string, more?: Partial<TableColumnOptions>): TableColumnOptions => ({
+const integer = (name: string, options?: Partial<TableColumnOptions>): TableColumnOptions => ({
   name,
   type: 'integer',
-  ...more,
+  ...options,
 });
 
-/** An index and a foreign key for each column. */
-function pointing(...keys: [column: string, table: string, onDelete?: 'CASCADE'][]): Partial<TableOptions> {
+/** Returns the table options that give each column a foreign key and an index. */
+function indexedForeignKeys(...keys: [column: string, table: string, onDelete?: 'CASCADE'][]): Partial<TableOptions> {
   return {
     indices: keys.map(([column]) => ({ columnNames: [column] })),
     foreignKeys: keys.map(([column, referencedTableName, onDelete]) => ({
@@ -46,12 +46,12 @@ const TABLES: TableOptions[] = [
       { name: 'released', type: 'date', isNullable: true },
       integer('categoryId'),
     ],
-    ...pointing(['categoryId', 'categories']),
+    ...indexedForeignKeys(['categoryId', 'categories']),
   },
   {
     name: 'product_tags',
     columns: [integer('productId', { isPrimary: true }), integer('tagId', { isPrimary: true })],
-    ...pointing(['productId', 'products', 'CASCADE'], ['tagId', 'tags', 'CASCADE']),
+    ...indexedForeignKeys(['productId', 'products', 'CASCADE'], ['tagId', 'tags', 'CASCADE']),
   },
   {
     name: 'orders',
@@ -60,7 +60,7 @@ const TABLES: TableOptions[] = [
   {
     name: 'order_lines',
     columns: [id, integer('orderId'), integer('productId'), integer('quantity')],
-    ...pointing(['orderId', 'orders', 'CASCADE'], ['productId', 'products']),
+    ...indexedForeignKeys(['orderId', 'orders', 'CASCADE'], ['productId', 'products']),
   },
 ];
 
