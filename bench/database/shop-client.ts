@@ -10,7 +10,7 @@ export class ShopClient {
   private constructor(
     readonly subject: Subject,
     private readonly port: number,
-    private readonly loads: Record<'crowd' | 'alone', Load>,
+    private readonly loads: Record<'concurrent' | 'alone', Load>,
     readonly workloads: Record<string, Requests>,
   ) {}
 
