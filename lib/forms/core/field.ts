@@ -143,10 +143,12 @@ function toSnakeCase(name: string): string {
 /** Creates a field from the common options and the behaviour of one type of field. Throws if options conflict. */
 export function createField<T>(options: FieldOptions<T>, kind: FieldKind): Field<T> {
   const { readOnly, writeOnly, allowNull, source, label, helpText, widget, initial, default: defaultValue } = options;
-  if (readOnly && (writeOnly || options.required))
+  if (readOnly && (writeOnly || options.required)) {
     throw new Error('A readOnly field cannot also be writeOnly or required.');
-  if (options.required && defaultValue !== undefined)
+  }
+  if (options.required && defaultValue !== undefined) {
     throw new Error('A field with a default cannot also be required.');
+  }
 
   const description: FieldDescription = {
     ...kind.description,
@@ -191,10 +193,12 @@ function createCleaner<T>(options: FieldOptions<T>, kind: FieldKind, field: Fiel
 
   const whenAbsent = (binding: Binding): Outcome => {
     if (binding.partial) return undefined;
-    if (typeof defaultValue === 'function')
+    if (typeof defaultValue === 'function') {
       return attempt(() => (defaultValue as (context: FormContext) => T)(binding));
-    if (defaultValue !== undefined)
+    }
+    if (defaultValue !== undefined) {
       return typeof defaultValue === 'object' ? structuredClone(defaultValue) : defaultValue;
+    }
     return required ? fail('required') : undefined;
   };
   // Text-only formats have no null, so a blank value means null or an absent value unless the field allows blanks.

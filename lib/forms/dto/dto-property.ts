@@ -218,8 +218,9 @@ export class DtoProperty {
 
 /** Rejects an object that has a `length`, because `Buffer.from` would allocate as many bytes as the client asks for. */
 function toBuffer(value: unknown): Buffer {
-  if (isPlainRecord(value) && 'length' in value)
+  if (isPlainRecord(value) && 'length' in value) {
     throw new TypeError('An object with a length cannot be converted to a Buffer.');
+  }
   return Buffer.from(value as string);
 }
 

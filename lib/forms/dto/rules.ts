@@ -107,8 +107,9 @@ export function checkConstraints(
     const { rule, validator } = constraint;
     if (rule.validateIf && !rule.validateIf(object, value)) continue;
     const isValid = runRule(validator(binding), rule, argumentsOf(rule, value, object));
-    if (isValid instanceof Promise)
+    if (isValid instanceof Promise) {
       return continueAfterAsyncRule(isValid, rules, value, object, binding, index, issues);
+    }
     if (!isValid) issues = withIssue(issues, constraint, value, object, binding);
   }
   return issues && new ValidationFailure([...issues.values()]);
@@ -195,8 +196,9 @@ function messageOf(rule: Rule, args: ValidationArguments, validator?: ValidatorC
 function replacementFor(token: string, position: string | undefined, args: ValidationArguments): string {
   if (token === '$property') return args.property;
   if (token === '$target') return args.targetName;
-  if (token === '$value')
+  if (token === '$value') {
     return ['string', 'number', 'boolean'].includes(typeof args.value) ? String(args.value) : token;
+  }
   if (Number(position) > (args.constraints?.length ?? 0)) return token;
   const constraint: unknown = args.constraints[Number(position) - 1];
   return Array.isArray(constraint) ? constraint.join(', ') : String(constraint);

@@ -40,8 +40,9 @@ export class UndeclaredKeys {
     }
     if (!this.#readsEveryKey) return;
     for (const key in data) {
-      if (!this.#declaredKeys.has(key) && !(key in this.form.prototype))
+      if (!this.#declaredKeys.has(key) && !(key in this.form.prototype)) {
         setOwn(object, key, withoutDangerousKeys(data[key]));
+      }
     }
   }
 }

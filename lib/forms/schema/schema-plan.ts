@@ -104,8 +104,9 @@ export class SchemaPlan implements FormPlan {
   }
 
   represent(object: object): Data {
-    if (this.fields.size === 0)
+    if (this.fields.size === 0) {
       throw new Error('A serializer needs an object schema, because it must be able to list the keys.');
+    }
     return pick(object, this);
   }
 
