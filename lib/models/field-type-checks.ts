@@ -1,67 +1,86 @@
+/** Checks at startup that a model can store the values which its serializer's writable fields produce. */
 import { Logger } from '@nestjs/common';
 import { capitalise, isList } from '../forms/core/description.js';
 import type { FieldDescription, FormDescription } from '../http/form.js';
-import type { ModelPlan } from './model-plan.js';
+import type { ColumnKind } from './adapter/metadata.js';
 import { hasHook, writtenPaths, type WrittenPath } from './mapping/writable-paths.js';
+import type { ModelPlan } from './model-plan.js';
 
-const warned = new WeakMap<ModelPlan, Set<string>>();
+/** A column of one of these kinds may hold a list or an object. */
+const STRUCTURED_KINDS = new Set<ColumnKind>(['json', 'words', 'choices', 'other']);
+
+const loggedWarnings = new WeakMap<ModelPlan, Set<string>>();
 
 /**
- * Throws for a field whose value the model can't store, unless some code of the app's could convert or use it.
+ * Throws for a field whose value the model can't store, unless the app has code that could convert or use the value.
  * `hasOuterCode` says that such code runs outside the serializer, as a viewset's `valuesOnSave` does.
  */
 export function checkFieldTypes(plan: ModelPlan, operation: 'insert' | 'update', hasOuterCode: boolean): void {
-  const { model, form, customWrites, declaredPaths } = plan;
+  const { model, form, customWrites } = plan;
   if (customWrites[0] && !hasOuterCode) throw plan.uncheckedRelationError(customWrites[0].name);
-  for (const written of writtenPaths(model, form.fields)) {
-    const { name, path, column, field, hasInnerHook } = written;
-    if (written.relations.length > 0) continue;
-    const isDeclared = declaredPaths.some((each) => each.name === name);
-    const mayBeHandled = form.hasHook(name) || hasInnerHook || model.interceptsWrite(operation, column?.path ?? path);
-    const subject = `${plan.name}.${name}`;
-    const hook = `clean${capitalise(name)} hook, or override create and update.`;
-
+  for (const writable of writtenPaths(model, form.fields)) {
+    const { name, path, column, relations, hasInnerHook } = writable;
+    if (relations.length > 0) continue;
+    const hasAppCode = form.hasHook(name) || hasInnerHook || model.interceptsWrite(operation, column?.path ?? path);
     if (column?.isConverted) {
-      if (isDeclared || !column.needsOwnField) continue;
-      const message = `${subject} gives a value that its transformer fails on, or would store as another. Declare a field of the right type in the form, such as a JSONField for an object, or list it in readOnly.`;
-      if (!mayBeHandled) throw new Error(message);
-      warnOnce(plan, message);
-    } else if (!mayBeHandled && !hasOuterCode) {
-      if (!column && holdsRawFile(field)) {
-        throw new Error(
-          `${subject} takes a file, but ${model.name} has no column "${path}", so the upload would be dropped. Store it in a ${hook}`,
-        );
-      }
-      const misfit = misfitOf(written);
-      if (misfit) {
-        throw new Error(
-          `${subject} gives ${misfit}, which ${model.name}.${column?.path} can't hold. Turn it into the column's value in a ${hook}`,
-        );
-      }
+      if (column.needsOwnField) reportTransformerMismatch(plan, name, hasAppCode);
+    } else if (!hasAppCode && !hasOuterCode) {
+      checkColumnHoldsValue(plan, writable);
     }
   }
 }
 
-function misfitOf({ field, column, rest }: WrittenPath): string | undefined {
-  if (!column) return undefined;
-  if (holdsRawFile(field)) return 'a file';
-  const isStructured = rest !== '' || isList(field) || field.type === 'nested object';
-  const holdsOneValue = !column.isList && !['json', 'words', 'choices', 'other'].includes(column.kind);
-  return isStructured && holdsOneValue ? 'a list or an object' : undefined;
+/**
+ * Reports a derived field that does not suit its column's transformer. It only warns if the app may convert the value.
+ */
+function reportTransformerMismatch(plan: ModelPlan, name: string, hasAppCode: boolean): void {
+  const isDeclared = plan.declaredPaths.some((declared) => declared.name === name);
+  if (isDeclared) return;
+  const message =
+    `${plan.name}.${name} gives a value that its transformer fails on, or would store as a different value. ` +
+    'Declare a field of the right type in the form, such as a JSONField for an object, or list it in readOnly.';
+  if (!hasAppCode) throw new Error(message);
+  warnOnce(plan, message);
 }
 
-/** Whether the field's value has an upload in it, at any depth, that no hook of a nested form has seen. */
-function holdsRawFile(field: FieldDescription, seen = new Set<FormDescription>()): boolean {
+function checkColumnHoldsValue({ model, name: serializerName }: ModelPlan, writable: WrittenPath): void {
+  const { name, path, column, field, rest } = writable;
+  const subject = `${serializerName}.${name}`;
+  const hookAdvice = `in a clean${capitalise(name)} hook, or override create and update.`;
+  const isFile = holdsRawFile(field);
+
+  if (!column) {
+    if (!isFile) return;
+    throw new Error(
+      `${subject} takes a file, but ${model.name} has no column "${path}", so the upload would be dropped. ` +
+        `Store it ${hookAdvice}`,
+    );
+  }
+
+  const isStructured = rest !== '' || isList(field) || field.type === 'nested object';
+  const holdsStructures = column.isList || STRUCTURED_KINDS.has(column.kind);
+  if (isFile || (isStructured && !holdsStructures)) {
+    throw new Error(
+      `${subject} gives ${isFile ? 'a file' : 'a list or an object'}, which ${model.name}.${column.path} can't hold. ` +
+        `Convert it to the column's type ${hookAdvice}`,
+    );
+  }
+}
+
+/** Whether the field's value contains an upload, at any depth, that no hook of a nested form can have replaced. */
+function holdsRawFile(field: FieldDescription, visitedForms = new Set<FormDescription>()): boolean {
   if (field.readOnly) return false;
-  if (field.type === 'file upload' || (field.child && holdsRawFile(field.child, seen))) return true;
+  if (field.type === 'file upload' || (field.child && holdsRawFile(field.child, visitedForms))) return true;
   const form = field.form?.();
-  if (!form || seen.has(form)) return false;
-  seen.add(form);
-  return [...form.fields].some(([name, inner]) => !hasHook(form, name) && holdsRawFile(inner, seen));
+  if (!form || visitedForms.has(form)) return false;
+  visitedForms.add(form);
+  return [...form.fields].some(
+    ([name, nestedField]) => !hasHook(form, name) && holdsRawFile(nestedField, visitedForms),
+  );
 }
 
 function warnOnce(plan: ModelPlan, message: string): void {
-  const messages = warned.get(plan) ?? new Set();
+  const messages = loggedWarnings.get(plan) ?? new Set();
   if (!messages.has(message)) new Logger('RestFrameworkModule').warn(message);
-  warned.set(plan, messages.add(message));
+  loggedWarnings.set(plan, messages.add(message));
 }

@@ -11,101 +11,115 @@ import { eagerIncludeOf, IncludeBuilder } from '../query/includes.js';
 import { softDeletedRelationOf } from '../query/soft-deleted-relations.js';
 import { identifyValue, readPath } from '../query/values.js';
 
-/** The rows that a request may link to. */
+/** Returns the condition for the related rows that a request may link to. */
 export type RowScope = (request: RestRequest) => Promise<Condition>;
 
-/** Finds the rows that a client names for one relation, among those that it may link to. */
-export class RelatedRowLoader {
-  readonly parseKey: (text: string) => unknown;
-  /** What has been looked up for one payload, found or not. */
-  readonly #known = new WeakMap<Binding['budget'], Map<string | null, Row | undefined>>();
+/** Rows by the `identifyValue` of their key. An undefined entry is a key that was looked up and not found. */
+type RowsByKey = Map<string | null, Row | undefined>;
 
-  readonly #linked = new WeakMap<object, Promise<Map<string | null, Row>>>();
+/** Loads the related rows that a client refers to in one relation, among the rows that it may link to. */
+export class RelatedRowLoader {
+  /** Converts a client's text to a key. It returns undefined if no row could have that key. */
+  readonly parseKey: (text: string) => unknown;
+  /** The results of each payload's lookups. All the bindings of one payload share the same `budget` object. */
+  readonly #cacheByPayload = new WeakMap<Binding['budget'], RowsByKey>();
+  /** The rows that each binding's instance is already linked to. */
+  readonly #linkedRowsByBinding = new WeakMap<Binding, Promise<RowsByKey>>();
 
   constructor(
     private readonly relation: Relation,
-    /** The related model's column that a client names a row by. */
-    readonly by: Column,
+    /** The related model's column by which a client identifies a row. */
+    readonly keyColumn: Column,
     private readonly scope: RowScope | undefined,
   ) {
-    this.parseKey = keyParser(by);
+    this.parseKey = keyParser(keyColumn);
   }
 
-  /** The row, if a lookup for this payload has already found it. */
-  found(key: unknown, { budget: left }: Binding): Row | undefined {
-    return key === undefined ? undefined : this.#known.get(left)?.get(identifyValue(this.by, key));
+  /** Returns the row without a query, if an earlier lookup for the same payload has found it. */
+  findCached(key: unknown, { budget }: Binding): Row | undefined {
+    return key === undefined ? undefined : this.#cacheByPayload.get(budget)?.get(identifyValue(this.keyColumn, key));
   }
 
+  /** Returns the row with this key, or undefined if it does not exist or the request may not link to it. */
   async find(key: unknown, binding: Binding): Promise<Row | undefined> {
     if (key === undefined) return undefined;
-    const name = identifyValue(this.by, key);
-    const row = (await this.prefetch([key], binding)).get(name);
+    const id = identifyValue(this.keyColumn, key);
+    const rowsInScope = await this.prefetch([key], binding);
+    const row = rowsInScope.get(id);
     if (row || !binding.instance) return row;
-    // A link that is already there may stay, though this request could not have made it.
-    if (!this.#linked.has(binding)) {
-      this.#linked.set(
-        binding,
-        this.#linkedTo(binding).then((rows) => new Map(rows.map((each) => [this.#identify(each), each]))),
-      );
+
+    // An update may keep an existing link, even if this request would not be allowed to create it.
+    let linkedRows = this.#linkedRowsByBinding.get(binding);
+    if (!linkedRows) {
+      linkedRows = this.#loadLinkedRows(binding);
+      this.#linkedRowsByBinding.set(binding, linkedRows);
     }
-    return (await this.#linked.get(binding))?.get(name);
+    return (await linkedRows).get(id);
   }
 
-  /** Looks up, together, the keys that have not been yet. */
+  /** Looks up, in one batch, the keys that this payload has not looked up yet. Returns all its results so far. */
   async prefetch(keys: readonly unknown[], binding: Binding): Promise<ReadonlyMap<string | null, Row | undefined>> {
-    const { relation, by } = this;
-    const { request } = binding;
-    const known = this.#known.get(binding.budget) ?? new Map<string | null, Row | undefined>();
-    this.#known.set(binding.budget, known);
-    const wanted = keys.filter(
-      (key) => key !== undefined && !known.has(identifyValue(by, key)) && known.set(identifyValue(by, key), undefined),
-    );
-    if (wanted.length === 0) return known;
-    if (this.scope && !request) {
-      throw new Error(`The scope of ${relation.path} needs a request: bind(data, { request }).`);
-    }
+    const cache: RowsByKey = this.#cacheByPayload.get(binding.budget) ?? new Map();
+    this.#cacheByPayload.set(binding.budget, cache);
 
-    const { target } = relation;
+    const newKeys: unknown[] = [];
+    for (const key of keys) {
+      if (key === undefined) continue;
+      const id = identifyValue(this.keyColumn, key);
+      if (cache.has(id)) continue;
+      cache.set(id, undefined);
+      newKeys.push(key);
+    }
+    if (newKeys.length === 0) return cache;
+
+    for (const row of await this.#selectInScope(newKeys, binding)) cache.set(this.#idOf(row), row);
+    return cache;
+  }
+
+  async #selectInScope(keys: readonly unknown[], binding: Binding): Promise<Row[]> {
+    const { path, target } = this.relation;
+    const { request } = binding;
+    if (this.scope && !request) {
+      throw new Error(`The scope of the relation ${path} needs a request. Pass one with bind(data, { request }).`);
+    }
     const where = (request && (await this.scope?.(request))) ?? EVERY_ROW;
-    const tuples = wanted.map((key) => [key]);
-    const selection = extended(readOptionsOf(target, binding), {
+    const options = extended(readOptionsOf(target, binding), {
       where,
       include: eagerIncludeOf(target),
-      raw: this.#needsHidden,
+      raw: this.#needsHiddenColumn(),
     });
-    for (const row of await selectByClientValues(target, [by], tuples, selection)) {
-      known.set(this.#identify(row), row);
-    }
-    return known;
+    const tuples = keys.map((key) => [key]);
+    return selectByClientValues(target, [this.keyColumn], tuples, options);
   }
 
-  /** Whether a row must have a hidden column to be linked to. */
-  get #needsHidden(): boolean {
+  /** Whether identifying a related row, or writing the foreign key to it, takes one of its hidden columns. */
+  #needsHiddenColumn(): boolean {
     const { foreignKeyOn, joinColumns, junction } = this.relation;
-    const used = junction
-      ? junction.joinColumns.map(([own]) => own)
-      : foreignKeyOn === 'self'
-        ? joinColumns.map(([, theirs]) => theirs)
-        : [];
-    return [this.by, ...used].some(({ isHidden }) => isHidden);
+    if (this.keyColumn.isHidden) return true;
+    if (junction) return junction.joinColumns.some(([referenced]) => referenced.isHidden);
+    return foreignKeyOn === 'self' && joinColumns.some(([, referenced]) => referenced.isHidden);
   }
 
-  #identify(row: Row): string | null {
-    return identifyValue(this.by, this.by.read(row));
+  #idOf(row: Row): string | null {
+    return identifyValue(this.keyColumn, this.keyColumn.read(row));
   }
 
-  async #linkedTo(binding: Binding): Promise<Row[]> {
+  /** Returns the rows that the instance is linked to now. It reloads the instance if the relation is not loaded. */
+  async #loadLinkedRows(binding: Binding): Promise<RowsByKey> {
     const { relation } = this;
-    const { model: owner } = relation;
-    const linksOf = (row: Row): unknown => readPath(row, relation.path) ?? softDeletedRelationOf(row, relation);
+    const { model } = relation;
+    if (relation.isLazy) return new Map();
+    const readLinked = (row: Row): unknown => readPath(row, relation.path) ?? softDeletedRelationOf(row, relation);
     const instance = binding.instance as Row;
-    let links = relation.isLazy ? undefined : linksOf(instance);
-    if (links === undefined && !relation.isLazy && owner.primaryKeys.every((key) => key.read(instance) != null)) {
-      const include = new IncludeBuilder(owner);
+
+    let linked = readLinked(instance);
+    if (linked === undefined && model.primaryKeys.every((key) => key.read(instance) != null)) {
+      const include = new IncludeBuilder(model);
       include.along([relation]);
-      const [row] = await reload(owner, [instance], { ...readOptionsOf(owner, binding), include });
-      links = row && linksOf(row);
+      const [reloaded] = await reload(model, [instance], { ...readOptionsOf(model, binding), include });
+      linked = reloaded && readLinked(reloaded);
     }
-    return [links].flat().filter(isRecord);
+    const rows = [linked].flat().filter(isRecord);
+    return new Map(rows.map((row) => [this.#idOf(row), row]));
   }
 }

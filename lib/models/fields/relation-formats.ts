@@ -1,3 +1,4 @@
+/** The representations of a related row in requests and responses: a primary key, a `by` value or a hyperlink. */
 import type { PathParameters, ViewSetAddress } from '../../endpoints/address.js';
 import type { EndpointRequest } from '../../endpoints/view-catalog.js';
 import type { Binding } from '../../forms/core/binding.js';
@@ -10,42 +11,45 @@ import type { RestRequest } from '../../http/request.js';
 import { toJson } from '../../renderers/json.renderer.js';
 import type { Column, Relation, Row } from '../adapter/metadata.js';
 import type { Condition } from '../adapter/query.js';
-import { lookupColumnOf, type RowUrls } from '../hyperlinks/row-urls.js';
+import type { RowUrls } from '../hyperlinks/row-urls.js';
+import { lookupColumnOf } from '../hyperlinks/viewset-models.js';
 import { valueField } from '../mapping/column-fields.js';
 import type { RelationOptions } from '../mapping/model-options.js';
 import { NO_ROW, scopeCondition } from '../query/conditions.js';
 import { RelatedRowLoader, type RowScope } from './related-row-loader.js';
 
-/** A row that a client has named, and where to look for it. */
-export interface Named {
-  readonly among: RelatedRowLoader;
-  /** Undefined where no row could have it. */
+/** A client's reference to a related row, parsed but not yet looked up. */
+export interface ParsedKey {
+  readonly loader: RelatedRowLoader;
+  /** Undefined if the input has the right type but can't be the key of any row. */
   readonly key: unknown;
 }
 
-/** How a client reads and writes one related row. */
+/** Converts between one related row and its representation. */
 export interface RelationFormat {
   readonly description: Pick<FieldDescription, 'type' | 'format'>;
-  /** The related model's column that is sent. A link has none. */
-  readonly by?: Column;
-  read(input: unknown, binding: Binding): Named | ValidationFailure;
-  write(row: Row, context: OutputContext): unknown;
-  /** The same whether the row is out of scope or doesn't exist. */
-  refuse(input: unknown): ValidationFailure;
+  /** The related model's column whose value represents a row. It is undefined for hyperlinks. */
+  readonly keyColumn?: Column;
+  parse(input: unknown, binding: Binding): ParsedKey | ValidationFailure;
+  represent(row: Row, context: OutputContext): unknown;
+  /**
+   * Returns the failure for a missing row. A row outside the scope gets the same one, so its existence stays secret.
+   */
+  notFound(input: unknown): ValidationFailure;
 }
 
-const failKey = failWith(
+const failPrimaryKey = failWith(
   {},
   {
     does_not_exist: 'Invalid pk "{pk_value}" - object does not exist.',
     incorrect_type: 'Incorrect type. Expected pk value, received {data_type}.',
   },
 );
-const failValue = failWith(
+const failNaturalKey = failWith(
   {},
   { does_not_exist: 'Object with {slug_name}={value} does not exist.', invalid: 'Invalid value.' },
 );
-const failLink = failWith(
+const failHyperlink = failWith(
   {},
   {
     no_match: 'Invalid hyperlink - No URL match.',
@@ -55,80 +59,105 @@ const failLink = failWith(
   },
 );
 
-const typeOfInput = (input: unknown): string => (input === null ? 'NoneType' : typeNameOf(input));
-
-export function unknownKey(input: unknown): ValidationFailure {
-  return failKey('does_not_exist', { pk_value: typeof input === 'string' ? input : toJson(input) });
+/** Returns the name of the input's type as DRF's messages have it. */
+function inputTypeName(input: unknown): string {
+  return input === null ? 'NoneType' : typeNameOf(input);
 }
 
-/** As the value of a column: a key or, where `isNatural`, one that the app has chosen with `by`. */
-export function spelledBy(among: RelatedRowLoader, isNatural: boolean): RelationFormat {
-  const { by } = among;
-  const field = valueField(by);
+/** Returns the failure for a primary key that matches no row. */
+export function unknownKey(input: unknown): ValidationFailure {
+  return failPrimaryKey('does_not_exist', { pk_value: typeof input === 'string' ? input : toJson(input) });
+}
+
+/**
+ * Represents a row by the value of the loader's key column. `isNaturalKey` says that the app chose that column with the
+ * `by` option, which changes the error messages.
+ */
+export function keyFormat(loader: RelatedRowLoader, isNaturalKey: boolean): RelationFormat {
+  const { keyColumn } = loader;
+  const field = valueField(keyColumn);
   const { type = 'field', format } = field?.description ?? {};
   return {
-    by,
+    keyColumn,
     description: { type, format },
-    read(input) {
+    parse(input) {
       if (typeof input === 'string' || typeof input === 'number') {
-        return { among, key: among.parseKey(String(input).trim()) };
+        return { loader, key: loader.parseKey(String(input).trim()) };
       }
-      return isNatural ? failValue('invalid') : failKey('incorrect_type', { data_type: typeOfInput(input) });
+      if (isNaturalKey) return failNaturalKey('invalid');
+      return failPrimaryKey('incorrect_type', { data_type: inputTypeName(input) });
     },
-    write(row, context) {
-      const key = by.read(row);
+    represent(row, context) {
+      const key = keyColumn.read(row);
       return field && key != null ? field.represent(key, context) : key;
     },
-    refuse: (input) =>
-      isNatural ? failValue('does_not_exist', { slug_name: by.path, value: String(input) }) : unknownKey(input),
+    notFound(input) {
+      if (isNaturalKey) return failNaturalKey('does_not_exist', { slug_name: keyColumn.path, value: String(input) });
+      return unknownKey(input);
+    },
   };
 }
 
-/** As a URL. With no `scope`, that of the viewset which the URL is for applies. */
-export function spelledAsLink(relation: Relation, links: RowUrls, scope: RelationOptions['scope']): RelationFormat {
-  const places = new WeakMap<Binding['budget'], Map<string, RelatedRowLoader>>();
+/** Represents a row by its URL. If the relation has no `scope`, the scope of the viewset at that URL applies. */
+export function hyperlinkFormat(relation: Relation, urls: RowUrls, scope: RelationOptions['scope']): RelationFormat {
+  // A viewset's scope may depend on the route and on its parent parameters, as in `/projects/:projectId/tasks/:pk`.
+  // Each payload therefore has one loader for each combination of the two.
+  const loadersByPayload = new WeakMap<Binding['budget'], Map<string, RelatedRowLoader>>();
+  const loaderFor = (address: ViewSetAddress, parents: PathParameters, { budget }: Binding): RelatedRowLoader => {
+    const loaders = loadersByPayload.get(budget) ?? new Map<string, RelatedRowLoader>();
+    loadersByPayload.set(budget, loaders);
+    const id = JSON.stringify([address.path, address.variant, parents]);
+    let loader = loaders.get(id);
+    if (!loader) {
+      const rowScope: RowScope = scope ? relationScope(scope) : (request) => viewSetScope(address, request, parents);
+      loader = new RelatedRowLoader(relation, lookupColumnOf(address), rowScope);
+      loaders.set(id, loader);
+    }
+    return loader;
+  };
+
   return {
     description: { type: 'url' },
-    read(input, { request, budget: left }) {
-      if (typeof input !== 'string') return failLink('incorrect_type', { data_type: typeOfInput(input) });
-      if (!request) throw new Error(`The link ${relation.path} needs a request: bind(data, { request }).`);
-      const match = links.directory.match(input.trim(), request);
-      if (!match) return failLink('no_match');
-      const address = links.addresses.find(
+    parse(input, binding) {
+      if (typeof input !== 'string') return failHyperlink('incorrect_type', { data_type: inputTypeName(input) });
+      const { request } = binding;
+      if (!request) {
+        throw new Error(
+          `The hyperlinked relation ${relation.path} needs a request. Pass one with bind(data, { request }).`,
+        );
+      }
+      const match = urls.directory.match(input.trim(), request);
+      if (!match) return failHyperlink('no_match');
+      const address = urls.addresses.find(
         ({ path, variant }) => path === match.address.path && variant === match.address.variant,
       );
-      if (!address) return failLink('incorrect_match');
+      if (!address) return failHyperlink('incorrect_match');
 
-      const { [address.endpoint.handler.viewset.lookup]: text, ...parents } = match.parameters;
-      const known = places.get(left) ?? new Map<string, RelatedRowLoader>();
-      const place = JSON.stringify([address.path, address.variant, parents]);
-      const among =
-        known.get(place) ??
-        new RelatedRowLoader(
-          relation,
-          lookupColumnOf(address),
-          scope ? ownScope(scope) : (own) => viewSetScope(address, own, parents),
-        );
-      places.set(left, known.set(place, among));
-      return { among, key: among.parseKey(String(text)) };
+      const { [address.endpoint.handler.viewset.lookup]: keyText, ...parents } = match.parameters;
+      const loader = loaderFor(address, parents, binding);
+      return { loader, key: loader.parseKey(String(keyText)) };
     },
-    write: (row, { request }) => links.urlOf(row, request),
-    refuse: () => failLink('does_not_exist'),
+    represent: (row, { request }) => urls.urlOf(row, request),
+    notFound: () => failHyperlink('does_not_exist'),
   };
 }
 
-export function ownScope(scope: NonNullable<RelationOptions['scope']>): RowScope {
+/** Wraps a relation's `scope` option. */
+export function relationScope(scope: NonNullable<RelationOptions['scope']>): RowScope {
   return async (request) => scopeCondition(await scope(request));
 }
 
-/** What its `scope` allows the same caller. One that refuses them allows nothing. */
+/**
+ * Returns the condition that a viewset's `scope` would apply if the same client sent a request to `address`. If the
+ * scope denies the request by throwing, the condition matches no row.
+ */
 export async function viewSetScope(
   address: ViewSetAddress,
   request: RestRequest,
   parameters: PathParameters,
 ): Promise<Condition> {
   const viewset = (await address.findController?.(request.native)) as { scope(request: RestRequest): unknown };
-  const ask = async (): Promise<Condition> =>
+  const callScope = async (): Promise<Condition> =>
     scopeCondition(await viewset.scope((request as EndpointRequest).asSentTo(address, parameters)));
-  return (await unlessDenied(ask)) ?? NO_ROW;
+  return (await unlessDenied(callScope)) ?? NO_ROW;
 }

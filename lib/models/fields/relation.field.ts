@@ -1,8 +1,9 @@
+/** The field for a relation whose rows exist on their own, and which a client links by key or by URL. */
 import type { EndpointRequest } from '../../endpoints/view-catalog.js';
 import type { Binding } from '../../forms/core/binding.js';
-import type { OutputContext } from '../../forms/core/context.js';
 import { createField, type FieldKind, type FieldSpec } from '../../forms/core/field.js';
-import { andThen, type Outcome } from '../../forms/core/outcome.js';
+import type { FormPlan } from '../../forms/core/form.js';
+import { andThen } from '../../forms/core/outcome.js';
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { checkList, failList } from '../../forms/fields/collection.fields.js';
 import { planOf } from '../../forms/plan.js';
@@ -19,193 +20,241 @@ import { linkColumnsOf } from '../query/shared-keys.js';
 import { softDeletedRelationOf } from '../query/soft-deleted-relations.js';
 import { comparesExactly } from '../query/values.js';
 import { RelatedRowLoader, type RowScope } from './related-row-loader.js';
-import {
-  ownScope,
-  spelledAsLink,
-  spelledBy,
-  viewSetScope,
-  type Named,
-  type RelationFormat,
-} from './relation-formats.js';
+import { RelationCleaner } from './relation-cleaner.js';
+import { hyperlinkFormat, keyFormat, relationScope, viewSetScope, type RelationFormat } from './relation-formats.js';
 
-/** A field whose input names rows. */
+/** A field whose input refers to related rows. */
 export interface RelationField extends FieldSpec {
-  /** Looks up together what the items of a list give for this field. */
+  /** Loads in one batch the rows that the items of a list refer to. `inputs` has each item's input for this field. */
   prefetch(inputs: readonly unknown[], binding: Binding): Promise<unknown>;
-  /** For a filter: one of the rows that are there. Children have none. */
+  /** The field for one existing related row, which filters use. A `children` field has none. */
   readonly item?: FieldSpec;
-  /** What `item` would give if the row exists. Absent where being linked to doesn't prove that a client may name it. */
+  /**
+   * Parses a key as `item` would, but without checking that its row exists. It returns undefined for a malformed key.
+   * It is not available if a scope or a soft delete could hide the row from the client.
+   */
   readonly parseUnchecked?: (input: string, binding: Binding) => unknown;
-  /** The failure for a row that exists but can't be linked to, which is the one for a row that doesn't exist. */
+  /** Returns the failure for a row that exists but may not be linked. It is the same failure as for a missing row. */
   readonly notFound?: (row: Row) => ValidationFailure;
 }
 
-export interface RelationSetting {
+export interface RelationFieldConfig {
   readonly options: RelationOptions;
   readonly isReadOnly: boolean;
   readonly source: UrlSource;
-  readonly links?: RowUrls;
+  /** The URLs of the related rows, if the relation has the `link` option. */
+  readonly urls?: RowUrls;
+  /** Creates missing related rows, if the relation has the `create` option. */
   readonly creator?: RowCreator;
-  /** The foreign key's own column, whose cleaned value is the key that it refers to rather than a row. */
-  readonly column?: Column;
+  /**
+   * Set if the field is for the foreign key property, such as `authorId`, rather than for the relation property. Its
+   * input is checked in the same way, but its value is always a key and never a row.
+   */
+  readonly foreignKeyColumn?: Column;
 }
 
+/** The most related rows or children that a client may send in one list. */
 export const MAX_RELATED_ROWS = 10_000;
 
-function rawTextOf(relation: Relation, { options, links, column }: RelationSetting): RelationFormat {
-  const { target, joinColumns, path } = relation;
-  if (links && !column) return spelledAsLink(relation, links, options.scope);
-  const scope: RowScope | undefined = options.scope
-    ? ownScope(options.scope)
-    : links && ((request) => viewSetScope(links.addressFor(request), request, request.params));
-  const natural = options.by && !column ? uniqueColumnOf(target, options.by, `by in the relation ${path}`) : undefined;
-  const by = column
-    ? (joinColumns[0]?.[1] as Column)
-    : (natural ?? soleKeyOf(target, `"${path}" can't be sent or written as a key`));
-  return spelledBy(new RelatedRowLoader(relation, by, scope), natural !== undefined);
+/** The parts from which both the to-one and the to-many field are built. */
+interface FieldParts {
+  readonly format: RelationFormat;
+  readonly cleaner: RelationCleaner;
+  /** Describes one related row. */
+  readonly description: FieldDescription;
+  /** Sends one related row. */
+  readonly represent: FieldSpec['represent'];
 }
 
-/** Keys, values or links in, and rows in the cleaned data. */
-export function relationField(relation: Relation, setting: RelationSetting): RelationField {
-  const { options, isReadOnly, column, creator } = setting;
-  const spelling = rawTextOf(relation, setting);
-  const by = spelling.by as Column;
-  const nested = options.nested && !column ? planOf(options.nested) : undefined;
-  const keyField = column && valueField(by);
-
-  const prefetch = async (inputs: readonly unknown[], binding: Binding): Promise<void> => {
-    const keys = new Map<RelatedRowLoader, unknown[]>();
-    for (const input of inputs.flat()) {
-      const named = input == null ? undefined : spelling.read(input, binding);
-      if (!named || named instanceof ValidationFailure) continue;
-      if (!keys.get(named.among)?.push(named.key)) keys.set(named.among, [named.key]);
-    }
-    for (const [among, some] of keys) await among.prefetch(some, binding);
-  };
-  const findRow = async (
-    input: unknown,
-    { among, key }: Named,
-    binding: Binding,
-    maker?: RowCreator,
-  ): Promise<Outcome> =>
-    (await among.find(key, binding)) ?? (await maker?.clean(input, binding)) ?? spelling.refuse(input);
-  const findRows = async (inputs: readonly unknown[], binding: Binding, maker?: RowCreator): Promise<Outcome> => {
-    const all = inputs.map((input) => spelling.read(input, binding));
-    const odd = all.find((named) => named instanceof ValidationFailure);
-    if (odd) return odd;
-    if (inputs.length > 1) await prefetch(inputs, binding);
-    const rows = new Set<unknown>();
-    for (const [index, named] of (all as Named[]).entries()) {
-      const row = await findRow(inputs[index], named, binding, maker);
-      if (row instanceof ValidationFailure) return row;
-      rows.add(row);
-    }
-    return [...rows];
-  };
-  const parseOne = (input: unknown, binding: Binding, maker?: RowCreator): Outcome => {
-    const named = spelling.read(input, binding);
-    if (named instanceof ValidationFailure) return named;
-    const row = named.among.found(named.key, binding) ?? findRow(input, named, binding, maker);
-    return column ? andThen(row, (found: Row) => by.read(found)) : row;
-  };
-  const represent = (value: unknown, context: OutputContext): unknown => {
-    if (value instanceof Deleted) {
-      const key = spelling.write(value.row, context);
-      return nested ? { [by.path]: key } : key;
-    }
-    if (column || !isRecord(value)) return keyField ? keyField.represent(value, context) : value;
-    return nested ? nested.represent(value, context) : spelling.write(value, context);
-  };
-
-  const one: FieldDescription = {
-    ...spelling.description,
-    required: true,
-    expanded: nested && { key: by.path, field: { type: 'nested object', required: true, form: () => nested } },
-    picker: (request) =>
-      pickerFor(relation.target, setting.links && !column ? setting.links : by, setting, request as EndpointRequest),
-  };
-  const parseUnchecked = (input: string, binding: Binding): unknown => {
-    const { key } = spelling.read(input, binding) as Named;
-    return column || key === undefined ? key : { [by.path]: key };
-  };
-  const parts = {
-    prefetch,
-    notFound: (row: Row) => spelling.refuse(spelling.by?.read(row)),
-    parseUnchecked: isOpen(relation, setting) ? parseUnchecked : undefined,
-    item: createField({}, { description: one, parse: (input, binding) => parseOne(input, binding) }).spec,
-  };
-  if (relation.isMany) {
-    const kind: FieldKind = {
-      description: { type: 'list', child: one },
-      shape: 'list',
-      unticked: [],
-      represent: (rows, context) => (rows as unknown[]).map((row) => represent(row, context)),
-      parse(given, binding) {
-        // On a form, a blank is a box that nobody has filled in.
-        const input = binding.source && Array.isArray(given) ? given.filter((item) => item !== '') : given;
-        const limits = { maxLength: MAX_RELATED_ROWS, allowEmpty: options.allowEmpty };
-        return checkList(input, limits, failList) ?? findRows(input as unknown[], binding, creator);
-      },
-    };
-    return {
-      ...createField({ readOnly: isReadOnly, required: options.allowEmpty === false && !isReadOnly }, kind).spec,
-      ...parts,
-    };
-  }
-
-  const own = relation.foreignKeyOn === 'self' ? linkColumnsOf(relation) : [];
-  const isFixed = own.every(({ canInsert, canUpdate }) => !canInsert && !canUpdate);
-  const readOnly = isReadOnly || isFixed || (relation.isReadOnly && !column);
-  const allowNull = own.every(({ isNullable }) => isNullable);
-  const kind: FieldKind = {
-    description: one,
-    represent,
-    reader: column ? undefined : () => (row) => readLink(row as Row, relation, spelling.by),
-    parse: (input, binding) => parseOne(input, binding, creator),
-  };
-  const { spec } = createField({ readOnly, allowNull, required: !readOnly && !allowNull }, kind);
-  // A link to a hidden row may have been sent as null, and sending that back must not remove it.
-  const wasSentAsNull = (binding: Binding): boolean => {
-    const hidden =
-      !column && isRecord(binding.instance) ? softDeletedRelationOf(binding.instance, relation) : undefined;
-    return hidden !== undefined && spelling.write(hidden, binding) == null;
-  };
-  const clean: FieldSpec['clean'] = (input, binding) =>
-    (input === null || input === '') && wasSentAsNull(binding) ? undefined : spec.clean(input, binding);
-  return { ...spec, clean, ...parts };
+/** The form that the `nested` option sends rows with, and the key column that clients still write. */
+interface NestedOutput {
+  readonly form: FormPlan;
+  readonly keyColumn: Column;
 }
 
-/** Whether a client may name any row of the table, by a primary key that has only one spelling. */
-function isOpen({ target, joinColumns, foreignKeyOn }: Relation, { options, links }: RelationSetting): boolean {
-  const [key, other] = target.primaryKeys;
-  if (
-    !key ||
-    other ||
-    options.scope ||
-    options.by ||
-    links ||
-    (foreignKeyOn === 'self' && joinColumns[0]?.[1] !== key)
-  ) {
-    return false;
-  }
-  const isExact = comparesExactly(key) && !key.path.includes('.');
-  return isExact && !target.deletedAt && !target.discriminatorCondition && !target.adapter.mayHideRows;
-}
-
-/** A related row that has been soft-deleted, of which only the key is sent. */
-class Deleted {
+/**
+ * Stands in for a related row that is soft-deleted or otherwise not loaded. Only its key is sent, even with `nested`.
+ */
+class KeyOnlyRow {
   constructor(readonly row: Row) {}
 }
 
-function readLink(row: Row, relation: Relation, by: Column | undefined): unknown {
+/** Builds the field for a relation. Its input is keys or URLs, and its cleaned value is the related row or rows. */
+export function relationField(relation: Relation, config: RelationFieldConfig): RelationField {
+  const format = chooseFormat(relation, config);
+  const nested = nestedOutputOf(format, config);
+  const cleaner = new RelationCleaner(format, config.creator);
+  const description = describeRow(relation, format, nested, config);
+  const represent = config.foreignKeyColumn ? keyRepresenter(format) : rowRepresenter(format, nested);
+  const parts: FieldParts = { format, cleaner, description, represent };
+
+  // A filter must never create a row, so its cleaner has no creator.
+  const parseExisting = rowParser(new RelationCleaner(format), format, config);
+  return {
+    ...(relation.isMany ? toManyField(parts, config) : toOneField(relation, parts, config)),
+    prefetch: (inputs, binding) => cleaner.prefetch(inputs, binding),
+    notFound: (row) => format.notFound(format.keyColumn?.read(row)),
+    parseUnchecked: uncheckedParser(relation, format, config),
+    item: createField({}, { description, parse: parseExisting }).spec,
+  };
+}
+
+/** Chooses the representation of a related row: its URL, its `by` value, or its key. */
+function chooseFormat(relation: Relation, config: RelationFieldConfig): RelationFormat {
+  const { target, joinColumns, path } = relation;
+  const { options, urls, foreignKeyColumn } = config;
+  if (urls && !foreignKeyColumn) return hyperlinkFormat(relation, urls, options.scope);
+
+  const formatFor = (keyColumn: Column, isNaturalKey: boolean): RelationFormat =>
+    keyFormat(new RelatedRowLoader(relation, keyColumn, keyScopeOf(config)), isNaturalKey);
+  const referencedColumn = joinColumns[0]?.[1];
+  if (foreignKeyColumn && referencedColumn) return formatFor(referencedColumn, false);
+  if (options.by) return formatFor(uniqueColumnOf(target, options.by, `The by option of the relation ${path}`), true);
+  return formatFor(soleKeyOf(target, `"${path}" can't be sent or written as a key`), false);
+}
+
+/** Returns the scope for rows that are written as keys, or undefined if every row is allowed. */
+function keyScopeOf({ options, urls }: RelationFieldConfig): RowScope | undefined {
+  if (options.scope) return relationScope(options.scope);
+  // The foreign key property of a hyperlinked relation must not let a client bypass the related viewset's scope.
+  return urls && ((request) => viewSetScope(urls.addressFor(request), request, request.params));
+}
+
+function nestedOutputOf({ keyColumn }: RelationFormat, config: RelationFieldConfig): NestedOutput | undefined {
+  const { nested } = config.options;
+  return nested && keyColumn && !config.foreignKeyColumn ? { form: planOf(nested), keyColumn } : undefined;
+}
+
+function describeRow(
+  { target }: Relation,
+  format: RelationFormat,
+  nested: NestedOutput | undefined,
+  config: RelationFieldConfig,
+): FieldDescription {
+  return {
+    ...format.description,
+    required: true,
+    expanded: nested && {
+      key: nested.keyColumn.path,
+      field: { type: 'nested object', required: true, form: () => nested.form },
+    },
+    picker: (request) => pickerFor(target, format.keyColumn, config, request as EndpointRequest),
+  };
+}
+
+/** Returns the output function of a foreign key property, whose value is already a key. */
+function keyRepresenter({ keyColumn }: RelationFormat): FieldSpec['represent'] {
+  const keyField = keyColumn && valueField(keyColumn);
+  return (key, context) => (keyField ? keyField.represent(key, context) : key);
+}
+
+/** Returns the output function for one related row. */
+function rowRepresenter(format: RelationFormat, nested: NestedOutput | undefined): FieldSpec['represent'] {
+  return (value, context) => {
+    if (value instanceof KeyOnlyRow) {
+      const key = format.represent(value.row, context);
+      return nested ? { [nested.keyColumn.path]: key } : key;
+    }
+    if (!isRecord(value)) return value;
+    return nested ? nested.form.represent(value, context) : format.represent(value, context);
+  };
+}
+
+/** Returns the function that cleans one input to the related row or, for a foreign key property, to that row's key. */
+function rowParser(
+  cleaner: RelationCleaner,
+  { keyColumn }: RelationFormat,
+  { foreignKeyColumn }: RelationFieldConfig,
+): FieldKind['parse'] {
+  if (!foreignKeyColumn || !keyColumn) return (input, binding) => cleaner.cleanOne(input, binding);
+  return (input, binding) => andThen(cleaner.cleanOne(input, binding), (row: Row) => keyColumn.read(row));
+}
+
+function toManyField(parts: FieldParts, { options, isReadOnly }: RelationFieldConfig): FieldSpec {
+  const { cleaner, description, represent } = parts;
+  const limits = { maxLength: MAX_RELATED_ROWS, allowEmpty: options.allowEmpty };
+  const kind: FieldKind = {
+    description: { type: 'list', child: description },
+    shape: 'list',
+    unticked: [],
+    represent: (rows, context) => (rows as unknown[]).map((row) => represent(row, context)),
+    parse(input, binding) {
+      // In text input such as an HTML form, an empty string is a box that the user has not filled in.
+      const items = binding.source && Array.isArray(input) ? input.filter((item) => item !== '') : input;
+      return checkList(items, limits, failList) ?? cleaner.cleanMany(items as unknown[], binding);
+    },
+  };
+  return createField({ readOnly: isReadOnly, required: options.allowEmpty === false && !isReadOnly }, kind).spec;
+}
+
+function toOneField(relation: Relation, parts: FieldParts, config: RelationFieldConfig): FieldSpec {
+  const { format, cleaner, description, represent } = parts;
+  const { isReadOnly, foreignKeyColumn } = config;
+  const linkColumns = relation.foreignKeyOn === 'self' ? linkColumnsOf(relation) : [];
+  const hasWritableColumn = linkColumns.some(({ canInsert, canUpdate }) => canInsert || canUpdate);
+  const readOnly = isReadOnly || !hasWritableColumn || (relation.isReadOnly && !foreignKeyColumn);
+  const allowNull = linkColumns.every(({ isNullable }) => isNullable);
+  const kind: FieldKind = {
+    description,
+    represent,
+    reader: foreignKeyColumn ? undefined : () => (row) => readRelatedRow(row as Row, relation, format.keyColumn),
+    parse: rowParser(cleaner, format, config),
+  };
+  const { spec } = createField({ readOnly, allowNull, required: !readOnly && !allowNull }, kind);
+  if (foreignKeyColumn) return spec;
+
+  // A link to a hidden row may have been sent as null. A client that sends that null back must not remove the link.
+  const wasSentAsNull = (binding: Binding): boolean => {
+    const hiddenRow = isRecord(binding.instance) ? softDeletedRelationOf(binding.instance, relation) : undefined;
+    return hiddenRow !== undefined && format.represent(hiddenRow, binding) == null;
+  };
+  return {
+    ...spec,
+    clean: (input, binding) =>
+      (input === null || input === '') && wasSentAsNull(binding) ? undefined : spec.clean(input, binding),
+  };
+}
+
+/** Reads a to-one relation for output. If it is null although the foreign key is set, returns a `KeyOnlyRow`. */
+function readRelatedRow(row: Row, relation: Relation, keyColumn: Column | undefined): unknown {
   const related = row[relation.path];
   if (related !== null) return related;
-  const deleted = softDeletedRelationOf(row, relation);
-  // Of a row that a Prisma extension hides, only the key is known.
-  if (deleted && (!by || by.read(deleted) !== undefined)) return new Deleted(deleted);
-  // A row that the app has loaded itself may still have the foreign key.
-  const own =
-    relation.foreignKeyOn === 'self' ? relation.joinColumns.find(([, theirs]) => theirs === by)?.[0] : undefined;
-  const key = own?.read(row);
-  return by && key != null ? new Deleted({ [by.path]: key }) : null;
+
+  // If a Prisma extension hides the related row, only its key was loaded, so a `by` column may be missing.
+  const hiddenRow = softDeletedRelationOf(row, relation);
+  if (hiddenRow && (!keyColumn || keyColumn.read(hiddenRow) !== undefined)) return new KeyOnlyRow(hiddenRow);
+
+  // A row that the app has loaded itself has no such record, but it may still have the foreign key property.
+  if (!keyColumn || relation.foreignKeyOn !== 'self') return null;
+  const foreignKey = relation.joinColumns.find(([, referenced]) => referenced === keyColumn)?.[0];
+  const key = foreignKey?.read(row);
+  return key == null ? null : new KeyOnlyRow({ [keyColumn.path]: key });
+}
+
+function uncheckedParser(
+  relation: Relation,
+  format: RelationFormat,
+  config: RelationFieldConfig,
+): RelationField['parseUnchecked'] {
+  const { keyColumn } = format;
+  if (!keyColumn || !acceptsEveryPrimaryKey(relation, config)) return undefined;
+  return (input, binding) => {
+    const parsed = format.parse(input, binding);
+    if (parsed instanceof ValidationFailure || parsed.key === undefined) return undefined;
+    return config.foreignKeyColumn ? parsed.key : { [keyColumn.path]: parsed.key };
+  };
+}
+
+/**
+ * Whether a client may refer to any row of the related table, by a primary key that the database compares exactly. Only
+ * then does finding a row that is linked to a key prove that the key is valid input.
+ */
+function acceptsEveryPrimaryKey(relation: Relation, { options, urls }: RelationFieldConfig): boolean {
+  const { target, joinColumns, foreignKeyOn } = relation;
+  const [primaryKey] = target.primaryKeys;
+  if (!primaryKey || target.primaryKeys.length > 1) return false;
+  if (options.scope || options.by || urls) return false;
+  if (foreignKeyOn === 'self' && joinColumns[0]?.[1] !== primaryKey) return false;
+  if (!comparesExactly(primaryKey) || primaryKey.path.includes('.')) return false;
+  return !target.deletedAt && !target.discriminatorCondition && !target.adapter.mayHideRows;
 }

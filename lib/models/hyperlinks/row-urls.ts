@@ -8,197 +8,194 @@ import {
   type ViewSetAddress,
 } from '../../endpoints/address.js';
 import { Directory } from '../../endpoints/directory.js';
-import type { Endpoint } from '../../endpoints/endpoint.js';
 import { EndpointRequest } from '../../endpoints/view-catalog.js';
-import { capitalise } from '../../forms/core/description.js';
 import { createField, type FieldSpec } from '../../forms/core/field.js';
-import { isRecord, type Data } from '../../http/records.js';
+import type { Data } from '../../http/records.js';
 import type { RestRequest } from '../../http/request.js';
-import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
-import { relationsOn, soleKeyOf, uniqueColumnOf, type Target } from '../query/paths.js';
+import type { Model, Relation, Row } from '../adapter/metadata.js';
+import type { Target } from '../query/paths.js';
+import { findParentColumn, readParentColumn } from './parent-parameters.js';
+import { lookupColumnOf, modelServedBy } from './viewset-models.js';
 
-const NOWHERE = new Directory(true);
+export { modelServedBy };
 
-/** The model whose rows an endpoint's viewset serves. */
-export function modelServedBy({ resource }: Endpoint): Model | undefined {
-  return (resource as { storage?: { model?: Model } } | undefined)?.storage?.model;
-}
+/** A directory with no routes, for a serializer that is used without `RestFrameworkModule`. */
+const EMPTY_DIRECTORY = new Directory(true);
 
-/** The column that names a row in its viewset's URLs. */
-export function lookupColumnOf({ endpoint }: ViewSetAddress): Column {
-  const model = modelServedBy(endpoint) as Model;
-  const { lookup } = endpoint.handler.viewset;
-  if (lookup === 'pk') return soleKeyOf(model, "A row can't be named in a URL");
-  return uniqueColumnOf(model, endpoint.resource?.plan.fields.get(lookup)?.source ?? lookup, 'lookup');
-}
-
-/** Where a serializer's links are written from. */
+/** The serializer that sends hyperlinks, and the routes that they can point to. */
 export interface UrlSource {
-  /** Absent with no `RestFrameworkModule`. */
+  /** The app's routes. It is undefined if the app does not import `RestFrameworkModule`. */
   readonly directory: Directory | undefined;
   readonly serializer: object;
 }
 
-/** The URLs of one model's rows. */
+export interface RowUrlsOptions {
+  /** Names the field in error messages, as in `Order.customer`. */
+  readonly subject: string;
+  /** What needs the URLs: the serializer's own `url` field, or a relation's `link` or `expand` option. */
+  readonly purpose: 'url' | 'link' | 'expand';
+  /** The name of the viewset, if the option names one. */
+  readonly viewset?: string;
+  /** Is called once the routes are known, with each chain of relations that a row needs loaded to build its URL. */
+  readonly includeRelations: (relations: readonly Relation[]) => void;
+}
+
+/** Returns a row's URL, or null if the row has no value in the lookup column. */
+type UrlBuilder = (row: Row) => string | null;
+
+/** Finds the viewset that serves a model's rows, and builds the URL of each row. */
 export class RowUrls {
   readonly directory: Directory;
-  readonly #writers = new WeakMap<object, (row: Row) => string | null>();
+  /** One builder for each request. The builder for use without a request is kept under `this`. */
+  readonly #builders = new WeakMap<object, UrlBuilder>();
   #addresses: readonly ViewSetAddress[] | undefined;
 
-  /** `subject` names the field in errors. `choice` is a viewset's name, or `own` for the serializer's `url`. */
   constructor(
     private readonly model: Model,
     private readonly source: UrlSource,
-    private readonly subject: string,
-    private readonly choice: { readonly viewset?: string; readonly own?: boolean; readonly use?: 'expand' },
-    /** Has these relations loaded with each row that is linked to. */
-    private readonly load: (relations: readonly Relation[]) => void,
+    private readonly options: RowUrlsOptions,
   ) {
-    this.directory = source.directory ?? NOWHERE;
-    this.directory.expect(() => this.#checkParameters());
+    this.directory = source.directory ?? EMPTY_DIRECTORY;
+    this.directory.expect(() => {
+      this.#includeParents();
+      this.#checkParentParameters();
+    });
   }
 
-  /** One for each version, host and mount of the viewset. */
+  /**
+   * The viewset's detail routes: one for each version, host and path that it is mounted at. Throws if no viewset serves
+   * the model, or if several do and none has been chosen.
+   */
   get addresses(): readonly ViewSetAddress[] {
-    if (this.#addresses) return this.#addresses;
-    const { model, choice } = this;
-    const subject = `${this.subject} ${choice.use ? 'has expand' : 'is a link'}`;
-    const serving = this.directory.viewsets('row').filter(({ endpoint }) => modelServedBy(endpoint) === model);
-    const own = choice.own ? serving.filter(({ endpoint }) => this.#isUsedBy(endpoint.handler.controller)) : [];
-    if (own.length > 0) return (this.#addresses = own);
-
-    const named = serving.filter((address) => (choice.viewset ?? viewSetNameOf(address)) === viewSetNameOf(address));
-    if (named.length === 0) {
-      const wanted = choice.viewset ? `no viewset named "${choice.viewset}"` : 'no viewset';
-      throw new Error(`${subject}, but ${wanted} serves one ${model.name}. Add one to a module's controllers.`);
-    }
-    const rivals = rivalsAmong(named);
-    if (rivals.length === 0) return (this.#addresses = named);
-    const fix = choice.own
-      ? 'Give one of them this serializer.'
-      : `Pick one, by a name that is its alone: ${choice.use ?? 'link'}: { viewset: 'name' }.`;
-    throw new Error(`${subject}, but ${controllersOf(rivals)} each serve ${model.name}. ${fix}`);
+    this.#addresses ??= this.#findAddresses();
+    return this.#addresses;
   }
 
+  /** Returns the detail route that best matches the request's host, version and path. */
   addressFor(request: RestRequest | undefined): ViewSetAddress {
+    // `addresses` is never empty, so there is always a nearest route.
     return nearest(this.addresses, request instanceof EndpointRequest ? request : undefined) as ViewSetAddress;
   }
 
-  /** Null for a row that has no value in the column of its URL. */
+  /** Returns the row's URL, or null if the row has no value in the lookup column. */
   urlOf(row: Row, request: RestRequest | undefined): string | null {
-    let write = this.#writers.get(request ?? this);
-    if (!write) this.#writers.set(request ?? this, (write = this.#writerFor(request)));
-    return write(row);
+    let buildUrl = this.#builders.get(request ?? this);
+    if (!buildUrl) {
+      buildUrl = this.#createBuilder(request);
+      this.#builders.set(request ?? this, buildUrl);
+    }
+    return buildUrl(row);
   }
 
-  #writerFor(request: RestRequest | undefined): (row: Row) => string | null {
-    const link = this.directory.linker(this.addressFor(request), request);
-    const parametersFor = this.parameterReader(request);
-    return (row) => {
-      const parameters = parametersFor(row);
-      return parameters ? link(parameters) : null;
-    };
-  }
-
-  /** Gives the parameters of a row's path, if it has one. */
+  /** Returns a function that gives the path parameters of a row's URL, or undefined if the row has no lookup value. */
   parameterReader(request: RestRequest | undefined): (row: Row) => Data | undefined {
     const address = this.addressFor(request);
     const { lookup } = address.endpoint.handler.viewset;
-    const column = lookupColumnOf(address);
-    const others = parametersOf(address)
-      .filter((name) => name !== lookup)
-      .map((name) => [name, this.#parentAt(address, name)] as const);
+    const lookupColumn = lookupColumnOf(address);
+    const parents = parentParametersOf(address).map((name) => ({ name, target: this.#parentColumn(address, name) }));
     return (row) => {
-      const key = column.read(row);
+      const key = lookupColumn.read(row);
       if (key == null || key === '') return undefined;
       const parameters: Data = { [lookup]: key };
-      // The row knows better than the request which parent's path it is under.
-      for (const [name, parent] of others) {
-        const holder = parent?.relations.reduce<unknown>((each, relation) => each && relation.read(each as Row), row);
-        parameters[name] = (isRecord(holder) ? parent?.column.read(holder) : undefined) ?? request?.params[name];
+      // The row may belong to a different parent than the one in the request's URL, so the row's value comes first.
+      for (const { name, target } of parents) {
+        parameters[name] = (target && readParentColumn(target, row)) ?? request?.params[name];
       }
       return parameters;
     };
   }
 
-  /** What a parameter before the row's own stands for: by its name, or by the viewset at the path that ends in it. */
-  #parentAt({ path, endpoint }: ViewSetAddress, parameter: string): Target | undefined {
-    const own = this.model.columns.get(parameter);
-    if (parameter === endpoint.handler.viewset.lookup) return undefined;
-    if (own && relationsOn(this.model, own).length > 0) return { relations: [], column: own };
-
-    const prefix = path
-      .split('/')
-      .slice(0, path.split('/').indexOf(`:${parameter}`) + 1)
-      .join('/');
-    const outer = this.directory.viewsets('row').find((each) => withoutNames(each.path) === withoutNames(prefix));
-    const named = chainsFrom(this.model).flatMap((relations) => {
-      const last = relations.at(-1) as Relation;
-      const column = [...last.target.columns.values()].find((each) => parameter === last.path + capitalise(each.path));
-      return column ? [{ relations, column }] : [];
-    });
-    const chains = chainsFrom(this.model).filter(
-      (relations) => outer && relations.at(-1)?.target === modelServedBy(outer.endpoint),
-    );
-    const [chain, rival] = chains;
-    const isSole = outer && chain && chain.length !== rival?.length;
-    return named[0] ?? (isSole ? { relations: chain, column: lookupColumnOf(outer) } : undefined);
+  #createBuilder(request: RestRequest | undefined): UrlBuilder {
+    const urlFor = this.directory.linker(this.addressFor(request), request);
+    const parametersFor = this.parameterReader(request);
+    return (row) => {
+      const parameters = parametersFor(row);
+      return parameters ? urlFor(parameters) : null;
+    };
   }
 
-  #isUsedBy(controller: object): boolean {
-    return this.#users.some(({ endpoint }) => endpoint?.handler.controller === controller);
+  #findAddresses(): ViewSetAddress[] {
+    const { model } = this;
+    const { subject, purpose, viewset } = this.options;
+    const detailRoutes = this.directory.viewsets('row').filter(({ endpoint }) => modelServedBy(endpoint) === model);
+    if (purpose === 'url') {
+      // A serializer's own `url` prefers the viewsets that use this serializer.
+      const preferred = detailRoutes.filter(({ endpoint }) => this.#isSerializerUsedBy(endpoint.handler.controller));
+      if (preferred.length > 0) return preferred;
+    }
+
+    const problem = `${subject} ${purpose === 'expand' ? 'has expand' : 'is a hyperlink'}`;
+    const routes = detailRoutes.filter((address) => viewset == null || viewSetNameOf(address) === viewset);
+    if (routes.length === 0) {
+      const missing = viewset ? `no viewset named "${viewset}"` : 'no viewset';
+      throw new Error(
+        `${problem}, but ${missing} has a detail route for ${model.name}. Add one to a module's controllers.`,
+      );
+    }
+    const ambiguous = rivalsAmong(routes);
+    if (ambiguous.length > 0) {
+      const fix =
+        purpose === 'url'
+          ? 'Use this serializer in one of them.'
+          : `Choose one by its name, which must be unique: ${purpose}: { viewset: 'name' }.`;
+      throw new Error(`${problem}, but ${controllersOf(ambiguous)} each serve ${model.name}. ${fix}`);
+    }
+    return routes;
   }
 
-  get #users(): Address[] {
+  #parentColumn(address: ViewSetAddress, parameter: string): Target | undefined {
+    return findParentColumn(this.model, address, parameter, this.directory);
+  }
+
+  #isSerializerUsedBy(controller: object): boolean {
+    return this.#routesUsingSerializer().some(({ endpoint }) => endpoint?.handler.controller === controller);
+  }
+
+  #routesUsingSerializer(): Address[] {
     return this.directory.routes?.all.filter(({ endpoint }) => endpoint?.serializer === this.source.serializer) ?? [];
   }
 
-  #checkParameters(): void {
-    const missingAt = (address: ViewSetAddress, user: Address): string | undefined =>
-      parametersOf(address).find(
-        (name) =>
-          name !== address.endpoint.handler.viewset.lookup &&
-          !this.#parentAt(address, name) &&
-          !parametersOf(user).includes(name),
-      );
+  /** Makes the serializer load the related rows that hold the values of the parent parameters. */
+  #includeParents(): void {
     for (const address of this.addresses) {
+      // This throws now, rather than on the first request, if the lookup column can't identify a row.
       lookupColumnOf(address);
-      for (const name of parametersOf(address)) this.load(this.#parentAt(address, name)?.relations ?? []);
+      for (const name of parametersOf(address)) {
+        this.options.includeRelations(this.#parentColumn(address, name)?.relations ?? []);
+      }
     }
-    for (const user of this.#users) {
-      const missing = this.addresses.map((address) => missingAt(address, user));
+  }
+
+  /** Throws if a route uses the serializer but can't build any URL, because a parent parameter has no value there. */
+  #checkParentParameters(): void {
+    for (const route of this.#routesUsingSerializer()) {
+      const missing = this.addresses.map((address) => this.#findMissingParameter(address, route));
       if (missing.includes(undefined)) continue;
       throw new Error(
-        `${this.subject} links to ${this.addresses[0]?.path}, but ${user.path} has no :${missing[0]}. Name that parameter after ${this.model.name}'s relation and its column, as in :projectId or :articleSlug.`,
+        `${this.options.subject} is a hyperlink to ${this.addresses[0]?.path}, but ${route.path} has no ` +
+          `:${missing[0]} to fill it in with. Name that parameter after ${this.model.name}'s relation and its ` +
+          'column, as in :projectId or :articleSlug, so that it can be read from the row.',
       );
     }
   }
+
+  /** Returns a parent parameter of `address` whose value is neither in the row nor in the path of `route`. */
+  #findMissingParameter(address: ViewSetAddress, route: Address): string | undefined {
+    return parentParametersOf(address).find(
+      (name) => !this.#parentColumn(address, name) && !parametersOf(route).includes(name),
+    );
+  }
 }
 
-const withoutNames = (path: string): string => path.replace(/:\w+/g, ':');
-
-/** The ways up to a row's parents, and then to theirs. */
-function chainsFrom(model: Model): Relation[][] {
-  const upFrom = ({ relations }: Model): Relation[] =>
-    [...relations.values()].filter(({ foreignKeyOn, isLazy }) => foreignKeyOn === 'self' && !isLazy);
-  const parents = upFrom(model);
-  return [
-    ...parents.map((each) => [each]),
-    ...parents.flatMap((first) => upFrom(first.target).map((second) => [first, second])),
-  ];
+function parentParametersOf(address: ViewSetAddress): string[] {
+  return parametersOf(address).filter((name) => name !== address.endpoint.handler.viewset.lookup);
 }
 
-/** A serializer's `url`. */
-export function urlField(links: RowUrls): FieldSpec {
+/** Builds a serializer's read-only `url` field, which holds the URL of the row itself. */
+export function urlField(urls: RowUrls): FieldSpec {
+  const readUrl: ReturnType<NonNullable<FieldSpec['reader']>> = (row, { request }) => urls.urlOf(row as Row, request);
   return createField(
     { readOnly: true },
-    {
-      description: { type: 'url' },
-      parse: () => undefined,
-      reader:
-        () =>
-        (row, { request }) =>
-          links.urlOf(row as Row, request),
-    },
+    { description: { type: 'url' }, parse: () => undefined, reader: () => readUrl },
   ).spec;
 }

@@ -1,3 +1,4 @@
+/** Derives form fields from the types of a model's columns. */
 import { Binding } from '../../forms/core/binding.js';
 import { createField, type Field, type FieldOptions, type FieldSpec } from '../../forms/core/field.js';
 import { andThen } from '../../forms/core/outcome.js';
@@ -10,116 +11,147 @@ import { DecimalField, FloatField, IntegerField } from '../../forms/fields/numbe
 import { CharField, IPAddressField, RegexField, UUIDField } from '../../forms/fields/text.fields.js';
 import { ValidationError } from '../../http/validation-error.js';
 import type { Column, ColumnKind, ColumnType } from '../adapter/metadata.js';
-import { sendingObjects } from './transformed-values.js';
+import { withObjectOutput } from './transformed-values.js';
 
-type Options = Omit<FieldOptions<never>, 'initial'> & { allowBlank?: boolean };
+/** The options that are passed to a derived field of any kind. */
+type DerivedOptions = Pick<FieldOptions<never>, 'readOnly' | 'writeOnly' | 'required' | 'allowNull' | 'helpText'> & {
+  allowBlank?: boolean;
+  trimWhitespace?: boolean;
+};
 
 const LARGEST_REAL = 3.4e38;
 
-const FIELDS: Record<ColumnKind, (column: ColumnType, options: never) => Field | undefined> = {
-  text: ({ maxLength, isLong }, options: Options) =>
-    CharField({ ...options, maxLength, widget: isLong ? 'textarea' : undefined } as never),
-  integer: ({ bits, isUnsigned }, options: Options) => {
-    if (!bits) return IntegerField(options as never);
-    const lowest = isUnsigned ? 0 : -(2 ** (bits - 1));
-    return IntegerField({ ...options, minValue: lowest, maxValue: lowest + 2 ** bits - 1 } as never);
-  },
+/** The number of significant decimal digits that a 64-bit float always keeps. */
+const FLOAT_DIGITS = 15;
+
+const FIELD_BY_KIND: Record<ColumnKind, (column: ColumnType, options: DerivedOptions) => Field | undefined> = {
+  text: ({ maxLength, isLong }, options) =>
+    CharField({ ...options, maxLength, widget: isLong ? 'textarea' : undefined }),
+  integer: integerField,
   bigint: bigIntegerField,
   float: (_, options) => FloatField(options),
-  real: (_, options: Options) => FloatField({ ...options, minValue: -LARGEST_REAL, maxValue: LARGEST_REAL } as never),
-  decimal: ({ digits, places, isFloating }, options: Options) =>
+  real: (_, options) => FloatField({ ...options, minValue: -LARGEST_REAL, maxValue: LARGEST_REAL }),
+  decimal: ({ digits, places, isFloating }, options) =>
     DecimalField({
       ...options,
       maxDigits: digits,
       decimalPlaces: places,
-      validators: isFloating ? [fitsFloat] : [],
-    } as never),
+      validators: isFloating ? [checkFitsFloat] : [],
+    }),
   boolean: (_, options) => BooleanField(options),
   date: (_, options) => localDateField(options),
   datetime: (_, options) => DateTimeField(options),
   time: (_, options) => TimeField(options),
   uuid: (_, options) => UUIDField(options),
-  inet: (_, options: Options) => IPAddressField({ ...options, allowBlank: false } as never),
+  inet: (_, options) => IPAddressField({ ...options, allowBlank: false }),
   json: (_, options) => JSONField(options),
-  choice: ({ choices }, options: Options) => ChoiceField({ ...options, allowBlank: false, choices } as never),
-  choices: ({ choices }, options: Options) => MultipleChoiceField({ ...options, allowBlank: false, choices } as never),
-  // An item with a comma in it would come back as two.
-  words: (_, options: Options) => ListField({ ...options, child: RegexField({ regex: /^[^,]*$/ }) } as never),
+  choice: ({ choices }, options) => ChoiceField({ ...options, allowBlank: false, choices } as never),
+  choices: ({ choices }, options) => MultipleChoiceField({ ...options, allowBlank: false, choices } as never),
+  // The items are stored with commas between them, so an item that contains a comma would be read back as two.
+  words: (_, options) => ListField({ ...options, child: RegexField({ regex: /^[^,]*$/ }) }),
   other: () => undefined,
 };
 
-/** The field for one value of a column, or nothing for a type that has none. */
-export function valueField(column: ColumnType, options: Options = {}): FieldSpec | undefined {
-  return FIELDS[column.kind](column, options as never)?.spec;
+/**
+ * Returns the field for a single value of a column's type, whether or not the column is nullable or an array. Returns
+ * undefined for a type that has no built-in field.
+ */
+export function valueField(column: ColumnType, options: DerivedOptions = {}): FieldSpec | undefined {
+  return FIELD_BY_KIND[column.kind](column, options)?.spec;
 }
 
-/** A column's default is left to the database, so that a PUT without the field keeps what is stored. */
+/**
+ * Returns a model serializer's field for a column, or undefined for a type that has no built-in field. The column's
+ * default does not become the field's default, so a PUT that leaves the field out keeps the stored value.
+ */
 export function columnField(column: Column, isReadOnly: boolean): FieldSpec | undefined {
-  const { isNullable, canInsert, canUpdate, default: fallback } = column;
+  const { isNullable, canInsert, canUpdate, default: columnDefault } = column;
   const readOnly = isReadOnly || column.isComputed || (!canInsert && !canUpdate);
   const options = {
     readOnly,
     writeOnly: column.isHidden && !readOnly,
-    required: !readOnly && canInsert && !isNullable && fallback === undefined,
+    required: !readOnly && canInsert && !isNullable && columnDefault === undefined,
     allowNull: isNullable,
-    allowBlank: isNullable || fallback === '',
+    allowBlank: isNullable || columnDefault === '',
     helpText: column.comment,
-    initial: typeof fallback === 'function' ? undefined : fallback,
+    initial: typeof columnDefault === 'function' ? undefined : columnDefault,
   };
   if (!column.isList) {
     const spec = valueField(column, options);
-    return spec && sendingObjects(column, spec);
+    return spec && withObjectOutput(column, spec);
   }
-  const child = FIELDS[column.kind](column, {} as never);
+  const child = FIELD_BY_KIND[column.kind](column, {});
   return child && ListField({ ...options, child } as never).spec;
 }
 
-/** The value of a key's column that a URL's text stands for, or undefined if it can't be one. */
+/**
+ * Returns a function that converts text, such as a URL parameter, to a value of the key column. That function returns
+ * undefined if no row could have such a key.
+ */
 export function keyParser(column: Column): (text: string) => unknown {
-  const field = valueField(column, { trimWhitespace: false } as Options);
+  const field = valueField(column, { trimWhitespace: false });
   return (text) => {
     const key = field ? field.clean(text, new Binding({})) : text;
-    // One row has one URL: `/1.0/` and `/+1/` are not `/1/`.
-    const isMisspelt = field?.description.type === 'integer' && String(key as number) !== text;
-    if (key instanceof ValidationFailure || isMisspelt || text.includes('\0')) return undefined;
+    // Each row has only one URL, so `/1.0/` and `/+1/` are not accepted as aliases of `/1/`.
+    const isAlias = field?.description.type === 'integer' && String(key as number) !== text;
+    if (key instanceof ValidationFailure || isAlias || text.includes('\0')) return undefined;
     try {
       if (column.isConverted) column.toDatabase(key);
       return key;
     } catch {
-      // The app's transformer has no value for it.
+      // The app's transformer rejects this key, so it can't be in the database.
       return undefined;
     }
   };
 }
 
-/** Where the driver holds it as text, all 64 bits can be written as text too. */
-function bigIntegerField({ isFloating, isUnsigned }: ColumnType, options: Options): Field {
-  const lowest = isUnsigned ? 0n : -(2n ** 63n);
-  const small = IntegerField(isUnsigned ? { minValue: 0 } : {}).spec;
-  const large = DecimalField({ minValue: String(lowest), maxValue: String(lowest + 2n ** 64n - 1n) }).spec;
-  const asText: FieldSpec['clean'] = (input, binding) =>
-    andThen((typeof input === 'string' && /^-?\d+$/.test(input) ? large : small).clean(input, binding), String);
+function integerField({ bits, isUnsigned }: ColumnType, options: DerivedOptions): Field {
+  if (!bits) return IntegerField(options);
+  const minValue = isUnsigned ? 0 : -(2 ** (bits - 1));
+  return IntegerField({ ...options, minValue, maxValue: minValue + 2 ** bits - 1 });
+}
+
+/**
+ * A JavaScript number can't hold every 64-bit integer. If the driver takes such values as strings, this field accepts
+ * the whole range as a string of digits, and always cleans to a string. Otherwise it accepts only safe integers.
+ */
+function bigIntegerField({ isFloating, isUnsigned }: ColumnType, options: DerivedOptions): Field {
+  const minValue = isUnsigned ? 0n : -(2n ** 63n);
+  const safeInteger = IntegerField(isUnsigned ? { minValue: 0 } : {}).spec;
+  const fullRange = DecimalField({ minValue: String(minValue), maxValue: String(minValue + 2n ** 64n - 1n) }).spec;
+  const cleanToString: FieldSpec['clean'] = (input, binding) => {
+    const field = typeof input === 'string' && /^-?\d+$/.test(input) ? fullRange : safeInteger;
+    return andThen(field.clean(input, binding), String);
+  };
   return createField(options, {
     description: { type: 'integer', format: 'int64' },
-    represent: small.represent,
-    parse: isFloating ? small.clean : asText,
+    represent: safeInteger.represent,
+    parse: isFloating ? safeInteger.clean : cleanToString,
   });
 }
 
-/** A driver makes a date into a `Date` at midnight in the process's own zone. */
-function localDateField(options: Options): Field {
+/**
+ * A driver may return a date column as a `Date` at midnight in the process's time zone. This field sends that local
+ * day.
+ */
+function localDateField(options: DerivedOptions): Field {
   const { spec } = DateField();
-  const asUtc = (date: Date): Date =>
-    date.getHours() + date.getMinutes() === 0 ? new Date(date.getTime() - date.getTimezoneOffset() * 60_000) : date;
   return createField(options, {
     description: { type: 'date' },
-    represent: (value, context) => spec.represent(value instanceof Date ? asUtc(value) : value, context),
+    represent: (value, context) => spec.represent(value instanceof Date ? localMidnightToUtc(value) : value, context),
     parse: spec.clean,
   });
 }
 
-function fitsFloat(value: string): void {
-  if (value.replace(/\D/g, '').replace(/^0+|0+$/g, '').length > 15) {
-    throw new ValidationError('Ensure that there are no more than 15 significant digits.', 'max_digits');
+function localMidnightToUtc(date: Date): Date {
+  const isLocalMidnight = date.getHours() === 0 && date.getMinutes() === 0;
+  return isLocalMidnight ? new Date(date.getTime() - date.getTimezoneOffset() * 60_000) : date;
+}
+
+/** Rejects a decimal that would lose digits in a column that is held as a 64-bit float. */
+function checkFitsFloat(decimal: string): void {
+  const significantDigits = decimal.replace(/\D/g, '').replace(/^0+|0+$/g, '');
+  if (significantDigits.length > FLOAT_DIGITS) {
+    throw new ValidationError(`Ensure that there are no more than ${FLOAT_DIGITS} significant digits.`, 'max_digits');
   }
 }

@@ -1,3 +1,7 @@
+/**
+ * PostgreSQL raises an error when a query compares a column with a value that its type can't hold, such as a malformed
+ * UUID. When that value comes from a client, the right result is that it matches no row.
+ */
 import type { MaybePromise } from '../../http/maybe-promise.js';
 import { extended } from '../../http/records.js';
 import type { Column, Model, Row } from '../adapter/metadata.js';
@@ -8,70 +12,83 @@ import { EVERY_ROW, tuplesIn } from '../query/conditions.js';
 import { keyParser } from './column-fields.js';
 
 type Tuples = readonly (readonly unknown[])[];
-type Attempt = <T>(read: () => Promise<T>) => Promise<T>;
 
-const directly: Attempt = (read) => read();
+/** Runs a read that may fail, either directly or inside a savepoint. */
+type ReadRunner = <T>(read: () => Promise<T>) => Promise<T>;
 
-/** Enough to reach the first unfit value of any list, and few enough that a list full of them is cheap. */
+const runDirectly: ReadRunner = (read) => read();
+
+/** This many splits reach the first invalid value of any list, while a list full of invalid values stays cheap. */
 const MAX_SPLITS = 32;
 
 /**
- * PostgreSQL refuses to compare a column with a value that it could not hold, which simply matches no row. A stored row
- * that can't be read raises the same errors, but not once `where` is asked again for no rows.
+ * Awaits `pending`, a read of `query`. If it fails because `query.where` has an invalid value, returns the result of
+ * `fallback`. Rethrows any other error.
  */
 export async function catchInvalidValue<T>(
   model: Model,
-  asked: SelectQuery,
+  query: SelectQuery,
   pending: Promise<T>,
-  instead: () => MaybePromise<T>,
-  attempt = directly,
+  fallback: () => MaybePromise<T>,
+  runRead = runDirectly,
 ): Promise<T> {
   try {
     return await pending;
   } catch (error) {
-    if ((await model.database.parseError(error))?.kind !== 'value') throw error;
-    const { where, connection, usePrimary } = asked;
-    const isFit = await attempt(() => select(model, { where, connection, usePrimary, limit: 0 })).then(
-      Boolean,
+    const databaseError = await model.database.parseError(error);
+    if (databaseError?.kind !== 'value') throw error;
+    // A stored row that can't be read raises the same kind of error. With `limit: 0`, only `where` can be the cause.
+    const { where, connection, usePrimary } = query;
+    const isWhereValid = await runRead(() => select(model, { where, connection, usePrimary, limit: 0 })).then(
+      () => true,
       () => false,
     );
-    if (isFit) throw error;
-    return instead();
+    if (isWhereValid) throw error;
+    return fallback();
   }
 }
 
-/** The rows whose `columns` hold one of the tuples that a client has sent. A refused list is asked for by halves. */
+/**
+ * Selects the rows whose `columns` hold one of the tuples that a client has sent. If the database rejects a value, the
+ * list is split in half and each half is tried again, so that the valid values still find their rows.
+ */
 export function selectByClientValues(
   model: Model,
   columns: readonly Column[],
   tuples: Tuples,
-  selection: Partial<SelectQuery>,
+  options: Partial<SelectQuery>,
 ): Promise<Row[]> {
   const { database } = model;
-  const connection = selection.connection ?? currentConnection(database);
-  // Outside a savepoint, a failure would end the transaction.
-  const attempt: Attempt =
-    connection && mayBeUnfit(columns, tuples) ? (read) => atomically(database, read, { connection }) : directly;
+  const connection = options.connection ?? currentConnection(database);
+  // A failed statement aborts the whole transaction, unless it runs inside a savepoint.
+  const needsSavepoint = connection && mayHaveInvalidValue(columns, tuples);
+  const runRead: ReadRunner = needsSavepoint ? (read) => atomically(database, read, { connection }) : runDirectly;
   let splits = 0;
-  const among = (some: Tuples): Promise<Row[]> => {
-    const conditions = tuplesIn(columns, some);
-    const asked = extended(selection, { where: { and: [{ or: conditions }, selection.where ?? EVERY_ROW] } });
-    const pending = attempt(() => selectEach(model, conditions, selection));
-    return catchInvalidValue(model, asked, pending, () => byHalves(some), attempt);
+
+  const selectTuples = (part: Tuples): Promise<Row[]> => {
+    const conditions = tuplesIn(columns, part);
+    const query = extended(options, { where: { and: [{ or: conditions }, options.where ?? EVERY_ROW] } });
+    const pending = runRead(() => selectEach(model, conditions, options));
+    return catchInvalidValue(model, query, pending, () => selectHalves(part), runRead);
   };
-  const byHalves = async (some: Tuples): Promise<Row[]> => {
-    if (some.length < 2 || ++splits > MAX_SPLITS) return [];
-    const middle = some.length >> 1;
-    return [...(await among(some.slice(0, middle))), ...(await among(some.slice(middle)))];
+  const selectHalves = async (part: Tuples): Promise<Row[]> => {
+    if (part.length < 2 || splits >= MAX_SPLITS) return [];
+    splits++;
+    const middle = Math.floor(part.length / 2);
+    const firstRows = await selectTuples(part.slice(0, middle));
+    const secondRows = await selectTuples(part.slice(middle));
+    return [...firstRows, ...secondRows];
   };
-  return among(tuples);
+  return selectTuples(tuples);
 }
 
-/** A declared field or a hook may let through what the column's own field would not. */
-function mayBeUnfit(columns: readonly Column[], tuples: Tuples): boolean {
+/**
+ * A declared field or a hook may accept a value that the column's derived field would reject, so each is parsed again.
+ */
+function mayHaveInvalidValue(columns: readonly Column[], tuples: Tuples): boolean {
   return columns.some((column, index) => {
     const parse = keyParser(column);
-    const isJudged = column.kind !== 'other' && !column.isConverted;
-    return tuples.some(({ [index]: value }) => !isJudged || parse(String(value)) === undefined);
+    const canBeChecked = column.kind !== 'other' && !column.isConverted;
+    return tuples.some((tuple) => !canBeChecked || parse(String(tuple[index])) === undefined);
   });
 }

@@ -1,15 +1,23 @@
+/** The options of a model serializer that are the same for every ORM. */
 import type { Type } from '@nestjs/common';
 import type { Form } from '../../http/form.js';
 import type { Data } from '../../http/records.js';
 import type { RestRequest } from '../../http/request.js';
-import type { Model } from '../adapter/metadata.js';
+import type { Model, Relation } from '../adapter/metadata.js';
 
+/** The type of one related row, given the type of a to-one or to-many relation property. */
 export type Related<Value> = NonNullable<Value> extends readonly (infer Item)[] ? Item : NonNullable<Value>;
+
+/** The names of the properties of `T` that are not methods. */
 export type DataKeys<T> = { [Key in keyof T]-?: T[Key] extends Function ? never : Key }[keyof T] & string;
+
+/** A value that a path can't go into. */
 type Leaf = string | number | bigint | boolean | Date | Uint8Array;
+
+/** The names of the properties of `T` whose type is `Wanted`. */
 type KeysOf<T, Wanted> = { [Key in keyof T]-?: NonNullable<T[Key]> extends Wanted ? Key : never }[keyof T] & string;
 
-/** A property, or a dotted path through relations. Only its first three steps are checked. */
+/** A property of `T`, or a dotted path through its relations. TypeScript checks only the first three segments. */
 export type PathIn<T, Steps extends unknown[] = []> = Steps['length'] extends 3
   ? string
   : {
@@ -20,26 +28,42 @@ export type PathIn<T, Steps extends unknown[] = []> = Steps['length'] extends 3
 
 type SerializerClass = Type<{ serialize(object: object): unknown }>;
 
+/** Says how a model serializer sends and accepts one relation. By default, related rows appear as primary keys. */
 export interface RelationOptions<Scope = unknown, Column extends string = string> {
-  /** The rows that this request may link to. All rows by default, or those in the scope of the viewset of a `link`. */
+  /**
+   * Returns a filter for the related rows that this request may link to. A row outside it gets the same 400 as a
+   * missing row. By default every row is allowed or, with `link`, every row in the scope of the related viewset.
+   */
   scope?: (request: RestRequest) => Scope | undefined | Promise<Scope | undefined>;
-  /** Sends related rows as this form's objects. They are still written as keys. */
+  /**
+   * Sends each related row as an object with this form's fields. This changes only the output: clients still write
+   * keys. For nested writes, use `children`.
+   */
   nested?: Form;
-  /** A unique column to send and write them as, in place of the primary key. */
+  /** A unique column that identifies related rows in place of the primary key, like DRF's `SlugRelatedField`. */
   by?: Column;
-  /** With `by`: the model serializer that cleans and saves a value that no row has yet. */
+  /** The model serializer that validates and creates a related row when no row has the `by` value. Requires `by`. */
   create?: SerializerClass;
-  /** Sends and writes them as the URLs of their viewset. Where several serve the model, name one. */
+  /**
+   * Sends and accepts related rows as hyperlinks to their viewset, like DRF's `HyperlinkedRelatedField`. If several
+   * viewsets serve the related model, name one.
+   */
   link?: boolean | { viewset: string };
-  /** `?expand=` may send them whole, as their viewset would. Where several serve the model, name one, here or in `link`. */
+  /**
+   * Lets clients ask for the whole related rows with `?expand=`. The rows are sent as their own viewset would send
+   * them. If several viewsets serve the related model, name one, either here or in `link`.
+   */
   expand?: boolean | { viewset: string };
-  /** The model serializer of rows that this one owns, which are sent, written and deleted with it. */
+  /**
+   * The model serializer for related rows that belong to this row, like a writable nested serializer in DRF. The
+   * children are sent, written and deleted together with their parent.
+   */
   children?: SerializerClass;
-  /** Whether a list of them may be empty. True by default. */
+  /** Whether a client may send an empty list for a to-many relation. The default is true. */
   allowEmpty?: boolean;
 }
 
-/** What a model serializer takes, in any ORM. */
+/** The options of `ModelSerializer`. */
 export interface ModelOptions<
   Shape = Data,
   Name extends string = string,
@@ -47,22 +71,31 @@ export interface ModelOptions<
   ReadOnly extends Name = Name,
   Count extends string = string,
 > {
-  /** Every field, in order: columns, relations, getters, counts, `url`, and the form's own. A column that is not listed never leaks. */
+  /**
+   * The serializer's fields, in output order: columns, relations, getters, counts, `url`, and fields declared in
+   * `form`. A column that is not listed is never sent.
+   */
   fields: readonly Name[];
+  /** The fields that are sent to clients, but that clients can't write. */
   readOnly?: readonly ReadOnly[];
-  /** Its fields replace those derived from the columns, and its hooks run. */
+  /** A form class whose fields replace the derived fields of the same names, and whose hooks run during validation. */
   form?: new () => FormType;
-  /** By field, the to-many relation whose rows it counts. */
+  /** Maps the name of a field to the to-many relation whose rows it counts, as in `{ lineCount: 'lines' }`. */
   counts?: { readonly [Key in Count]: string extends keyof Shape ? string : KeysOf<Shape, readonly unknown[]> };
-  /** Relations that a `MethodField` or a getter reads, such as `lines.product`. */
+  /**
+   * Further relations to load with each row because a `MethodField` or a getter reads them, such as `lines.product`.
+   */
   load?: readonly (string extends keyof Shape ? string : PathIn<Shape>)[];
 }
 
+/** A model serializer's options, without the type parameters that tie them to one model and ORM. */
 export type PlanOptions = ModelOptions & { readonly relations?: Readonly<Record<string, RelationOptions | undefined>> };
 
 /**
- * The fields whose values a serializer's `bind` gives, with the counts, which its viewset may name. The condition always
- * holds, and keeps this name out of an app's declaration files, which could not import it.
+ * The type of a model serializer's cleaned data. It includes the counts, so that a viewset's options can name them.
+ *
+ * The `extends` condition is always true. It makes TypeScript expand this alias in an app's declaration files, which
+ * could not import it by name.
  */
 export type CleanedOf<Shape, Name extends string, FormType, Count extends string> = [Shape] extends [unknown]
   ? Pick<FormType, Name & keyof FormType> &
@@ -70,26 +103,36 @@ export type CleanedOf<Shape, Name extends string, FormType, Count extends string
       ([Count] extends [never] ? unknown : { [Key in Count]?: number })
   : never;
 
-const CLASHES: [keyof RelationOptions, (keyof RelationOptions)[]][] = [
+/** Each entry is an option, and the options that can't be combined with it. */
+const CONFLICTING_OPTIONS: [keyof RelationOptions, (keyof RelationOptions)[]][] = [
   ['children', ['scope', 'nested', 'by', 'create', 'link', 'expand']],
   ['nested', ['expand']],
   ['link', ['nested', 'by', 'create']],
   ['create', ['scope']],
 ];
 
-export function checkRelationOptions(model: Model, path: string, options: RelationOptions): void {
+/** Returns the relation at `path`. Throws if the model has no such relation, or if its options can't work together. */
+export function checkRelationOptions(model: Model, path: string, options: RelationOptions): Relation {
   const subject = `The relation ${model.name}.${path}`;
-  if (!model.relations.has(path)) throw new Error(`${model.name} has no relation "${path}".`);
-  for (const key of ['children', 'create'] as const) {
-    if (key in options && !options[key]) {
-      throw new Error(`${subject} has ${key}: undefined. Look for a circular import.`);
+  const relation = model.relations.get(path);
+  if (!relation) throw new Error(`${model.name} has no relation "${path}".`);
+  for (const option of ['children', 'create'] as const) {
+    if (option in options && !options[option]) {
+      throw new Error(`${subject} has ${option}: undefined. Look for a circular import.`);
     }
   }
-  for (const [key, others] of CLASHES) {
-    const other = options[key] && others.find((each) => options[each]);
-    if (other) throw new Error(`${subject} can't have both ${key} and ${other}. Remove one.`);
+  for (const [option, conflicts] of CONFLICTING_OPTIONS) {
+    const conflict = options[option] && conflicts.find((other) => options[other]);
+    if (conflict) throw new Error(`${subject} can't have both ${option} and ${conflict}. Remove one of them.`);
   }
   if (options.create && !options.by) {
-    throw new Error(`${subject} has create, so it needs by: the column that a client names.`);
+    throw new Error(`${subject} has create without by. Set by to the unique column whose values clients send.`);
   }
+  return relation;
+}
+
+/** Whether the options limit which rows a client may link to. With `link`, the related viewset's scope applies. */
+export function isScopedRelation(options: PlanOptions, { path }: Relation): boolean {
+  const { scope, link } = options.relations?.[path] ?? {};
+  return scope !== undefined || Boolean(link);
 }

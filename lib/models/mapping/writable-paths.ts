@@ -1,42 +1,56 @@
 import { ClassPlan } from '../../forms/class/class-plan.js';
 import type { FieldDescription, FormDescription } from '../../http/form.js';
 import type { Model } from '../adapter/metadata.js';
-import { resolvePath, type PathEnd } from '../query/paths.js';
+import { resolvePath, type ResolvedPath } from '../query/paths.js';
 
-/** A field that the client writes, and where in the row its value goes. */
-export interface WrittenPath extends PathEnd {
-  /** The serializer's field that it is, or is inside. */
+/** A field that clients can write, and the place in the row where its value goes. */
+export interface WrittenPath extends ResolvedPath {
+  /** The name of the serializer's top-level field: this field itself, or the nested form that contains it. */
   readonly name: string;
+  /** The dotted path of the value in the row. */
   readonly path: string;
   readonly field: FieldDescription;
-  /** Whether a hook of a nested form that it is inside may change its value. */
+  /** Whether a nested form that contains the field has a hook that may change its value. */
   readonly hasInnerHook: boolean;
 }
 
-/** Looks inside the forms of embedded objects, and of `source: '*'`, whose fields are the row's own. */
+/** The nested form whose fields are being listed. */
+interface EnclosingForm extends Pick<WrittenPath, 'name' | 'hasInnerHook'> {
+  readonly form: FormDescription;
+}
+
+/**
+ * Lists the writable fields of a form, each with its place in the row. A nested form for an embedded object, or one
+ * with `source: '*'`, writes the row's own columns, so its fields are listed instead of the nested form itself.
+ */
 export function writtenPaths(
   model: Model,
   fields: ReadonlyMap<string, FieldDescription>,
   prefix = '',
-  outer?: Pick<WrittenPath, 'name' | 'hasInnerHook'> & { readonly form: FormDescription },
+  enclosing?: EnclosingForm,
 ): WrittenPath[] {
-  return [...fields].flatMap(([name, field]): WrittenPath[] => {
+  return [...fields].flatMap(([fieldName, field]): WrittenPath[] => {
     if (field.readOnly) return [];
-    const path = field.source === '*' ? '' : prefix + (field.source ?? name);
-    const inner = path ? `${path}.` : prefix;
-    const own = {
-      name: outer?.name ?? name,
-      hasInnerHook: outer !== undefined && (outer.hasInnerHook || hasHook(outer.form, name)),
-    };
-    const isEmbedded = [...model.columns.keys(), ...model.relations.keys()].some((each) => each.startsWith(inner));
-    if (field.form && isEmbedded && !(outer && path === '')) {
+    const path = field.source === '*' ? '' : prefix + (field.source ?? fieldName);
+    const name = enclosing?.name ?? fieldName;
+    const hasInnerHook = enclosing !== undefined && (enclosing.hasInnerHook || hasHook(enclosing.form, fieldName));
+
+    const nestedPrefix = path ? `${path}.` : prefix;
+    // `source: '*'` is followed only at the top level, so that a form that nests itself can't recurse for ever.
+    const isNestedWildcard = enclosing !== undefined && path === '';
+    if (field.form && hasPropertyUnder(model, nestedPrefix) && !isNestedWildcard) {
       const form = field.form();
-      return writtenPaths(model, form.fields, inner, { ...own, form });
+      return writtenPaths(model, form.fields, nestedPrefix, { name, hasInnerHook, form });
     }
-    return [{ ...resolvePath(model, path), ...own, path, field }];
+    return [{ ...resolvePath(model, path), name, hasInnerHook, path, field }];
   });
 }
 
+function hasPropertyUnder({ columns, relations }: Model, prefix: string): boolean {
+  return [...columns.keys(), ...relations.keys()].some((path) => path.startsWith(prefix));
+}
+
+/** Whether the form is a class with a hook that may change the value of this field. */
 export function hasHook(form: FormDescription, field: string): boolean {
   return form instanceof ClassPlan && form.hasHook(field);
 }

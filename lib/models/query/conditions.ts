@@ -1,69 +1,86 @@
+/** Builds the query conditions that select rows by key, by scope and by cursor position. */
 import type { Position } from '../../pagination/row-source.js';
 import type { Column, Model, Row } from '../adapter/metadata.js';
 import type { Comparison, Condition, Operand, SelectQuery } from '../adapter/query.js';
 import { chunksOf } from './values.js';
 
+type Order = NonNullable<SelectQuery['order']>;
+
 export const EVERY_ROW: Condition = { and: [] };
 export const NO_ROW: Condition = { or: [] };
 
-// Well under what any database allows in one statement. SQLite also limits the depth of an expression.
+// These limits are well under the number of parameters that any database allows in one statement. The limit for tuples
+// is lower because each tuple adds an OR, and SQLite also limits the depth of an expression.
 const VALUES_PER_QUERY = 5000;
 const TUPLES_PER_QUERY = 200;
 
+/** Returns the condition `column IN (values)`. */
 export function columnIn(column: Column, values: readonly unknown[]): Condition {
   return { operand: { via: [], column }, is: 'in', value: values };
 }
 
-/** Conditions that between them match the rows that have one of these tuples. Each fits one statement. */
+/**
+ * Returns `(columns) IN (tuples)` as a list of conditions, each small enough for one statement. The caller runs one
+ * statement for each condition. The list is empty if there are no tuples.
+ */
 export function tuplesIn(columns: readonly Column[], tuples: readonly (readonly unknown[])[]): Condition[] {
-  const [only] = columns;
-  if (only && columns.length === 1) {
-    return chunksOf(
-      tuples.map(([value]) => value),
-      VALUES_PER_QUERY,
-    ).map((values) => columnIn(only, values));
+  const [firstColumn] = columns;
+  if (firstColumn && columns.length === 1) {
+    const values = tuples.map(([value]) => value);
+    return chunksOf(values, VALUES_PER_QUERY).map((chunk) => columnIn(firstColumn, chunk));
   }
   return chunksOf(tuples, TUPLES_PER_QUERY).map((chunk) => ({
     or: chunk.map((tuple) => ({ and: columns.map((column, index) => columnIn(column, [tuple[index]])) })),
   }));
 }
 
-/** The same, for these rows' primary keys. */
-export function primaryKeysIn({ primaryKeys: keys, name }: Model, rows: readonly Row[]): Condition[] {
-  const tuples = rows.map((row) => keys.map((column) => column.read(row)));
-  if (keys.length === 0 || tuples.some((tuple) => tuple.some((value) => value == null))) {
+/** Returns the conditions of `tuplesIn` for the primary keys of these rows. Throws if a row has no primary key. */
+export function primaryKeysIn({ primaryKeys, name }: Model, rows: readonly Row[]): Condition[] {
+  const tuples = rows.map((row) => primaryKeys.map((column) => column.read(row)));
+  if (primaryKeys.length === 0 || tuples.some((tuple) => tuple.some((value) => value == null))) {
     throw new Error(`A ${name} that has no primary key can't be changed or linked to. Save it first.`);
   }
-  return tuplesIn(keys, tuples);
+  return tuplesIn(primaryKeys, tuples);
 }
 
-/** The order of a model's primary key. */
-export function keyOrder({ primaryKeys: keys }: Model): NonNullable<SelectQuery['order']> {
-  return keys.map((column) => ({ operand: { via: [], column }, descending: false }));
+/** Returns the order that sorts a model's rows by primary key, ascending. */
+export function keyOrder({ primaryKeys }: Model): Order {
+  return primaryKeys.map((column) => ({ operand: { via: [], column }, descending: false }));
 }
 
+/** Wraps the result of an app's `scope` function as a condition. An undefined scope matches every row. */
 export function scopeCondition(scope: unknown): Condition {
   return scope === undefined ? EVERY_ROW : { scope };
 }
 
-/** The rows that an order puts after a position. */
-export function afterPosition(
-  [first, ...others]: NonNullable<SelectQuery['order']>,
-  [value = null, ...rest]: Position,
-): Condition {
-  if (!first) return NO_ROW;
-  const { operand, descending } = first;
+/**
+ * Returns the condition for cursor pagination: it matches the rows that sort after `position`, which has one value for
+ * each term of `order`. Null sorts after every other value.
+ */
+export function afterPosition(order: Order, position: Position): Condition {
+  const [term, ...laterTerms] = order;
+  if (!term) return NO_ROW;
+  const [value = null, ...laterValues] = position;
+  const { operand, descending } = term;
   const isNull: Condition = { operand, is: 'null' };
-  const tie = afterPosition(others, rest);
-  if (value === null) return { or: [...(descending ? [{ not: isNull }] : []), { and: [isNull, tie] }] };
+  const tieBreak = afterPosition(laterTerms, laterValues);
+
+  if (value === null) {
+    const laterNulls: Condition = { and: [isNull, tieBreak] };
+    return { or: descending ? [{ not: isNull }, laterNulls] : [laterNulls] };
+  }
 
   const compare = (is: Comparison): Condition => ({ operand, is, value, isPosition: true });
-  const beyond = compare(descending ? 'lt' : 'gt');
-  // The first comparison alone is what lets an index find the start of the page.
-  const onward = tie === NO_ROW ? beyond : { and: [compare(descending ? 'lte' : 'gte'), { or: [beyond, tie] }] };
-  return mayBeNull(operand) && !descending ? { or: [onward, isNull] } : onward;
+  let isAfter = compare(descending ? 'lt' : 'gt');
+  if (tieBreak !== NO_ROW) {
+    // Written as `a >= x AND (a > x OR …)`, because an index can seek to the page only with a comparison outside the
+    // OR.
+    isAfter = { and: [compare(descending ? 'lte' : 'gte'), { or: [isAfter, tieBreak] }] };
+  }
+  return mayBeNull(operand) && !descending ? { or: [isAfter, isNull] } : isAfter;
 }
 
+/** Whether an operand can be null, because its column is nullable or a related row on the way to it can be missing. */
 export function mayBeNull(operand: Operand): boolean {
   return operand.via.length > 0 || ('column' in operand && operand.column.isNullable);
 }

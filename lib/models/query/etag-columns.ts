@@ -1,20 +1,27 @@
+/**
+ * Keeps a snapshot of a loaded row's stored column values, from which its ETag is computed. The row's own properties
+ * can't be used, because they leave out hidden columns and the app's listeners may change them.
+ */
 import { createPrivateTag } from '../../http/private-tags.js';
 import { toJson } from '../../renderers/json.renderer.js';
 import type { Row } from '../adapter/metadata.js';
 
-// Kept beside the row, since it has hidden columns, and the app's listeners may change the row.
-const storedCells = createPrivateTag<string>();
+const snapshots = createPrivateTag<string>();
 
-/** For a row that is loaded `withEtagColumns`: something that differs whenever one of its stored cells does. */
-export function recordEtagColumns(row: Row, cells: readonly unknown[]): void {
-  storedCells.set(row, toJson(cells.map((cell) => (cell instanceof Date ? cell.getTime() : cell))));
+/**
+ * An adapter calls this for each row that it loads `withEtagColumns`. The values may be in any form, as long as they
+ * change whenever one of the row's stored columns does.
+ */
+export function recordEtagColumns(row: Row, values: readonly unknown[]): void {
+  snapshots.set(row, toJson(values.map((value) => (value instanceof Date ? value.getTime() : value))));
 }
 
-/** For a row that takes on the values of a newer copy. */
+/** Copies the snapshot from a reloaded row to the row object that receives its values. */
 export function copyEtagColumns(from: Row, to: Row): void {
-  storedCells.set(to, storedCells.get(from));
+  snapshots.set(to, snapshots.get(from));
 }
 
+/** Returns the row's snapshot, or undefined if the row was not loaded `withEtagColumns`. */
 export function etagColumnsOf(row: Row): string | undefined {
-  return storedCells.get(row);
+  return snapshots.get(row);
 }

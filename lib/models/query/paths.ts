@@ -1,121 +1,163 @@
+/** Resolves dotted paths, such as `customer.address.city`, and finds key columns in a model's metadata. */
 import type { Column, Model, Relation } from '../adapter/metadata.js';
 import type { Condition } from '../adapter/query.js';
 import { EVERY_ROW } from './conditions.js';
 import { linkColumnsOf } from './shared-keys.js';
 
-/** Where a dotted path leads. */
-export interface PathEnd {
+/** A dotted path, split into the relations that it crosses and the column that it reaches. */
+export interface ResolvedPath {
   readonly relations: readonly Relation[];
   /** The model at the end of `relations`. */
   readonly model: Model;
-  /** Absent where it ends at a relation, or at something that is not stored. */
+  /** Undefined if the path ends at a relation, or at a property that is not a column. */
   readonly column?: Column;
-  /** What is left after the last relation or the column. */
+  /**
+   * The part of the path after the column or the last relation, such as a key inside a JSON column. It may be empty.
+   */
   readonly rest: string;
 }
 
-export function resolvePath(start: Model, path: string): PathEnd {
+/**
+ * Follows a dotted path as far as the metadata goes. It never throws: the part that is unknown is returned as `rest`.
+ */
+export function resolvePath(start: Model, path: string): ResolvedPath {
   const relations: Relation[] = [];
-  const steps = path.split('.');
-  let [model, from] = [start, 0];
-  for (let to = 1; to <= steps.length; to++) {
-    // Several steps may make one name, inside an embedded object.
-    const name = steps.slice(from, to).join('.');
-    const [relation, column] = [model.relations.get(name), model.columns.get(name)];
+  let model = start;
+  // A property of an embedded object has a dotted name, so segments are collected until they make a known name.
+  let pending: string[] = [];
+  const segments = path.split('.');
+  for (const [index, segment] of segments.entries()) {
+    pending.push(segment);
+    const name = pending.join('.');
+    const relation = model.relations.get(name);
+    const column = model.columns.get(name);
     if (relation) {
       relations.push(relation);
-      [model, from] = [relation.target, to];
+      model = relation.target;
+      pending = [];
     } else if (column) {
-      return { relations, model, column, rest: steps.slice(to).join('.') };
+      return { relations, model, column, rest: segments.slice(index + 1).join('.') };
     }
   }
-  return { relations, model, rest: steps.slice(from).join('.') };
+  return { relations, model, rest: pending.join('.') };
 }
 
-/** The column that a query compares for a path, and the relations on the way. A relation stands for its key. */
+/** The column that a query compares for a path, and the relations that lead to that column. */
 export interface Target {
   readonly relations: readonly Relation[];
   readonly column: Column;
-  /** For a relation: the related model's column, whose value stands for a row. */
+  /** If the path ends at a relation, this is the related model's column that identifies the related row. */
   readonly key?: Column;
 }
 
+/**
+ * Resolves the path of a filter, a search or an ordering. A path that ends at a relation compares the related row's
+ * key. Throws if the path ends at neither a column nor a relation.
+ */
 export function targetOf(start: Model, path: string): Target {
   const { relations, model, column, rest } = resolvePath(start, path);
-  const last = relations.at(-1);
-  if (rest !== '' || (!column && !last)) throw new Error(`${start.name} has no column "${path}".`);
+  const lastRelation = relations.at(-1);
+  if (rest !== '' || (!column && !lastRelation)) throw new Error(`${start.name} has no column "${path}".`);
   if (column) return { relations, column };
-  const [pair, ...more] = last?.foreignKeyOn === 'self' ? last.joinColumns : [];
-  if (pair && more.length === 0) return { relations: relations.slice(0, -1), column: pair[0], key: pair[1] };
+
+  const joinColumns = lastRelation?.foreignKeyOn === 'self' ? lastRelation.joinColumns : [];
+  if (joinColumns[0] && joinColumns.length === 1) {
+    // The foreign key column holds the related row's key, so the last relation needs no join.
+    const [foreignKey, referenced] = joinColumns[0];
+    return { relations: relations.slice(0, -1), column: foreignKey, key: referenced };
+  }
   const key = soleKeyOf(model, `"${path}" can't be queried`);
   return { relations, column: key, key };
 }
 
-/** Meets `test` on the row itself or, across to-many relations, on some related row. */
-export function across(relations: readonly Relation[], test: (via: readonly Relation[]) => Condition): Condition {
+/**
+ * Applies a condition at the end of a chain of relations. Each to-many relation becomes "some related row matches".
+ * `build` receives the to-one relations that follow the last to-many relation.
+ */
+export function conditionThrough(
+  relations: readonly Relation[],
+  build: (via: readonly Relation[]) => Condition,
+): Condition {
   const index = relations.findIndex(({ isMany }) => isMany);
-  if (index === -1) return test(relations);
-  const [some, ...rest] = relations.slice(index) as [Relation, ...Relation[]];
-  return { some, via: relations.slice(0, index), where: across(rest, test) };
+  const toMany = relations[index];
+  if (!toMany) return build(relations);
+  return { some: toMany, via: relations.slice(0, index), where: conditionThrough(relations.slice(index + 1), build) };
 }
 
-/** Across a to-many relation, a row with no related rows has null too. */
-export function isNullAt({ relations, column }: Target): Condition {
-  const isNull = across(relations, (via) => ({ operand: { via, column }, is: 'null' }));
+/** Matches the rows whose target column is null. Through a to-many relation, a row with no related rows matches too. */
+export function nullCondition({ relations, column }: Target): Condition {
+  const isNull = conditionThrough(relations, (via) => ({ operand: { via, column }, is: 'null' }));
   if (!relations.some(({ isMany }) => isMany)) return isNull;
-  return { or: [isNull, { not: across(relations, () => EVERY_ROW) }] };
+  return { or: [isNull, { not: conditionThrough(relations, () => EVERY_ROW) }] };
 }
 
-export function soleKeyOf({ primaryKeys: keys, name }: Model, problem: string): Column {
-  const [key] = keys;
-  if (key && keys.length === 1) return key;
+/**
+ * Returns the model's primary key column. If the key is composite or missing, throws an error that starts with
+ * `problem`.
+ */
+export function soleKeyOf({ primaryKeys, name }: Model, problem: string): Column {
+  const [key] = primaryKeys;
+  if (key && primaryKeys.length === 1) return key;
   throw new Error(`${problem}, because ${name} has no primary key of one column.`);
 }
 
-/** A column that names one row, and that may be sent. `option` is what asked for it. */
+/**
+ * Returns the column at `path`, for an option that identifies rows by it. Throws unless the column is unique and not
+ * hidden. `option` is the name of that option, for the error message.
+ */
 export function uniqueColumnOf(
-  { columns, primaryKeys: keys, uniqueKeys: uniques, name }: Model,
+  { columns, primaryKeys, uniqueKeys, name }: Model,
   path: string,
   option: string,
 ): Column {
   const column = columns.get(path);
-  if (!column) throw new Error(`${option} names "${path}", which is no column of ${name}.`);
-  if (![keys, ...uniques].some((set) => set.length === 1 && set[0] === column)) {
+  if (!column) throw new Error(`${option} names "${path}", which is not a column of ${name}.`);
+  const isUnique = [primaryKeys, ...uniqueKeys].some((key) => key.length === 1 && key[0] === column);
+  if (!isUnique) {
     throw new Error(`${option} names ${name}.${path}, which several rows may share. Make that column unique.`);
   }
   if (column.isHidden) {
-    throw new Error(`${option} names ${name}.${path}, which is hidden. Choose a column that is loaded.`);
+    throw new Error(`${option} names ${name}.${path}, which is a hidden column. Choose a column that is loaded.`);
   }
   return column;
 }
 
-/** The relations whose foreign key this column is, or is part of. */
+/** Returns the model's relations whose foreign key includes this column. */
 export function relationsOn(model: Model, column: Column): Relation[] {
   return [...model.relations.values()].filter(
-    ({ foreignKeyOn, joinColumns }) => foreignKeyOn === 'self' && joinColumns.some(([own]) => own === column),
+    ({ foreignKeyOn, joinColumns }) => foreignKeyOn === 'self' && joinColumns.some(([local]) => local === column),
   );
 }
 
-/** By path: each relation's link columns, and the relations that each column is the whole foreign key of. */
+/**
+ * Maps the path of each column and relation to the other paths that set the same foreign key, as `author` and
+ * `authorId` do. A relation maps to its link columns. A column maps to the relations whose whole foreign key it is.
+ */
 export function foreignKeyAliasesOf(model: Model): Map<string, string[]> {
-  const twins = new Map<string, string[]>();
+  const aliases = new Map<string, string[]>();
   for (const column of model.columns.values()) {
-    const relations = relationsOn(model, column).filter(({ joinColumns }) => joinColumns.length === 1);
-    twins.set(
-      column.path,
-      relations.map(({ path }) => path),
-    );
+    const relationPaths = relationsOn(model, column)
+      .filter(({ joinColumns }) => joinColumns.length === 1)
+      .map(({ path }) => path);
+    aliases.set(column.path, relationPaths);
   }
   for (const relation of model.relations.values()) {
-    const columns = linkColumnsOf(relation).map(({ path }) => path);
-    twins.set(relation.path, columns);
+    const columnPaths = linkColumnsOf(relation).map(({ path }) => path);
+    aliases.set(relation.path, columnPaths);
   }
-  return twins;
+  return aliases;
 }
 
-/** The columns that tell one parent's children apart. */
+/**
+ * Returns the columns that tell one parent's children apart: their primary key, without the foreign key to the parent.
+ */
 export function childKeysOf({ target, foreignKeyOn, joinColumns }: Relation): Column[] {
   return target.primaryKeys.filter(
-    (key) => foreignKeyOn === 'self' || !joinColumns.some(([, theirs]) => theirs === key),
+    (key) => foreignKeyOn === 'self' || !joinColumns.some(([, childColumn]) => childColumn === key),
   );
+}
+
+/** Returns the children's columns that refer to their parent. The list is empty if the parent holds the foreign key. */
+export function parentForeignKeyOf({ foreignKeyOn, joinColumns }: Relation): Column[] {
+  return foreignKeyOn === 'target' ? joinColumns.map(([, childColumn]) => childColumn) : [];
 }

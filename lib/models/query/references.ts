@@ -2,7 +2,7 @@ import { createPrivateTag } from '../../http/private-tags.js';
 
 const references = createPrivateTag<true>();
 
-/** Marks an object that only names a row that exists, so that an ORM's cascade has nothing to save. */
+/** Tags an object as a mere reference to an existing row, so that an ORM's cascade does not try to save it. */
 export function markReference<T extends object>(row: T): T {
   references.set(row, true);
   return row;

@@ -1,48 +1,57 @@
 /**
- * A compound foreign key often has a column that is the row's own, as `tenantId` is in `(tenantId, projectId)`. Setting
- * the relation must neither change nor clear such a shared column.
+ * Divides the columns of a composite foreign key into two groups. In `(tenantId, projectId)`, `projectId` is a link
+ * column: it says which project the row is linked to. `tenantId` is a shared column: it describes the row itself, and
+ * must be equal in both rows. Setting the relation must neither change nor clear a shared column.
  */
 import { isRecord, type Data } from '../../http/records.js';
 import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
 import { isSameValue, readPath } from './values.js';
 
-/** A related row whose shared column differs from the row's. */
+/** A related row whose value in a shared column differs from that of the row being written. */
 export interface Mismatch {
   readonly relation: Relation;
   readonly related: Row;
 }
 
 /**
- * Where the key includes the related row's primary key, its other columns are there only to be shared. Otherwise a
- * column is shared if it has another use. With `byName`, so is one that both tables call by the same name.
+ * Returns the shared columns of a relation's foreign key. If the foreign key includes the related row's primary key,
+ * all its other columns are shared. Otherwise a column is shared if it has another use or, with `matchesByName`, if it
+ * has the same name in both tables.
  */
-export function sharedColumnsOf(
-  { model: owner, target, joinColumns, foreignKeyOn }: Relation,
-  byName = true,
-): Column[] {
+export function sharedColumnsOf(relation: Relation, matchesByName = true): Column[] {
+  const { target, joinColumns, foreignKeyOn } = relation;
   if (foreignKeyOn !== 'self' || joinColumns.length < 2) return [];
-  const key =
-    target.primaryKeys.length === 1 ? joinColumns.find(([, theirs]) => theirs === target.primaryKeys[0]) : undefined;
-  const keysWith = (column: Column): Relation[] =>
-    [...owner.relations.values()].filter(
-      (each) => each.foreignKeyOn === 'self' && each.joinColumns.some(([own]) => own.name === column.name),
-    );
-  const isShared = ([own, theirs]: Relation['joinColumns'][number]): boolean =>
-    owner.primaryKeys.includes(own) ||
-    keysWith(own).length > 1 ||
-    (!own.isNullable && joinColumns.some(([other]) => other.isNullable)) ||
-    (byName && own.name === theirs.name);
-  const shared = joinColumns.filter((pair) => (key ? pair !== key : isShared(pair))).map(([own]) => own);
+  const targetKey = target.primaryKeys.length === 1 ? target.primaryKeys[0] : undefined;
+  const primaryKeyPair = joinColumns.find(([, referenced]) => referenced === targetKey);
+  const sharedPairs = primaryKeyPair
+    ? joinColumns.filter((pair) => pair !== primaryKeyPair)
+    : joinColumns.filter(
+        ([local, referenced]) => hasAnotherUse(relation, local) || (matchesByName && local.name === referenced.name),
+      );
+  const shared = sharedPairs.map(([local]) => local);
+  // At least one column must be a link column, or the relation could never be changed.
   return shared.length < joinColumns.length ? shared : shared.slice(0, -1);
 }
 
-/** The columns of a relation's foreign key that say which row it is, and that are null when it has none. */
-export function linkColumnsOf(relation: Relation): Column[] {
-  const shared = sharedColumnsOf(relation);
-  return relation.joinColumns.map(([own]) => own).filter((own) => !shared.includes(own));
+/**
+ * Whether a foreign key column is also in the primary key or another foreign key, or is required in an optional key.
+ */
+function hasAnotherUse({ model, joinColumns }: Relation, column: Column): boolean {
+  if (model.primaryKeys.includes(column)) return true;
+  const relationsWithColumn = [...model.relations.values()].filter(
+    (other) => other.foreignKeyOn === 'self' && other.joinColumns.some(([local]) => local.name === column.name),
+  );
+  if (relationsWithColumn.length > 1) return true;
+  return !column.isNullable && joinColumns.some(([local]) => local.isNullable);
 }
 
-/** The relations with a compound foreign key that `values` give a row for, the last given first. */
+/** Returns the foreign key columns that say which row is linked. They are null when the relation is empty. */
+export function linkColumnsOf(relation: Relation): Column[] {
+  const shared = sharedColumnsOf(relation);
+  return relation.joinColumns.map(([local]) => local).filter((local) => !shared.includes(local));
+}
+
+/** Returns the relations with a composite foreign key for which `values` has a row, in reverse order of its keys. */
 export function compoundRelationsIn({ relations }: Model, values: Data): Relation[] {
   return Object.keys(values)
     .flatMap((name) => relations.get(name) ?? [])
@@ -54,32 +63,42 @@ export function compoundRelationsIn({ relations }: Model, values: Data): Relatio
 }
 
 /**
- * Finds a related row that contradicts the row's own values. A value that is given decides, then one that is stored,
- * then the relation that is given last. In a scoped row, a column may be shared that only its name shows to be.
+ * Finds a related row in `values` that has the wrong value in a shared column, such as another tenant's project.
+ * Returns undefined if all related rows agree. The right value is the first of these that exists:
+ *
+ * 1. The column's value in `values`.
+ * 2. The column's value in the `stored` row. If the column is shared only because of its name, this applies only when
+ *    the write `isScoped`.
+ * 3. The value of the related row that comes last in `values`.
  */
 export function findMismatch(model: Model, values: Data, stored?: Row, isScoped = false): Mismatch | undefined {
-  const decided = new Map<string, unknown>();
+  const valuesFromRelations = new Map<string, unknown>();
   for (const relation of compoundRelationsIn(model, values)) {
     const related = values[relation.path] as Row;
-    const [shared, fixed] = [sharedColumnsOf(relation), sharedColumnsOf(relation, isScoped)];
-    for (const [own, theirs] of relation.joinColumns) {
-      const offered = theirs.read(related);
-      if (!shared.includes(own) || offered === undefined) continue;
-      const kept = stored && fixed.includes(own) ? own.read(stored) : undefined;
-      const required = givenValueOf(model, values, own) ?? kept ?? decided.get(own.name);
-      if (required != null && !isSameValue(own, required, offered)) return { relation, related };
-      decided.set(own.name, offered);
+    const sharedColumns = sharedColumnsOf(relation);
+    const fixedColumns = sharedColumnsOf(relation, isScoped);
+    for (const [local, referenced] of relation.joinColumns) {
+      const actual = referenced.read(related);
+      if (!sharedColumns.includes(local) || actual === undefined) continue;
+      const storedValue = stored && fixedColumns.includes(local) ? local.read(stored) : undefined;
+      const expected = writtenValueOf(model, values, local) ?? storedValue ?? valuesFromRelations.get(local.name);
+      if (expected != null && !isSameValue(local, expected, actual)) return { relation, related };
+      valuesFromRelations.set(local.name, actual);
     }
   }
   return undefined;
 }
 
-/** A column's value, given as such or as a relation that has no other column. */
-function givenValueOf({ relations }: Model, values: Data, column: Column): unknown {
+/** Returns the value that `values` sets for a column, either directly or through a relation with no other column. */
+function writtenValueOf({ relations }: Model, values: Data, column: Column): unknown {
   for (const { foreignKeyOn, joinColumns, path } of relations.values()) {
-    const [own, theirs] = (foreignKeyOn === 'self' && joinColumns.length === 1 && joinColumns[0]) || [];
-    const related = own?.name === column.name ? readPath(values, path) : undefined;
-    if (related != null) return isRecord(related) ? theirs?.read(related) : related;
+    if (foreignKeyOn !== 'self' || !joinColumns[0] || joinColumns.length > 1) continue;
+    const [local, referenced] = joinColumns[0];
+    if (local.name !== column.name) continue;
+    const related = readPath(values, path);
+    if (related != null) return isRecord(related) ? referenced.read(related) : related;
   }
-  return relations.has(column.path.split('.')[0] ?? '') ? undefined : readPath(values, column.path);
+  // A foreign key with no property of its own has a path inside its relation, where it would read the related row.
+  const [property = ''] = column.path.split('.');
+  return relations.has(property) ? undefined : readPath(values, column.path);
 }

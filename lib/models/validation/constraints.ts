@@ -3,176 +3,190 @@ import { labelOf } from '../../forms/core/description.js';
 import type { FieldSpec } from '../../forms/core/field.js';
 import type { Outcome } from '../../forms/core/outcome.js';
 import type { Step } from '../../forms/core/steps.js';
-import { isSizeFailure, ValidationFailure } from '../../forms/core/validation-failure.js';
-import { after } from '../../http/maybe-promise.js';
+import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { isRecord, type Data } from '../../http/records.js';
 import { NON_FIELD_ERRORS } from '../../http/validation-error.js';
 import type { DatabaseErrorInfo } from '../adapter/adapter.js';
 import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
 import type { ColumnField } from '../contracts/nested-serializer.js';
-import { storedValue } from '../execution/select.js';
-import { columnField, valueField } from '../mapping/column-fields.js';
-import { keptObjectCheck } from '../mapping/transformed-values.js';
-import { relationsOn } from '../query/paths.js';
-import { isSameValue, readPath } from '../query/values.js';
-import { timeCheck } from './time-checks.js';
+import { parentForeignKeyOf, relationsOn } from '../query/paths.js';
+import { readPath } from '../query/values.js';
+import { columnChecksOf, type ColumnCheck } from './column-checks.js';
 import { UniqueValidator } from './unique-validator.js';
 
-/** The columns that a field stands for: one of its own, or a relation's foreign key. */
-export function columnFieldsOf(
-  model: Model,
-  name: string,
-  spec: FieldSpec,
-): (ColumnField & { readonly column: Column })[] {
+export const MISSING_RELATED = ValidationFailure.of('A related object does not exist.', 'does_not_exist');
+
+/** A column, and the field that sets it. */
+export interface ColumnWithField extends ColumnField {
+  readonly column: Column;
+}
+
+/** Returns the columns that a field sets: its source column, or the foreign key columns of its source relation. */
+export function columnFieldsOf(model: Model, name: string, spec: FieldSpec): ColumnWithField[] {
   const { source = name } = spec.description;
-  const [relation, column] = [model.relations.get(source), model.columns.get(source)];
-  if (!relation) return column ? [{ name, spec, column, valueOf: (value) => value }] : [];
-  return (relation.foreignKeyOn === 'self' ? relation.joinColumns : []).map(([own, theirs]) => ({
+  const relation = model.relations.get(source);
+  if (!relation) {
+    const column = model.columns.get(source);
+    return column ? [{ name, spec, column, valueOf: (value) => value }] : [];
+  }
+  if (relation.foreignKeyOn !== 'self') return [];
+  return relation.joinColumns.map(([local, referenced]) => ({
     name,
     spec,
-    column: own,
-    valueOf: (value) => (isRecord(value) ? theirs.read(value) : value),
+    column: local,
+    valueOf: (value) => (isRecord(value) ? referenced.read(value) : value),
   }));
 }
 
-/** A table's constraints as errors on fields: checked while cleaning, and read from the database's failure in a race. */
+/**
+ * Reports a table's constraints as validation errors on a serializer's fields. It checks them during validation. If a
+ * write still fails, for example because a concurrent request took a unique value, it translates the database error.
+ */
 export class Constraints {
-  readonly #setters = new Map<Column, ColumnField>();
-  readonly #uniques: readonly UniqueValidator[];
+  /** The writable field of each column that has one. */
+  readonly #fieldByColumn = new Map<Column, ColumnField>();
+  /** One validator for each unique key that includes a writable column. */
+  readonly #uniqueValidators: readonly UniqueValidator[];
 
+  /** Pass `parentRelation` if the serializer validates the children in that relation. */
   constructor(
     private readonly model: Model,
     private readonly fields: ReadonlyMap<string, FieldSpec>,
-    /** The relation whose children the rows are. */
-    owner?: Relation,
+    parentRelation?: Relation,
   ) {
     for (const [name, spec] of fields) {
-      if (!spec.description.readOnly) {
-        for (const each of columnFieldsOf(model, name, spec)) this.#setters.set(each.column, each);
-      }
+      if (spec.description.readOnly) continue;
+      for (const field of columnFieldsOf(model, name, spec)) this.#fieldByColumn.set(field.column, field);
     }
-    const foreign = owner?.foreignKeyOn === 'target' ? owner.joinColumns.map(([, theirs]) => theirs) : [];
-    this.#uniques = [model.primaryKeys, ...model.uniqueKeys]
-      .filter((columns) => columns.some((column) => this.#setters.has(column)))
-      .map((columns) => {
-        const isAmongSiblings = foreign.length > 0 && foreign.every((column) => columns.includes(column));
-        const own = isAmongSiblings ? columns.filter((column) => !foreign.includes(column)) : columns;
-        return new UniqueValidator(model, own, this.#duplicate(columns), isAmongSiblings);
-      });
+    const parentKey = parentRelation ? parentForeignKeyOf(parentRelation) : [];
+    this.#uniqueValidators = [model.primaryKeys, ...model.uniqueKeys]
+      .filter((uniqueKey) => uniqueKey.some((column) => this.#fieldByColumn.has(column)))
+      .map((uniqueKey) => this.#createUniqueValidator(uniqueKey, parentKey));
   }
 
-  /** `declared` are the fields of the app's own form, which know nothing of their columns' sizes. */
-  fieldChecks(declared: ReadonlySet<string>): Step[] {
-    const { model } = this;
-    return [...this.#setters].flatMap(([column, { name, valueOf }]) => {
-      const unique = this.#uniques.find(
-        ({ columns, isAmongSiblings }) => !isAmongSiblings && columns.length === 1 && columns[0] === column,
+  /** Returns the validation steps that each check one field. `declaredNames` lists the fields of the app's form. */
+  fieldChecks(declaredNames: ReadonlySet<string>): Step[] {
+    return [...this.#fieldByColumn].flatMap(([column, field]) => {
+      const checks = columnChecksOf(this.model, column, declaredNames.has(field.name));
+      const unique = this.#uniqueValidators.find(
+        (validator) => isFieldLevel(validator) && validator.columns[0] === column,
       );
-      const isForeignKey = relationsOn(model, column).length > 0;
-      const checks: (Step['run'] | false | undefined)[] = [
-        !isForeignKey && declared.has(name) && sizeCheck(column),
-        !isForeignKey && !declared.has(name) && keptObjectCheck(column, valueField(column)),
-        !isForeignKey && timeCheck(column),
-        (model.primaryKeys.includes(column) || !column.canUpdate) && changeCheck(model, column),
-        !column.canInsert && insertCheck(column),
-        unique && ((value, binding) => unique.check([value], binding, name)),
-      ];
-      return checks
-        .filter((check) => typeof check === 'function')
-        .map((check): Step => ({
-          name,
-          takes: 'cleaned',
-          run: (value, binding, cleaned) => (value === undefined ? undefined : check(valueOf(value), binding, cleaned)),
-        }));
+      if (unique) checks.push((value, binding) => unique.check([value], binding, field.name));
+      return checks.map((check) => toStep(field, check));
     });
   }
 
-  /** Absent where no set of several columns must be unique. */
-  wholeCheck(): ((cleaned: Data, binding: Binding) => Outcome) | undefined {
-    const uniques = this.#uniques.filter(({ columns, isAmongSiblings }) => isAmongSiblings || columns.length > 1);
-    if (uniques.length === 0) return undefined;
+  /**
+   * Returns the check that runs on the whole cleaned object, for the unique keys that span several columns. Returns
+   * undefined if the model has no such key.
+   */
+  objectCheck(): ((cleaned: Data, binding: Binding) => Outcome) | undefined {
+    const validators = this.#uniqueValidators.filter((validator) => !isFieldLevel(validator));
+    if (validators.length === 0) return undefined;
     return async (cleaned, binding) => {
-      for (const unique of uniques) {
-        const values = unique.columns.map((column): unknown => {
-          const setter = this.#setters.get(column);
-          if (setter && Object.hasOwn(cleaned, setter.name)) return setter.valueOf(cleaned[setter.name]);
-          return binding.instance && !column.isHidden ? column.read(binding.instance as Row) : undefined;
-        });
-        const failure = await unique.check(values, binding, NON_FIELD_ERRORS);
+      for (const validator of validators) {
+        const values = validator.columns.map((column) => this.#valueAfterWrite(column, cleaned, binding));
+        const failure = await validator.check(values, binding, NON_FIELD_ERRORS);
         if (failure) return failure.asNonFieldErrors();
       }
       return cleaned;
     };
   }
 
-  /** The failure that a failed write of these values stands for, unless the client's data can't have caused it. */
-  explain({ kind, table, columns: names }: DatabaseErrorInfo, values: Data): ValidationFailure | undefined {
+  /**
+   * Translates the database error from a write of `values` into a validation failure. The failure goes under a field
+   * if the error names a single writable column. Returns undefined if the client's data can't have caused the error.
+   */
+  explain({ kind, table, columns: columnNames }: DatabaseErrorInfo, values: Data): ValidationFailure | undefined {
     if (table !== undefined && table !== this.model.tableName.at(-1)) return undefined;
-    const known = [...this.model.columns.values(), ...this.#setters.keys(), ...this.model.uniqueKeys.flat()];
-    const columns = names.flatMap((name) => known.find((column) => column.name === name) ?? []);
-    const setter = columns.length === 1 ? this.#setters.get(columns[0] as Column) : undefined;
-    const failure = {
-      unique: () => this.#duplicate(columns),
-      notNull: () =>
-        setter && readPath(values, setter.spec.description.source ?? setter.name) == null
-          ? ValidationFailure.of('This field is required.', 'required')
-          : undefined,
-      foreignKey: () => MISSING_RELATED,
-      check: () => ValidationFailure.of('The data breaks a constraint of the database.', 'constraint'),
-      value: () => ValidationFailure.of("A value is too large for its column, or the column can't hold it.", 'invalid'),
-      conflict: () => undefined,
-      forbidden: () => undefined,
-      unavailable: () => undefined,
-    }[kind]();
-    return setter ? failure?.under(setter.name) : failure?.asNonFieldErrors();
+    const columns = this.#columnsNamed(columnNames);
+    const field = columns[0] && columns.length === 1 ? this.#fieldByColumn.get(columns[0]) : undefined;
+    const failure = this.#failureFor(kind, columns, field, values);
+    return field ? failure?.under(field.name) : failure?.asNonFieldErrors();
   }
 
-  #duplicate(columns: readonly Column[]): ValidationFailure {
-    const nameOf = (column: Column): string =>
-      this.#setters.get(column)?.name ??
-      (this.model.columns.has(column.path) ? column : (relationsOn(this.model, column)[0] ?? column)).path;
-    const names = [...new Set(columns.map(nameOf))];
-    const [name] = names;
-    if (names.length > 1)
+  /**
+   * A unique key that includes the foreign key to the parent, such as `(orderId, position)`, applies among siblings.
+   */
+  #createUniqueValidator(uniqueKey: readonly Column[], parentKey: readonly Column[]): UniqueValidator {
+    const isAmongSiblings = parentKey.length > 0 && parentKey.every((column) => uniqueKey.includes(column));
+    const columns = isAmongSiblings ? uniqueKey.filter((column) => !parentKey.includes(column)) : uniqueKey;
+    return new UniqueValidator(this.model, columns, this.#duplicateFailure(uniqueKey), isAmongSiblings);
+  }
+
+  /**
+   * Returns the column's cleaned value or else its value in the row being updated. Undefined means that it is unknown.
+   */
+  #valueAfterWrite(column: Column, cleaned: Data, binding: Binding): unknown {
+    const field = this.#fieldByColumn.get(column);
+    if (field && Object.hasOwn(cleaned, field.name)) return field.valueOf(cleaned[field.name]);
+    return binding.instance && !column.isHidden ? column.read(binding.instance as Row) : undefined;
+  }
+
+  /** Finds columns by their names in the database, including foreign keys that have no property of their own. */
+  #columnsNamed(names: readonly string[]): Column[] {
+    const { columns, uniqueKeys } = this.model;
+    const knownColumns = [...columns.values(), ...this.#fieldByColumn.keys(), ...uniqueKeys.flat()];
+    return names.flatMap((name) => knownColumns.find((column) => column.name === name) ?? []);
+  }
+
+  #failureFor(
+    kind: DatabaseErrorInfo['kind'],
+    columns: readonly Column[],
+    field: ColumnField | undefined,
+    values: Data,
+  ): ValidationFailure | undefined {
+    switch (kind) {
+      case 'unique':
+        return this.#duplicateFailure(columns);
+      case 'notNull': {
+        const isMissing = field && readPath(values, field.spec.description.source ?? field.name) == null;
+        return isMissing ? ValidationFailure.of('This field is required.', 'required') : undefined;
+      }
+      case 'foreignKey':
+        return MISSING_RELATED;
+      case 'check':
+        return ValidationFailure.of('The data breaks a constraint of the database.', 'constraint');
+      case 'value':
+        return ValidationFailure.of("A value is too large for its column, or the column can't hold it.", 'invalid');
+      case 'conflict':
+      case 'forbidden':
+      case 'unavailable':
+        return undefined;
+    }
+  }
+
+  /** Returns the failure for a duplicate in a unique key, worded as in DRF. */
+  #duplicateFailure(columns: readonly Column[]): ValidationFailure {
+    const names = [...new Set(columns.map((column) => this.#clientNameOf(column)))];
+    if (names.length > 1) {
       return ValidationFailure.of(`The fields ${names.join(', ')} must make a unique set.`, 'unique');
-    const field = name === undefined ? 'data' : labelOf(name, this.fields.get(name)?.description).toLowerCase();
-    return ValidationFailure.of(
-      `${labelOf(this.model.name).toLowerCase()} with this ${field} already exists.`,
-      'unique',
-    );
+    }
+    const [name] = names;
+    const fieldLabel = name === undefined ? 'data' : labelOf(name, this.fields.get(name)?.description).toLowerCase();
+    const modelLabel = labelOf(this.model.name).toLowerCase();
+    return ValidationFailure.of(`${modelLabel} with this ${fieldLabel} already exists.`, 'unique');
+  }
+
+  /** Returns the name that messages use for a column: that of its field, its property or its relation. */
+  #clientNameOf(column: Column): string {
+    const field = this.#fieldByColumn.get(column);
+    if (field) return field.name;
+    if (this.model.columns.has(column.path)) return column.path;
+    return relationsOn(this.model, column)[0]?.path ?? column.path;
   }
 }
 
-export const MISSING_RELATED = ValidationFailure.of('A related object does not exist.', 'does_not_exist');
-
-function sizeCheck(column: Column): Step['run'] | false {
-  // What is stored is then something other than the value, so only the database can judge its size.
-  if (column.isConverted) return false;
-  const derived = columnField(column, false);
-  return (value, binding) => {
-    const outcome = value === null ? undefined : derived?.clean(value, binding);
-    return isSizeFailure(outcome) ? outcome : undefined;
-  };
+/** Whether a unique key can be checked with the value of one field, rather than with the whole object. */
+function isFieldLevel({ columns, isAmongSiblings }: UniqueValidator): boolean {
+  return !isAmongSiblings && columns.length === 1;
 }
 
-function changeCheck(model: Model, column: Column): Step['run'] {
-  const message = model.primaryKeys.includes(column)
-    ? "A primary key can't be changed."
-    : "This field can't be changed.";
-  return (value, binding) =>
-    binding.instance &&
-    after(storedValue(model, column, binding), (stored) =>
-      stored === undefined || isSameValue(column, value, stored)
-        ? undefined
-        : ValidationFailure.of(message, 'immutable'),
-    );
-}
-
-/** A blank, or the default, is what a form sends for a field that was left alone. */
-function insertCheck(column: Column): Step['run'] {
-  return (value, binding) => {
-    const isLeftAlone = value === null || value === '' || isSameValue(column, value, column.default);
-    if (binding.instance || binding.isInstancelessUpdate || isLeftAlone) return undefined;
-    return ValidationFailure.of("This field can't be set until the object has been created.", 'immutable');
+/** Makes a step that checks the column's value whenever the client has sent the field. */
+function toStep({ name, valueOf }: ColumnField, check: ColumnCheck): Step {
+  return {
+    name,
+    takes: 'cleaned',
+    run: (value, binding, cleaned) => (value === undefined ? undefined : check(valueOf(value), binding, cleaned)),
   };
 }

@@ -5,114 +5,157 @@ import { after } from '../../http/maybe-promise.js';
 import type { Model, Row } from '../adapter/metadata.js';
 import { identifyRow } from '../query/values.js';
 
+/** A position inside the outermost list, as list indexes and field names: `[2, 'lines', 0, 'sku']`. */
 type Path = readonly (string | number)[];
 
-/** A check that is put off until a whole list has been cleaned, so that one query can make it for every item. */
-export interface Deferred<Question> {
-  /** A failure, or nothing, for each question. */
-  answer(questions: readonly Question[], binding: Binding): Promise<(ValidationFailure | undefined)[]>;
+/** A check that waits until the whole list has been cleaned, so that one query can check every item. */
+export interface DeferredCheck<Input> {
+  /** Returns one result for each input, in the same order: a failure, or undefined if the input is valid. */
+  checkAll(inputs: readonly Input[], binding: Binding): Promise<(ValidationFailure | undefined)[]>;
 }
 
-// By `left`, which all the bindings of one payload share.
-const batches = new WeakMap<object, ListValidation>();
+/** One input of a deferred check, and the error path of its failure. */
+interface DeferredInput {
+  readonly input: unknown;
+  readonly path: Path;
+}
 
-/** What is shared while the items of a list of rows are cleaned, one after another. */
+/** The key is `binding.budget`, because that object is the same for all the bindings of one payload. */
+const activeValidations = new WeakMap<Binding['budget'], ListValidation>();
+
+/**
+ * The state that is shared while a list of rows is validated, including the lists of children nested in it. It collects
+ * the deferred checks, and runs them when the outermost list is done. Items are cleaned one after the other, so a
+ * single current path is enough to tell which item a check belongs to.
+ */
 export class ListValidation {
-  readonly #path: (string | number)[] = [];
-  readonly #lengths = new Map<string, number>();
-  readonly #asked = new Map<Deferred<unknown>, { question: unknown; path: Path }[]>();
+  readonly #currentPath: (string | number)[] = [];
+  /** The length of each list, by the `pathId` of its path. */
+  readonly #listLengths = new Map<string, number>();
+  readonly #deferred = new Map<DeferredCheck<unknown>, DeferredInput[]>();
+  /** The `rowId` of each row that the save will delete. */
+  readonly #deletedRows = new Set<string>();
 
-  readonly #dropped = new Set<string>();
-
+  /** Returns the validation in progress for this binding's payload, or undefined outside a list. */
   static of(binding: Binding): ListValidation | undefined {
-    return batches.get(binding.budget);
+    return activeValidations.get(binding.budget);
   }
 
-  /** Cleans a list. The outermost one then makes the deferred checks, and adds their failures to its own. */
+  /**
+   * Cleans the items of a list. The outermost list then runs the deferred checks, and adds their failures to its own.
+   */
   static async clean(
     items: readonly unknown[],
     binding: Binding,
     cleanItem: (item: unknown, index: number) => Outcome,
   ): Promise<Outcome> {
-    const outer = ListValidation.of(binding);
-    const batch = outer ?? new ListValidation();
-    batches.set(binding.budget, batch);
-    batch.#lengths.set(batch.#path.join('\0'), items.length);
-    let next = 0;
+    const enclosing = ListValidation.of(binding);
+    if (enclosing) return enclosing.#cleanItems(items, binding, cleanItem);
+
+    const validation = new ListValidation();
+    activeValidations.set(binding.budget, validation);
     try {
-      const outcome: unknown = await cleanEach(
-        items,
-        (item) => batch.within(next, () => cleanItem(item, next++)),
-        binding,
-      );
-      return outer ? outcome : await batch.#settle(outcome, binding);
+      const outcome: unknown = await validation.#cleanItems(items, binding, cleanItem);
+      return await validation.#runDeferredChecks(outcome, binding);
     } finally {
-      if (!outer) batches.delete(binding.budget);
+      activeValidations.delete(binding.budget);
     }
   }
 
+  /** Runs `clean` with a list index or a field name appended to the current path. */
   within(key: string | number, clean: () => Outcome): Outcome {
-    this.#path.push(key);
+    this.#currentPath.push(key);
     return after(clean(), (outcome) => {
-      this.#path.pop();
+      this.#currentPath.pop();
       return outcome;
     });
   }
 
-  /** Differs between the lists of one payload. */
-  get list(): string {
-    return this.#path
-      .slice(
-        0,
-        this.#path.findLastIndex((key) => typeof key === 'number'),
-      )
-      .join('\0');
+  /** Identifies, within the payload, the innermost list that contains the current item. */
+  get currentListId(): string {
+    const itemPosition = this.#currentPath.findLastIndex((key) => typeof key === 'number');
+    return pathId(this.#currentPath.slice(0, itemPosition));
   }
 
-  /** Notes rows that will be deleted before any is written. */
-  drop(model: Model, rows: readonly Row[]): void {
-    for (const row of rows) if (!model.deletedAt) this.#dropped.add(model.name + identifyRow(model.primaryKeys, row));
+  /**
+   * Records rows that the save will delete before it writes any others, so that their unique values count as free.
+   * Soft-deleted rows keep their values, so they are not recorded.
+   */
+  recordDeletion(model: Model, rows: readonly Row[]): void {
+    if (model.deletedAt) return;
+    for (const row of rows) this.#deletedRows.add(rowId(model, row));
   }
 
-  isDropped(model: Model, row: Row): boolean {
-    return this.#dropped.has(model.name + identifyRow(model.primaryKeys, row));
+  willBeDeleted(model: Model, row: Row): boolean {
+    return this.#deletedRows.has(rowId(model, row));
   }
 
-  /** A failure will go under `key` of the item that is being cleaned. */
-  defer<Question>(check: Deferred<Question>, question: Question, key: string): void {
-    const asked = this.#asked.get(check) ?? [];
-    asked.push({ question, path: [...this.#path, key] });
-    this.#asked.set(check, asked);
+  /** Queues an input for a deferred check. Its failure will be reported under `errorKey` of the current item. */
+  defer<Input>(check: DeferredCheck<Input>, input: Input, errorKey: string): void {
+    const queue = this.#deferred.get(check) ?? [];
+    queue.push({ input, path: [...this.#currentPath, errorKey] });
+    this.#deferred.set(check, queue);
   }
 
-  async #settle(outcome: Outcome, binding: Binding): Promise<Outcome> {
-    let faults = outcome instanceof ValidationFailure ? outcome.issues : undefined;
-    for (const [check, asked] of this.#asked) {
-      const failures = await check.answer(
-        asked.map(({ question }) => question),
-        binding,
-      );
-      for (const [index, { path }] of asked.entries()) {
+  #cleanItems(
+    items: readonly unknown[],
+    binding: Binding,
+    cleanItem: (item: unknown, index: number) => Outcome,
+  ): Outcome {
+    this.#listLengths.set(pathId(this.#currentPath), items.length);
+    let nextIndex = 0;
+    const cleanNext = (item: unknown): Outcome => {
+      const index = nextIndex++;
+      return this.within(index, () => cleanItem(item, index));
+    };
+    return cleanEach(items, cleanNext, binding);
+  }
+
+  /** Returns the list's outcome, or a failure that also holds the issues which the deferred checks have found. */
+  async #runDeferredChecks(outcome: Outcome, binding: Binding): Promise<Outcome> {
+    let issues = outcome instanceof ValidationFailure ? outcome.issues : undefined;
+    for (const [check, queue] of this.#deferred) {
+      const inputs = queue.map(({ input }) => input);
+      const failures = await check.checkAll(inputs, binding);
+      for (const [index, { path }] of queue.entries()) {
         const failure = failures[index];
-        if (failure && (binding.budget.errors-- > 0 || !faults)) faults = this.#place(faults, path, 0, failure.issues);
+        if (!failure) continue;
+        const isWithinBudget = binding.budget.errors > 0;
+        binding.budget.errors--;
+        // The first issue is reported even if the error budget is spent, or the list would pass as valid.
+        if (isWithinBudget || !issues) issues = this.#insertIssues(issues, path, 0, failure.issues);
       }
     }
-    return faults ? new ValidationFailure(faults) : outcome;
+    return issues ? new ValidationFailure(issues) : outcome;
   }
 
-  /** What is already said of a value stays. */
-  #place(present: Issues | undefined, path: Path, depth: number, added: Issues): Issues {
+  /**
+   * Returns the tree of issues with `added` placed at `path`. `tree` is the part of the tree at `depth`. If the value
+   * at the path, or an object or list around it, has already been rejected as a whole, its issues are kept instead.
+   */
+  #insertIssues(tree: Issues | undefined, path: Path, depth: number, added: Issues): Issues {
     const key = path[depth];
-    if (key === undefined) return present ?? added;
-    if (isIssueList(present)) return present;
+    if (key === undefined) return tree ?? added;
+    if (isIssueList(tree)) return tree;
     if (typeof key === 'string') {
-      const byKey = present as Record<string, Issues> | undefined;
-      return { ...byKey, [key]: this.#place(byKey?.[key], path, depth + 1, added) };
+      const issuesByField = tree as Record<string, Issues> | undefined;
+      return { ...issuesByField, [key]: this.#insertIssues(issuesByField?.[key], path, depth + 1, added) };
     }
-    if (present && !Array.isArray(present)) return present;
-    const items = (present ?? []) as Issues[];
-    while (items.length < (this.#lengths.get(path.slice(0, depth).join('\0')) ?? 0)) items.push({});
-    items[key] = this.#place(items[key], path, depth + 1, added);
-    return items;
+
+    if (tree && !Array.isArray(tree)) return tree;
+    // The issues of a list have one entry for each item, which is `{}` for a valid item.
+    const issuesByItem = (tree ?? []) as Issues[];
+    const listLength = this.#listLengths.get(pathId(path.slice(0, depth))) ?? 0;
+    while (issuesByItem.length < listLength) issuesByItem.push({});
+    issuesByItem[key] = this.#insertIssues(issuesByItem[key], path, depth + 1, added);
+    return issuesByItem;
   }
+}
+
+function pathId(path: Path): string {
+  return path.join('\0');
+}
+
+function rowId(model: Model, row: Row): string {
+  return model.name + identifyRow(model.primaryKeys, row);
 }

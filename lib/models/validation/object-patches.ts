@@ -1,7 +1,9 @@
 /**
- * An update may change some keys of an object that one column stores whole. The input is cleaned over the object as
- * it was loaded. If another request has changed that object by the time the row is locked, the input is cleaned again
- * over the new one, so that no key is lost and every rule has seen what will be stored.
+ * Prevents lost updates when a request changes only some keys of an object that is stored whole in one column.
+ *
+ * Validation merges the input into the object as it was loaded. By the time the save locks the row, another request may
+ * have changed that object. The input is then validated again against the new object, so that the other request's keys
+ * are kept, and every validation rule has seen the value that will be written.
  */
 import { isDeepStrictEqual } from 'node:util';
 import type { Binding } from '../../forms/core/binding.js';
@@ -16,119 +18,153 @@ import type { Column, Model, Row } from '../adapter/metadata.js';
 import type { WrittenPath } from '../mapping/writable-paths.js';
 import { readPath } from '../query/values.js';
 
-/** One cleaning of an update's input. */
-interface Cleaning {
-  readonly instance: Row;
-  /** Copies of each column as it was loaded, and of what cleaning made for it. */
-  readonly copies: ReadonlyMap<Column, { readonly loaded: unknown; readonly cleaned: unknown }>;
-  again(): Outcome;
+/** JSON copies of one column's value, taken when the input was validated. */
+interface Snapshot {
+  readonly loaded: unknown;
+  readonly cleaned: unknown;
 }
 
-/** The columns of one serializer that an update may give only a part of. */
+/** The record of one validation of an update's input, with all that is needed to repeat it. */
+interface ValidationRun {
+  readonly instance: Row;
+  readonly snapshots: ReadonlyMap<Column, Snapshot>;
+  repeat(): Outcome;
+}
+
+/** Tracks the columns of one serializer that an update may patch, which means to change only a part of their object. */
 export class ObjectPatches {
-  /** By field, the columns that hold a nested form's object. */
-  readonly #nested = new Map<string, Column>();
-  /** By column, the paths inside it that fields write by themselves. */
-  readonly #parts = new Map<Column, string[]>();
+  /** The columns that hold the object of a nested form, by field name. */
+  readonly #nestedFormColumns = new Map<string, Column>();
+  /** The paths inside each column that fields write directly, as a field with `source: 'settings.theme'` does. */
+  readonly #innerPaths = new Map<Column, string[]>();
 
   constructor(
     model: Model,
     private readonly form: FormPlan,
     declaredPaths: readonly WrittenPath[],
   ) {
-    for (const [name, { source = name, form: nested }] of form.fields) {
+    for (const [name, { source = name, form: nestedForm }] of form.fields) {
       const column = model.columns.get(source);
-      if (column && nested) this.#nested.set(name, column);
+      if (column && nestedForm) this.#nestedFormColumns.set(name, column);
     }
     for (const { column, rest } of declaredPaths) {
-      if (column && rest) this.#parts.set(column, [...(this.#parts.get(column) ?? []), rest]);
+      if (column && rest) this.#innerPaths.set(column, [...(this.#innerPaths.get(column) ?? []), rest]);
     }
   }
 
-  /** Cleans a row's input, and notes on each partly given object how to do so again. */
+  /** Validates a row's input with `clean`. For an update, it attaches a `ValidationRun` to each patched object. */
   clean(clean: FormPlan['clean'], data: Data, binding: Binding): Outcome {
     const instance = binding.instance as Row | undefined;
-    if (!instance || this.#nested.size + this.#parts.size === 0) return clean(data, binding);
+    const hasPatchableColumns = this.#nestedFormColumns.size > 0 || this.#innerPaths.size > 0;
+    if (!instance || !hasPatchableColumns) return clean(data, binding);
+
     return andThen(clean(data, binding), (cleaned: Data) => {
       const values = toSources(cleaned, this.form);
-      const nested = binding.partial ? [...this.#nested].filter(([name]) => isRecord(getOwn(data, name))) : [];
-      const copies = [...nested.map(([, column]) => column), ...this.#parts.keys()].map((column) => {
-        const copy = { loaded: asJson(column.read(instance)), cleaned: asJson(readPath(values, column.path)) };
-        return [column, copy] as const;
-      });
-      const cleaning: Cleaning = { instance, copies: new Map(copies), again: () => clean(data, binding) };
-      for (const [name] of nested) if (isRecord(cleaned[name])) markOrigin(cleaned[name], cleaning);
-      return markOrigin(cleaned, cleaning);
+      const patchedFields = binding.partial
+        ? [...this.#nestedFormColumns].filter(([name]) => isRecord(getOwn(data, name)))
+        : [];
+      const snapshots = new Map<Column, Snapshot>();
+      for (const column of [...patchedFields.map(([, fieldColumn]) => fieldColumn), ...this.#innerPaths.keys()]) {
+        snapshots.set(column, {
+          loaded: asJson(column.read(instance)),
+          cleaned: asJson(readPath(values, column.path)),
+        });
+      }
+
+      const run: ValidationRun = { instance, snapshots, repeat: () => clean(data, binding) };
+      for (const [name] of patchedFields) {
+        const patched = cleaned[name];
+        if (isRecord(patched)) markOrigin(patched, run);
+      }
+      return markOrigin(cleaned, run);
     });
   }
 
-  /** Whether a value for this column must be merged with the stored one. */
+  /** Whether this value for the column is a patch, which `merge` must combine with the stored value. */
   isPartial(column: Column, value: unknown): boolean {
-    return this.#parts.has(column) || cleaningOf(column, value) !== undefined;
+    return this.#innerPaths.has(column) || validationRunOf(column, value) !== undefined;
   }
 
-  /** Lays each partly given object in `values` over the locked row's. Returns the failure if the result is invalid. */
+  /**
+   * Replaces each patch in `values` with the complete object to write, based on `stored`, the locked row. Returns a
+   * failure if the input is no longer valid together with that row.
+   */
   async merge(values: Data, stored: Row, columns: Iterable<Column>): Promise<ValidationFailure | undefined> {
-    const given = [...columns]
+    const patches = [...columns]
       .map((column) => ({ column, value: readPath(values, column.path) }))
       .filter(({ column, value }) => isRecord(value) && this.isPartial(column, value));
-    const outdated = given.find(({ column, value }) => {
-      const copy = cleaningOf(column, value)?.copies.get(column);
-      return copy && !isDeepStrictEqual(copy.loaded, asJson(column.read(stored)));
-    });
-    const cleaning = outdated && cleaningOf(outdated.column, outdated.value);
-    const again = cleaning && (await this.#cleanOver(cleaning, stored));
-    if (again instanceof ValidationFailure) return again;
+    const staleRun = findStaleRun(patches, stored);
+    const revalidated = staleRun && (await this.#revalidate(staleRun, stored));
+    if (revalidated instanceof ValidationFailure) return revalidated;
 
-    for (const { column, value } of given) {
-      const [first, parts] = [cleaning?.copies.get(column), this.#parts.get(column)];
-      // What the app has changed since the first cleaning stays changed.
-      const current = first ? rebase(value, first.cleaned, readPath(again, column.path)) : value;
-
-      placeAt(values, column.path.split('.'), parts ? withParts(column.read(stored), current as Data, parts) : current);
+    for (const { column, value } of patches) {
+      let merged = value;
+      const snapshot = staleRun?.snapshots.get(column);
+      // The app may have changed the value after the first validation, and those changes must be kept.
+      if (snapshot) merged = reapplyChanges(snapshot.cleaned, value, readPath(revalidated, column.path));
+      const innerPaths = this.#innerPaths.get(column);
+      if (innerPaths) merged = mergeAtPaths(column.read(stored), merged as Data, innerPaths);
+      placeAt(values, column.path.split('.'), merged);
     }
     return undefined;
   }
 
-  async #cleanOver(cleaning: Cleaning, stored: Row): Promise<Data | ValidationFailure> {
-    for (const column of cleaning.copies.keys()) {
-      if (!column.isHidden) placeAt(cleaning.instance, column.path.split('.'), column.read(stored));
+  /**
+   * Gives the run's instance the stored objects, and validates the input again. Returns the values by their sources.
+   */
+  async #revalidate(run: ValidationRun, stored: Row): Promise<Data | ValidationFailure> {
+    for (const column of run.snapshots.keys()) {
+      if (!column.isHidden) placeAt(run.instance, column.path.split('.'), column.read(stored));
     }
-    return (await andThen(cleaning.again(), (cleaned: Data) => toSources(cleaned, this.form))) as
-      | Data
-      | ValidationFailure;
+    const outcome: unknown = await run.repeat();
+    return outcome instanceof ValidationFailure ? outcome : toSources(outcome as Data, this.form);
   }
 }
 
-function cleaningOf(column: Column, value: unknown): Cleaning | undefined {
-  const cleaning = originOf(value) as Cleaning | undefined;
-  return cleaning?.copies.has(column) ? cleaning : undefined;
+/** Returns the run that produced this value as a patch of the column, or undefined if the value is not such a patch. */
+function validationRunOf(column: Column, value: unknown): ValidationRun | undefined {
+  const run = originOf(value) as ValidationRun | undefined;
+  return run?.snapshots.has(column) ? run : undefined;
 }
 
-/** `current`, with the changes that made `changed` from `base`. */
-function rebase(changed: unknown, base: unknown, current: unknown): unknown {
-  if (!isRecord(changed) || !isRecord(base) || !isRecord(current)) return changed;
-  const merged = { ...current };
-  for (const key of Object.keys(base)) if (!Object.hasOwn(changed, key)) delete merged[key];
+/** Returns the run of the first patch whose column has changed in the database since the row was loaded. */
+function findStaleRun(patches: readonly { column: Column; value: unknown }[], stored: Row): ValidationRun | undefined {
+  for (const { column, value } of patches) {
+    const run = validationRunOf(column, value);
+    const snapshot = run?.snapshots.get(column);
+    if (snapshot && !isDeepStrictEqual(snapshot.loaded, asJson(column.read(stored)))) return run;
+  }
+  return undefined;
+}
+
+/** A three-way merge: returns `target` with the changes that turned `original` into `changed`. */
+function reapplyChanges(original: unknown, changed: unknown, target: unknown): unknown {
+  if (!isRecord(changed) || !isRecord(original) || !isRecord(target)) return changed;
+  const merged = { ...target };
+  for (const key of Object.keys(original)) {
+    if (!Object.hasOwn(changed, key)) delete merged[key];
+  }
   for (const [key, value] of Object.entries(changed)) {
-    const before = getOwn(base, key);
-    if (before === undefined || !isDeepStrictEqual(asJson(value), before)) {
-      setOwn(merged, key, rebase(value, before, getOwn(current, key)));
+    const originalValue = getOwn(original, key);
+    if (originalValue === undefined || !isDeepStrictEqual(asJson(value), originalValue)) {
+      setOwn(merged, key, reapplyChanges(originalValue, value, getOwn(target, key)));
     }
   }
   return merged;
 }
 
-/** `current`, with the values that `part` has at these paths. */
-function withParts(current: unknown, part: Data, paths: readonly string[]): Data {
-  const merged = (isRecord(current) ? asJson(current) : {}) as Data;
-  const place = (into: Data, from: Data, prefix: string): Data => {
-    for (const [key, value] of Object.entries(from)) {
-      const isOnTheWay = isRecord(value) && paths.some((path) => path.startsWith(`${prefix}${key}.`));
-      const present = getOwn(into, key);
-      setOwn(into, key, isOnTheWay && isRecord(present) ? place(present, value, `${prefix}${key}.`) : value);
+/**
+ * Returns a copy of `stored` with the patch's values. Only the objects that lead to one of `paths` are merged by key.
+ */
+function mergeAtPaths(stored: unknown, patch: Data, paths: readonly string[]): Data {
+  const mergeLevel = (target: Data, source: Data, prefix: string): Data => {
+    for (const [key, value] of Object.entries(source)) {
+      const nestedPrefix = `${prefix}${key}.`;
+      const existing = getOwn(target, key);
+      const isMerged = isRecord(value) && isRecord(existing) && paths.some((path) => path.startsWith(nestedPrefix));
+      setOwn(target, key, isMerged ? mergeLevel(existing, value, nestedPrefix) : value);
     }
-    return into;
+    return target;
   };
-  return place(merged, part, '');
+  return mergeLevel(isRecord(stored) ? (asJson(stored) as Data) : {}, patch, '');
 }

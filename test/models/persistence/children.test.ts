@@ -367,7 +367,7 @@ test("a form's field can have a relation's name if an overridden create handles 
   expect(await fixture.send('POST /a', { remarks: [{ name: 'x' }] })).toEqual({ title: '1 remarks', remarks: [] });
   await fixture.close();
   await expect(launchFixture('SQLite', { entities, controllers: [viewset('a', ByHand)] })).rejects.toThrow(
-    /unchecked.*override create and update/,
+    /writes to a relation.*override create and update/,
   );
 });
 
@@ -378,7 +378,7 @@ test.each<[Function, object, RegExp]>([
   [Job, { steps: { children: undefined } }, /circular import/],
   [Step, { part: { by: 'isOffered' } }, /Make that column unique/],
   [Step, { labels: { by: 'name', create: Labels, scope: () => [] } }, /both create and scope/],
-  [Step, { part: { link: true } }, /no viewset serves one Part/],
+  [Step, { part: { link: true } }, /no viewset has a detail route for Part/],
 ])("a relation option that can't work throws at startup: %#", async (entity, relations, message) => {
   const serializer = ModelSerializer(entity as never, { fields: Object.keys(relations), relations } as never);
   await expect(launchFixture('SQLite', { entities, controllers: [viewset('a', serializer)] })).rejects.toThrow(message);

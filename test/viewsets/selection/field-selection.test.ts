@@ -303,7 +303,7 @@ describe('an expansion', () => {
     [[Guarded], /Guarded has Nest guards of its own\. Make them permissions/],
     [[Overriding], /Overriding overrides retrieve or getObject/],
     [[viewset('teams', Teams, { actions: ['list', 'destroy'] })], /has no retrieve action/],
-    [[], /has expand, but no viewset serves one Team/],
+    [[], /has expand, but no viewset has a detail route for Team/],
   ])("whose access can't be checked throws at startup (%#)", async (targets, message) => {
     await expect(launchFixture('SQLite', { entities, controllers: [...targets, TasksController] })).rejects.toThrow(
       message,
