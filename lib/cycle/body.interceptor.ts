@@ -1,8 +1,8 @@
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
 import type { Observable } from 'rxjs';
-import { settleBody } from './shared-body.js';
+import { settleBody } from './populate-body.js';
 import { isAdmitted, ViewRequest } from './view-request.js';
-import { outOfOrder } from './wiring.js';
+import { outOfOrder } from './route-binding.js';
 
 /** Runs just before the pipes of a route that has `@Body()`, which it stops if the body could not be read. */
 export class BodyInterceptor implements NestInterceptor {

@@ -31,9 +31,9 @@ import { describeView, OptionsAnswer } from './options.js';
 import { mayIgnoreAccept } from './respond.js';
 import { toData, toEvents } from './result.js';
 import { allowOf, serves, type Route } from './route.js';
-import { shareBody } from './shared-body.js';
+import { shareBody } from './populate-body.js';
 import { ViewRequest } from './view-request.js';
-import { outOfOrder } from './wiring.js';
+import { outOfOrder } from './route-binding.js';
 
 export function open(app: App, route: Route, native: NativeRequest, response: NativeResponse): ViewRequest {
   const endpoint = route.endpoint as Endpoint;

@@ -10,7 +10,7 @@ import { FORM_MEDIA_TYPE, FormParser } from '../parsers/form.parser.js';
 import { JSONParser } from '../parsers/json.parser.js';
 import type { Next } from '../platform/adapter.js';
 import type { App } from './app.js';
-import { arrivalOf, isBodyTouched, recordArrival, type Arrival } from './arrival.js';
+import { arrivalOf, isBodyTouched, recordArrival, type Arrival } from './pre-route-state.js';
 import { byteLimit } from './request-body.js';
 
 const JSON_PARSER = new JSONParser();

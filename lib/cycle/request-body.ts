@@ -13,7 +13,7 @@ import { takesBytes } from '../parsers/buffered.parser.js';
 import { FORM_MEDIA_TYPE } from '../parsers/form.parser.js';
 import { MULTIPART_MEDIA_TYPE, MultiPartParser } from '../parsers/multipart.parser.js';
 import type { App } from './app.js';
-import { isBodyTouched, type Arrival } from './arrival.js';
+import { isBodyTouched, type Arrival } from './pre-route-state.js';
 
 export function byteLimit(name: 'bodyBytes' | 'uploadBytes', limits: Limits, extra = 0): ByteLimit {
   return { bytes: limits[name] + extra, failure: () => exceeded(name, limits) };

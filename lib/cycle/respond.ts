@@ -9,7 +9,7 @@ import { RestResponse } from '../http/response.js';
 import { negotiate } from '../negotiation/negotiate.js';
 import { filterBySchema } from './response-schema.js';
 import { isAdmitted, type ViewRequest } from './view-request.js';
-import { outOfOrder } from './wiring.js';
+import { outOfOrder } from './route-binding.js';
 
 const BODILESS_STATUSES = new Set([204, 205, 304]);
 

@@ -3,7 +3,7 @@ import { RestRequest } from '../http/request.js';
 import type { Method } from '../platform/controller-methods.js';
 import { dispatch } from './cycle.js';
 import { ViewRequest } from './view-request.js';
-import { outOfOrder, type Wiring } from './wiring.js';
+import { outOfOrder, type Wiring } from './route-binding.js';
 
 /** What Nest calls in the place of a view's method. */
 export function routeFunction(method: Method, wiring: Wiring): Method {

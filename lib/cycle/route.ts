@@ -1,7 +1,7 @@
 import type { Address } from '../endpoints/address.js';
 import type { NestHandler } from '../platform/adapter.js';
 import type { Routable } from '../platform/route-table.js';
-import type { Wiring } from './wiring.js';
+import type { Wiring } from './route-binding.js';
 
 /** The routes that share a path, a host and a version. */
 export interface View {

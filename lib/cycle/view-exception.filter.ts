@@ -12,7 +12,7 @@ import { SETTINGS, type Settings } from '../endpoints/settings.js';
 import type { MaybePromise } from '../http/maybe-promise.js';
 import { requiresFilter } from '../platform/hidden-methods.js';
 import { listControllers } from '../platform/modules.js';
-import { announce, answerFromFilter } from './refuse.js';
+import { announce, answerFromFilter } from './error-handling.js';
 
 class NeverThrown {}
 

@@ -18,11 +18,11 @@ import { parseQuery } from '../parsers/form.parser.js';
 import { checkPermissions } from '../permissions/check-permissions.js';
 import type { Subject } from '../permissions/combinations.js';
 import type { App } from './app.js';
-import { arrivalOf, forgetArrival, type Arrival } from './arrival.js';
-import { Cleanings } from './cleanings.js';
+import { arrivalOf, forgetArrival, type Arrival } from './pre-route-state.js';
+import { Cleanings } from './validation-cache.js';
 import { RequestBody } from './request-body.js';
 import type { Route } from './route.js';
-import { outOfOrder } from './wiring.js';
+import { outOfOrder } from './route-binding.js';
 
 // Not a property: on Express each request has a shape of its own, so even to find one absent would slow a plain route.
 const attached = new WeakMap<object, ViewRequest>();

@@ -1,7 +1,7 @@
 import type { Type } from '@nestjs/common';
-import { AdmissionGuard } from '../cycle/admission.guard.js';
+import { AdmissionGuard } from '../cycle/authorization.guard.js';
 import { BodyInterceptor } from '../cycle/body.interceptor.js';
-import { IdentityGuard } from '../cycle/identity.guard.js';
+import { IdentityGuard } from '../cycle/authentication.guard.js';
 import { OptionsFilter } from '../cycle/options.filter.js';
 import { routeFunction } from '../cycle/route-function.js';
 import { ViewExceptionFilter } from '../cycle/view-exception.filter.js';

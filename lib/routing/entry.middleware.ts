@@ -1,11 +1,11 @@
 import type { App } from '../cycle/app.js';
-import { arrivalOf, recordArrival } from '../cycle/arrival.js';
+import { arrivalOf, recordArrival } from '../cycle/pre-route-state.js';
 import { isForm, isUnread, readEarly } from '../cycle/early-body.js';
 import { answererOf, isView, type Route } from '../cycle/route.js';
 import { pathOf, type NativeRequest } from '../http/native.js';
 import type { Next } from '../platform/adapter.js';
 import { stripSuffix } from './format-suffix.js';
-import { mayTunnel, tunnelByForm, tunnelByHead, unwrapForm } from './tunnel.js';
+import { mayTunnel, tunnelByForm, tunnelByHead, unwrapForm } from './method-override.js';
 
 /**
  * Runs before all of the app's middleware, so that every spelling of a view's URL and method looks the same to it.

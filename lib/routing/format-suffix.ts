@@ -1,5 +1,5 @@
 import type { App } from '../cycle/app.js';
-import { recordArrival } from '../cycle/arrival.js';
+import { recordArrival } from '../cycle/pre-route-state.js';
 import { answererOf, serves, type Route } from '../cycle/route.js';
 import { FORMAT_SUFFIX, offersSuffix } from '../endpoints/directory.js';
 import { pathOf, type NativeRequest } from '../http/native.js';

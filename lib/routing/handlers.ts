@@ -1,5 +1,5 @@
 import type { Type } from '@nestjs/common';
-import { Wiring } from '../cycle/wiring.js';
+import { Wiring } from '../cycle/route-binding.js';
 import type { Handler, ViewParameter } from '../endpoints/endpoint.js';
 import { capitalise, toWords } from '../forms/core/description.js';
 import { RestRequest } from '../http/request.js';

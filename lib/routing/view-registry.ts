@@ -6,10 +6,10 @@ import {
   type OnModuleInit,
 } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import { admitAt } from '../cycle/admit-at.js';
+import { admitAt } from '../cycle/authorize-get.js';
 import { allowedEndpoints } from '../cycle/allowed-endpoints.js';
 import type { App } from '../cycle/app.js';
-import { arrivalOf, replaceBody } from '../cycle/arrival.js';
+import { arrivalOf, replaceBody } from '../cycle/pre-route-state.js';
 import { primaryAmong } from '../cycle/route.js';
 import { Directory } from '../endpoints/directory.js';
 import type { Endpoint, Handler } from '../endpoints/endpoint.js';
@@ -21,7 +21,7 @@ import type { NativeRequest, NativeResponse } from '../http/native.js';
 import type { FormEnvironment } from '../http/request.js';
 import { onAdapter } from '../platform/adapter-host.js';
 import type { Adapter } from '../platform/adapter.js';
-import { adapterFor } from '../platform/adapters.js';
+import { adapterFor } from '../platform/create-adapter.js';
 import type { NestModule } from '../platform/modules.js';
 import { PolicyInjector } from '../platform/policy-injector.js';
 import { EndpointBuilder } from './endpoint-builder.js';

@@ -1,7 +1,7 @@
 import { IncomingMessage, ServerResponse } from 'node:http';
 import { Socket } from 'node:net';
 import type { App } from '../cycle/app.js';
-import { recordArrival } from '../cycle/arrival.js';
+import { recordArrival } from '../cycle/pre-route-state.js';
 import type { Route } from '../cycle/route.js';
 import { ViewRequest } from '../cycle/view-request.js';
 import type { Endpoint } from '../endpoints/endpoint.js';

@@ -1,7 +1,7 @@
 import type { CanActivate, ExecutionContext } from '@nestjs/common';
 import type { MaybePromise } from '../http/maybe-promise.js';
 import { identify } from './cycle.js';
-import { pass } from './refuse.js';
+import { pass } from './error-handling.js';
 import { ViewRequest } from './view-request.js';
 
 /** The first guard of a controller that has views, which may have plain routes too. */

@@ -1,4 +1,4 @@
-import { recordArrival, type Arrival } from '../cycle/arrival.js';
+import { recordArrival, type Arrival } from '../cycle/pre-route-state.js';
 import { isView, serves, type Route } from '../cycle/route.js';
 import { isJsonType, parseHeaderValue } from '../http/media-type.js';
 import { queryOf, type NativeRequest } from '../http/native.js';

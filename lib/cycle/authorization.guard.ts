@@ -1,7 +1,7 @@
 import type { CanActivate, ExecutionContext } from '@nestjs/common';
 import type { MaybePromise } from '../http/maybe-promise.js';
 import { admit } from './cycle.js';
-import { pass } from './refuse.js';
+import { pass } from './error-handling.js';
 import { ViewRequest } from './view-request.js';
 
 /** The last guard of a view. */
