@@ -34,6 +34,7 @@ import { ASSET_SERVER, ViewRegistry } from './routing/view-registry.js';
 import { addHints } from './swagger/hints.js';
 import { MemoryThrottleStore } from './throttling/memory.store.js';
 
+/** The argument of `RestFrameworkModule.forRootAsync`. `useFactory` receives the providers that `inject` lists. */
 export interface RestFrameworkAsyncOptions extends Pick<ModuleMetadata, 'imports'>, Pick<FactoryProvider, 'inject'> {
   useFactory: (...dependencies: never[]) => RestFrameworkOptions | Promise<RestFrameworkOptions>;
 }
@@ -72,21 +73,26 @@ const PROVIDERS: Provider[] = [
   },
 ];
 
-/** Import it once, in the root module. */
+/**
+ * Enables views, policies and serializers in an app. Import it once, in the root module, with `forRoot` or
+ * `forRootAsync`.
+ */
 @Module({})
 export class RestFrameworkModule {
-  /** @internal Absent where the class is imported without `forRoot()`. */
+  /** @internal Undefined if the class is imported without `forRoot()`. */
   @Optional() @Inject(ViewRegistry) readonly registry?: ViewRegistry;
 
+  /** Configures the module. Invalid options throw at startup. */
   static forRoot(options: RestFrameworkOptions = {}): DynamicModule {
     return RestFrameworkModule.forRootAsync({ useFactory: () => options });
   }
 
+  /** Configures the module with options that depend on other providers, such as `ConfigService`. */
   static forRootAsync({ imports, inject, useFactory }: RestFrameworkAsyncOptions): DynamicModule {
     const settings: Provider = {
       provide: SETTINGS,
       inject,
-      useFactory: async (...dependencies: never[]) => settle(await useFactory(...dependencies)),
+      useFactory: async (...dependencies: never[]) => resolveSettings(await useFactory(...dependencies)),
     };
     return {
       module: RestFrameworkModule,
@@ -103,7 +109,8 @@ export class RestFrameworkModule {
   }
 }
 
-function settle(options: RestFrameworkOptions): Settings {
+/** Validates the options and applies their defaults. */
+function resolveSettings(options: RestFrameworkOptions): Settings {
   const settings = withDefaults('option', options, {
     renderers: [JSONRenderer, BrowsableAPIRenderer],
     parsers: [JSONParser, FormParser, MultiPartParser],
@@ -126,9 +133,9 @@ function settle(options: RestFrameworkOptions): Settings {
   const weight = weightLimit({ bodyBytes: settings.limits.bodyBytes ?? 0 });
   const limits = withDefaults<Limits>('limit', settings.limits, { ...DEFAULT_LIMITS, weight });
   for (const [name, limit] of Object.entries(limits)) {
-    const least = name === 'errors' ? 1 : 0;
-    if (typeof limit !== 'number' || !(limit >= least)) {
-      throw new Error(`RestFrameworkModule: limits.${name} must be a number of ${least} or more.`);
+    const minimum = name === 'errors' ? 1 : 0;
+    if (typeof limit !== 'number' || !(limit >= minimum)) {
+      throw new Error(`RestFrameworkModule: limits.${name} must be a number of ${minimum} or more.`);
     }
   }
   if (typeof settings.currentTransaction !== 'function') {
@@ -139,15 +146,15 @@ function settle(options: RestFrameworkOptions): Settings {
   return { ...settings, limits, users, trustedOrigins: new Set(settings.trustedOrigins.map(toOrigin)) };
 }
 
-function withDefaults<T extends object>(kind: string, given: Partial<T>, defaults: Required<T>): Required<T> {
-  checkKeys('RestFrameworkModule', kind, given, Object.keys(defaults));
-  return { ...defaults, ...Object.fromEntries(Object.entries(given).filter(([, value]) => value !== undefined)) };
+function withDefaults<T extends object>(kind: string, options: Partial<T>, defaults: Required<T>): Required<T> {
+  checkKeys('RestFrameworkModule', kind, options, Object.keys(defaults));
+  return { ...defaults, ...Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined)) };
 }
 
 function toOrigin(text: string): string {
   const origin = URL.parse(text)?.origin;
   if (origin && origin !== 'null' && !origin.includes('*')) return origin;
   throw new Error(
-    `RestFrameworkModule: "${text}" in trustedOrigins is no origin. Write one like "https://app.example.com".`,
+    `RestFrameworkModule: "${text}" in trustedOrigins is not an origin. Write one like "https://app.example.com".`,
   );
 }

@@ -4,13 +4,17 @@ import { findDenial, type Subject } from '../permissions/combinations.js';
 import { isView } from './route.js';
 import type { ViewRequest } from './view-request.js';
 
-/** The view's methods that this caller's permissions allow, on the object in hand if there is one. */
+/**
+ * Returns the view's endpoints that the caller's permissions allow, by HTTP method. If the request is about one object,
+ * the object permissions are checked too. OPTIONS and the browsable API use this to decide which forms to offer.
+ */
 export async function allowedEndpoints(request: ViewRequest): Promise<Map<string, Endpoint>> {
   const allowed = new Map<string, Endpoint>();
-  // Whoever was stopped before the permissions, by an authenticator or one of the app's guards, is offered nothing.
-  if (request.stage === 'opened' || request.stage === 'identified') return allowed;
+  // A caller who was rejected before the permissions, by an authenticator or an app's guard, is allowed no method.
+  if (request.stage === 'opened' || request.stage === 'authenticated') return allowed;
   const routes = request.route.view.routes.filter(isView);
   for (const route of routes) {
+    // If several routes have the same method, only the first can be reached.
     if (route !== routes.find(({ method }) => method === route.method)) continue;
     const probe = request.asSentTo(route);
     if (await isAllowed(probe, request.subject)) allowed.set(route.method, probe.endpoint);
@@ -18,25 +22,30 @@ export async function allowedEndpoints(request: ViewRequest): Promise<Map<string
   return allowed;
 }
 
-async function isAllowed(probe: ViewRequest, known: Subject): Promise<boolean> {
+async function isAllowed(probe: ViewRequest, subject: Subject): Promise<boolean> {
   const { permissions } = probe.endpoint;
   try {
     if (await findDenial(permissions, probe)) return false;
     const viewset = await viewsetOf(probe);
-    if (viewset) await viewset[CHECK_OBJECT](probe, known);
-    return viewset !== undefined || !known || !(await findDenial(permissions, probe, known));
+    if (viewset) await viewset[CHECK_OBJECT](probe, subject);
+    if (viewset || !subject) return true;
+    return !(await findDenial(permissions, probe, subject));
   } catch (error) {
     if (error instanceof HttpException) return false;
     throw error;
   }
 }
 
+/** The members of a viewset that are used here. `cycle/` may not import the class itself. */
 interface ViewSet {
   readonly [LOOKUP]: string;
-  [CHECK_OBJECT](request: ViewRequest, known: Subject): Promise<void>;
+  [CHECK_OBJECT](request: ViewRequest, subject: Subject): Promise<void>;
 }
 
-/** A viewset can load its object without running a handler. */
+/**
+ * Returns the viewset if the URL names one of its rows, because a viewset can load and check that row without running a
+ * handler. Returns undefined for any other view.
+ */
 async function viewsetOf({ endpoint, params, route, native }: ViewRequest): Promise<ViewSet | undefined> {
   const viewset = endpoint.handler.controller.prototype as Partial<ViewSet>;
   if (viewset[LOOKUP] === undefined || (params[viewset[LOOKUP]] ?? params.pk) === undefined) return undefined;

@@ -1,13 +1,17 @@
 import type { CanActivate, ExecutionContext } from '@nestjs/common';
 import type { MaybePromise } from '../http/maybe-promise.js';
-import { identify } from './cycle.js';
-import { pass } from './error-handling.js';
+import { authenticateRequest } from './cycle.js';
+import { runAsGuard } from './error-handling.js';
 import { ViewRequest } from './view-request.js';
 
-/** The first guard of a controller that has views, which may have plain routes too. */
-export class IdentityGuard implements CanActivate {
+/**
+ * Runs step 2 of `cycle.ts`. It is the first guard on each controller that has views. Such a controller may also have
+ * plain routes, whose requests the guard lets through.
+ */
+export class AuthenticationGuard implements CanActivate {
   canActivate(context: ExecutionContext): MaybePromise<boolean> {
     const request = ViewRequest.find(context.getArgByIndex(0));
-    return request?.stage !== 'opened' || !request.endpoint.handler.isView || pass(request, identify);
+    if (request?.stage !== 'opened' || !request.endpoint.handler.isView) return true;
+    return runAsGuard(request, authenticateRequest);
   }
 }

@@ -1,12 +1,12 @@
 import type { CanActivate, ExecutionContext } from '@nestjs/common';
 import type { MaybePromise } from '../http/maybe-promise.js';
-import { admit } from './cycle.js';
-import { pass } from './error-handling.js';
+import { authorizeRequest } from './cycle.js';
+import { runAsGuard } from './error-handling.js';
 import { ViewRequest } from './view-request.js';
 
-/** The last guard of a view. */
-export class AdmissionGuard implements CanActivate {
+/** Runs step 3 of `cycle.ts`. It is the last guard on each view's route, so it runs after all of the app's guards. */
+export class AuthorizationGuard implements CanActivate {
   canActivate(context: ExecutionContext): MaybePromise<boolean> {
-    return pass(ViewRequest.require(context.getArgByIndex(0)), admit);
+    return runAsGuard(ViewRequest.require(context.getArgByIndex(0)), authorizeRequest);
   }
 }

@@ -7,41 +7,57 @@ import { findDenial } from '../permissions/combinations.js';
 import type { ViewRequest } from './view-request.js';
 
 /**
- * The request that the same caller would have made with a GET of another view, if its global guards, authenticators and
- * permissions let that in. Some of them refuse by throwing.
+ * Checks whether the caller of `request` would be allowed to GET another view, as an expansion (`?expand=`) requires.
+ * It runs the app's global guards and then that view's authenticators and permissions on a simulated request.
+ *
+ * Returns the simulated request if they all allow it, and undefined if one denies it. A guard, an authenticator or a
+ * permission may also deny it by throwing.
  */
-export async function admitAt(
+export async function authorizeGet(
   request: ViewRequest,
   address: Address,
   parameters: PathParameters,
 ): Promise<ViewRequest | undefined> {
+  const native = simulateGet(request, address, parameters);
+  if (!(await address.guards?.globalsAllow(native))) return undefined;
+
+  const probe = request.asAnonymousProbe(address, parameters, native);
+  const { authenticator } = request;
+  const caller = canReuseCaller(request, probe)
+    ? authenticator && { user: request.user as RestUser, auth: request.auth, authenticator }
+    : await authenticate(probe, probe.authenticators);
+  if (caller) probe.setCaller(caller);
+  return (await findDenial(probe.endpoint.permissions, probe)) ? undefined : probe;
+}
+
+/** Creates a native GET request for `address` that inherits everything else, such as the headers, from the real one. */
+function simulateGet(request: ViewRequest, address: Address, parameters: PathParameters): NativeRequest {
   const { native, route, authenticator, environment } = request;
-  const isUpstream = authenticator instanceof UpstreamAuthentication;
-  // Written only when it is read, since it tells which row is meant.
+  // The URL identifies the row, so it is built only if something reads it.
   const url = { get: () => environment.directory.linker(address, undefined)(parameters), set() {}, configurable: true };
-  const own = (value: unknown): PropertyDescriptor => ({ value, writable: true, configurable: true });
-  const standIn = Object.create(native, {
+  // `req.user` may have been set by one of this route's own guards, which would not have run on the other route.
+  const keepsUser = authenticator instanceof UpstreamAuthentication && !route.guards?.hasOwn;
+  return Object.create(native, {
     url,
     originalUrl: url,
-    method: own('GET'),
-    params: own(parameters),
-    query: own({}),
-    // One of this route's own guards would not have run there.
-    user: own(isUpstream && !route.guards?.hasOwn ? native.user : undefined),
+    method: writableProperty('GET'),
+    params: writableProperty(parameters),
+    query: writableProperty({}),
+    user: writableProperty(keepsUser ? native.user : undefined),
   }) as NativeRequest;
-  if (!(await address.guards?.globalsAllow(standIn))) return undefined;
+}
 
-  const other = request.asStandIn(address, parameters, standIn);
-  const { authenticators } = other;
-  const isSame =
-    authenticators.length === request.authenticators.length &&
-    authenticators.every((each, index) => each === request.authenticators[index]);
-  const isForced = authenticator !== undefined && authenticator === environment.testAuthenticator;
-  const hasUpstreamUser = isUpstream || standIn.user !== undefined;
-  const caller =
-    isForced || (isSame && !hasUpstreamUser)
-      ? authenticator && { user: request.user as RestUser, auth: request.auth, authenticator }
-      : await authenticate(other, authenticators);
-  if (caller) other.identify(caller);
-  return (await findDenial(other.endpoint.permissions, other)) ? undefined : other;
+/** Whether the probe can take over the real request's caller without running its own authenticators. */
+function canReuseCaller(request: ViewRequest, probe: ViewRequest): boolean {
+  const { authenticator, authenticators, environment } = request;
+  if (authenticator !== undefined && authenticator === environment.testAuthenticator) return true;
+  if (authenticator instanceof UpstreamAuthentication || probe.native.user !== undefined) return false;
+  return (
+    probe.authenticators.length === authenticators.length &&
+    probe.authenticators.every((candidate, index) => candidate === authenticators[index])
+  );
+}
+
+function writableProperty(value: unknown): PropertyDescriptor {
+  return { value, writable: true, configurable: true };
 }

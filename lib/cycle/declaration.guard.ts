@@ -2,24 +2,25 @@ import type { CanActivate, ExecutionContext } from '@nestjs/common';
 import { ViewRequest } from './view-request.js';
 
 /**
- * Each of our decorators puts one on its method or class, so it goes wherever Nest's own guards do. It refuses any
- * request that is not in the cycle of a view that was built from that very decorator.
+ * Makes sure that a decorator such as `@UsePermissions` is never silently ignored. Each of the library's decorators
+ * adds one of these guards to its method or class, so the guard is inherited and copied just as the app's guards are.
+ * The guard rejects a request unless it is going through the cycle of a view that was built from this same decorator.
  */
 export class DeclarationGuard implements CanActivate {
   constructor(
     readonly decorator: string,
-    /** Where the decorator was written. A class has no `key`. */
+    /** `prototype` and `key` say where the decorator was written. `key` is undefined for a class decorator. */
     readonly prototype: object,
     readonly key: string | undefined,
   ) {}
 
   canActivate(context: ExecutionContext): boolean {
     const request = ViewRequest.find(context.getArgByIndex(0));
-    if (request && request.stage !== 'opened' && request.route.wiring?.declarations.has(this)) return true;
-    // A class's decorators speak of its routes, and it may have message handlers too.
+    if (request && request.stage !== 'opened' && request.route.binding?.declarationGuards.has(this)) return true;
+    // A class decorator applies only to the class's HTTP routes, and the class may also have message handlers.
     if (this.key === undefined && context.getType() === 'rpc') return true;
     throw new Error(
-      `@${this.decorator} is not in force on ${context.getClass().name}.${context.getHandler().name}, so the request is refused. It works only on an HTTP controller's view, declared before the app is created.`,
+      `@${this.decorator} is not in force on ${context.getClass().name}.${context.getHandler().name}, so the request was rejected. The decorator works only on a view of an HTTP controller, and must be applied before the app is created.`,
     );
   }
 }

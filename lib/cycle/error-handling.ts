@@ -7,26 +7,29 @@ import type { RestResponse } from '../http/response.js';
 import { respondWith } from './respond.js';
 import { ViewRequest } from './view-request.js';
 
-/** Runs a step of the cycle as a guard. */
-export function pass(
+/** Runs a step of the cycle inside a guard. Returns true if the step succeeds, and rethrows its error otherwise. */
+export function runAsGuard(
   request: ViewRequest,
   step: (request: ViewRequest) => MaybePromise<unknown>,
 ): MaybePromise<boolean> {
   return orElse(
     () => after(step(request), () => true),
     (error) => {
-      announce(request, error);
+      setErrorHeaders(request, error);
       throw error;
     },
   );
 }
 
-/** Sets the headers that go with an error, whichever filter ends up answering it. */
-export function announce(request: ViewRequest, error: unknown): void {
+/**
+ * Sets the headers that belong to an error, such as `WWW-Authenticate`, so that they are sent whichever exception
+ * filter handles the error. It also decides whether an authentication error is a 401 or a 403.
+ */
+export function setErrorHeaders(request: ViewRequest, error: unknown): void {
   const { response, authenticators } = request;
   if (!(error instanceof HttpException) || response.headersSent) return;
   const challenge = authenticators[0]?.challenge;
-  // HTTP allows no 401 without a challenge. The status is private to Nest's class, which has no way to change it.
+  // HTTP requires a challenge with every 401. `HttpException` has no setter for its private status.
   if (error instanceof NotAuthenticated || error instanceof AuthenticationFailed) {
     Object.assign(error, { status: challenge ? 401 : 403 });
   }
@@ -34,34 +37,41 @@ export function announce(request: ViewRequest, error: unknown): void {
   if (error instanceof ApiException && error.headers) {
     for (const [name, value] of Object.entries(error.headers)) response.setHeader(name, value);
   }
-  if (error instanceof UnsupportedMediaType && !error.headers) offerMediaTypes(request);
+  if (error instanceof UnsupportedMediaType && !error.headers) setAcceptHeaders(request);
 }
 
-/** Says what the client could have sent instead. A pattern such as `application/*+json` has no place in a header. */
-function offerMediaTypes({ response, parsers, method }: ViewRequest): void {
+/** Lists the media types that the view can parse. Patterns such as `application/*+json` are not valid in the header. */
+function setAcceptHeaders({ response, parsers, method }: ViewRequest): void {
   const types = new Set(parsers.flatMap(({ mediaTypes }) => mediaTypes).filter((type) => !type.includes('*+')));
   if (types.size === 0) return;
   response.setHeader('Accept', [...types].join(', '));
   if (method === 'PATCH') response.setHeader('Accept-Patch', [...types].join(', '));
 }
 
-/** Answers from a filter, where nothing is left to catch an error. */
-export function answerFromFilter(
+/**
+ * Sends a response from an exception filter. No other filter would catch an error that is thrown here, so Nest's
+ * default filter is called for it directly.
+ */
+export function respondFromFilter(
   host: ArgumentsHost,
   isError: boolean,
-  answer: (request: ViewRequest) => RestResponse | Promise<RestResponse>,
+  createResponse: (request: ViewRequest) => RestResponse | Promise<RestResponse>,
 ): MaybePromise<void> {
   const request = ViewRequest.find(host.getArgByIndex(0));
-  const response = rawOf(host.getArgByIndex<NativeResponse>(1));
-  if (!request || response.headersSent) return response.writableEnded ? undefined : void response.destroy();
+  const raw = rawOf(host.getArgByIndex<NativeResponse>(1));
+  if (!request || raw.headersSent) {
+    // No response can be sent any more, so the connection is closed unless one is already complete.
+    if (!raw.writableEnded) raw.destroy();
+    return undefined;
+  }
   return orElse(
-    () => after(answer(request), (answered) => respondWith(request, answered, isError)),
-    (error) => leaveToNest(error, host, new BaseExceptionFilter(request.environment.adapter.nest)),
+    () => after(createResponse(request), (response) => respondWith(request, response, isError)),
+    (error) => delegateToNest(error, host, new BaseExceptionFilter(request.environment.adapter.nest)),
   );
 }
 
-/** Nest can't send every exception either, such as one with a circular body. It can always send why not. */
-function leaveToNest(error: unknown, host: ArgumentsHost, filter: BaseExceptionFilter): void {
+/** Nest's filter can fail too, for example on an exception with a circular body. That failure is then sent as a 500. */
+function delegateToNest(error: unknown, host: ArgumentsHost, filter: BaseExceptionFilter): void {
   try {
     filter.catch(error, host);
   } catch (cause) {

@@ -16,18 +16,23 @@ import type { FormEnvironment } from '../http/request.js';
 import { providerFinder } from '../platform/provider-finder.js';
 
 export interface FormPipeOptions extends FormOptions {
-  /** In place of the parameter's type: a class, or a Standard Schema. */
+  /** The form class or Standard Schema to validate with. Defaults to the parameter's type. */
   form?: Form;
-  /** Absent fields are neither required nor defaulted. */
+  /** If true, a missing field is not an error and does not get its default value, as in a PATCH. */
   partial?: boolean;
 }
 
 const isFormByType = new WeakMap<Function, boolean>();
-/** So that a global pipe and a parameter's own don't run a form's hooks twice. */
+/**
+ * The form that produced each cleaned value. It keeps a global pipe and a parameter's pipe from both running the hooks.
+ */
 const cleanedBy = new WeakMap<object, FormPlan>();
 const RESERVED_KEYS = reservedKeysOf();
 
-/** Cleans a parameter whose type is a form or a DTO, and throws `ValidationError`. Other parameters are left alone. */
+/**
+ * A Nest pipe that validates and converts ("cleans") a parameter whose type is a form or a DTO. It throws a
+ * `ValidationError` for invalid input, and leaves parameters of other types unchanged.
+ */
 @Injectable()
 export class FormPipe implements PipeTransform {
   /** @internal */
@@ -50,7 +55,7 @@ export class FormPipe implements PipeTransform {
     const plan = planOf(form);
     if (cleanedBy.get(value as object) === plan) return value;
 
-    const environment = (this.#environment ??= this.#inherit());
+    const environment = (this.#environment ??= this.#createEnvironment());
     if (isDeeperThan(environment.limits.depth, value)) throw exceeded('depth', environment.limits);
     const many = metadata.metatype === Array && !plan.takesAnyValue;
     const isText = metadata.type === 'query' || metadata.type === 'param';
@@ -67,19 +72,24 @@ export class FormPipe implements PipeTransform {
     });
   }
 
-  /** Late, because Nest injects properties after the constructor has run. */
-  #inherit(): FormEnvironment {
+  /**
+   * Merges the pipe's options with the module's. It runs on first use, as Nest injects properties after construction.
+   */
+  #createEnvironment(): FormEnvironment {
     const { limits, forms, provide } = this.inherited ?? NO_APP;
-    const own = Object.entries(this.options).filter(([, value]) => value !== undefined);
+    const overrides = Object.entries(this.options).filter(([, value]) => value !== undefined);
     return {
       limits,
-      forms: { ...forms, ...Object.fromEntries(own) },
+      forms: { ...forms, ...Object.fromEntries(overrides) },
       provide: this.moduleRef ? providerFinder(this.moduleRef) : provide,
     };
   }
 }
 
-/** As under `ValidationPipe`, what a custom decorator gives, such as the user, is no input. */
+/**
+ * Returns the parameter's form, or undefined if the pipe should skip it. Like `ValidationPipe`, it skips the values of
+ * custom decorators, such as the current user, because they are not client input.
+ */
 function formOf({ type, metatype, schema }: ArgumentMetadata & { schema?: unknown }): Form | undefined {
   if (isStandardSchema(schema)) return schema;
   if (type === 'custom' || typeof metatype !== 'function') return undefined;

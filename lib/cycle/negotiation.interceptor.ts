@@ -12,12 +12,15 @@ import { map, type Observable } from 'rxjs';
 import { SETTINGS, type Settings } from '../endpoints/settings.js';
 import { negotiate } from '../negotiation/negotiate.js';
 import { mayIgnoreAccept } from './respond.js';
-import { toData } from './result.js';
+import { serializeResult } from './result.js';
 import { ViewRequest } from './view-request.js';
 
 const NEEDS_MODULE = "NegotiationInterceptor needs RestFrameworkModule.forRoot() in the root module's imports";
 
-/** Gives a plain route's answers the module's renderers, chosen by `Accept`, `?format=` or a suffix. */
+/**
+ * Adds content negotiation to a plain Nest route. The route's result is rendered by one of the module's renderers,
+ * which the client chooses with the `Accept` header, `?format=` or a format suffix such as `.json`.
+ */
 @Injectable()
 export class NegotiationInterceptor implements NestInterceptor, OnModuleInit {
   /** @internal */
@@ -31,12 +34,12 @@ export class NegotiationInterceptor implements NestInterceptor, OnModuleInit {
 
   intercept(context: ExecutionContext, next: CallHandler): Observable<unknown> {
     if (context.getType() !== 'http') return next.handle();
-    // The router opens a request for each route that it saw this interceptor on, and `respond.ts` renders its answer.
+    // `ViewRouter` opens a request on each route where it found this interceptor, and `respond.ts` renders the result.
     const request = ViewRequest.find(context.getArgByIndex(0));
     if (!request) throw new Error(`${NEEDS_MODULE}, and must be bound to its route as an interceptor of its own.`);
     const { isView, nest } = request.endpoint.handler;
     if (isView || nest.passesThrough) return next.handle();
     negotiate(request, { isOptional: mayIgnoreAccept(request) });
-    return next.handle().pipe(map((result) => toData(request, result)));
+    return next.handle().pipe(map((result) => serializeResult(request, result)));
   }
 }

@@ -1,13 +1,13 @@
 import { Catch, type ArgumentsHost, type ExceptionFilter } from '@nestjs/common';
 import type { MaybePromise } from '../http/maybe-promise.js';
 import { RestResponse } from '../http/response.js';
-import { OptionsAnswer } from './options.js';
-import { answerFromFilter } from './error-handling.js';
+import { OptionsResponse } from './options.js';
+import { respondFromFilter } from './error-handling.js';
 
-/** Sends the answer to OPTIONS. It is tried before any of the app's filters. */
-@Catch(OptionsAnswer)
+/** Sends the response to OPTIONS, which `cycle.ts` throws. Nest tries this filter before any of the app's filters. */
+@Catch(OptionsResponse)
 export class OptionsFilter implements ExceptionFilter {
-  catch({ description }: OptionsAnswer, host: ArgumentsHost): MaybePromise<void> {
-    return answerFromFilter(host, false, () => new RestResponse(description));
+  catch({ description }: OptionsResponse, host: ArgumentsHost): MaybePromise<void> {
+    return respondFromFilter(host, false, () => new RestResponse(description));
   }
 }

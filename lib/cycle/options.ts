@@ -4,12 +4,15 @@ import type { Data } from '../http/records.js';
 import { allowedEndpoints } from './allowed-endpoints.js';
 import type { ViewRequest } from './view-request.js';
 
-/** Thrown, because a guard has no other way to answer in the place of the handler whose route it borrowed. */
-export class OptionsAnswer {
+/**
+ * Carries the response to OPTIONS from a guard to `OptionsFilter`. It is thrown because that is the only way in which a
+ * guard can respond instead of the route's handler.
+ */
+export class OptionsResponse {
   constructor(readonly description: Data) {}
 }
 
-/** The answer to OPTIONS. */
+/** Builds the body of the response to OPTIONS. It describes only the forms that the caller is allowed to submit. */
 export async function describeView(request: ViewRequest): Promise<Data> {
   const { handler, renderers, parsers } = request.endpoint;
   const allowed = await allowedEndpoints(request);
@@ -29,6 +32,7 @@ export async function describeView(request: ViewRequest): Promise<Data> {
   };
 }
 
+/** Describes each field by name. Returns undefined for a form that is nested in itself, to end the recursion. */
 function describeFields(form: FormDescription, ancestors: readonly FormDescription[]): Data | undefined {
   if (ancestors.includes(form)) return undefined;
   const fields = [...form.fields].map(([name, field]) => [

@@ -1,3 +1,8 @@
+/**
+ * Supports Nest's `@Body()` on views, in every format that the view can parse. `req.body` is populated before the first
+ * of the app's guards or interceptors runs, so that they see the same fields that the handler will receive.
+ */
+
 import { prepare } from '../forms/bind-form.js';
 import { Binding } from '../forms/core/binding.js';
 import { nestKeys } from '../forms/input/form-keys.js';
@@ -13,43 +18,49 @@ import { negotiate } from '../negotiation/negotiate.js';
 import { serves } from './route.js';
 import type { ViewRequest } from './view-request.js';
 
-/** Gives `req.body` the fields that `@Body()` will get, in any format, before the first of the app's guards or interceptors. */
-
-/** Why the body can't be had. It is raised only for a caller who is admitted. */
-const faults = new WeakMap<ViewRequest, unknown>();
-/** For a multipart body that waits at a large file: what reads the rest. */
+/** The error from reading or parsing each body. It is thrown only after the request has been authorized. */
+const bodyErrors = new WeakMap<ViewRequest, unknown>();
+/** For each multipart body whose parser is paused at a large file, the function that reads the rest. */
 const paused = new WeakMap<ViewRequest, () => Promise<void>>();
-const shared = new WeakMap<ViewRequest, { readonly source: TextSource | undefined }>();
+/** The requests whose `req.body` has been populated, with the kind of text that their values came from, if any. */
+const populated = new WeakMap<ViewRequest, { readonly source: TextSource | undefined }>();
 
-/** Each step of the cycle that the app's guards or interceptors follow ends with this. */
-export function shareBody(request: ViewRequest): MaybePromise<void> {
+/**
+ * Called at the end of steps 1 to 3 of `cycle.ts`. Populates `req.body` if the first of the app's guards or
+ * interceptors runs next. An error is kept for `finalizeBody`, so that a 401 or a 403 takes precedence over it.
+ */
+export function populateBody(request: ViewRequest): MaybePromise<void> {
   const { route, native, stage } = request;
-  if (!route.bodyWatchers || !hasBody(native) || !serves(route, native.method)) return undefined;
-  const resume = stage === 'admitted' ? paused.get(request) : undefined;
-  const { firstAt, takesUploads } = route.bodyWatchers();
-  if (!resume && (stage !== firstAt || request.body.isTakenByApp)) return undefined;
-  if (takesUploads && parseHeaderValue(request.contentType).value.startsWith('multipart/')) return undefined;
-  return orElse(resume ?? (() => share(request)), (error) => {
-    faults.set(request, error);
+  if (!route.bodyConsumers || !hasBody(native) || !serves(route, native.method)) return undefined;
+  const resume = stage === 'authorized' ? paused.get(request) : undefined;
+  const { populateAfter, readsUploads } = route.bodyConsumers();
+  if (!resume && (stage !== populateAfter || request.body.wasReadByApp)) return undefined;
+  if (readsUploads && parseHeaderValue(request.contentType).value.startsWith('multipart/')) return undefined;
+  return orElse(resume ?? (() => parseIntoNativeBody(request)), (error) => {
+    bodyErrors.set(request, error);
     native.body ??= {};
   });
 }
 
-/** Just before the pipes: raises the body's fault, and tells a `FormPipe` that it has text. */
-export async function settleBody(request: ViewRequest): Promise<void> {
+/**
+ * Called just before the pipes. Throws the body's error if there was one, and marks text values so that a `FormPipe`
+ * converts them.
+ */
+export async function finalizeBody(request: ViewRequest): Promise<void> {
   const { native, route, body } = request;
-  if (!hasBody(native) || body.isTakenByApp) return;
-  if (faults.has(request)) throw faults.get(request);
-  if (!shared.has(request)) {
-    // What looked like an upload interceptor was none, and whatever it or a guard has put there would be lost.
+  if (!hasBody(native) || body.wasReadByApp) return;
+  if (bodyErrors.has(request)) throw bodyErrors.get(request);
+  if (!populated.has(request)) {
+    // An enhancer that seemed to read uploads did not read the body. Parsing it now would overwrite the values that the
+    // enhancer or a guard has put in `req.body`.
     if (isRecord(native.body) && Object.keys(native.body).length > 0) {
       throw new UnsupportedMediaType(request.contentType);
     }
-    await share(request);
+    await parseIntoNativeBody(request);
   }
-  // The view's own parser has its say on a body that was parsed early.
-  if (body.isShared) await request.data();
-  const { source } = shared.get(request) ?? {};
+  // The view's own parser may still reject a body that the built-in parser accepted.
+  if (body.wasParsedEarly) await request.data();
+  const { source } = populated.get(request) ?? {};
   for (const key of route.pipedKeys ?? []) {
     if (source && isRecord(native.body)) {
       markNested(markSource(key === undefined ? native.body : getOwn(native.body, key), source));
@@ -57,38 +68,48 @@ export async function settleBody(request: ViewRequest): Promise<void> {
   }
 }
 
-function share(request: ViewRequest): MaybePromise<void> {
+function parseIntoNativeBody(request: ViewRequest): MaybePromise<void> {
   const { body, stage, environment, parsers } = request;
-  // One that no parser is for is left unread, since the app may be about to read it.
+  // A body that no parser supports is left unread, because the app may be about to read it.
   if (!environment.negotiator.selectParser(request, parsers) && body.bytes?.length !== 0) {
     throw new UnsupportedMediaType(request.contentType);
   }
   negotiate(request, { isOptional: true });
-  // Not through `data`, which would keep it, and so miss a `req.body` that a guard replaces.
-  const parsed = request.arrival?.parsed;
-  if (parsed) return show(request, parsed.data);
-  if (stage === 'admitted' || request.isAuthenticated()) return after(body.data(), (data) => show(request, data));
-  return body.dataSoFar().then(({ data, isWhole }) => {
+  // `body.data()` is avoided here, because it would cache the result and so miss a `req.body` that a guard replaces.
+  const parsed = request.preRoute?.parsed;
+  if (parsed) return assignNativeBody(request, parsed.data);
+  if (stage === 'authorized' || request.isAuthenticated()) {
+    return after(body.data(), (data) => assignNativeBody(request, data));
+  }
+  // An anonymous caller's large files are not stored until the request has been authorized.
+  return body.dataUntilLargeFile().then(({ data, isWhole }) => {
     if (!isWhole) paused.set(request, () => addFiles(request, data as Data));
-    return show(request, data);
+    return assignNativeBody(request, data);
   });
 }
 
-function show(request: ViewRequest, data: unknown): MaybePromise<void> {
+function assignNativeBody(request: ViewRequest, data: unknown): MaybePromise<void> {
   const { native, body, acceptedRenderer, route } = request;
   const source = sourceOf(data);
-  if (body.isShared && (typeof data !== 'object' || data === null)) {
+  if (body.wasParsedEarly && (typeof data !== 'object' || data === null)) {
     throw new ParseError('JSON parse error - expected an object or a list.');
   }
-  shared.set(request, { source });
-  // What Nest would have parsed stays as the app's middleware has left it, unless it is the browsable API's own form.
+  populated.set(request, { source });
+  // A body that Nest could have parsed stays as the app's middleware left it, unless it is a form that comes from the
+  // browsable API or goes to a `FormPipe`.
   const isPiped = Boolean(route.pipedKeys?.length);
-  if (body.isShared && (!source || (!acceptedRenderer.isBrowsable && !isPiped))) return undefined;
-  return after(shaped(request, body.isShared ? native.body : data, source), (fields) => void (native.body = fields));
+  if (body.wasParsedEarly && (!source || (!acceptedRenderer.isBrowsable && !isPiped))) return undefined;
+  const fields = normalizeFields(request, body.wasParsedEarly ? native.body : data, source);
+  return after(fields, (normalized) => {
+    native.body = normalized;
+  });
 }
 
-/** Keys are nested now, so that no other spelling of a field can undo what a guard does to it. */
-async function shaped(request: ViewRequest, data: unknown, source: TextSource | undefined): Promise<unknown> {
+/**
+ * Turns flat keys such as `a[b]` into nested objects, and converts text to the fields' types. This happens before the
+ * guards run, so that a client can't use an alias of a field's name to undo a guard's change to that field.
+ */
+async function normalizeFields(request: ViewRequest, data: unknown, source: TextSource | undefined): Promise<unknown> {
   const { endpoint, route, method } = request;
   const form = endpoint.bodyForm;
   const binding = new Binding({ request, partial: method === 'PATCH' }, source);
@@ -98,29 +119,38 @@ async function shaped(request: ViewRequest, data: unknown, source: TextSource | 
       : data;
   }
   const nested = await prepare(data, form, binding);
-  // The app's `ValidationPipe` expects JSON's types. A `FormPipe` types text itself.
+  // The app's `ValidationPipe` expects JSON types, whereas a `FormPipe` converts text itself.
   return source && isRecord(nested) && !route.pipedKeys?.includes(undefined)
     ? typeTextDeeply(nested, form, binding)
     : nested;
 }
 
-/** The guards have seen `seen`, and a field that comes after it would go round them. */
-async function addFiles(request: ViewRequest, seen: Data): Promise<void> {
+/**
+ * Reads the rest of a paused multipart body, and adds its files to `req.body`. The guards have seen only
+ * `seenByGuards`, so any later part that is not a file is rejected: it would bypass them.
+ */
+async function addFiles(request: ViewRequest, seenByGuards: Data): Promise<void> {
   const whole = (await request.data()) as Data;
   const fields = request.native.body as Data;
-  const itemsAt = (data: Data, key: string): unknown[] => [getOwn(data, key) ?? []].flat();
   for (const key of Object.keys(whole)) {
-    const [before, all] = [itemsAt(seen, key), itemsAt(whole, key)];
-    if (all.length === before.length) continue;
-    const isUntouched = before.length > 0 || !Object.hasOwn(fields, key.replace(/\[\]$/, ''));
-    if (!isUntouched || !all.every((item) => item instanceof Upload) || !/^[\w-]+(?:\[\])?$/.test(key)) {
+    const seenItems = itemsAt(seenByGuards, key);
+    const allItems = itemsAt(whole, key);
+    if (allItems.length === seenItems.length) continue;
+
+    const name = key.replace(/\[\]$/, '');
+    const overwritesField = seenItems.length === 0 && Object.hasOwn(fields, name);
+    const isTopLevelKey = /^[\w-]+(?:\[\])?$/.test(key);
+    if (overwritesField || !isTopLevelKey || !allItems.every((item) => item instanceof Upload)) {
       throw new UnsupportedMediaType(
         '',
         `The field "${key}" comes after a large file. Send the fields first, and then the files.`,
       );
     }
-    const added = await shaped(request, { [key]: whole[key] }, 'form');
-    const name = key.replace(/\[\]$/, '');
+    const added = await normalizeFields(request, { [key]: whole[key] }, 'form');
     setOwn(fields, name, getOwn(added as Data, name));
   }
+}
+
+function itemsAt(data: Data, key: string): unknown[] {
+  return [getOwn(data, key) ?? []].flat();
 }

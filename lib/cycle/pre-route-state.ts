@@ -2,57 +2,65 @@ import type { Readable } from 'node:stream';
 import { rawOf, type NativeRequest } from '../http/native.js';
 import type { Parser } from '../http/parser.js';
 
-/** What was done to a request on its way to a view, before it got to the view's route. */
-export interface Arrival {
-  /** As it was sent. */
+/**
+ * Records how a request was rewritten, and what was read of its body, before it reached a view's route. No
+ * `ViewRequest` exists that early, so the state is kept on Node's request.
+ */
+export interface PreRouteState {
+  /** The URL as the client sent it. */
   readonly url: string;
-  /** Of the suffix that was stripped. */
+  /** The format of the suffix that was removed from the URL, such as `json`. */
   format?: string;
-  /** The stream that the app has put in the connection's place, as Fastify's `preParsing` hooks may. */
+  /** The stream to read the body from, if the app replaced the request's own, as a Fastify `preParsing` hook can. */
   payload?: Readable;
-  /** A form that was read for its method, as it was sent. It is empty if the form was refused. */
+  /** The original bytes of a form that was read to find its `_method`. Empty if reading the form failed. */
   formBytes?: Buffer;
-  /** The body, or why it could not be read. */
+  /** The body, or the error that occurred while it was read. */
   bytes?: Buffer | Error;
-  /** What a stock parser made of `bytes`. */
+  /** The result of parsing `bytes` with the built-in JSON or form parser. */
   parsed?: { readonly by: Parser; readonly data: unknown };
-  /** Or why it made nothing of them. */
-  fault?: { readonly by: Parser; readonly error: unknown };
-  /** What `req.body` was set to. */
-  shared?: unknown;
-  /** Of a form's `_content`, which `bytes` then holds. */
+  /** The error that the built-in parser threw, if it failed. */
+  parseFailure?: { readonly by: Parser; readonly error: unknown };
+  /** The value that was assigned to `req.body`. If `req.body` differs later, the app has replaced it. */
+  assignedBody?: unknown;
+  /** The media type of a form's `_content` field. If this is set, `bytes` holds that field instead of the form. */
   contentType?: string;
-  isTunnelledByForm?: boolean;
+  /** Whether an HTML form overrode the method or the content, in which case the request needs a CSRF check. */
+  isOverriddenByForm?: boolean;
+  /** Restores the `Content-Type` header, if it was hidden from Nest's body parsers. */
   restoreHeaders?: () => void;
 }
 
-const ARRIVAL = Symbol('arrival');
+const STATE = Symbol('pre-route state');
 
-/** Node's own request, which is all that there is when one arrives. */
-const carrierOf = (request: NativeRequest): NativeRequest & { [ARRIVAL]?: Arrival } => rawOf(request);
+/** The state is kept on Node's request, because Fastify has not created its own yet when the state is first needed. */
+const carrierOf = (request: NativeRequest): NativeRequest & { [STATE]?: PreRouteState } => rawOf(request);
 
-export function arrivalOf(request: NativeRequest): Arrival | undefined {
-  return carrierOf(request)[ARRIVAL];
+/** Returns undefined if the request has not been rewritten and its body has not been read. */
+export function preRouteStateOf(request: NativeRequest): PreRouteState | undefined {
+  return carrierOf(request)[STATE];
 }
 
-export function recordArrival(request: NativeRequest): Arrival {
-  return (carrierOf(request)[ARRIVAL] ??= { url: request.originalUrl ?? request.url });
+export function ensurePreRouteState(request: NativeRequest): PreRouteState {
+  return (carrierOf(request)[STATE] ??= { url: request.originalUrl ?? request.url });
 }
 
-/** Makes a stream the source of the body. A form that has been read from the connection is then read again from it. */
+/**
+ * Makes `payload` the source of the body. A form that was already read from the connection will be read again from it.
+ */
 export function replaceBody(request: NativeRequest, payload: Readable): void {
-  const arrival = recordArrival(request);
-  arrival.payload = payload;
-  if (arrival.bytes instanceof Error) return;
-  arrival.bytes = arrival.parsed = arrival.fault = arrival.contentType = undefined;
+  const state = ensurePreRouteState(request);
+  state.payload = payload;
+  if (state.bytes instanceof Error) return;
+  state.bytes = state.parsed = state.parseFailure = state.contentType = undefined;
 }
 
-/** Whether anything has begun to read the body's source. */
-export function isBodyTouched(request: NativeRequest, arrival: Arrival | undefined): boolean {
-  const source = arrival?.payload ?? rawOf(request);
+/** Whether any code has started to read the stream that the body comes from. */
+export function isBodyTouched(request: NativeRequest, state: PreRouteState | undefined): boolean {
+  const source = state?.payload ?? rawOf(request);
   return source.readableDidRead || source.readableEnded;
 }
 
-export function forgetArrival(request: NativeRequest): void {
-  if (arrivalOf(request)) carrierOf(request)[ARRIVAL] = undefined;
+export function clearPreRouteState(request: NativeRequest): void {
+  if (preRouteStateOf(request)) carrierOf(request)[STATE] = undefined;
 }

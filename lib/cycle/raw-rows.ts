@@ -1,22 +1,27 @@
+/** Safeguards against sending a raw row: an ORM entity that no serializer has filtered, with all of its columns. */
+
 import { Logger } from '@nestjs/common';
 import type { Endpoint } from '../endpoints/endpoint.js';
 import { Produced } from '../serializers/produced.js';
 
-// Enough for the start of any envelope, and cheap beside rendering it.
-const MAX_LOOKS = 200;
+/**
+ * How many values are searched for a raw row. This covers the start of any envelope, and costs little next to
+ * rendering.
+ */
+const MAX_VALUES_SEARCHED = 200;
 const warned = new WeakSet<Endpoint>();
 
-/** Says once for each of a viewset's routes that it sends rows with all their columns. */
-export function warnOfRawRows(endpoint: Endpoint, data: unknown): void {
+/** Logs a warning if `data` contains a raw row. Each of a viewset's routes warns only once. */
+export function warnAboutRawRows(endpoint: Endpoint, data: unknown): void {
   const { serializer, handler } = endpoint;
   if (!serializer || warned.has(endpoint)) return;
-  const waiting = [data];
-  for (const value of waiting) {
+  const queue = [data];
+  for (const value of queue) {
     if (typeof value !== 'object' || value === null || Produced.has(value) || ArrayBuffer.isView(value)) continue;
     const model = serializer.modelNameOf(value);
     if (model === undefined) {
-      const inner: unknown[] = Array.isArray(value) ? value.slice(0, 3) : Object.values(value);
-      waiting.push(...inner.slice(0, MAX_LOOKS - waiting.length));
+      const children: unknown[] = Array.isArray(value) ? value.slice(0, 3) : Object.values(value);
+      queue.push(...children.slice(0, MAX_VALUES_SEARCHED - queue.length));
       continue;
     }
     warned.add(endpoint);
@@ -26,8 +31,11 @@ export function warnOfRawRows(endpoint: Endpoint, data: unknown): void {
   }
 }
 
-/** Throws if an object beside a page's results is a row of another model, which the route has no serializer for. */
-export function refuseRawRow({ serializer, handler }: Endpoint, value: object): void {
+/**
+ * Throws if `value`, which a handler returned next to a page's results, is a row of a model that the route has no
+ * serializer for.
+ */
+export function rejectRawRow({ serializer, handler }: Endpoint, value: object): void {
   const model = serializer?.modelNameOf(value);
   if (model === undefined) return;
   throw new Error(

@@ -1,3 +1,5 @@
+/** Step 5 of `cycle.ts`: renders a result or an error with the negotiated renderer, and sends it. */
+
 import { hash } from 'node:crypto';
 import { StreamableFile } from '@nestjs/common';
 import { isBytes } from '../http/bytes.js';
@@ -8,19 +10,23 @@ import type { Content } from '../http/renderer.js';
 import { RestResponse } from '../http/response.js';
 import { negotiate } from '../negotiation/negotiate.js';
 import { filterBySchema } from './response-schema.js';
-import { isAdmitted, type ViewRequest } from './view-request.js';
-import { outOfOrder } from './route-binding.js';
+import { isAuthorized, type ViewRequest } from './view-request.js';
+import { skippedStepError } from './skipped-step.js';
 
 const BODILESS_STATUSES = new Set([204, 205, 304]);
 
-/** Whether the answer has a type of its own, or may prove to. A GET changes nothing, so its 406 can wait for its result. */
+/**
+ * Whether an `Accept` header that no renderer matches should be tolerated for now. That is so if the handler sets its
+ * own content type. It is also so for a GET that may return a file: a GET changes no data, so its 406 can wait until
+ * the result is known.
+ */
 export function mayIgnoreAccept({ endpoint, method, format }: ViewRequest): boolean {
   const { nest, servesResource } = endpoint.handler;
   return nest.hasOwnType || (nest.mayHaveOwnType && !servesResource && method === 'GET' && format === undefined);
 }
 
-/** Puts a response's status and headers on the adapter's response. */
-export function applyHead({ response }: ViewRequest, { status, hasStatus, headers }: RestResponse): void {
+/** Copies the status and headers of a `RestResponse` to the HTTP adapter's response. */
+export function applyStatusAndHeaders({ response }: ViewRequest, { status, hasStatus, headers }: RestResponse): void {
   if (hasStatus || status !== 200) response.statusCode = status;
   for (const [name, value] of Object.entries(headers)) {
     if (/^vary$/i.test(name)) addVary(response, String(value));
@@ -29,68 +35,78 @@ export function applyHead({ response }: ViewRequest, { status, hasStatus, header
   }
 }
 
-/** Answers with what the app's interceptors left of a handler's result. Returns false if Nest is to send it. */
+/**
+ * Sends a handler's result, after the app's interceptors have seen it. Returns false if Nest should send it instead.
+ */
 export function respondWithResult(request: ViewRequest, data: unknown): MaybePromise<void> | false {
   const { response, result, endpoint } = request;
-  if (request.isAnswered || endpoint.handler.nest.passesThrough || response.headersSent) return false;
-  const ownType = result?.contentType ?? response.getHeader('content-type')?.toString();
-  const isReady = data instanceof Uint8Array || (typeof data === 'string' && !result?.contentType);
-  const isRendered = !(data instanceof StreamableFile || (ownType && isReady));
-  if (isRendered && !endpoint.handler.nest.hasOwnType && mayIgnoreAccept(request)) {
+  if (request.hasResponded || endpoint.handler.nest.passesThrough || response.headersSent) return false;
+
+  const explicitType = result?.contentType ?? response.getHeader('content-type')?.toString();
+  const isRawContent = data instanceof Uint8Array || (typeof data === 'string' && !result?.contentType);
+  const needsRendering = !(data instanceof StreamableFile || (explicitType && isRawContent));
+  // The result is not a file after all, so a 406 that was postponed is thrown now.
+  if (needsRendering && !endpoint.handler.nest.hasOwnType && mayIgnoreAccept(request)) {
     negotiate(request, { isOptional: false });
   }
-  request.isAnswered = true;
-  // An interceptor may answer in the handler's place, as a cache does.
-  if (endpoint.handler.isView && !isAdmitted(request) && response.statusCode < 300) {
-    throw outOfOrder('A request was to be answered without being admitted');
+  request.hasResponded = true;
+  // An interceptor, such as a cache, can respond without calling the handler, which skips the check in `dispatch`.
+  if (endpoint.handler.isView && !isAuthorized(request) && response.statusCode < 300) {
+    throw skippedStepError('A request was about to get a successful response without being authorized');
   }
 
-  if (!isRendered) {
-    if (ownType) response.setHeader('Content-Type', ownType);
+  if (!needsRendering) {
+    if (explicitType) response.setHeader('Content-Type', explicitType);
     if (data instanceof StreamableFile) return false;
     return request.environment.adapter.send(response, data as Content);
   }
-  // An interceptor may answer with a `RestResponse` of its own.
-  if (data instanceof RestResponse) applyHead(request, data);
-  const given = data instanceof RestResponse ? data : result;
-  return send(request, data instanceof RestResponse ? data.data : data, given, given?.contentType ?? ownType, false);
+  // The handler's `RestResponse` was unwrapped earlier, so this one comes from an interceptor.
+  if (data instanceof RestResponse) {
+    applyStatusAndHeaders(request, data);
+    return renderAndSend(request, data.data, data, data.contentType ?? explicitType, false);
+  }
+  return renderAndSend(request, data, result, explicitType, false);
 }
 
-/** On a plain route the app's filters decide what an error says, and only its format is ours. */
+/**
+ * Renders the body that an exception filter sends on a plain route with `NegotiationInterceptor`. The filter decides
+ * the content, and only the format is negotiated. Returns false if Nest should send the body instead.
+ */
 export function respondForFilter(request: ViewRequest, body: unknown, status: number): MaybePromise<void> | false {
   const { response, endpoint, environment } = request;
   const isData = typeof body === 'object' && body !== null && !isBytes(body) && !response.hasHeader('content-type');
-  if (endpoint.handler.isView || request.isAnswered || !isData || response.headersSent) return false;
+  if (endpoint.handler.isView || request.hasResponded || !isData || response.headersSent) return false;
   return orElse(
     () => respondWith(request, new RestResponse(body, { status }), true),
     () => environment.adapter.reply(response, body, status),
   );
 }
 
-/** Answers with a response that no interceptor has seen: an error, or the view's description. */
-export function respondWith(request: ViewRequest, answer: RestResponse, isError: boolean): MaybePromise<void> {
-  request.isAnswered = true;
-  // The first renderer answers those that no renderer suits.
+/** Sends a response that does not pass through the interceptors: an error, or the response to OPTIONS. */
+export function respondWith(request: ViewRequest, response: RestResponse, isError: boolean): MaybePromise<void> {
+  request.hasResponded = true;
+  // If the client accepts none of the renderers, the first one is used.
   negotiate(request, { isOptional: true });
-  request.response.statusCode = answer.status;
-  applyHead(request, answer);
-  return send(request, answer.data, answer, answer.contentType, isError);
+  request.response.statusCode = response.status;
+  applyStatusAndHeaders(request, response);
+  return renderAndSend(request, response.data, response, response.contentType, isError);
 }
 
-function send(
+/** Renders `data` and sends it. `original` is the `RestResponse` that the data came from, if there was one. */
+function renderAndSend(
   request: ViewRequest,
   data: unknown,
-  given: RestResponse | undefined,
+  original: RestResponse | undefined,
   contentType: string | undefined,
   isError: boolean,
 ): MaybePromise<void> {
   const { response: native, acceptedRenderer: renderer, acceptedMediaType: mediaType, environment, endpoint } = request;
   if (endpoint.vary && native.getHeader('vary') !== endpoint.vary) addVary(native, endpoint.vary);
 
-  // A handler may return one response to many requests, so each renders its own.
+  // A handler may return the same `RestResponse` to many requests, so each request renders a new one.
   const response = new RestResponse(filterBySchema(request, data, isError), {
     status: native.statusCode,
-    template: given?.template,
+    template: original?.template,
   });
   const renderTemplate = (template: string, values: object): Promise<string> =>
     environment.adapter.renderTemplate(native, template, values);
@@ -103,8 +119,8 @@ function send(
   response.rendererContext = { request, response, mediaType, isError, form, renderTemplate };
   return after(response.renderContent(), (content) => {
     const { rendererContext } = response;
-    if (given) {
-      Object.assign(given, { content, acceptedRenderer: renderer, acceptedMediaType: mediaType, rendererContext });
+    if (original) {
+      Object.assign(original, { content, acceptedRenderer: renderer, acceptedMediaType: mediaType, rendererContext });
     }
     write(request, response.status, content ?? '', contentType);
     request.detach();
@@ -113,36 +129,37 @@ function send(
 
 function write(request: ViewRequest, status: number, content: Content, contentType: string | undefined): void {
   const { response: native, acceptedRenderer: renderer, environment } = request;
-  native.statusCode =
-    request.etag?.isOfResponse && status < 300 ? tagAnswer(request, request.etag.value, status, content) : status;
+  const { etag } = request;
+  native.statusCode = etag?.isOfResponse && status < 300 ? applyEtag(request, etag.value, status, content) : status;
   if (isBodyStalled(request)) native.setHeader('Connection', 'close');
   if (content.length === 0 || BODILESS_STATUSES.has(native.statusCode)) {
     native.removeHeader('Content-Type');
     return environment.adapter.reply(native, undefined);
   }
-  const rendered = renderer.charset ? `${renderer.mediaType}; charset=${renderer.charset}` : renderer.mediaType;
-  // A page about the data is not the data, whatever type the handler gave that.
-  native.setHeader('Content-Type', renderer.isBrowsable ? rendered : (contentType ?? rendered));
+  const rendererType = renderer.charset ? `${renderer.mediaType}; charset=${renderer.charset}` : renderer.mediaType;
+  // The browsable API sends HTML, whatever content type the handler chose for the data.
+  native.setHeader('Content-Type', renderer.isBrowsable ? rendererType : (contentType ?? rendererType));
   environment.adapter.send(native, content);
 }
 
-/** Node can't drain a body that is left in a stream of the app's, so the connection could serve no other request. */
-function isBodyStalled({ arrival, native }: ViewRequest): boolean {
-  return arrival?.payload !== undefined && rawOf(native).httpVersionMajor === 1 && !rawOf(native).complete;
+/**
+ * Whether part of the body is stuck in a stream that the app created. Node can't drain such a body, so the connection
+ * can't serve another request.
+ */
+function isBodyStalled({ preRoute, native }: ViewRequest): boolean {
+  return preRoute?.payload !== undefined && rawOf(native).httpVersionMajor === 1 && !rawOf(native).complete;
 }
 
-/** Ends a row's tag with a digest of what is sent, unless the app has set its own, and gives the status that follows. */
-function tagAnswer(
-  { response, acceptedMediaType, method, headers }: ViewRequest,
-  state: string,
-  status: number,
-  content: Content,
-): number {
+/**
+ * Sets the `ETag` header to the row's fingerprint followed by a digest of the content, unless the app has set the
+ * header itself. Returns 304 if the client already has this content, and `status` otherwise.
+ */
+function applyEtag(request: ViewRequest, fingerprint: string, status: number, content: Content): number {
+  const { response, acceptedMediaType, method, headers } = request;
   if (response.hasHeader('etag')) return status;
-  const sent = acceptedMediaType + (typeof content === 'string' ? content : hash('sha256', content));
-  const tag = `${state}-${hash('sha256', sent).slice(0, 16)}`;
-  response.setHeader('ETag', `"${tag}"`);
-  return method === 'GET' && status === 200 && namesAny(headers['if-none-match'], (each) => each === tag)
-    ? 304
-    : status;
+  const representation = acceptedMediaType + (typeof content === 'string' ? content : hash('sha256', content));
+  const etag = `${fingerprint}-${hash('sha256', representation).slice(0, 16)}`;
+  response.setHeader('ETag', `"${etag}"`);
+  if (method !== 'GET' || status !== 200) return status;
+  return namesAny(headers['if-none-match'], (candidate) => candidate === etag) ? 304 : status;
 }

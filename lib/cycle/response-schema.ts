@@ -4,10 +4,10 @@ import { ValidationError } from '../http/validation-error.js';
 import { serves } from './route.js';
 import type { ViewRequest } from './view-request.js';
 
-/** Filters an answer's data by the response schema that the adapter has for its route, if it has one. */
+/** Filters a response's data through the route's response schema, if it has one. Only Fastify routes can have one. */
 export function filterBySchema(request: ViewRequest, data: unknown, isError: boolean): unknown {
   const { environment, response, route, native, acceptedRenderer, endpoint } = request;
-  // A 405 or the view's description is not an answer of the route whose guards it has borrowed.
+  // The schema does not apply to a 405 or to OPTIONS, which only use this route for its guards.
   if (typeof data !== 'object' || data === null || !serves(route, native.method)) return data;
   try {
     return environment.adapter.applyResponseSchema(response, data, acceptedRenderer.mediaType);
@@ -16,7 +16,7 @@ export function filterBySchema(request: ViewRequest, data: unknown, isError: boo
       throw new ValidationError("The route's response schema doesn't allow this choice of fields or expansions.");
     }
     if (!isError) throw error;
-    // The schema may describe Nest's errors rather than a view's, and a client's mistake must not become a 500.
+    // The schema may describe Nest's error format instead of a view's, and a client error must not turn into a 500.
     const { controller, key } = endpoint.handler;
     new Logger('RestFrameworkModule').warn(
       `The body of a ${response.statusCode} from ${controller.name}.${key} doesn't fit the route's response schema, so it was replaced: ${String(error)}`,

@@ -1,44 +1,47 @@
 import { rawOf, type NativeResponse } from '../http/native.js';
 
-/** What ties a view's Nest route to the cycle. There is one for each `Handler`. */
-export class Wiring {
-  /** Requests on their way to the route's function, until Nest has once handed that function its request. */
-  #unproven: Set<NativeResponse> | undefined = new Set();
+/**
+ * Connects a view's Nest route to the request cycle. Each view handler has one binding.
+ *
+ * The binding also helps the route function to tell who called it. The app's own code may call a view's method without
+ * a request, and the call is then passed on unchecked. A call from Nest would look the same if Nest stopped passing the
+ * request. So until Nest has passed a request once, the binding tracks the requests that are in flight.
+ */
+export class RouteBinding {
+  /** The responses of the requests in flight. Undefined once Nest is known to pass the request. */
+  #inFlight: Set<NativeResponse> | undefined = new Set();
 
   constructor(
-    /** The guards of the decorators that the handler was built from. */
-    readonly declarations: ReadonlySet<object>,
-    /** Where, after the method's own parameters, the route's function is given the adapter's request. */
+    /** The `DeclarationGuard`s of the decorators that the handler was built from. */
+    readonly declarationGuards: ReadonlySet<object>,
+    /** The index of the extra parameter, after the method's own, in which Nest passes the HTTP adapter's request. */
     readonly nativeIndex: number,
-    /** Of the parameters that take the `RestRequest`. */
+    /** The indexes of the parameters that receive the `RestRequest`. */
     readonly requestIndexes: readonly number[],
   ) {}
 
-  expect(response: NativeResponse): void {
-    this.#pending()?.add(response);
+  /** Records that a request has entered the route. */
+  trackRequest(response: NativeResponse): void {
+    this.#dropFinished();
+    this.#inFlight?.add(response);
   }
 
-  prove(): void {
-    this.#unproven = undefined;
+  /** Records that Nest has passed a request to the route function, which makes tracking unnecessary. */
+  confirmRequestIsPassed(): void {
+    this.#inFlight = undefined;
   }
 
-  /** Whether a call that came with no request could be Nest's. Once Nest is known to pass one, it can't. */
-  get isInDoubt(): boolean {
-    return Boolean(this.#pending()?.size);
+  /** Whether a call of the route function that has no request could have come from Nest. */
+  get mayBeCalledByNest(): boolean {
+    this.#dropFinished();
+    return Boolean(this.#inFlight?.size);
   }
 
-  #pending(): Set<NativeResponse> | undefined {
-    const responses = this.#unproven;
-    if (responses) {
-      for (const each of responses) if (rawOf(each).writableEnded || rawOf(each).destroyed) responses.delete(each);
+  #dropFinished(): void {
+    if (!this.#inFlight) return;
+    for (const response of this.#inFlight) {
+      const raw = rawOf(response);
+      if (raw.writableEnded || raw.destroyed) this.#inFlight.delete(response);
     }
-    return responses;
   }
-}
-
-/** For a request that has got somewhere without the steps before. It is a 500, and is logged. */
-export function outOfOrder(what: string): Error {
-  return new Error(
-    `${what}, so it is refused. Something has changed how Nest runs the route: a wrapper of its method, or a version of Nest that nestjs-rest-framework doesn't support.`,
-  );
 }

@@ -3,24 +3,28 @@ import { RestRequest } from '../http/request.js';
 import type { Method } from '../platform/controller-methods.js';
 import { dispatch } from './cycle.js';
 import { ViewRequest } from './view-request.js';
-import { outOfOrder, type Wiring } from './route-binding.js';
+import type { RouteBinding } from './route-binding.js';
+import { skippedStepError } from './skipped-step.js';
 
-/** What Nest calls in the place of a view's method. */
-export function routeFunction(method: Method, wiring: Wiring): Method {
+/** Wraps a view's method in the function that Nest calls for its route. The wrapper runs step 4 of `cycle.ts`. */
+export function routeFunction(method: Method, binding: RouteBinding): Method {
   return function (...parameters) {
-    const native = parameters[wiring.nativeIndex];
+    const native = parameters[binding.nativeIndex];
     const request = ViewRequest.find(native);
-    if (request?.route.wiring === wiring) {
-      wiring.prove();
+    if (request?.route.binding === binding) {
+      binding.confirmRequestIsPassed();
+      // The last argument is the native request, which the method itself does not declare.
       parameters.pop();
-      for (const index of wiring.requestIndexes) parameters[index] = request;
+      for (const index of binding.requestIndexes) parameters[index] = request;
       return dispatch(request, parameters, () => method.apply(this, parameters));
     }
 
-    if (isNativeRequest(native) || (wiring.isInDoubt && !parameters.some((each) => each instanceof RestRequest))) {
-      throw outOfOrder('A view was called without its request');
-    }
-    // Called by the app's own code, as `super.create(…)` or from a test, the method is itself.
+    const mayBeFromNest =
+      isNativeRequest(native) ||
+      (binding.mayBeCalledByNest && !parameters.some((parameter) => parameter instanceof RestRequest));
+    if (mayBeFromNest) throw skippedStepError('A view was called without its request');
+    // The app's own code called the method, for example as `super.create(…)` or in a test, so it runs without the
+    // cycle.
     return method.apply(this, parameters);
   };
 }

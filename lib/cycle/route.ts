@@ -1,66 +1,73 @@
 import type { Address } from '../endpoints/address.js';
 import type { NestHandler } from '../platform/adapter.js';
 import type { Routable } from '../platform/route-table.js';
-import type { Wiring } from './route-binding.js';
+import type { RouteBinding } from './route-binding.js';
 
-/** The routes that share a path, a host and a version. */
+/** A view is the set of routes that share a path, a host and a version. The routes differ in their HTTP method. */
 export interface View {
   readonly routes: Route[];
-  /** Kept by `allowOf`. */
+  /** The cached value of the `Allow` header. */
   allow?: string;
 }
 
-/** The app's own code on a route that has `@Body()`. */
-export interface BodyWatchers {
-  /** The stage after which the first of it runs. */
-  readonly firstAt: 'opened' | 'identified' | 'admitted';
-  /** Whether some of it reads a multipart body itself. */
-  readonly takesUploads: boolean;
+/** Describes the app's guards and interceptors on a route that has `@Body()`, since they may read the body. */
+export interface BodyConsumers {
+  /** The stage after which `req.body` must be set, because the first of the app's guards or interceptors runs next. */
+  readonly populateAfter: 'opened' | 'authenticated' | 'authorized';
+  /** Whether one of them reads multipart bodies itself, as `FileInterceptor` does. */
+  readonly readsUploads: boolean;
 }
 
+/** A route that Nest has registered. It is either part of a view or a plain route. */
 export interface Route extends Address {
   readonly view: View;
-  /** Nest's own handler: guards, interceptors, pipes, the controller's method and filters. */
+  /** Nest's handler for the route, which runs the guards, interceptors, pipes, controller method and filters. */
   readonly run: NestHandler;
-  /** Absent on a plain route, as are the rest. */
-  readonly wiring?: Wiring;
-  /** Asked for late, because an app adds global guards until it listens. */
-  readonly bodyWatchers?: () => BodyWatchers;
-  /** Our own query parameters that its `@Query()` DTO doesn't have. */
-  readonly foreignParameters?: readonly string[];
-  /** The `key` of each `@Body(key)` that a `FormPipe` cleans. */
+  /** Undefined on a plain route. */
+  readonly binding?: RouteBinding;
+  /**
+   * Set on a view that has `@Body()`. It is a function because an app can add global guards until it starts listening.
+   */
+  readonly bodyConsumers?: () => BodyConsumers;
+  /** The library's query parameters, such as `format`, that the route's `@Query()` DTO does not declare. */
+  readonly hiddenParameters?: readonly string[];
+  /** The `key` of each `@Body(key)` that a `FormPipe` cleans. The key of a plain `@Body()` is undefined. */
   readonly pipedKeys?: readonly (string | undefined)[];
 }
 
 export function isView(route: Route | undefined): boolean {
-  return route?.wiring !== undefined;
+  return route?.binding !== undefined;
 }
 
-/** The route whose guards and policies answer for the view's other methods: GET's, else the first. */
-function primaryOf({ routes }: View): Route | undefined {
-  const ours = routes.filter(isView);
-  return ours.find(({ method }) => method === 'GET') ?? ours[0];
+/**
+ * Returns the view's primary route, whose guards and policies apply to the methods that the view has no handler for. It
+ * is the GET route or, if there is none, the first route.
+ */
+function primaryRouteOf({ routes }: View): Route | undefined {
+  const viewRoutes = routes.filter(isView);
+  return viewRoutes.find(({ method }) => method === 'GET') ?? viewRoutes[0];
 }
 
-/** The primary route of the first view among routes that match a URL. */
-export function primaryAmong(routes: readonly Route[]): Route | undefined {
+/** Returns the primary route of the first view among the routes that match a URL, or undefined if all are plain. */
+export function primaryRouteAmong(routes: readonly Route[]): Route | undefined {
   const view = routes.find(isView)?.view;
-  return view && primaryOf(view);
+  return view && primaryRouteOf(view);
 }
 
-/** The route that serves the method or, failing that, the one that will answer 405. */
-export function answererOf(routes: readonly Route[], method: string): Route | undefined {
-  return routes.find((route) => serves(route, method)) ?? primaryAmong(routes);
+/** Returns the route that serves the method or, if there is none, the primary route that will respond with a 405. */
+export function respondingRouteOf(routes: readonly Route[], method: string): Route | undefined {
+  return routes.find((route) => serves(route, method)) ?? primaryRouteAmong(routes);
 }
 
+/** Whether the route handles this HTTP method. A GET route also handles HEAD. */
 export function serves(route: Routable, method: string): boolean {
   return route.method === method || route.method === 'ALL' || (method === 'HEAD' && route.method === 'GET');
 }
 
 const METHOD_ORDER = ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'HEAD', 'OPTIONS'];
 
-/** For the `Allow` header. */
-export function allowOf(view: View): string {
+/** Returns the value of the view's `Allow` header. */
+export function allowHeaderOf(view: View): string {
   return (view.allow ??= allowedMethods(view).join(', '));
 }
 

@@ -8,27 +8,38 @@ import { planOf } from '../forms/plan.js';
 import { after, Memo, type MaybePromise } from '../http/maybe-promise.js';
 import type { Form } from '../http/form.js';
 
-type Part = 'body' | 'query';
+type RequestPart = 'body' | 'query';
 
-/** What forms have made of one request. Each cleans the body or the query once, whatever comes of it. */
-export class Cleanings {
-  readonly #done: { part: Part; plan: FormPlan; many: boolean; result: Memo }[] = [];
+interface CacheEntry {
+  readonly part: RequestPart;
+  readonly plan: FormPlan;
+  readonly many: boolean;
+  readonly result: Memo;
+}
+
+/** Makes sure that each form validates a request's body or query only once. Errors are cached as well as results. */
+export class ValidationCache {
+  readonly #entries: CacheEntry[] = [];
 
   constructor(private readonly request: EndpointRequest) {}
 
-  /** With no form given, it is the view's. */
-  of(part: Part, form?: Form): MaybePromise<unknown> {
+  /** Returns the cleaned body or query, or throws a `ValidationError`. `form` defaults to the view's form. */
+  clean(part: RequestPart, form?: Form): MaybePromise<unknown> {
     const { endpoint, environment, method } = this.request;
-    const plan = form ? planOf(form) : part === 'body' ? endpoint.bodyForm : endpoint.queryForm;
+    const viewPlan = part === 'body' ? endpoint.bodyForm : endpoint.queryForm;
+    const plan = form ? planOf(form) : viewPlan;
     if (!plan) throw new Error(`The view has no form for ${method}. Pass one, or add @UseForms.`);
     const many = part === 'body' && !form && endpoint.takesList;
 
-    let done = this.#done.find((each) => each.part === part && each.plan === plan && each.many === many);
-    if (!done) {
-      const clean = (): Outcome => (part === 'body' ? this.#cleanBody(plan, many) : cleanQuery(plan, this.request));
-      this.#done.push((done = { part, plan, many, result: new Memo(() => requireClean(clean(), environment.forms)) }));
-    }
-    return done.result.read();
+    const cached = this.#entries.find((entry) => entry.part === part && entry.plan === plan && entry.many === many);
+    if (cached) return cached.result.read();
+
+    const result = new Memo(() => {
+      const outcome = part === 'body' ? this.#cleanBody(plan, many) : cleanQuery(plan, this.request);
+      return requireClean(outcome, environment.forms);
+    });
+    this.#entries.push({ part, plan, many, result });
+    return result.read();
   }
 
   #cleanBody(plan: FormPlan, many: boolean): Outcome {

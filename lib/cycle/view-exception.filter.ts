@@ -12,16 +12,20 @@ import { SETTINGS, type Settings } from '../endpoints/settings.js';
 import type { MaybePromise } from '../http/maybe-promise.js';
 import { requiresFilter } from '../platform/hidden-methods.js';
 import { listControllers } from '../platform/modules.js';
-import { announce, answerFromFilter } from './error-handling.js';
+import { setErrorHeaders, respondFromFilter } from './error-handling.js';
 
 class NeverThrown {}
 
+/** A filter that catches no errors. */
 @Catch(NeverThrown)
 class IdleFilter implements ExceptionFilter {
   catch(): void {}
 }
 
-/** The one way out for a view's `HttpException`s. Any other error is left to the app's filters and logs. */
+/**
+ * Turns each `HttpException` of a view into a response, through the module's `exceptionHandler`. Other errors are left
+ * to the app's filters and logging.
+ */
 @Catch(HttpException)
 export class ViewExceptionFilter implements ExceptionFilter, OnModuleInit {
   constructor(
@@ -29,27 +33,30 @@ export class ViewExceptionFilter implements ExceptionFilter, OnModuleInit {
     private readonly adapterHost: HttpAdapterHost,
     private readonly modules: ModulesContainer,
   ) {
-    // A filter can't hand an error on, so to leave errors to the app it must be one that catches none.
+    // Nest does not let a filter pass an error on, so leaving errors to the app takes a filter that catches none.
     if (settings?.exceptionHandler === false) return new IdleFilter() as unknown as ViewExceptionFilter;
   }
 
-  /** Nest builds this wherever one of our decorators is used, which makes it the place to notice a missing module. */
+  /**
+   * Throws at startup if `RestFrameworkModule` is missing. The check is here because Nest creates this filter in every
+   * module that uses one of the library's decorators.
+   */
   onModuleInit(): void {
-    if (!this.settings && this.adapterHost.httpAdapter) throw missingModule(this.modules);
+    if (!this.settings && this.adapterHost.httpAdapter) throw missingModuleError(this.modules);
   }
 
   catch(exception: HttpException, host: ArgumentsHost): MaybePromise<void> {
     if (host.getType() !== 'http') throw exception;
-    return answerFromFilter(host, true, (request) => {
+    return respondFromFilter(host, true, (request) => {
       const { exceptionHandler } = request.environment.settings;
-      announce(request, exception);
+      setErrorHeaders(request, exception);
       if (!exceptionHandler) throw exception;
       return exceptionHandler(exception, { request });
     });
   }
 }
 
-function missingModule(modules: ModulesContainer): Error {
+function missingModuleError(modules: ModulesContainer): Error {
   const names = listControllers(modules).flatMap(({ type }) =>
     requiresFilter(type, ViewExceptionFilter) ? [type.name] : [],
   );

@@ -18,25 +18,36 @@ import { parseQuery } from '../parsers/form.parser.js';
 import { checkPermissions } from '../permissions/check-permissions.js';
 import type { Subject } from '../permissions/combinations.js';
 import type { App } from './app.js';
-import { arrivalOf, forgetArrival, type Arrival } from './pre-route-state.js';
-import { Cleanings } from './validation-cache.js';
+import { preRouteStateOf, clearPreRouteState, type PreRouteState } from './pre-route-state.js';
+import { ValidationCache } from './validation-cache.js';
 import { RequestBody } from './request-body.js';
 import type { Route } from './route.js';
-import { outOfOrder } from './route-binding.js';
+import { skippedStepError } from './skipped-step.js';
 
-// Not a property: on Express each request has a shape of its own, so even to find one absent would slow a plain route.
+/**
+ * The `ViewRequest` of each native request. It is not kept in a property, because on Express every request has its own
+ * hidden class in V8, so even looking up a missing property would slow down plain routes.
+ */
 const attached = new WeakMap<object, ViewRequest>();
 const ANONYMOUS = Object.freeze(new AnonymousUser());
 
-/** How far a request has come. It is `judged` once its permissions are asked, and `filled` once `@Body()` has its body. */
-type Stage = 'opened' | 'identified' | 'judged' | 'admitted' | 'filled';
+/** How far a request has come through the steps of `cycle.ts`. */
+type Stage =
+  | 'opened'
+  // The authenticators have run. The caller may still be anonymous.
+  | 'authenticated'
+  // The permission checks have started.
+  | 'authorizing'
+  | 'authorized'
+  // `BodyInterceptor` has checked the body. Only a route with `@Body()` reaches this stage.
+  | 'bodyReady';
 
-/** The state of one request. The steps of `cycle.ts` change it. */
+/** The implementation of `RestRequest`. It holds the state of one request, which the steps of `cycle.ts` update. */
 export class ViewRequest extends EndpointRequest {
   readonly method: string;
   readonly url: string;
   readonly format: string | undefined;
-  readonly arrival: Arrival | undefined;
+  readonly preRoute: PreRouteState | undefined;
   readonly isProbe: boolean;
   stage: Stage = 'opened';
   negotiated: Negotiated | undefined;
@@ -44,17 +55,20 @@ export class ViewRequest extends EndpointRequest {
   auth: unknown;
   authenticator: Authenticator | undefined;
   subject: Subject;
-  /** What the handler returned, if that was a `RestResponse`. */
+  /** The handler's result, if it was a `RestResponse`. */
   result: RestResponse | undefined;
-  isAnswered = false;
+  hasResponded = false;
 
   #params: RestRequest['params'] | undefined;
   #body: RequestBody | undefined;
   #queryParams: URLSearchParams | undefined;
-  #cleanings: Cleanings | undefined;
+  #cleanings: ValidationCache | undefined;
   #data: Promise<unknown> | undefined;
 
-  /** With an `original`, it is that request as it would be with this route's method. */
+  /**
+   * Passing `original` creates a probe: a copy of that request, as if it had been sent to `route` with the route's
+   * method. A probe is used to check permissions, and never runs a handler.
+   */
   constructor(
     readonly native: NativeRequest,
     readonly response: NativeResponse,
@@ -64,15 +78,16 @@ export class ViewRequest extends EndpointRequest {
     original?: ViewRequest,
   ) {
     super();
-    this.method = original ? route.method : native.method === 'HEAD' && route.method !== 'HEAD' ? 'GET' : native.method;
+    this.method = original ? route.method : effectiveMethod(native, route);
     this.isProbe = original !== undefined;
-    this.arrival = original ? original.arrival : arrivalOf(native);
-    this.url = original?.url ?? this.arrival?.url ?? native.originalUrl ?? native.url;
-    this.format = this.arrival?.format ?? formatParameter(this.url);
+    this.preRoute = original ? original.preRoute : preRouteStateOf(native);
+    this.url = original?.url ?? this.preRoute?.url ?? native.originalUrl ?? native.url;
+    this.format = this.preRoute?.format ?? formatParameter(this.url);
     this.negotiated = original?.negotiated;
     this.#body = original?.body;
   }
 
+  /** Returns the request that is attached to an HTTP adapter's request, or undefined if there is none. */
   static find(native: unknown): ViewRequest | undefined {
     return attached.get(native as object);
   }
@@ -80,21 +95,24 @@ export class ViewRequest extends EndpointRequest {
   static require(native: unknown): ViewRequest {
     const request = ViewRequest.find(native);
     if (request) return request;
-    throw outOfOrder('A request came to a view without passing its router');
+    throw skippedStepError('A request reached a view without passing through the view router');
   }
 
+  /** Lets guards, interceptors and filters find this request from the HTTP adapter's request. */
   attach(): void {
     attached.set(this.native, this);
-    this.arrival?.restoreHeaders?.();
+    this.preRoute?.restoreHeaders?.();
   }
 
-  /** Nest holds on to the adapter's request until a full collection, and all of this would be kept with it. */
+  /**
+   * Releases this request's memory early. Nest keeps the HTTP adapter's request alive until a full garbage collection.
+   */
   detach(): void {
     attached.delete(this.native);
-    forgetArrival(this.native);
+    clearPreRouteState(this.native);
   }
 
-  identify({ user, auth, authenticator }: Caller): void {
+  setCaller({ user, auth, authenticator }: Caller): void {
     this.native.user = this.user = user;
     this.auth = auth;
     this.authenticator = authenticator;
@@ -102,19 +120,21 @@ export class ViewRequest extends EndpointRequest {
 
   asSentTo(address: Address, parameters?: PathParameters): ViewRequest {
     const { native, environment, authenticator, user, auth } = this;
-    const other = this.asStandIn(address, parameters, native);
-    const isKnown = other.authenticators.some((each) => each.constructor === authenticator?.constructor);
-    if (isKnown || authenticator === environment.testAuthenticator) Object.assign(other, { user, auth, authenticator });
-    return other;
+    const probe = this.asAnonymousProbe(address, parameters, native);
+    const acceptsCaller =
+      probe.authenticators.some((candidate) => candidate.constructor === authenticator?.constructor) ||
+      authenticator === environment.testAuthenticator;
+    if (acceptsCaller) Object.assign(probe, { user, auth, authenticator });
+    return probe;
   }
 
-  /** Nobody has been identified in it. */
-  asStandIn(address: Address, parameters: PathParameters | undefined, native: NativeRequest): ViewRequest {
+  /** Creates a probe of another route, in which the caller has not been authenticated. */
+  asAnonymousProbe(address: Address, parameters: PathParameters | undefined, native: NativeRequest): ViewRequest {
     const { response, environment } = this;
-    const other = new ViewRequest(native, response, environment, address as Route, address.endpoint as Endpoint, this);
-    other.#params = parameters as RestRequest['params'] | undefined;
-    if (parameters) other.#queryParams = new URLSearchParams();
-    return other;
+    const probe = new ViewRequest(native, response, environment, address as Route, address.endpoint as Endpoint, this);
+    probe.#params = parameters as RestRequest['params'] | undefined;
+    if (parameters) probe.#queryParams = new URLSearchParams();
+    return probe;
   }
 
   override get params(): RestRequest['params'] {
@@ -126,7 +146,8 @@ export class ViewRequest extends EndpointRequest {
   }
 
   async checkObjectPermissions(object: unknown): Promise<void> {
-    await checkPermissions(this.endpoint.permissions, this, (this.subject = { object }));
+    this.subject = { object };
+    await checkPermissions(this.endpoint.permissions, this, this.subject);
   }
 
   checkSameSite(): void {
@@ -141,7 +162,7 @@ export class ViewRequest extends EndpointRequest {
     return this.endpoint.authenticators;
   }
 
-  /** Until negotiation has succeeded, the first renderer stands in. */
+  /** The negotiated renderer, or the view's first renderer until negotiation has succeeded. */
   get acceptedRenderer(): Renderer {
     return this.negotiated?.renderer ?? (this.endpoint.renderers[0] as Renderer);
   }
@@ -155,15 +176,15 @@ export class ViewRequest extends EndpointRequest {
   }
 
   get contentType(): string {
-    return this.arrival?.contentType ?? this.headers['content-type'] ?? '';
+    return this.preRoute?.contentType ?? this.headers['content-type'] ?? '';
   }
 
   get body(): RequestBody {
-    return (this.#body ??= new RequestBody(this, this.response, this.environment, this.arrival));
+    return (this.#body ??= new RequestBody(this, this.response, this.environment, this.preRoute));
   }
 
-  get cleanings(): Cleanings {
-    return (this.#cleanings ??= new Cleanings(this));
+  get validationCache(): ValidationCache {
+    return (this.#cleanings ??= new ValidationCache(this));
   }
 
   get stream(): Readable {
@@ -179,18 +200,25 @@ export class ViewRequest extends EndpointRequest {
   }
 
   async cleanedData<T>(form?: Form<T>): Promise<T> {
-    return (await this.cleanings.of('body', form)) as T;
+    return (await this.validationCache.clean('body', form)) as T;
   }
 
   async cleanedParams<T>(form?: Form<T>): Promise<T> {
-    return (await this.cleanings.of('query', form)) as T;
+    return (await this.validationCache.clean('query', form)) as T;
   }
 }
 
-function formatParameter(url: string): string | undefined {
-  return (url.includes('format=') && queryOf(url).getAll('format').at(-1)) || undefined;
+/** A view sees HEAD as GET, unless it has a HEAD route of its own. */
+function effectiveMethod(native: NativeRequest, route: Route): string {
+  return native.method === 'HEAD' && route.method !== 'HEAD' ? 'GET' : native.method;
 }
 
-export function isAdmitted({ stage }: ViewRequest): boolean {
-  return stage === 'admitted' || stage === 'filled';
+/** Returns the last `?format=` value, or undefined if it is missing or empty. */
+function formatParameter(url: string): string | undefined {
+  if (!url.includes('format=')) return undefined;
+  return queryOf(url).getAll('format').at(-1) || undefined;
+}
+
+export function isAuthorized({ stage }: ViewRequest): boolean {
+  return stage === 'authorized' || stage === 'bodyReady';
 }

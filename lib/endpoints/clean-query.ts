@@ -6,26 +6,32 @@ import { JSONPRenderer } from '../renderers/jsonp.renderer.js';
 import type { Endpoint } from './endpoint.js';
 import type { EndpointRequest } from './view-catalog.js';
 
-/** What the built-in paginators read, unless they are told otherwise. */
-const USUAL_PAGE_KEYS = ['page', 'page_size', 'limit', 'offset', 'cursor'];
+/** The query parameters that the built-in paginators read by default. */
+const DEFAULT_PAGE_KEYS = ['page', 'page_size', 'limit', 'offset', 'cursor'];
 
+/** Validates a request's query string with a form. */
 export function cleanQuery(plan: FormPlan, request: EndpointRequest): Outcome {
   const { queryParams, endpoint, subject, environment } = request;
   const reservedKeys = environment.forms.unknownKeys === 'refuse' ? reservedKeysOf(endpoint) : undefined;
   return cleanData(plan, queryParams, { request, reservedKeys, instance: subject?.object });
 }
 
-/** The keys of a query that are never unknown to its form. Only a viewset's list is sure to have no other paginator. */
+/** Returns the query parameters that a form must not reject as unknown, because the library itself reads them. */
 export function reservedKeysOf(endpoint?: Endpoint): string[] {
-  const { pagination, role } = endpoint?.handler ?? {};
-  const pageKeys = pagination ? Object.keys(pagination.parameters) : role === 'list' ? [] : USUAL_PAGE_KEYS;
   const takesCallback = endpoint?.renderers.some((renderer) => renderer instanceof JSONPRenderer) ?? true;
   return [
     'format',
     '_method',
     IF_MATCH_PARAMETER,
     ...(takesCallback ? ['callback'] : []),
-    ...pageKeys,
+    ...pageKeysOf(endpoint),
     ...(endpoint?.query?.fields.keys() ?? []),
   ];
+}
+
+/** A handler may use a paginator without declaring it. Only a viewset's list action is known not to. */
+function pageKeysOf(endpoint: Endpoint | undefined): string[] {
+  const { pagination, role } = endpoint?.handler ?? {};
+  if (pagination) return Object.keys(pagination.parameters);
+  return role === 'list' ? [] : DEFAULT_PAGE_KEYS;
 }

@@ -17,35 +17,39 @@ import type { Endpoint } from './endpoint.js';
 
 export const FORMAT_SUFFIX = /\.([a-z0-9]+)\/?$/;
 
-/** What a URL is for. */
+/** The route that a URL leads to, and the URL's path parameters. */
 export interface Match {
   readonly address: Address;
   readonly parameters: PathParameters;
 }
 
+/** Whether the endpoint accepts `format` as a URL suffix, such as `.json`. */
 export function offersSuffix(endpoint: Endpoint | undefined, format: string): boolean {
-  return endpoint !== undefined && endpoint.hasSuffixes && endpoint.renderers.some((each) => each.format === format);
+  return (
+    endpoint !== undefined && endpoint.hasSuffixes && endpoint.renderers.some((renderer) => renderer.format === format)
+  );
 }
 
-/** Where an app's viewsets are: from a name to a URL, and from a URL to a route. */
+/** Builds URLs for an app's viewsets, and resolves URLs back to routes, like Django's `reverse` and `resolve`. */
 export class Directory {
-  /** Set as soon as there is an adapter. */
+  /** Set as soon as the app has an HTTP adapter. */
   routes: RouteTable<Address> | undefined;
   readonly #checks: (() => void)[] = [];
   readonly #writers = new WeakMap<Address, (parameters: Record<string, string>) => string>();
 
   constructor(private readonly trailingSlash: boolean) {}
 
-  /** Runs `check` once every route is known. */
+  /** Registers a check to run at startup, once all routes are known. */
   expect(check: () => void): void {
     this.#checks.push(check);
   }
 
+  /** Runs the registered checks. */
   check(): void {
     for (const check of this.#checks.splice(0)) check();
   }
 
-  /** One route for each path that a viewset has for its list, or for its rows: GET's where there is one. */
+  /** Returns one route for each list path, or each row path, of the app's viewsets. It prefers the GET route. */
   viewsets(place: 'list' | 'row'): ViewSetAddress[] {
     const found = new Map<string, ViewSetAddress>();
     for (const address of this.routes?.all ?? []) {
@@ -56,24 +60,33 @@ export class Directory {
     return [...found.values()];
   }
 
+  /**
+   * Returns the URL of a viewset's list, or of a row if there is a `key`. The key may also be an object of path
+   * parameters. Throws if no viewset has the name, or if the name is ambiguous.
+   */
   reverse(request: RoutedRequest, name: string, key?: unknown): string {
-    const given = isPlainRecord(key) ? key : undefined;
+    const keyParameters = isPlainRecord(key) ? key : undefined;
     const named = (place: 'list' | 'row'): ViewSetAddress[] =>
       this.viewsets(place).filter((address) => viewSetNameOf(address) === name);
-    const rows = named('row').filter(({ endpoint }) => !given || endpoint.handler.viewset.lookup in given);
-    const isRow = given ? rows.length > 0 : key !== undefined;
+    const rows = named('row').filter(
+      ({ endpoint }) => !keyParameters || endpoint.handler.viewset.lookup in keyParameters,
+    );
+    const isRow = keyParameters ? rows.length > 0 : key !== undefined;
     const addresses = isRow ? rows : named('list');
     const address = nearest(addresses, request);
     if (!address) throw new Error(`No viewset named "${name}" has a route for ${isRow ? 'a row' : 'its list'}.`);
-    const rivals = rivalsAmong(addresses);
-    if (rivals.includes(address)) {
-      throw new Error(`${controllersOf(rivals)} are each named "${name}". Give one of them another name.`);
+    const ambiguous = rivalsAmong(addresses);
+    if (ambiguous.includes(address)) {
+      throw new Error(`${controllersOf(ambiguous)} are each named "${name}". Give one of them another name.`);
     }
-    const own = given ?? (isRow ? { [address.endpoint.handler.viewset.lookup]: key } : {});
-    return this.linker(address, request)({ ...request.params, ...own });
+    const rowParameter = isRow ? { [address.endpoint.handler.viewset.lookup]: key } : {};
+    return this.linker(address, request)({ ...request.params, ...(keyParameters ?? rowParameter) });
   }
 
-  /** Writes links to one route, in the format that the request asked for. With no request they are paths. */
+  /**
+   * Returns a function that builds URLs for a route from its path parameters. The URLs keep the format that the request
+   * asked for. Without a request, they are paths with no origin.
+   */
   linker(address: Address, request: RestRequest | undefined): (parameters: PathParameters) => string {
     const { endpoint, path } = address;
     const write = this.#writers.get(address) ?? compile(path.replace(/\/+$/, ''), { encode: false });
@@ -83,42 +96,47 @@ export class Directory {
     return (parameters) => {
       const texts: Record<string, string> = {};
       for (const [name, value] of Object.entries(parameters)) if (value != null) texts[name] = encodeParameter(value);
-      const written = write(texts);
-      // A client would resolve these two segments away, unless something follows the dots.
-      if (/\/\.\.?$/.test(written) && !ending.startsWith('.')) {
-        return `${origin}${written}.${endpoint?.renderers[0]?.format}`;
+      const filledPath = write(texts);
+      // A client would remove a final `.` or `..` segment, so a format suffix is added to protect it.
+      if (/\/\.\.?$/.test(filledPath) && !ending.startsWith('.')) {
+        return `${origin}${filledPath}.${endpoint?.renderers[0]?.format}`;
       }
-      const [suffix, format = ''] = FORMAT_SUFFIX.exec(written) ?? [];
-      const isMisread = suffix && offersSuffix(endpoint, format);
-      return origin + (isMisread ? `${written.slice(0, -suffix.length)}%2E${format}` : written) + ending;
+      // If a key ends in something like `.json`, its dot is escaped so that it is not read as a format suffix.
+      const [suffix, format = ''] = FORMAT_SUFFIX.exec(filledPath) ?? [];
+      const looksLikeSuffix = suffix && offersSuffix(endpoint, format);
+      return origin + (looksLikeSuffix ? `${filledPath.slice(0, -suffix.length)}%2E${format}` : filledPath) + ending;
     };
   }
 
-  /** The view that a URL or a path would reach. Its host is not compared, since a site may have several names. */
+  /**
+   * Returns the view that a URL or a path leads to, or undefined if there is none. The URL's host is ignored, because a
+   * site may have several host names.
+   */
   match(url: string, { native }: RestRequest): Match | undefined {
     const { routes } = this;
     const path = /^(?:https?:\/\/[^/?#]*)?(\/[^?#]*)/i.exec(url)?.[1];
     if (!routes || path === undefined) return undefined;
-    const viewAt = (each: string): Address | undefined =>
-      routes.find(native, each).find(({ endpoint }) => endpoint?.handler.isView);
+    const viewAt = (candidate: string): Address | undefined =>
+      routes.find(native, candidate).find(({ endpoint }) => endpoint?.handler.isView);
     const [suffix, format = ''] = FORMAT_SUFFIX.exec(path) ?? [];
-    const bare =
+    const barePath =
       suffix && offersSuffix(viewAt(path.slice(0, -suffix.length))?.endpoint, format)
         ? path.slice(0, -suffix.length)
         : path;
-    const address = viewAt(bare);
+    const address = viewAt(barePath);
     try {
-      return address && { address, parameters: routes.paramsOf(address, bare) };
+      return address && { address, parameters: routes.paramsOf(address, barePath) };
     } catch {
-      // Its escapes can't be decoded.
+      // The path has invalid percent-encoding.
       return undefined;
     }
   }
 
+  /** Returns what follows a link's path: a trailing slash, a format suffix or `?format=`. */
   #endingFor(endpoint: Endpoint | undefined, request: RestRequest | undefined): string {
     const slash = this.trailingSlash ? '/' : '';
     const format = request?.format;
-    if (!request || !format || !endpoint?.renderers.some((each) => each.format === format)) return slash;
+    if (!request || !format || !endpoint?.renderers.some((renderer) => renderer.format === format)) return slash;
     const wasSuffix = endpoint.hasSuffixes && !queryOf(request.url).has('format');
     return wasSuffix ? `.${format}` : `${slash}?format=${encodeURIComponent(format)}`;
   }

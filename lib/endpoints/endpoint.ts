@@ -12,6 +12,7 @@ import type { NestRoute } from '../platform/controller-methods.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
 import type { Throttle } from '../throttling/throttle.js';
 
+/** The pluggable objects that decide how a view handles a request. The library calls each of them a policy. */
 export interface Policies {
   readonly renderers: readonly Renderer[];
   readonly parsers: readonly Parser[];
@@ -20,87 +21,103 @@ export interface Policies {
   readonly throttles: readonly Throttle[];
 }
 
-/** What a route of one of our base classes is for. */
+/**
+ * The purpose of a route that one of the library's base classes declares. `list` and `action` are a viewset's actions,
+ * and `root` is the API root. A `placeholder` exists only so that a viewset's path with no actions responds with a 405.
+ */
 export type Role = 'list' | 'action' | 'placeholder' | 'root' | 'signIn' | 'signOut';
 
-/** What is known of one of a viewset's actions. */
+/** Describes the viewset that an action belongs to. */
 export interface ViewSetMetadata {
-  /** Absent where its path is to give it one. */
+  /** The viewset's `name` option. If it is undefined, the name comes from the viewset's path. */
   readonly name: string | undefined;
-  /** The path parameter that names a row. */
+  /** The name of the path parameter that identifies a row. */
   readonly lookup: string;
+  /** Whether the action's URL is that of the list or that of one row. */
   readonly place: 'list' | 'row';
-  /** Whether its serializer is one that `serializers` has for this action. */
+  /** Whether the viewset's `serializers` option gives this action its own serializer. */
   readonly isChosen?: boolean;
 }
 
+/** A handler's parameter that has one of the library's parameter decorators. */
 export interface ViewParameter {
   readonly index: number;
   readonly kind: 'CleanedData' | 'CleanedParams' | 'CurrentUser';
   readonly form?: Form;
 }
 
-/** One HTTP method of one controller method, as the decorators declare it. Apps in one process share it. */
+/**
+ * One HTTP method of one controller method, as its decorators declare it. It holds no state of any app, so all apps in
+ * a process share it.
+ */
 export interface Handler {
   readonly controller: Type<object>;
+  /** The name of the controller's method. */
   readonly key: string;
-  /** The name of the controller's function that Nest routes this HTTP method to. */
+  /** The name of the generated function that Nest routes this HTTP method to. */
   readonly routeKey: string;
   readonly httpMethod: string;
-  /** False for a plain route that only has its answers negotiated. */
+  /** False for a plain Nest route, which gets only content negotiation, and only with `NegotiationInterceptor`. */
   readonly isView: boolean;
+  /** The name that OPTIONS and the browsable API show. */
   readonly name: string;
   readonly description?: string;
   readonly role?: Role;
   readonly viewset?: ViewSetMetadata;
   readonly pagination?: Paginator;
-  /** Whether `@ApiView` declared it. */
+  /** Whether the view was declared with `@ApiView`. */
   readonly isFunctionView?: boolean;
   /** Whether the controller's method serves other HTTP methods too. */
   readonly isShared?: boolean;
-  /** Whether its data is its serializer's. A viewset's other routes may return anything. */
+  /**
+   * Whether the handler's result is the serializer's resource. A route that an app adds to a viewset may return
+   * anything.
+   */
   readonly servesResource?: boolean;
   readonly isCsrfExempt?: boolean;
   readonly parameters: readonly ViewParameter[];
   readonly nest: NestRoute;
 }
 
-/** What a viewset's action does around its serializer. */
+/** Adds field selection, expansion and ETags to a viewset's action, around the work of its serializer. */
 export interface Presenter {
-  /** The query parameters that it reads. */
+  /** The query parameters that the presenter reads. */
   readonly parameters: ReadonlyMap<string, FieldDescription>;
-  /** Whether its rows have entity tags. */
+  /** Whether the action's rows have ETags. */
   readonly hasEtags: boolean;
   readonly requiresIfMatch: boolean;
-  /** Whether the controller overrides nothing that sees the action's rows. */
+  /** Whether the controller overrides none of the methods that see the action's rows. */
   readonly isDefault: boolean;
-  /** Before the handler, so that a request is refused before anything is written. */
+  /** Runs before the handler, so that an invalid request is rejected before any row is written. */
   prepare(request: RestRequest): MaybePromise<void>;
+  /** Serializes the rows in the handler's result. */
   present(data: unknown, request: RestRequest): unknown;
 }
 
-/** A handler in one module of one app, with its policies built and its forms planned. */
+/** A handler in one module of one app, with its policies instantiated and its forms planned. It is built at startup. */
 export interface Endpoint extends Policies {
   readonly handler: Handler;
   readonly bodyForm?: FormPlan;
-  /** What `cleanedParams` cleans with: the app's form, or else `listForm`. */
+  /** The form that `cleanedParams` validates with: the app's form, or else `listForm`. */
   readonly queryForm?: FormPlan;
-  /** A viewset's filters, search and ordering. */
+  /** The form for a viewset's filter, search and ordering parameters. */
   readonly listForm?: FormPlan;
-  /** The fields of both, and the presenter's parameters. */
+  /** Describes all query parameters: those of `queryForm`, `listForm` and the presenter. */
   readonly query?: FormDescription;
-  /** Whether the body is a list of what `bodyForm` cleans. */
+  /** Whether the body is a list, each item of which is validated by `bodyForm`. */
   readonly takesList: boolean;
   readonly serializer?: BaseSerializer;
-  /** A viewset's own serializer, which `serializer` is unless this route has another. */
+  /** The viewset's main serializer. It is the same as `serializer`, unless this route has its own. */
   readonly resource?: BaseSerializer;
   readonly presenter?: Presenter;
+  /** Whether the URL may end in a format suffix, such as `.json`. */
   readonly hasSuffixes: boolean;
+  /** The value of the `Vary` header, or an empty string if none is needed. */
   readonly vary: string;
 }
 
-/** The key of a viewset's method that says whether a request may have the object that it is about. */
+/** The key of the viewset method that checks whether a request may access the row that its URL names. */
 export const CHECK_OBJECT = Symbol('checkObject');
 
-/** The key of the name of the path parameter that says which object that is. */
+/** The key of the viewset property that holds the name of the path parameter that identifies a row. */
 export const LOOKUP = Symbol('lookup');

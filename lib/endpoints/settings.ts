@@ -10,44 +10,61 @@ import type { Negotiator } from '../negotiation/negotiator.js';
 import type { Permission } from '../permissions/permission.js';
 import type { Throttle, ThrottleStore } from '../throttling/throttle.js';
 
-/** An instance, or a class to be built with dependency injection. */
+/** An instance, or a class for Nest to instantiate with dependency injection. */
 export type Ref<T> = T | Type<T>;
 
+/**
+ * The options of `RestFrameworkModule`. The lists of policies are defaults for all views. A decorator such as
+ * `@UsePermissions` replaces the list for one class or method.
+ */
 export interface RestFrameworkOptions {
-  /** JSON and the browsable API by default. */
+  /** The formats that views respond in. Defaults to JSON and the browsable API. */
   renderers?: readonly Ref<Renderer>[];
-  /** JSON, form and multipart by default. */
+  /** The formats of request body that views accept. Defaults to JSON, URL-encoded forms and multipart forms. */
   parsers?: readonly Ref<Parser>[];
-  /** `UpstreamAuthentication` by default. */
+  /** The ways to identify the caller, tried in order. Defaults to `UpstreamAuthentication`, which uses `req.user`. */
   authenticators?: readonly Ref<Authenticator>[];
-  /** `AllowAny` by default: every view is open to all. */
+  /**
+   * The permissions that must all allow a request. Defaults to `AllowAny`, which leaves every view open to everyone.
+   */
   permissions?: readonly Ref<Permission>[];
-  /** None by default. */
+  /** The rate limits that apply to views. There are none by default. */
   throttles?: readonly Ref<Throttle>[];
-  /** In this process's memory by default. */
+  /** Where throttles keep their counts. Defaults to the memory of this process. */
   throttleStore?: Ref<ThrottleStore>;
+  /** Functions that tell the library how to read your user objects. */
   users?: Partial<UserReader>;
-  /** Whether `/snippets.json` chooses a format. True by default. */
+  /** Whether a URL suffix can choose the format, as in `/snippets.json`. Defaults to true. */
   formatSuffixes?: boolean;
-  /** Whether the links to viewsets end in a slash. True by default. URLs are served with one or without. */
+  /** Whether links to viewsets end in a slash. Defaults to true. Requests are accepted with or without the slash. */
   trailingSlash?: boolean;
-  /** Whether a POST may stand for PUT, PATCH or DELETE, as an HTML form needs. False by default. */
+  /**
+   * Whether a POST may override its method with PUT, PATCH or DELETE, which HTML forms can't send. Defaults to false.
+   */
   browserForms?: boolean;
-  /** Origins, such as `https://app.example.com`, that may write with a session besides this one. */
+  /** Other origins, such as `https://app.example.com`, that may send writes that are authenticated by a session. */
   trustedOrigins?: readonly string[];
-  /** Keys the digests in entity tags, so that nobody can test a guess at a hidden column. The same in every process. */
+  /**
+   * The secret key for the hashes in ETags. It keeps clients from testing guesses at a hidden column against an ETag.
+   * Use the same value in every process.
+   */
   tagSecret?: string;
-  /** The transaction that the app has open for the caller, as `save` accepts it. Every read and write of that database uses it. */
+  /**
+   * Returns the transaction that your app has open for the current request, in a form that `save` accepts. The library
+   * runs all of its reads and writes on that database inside this transaction.
+   */
   currentTransaction?: () => object | undefined;
+  /** Limits on the size and complexity of requests. */
   limits?: Partial<Limits>;
-  /** How forms clean, in views and in a `FormPipe` that Nest builds. */
+  /** Options for validation. They apply to views, and to each `FormPipe` that Nest instantiates. */
   forms?: ViewFormOptions;
+  /** Chooses the renderer and the parser for each request. */
   negotiator?: Ref<Negotiator>;
-  /** False leaves every error to the app's filters. */
+  /** Turns a view's `HttpException` into a response. Pass false to leave all errors to your own exception filters. */
   exceptionHandler?: ExceptionHandler | false;
 }
 
-/** The options, checked and with their defaults. */
+/** The module's options, after they have been validated and their defaults applied. */
 export interface Settings extends Required<Omit<RestFrameworkOptions, 'users' | 'limits' | 'trustedOrigins'>> {
   readonly users: UserReader;
   readonly limits: Limits;

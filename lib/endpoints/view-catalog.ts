@@ -9,57 +9,66 @@ import type { Directory } from './directory.js';
 import type { Endpoint, Role } from './endpoint.js';
 import type { Settings } from './settings.js';
 
-/** One app's views, as a page or a document about them sees them. */
+/** A read-only description of one app's views, for viewsets, the browsable API and the OpenAPI document. */
 export interface ViewCatalog extends RequestEnvironment {
   readonly settings: Settings;
   readonly globalPrefix: string;
   readonly endpoints: readonly Endpoint[];
   readonly directory: Directory;
-  /** The name of the view at a path. Unless `anyMethod`, only of one that serves GET. */
+  /** Returns the name of the view at a path, or undefined. Unless `anyMethod` is true, the view must serve GET. */
   nameAt(path: string, request: NativeRequest, anyMethod: boolean): string | undefined;
-  /** The path of the first view that has this role, for the request's host and version. */
+  /** Returns the path of the first view with this role that matches the request's host and version, or undefined. */
   pathFor(role: Role, request: NativeRequest): string | undefined;
-  /** By HTTP method, those of the request's view that its caller may use. */
+  /** Returns the endpoints of the request's view that the caller's permissions allow, by HTTP method. */
   allowedEndpoints(request: EndpointRequest): Promise<Map<string, Endpoint>>;
-  /** The same caller's GET of another view, if that would be let in. */
+  /** Simulates a GET of another view by the same caller. Returns that request, or undefined if it would be denied. */
   admitAt(request: EndpointRequest, address: Address, parameters: PathParameters): Promise<EndpointRequest | undefined>;
 }
 
-/** The token of a function that gives the `Site`, also before `init`. */
-export const VIEW_CATALOG = Symbol('RestFrameworkModule site');
+/**
+ * The injection token of a function that returns a promise of the `ViewCatalog`. The function works before `init` too.
+ */
+export const VIEW_CATALOG = Symbol('RestFrameworkModule view catalog');
 
-/** A request, with what may be read of the view that answers it. */
+/** The internal interface of a request: a `RestRequest` together with its view. `ViewRequest` implements it. */
 export abstract class EndpointRequest extends RestRequest {
   abstract override readonly environment: ViewCatalog;
   abstract readonly endpoint: Endpoint;
   abstract readonly route: Address;
   abstract readonly response: NativeResponse;
-  /** The last object whose permissions were checked: the one that the view is about. */
+  /** The last object whose permissions were checked, which is taken to be the object that the request is about. */
   abstract readonly subject: Subject;
   abstract readonly body: {
-    /** If they are in memory. */
+    /** Undefined unless the bytes are in memory. */
     readonly bytes: Buffer | undefined;
     readonly isParsed: boolean;
     data(): MaybePromise<unknown>;
   };
 
-  /** Whether it only asks what another request would be allowed. */
+  /** Whether this is a simulated request, which exists only to check what the caller would be allowed to do. */
   abstract readonly isProbe: boolean;
-  /** The version of what it is about, as `If-Match` would name it. If it `isOfResponse`, it starts the answer's `ETag`. */
+  /**
+   * The current version of the requested resource, as `If-Match` would name it. If `isOfResponse` is true, the value
+   * becomes the first part of the response's `ETag`.
+   */
   etag: { readonly value: string; readonly isOfResponse: boolean } | undefined;
-  /** The answer's fields, where the client has chosen them. */
+  /** The fields of the response, if the client has selected them. */
   selectedForm: FormDescription | undefined;
 
-  /** The same caller, as if they had asked another route. Its authenticators must know them, or they are anonymous there. */
+  /**
+   * Creates a probe: this request as if the caller had sent it to another route. The caller is anonymous in the probe,
+   * unless that route has the kind of authenticator that identified them.
+   */
   abstract asSentTo(address: Address, parameters: PathParameters): EndpointRequest;
 
   checkPreconditions({ etag }: { etag: string | number | bigint | Date | null }): void {
     if (this.isProbe) return;
     const [header, value] = etag == null ? [] : formatEtag(etag);
-    const isCurrent = value === undefined ? undefined : (etag: string): boolean => etag === value;
+    const isCurrent = value === undefined ? undefined : (candidate: string): boolean => candidate === value;
     this.etag = value === undefined ? undefined : { value, isOfResponse: false };
     requireMatch(this, isCurrent);
-    // After a write it would be out of date. A page also shows who is signed in, which the app's tag doesn't cover.
+    // No ETag is sent for a write, which makes it outdated. None is sent for the browsable API either, because its HTML
+    // shows who is signed in, which the app's ETag does not cover.
     if (!header || !['GET', 'HEAD'].includes(this.method) || this.acceptedRenderer.isBrowsable) return;
     this.response.setHeader('ETag', header);
     if (namesAny(this.headers['if-none-match'], isCurrent)) throw notModified();

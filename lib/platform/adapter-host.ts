@@ -1,14 +1,16 @@
 import type { HttpAdapterHost } from '@nestjs/core';
 
-/** Calls back as soon as the app has its adapter, which a testing module is given only after its providers are made. */
+/**
+ * Calls `callback` as soon as the app has its HTTP adapter. A testing module gets one only after its providers exist.
+ */
 export function onAdapter(host: HttpAdapterHost, callback: () => void): void {
   if ('init$' in host) return void host.init$.subscribe(callback);
-  // Before Nest 11.1.4 there is only the property to watch.
+  // Before Nest 11.1.4 there is no `init$`, so the property's setter has to be intercepted.
   let adapter: unknown = (host as HttpAdapterHost).httpAdapter;
   Object.defineProperty(host, 'httpAdapter', {
     get: () => adapter,
-    set(given: unknown) {
-      adapter = given;
+    set(value: unknown) {
+      adapter = value;
       callback();
     },
   });

@@ -1,3 +1,5 @@
+/** Reads a controller's methods, and the metadata that Nest's own decorators have put on them. */
+
 import { RequestMethod, StreamableFile, type Type } from '@nestjs/common';
 import {
   HEADERS_METADATA,
@@ -12,123 +14,151 @@ import {
 import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum.js';
 import { MetadataScanner } from '@nestjs/core';
 import { isWebResponse } from '../http/bytes.js';
-import { isKeeper } from './hidden-methods.js';
+import { isEnhancerHolder } from './hidden-methods.js';
 import { enhancersOf } from './metadata.js';
 import { routeOriginOf } from './route-origins.js';
 
 export type Method = (this: object, ...parameters: unknown[]) => unknown;
 type ParameterMetadata = Record<string, { index: number; data?: unknown; pipes?: unknown[]; isGenerated?: boolean }>;
 
-/** A controller's method as its author wrote it. */
+/** A controller's method as its author wrote it, before the library replaced it with a route function. */
 export interface ControllerMethod {
   readonly controller: Type<object>;
   readonly key: string;
-  /** The prototype that declares it. */
+  /** The prototype that declares the method. */
   readonly owner: object;
   readonly run: Method;
 }
 
 /** A parameter with `@Body()` or `@Query()`. */
-export interface Input {
+export interface InputParameter {
   readonly part: 'Body' | 'Query';
-  /** Absent where it takes the whole. */
+  /** The key in `@Body(key)` or `@Query(key)`. Undefined if the parameter takes the whole body or query. */
   readonly key: string | undefined;
   readonly type: unknown;
-  /** Its class's, its method's and its own. */
+  /** The pipes of the class, of the method and of the parameter itself. */
   readonly pipes: readonly unknown[];
 }
 
-/** What Nest's own decorators say of a method. */
+/** What Nest's own decorators declare about a method. */
 export interface NestRoute {
+  /** Undefined if the method has no route decorator, such as `@Get()`. */
   readonly route: { readonly method: string; readonly path: string | string[] } | undefined;
   readonly parameters: ParameterMetadata;
   readonly types: readonly unknown[];
-  readonly inputs: readonly Input[];
-  /** The inputs that take the whole. */
-  readonly body: Input | undefined;
-  readonly query: Input | undefined;
-  /** `@Res({ passthrough: true })`. */
+  readonly inputs: readonly InputParameter[];
+  /** `body` and `query` are the parameters that take the whole body and the whole query. */
+  readonly body: InputParameter | undefined;
+  readonly query: InputParameter | undefined;
+  /** Whether the method has `@Res({ passthrough: true })`. */
   readonly sharesResponse: boolean;
   readonly takesBody: boolean;
-  /** `@UploadedFile()` or `@UploadedFiles()`. */
+  /** Whether the method has `@UploadedFile()` or `@UploadedFiles()`. */
   readonly takesFiles: boolean;
-  /** `@Req()` or `@RawBody()`, through which the body may be read unseen. */
+  /** Whether the method has `@Req()` or `@RawBody()`, through which it can read the body directly. */
   readonly takesNativeRequest: boolean;
-  /** Nest, or the method itself, writes the answer. */
+  /**
+   * Whether Nest or the method itself writes the response, as with `@Res()`, `@Render()`, `@Redirect()` and `@Sse()`.
+   */
   readonly passesThrough: boolean;
-  /** `@Sse()`. */
+  /** Whether the method has `@Sse()`. */
   readonly sendsEvents: boolean;
-  /** The answer has a type of its own, so no `Accept` header rules it out. */
+  /** Whether the method decides the response's content type itself, so that no `Accept` header causes a 406. */
   readonly hasOwnType: boolean;
-  /** Its declared result may be a file, which only running it will tell. */
+  /** Whether the method returns a promise or an Observable, which may turn out to hold a file. */
   readonly mayHaveOwnType: boolean;
 }
 
-/** For each generated function, the method that it took the place of, or null if it was added beside one. */
-export const replaced = new WeakMap<Function, Pick<ControllerMethod, 'owner' | 'run'> | null>();
+/**
+ * Maps each generated route function to the method that it replaced. The value is null for a function that was added
+ * next to the method, to serve another HTTP method.
+ */
+export const replacedMethods = new WeakMap<Function, Pick<ControllerMethod, 'owner' | 'run'> | null>();
 
-/** The method as its author wrote it, for a function that may have been generated in its place. */
+/** Returns the method that a generated route function replaced, or `run` itself if it replaced none. */
 export function originalOf(run: Function): Function {
-  return replaced.get(routeOriginOf(run) ?? run)?.run ?? run;
+  return replacedMethods.get(routeOriginOf(run) ?? run)?.run ?? run;
 }
 
-/** In the order that Nest routes them, looking through whatever was generated for a base class. */
+/**
+ * Returns a controller's methods in the order that Nest routes them. Generated functions, which a base class may
+ * already have, are mapped back to the original methods or left out.
+ */
 export function methodsOf(controller: Type<object>): ControllerMethod[] {
   return new MetadataScanner().getAllMethodNames(controller.prototype as object).flatMap((key) => {
     let owner = controller.prototype as object;
     while (!Object.hasOwn(owner, key)) owner = Object.getPrototypeOf(owner) as object;
     const run = Reflect.get(owner, key) as Method;
-    const original = replaced.get(run);
-    return original === null || isKeeper(key) ? [] : [{ controller, key, owner, run, ...original }];
+    const original = replacedMethods.get(run);
+    return original === null || isEnhancerHolder(key) ? [] : [{ controller, key, owner, run, ...original }];
   });
 }
 
-/** Where a method was written. */
-interface Place {
+/** The prototype and the name under which a method was written. */
+interface MethodOrigin {
   readonly prototype: object;
   readonly key: string | undefined;
 }
 
-/** Nest keeps parameters by class and name, so those of a method that a mixin has copied are still where it came from. */
-function placeOf(
-  { controller, key, owner, run }: ControllerMethod,
-  origin: Place | undefined,
-): [Function, object, string] {
-  const mixin = (controller.prototype as object).constructor;
-  const theirs = Reflect.get(mixin.prototype as object, key) as Function;
-  if (mixin !== controller && (replaced.get(theirs)?.run ?? theirs) === run) {
-    return [mixin, mixin.prototype as object, key];
-  }
-  if (!origin?.key || Reflect.hasOwnMetadata('design:paramtypes', owner, key)) return [controller, owner, key];
-  return origin.prototype === owner
-    ? [controller, owner, origin.key]
-    : [origin.prototype.constructor, origin.prototype, origin.key];
+/** Where Nest's parameter metadata for a method is stored. */
+interface MetadataLocation {
+  readonly declarer: Function;
+  readonly owner: object;
+  readonly key: string;
 }
 
-/** `unwrapped` is the method before a decorator wrapped it, which may have kept some of its metadata. */
-export function readNestRoute(method: ControllerMethod, unwrapped: Function = method.run, origin?: Place): NestRoute {
+/**
+ * Nest stores parameter metadata by class and method name. If a mixin copied the method from another class, the
+ * metadata is therefore still on that class.
+ */
+function locateMetadata(method: ControllerMethod, origin: MethodOrigin | undefined): MetadataLocation {
+  const { controller, key, owner, run } = method;
+  // A mixin that copies every property also copies `constructor`.
+  const mixin = (controller.prototype as object).constructor;
+  const mixinMethod = Reflect.get(mixin.prototype as object, key) as Function;
+  if (mixin !== controller && (replacedMethods.get(mixinMethod)?.run ?? mixinMethod) === run) {
+    return { declarer: mixin, owner: mixin.prototype as object, key };
+  }
+  if (!origin?.key || Reflect.hasOwnMetadata('design:paramtypes', owner, key)) {
+    return { declarer: controller, owner, key };
+  }
+  const declarer = origin.prototype === owner ? controller : origin.prototype.constructor;
+  return { declarer, owner: origin.prototype, key: origin.key };
+}
+
+/**
+ * Reads the metadata that Nest's decorators have put on a method. If another decorator has wrapped the method,
+ * `unwrapped` is the inner function, which may have metadata that the wrapper lacks.
+ */
+export function readNestRoute(
+  method: ControllerMethod,
+  unwrapped: Function = method.run,
+  origin?: MethodOrigin,
+): NestRoute {
   const { controller, run } = method;
-  const [declarer, owner, key] = placeOf(method, origin);
+  const { declarer, owner, key } = locateMetadata(method, origin);
   const read = (name: string): unknown =>
     Reflect.getMetadata(name, run) || (unwrapped === run ? undefined : Reflect.getMetadata(name, unwrapped));
   const declared = (Reflect.getMetadata(ROUTE_ARGS_METADATA, declarer, key) ?? {}) as ParameterMetadata;
   const parameters = Object.entries(declared).filter(([, { isGenerated }]) => !isGenerated);
   const types = (Reflect.getMetadata('design:paramtypes', owner, key) ?? []) as unknown[];
-  const ofKind = (kind: RouteParamtypes): ParameterMetadata[string][] =>
+  const parametersOfKind = (kind: RouteParamtypes): ParameterMetadata[string][] =>
     parameters.filter(([name]) => name.startsWith(`${kind}:`)).map(([, parameter]) => parameter);
-  const inputsOf = (part: Input['part'], kind: RouteParamtypes): Input[] =>
-    ofKind(kind).map(({ index, data, pipes = [] }) => ({
+  const inputsOf = (part: InputParameter['part'], kind: RouteParamtypes): InputParameter[] =>
+    parametersOfKind(kind).map(({ index, data, pipes = [] }) => ({
       part,
       key: (data as string | undefined) || undefined,
       type: types[index],
       pipes: [...enhancersOf('pipes', controller, run, unwrapped), ...pipes],
     }));
-  const [bodies, queries] = [inputsOf('Body', RouteParamtypes.BODY), inputsOf('Query', RouteParamtypes.QUERY)];
+  const bodies = inputsOf('Body', RouteParamtypes.BODY);
+  const queries = inputsOf('Query', RouteParamtypes.QUERY);
 
   const path = Reflect.getMetadata(PATH_METADATA, run) as string | string[] | undefined;
-  const takesResponse = ofKind(RouteParamtypes.RESPONSE).length + ofKind(RouteParamtypes.NEXT).length > 0;
+  const takesResponse =
+    parametersOfKind(RouteParamtypes.RESPONSE).length + parametersOfKind(RouteParamtypes.NEXT).length > 0;
   const sharesResponse = Boolean(Reflect.getMetadata(RESPONSE_PASSTHROUGH_METADATA, declarer, key));
-  const returned = Reflect.getMetadata('design:returntype', owner, key) as Function | undefined;
+  const returnType = Reflect.getMetadata('design:returntype', owner, key) as Function | undefined;
   const passesThrough =
     (takesResponse && !sharesResponse) || [SSE_METADATA, RENDER_METADATA, REDIRECT_METADATA].some(read);
   const headers = (read(HEADERS_METADATA) ?? []) as { name: string }[];
@@ -145,15 +175,16 @@ export function readNestRoute(method: ControllerMethod, unwrapped: Function = me
     query: queries.find((input) => input.key === undefined),
     sharesResponse,
     takesBody: bodies.length > 0,
-    takesFiles: ofKind(RouteParamtypes.FILE).length + ofKind(RouteParamtypes.FILES).length > 0,
-    takesNativeRequest: ofKind(RouteParamtypes.REQUEST).length + ofKind(RouteParamtypes.RAW_BODY).length > 0,
+    takesFiles: parametersOfKind(RouteParamtypes.FILE).length + parametersOfKind(RouteParamtypes.FILES).length > 0,
+    takesNativeRequest:
+      parametersOfKind(RouteParamtypes.REQUEST).length + parametersOfKind(RouteParamtypes.RAW_BODY).length > 0,
     passesThrough,
     sendsEvents: Boolean(read(SSE_METADATA)),
-    mayHaveOwnType: returned !== undefined && ['Promise', 'Observable'].includes(returned.name),
+    mayHaveOwnType: returnType !== undefined && ['Promise', 'Observable'].includes(returnType.name),
     hasOwnType:
       passesThrough ||
       headers.some(({ name }) => name.toLowerCase() === 'content-type') ||
-      returned === StreamableFile ||
-      isWebResponse(returned?.prototype),
+      returnType === StreamableFile ||
+      isWebResponse(returnType?.prototype),
   };
 }

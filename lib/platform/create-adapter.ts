@@ -1,10 +1,11 @@
 import type { AbstractHttpAdapter } from '@nestjs/core';
-import type { Adapter } from './adapter.js';
+import type { PlatformAdapter } from './adapter.js';
 import { ExpressAdapter } from './express.adapter.js';
 import { FastifyAdapter } from './fastify.adapter.js';
 import { NodeAdapter } from './node.adapter.js';
 
-export function adapterFor(nest: AbstractHttpAdapter): Adapter {
+/** Wraps the app's HTTP adapter. Throws if the library does not support it. */
+export function createAdapter(nest: AbstractHttpAdapter): PlatformAdapter {
   const type = nest.getType();
   if (type === 'express') return new ExpressAdapter(nest);
   if (type === 'node') return new NodeAdapter(nest);

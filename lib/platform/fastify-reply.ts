@@ -5,7 +5,7 @@ type HeaderValue = string | number | readonly string[];
 
 export type Serialize = (data: object) => string;
 
-/** What is used of Fastify's reply. */
+/** The part of Fastify's reply that the library uses. */
 export interface Reply {
   readonly raw: ServerResponse;
   readonly request: NativeRequest;
@@ -17,13 +17,16 @@ export interface Reply {
   removeHeader(name: string): unknown;
   send(payload?: unknown): unknown;
   serializer(serialize: ((payload: string) => string) | null): unknown;
-  /** A schema that has `content` gives a function for each media type. */
+  /** For a schema with `content`, Fastify returns one function for each media type. */
   getSerializationFunction(status: string): Serialize | Record<string, Serialize> | undefined;
   callNotFound(): void;
   viewAsync?(template: string, data: object): Promise<string>;
 }
 
-/** A reply, as the cycle sees any response. Its headers replace those of Node's own, so they are kept on it. */
+/**
+ * Adapts Fastify's reply to `NativeResponse`. Headers are set on the reply, because the reply's headers overwrite those
+ * on Node's response.
+ */
 export class ReplyResponse implements NativeResponse {
   constructor(readonly reply: Reply) {}
 
@@ -47,13 +50,15 @@ export class ReplyResponse implements NativeResponse {
     return this.reply.sent || this.raw.headersSent;
   }
 
-  /** Middleware sets these two on Node's response and plugins on the reply, and both must survive. */
+  /**
+   * Merges the values of `Vary` and `Set-Cookie`, which middleware sets on Node's response and plugins on the reply.
+   */
   getHeader(name: string): string | number | string[] | undefined {
-    const own = this.reply.getHeader(name);
-    const raw = own === undefined ? undefined : this.raw.getHeader(name);
-    return raw === undefined || raw === own || !/^(?:vary|set-cookie)$/i.test(name)
-      ? own
-      : [...new Set([raw, own ?? []].flat().map(String))];
+    const onReply = this.reply.getHeader(name);
+    if (onReply === undefined) return undefined;
+    const onRaw = this.raw.getHeader(name);
+    if (onRaw === undefined || onRaw === onReply || !/^(?:vary|set-cookie)$/i.test(name)) return onReply;
+    return [...new Set([onRaw, onReply].flat().map(String))];
   }
 
   getHeaders(): OutgoingHttpHeaders {
@@ -65,6 +70,7 @@ export class ReplyResponse implements NativeResponse {
   }
 
   setHeader(name: string, value: HeaderValue): void {
+    // `reply.header` appends to `Set-Cookie` instead of replacing it.
     if (/^set-cookie$/i.test(name)) this.removeHeader(name);
     this.reply.header(name, value);
   }
@@ -82,8 +88,14 @@ export class ReplyResponse implements NativeResponse {
     const { reply } = this;
     const cookies = this.raw.hasHeader('set-cookie') ? this.getHeader('set-cookie') : undefined;
     if (cookies !== undefined) this.setHeader('set-cookie', cookies);
-    // With a serializer, it adds no charset to the Content-Type. An error in an `onSend` hook must find none.
-    if (typeof content === 'string') reply.serializer((text) => (reply.serializer(null), text));
+    if (typeof content === 'string') {
+      // A custom serializer keeps Fastify from adding a charset to `Content-Type`. It removes itself, so that it is not
+      // applied to the error if an `onSend` hook throws.
+      reply.serializer((text) => {
+        reply.serializer(null);
+        return text;
+      });
+    }
     reply.send(content);
   }
 }

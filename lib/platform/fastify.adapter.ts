@@ -3,7 +3,7 @@ import { VERSION_NEUTRAL, VersioningType, type VersioningOptions } from '@nestjs
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import { orElse } from '../http/maybe-promise.js';
 import { rawOf, type NativeRequest, type NativeResponse } from '../http/native.js';
-import { Adapter, type ArrivalSteps, type BodySteps, type Middleware, type Version } from './adapter.js';
+import { PlatformAdapter, type PreRouteSteps, type BodySteps, type Middleware, type Version } from './adapter.js';
 import { FastifyBody, type ParserHost } from './fastify-body.js';
 import { ReplyResponse, type Reply } from './fastify-reply.js';
 import { applyResponseSchema } from './fastify-schemas.js';
@@ -12,7 +12,7 @@ import { copyMetadata } from './metadata.js';
 type Done = (error?: unknown, payload?: Readable) => void;
 type Hook = (request: NativeRequest, reply: Reply, ...rest: never[]) => void;
 
-/** What is used of a Fastify instance. */
+/** The part of a Fastify instance that the library uses. */
 interface Fastify extends ParserHost {
   addHook(name: 'onRequest' | 'preParsing' | 'preValidation', hook: Hook): void;
   addHook(name: 'onRoute', hook: (route: { readonly url: string; preParsing?: Hook | Hook[] }) => void): void;
@@ -27,10 +27,11 @@ interface Fastify extends ParserHost {
 }
 
 const CONSTRAINT = 'restFramework';
-const disguised = new WeakSet<object>();
+/** The OPTIONS requests whose method is temporarily changed to get them past `@fastify/cors`. */
+const maskedOptionsRequests = new WeakSet<object>();
 
-/** For `@nestjs/platform-fastify`. */
-export class FastifyAdapter extends Adapter {
+/** Supports `@nestjs/platform-fastify`. */
+export class FastifyAdapter extends PlatformAdapter {
   readonly routesInOrder = false;
   override readonly ignoresTrailingSlash = false;
   readonly #fastify: Fastify;
@@ -38,7 +39,7 @@ export class FastifyAdapter extends Adapter {
   readonly #isPlainPath = new Map<string, boolean>();
   /** The hooks that `recordRoute` puts after all of the app's `preParsing` hooks. */
   readonly #lastPreParsingHooks: Hook[] = [];
-  /** Set while `checkRouter` runs. */
+  /** Set only while `checkRouter` sends its fake request through the router. */
   #probe: { isDerived: boolean } | undefined;
 
   constructor(nest: AbstractHttpAdapter) {
@@ -51,7 +52,7 @@ export class FastifyAdapter extends Adapter {
     return caseSensitive !== false && routerOptions?.caseSensitive !== false;
   }
 
-  /** Through the reply, so that plugins apply. */
+  /** Sends through the reply instead of Node's response, so that plugins and `onSend` hooks apply. */
   send(response: NativeResponse, content: string | Uint8Array): void {
     (response as ReplyResponse).send(content);
   }
@@ -68,29 +69,39 @@ export class FastifyAdapter extends Adapter {
     return applyResponseSchema((response as ReplyResponse).reply, data, mediaType);
   }
 
-  /** No hook runs before the router. But it derives a constraint first, and reads the URL and the method only then. */
-  override onArrival({ enter, mayWait, serveFile, borrowedMethod }: ArrivalSteps): void {
+  /**
+   * Fastify has no hook that runs before its router. However, the router derives its constraints before it reads the
+   * URL and the method, so a constraint strategy can rewrite them.
+   */
+  override beforeMiddleware({ rewrite, mayWait, serveFile, fallbackMethod }: PreRouteSteps): void {
     const fastify = this.#fastify;
-    const arrive = (request: NativeRequest, done: Done): void => {
-      if (this.#probe) return done(void (this.#probe.isDerived = true));
-      // `@fastify/cors` refuses an OPTIONS that is no preflight, so that passes for one of the view's methods meanwhile.
-      const isRefused = request.method === 'OPTIONS' && !request.headers['access-control-request-method'];
-      if (!isRefused) return void enter(request, done);
-      enter(request, (error) => {
-        const method = fastify.findRoute({ method: 'OPTIONS', url: request.url }) && borrowedMethod(request);
-        if (method) disguised.add(Object.assign(request, { method }));
+    const beforeRouting = (request: NativeRequest, done: Done): void => {
+      if (this.#probe) {
+        this.#probe.isDerived = true;
+        return done();
+      }
+      const isNonPreflightOptions = request.method === 'OPTIONS' && !request.headers['access-control-request-method'];
+      if (!isNonPreflightOptions) return void rewrite(request, done);
+      // `@fastify/cors` rejects an OPTIONS request that is not a preflight. Such a request therefore takes one of the
+      // view's methods until the `preParsing` hook changes it back.
+      rewrite(request, (error) => {
+        const method = fastify.findRoute({ method: 'OPTIONS', url: request.url }) && fallbackMethod(request);
+        if (method) {
+          request.method = method;
+          maskedOptionsRequests.add(request);
+        }
         done(error);
       });
     };
     fastify.addConstraintStrategy({
       name: CONSTRAINT,
       storage: () => new Map(),
-      // Only a function of three parameters is waited for.
+      // The router waits for this function only if it declares three parameters.
       deriveConstraint: mayWait
-        ? (request: NativeRequest, _: unknown, done: Done) => arrive(request, (error) => done(error ?? null))
-        : (request: NativeRequest) => arrive(request, ignore),
+        ? (request: NativeRequest, _: unknown, done: Done) => beforeRouting(request, (error) => done(error ?? null))
+        : (request: NativeRequest) => beforeRouting(request, ignore),
     });
-    // A strategy is asked only once some route has it. This one never matches.
+    // The router calls a strategy only if some route uses it. This route exists for that reason, and never matches.
     fastify.route({
       method: 'GET',
       url: '/_rest-framework',
@@ -103,8 +114,10 @@ export class FastifyAdapter extends Adapter {
     });
   }
 
+  /** Routes a fake request, to check that the router reads the URL after it has derived the constraints. */
   override checkRouter(): void {
-    const probe = (this.#probe = { isDerived: false });
+    const probe = { isDerived: false };
+    this.#probe = probe;
     let isReadLate = false;
     const request = {
       method: 'GET',
@@ -112,14 +125,14 @@ export class FastifyAdapter extends Adapter {
       get url(): string {
         if (!probe.isDerived) return '/';
         isReadLate = true;
-        throw new Error('That is as far as it should go.');
+        throw new Error('The check is complete, so routing stops here.');
       },
       set url(_) {},
     };
     try {
       this.#fastify.routing(request, {});
     } catch {
-      // It is no real request, so it fails either way.
+      // Routing the fake request always throws. Only `isReadLate` matters.
     }
     this.#probe = undefined;
     if (!isReadLate) {
@@ -133,9 +146,9 @@ export class FastifyAdapter extends Adapter {
     const body = new FastifyBody(this.#fastify, steps);
     this.#fastify.addHook('preParsing', (request, _reply, payload: Readable, done: Done) => {
       const raw = rawOf(request);
-      if (raw.method !== 'OPTIONS' && disguised.has(raw)) raw.method = 'OPTIONS';
+      if (raw.method !== 'OPTIONS' && maskedOptionsRequests.has(raw)) raw.method = 'OPTIONS';
       const copy = body.prepare(request);
-      // A method that a view lacks arrives at the not-found handler, which has no route to carry the hook below.
+      // A method that the view lacks goes to the not-found handler, which has no route to carry the next hook.
       if ('is404' in request && request.is404) body.claim(request, copy ?? payload, done);
       else done(null, copy);
     });
@@ -152,15 +165,16 @@ export class FastifyAdapter extends Adapter {
     const { nest } = this;
     const setHandler = nest.setNotFoundHandler.bind(nest) as (handler: Function, prefix?: string) => unknown;
     nest.setNotFoundHandler = (notFound: Function, prefix?: string): unknown => {
-      this.isComplete = true;
+      this.hasFallbackHandlers = true;
       return setHandler(
-        (request: NativeRequest, reply: Reply) => run(unrouted, request, reply, () => notFound(request, reply)),
+        (request: NativeRequest, reply: Reply) =>
+          runMiddleware(unrouted, request, reply, () => notFound(request, reply)),
         prefix,
       );
     };
   }
 
-  /** A parameter's own regular expression is left out, so the pattern may match a little more. */
+  /** A parameter's regular expression is dropped, so the pattern may match more paths than Fastify's route does. */
   override patternOf(path: string): string {
     return path.replace(
       /::|\/:(\w+)\?|:(\w+)(?:\((?:\\.|[^\\/])*\))?|[*()[\]{}+?!\\]/g,
@@ -179,9 +193,9 @@ export class FastifyAdapter extends Adapter {
     return (reply as Reply).request;
   }
 
-  /** Its own filter only marks the handler, for a constraint. */
-  override versionTest(version: Version, versioning: VersioningOptions): (request: NativeRequest) => boolean {
-    const askedOf = (request: NativeRequest): unknown => {
+  /** Nest's version filter for Fastify only marks the handler for a route constraint, so the matching is done here. */
+  override versionMatcher(version: Version, versioning: VersioningOptions): (request: NativeRequest) => boolean {
+    const requestedVersionOf = (request: NativeRequest): unknown => {
       if (versioning.type === VersioningType.CUSTOM) return versioning.extractor(rawOf(request));
       if (versioning.type === VersioningType.HEADER) return request.headers[versioning.header.toLowerCase()];
       const key = versioning.type === VersioningType.MEDIA_TYPE ? versioning.key : '';
@@ -194,7 +208,9 @@ export class FastifyAdapter extends Adapter {
     const versions = [version].flat();
     return (request) =>
       version === VERSION_NEUTRAL ||
-      [askedOf(request) ?? VERSION_NEUTRAL].flat().some((each) => versions.includes(each as string));
+      [requestedVersionOf(request) ?? VERSION_NEUTRAL]
+        .flat()
+        .some((requested) => versions.includes(requested as string));
   }
 
   override hostnameOf(request: NativeRequest): string {
@@ -217,10 +233,12 @@ export class FastifyAdapter extends Adapter {
     this.#isPlainPath.set(path, isPlain && this.#isPlainPath.get(path) !== false);
   }
 
-  /** Nest reads a route's version, config and constraints from its handler. */
+  /**
+   * Copies the original handler's metadata and properties, from which Nest reads the version, config and constraints.
+   */
   protected override toHandler(middleware: Middleware, original: Function): Function {
     const handler = (request: NativeRequest, reply: Reply): void =>
-      run(middleware, request, reply, () => reply.callNotFound());
+      runMiddleware(middleware, request, reply, () => reply.callNotFound());
     copyMetadata(original, handler);
     return Object.assign(handler, original);
   }
@@ -228,8 +246,11 @@ export class FastifyAdapter extends Adapter {
 
 const ignore = (): void => {};
 
-/** It returns no promise, because Fastify would send an empty answer when that ends, ahead of one that a plugin is still at. */
-function run(middleware: Middleware, request: NativeRequest, reply: Reply, notFound: () => unknown): void {
+/**
+ * Runs middleware as a Fastify handler. It must not return a promise: Fastify would send an empty response when the
+ * promise resolves, ahead of a response that a plugin is still processing.
+ */
+function runMiddleware(middleware: Middleware, request: NativeRequest, reply: Reply, notFound: () => unknown): void {
   const fail = (error: unknown): void => void reply.send(error instanceof Error ? error : new Error(String(error)));
   void orElse(() => middleware(request, new ReplyResponse(reply), (error) => (error ? fail(error) : notFound())), fail);
 }

@@ -12,22 +12,25 @@ const ENHANCERS = {
   filters: EXCEPTION_FILTERS_METADATA,
 } as const;
 
-/** What `@UseGuards` and its kin have put on these classes and methods: instances and classes, in order. */
+/**
+ * Returns the guards, interceptors, pipes or filters on these classes and methods, in order. Each is a class or an
+ * instance.
+ */
 export function enhancersOf(kind: keyof typeof ENHANCERS, ...targets: object[]): unknown[] {
   return targets.flatMap((target) => (Reflect.getMetadata(ENHANCERS[kind], target) ?? []) as unknown[]);
 }
 
-/** Nest's decorators can only add to the end of a list. */
+/** Replaces a target's list of enhancers. Nest's own decorators can only append to the list. */
 export function setEnhancers(kind: keyof typeof ENHANCERS, target: object, enhancers: readonly unknown[]): void {
   Reflect.defineMetadata(ENHANCERS[kind], enhancers, target);
 }
 
-/** Whether an enhancer is that class, a subclass, or an instance of either. */
+/** Whether an enhancer is `type`, a subclass of it, or an instance of either. */
 export function isEnhancer(enhancer: unknown, type: Function): boolean {
   return enhancer === type || (typeof enhancer === 'function' ? enhancer.prototype : enhancer) instanceof type;
 }
 
-/** As the target's own, so that it is found however it is looked up. */
+/** Copies all metadata, including inherited metadata, so that even `Reflect.getOwnMetadata` finds it on `target`. */
 export function copyMetadata(source: object, target: object): void {
   for (const key of Reflect.getMetadataKeys(source)) {
     Reflect.defineMetadata(key, Reflect.getMetadata(key, source), target);

@@ -1,15 +1,20 @@
+/** Reads an app's modules, providers and controllers from Nest's container. Much of this has no public API. */
+
 import type { Provider, Type } from '@nestjs/common';
 import { MODULE_METADATA } from '@nestjs/common/constants.js';
 import { DiscoveryService, ModuleRef, type ModulesContainer } from '@nestjs/core';
 
-/** Nest's record of one module. */
+/** Nest's internal record of one module. */
 export type NestModule = NonNullable<ReturnType<ModulesContainer['get']>>;
 
-/** A controller as one module declares it. */
+/** A controller in one module. A class that several modules declare has an entry for each. */
 export interface ControllerEntry {
   readonly type: Type<object>;
   readonly module: NestModule;
-  /** Once providers have been made. For a request-scoped controller, the blank that Nest reads its routes from. */
+  /**
+   * Available once the providers exist. For a request-scoped controller, it is the empty object that Nest reads the
+   * routes from.
+   */
   readonly instance: object;
 }
 
@@ -23,25 +28,31 @@ export function listControllers(modules: ModulesContainer): ControllerEntry[] {
   }));
 }
 
-export function refOf(module: NestModule): ModuleRef {
+export function moduleRefOf(module: NestModule): ModuleRef {
   return module.getProviderByKey<ModuleRef>(ModuleRef).instance;
 }
 
-/** The module whose provider `host` would be given: itself, or one that it imports and that exports it. */
-export function providerHomeFor(host: NestModule, token: Type): NestModule | undefined {
+/**
+ * Returns the module whose provider of `token` Nest would inject in `host`: either `host` itself, or an imported module
+ * that exports the provider. Returns undefined if `host` can't see one.
+ */
+export function findProvidingModule(host: NestModule, token: Type): NestModule | undefined {
   if (host.hasProvider(token)) return host;
   const reachable = new Set(host.imports);
   for (const module of reachable) {
     if (module.exports.has(token) && module.hasProvider(token)) return module;
-    for (const inner of module.imports) {
-      if (module.exports.has(token) || module.exports.has(inner.metatype)) reachable.add(inner);
+    for (const imported of module.imports) {
+      if (module.exports.has(token) || module.exports.has(imported.metatype)) reachable.add(imported);
     }
   }
   return undefined;
 }
 
-/** Whether the module lists the class as itself, with no value or factory of its own. A test's override leaves this true. */
-export function listsPlainly(module: NestModule, type: Type): boolean {
+/**
+ * Whether the module lists the class as its own provider, as opposed to a value, a factory or another class. A test's
+ * `overrideProvider` does not change the result.
+ */
+export function providesAsClass(module: NestModule, type: Type): boolean {
   const { container } = module as unknown as {
     container?: { getDynamicMetadataByToken?(token: string, key: string): unknown };
   };
@@ -49,6 +60,6 @@ export function listsPlainly(module: NestModule, type: Type): boolean {
     Reflect.getMetadata(MODULE_METADATA.PROVIDERS, module.metatype) ?? [],
     container?.getDynamicMetadataByToken?.(module.token, MODULE_METADATA.PROVIDERS) ?? [],
   ].flat() as (Provider & { provide?: unknown; useClass?: unknown })[];
-  const listing = listed.findLast((each) => each === type || each?.provide === type);
+  const listing = listed.findLast((provider) => provider === type || provider?.provide === type);
   return listing === type || listing?.useClass === type;
 }

@@ -1,15 +1,15 @@
 import { rawOf, type NativeResponse } from '../http/native.js';
-import { Adapter } from './adapter.js';
+import { PlatformAdapter } from './adapter.js';
 
 interface RoutingTraits {
   isRouteOrderSensitive(): boolean;
   getRouteMatchingOptions?(): { caseSensitive: boolean };
 }
 
-const LONG_TEXT = 1_000_000;
+const LONG_TEXT_LENGTH = 1_000_000;
 
-/** For `@nestjs/platform-node`. */
-export class NodeAdapter extends Adapter {
+/** Supports `@nestjs/platform-node`. */
+export class NodeAdapter extends PlatformAdapter {
   get routesInOrder(): boolean {
     return (this.nest as unknown as RoutingTraits).isRouteOrderSensitive();
   }
@@ -19,19 +19,19 @@ export class NodeAdapter extends Adapter {
   }
 
   send(response: NativeResponse, content: string | Uint8Array): void {
-    // Node works the length out by itself, except for these.
     const raw = rawOf(response);
     const { method, httpVersionMinor } = raw.req;
+    // Node sets `Content-Length` itself, except for HEAD and HTTP/1.0.
     if (method === 'HEAD' || httpVersionMinor === 0) response.setHeader('Content-Length', Buffer.byteLength(content));
-    // Node joins a text to the head, which makes a copy of it.
-    raw.end(typeof content === 'string' && content.length > LONG_TEXT ? Buffer.from(content) : content);
+    // Node concatenates a string body with the headers, which copies it. A long text is sent as bytes to avoid that.
+    raw.end(typeof content === 'string' && content.length > LONG_TEXT_LENGTH ? Buffer.from(content) : content);
   }
 
-  /** The adapter renders only into a response, so it is given one that keeps the page. */
+  /** The node adapter can only render into a response, so it is given a fake one that captures the HTML. */
   renderTemplate(response: NativeResponse, template: string, data: object): Promise<string> {
     return new Promise((resolve, reject) => {
-      const recipient = { locals: response.locals, hasHeader: () => true, send: resolve };
-      Promise.resolve(this.nest.render(recipient, template, data)).catch(reject);
+      const fakeResponse = { locals: response.locals, hasHeader: () => true, send: resolve };
+      Promise.resolve(this.nest.render(fakeResponse, template, data)).catch(reject);
     });
   }
 }

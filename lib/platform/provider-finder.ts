@@ -4,17 +4,23 @@ import { ContextIdFactory, type ContextId, type ModuleRef } from '@nestjs/core';
 const SCOPED = Symbol('scoped');
 const contexts = new WeakMap<object, ContextId>();
 
-/** Gives a provider, a promise of it if it is request-scoped, or undefined. */
+/**
+ * Returns the provider of a token, or undefined if there is none. For a provider that is not a singleton it returns a
+ * promise, or undefined if no request is passed.
+ */
 export type ProviderFinder = (token: unknown, request?: object) => unknown;
 
-/** With `strict` it looks in that module alone, and otherwise in all. */
+/**
+ * Creates a cached provider lookup. With `strict` it searches only the module of `moduleRef`, and otherwise all
+ * modules.
+ */
 export function providerFinder(moduleRef: ModuleRef, { strict = false } = {}): ProviderFinder {
   const found = new Map<unknown, unknown>();
   const lookUp = (token: Type): unknown => {
     try {
       return moduleRef.introspect(token).scope === Scope.DEFAULT ? moduleRef.get(token, { strict }) : SCOPED;
     } catch {
-      // Nest's only way to say that there is no such provider.
+      // Nest throws if the token has no provider, and has no method that only checks.
       return undefined;
     }
   };
@@ -29,7 +35,8 @@ export function providerFinder(moduleRef: ModuleRef, { strict = false } = {}): P
 function contextOf(request: object, moduleRef: ModuleRef): ContextId {
   let context = contexts.get(request);
   if (!context) {
-    contexts.set(request, (context = ContextIdFactory.getByRequest(request)));
+    context = ContextIdFactory.getByRequest(request);
+    contexts.set(request, context);
     moduleRef.registerRequestByContextId(request, context);
   }
   return context;

@@ -1,6 +1,7 @@
 /**
- * An adapter is given a route's handler with the method's metadata copied onto it. That is the only way from a route
- * back to its method, and so to its controller and its module.
+ * Traces a registered route back to the controller method that it was made from. The HTTP adapter receives only a
+ * handler, but Nest copies the method's metadata onto that handler. So each method is marked with a reference to
+ * itself, which leads to its controller and its module.
  */
 
 import { defineMethod } from './hidden-methods.js';
@@ -12,18 +13,22 @@ export function markOrigin(method: Function): void {
   Reflect.defineMetadata(ORIGIN, method, method);
 }
 
+/** Returns the marked method that a route's handler was made from, or undefined if it has no mark. */
 export function routeOriginOf(route: Function): Function | undefined {
   return Reflect.getMetadata(ORIGIN, route) as Function | undefined;
 }
 
-/** Gives one controller's instance a function of its own for a method that it shares, and returns that new origin. */
-export function standIn(instance: object, key: string): Function {
+/**
+ * Gives a controller instance its own wrapper around a method that it shares with other instances, so that its route
+ * can be told apart from theirs. Returns the wrapper, which is the route's new origin.
+ */
+export function copyMethodToInstance(instance: object, key: string): Function {
   const shared = Reflect.get(instance, key) as Function;
-  const own = function (this: object, ...parameters: unknown[]): unknown {
+  const wrapper = function (this: object, ...parameters: unknown[]): unknown {
     return shared.apply(this, parameters);
   };
-  copyMetadata(shared, Object.defineProperty(own, 'name', { value: shared.name }));
-  markOrigin(own);
-  defineMethod(instance, key, own);
-  return own;
+  copyMetadata(shared, Object.defineProperty(wrapper, 'name', { value: shared.name }));
+  markOrigin(wrapper);
+  defineMethod(instance, key, wrapper);
+  return wrapper;
 }

@@ -12,63 +12,69 @@ import {
 import { HTTP_CODE_METADATA, RESPONSE_PASSTHROUGH_METADATA, ROUTE_ARGS_METADATA } from '@nestjs/common/constants.js';
 import { RouteParamtypes } from '@nestjs/common/enums/route-paramtypes.enum.js';
 import { MetadataScanner } from '@nestjs/core';
-import { replaced, type ControllerMethod, type Method, type NestRoute } from './controller-methods.js';
-import { defineMethod, isKeeper } from './hidden-methods.js';
+import { replacedMethods, type ControllerMethod, type Method, type NestRoute } from './controller-methods.js';
+import { defineMethod, isEnhancerHolder } from './hidden-methods.js';
 import { copyMetadata, enhancersOf, setEnhancers } from './metadata.js';
 
-/** One Nest route to be made from a controller's method. */
-export interface RouteOrder {
-  /** Its name on the controller: the method's own, for the first of a method's routes. */
+/** Describes one Nest route to generate from a controller's method. */
+export interface RouteDefinition {
+  /** The name of the route's function on the controller. A method's first route keeps the method's own name. */
   readonly key: string;
   readonly httpMethod: string;
   readonly path: string | string[];
   readonly defaultStatus: number | undefined;
   readonly nest: NestRoute;
-  /** The method before a decorator wrapped it, whose metadata the wrapper may have dropped. */
+  /** The method before another decorator wrapped it. The wrapper may have dropped its metadata. */
   readonly unwrapped: Function | undefined;
-  /** Where, after the method's own parameters, `run` is given the adapter's request. */
+  /** The index of the extra parameter, after the method's own, in which `run` receives the HTTP adapter's request. */
   readonly requestIndex: number;
   readonly run: Method;
   readonly lastGuard: CanActivate;
   readonly lastInterceptor: NestInterceptor | undefined;
-  /** Tried before the controller's own filters, and after them but before the app's global ones. */
+  /** Nest tries `first` before the controller's own filters, and `last` after those but before the global filters. */
   readonly filters: { readonly first: ExceptionFilter; readonly last: Type<ExceptionFilter> };
 }
 
 /**
- * Rewrites a controller's routes, in the order given, which is the order that Nest will register them in.
- * Nothing written here belongs to one app, so apps in one process can share the class.
+ * Replaces a controller's view methods with route functions that carry Nest's route metadata. Nest will register the
+ * routes in the order given. No state of an app is written to the class, so several apps in one process can share it.
  */
 export function writeRoutes(
   controller: Type<object>,
-  routes: readonly (readonly [ControllerMethod, readonly RouteOrder[]])[],
+  routes: readonly (readonly [ControllerMethod, readonly RouteDefinition[]])[],
   firstGuard: CanActivate,
 ): void {
   const prototype = controller.prototype as object;
   for (const key of new MetadataScanner().getAllMethodNames(prototype)) {
-    // What was added for a base class would route around this class's overrides and policies.
-    const isStale = replaced.get(Reflect.get(prototype, key) as Function) === null;
-    // A keeper has done its work by now, and other modules' discovery should not find the metadata on it.
-    if (isStale || isKeeper(key)) defineMethod(prototype, key, () => {});
+    // A route function that was added for a base class would bypass this class's overrides and policies.
+    const isStale = replacedMethods.get(Reflect.get(prototype, key) as Function) === null;
+    // Nest's scan is over, so enhancer holders are blanked too. Other modules' discovery must not find their metadata.
+    if (isStale || isEnhancerHolder(key)) defineMethod(prototype, key, () => {});
   }
   const guards = enhancersOf('guards', controller).filter((guard) => guard !== firstGuard);
   setEnhancers('guards', controller, [firstGuard, ...guards]);
 
   const methods = new Map<string, Method>();
-  for (const [method, orders] of routes) {
-    if (orders.length === 0) methods.set(method.key, method.run);
-    for (const order of orders) {
-      replaced.set(order.run, order.key === method.key ? { owner: method.owner, run: method.run } : null);
-      inheritMetadata(method, order);
-      describeFunction(controller, order);
-      describeParameters(controller, order);
-      methods.set(order.key, order.run);
+  for (const [method, definitions] of routes) {
+    if (definitions.length === 0) methods.set(method.key, method.run);
+    for (const definition of definitions) {
+      replacedMethods.set(
+        definition.run,
+        definition.key === method.key ? { owner: method.owner, run: method.run } : null,
+      );
+      inheritMetadata(method, definition);
+      applyRouteMetadata(controller, definition);
+      applyParameterMetadata(controller, definition);
+      methods.set(definition.key, definition.run);
     }
   }
   defineInOrder(prototype, methods);
 }
 
-/** Leaves their keys in this order. The engine copies a prototype to move one key, so those in place stay. */
+/**
+ * Defines the methods so that their keys are in this order. Deleting a key makes V8 copy the prototype, so keys that
+ * are already in the right position are not deleted.
+ */
 function defineInOrder(prototype: object, methods: ReadonlyMap<string, Method>): void {
   const present = Object.getOwnPropertyNames(prototype).filter((key) => methods.has(key));
   let isInPlace = true;
@@ -79,33 +85,45 @@ function defineInOrder(prototype: object, methods: ReadonlyMap<string, Method>):
   });
 }
 
-function inheritMetadata({ key, run: original }: ControllerMethod, { run, unwrapped = original }: RouteOrder): void {
+/** Gives the route function the name and the metadata of the method that it replaces. */
+function inheritMetadata(
+  { key, run: original }: ControllerMethod,
+  { run, unwrapped = original }: RouteDefinition,
+): void {
   copyMetadata(original, run);
-  // For what is put on the method later, and for its properties.
-  Object.setPrototypeOf(Object.defineProperty(run, 'name', { value: key }), original);
-  for (const name of unwrapped === original ? [] : Reflect.getMetadataKeys(unwrapped)) {
-    const [inner, outer] = [unwrapped, original].map((source): unknown => Reflect.getMetadata(name, source));
-    const both = Array.isArray(inner) && Array.isArray(outer) ? [...new Set([...inner, ...outer])] : (outer ?? inner);
-    Reflect.defineMetadata(name, both, run);
+  Object.defineProperty(run, 'name', { value: key });
+  // The prototype link exposes the method's properties, and any metadata that is put on the method later.
+  Object.setPrototypeOf(run, original);
+  if (unwrapped === original) return;
+
+  // Lists such as the guards are merged. For any other value, the wrapper's takes precedence.
+  for (const name of Reflect.getMetadataKeys(unwrapped)) {
+    const inner: unknown = Reflect.getMetadata(name, unwrapped);
+    const outer: unknown = Reflect.getMetadata(name, original);
+    const merged = Array.isArray(inner) && Array.isArray(outer) ? [...new Set([...inner, ...outer])] : (outer ?? inner);
+    Reflect.defineMetadata(name, merged, run);
   }
 }
 
-function describeFunction(controller: Type<object>, order: RouteOrder): void {
-  const { key, run, path, defaultStatus, lastInterceptor, filters } = order;
+function applyRouteMetadata(controller: Type<object>, definition: RouteDefinition): void {
+  const { key, run, path, defaultStatus, lastInterceptor, filters } = definition;
   const decorate = (decorator: MethodDecorator): unknown =>
     decorator(controller.prototype as object, key, { value: run });
-  decorate(RequestMapping({ path, method: RequestMethod[order.httpMethod as keyof typeof RequestMethod] }));
+  decorate(RequestMapping({ path, method: RequestMethod[definition.httpMethod as keyof typeof RequestMethod] }));
   if (defaultStatus && !Reflect.hasMetadata(HTTP_CODE_METADATA, run)) decorate(HttpCode(defaultStatus));
-  decorate(UseGuards(order.lastGuard));
+  decorate(UseGuards(definition.lastGuard));
   if (lastInterceptor) decorate(UseInterceptors(lastInterceptor));
   // Nest tries filters from the end of this list.
-  const own = enhancersOf('filters', controller, run).filter((filter) => filter !== filters.last);
-  setEnhancers('filters', run, [filters.last, ...own, filters.first]);
+  const appFilters = enhancersOf('filters', controller, run).filter((filter) => filter !== filters.last);
+  setEnhancers('filters', run, [filters.last, ...appFilters, filters.first]);
 }
 
-/** Not with `@Req()`, because a subclass has to tell this parameter from those that its author wrote. */
-function describeParameters(controller: Type<object>, { key, nest, requestIndex: index }: RouteOrder): void {
-  // No pipe runs on a parameter of this kind.
+/**
+ * Copies the method's parameter metadata, and adds a parameter for the HTTP adapter's request. `@Req()` is not used for
+ * it, because the parameter needs an `isGenerated` flag, by which a subclass tells it from the author's own.
+ */
+function applyParameterMetadata(controller: Type<object>, { key, nest, requestIndex: index }: RouteDefinition): void {
+  // Nest runs no pipes on a request parameter.
   const request = { [`${RouteParamtypes.REQUEST}:${index}`]: { index, pipes: [], isGenerated: true } };
   Reflect.defineMetadata(ROUTE_ARGS_METADATA, { ...nest.parameters, ...request }, controller, key);
   if (nest.sharesResponse) Reflect.defineMetadata(RESPONSE_PASSTHROUGH_METADATA, true, controller, key);

@@ -4,32 +4,33 @@ import { isObservable, lastValueFrom } from 'rxjs';
 import { DeclarationGuard } from '../cycle/declaration.guard.js';
 import type { AppGuards } from '../endpoints/address.js';
 import { enhancersOf } from '../platform/metadata.js';
-import { ADMISSION_GUARD, IDENTITY_GUARD } from './controller-routes.js';
+import { AUTHORIZATION_GUARD, AUTHENTICATION_GUARD } from './controller-routes.js';
 import type { Mount } from './mounts.js';
 
-/** Takes whatever is done to a response, and does nothing. A guard that redirects must not answer the real request. */
+/** A fake response that ignores every call, so that a guard that redirects can't respond to the real request. */
 const NO_RESPONSE: object = new Proxy(() => {}, {
   get: (_, key) => (key === 'then' || typeof key === 'symbol' ? undefined : NO_RESPONSE),
   set: () => true,
   apply: () => NO_RESPONSE,
 });
 
-/** Those that the app has put on a view's class or method. */
-export function ownGuardsOf({ entry, run }: Mount): unknown[] {
+/** Returns the guards that the app has put on a view's class or method, without the library's own. */
+export function routeGuardsOf({ entry, run }: Mount): unknown[] {
   return enhancersOf('guards', entry.type, run).filter(
-    (guard) => guard !== IDENTITY_GUARD && guard !== ADMISSION_GUARD && !(guard instanceof DeclarationGuard),
+    (guard) => guard !== AUTHENTICATION_GUARD && guard !== AUTHORIZATION_GUARD && !(guard instanceof DeclarationGuard),
   );
 }
 
+/** Describes the app's guards for a view, and provides a way to run the global ones on a simulated request. */
 export function appGuardsOf(mount: Mount, config: ApplicationConfig): AppGuards {
   return {
-    hasOwn: ownGuardsOf(mount).length > 0,
+    hasOwn: routeGuardsOf(mount).length > 0,
     isRequestScoped: () => config.getGlobalRequestGuards().length > 0,
     async globalsAllow(native) {
       const context = new ExecutionContextHost([native, NO_RESPONSE, () => {}], mount.entry.type, mount.run);
       for (const guard of config.getGlobalGuards()) {
-        const answer = await guard.canActivate(context);
-        if (!(isObservable(answer) ? await lastValueFrom(answer) : answer)) return false;
+        const result = await guard.canActivate(context);
+        if (!(isObservable(result) ? await lastValueFrom(result) : result)) return false;
       }
       return true;
     },

@@ -1,12 +1,12 @@
 import type { Type } from '@nestjs/common';
 import type { ApplicationConfig } from '@nestjs/core';
 import { BodyInterceptor } from '../cycle/body.interceptor.js';
-import type { BodyWatchers } from '../cycle/route.js';
+import type { BodyConsumers } from '../cycle/route.js';
 import { enhancersOf } from '../platform/metadata.js';
-import { ownGuardsOf } from './app-guards.js';
+import { routeGuardsOf } from './app-guards.js';
 import type { Mount } from './mounts.js';
 
-// Nest's upload interceptors are anonymous classes, and apps wrap them, so only their code tells what they are.
+/** Nest's upload interceptors are anonymous classes, and apps wrap them, so only their source code identifies them. */
 const READS_UPLOADS = /multer|busboy|formidable|multipart|Files?(?:Fields)?Interceptor/i;
 
 function readsUploads(enhancer: unknown): boolean {
@@ -17,19 +17,24 @@ function readsUploads(enhancer: unknown): boolean {
   return false;
 }
 
-/** Which of the app's guards and interceptors could look at a route's `req.body`, or read it themselves. */
-export function bodyWatchersOf(mount: Mount, config: ApplicationConfig): BodyWatchers {
+/** Finds out which of the app's guards and interceptors could use a route's `req.body`, or read the body themselves. */
+export function bodyConsumersOf(mount: Mount, config: ApplicationConfig): BodyConsumers {
   const { entry, run, handler } = mount;
-  const global = [
+  const globalGuards = [
     ...config.getGlobalGuards(),
     ...config.getGlobalRequestGuards().map(({ metatype }) => metatype ?? Object),
   ];
-  const own = ownGuardsOf(mount);
+  const routeGuards = routeGuardsOf(mount);
   const interceptors = [...config.getGlobalInterceptors(), ...enhancersOf('interceptors', entry.type, run)].filter(
     (interceptor) => !(interceptor instanceof BodyInterceptor),
   );
   return {
-    firstAt: global.length > 0 ? 'opened' : own.length > 0 ? 'identified' : 'admitted',
-    takesUploads: handler.nest.takesFiles || [...global, ...own, ...interceptors].some(readsUploads),
+    populateAfter: stageBeforeAppCode(globalGuards, routeGuards),
+    readsUploads: handler.nest.takesFiles || [...globalGuards, ...routeGuards, ...interceptors].some(readsUploads),
   };
+}
+
+function stageBeforeAppCode(globalGuards: unknown[], routeGuards: unknown[]): BodyConsumers['populateAfter'] {
+  if (globalGuards.length > 0) return 'opened';
+  return routeGuards.length > 0 ? 'authenticated' : 'authorized';
 }

@@ -15,8 +15,8 @@ import type { Choices } from '../views/declarations.js';
 import type { DeclaredHandler } from './handlers.js';
 import { planForms } from './plan-forms.js';
 
-// A policy needs one of the members of its kind.
-const MEMBERS = {
+/** A policy must have at least one of the methods that are listed for its kind. */
+const REQUIRED_METHODS = {
   renderers: ['render'],
   parsers: ['parse'],
   authenticators: ['authenticate'],
@@ -27,10 +27,10 @@ const MEMBERS = {
   serializer: ['serialize'],
 } as const;
 
-const NEED_LOOK_UP = [BasicAuthentication, TokenAuthentication, SessionAuthentication];
+const AUTHENTICATORS_NEEDING_VALIDATE = [BasicAuthentication, TokenAuthentication, SessionAuthentication];
 const POLICY_KINDS = ['renderers', 'parsers', 'authenticators', 'permissions', 'throttles'] as const;
 
-/** Works out, once, everything that a request to a handler will need. */
+/** Builds each handler's `Endpoint` at startup, so that no request has to resolve a policy or plan a form. */
 export class EndpointBuilder {
   #defaults: Policies | undefined;
 
@@ -39,15 +39,18 @@ export class EndpointBuilder {
     private readonly injector: PolicyInjector,
   ) {}
 
-  /** The module's own policies. */
+  /** Returns the default policies, from the module's options. */
   async defaults(): Promise<Policies> {
-    return (this.#defaults ??= (await explain('RestFrameworkModule', () =>
+    // The settings have a list of every kind, so the result is complete.
+    this.#defaults ??= (await withErrorPrefix('RestFrameworkModule', () =>
       this.#buildPolicies(this.settings, undefined),
-    )) as Policies);
+    )) as Policies;
+    return this.#defaults;
   }
 
+  /** Builds the endpoint of a view's handler in one module. Throws if the view is misconfigured. */
   build(handler: DeclaredHandler, { module: host, instance }: ControllerEntry): Promise<Endpoint> {
-    return explain(`${handler.controller.name}.${handler.key}`, async () => {
+    return withErrorPrefix(`${handler.controller.name}.${handler.key}`, async () => {
       const policies = { ...(await this.defaults()), ...(await this.#buildPolicies(handler.choices, host)) };
       if (policies.renderers.length === 0) throw new Error('a view needs at least one renderer.');
       const resource = handler.resource && (await this.instantiate('serializer', handler.resource, host));
@@ -55,7 +58,9 @@ export class EndpointBuilder {
         'serializer' in handler.choices
           ? await this.instantiate('serializer', handler.choices.serializer, host)
           : resource;
-      const usesSession = policies.authenticators.some((each) => each instanceof SessionAuthentication);
+      const usesSession = policies.authenticators.some(
+        (authenticator) => authenticator instanceof SessionAuthentication,
+      );
       const presenter = serializer && handler.view.planPresenter?.(serializer, resource ?? serializer, instance);
       const endpoint = {
         ...policies,
@@ -72,11 +77,14 @@ export class EndpointBuilder {
     });
   }
 
-  /** For `NegotiationInterceptor`: a plain route has the module's renderers, and no other policy. */
+  /**
+   * Builds a plain route's endpoint, for `NegotiationInterceptor`. It has no authenticators, permissions or throttles.
+   */
   async buildPlain(handler: Handler): Promise<Endpoint> {
-    const { renderers: chosen, parsers } = await this.defaults();
-    const renderers = chosen.length > 0 ? chosen : [new JSONRenderer()];
-    const [hasSuffixes, vary] = [this.#hasSuffixes(handler.nest.route?.path), renderers.length > 1 ? 'Accept' : ''];
+    const { renderers: defaultRenderers, parsers } = await this.defaults();
+    const renderers = defaultRenderers.length > 0 ? defaultRenderers : [new JSONRenderer()];
+    const hasSuffixes = this.#hasSuffixes(handler.nest.route?.path);
+    const vary = renderers.length > 1 ? 'Accept' : '';
     return {
       handler,
       renderers,
@@ -90,14 +98,17 @@ export class EndpointBuilder {
     };
   }
 
-  /** What a wildcard takes is likely a file's path, extension and all. */
+  /** A wildcard route has no format suffixes by default, because it probably matches file names with extensions. */
   #hasSuffixes(path: string | string[] | undefined): boolean {
     return this.settings.formatSuffixes && !String(path).includes('*');
   }
 
-  async instantiate<T>(kind: keyof typeof MEMBERS, ref: Ref<T> | undefined, host?: NestModule): Promise<T> {
+  /**
+   * Resolves a policy's class or instance to a checked instance. `host` is the module whose providers it may inject.
+   */
+  async instantiate<T>(kind: keyof typeof REQUIRED_METHODS, ref: Ref<T> | undefined, host?: NestModule): Promise<T> {
     if (ref instanceof Combination) {
-      const operands = await inTurn(ref.operands, (operand) => this.instantiate(kind, operand, host));
+      const operands = await mapSequentially(ref.operands, (operand) => this.instantiate(kind, operand, host));
       return new Combination(ref.operator, operands) as T;
     }
     if (ref == null) throw new Error(`one of its ${kind} is undefined. Look for a circular import.`);
@@ -105,7 +116,7 @@ export class EndpointBuilder {
     const check = (instance: unknown): void => checkPolicy(kind, name, instance);
     const instance =
       typeof ref === 'function'
-        ? await explain(`${name} can't be built`, () => this.injector.resolve(ref as Type<T>, host, check))
+        ? await withErrorPrefix(`${name} can't be built`, () => this.injector.resolve(ref as Type<T>, host, check))
         : ref;
     check(instance);
     if (instance instanceof BaseSerializer) {
@@ -122,30 +133,32 @@ export class EndpointBuilder {
     const policies: Partial<Record<keyof Policies, unknown[]>> = {};
     for (const kind of POLICY_KINDS) {
       const refs: readonly unknown[] | undefined = choices[kind];
-      if (refs) policies[kind] = await inTurn(refs, (ref) => this.instantiate(kind, ref, host));
+      if (refs) policies[kind] = await mapSequentially(refs, (ref) => this.instantiate(kind, ref, host));
     }
     return policies as Partial<Policies>;
   }
 }
 
-function checkPolicy(kind: keyof typeof MEMBERS, name: string, instance: unknown): void {
-  if (!MEMBERS[kind].some((member) => typeof Reflect.get(instance as object, member) === 'function')) {
-    throw new Error(`${name} can't be used for ${kind}: it needs a ${MEMBERS[kind].join(' or ')} method.`);
+function checkPolicy(kind: keyof typeof REQUIRED_METHODS, name: string, instance: unknown): void {
+  if (!REQUIRED_METHODS[kind].some((method) => typeof Reflect.get(instance as object, method) === 'function')) {
+    throw new Error(`${name} can't be used for ${kind}: it needs a ${REQUIRED_METHODS[kind].join(' or ')} method.`);
   }
-  if (NEED_LOOK_UP.some((base) => instance instanceof base) && !('validate' in (instance as object))) {
-    throw new Error(`${name} needs a look-up. Extend it with a class that has a validate method.`);
+  const needsValidate = AUTHENTICATORS_NEEDING_VALIDATE.some((base) => instance instanceof base);
+  if (needsValidate && !('validate' in (instance as object))) {
+    throw new Error(`${name} can't look up users by itself. Extend it with a class that has a validate method.`);
   }
-  // This is worked out on first use, which must not be left to a request.
+  // The rate is parsed on first use. Parsing it now makes an invalid rate throw at startup.
   if (instance instanceof RateThrottle) instance.quota();
 }
 
-async function inTurn<T, R>(items: readonly T[], map: (item: T) => Promise<R>): Promise<R[]> {
+async function mapSequentially<T, R>(items: readonly T[], map: (item: T) => Promise<R>): Promise<R[]> {
   const results: R[] = [];
   for (const item of items) results.push(await map(item));
   return results;
 }
 
-async function explain<T>(subject: string, build: () => Promise<T>): Promise<T> {
+/** Runs `build`, and puts `subject` in front of the message of any error, to say where the mistake is. */
+async function withErrorPrefix<T>(subject: string, build: () => Promise<T>): Promise<T> {
   try {
     return await build();
   } catch (cause) {

@@ -1,33 +1,34 @@
 import type { Type } from '@nestjs/common';
-import { Wiring } from '../cycle/route-binding.js';
+import { RouteBinding } from '../cycle/route-binding.js';
 import type { Handler, ViewParameter } from '../endpoints/endpoint.js';
 import { capitalise, toWords } from '../forms/core/description.js';
 import { RestRequest } from '../http/request.js';
 import type { ControllerMethod, NestRoute } from '../platform/controller-methods.js';
 import type { Choices, ViewDeclaration } from '../views/declarations.js';
-import type { Declared } from '../views/inheritance.js';
+import type { ResolvedDeclarations } from '../views/inheritance.js';
 
-/** A view's handler, with what its endpoint is built from. */
+/** A view's `Handler`, together with the declarations that its `Endpoint` is built from. */
 export interface DeclaredHandler extends Handler {
   readonly view: ViewDeclaration;
   readonly choices: Choices;
   readonly resource: Choices['serializer'];
   readonly formatSuffixes: boolean | undefined;
-  readonly wiring: Wiring;
+  readonly binding: RouteBinding;
 }
 
+/** Combines the declarations on a method and on its class into the handler for one HTTP method. */
 export function viewHandler(
   method: ControllerMethod,
   httpMethod: string,
   view: ViewDeclaration,
   nest: NestRoute,
-  own: Declared,
-  onClass: Declared,
+  onMethod: ResolvedDeclarations,
+  onClass: ResolvedDeclarations,
 ): DeclaredHandler {
   const { controller, key } = method;
-  const { parameters = [] } = own;
+  const { parameters = [] } = onMethod;
   const serializer = view.serializers?.[httpMethod];
-  const choices = { ...onClass.choices, ...(serializer && { serializer }), ...own.choices };
+  const choices = { ...onClass.choices, ...(serializer && { serializer }), ...onMethod.choices };
   const isFunctionView = view.unwrapped !== undefined;
   return {
     controller,
@@ -35,7 +36,7 @@ export function viewHandler(
     routeKey: httpMethod === view.methods[0] ? key : `${key} ${httpMethod}`,
     httpMethod,
     isView: true,
-    name: view.name ?? nameOf(controller, isFunctionView ? [key] : wordsOf(view.path)),
+    name: view.name ?? nameOf(controller, isFunctionView ? [key] : pathWordsOf(view.path)),
     description: view.description,
     role: view.role,
     viewset: view.viewset && { ...view.viewset, isChosen: serializer !== undefined },
@@ -50,12 +51,13 @@ export function viewHandler(
     choices,
     resource: onClass.resource,
     formatSuffixes: view.formatSuffixes ?? onClass.formatSuffixes,
-    wiring: wiringOf(method, nest, parameters, [...onClass.guards, ...own.guards]),
+    binding: routeBindingOf(method, nest, parameters, [...onClass.guards, ...onMethod.guards]),
   };
 }
 
+/** Describes a plain Nest route, in case it uses `NegotiationInterceptor`. */
 export function plainHandler({ controller, key }: ControllerMethod, nest: NestRoute): Handler {
-  const name = nameOf(controller, wordsOf(nest.route?.path));
+  const name = nameOf(controller, pathWordsOf(nest.route?.path));
   return {
     controller,
     key,
@@ -68,21 +70,31 @@ export function plainHandler({ controller, key }: ControllerMethod, nest: NestRo
   };
 }
 
-function wiringOf({ run }: ControllerMethod, nest: NestRoute, own: readonly ViewParameter[], guards: object[]): Wiring {
-  const taken = [...Object.values(nest.parameters), ...own].map(({ index }) => index);
-  const typed = nest.types.flatMap((type, index) => (type === RestRequest ? [index] : []));
-  const nativeIndex = Math.max(1, nest.types.length, run.length, ...taken.map((index) => index + 1));
-  return new Wiring(new Set(guards), nativeIndex, taken.includes(0) ? typed : [0, ...typed]);
+/** The `RestRequest` goes to each parameter of that type, and to the first parameter if that has no decorator. */
+function routeBindingOf(
+  { run }: ControllerMethod,
+  nest: NestRoute,
+  viewParameters: readonly ViewParameter[],
+  guards: object[],
+): RouteBinding {
+  const decoratedIndexes = [...Object.values(nest.parameters), ...viewParameters].map(({ index }) => index);
+  const typedIndexes = nest.types.flatMap((type, index) => (type === RestRequest ? [index] : []));
+  const nativeIndex = Math.max(1, nest.types.length, run.length, ...decoratedIndexes.map((index) => index + 1));
+  const requestIndexes = decoratedIndexes.includes(0) ? typedIndexes : [0, ...typedIndexes];
+  return new RouteBinding(new Set(guards), nativeIndex, requestIndexes);
 }
 
-function wordsOf(path: string | string[] = ''): string[] {
+/** Returns the words that a path adds to a view's name: its static segments, and "detail" if it ends in a parameter. */
+function pathWordsOf(path: string | string[] = ''): string[] {
   const segments = [path].flat()[0]?.split('/').filter(Boolean) ?? [];
-  return segments.flatMap((segment, index) =>
-    /[:*]/.test(segment) ? (index === segments.length - 1 ? ['detail'] : []) : [segment],
-  );
+  return segments.flatMap((segment, index) => {
+    if (!/[:*]/.test(segment)) return [segment];
+    return index === segments.length - 1 ? ['detail'] : [];
+  });
 }
 
-function nameOf(controller: Type, more: readonly string[]): string {
-  const words = [controller.name.replace(/(?<=.)Controller$/, ''), ...more].flatMap(toWords).map(capitalise);
+/** Builds a view's default name, such as "Snippets Detail", for OPTIONS and the browsable API. */
+function nameOf(controller: Type, extraWords: readonly string[]): string {
+  const words = [controller.name.replace(/(?<=.)Controller$/, ''), ...extraWords].flatMap(toWords).map(capitalise);
   return [...new Set(words)].join(' ');
 }

@@ -1,31 +1,33 @@
 import type { ApplicationConfig, ModulesContainer } from '@nestjs/core';
 import { NegotiationInterceptor } from '../cycle/negotiation.interceptor.js';
 import type { Endpoint } from '../endpoints/endpoint.js';
-import type { Adapter } from '../platform/adapter.js';
+import type { PlatformAdapter } from '../platform/adapter.js';
 import { enhancersOf, isEnhancer } from '../platform/metadata.js';
 import { listControllers, type ControllerEntry } from '../platform/modules.js';
 import { hasPaths, mayDropRoutes } from '../platform/route-conditions.js';
-import { routeOriginOf, standIn } from '../platform/route-origins.js';
+import { routeOriginOf, copyMethodToInstance } from '../platform/route-origins.js';
 import {
-  ADMISSION_GUARD,
-  IDENTITY_GUARD,
+  AUTHORIZATION_GUARD,
+  AUTHENTICATION_GUARD,
   prepareController,
   type ControllerRoute,
   type PreparedController,
 } from './controller-routes.js';
-import { checkCleaned } from './form-pipes.js';
+import { checkInputsAreCleaned } from './form-pipes.js';
 
-/** A controller's route in one module of one app. */
+/**
+ * A controller's route in one module of one app. A controller that two modules declare has two mounts for each route.
+ */
 export interface Mount extends ControllerRoute {
   readonly entry: ControllerEntry;
-  /** Whether it is a plain route with `NegotiationInterceptor`. */
+  /** Whether this is a plain route with `NegotiationInterceptor`. */
   negotiates?: boolean;
-  /** Whether Nest has registered it, with our guards in their places. */
+  /** Whether Nest has registered the route with the library's guards on it. */
   isRegistered?: boolean;
   endpoint?: Endpoint;
 }
 
-/** All of an app's routes as its controllers declare them, and the way back to them from those that Nest registers. */
+/** Lists the routes that an app's controllers declare, and matches them to the routes that Nest registers. */
 export class Mounts {
   readonly all: Mount[] = [];
   readonly #controllers: (readonly [ControllerEntry, PreparedController])[];
@@ -45,12 +47,16 @@ export class Mounts {
     }
   }
 
-  /** Run just before Nest registers routes. One function may serve several mounts, and those that differ need one each. */
-  tellApart(): void {
-    const global = this.config.getGlobalInterceptors();
+  /**
+   * Runs just before Nest registers the routes. Several mounts can share one function, through inheritance or because
+   * several modules declare a controller. If they need different endpoints, each gets its own function, so that
+   * `register` can tell their routes apart.
+   */
+  separateSharedMethods(): void {
+    const globalInterceptors = this.config.getGlobalInterceptors();
     for (const mount of this.all.filter(({ handler }) => !handler.isView)) {
-      const interceptors = [...global, ...enhancersOf('interceptors', mount.entry.type, mount.run)];
-      mount.negotiates = interceptors.some((each) => isEnhancer(each, NegotiationInterceptor));
+      const interceptors = [...globalInterceptors, ...enhancersOf('interceptors', mount.entry.type, mount.run)];
+      mount.negotiates = interceptors.some((interceptor) => isEnhancer(interceptor, NegotiationInterceptor));
     }
     for (const [origin, mounts] of Array.from(this.#byOrigin)) {
       if (mounts.length === 1 || !mounts.some(({ handler, negotiates }) => handler.isView || negotiates)) continue;
@@ -58,36 +64,39 @@ export class Mounts {
       for (const mount of mounts) {
         const { entry, handler } = mount;
         if (routeOriginOf(Reflect.get(entry.instance, handler.routeKey) as Function) !== origin) continue;
-        this.#byOrigin.set(standIn(entry.instance, handler.routeKey), [mount]);
+        this.#byOrigin.set(copyMethodToInstance(entry.instance, handler.routeKey), [mount]);
       }
     }
   }
 
-  /** Those that a route of Nest's may stand for: one, unless they are plain routes that don't differ. */
+  /**
+   * Records that Nest has registered a route, and returns its mounts. There is more than one only for plain routes that
+   * share a function and need no endpoint.
+   */
   register(route: Function): Mount[] {
     const mounts = this.#byOrigin.get(routeOriginOf(route)) ?? [];
     const [mount] = mounts;
     if (mount && mounts.length === 1) {
       mount.isRegistered =
-        enhancersOf('guards', route).includes(ADMISSION_GUARD) &&
-        enhancersOf('guards', mount.entry.type).includes(IDENTITY_GUARD);
+        enhancersOf('guards', route).includes(AUTHORIZATION_GUARD) &&
+        enhancersOf('guards', mount.entry.type).includes(AUTHENTICATION_GUARD);
     }
     return mounts;
   }
 
+  /** Throws if a `@Body()` or `@Query()` parameter would not be validated by its form. */
   checkParameters(): void {
     for (const [{ type }, { signatures }] of this.#controllers) {
-      for (const [key, nest] of signatures) checkCleaned(type, key, nest, this.config.getGlobalPipes());
+      for (const [key, nest] of signatures) checkInputsAreCleaned(type, key, nest, this.config.getGlobalPipes());
     }
   }
 
-  /** Throws unless Nest has registered every view, as we wrote it. */
-  checkRegistered(adapter: Adapter): void {
+  /** Throws unless Nest has registered every view with the library's guards. */
+  checkRegistered(adapter: PlatformAdapter): void {
     const views = this.all.filter(
       ({ handler }) => 'view' in handler && hasPaths(handler.controller, handler.view.path),
     );
-    const isInPlace = ({ isRegistered }: Mount): boolean => isRegistered === true && adapter.isComplete;
-    // Under a conflict policy, Nest may leave out a route that another has the path of.
+    const isInPlace = ({ isRegistered }: Mount): boolean => isRegistered === true && adapter.hasFallbackHandlers;
     if (mayDropRoutes(adapter, this.config) && views.some(isInPlace)) return;
     const { entry, handler } = views.find((mount) => !isInPlace(mount)) ?? {};
     if (!entry || !handler) return;

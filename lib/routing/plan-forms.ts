@@ -3,34 +3,51 @@ import { reachableForms } from '../forms/core/description.js';
 import type { FormPlan } from '../forms/core/form.js';
 import { isFormClass, planOf } from '../forms/plan.js';
 import type { Form } from '../http/form.js';
-import type { Input } from '../platform/controller-methods.js';
+import type { InputParameter } from '../platform/controller-methods.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
 import type { Forms } from '../views/declarations.js';
 import { formOfInput } from './form-pipes.js';
 import type { DeclaredHandler } from './handlers.js';
 
-type Kind = 'CleanedData' | 'CleanedParams';
+type ParameterKind = 'CleanedData' | 'CleanedParams';
 
-const parameterOf = ({ parameters }: Handler, kind: Kind): ViewParameter | undefined =>
-  parameters.find((each) => each.kind === kind);
+const parameterOf = ({ parameters }: Handler, kind: ParameterKind): ViewParameter | undefined =>
+  parameters.find((parameter) => parameter.kind === kind);
 
-/** The forms that a handler's decorators and types name. */
+/** Returns the forms that a handler's decorators and parameter types declare for its body and its query. */
 export function formsOf(handler: DeclaredHandler): { body?: Form; query?: Form } {
   const { httpMethod, choices, nest } = handler;
   const { forms = {} } = choices;
-  const formOf = (kind: Kind, chosen: Form | undefined, input: Input | undefined): Form | undefined => {
-    const parameter = parameterOf(handler, kind);
-    const type = parameter && nest.types[parameter.index];
-    return parameter?.form ?? chosen ?? (parameter ? (isFormClass(type) ? type : undefined) : formOfInput(input));
+  return {
+    body: chooseForm(handler, 'CleanedData', bodyFormFor(httpMethod, forms), nest.body),
+    query: chooseForm(handler, 'CleanedParams', forms.GET, nest.query),
   };
-  const chosen =
-    httpMethod === 'GET'
-      ? undefined
-      : (forms[httpMethod as keyof Forms] ?? (httpMethod === 'PATCH' ? forms.PUT : undefined));
-  return { body: formOf('CleanedData', chosen, nest.body), query: formOf('CleanedParams', forms.GET, nest.query) };
 }
 
-/** The forms of a handler's body and query. */
+/** Picks the body's form from `@UseForms`. The GET form is for the query, and PATCH falls back to the PUT form. */
+function bodyFormFor(httpMethod: string, forms: Forms): Form | undefined {
+  if (httpMethod === 'GET') return undefined;
+  if (httpMethod === 'PATCH') return forms.PATCH ?? forms.PUT;
+  return forms[httpMethod as keyof Forms];
+}
+
+/** The parameter decorator's argument takes precedence, then `@UseForms`, and then the parameter's type. */
+function chooseForm(
+  handler: DeclaredHandler,
+  kind: ParameterKind,
+  fromUseForms: Form | undefined,
+  input: InputParameter | undefined,
+): Form | undefined {
+  const parameter = parameterOf(handler, kind);
+  if (!parameter) return fromUseForms ?? formOfInput(input);
+  const type = handler.nest.types[parameter.index];
+  return parameter.form ?? fromUseForms ?? (isFormClass(type) ? type : undefined);
+}
+
+/**
+ * Plans the forms of a handler's body and query. A body without a form of its own uses the serializer's. Throws at
+ * startup if a form is invalid, or if a parameter needs a form and has none.
+ */
 export function planForms(
   handler: DeclaredHandler,
   serializer: BaseSerializer | undefined,
@@ -42,11 +59,11 @@ export function planForms(
     if (!form) throw new Error(`the ${method} form of @UseForms is undefined. Look for a circular import.`);
     reachableForms(planOf(form));
   }
-  const plan = (kind: Kind, form: Form | undefined, last: FormPlan | undefined): FormPlan | undefined => {
+  const plan = (kind: ParameterKind, form: Form | undefined, fallback: FormPlan | undefined): FormPlan | undefined => {
     const parameter = parameterOf(handler, kind);
-    const planned = form ? planOf(form) : last;
+    const planned = form ? planOf(form) : fallback;
     if (planned) reachableForms(planned);
-    else if (parameter) throw noForm(kind, nest.types[parameter.index]);
+    else if (parameter) throw missingFormError(kind, nest.types[parameter.index]);
     return planned;
   };
 
@@ -57,7 +74,9 @@ export function planForms(
   const fields = new Map([...(listForm?.fields ?? []), ...(queryForm?.fields ?? [])]);
   for (const [name, field] of presenter?.parameters ?? []) {
     if (fields.has(name)) {
-      throw new Error(`shaping reads ?${name}=, which is a filter or a field of its query. Rename that.`);
+      throw new Error(
+        `shaping uses ?${name}=, which is also a filter or a field of the query form. Rename that filter or field.`,
+      );
     }
     fields.set(name, field);
   }
@@ -70,7 +89,7 @@ export function planForms(
   };
 }
 
-function noForm(kind: Kind, type: unknown): Error {
+function missingFormError(kind: ParameterKind, type: unknown): Error {
   if (typeof type !== 'function' || type.name in globalThis) {
     return new Error(`@${kind}() has no form. Give the parameter a form's class as its type, or write @${kind}(Form).`);
   }

@@ -6,11 +6,11 @@ import {
   type OnModuleInit,
 } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import { admitAt } from '../cycle/authorize-get.js';
+import { authorizeGet } from '../cycle/authorize-get.js';
 import { allowedEndpoints } from '../cycle/allowed-endpoints.js';
 import type { App } from '../cycle/app.js';
-import { arrivalOf, replaceBody } from '../cycle/pre-route-state.js';
-import { primaryAmong } from '../cycle/route.js';
+import { preRouteStateOf, replaceBody } from '../cycle/pre-route-state.js';
+import { primaryRouteAmong } from '../cycle/route.js';
 import { Directory } from '../endpoints/directory.js';
 import type { Endpoint, Handler } from '../endpoints/endpoint.js';
 import { SETTINGS, type Settings } from '../endpoints/settings.js';
@@ -20,27 +20,35 @@ import type { Form } from '../http/form.js';
 import type { NativeRequest, NativeResponse } from '../http/native.js';
 import type { FormEnvironment } from '../http/request.js';
 import { onAdapter } from '../platform/adapter-host.js';
-import type { Adapter } from '../platform/adapter.js';
-import { adapterFor } from '../platform/create-adapter.js';
+import type { PlatformAdapter } from '../platform/adapter.js';
+import { createAdapter } from '../platform/create-adapter.js';
 import type { NestModule } from '../platform/modules.js';
 import { PolicyInjector } from '../platform/policy-injector.js';
 import { EndpointBuilder } from './endpoint-builder.js';
-import { borrowedMethod, claimBody, enter, viewFor } from './entry.middleware.js';
+import { fallbackMethod, readViewBody, rewriteRequest, viewRouteFor } from './entry.middleware.js';
 import { Mounts } from './mounts.js';
 import { formsOf } from './plan-forms.js';
 import { ViewRouter } from './view-router.js';
 
-/** Answers a request that is for the framework's own files, and says whether it did. */
-export type AssetServer = (site: ViewCatalog, request: NativeRequest, response: () => NativeResponse) => boolean;
+/** Responds if the request is for one of the browsable API's static files. Returns whether it responded. */
+export type AssetServer = (catalog: ViewCatalog, request: NativeRequest, response: () => NativeResponse) => boolean;
 export const ASSET_SERVER = Symbol('asset server');
 
 const appsServed = new WeakSet<ModulesContainer>();
 
-/** Sets one app's views up: their routes before Nest reads them, their policies once its providers exist. */
+/**
+ * Sets up one app's views during startup, in this order:
+ *
+ * 1. The constructor rewrites the controllers' routes before Nest reads them, and hooks into the HTTP adapter.
+ * 2. Nest registers the routes, and `ViewRouter` records them.
+ * 3. `onModuleInit` builds the policies, now that the providers exist.
+ * 4. `onApplicationBootstrap` checks that Nest has registered every view correctly.
+ */
 @Injectable()
 export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApplicationShutdown {
   readonly #mounts: Mounts;
-  #hooked: { adapter: Adapter; router: ViewRouter } | Error | undefined;
+  /** Set once the app has an HTTP adapter. If hooking into that adapter failed, this holds the error. */
+  #http: { adapter: PlatformAdapter; router: ViewRouter } | Error | undefined;
   #isRouting = false;
   #app: Promise<App> | undefined;
 
@@ -53,7 +61,7 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
     private readonly config: ApplicationConfig,
     private readonly modules: ModulesContainer,
   ) {
-    // A second one would decide some views' policies with other defaults.
+    // A second registry would give some views different default policies.
     if (appsServed.has(modules)) {
       throw new Error('RestFrameworkModule.forRoot() is imported twice. Keep the one in the root module.');
     }
@@ -61,88 +69,92 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
     this.#mounts = new Mounts(modules, config);
     onAdapter(adapterHost, () => {
       try {
-        if (adapterHost.httpAdapter) this.#hook(adapterFor(adapterHost.httpAdapter));
+        if (adapterHost.httpAdapter) this.#hookInto(createAdapter(adapterHost.httpAdapter));
       } catch (error) {
-        // Thrown from here it would be uncaught, so it waits for `init`.
-        this.#hooked = error as Error;
+        // An error that is thrown from this callback would be uncaught, so `init` throws it later.
+        this.#http = error as Error;
       }
     });
   }
 
-  /** Each view's handler, with the forms that are known before anything is built. */
+  /** Returns each view's handler with the forms that its decorators declare. These are known before `init`. */
   declaredForms(): [Handler, { body?: Form; query?: Form }][] {
     return this.#mounts.all.flatMap(({ handler }) => ('view' in handler ? [[handler, formsOf(handler)]] : []));
   }
 
+  /** Called just before Nest registers the routes. */
   beforeRoutes(): void {
     this.#isRouting = true;
-    this.#mounts.tellApart();
+    this.#mounts.separateSharedMethods();
   }
 
   async onModuleInit(): Promise<void> {
     this.#mounts.checkParameters();
-    // A standalone application context or a microservice has no HTTP to serve.
+    // A standalone application context or a microservice has no HTTP adapter.
     if (!this.adapterHost.httpAdapter) return;
     const app = await this.app();
-    this.#requireHooked().router.app = app;
+    this.#requireHttp().router.app = app;
   }
 
-  /** A hybrid app's microservice, or a testing module, may run this before the HTTP app has any routes. */
   onApplicationBootstrap(): void {
     const app = this.running;
+    // A hybrid app's microservice, or a testing module, may run this hook before the HTTP app has any routes.
     if (!app || (!this.#isRouting && app.routes.all.length === 0)) return;
     this.#mounts.checkRegistered(app.adapter);
     app.adapter.checkRouter();
     this.directory.check();
   }
 
-  /** The connections are closed by now, but Nest may end the process before their responses have heard of it. */
+  /**
+   * Makes parsers release their resources. The connections are closed by now, but Nest may end the process before the
+   * responses emit the events that usually trigger the release.
+   */
   onApplicationShutdown(): void {
-    for (const parsing of this.running?.parsings ?? []) parsing.abort();
+    for (const parse of this.running?.activeParses ?? []) parse.abort();
   }
 
-  /** Once `init` has run. */
+  /** The app's state, or undefined until `init` has run. */
   get running(): App | undefined {
-    return this.#hooked instanceof Error ? undefined : this.#hooked?.router.app;
+    return this.#http instanceof Error ? undefined : this.#http?.router.app;
   }
 
-  /** May be asked for before `init`, as an OpenAPI document does. */
+  /** Builds the app's state on first use. That may be before `init`, for example to create an OpenAPI document. */
   app(): Promise<App> {
     return (this.#app ??= this.#build());
   }
 
-  #hook(adapter: Adapter): void {
+  #hookInto(adapter: PlatformAdapter): void {
     const router = new ViewRouter(adapter, this.config, this.#mounts);
-    this.#hooked = { adapter, router };
+    this.#http = { adapter, router };
     this.directory.routes = router.routes;
-    adapter.onArrival({
-      enter: (request, next) => (router.app ? enter(router.app, request, next) : next()),
+    adapter.beforeMiddleware({
+      rewrite: (request, next) => (router.app ? rewriteRequest(router.app, request, next) : next()),
       mayWait: this.settings.browserForms,
       serveFile: (request, response) => router.app !== undefined && this.serveAsset(router.app, request, response),
-      borrowedMethod: (request) => router.app && borrowedMethod(router.app, request),
+      fallbackMethod: (request) => router.app && fallbackMethod(router.app, request),
     });
     adapter.beforeParsers({
-      isForView: (request) => router.app !== undefined && viewFor(router.app, request) !== undefined,
-      read: (request, next) => claimBody(router.app as App, request, next),
-      bytesRead: (request) => arrivalOf(request)?.formBytes,
+      isForView: (request) => router.app !== undefined && viewRouteFor(router.app, request) !== undefined,
+      read: (request, next) => readViewBody(router.app as App, request, next),
+      bytesRead: (request) => preRouteStateOf(request)?.formBytes,
       replace: replaceBody,
     });
   }
 
-  #requireHooked(): { adapter: Adapter; router: ViewRouter } {
-    const hooked = this.#hooked;
-    if (hooked instanceof Error) throw hooked;
-    if (hooked?.adapter.nest === this.adapterHost.httpAdapter) return hooked;
+  #requireHttp(): { adapter: PlatformAdapter; router: ViewRouter } {
+    const http = this.#http;
+    if (http instanceof Error) throw http;
+    if (http?.adapter.nest === this.adapterHost.httpAdapter) return http;
     throw new Error('RestFrameworkModule serves one HTTP application. Compile the module again for another.');
   }
 
   async #build(): Promise<App> {
     const { settings, config } = this;
-    const { adapter, router } = this.#requireHooked();
+    const { adapter, router } = this.#requireHttp();
     const { routes } = router;
     const modules = [...this.modules.values()];
-    const own = modules.find((module) => module.hasProvider(ViewRegistry)) as NestModule;
-    const builder = new EndpointBuilder(settings, new PolicyInjector(modules, own));
+    const frameworkModule = modules.find((module) => module.hasProvider(ViewRegistry)) as NestModule;
+    const builder = new EndpointBuilder(settings, new PolicyInjector(modules, frameworkModule));
     await builder.defaults();
     const endpoints: Endpoint[] = [];
     for (const mount of this.#mounts.all) {
@@ -158,18 +170,20 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
       routes,
       directory: this.directory,
       users: settings.users,
-      parsings: new Set(),
+      activeParses: new Set(),
       negotiator: await builder.instantiate('negotiator', settings.negotiator),
       throttleStore: await builder.instantiate('throttleStore', settings.throttleStore),
       allowedEndpoints,
-      admitAt,
+      admitAt: authorizeGet,
       nameAt(path, request, anyMethod) {
         const found = routes.find(request, path);
-        return (anyMethod ? primaryAmong(found) : found.find(({ method }) => method === 'GET'))?.endpoint?.handler.name;
+        const route = anyMethod ? primaryRouteAmong(found) : found.find(({ method }) => method === 'GET');
+        return route?.endpoint?.handler.name;
       },
       pathFor: (role, request) =>
         routes.all.find((route) => route.endpoint?.handler.role === role && route.appliesTo(request))?.path,
       get globalPrefix() {
+        // The prefix gets a leading slash and no trailing one. Without a prefix, the result is an empty string.
         return config
           .getGlobalPrefix()
           .replace(/^\/?(.+?)\/?$/, '/$1')

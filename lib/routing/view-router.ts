@@ -1,40 +1,50 @@
 import type { ApplicationConfig } from '@nestjs/core';
 import type { App } from '../cycle/app.js';
-import { open } from '../cycle/cycle.js';
-import { isUnread, parserRefusalOf, readEarly } from '../cycle/early-body.js';
-import { announce } from '../cycle/error-handling.js';
+import { openRequest } from '../cycle/cycle.js';
+import { hasUnreadBody, translateParserError, readBodyEarly } from '../cycle/early-body.js';
+import { setErrorHeaders } from '../cycle/error-handling.js';
 import { respondForFilter, respondWith, respondWithResult } from '../cycle/respond.js';
-import { answererOf, primaryAmong, serves, type BodyWatchers, type Route, type View } from '../cycle/route.js';
-import { shareBody } from '../cycle/populate-body.js';
+import {
+  respondingRouteOf,
+  primaryRouteAmong,
+  serves,
+  type BodyConsumers,
+  type Route,
+  type View,
+} from '../cycle/route.js';
+import { populateBody } from '../cycle/populate-body.js';
 import { ViewRequest } from '../cycle/view-request.js';
 import { after, orElse } from '../http/maybe-promise.js';
 import { pathOf, type NativeRequest, type NativeResponse } from '../http/native.js';
-import type { Adapter, ErrorMiddleware, Middleware, NestHandler, Next } from '../platform/adapter.js';
-import type { Input } from '../platform/controller-methods.js';
-import { refOf } from '../platform/modules.js';
+import type { PlatformAdapter, ErrorMiddleware, Middleware, NestHandler, Next } from '../platform/adapter.js';
+import type { InputParameter } from '../platform/controller-methods.js';
+import { moduleRefOf } from '../platform/modules.js';
 import { providerFinder } from '../platform/provider-finder.js';
 import { conditionsOf, versionInPath } from '../platform/route-conditions.js';
 import { RouteTable } from '../platform/route-table.js';
 import { appGuardsOf } from './app-guards.js';
-import { bodyWatchersOf } from './body-consumers.js';
-import { foreignParametersOf, formOfInput, isPiped } from './form-pipes.js';
+import { bodyConsumersOf } from './body-consumers.js';
+import { hiddenParametersOf, formOfInput, hasFormPipe } from './form-pipes.js';
 import type { Mount, Mounts } from './mounts.js';
 
-/** Learns the app's routes as Nest registers them, and opens a request on the way into those that have an endpoint. */
+/**
+ * Records the app's routes as Nest registers them, and connects views to the request cycle: it runs step 1 of
+ * `cycle/cycle.ts` before Nest's handler, and step 5 when Nest replies.
+ */
 export class ViewRouter {
   readonly routes: RouteTable<Route>;
-  /** Set once the policies are built and the routes are checked. Until then no view can be entered. */
+  /** Set once the policies are built. Until then, a request to a view fails. */
   app: App | undefined;
   readonly #views = new Map<string, View>();
 
   constructor(
-    private readonly adapter: Adapter,
+    private readonly adapter: PlatformAdapter,
     private readonly config: ApplicationConfig,
     private readonly mounts: Mounts,
   ) {
     this.routes = new RouteTable(adapter);
     adapter.onRoute((method, path, run) => this.#add(method, path, run));
-    adapter.afterRoutes(this.#answerOtherMethods, this.#answerParserRefusal);
+    adapter.afterRoutes(this.#handleOtherMethods, this.#handleParserError);
     adapter.onReply((native, body, status) => {
       const request = ViewRequest.find(native);
       if (!request) return false;
@@ -42,11 +52,14 @@ export class ViewRouter {
     });
   }
 
-  /** A view that lacks the method lends its primary route, so that its guards run. */
-  readonly #answerOtherMethods: Middleware = (request, response, next) => {
+  /**
+   * Handles a request that no route matched. If its URL is a view's, the view lacks only the method, so the request
+   * goes through the view's primary route. The guards then run, and the last of them responds to OPTIONS or with a 405.
+   */
+  readonly #handleOtherMethods: Middleware = (request, response, next) => {
     const path = pathOf(request.url);
     const routes = this.routes.find(request, path);
-    const primary = primaryAmong(routes);
+    const primary = primaryRouteAmong(routes);
     if (!primary || routes.some((route) => serves(route, request.method))) return next();
     try {
       request.params = this.routes.paramsOf(primary, path);
@@ -56,25 +69,27 @@ export class ViewRouter {
     return this.#enter(primary, request, response, next);
   };
 
-  /** When the app's own body parser refuses a request to a view, that is answered in the view's format. */
-  readonly #answerParserRefusal: ErrorMiddleware = (error, native, response, next) => {
+  /** If the app's own body parser rejects a request to a view, sends that error in the view's format. */
+  readonly #handleParserError: ErrorMiddleware = (error, native, response, next) => {
     const { app } = this;
-    const failure = parserRefusalOf(error, native);
-    const route = failure && answererOf(this.routes.find(native, pathOf(native.url)), native.method);
+    const failure = translateParserError(error, native);
+    const route = failure && respondingRouteOf(this.routes.find(native, pathOf(native.url)), native.method);
     const exceptionHandler = app?.settings.exceptionHandler;
-    if (!app || !failure || !route?.wiring || !exceptionHandler) return next(error);
-    const request = open(app, route, native, response);
-    announce(request, failure);
+    if (!app || !failure || !route?.binding || !exceptionHandler) return next(error);
+    const request = openRequest(app, route, native, response);
+    setErrorHeaders(request, failure);
     return orElse(
-      () => after(exceptionHandler(failure, { request }), (answer) => respondWith(request, answer, true)),
+      () => after(exceptionHandler(failure, { request }), (errorResponse) => respondWith(request, errorResponse, true)),
       next,
     );
   };
 
+  /** Records a route. Returns the middleware to register instead of its handler, or undefined to leave it unchanged. */
   #add(method: string, path: string, run: NestHandler): Middleware | undefined {
     const mounts = this.mounts.register(run);
     const owners = mounts.map(({ entry }) => entry.type);
     const { key, appliesTo } = conditionsOf(run, owners, this.adapter, this.config);
+    // Routes belong to the same view even if they name their path parameters differently.
     const viewKey = `${path.replace(/([:*])\w+/g, '$1')} ${key}`;
     const view = this.#views.get(viewKey) ?? { routes: [] };
     const mount = mounts.find(({ handler, negotiates }) => handler.isView || negotiates);
@@ -88,7 +103,7 @@ export class ViewRouter {
       view,
       run,
       ...(mount && this.#viewPartsOf(mount)),
-      foreignParameters: mount && foreignParametersOf(mount.handler.nest),
+      hiddenParameters: mount && hiddenParametersOf(mount.handler.nest),
       get endpoint() {
         return mount?.endpoint;
       },
@@ -101,29 +116,31 @@ export class ViewRouter {
     return (request, response, next) => (appliesTo(request) ? this.#enter(route, request, response, next) : next());
   }
 
-  #viewPartsOf(mount: Mount): Pick<Route, 'wiring' | 'bodyWatchers' | 'pipedKeys' | 'findController' | 'guards'> {
+  #viewPartsOf(mount: Mount): Pick<Route, 'binding' | 'bodyConsumers' | 'pipedKeys' | 'findController' | 'guards'> {
     const { handler, entry } = mount;
-    if (!('wiring' in handler)) return {};
-    let watchers: BodyWatchers | undefined;
-    const find = providerFinder(refOf(entry.module), { strict: true });
-    const isCleaned = (input: Input): boolean => isPiped(input, this.config.getGlobalPipes()) && !!formOfInput(input);
+    if (!('binding' in handler)) return {};
+    let consumers: BodyConsumers | undefined;
+    const find = providerFinder(moduleRefOf(entry.module), { strict: true });
+    const isCleaned = (input: InputParameter): boolean =>
+      hasFormPipe(input, this.config.getGlobalPipes()) && !!formOfInput(input);
     return {
-      wiring: handler.wiring,
-      bodyWatchers: handler.nest.takesBody ? () => (watchers ??= bodyWatchersOf(mount, this.config)) : undefined,
+      binding: handler.binding,
+      bodyConsumers: handler.nest.takesBody ? () => (consumers ??= bodyConsumersOf(mount, this.config)) : undefined,
       pipedKeys: handler.nest.inputs.filter((input) => input.part === 'Body' && isCleaned(input)).map(({ key }) => key),
       findController: (native) => find(entry.type, native),
       guards: appGuardsOf(mount, this.config),
     };
   }
 
+  /** Opens the request, and then calls Nest's handler for the route. */
   #enter(route: Route, native: NativeRequest, response: NativeResponse, next: Next): unknown {
     const { app } = this;
     if (!app) return next(new Error('A view was reached before the app had finished starting.'));
-    // An app with `bodyParser: false` has left the body alone until now.
-    if (route.wiring && isUnread(native)) {
-      return readEarly(app, native, (error) => (error ? next(error) : this.#enter(route, native, response, next)));
+    // In an app with `bodyParser: false`, the body has not been read yet.
+    if (route.binding && hasUnreadBody(native)) {
+      return readBodyEarly(app, native, (error) => (error ? next(error) : this.#enter(route, native, response, next)));
     }
-    return after(shareBody(open(app, route, native, response)), () =>
+    return after(populateBody(openRequest(app, route, native, response)), () =>
       route.run(native, this.adapter.toNest(response), next),
     );
   }

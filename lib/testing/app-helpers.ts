@@ -17,28 +17,31 @@ class TestAuthenticator implements Authenticator {
   }
 }
 
-function viewsOf(app: INestApplicationContext): App {
+function runningAppOf(app: INestApplicationContext): App {
   const { running } = app.get(ViewRegistry);
   if (!running) throw new Error('Call app.init() before using the testing helpers.');
   return running;
 }
 
 /**
- * Headers that make a request to this app come from `user`: `request(server).get('/me/').set(actAs(app, user))`.
- * They hold a random key that means something only to this app object, and only because this was called on it.
+ * Returns headers that authenticate a request to this app as `user`: `request(server).get('/me/').set(actAs(app,
+ * user))`. The headers hold a random key that only this app object accepts, and only because `actAs` was called on it.
  */
 export function actAs(app: INestApplicationContext, user: RestUser, auth?: unknown): Record<string, string> {
-  const authenticator = (viewsOf(app).testAuthenticator ??= new TestAuthenticator()) as TestAuthenticator;
+  const authenticator = (runningAppOf(app).testAuthenticator ??= new TestAuthenticator()) as TestAuthenticator;
   const key = randomUUID();
   authenticator.identities.set(key, { user, auth });
   return { [HEADER]: key };
 }
 
-/** Gives every throttle of this app a full quota. Counts move to new keys, so it suits any store and deletes nothing. */
+/**
+ * Gives every throttle of this app its full quota again. It switches to new keys instead of deleting the old counts, so
+ * it works with any throttle store.
+ */
 export function resetThrottles(app: INestApplicationContext): void {
-  const views = viewsOf(app);
-  const store = originalStores.get(views) ?? views.throttleStore;
+  const running = runningAppOf(app);
+  const store = originalStores.get(running) ?? running.throttleStore;
   const prefix = `${randomUUID()}:`;
-  originalStores.set(views, store);
-  views.throttleStore = { increment: (key, windowSeconds) => store.increment(prefix + key, windowSeconds) };
+  originalStores.set(running, store);
+  running.throttleStore = { increment: (key, windowSeconds) => store.increment(prefix + key, windowSeconds) };
 }

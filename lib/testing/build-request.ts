@@ -1,7 +1,7 @@
 import { IncomingMessage, ServerResponse } from 'node:http';
 import { Socket } from 'node:net';
 import type { App } from '../cycle/app.js';
-import { recordArrival } from '../cycle/pre-route-state.js';
+import { ensurePreRouteState } from '../cycle/pre-route-state.js';
 import type { Route } from '../cycle/route.js';
 import { ViewRequest } from '../cycle/view-request.js';
 import type { Endpoint } from '../endpoints/endpoint.js';
@@ -15,29 +15,31 @@ import { JSONParser } from '../parsers/json.parser.js';
 import type { Permission } from '../permissions/permission.js';
 import { JSONRenderer, toJson } from '../renderers/json.renderer.js';
 
+/** The options of `buildRequest`. */
 export interface TestRequestOptions {
-  /** `GET` by default. */
+  /** The HTTP method. Defaults to `GET`. */
   method?: string;
-  /** With any query. */
+  /** The path, with any query string. Defaults to `/`. */
   url?: string;
   headers?: Readonly<Record<string, string>>;
+  /** The path parameters. */
   params?: Readonly<Record<string, string>>;
-  /** Sent as JSON, or as an HTML form if it is a `URLSearchParams`. */
+  /** The body. It is sent as JSON, or as an HTML form if it is a `URLSearchParams`. */
   data?: unknown;
-  /** Anonymous without one. */
+  /** The authenticated user. Without one, the request is anonymous. */
   user?: RestUser;
   auth?: unknown;
   ip?: string;
   session?: Record<string, unknown>;
-  /** What `checkObjectPermissions` asks. */
+  /** The permissions that `request.checkObjectPermissions` checks. */
   permissions?: readonly Permission[];
-  /** What a hook's `context.get` finds, as pairs of a token and a value. */
+  /** The providers that a hook's `context.get` can find, as pairs of a token and a value. */
   providers?: Iterable<readonly [token: unknown, value: unknown]>;
-  /** As in the module's options. */
+  /** The same as the module's `users` option. */
   users?: Partial<UserReader>;
 }
 
-/** A `RestRequest` with no app behind it, for a unit test of a permission, a hook or a handler. */
+/** Builds a `RestRequest` without starting an app, for a unit test of a permission, a hook or a handler. */
 export function buildRequest(options: TestRequestOptions = {}): RestRequest {
   const { method = 'GET', url = '/', data, user, auth, permissions = [], params, session, ip = '127.0.0.1' } = options;
   const native = Object.assign(new IncomingMessage(new Socket()), {
@@ -50,13 +52,14 @@ export function buildRequest(options: TestRequestOptions = {}): RestRequest {
   native.headers.host = 'localhost';
   if (data !== undefined) {
     const isForm = data instanceof URLSearchParams;
-    const bytes = (recordArrival(native).bytes = Buffer.from(isForm ? data.toString() : toJson(data)));
+    const bytes = Buffer.from(isForm ? data.toString() : toJson(data));
+    ensurePreRouteState(native).bytes = bytes;
     native.headers['content-type'] = isForm ? FORM_MEDIA_TYPE : 'application/json';
     native.headers['content-length'] = String(bytes.length);
   }
   for (const [name, value] of Object.entries(options.headers ?? {})) native.headers[name.toLowerCase()] = value;
 
-  // Only the parts of an app and a view that a request itself reads.
+  // These stubs have only the parts of an app and an endpoint that the request itself reads.
   const providers = new Map(options.providers);
   const app = {
     limits: DEFAULT_LIMITS,
@@ -64,7 +67,7 @@ export function buildRequest(options: TestRequestOptions = {}): RestRequest {
     users: { ...DEFAULT_USER_READER, ...options.users },
     negotiator: new DefaultNegotiator(),
     provide: (token: unknown) => providers.get(token),
-    parsings: new Set(),
+    activeParses: new Set(),
     settings: { trustedOrigins: new Set() },
   } as unknown as App;
   const endpoint = {
@@ -76,6 +79,6 @@ export function buildRequest(options: TestRequestOptions = {}): RestRequest {
   } as unknown as Endpoint;
 
   const request = new ViewRequest(native, new ServerResponse(native), app, { method: 'GET' } as Route, endpoint);
-  if (user) request.identify({ user, auth, authenticator: { authenticate: () => null } });
+  if (user) request.setCaller({ user, auth, authenticator: { authenticate: () => null } });
   return request;
 }

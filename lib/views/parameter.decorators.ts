@@ -1,8 +1,10 @@
 import type { ViewParameter } from '../endpoints/endpoint.js';
 import type { Form } from '../http/form.js';
-import { declaring } from './declarations.js';
+import { createDecorator } from './declarations.js';
 
-// The view fills these in after Nest's pipes have run, so the app's global pipes never see their values.
+/**
+ * `dispatch` fills these parameters in after Nest's pipes have run, so the app's global pipes never see their values.
+ */
 function parameter(kind: ViewParameter['kind'], form?: Form): ParameterDecorator {
   return (target, key, index) => {
     if (typeof form === 'string') {
@@ -11,22 +13,33 @@ function parameter(kind: ViewParameter['kind'], form?: Form): ParameterDecorator
         `${target.constructor.name}.${String(key)}: @${kind} takes a form, not a key. To clean one key, write ${nest}.`,
       );
     }
-    const decorate = declaring(kind, ({ parameters = [] }) => ({ parameters: [...parameters, { index, kind, form }] }));
+    const decorate = createDecorator(kind, ({ parameters = [] }) => ({
+      parameters: [...parameters, { index, kind, form }],
+    }));
     if (key !== undefined) decorate(target, key, { value: Reflect.get(target, key) as unknown });
   };
 }
 
-/** The body, cleaned by this form, else the view's, else the parameter's class. An array parameter takes a list. */
+/**
+ * Injects the request body, after it has been validated and converted ("cleaned"). Invalid input gets a 400.
+ *
+ * The form is `form` if you pass one, or else the one from `@UseForms`, the parameter's class or the view's serializer,
+ * in that order. If the parameter's type is an array, the body must be a list.
+ */
 export function CleanedData(form?: Form): ParameterDecorator {
   return parameter('CleanedData', form);
 }
 
-/** The query, cleaned by this form, else the view's GET form, else the parameter's class. */
+/**
+ * Injects the query parameters, after they have been validated and converted ("cleaned"). Invalid input gets a 400.
+ *
+ * The form is `form` if you pass one, or else the GET form from `@UseForms`, or else the parameter's class.
+ */
 export function CleanedParams(form?: Form): ParameterDecorator {
   return parameter('CleanedParams', form);
 }
 
-/** `request.user`. */
+/** Injects `request.user`, which is an `AnonymousUser` if the caller is not authenticated. */
 export function CurrentUser(): ParameterDecorator {
   return parameter('CurrentUser');
 }

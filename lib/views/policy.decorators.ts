@@ -7,57 +7,65 @@ import type { Renderer } from '../http/renderer.js';
 import type { Permission } from '../permissions/permission.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
 import type { Throttle } from '../throttling/throttle.js';
-import { declaring, type Choices, type Forms } from './declarations.js';
+import { createDecorator, type Choices, type Forms } from './declarations.js';
 
 type Decorator = MethodDecorator & ClassDecorator;
 
 function choose(name: string, choices: Choices): Decorator {
-  return declaring(name, (present) => ({ choices: { ...present.choices, ...choices } }));
+  return createDecorator(name, (existing) => ({ choices: { ...existing.choices, ...choices } }));
 }
 
-/** Two of one decorator in one place add up, so that neither's permissions are dropped. */
+/**
+ * If one decorator is applied twice to the same target, the lists are concatenated, so that no permission is dropped.
+ */
 function use(kind: keyof Policies, refs: readonly unknown[]): Decorator {
-  return declaring(`Use${capitalise(kind)}`, ({ choices }) => ({
+  return createDecorator(`Use${capitalise(kind)}`, ({ choices }) => ({
     choices: { ...choices, [kind]: [...refs, ...(choices?.[kind] ?? [])] },
   }));
 }
 
-/** The formats that a view answers in, the first by default. */
+/** Sets the formats that a view responds in. The first is used if the client has no preference. */
 export function UseRenderers(...renderers: Ref<Renderer>[]): Decorator {
   return use('renderers', renderers);
 }
 
-/** The formats that a view reads. */
+/** Sets the formats of request body that a view accepts. */
 export function UseParsers(...parsers: Ref<Parser>[]): Decorator {
   return use('parsers', parsers);
 }
 
-/** The authenticators that a view tries, in order. */
+/** Sets the authenticators that a view tries, in order, until one identifies the caller. */
 export function UseAuthenticators(...authenticators: Ref<Authenticator>[]): Decorator {
   return use('authenticators', authenticators);
 }
 
-/** The permissions that must all allow a request. */
+/**
+ * Sets the permissions that must all allow a request. Unlike guards, a method's permissions replace those of its class,
+ * and a class's replace the module's.
+ */
 export function UsePermissions(...permissions: Ref<Permission>[]): Decorator {
   return use('permissions', permissions);
 }
 
-/** The throttles that count a view's requests. */
+/** Sets the throttles that limit the rate of a view's requests. */
 export function UseThrottles(...throttles: Ref<Throttle>[]): Decorator {
   return use('throttles', throttles);
 }
 
-/** The form of each method. GET's cleans the query, and PATCH falls back to PUT's, partial. */
+/**
+ * Sets the form that validates the input of each HTTP method. The GET form validates the query, and the others validate
+ * the body. Without a PATCH form, PATCH uses the PUT form with every field optional.
+ */
 export function UseForms(forms: Forms): Decorator {
   return choose('UseForms', { forms });
 }
 
-/** The view's resource: its form for writes, and the shape of every 2xx body. */
+/** Sets the view's serializer, which validates the body of a write and serializes the body of every 2xx response. */
 export function UseSerializer(serializer: Ref<Pick<BaseSerializer, 'serialize'>>): Decorator {
   return choose('UseSerializer', { serializer: serializer as Ref<BaseSerializer> });
 }
 
-/** Lets other sites send this view requests that carry the user's session. */
+/** Turns off the CSRF check for a view, so that other sites can send it requests that carry the user's session. */
 export function CsrfExempt(): Decorator {
   return choose('CsrfExempt', { isCsrfExempt: true });
 }

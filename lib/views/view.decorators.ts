@@ -1,11 +1,14 @@
 import { Controller, type ControllerOptions } from '@nestjs/common';
 import { HTTP_METHODS } from '../platform/adapter.js';
-import { keepEnhancers } from '../platform/hidden-methods.js';
-import { declaring, type ApiViewOptions } from './declarations.js';
+import { preserveEnhancers } from '../platform/hidden-methods.js';
+import { createDecorator, type ApiViewOptions } from './declarations.js';
 
 type HttpMethod = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE' | 'HEAD' | 'OPTIONS' | (string & {});
 
-/** Makes a controller's method a view of these HTTP methods. Any other gets a 405. */
+/**
+ * Makes a controller's method a view that serves these HTTP methods. Use it instead of `@Get()`, `@Post()` and the
+ * like. The view responds to OPTIONS by itself, and with a 405 to any other method. `options` may be just the path.
+ */
 export function ApiView(
   methods: readonly HttpMethod[] = ['GET'],
   options: string | ApiViewOptions = {},
@@ -24,27 +27,31 @@ export function ApiView(
       methods: names.filter((name) => name !== 'HEAD' || !names.includes('GET')),
       unwrapped,
     };
-    declaring('ApiView', (present) => {
-      if (present.view) {
+    createDecorator('ApiView', (existing) => {
+      if (existing.view) {
         throw new Error(`${subject} has @ApiView twice. Give one a list of paths: { path: ['a', 'b'] }.`);
       }
       return { view };
     })(target, key, descriptor);
-    keepEnhancers(target, String(key), unwrapped);
+    preserveEnhancers(target, String(key), unwrapped);
   };
 }
 
+/** The options of `@ApiController`: those of `@Controller`, and `formatSuffixes`. */
 export interface ApiControllerOptions extends ControllerOptions {
-  /** Overrides the module's setting, as for a class whose ids may end in `.json`. */
+  /**
+   * Whether a suffix such as `.json` can choose the format. Overrides the module's setting. Turn it off if the
+   * controller's IDs may end in such a suffix.
+   */
   formatSuffixes?: boolean;
 }
 
-/** `@Controller`, with each of the class's routes a view. */
+/** Works like `@Controller`, and makes each of the class's routes a view. */
 export function ApiController(options: string | string[] | ApiControllerOptions = '/'): ClassDecorator {
   const { formatSuffixes } = options as ApiControllerOptions;
   return (target) => {
     Controller(options as ControllerOptions)(target);
-    declaring('ApiController', () => ({
+    createDecorator('ApiController', () => ({
       isApiController: true,
       ...(formatSuffixes !== undefined && { formatSuffixes }),
     }))(target);

@@ -49,8 +49,8 @@ test('a policy on a route that is not a view throws at startup', async () => {
     @ApiView() view() {}
     @Get('plain') plain() {}
   }
-  await starting(OnMethod).toThrow(/OnMethod\.read is no view, so @UsePermissions .* Add @ApiView/);
-  await starting(OnClass).toThrow(/OnClass\.plain is no view/);
+  await starting(OnMethod).toThrow(/OnMethod\.read is not a view, so @UsePermissions .* Add @ApiView/);
+  await starting(OnClass).toThrow(/OnClass\.plain is not a view/);
 });
 
 test('@Body() with a form of fields, or @CleanedData() without a form, throws at startup', async () => {
@@ -111,7 +111,7 @@ test.each<[any, RegExp]>([
   [{ forms: { unknownKeys: 'forbid' } }, /unknownKeys must be 'drop' or 'refuse'/],
   [{ forms: { partial: true } }, /no option "partial"/],
   [{ forms: { errorStatus: 200 } }, /errorStatus/],
-  [{ trustedOrigins: ['example.com'] }, /no origin/],
+  [{ trustedOrigins: ['example.com'] }, /not an origin/],
 ])('invalid options throw at startup, case %#', async (options, message) => {
   await expect(start({ controllers: [OpenController], providers: [PerRequest], options })).rejects.toThrow(message);
 });

@@ -80,7 +80,7 @@ onEachAdapter('on %s', (adapter) => {
       @Controller()
       class Plain {}
       copy(Plain, mixin(), ['remove']);
-      await expect(start({ adapter, controllers: [Plain] })).rejects.toThrow(/Plain\.remove is no view/);
+      await expect(start({ adapter, controllers: [Plain] })).rejects.toThrow(/Plain\.remove is not a view/);
       await expect(start({ adapter, controllers: [Plain], options: null })).rejects.toThrow(/need RestFrameworkModule/);
     });
   });
@@ -208,7 +208,7 @@ onEachAdapter('on %s', (adapter) => {
     test('never by guessing: several candidates throw at startup', async () => {
       const others = [true, false].map((isOpen) => moduleOf({ providers: [Door, open(isOpen)] }));
       await expect(statusOf({ imports: [behind(Door), ...others] })).rejects.toThrow(
-        /each provide another\. Export the right one/,
+        /each provide a different instance\. Export the right one/,
       );
     });
   });
