@@ -20,16 +20,17 @@ import { RowQueryTranslator } from './row-query-translator.js';
 /** The part of a list's query that a path is used in. */
 export type FieldUse = 'filters' | 'search' | 'ordering';
 
+/** The exact position of each row that was read for a cursor's page. */
 const rowPositions = createPrivateTag<Position>();
 
-/** A model's table, for viewsets and paginators. */
+/** The `storage` of a `ModelSerializer`. It reads and deletes one model's rows, for viewsets and paginators. */
 export class ModelStorage<Shape extends object, Scope> implements Storage<Shape, Scope> {
   readonly #translator: RowQueryTranslator;
-  /** @internal Those that are deleted with a row. */
+  /** @internal The child collections that are deleted together with a row. */
   children: RowPlan['children'] = new Map();
   #parseKey: ((text: string) => unknown) | undefined;
 
-  /** @internal `connection` is the transaction that it was made for, if any. */
+  /** @internal `connection` returns the transaction that the storage belongs to, if it belongs to one. */
   constructor(
     /** @internal */
     readonly model: Model,
@@ -40,55 +41,59 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
     this.#translator = new RowQueryTranslator(model, include);
   }
 
+  /** The property that holds the primary key. Reading it throws unless the primary key is a single column. */
   get primaryKey(): string {
-    return this.#key.path;
+    return this.#keyColumn.path;
   }
 
-  get #key(): Column {
+  get #keyColumn(): Column {
     return soleKeyOf(this.model, "A row can't be named in a URL");
   }
 
-  /** @internal A view has no key, so there only all of its columns tell rows apart. */
+  /** @internal A database view has no primary key, so all of its sortable columns are used to break ties. */
   get tieBreakers(): string[] {
-    const { primaryKeys: keys, columns } = this.model;
-    const all =
-      keys.length > 0 ? keys : [...columns.values()].filter((column) => isOneValue(column) && !column.isHidden);
-    return all.map(({ path }) => path);
+    const { primaryKeys, columns } = this.model;
+    if (primaryKeys.length > 0) return primaryKeys.map(({ path }) => path);
+    return [...columns.values()].filter((column) => isScalar(column) && !column.isHidden).map(({ path }) => path);
   }
 
+  /** Converts the text of a URL's `:pk` to a primary key. Returns undefined if no row could have that key. */
   parseKey(text: string): unknown {
-    return (this.#parseKey ??= keyParser(this.#key))(text);
+    this.#parseKey ??= keyParser(this.#keyColumn);
+    return this.#parseKey(text);
   }
 
+  /** Returns the number of rows that match the query's `scope`, `filters` and `search`. */
   async count(query: RowQuery<Scope>): Promise<number> {
-    const { adapter: table, database } = this.model;
-    const asked = {
-      where: this.#translator.toCondition(query),
-      connection: this.connection?.() ?? currentConnection(database),
-    };
-    const counted = mapDatabaseErrors(database, table.count(asked.where, asked));
-    return catchInvalidValue(this.model, asked, counted, () => 0);
+    const { adapter, database } = this.model;
+    const where = this.#translator.toCondition(query);
+    const selectQuery = { where, connection: this.connection?.() ?? currentConnection(database) };
+    const pendingCount = mapDatabaseErrors(database, adapter.count(where, selectQuery));
+    return catchInvalidValue(this.model, selectQuery, pendingCount, () => 0);
   }
 
-  /** One query loads the rows with their to-one relations, and one more each to-many. */
+  /** Returns the matching rows. One query loads them with their to-one relations, and each to-many takes one more. */
   async find(query: RowQuery<Scope>): Promise<Shape[]> {
     return (await this.#select(query, false)).rows as Shape[];
   }
 
-  /** @internal A subclass's own `find` or `count` must still run. */
+  /** @internal */
   async findCounted(query: RowQuery<Scope>): Promise<{ rows: Shape[]; count?: number }> {
+    // If a subclass overrides `find` or `count`, both must be called. Leaving out the count makes the paginator ask.
     const { prototype } = ModelStorage;
     if (this.find !== prototype.find || this.count !== prototype.count) return { rows: await this.find(query) };
+
     const { rows, count } = await this.#select(query, true);
     const { offset = 0, limit = Infinity } = query;
-    // A page that isn't full is the last, unless the app has taken rows out of it.
-    const isLast = rows.length < limit && (rows.length > 0 || offset === 0) && !this.model.adapter.mayHideRows;
-    return { rows: rows as Shape[], count: count ?? (isLast ? offset + rows.length : undefined) };
+    // A page that is not full is the last one, which gives the total, unless the app's code has removed rows from it.
+    const isLastPage = rows.length < limit && (rows.length > 0 || offset === 0) && !this.model.adapter.mayHideRows;
+    return { rows: rows as Shape[], count: count ?? (isLastPage ? offset + rows.length : undefined) };
   }
 
   async #select(query: RowQuery<Scope>, withCount: boolean): Promise<SelectResult> {
     const selectQuery = this.#translator.toSelectQuery(query, withCount, this.connection?.());
     const result = await catchInvalidValue(this.model, selectQuery, select(this.model, selectQuery), () => {
+      // The database has rejected a value of the query. Such a value matches no row, and no real cursor holds one.
       if (query.after) throw invalidCursor();
       return { rows: [], positions: [] };
     });
@@ -98,6 +103,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
     return result;
   }
 
+  /** Returns the stored values that a row was sorted by, if `find` read it with an ordering, a limit and no offset. */
   positionOf(row: Shape): Position | undefined {
     return rowPositions.get(row);
   }
@@ -118,17 +124,19 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
     await unlessProtected(database, atomically(database, remove, { isSingle, connection: this.connection?.() }));
   }
 
-  /** @internal Throws, at start-up, for a path that queries can't use. */
+  /** @internal Returns the column or count that a path names. Throws at startup if it can't be used in this way. */
   checkField(path: string, use: FieldUse, counts: Include['counts']): Compared {
     const compared = this.#translator.resolve(path, counts);
-    const holdsMany = use !== 'search' && 'column' in compared && !isOneValue(compared.column);
-    if (holdsMany || (use === 'ordering' && compared.relations.some(({ isMany }) => isMany))) {
+    const comparesCollection = use !== 'search' && 'column' in compared && !isScalar(compared.column);
+    const sortsByToMany = use === 'ordering' && compared.relations.some(({ isMany }) => isMany);
+    if (comparesCollection || sortsByToMany) {
       throw new Error(`"${path}" can't be in ${use}, because it holds more than one value.`);
     }
     return compared;
   }
 }
 
-function isOneValue({ isList, isComparable, kind }: Column): boolean {
+/** Whether a column holds a single value that the database can compare and sort. */
+function isScalar({ isList, isComparable, kind }: Column): boolean {
   return isComparable && !isList && !['json', 'words', 'choices'].includes(kind);
 }

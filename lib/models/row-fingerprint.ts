@@ -7,56 +7,73 @@ import { etagColumnsOf } from './query/etag-columns.js';
 import type { IncludeBuilder } from './query/includes.js';
 import { identifyRow } from './query/values.js';
 
-/** All that a write through some serializers could overwrite: a row's cells, its links and its children. */
+/**
+ * Computes the text that a row's ETag is a hash of. The text covers everything that a write through the added
+ * serializers could overwrite: the row's columns, the members of its writable relations, and its children.
+ */
 export class RowFingerprint {
-  readonly #version: Column | undefined;
-  readonly #links = new Set<Relation>();
+  /** An integer version column, which stands in for all of the other columns. */
+  readonly #versionColumn: Column | undefined;
+  /** Writable relations whose foreign key is in another table, so that changing them changes no column of the row. */
+  readonly #linkedRelations = new Set<Relation>();
   readonly children = new Map<Relation, RowFingerprint>();
 
   constructor(readonly model: Model) {
-    this.#version = model.versionColumns.find(({ kind }) => kind === 'integer' || kind === 'bigint');
+    this.#versionColumn = model.versionColumns.find(({ kind }) => kind === 'integer' || kind === 'bigint');
   }
 
+  /** Extends the fingerprint to the relations and children that a serializer can write. */
   add({ model, form, children }: RowPlan): this {
     for (const { relations } of writtenPaths(model, form.fields)) {
       const [relation] = relations;
-      const child = relation && children.get(relation);
-      if (relation && child) {
-        this.children.set(
-          relation,
-          (this.children.get(relation) ?? new RowFingerprint(relation.target)).add(child.planFor()),
-        );
-      } else if (relation && relation.foreignKeyOn !== 'self' && !relation.isLazy) this.#links.add(relation);
+      if (!relation) continue;
+      const childSerializer = children.get(relation);
+      if (childSerializer) {
+        const child = this.children.get(relation) ?? new RowFingerprint(relation.target);
+        this.children.set(relation, child.add(childSerializer.planFor()));
+      } else if (relation.foreignKeyOn !== 'self' && !relation.isLazy) {
+        this.#linkedRelations.add(relation);
+      }
     }
     return this;
   }
 
-  /** Has the state loaded with each row. */
+  /** Adds everything that the fingerprint reads to `include`, and returns `include`. */
   loadWith(include: IncludeBuilder): IncludeBuilder {
-    include.withEtagColumns = !this.#version;
-    for (const relation of this.#links) include.along([relation]);
+    include.withEtagColumns = !this.#versionColumn;
+    for (const relation of this.#linkedRelations) include.along([relation]);
     for (const [relation, child] of this.children) child.loadWith(include.along([relation]));
     return include;
   }
 
-  /** Undefined for a row that was loaded without it. */
+  /** Returns a row's fingerprint, or undefined if the row was loaded without some of what `loadWith` adds. */
   of(row: Row): string | undefined {
-    const version = this.#version?.read(row);
-    // The cells have the key among them.
-    let state = version == null ? etagColumnsOf(row) : identifyRow(this.model.primaryKeys, row) + toJson(version);
-    if (state === undefined || this.children.size + this.#links.size === 0) return state;
-    // In an order that doesn't depend on which serializer was added first.
+    let fingerprint = this.#ofColumns(row);
+    if (fingerprint === undefined || this.children.size + this.#linkedRelations.size === 0) return fingerprint;
+    // The model's order of relations is used, because it does not depend on which serializer was added first.
     for (const relation of this.model.relations.values()) {
-      const child = this.children.get(relation);
-      if (!child && !this.#links.has(relation)) continue;
-      const related = relation.read(row);
-      if (related === undefined) return undefined;
-      const rows = (Array.isArray(related) ? related : [related]).filter(isRecord);
-      const parts = rows.map((each) => (child ? child.of(each) : identifyRow(relation.target.primaryKeys, each)));
-      if (parts.includes(undefined)) return undefined;
-      // Each part is made of JSON, so its brackets show where it ends.
-      state += `;${relation.path}(${parts.join()})`;
+      if (!this.children.has(relation) && !this.#linkedRelations.has(relation)) continue;
+      const members = this.#ofRelation(row, relation);
+      if (members === undefined) return undefined;
+      fingerprint += `;${relation.path}(${members})`;
     }
-    return state;
+    return fingerprint;
+  }
+
+  #ofColumns(row: Row): string | undefined {
+    const version = this.#versionColumn?.read(row);
+    // The ETag columns include the primary key. A version does not, so the key is put before it.
+    return version == null ? etagColumnsOf(row) : identifyRow(this.model.primaryKeys, row) + toJson(version);
+  }
+
+  #ofRelation(row: Row, relation: Relation): string | undefined {
+    const related = relation.read(row);
+    if (related === undefined) return undefined;
+    const child = this.children.get(relation);
+    const parts = (Array.isArray(related) ? related : [related])
+      .filter(isRecord)
+      .map((member) => (child ? child.of(member) : identifyRow(relation.target.primaryKeys, member)));
+    // Joining is unambiguous, because each part is made of JSON, whose brackets show where it ends.
+    return parts.includes(undefined) ? undefined : parts.join();
   }
 }

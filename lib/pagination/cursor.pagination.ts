@@ -21,16 +21,24 @@ import {
 } from './row-source.js';
 
 export interface CursorOptions extends PageSizeOptions {
-  /** Such as `-createdAt`, where the query has no ordering. The primary key by default, which for an array is `id`. */
+  /**
+   * The order to use if the query has none, such as `-createdAt`. The default is the primary key. The items of an array
+   * are taken to have their primary key in `id`.
+   */
   ordering?: string | readonly string[];
 }
 
 interface Cursor {
+  /** The position of the row next to the page. That row is not on the page itself. */
   readonly position: Position;
+  /** Whether the page is before that row, as it is for a `previous` link. */
   readonly isBackwards: boolean;
 }
 
-/** `?cursor=…`. A page starts after a row, not at a number, so rows that are added meanwhile shift nothing. */
+/**
+ * Paginates with an opaque `?cursor=`. Each page starts after a certain row instead of at an offset, so rows that are
+ * added between two requests do not shift the pages. Pages have no `count`, and an invalid cursor is a 404.
+ */
 export class CursorPagination implements Paginator {
   readonly parameters: Paginator['parameters'];
   readonly counts: boolean = false;
@@ -50,72 +58,95 @@ export class CursorPagination implements Paginator {
     query: RowQuery<NoInfer<Scope>> = {},
   ): Promise<Page<Row>> {
     const size = this.#size.for(request);
-    const chosen = query.ordering?.length ? query.ordering : this.ordering;
-    const forwards = stableOrdering(chosen, isArray(rows) ? { primaryKey: 'id' } : rows);
-    const cursor = decode(parameterOf(request, 'cursor'), forwards);
+    const requestedOrdering = query.ordering?.length ? query.ordering : this.ordering;
+    const listOrdering = stableOrdering(requestedOrdering, isArray(rows) ? { primaryKey: 'id' } : rows);
+    const cursor = decodeCursor(parameterOf(request, 'cursor'), listOrdering);
     const isBackwards = cursor?.isBackwards ?? false;
-    const ordering = forwards.map(({ field, descending }) => ({ field, descending: descending !== isBackwards }));
+    // A previous page is read in reverse order, starting at the cursor, and is turned around at the end.
+    const ordering = listOrdering.map(({ field, descending }) => ({ field, descending: descending !== isBackwards }));
 
-    // One row more than the page shows whether there is another page.
-    const seek = extended(query, { ordering, after: cursor?.position, limit: size + 1 });
-    const found = isArray(rows) ? seekInArray(rows, seek) : await rows.find(seek);
+    // Reading one extra row shows whether there is a further page.
+    const pageQuery = extended(query, { ordering, after: cursor?.position, limit: size + 1 });
+    const found = isArray(rows) ? findInArray(rows, pageQuery) : await rows.find(pageQuery);
     const results = found.slice(0, size);
-    const linkFrom = (row: Row | undefined, backwards: boolean): string => {
-      const exact = row === undefined ? cursor?.position : isArray(rows) ? undefined : rows.positionOf?.(row);
-      const position = exact ?? positionFromProperties(row, ordering);
-      return linkTo(request, { cursor: encode({ position, isBackwards: backwards }, forwards) });
+
+    const linkFrom = (row: Row | undefined, isLinkBackwards: boolean): string => {
+      // An empty page has no row to start from, so its link starts where its own cursor did.
+      const position = row === undefined && cursor ? cursor.position : positionOf(row, rows, ordering);
+      return linkTo(request, { cursor: encodeCursor({ position, isBackwards: isLinkBackwards }, listOrdering) });
     };
-    const onward = found.length > size ? linkFrom(results.at(-1), isBackwards) : null;
-    const back = cursor ? linkFrom(results[0], !isBackwards) : null;
+    const onwardLink = found.length > size ? linkFrom(results.at(-1), isBackwards) : null;
+    const returnLink = cursor ? linkFrom(results[0], !isBackwards) : null;
     return isBackwards
-      ? { next: back, previous: onward, results: results.reverse() }
-      : { next: onward, previous: back, results };
+      ? { next: returnLink, previous: onwardLink, results: results.reverse() }
+      : { next: onwardLink, previous: returnLink, results };
   }
 }
 
-export const invalidCursor = (): NotFound => new NotFound('Invalid cursor');
+export function invalidCursor(): NotFound {
+  return new NotFound('Invalid cursor');
+}
 
-const signatureOf = (ordering: readonly Ordering[]): string =>
-  ordering.map(({ field, descending }) => (descending ? `-${field}` : field)).join();
+function positionOf<Row, Scope>(row: Row | undefined, rows: Rows<Row, Scope>, ordering: readonly Ordering[]): Position {
+  const exactPosition = row === undefined || isArray(rows) ? undefined : rows.positionOf?.(row);
+  return exactPosition ?? positionFromProperties(row, ordering);
+}
 
-function encode({ position, isBackwards }: Cursor, ordering: readonly Ordering[]): string {
+/** A cursor includes its ordering, so that it is rejected if a client sends it with a different `?ordering=`. */
+function signatureOf(ordering: readonly Ordering[]): string {
+  return ordering.map(({ field, descending }) => (descending ? `-${field}` : field)).join();
+}
+
+function encodeCursor({ position, isBackwards }: Cursor, ordering: readonly Ordering[]): string {
   return Buffer.from(JSON.stringify([signatureOf(ordering), isBackwards, ...position])).toString('base64url');
 }
 
-function decode(text: string | undefined, ordering: readonly Ordering[]): Cursor | undefined {
+/** Returns undefined if the request has no cursor. Throws a 404 if the cursor is malformed or for another ordering. */
+function decodeCursor(text: string | undefined, ordering: readonly Ordering[]): Cursor | undefined {
   if (text === undefined) return undefined;
   try {
     const [signature, isBackwards, ...position] = JSON.parse(Buffer.from(text, 'base64url').toString()) as unknown[];
-    const isPosition = position.length === ordering.length && position.every(isPlainValue);
-    if (signature === signatureOf(ordering) && isPosition) {
-      return { position: position as Position, isBackwards: isBackwards === true };
+    if (signature === signatureOf(ordering) && position.length === ordering.length && position.every(isPositionValue)) {
+      return { position, isBackwards: isBackwards === true };
     }
   } catch {
-    // Not JSON, or not a list.
+    // The text is not a JSON array, which is reported like any other invalid cursor.
   }
   throw invalidCursor();
 }
 
-/** JSON reads `1e999` as infinite, which no cursor of ours can hold. */
-function isPlainValue(value: unknown): boolean {
+/** `JSON.parse` reads `1e999` as Infinity, which `encodeCursor` can never have written. */
+function isPositionValue(value: unknown): value is Position[number] {
   return typeof value === 'number' ? Number.isFinite(value) : value === null || typeof value !== 'object';
 }
 
-function seekInArray<Row>(rows: readonly Row[], { ordering = [], after, limit }: RowQuery): Row[] {
-  const compare = (a: Position, b: Position): number => {
-    for (const [index, { descending }] of ordering.entries()) {
-      const [left = null, right = null] = [a[index], b[index]];
-      if (left !== right) return (left === null || (right !== null && left > right)) === descending ? -1 : 1;
-    }
-    return 0;
-  };
-  const placed = rows.map((row) => ({ row, position: positionFromProperties(row, ordering) }));
-  const sorted = placed.toSorted((a, b) => compare(a.position, b.position));
-  if (sorted.some(({ position }, index) => index > 0 && compare(position, sorted[index - 1]?.position ?? []) === 0)) {
+/** Does for an array what `RowSource.find` does for a storage. Throws if two items have the same position. */
+function findInArray<Row>(rows: readonly Row[], { ordering = [], after, limit }: RowQuery): Row[] {
+  const sorted = rows
+    .map((row) => ({ row, position: positionFromProperties(row, ordering) }))
+    .toSorted((a, b) => comparePositions(a.position, b.position, ordering));
+  const hasTie = sorted.some(({ position }, index) => {
+    const previous = sorted[index - 1];
+    return previous !== undefined && comparePositions(position, previous.position, ordering) === 0;
+  });
+  if (hasTie) {
     throw new Error('CursorPagination needs items that differ in their id, or in the fields of its ordering.');
   }
   return sorted
-    .filter(({ position }) => !after || compare(position, after) > 0)
+    .filter(({ position }) => !after || comparePositions(position, after, ordering) > 0)
     .slice(0, limit)
     .map(({ row }) => row);
+}
+
+function comparePositions(a: Position, b: Position, ordering: readonly Ordering[]): number {
+  for (const [index, { descending }] of ordering.entries()) {
+    const left = a[index] ?? null;
+    const right = b[index] ?? null;
+    if (left === right) continue;
+    // Null is greater than every other value.
+    const isLeftGreater = left === null || (right !== null && left > right);
+    const ascendingResult = isLeftGreater ? 1 : -1;
+    return descending ? -ascendingResult : ascendingResult;
+  }
+  return 0;
 }

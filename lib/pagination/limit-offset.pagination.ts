@@ -1,16 +1,16 @@
 import type { Page } from '../http/page.js';
 import type { RestRequest } from '../http/request.js';
-import { linkTo, PageSize, parameterOf, sliceOf, wholeNumber, type Paginator, type Rows } from './paginator.js';
+import { linkTo, PageSize, parameterOf, readSlice, parseWholeNumber, type Paginator, type Rows } from './paginator.js';
 import type { RowQuery } from './row-source.js';
 
 export interface LimitOffsetOptions {
-  /** 20 by default. */
+  /** The number of rows on a page if the client sends no `limit`. The default is 20. */
   defaultLimit?: number;
-  /** 100 by default, or `defaultLimit` if that is more. */
+  /** The largest `limit`. A larger one is reduced to it. The default is 100, or `defaultLimit` if that is larger. */
   maxLimit?: number;
 }
 
-/** `?limit=20&offset=40`. */
+/** Paginates by a number of rows to return and a number to skip, as in `?limit=20&offset=40`. */
 export class LimitOffsetPagination implements Paginator {
   readonly parameters: Paginator['parameters'] = { limit: 'integer', offset: 'integer' };
   readonly counts: boolean = true;
@@ -26,12 +26,13 @@ export class LimitOffsetPagination implements Paginator {
     query: RowQuery<NoInfer<Scope>> = {},
   ): Promise<Page<Row>> {
     const limit = this.#size.for(request);
-    const offset = wholeNumber(parameterOf(request, 'offset')) ?? 0;
-    const { count, results } = await sliceOf(rows, query, offset, limit);
+    const offset = parseWholeNumber(parameterOf(request, 'offset')) ?? 0;
+    const { count, results } = await readSlice(rows, query, offset, limit);
+    const previousOffset = offset > limit ? offset - limit : undefined;
     return {
       count,
       next: offset + limit < count ? linkTo(request, { limit, offset: offset + limit }) : null,
-      previous: offset > 0 ? linkTo(request, { limit, offset: offset > limit ? offset - limit : undefined }) : null,
+      previous: offset > 0 ? linkTo(request, { limit, offset: previousOffset }) : null,
       results,
     };
   }

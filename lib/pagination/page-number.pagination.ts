@@ -2,19 +2,19 @@ import { NotFound } from '../http/exceptions.js';
 import type { Page } from '../http/page.js';
 import type { RestRequest } from '../http/request.js';
 import {
-  countOf,
+  countRows,
   linkTo,
   PageSize,
   parameterOf,
-  sliceOf,
-  wholeNumber,
+  readSlice,
+  parseWholeNumber,
   type PageSizeOptions,
   type Paginator,
   type Rows,
 } from './paginator.js';
 import type { RowQuery } from './row-source.js';
 
-/** `?page=3`, or `?page=last`. */
+/** Paginates by page number, as in `?page=3` or `?page=last`. A page that does not exist is a 404. */
 export class PageNumberPagination implements Paginator {
   readonly parameters: Paginator['parameters'];
   readonly counts: boolean = true;
@@ -31,17 +31,17 @@ export class PageNumberPagination implements Paginator {
     query: RowQuery<NoInfer<Scope>> = {},
   ): Promise<Page<Row>> {
     const size = this.#size.for(request);
-    const lastOf = (count: number): number => Math.max(Math.ceil(count / size), 1);
-    const asked = parameterOf(request, 'page') ?? '1';
-    const known = asked === 'last' ? await countOf(rows, query) : undefined;
-    const page = known === undefined ? wholeNumber(asked) : lastOf(known);
+    const lastPageOf = (count: number): number => Math.max(Math.ceil(count / size), 1);
+    const requestedPage = parameterOf(request, 'page') ?? '1';
+    const knownCount = requestedPage === 'last' ? await countRows(rows, query) : undefined;
+    const page = knownCount === undefined ? parseWholeNumber(requestedPage) : lastPageOf(knownCount);
     if (!page) throw new NotFound('Invalid page.');
-    const { count, results } = await sliceOf(rows, query, (page - 1) * size, size, known);
-    const last = lastOf(count);
-    if (page > last) throw new NotFound('Invalid page.');
+    const { count, results } = await readSlice(rows, query, (page - 1) * size, size, knownCount);
+    const lastPage = lastPageOf(count);
+    if (page > lastPage) throw new NotFound('Invalid page.');
     return {
       count,
-      next: page < last ? linkTo(request, { page: page + 1 }) : null,
+      next: page < lastPage ? linkTo(request, { page: page + 1 }) : null,
       previous: page > 1 ? linkTo(request, { page: page > 2 ? page - 1 : undefined }) : null,
       results,
     };

@@ -1,20 +1,23 @@
+/** The `Paginator` interface, and the steps that the built-in paginators share. */
+
 import type { Page } from '../http/page.js';
 import { extended } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { withQuery } from '../http/urls.js';
 import { stableOrdering, type Ordering, type RowQuery, type RowSource } from './row-source.js';
 
+/** A list to paginate: an array, or a storage to query. */
 export type Rows<Row, Scope> = readonly Row[] | RowSource<Row, Scope>;
 
-/** Cuts a list into pages. */
+/** Splits a list into pages. Pass one as a viewset's `pagination` option, or call `paginate` in a view. */
 export interface Paginator {
-  /** The query parameters that it reads, for OpenAPI. */
+  /** The names and types of the query parameters that the paginator reads. They appear in the OpenAPI document. */
   readonly parameters: Readonly<Record<string, 'integer' | 'string'>>;
-  /** Whether its pages have a `count`. */
+  /** Whether each page has a `count` of the whole list. */
   readonly counts: boolean;
-  /** @internal The order that it falls back on. */
+  /** @internal The order that the paginator uses if the query has none. */
   readonly ordering?: readonly Ordering[];
-  /** The page that the request asks for, of an array or of the rows of a storage that `query` picks. */
+  /** Returns the page that the request asks for. If `rows` is a storage, `query` selects and sorts its rows. */
   paginate<Row, Scope>(
     request: RestRequest,
     rows: Rows<Row, Scope>,
@@ -23,19 +26,20 @@ export interface Paginator {
 }
 
 export interface PageSizeOptions {
-  /** 20 by default. */
+  /** The number of rows on a page, unless the client asks for another number. The default is 20. */
   pageSize?: number;
-  /** `page_size` by default. With null, clients can't choose. */
+  /** The query parameter with which a client sets the page size, or null to allow none. The default is `page_size`. */
   pageSizeQueryParam?: string | null;
-  /** The most that a client gets, whatever it asks for. 100 by default, or `pageSize` if that is more. */
+  /** The largest page size. A larger request is reduced to it. The default is 100, or `pageSize` if that is larger. */
   maxPageSize?: number;
 }
 
+/** Decides the size of a request's page. */
 export class PageSize {
   readonly parameters: Paginator['parameters'];
   readonly #parameter: string | null;
-  readonly #usual: number;
-  readonly #most: number;
+  readonly #defaultSize: number;
+  readonly #maxSize: number;
 
   constructor({
     pageSize = 20,
@@ -47,41 +51,44 @@ export class PageSize {
     }
     this.parameters = pageSizeQueryParam === null ? {} : { [pageSizeQueryParam]: 'integer' };
     this.#parameter = pageSizeQueryParam;
-    this.#usual = pageSize;
-    this.#most = maxPageSize;
+    this.#defaultSize = pageSize;
+    this.#maxSize = maxPageSize;
   }
 
+  /** A requested size that is zero or not a whole number is ignored. */
   for(request: RestRequest): number {
-    const asked = this.#parameter === null ? undefined : wholeNumber(parameterOf(request, this.#parameter));
-    return Math.min(asked || this.#usual, this.#most);
+    const requested = this.#parameter === null ? undefined : parseWholeNumber(parameterOf(request, this.#parameter));
+    return Math.min(requested || this.#defaultSize, this.#maxSize);
   }
 }
 
+/** Returns the last value of a query parameter, or undefined if it is absent or empty. */
 export function parameterOf(request: RestRequest, name: string): string | undefined {
   return request.queryParams.getAll(name).at(-1) || undefined;
 }
 
-export function wholeNumber(text: string | undefined): number | undefined {
-  return text !== undefined && /^\s*\+?\d+\s*$/.test(text)
-    ? Math.min(Number(text), Number.MAX_SAFE_INTEGER)
-    : undefined;
+/** Returns undefined unless the text is a non-negative integer. A huge one is reduced to the largest safe integer. */
+export function parseWholeNumber(text: string | undefined): number | undefined {
+  if (text === undefined || !/^\s*\+?\d+\s*$/.test(text)) return undefined;
+  return Math.min(Number(text), Number.MAX_SAFE_INTEGER);
 }
 
-/** This request's own URL, with its prefix, suffix and query, and these parameters changed. */
+/** Returns the request's own absolute URL with some query parameters changed. Undefined removes a parameter. */
 export function linkTo(request: RestRequest, changes: Readonly<Record<string, string | number | undefined>>): string {
   return request.buildAbsoluteUri(withQuery(request.url, changes));
 }
 
+/** `Array.isArray`, which does not narrow a readonly array by itself. */
 export function isArray<Row, Scope>(rows: Rows<Row, Scope>): rows is readonly Row[] {
   return Array.isArray(rows);
 }
 
-export async function countOf<Row, Scope>(rows: Rows<Row, Scope>, query: RowQuery<Scope>): Promise<number> {
+export async function countRows<Row, Scope>(rows: Rows<Row, Scope>, query: RowQuery<Scope>): Promise<number> {
   return isArray(rows) ? rows.length : rows.count(query);
 }
 
-/** The rows from `offset` on, and how many there are in all. */
-export async function sliceOf<Row, Scope>(
+/** Returns up to `limit` rows from `offset` on, and the length of the whole list. Pass `knownCount` to save a query. */
+export async function readSlice<Row, Scope>(
   rows: Rows<Row, Scope>,
   query: RowQuery<Scope>,
   offset: number,
@@ -89,8 +96,10 @@ export async function sliceOf<Row, Scope>(
   knownCount?: number,
 ): Promise<{ count: number; results: Row[] }> {
   if (isArray(rows)) return { count: rows.length, results: rows.slice(offset, offset + limit) };
-  const slice = extended(query, { ordering: stableOrdering(query.ordering, rows), offset, limit });
-  const found = knownCount === undefined ? await rows.findCounted?.(slice) : undefined;
-  const count = knownCount ?? found?.count ?? (await rows.count(query));
-  return { count, results: found?.rows ?? (offset === 0 || offset < count ? await rows.find(slice) : []) };
+  const sliceQuery = extended(query, { ordering: stableOrdering(query.ordering, rows), offset, limit });
+  const slice = knownCount === undefined ? await rows.findCounted?.(sliceQuery) : undefined;
+  const count = knownCount ?? slice?.count ?? (await rows.count(query));
+  if (slice) return { count, results: slice.rows };
+  const isWithinList = offset === 0 || offset < count;
+  return { count, results: isWithinList ? await rows.find(sliceQuery) : [] };
 }

@@ -1,8 +1,13 @@
 import type { RowSource } from '../../pagination/row-source.js';
 
-/** What a viewset needs of a table. Creating and updating are its serializer's. */
+/**
+ * The repository that a viewset reads and deletes rows through. A `ModelSerializer` has one already. To serve other
+ * data, implement this interface and give it to a serializer as its `storage` property. Rows are created and updated by
+ * the serializer's `create` and `update` methods, not by the storage.
+ */
 export interface Storage<Row, Scope = unknown> extends RowSource<Row, Scope> {
-  /** The primary key that a URL's text stands for, or undefined if it can't be one. */
+  /** Converts the text of a URL's `:pk` to a primary key. Return undefined if the text is not a valid key, for a 404. */
   parseKey(text: string): unknown;
+  /** Deletes a row that `find` returned. */
   remove(row: Row): Promise<void>;
 }
