@@ -104,5 +104,6 @@ export { PageNumberPagination } from './pagination/page-number.pagination.js';
 export type { Paginator } from './pagination/paginator.js';
 export type { RowQuery } from './pagination/row-source.js';
 export { ApiRoot, type BaseApiRoot } from './viewsets/api-root.js';
-export { ModelViewSet, type BaseViewSet } from './viewsets/model-viewset.js';
+export type { BaseViewSet } from './viewsets/base-viewset.js';
+export { ModelViewSet } from './viewsets/model-viewset.js';
 export type { Storage } from './models/contracts/storage.js';

@@ -3,42 +3,42 @@ import type { EndpointRequest } from '../endpoints/view-catalog.js';
 import type { RestRequest } from '../http/request.js';
 import { declare, type ApiViewOptions } from '../views/declarations.js';
 
-/** A controller whose own path links to the viewsets under it. */
+/** A controller that responds at its own path with links to the viewsets under that path. Extend `ApiRoot()` for one. */
 export abstract class BaseApiRoot {
-  /** Each list's URL, under its viewset's name or, where several have that name, its path from here. */
+  /**
+   * Returns the URL of each viewset's list, keyed by the viewset's name. Viewsets that share a name are keyed by their
+   * paths relative to this controller. A list is left out if its path needs a parameter that this request lacks.
+   */
   root(request: RestRequest): Record<string, string> | Promise<Record<string, string>> {
     const { route, native, environment, params } = request as EndpointRequest;
     const { directory } = environment;
-    const base = route.path.replace(/\/*$/, '/');
+    const basePath = route.path.replace(/\/*$/, '/');
     const lists = directory
       .viewsets('list')
-      .filter(
-        (list) =>
-          list.path.startsWith(base) && list.appliesTo(native) && parametersOf(list).every((name) => name in params),
-      );
+      .filter((list) => list.path.startsWith(basePath) && list.appliesTo(native))
+      .filter((list) => parametersOf(list).every((name) => name in params));
     const names = lists.map(viewSetNameOf);
     return Object.fromEntries(
-      lists.map((list, index) => {
-        const name = names[index] as string;
-        const isShared = names.indexOf(name) !== names.lastIndexOf(name);
-        return [isShared ? list.path.slice(base.length) : name, directory.linker(list, request)(params)];
+      lists.map((list) => {
+        const name = viewSetNameOf(list);
+        const isNameShared = names.indexOf(name) !== names.lastIndexOf(name);
+        const key = isNameShared ? list.path.slice(basePath.length) : name;
+        return [key, directory.linker(list, request)(params)];
       }),
     );
   }
 }
 
-/** The base class of an `@ApiController` that links to the viewsets under its path. */
+/** Creates the base class for an `@ApiController` that links to the viewsets under its path. */
 export function ApiRoot({
   name = 'Api Root',
   description,
 }: Pick<ApiViewOptions, 'name' | 'description'> = {}): new () => BaseApiRoot {
   class Root extends BaseApiRoot {}
   const { prototype } = Root;
-  Object.defineProperty(
-    prototype,
-    'root',
-    Object.getOwnPropertyDescriptor(BaseApiRoot.prototype, 'root') as PropertyDescriptor,
-  );
+  // The route is declared on this new class, with these options, so the class needs the method as its own property.
+  const rootMethod: unknown = Reflect.get(BaseApiRoot.prototype, 'root');
+  Object.defineProperty(prototype, 'root', { value: rootMethod, writable: true, configurable: true });
   declare(prototype, 'root', () => ({ view: { methods: ['GET'], path: '/', role: 'root', name, description } }));
   return Root;
 }

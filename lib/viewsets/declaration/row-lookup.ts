@@ -7,19 +7,26 @@ import { uniqueColumnOf } from '../../models/query/paths.js';
 import { planOfSerializer } from '../../models/serializer-plan.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
 
-/** How a URL's text names a row. */
+/** A viewset's `lookup` option: the property that identifies a row in URLs, in place of the primary key. */
 export interface RowLookup {
+  /** The property of the row. */
   readonly path: string;
-  /** Undefined if no row could have it. */
+  /** Converts the path parameter to a value of that property, or to undefined if it is invalid. It may be async. */
   parse(text: string): unknown;
 }
 
-const lookups = new WeakMap<BaseSerializer, Map<string, RowLookup>>();
+const cache = new WeakMap<BaseSerializer, Map<string, RowLookup>>();
 
+/** Throws if `name` is not a unique column of the serializer's model or, without a model, not one of its fields. */
 export function lookupOf(serializer: BaseSerializer, name: string): RowLookup {
-  const known = lookups.get(serializer) ?? new Map<string, RowLookup>();
-  if (!known.has(name)) lookups.set(serializer, known.set(name, createLookup(serializer, name)));
-  return known.get(name) as RowLookup;
+  const lookups = cache.get(serializer) ?? new Map<string, RowLookup>();
+  let lookup = lookups.get(name);
+  if (!lookup) {
+    lookup = createLookup(serializer, name);
+    lookups.set(name, lookup);
+    cache.set(serializer, lookups);
+  }
+  return lookup;
 }
 
 function createLookup(serializer: BaseSerializer, name: string): RowLookup {
@@ -27,9 +34,12 @@ function createLookup(serializer: BaseSerializer, name: string): RowLookup {
   const path = plan.fields.get(name)?.source ?? name;
   const model = planOfSerializer(serializer)?.model;
   if (model) return { path, parse: keyParser(uniqueColumnOf(model, path, 'lookup')) };
+
   const field = plan instanceof ClassPlan ? plan.specs.get(name) : undefined;
   if (!field) {
-    throw new Error(`lookup names "${name}", which is no field of the serializer, so nothing could clean its values.`);
+    throw new Error(
+      `lookup names "${name}", which is not a field of the serializer, so its values can't be validated. Declare a field of that name.`,
+    );
   }
   return {
     path,

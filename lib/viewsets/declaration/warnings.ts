@@ -1,4 +1,4 @@
-/** Startup warnings about a viewset's declarations that work, but may give away more than the app means to. */
+/** Startup warnings about viewset declarations that work, but may reveal or allow more than the app intends. */
 
 import { Logger } from '@nestjs/common';
 import type { FormDescription } from '../../http/form.js';
@@ -11,88 +11,117 @@ import type { BaseSerializer } from '../../serializers/serializer.js';
 
 const logger = new Logger('RestFrameworkModule');
 
-/** A path in one of a list's options. */
+/** An entry in one of a list's options, such as `filters` or `ordering`. */
 interface QueriedPath {
+  /** The option, as the warning should name it. */
   readonly option: string;
-  /** As the option spells it. */
+  /** The entry as it is written in the option. */
   readonly name: string;
-  /** As the storage knows it. */
+  /** The path in the row that the entry stands for. */
   readonly path: string;
   readonly compared: Compared | undefined;
 }
 
-/** Which rows a list gives, and in what order, lets a client work out a value that it is never sent. */
+/**
+ * Warns if a list filters, searches or sorts by a write-only field or a hidden column. The value is never sent, but a
+ * client can work it out from which rows the list returns, and in what order.
+ */
 export function warnOfWriteOnly(
   { option, name, path, compared }: QueriedPath,
-  serializers: readonly BaseSerializer[],
+  listSerializer: BaseSerializer,
+  mainSerializer: BaseSerializer,
 ): void {
-  const [own] = serializers;
   const column = compared && 'column' in compared ? compared.column : undefined;
-  const model = compared?.relations.length === 0 ? planOfSerializer(own)?.model : undefined;
-  // A relation and its foreign key show the same value.
-  const twins = model && column ? [column.path, ...relationsOn(model, column).map((each) => each.path)] : [];
-  const flags = serializers.flatMap(({ plan }) => [path, ...twins].flatMap((each) => writeOnlyFlags(plan, each)));
-  if (!column?.isHidden && !(flags.length > 0 && flags.every(Boolean))) return;
+  const model = compared?.relations.length === 0 ? planOfSerializer(listSerializer)?.model : undefined;
+  // A relation and its foreign key column reveal the same value, so the value is secret only if neither is sent.
+  const aliases = model && column ? [column, ...relationsOn(model, column)].map((alias) => alias.path) : [];
+  const flags = [listSerializer, mainSerializer].flatMap(({ plan }) =>
+    [path, ...aliases].flatMap((fieldPath) => writeOnlyFlags(plan, fieldPath)),
+  );
+  const isWriteOnly = flags.length > 0 && flags.every(Boolean);
+  if (!isWriteOnly && !column?.isHidden) return;
   logger.warn(
-    `A viewset of ${own?.constructor.name} has "${name}" in ${option}, but it is write-only, and a client could work out its values from the list. Take it out of ${option}.`,
+    `A viewset of ${listSerializer.constructor.name} has "${name}" in ${option}, but it is write-only, and a client could work out its values from the list. Take it out of ${option}.`,
   );
 }
 
-/** For each field that stands for the path, at any depth, whether it is write-only. */
+/** Finds every field, at any depth, whose source is `path`, and returns for each whether it is write-only. */
 function writeOnlyFlags({ fields }: FormDescription, path: string): boolean[] {
   return [...fields].flatMap(([name, field]) => {
     const { source = name, writeOnly = false } = field;
     if (source === path) return [writeOnly];
     const item = field.child ?? field;
-    const form = item.form ?? item.expanded?.field.form;
-    if (!form || (source !== '*' && !path.startsWith(`${source}.`))) return [];
-    return writeOnlyFlags(form(), source === '*' ? path : path.slice(source.length + 1)).map(
-      (flag) => flag || writeOnly,
-    );
+    const nestedForm = item.form ?? item.expanded?.field.form;
+    if (!nestedForm || (source !== '*' && !path.startsWith(`${source}.`))) return [];
+    const nestedPath = source === '*' ? path : path.slice(source.length + 1);
+    return writeOnlyFlags(nestedForm(), nestedPath).map((isNestedWriteOnly) => isNestedWriteOnly || writeOnly);
   });
 }
 
-const warned = new WeakMap<BaseSerializer, Set<BaseSerializer>>();
+/** For each action's serializer, the main serializers that it has been compared with. Several actions may share one. */
+const comparedSerializers = new WeakMap<BaseSerializer, Set<BaseSerializer>>();
 
-/** An action's serializer has only its own `relations`, so it may link to rows that the viewset's serializer refuses. */
-export function warnOfLostScopes(own: BaseSerializer, main: BaseSerializer): void {
-  const ownPlan = planOfSerializer(own);
-  const mainPlan = planOfSerializer(main);
-  if (!ownPlan || !mainPlan || own === main || warned.get(own)?.has(main)) return;
-  warned.set(own, (warned.get(own) ?? new Set()).add(main));
-  for (const path of lostScopes(ownPlan, mainPlan)) {
+/**
+ * Warns if an action's serializer writes a relation without the `scope` that the viewset's main serializer gives it.
+ * Serializers don't share their `relations` option, so that action would accept rows that the others reject.
+ */
+export function warnOfLostScopes(actionSerializer: BaseSerializer, mainSerializer: BaseSerializer): void {
+  const actionPlan = planOfSerializer(actionSerializer);
+  const mainPlan = planOfSerializer(mainSerializer);
+  if (!actionPlan || !mainPlan || actionSerializer === mainSerializer) return;
+
+  const alreadyCompared = comparedSerializers.get(actionSerializer) ?? new Set();
+  if (alreadyCompared.has(mainSerializer)) return;
+  comparedSerializers.set(actionSerializer, alreadyCompared.add(mainSerializer));
+
+  for (const path of pathsWithLostScope(actionPlan, mainPlan)) {
     logger.warn(
-      `${own.constructor.name} writes the relation "${path}" without the scope that ${main.constructor.name} gives it, so a client may link to any row. Give it that scope in its own relations, or make it readOnly.`,
+      `${actionSerializer.constructor.name} writes the relation "${path}" without the scope that ${mainSerializer.constructor.name} gives it, so a client may link to any row. Give it that scope in its own relations, or make it readOnly.`,
     );
   }
 }
 
-/** The same for a filter of a list, whose 400 for an unknown key tells a client which rows exist. */
-export function warnOfUnscopedFilter(name: string, [own, main]: readonly BaseSerializer[]): void {
-  const plan = planOfSerializer(own);
-  const mainPlan = planOfSerializer(main);
-  if (!own || !main || !plan || !mainPlan) return;
-  if (!relationsOf(plan, name).some((relation) => mainPlan.isScoped(relation) && !plan.isScoped(relation))) {
-    return;
-  }
+/**
+ * Warns if a list's serializer filters by a relation without the `scope` that the viewset's main serializer gives it.
+ * The filter responds with a 400 only for a key that does not exist, which tells a client about rows outside the scope.
+ */
+export function warnOfUnscopedFilter(
+  name: string,
+  listSerializer: BaseSerializer,
+  mainSerializer: BaseSerializer,
+): void {
+  const listPlan = planOfSerializer(listSerializer);
+  const mainPlan = planOfSerializer(mainSerializer);
+  if (!listPlan || !mainPlan) return;
+  if (!relationsOfField(listPlan, name).some((relation) => losesScope(relation, listPlan, mainPlan))) return;
   logger.warn(
-    `${own.constructor.name} filters by the relation "${name}" without the scope that ${main.constructor.name} gives it, so a client can tell which rows exist. Give it that scope in its own relations.`,
+    `${listSerializer.constructor.name} filters by the relation "${name}" without the scope that ${mainSerializer.constructor.name} gives it, so a client can tell which rows exist. Give it that scope in its own relations.`,
   );
 }
 
-function lostScopes(own: RowPlan, main: RowPlan): string[] {
-  const written = [...own.form.fields].flatMap(([name, { readOnly }]) => (readOnly ? [] : relationsOf(own, name)));
-  return [...new Set(own.model === main.model ? written : [])].flatMap((relation) => {
-    const [ownChild, mainChild] = [own, main].map(({ children }) => children.get(relation)?.planFor(relation));
-    if (ownChild) return mainChild ? lostScopes(ownChild, mainChild).map((path) => `${relation.path}.${path}`) : [];
-    return main.isScoped(relation) && !own.isScoped(relation) ? [relation.path] : [];
+function losesScope(relation: Relation, actionPlan: RowPlan, mainPlan: RowPlan): boolean {
+  return mainPlan.isScoped(relation) && !actionPlan.isScoped(relation);
+}
+
+/** Returns the paths of the writable relations, including those of children, that only `mainPlan` has a scope for. */
+function pathsWithLostScope(actionPlan: RowPlan, mainPlan: RowPlan): string[] {
+  if (actionPlan.model !== mainPlan.model) return [];
+  const writableRelations = [...actionPlan.form.fields].flatMap(([name, { readOnly }]) =>
+    readOnly ? [] : relationsOfField(actionPlan, name),
+  );
+  return [...new Set(writableRelations)].flatMap((relation) => {
+    const actionChild = actionPlan.children.get(relation)?.planFor(relation);
+    const mainChild = mainPlan.children.get(relation)?.planFor(relation);
+    if (!actionChild) return losesScope(relation, actionPlan, mainPlan) ? [relation.path] : [];
+    return mainChild ? pathsWithLostScope(actionChild, mainChild).map((path) => `${relation.path}.${path}`) : [];
   });
 }
 
-/** The relations that a field stands for, by their own names or by a foreign key's column. */
-function relationsOf({ model, form }: RowPlan, name: string): Relation[] {
+/** Returns the relation that a field's source starts with or, if its source is a foreign key, that key's relations. */
+function relationsOfField({ model, form }: RowPlan, name: string): Relation[] {
   const field = form.fields.get(name);
   if (!field) return [];
   const { relations, column } = resolvePath(model, field.source ?? name);
-  return relations.length > 0 ? relations.slice(0, 1) : column ? relationsOn(model, column) : [];
+  if (relations.length > 0) return relations.slice(0, 1);
+  return column ? relationsOn(model, column) : [];
 }

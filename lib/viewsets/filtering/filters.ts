@@ -1,3 +1,5 @@
+/** Turns each entry of a viewset's `filters` option into query parameters, and validates their values. */
+
 import { isList, labelOf } from '../../forms/core/description.js';
 import type { FieldSpec } from '../../forms/core/field.js';
 import { andThen } from '../../forms/core/outcome.js';
@@ -13,30 +15,34 @@ import { valueField } from '../../models/mapping/column-fields.js';
 import { LOOKUPS, type Compared, type Lookup } from '../../models/query/lookups.js';
 import { chunksOf } from '../../models/query/values.js';
 
-/** One query parameter of a list. */
-export interface Filter extends Filtered {
-  readonly parameter: string;
-  readonly lookup: Lookup;
-  /** Gives a list of values, any of which will do. */
-  readonly spec: FieldSpec;
-}
-
-/** What is known of the thing that is filtered by. */
-export interface Filtered {
+/** One entry of the `filters` option. */
+export interface FilterTarget {
+  /** The name as the option has it. */
   readonly name: string;
+  /** The path that the storage knows, which differs from `name` if the serializer's field has a `source`. */
   readonly path: string;
+  /** The serializer's field of that name, if it has one. */
   readonly field: FieldSpec | undefined;
-  /** Absent in a storage of the app's own. */
+  /** The column or count that is compared. It is undefined for a custom storage. */
   readonly compared: Compared | undefined;
 }
 
-const MAX_VALUES = 1000;
-// Each of these is a comparison of its own.
-const MAX_ALTERNATIVES = 100;
-const TEXT = CharField({ maxLength: 1000 }).spec;
-const YES_OR_NO = BooleanField().spec;
+/** One query parameter of a list, such as `price__gte`: a target with one of its lookups. */
+export interface Filter extends FilterTarget {
+  readonly parameter: string;
+  readonly lookup: Lookup;
+  /** Cleans the parameter to an array of values, of which a row must match any one. For `range`, they are pairs. */
+  readonly spec: FieldSpec;
+}
 
-const LABELS: Record<Lookup, string> = {
+/** The limit for `exact` and `in`, whose values usually become one SQL `IN`. */
+const MAX_VALUES = 1000;
+/** The limit for the other lookups, where each value becomes a comparison of its own. */
+const MAX_COMPARISONS = 100;
+const TEXT_FIELD = CharField({ maxLength: 1000 }).spec;
+const BOOLEAN_FIELD = BooleanField().spec;
+
+const LABEL_SUFFIXES: Record<Lookup, string> = {
   exact: '',
   iexact: ' is, in any case',
   icontains: ' contains',
@@ -50,18 +56,48 @@ const LABELS: Record<Lookup, string> = {
   isnull: ' is empty',
 };
 
-export function createFilter(filtered: Filtered, lookup: Lookup): Filter {
-  const { name, path, field, compared } = filtered;
+/** Throws at startup if the lookup is unknown, or can't be used with this target. */
+export function createFilter(target: FilterTarget, lookup: Lookup): Filter {
+  const { name, compared } = target;
   if (!LOOKUPS.includes(lookup)) {
-    throw new Error(`The filter "${name}" has no lookup "${lookup}". They are ${LOOKUPS.join(', ')}.`);
+    throw new Error(`The filter "${name}" has the unknown lookup "${lookup}". Use one of ${LOOKUPS.join(', ')}.`);
   }
   if (!compared && lookup !== 'exact') {
-    throw new Error(`The filter "${name}" can't have ${lookup}, which only a ModelSerializer's storage knows.`);
+    throw new Error(
+      `The filter "${name}" can't use the lookup ${lookup}, which needs a ModelSerializer's storage. A custom storage supports only exact.`,
+    );
   }
-  const item = itemField(filtered, lookup);
-  const isSplit = lookup === 'in' || lookup === 'range';
-  const one = {
-    ...item.description,
+  const itemField = itemFieldOf(target, lookup);
+  const spec: FieldSpec = {
+    description: describeFilter(target, lookup, itemField),
+    clean: createCleaner(target, lookup, itemField),
+    represent: (value) => value,
+  };
+  const parameter = toParameterName(name) + (lookup === 'exact' ? '' : `__${lookup}`);
+  return { ...target, parameter, lookup, spec };
+}
+
+/** A path such as `category.slug` is written `category__slug` in a query string. */
+export function toParameterName(path: string): string {
+  return path.replaceAll('.', '__');
+}
+
+export function isRelationField(field: FieldSpec | undefined): field is RelationField {
+  return field !== undefined && 'prefetch' in field;
+}
+
+function isEquality(lookup: Lookup): boolean {
+  return lookup === 'exact' || lookup === 'in';
+}
+
+function isCommaSeparated(lookup: Lookup): boolean {
+  return lookup === 'in' || lookup === 'range';
+}
+
+/** Describes the parameter for OPTIONS, the browsable API and OpenAPI. */
+function describeFilter({ name, field }: FilterTarget, lookup: Lookup, itemField: FieldSpec): FieldDescription {
+  const item = {
+    ...itemField.description,
     required: false,
     readOnly: false,
     writeOnly: false,
@@ -69,94 +105,114 @@ export function createFilter(filtered: Filtered, lookup: Lookup): Filter {
     initial: undefined,
     widget: undefined,
   };
-  const label = labelOf(name, field?.description) + LABELS[lookup];
-  const description: FieldDescription = isSplit
-    ? {
-        type: 'list',
-        required: false,
-        label,
-        child: one,
-        format: 'commas',
-        minLength: lookup === 'range' ? 2 : undefined,
-        maxLength: lookup === 'range' ? 2 : MAX_VALUES,
-      }
-    : {
-        ...(lookup === 'exact' && field && isList(field.description) && field.description.child === item.description
-          ? { type: 'list', child: one, required: false }
-          : one),
-        label: lookup === 'exact' ? field?.description.label : label,
-      };
+  if (lookup === 'exact') {
+    const label = field?.description.label;
+    const isToMany = field && isList(field.description) && field.description.child === itemField.description;
+    return isToMany ? { type: 'list', child: item, required: false, label } : { ...item, label };
+  }
+  const label = labelOf(name, field?.description) + LABEL_SUFFIXES[lookup];
+  if (!isCommaSeparated(lookup)) return { ...item, label };
+  return {
+    type: 'list',
+    required: false,
+    label,
+    child: item,
+    format: 'commas',
+    minLength: lookup === 'range' ? 2 : undefined,
+    maxLength: lookup === 'range' ? 2 : MAX_VALUES,
+  };
+}
 
-  const clean: FieldSpec['clean'] = async (input, binding) => {
-    const given = [input ?? []].flat().filter((each) => each !== '');
-    const parts = (
-      isSplit ? given.flatMap((each) => (typeof each === 'string' ? each.split(',') : [each])) : given
-    ).filter((each) => typeof each !== 'string' || !isSplit || each.trim() !== '');
-    if (parts.length === 0) return undefined;
-    if (!compared && isList(item.description)) return andThen(item.clean(input, binding), (value) => [value]);
-    const failure = checkCount(parts.length, given.length, lookup, compared !== undefined);
-    if (failure) return failure;
-    await (field as Partial<RelationField> | undefined)?.prefetch?.(
-      item === (field as RelationField).item ? parts : [],
-      binding,
-    );
+/** The cleaner's result is undefined if the parameter has no value, in which case the filter does not apply. */
+function createCleaner({ field, compared }: FilterTarget, lookup: Lookup, itemField: FieldSpec): FieldSpec['clean'] {
+  const maxValues = maxValuesOf(lookup, compared);
+  const relationField = isRelationField(field) ? field : undefined;
+  return async (input, binding) => {
+    // A parameter may occur several times in a query string.
+    const occurrences = [input ?? []].flat().filter((occurrence) => occurrence !== '');
+    const items = isCommaSeparated(lookup) ? occurrences.flatMap(splitAtCommas) : occurrences;
+    if (items.length === 0) return undefined;
+    // For a custom storage, a list field cleans all of the occurrences together, as one value.
+    if (!compared && isList(itemField.description)) return andThen(itemField.clean(input, binding), (value) => [value]);
+
+    // A range is one `low,high` in each occurrence, or two occurrences, as the browsable API's two inputs send it.
+    if (lookup === 'range' && items.length !== 2 && items.length !== occurrences.length * 2) {
+      return ValidationFailure.of('Range query expects two values.', 'invalid_values');
+    }
+    if (items.length > maxValues) return tooManyValues(maxValues);
+
+    await relationField?.prefetch(itemField === relationField.item ? items : [], binding);
     const values: unknown[] = [];
-    for (const part of parts) {
-      const value = await item.clean(part, binding);
+    for (const item of items) {
+      const value = await itemField.clean(item, binding);
       if (value instanceof ValidationFailure) return value;
       if (value !== undefined) values.push(value);
     }
     if (values.length === 0) return undefined;
     return lookup === 'range' ? chunksOf(values, 2) : values;
   };
-  const parameter = name.replaceAll('.', '__') + (lookup === 'exact' ? '' : `__${lookup}`);
-  const spec: FieldSpec = { description, clean, represent: (value) => value };
-  return { name, path, field, compared, parameter, lookup, spec };
 }
 
-export function isRelationField(field: FieldSpec | undefined): field is RelationField {
-  return field !== undefined && 'prefetch' in field;
+function splitAtCommas(occurrence: unknown): unknown[] {
+  return typeof occurrence === 'string' ? occurrence.split(',').filter((item) => item.trim() !== '') : [occurrence];
 }
 
-function checkCount(count: number, times: number, lookup: Lookup, takesLists: boolean): ValidationFailure | undefined {
-  const most = !takesLists ? 1 : lookup === 'exact' || lookup === 'in' ? MAX_VALUES : MAX_ALTERNATIVES;
-  // A page's two boxes send the ends of one range under one name.
-  if (lookup === 'range' && count !== 2 && count !== times * 2) {
-    return ValidationFailure.of('Range query expects two values.', 'invalid_values');
-  }
-  if (count <= most) return undefined;
-  return ValidationFailure.of(
-    most === 1 ? 'Give only one value.' : `Ensure this field has no more than ${most} elements.`,
-    'max_length',
-  );
+/** A custom storage is given only one value for each filter. */
+function maxValuesOf(lookup: Lookup, compared: Compared | undefined): number {
+  if (!compared) return 1;
+  return isEquality(lookup) ? MAX_VALUES : MAX_COMPARISONS;
 }
 
-function itemField({ name, field, compared }: Filtered, lookup: Lookup): FieldSpec {
-  if (lookup === 'isnull') return YES_OR_NO;
-  const column = compared && 'column' in compared ? compared.column : undefined;
-  const isEquality = lookup === 'exact' || lookup === 'in';
-  if (!isEquality && compared && 'key' in compared && compared.key) {
+function tooManyValues(maxValues: number): ValidationFailure {
+  const message =
+    maxValues === 1 ? 'Give only one value.' : `Ensure this field has no more than ${maxValues} elements.`;
+  return ValidationFailure.of(message, 'max_length');
+}
+
+/** Chooses the field that cleans one value of a filter: the serializer's field if it suits, or one for the column. */
+function itemFieldOf({ name, field, compared }: FilterTarget, lookup: Lookup): FieldSpec {
+  if (lookup === 'isnull') return BOOLEAN_FIELD;
+  if (!isEquality(lookup) && compared && 'key' in compared && compared.key) {
     throw new Error(
-      `The filter "${name}" is a relation, so it can't have ${lookup}. Name one of its columns, as in "${name}.${compared.key.path}".`,
+      `The filter "${name}" is a relation, so it can't use the lookup ${lookup}. Name one of its columns, as in "${name}.${compared.key.path}".`,
     );
   }
-  if (lookup === 'iexact' || lookup === 'icontains' || lookup === 'istartswith') return TEXT;
+  if (lookup === 'iexact' || lookup === 'icontains' || lookup === 'istartswith') return TEXT_FIELD;
 
-  const isRelation = field && 'prefetch' in field;
-  const isComputed = field?.description.type === 'field' && field.description.readOnly && column;
-  const own = isRelation ? (isEquality ? (field as RelationField).item : undefined) : isComputed ? undefined : field;
-  const spec = own ?? (column ? valueField(column, { allowNull: column.isNullable }) : compared && IntegerField().spec);
-  if (!spec) throw new Error(`"${name}" in filters is no field of the serializer, so nothing could clean its values.`);
-  return isEquality || !column ? spec : withoutBounds(spec, column);
+  const column = compared && 'column' in compared ? compared.column : undefined;
+  const itemField = usableSerializerField(field, lookup, column) ?? derivedField(compared);
+  if (!itemField) {
+    throw new Error(
+      `"${name}" in filters is not a field of the serializer, so its values can't be validated. Declare a field of that name.`,
+    );
+  }
+  return isEquality(lookup) || !column ? itemField : withoutBounds(itemField, column);
 }
 
-/** `?quantity__gt=0` makes sense, though no row could have that value. */
-function withoutBounds(spec: FieldSpec, column: Column): FieldSpec {
-  const loose = valueField({ ...column, digits: undefined, places: undefined, maxLength: undefined });
-  if (!loose || column.isConverted || loose.description.type !== spec.description.type) return spec;
+function usableSerializerField(
+  field: FieldSpec | undefined,
+  lookup: Lookup,
+  column: Column | undefined,
+): FieldSpec | undefined {
+  if (isRelationField(field)) return isEquality(lookup) ? field.item : undefined;
+  // A computed field has no type and parses no input.
+  const isComputed = field?.description.type === 'field' && field.description.readOnly;
+  return isComputed && column ? undefined : field;
+}
+
+function derivedField(compared: Compared | undefined): FieldSpec | undefined {
+  if (!compared) return undefined;
+  if ('count' in compared) return IntegerField().spec;
+  return valueField(compared.column, { allowNull: compared.column.isNullable });
+}
+
+/** Lets a field accept a value outside its bounds. `?quantity__gt=0` makes sense even if the minimum quantity is 1. */
+function withoutBounds(field: FieldSpec, column: Column): FieldSpec {
+  const unbounded = valueField({ ...column, digits: undefined, places: undefined, maxLength: undefined });
+  if (!unbounded || column.isConverted || unbounded.description.type !== field.description.type) return field;
   return {
-    ...loose,
+    ...unbounded,
     clean: (input, binding) =>
-      after(spec.clean(input, binding), (value) => (isSizeFailure(value) ? loose.clean(input, binding) : value)),
+      after(field.clean(input, binding), (value) => (isSizeFailure(value) ? unbounded.clean(input, binding) : value)),
   };
 }

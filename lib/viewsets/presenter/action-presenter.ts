@@ -9,122 +9,143 @@ import type { Row } from '../../models/adapter/metadata.js';
 import type { Include } from '../../models/adapter/query.js';
 import { backendOf } from '../../models/storage-backend.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
+import type { IsInherited } from '../declaration/overrides.js';
 import { RowEtags } from '../etags/row-etags.js';
 import {
-  describeWishes,
-  levelOf,
-  readWish,
+  describeSelectionParameters,
+  parseSelection,
   selectedForm,
   type FieldSelection,
-  type Level,
 } from '../selection/field-selection.js';
-import { includeFor, judgesObjects } from '../selection/includes.js';
-import { Shaping, TooManyExpanded } from '../selection/selection-applier.js';
+import { hasObjectPermissions, narrowInclude } from '../selection/includes.js';
+import { outputTypeOf, type OutputType } from '../selection/output-type.js';
+import { SelectionApplier, TooManyExpanded } from '../selection/selection-applier.js';
 
 export interface PresenterOptions {
-  /** Whether clients may choose what they get, with `?fields=` and `?expand=`. */
+  /**
+   * Lets clients choose the fields of a response with `?fields=` (sparse fieldsets), and get related rows as whole
+   * objects with `?expand=`. It is off by default.
+   */
   shaping?: boolean;
-  /** Whether a PUT, PATCH or DELETE with no `If-Match` is a 428. */
+  /** Rejects a PUT, PATCH or DELETE that has no `If-Match` header, with a 428. It is off by default. */
   requireIfMatch?: boolean;
 }
 
-/** What one action of a viewset does around its serializer: the client's choice of shape, and entity tags. */
+/**
+ * Adds field selection and ETags to one action of a viewset. The request cycle calls `prepare` before the action, and
+ * `present` with the action's result. In between, the action calls `includeFor` to learn what to load.
+ */
 export class ActionPresenter implements Presenter {
   readonly parameters: ReadonlyMap<string, FieldDescription>;
-  readonly tags: RowEtags | undefined;
+  /** Undefined for the `list` action, for a custom storage, and for a model without a primary key. */
+  readonly etags: RowEtags | undefined;
   readonly requiresIfMatch: boolean;
-  /** Whether the controller has its own method for the action. */
+  /** Whether the controller overrides the action's method. */
   readonly isOverridden: boolean;
+  /** Whether the controller overrides none of the methods that see the action's rows. */
   readonly isDefault: boolean;
-  readonly #level: Level;
-  readonly #wishes = new WeakMap<RestRequest, FieldSelection>();
-  /** An answer may be presented in parts, such as a stream's items, and the limits on expansion hold for them all. */
-  readonly #shapings = new WeakMap<RestRequest, Shaping>();
+  readonly #outputType: OutputType;
+  readonly #selections = new WeakMap<RestRequest, FieldSelection>();
+  /** A response may be presented in parts, such as a stream's items, and the limits on expansion cover all of them. */
+  readonly #appliers = new WeakMap<RestRequest, SelectionApplier>();
 
   constructor(
     private readonly action: string,
     private readonly serializer: BaseSerializer,
-    resource: BaseSerializer,
+    mainSerializer: BaseSerializer,
     { shaping, requireIfMatch = false }: PresenterOptions,
-    isInherited: (method: string) => boolean,
+    isInherited: IsInherited,
   ) {
     this.isOverridden = !isInherited(action) || (action === 'partialUpdate' && !isInherited('update'));
     this.isDefault = !this.isOverridden && (action === 'list' || action === 'create' || isInherited('getObject'));
-    this.#level = levelOf(serializer);
-    this.parameters = shaping && action !== 'destroy' ? describeWishes(this.#level) : new Map();
-    const model = 'storage' in resource ? backendOf(resource).etagModel : undefined;
-    if (requireIfMatch && !model) {
+    this.#outputType = outputTypeOf(serializer);
+    this.parameters = shaping && action !== 'destroy' ? describeSelectionParameters(this.#outputType) : new Map();
+
+    const etagModel = 'storage' in mainSerializer ? backendOf(mainSerializer).etagModel : undefined;
+    if (requireIfMatch && !etagModel) {
       throw new Error(
-        "requireIfMatch needs a ModelSerializer's storage. With your own, call request.checkPreconditions in getObject.",
+        "requireIfMatch needs a ModelSerializer's storage, for a model with a primary key. With a custom storage, call request.checkPreconditions in getObject.",
       );
     }
-    this.tags = model && action !== 'list' ? new RowEtags(model, requireIfMatch) : undefined;
+    this.etags = etagModel && action !== 'list' ? new RowEtags(etagModel, requireIfMatch) : undefined;
     this.requiresIfMatch = requireIfMatch;
   }
 
   get hasEtags(): boolean {
-    return this.tags !== undefined;
+    return this.etags !== undefined;
   }
 
+  /** Parses the field selection before the action runs, so that an invalid one is rejected before any write. */
   prepare(request: EndpointRequest): MaybePromise<void> {
-    const wish = this.parameters.size > 0 ? readWish(this.#level, request) : undefined;
-    if (wish) this.#wishes.set(request, wish);
-    return this.isOverridden && this.tags?.concerns(request) ? this.#checkAhead(request, this.tags) : undefined;
+    const selection = this.parameters.size > 0 ? parseSelection(this.#outputType, request) : undefined;
+    if (selection) this.#selections.set(request, selection);
+    if (this.isOverridden && this.etags?.concerns(request)) return this.#checkPreconditions(request, this.etags);
+    return undefined;
   }
 
-  /** An action of the app's own may never ask for its row. If there is none, it may be about to make it. */
-  async #checkAhead(request: EndpointRequest, tags: RowEtags): Promise<void> {
+  /** An overridden action might never call `getObject`, so its preconditions are checked before it runs. */
+  async #checkPreconditions(request: EndpointRequest, etags: RowEtags): Promise<void> {
     const viewset = (await request.route.findController?.(request.native)) as {
       getObject(request: RestRequest): Promise<Row>;
     };
     try {
-      await tags.checkWrite(request, await viewset.getObject(request));
+      await etags.checkWrite(request, await viewset.getObject(request));
     } catch (error) {
+      // The action may be about to create the missing row. That is allowed unless `If-Match` says that the row exists.
       if (!(error instanceof NotFound) || ifMatchOf(request) !== undefined) throw error;
     }
   }
 
-  /** What to load for this request's answer, where the serializer by itself would load `all`. */
-  includeFor(request: EndpointRequest, all: Include): Include {
-    const wish = this.#wishes.get(request);
-    const isJudged = this.action !== 'list' && judgesObjects(request.endpoint);
-    const mayNarrow =
-      wish && request.method === 'GET' && this.isDefault && this.serializer.readsOnlyFields && !isJudged;
-    const include = mayNarrow ? includeFor(this.#level, wish, all) : all;
-    return this.tags?.including(include, request) ?? include;
+  /** Returns what to load for this request: the part of `fullInclude` that is selected, and what the ETag needs. */
+  includeFor(request: EndpointRequest, fullInclude: Include): Include {
+    const selection = this.#selections.get(request);
+    const include =
+      selection && this.#mayNarrow(request) ? narrowInclude(this.#outputType, selection, fullInclude) : fullInclude;
+    return this.etags?.including(include, request) ?? include;
   }
 
+  /** Relations may be left out only if none of the app's code, other than the selected fields, sees the rows. */
+  #mayNarrow(request: EndpointRequest): boolean {
+    const checksObjectPermissions = this.action !== 'list' && hasObjectPermissions(request.endpoint);
+    return request.method === 'GET' && this.isDefault && this.serializer.readsOnlyFields && !checksObjectPermissions;
+  }
+
+  /** Sets the response's ETag, and serializes the action's result. */
   present(data: unknown, request: EndpointRequest): unknown {
-    const wish = this.#wishes.get(request);
-    return after(this.#tag(data, request), () =>
-      wish ? this.#shape(data, wish, request) : this.serializer.shape(data, request),
+    const selection = this.#selections.get(request);
+    return after(this.#setEtag(data, request), () =>
+      selection ? this.#applySelection(data, selection, request) : this.serializer.shape(data, request),
     );
   }
 
-  #tag(data: unknown, request: EndpointRequest): MaybePromise<void> {
-    const { tags } = this;
-    if (!tags || this.action === 'destroy' || data == null) return undefined;
-    const row = [data, request.subject?.object].find((each) => tags.model.isRow(each));
-    return row === undefined
-      ? undefined
-      : tags.tag(request, row as Row, !this.isOverridden || request.method === 'GET');
+  #setEtag(data: unknown, request: EndpointRequest): MaybePromise<void> {
+    const { etags } = this;
+    if (!etags || this.action === 'destroy' || data == null) return undefined;
+    // If an override returns something other than a row, the ETag is that of the row that `getObject` found.
+    const row = [data, request.subject?.object].find((candidate): candidate is Row => etags.model.isRow(candidate));
+    if (row === undefined) return undefined;
+    const isAsStored = !this.isOverridden || request.method === 'GET';
+    return etags.tag(request, row, isAsStored);
   }
 
-  async #shape(data: unknown, wish: FieldSelection, request: EndpointRequest): Promise<unknown> {
-    request.selectedForm = selectedForm(this.#level, wish, request);
-    const shaping = this.#shapings.get(request) ?? new Shaping(true);
-    this.#shapings.set(request, shaping);
+  async #applySelection(data: unknown, selection: FieldSelection, request: EndpointRequest): Promise<unknown> {
+    request.selectedForm = selectedForm(this.#outputType, selection, request);
+    const applier = this.#appliers.get(request) ?? new SelectionApplier({ shouldExpand: true });
+    this.#appliers.set(request, applier);
     try {
-      return await shaping.shape(this.serializer, data, wish, request);
+      return await applier.apply(this.serializer, data, selection, request);
     } catch (error) {
-      // A write has been made by now, so it can't be refused.
       if (request.method === 'GET' || !(error instanceof TooManyExpanded)) throw error;
-      return new Shaping(false).shape(this.serializer, data, wish, request);
+      // A write has already been saved and must not be reported as failed, so its relations are sent unexpanded.
+      return new SelectionApplier({ shouldExpand: false }).apply(this.serializer, data, selection, request);
     }
   }
 }
 
-/** A viewset's other routes have none. */
-export function presenterOf({ endpoint, isProbe }: EndpointRequest): ActionPresenter | undefined {
-  return isProbe ? undefined : (endpoint.presenter as ActionPresenter | undefined);
+/**
+ * Returns the presenter of the request's action. It is undefined for a route that the app has added to a viewset, and
+ * for a probe, which only asks whether a request would be allowed.
+ */
+export function presenterOf({ endpoint: { presenter }, isProbe }: EndpointRequest): ActionPresenter | undefined {
+  return !isProbe && presenter instanceof ActionPresenter ? presenter : undefined;
 }

@@ -1,10 +1,15 @@
-import type { PathParameters } from '../../endpoints/address.js';
+/**
+ * Access control for `?expand=`. A related row is expanded only if the caller could GET it from its own viewset, so that
+ * viewset's guards, authenticators, permissions and scope are all applied, without sending a real request.
+ */
+
+import type { PathParameters, ViewSetAddress } from '../../endpoints/address.js';
 import type { EndpointRequest } from '../../endpoints/view-catalog.js';
 import { unlessDenied } from '../../http/exceptions.js';
 import { toRecord } from '../../http/records.js';
 import type { RestRequest } from '../../http/request.js';
 import type { Model, Row } from '../../models/adapter/metadata.js';
-import type { Include } from '../../models/adapter/query.js';
+import type { Include, SelectQuery } from '../../models/adapter/query.js';
 import { selectEach } from '../../models/execution/select.js';
 import { modelServedBy, type RowUrls } from '../../models/hyperlinks/row-urls.js';
 import { primaryKeysIn, scopeCondition } from '../../models/query/conditions.js';
@@ -12,91 +17,134 @@ import { identifyRow } from '../../models/query/values.js';
 import { findDenial } from '../../permissions/combinations.js';
 import { toJson } from '../../renderers/json.renderer.js';
 
-/** Rows as their own viewset gives them, and the request that it would have seen. */
-export interface Visible {
+/** Rows that the caller may read, and the caller's request as the rows' own viewset would see it. */
+export interface PermittedRows {
   readonly request: EndpointRequest;
   readonly rows: readonly Row[];
 }
 
-interface Place {
+/** A related row, with the path parameters of its URL. */
+interface Candidate {
   readonly row: Row;
   readonly parameters: PathParameters;
 }
 
-/** Those of these rows that the caller could GET from the viewset that `links` lead to, loaded with `include`. */
-export async function visibleRows(
-  request: EndpointRequest,
-  links: RowUrls,
-  rows: readonly Row[],
-  include: Include,
-): Promise<Visible[]> {
-  const address = links.addressFor(request);
-  const { lookup } = address.endpoint.handler.viewset;
-  const parametersFor = links.parameterReader(request);
-  const byParent = new Map<string, Place[]>();
-  for (const row of rows) {
-    const given = Object.entries(parametersFor(row) ?? {});
-    const parameters = toRecord(
-      given.map(([name, value]) => [name, value instanceof Date ? value.toISOString() : String(value)]),
-    );
-    const parent = toJson({ ...parameters, [lookup]: '' });
-    if (given.length > 0 && !byParent.get(parent)?.push({ row, parameters })) {
-      byParent.set(parent, [{ row, parameters }]);
-    }
-  }
-
-  const controller = (await address.findController?.(request.native)) as { scope(request: RestRequest): unknown };
-  const model = modelServedBy(address.endpoint) as Model;
-  const visible: Visible[] = [];
-  for (const places of byParent.values()) {
-    const admissions = await askOnce(places, lookup, (parameters) =>
-      request.environment.admitAt(request, address, parameters),
-    );
-    const caller = admissions.find(([admitted]) => admitted)?.[0];
-    if (!caller) continue;
-    const allowed = admissions.flatMap(([admitted, some]) => (admitted ? some : []));
-    const scopes = await askOnce(allowed, lookup, async (parameters) =>
-      scopeCondition(await controller.scope(caller.asSentTo(address, parameters))),
-    );
-    const found: Row[] = [];
-    for (const [where, some] of scopes) {
-      if (!where) continue;
-      const parametersByKey = new Map(
-        some.map(({ row, parameters }) => [identifyRow(model.primaryKeys, row), parameters]),
-      );
-      const keys = primaryKeysIn(
-        model,
-        some.map(({ row }) => row),
-      );
-      for (const row of await selectEach(model, keys, { where, include, usePrimary: request.method !== 'GET' })) {
-        const own = caller.asSentTo(address, parametersByKey.get(identifyRow(model.primaryKeys, row)) ?? {});
-        if (await unlessDenied(async () => !(await findDenial(own.endpoint.permissions, own, { object: row })))) {
-          found.push(row);
-        }
-      }
-    }
-    visible.push({ request: caller, rows: found });
-  }
-  return visible;
+/** The result of a check, which is undefined if access was denied, and the candidates that it holds for. */
+interface CheckResult<T> {
+  readonly value: T | undefined;
+  readonly candidates: readonly Candidate[];
 }
 
-/** One answer serves all the places, unless whoever gave it has looked at which row the path names. */
-async function askOnce<T>(
-  places: readonly Place[],
+/**
+ * Loads, with `include`, those of `rows` that the caller could GET from the viewset that `urls` lead to. If that viewset
+ * is nested under another resource, the result has one entry for each parent.
+ */
+export async function loadPermittedRows(
+  request: EndpointRequest,
+  urls: RowUrls,
+  rows: readonly Row[],
+  include: Include,
+): Promise<PermittedRows[]> {
+  const address = urls.addressFor(request);
+  const { lookup } = address.endpoint.handler.viewset;
+  const groups = groupByParent(rows, urls.parameterReader(request), lookup);
+  const viewset = (await address.findController?.(request.native)) as { scope(request: RestRequest): unknown };
+  const usePrimary = request.method !== 'GET';
+
+  const permitted: PermittedRows[] = [];
+  for (const group of groups) {
+    // First the checks that run before any action: guards, authenticators and view permissions.
+    const admissions = await checkCandidates(group, lookup, (parameters) =>
+      request.environment.admitAt(request, address, parameters),
+    );
+    const caller = admissions.find(({ value }) => value)?.value;
+    if (!caller) continue;
+    const admitted = admissions.flatMap(({ value, candidates }) => (value ? candidates : []));
+
+    // Then the checks of `getObject`: the scope and the object permissions.
+    const scopes = await checkCandidates(admitted, lookup, async (parameters) =>
+      scopeCondition(await viewset.scope(caller.asSentTo(address, parameters))),
+    );
+    const loaded: Row[][] = [];
+    for (const { value: where, candidates } of scopes) {
+      if (where) loaded.push(await loadCandidates(caller, address, candidates, { where, include, usePrimary }));
+    }
+    permitted.push({ request: caller, rows: loaded.flat() });
+  }
+  return permitted;
+}
+
+/** Groups rows whose URLs differ only in the `lookup` parameter. A row that has no URL is left out. */
+function groupByParent(
+  rows: readonly Row[],
+  parametersFor: (row: Row) => PathParameters | undefined,
   lookup: string,
-  ask: (parameters: PathParameters) => Promise<T>,
-): Promise<[T | undefined, readonly Place[]][]> {
-  const [first, ...others] = places as [Place, ...Place[]];
-  let isAboutRow = false;
-  const get = (): unknown => {
-    isAboutRow = true;
-    return first.parameters[lookup];
-  };
-  const answer = await unlessDenied(() =>
-    ask(Object.defineProperty({ ...first.parameters }, lookup, { get, enumerable: true })),
-  );
-  if (!isAboutRow) return [[answer, places]];
-  const answers: [T | undefined, Place[]][] = [[answer, [first]]];
-  for (const place of others) answers.push([await unlessDenied(() => ask(place.parameters)), [place]]);
-  return answers;
+): Candidate[][] {
+  const groups = new Map<string, Candidate[]>();
+  for (const row of rows) {
+    const values = parametersFor(row);
+    if (!values) continue;
+    const parameters = toRecord(Object.entries(values).map(([name, value]) => [name, toPathText(value)]));
+    const parent = toJson({ ...parameters, [lookup]: '' });
+    const group = groups.get(parent) ?? [];
+    group.push({ row, parameters });
+    groups.set(parent, group);
+  }
+  return [...groups.values()];
+}
+
+function toPathText(value: unknown): string {
+  return value instanceof Date ? value.toISOString() : String(value);
+}
+
+/**
+ * Runs a check for the first candidate, and watches whether it reads the `lookup` parameter. If it does not, the result
+ * can't depend on the row, and holds for all of the candidates. Otherwise the check runs for each of them.
+ */
+async function checkCandidates<T>(
+  candidates: readonly Candidate[],
+  lookup: string,
+  check: (parameters: PathParameters) => Promise<T>,
+): Promise<CheckResult<T>[]> {
+  const [first, ...others] = candidates;
+  if (!first) return [];
+  let dependsOnRow = false;
+  const watchedParameters = Object.defineProperty({ ...first.parameters }, lookup, {
+    enumerable: true,
+    get(): unknown {
+      dependsOnRow = true;
+      return first.parameters[lookup];
+    },
+  });
+  const value = await unlessDenied(() => check(watchedParameters));
+  if (!dependsOnRow) return [{ value, candidates }];
+
+  const results = [{ value, candidates: [first] }];
+  for (const candidate of others) {
+    results.push({ value: await unlessDenied(() => check(candidate.parameters)), candidates: [candidate] });
+  }
+  return results;
+}
+
+/** Loads the candidates that match `query`, and keeps those that the viewset's object permissions allow. */
+async function loadCandidates(
+  caller: EndpointRequest,
+  address: ViewSetAddress,
+  candidates: readonly Candidate[],
+  query: SelectQuery,
+): Promise<Row[]> {
+  const model = modelServedBy(address.endpoint) as Model;
+  const keyOf = (row: Row): string => identifyRow(model.primaryKeys, row);
+  const parametersByKey = new Map(candidates.map(({ row, parameters }) => [keyOf(row), parameters]));
+  const candidateRows = candidates.map(({ row }) => row);
+
+  const allowed: Row[] = [];
+  for (const row of await selectEach(model, primaryKeysIn(model, candidateRows), query)) {
+    const rowRequest = caller.asSentTo(address, parametersByKey.get(keyOf(row)) ?? {});
+    const isAllowed = await unlessDenied(
+      async () => !(await findDenial(rowRequest.endpoint.permissions, rowRequest, { object: row })),
+    );
+    if (isAllowed) allowed.push(row);
+  }
+  return allowed;
 }

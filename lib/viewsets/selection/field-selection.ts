@@ -1,153 +1,185 @@
+/** Parses `?fields=` and `?expand=` into a tree of `FieldSelection`s, and describes those two parameters. */
+
 import type { FieldDescription, FormDescription } from '../../http/form.js';
 import type { RestRequest } from '../../http/request.js';
 import { ValidationError } from '../../http/validation-error.js';
-import type { Relation } from '../../models/adapter/metadata.js';
-import type { RowPlan } from '../../models/contracts/nested-serializer.js';
-import { planOfSerializer } from '../../models/serializer-plan.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
+import { childCollectionAt, outputTypeOf, sentFields, type OutputType } from './output-type.js';
 
-export const MAX_EXPANSION_DEPTH = 3;
+const MAX_EXPANSION_DEPTH = 3;
 const SEPARATOR = /\.|__/;
 
-/** What a client has asked of one object of an answer, with `?fields=` and `?expand=`. */
+/** What a client has asked for in one kind of object of a response. */
 export interface FieldSelection {
-  /** Absent where it takes them all. */
+  /** The fields to send. If this is undefined, all of them are sent. */
   fields?: Set<string>;
+  /** The relations to send as whole objects instead of as keys or URLs. */
   readonly expanded: Set<string>;
-  /** By field, what is asked of the objects inside it. */
-  readonly inner: Map<string, FieldSelection>;
+  /** For each field that a path names, the selection for the objects in that field. */
+  readonly nested: Map<string, FieldSelection>;
 }
 
-/** An object's fields and, where it is a model's row, the plan that knows its relations. */
-export interface Level {
-  readonly form: FormDescription;
-  readonly plan?: RowPlan;
+/** One segment of a path such as `lines.product.name`. */
+interface Segment {
+  readonly name: string;
+  /** The type that has this field. */
+  readonly type: OutputType;
+  /** The selection for that type. */
+  readonly selection: FieldSelection;
+  readonly isLast: boolean;
 }
 
-export const levelOf = (serializer: BaseSerializer): Level => ({
-  form: serializer.plan,
-  plan: planOfSerializer(serializer),
-});
+/** Records a segment in its selection. Returns the end of an error message if the segment is not allowed. */
+type SegmentVisitor = (segment: Segment) => string | undefined;
 
-const noWish = (): FieldSelection => ({ expanded: new Set(), inner: new Map() });
-
-/** By the names that they are sent under. */
-function sentFields({ fields }: FormDescription): Map<string, FieldDescription> {
-  return new Map([...fields].flatMap(([name, field]) => (field.writeOnly ? [] : [[field.sentAs ?? name, field]])));
+export function isSelected({ fields }: FieldSelection, name: string): boolean {
+  return fields?.has(name) ?? true;
 }
 
-export function childrenAt({ plan }: Level, name: string): [Relation, Level] | undefined {
-  const [relation, child] = [...(plan?.children ?? [])].find(([{ path }]) => path === name) ?? [];
-  return relation && child && [relation, { form: child.planFor().form, plan: child.planFor() }];
+/** Returns undefined if the request has neither parameter. Throws a 400 for a path that the response can't have. */
+export function parseSelection(rootType: OutputType, request: RestRequest): FieldSelection | undefined {
+  const expandPaths = pathsIn(request, 'expand');
+  const fieldPaths = pathsIn(request, 'fields');
+  if (expandPaths.length + fieldPaths.length === 0) return undefined;
+
+  // Expansions come first, because a path in `fields` may lead into an expanded relation.
+  const parser = new SelectionParser(rootType, request);
+  for (const path of expandPaths) parser.addExpansion(path);
+  const pathEnds = fieldPaths.map((path) => parser.addField(path));
+  // A field that is named by itself is sent whole: `category,category.name` asks for all of the category.
+  for (const selection of pathEnds) selectAllFields(selection);
+  return parser.root;
 }
 
-function levelInside(level: Level, name: string, wish: FieldSelection, request: RestRequest): Level | undefined {
-  const expansion = wish.expanded.has(name) ? level.plan?.expansions.get(name) : undefined;
-  if (expansion) return levelOf(expansion.addressFor(request).endpoint.serializer as BaseSerializer);
-  const field = sentFields(level.form).get(name);
+function pathsIn(request: RestRequest, parameter: string): string[] {
+  return [parameter, `${parameter}[]`]
+    .flatMap((key) => request.queryParams.getAll(key))
+    .flatMap((value) => value.split(/[\s,]+/))
+    .filter(Boolean);
+}
+
+class SelectionParser {
+  readonly root = emptySelection();
+
+  constructor(
+    private readonly rootType: OutputType,
+    private readonly request: RestRequest,
+  ) {}
+
+  addExpansion(path: string): void {
+    let depth = 0;
+    this.#walk('expand', path, ({ name, type, selection, isLast }) => {
+      if (!type.plan?.expansions.has(name)) {
+        // A path may pass through a child collection on its way to a relation.
+        return !isLast && childCollectionAt(type, name) ? undefined : "can't be expanded.";
+      }
+      selection.expanded.add(name);
+      depth++;
+      return depth > MAX_EXPANSION_DEPTH ? `is more than ${MAX_EXPANSION_DEPTH} expansions deep.` : undefined;
+    });
+  }
+
+  /** Returns the selection for the value at the end of the path. */
+  addField(path: string): FieldSelection {
+    return this.#walk('fields', path, ({ name, selection }) => {
+      selection.fields ??= new Set();
+      selection.fields.add(name);
+      return undefined;
+    });
+  }
+
+  /** Visits each segment of a path, adding selections to the tree as needed, and returns the last of them. */
+  #walk(parameter: string, path: string, visit: SegmentVisitor): FieldSelection {
+    const invalid = (problem: string): ValidationError =>
+      new ValidationError({ [parameter]: `"${path}" ${problem}` }, 'invalid_choice');
+    let remaining: string | undefined = path;
+    let selection = this.root;
+    let type: OutputType | undefined = this.rootType;
+    while (remaining !== undefined) {
+      if (!type) throw invalid('is not a field. To choose the fields of a relation, expand it.');
+      const fields = sentFields(type.form);
+      const { name, rest } = splitFirstSegment(remaining, fields);
+      if (!fields.has(name)) throw invalid('is not a field.');
+      const problem = visit({ name, type, selection, isLast: rest === undefined });
+      if (problem) throw invalid(problem);
+
+      type = nestedTypeOf(type, name, selection, this.request);
+      const nested = selection.nested.get(name) ?? emptySelection();
+      selection.nested.set(name, nested);
+      selection = nested;
+      remaining = rest;
+    }
+    return selection;
+  }
+}
+
+/** A field's own name may contain a separator, so a path that is the name of a field is not split. */
+function splitFirstSegment(path: string, fields: ReadonlyMap<string, unknown>): { name: string; rest?: string } {
+  const separator = fields.has(path) ? null : SEPARATOR.exec(path);
+  if (!separator) return { name: path };
+  return { name: path.slice(0, separator.index), rest: path.slice(separator.index + separator[0].length) };
+}
+
+function emptySelection(): FieldSelection {
+  return { expanded: new Set(), nested: new Map() };
+}
+
+function selectAllFields(selection: FieldSelection): void {
+  selection.fields = undefined;
+  for (const nested of selection.nested.values()) selectAllFields(nested);
+}
+
+/** Returns the type of the objects in a field, or undefined if it holds plain values, keys or URLs. */
+function nestedTypeOf(
+  type: OutputType,
+  name: string,
+  selection: FieldSelection,
+  request: RestRequest,
+): OutputType | undefined {
+  // An expanded row is sent by the serializer of its own viewset.
+  const expansion = selection.expanded.has(name) ? type.plan?.expansions.get(name) : undefined;
+  if (expansion) return outputTypeOf(expansion.addressFor(request).endpoint.serializer as BaseSerializer);
+  const field = sentFields(type.form).get(name);
   const item = field?.type === 'list' ? field.child : field;
   const form = (item?.form ?? item?.expanded?.field.form)?.();
-  return childrenAt(level, name)?.[1] ?? (form && { form });
+  return childCollectionAt(type, name)?.type ?? (form && { form });
 }
 
-/** Undefined if the request asks for nothing special. Throws a 400 for a name that the answer could not have. */
-export function readWish(top: Level, request: RestRequest): FieldSelection | undefined {
-  const pathsIn = (parameter: string): string[] =>
-    [parameter, `${parameter}[]`]
-      .flatMap((key) => request.queryParams.getAll(key))
-      .flatMap((value) => value.split(/[\s,]+/))
-      .filter(Boolean);
-  const [expand, fields] = [pathsIn('expand'), pathsIn('fields')];
-  if (expand.length + fields.length === 0) return undefined;
-
-  const root = noWish();
-  const whole = new Set<FieldSelection>();
-  /** `visit` sees each step of the path, and returns what is wrong with it. */
-  const walk = (
-    parameter: string,
-    path: string,
-    visit: (name: string, wish: FieldSelection, level: Level, isLast: boolean) => string | void,
-  ): FieldSelection => {
-    const refuse = (problem: string): never => {
-      throw new ValidationError({ [parameter]: problem }, 'invalid_choice');
-    };
-    let [rest, wish, level]: [string | undefined, FieldSelection, Level | undefined] = [path, root, top];
-    while (rest !== undefined) {
-      const known = sentFields(
-        (level ?? refuse(`"${path}" is not a field. To choose the fields of a relation, expand it.`)).form,
-      );
-      const cut: RegExpExecArray | null = known.has(rest) ? null : SEPARATOR.exec(rest);
-      const name: string = cut ? rest.slice(0, cut.index) : rest;
-      rest = cut ? rest.slice(cut.index + cut[0].length) : undefined;
-      const problem = known.has(name) ? visit(name, wish, level as Level, rest === undefined) : 'is not a field.';
-      if (problem) refuse(`"${path}" ${problem}`);
-      level = levelInside(level as Level, name, wish, request);
-      const inner: FieldSelection = wish.inner.get(name) ?? noWish();
-      wish.inner.set(name, inner);
-      wish = inner;
+/** Describes only the selected fields. A renderer of tables, such as CSV, takes its columns from this description. */
+export function selectedForm(type: OutputType, selection: FieldSelection, request: RestRequest): FormDescription {
+  const fields = new Map<string, FieldDescription>();
+  for (const [name, field] of sentFields(type.form)) {
+    if (!isSelected(selection, name)) continue;
+    const nested = selection.nested.get(name);
+    const nestedType = nested && field.type !== 'list' ? nestedTypeOf(type, name, selection, request) : undefined;
+    if (nested && nestedType) {
+      fields.set(name, { ...field, expanded: undefined, form: () => selectedForm(nestedType, nested, request) });
+    } else {
+      fields.set(name, field);
     }
-    return wish;
-  };
-
-  for (const path of expand) {
-    let depth = 0;
-    walk('expand', path, (name, wish, level, isLast) => {
-      if (!level.plan?.expansions.has(name)) {
-        return isLast || !childrenAt(level, name) ? "can't be expanded." : undefined;
-      }
-      wish.expanded.add(name);
-      return ++depth > MAX_EXPANSION_DEPTH ? `is more than ${MAX_EXPANSION_DEPTH} expansions deep.` : undefined;
-    });
   }
-  for (const path of fields) {
-    whole.add(walk('fields', path, (name, wish) => void (wish.fields ??= new Set()).add(name)));
-  }
-  // `category,category.name` asks for all of the category.
-  for (const wish of whole) takeAll(wish);
-  return root;
+  return { name: type.form.name, fields };
 }
 
-function takeAll(wish: FieldSelection): void {
-  wish.fields = undefined;
-  for (const inner of wish.inner.values()) takeAll(inner);
+/** Describes `fields` and `expand` for OPTIONS, the browsable API and OpenAPI. */
+export function describeSelectionParameters(type: OutputType): Map<string, FieldDescription> {
+  const parameters = new Map<string, FieldDescription>();
+  parameters.set('fields', describeParameter([...sentFields(type.form).keys()], 'Send only these fields.'));
+  const paths = expandablePaths(type);
+  if (paths.length > 0) parameters.set('expand', describeParameter(paths, 'Send these relations whole.'));
+  return parameters;
 }
 
-export const isWished = ({ fields }: FieldSelection, name: string): boolean => fields?.has(name) ?? true;
-
-/** The fields that are left, for a table's columns. */
-export function selectedForm(level: Level, wish: FieldSelection, request: RestRequest): FormDescription {
-  const fields = [...sentFields(level.form)]
-    .filter(([name]) => isWished(wish, name))
-    .map(([name, field]): [string, FieldDescription] => {
-      const inner = wish.inner.get(name);
-      const inside = inner && field.type !== 'list' ? levelInside(level, name, wish, request) : undefined;
-      return [
-        name,
-        inner && inside ? { ...field, expanded: undefined, form: () => selectedForm(inside, inner, request) } : field,
-      ];
-    });
-  return { name: level.form.name, fields: new Map(fields) };
+function describeParameter(names: readonly string[], helpText: string): FieldDescription {
+  const choices = names.map((name) => ({ value: name, label: name }));
+  return { type: 'multiple choice', format: 'commas', required: false, helpText, choices };
 }
 
-/** `fields` and `expand`, as OPTIONS, the page and OpenAPI show them. */
-export function describeWishes(top: Level): Map<string, FieldDescription> {
-  const expandable = (level: Level): string[] =>
-    [...level.form.fields.keys()].flatMap((name) => {
-      const child = childrenAt(level, name)?.[1];
-      return child
-        ? expandable(child).map((path) => `${name}.${path}`)
-        : level.plan?.expansions.has(name)
-          ? [name]
-          : [];
-    });
-  const parameter = (names: readonly string[], helpText: string): FieldDescription => ({
-    type: 'multiple choice',
-    format: 'commas',
-    required: false,
-    helpText,
-    choices: names.map((name) => ({ value: name, label: name })),
+/** Lists the relations that can be expanded in a type and in its child collections. */
+function expandablePaths(type: OutputType): string[] {
+  return [...type.form.fields.keys()].flatMap((name) => {
+    const children = childCollectionAt(type, name);
+    if (children) return expandablePaths(children.type).map((path) => `${name}.${path}`);
+    return type.plan?.expansions.has(name) ? [name] : [];
   });
-  const parameters = new Map([['fields', parameter([...sentFields(top.form).keys()], 'Send only these fields.')]]);
-  const paths = expandable(top);
-  return paths.length > 0 ? parameters.set('expand', parameter(paths, 'Send these relations whole.')) : parameters;
 }

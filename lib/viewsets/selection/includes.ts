@@ -1,44 +1,66 @@
+/** Works out which relations and counts need not be loaded when a client selects only some fields. */
+
 import type { Endpoint } from '../../endpoints/endpoint.js';
 import type { Include } from '../../models/adapter/query.js';
 import type { RowPlan } from '../../models/contracts/nested-serializer.js';
 import { IncludeBuilder, NO_RELATIONS } from '../../models/query/includes.js';
 import { resolvePath } from '../../models/query/paths.js';
-import type { BaseSerializer } from '../../serializers/serializer.js';
-import { childrenAt, type FieldSelection, type Level } from './field-selection.js';
+import { BaseSerializer } from '../../serializers/serializer.js';
+import type { FieldSelection } from './field-selection.js';
+import { childCollectionAt, type OutputType } from './output-type.js';
 
-/** What must be loaded for a wish, out of all that `include` has. A field that is computed may read any of it. */
-export function includeFor(level: Level, wish: FieldSelection, include: Include): Include {
-  const { plan } = level;
-  if (!plan || !wish.fields) return include;
+/**
+ * Returns the part of `fullInclude` that the selected fields need. If one of them is computed by the app's code, which
+ * may read any relation, the result is `fullInclude` itself.
+ */
+export function narrowInclude(type: OutputType, selection: FieldSelection, fullInclude: Include): Include {
+  const { plan } = type;
+  if (!plan || !selection.fields) return fullInclude;
   const { model, form } = plan;
-  const narrow = new IncludeBuilder(model);
-  for (const name of wish.fields) {
-    const counted = include.counts.get(name);
+  const narrowed = new IncludeBuilder(model);
+  for (const name of selection.fields) {
+    const countedRelation = fullInclude.counts.get(name);
     const { relations, column, rest } = resolvePath(model, form.fields.get(name)?.source ?? name);
-    const [first] = relations;
-    if (counted) narrow.counts.set(name, counted);
-    else if (name === 'url' && plan.hasOwnLink) narrow.add(plan.linkInclude);
-    else if (isComputed(plan, name) || (!first && (!column || rest))) return include;
-    else if (first) narrow.along([first]).add(innerInclude(level, name, wish, include.relations.get(first)));
+    const [relation] = relations;
+    const isColumn = column !== undefined && rest === '';
+    if (countedRelation) {
+      narrowed.counts.set(name, countedRelation);
+    } else if (name === 'url' && plan.hasOwnLink) {
+      narrowed.add(plan.linkInclude);
+    } else if (hasCustomReader(plan, name) || (!relation && !isColumn)) {
+      return fullInclude;
+    } else if (relation) {
+      const relationInclude = fullInclude.relations.get(relation) ?? NO_RELATIONS;
+      narrowed.along([relation]).add(narrowChildInclude(type, name, selection, relationInclude));
+    }
   }
-  return narrow;
+  return narrowed;
 }
 
-/** A child is serialized whole and then cut down, so none of its fields may miss what isn't loaded. */
-function innerInclude(level: Level, name: string, wish: FieldSelection, include: Include = NO_RELATIONS): Include {
-  const [relation, child] = childrenAt(level, name) ?? [];
-  const [inner, serializer] = [wish.inner.get(name), relation && level.plan?.children.get(relation)];
-  if (!child?.plan || !inner || !(serializer as unknown as BaseSerializer).readsOnlyFields) return include;
-  const everything = { ...inner, fields: new Set(child.form.fields.keys()), inner: new Map() };
-  if (includeFor(child, everything, include) === include) return include;
-  return new IncludeBuilder(child.plan.model).add(includeFor(child, inner, include)).add(child.plan.linkInclude);
+/** Narrows what is loaded with the rows of a child collection. For any other relation it returns `fullInclude`. */
+function narrowChildInclude(type: OutputType, name: string, selection: FieldSelection, fullInclude: Include): Include {
+  const children = childCollectionAt(type, name);
+  const childSelection = selection.nested.get(name);
+  if (!children || !childSelection) return fullInclude;
+  const serializer = type.plan?.children.get(children.relation);
+  if (!(serializer instanceof BaseSerializer && serializer.readsOnlyFields)) return fullInclude;
+
+  // A child is serialized with all of its fields and trimmed afterwards. So even a computed field that is not selected
+  // would run, and might read a relation that has not been loaded.
+  const { form, plan } = children.type;
+  const allFields = { ...childSelection, fields: new Set(form.fields.keys()), nested: new Map() };
+  const hasComputedField = narrowInclude(children.type, allFields, fullInclude) === fullInclude;
+  if (hasComputedField) return fullInclude;
+  const narrowed = narrowInclude(children.type, childSelection, fullInclude);
+  return new IncludeBuilder(plan.model).add(narrowed).add(plan.linkInclude);
 }
 
-function isComputed({ form, model }: RowPlan, name: string): boolean {
+/** Whether a field gets its value from a function, as a `MethodField` does, and not from a property of the row. */
+function hasCustomReader({ form, model }: RowPlan, name: string): boolean {
   return form.specs.get(name)?.reader !== undefined && !model.relations.has(name);
 }
 
-/** Whether some permission looks at the row, and so perhaps at any of its relations. */
-export function judgesObjects({ permissions }: Endpoint): boolean {
+/** An object permission may read any of a row's relations, so the include must not be narrowed if there is one. */
+export function hasObjectPermissions({ permissions }: Endpoint): boolean {
   return permissions.some((permission) => permission.hasObjectPermission !== undefined);
 }

@@ -11,150 +11,197 @@ import { backendOfEndpoint } from '../../models/storage-backend.js';
 import { toJson } from '../../renderers/json.renderer.js';
 import { Produced } from '../../serializers/produced.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
-import { visibleRows } from './expansion-access.js';
-import { childrenAt, isWished, levelOf, type FieldSelection, type Level } from './field-selection.js';
-import { includeFor, judgesObjects } from './includes.js';
+import { loadPermittedRows } from './expansion-access.js';
+import { isSelected, type FieldSelection } from './field-selection.js';
+import { hasObjectPermissions, narrowInclude } from './includes.js';
+import { childCollectionAt, outputTypeOf, type OutputType } from './output-type.js';
 
-export const MAX_EXPANDED_ROWS = 5000;
-/** The most JSON that the second and later copies of expanded rows may add to one answer. */
+const MAX_EXPANDED_ROWS = 5000;
+/** The amount of JSON that the second and later copies of expanded rows may add to one response. */
 const MAX_REPEATED_CHARACTERS = 5_000_000;
 const TOO_MANY_ROWS = `This would expand more than ${MAX_EXPANDED_ROWS} rows. Expand less, or ask for a smaller page.`;
 const TOO_MANY_COPIES = `This would repeat more than ${MAX_REPEATED_CHARACTERS} characters of the same expanded rows. Expand less, choose fewer fields, or ask for a smaller page.`;
 
-interface ExpandedRow {
-  /** The row's model and key. */
-  readonly identity: string;
-  readonly data: Data;
-  /** The length of its JSON, which is measured only if the row is repeated. */
-  length?: number;
-}
-
-/** By field: the expanded rows, under the JSON of their references, or the same for the children in it. */
-type Expansions = Map<string, { readonly rows?: Map<string, ExpandedRow>; readonly children?: Expansions }>;
-
+/** The 400 for a response that would exceed a limit on expansion. */
 export class TooManyExpanded extends ValidationError {
   constructor(message: string) {
     super({ expand: message }, 'too_many');
   }
 }
 
-/** Gives one answer the shape that its client wished for. */
-export class Shaping {
-  /** For each object that has been made, the expanded rows in it. One that is sent twice counts twice. */
-  readonly #sizes = new WeakMap<object, number>();
-  /** The identities of the expanded rows that are in the answer so far. */
-  readonly #sent = new Set<string>();
-  #loaded = 0;
-  #repeated = 0;
+/** A relation that `?expand=` names. */
+interface ExpandableRelation {
+  readonly relation: Relation;
+  /** The field that sends the relation when it is not expanded. */
+  readonly field: FieldSpec;
+  readonly urls: RowUrls;
+}
 
-  constructor(private readonly expands: boolean) {}
+/** A related row, serialized and ready to replace its reference, which is the key or URL that is otherwise sent. */
+interface ExpandedRow {
+  /** The row's model and primary key. */
+  readonly identity: string;
+  readonly data: Data;
+  /** The length of `data` as JSON. It is measured only if the row is repeated. */
+  length?: number;
+}
 
-  async shape(
-    serializer: BaseSerializer,
-    value: unknown,
-    wish: FieldSelection,
-    request: EndpointRequest,
-  ): Promise<unknown> {
-    const rows = [value].flat().filter((each): each is Row => isRecord(each) && !Produced.has(each));
-    const expansions = await this.#expand(levelOf(serializer), rows, wish, request);
-    const shaped = this.#cut(await serializer.shape(value, request, wish.fields), wish, expansions);
-    if (this.#sizeOf(shaped) > MAX_EXPANDED_ROWS) throw new TooManyExpanded(TOO_MANY_ROWS);
-    return shaped;
+/** Expanded rows, by the JSON of their references. */
+type ExpandedRows = Map<string, ExpandedRow>;
+
+/** By field name: the `rows` of an expanded relation, or the expansions inside the `children` of a child collection. */
+type Expansions = Map<string, { readonly rows?: ExpandedRows; readonly children?: Expansions }>;
+
+/** Serializes one response according to its field selection, and enforces the limits on expansion for that response. */
+export class SelectionApplier {
+  /** For each object that has been built, the number of expanded rows in it. A row that is sent twice counts twice. */
+  readonly #expandedRowCounts = new WeakMap<object, number>();
+  /** The identities of the expanded rows that the response has so far. */
+  readonly #sentIdentities = new Set<string>();
+  readonly #shouldExpand: boolean;
+  #loadedRowCount = 0;
+  #repeatedCharacters = 0;
+
+  /** With `shouldExpand: false`, only `?fields=` is applied, and relations stay references. */
+  constructor({ shouldExpand }: { shouldExpand: boolean }) {
+    this.#shouldExpand = shouldExpand;
   }
 
-  async #expand(
-    level: Level,
+  /**
+   * Serializes a row or an array of rows in three steps. It loads and serializes the rows to be expanded, serializes
+   * `value` as usual, and then removes unselected fields and replaces references with the expanded rows.
+   */
+  async apply(
+    serializer: BaseSerializer,
+    value: unknown,
+    selection: FieldSelection,
+    request: EndpointRequest,
+  ): Promise<unknown> {
+    const rows = [value].flat().filter((item): item is Row => isRecord(item) && !Produced.has(item));
+    const expansions = await this.#loadExpansions(outputTypeOf(serializer), rows, selection, request);
+    const serialized = await serializer.shape(value, request, selection.fields);
+    const result = this.#select(serialized, selection, expansions);
+    if (this.#countExpandedRows(result) > MAX_EXPANDED_ROWS) throw new TooManyExpanded(TOO_MANY_ROWS);
+    return result;
+  }
+
+  async #loadExpansions(
+    type: OutputType,
     rows: readonly Row[],
-    wish: FieldSelection,
+    selection: FieldSelection,
     request: EndpointRequest,
   ): Promise<Expansions> {
     const expansions: Expansions = new Map();
-    const relatedBy = (relation: Relation): Row[] => rows.flatMap((row) => relation.read(row)).filter(isRecord);
-    for (const [name, inner] of wish.inner) {
-      if (!this.expands || !isWished(wish, name)) continue;
-      const [relation, child] = childrenAt(level, name) ?? [];
-      if (relation && child) {
-        expansions.set(name, { children: await this.#expand(child, relatedBy(relation), inner, request) });
-      } else if (level.plan && wish.expanded.has(name)) {
-        const related = relatedBy(level.plan.model.relations.get(name) as Relation);
-        expansions.set(name, { rows: await this.#fetch(level.plan, name, related, inner, request) });
+    if (!this.#shouldExpand) return expansions;
+    const relatedRows = (relation: Relation): Row[] => rows.flatMap((row) => relation.read(row)).filter(isRecord);
+    for (const [name, nested] of selection.nested) {
+      if (!isSelected(selection, name)) continue;
+      const children = childCollectionAt(type, name);
+      const expandable = selection.expanded.has(name) ? expandableRelationAt(type.plan, name) : undefined;
+      if (children) {
+        const childRows = relatedRows(children.relation);
+        expansions.set(name, { children: await this.#loadExpansions(children.type, childRows, nested, request) });
+      } else if (expandable) {
+        const related = relatedRows(expandable.relation);
+        expansions.set(name, { rows: await this.#expandRows(expandable, related, nested, request) });
       }
     }
     return expansions;
   }
 
-  async #fetch(
-    plan: RowPlan,
-    name: string,
+  /** Loads related rows again and serializes them as their own viewset would. Rows that it denies are left out. */
+  async #expandRows(
+    { relation: { target, isMany }, field, urls }: ExpandableRelation,
     related: readonly Row[],
-    wish: FieldSelection,
+    selection: FieldSelection,
     request: EndpointRequest,
-  ): Promise<Map<string, ExpandedRow>> {
-    if ((this.#loaded += related.length) > MAX_EXPANDED_ROWS) throw new TooManyExpanded(TOO_MANY_ROWS);
-    const { target, isMany } = plan.model.relations.get(name) as Relation;
-    const { represent } = plan.form.specs.get(name) as FieldSpec;
-    const links = plan.expansions.get(name) as RowUrls;
-    const { endpoint } = links.addressFor(request);
-    const serializer = endpoint.serializer as BaseSerializer;
-    const { include } = backendOfEndpoint(endpoint);
-    const mayNarrow = serializer.readsOnlyFields && !judgesObjects(endpoint);
+  ): Promise<ExpandedRows> {
+    this.#loadedRowCount += related.length;
+    if (this.#loadedRowCount > MAX_EXPANDED_ROWS) throw new TooManyExpanded(TOO_MANY_ROWS);
 
-    const byKey = new Map(related.map((row) => [identifyRow(target.primaryKeys, row), row]));
+    const { endpoint } = urls.addressFor(request);
+    const serializer = endpoint.serializer as BaseSerializer;
+    const fullInclude = backendOfEndpoint(endpoint).include;
+    const mayNarrow = serializer.readsOnlyFields && !hasObjectPermissions(endpoint);
+    const include = mayNarrow ? narrowInclude(outputTypeOf(serializer), selection, fullInclude) : fullInclude;
+
+    const relatedByKey = new Map(related.map((row) => [identifyRow(target.primaryKeys, row), row]));
+    const { represent } = field;
     const context = new Binding({ request });
-    const expanded = new Map<string, ExpandedRow>();
-    const wanted = mayNarrow ? includeFor(levelOf(serializer), wish, include) : include;
-    for (const visible of await visibleRows(request, links, [...byKey.values()], wanted)) {
-      const shaped = (await this.shape(serializer, visible.rows, wish, visible.request)) as Data[];
-      // A subclass's own `serialize` may have left some out, and then nothing tells which is which.
-      if (shaped.length !== visible.rows.length) continue;
-      visible.rows.forEach((row, index) => {
+    const expandedRows: ExpandedRows = new Map();
+    for (const permitted of await loadPermittedRows(request, urls, [...relatedByKey.values()], include)) {
+      const serialized = (await this.apply(serializer, permitted.rows, selection, permitted.request)) as Data[];
+      // An override of `serialize` may have left out some rows, and then the results can't be matched to the rows.
+      if (serialized.length !== permitted.rows.length) continue;
+      permitted.rows.forEach((row, index) => {
         const key = identifyRow(target.primaryKeys, row);
-        const known = byKey.get(key);
-        const [reference] = [represent(isMany ? [known] : known, context)].flat();
-        expanded.set(toJson(reference), { identity: `${target.name} ${key}`, data: shaped[index] as Data });
+        // The reference is computed from the row that the parent holds, so that it equals the one in the parent's data.
+        const original = relatedByKey.get(key);
+        const [reference] = [represent(isMany ? [original] : original, context)].flat();
+        expandedRows.set(toJson(reference), { identity: `${target.name} ${key}`, data: serialized[index] as Data });
       });
     }
-    return expanded;
+    return expandedRows;
   }
 
-  /** Copies rather than changes, since a serializer of the app's may give the same object to other callers. */
-  #cut(value: unknown, wish: FieldSelection, expansions: Expansions | undefined): unknown {
-    if (Array.isArray(value)) return value.map((item) => this.#cut(item, wish, expansions));
-    if (!isRecord(value) || (!wish.fields && wish.inner.size === 0)) return value;
+  /**
+   * Returns serialized data with only the selected fields, and with references replaced by expanded rows. It makes
+   * copies, because an app's serializer may give the same objects to other callers.
+   */
+  #select(value: unknown, selection: FieldSelection, expansions: Expansions | undefined): unknown {
+    if (Array.isArray(value)) return value.map((item) => this.#select(item, selection, expansions));
+    if (!isRecord(value) || (!selection.fields && selection.nested.size === 0)) return value;
+
     const data: Data = {};
-    let size = 0;
-    for (const [name, given] of Object.entries(value)) {
-      if (!isWished(wish, name)) continue;
-      const [inner, { rows, children } = {}] = [wish.inner.get(name), expansions?.get(name)];
-      const expand = (reference: unknown): unknown => {
-        const row = reference === null ? undefined : rows?.get(toJson(reference));
-        if (!row) return reference;
-        size++;
-        this.#countCopy(row);
-        return row.data;
-      };
-      const own = rows
-        ? Array.isArray(given)
-          ? given.map(expand)
-          : expand(given)
-        : inner
-          ? this.#cut(given, inner, children)
-          : given;
-      setOwn(data, name, own);
-      if (inner) size += this.#sizeOf(own);
+    let expandedRowCount = 0;
+    const expand = (reference: unknown, rows: ExpandedRows): unknown => {
+      const row = reference === null ? undefined : rows.get(toJson(reference));
+      if (!row) return reference;
+      expandedRowCount++;
+      this.#recordCopy(row);
+      return row.data;
+    };
+    for (const [name, fieldValue] of Object.entries(value)) {
+      if (!isSelected(selection, name)) continue;
+      const nested = selection.nested.get(name);
+      const { rows, children } = expansions?.get(name) ?? {};
+      let result = fieldValue;
+      if (rows) {
+        result = Array.isArray(fieldValue) ? fieldValue.map((item) => expand(item, rows)) : expand(fieldValue, rows);
+      } else if (nested) {
+        result = this.#select(fieldValue, nested, children);
+      }
+      setOwn(data, name, result);
+      if (nested) expandedRowCount += this.#countExpandedRows(result);
     }
-    this.#sizes.set(data, size);
+    this.#expandedRowCounts.set(data, expandedRowCount);
     return data;
   }
 
-  /** A row's first copy costs no more than the data that was loaded. Only further copies can multiply that. */
-  #countCopy(row: ExpandedRow): void {
-    if (this.#sent.has(row.identity)) this.#repeated += row.length ??= toJson(row.data).length;
-    else this.#sent.add(row.identity);
-    if (this.#repeated > MAX_REPEATED_CHARACTERS) throw new TooManyExpanded(TOO_MANY_COPIES);
+  /** Only repeats of a row count towards the limit, since a first copy is no larger than the data that was loaded. */
+  #recordCopy(row: ExpandedRow): void {
+    if (this.#sentIdentities.has(row.identity)) {
+      row.length ??= toJson(row.data).length;
+      this.#repeatedCharacters += row.length;
+    } else {
+      this.#sentIdentities.add(row.identity);
+    }
+    if (this.#repeatedCharacters > MAX_REPEATED_CHARACTERS) throw new TooManyExpanded(TOO_MANY_COPIES);
   }
 
-  #sizeOf(value: unknown): number {
-    return [value].flat().reduce<number>((sum, each) => sum + ((isRecord(each) && this.#sizes.get(each)) || 0), 0);
+  /** Returns the number of expanded rows inside a result of `#select`. */
+  #countExpandedRows(value: unknown): number {
+    let count = 0;
+    for (const item of [value].flat()) {
+      if (isRecord(item)) count += this.#expandedRowCounts.get(item) ?? 0;
+    }
+    return count;
   }
+}
+
+function expandableRelationAt(plan: RowPlan | undefined, name: string): ExpandableRelation | undefined {
+  const relation = plan?.model.relations.get(name);
+  const field = plan?.form.specs.get(name);
+  const urls = plan?.expansions.get(name);
+  return relation && field && urls ? { relation, field, urls } : undefined;
 }
