@@ -10,7 +10,9 @@ export type Position = readonly (string | number | boolean | null)[];
 
 /** Says which rows a storage should return, and in what order. Every member is optional, and all given ones apply. */
 export interface RowQuery<Scope = unknown> {
-  /** The result of the viewset's `scope` method: a filter, in the storage's own format, for the rows a request may see. */
+  /**
+   * The result of the viewset's `scope` method: a filter, in the storage's own format, for the rows a request may see.
+   */
   readonly scope?: Scope;
   /** Validated values, by the property that must equal them. An array matches any of its values. */
   readonly filters?: Readonly<Record<string, unknown>>;
@@ -18,7 +20,9 @@ export interface RowQuery<Scope = unknown> {
   readonly search?: { readonly terms: readonly string[]; readonly fields: readonly string[] };
   /** The sort order, most significant term first. Null sorts after every other value. */
   readonly ordering?: readonly Ordering[];
-  /** Return only the rows that `ordering` puts after this position. It comes from a client's cursor, so don't trust it. */
+  /**
+   * Return only the rows that `ordering` puts after this position. It comes from a client's cursor, so don't trust it.
+   */
   readonly after?: Position;
   /** The number of rows to skip. */
   readonly offset?: number;
@@ -40,7 +44,8 @@ export interface RowSource<Row, Scope = unknown> {
   findCounted?(query: RowQuery<Scope>): Promise<{ rows: Row[]; count?: number }>;
   /**
    * Returns the exact position of a row that `find` returned, for a cursor. Implement it if a row's properties are less
-   * precise than the stored values, as a `Date` is for a timestamp with microseconds. By default the properties are used.
+   * precise than the stored values, as a `Date` is for a timestamp with microseconds. By default the properties are
+   * used.
    */
   positionOf?(row: Row): Position | undefined;
 }

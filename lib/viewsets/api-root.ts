@@ -3,7 +3,9 @@ import type { EndpointRequest } from '../endpoints/view-catalog.js';
 import type { RestRequest } from '../http/request.js';
 import { declare, type ApiViewOptions } from '../views/declarations.js';
 
-/** A controller that responds at its own path with links to the viewsets under that path. Extend `ApiRoot()` for one. */
+/**
+ * A controller that responds at its own path with links to the viewsets under that path. Extend `ApiRoot()` for one.
+ */
 export abstract class BaseApiRoot {
   /**
    * Returns the URL of each viewset's list, keyed by the viewset's name. Viewsets that share a name are keyed by their

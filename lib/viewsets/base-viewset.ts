@@ -41,8 +41,8 @@ export abstract class BaseViewSet<Row extends object, Scope> {
   listScope?(request: RestRequest): Scope | undefined | Promise<Scope | undefined>;
 
   /**
-   * Returns values to save together with the client's validated data, such as the row's owner. They take precedence over
-   * the client's values. `row` is the row that is being updated, and is undefined for `create`.
+   * Returns values to save together with the client's validated data, such as the row's owner. They take precedence
+   * over the client's values. `row` is the row that is being updated, and is undefined for `create`.
    */
   valuesOnSave(_request: RestRequest, _row?: Row): Partial<Row> | Promise<Partial<Row>> {
     return {};

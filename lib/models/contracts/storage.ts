@@ -6,7 +6,9 @@ import type { RowSource } from '../../pagination/row-source.js';
  * the serializer's `create` and `update` methods, not by the storage.
  */
 export interface Storage<Row, Scope = unknown> extends RowSource<Row, Scope> {
-  /** Converts the text of a URL's `:pk` to a primary key. Return undefined if the text is not a valid key, for a 404. */
+  /**
+   * Converts the text of a URL's `:pk` to a primary key. Return undefined if the text is not a valid key, for a 404.
+   */
   parseKey(text: string): unknown;
   /** Deletes a row that `find` returned. */
   remove(row: Row): Promise<void>;

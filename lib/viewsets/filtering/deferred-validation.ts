@@ -37,8 +37,8 @@ export class DeferredValidation {
   }
 
   /**
-   * Cleans the query string without looking up the related rows. Returns undefined if a parameter is invalid. The caller
-   * then validates in full, so that the client gets all of the errors at once.
+   * Cleans the query string without looking up the related rows. Returns undefined if a parameter is invalid. The
+   * caller then validates in full, so that the client gets all of the errors at once.
    */
   async cleanUnchecked(request: EndpointRequest): Promise<Data | undefined> {
     const outcome = await cleanQuery(this.#uncheckedPlan, request);
@@ -75,7 +75,9 @@ export class DeferredValidation {
   }
 }
 
-/** Only a single key in an `exact` filter is deferred, because a row that matches one key says nothing of the others. */
+/**
+ * Only a single key in an `exact` filter is deferred, because a row that matches one key says nothing of the others.
+ */
 function uncheckedFieldOf({ lookup, compared, field, spec }: Filter): FieldSpec | undefined {
   const parseUnchecked = isRelationField(field) ? field.parseUnchecked : undefined;
   if (lookup !== 'exact' || !compared || !parseUnchecked) return undefined;

@@ -4,8 +4,8 @@ import { toOrdering, type Ordering } from '../../pagination/row-source.js';
 import { toParameterName } from './filters.js';
 
 /**
- * Creates the field that parses `?ordering=` into a list of `Ordering`s. As in Django REST framework, a term that is not
- * among `names` is ignored. If no term is left, the field has no value, and the default ordering applies.
+ * Creates the field that parses `?ordering=` into a list of `Ordering`s. As in Django REST framework, a term that is
+ * not among `names` is ignored. If no term is left, the field has no value, and the default ordering applies.
  */
 export function orderingField(names: readonly string[], labelFor: (name: string) => string): FieldSpec {
   const choices = names.flatMap((name) => {

@@ -1,6 +1,6 @@
 /**
- * Access control for `?expand=`. A related row is expanded only if the caller could GET it from its own viewset, so that
- * viewset's guards, authenticators, permissions and scope are all applied, without sending a real request.
+ * Access control for `?expand=`. A related row is expanded only if the caller could GET it from its own viewset, so
+ * that viewset's guards, authenticators, permissions and scope are all applied, without sending a real request.
  */
 
 import type { PathParameters, ViewSetAddress } from '../../endpoints/address.js';
@@ -36,8 +36,8 @@ interface CheckResult<T> {
 }
 
 /**
- * Loads, with `include`, those of `rows` that the caller could GET from the viewset that `urls` lead to. If that viewset
- * is nested under another resource, the result has one entry for each parent.
+ * Loads, with `include`, those of `rows` that the caller could GET from the viewset that `urls` lead to. If that
+ * viewset is nested under another resource, the result has one entry for each parent.
  */
 export async function loadPermittedRows(
   request: EndpointRequest,
