@@ -8,33 +8,35 @@ import type { MaybePromise } from '../http/maybe-promise.js';
 import { isRecord, type Data } from '../http/records.js';
 import { providerFinder } from '../platform/provider-finder.js';
 import { BaseSerializer } from '../serializers/serializer.js';
-import type { NestedInsert } from './adapter/adapter.js';
+import type { RowWrite } from './adapter/adapter.js';
 import type { Model, Relation, Row } from './adapter/metadata.js';
 import type { Connection, Include } from './adapter/query.js';
-import type { Change, NestedSerializer, RowPlan } from './contracts/nested-serializer.js';
+import { WRITER, type NestedSerializer, type RowPlan } from './contracts/nested-serializer.js';
 import { checkFieldTypes } from './field-type-checks.js';
 import type { PlanOptions } from './mapping/model-options.js';
 import { ModelPlan } from './model-plan.js';
 import type { ModelStorage } from './model.storage.js';
-import { Saves } from './persistence/save-transaction.js';
+import { RowWriter } from './persistence/row-writer.js';
+import { save, saveWithDefaults } from './persistence/save-transaction.js';
 import { IncludeBuilder } from './query/includes.js';
 
-/** What a database or an ORM usually fills in, which types can't tell from the rest. */
+/** The columns that a database or an ORM usually fills in. A row's type doesn't show which those are, so names decide. */
 type UsuallyComputed = 'id' | 'createdAt' | 'updatedAt' | 'deletedAt' | 'version';
 
-/** The data of `create`: what was cleaned, and whatever else of the row `save` was given. */
+/** The data that `create` receives: the cleaned data, and any other values of the row that were passed to `save`. */
 export type CreateData<Cleaned, Shape, ReadOnly> = Omit<Cleaned, UsuallyComputed | (ReadOnly & PropertyKey)> &
   Partial<Cleaned> &
   Partial<Omit<Shape, keyof Cleaned>>;
 export type UpdateData<Cleaned, Shape> = Partial<Cleaned> | (Partial<Cleaned> & Partial<Omit<Shape, keyof Cleaned>>);
 
+/** The parts of a serializer that can be built only once its database has been injected. */
 interface Planned<Shape extends object, Scope> {
   readonly plan: ModelPlan;
-  readonly saves: Saves;
+  readonly writer: RowWriter;
   readonly storage: ModelStorage<Shape, Scope>;
 }
 
-/** A serializer that saves a model's rows, in any ORM. */
+/** The part of `ModelSerializer` that is the same for every ORM. Each ORM's folder implements the abstract members. */
 export abstract class AbstractModelSerializer<
   Cleaned,
   Shape extends object,
@@ -49,21 +51,23 @@ export abstract class AbstractModelSerializer<
 
   #planned: Planned<Shape, Scope> | undefined;
   #prepared: Promise<void> | undefined;
-  readonly #inner = new Map<object, AbstractModelSerializer<unknown, object, unknown, FormContext<object>>>();
+  /** The serializers of this serializer's `children` and `create` options, by their classes. */
+  readonly #nested = new Map<object, AbstractModelSerializer<unknown, object, unknown, FormContext<object>>>();
   readonly #storages = new Map<object, ModelStorage<Shape, Scope>>();
   readonly #childPlans = new Map<Relation, ModelPlan>();
 
-  /** @internal */
+  /** @internal The options that were passed to `ModelSerializer`. */
   abstract readonly modelOptions: PlanOptions;
-  /** @internal */
+  /** @internal Returns the model's metadata and adapters. */
   abstract describe(): Model;
-  /** @internal */
+  /** @internal Creates a storage that loads `include` with each row. */
   abstract createStorage(include: Include): ModelStorage<Shape, Scope>;
-  /** @internal What `create` and `update` are given for a transaction. */
+  /** @internal Returns the members of `context` through which `create` and `update` reach this transaction. */
   abstract contextFor(connection: Connection): Partial<Context>;
-  /** @internal The other way round. */
+  /** @internal Returns the transaction in a context that the app has passed to `create` or `update`. */
   abstract transactionIn(context: Context | undefined): unknown;
 
+  /** Reads and deletes this serializer's rows, and loads the relations that its fields need. */
   get storage(): ModelStorage<Shape, Scope> {
     return this.#parts.storage;
   }
@@ -73,17 +77,17 @@ export abstract class AbstractModelSerializer<
     return this.#parts.plan.form;
   }
 
-  /** Inserts a row. Which columns have defaults is not in their types, so any of them may be left out. */
+  /** Inserts a row. Any column may be left out of `data`, because a row's type doesn't show which have defaults. */
   override create(data: UpdateData<Cleaned, Shape>, context?: Context): Promise<Shape>;
-  // Generic only so that an override need not match it exactly.
+  // This overload is generic only so that the parameter of an override need not match it exactly.
   override create<Given extends CreateData<Cleaned, Shape, ReadOnly>>(data: Given, context?: Context): Promise<Shape>;
   override async create(data: unknown, context?: Context): Promise<Shape> {
-    return this.#writeInside(data as Data, undefined, context);
+    return this.#saveWithDefaults(data as Data, undefined, context);
   }
 
-  /** Writes the given values, and what an override has changed on the instance. */
+  /** Updates a row with `data`. In an override, the properties that you have changed on `instance` are saved too. */
   override async update(instance: Shape, data: UpdateData<Cleaned, Shape>, context?: Context): Promise<Shape> {
-    return this.#writeInside(data, instance, context);
+    return this.#saveWithDefaults(data, instance, context);
   }
 
   /** @internal */
@@ -93,57 +97,42 @@ export abstract class AbstractModelSerializer<
     binding: Binding,
     include?: Include,
   ): Promise<object> {
-    return this.#parts.saves.save(values, instance as Row | undefined, binding, include);
+    return save(this.#parts.writer, values, instance as Row | undefined, binding, include);
   }
 
   /** @internal */
-  familyOf(values: Data): NestedInsert | undefined {
-    return this.#parts.saves.familyOf(values);
+  get [WRITER](): RowWriter {
+    return this.#parts.writer;
   }
 
   /** @internal */
-  writeRows(changes: readonly Change[], connection: Connection): Promise<Row[]> {
-    return this.#parts.saves.writeRows(changes, connection);
+  planFor(parent?: Relation): ModelPlan {
+    if (!parent) return this.#parts.plan;
+    const plan = this.#childPlans.get(parent) ?? this.#createPlan(parent);
+    this.#childPlans.set(parent, plan);
+    return plan;
   }
 
-  /** @internal */
-  callOverride({ values, instance }: Change, binding: Binding, connection: Connection): Promise<Row> {
-    const context = Object.assign(binding, this.contextFor(connection));
-    return super.saveValues(values, instance as Shape | undefined, context) as Promise<Row>;
-  }
-
-  /** @internal */
-  planFor(owner?: Relation): ModelPlan {
-    if (!owner) return this.#parts.plan;
-    if (!this.#childPlans.has(owner)) this.#childPlans.set(owner, this.#createPlan(owner));
-    return this.#childPlans.get(owner) as ModelPlan;
-  }
-
-  /** @internal Its storage, which also loads the to-one relations of a viewset's own serializer, for permissions to read. */
+  /**
+   * @internal Returns the storage for an action that uses this serializer instead of the viewset's own, `resource`.
+   * It also loads the to-one relations of `resource`, which permissions may read, and deletes its children.
+   */
   storageBeside(resource: { planFor(): RowPlan }): ModelStorage<Shape, Scope> {
     let storage = this.#storages.get(resource);
     if (!storage) {
       const { model, include, children } = resource.planFor();
       const both = new IncludeBuilder(model).add(this.planFor().include).add(include, ({ isMany }) => !isMany);
-      this.#storages.set(resource, (storage = Object.assign(this.createStorage(both), { children })));
+      storage = Object.assign(this.createStorage(both), { children });
+      this.#storages.set(resource, storage);
     }
     return storage;
   }
 
-  /** @internal Builds the serializers of its relations, unless a module provides them. */
+  /** @internal Finds the serializers that the relations' options name, and creates those that no module provides. */
   override prepare(): MaybePromise<void> {
     if (this.#planned) return undefined;
-    const types = Object.values(this.modelOptions.relations ?? {}).flatMap(
-      (options) => options?.children ?? options?.create ?? [],
-    );
-    return (this.#prepared ??= (async () => {
-      for (const type of types) {
-        const inner = this.#provided(type) ?? (await this.moduleRef?.create(type));
-        if (!(inner instanceof AbstractModelSerializer)) continue;
-        await inner.prepare();
-        this.#inner.set(type, inner);
-      }
-    })());
+    this.#prepared ??= this.#prepareNested();
+    return this.#prepared;
   }
 
   /** @internal */
@@ -153,7 +142,7 @@ export abstract class AbstractModelSerializer<
 
   /** @internal */
   override get hasPreloads(): boolean {
-    return super.hasPreloads || [...this.#inner.values()].some(({ hasPreloads }) => hasPreloads);
+    return super.hasPreloads || [...this.#nested.values()].some(({ hasPreloads }) => hasPreloads);
   }
 
   /** @internal */
@@ -187,7 +176,7 @@ export abstract class AbstractModelSerializer<
     return this[method] !== AbstractModelSerializer.prototype[method];
   }
 
-  /** @internal For a viewset that saves what was cleaned. */
+  /** @internal Throws at startup if the default `create` or `update` could not save this serializer's fields. */
   checkSaving(method: 'create' | 'update', hasOuterCode = false): void {
     const { plan } = this.#parts;
     if (this.isOverridden(method)) return;
@@ -198,25 +187,45 @@ export abstract class AbstractModelSerializer<
     }
     checkFieldTypes(plan, method === 'create' ? 'insert' : 'update', hasOuterCode);
     for (const [{ path }, child] of plan.children) {
-      if (!(plan.form.fields.get(path) ?? { readOnly: true }).readOnly) {
-        for (const each of new Set(['create', method] as const)) {
-          child.checkSaving(each, hasOuterCode || plan.form.hasHook(path));
-        }
+      const field = plan.form.fields.get(path);
+      if (!field || field.readOnly) continue;
+      // An update of the parent may also create children.
+      for (const childMethod of new Set(['create', method] as const)) {
+        child.checkSaving(childMethod, hasOuterCode || plan.form.hasHook(path));
       }
     }
   }
 
-  async #writeInside(values: Data, instance: Shape | undefined, context: Context | undefined): Promise<Shape> {
+  async #prepareNested(): Promise<void> {
+    const types = Object.values(this.modelOptions.relations ?? {}).flatMap(
+      (options) => options?.children ?? options?.create ?? [],
+    );
+    for (const type of types) {
+      const serializer = this.#findProvider(type) ?? (await this.moduleRef?.create(type));
+      if (!(serializer instanceof AbstractModelSerializer)) continue;
+      await serializer.prepare();
+      this.#nested.set(type, serializer);
+    }
+  }
+
+  /** Calls `create` or `update`, which the app has overridden. */
+  #callOverride({ data, instance }: RowWrite, binding: Binding, connection: Connection): Promise<Row> {
+    const context = Object.assign(binding, this.contextFor(connection));
+    return super.saveValues(data, instance as Shape | undefined, context) as Promise<Row>;
+  }
+
+  async #saveWithDefaults(values: Data, instance: Shape | undefined, context: Context | undefined): Promise<Shape> {
     await this.prepare();
     const options = {
       request: context?.request,
       environment: this.environment,
       transaction: this.transactionIn(context),
     };
-    return (await this.#parts.saves.writeInside(values, instance as Row | undefined, options)) as Shape;
+    return (await saveWithDefaults(this.#parts.writer, values, instance as Row | undefined, options)) as Shape;
   }
 
-  #provided(type: Type): unknown {
+  /** Returns the provider of this class from the serializer's own module, or else from any module. */
+  #findProvider(type: Type): unknown {
     for (const strict of [true, false]) {
       const provider = this.moduleRef && providerFinder(this.moduleRef, { strict })(type);
       if (provider) return provider;
@@ -224,31 +233,42 @@ export abstract class AbstractModelSerializer<
     return undefined;
   }
 
-  #createPlan(owner?: Relation): ModelPlan {
+  #createPlan(parent?: Relation): ModelPlan {
     const model = this.describe();
     const name = this.constructor.name.replace(/Serializer$/, '') || model.name;
     const inner = (type: object): NestedSerializer => {
-      const serializer = this.#inner.get(type) ?? this.#provided(type as Type);
+      const serializer = this.#nested.get(type) ?? this.#findProvider(type as Type);
       if (!(serializer instanceof AbstractModelSerializer)) {
         throw new Error(
           `${name} needs ${(type as Type).name}, which must be a ModelSerializer. If it is, list it in a module's providers.`,
         );
       }
-      this.#inner.set(type, serializer);
+      this.#nested.set(type, serializer);
       return serializer;
     };
-    return new ModelPlan(model, this.modelOptions, name, { serializer: this, directory: this.directory, inner }, owner);
+    return new ModelPlan(
+      model,
+      this.modelOptions,
+      name,
+      { serializer: this, directory: this.directory, inner },
+      parent,
+    );
   }
 
-  /** Planned late, because the database is injected after the constructor has run. */
+  /** The parts are built on first use, because the database is injected after the constructor has run. */
   get #parts(): Planned<Shape, Scope> {
     if (this.#planned) return this.#planned;
     const plan = this.#createPlan();
-    const [customWrites] = plan.customWrites;
-    if (customWrites && !this.isOverridden('create') && !this.isOverridden('update')) {
-      throw plan.uncheckedRelationError(customWrites.name);
+    const [customWrite] = plan.customWrites;
+    if (customWrite && !this.isOverridden('create') && !this.isOverridden('update')) {
+      throw plan.uncheckedRelationError(customWrite.name);
     }
     const storage = Object.assign(this.createStorage(plan.include), { children: plan.children });
-    return (this.#planned = { plan, storage, saves: new Saves(plan, this) });
+    const writer = new RowWriter(plan, {
+      isOverridden: (method) => this.isOverridden(method),
+      call: (write, binding, connection) => this.#callOverride(write, binding, connection),
+    });
+    this.#planned = { plan, storage, writer };
+    return this.#planned;
   }
 }

@@ -1,4 +1,3 @@
-import { NotFound } from '../http/exceptions.js';
 import { createPrivateTag } from '../http/private-tags.js';
 import { invalidCursor } from '../pagination/cursor.pagination.js';
 import type { Position, RowQuery } from '../pagination/row-source.js';
@@ -6,13 +5,12 @@ import type { Column, Model, Row } from './adapter/metadata.js';
 import type { Connection, Include, SelectResult } from './adapter/query.js';
 import type { RowPlan } from './contracts/nested-serializer.js';
 import type { Storage } from './contracts/storage.js';
-import { canInlineScope, heldScopeOf, isGuarded, lockInScope, passGuard } from './execution/preconditions.js';
+import { mapDatabaseErrors } from './execution/database-errors.js';
 import { select } from './execution/select.js';
-import { atomically, currentConnection, mapDatabaseErrors } from './execution/transactions.js';
+import { currentConnection } from './execution/transactions.js';
 import { keyParser } from './mapping/column-fields.js';
 import { catchInvalidValue } from './mapping/invalid-values.js';
-import { removeWithChildren, unlessProtected } from './persistence/cascade-delete.js';
-import { EVERY_ROW } from './query/conditions.js';
+import { deleteRow } from './persistence/cascade-delete.js';
 import type { Compared } from './query/lookups.js';
 import { soleKeyOf } from './query/paths.js';
 import { RowQueryTranslator } from './row-query-translator.js';
@@ -110,18 +108,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
 
   /** Its children go with it. A model that has a column for it is soft-deleted. A row that is not removed is a 404. */
   async remove(row: Shape): Promise<void> {
-    const { model, children } = this;
-    const { adapter: table, database } = model;
-    const own = row as Row;
-    const isSingle =
-      children.size === 0 && table.canAutocommit('remove') && !isGuarded(model, own) && canInlineScope(model, own);
-    const remove = async (connection: Connection): Promise<void> => {
-      await passGuard(model, own, connection);
-      if (!isSingle && heldScopeOf(own) !== EVERY_ROW) await lockInScope(model, [own], connection);
-      const count = await removeWithChildren(this, [own], connection, { within: heldScopeOf(own) });
-      if (count === 0) throw new NotFound();
-    };
-    await unlessProtected(database, atomically(database, remove, { isSingle, connection: this.connection?.() }));
+    await deleteRow(this, row as Row, this.connection?.());
   }
 
   /** @internal Returns the column or count that a path names. Throws at startup if it can't be used in this way. */

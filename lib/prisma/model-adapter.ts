@@ -1,140 +1,88 @@
-import { NotFound } from '../http/exceptions.js';
 import { extended, toRecord, type Data } from '../http/records.js';
-import type { Answer, Echo, Inserted, ModelAdapter, NestedInsert, Removal, Write } from '../models/adapter/adapter.js';
-import type { Model, Relation, Row } from '../models/adapter/metadata.js';
+import type {
+  ChangeSet,
+  Link,
+  ModelAdapter,
+  RemoveOptions,
+  RowUpdate,
+  RowWrite,
+  WriteResult,
+} from '../models/adapter/adapter.js';
+import type { Relation, Row } from '../models/adapter/metadata.js';
 import type { Condition, Connection, ReadOptions, SelectQuery, SelectResult } from '../models/adapter/query.js';
-import { changesOf, columnValuesOf, type ColumnValues } from '../models/query/column-values.js';
-import { EVERY_ROW, primaryKeysIn } from '../models/query/conditions.js';
-import { NO_RELATIONS } from '../models/query/includes.js';
+import { changeSetOf, columnValuesOf } from '../models/query/column-values.js';
+import { primaryKeysIn } from '../models/query/conditions.js';
 import { chunksOf } from '../models/query/values.js';
-import { linkStatements, unlinkStatements } from '../sql/compiler/writes.js';
-import { MYSQL, POSTGRES } from '../sql/dialects/dialects.js';
-import { checkUpdated } from '../sql/execution/updated-rows.js';
-import type { Client } from './connection/client.js';
-import { PrismaDatabase } from './connection/database.js';
-import { MissingRelatedRow } from './connection/errors.js';
+import { MYSQL } from '../sql/dialects/dialects.js';
 import { dataOf } from './metadata/columns.js';
-import { modelOfRow, SchemaModel } from './metadata/schema-model.js';
+import { modelOfRow, type SchemaModel } from './metadata/schema-model.js';
 import { countRows, selectRows } from './read/reader.js';
-import { completeRows, selectArgsOf } from './read/row-loader.js';
 import { namesOnlyColumns } from './read/scopes.js';
 import { selectKeys } from './read/sql-reads.js';
-import { MAX_VALUES_IN_WHERE, whereOf } from './read/where.js';
-import type { PrismaModel, SchemaMetadata } from './schema/schema-metadata.js';
-import { createMany, createNested, deleteMany, updateMany } from './write/batch-writes.js';
+import { MAX_VALUES_IN_WHERE } from './read/where.js';
+import { isMissingRow, throwLinkError, updateRow, whereUnique, writeRow } from './write/client-calls.js';
 
-type Links = readonly (readonly [Row, Row])[];
-
-/** Each link takes two values of a statement. */
+/** Each link takes two of a statement's parameters. */
 const LINKS_PER_CALL = MAX_VALUES_IN_WHERE / 2;
 
-const databases = new WeakMap<object, PrismaDatabase>();
+/**
+ * Runs one model's queries through the app's Prisma client. Each row is written by its own `create`, `update` or
+ * `delete`, so that the client's extensions see every write.
+ */
+export class PrismaModelAdapter implements ModelAdapter {
+  /** An extension may filter reads, and may turn `delete` into an update. */
+  readonly mayHideRows: boolean = true;
 
-export function prismaModelOf(client: Client, { name, schema }: PrismaModel): Model {
-  if (!databases.has(client)) {
-    databases.set(
-      client,
-      new PrismaDatabase(client, schema as SchemaMetadata, (each, database) => new StoredModel(each, database)),
-    );
-  }
-  return (databases.get(client) as PrismaDatabase).modelNamed(name);
-}
+  constructor(protected readonly model: SchemaModel) {}
 
-class StoredModel extends SchemaModel {
-  readonly adapter: ModelAdapter = new PrismaModelAdapter(this);
-}
-
-/** Runs a model's queries. Unless the app has enabled batching, each row goes through `create`, `update` or `delete`. */
-class PrismaModelAdapter implements ModelAdapter {
-  constructor(private readonly model: SchemaModel) {}
-
-  get supportsBatches(): boolean {
-    return this.model.database.batches;
+  select(query: SelectQuery): Promise<SelectResult> {
+    return this.#read(query, (connection) => selectRows(this.model, extended(query, { connection })));
   }
 
-  get mayHideRows(): boolean {
-    return !this.supportsBatches;
+  count(where: Condition, options: ReadOptions): Promise<number> {
+    return this.#read(options, (connection) => countRows(this.model, where, { connection }));
   }
 
-  select(selection: SelectQuery): Promise<SelectResult> {
-    return this.#read(selection, (connection) => selectRows(this.model, extended(selection, { connection })));
+  /** Many-to-many links are part of the `create`, so that an extension sees no `update` of the new row. */
+  async insert(write: RowWrite, connection: Connection): Promise<WriteResult> {
+    const remainingLinks = new Map<Relation, readonly Row[]>();
+    const connects: Data = {};
+    for (const [relation, rows] of write.links) {
+      if (!relation.junction || rows.length > LINKS_PER_CALL) remainingLinks.set(relation, rows);
+      else if (rows.length > 0) connects[relation.path] = { connect: rows.map((row) => relatedKey(relation, row)) };
+    }
+    const created = this.create(write, connection, connects);
+    const result = await (Object.keys(connects).length > 0 ? created.catch(throwLinkError) : created);
+    return extended(result, { write: extended(write, { links: remainingLinks }) });
   }
 
-  count(where: Condition, access: ReadOptions): Promise<number> {
-    return this.#read(access, (connection) => countRows(this.model, where, { connection }));
-  }
-
-  /** An extension runs inside the one call, as it does when the app makes that call with no transaction. */
-  canAutocommit(operation: 'insert' | 'update' | 'remove'): boolean {
-    // An extension may add a condition to the update, so the row is locked where the client would hide a mismatch.
-    return operation !== 'update' || this.supportsBatches || this.#detectsUnmatchedUpdate;
-  }
-
-  canWriteWithin(scope: unknown): boolean {
-    return this.#detectsUnmatchedUpdate && namesOnlyColumns(this.model, scope);
-  }
-
-  echoes(): boolean {
-    return this.supportsBatches && this.model.database.dialect === POSTGRES;
-  }
-
-  async insert(writes: readonly Write[], connection: Connection, finish: () => Promise<void>): Promise<void> {
+  async update(write: RowUpdate, connection: Connection): Promise<WriteResult> {
     const { model } = this;
-    const dataFor = ({ values }: Write): Data => dataOf(columnValuesOf(model, values));
-    if (this.supportsBatches && writes.length > 1) {
-      const rows = await createMany(model, writes.map(dataFor), connection);
-      writes.forEach((write, index) => (write.row = rows[index] as Row));
-    } else {
-      for (const write of writes) {
-        const links = this.#takeLinks(write);
-        const created = this.#write('create', { data: { ...dataFor(write), ...links } }, connection, write.echo);
-        write.row = await (Object.keys(links).length > 0 ? created.catch(throwLinkError) : created);
-      }
-    }
-    for (const { row } of writes) modelOfRow.set(row, model);
-    await finish();
+    const { row, columns, within } = changeSetOf(model, write);
+    if (columns.size === 0) return { write, row, isWritten: false };
+    const args = { where: whereUnique(model, row, within), data: dataOf(columns, true) };
+    const updated = await updateRow(model, args, connection, write.returning);
+    return { write, row, isWritten: true, returned: write.returning && updated };
   }
 
-  async update(writes: readonly Write[], connection: Connection, finish: () => Promise<void>): Promise<void> {
+  async rawUpdate(changes: readonly ChangeSet[], connection: Connection): Promise<void> {
     const { model } = this;
-    const changes = changesOf(model, writes);
-    if (this.supportsBatches && changes.length > 1) {
-      await checkUpdated(model, changes, await updateMany(model, changes, connection), connection);
-    } else {
-      for (const { row, cells, within } of changes) {
-        await this.#update(this.#whereIs(row, within), dataOf(cells, true), connection, writes[0]?.echo);
-      }
-    }
-    await finish();
-  }
-
-  /** An extension of the children's model would not see a nested write. */
-  async nests(): Promise<boolean> {
-    return this.supportsBatches;
-  }
-
-  insertFamily(family: NestedInsert, answer: Answer, connection: Connection): Promise<Inserted> {
-    return createNested(this.model, family, answer, connection);
-  }
-
-  async rawUpdate(changes: readonly { row: Row; cells: ColumnValues }[], connection: Connection): Promise<void> {
-    if (this.supportsBatches) {
-      await updateMany(this.model, changes, connection);
-      return;
-    }
-    for (const { row, cells } of changes) {
-      const versionColumns = toRecord(this.model.versionColumns.map(({ path }) => [path, new Date()]));
-      await this.#update(this.#whereIs(row), { ...versionColumns, ...dataOf(cells, true) }, connection);
+    for (const { row, columns } of changes) {
+      const versions = toRecord(model.versionColumns.map(({ path }) => [path, new Date()]));
+      await updateRow(
+        model,
+        { where: whereUnique(model, row), data: { ...versions, ...dataOf(columns, true) } },
+        connection,
+      );
     }
   }
 
-  async remove(rows: readonly Row[], connection: Connection, { within }: Removal): Promise<number> {
+  async remove(rows: readonly Row[], connection: Connection, { within }: RemoveOptions): Promise<number> {
     const { model } = this;
-    if (this.supportsBatches && rows.length > 1) return deleteMany(model, rows, connection);
     let count = 0;
     for (const row of rows) {
       try {
-        await model.database.call(connection, model.name, 'delete', { where: this.#whereIs(row, within) });
+        await model.database.call(connection, model.name, 'delete', { where: whereUnique(model, row, within) });
         count++;
       } catch (error) {
         if (!isMissingRow(error)) throw error;
@@ -143,104 +91,72 @@ class PrismaModelAdapter implements ModelAdapter {
     return count;
   }
 
-  /** An extension may have turned `delete` into an update, and would hide the row from a read through the client. */
+  /** This uses SQL, because an extension that soft-deletes rows also hides them from a read through the client. */
   async countStillStored(rows: readonly Row[], connection: Connection): Promise<number> {
     const { model } = this;
     return (await selectKeys(model, { where: { or: primaryKeysIn(model, rows) }, connection })).length;
   }
 
-  async link(relation: Relation, links: Links, connection: Connection): Promise<void> {
-    if (!this.supportsBatches) return this.#changeLinks('connect', relation, links, connection);
-    for (const write of linkStatements(relation, links)) await this.model.database.execute(connection, write);
+  link(relation: Relation, links: readonly Link[], connection: Connection): Promise<void> {
+    return this.#changeLinks('connect', relation, links, connection);
   }
 
-  async unlink(relation: Relation, links: Links, connection: Connection): Promise<void> {
-    if (!this.supportsBatches) return this.#changeLinks('disconnect', relation, links, connection);
-    for (const write of unlinkStatements(relation, links)) await this.model.database.execute(connection, write);
+  unlink(relation: Relation, links: readonly Link[], connection: Connection): Promise<void> {
+    return this.#changeLinks('disconnect', relation, links, connection);
   }
 
-  /** On MySQL the client reads the row first, and then reports an update that has matched nothing as a success. */
+  /**
+   * An extension runs inside the one call, just as it does when the app makes that call without a transaction. It may add
+   * a condition to an update, though, so where the client doesn't report an unmatched update, the row is locked first.
+   */
+  canAutocommit(operation: 'insert' | 'update' | 'remove'): boolean {
+    return operation !== 'update' || this.#detectsUnmatchedUpdate;
+  }
+
+  canWriteWithin(scope: unknown): boolean {
+    return this.#detectsUnmatchedUpdate && namesOnlyColumns(this.model, scope);
+  }
+
+  /** Inserts the write's values with the client's `create`. `nestedWrites` are added to its `data`. */
+  protected async create(write: RowWrite, connection: Connection, nestedWrites?: Data): Promise<WriteResult> {
+    const { model } = this;
+    const data = extended(dataOf(columnValuesOf(model, write.values)), nestedWrites ?? {});
+    const row = await writeRow(model, 'create', { data }, connection, write.returning);
+    modelOfRow.set(row, model);
+    return { write, row, isWritten: true, returned: write.returning && row };
+  }
+
+  /** On MySQL the client reads the row first, and then reports success even if the update has matched no row. */
   get #detectsUnmatchedUpdate(): boolean {
     return this.model.database.dialect !== MYSQL;
   }
 
-  /** Prisma's extension for read replicas keeps a read on the primary if it is in a transaction. */
-  #read<T>(
-    { connection, usePrimary }: ReadOptions,
-    read: (connection: Connection | undefined) => Promise<T>,
-  ): Promise<T> {
+  /** Prisma's read replica extension sends a read to the primary only if the read is in a transaction. */
+  #read<T>({ connection, usePrimary }: ReadOptions, read: (connection?: Connection) => Promise<T>): Promise<T> {
     const { database } = this.model;
-    const needsPrimary = usePrimary && !database.isTransaction(connection) && database.client.$replica !== undefined;
-    return needsPrimary ? database.begin(read, { isSingle: false }) : read(connection);
+    const needsTransaction =
+      usePrimary && !database.isTransaction(connection) && database.client.$replica !== undefined;
+    return needsTransaction ? database.transaction(read) : read(connection);
   }
 
   async #changeLinks(
     change: 'connect' | 'disconnect',
-    { path, target }: Relation,
-    links: Links,
+    relation: Relation,
+    links: readonly Link[],
     connection: Connection,
   ): Promise<void> {
-    const byRow = new Map<Row, Data[]>(links.map(([row]) => [row, []]));
-    for (const [row, related] of links) byRow.get(row)?.push(keyOf(target as SchemaModel, related));
-    for (const [row, keys] of byRow) {
-      for (const some of chunksOf(keys, LINKS_PER_CALL)) {
-        const data = { [path]: { [change]: some } };
-        await this.#write('update', { where: this.#whereIs(row), data }, connection).catch(throwLinkError);
+    const { model } = this;
+    const keysByRow = new Map<Row, Data[]>(links.map(([row]) => [row, []]));
+    for (const [row, related] of links) keysByRow.get(row)?.push(relatedKey(relation, related));
+    for (const [row, keys] of keysByRow) {
+      for (const chunk of chunksOf(keys, LINKS_PER_CALL)) {
+        const args = { where: whereUnique(model, row), data: { [relation.path]: { [change]: chunk } } };
+        await writeRow(model, 'update', args, connection).catch(throwLinkError);
       }
     }
   }
-
-  /** Moves a new row's many-to-many links into its `create`, so that an extension sees no `update` of it. */
-  #takeLinks({ links }: Write): Data {
-    const data: Data = {};
-    if (this.supportsBatches) return data;
-    for (const [relation, rows] of links) {
-      if (!relation.junction || rows.length > LINKS_PER_CALL) continue;
-      links.delete(relation);
-      if (rows.length === 0) continue;
-      data[relation.path] = { connect: rows.map((row) => keyOf(relation.target as SchemaModel, row)) };
-    }
-    return data;
-  }
-
-  async #update(where: Data, data: Data, connection: Connection, echo?: Echo): Promise<void> {
-    try {
-      await this.#write('update', { where, data }, connection, echo);
-    } catch (error) {
-      throw isMissingRow(error) ? new NotFound() : error;
-    }
-  }
-
-  async #write(operation: 'create' | 'update', parameters: Data, connection: Connection, echo?: Echo): Promise<Row> {
-    const { model } = this;
-    if (!echo) return model.database.call(connection, model.name, operation, parameters);
-    const loading = { include: extended(NO_RELATIONS, { withEtagColumns: echo.include.withEtagColumns }) };
-    const asked = { ...parameters, ...selectArgsOf(model, loading) };
-    const row = await model.database.call<Row>(connection, model.name, operation, asked);
-    await completeRows(model, [row], loading);
-    return (echo.row = row);
-  }
-
-  #whereIs(row: Row, within = EVERY_ROW): Data {
-    const key = keyOf(this.model, row);
-    return within === EVERY_ROW ? key : { ...key, AND: [whereOf(this.model, within)] };
-  }
 }
 
-/** The unique `where` that names a row. */
-function keyOf({ primaryKeys: keys, metadata: facts, name }: SchemaModel, row: Row): Data {
-  const key = toRecord(keys.map((column) => [column.path, column.toClient(column.read(row))]));
-  if (Object.values(key).some((value) => value == null)) {
-    throw new Error(`A ${name} that has no primary key can't be changed or linked to. Save it first.`);
-  }
-  return keys.length === 1 ? key : { [facts.key.name ?? facts.key.fields.join('_')]: key };
-}
-
-function isMissingRow(error: unknown): boolean {
-  return (error as { code?: unknown } | undefined)?.code === 'P2025';
-}
-
-function throwLinkError(error: unknown): never {
-  const isMissing = isMissingRow(error) || (error as { code?: unknown } | undefined)?.code === 'P2018';
-  throw isMissing ? new MissingRelatedRow('A related row does not exist.', { cause: error }) : error;
+function relatedKey({ target }: Relation, related: Row): Data {
+  return whereUnique(target as SchemaModel, related);
 }

@@ -15,7 +15,7 @@ import { AbstractModelSerializer } from '../models/model-serializer.js';
 import { ModelStorage } from '../models/model.storage.js';
 import type { Client } from './connection/client.js';
 import { clientOf } from './connection/savepoints.js';
-import { prismaModelOf } from './model-adapter.js';
+import { prismaModelOf } from './models.js';
 import type { PrismaModel } from './schema/schema-metadata.js';
 
 /** A `where` of the client's. A list matches any of its entries, so an empty one matches no row. */

@@ -1,7 +1,10 @@
+/** The metadata that an ORM adapter supplies for each model. The rest of `models/` knows a schema only through it. */
+
 import type { Data } from '../../http/records.js';
 import type { DatabaseAdapter, ModelAdapter } from './adapter.js';
 import type { Condition } from './query.js';
 
+/** A row as the ORM represents it: an entity in TypeORM, and a plain object in Prisma. */
 export type Row = Data;
 
 export type ColumnKind =
@@ -20,114 +23,134 @@ export type ColumnKind =
   | 'uuid'
   | 'inet'
   | 'json'
+  /** One of the column's `choices`, as in an enum. */
   | 'choice'
-  /** Several of `choices`. */
+  /** Several of the column's `choices`, as in MySQL's `SET`. */
   | 'choices'
-  /** A list of texts that is stored with commas between them. */
+  /** A list of strings that is stored with commas between them, as in TypeORM's `simple-array`. */
   | 'words'
+  /** A type for which no field can be derived. */
   | 'other';
 
+/** The values that a column can hold. */
 export interface ColumnType {
   readonly kind: ColumnKind;
   readonly maxLength?: number;
-  /** Text that is shown on several lines. */
+  /** Whether the column holds long text, which a form shows on several lines. */
   readonly isLong?: boolean;
+  /** The size of an integer. */
   readonly bits?: number;
   readonly isUnsigned?: boolean;
+  /** The precision of a decimal. */
   readonly digits?: number;
-  /** Of a decimal, or of a time's second. */
+  /** The scale of a decimal, or the number of fractional digits in a time's seconds. */
   readonly places?: number;
-  /** Where a datetime's driver would read an earlier year as another. */
+  /** The earliest year that the driver reads back correctly. It would read an earlier year as a different one. */
   readonly firstYear?: number;
-  /** Whether the database or its driver holds it as a 64-bit float, and so can't keep every digit. */
+  /** Whether the database or its driver holds the value as a 64-bit float, and so can't keep every digit. */
   readonly isFloating?: boolean;
   readonly choices?: readonly (string | number)[];
-  /** Whether its choices sort by their places in the list, but compare as text. */
+  /** Whether `ORDER BY` sorts the choices by their position in the list, although `<` and `>` compare them as text. */
   readonly isOrdinal?: boolean;
 }
 
 export interface Column extends ColumnType {
-  /** Its property, with dots inside an embedded object. */
+  /** The row's property for this column. Inside an embedded object the path has dots. */
   readonly path: string;
-  /** In the database. */
+  /** The column's name in the database. */
   readonly name: string;
-  /** Whether it holds a list of its kind. */
+  /** Whether the column is an array of its kind. */
   readonly isList: boolean;
   readonly isNullable: boolean;
-  /** Whether rows are loaded without it. */
+  /** Whether rows are loaded without this column, as with TypeORM's `select: false` or Prisma's `omit`. */
   readonly isHidden: boolean;
-  /** Whether the database or the ORM gives it its value. */
+  /** Whether the database or the ORM generates the value. */
   readonly isComputed: boolean;
   readonly canInsert: boolean;
   readonly canUpdate: boolean;
-  /** Whether the database can tell which of two values comes first. */
+  /** Whether the database can sort by this column. */
   readonly isComparable: boolean;
-  /** Whether the app's own code converts between what a row has and what is stored. */
+  /** Whether the app's code, such as a transformer, converts between the row's value and the stored value. */
   readonly isConverted: boolean;
-  /** Whether that code is known not to suit the field that is derived from the column. */
+  /** Whether that conversion is known not to suit the derived field, so that the app must declare a field. */
   readonly needsOwnField?: boolean;
-  /** A function, where it is not known before the row is made. */
+  /** The default value. It is a function if the value isn't known until the row is inserted. */
   readonly default: unknown;
   readonly comment?: string;
+  /** Returns the column's value in a row, or undefined if the row doesn't have it. */
   read(row: Row): unknown;
-  /** What the driver is given for a row's value. */
+  /** Converts a row's value to the parameter that the driver is given. */
   toDatabase(this: void, value: unknown): unknown;
-  /** The SQL that makes a parameter into what is stored, where it is not that already. */
+  /** Wraps a parameter's placeholder in the SQL that converts it to the stored type, if the type needs that. */
   readonly wrap?: (parameter: string) => string;
-  /** The SQL for its value, in a table with this alias or, for `''`, with none. */
+  /** Returns the SQL that names the column in the table with this alias. The alias `''` leaves it unqualified. */
   sql(alias: string): string;
 }
 
+/** Two columns that a join compares. */
+export type JoinColumn = readonly [local: Column, foreign: Column];
+
 export interface Relation {
-  /** Its property, with dots inside an embedded object. */
+  /** The row's property for this relation. Inside an embedded object the path has dots. */
   readonly path: string;
+  /** The model that declares the relation. */
   readonly model: Model;
+  /** The model of the related rows. */
   readonly target: Model;
+  /** Whether the relation is to-many. */
   readonly isMany: boolean;
-  /** Whether each related row has only one owner: one-to-many, or one-to-one. */
+  /** Whether a related row belongs to at most one row of `model`, as in a one-to-many or one-to-one relation. */
   readonly isExclusive: boolean;
-  /** Whose table holds the foreign key. */
+  /** The table that holds the foreign key: that of `model` (`self`), that of `target`, or a junction table. */
   readonly foreignKeyOn: 'self' | 'target' | 'junction';
-  /** The columns that must be equal: the owner's, then the target's or the junction's. */
-  readonly joinColumns: readonly (readonly [Column, Column])[];
-  /** Its `pairs` are the target's columns, then its own. */
-  readonly junction?: { readonly tableName: readonly string[]; readonly joinColumns: Relation['joinColumns'] };
-  /** The target's relation that holds the key, where it is `foreignKeyOn` the target. */
+  /** Pairs each column of `model` with the column that it must equal, in `target` or else in the junction table. */
+  readonly joinColumns: readonly JoinColumn[];
+  /** The junction table of a many-to-many relation. Its `joinColumns` pair the columns of `target` with its own. */
+  readonly junction?: { readonly tableName: readonly string[]; readonly joinColumns: readonly JoinColumn[] };
+  /** The target's relation back to `model`. It is present only if the foreign key is on the target. */
   readonly inverse?: Relation;
-  /** What becomes of a row that is taken out of a relation that it holds the key of. */
+  /** What happens to a related row that holds the foreign key, when it is removed from the relation. */
   readonly orphanAction: 'unlink' | 'delete' | 'softDelete' | 'keep';
+  /** Whether the ORM never writes this relation. */
   readonly isReadOnly: boolean;
-  /** Whether it is loaded with every row, asked for or not. */
+  /** Whether the ORM loads this relation with every row. */
   readonly isEager: boolean;
-  /** Whether a row has a promise for it. */
+  /** Whether a row holds a promise in this relation's property. */
   readonly isLazy: boolean;
-  /** What has been loaded or given, if anything. */
+  /** Returns the related row or rows, or undefined if the relation has been neither loaded nor assigned. */
   read(row: Row): unknown;
 }
 
+/**
+ * One model's metadata, with the adapters that run its queries. Models, columns and relations are compared by identity,
+ * so an adapter must return the same object each time.
+ */
 export interface Model {
   readonly name: string;
-  /** With any schema before it. */
+  /** The table's name, preceded by its schema if it has one. */
   readonly tableName: readonly string[];
-  /** By path. A foreign key with no property of its own is only among its relation's `pairs`. */
+  /** The columns by path. A foreign key that has no property appears only in its relation's `joinColumns`. */
   readonly columns: ReadonlyMap<string, Column>;
+  /** The relations by path. */
   readonly relations: ReadonlyMap<string, Relation>;
-  /** The primary key. A view has none. */
+  /** The columns of the primary key. A database view has none. */
   readonly primaryKeys: readonly Column[];
+  /** The columns of each unique constraint, apart from the primary key. */
   readonly uniqueKeys: readonly (readonly Column[])[];
-  /** The version and the time of the last change, which every update moves. */
+  /** The columns that every update advances: a version number, a time of last change, or both. */
   readonly versionColumns: readonly Column[];
-  /** Not null on a row that has been soft-deleted. */
+  /** The column that is set when a row is soft-deleted. */
   readonly deletedAt?: Column;
-  /** Which of the table's rows are this model's, where it shares the table. */
+  /** Selects this model's rows from a table that it shares with others, under single-table inheritance. */
   readonly discriminatorCondition?: Condition;
-  /** The class whose class-validator rules apply. */
+  /** The class whose class-validator rules apply to the model's fields. */
   readonly type?: Function;
   readonly adapter: ModelAdapter;
   readonly database: DatabaseAdapter;
-  /** Whether rows compute that property, as a getter does. */
+  /** Whether rows compute this property instead of storing it, as a getter or a result extension does. */
   computes(property: string): boolean;
-  /** Whether code of the app's is known that could convert or use the value that a write has at this path. */
+  /** Whether the app has a setter, a listener or the like that could convert or use the value written at this path. */
   interceptsWrite(operation: 'insert' | 'update', path: string): boolean;
+  /** Whether the value is a row of this model. */
   isRow(value: unknown): boolean;
 }

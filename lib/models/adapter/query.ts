@@ -1,7 +1,9 @@
+/** The one form in which `models/` asks an ORM adapter for rows. */
+
 import type { Position } from '../../pagination/row-source.js';
 import type { Column, Relation, Row } from './metadata.js';
 
-/** A column, or the number of a to-many relation's rows, at the end of some to-one relations. */
+/** A value to compare or sort by: a column, or the size of a to-many relation. `via` are the to-one relations to it. */
 export type Operand = { readonly via: readonly Relation[] } & (
   | { readonly column: Column }
   | { readonly count: Relation }
@@ -9,59 +11,74 @@ export type Operand = { readonly via: readonly Relation[] } & (
 
 export type Comparison = 'in' | 'gt' | 'gte' | 'lt' | 'lte' | 'null' | 'iexact' | 'icontains' | 'istartswith';
 
+/** A `WHERE` clause. An empty `and` matches every row, and an empty `or` matches none. */
 export type Condition =
   | { readonly and: readonly Condition[] }
   | { readonly or: readonly Condition[] }
   | { readonly not: Condition }
-  /** Some related row that is not soft-deleted meets `where`. */
+  /** At least one row of the relation `some` matches `where` and is not soft-deleted. */
   | { readonly some: Relation; readonly via: readonly Relation[]; readonly where: Condition }
-  /** The value of `in` is a list. With `isPosition`, values are from `Found.positions` rather than from rows. */
+  /** For `in`, the value is a list. With `isPosition`, it comes from `SelectResult.positions` and not from a row. */
   | { readonly operand: Operand; readonly is: Comparison; readonly value?: unknown; readonly isPosition?: boolean }
-  /** The app's own, in the ORM's terms. */
+  /**
+   * A `where` that the app has written in its ORM's own syntax. A scope guards access, so the adapter must throw for one
+   * that it can't apply in full, such as one that holds `undefined`, and never match more rows instead.
+   */
   | { readonly scope: unknown };
 
-/** What is loaded with each row. */
+/** The related data to load with each row. */
 export interface Include {
-  /** To-many rows come in the order of their keys. */
+  /**
+   * Each relation to load, with the data to load with its rows. To-many rows are sorted by primary key, and leave out
+   * soft-deleted rows. A soft-deleted to-one row is loaded as null, and passed to `recordSoftDeletedRelation`.
+   */
   readonly relations: ReadonlyMap<Relation, Include>;
-  /** By the property that each is put in. */
+  /** The to-many relations to count, by the property that receives each count. */
   readonly counts: ReadonlyMap<string, Relation>;
-  /** Whether `recordEtagColumns` is told all that the row stores. */
+  /**
+   * Also select every stored column, hidden ones too, so that the row's ETag can be computed. The adapter must pass
+   * their values to `recordEtagColumns`.
+   */
   readonly withEtagColumns?: boolean;
 }
 
-/** A connection of the ORM's, in a transaction or about to run one statement. */
+/**
+ * The ORM's handle for running statements, usually inside a transaction: a query runner in TypeORM, and a client in
+ * Prisma. Only the adapter looks inside it.
+ */
 export type Connection = object;
 
 export interface ReadOptions {
+  /** The connection to read on. Without one, the adapter takes any connection from the pool. */
   readonly connection?: Connection;
-  /** Whether it is read for a write, so that no replica will do. */
+  /** Read from the primary and never from a replica, because a write will depend on the result. */
   readonly usePrimary?: boolean;
 }
 
 export interface SelectQuery extends ReadOptions {
   readonly where: Condition;
   readonly include?: Include;
-  /** Null sorts after every value. */
+  /** The sort order, in which null comes after every other value. */
   readonly order?: readonly { readonly operand: Operand; readonly descending: boolean }[];
-  /** Whether a cursor may go on from one of the rows, so that their `positions` are needed. */
-  readonly withPositions?: boolean;
   readonly offset?: number;
-  /** Even with 0, the database is given `where`, and may refuse its values. */
+  /** Even with a limit of 0 the query is sent, so that the database can reject an invalid value in `where`. */
   readonly limit?: number;
-  /** Whether their `count` is wanted too. */
+  /** Also return each row's `positions`, so that a cursor can continue from it. */
+  readonly withPositions?: boolean;
+  /** Also return `count`, if the same statement can compute it. An adapter may ignore this. */
   readonly withCount?: boolean;
+  /** Include soft-deleted rows. */
   readonly withDeleted?: boolean;
-  /** The rows exactly as stored: with hidden columns and foreign keys, and untouched by the app's listeners. */
+  /** Return the rows as they are stored: with hidden columns and foreign keys, and without running load listeners. */
   readonly raw?: boolean;
-  /** Until the transaction ends. */
+  /** Lock the rows until the transaction ends. Locks are taken in primary key order, which avoids deadlocks. */
   readonly forUpdate?: boolean;
 }
 
 export interface SelectResult {
   readonly rows: Row[];
-  /** Each row's exact values in `order`, if it `withPositions`. */
+  /** For `withPositions`: each row's exact values for the operands of `order`. Otherwise the list is empty. */
   readonly positions: readonly Position[];
-  /** Of all that `where` matches, if it `withCount` and the same statement could tell. */
+  /** For `withCount`: the number of rows that match `where`, whatever the offset and the limit. */
   readonly count?: number;
 }

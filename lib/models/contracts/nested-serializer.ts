@@ -1,68 +1,93 @@
+/** The interfaces through which one model serializer uses another, for its `children` or for a relation's `create`. */
+
 import type { ClassPlan } from '../../forms/class/class-plan.js';
 import type { Binding } from '../../forms/core/binding.js';
 import type { FieldSpec } from '../../forms/core/field.js';
 import type { Outcome } from '../../forms/core/outcome.js';
 import type { Data } from '../../http/records.js';
 import type { RestRequest } from '../../http/request.js';
-import type { Echo, NestedInsert } from '../adapter/adapter.js';
+import type { RowWrite } from '../adapter/adapter.js';
 import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
 import type { Connection, Include } from '../adapter/query.js';
 import type { RowUrls } from '../hyperlinks/row-urls.js';
+import type { WrittenPath } from '../mapping/writable-paths.js';
 
-/** The values of one row, under their sources, and the row if it exists already. */
-export interface Change {
-  readonly values: Data;
-  readonly instance?: Row;
-  /** Set by an update that found nothing to write. */
-  isIdle?: boolean;
-  echo?: Echo;
-}
-
-/** A field that stands for one of a row's columns. */
+/** A field that reads and writes one of a row's columns. */
 export interface ColumnField {
   readonly name: string;
   readonly spec: FieldSpec;
-  /** The column's value, for the field's. */
+  /** Converts the field's cleaned value to the column's value, such as a related row to its key. */
   readonly valueOf: (value: unknown) => unknown;
 }
 
-/** What one model serializer's plan asks of another's. */
+/** The parts of a model serializer's plan that other serializers and viewsets read. */
 export interface RowPlan {
   readonly name: string;
   readonly model: Model;
   readonly form: ClassPlan;
+  /** The related data that the serializer's output needs. */
   readonly include: Include;
+  /** The serializer of each relation that has the `children` option. */
   readonly children: ReadonlyMap<Relation, NestedSerializer>;
+  /** The get-or-create step of each relation that has the `create` option. */
   readonly creators: ReadonlyMap<Relation, RowCreator>;
+  /** The declared fields that write a relation. Only the app's own `create` and `update` can save those. */
+  readonly customWrites: readonly WrittenPath[];
+  /** Whether the serializer has the derived `url` field. */
   readonly hasOwnLink: boolean;
-  /** The part of `include` that its `url` needs. */
+  /** The part of `include` that the `url` field needs. */
   readonly linkInclude: Include;
-  /** By field, where the rows of each relation that may be expanded are served. */
+  /** For each field that `?expand=` may name, the URLs at which its related rows are served. */
   readonly expansions: ReadonlyMap<string, RowUrls>;
-  /** As it was declared or derived, read-only or not. */
+  /** Returns the field for a column, whether or not the field is read-only. */
   fieldFor(column: Column): ColumnField | undefined;
-  /** Whether its options limit the rows that the relation may link to. */
+  /** Whether the serializer's options limit the rows that this relation may link to. */
   isScoped(relation: Relation): boolean;
-  /** Looks up, with one query for each relation, all the rows that these items name. */
+  /** Loads all the related rows that these input items name, with one query for each relation. */
   prefetch(items: readonly unknown[], binding: Binding): Promise<void>;
 }
 
-/** A model serializer that another uses, for its `children` or to `create` a related row. */
-export interface NestedSerializer {
-  /** For the children of a relation, it is one in which a client can't name their parent. */
-  planFor(owner?: Relation): RowPlan;
-  output(value: object, request: RestRequest | undefined): unknown;
-  isOverridden(method: 'create' | 'update'): boolean;
-  checkSaving(method: 'create' | 'update', hasOuterCode?: boolean): void;
-  /** Nothing, if a new row of these values takes more than a plain insert of it and of its children. */
-  familyOf(values: Data): NestedInsert | undefined;
-  /** All are new, or none. A failure has its `Blame` in `planFor()`. */
-  writeRows(changes: readonly Change[], connection: Connection): Promise<Row[]>;
+/** What every step of one save shares. */
+export interface SaveContext {
+  /** The connection that the save's transaction is on. */
+  readonly connection: Connection;
+  /** The binding of the outermost serializer. The `context` of each overridden `create` or `update` is derived from it. */
+  readonly binding: Binding;
 }
 
-/** Makes the related rows that a client has named by a value that no row had. */
+/** A row that a serializer has saved. */
+export interface SavedRow {
+  readonly row: Row;
+  /** False for an update that changed nothing in the row, its links or its children. */
+  readonly isChanged: boolean;
+  /** The row that the write's statement returned, if the write had `returning`. */
+  readonly returned?: Row;
+}
+
+/** Saves rows the way one serializer does. `RowWriter` implements it. */
+export interface SerializerWriter {
+  /** The writes are all inserts or all updates. An error that the data has caused is attributed to the writer's plan. */
+  write(writes: readonly RowWrite[], context: SaveContext): Promise<SavedRow[]>;
+}
+
+/** The key of a model serializer's writer. It is a symbol so that it can't clash with a member of an app's subclass. */
+export const WRITER = Symbol('writer');
+
+/** A model serializer, as another model serializer sees it. */
+export interface NestedSerializer {
+  readonly [WRITER]: SerializerWriter;
+  /** Returns the serializer's plan. With `parent`, it is the plan for children, whose client can't name their parent. */
+  planFor(parent?: Relation): RowPlan;
+  output(value: object, request: RestRequest | undefined): unknown;
+  isOverridden(method: 'create' | 'update'): boolean;
+  /** Throws at startup if the default method could not save the serializer's fields. */
+  checkSaving(method: 'create' | 'update', hasOuterCode?: boolean): void;
+}
+
+/** Implements a relation's `create` option, which creates the related row when a client names one that doesn't exist. */
 export interface RowCreator {
+  /** Validates the client's value as a new row. The result is that row's values, which are saved with the parent. */
   clean(input: unknown, binding: Binding): Promise<Outcome>;
-  /** The row for each of these cleaned values. A failure has its `Blame` in this creator. */
-  save(all: readonly Data[], connection: Connection): Promise<Row[]>;
+  /** Finds or creates the row for each set of values. An error that the values have caused is attributed to `this`. */
+  save(pending: readonly Data[], context: SaveContext): Promise<Map<Data, Row>>;
 }

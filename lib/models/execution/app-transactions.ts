@@ -1,25 +1,26 @@
 /**
- * The `currentTransaction` option of each running app. A storage can be made from a repository alone, with no way to
- * reach the module, so the options are kept here, and each database takes the transaction that is its own.
+ * Holds the `currentTransaction` option of each running app. A storage can be created from a repository alone, with no
+ * way to reach the module, so the options are registered here and each database adapter picks out its own transaction.
  */
+
 import { isRecord } from '../../http/records.js';
 
-type Source = () => unknown;
+type TransactionSource = () => unknown;
 
-const NONE: readonly object[] = [];
-const sources = new Set<Source>();
+const NO_TRANSACTIONS: readonly object[] = [];
+const sources = new Set<TransactionSource>();
 
-/** Returns the function that removes the source again. */
-export function addTransactionSource(currentTransaction: Source): () => void {
-  // Two apps may have the same function.
+/** Registers an app's `currentTransaction` option, and returns a function that unregisters it. */
+export function addTransactionSource(currentTransaction: TransactionSource): () => void {
+  // Two apps may pass the same function, so each gets its own entry.
   const source = (): unknown => currentTransaction();
   sources.add(source);
   return () => sources.delete(source);
 }
 
-/** What the options give in the caller's async context. Throws for a value that no database could use. */
+/** Returns the transactions that the apps have open in this async context. Throws for a value that isn't one. */
 export function appTransactions(): readonly object[] {
-  if (sources.size === 0) return NONE;
+  if (sources.size === 0) return NO_TRANSACTIONS;
   return [...sources].flatMap((source) => {
     const current = source();
     if (current == null) return [];

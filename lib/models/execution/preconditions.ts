@@ -1,109 +1,135 @@
-/** What must still be true of a loaded row when it is written: that it is in its scope, and that `If-Match` holds. */
+/**
+ * Checks, inside a write's transaction, that the row is still in the viewset's scope and that `If-Match` still holds.
+ * Another request may have changed the row since it was loaded.
+ *
+ * The app's own code runs between the load and the write, and passes on only the row. So these preconditions are
+ * attached to the row object, and are not arguments.
+ */
+
 import { createHash } from 'node:crypto';
 import { NotFound } from '../../http/exceptions.js';
 import { createPrivateTag } from '../../http/private-tags.js';
 import type { Model, Row } from '../adapter/metadata.js';
 import type { Condition, Connection } from '../adapter/query.js';
-import { EVERY_ROW, primaryKeysIn } from '../query/conditions.js';
+import { primaryKeysIn } from '../query/conditions.js';
 import { identifyRow } from '../query/values.js';
 import { reload } from './select.js';
 
-/** It is given the stored row if that is locked. */
-type Guard = (connection: Connection, locked: Row | undefined) => Promise<void>;
+/** Throws if the row may not be written. `locked` is the raw row, if a row lock was taken for the check. */
+type Precondition = (connection: Connection, locked: Row | undefined) => Promise<void>;
 
-interface HeldScope {
+interface RequiredScope {
   readonly scope: unknown;
-  /** Whether an overridden `update` is running, which may have taken the row out of the scope by itself. */
-  isInOverride: boolean;
+  /**
+   * `unchecked` until the transaction has checked the scope, and `locked` once it has done so under a row lock.
+   * `inOverride` means that an overridden `update` is running without that lock. The override may itself move the row
+   * out of the scope.
+   */
+  state: 'unchecked' | 'inOverride' | 'locked';
 }
 
-const guards = new WeakMap<object, Guard>();
-const scopes = createPrivateTag<HeldScope>();
-const overridden = new WeakSet<Model>();
+const preconditions = createPrivateTag<Precondition>();
+const requiredScopes = createPrivateTag<RequiredScope>();
+const modelsWithOverriddenUpdate = new WeakSet<Model>();
 
-/** The next update or removal of this row runs `guard` first, in its own transaction and with the row to itself. */
-export function guardRow(row: Row, guard: Guard): void {
-  guards.set(row, guard);
+/** Makes the next update or delete of this row run `check` first, while no other request can write the row. */
+export function requirePrecondition(row: Row, check: Precondition): void {
+  preconditions.set(row, check);
 }
 
-/** The next update or removal of this row is a 404 unless the row is still in the scope. */
+/** Makes the next update or delete of this row a 404 if the row has left the scope by then. */
 export function holdScope(row: Row, scope: unknown): void {
-  if (scope !== undefined) scopes.set(row, { scope, isInOverride: false });
+  if (scope !== undefined) requiredScopes.set(row, { scope, state: 'unchecked' });
 }
 
-/** After a write, which may itself have taken the row out of its scope. */
+/** Drops the row's scope after a write, because that write may itself have moved the row out of the scope. */
 export function releaseScope(row: Row): void {
-  if (scopes.get(row)) scopes.set(row, undefined);
+  if (requiredScopes.get(row)) requiredScopes.set(row, undefined);
 }
 
-export function heldScopeOf(row: Row): Condition {
-  const held = scopes.get(row);
-  return held ? { scope: held.scope } : EVERY_ROW;
+/** Whether a viewset has loaded the row under a scope, and the row has not been written since. */
+export function isScoped(row: Row): boolean {
+  return requiredScopes.get(row) !== undefined;
+}
+
+/** Returns the condition that the row's write must still check, or undefined if there is none. */
+export function uncheckedScopeOf(row: Row): Condition | undefined {
+  const required = requiredScopes.get(row);
+  return required && required.state !== 'locked' ? { scope: required.scope } : undefined;
+}
+
+/** Whether the statement that locks or writes the row can also check its scope. This is true if there is no scope. */
+export function canInlineScope({ adapter }: Model, row: Row): boolean {
+  const required = requiredScopes.get(row);
+  if (!required || required.state === 'locked') return true;
+  return required.state === 'unchecked' && adapter.canWriteWithin?.(required.scope) === true;
 }
 
 /**
- * An overridden `update` may write on another connection, so its row can't be locked for it. It holds an advisory lock
- * instead, which every other update and removal of the model's rows must then take too.
+ * Records that a serializer of this model overrides `update`. The override may write on another connection, where it
+ * would block on our row lock, so it holds an advisory lock instead. Every other update and delete of the model's rows
+ * must then take that advisory lock too.
  */
-export function noteOverriddenUpdate(model: Model): void {
-  if (model.database.hasAdvisoryLocks) overridden.add(model);
+export function recordOverriddenUpdate(model: Model): void {
+  if (model.database.hasAdvisoryLocks) modelsWithOverriddenUpdate.add(model);
 }
 
-/** Whether `passGuard` has work to do, which needs a transaction. */
-export function isGuarded(model: Model, row: Row | undefined): boolean {
-  return row !== undefined && (guards.has(row) || overridden.has(model));
+/** Whether `checkPreconditions` will lock this row, which needs a transaction. */
+export function needsPreconditionLock(model: Model, row: Row): boolean {
+  return preconditions.get(row) !== undefined || modelsWithOverriddenUpdate.has(model);
 }
 
-/** Whether the row's scope, if it has one, can be a condition of the statement that locks or writes it. */
-export function canInlineScope({ adapter: table }: Model, row: Row): boolean {
-  const held = scopes.get(row);
-  return !held || (!held.isInOverride && table.canWriteWithin(held.scope));
-}
-
-/** Runs before a row is written. `isOverridden` says that the app's own code will write it, which a lock could hang. */
-export async function passGuard(
+/**
+ * Runs before a row is updated or deleted, and throws if a precondition fails. The default write checks the scope by
+ * itself, so the scope is checked here only if the row gets locked, or if an overridden `update` will write it.
+ */
+export async function checkPreconditions(
   model: Model,
-  row: Row | undefined,
+  row: Row,
   connection: Connection,
   isOverridden = false,
 ): Promise<void> {
-  if (!row) return;
   const { database } = model;
-  const [guard, held] = [guards.get(row), scopes.get(row)];
-  if (isGuarded(model, row)) {
-    const name = createHash('sha256').update(model.tableName.join('.') + identifyRow(model.primaryKeys, row));
-    await database.takeAdvisoryLock(name.digest().readUIntBE(0, 6), connection);
-  }
-  guards.delete(row);
-  const locks = guard ? !(isOverridden && database.hasAdvisoryLocks) : isOverridden && held && database.hasOneWriter;
-  const [locked] = locks ? await lockInScope(model, [row], connection) : [];
-  if (isOverridden && held && !locks) {
-    const [current] = await reload(model, [row], { connection, where: heldScopeOf(row) });
+  const precondition = preconditions.get(row);
+  const required = uncheckedScopeOf(row) && requiredScopes.get(row);
+  if (needsPreconditionLock(model, row)) await database.takeAdvisoryLock(advisoryLockKey(model, row), connection);
+  if (precondition) preconditions.set(row, undefined);
+
+  // A precondition needs a lock, and for an override that is the advisory lock if the database has one. With a single
+  // writer, the override's queries join our transaction, so a row lock is safe for the scope's check too.
+  const locksRow = precondition
+    ? !(isOverridden && database.hasAdvisoryLocks)
+    : isOverridden && required !== undefined && database.hasOneWriter;
+  const locked = locksRow ? await lockInScope(model, row, connection) : undefined;
+  if (isOverridden && required && !locksRow) {
+    const [current] = await reload(model, [row], { connection, where: uncheckedScopeOf(row) });
     if (!current) throw new NotFound();
-    held.isInOverride = true;
+    required.state = 'inOverride';
   }
-  await guard?.(connection, locked);
+  await precondition?.(connection, locked);
 }
 
-/** Locks the rows and returns them as they are stored. Throws a 404 for one that is gone or has left its scope. */
-export async function lockInScope(model: Model, rows: readonly Row[], connection: Connection): Promise<Row[]> {
-  const locking = { connection, raw: true, forUpdate: true };
-  const [only] = rows;
-  const isInline = only !== undefined && rows.length === 1 && canInlineScope(model, only);
-  const stored = await reload(model, rows, isInline ? { ...locking, where: heldScopeOf(only) } : locking);
-  for (const [index, row] of rows.entries()) {
-    if (!stored[index] || !(isInline || (await isStillInScope(model, row, connection)))) throw new NotFound();
-    releaseScope(row);
-  }
-  return stored as Row[];
+/** Locks a row and returns its raw copy. Throws a 404 if the row has been deleted or has left its scope. */
+export async function lockInScope(model: Model, row: Row, connection: Connection): Promise<Row> {
+  const isInline = canInlineScope(model, row);
+  const where = isInline ? uncheckedScopeOf(row) : undefined;
+  const [locked] = await reload(model, [row], { connection, where, raw: true, forUpdate: true });
+  if (!locked || !(isInline || (await isStillInScope(model, row, connection)))) throw new NotFound();
+  const required = requiredScopes.get(row);
+  if (required) required.state = 'locked';
+  return locked;
 }
 
 async function isStillInScope(model: Model, row: Row, connection: Connection): Promise<boolean> {
-  const held = scopes.get(row);
-  if (!held) return true;
-  const where = { and: [...primaryKeysIn(model, [row]), heldScopeOf(row)] };
-  const isFound = async (own?: Connection): Promise<boolean> =>
-    (await model.adapter.count(where, { connection: own, usePrimary: true })) > 0;
-  // If the committed row is in scope, it is the override's own write in this transaction that has taken it out.
-  return (await isFound(connection)) || (held.isInOverride && (await isFound()));
+  const required = requiredScopes.get(row);
+  if (!required) return true;
+  const where = { and: [...primaryKeysIn(model, [row]), { scope: required.scope }] };
+  if ((await model.adapter.count(where, { connection, usePrimary: true })) > 0) return true;
+  // Another connection sees the committed row. If that is in scope, the override's own write has moved the row out.
+  return required.state === 'inOverride' && (await model.adapter.count(where, { usePrimary: true })) > 0;
+}
+
+function advisoryLockKey(model: Model, row: Row): number {
+  const name = model.tableName.join('.') + identifyRow(model.primaryKeys, row);
+  return createHash('sha256').update(name).digest().readUIntBE(0, 6);
 }

@@ -1,118 +1,101 @@
+/** Opens transactions and savepoints, and tracks the transaction that the current async context is in. */
+
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { Logger } from '@nestjs/common';
-import { ApiException, PermissionDenied } from '../../http/exceptions.js';
 import type { DatabaseAdapter } from '../adapter/adapter.js';
 import type { Connection } from '../adapter/query.js';
+import { mapDatabaseErrors } from './database-errors.js';
 
-/** One transaction or savepoint, as the code that runs inside it finds it. */
-interface Frame {
+/** A transaction or a savepoint that `atomically` has opened. */
+interface OpenTransaction {
   readonly database: DatabaseAdapter;
   readonly connection: Connection;
-  readonly outer: Frame | undefined;
+  /** The transaction that was current when this one began. It may belong to another database. */
+  readonly outer: OpenTransaction | undefined;
+  /** False once it has ended. A timer that was started inside it can still find it after that. */
   isOpen: boolean;
 }
 
-export interface WriteOptions {
-  /** In place of the transaction that the caller is in. */
+export interface TransactionOptions {
+  /** The transaction to work in, instead of the current one. */
   readonly connection?: Connection;
-  /** The work is one plain write, so it needs no transaction. */
-  readonly isSingle?: boolean;
-  /** Whoever opened the transaction will undo all of it on a failure, so it needs no savepoint. */
-  readonly joins?: boolean;
+  /** The work is one atomic write, so it needs no transaction of its own. */
+  readonly autocommit?: boolean;
+  /** Skip the savepoint inside a transaction that `atomically` has opened, since a failure rolls all of that back. */
+  readonly skipsSavepoint?: boolean;
 }
 
-const RETRY_SECONDS = 5;
-const frames = new AsyncLocalStorage<Frame>();
-let openFrames = 0;
-const lastTurns = new WeakMap<object, Promise<unknown>>();
+type Work<T> = (connection: Connection) => Promise<T>;
 
-function frameOf(database: DatabaseAdapter): Frame | undefined {
-  let frame = openFrames > 0 ? frames.getStore() : undefined;
-  while (frame && !(frame.isOpen && frame.database === database)) frame = frame.outer;
-  return frame;
-}
+const AUTOCOMMIT_ATTEMPTS = 3;
+
+const context = new AsyncLocalStorage<OpenTransaction>();
+let openCount = 0;
+/** The last savepoint that was queued in each transaction. */
+const savepointQueues = new WeakMap<OpenTransaction | Connection, Promise<unknown>>();
 
 /**
- * The transaction of the save that the caller is running inside, or else the app's own. A transaction that the app
- * opens during a save is on another connection, where it would wait for the save's locks and not see its rows.
+ * Returns the connection of the save that is running in this async context, or else that of the app's own transaction.
+ * The save comes first, because a transaction that the app opens during a save is on another connection. There a query
+ * would wait for the save's locks, and would not see its rows.
  */
 export function currentConnection(database: DatabaseAdapter): Connection | undefined {
-  return frameOf(database)?.connection ?? database.appConnection();
+  return currentTransaction(database)?.connection ?? database.appConnection();
 }
 
-/** Runs `work` as a whole or not at all, inside the transaction that is under way if there is one. */
-export function atomically<T>(
-  database: DatabaseAdapter,
-  work: (connection: Connection) => Promise<T>,
-  options: WriteOptions = {},
-): Promise<T> {
-  const { isSingle = false, joins } = options;
-  const frame = frameOf(database);
+/** Runs `work` in a new transaction or, if one is already open, in a savepoint of that transaction. */
+export function atomically<T>(database: DatabaseAdapter, work: Work<T>, options: TransactionOptions = {}): Promise<T> {
   const connection = options.connection ?? currentConnection(database);
-  if (!connection && isSingle) return mapDatabaseErrors(database, alone(database, work));
   if (!connection) {
-    return mapDatabaseErrors(
-      database,
-      database.begin((own) => enter(database, own, work), { isSingle }),
-    );
+    const result = options.autocommit ? autocommit(database, work) : newTransaction(database, work);
+    return mapDatabaseErrors(database, result);
   }
-  const outer = frame?.connection === connection ? frame : undefined;
-  if (outer && joins) return work(connection);
+  const current = currentTransaction(database);
+  const outer = current?.connection === connection ? current : undefined;
+  if (outer && options.skipsSavepoint) return work(connection);
 
-  // Savepoints on one connection must nest, so saves that are started side by side take turns.
+  // Savepoints on one connection must nest, so saves that start concurrently in a transaction run one after the other.
   const queue = outer ?? connection;
-  const nest = (): Promise<T> => database.withSavepoint(connection, () => enter(database, connection, work));
-  const result = (lastTurns.get(queue) ?? Promise.resolve()).then(nest, nest);
-  lastTurns.set(queue, result);
+  const run = (): Promise<T> => database.withSavepoint(connection, () => runInContext(database, connection, work));
+  const result = (savepointQueues.get(queue) ?? Promise.resolve()).then(run, run);
+  savepointQueues.set(queue, result);
   return mapDatabaseErrors(database, result);
 }
 
-/** On MySQL even single statements deadlock, through their foreign keys. One that lost has done nothing, so it is run again. */
-async function alone<T>(
-  database: DatabaseAdapter,
-  work: (connection: Connection) => Promise<T>,
-  tries = 3,
-): Promise<T> {
+function currentTransaction(database: DatabaseAdapter): OpenTransaction | undefined {
+  let transaction = openCount > 0 ? context.getStore() : undefined;
+  while (transaction && !(transaction.isOpen && transaction.database === database)) transaction = transaction.outer;
+  return transaction;
+}
+
+function newTransaction<T>(database: DatabaseAdapter, work: Work<T>): Promise<T> {
+  return database.transaction((connection) => runInContext(database, connection, work));
+}
+
+/**
+ * On MySQL even single statements can deadlock, through their foreign keys. The statement that loses has changed
+ * nothing, so it is safe to run it again.
+ */
+async function autocommit<T>(database: DatabaseAdapter, work: Work<T>, attempts = AUTOCOMMIT_ATTEMPTS): Promise<T> {
+  if (!database.autocommit) return newTransaction(database, work);
   try {
-    return await database.begin(work, { isSingle: true });
+    return await database.autocommit(work);
   } catch (error) {
-    if (tries > 1 && (await database.parseError(error))?.kind === 'conflict') return alone(database, work, tries - 1);
-    throw error;
+    const mayRetry = attempts > 1 && (await database.parseError(error))?.kind === 'conflict';
+    if (!mayRetry) throw error;
+    return autocommit(database, work, attempts - 1);
   }
 }
 
-async function enter<T>(
-  database: DatabaseAdapter,
-  connection: Connection,
-  work: (connection: Connection) => Promise<T>,
-): Promise<T> {
-  const frame = { database, connection, outer: frames.getStore(), isOpen: true };
-  openFrames++;
+/** Runs `work` with this connection as the current one. */
+async function runInContext<T>(database: DatabaseAdapter, connection: Connection, work: Work<T>): Promise<T> {
+  const transaction = { database, connection, outer: context.getStore(), isOpen: true };
+  openCount++;
   try {
-    return await frames.run(frame, work, connection);
+    return await context.run(transaction, work, connection);
   } finally {
-    frame.isOpen = false;
-    // While it is enabled, every promise in the process pays for it.
-    if (--openFrames === 0) frames.disable();
+    transaction.isOpen = false;
+    openCount--;
+    // An enabled AsyncLocalStorage slows down every promise in the process.
+    if (openCount === 0) context.disable();
   }
-}
-
-/** Gives the faults that are neither the client's nor the app's their statuses. */
-export async function mapDatabaseErrors<T>(database: DatabaseAdapter, pending: Promise<T>): Promise<T> {
-  try {
-    return await pending;
-  } catch (error) {
-    const fault = await database.parseError(error);
-    if (fault?.kind === 'unavailable') throw unavailable(String((error as Error).message));
-    if (fault?.kind === 'forbidden') throw new PermissionDenied();
-    if (fault?.kind !== 'conflict') throw error;
-    throw new ApiException('Another request was changing the same rows. Try again.', { status: 409, code: 'conflict' });
-  }
-}
-
-/** Nest logs no `HttpException`, so the cause is logged here. */
-export function unavailable(cause: string, detail = 'The database is unavailable. Try again later.'): ApiException {
-  new Logger('RestFrameworkModule').error(`The database is unavailable: ${cause}`);
-  const headers = { 'Retry-After': String(RETRY_SECONDS) };
-  return new ApiException(detail, { status: 503, code: 'service_unavailable', headers });
 }

@@ -1,124 +1,151 @@
-import { ApiException, NotFound } from '../../http/exceptions.js';
-import type { DatabaseAdapter, Removal } from '../adapter/adapter.js';
+/** Deletes rows together with their children, which are the rows of the relations that have the `children` option. */
+
+import { NotFound } from '../../http/exceptions.js';
+import type { RemoveOptions } from '../adapter/adapter.js';
 import type { Model, Relation, Row } from '../adapter/metadata.js';
 import type { Connection } from '../adapter/query.js';
 import type { RowPlan } from '../contracts/nested-serializer.js';
-import { reload, selectEach } from '../execution/select.js';
+import { mapProtectedError } from '../execution/database-errors.js';
+import {
+  canInlineScope,
+  checkPreconditions,
+  lockInScope,
+  needsPreconditionLock,
+  uncheckedScopeOf,
+} from '../execution/preconditions.js';
+import { lockChildrenOf, reload } from '../execution/select.js';
 import { atomically } from '../execution/transactions.js';
-import { tuplesIn } from '../query/conditions.js';
-import { identifyRow } from '../query/values.js';
 
-type Owner = Pick<RowPlan, 'model' | 'children'>;
+type DeletePlan = Pick<RowPlan, 'model' | 'children'>;
 
-/** Each parent's children as they are stored, locked. The parents must have their keys, hidden or foreign ones too. */
-export async function lockChildrenOf(
-  relation: Relation,
-  parents: readonly Row[],
-  connection: Connection,
-  withDeleted = false,
-): Promise<Row[][]> {
-  const { joinColumns, target } = relation;
-  const [ours, theirs] = [joinColumns.map(([own]) => own), joinColumns.map(([, their]) => their)];
-  const tuples = parents
-    .map((parent) => ours.map((column) => column.read(parent)))
-    .filter((tuple) => tuple.every((value) => value != null));
-  const groups = new Map(parents.map((parent) => [identifyRow(ours, parent), [] as Row[]]));
-  const selection = { connection, withDeleted, raw: true, forUpdate: true };
-  for (const row of await selectEach(target, tuplesIn(theirs, tuples), selection)) {
-    groups.get(identifyRow(theirs, row))?.push(row);
-  }
-  return parents.map((parent) => groups.get(identifyRow(ours, parent)) ?? []);
+interface DeleteOptions extends Partial<RemoveOptions> {
+  /** Whether the rows are raw rows that this transaction has locked. */
+  readonly areLocked?: boolean;
 }
 
 /**
- * Deletes rows and their children, and returns how many of the rows it has deleted. Where the model has a column for
- * it they are soft-deleted, and then children that have none stay, so that the row can be restored whole.
+ * The start of a delete: checks the row's preconditions, and deletes it with its children, in one transaction.
+ * Throws a 404 if the row is gone or has left its scope, and a 409 if a foreign key protects it.
+ */
+export async function deleteRow(plan: DeletePlan, row: Row, appConnection: Connection | undefined): Promise<void> {
+  const { model, children } = plan;
+  const autocommit =
+    children.size === 0 &&
+    model.adapter.canAutocommit?.('remove') === true &&
+    !needsPreconditionLock(model, row) &&
+    canInlineScope(model, row);
+
+  const remove = async (connection: Connection): Promise<void> => {
+    await checkPreconditions(model, row, connection);
+    // A single statement checks the scope itself. Otherwise the scope is checked under a lock.
+    const locked = !autocommit && uncheckedScopeOf(row) ? await lockInScope(model, row, connection) : undefined;
+    const options = { within: uncheckedScopeOf(row), areLocked: locked !== undefined };
+    const count = await removeWithChildren(plan, [locked ?? row], connection, options);
+    if (count === 0) throw new NotFound();
+  };
+  await mapProtectedError(
+    model.database,
+    atomically(model.database, remove, { autocommit, connection: appConnection }),
+  );
+}
+
+/**
+ * Deletes rows and their children, and returns how many of `rows` it has deleted. A model with a `deletedAt` column is
+ * soft-deleted. Children without such a column are then kept, so that the parent can be restored whole.
  */
 export async function removeWithChildren(
-  plan: Owner,
+  plan: DeletePlan,
   rows: readonly Row[],
   connection: Connection,
-  { isSoft = plan.model.deletedAt !== undefined, within }: Partial<Removal> = {},
+  { isSoft = plan.model.deletedAt !== undefined, within, areLocked = false }: DeleteOptions,
 ): Promise<number> {
   const { model, children } = plan;
-  const { adapter: table, database } = model;
   if (rows.length === 0) return 0;
-  const removal = { isSoft, within };
-  if (children.size === 0 || !table.mayHideRows) return (await removeTree(plan, rows, connection, removal)).count;
+  const options = { isSoft, within, areLocked };
+  if (children.size === 0 || !model.adapter.mayHideRows)
+    return (await removeTree(plan, rows, connection, options)).count;
 
-  // Only a delete shows whether the app's own code makes it a soft one. If so, children that it has destroyed come back.
-  const tryTree = async (): Promise<number> => {
-    const { count, removed } = await removeTree(plan, rows, connection, removal);
-    if (removed.length === 0 || !(await table.countStillStored?.(rows, connection))) return count;
-    const destroyed: Relation[] = [];
-    for (const [relation, some] of removed) {
-      if ((await relation.target.adapter.countStillStored?.(some, connection)) !== some.length)
-        destroyed.push(relation);
-    }
-    if (destroyed.length > 0) throw new ChildrenDestroyed(destroyed);
+  // The app's code may turn a delete into a soft delete, and only trying it shows whether it does. If the parent is
+  // soft-deleted but some children are really deleted, the savepoint is rolled back and those children are kept.
+  const attempt = async (): Promise<number> => {
+    const { count, removedChildren } = await removeTree(plan, rows, connection, options);
+    const isSoftDeleted = removedChildren.size > 0 && Boolean(await model.adapter.countStillStored?.(rows, connection));
+    const lost = isSoftDeleted ? await hardDeletedRelations(removedChildren, connection) : [];
+    if (lost.length > 0) throw new ChildrenLost(lost);
     return count;
   };
-  return atomically(database, tryTree, { connection }).catch(async (error: unknown) => {
-    if (!(error instanceof ChildrenDestroyed)) throw error;
+  try {
+    return await atomically(model.database, attempt, { connection });
+  } catch (error) {
+    if (!(error instanceof ChildrenLost)) throw error;
     const restorable = new Map([...children].filter(([relation]) => !error.relations.includes(relation)));
-    return (await removeTree({ model, children: restorable }, rows, connection, removal)).count;
-  });
-}
-
-class ChildrenDestroyed extends Error {
-  constructor(readonly relations: readonly Relation[]) {
-    super('A soft deletion has destroyed children.');
+    return (await removeTree({ model, children: restorable }, rows, connection, options)).count;
   }
 }
 
-/** Returns the number of rows that it has removed, and their children by relation. */
-async function removeTree(
-  { model, children }: Owner,
-  rows: readonly Row[],
-  connection: Connection,
-  removal: Removal,
-): Promise<{ count: number; removed: [Relation, Row[]][] }> {
-  const { isSoft } = removal;
-  const owned = [...children].filter(([{ target }]) => !isSoft || target.deletedAt);
-  const stored =
-    owned.length === 0 ? [] : await reload(model, rows, { connection, raw: true, forUpdate: true, withDeleted: true });
-  const parents = stored.filter((parent) => parent !== undefined);
-  const removed: [Relation, Row[]][] = [];
-  const afterwards: (() => Promise<number>)[] = [];
-  for (const [relation, child] of owned) {
-    const found = (await lockChildrenOf(relation, parents, connection, !isSoft)).flat();
-    if (found.length > 0) removed.push([relation, found]);
-    const remove = (): Promise<number> => removeWithChildren(child.planFor(), found, connection, { isSoft });
-    if (relation.foreignKeyOn === 'self') afterwards.push(remove);
-    else await remove();
-  }
-  const count = await removeRows(model, rows, connection, removal);
-  for (const remove of afterwards) await remove();
-  return { count, removed };
-}
-
-/** Throws a 404 if a policy or a trigger has kept one of the rows. One that a cascade has removed first is no fault. */
+/**
+ * Deletes rows without their children, and returns how many it has deleted. Throws a 404 if a policy or a trigger has
+ * kept one of them. A row that a cascade has already deleted is not an error.
+ */
 export async function removeRows(
   model: Model,
   rows: readonly Row[],
   connection: Connection,
-  removal: Removal,
+  options: RemoveOptions,
 ): Promise<number> {
-  const count = await model.adapter.remove(rows, connection, removal);
-  const left = count < rows.length ? await reload(model, rows, { connection, raw: true }) : [];
-  if (left.some((row) => row !== undefined)) throw new NotFound();
+  const count = await model.adapter.remove(rows, connection, options);
+  const remaining = count < rows.length ? await reload(model, rows, { connection, raw: true }) : [];
+  if (remaining.some((row) => row !== undefined)) throw new NotFound();
   return count;
 }
 
-export async function unlessProtected(
-  database: DatabaseAdapter,
-  removal: Promise<unknown>,
-  subject = 'This object',
-): Promise<void> {
-  try {
-    await removal;
-  } catch (error) {
-    if ((await database.parseError(error))?.kind !== 'foreignKey') throw error;
-    throw new ApiException(`${subject} can't be deleted while others refer to it.`, { status: 409, code: 'protected' });
+/** Deletes rows and their children, in the order that the foreign keys require. */
+async function removeTree(
+  { model, children }: DeletePlan,
+  rows: readonly Row[],
+  connection: Connection,
+  options: DeleteOptions & RemoveOptions,
+): Promise<{ count: number; removedChildren: Map<Relation, Row[]> }> {
+  const { isSoft, areLocked } = options;
+  const relations = [...children].filter(([{ target }]) => !isSoft || target.deletedAt);
+  const parents = areLocked || relations.length === 0 ? rows : await lockRows(model, rows, connection);
+  const removedChildren = new Map<Relation, Row[]>();
+  const childOptions = { isSoft, areLocked: true };
+
+  // Children that refer to the rows are deleted before them, and children that the rows refer to are deleted after.
+  const referenced: [DeletePlan, Row[]][] = [];
+  for (const [relation, serializer] of relations) {
+    const childRows = (await lockChildrenOf(relation, parents, connection, !isSoft)).flat();
+    if (childRows.length > 0) removedChildren.set(relation, childRows);
+    if (relation.foreignKeyOn === 'self') referenced.push([serializer.planFor(), childRows]);
+    else await removeWithChildren(serializer.planFor(), childRows, connection, childOptions);
+  }
+  const count = await removeRows(model, rows, connection, options);
+  for (const [childPlan, childRows] of referenced)
+    await removeWithChildren(childPlan, childRows, connection, childOptions);
+  return { count, removedChildren };
+}
+
+async function lockRows(model: Model, rows: readonly Row[], connection: Connection): Promise<Row[]> {
+  const locked = await reload(model, rows, { connection, raw: true, forUpdate: true, withDeleted: true });
+  return locked.filter((row) => row !== undefined);
+}
+
+/** Returns the relations in which some of the removed children are no longer stored. */
+async function hardDeletedRelations(
+  removed: ReadonlyMap<Relation, Row[]>,
+  connection: Connection,
+): Promise<Relation[]> {
+  const relations: Relation[] = [];
+  for (const [relation, rows] of removed) {
+    if ((await relation.target.adapter.countStillStored?.(rows, connection)) !== rows.length) relations.push(relation);
+  }
+  return relations;
+}
+
+/** Rolls back the savepoint of a soft delete that has permanently deleted the children in these relations. */
+class ChildrenLost extends Error {
+  constructor(readonly relations: readonly Relation[]) {
+    super('A soft delete has permanently deleted children.');
   }
 }

@@ -1,192 +1,228 @@
 import type { ValidationFailure } from '../../forms/core/validation-failure.js';
+import { NotFound } from '../../http/exceptions.js';
 import { extended, toRecord, type Data } from '../../http/records.js';
-import type { Column, Relation, Row } from '../adapter/metadata.js';
-import type { Connection } from '../adapter/query.js';
-import type { Change, NestedSerializer, RowPlan } from '../contracts/nested-serializer.js';
-import { reload } from '../execution/select.js';
+import type { RowWrite, WriteResult } from '../adapter/adapter.js';
+import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
+import type { Connection, SelectQuery } from '../adapter/query.js';
+import {
+  WRITER,
+  type NestedSerializer,
+  type RowPlan,
+  type SaveContext,
+  type SavedRow,
+} from '../contracts/nested-serializer.js';
+import { mapProtectedError } from '../execution/database-errors.js';
+import { lockChildrenOf, reload } from '../execution/select.js';
 import { clientChoosesKeys } from '../fields/children.field.js';
 import { unknownKey } from '../fields/relation-formats.js';
+import { zip } from '../query/lists.js';
 import { childKeysOf } from '../query/paths.js';
 import { markReference } from '../query/references.js';
-import { identifyRow, readPath } from '../query/values.js';
-import { lockChildrenOf, removeWithChildren, unlessProtected } from './cascade-delete.js';
+import { identifyRow } from '../query/values.js';
+import { removeWithChildren } from './cascade-delete.js';
 import { attributionOf, withAttribution } from './error-attribution.js';
 import { referenceTo } from './relation-sync.js';
+import { describeWrite } from './row-write.js';
 import { assignTemporaryUniques } from './unique-swap.js';
 
-/** A parent, and all the children that it is to have. */
-export interface Brood {
-  readonly parent: Row;
-  readonly items: readonly Data[];
+/** A row that is new or locked, and its write. */
+type Parent = Pick<WriteResult, 'row' | 'write'>;
+
+/** What has become of one parent's children. */
+export interface ChildCollection {
+  /** The saved children, in the order in which they were given. */
+  readonly rows: readonly Row[];
+  /** The former children that were not given. */
+  readonly dropped: readonly Row[];
+  /** Whether a child was inserted, changed or dropped. */
+  readonly isChanged: boolean;
 }
 
-/** One item of one brood. */
-interface Item extends Change {
-  readonly brood: number;
-  readonly index: number;
+/** One child's data, with the stored row that it updates. */
+interface MatchedChild {
+  readonly data: Data;
+  /** The locked row that has the child's key. It is undefined for a new child. */
   readonly stored: Row | undefined;
-  row?: Row;
+  readonly position: ChildPosition;
 }
 
-export interface SavedBroods {
-  /** Each brood's rows, and whether anything about them has changed. */
-  readonly broods: readonly { readonly rows: readonly Row[]; readonly isChanged: boolean }[];
-  /** Deletes those that had to wait until their parents no longer pointed at them. */
-  finish(): Promise<void>;
+/** Where a child is in the client's data, for error messages. */
+interface ChildPosition {
+  readonly parentIndex: number;
+  readonly index: number;
+  /** The length of the parent's list. */
+  readonly length: number;
 }
 
-/** Makes one relation's children be exactly those given, with as many statements for all parents as for one. */
+/**
+ * Saves a relation that has the `children` option, so that each parent ends up with exactly the children that were given.
+ * It handles all the parents together, so the number of statements doesn't depend on how many there are.
+ */
 export class ChildrenWriter {
-  readonly #plan: RowPlan;
+  readonly #childPlan: RowPlan;
+  /** The columns that tell one parent's children apart. */
   readonly #keys: readonly Column[];
-  readonly #choosesKeys: boolean;
+  readonly #clientChoosesKeys: boolean;
 
   constructor(
-    private readonly relation: Relation,
-    private readonly child: NestedSerializer,
     private readonly parentPlan: RowPlan,
+    readonly relation: Relation,
+    readonly serializer: NestedSerializer,
   ) {
-    this.#plan = child.planFor();
+    this.#childPlan = serializer.planFor();
     this.#keys = childKeysOf(relation);
-    this.#choosesKeys = clientChoosesKeys(relation, child);
+    this.#clientChoosesKeys = clientChoosesKeys(relation, serializer);
   }
 
-  /** The parents are new, or locked. A failure is blamed on the parent's plan, at the index of its brood. */
-  async save(broods: readonly Brood[], areNew: boolean, connection: Connection): Promise<SavedBroods> {
+  /**
+   * Returns each parent's collection, or undefined for a parent whose write doesn't give this relation.
+   * If the foreign key is on the parent, the dropped children are left for the caller to `remove`.
+   */
+  async write(parents: readonly Parent[], context: SaveContext): Promise<(ChildCollection | undefined)[]> {
     const { relation } = this;
-    const present = areNew
-      ? []
-      : await lockChildrenOf(
-          relation,
-          broods.map(({ parent }) => parent),
-          connection,
-        );
-    const items = broods.map((brood, index) => this.#pair(brood, index, present[index] ?? []));
-    const kept = new Set(items.flat().map(({ stored }) => stored));
-    const dropped = present.map((rows) => rows.filter((row) => !kept.has(row)));
-    const remove = (): Promise<void> =>
-      unlessProtected(
-        relation.target.database,
-        removeWithChildren(this.#plan, dropped.flat(), connection),
-        `An object in ${relation.path}`,
-      );
+    const { connection } = context;
 
-    // In this order, each may take a unique value that one before it has given up.
-    if (relation.foreignKeyOn === 'target') await remove();
-    const updates = await this.#withInstances(
-      items.flat().filter(({ stored }) => stored),
-      connection,
-    );
-    await assignTemporaryUniques(
-      relation.target,
-      updates.map(({ stored, values }) => ({ row: stored as Row, values })),
-      connection,
-    );
-    await this.#write(updates, broods, connection);
-    await this.#write(
-      items.flat().filter(({ stored }) => !stored),
-      broods,
-      connection,
-    );
-    return {
-      broods: items.map((own, index) => ({
-        rows: own.map(({ row }) => row as Row),
-        isChanged: Boolean(dropped[index]?.length) || own.some(({ isIdle }) => !isIdle),
-      })),
-      finish: async () => (relation.foreignKeyOn === 'self' ? remove() : undefined),
-    };
-  }
+    // Lock the stored children, and match the given children to them.
+    const existing = parents.filter(({ write }) => write.instance && write.children.has(relation));
+    const rows = existing.map(({ row }) => row);
+    const storedByParent = new Map(zip(existing, await lockChildrenOf(relation, rows, connection)));
+    const matches = parents.map((parent, index) => this.#match(parent, index, storedByParent.get(parent) ?? []));
+    const children = matches.flatMap((match) => match?.children ?? []);
 
-  /** A new parent's items as the children of a `Family`, if they all can be. */
-  plainValuesOf(items: readonly Data[]): Data[] | undefined {
-    const { isMany, inverse, joinColumns } = this.relation;
-    if (!isMany || !inverse) return undefined;
-    const namesParent = (item: Data): boolean =>
-      readPath(item, inverse.path) !== undefined || joinColumns.some(([, theirs]) => theirs.read(item) !== undefined);
-    const all: Data[] = [];
-    for (const item of items) {
-      const family = this.child.familyOf(item);
-      if (!family || family.children.size > 0 || namesParent(item) || (this.#hasKey(item) && !this.#choosesKeys)) {
-        return undefined;
-      }
-      all.push(family.values);
-    }
-    return all;
-  }
+    // Delete, then update, then insert. In this order a child can take a unique value that another has given up.
+    const dropped = relation.foreignKeyOn === 'target' ? matches.flatMap((match) => match?.dropped ?? []) : [];
+    await this.remove(dropped, connection);
+    const updated = await this.#update(children, dropped.length > 0, context);
+    const inserted = await this.#insert(children, context);
 
-  #hasKey(item: Data): boolean {
-    return this.#keys.length > 0 && this.#keys.every((key) => key.read(item) != null);
-  }
-
-  /** The rows may have changed since the items were cleaned, so their keys are checked again. */
-  #pair({ parent, items }: Brood, brood: number, present: readonly Row[]): Item[] {
-    const keys = this.#keys;
-    const byKey = new Map(present.map((row) => [identifyRow(keys, row), row]));
-    const reference = this.#referenceTo(parent);
-    return items.map((given, index) => {
-      const hasKey = this.#hasKey(given);
-      const stored = hasKey ? byKey.get(identifyRow(keys, given)) : this.relation.isMany ? undefined : present[0];
-      if (hasKey && !stored && !this.#choosesKeys) {
-        const [key] = keys as [Column];
-        const failure = unknownKey(key.read(given)).under(this.#plan.fieldFor(key)?.name ?? key.path);
-        throw this.#blame(
-          new Error(`A ${this.relation.target.name} is not its parent's.`),
-          failure,
-          { brood, index },
-          items.length,
-        );
-      }
-      return { brood, index, stored, values: extended(given, stored ? {} : reference) };
+    return matches.map((match) => {
+      if (!match) return undefined;
+      const saved = match.children.flatMap((child) => updated.get(child) ?? inserted.get(child) ?? []);
+      const isChanged = match.dropped.length > 0 || saved.some((child) => child.isChanged);
+      return { rows: saved.map(({ row }) => row), dropped: match.dropped, isChanged };
     });
   }
 
-  /** The parent's own values, for the child's overrides and listeners, in an object that no cascade will save. */
-  #referenceTo(parent: Row): Data {
-    const { inverse, model: owner } = this.relation;
-    if (!inverse) return {};
-    const columns = Object.entries(parent).filter(([name]) => !owner.relations.has(name));
-    const copy = Object.assign(
-      Object.create(Object.getPrototypeOf(parent) as object) as Row,
-      toRecord(columns),
-      referenceTo(parent, inverse),
+  /** Deletes dropped children, and their own children. */
+  async remove(dropped: readonly Row[], connection: Connection): Promise<void> {
+    const { target, path } = this.relation;
+    const removal = removeWithChildren(this.#childPlan, dropped, connection, { areLocked: true });
+    await mapProtectedError(target.database, removal, `An object in ${path}`);
+  }
+
+  /** Whether the data has a key that the server generates, which means that it can only be for an existing child. */
+  namesExistingChild(data: Data): boolean {
+    return this.#hasKey(data) && !this.#clientChoosesKeys;
+  }
+
+  #hasKey(data: Data): boolean {
+    return this.#keys.length > 0 && this.#keys.every((key) => key.read(data) != null);
+  }
+
+  /** Validation has matched the children too, but they may have changed since. This match is made under the lock. */
+  #match(
+    parent: Parent,
+    parentIndex: number,
+    storedRows: readonly Row[],
+  ): { children: MatchedChild[]; dropped: Row[] } | undefined {
+    const items = parent.write.children.get(this.relation);
+    if (!items) return undefined;
+    const byKey = new Map(storedRows.map((row) => [identifyRow(this.#keys, row), row]));
+    // The child of a one-to-one relation is updated even if its key isn't given.
+    const soleChild = this.relation.isMany ? undefined : storedRows[0];
+    const parentReference = this.#referenceToParent(parent.row);
+
+    const children = items.map((item, index): MatchedChild => {
+      const position = { parentIndex, index, length: items.length };
+      const stored = this.#hasKey(item) ? byKey.get(identifyRow(this.#keys, item)) : soleChild;
+      if (!stored && this.namesExistingChild(item)) throw this.#unknownChildError(item, position);
+      return { data: extended(item, stored ? {} : parentReference), stored, position };
+    });
+    const kept = new Set(children.map(({ stored }) => stored));
+    return { children, dropped: storedRows.filter((row) => !kept.has(row)) };
+  }
+
+  async #update(
+    children: readonly MatchedChild[],
+    hasRemovedSiblings: boolean,
+    context: SaveContext,
+  ): Promise<Map<MatchedChild, SavedRow>> {
+    const { model, include } = this.#childPlan;
+    const { connection } = context;
+    const updates = children.flatMap((child) => (child.stored ? [{ child, row: child.stored, data: child.data }] : []));
+    const storedRows = updates.map(({ row }) => row);
+    // An overridden `update` receives the row as its serializer would load it. The default one needs only the keys, and
+    // must not assign to the locked row, which a TypeORM subscriber may keep as the row's old state.
+    const isOverridden = this.serializer.isOverridden('update');
+    const instances = isOverridden
+      ? await reloadAll(model, storedRows, { connection, include })
+      : storedRows.map((row) => referenceTo(row, this.relation));
+    const hasTemporaryValues = await assignTemporaryUniques(model, updates, connection);
+
+    // The rows are locked already. But if this save has written to their table since then, their values may have
+    // changed, also through a trigger or a listener, and the update must compare with the current values.
+    const mayBeOutdated = !isOverridden && (hasRemovedSiblings || hasTemporaryValues);
+    const lockedRows = mayBeOutdated ? await reloadAll(model, storedRows, { connection, raw: true }) : storedRows;
+
+    const writes = updates.map(({ child }, index): [MatchedChild, RowWrite] => {
+      const write = describeWrite(this.#childPlan, child.data, instances[index]);
+      return [child, extended(write, { locked: lockedRows[index] })];
+    });
+    return this.#save(new Map(writes), context);
+  }
+
+  #insert(children: readonly MatchedChild[], context: SaveContext): Promise<Map<MatchedChild, SavedRow>> {
+    const newChildren = children.filter(({ stored }) => !stored);
+    return this.#save(
+      new Map(newChildren.map((child) => [child, describeWrite(this.#childPlan, child.data)])),
+      context,
     );
-    return { [inverse.path]: markReference(copy) };
   }
 
-  /** An overridden `update` is given the row as its serializer loads it. */
-  async #withInstances(items: Item[], connection: Connection): Promise<Item[]> {
-    const { model, include } = this.#plan;
-    const stored = items.map((item) => item.stored as Row);
-    const rows =
-      items.length > 0 && this.child.isOverridden('update')
-        ? await reload(model, stored, { connection, include })
-        : stored;
-    return items.map((item, index) => Object.assign(item, { instance: rows[index] }));
-  }
-
-  async #write(items: readonly Item[], broods: readonly Brood[], connection: Connection): Promise<void> {
-    if (items.length === 0) return;
+  /** Passes the writes to the children's own `RowWriter`. An error's path is extended to the child's place in the parent. */
+  async #save(writes: ReadonlyMap<MatchedChild, RowWrite>, context: SaveContext): Promise<Map<MatchedChild, SavedRow>> {
+    if (writes.size === 0) return new Map();
+    const children = [...writes.keys()];
     try {
-      const rows = await this.child.writeRows(items, connection);
-      items.forEach((item, index) => (item.row = rows[index]));
+      const saved = await this.serializer[WRITER].write([...writes.values()], context);
+      return new Map(zip(children, saved));
     } catch (error) {
-      const blame = attributionOf(error, this.#plan);
-      const item = blame && items[blame.index];
-      throw item ? this.#blame(error, blame.failure, item, broods[item.brood]?.items.length ?? 0) : error;
+      const attribution = attributionOf(error, this.#childPlan);
+      const child = attribution && children[attribution.index];
+      throw child ? this.#attributeToParent(error, attribution.failure, child.position) : error;
     }
   }
 
-  #blame(
-    error: unknown,
-    failure: ValidationFailure,
-    { brood, index }: Pick<Item, 'brood' | 'index'>,
-    length: number,
-  ): unknown {
-    const { isMany, path } = this.relation;
-    return withAttribution(error, {
-      plan: this.parentPlan,
-      index: brood,
-      failure: (isMany ? failure.at(index, length) : failure).under(path),
-    });
+  /**
+   * Returns the value that links a new child to its parent. It has the parent's columns, which the child's overrides and
+   * listeners may read, and none of its relations, so that no cascade saves anything through it.
+   */
+  #referenceToParent(parent: Row): Data {
+    const { inverse, model } = this.relation;
+    if (!inverse) return {};
+    const columns = toRecord(Object.entries(parent).filter(([name]) => !model.relations.has(name)));
+    const blank = Object.create(Reflect.getPrototypeOf(parent)) as Row;
+    return { [inverse.path]: markReference(Object.assign(blank, columns, referenceTo(parent, inverse))) };
   }
+
+  #unknownChildError(data: Data, position: ChildPosition): unknown {
+    const error = new Error(`This ${this.relation.target.name} is not a child of the row that is being saved.`);
+    const [key] = this.#keys;
+    if (!key) return error;
+    const failure = unknownKey(key.read(data)).under(this.#childPlan.fieldFor(key)?.name ?? key.path);
+    return this.#attributeToParent(error, failure, position);
+  }
+
+  #attributeToParent(error: unknown, failure: ValidationFailure, position: ChildPosition): unknown {
+    const { isMany, path } = this.relation;
+    const located = isMany ? failure.at(position.index, position.length) : failure;
+    return withAttribution(error, { plan: this.parentPlan, index: position.parentIndex, failure: located.under(path) });
+  }
+}
+
+/** Reloads locked rows. One can be missing only if this transaction has deleted it, as a cascade may, which is a 404. */
+async function reloadAll(model: Model, rows: readonly Row[], query: Partial<SelectQuery>): Promise<Row[]> {
+  const copies = rows.length > 0 ? await reload(model, rows, query) : [];
+  if (!copies.every((copy) => copy !== undefined)) throw new NotFound();
+  return copies;
 }

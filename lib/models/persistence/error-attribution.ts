@@ -1,25 +1,59 @@
-import type { ValidationFailure } from '../../forms/core/validation-failure.js';
+/**
+ * Tracks which item and field a failed write belongs to, so that the client gets a 400 that names them.
+ *
+ * An error is attributed where the write fails. As it propagates, each parent extends the path, and `save` finally
+ * turns it into a `ValidationError`. The attribution is kept beside the error and doesn't wrap it, because an app's
+ * overridden `create` or `update` must be able to catch the driver's own error.
+ */
 
-/** Whose data a failed write was about, and what was wrong with it. */
+import { ValidationFailure } from '../../forms/core/validation-failure.js';
+import type { Data } from '../../http/records.js';
+import { ValidationError } from '../../http/validation-error.js';
+import type { Connection } from '../adapter/query.js';
+import type { WritePlan } from './write-plan.js';
+
 export interface ErrorAttribution {
-  /** The plan that `failure` speaks in the fields of. */
+  /** The plan whose fields `failure` names. */
   readonly plan: object;
-  /** Among the rows that were written together. */
+  /** The position of the failed row among the rows that were written together. */
   readonly index: number;
   readonly failure: ValidationFailure;
-  /** Whether the failure is just what the app's own code has thrown, which needs no more said of it. */
-  readonly isThrown?: boolean;
+  /** Whether the error is a `ValidationError` from the app's own code. At the top level, it is rethrown unchanged. */
+  readonly isThrownByApp?: boolean;
 }
 
-// Beside the error, so that an overriding `create` catches the driver's own.
-const blames = new WeakMap<object, ErrorAttribution>();
+const attributions = new WeakMap<object, ErrorAttribution>();
 
-export function withAttribution<T>(error: T, blame: ErrorAttribution | undefined): T {
-  if (blame && typeof error === 'object' && error !== null) blames.set(error, blame);
+/** Records an error's attribution, if one is given, and returns the error. */
+export function withAttribution<T>(error: T, attribution: ErrorAttribution | undefined): T {
+  if (attribution && typeof error === 'object' && error !== null) attributions.set(error, attribution);
   return error;
 }
 
+/** Returns the error's attribution if it is to this plan. */
 export function attributionOf(error: unknown, plan: object): ErrorAttribution | undefined {
-  const blame = blames.get(error as object);
-  return blame?.plan === plan ? blame : undefined;
+  const attribution = typeof error === 'object' && error !== null ? attributions.get(error) : undefined;
+  return attribution?.plan === plan ? attribution : undefined;
+}
+
+/** Creates the error for a validation failure that a write has found. An override can catch it as a `ValidationError`. */
+export function attributedError(plan: WritePlan, index: number, failure: ValidationFailure): ValidationError {
+  return withAttribution(failure.toError({}), { plan, index, failure });
+}
+
+/** Attributes an error to the row at `index` if that row's `values` can have caused it, and returns the error. */
+export async function attributeToRow(
+  error: unknown,
+  plan: WritePlan,
+  { values, index }: { values: Data; index: number },
+  connection: Connection | undefined,
+): Promise<unknown> {
+  const known = attributionOf(error, plan);
+  if (known) return withAttribution(error, { ...known, index });
+  if (error instanceof ValidationError) {
+    return withAttribution(error, { plan, index, failure: ValidationFailure.from(error), isThrownByApp: true });
+  }
+  const databaseError = await plan.model.database.parseError(error, connection);
+  const failure = databaseError && plan.constraints.explain(databaseError, values);
+  return withAttribution(error, failure && { plan, index, failure });
 }

@@ -1,104 +1,117 @@
 import type { Binding } from '../../forms/core/binding.js';
 import type { Outcome } from '../../forms/core/outcome.js';
 import { isIssueList, ValidationFailure, type Issue, type Issues } from '../../forms/core/validation-failure.js';
-import { isRecord, type Data } from '../../http/records.js';
+import type { Data } from '../../http/records.js';
 import { markTyped } from '../../http/text-source.js';
 import { toSources } from '../../serializers/bound-serializer.js';
-import type { Column, Relation, Row } from '../adapter/metadata.js';
+import type { Column, Row } from '../adapter/metadata.js';
 import type { Connection } from '../adapter/query.js';
-import type { Change, NestedSerializer, RowCreator, RowPlan } from '../contracts/nested-serializer.js';
+import {
+  WRITER,
+  type NestedSerializer,
+  type RowCreator,
+  type RowPlan,
+  type SaveContext,
+  type SavedRow,
+} from '../contracts/nested-serializer.js';
 import { atomically } from '../execution/transactions.js';
 import { selectByClientValues } from '../mapping/invalid-values.js';
 import { eagerIncludeOf } from '../query/includes.js';
+import { only, zip } from '../query/lists.js';
 import { identifyValue } from '../query/values.js';
 import { attributionOf, withAttribution } from './error-attribution.js';
+import { markPending } from './pending-rows.js';
+import { describeWrite } from './row-write.js';
 
-const unsaved = new WeakSet<object>();
-
-function faultsIn(faults: Issues): Issue[] {
-  return isIssueList(faults) ? [...faults] : Object.values<Issues>(faults as Record<string, Issues>).flatMap(faultsIn);
-}
-
-/** The client wrote one value, so all that is said of the row that it would make is said of that value. */
-const ofValue = ({ issues: faults }: ValidationFailure): ValidationFailure => new ValidationFailure(faultsIn(faults));
-
-/** For a relation's `create`. */
+/**
+ * Implements a relation's `create` option. When a client names a related row that doesn't exist, validation puts that
+ * row's values in the cleaned data as a pending row. The save then finds or creates it, in the save's transaction.
+ */
 export class GetOrCreate implements RowCreator {
   readonly #plan: RowPlan;
-  readonly #field: string;
+  /** The related serializer's field for the column `by`. */
+  readonly #fieldName: string;
 
+  /** `by` is the unique column whose value the client sends. Throws if the serializer can't create a row from it alone. */
   constructor(
     private readonly serializer: NestedSerializer,
     private readonly by: Column,
   ) {
-    const plan = (this.#plan = serializer.planFor());
+    const plan = serializer.planFor();
     const field = plan.fieldFor(by);
     if (!field || field.spec.description.readOnly) {
-      throw new Error(`${plan.name} is to create rows by "${by.path}", so it needs that field, writable.`);
+      throw new Error(`${plan.name} creates rows from "${by.path}", so it needs a writable field for that column.`);
     }
-    const other = [...plan.form.fields].find(([name, { required }]) => required && name !== field.name);
-    if (other) {
+    const required = [...plan.form.fields].find(([name, description]) => description.required && name !== field.name);
+    if (required) {
       throw new Error(
-        `${plan.name} is to create rows from "${by.path}" alone, so "${other[0]}" can't be required. Give it a default.`,
+        `${plan.name} creates rows from "${by.path}" alone, so "${required[0]}" can't be required. Give it a default.`,
       );
     }
     serializer.checkSaving('create');
-    this.#field = field.name;
+    this.#plan = plan;
+    this.#fieldName = field.name;
   }
 
-  /** Gives the values of a row that is made only when the data is saved. */
   async clean(input: unknown, binding: Binding): Promise<Outcome> {
     const { form } = this.#plan;
-    // A hook may turn it into a value that a row has, which is then no duplicate but the row that was meant.
-    const own = binding.with({ instance: undefined, partial: false, isInstancelessUpdate: true }).over(markTyped({}));
-    const cleaned = await form.clean({ [this.#field]: input }, own);
-    if (cleaned instanceof ValidationFailure) return ofValue(cleaned);
-    const values = toSources(cleaned as Data, form);
-    unsaved.add(values);
-    return values;
+    // A hook may turn the input into the value of an existing row. That is the row which was meant, and not a duplicate,
+    // so the data is validated as an update without an instance, which skips the unique checks.
+    const rowBinding = binding
+      .with({ instance: undefined, partial: false, isInstancelessUpdate: true })
+      .over(markTyped({}));
+    const cleaned = await form.clean({ [this.#fieldName]: input }, rowBinding);
+    if (cleaned instanceof ValidationFailure) return flatten(cleaned);
+    return markPending(toSources(cleaned as Data, form));
   }
 
-  async save(all: readonly Data[], connection: Connection): Promise<Row[]> {
-    const { by } = this;
-    const nameOf = (holder: Row): string => String(identifyValue(by, by.read(holder)));
-    // In one order, so that two requests can't each wait for a row that the other has made.
-    const wanted = [...new Map(all.map((values) => [nameOf(values), values]))].sort(([a], [b]) => (a < b ? -1 : 1));
-    const rows = new Map((await this.#find(all, connection)).map((row) => [nameOf(row), row]));
-    const missing = wanted.filter(([name]) => !rows.has(name));
+  async save(pending: readonly Data[], context: SaveContext): Promise<Map<Data, Row>> {
+    const keyOf = (values: Data): string => String(identifyValue(this.by, this.by.read(values)));
+    const existing = await this.#find(pending, context.connection);
+    const rows = new Map(existing.map((row) => [keyOf(row), row]));
+    // Rows are created in sorted order, so that two requests can't each wait for a row that the other has created.
+    const missing = [...new Map(pending.map((values) => [keyOf(values), values]))]
+      .filter(([key]) => !rows.has(key))
+      .sort(([a], [b]) => (a < b ? -1 : 1))
+      .map(([, values]) => values);
 
-    const made =
-      missing.length > 0
-        ? await this.#attempt(
-            missing.map(([, values]) => values),
-            connection,
-          )
-        : [];
-    for (const [place, [name, values]] of missing.entries()) {
-      const index = all.indexOf(values);
-      rows.set(name, Array.isArray(made) ? (made[place] as Row) : await this.#findOrMake(values, index, connection));
+    const attempt = missing.length > 0 ? await this.#tryCreate(missing, context) : { rows: [] };
+    if ('rows' in attempt) {
+      for (const [values, row] of zip(missing, attempt.rows)) rows.set(keyOf(values), row);
+    } else {
+      // Another request has just created one of the rows, or two of the values are equal under the column's collation.
+      for (const values of missing) {
+        rows.set(keyOf(values), await this.#getOrCreateOne(values, pending.indexOf(values), context));
+      }
     }
-    return all.map((values) => rows.get(nameOf(values)) as Row);
+    return new Map(
+      pending.flatMap((values) => {
+        const row = rows.get(keyOf(values));
+        return row ? [[values, row] as const] : [];
+      }),
+    );
   }
 
-  /** Another request has made one meanwhile, or the database takes two spellings for the same. */
-  async #findOrMake(values: Data, index: number, connection: Connection): Promise<Row> {
-    const [present] = await this.#find([values], connection);
-    const made = present ? [present] : await this.#attempt([values], connection);
-    if (Array.isArray(made)) return made[0] as Row;
-    const [raced] = await this.#find([values], connection);
-    if (raced) return raced;
-    throw withAttribution(made.error, { plan: this, index, failure: ofValue(made.failure) });
+  async #getOrCreateOne(values: Data, index: number, context: SaveContext): Promise<Row> {
+    const [existing] = await this.#find([values], context.connection);
+    if (existing) return existing;
+    const attempt = await this.#tryCreate([values], context);
+    if ('rows' in attempt) return only(attempt.rows);
+    const [createdMeanwhile] = await this.#find([values], context.connection);
+    if (createdMeanwhile) return createdMeanwhile;
+    throw withAttribution(attempt.error, { plan: this, index, failure: flatten(attempt.failure) });
   }
 
-  async #attempt(
-    all: readonly Data[],
-    connection: Connection,
-  ): Promise<Row[] | { error: unknown; failure: ValidationFailure }> {
-    const changes = all.map((values) => ({ values: { ...values } }));
+  /** Creates rows in a savepoint. If the data causes an error, it returns the error, and the transaction can go on. */
+  async #tryCreate(
+    pending: readonly Data[],
+    context: SaveContext,
+  ): Promise<{ rows: Row[] } | { error: unknown; failure: ValidationFailure }> {
+    const writes = pending.map((values) => describeWrite(this.#plan, { ...values }));
+    const create = (): Promise<SavedRow[]> => this.serializer[WRITER].write(writes, context);
     try {
-      return await atomically(this.#plan.model.database, () => this.serializer.writeRows(changes, connection), {
-        connection,
-      });
+      const saved = await atomically(this.#plan.model.database, create, { connection: context.connection });
+      return { rows: saved.map(({ row }) => row) };
     } catch (error) {
       const failure = attributionOf(error, this.#plan)?.failure;
       if (!failure) throw error;
@@ -106,86 +119,19 @@ export class GetOrCreate implements RowCreator {
     }
   }
 
-  #find(all: readonly Data[], connection: Connection): Promise<Row[]> {
+  #find(pending: readonly Data[], connection: Connection): Promise<Row[]> {
     const { model } = this.#plan;
-    const tuples = all.map((values) => [this.by.read(values)]);
-    return selectByClientValues(model, [this.by], tuples, {
-      connection,
-      usePrimary: true,
-      include: eagerIncludeOf(model),
-    });
+    const tuples = pending.map((values) => [this.by.read(values)]);
+    const query = { connection, usePrimary: true, include: eagerIncludeOf(model) };
+    return selectByClientValues(model, [this.by], tuples, query);
   }
 }
 
-/** A place in the values that holds rows which are yet to be made. */
-interface Opening {
-  readonly creator: RowCreator;
-  readonly holder: Data;
-  readonly relation: Relation;
-  readonly index: number;
-  /** Puts a failure where this is in its change's data. */
-  readonly place: (failure: ValidationFailure) => ValidationFailure;
+/** The client sent one value, so all of the new row's errors are reported on that value. */
+function flatten({ issues }: ValidationFailure): ValidationFailure {
+  return new ValidationFailure(issuesIn(issues));
 }
 
-const mayCreate = ({ creators, children }: RowPlan): boolean => creators.size + children.size > 0;
-
-function* openingsIn(
-  { creators, children }: RowPlan,
-  holder: Data,
-  index: number,
-  place: Opening['place'],
-): Generator<Opening> {
-  for (const [relation, creator] of creators) {
-    if (!unsavedIn(holder, relation).length) continue;
-    yield { creator, holder, relation, index, place: (failure) => place(failure.under(relation.path)) };
-  }
-  for (const [relation, child] of children) {
-    if (!mayCreate(child.planFor())) continue;
-    const items = [holder[relation.path]].flat();
-    for (const [at, item] of items.entries()) {
-      const inner = (failure: ValidationFailure): ValidationFailure =>
-        place((relation.isMany ? failure.at(at, items.length) : failure).under(relation.path));
-      if (isRecord(item)) yield* openingsIn(child.planFor(), item, index, inner);
-    }
-  }
-}
-
-const unsavedIn = (holder: Data, { path }: Relation): Data[] =>
-  [holder[path]].flat().filter((item): item is Data => unsaved.has(item as object));
-
-function openingsOf(plan: RowPlan, changes: readonly Change[]): Opening[] {
-  if (!mayCreate(plan)) return [];
-  return changes.flatMap(({ values }, index) => [...openingsIn(plan, values, index, (failure) => failure)]);
-}
-
-export function needsRelated(plan: RowPlan, changes: readonly Change[]): boolean {
-  return openingsOf(plan, changes).length > 0;
-}
-
-/** Makes the rows that the changes name and that don't exist, at any depth, and puts them in their places. */
-export async function createRelated(plan: RowPlan, changes: readonly Change[], connection: Connection): Promise<void> {
-  const all = openingsOf(plan, changes);
-  for (const creator of new Set(all.map((opening) => opening.creator))) {
-    const openings = all.filter((opening) => opening.creator === creator);
-    const wanted = openings.flatMap((opening) =>
-      unsavedIn(opening.holder, opening.relation).map((values) => ({ opening, values })),
-    );
-    const rows = await creator
-      .save(
-        wanted.map(({ values }) => values),
-        connection,
-      )
-      .catch((error: unknown) => {
-        const blame = attributionOf(error, creator);
-        const opening = blame && wanted[blame.index]?.opening;
-        throw withAttribution(error, opening && { plan, index: opening.index, failure: opening.place(blame.failure) });
-      });
-    const made = new Map<unknown, Row | undefined>(wanted.map(({ values }, index) => [values, rows[index]]));
-    for (const { holder, relation } of openings) {
-      const given = holder[relation.path];
-      holder[relation.path] = Array.isArray(given)
-        ? given.map((item: unknown) => made.get(item) ?? item)
-        : made.get(given);
-    }
-  }
+function issuesIn(issues: Issues): Issue[] {
+  return isIssueList(issues) ? [...issues] : Object.values<Issues>(issues as Record<string, Issues>).flatMap(issuesIn);
 }

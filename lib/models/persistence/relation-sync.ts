@@ -1,160 +1,193 @@
+/**
+ * Writes a row's links: its relations to existing rows whose foreign key is in the related table or in a junction table.
+ * Only the difference between the stored links and the wanted links is written.
+ */
+
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { isRecord, placeAt, type Data } from '../../http/records.js';
-import type { DatabaseErrorInfo, Write } from '../adapter/adapter.js';
+import type { DatabaseErrorInfo, Link, RowUpdate, WriteResult } from '../adapter/adapter.js';
 import type { Model, Relation, Row } from '../adapter/metadata.js';
-import type { Connection, Include } from '../adapter/query.js';
-import { reload } from '../execution/select.js';
+import type { Connection } from '../adapter/query.js';
+import { lockChildrenOf, reload } from '../execution/select.js';
+import { NO_RELATIONS } from '../query/includes.js';
+import { zip } from '../query/lists.js';
 import { markReference } from '../query/references.js';
 import { findMismatch } from '../query/shared-keys.js';
 import { identifyRow, readPath } from '../query/values.js';
 import { MISSING_RELATED } from '../validation/constraints.js';
-import { lockChildrenOf, removeRows } from './cascade-delete.js';
+import { canBatch } from './batches.js';
+import { removeRows } from './cascade-delete.js';
+import { attributedError, withAttribution } from './error-attribution.js';
+import type { WritePlan } from './write-plan.js';
 
-/** A row, and all that one of its relations is to hold. */
-export interface Relink {
-  readonly row: Row;
-  readonly wanted: readonly Row[];
+/** All the rows that one relation of a written row should hold. */
+interface WantedLinks {
+  readonly result: WriteResult;
+  readonly related: readonly Row[];
 }
 
-const STRANDED = ValidationFailure.of("A related object can't be left unlinked.", 'required');
-const NOTHING: Include = { relations: new Map(), counts: new Map() };
+const REQUIRED_LINK = ValidationFailure.of("A related object can't be left unlinked.", 'required');
+const BROKEN_CONSTRAINT = ValidationFailure.of('The data breaks a constraint of the database.', 'constraint');
 
-/**
- * Makes a relation that its rows don't hold the key of have exactly what is wanted, and returns the rows whose links
- * changed. A link to a soft-deleted row stays, since the client could not see it.
- */
-export async function relink(
-  relation: Relation,
-  relinks: readonly Relink[],
-  areNew: boolean,
+/** Writes the `links` of each result's write, and returns the results whose links have changed. */
+export async function syncLinks(
+  plan: WritePlan,
+  results: readonly WriteResult[],
   connection: Connection,
-): Promise<Set<Row>> {
-  const { model: owner, target } = relation;
-  const rows = relinks.map(({ row }) => row);
-  // A row that holds the foreign key is locked, or another request could move it to another owner before it is released.
-  const findPresent = (): Promise<Row[][]> =>
-    relation.junction ? linkedRows(relation, rows, NOTHING, connection) : lockChildrenOf(relation, rows, connection);
-  const present = areNew ? [] : await findPresent();
-  const byKey = (related: readonly Row[] = []): Map<string, Row> =>
-    new Map(related.map((each) => [identifyRow(target.primaryKeys, each), each]));
-
-  const [added, removed]: [[Row, Row][], [Row, Row][]] = [[], []];
-  relinks.forEach(({ row, wanted }, index) => {
-    const [before, now] = [byKey(present[index]), byKey(wanted)];
-    for (const [key, related] of now) if (!before.has(key)) added.push([row, related]);
-    for (const [key, related] of before)
-      if (!now.has(key) && relation.orphanAction !== 'keep') removed.push([row, related]);
-  });
-
-  if (relation.junction) {
-    await owner.adapter.unlink(relation, removed, connection);
-    await owner.adapter.link(relation, added, connection);
-  } else {
-    await release(
-      relation,
-      removed.map(([, related]) => related),
-      connection,
-    );
-    await point(relation, added, connection);
+): Promise<Set<WriteResult>> {
+  const changed = new Set<WriteResult>();
+  for (const relation of new Set(results.flatMap(({ write }) => [...write.links.keys()]))) {
+    const wanted = results.flatMap((result) => {
+      const related = result.write.links.get(relation);
+      return related ? [{ result, related }] : [];
+    });
+    for (const links of wanted) {
+      const mismatched = await findMismatchedRow(relation, links, connection);
+      if (!mismatched) continue;
+      throw attributedError(plan, results.indexOf(links.result), plan.relatedNotFound(relation, mismatched));
+    }
+    try {
+      for (const result of await syncRelation(relation, wanted, connection)) changed.add(result);
+    } catch (error) {
+      const databaseError = await plan.model.database.parseError(error, connection);
+      const failure = databaseError && explainLinkError(databaseError, relation);
+      // After a database error a batch is repeated row by row, and `writeInBatches` then sets the index.
+      throw withAttribution(error, failure && { plan, index: 0, failure: failure.asNonFieldErrors() });
+    }
   }
-  return new Set([...added, ...removed].map(([row]) => row));
+  return changed;
 }
 
-/** Gives new rows the columns that their links and children refer to, where a default has filled one or it is hidden. */
+/** Loads the columns that the links and children of new rows refer to, if a default has filled one or it is hidden. */
 export async function loadReferencedColumns(
   model: Model,
-  writes: readonly (Write & { readonly broods: ReadonlyMap<Relation, unknown> })[],
+  results: readonly WriteResult[],
   connection: Connection,
 ): Promise<void> {
-  const relations = new Set(writes.flatMap(({ links, broods }) => [...links.keys(), ...broods.keys()]));
-  const columns = [...relations].flatMap(({ foreignKeyOn, joinColumns }) =>
-    foreignKeyOn === 'self' ? [] : joinColumns.map(([own]) => own),
-  );
-  const rows = writes.map(({ row }) => row).filter((row) => columns.some((column) => column.read(row) == null));
+  const relations = new Set(results.flatMap(({ write }) => [...write.links.keys(), ...write.children.keys()]));
+  const columns = [...relations]
+    .filter(({ foreignKeyOn }) => foreignKeyOn !== 'self')
+    .flatMap(({ joinColumns }) => joinColumns.map(([column]) => column));
+  const rows = results.map(({ row }) => row).filter((row) => columns.some((column) => column.read(row) == null));
   if (rows.length === 0) return;
-  const stored = await reload(model, rows, { connection, raw: true, withDeleted: true });
-  for (const [index, row] of rows.entries()) {
-    const copy = stored[index];
+  const copies = await reload(model, rows, { connection, raw: true, withDeleted: true });
+  for (const [row, copy] of zip(rows, copies)) {
     if (!copy) continue;
     for (const { path } of columns) placeAt(row, path.split('.'), readPath(copy, path));
   }
 }
 
-/** Finds a wanted row that holds a compound foreign key, and whose shared column differs from its new owner's. */
-export async function findMismatchedRow(
-  { target, inverse }: Relation,
-  relinks: readonly Relink[],
-  connection: Connection,
-): Promise<Row | undefined> {
-  if (!inverse || inverse.joinColumns.length < 2) return undefined;
-  for (const { row: owner, wanted } of relinks) {
-    const stored = wanted.length > 0 ? await reload(target, wanted, { connection, raw: true, forUpdate: true }) : [];
-    const index = stored.findIndex((each) => each && findMismatch(target, { [inverse.path]: owner }, each, true));
-    if (index >= 0) return wanted[index];
-  }
-  return undefined;
-}
-
-/** What each row's relation holds now. */
-export async function linkedRows(
-  relation: Relation,
-  rows: readonly Row[],
-  include: Include,
-  connection: Connection | undefined,
-): Promise<Row[][]> {
-  const outer = { relations: new Map([[relation, include]]), counts: NOTHING.counts };
-  const copies = await reload(relation.model, rows, { include: outer, connection, withDeleted: true, raw: true });
-  return copies.map((copy) => [copy && relation.read(copy)].flat().filter(isRecord));
-}
-
-async function release(relation: Relation, orphans: readonly Row[], connection: Connection): Promise<void> {
-  if (orphans.length === 0) return;
-  if (relation.orphanAction === 'unlink') {
-    return point(
-      relation,
-      orphans.map((orphan) => [null, orphan]),
-      connection,
-    );
-  }
-  await removeRows(relation.target, orphans, connection, { isSoft: relation.orphanAction === 'softDelete' });
-}
-
-/** Sets the foreign key of each related row. */
-async function point(
-  { target, inverse }: Relation,
-  pairs: readonly (readonly [Row | null, Row])[],
-  connection: Connection,
-): Promise<void> {
-  const writes = pairs.map(([parent, row]): Write => {
-    const values: Data = {};
-    placeAt(values, inverse?.path.split('.') ?? [], parent && referenceTo(parent, inverse as Relation));
-    return { row, values, links: new Map() };
-  });
-  if (writes.length === 0) return;
-  const finish = async (): Promise<void> => {};
-  if (writes.every(({ values }) => target.adapter.canAutocommit('update', values))) {
-    return target.adapter.update(writes, connection, finish);
-  }
-  for (const write of writes) {
-    const [row] = await reload(target, [write.row], { connection, raw: true, forUpdate: true });
-    if (row) await target.adapter.update([{ ...write, row, isStored: true }], connection, finish);
-  }
-}
-
-/** What a child is given for its parent: enough to point at it, and nothing that a cascade could write back. */
-export function referenceTo(parent: Row, { target, joinColumns }: Relation): Row {
+/** Returns a value for `relation` that refers to this row. It has only keys, so no cascade can save the row through it. */
+export function referenceTo(row: Row, { target, joinColumns }: Relation): Row {
   const keys: Data = {};
-  for (const column of [...target.primaryKeys, ...joinColumns.map(([, theirs]) => theirs)]) {
-    placeAt(keys, column.path.split('.'), column.read(parent));
+  for (const column of [...target.primaryKeys, ...joinColumns.map(([, referenced]) => referenced)]) {
+    placeAt(keys, column.path.split('.'), column.read(row));
   }
   return markReference(keys);
 }
 
-/** The failure for a failure in the writing of links. */
-export function explainLinks({ kind }: DatabaseErrorInfo, isDeleting: boolean): ValidationFailure | undefined {
-  if (kind === 'notNull' || (kind === 'foreignKey' && isDeleting)) return STRANDED;
+/** Adds and removes one relation's links. A link to a soft-deleted row stays, because the client could not see it. */
+async function syncRelation(
+  relation: Relation,
+  wanted: readonly WantedLinks[],
+  connection: Connection,
+): Promise<WriteResult[]> {
+  const { model, target, orphanAction } = relation;
+  const existing = wanted.map(({ result }) => result).filter(({ write }) => write.instance);
+  const rows = existing.map(({ row }) => row);
+  const stored = new Map(rows.length > 0 ? zip(existing, await storedLinksOf(relation, rows, connection)) : []);
+  const byKey = (related: readonly Row[]): Map<string, Row> =>
+    new Map(related.map((row) => [identifyRow(target.primaryKeys, row), row]));
+
+  const added: Link[] = [];
+  const removed: Link[] = [];
+  const changed: WriteResult[] = [];
+  for (const { result, related } of wanted) {
+    const before = byKey(stored.get(result) ?? []);
+    const after = byKey(related);
+    const count = added.length + removed.length;
+    for (const [key, row] of after) if (!before.has(key)) added.push([result.row, row]);
+    for (const [key, row] of before) if (!after.has(key) && orphanAction !== 'keep') removed.push([result.row, row]);
+    if (added.length + removed.length > count) changed.push(result);
+  }
+
+  if (relation.junction) {
+    await model.adapter.unlink(relation, removed, connection);
+    await model.adapter.link(relation, added, connection);
+  } else {
+    await handleOrphans(relation, removed, connection);
+    await setForeignKeys(relation, added, connection);
+  }
+  return changed;
+}
+
+/** Returns the rows that each row's relation holds now. */
+async function storedLinksOf(relation: Relation, rows: readonly Row[], connection: Connection): Promise<Row[][]> {
+  // Rows that hold the foreign key are locked, or another request could move one to a new parent before it is unlinked.
+  if (!relation.junction) return lockChildrenOf(relation, rows, connection);
+  const include = { relations: new Map([[relation, NO_RELATIONS]]), counts: NO_RELATIONS.counts };
+  const copies = await reload(relation.model, rows, { include, connection, withDeleted: true, raw: true });
+  return copies.map((copy) => [copy && relation.read(copy)].flat().filter(isRecord));
+}
+
+/** Finds a related row whose compound foreign key has a shared column, such as a tenant's id, that differs from the row's. */
+async function findMismatchedRow(
+  { target, inverse }: Relation,
+  { result, related }: WantedLinks,
+  connection: Connection,
+): Promise<Row | undefined> {
+  if (!inverse || inverse.joinColumns.length < 2 || related.length === 0) return undefined;
+  const locked = await reload(target, related, { connection, raw: true, forUpdate: true });
+  const index = locked.findIndex((row) => row && findMismatch(target, { [inverse.path]: result.row }, row, true));
+  return related[index];
+}
+
+/** Applies the relation's `orphanAction` to the related rows that were removed from it. */
+async function handleOrphans(relation: Relation, removed: readonly Link[], connection: Connection): Promise<void> {
+  const { target, orphanAction } = relation;
+  const orphans = removed.map(([, related]) => related);
+  if (orphans.length === 0) return;
+  if (orphanAction === 'unlink') {
+    const cleared = orphans.map((orphan) => [null, orphan] as const);
+    await setForeignKeys(relation, cleared, connection);
+  } else {
+    await removeRows(target, orphans, connection, { isSoft: orphanAction === 'softDelete' });
+  }
+}
+
+/** Makes each related row's foreign key refer to its new parent, or clears it where the parent is null. */
+async function setForeignKeys(
+  { target, inverse, path }: Relation,
+  links: readonly (readonly [parent: Row | null, related: Row])[],
+  connection: Connection,
+): Promise<void> {
+  if (links.length === 0) return;
+  if (!inverse)
+    throw new Error(`"${path}" can't be written, because ${target.name} has no relation back. Declare one.`);
+  const { adapter } = target;
+  const writes = links.map(([parent, instance]): RowUpdate => {
+    const values: Data = {};
+    placeAt(values, inverse.path.split('.'), parent && referenceTo(parent, inverse));
+    return { data: values, values, links: new Map(), children: new Map(), instance };
+  });
+  if (writes.length > 1 && canBatch(adapter, 'update', writes)) {
+    await adapter.updateMany?.(writes, connection);
+    return;
+  }
+  for (const write of writes) {
+    const needsLock = !adapter.canAutocommit?.('update', write);
+    const [locked] = needsLock
+      ? await reload(target, [write.instance], { connection, raw: true, forUpdate: true })
+      : [];
+    if (needsLock && !locked) continue;
+    const result = await adapter.update({ ...write, locked }, connection);
+    await result.runAfterHooks?.();
+  }
+}
+
+/** Returns the validation failure for a database error in writing links, if the client's data can have caused it. */
+function explainLinkError({ kind }: DatabaseErrorInfo, { orphanAction }: Relation): ValidationFailure | undefined {
+  if (kind === 'notNull' || (kind === 'foreignKey' && orphanAction === 'delete')) return REQUIRED_LINK;
   if (kind === 'foreignKey') return MISSING_RELATED;
-  return kind === 'unique' || kind === 'check'
-    ? ValidationFailure.of('The data breaks a constraint of the database.', 'constraint')
-    : undefined;
+  return kind === 'unique' || kind === 'check' ? BROKEN_CONSTRAINT : undefined;
 }

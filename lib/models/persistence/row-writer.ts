@@ -1,302 +1,182 @@
-import { ValidationFailure } from '../../forms/core/validation-failure.js';
-import { isRecord, toRecord, type Data } from '../../http/records.js';
-import { ValidationError } from '../../http/validation-error.js';
-import type { NestedInsert, Write } from '../adapter/adapter.js';
-import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
+import { extended, toRecord } from '../../http/records.js';
+import type { RowUpdate, RowWrite, WriteResult } from '../adapter/adapter.js';
+import type { Model, Row } from '../adapter/metadata.js';
 import type { Connection } from '../adapter/query.js';
-import type { Change } from '../contracts/nested-serializer.js';
-import { canInlineScope, heldScopeOf, lockInScope, releaseScope } from '../execution/preconditions.js';
-import { atomically } from '../execution/transactions.js';
-import { EVERY_ROW } from '../query/conditions.js';
-import { foreignKeyAliasesOf, soleKeyOf } from '../query/paths.js';
-import { markReference } from '../query/references.js';
-import { compoundRelationsIn, findMismatch } from '../query/shared-keys.js';
-import { identifyRow, isSameValue, readPath } from '../query/values.js';
-import { ChildrenWriter, type SavedBroods } from './children-writer.js';
-import { attributionOf, withAttribution } from './error-attribution.js';
-import { explainLinks, findMismatchedRow, loadReferencedColumns, referenceTo, relink } from './relation-sync.js';
+import type { SaveContext, SavedRow, SerializerWriter } from '../contracts/nested-serializer.js';
+import { isScoped, lockInScope, releaseScope, uncheckedScopeOf } from '../execution/preconditions.js';
+import { assignValues } from '../query/column-values.js';
+import { only, zip } from '../query/lists.js';
+import { readPath } from '../query/values.js';
+import { isSingleStatement } from './autocommit.js';
+import { writeInBatches } from './batches.js';
+import { ChildrenWriter } from './children-writer.js';
+import { attributedError } from './error-attribution.js';
+import { Overrides, type OverridableSerializer } from './overrides.js';
+import { loadReferencedColumns, referenceTo, syncLinks } from './relation-sync.js';
+import { checkSharedKeys, isUpdate } from './row-write.js';
 import type { WritePlan } from './write-plan.js';
 
-/** With what this layer saves beside it. */
-interface RowWrite extends Write {
-  readonly broods: Map<Relation, readonly Data[]>;
-  /** Whether its links or its children have changed, which moves its stamps too. */
-  isAffected?: boolean;
-}
-
-/** Writes a plan's rows: the given values, and nothing else. A failure is thrown as it came, with its `Blame`. */
-export class RowWriter {
+/**
+ * Writes one serializer's rows, inside the transaction that `save` has opened. The steps for each row are:
+ *
+ * 1. For an update, lock the row.
+ * 2. Write the children that the row's own foreign keys refer to.
+ * 3. Insert or update the row.
+ * 4. Write its links, and the children that refer to it.
+ * 5. Run the ORM's after-hooks.
+ *
+ * Children are written by their own serializer's `RowWriter`, so steps 2 and 4 recurse. Errors are thrown unchanged,
+ * with an attribution to the row that has caused them.
+ */
+export class RowWriter implements SerializerWriter {
+  readonly overrides: Overrides;
+  readonly childrenWriters: readonly ChildrenWriter[];
   readonly #model: Model;
-  readonly #twins: ReadonlyMap<string, readonly string[]>;
-  readonly #childSavers: ReadonlyMap<Relation, ChildrenWriter>;
 
-  constructor(private readonly plan: WritePlan) {
+  constructor(
+    readonly plan: WritePlan,
+    serializer: OverridableSerializer,
+  ) {
     this.#model = plan.model;
-    this.#twins = foreignKeyAliasesOf(plan.model);
-    this.#childSavers = new Map(
-      [...plan.children].map(([relation, child]) => [relation, new ChildrenWriter(relation, child, plan)]),
-    );
+    this.overrides = new Overrides(plan, serializer);
+    this.childrenWriters = [...plan.children].map(([relation, child]) => new ChildrenWriter(plan, relation, child));
   }
 
-  /** Whether it takes one statement, and so no transaction. */
-  isSingle(changes: readonly Change[]): boolean {
-    const [change] = changes;
-    if (!change || changes.length > 1) return false;
-    const { values, links, broods } = this.#split(change.values);
-    if (
-      links.size + broods.size > 0 ||
-      !this.#model.adapter.canAutocommit(change.instance ? 'update' : 'insert', values)
-    ) {
-      return false;
+  /** Writes rows through the app's `create` or `update` if the serializer overrides it, and otherwise directly. */
+  async write(writes: readonly RowWrite[], context: SaveContext): Promise<SavedRow[]> {
+    if (this.overrides.has(writes.some(isUpdate) ? 'update' : 'create')) return this.overrides.run(writes, context);
+    for (const { name, relations } of this.plan.customWrites) {
+      const isGiven = writes.some(({ data }) => readPath(data, relations[0]?.path ?? '') !== undefined);
+      if (isGiven) throw this.plan.uncheckedRelationError(name);
     }
-    const { instance } = change;
-    return !instance || (canInlineScope(this.#model, instance) && !this.#needsStored(instance, values));
+    return this.writeDefault(writes, context);
   }
 
-  familyOf(given: Data): NestedInsert | undefined {
-    const { values, links, broods } = this.#split(given);
-    if (links.size > 0 || !this.#model.adapter.canAutocommit('insert', values) || findMismatch(this.#model, values)) {
-      return undefined;
-    }
-    const children = new Map<Relation, readonly Data[]>();
-    for (const [relation, items] of broods) {
-      const plain = this.#childSavers.get(relation)?.plainValuesOf(items);
-      if (!plain) return undefined;
-      children.set(relation, plain);
-    }
-    return { values, children };
+  /** Writes rows without calling the app's overrides. The writes are all inserts or all updates. */
+  writeDefault(writes: readonly RowWrite[], context: SaveContext): Promise<SavedRow[]> {
+    return writes.every(isUpdate) ? this.#update(writes, context) : this.#insert(writes, context);
   }
 
-  /** All are new, or none. */
-  async write(changes: readonly Change[], connection: Connection): Promise<Row[]> {
-    if (!changes[0]?.instance) return this.#create(changes, connection);
-    await this.#update(changes, connection);
-    return changes.map(({ instance }) => instance as Row);
-  }
+  async #insert(inserts: readonly RowWrite[], context: SaveContext): Promise<SavedRow[]> {
+    const { adapter } = this.#model;
+    const { connection } = context;
+    for (const [index, { values }] of inserts.entries()) checkSharedKeys(this.plan, values, index);
+    const { writes } = await this.#writeReferencedChildren(inserts, context);
 
-  async #create(changes: readonly Change[], connection: Connection): Promise<Row[]> {
-    const { adapter: table } = this.#model;
-    const writes = changes.map(({ values, echo }): RowWrite => ({ row: {}, echo, ...this.#split(values) }));
-    writes.forEach(({ values }, index) => this.checkSharedKeys(values, index));
-    await this.#saveChildren(writes, 'self', true, connection);
-    const canAutocommit = writes.every(({ values }) => table.canAutocommit('insert', values));
-    await this.#inBatch(writes, canAutocommit, connection, (some) =>
-      table.insert(some, connection, () => this.#link(some, true, connection)),
-    );
-    return writes.map(({ row }) => row);
-  }
-
-  async #update(changes: readonly Change[], connection: Connection): Promise<void> {
-    const { adapter: table } = this.#model;
-    const instances = changes.map(({ instance }) => instance as Row);
-    const scopes = instances.map(heldScopeOf);
-    // The lock makes two updates of one row's links happen one after the other, so that neither leaves a mixture.
-    const stored = this.isSingle(changes) ? undefined : await lockInScope(this.#model, instances, connection);
-    const writes = changes.map(({ values, echo }, index): RowWrite => {
-      const row = (stored ?? instances)[index] as Row;
-      return { row, echo, ...this.#split(values), ...(stored ? { isStored: true } : { within: scopes[index] }) };
-    });
-    if (stored) {
-      for (const [index, { row, values }] of writes.entries()) {
-        this.checkSharedKeys(values, index, row, scopes[index] !== EVERY_ROW);
-        const failure = await this.plan.patches.merge(values, row, this.#model.columns.values());
-        if (failure) throw this.#refuse(failure, index);
-      }
-    }
-    const leftovers = await this.#saveChildren(writes, 'self', false, connection);
-    const canAutocommit = writes.every(({ values }) => table.canAutocommit('update', values));
-    await this.#inBatch(writes, canAutocommit, connection, (some) =>
-      table.update(some, connection, () => this.#link(some, false, connection)),
-    );
-    for (const saved of leftovers) await saved.finish();
-    changes.forEach((change, index) => {
-      const { values, links, isWritten, isAffected } = writes[index] as RowWrite;
-      const linked = [...links.keys()].map(({ path }) => [path, change.values[path]] as const);
-      assignValues(this.#model, change.instance as Row, { ...toRecord(linked), ...values });
-      change.isIdle = !isWritten && !isAffected;
-      releaseScope(change.instance as Row);
+    return writeInBatches(this.plan, 'insert', writes, connection, async (batch) => {
+      const results =
+        batch.length > 1 && adapter.insertMany
+          ? await adapter.insertMany(batch, connection)
+          : [await adapter.insert(only(batch), connection)];
+      await loadReferencedColumns(this.#model, results, connection);
+      await this.#writeLinksAndChildren(results, context);
+      for (const result of results) await result.runAfterHooks?.();
+      return results.map(({ row, returned }) => ({ row, returned, isChanged: true }));
     });
   }
 
-  /** Throws for a related row whose shared key column, such as its tenant's, differs from the row's. */
-  checkSharedKeys(values: Data, index: number, stored?: Row, isScoped?: boolean): void {
-    const mismatch = findMismatch(this.#model, values, stored, isScoped);
-    if (mismatch) throw this.#refuse(this.plan.relatedNotFound(mismatch.relation, mismatch.related), index);
-  }
+  async #update(updates: readonly RowUpdate[], context: SaveContext): Promise<SavedRow[]> {
+    const { adapter } = this.#model;
+    const { connection } = context;
+    const locked = await this.#lock(updates, connection);
+    const { writes, dropped } = await this.#writeReferencedChildren(locked, context);
 
-  /** An error that an override may catch as it would a validator's, and that the save reports in the right place. */
-  #refuse(failure: ValidationFailure, index: number): unknown {
-    return withAttribution(failure.toError({}), { plan: this.plan, index, failure });
-  }
-
-  /** Blames a failure on the client's data, if that can have caused it. */
-  async blame(error: unknown, values: Data, index: number, connection: Connection | undefined): Promise<unknown> {
-    const { plan } = this;
-    const known = attributionOf(error, plan);
-    if (known) return withAttribution(error, { ...known, index });
-    if (error instanceof ValidationError) {
-      return withAttribution(error, { plan, index, failure: ValidationFailure.from(error), isThrown: true });
-    }
-    const fault = await this.#model.database.parseError(error, connection);
-    const failure = fault && plan.constraints.explain(fault, values);
-    return withAttribution(error, failure && { plan, index, failure });
-  }
-
-  /** A database doesn't say which row of a batch it refused, so a batch that fails is tried again row by row. */
-  async #inBatch(
-    writes: readonly RowWrite[],
-    canAutocommit: boolean,
-    connection: Connection,
-    run: (some: readonly RowWrite[]) => Promise<void>,
-  ): Promise<void> {
-    const { database, adapter: table } = this.#model;
-    if (canAutocommit && writes.length > 1 && table.supportsBatches) {
-      try {
-        return await atomically(database, () => run(writes), { connection });
-      } catch (error) {
-        if (!(await database.parseError(error, connection))) throw error;
+    const updated = await writeInBatches(this.plan, 'update', writes, connection, async (batch) => {
+      const results =
+        batch.length > 1 && adapter.updateMany
+          ? await adapter.updateMany(batch, connection)
+          : [await adapter.update(only(batch), connection)];
+      const withChangedRelations = await this.#writeLinksAndChildren(results, context);
+      await this.#advanceVersions(withChangedRelations, connection);
+      const outcomes = [];
+      for (const [write, result] of zip(batch, results)) {
+        const values = (await result.runAfterHooks?.()) ?? write.values;
+        const isChanged = result.isWritten || withChangedRelations.has(result);
+        outcomes.push({ write, values, isChanged, returned: result.returned });
       }
-    }
-    for (const [index, write] of writes.entries()) {
-      try {
-        await run([write]);
-      } catch (error) {
-        throw await this.blame(error, write.values, index, connection);
-      }
-    }
+      return outcomes;
+    });
+
+    // These children could not be deleted while the rows still referred to them.
+    for (const [childrenWriter, rows] of dropped) await childrenWriter.remove(rows, connection);
+
+    // The app's instances change last, so that a failed write leaves them as they were.
+    return updated.map(({ write: { instance, data, links }, values, isChanged, returned }) => {
+      const linked = toRecord([...links.keys()].map(({ path }) => [path, data[path]]));
+      assignValues(this.#model, instance, extended(linked, values));
+      releaseScope(instance);
+      return { row: instance, isChanged, returned };
+    });
   }
 
-  /** Those that the rows hold the keys of come before the rows, and the others after. */
-  async #saveChildren(
-    writes: readonly RowWrite[],
-    foreignKeyOn: Relation['foreignKeyOn'],
-    areNew: boolean,
-    connection: Connection,
-  ): Promise<SavedBroods[]> {
-    const results: SavedBroods[] = [];
-    for (const [relation, saver] of this.#childSavers) {
-      const parents = relation.foreignKeyOn === foreignKeyOn ? writes.filter(({ broods }) => broods.has(relation)) : [];
-      if (parents.length === 0) continue;
-      const broods = parents.map(({ row, broods: own }) => ({ parent: row, items: own.get(relation) ?? [] }));
-      const saved = await saver.save(broods, areNew, connection).catch((error: unknown) => {
-        const blame = attributionOf(error, this.plan);
-        throw withAttribution(error, blame && { ...blame, index: writes.indexOf(parents[blame.index] as RowWrite) });
-      });
-      saved.broods.forEach(({ rows: [child], isChanged }, index) => {
-        const write = parents[index] as RowWrite;
-        write.isAffected ||= isChanged;
-        if (foreignKeyOn === 'self') write.values[relation.path] = child ? referenceTo(child, relation) : null;
-      });
-      results.push(saved);
-    }
-    return results;
-  }
-
-  async #link(writes: readonly RowWrite[], areNew: boolean, connection: Connection): Promise<void> {
-    const { adapter: table, database, versionColumns: versionColumns } = this.#model;
-    if (areNew) await loadReferencedColumns(this.#model, writes, connection);
-    const changed = new Set<Row>();
-    for (const relation of new Set(writes.flatMap(({ links }) => [...links.keys()]))) {
-      const relinks = writes.flatMap(({ row, links }) =>
-        links.has(relation) ? [{ row, wanted: links.get(relation) ?? [] }] : [],
-      );
-      const mismatched = await findMismatchedRow(relation, relinks, connection);
-      if (mismatched) throw this.#refuse(this.plan.relatedNotFound(relation, mismatched), 0);
-      try {
-        for (const row of await relink(relation, relinks, areNew, connection)) changed.add(row);
-      } catch (error) {
-        const fault = await database.parseError(error, connection);
-        const failure = fault && explainLinks(fault, relation.orphanAction === 'delete');
-        throw withAttribution(error, failure && { plan: this.plan, index: 0, failure: failure.asNonFieldErrors() });
-      }
-    }
-    for (const write of writes) write.isAffected ||= changed.has(write.row);
-    await this.#saveChildren(writes, 'target', areNew, connection);
-    const untouched =
-      areNew || versionColumns.length === 0
-        ? []
-        : writes.filter(({ isWritten, isAffected }) => isAffected && !isWritten);
-    if (untouched.length > 0) {
-      await table.rawUpdate(
-        untouched.map(({ row }) => ({ row, cells: new Map() })),
-        connection,
-      );
-    }
-  }
-
-  #split(given: Data): Pick<RowWrite, 'values' | 'links' | 'broods'> {
-    const { relations } = this.#model;
-    const values: Data = {};
-    const links: Write['links'] = new Map();
-    const broods: RowWrite['broods'] = new Map();
-    for (const name of Object.keys(given)) {
-      const value = given[name];
-      const relation = relations.get(name);
-      if (value === undefined) continue;
-      if (relation && this.#childSavers.has(relation)) {
-        broods.set(relation, [value].flat().filter(isRecord));
+  /**
+   * Locks the rows, and checks and merges the values that depend on what is stored. The lock also makes two updates of
+   * one row's links or children run one after the other, so that the result is never a mixture of both.
+   */
+  async #lock(updates: readonly RowUpdate[], connection: Connection): Promise<RowUpdate[]> {
+    const writes: RowUpdate[] = [];
+    for (const [index, write] of updates.entries()) {
+      const { instance } = write;
+      if (!write.locked && isSingleStatement(this.plan, write)) {
+        writes.push(extended(write, { within: uncheckedScopeOf(instance) }));
         continue;
       }
-      if (relation && relation.foreignKeyOn !== 'self') {
-        if (value !== null || !relation.isMany) {
-          links.set(
-            relation,
-            [value ?? []].flat().map((each) => asRow(relation.target, each)),
-          );
-        }
-        continue;
-      }
-      // Of two properties for one value, the one that is given last decides.
-      for (const twin of this.#twins.get(name) ?? []) if (twin in values) delete values[twin];
-      values[name] = value;
+      // `ChildrenWriter` has already locked the children that it updates.
+      const locked = write.locked ?? (await lockInScope(this.#model, instance, connection));
+      checkSharedKeys(this.plan, write.values, index, locked, isScoped(instance));
+      const values = { ...write.values };
+      const failure = await this.plan.patches.merge(values, locked, this.#model.columns.values());
+      if (failure) throw attributedError(this.plan, index, failure);
+      writes.push(extended(write, { locked, values }));
     }
-    return { values, links, broods };
+    return writes;
   }
 
-  /** Whether the values can be written without first reading the row, which may have changed since it was loaded. */
-  #needsStored(instance: Row, values: Data): boolean {
-    const { columns, relations, versionColumns: versionColumns, primaryKeys: keys } = this.#model;
-    const given = [...columns.values()].filter(({ path }) => readPath(values, path) !== undefined);
-    if (given.some((column) => this.plan.patches.isPartial(column, readPath(values, column.path)))) return true;
-    if (compoundRelationsIn(this.#model, values).length > 0) return true;
-    const same = given.filter((column) => isSameValue(column, readPath(values, column.path), column.read(instance)));
-    // These may not load exactly as they are stored, so a value that was only sent back must not be written.
-    if (same.some(({ isConverted, kind }) => isConverted || kind === 'datetime')) return true;
-
-    const linked = [...relations.values()].filter(
-      ({ path, isLazy }) => !isLazy && readPath(values, path) !== undefined,
-    );
-    const changeable = given.filter((column) => column.canUpdate && !keys.includes(column));
-    if (versionColumns.length === 0) return changeable.length + linked.length === 0;
-    // An update that changes nothing leaves the stamps alone.
-    const movesLink = ({ path, target }: Relation): boolean => {
-      const [before, now] = [instance, values].map((holder) => readPath(holder, path));
-      return (
-        isRecord(before) &&
-        (now === null ||
-          (isRecord(now) && identifyRow(target.primaryKeys, before) !== identifyRow(target.primaryKeys, now)))
+  /**
+   * Writes the one-to-one children whose foreign key is on these rows. Returns the writes with that foreign key among
+   * their values, and the former children, which the caller must delete once the rows no longer refer to them.
+   */
+  async #writeReferencedChildren<Write extends RowWrite>(
+    original: readonly Write[],
+    context: SaveContext,
+  ): Promise<{ writes: readonly Write[]; dropped: Map<ChildrenWriter, Row[]> }> {
+    let writes = original;
+    const dropped = new Map<ChildrenWriter, Row[]>();
+    for (const childrenWriter of this.childrenWriters) {
+      const { relation } = childrenWriter;
+      if (relation.foreignKeyOn !== 'self') continue;
+      const parents = writes.map((write) => ({ write, row: write.locked ?? {} }));
+      const collections = await childrenWriter.write(parents, context);
+      dropped.set(
+        childrenWriter,
+        collections.flatMap((collection) => collection?.dropped ?? []),
       );
-    };
-    const isSurelyNew = (column: Column): boolean =>
-      !column.isHidden && !same.includes(column) && column.read(instance) !== undefined;
-    return !changeable.some(isSurelyNew) && !linked.some(movesLink);
+      writes = zip(writes, collections).map(([write, collection]) => {
+        if (!collection) return write;
+        const [child] = collection.rows;
+        const values = { ...write.values, [relation.path]: child ? referenceTo(child, relation) : null };
+        return { ...write, values, hasChangedChild: write.hasChangedChild || collection.isChanged };
+      });
+    }
+    return { writes, dropped };
   }
-}
 
-/** The app may give a related row as its key alone. */
-function asRow(model: Model, value: unknown): Row {
-  if (isRecord(value) && !(value instanceof Date)) return value;
-  return markReference({ [soleKeyOf(model, 'A related row must be given as an object').path]: value });
-}
+  /** Writes the links and the children that refer to these rows. Returns the results whose links or children changed. */
+  async #writeLinksAndChildren(results: readonly WriteResult[], context: SaveContext): Promise<Set<WriteResult>> {
+    const changed = await syncLinks(this.plan, results, context.connection);
+    for (const result of results) if (result.write.hasChangedChild) changed.add(result);
+    for (const childrenWriter of this.childrenWriters) {
+      if (childrenWriter.relation.foreignKeyOn !== 'target') continue;
+      const collections = await childrenWriter.write(results, context);
+      for (const [result, collection] of zip(results, collections)) if (collection?.isChanged) changed.add(result);
+    }
+    return changed;
+  }
 
-/** Like `Object.assign`, but an embedded object keeps the columns that are not given. */
-export function assignValues(model: Model, row: Row, values: Data, prefix = ''): void {
-  for (const [name, value] of Object.entries(values)) {
-    if (value === undefined) continue;
-    const path = prefix + name;
-    const isPart = isRecord(value) && !model.columns.has(path) && !model.relations.has(path);
-    const isEmbedded = isPart && [...model.columns.keys()].some((each) => each.startsWith(`${path}.`));
-    if (isEmbedded && isRecord(row[name])) assignValues(model, row[name], value, `${path}.`);
-    else row[name] = value;
+  /** A change in a row's links or children advances its version, even if none of its own columns was written. */
+  async #advanceVersions(changed: ReadonlySet<WriteResult>, connection: Connection): Promise<void> {
+    const { adapter, versionColumns } = this.#model;
+    const changes = [...changed].filter(({ isWritten }) => !isWritten).map(({ row }) => ({ row, columns: new Map() }));
+    if (versionColumns.length > 0 && changes.length > 0) await adapter.rawUpdate(changes, connection);
   }
 }

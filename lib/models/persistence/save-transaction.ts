@@ -1,174 +1,156 @@
+/** The start of the write path: opens a save's transaction, runs its steps in order, and loads the saved rows. */
+
 import { Binding, type BindingOptions } from '../../forms/core/binding.js';
-import type { Data } from '../../http/records.js';
-import { toJson } from '../../renderers/json.renderer.js';
-import type { NestedInsert } from '../adapter/adapter.js';
+import { extended, type Data } from '../../http/records.js';
+import type { RowWrite } from '../adapter/adapter.js';
 import type { Row } from '../adapter/metadata.js';
 import type { Connection, Include } from '../adapter/query.js';
-import type { Change } from '../contracts/nested-serializer.js';
-import { isGuarded, noteOverriddenUpdate, passGuard, releaseScope } from '../execution/preconditions.js';
-import { completeEcho, mayEcho } from '../execution/returning.js';
+import type { SaveContext, SavedRow } from '../contracts/nested-serializer.js';
+import { checkPreconditions, releaseScope } from '../execution/preconditions.js';
+import { canUseReturning, withLoadedRelations } from '../execution/returning.js';
 import { mergeInto, refresh } from '../execution/select.js';
 import { atomically } from '../execution/transactions.js';
-import { readPath } from '../query/values.js';
-import { attributionOf } from './error-attribution.js';
-import { createRelated, needsRelated } from './get-or-create.js';
-import { saveFamily } from './nested-insert.js';
-import { RowWriter } from './row-writer.js';
+import { only } from '../query/lists.js';
+import { isSingleStatementSave } from './autocommit.js';
+import { attributeToRow, attributionOf } from './error-attribution.js';
+import { tryNestedInsert } from './nested-insert.js';
+import { createPendingRows } from './pending-rows.js';
+import { describeWrite } from './row-write.js';
+import type { RowWriter } from './row-writer.js';
 import type { WritePlan } from './write-plan.js';
 
-/** A serializer's own `create` and `update`. */
-export interface Overrides {
-  isOverridden(method: 'create' | 'update'): boolean;
-  callOverride(change: Change, binding: Binding, connection: Connection): Promise<Row>;
+/**
+ * The binding of the save that is running on each connection. An app's override may call `super.create` or
+ * `super.update` without its context, and the overrides of the children still need the request.
+ */
+const activeBindings = new WeakMap<Connection, Binding>();
+
+/**
+ * Implements a bound serializer's `save`. It inserts one row or a list of rows, or updates `instance`.
+ * A viewset passes `responseInclude`, the related data that its response needs.
+ */
+export async function save(
+  writer: RowWriter,
+  data: Data | Data[],
+  instance: Row | undefined,
+  binding: Binding,
+  responseInclude?: Include,
+): Promise<object> {
+  const { plan } = writer;
+  const { model } = plan;
+  const isList = Array.isArray(data);
+  const writes = (isList ? data : [data]).map((item) => describeWrite(plan, item, instance));
+  const [first] = writes;
+  if (!first) return [];
+  const include = responseInclude ?? plan.include;
+  const appConnection = model.database.connectionOf(binding.transaction);
+
+  // Two shortcuts save statements: a nested insert, and a single statement that needs no transaction.
+  if (!isList && !instance && first.children.size > 0) {
+    const row = await tryNestedInsert(writer, first, responseInclude, appConnection);
+    if (row) return row;
+  }
+  const isOverridden = writer.overrides.has(instance ? 'update' : 'create');
+  const autocommit = !isOverridden && isSingleStatementSave(plan, writes);
+
+  const saveRows = async (connection: Connection): Promise<Row[]> => {
+    const context = { connection, binding };
+    if (autocommit) return [await saveInOneStatement(writer, first, context, responseInclude)];
+    if (instance) await checkPreconditions(model, instance, connection, isOverridden);
+    const saved = await withActiveBinding(context, async () => {
+      const resolved = await createPendingRows(plan, writes, context);
+      return writer.write(resolved, context);
+    });
+    const rows = saved.map(({ row }) => row);
+    await refresh(model, rows, include, connection);
+    return rows;
+  };
+
+  try {
+    const rows = await atomically(model.database, saveRows, { connection: appConnection, autocommit });
+    if (instance) releaseScope(instance);
+    return isList ? rows : only(rows);
+  } catch (error) {
+    // A deferred constraint fails only at the commit, so its error has not been attributed yet.
+    if (!attributionOf(error, plan))
+      await attributeToRow(error, plan, { values: first.data, index: -1 }, appConnection);
+    throw toClientError(error, plan, binding, isList ? writes.length : undefined);
+  }
 }
 
-/** Of the save that each connection is running, for the serializers of its children. */
-const bindings = new WeakMap<Connection, Binding>();
+/**
+ * Implements a model serializer's default `create` and `update`. An app's override calls them through `super`, inside
+ * the transaction that `save` has opened. An app may also call them directly, and they then open their own transaction.
+ */
+export async function saveWithDefaults(
+  writer: RowWriter,
+  data: Data,
+  instance: Row | undefined,
+  options: BindingOptions,
+): Promise<Row> {
+  const { plan, overrides } = writer;
+  const { model } = plan;
+  const isInOverride = instance !== undefined && overrides.isUpdating(instance);
+  const write = describeWrite(plan, isInOverride ? overrides.withInstanceChanges(instance, data) : data, instance);
+  const autocommit = isSingleStatementSave(plan, [write]);
 
-/** One serializer's saves from first to last: the transaction, the app's overrides, and the rows that come of it. */
-export class Saves {
-  readonly #saver: RowWriter;
-  readonly #beforeOverride = new WeakMap<Row, Map<string, unknown>>();
+  const saveRow = async (connection: Connection): Promise<Row> => {
+    // Inside an override, `save` has already checked the preconditions.
+    if (instance && !isInOverride) await checkPreconditions(model, instance, connection);
+    const binding = activeBindings.get(connection) ?? new Binding({ ...options, transaction: undefined });
+    const context = { connection, binding };
+    const writeRow = async (): Promise<SavedRow[]> =>
+      writer.writeDefault(await createPendingRows(plan, [write], context), context);
+    const { row } = only(await (autocommit ? writeRow() : withActiveBinding(context, writeRow)));
+    await refresh(model, [row], plan.children.size > 0 ? plan.include : undefined, connection);
+    return row;
+  };
 
-  constructor(
-    private readonly plan: WritePlan,
-    private readonly overrides: Overrides,
-  ) {
-    this.#saver = new RowWriter(plan);
-    if (overrides.isOverridden('update')) noteOverriddenUpdate(plan.model);
+  const connection = model.database.connectionOf(options.transaction);
+  const row = await atomically(model.database, saveRow, { connection, autocommit, skipsSavepoint: true });
+  if (isInOverride) overrides.snapshot(instance);
+  return row;
+}
+
+/** Writes one row. If the statement can return all that the response needs, the row is not read again. */
+async function saveInOneStatement(
+  writer: RowWriter,
+  write: RowWrite,
+  context: SaveContext,
+  responseInclude: Include | undefined,
+): Promise<Row> {
+  const { model, include } = writer.plan;
+  const { connection } = context;
+  // A trigger could change the row, or a related row, after the statement has produced its result.
+  const usesReturning =
+    responseInclude &&
+    canUseReturning(model, responseInclude) &&
+    (await model.database.hasNoTriggers?.(model, connection));
+  const returning = usesReturning ? responseInclude : undefined;
+
+  const { row, returned } = only(await writer.write([extended(write, { returning })], context));
+  const complete = returning && returned && withLoadedRelations(returned, write.instance ?? write.data, returning);
+  if (complete) mergeInto(model, row, complete, returning);
+  else await refresh(model, [row], responseInclude ?? include, connection);
+  return row;
+}
+
+async function withActiveBinding<T>({ connection, binding }: SaveContext, work: () => Promise<T>): Promise<T> {
+  const outer = activeBindings.get(connection);
+  activeBindings.set(connection, binding);
+  try {
+    return await work();
+  } finally {
+    if (outer) activeBindings.set(connection, outer);
+    else activeBindings.delete(connection);
   }
+}
 
-  /** A viewset gives the `include` of its answer. */
-  async save(values: Data | Data[], instance: Row | undefined, binding: Binding, include?: Include): Promise<object> {
-    const { plan, overrides } = this;
-    const { model } = plan;
-    const changes: Change[] = (Array.isArray(values) ? values : [values]).map((each) => ({ values: each, instance }));
-    const [first] = changes;
-    if (!first) return [];
-    const connection = model.database.connectionOf(binding.transaction);
-    const family = plan.children.size > 0 && !instance && !Array.isArray(values) && this.familyOf(values);
-    if (family && family.children.size > 0 && !needsRelated(plan, changes)) {
-      const answer = { include: include ?? plan.include, takesEcho: include !== undefined };
-      const row = await saveFamily(model, family, answer, connection);
-      if (row) return row;
-    }
-    try {
-      const isSingle = !overrides.isOverridden(instance ? 'update' : 'create') && this.#isSingle(changes);
-      const write = async (own: Connection): Promise<Row[]> => {
-        await passGuard(model, instance, own, overrides.isOverridden('update'));
-        if (isSingle && include && mayEcho(model, include) && (await model.database.hasNoTriggers(model, own))) {
-          first.echo = { include };
-        }
-        const rows = await this.#during(binding, own, changes, () => this.writeRows(changes, own));
-        const copy = first.echo?.row && completeEcho(first.echo.row, instance ?? first.values, first.echo.include);
-        if (copy) mergeInto(model, rows[0] as Row, copy, include);
-        else await refresh(model, rows, include ?? plan.include, own);
-        return rows;
-      };
-      const rows = await atomically(model.database, write, { connection, isSingle });
-      if (instance) releaseScope(instance);
-      return Array.isArray(values) ? rows : (rows[0] as Row);
-    } catch (error) {
-      // A constraint that is deferred fails only at the commit.
-      const blame =
-        attributionOf(error, plan) ?? attributionOf(await this.#saver.blame(error, first.values, -1, connection), plan);
-      if (!blame || blame.isThrown) throw error;
-      const { failure, index } = blame;
-      const placed = Array.isArray(values) && index >= 0 ? failure.at(index, values.length) : failure;
-      throw placed.translated(binding.options, binding.request).toError(binding.options);
-    }
-  }
-
-  familyOf(values: Data): NestedInsert | undefined {
-    const isDefault = !this.overrides.isOverridden('create') && this.plan.customWrites.length === 0;
-    return isDefault ? this.#saver.familyOf(values) : undefined;
-  }
-
-  /** All are new, or none. */
-  async writeRows(changes: readonly Change[], connection: Connection): Promise<Row[]> {
-    const { plan, overrides } = this;
-    if (!overrides.isOverridden(changes[0]?.instance ? 'update' : 'create')) {
-      const given = plan.customWrites.find(({ relations }) =>
-        changes.some(({ values }) => readPath(values, relations[0]?.path ?? '') !== undefined),
-      );
-      if (given) throw plan.uncheckedRelationError(given.name);
-      return this.#saver.write(changes, connection);
-    }
-    const binding = bindings.get(connection) as Binding;
-    const rows: Row[] = [];
-    for (const [index, change] of changes.entries()) {
-      const { values, instance } = change;
-      const partial = binding.partial && (instance !== undefined || !binding.instance);
-      this.#saver.checkSharedKeys(values, index, instance);
-      if (instance) this.#beforeOverride.set(instance, this.#fingerprints(instance));
-      try {
-        rows.push(await overrides.callOverride(change, binding.with({ instance, partial }), connection));
-      } catch (error) {
-        throw await this.#saver.blame(error, values, index, connection);
-      } finally {
-        if (instance) this.#beforeOverride.delete(instance);
-      }
-    }
-    return rows;
-  }
-
-  /**
-   * For the default `create` and `update`, which are usually called inside a save, and else make one. What an override
-   * has changed on the instance is written too.
-   */
-  async writeInside(given: Data, instance: Row | undefined, options: BindingOptions): Promise<Row> {
-    const { model, children, include } = this.plan;
-    const before = instance && this.#beforeOverride.get(instance);
-    const changed = before
-      ? [...this.#fingerprints(instance)].filter(([name, print]) => print !== before.get(name) && !(name in given))
-      : [];
-    const values = { ...Object.fromEntries(changed.map(([name]) => [name, instance?.[name]])), ...given };
-    const changes = [{ values, instance }];
-    const write = async (connection: Connection): Promise<Row[]> => {
-      if (!before) await passGuard(model, instance, connection);
-      const binding = bindings.get(connection) ?? new Binding({ ...options, transaction: undefined });
-      const rows = await this.#during(binding, connection, changes, () => this.#saver.write(changes, connection));
-      await refresh(model, rows, children.size > 0 ? include : undefined, connection);
-      return rows;
-    };
-    const connection = model.database.connectionOf(options.transaction);
-    const [row] = await atomically(model.database, write, {
-      connection,
-      joins: true,
-      isSingle: this.#isSingle(changes),
-    });
-    if (before) this.#beforeOverride.set(instance, this.#fingerprints(instance));
-    return row as Row;
-  }
-
-  async #during(
-    binding: Binding,
-    connection: Connection,
-    changes: readonly Change[],
-    write: () => Promise<Row[]>,
-  ): Promise<Row[]> {
-    const outer = bindings.get(connection);
-    bindings.set(connection, binding);
-    try {
-      await createRelated(this.plan, changes, connection);
-      return await write();
-    } finally {
-      if (outer) bindings.set(connection, outer);
-      else bindings.delete(connection);
-    }
-  }
-
-  #isSingle(changes: readonly Change[]): boolean {
-    return (
-      this.#saver.isSingle(changes) &&
-      !needsRelated(this.plan, changes) &&
-      !isGuarded(this.plan.model, changes[0]?.instance)
-    );
-  }
-
-  /** Differs once a property has been changed, also inside JSON or an embedded object. */
-  #fingerprints(instance: Row): Map<string, unknown> {
-    const stored = new Set([...this.plan.model.columns.keys()].map((path) => path.split('.')[0]));
-    return new Map(Object.entries(instance).map(([name, value]) => [name, stored.has(name) ? toJson(value) : value]));
-  }
+/** Returns a `ValidationError` if the client's data has caused the error, and otherwise the error itself. */
+function toClientError(error: unknown, plan: WritePlan, binding: Binding, listLength: number | undefined): unknown {
+  const attribution = attributionOf(error, plan);
+  if (!attribution || attribution.isThrownByApp) return error;
+  const { failure, index } = attribution;
+  const located = listLength !== undefined && index >= 0 ? failure.at(index, listLength) : failure;
+  return located.translated(binding.options, binding.request).toError(binding.options);
 }

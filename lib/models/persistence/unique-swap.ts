@@ -1,3 +1,8 @@
+/**
+ * Lets rows swap unique values in one save, as the lines of an order do when they change places. A database checks a
+ * unique constraint row by row, so a row whose value another row needs is first given a temporary value.
+ */
+
 import { randomUUID } from 'node:crypto';
 import type { Data } from '../../http/records.js';
 import type { Column, Model, Row } from '../adapter/metadata.js';
@@ -5,53 +10,70 @@ import type { Connection } from '../adapter/query.js';
 import { relationsOn } from '../query/paths.js';
 import { identifyRow, identifyValue, isSameValue } from '../query/values.js';
 
-/**
- * Rows that swap a unique value, as lines do that change places, would each meet the other's. So a row whose value
- * another is to have is first given one that no row has.
- */
-export async function assignTemporaryUniques(
-  model: Model,
-  updates: readonly { row: Row; values: Data }[],
-  connection: Connection,
-): Promise<void> {
-  const parked = new Map<Row, Map<Column, unknown>>();
-  for (const columns of updates.length > 1 ? model.uniqueKeys : []) {
-    const finalOf = ({ row, values }: (typeof updates)[number], column: Column): unknown =>
-      column.read(values) === undefined ? column.read(row) : column.read(values);
-    const nameOf = (update: (typeof updates)[number]): string =>
-      JSON.stringify(columns.map((column) => identifyValue(column, finalOf(update, column))));
-    const moving = updates.filter((update) => nameOf(update) !== identifyRow(columns, update.row));
-    const wanted = new Set(moving.map(nameOf));
-    const numbers = updates.flatMap((update) =>
-      columns.flatMap((column) => [finalOf(update, column), column.read(update.row)]),
-    );
-    let highest = numbers.reduce(
-      (most: number, each) => (Number.isInteger(each) ? Math.max(most, each as number) : most),
-      0,
-    );
-
-    for (const update of moving.filter(({ row }) => wanted.has(identifyRow(columns, row)))) {
-      const column = columns.find(
-        (each) => canPark(model, each) && !isSameValue(each, finalOf(update, each), each.read(update.row)),
-      );
-      if (!column) continue;
-      const free = column.isNullable
-        ? null
-        : column.kind === 'integer'
-          ? ++highest
-          : randomUUID().slice(0, column.maxLength);
-      parked.set(update.row, (parked.get(update.row) ?? new Map<Column, unknown>()).set(column, free));
-    }
-  }
-  if (parked.size > 0) {
-    await model.adapter.rawUpdate(
-      [...parked].map(([row, cells]) => ({ row, cells })),
-      connection,
-    );
-  }
+/** A locked row, and the data that it will be updated with. */
+interface PlannedUpdate {
+  readonly row: Row;
+  readonly data: Data;
 }
 
-function canPark(model: Model, column: Column): boolean {
-  const canAutocommit = !column.isConverted && !column.isList && relationsOn(model, column).length === 0;
-  return column.isNullable || (canAutocommit && (column.kind === 'integer' || column.kind === 'text'));
+/** Frees the unique values that other rows of `updates` will take. Returns whether it has written anything. */
+export async function assignTemporaryUniques(
+  model: Model,
+  updates: readonly PlannedUpdate[],
+  connection: Connection,
+): Promise<boolean> {
+  if (updates.length < 2) return false;
+  const changes = new Map<Row, Map<Column, unknown>>();
+  for (const uniqueKey of model.uniqueKeys) {
+    let highest = highestInteger(uniqueKey, updates);
+    for (const update of blockingUpdates(uniqueKey, updates)) {
+      const column = uniqueKey.find(
+        (candidate) => takesTemporaryValue(model, candidate) && isChanged(candidate, update),
+      );
+      if (!column) continue;
+      const columns = changes.get(update.row) ?? new Map<Column, unknown>();
+      changes.set(update.row, columns);
+      if (column.isNullable) columns.set(column, null);
+      else if (column.kind === 'integer') columns.set(column, ++highest);
+      else columns.set(column, randomUUID().slice(0, column.maxLength));
+    }
+  }
+  if (changes.size === 0) return false;
+  const changeSets = [...changes].map(([row, columns]) => ({ row, columns }));
+  await model.adapter.rawUpdate(changeSets, connection);
+  return true;
+}
+
+/** Returns the updates whose row now has a value of this unique key that another of the rows will take. */
+function blockingUpdates(uniqueKey: readonly Column[], updates: readonly PlannedUpdate[]): PlannedUpdate[] {
+  const currentKey = ({ row }: PlannedUpdate): string => identifyRow(uniqueKey, row);
+  const finalKey = (update: PlannedUpdate): string =>
+    JSON.stringify(uniqueKey.map((column) => identifyValue(column, finalValue(column, update))));
+  const changing = updates.filter((update) => finalKey(update) !== currentKey(update));
+  const finalKeys = new Set(changing.map(finalKey));
+  return changing.filter((update) => finalKeys.has(currentKey(update)));
+}
+
+/** Returns the highest integer that these columns have before or after the updates, or else 0. */
+function highestInteger(columns: readonly Column[], updates: readonly PlannedUpdate[]): number {
+  return updates
+    .flatMap((update) => columns.flatMap((column) => [finalValue(column, update), column.read(update.row)]))
+    .filter((value): value is number => Number.isInteger(value))
+    .reduce((highest, value) => Math.max(highest, value), 0);
+}
+
+function finalValue(column: Column, { row, data }: PlannedUpdate): unknown {
+  const value = column.read(data);
+  return value === undefined ? column.read(row) : value;
+}
+
+function isChanged(column: Column, update: PlannedUpdate): boolean {
+  return !isSameValue(column, finalValue(column, update), column.read(update.row));
+}
+
+/** Whether a value that no row has can be found for this column: null, a higher integer or random text. */
+function takesTemporaryValue(model: Model, column: Column): boolean {
+  if (column.isNullable) return true;
+  if (column.isConverted || column.isList || relationsOn(model, column).length > 0) return false;
+  return column.kind === 'integer' || column.kind === 'text';
 }

@@ -68,9 +68,12 @@ export class PrismaDatabase extends SqlDatabase implements DatabaseAdapter {
     return this.#models.get(name) as Model;
   }
 
-  begin<T>(work: (connection: Connection) => Promise<T>, { isSingle }: { isSingle: boolean }): Promise<T> {
+  autocommit<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
+    return work(this.#currentClient);
+  }
+
+  transaction<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
     const client = this.#currentClient;
-    if (isSingle) return work(client);
     // At MySQL's usual level, a read after a lock could still see the rows as they were before it.
     const options = this.dialect === MYSQL ? { ...PATIENCE, isolationLevel: 'ReadCommitted' } : PATIENCE;
     return this.#turns.take(() =>

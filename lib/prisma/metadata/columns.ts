@@ -1,6 +1,6 @@
 import { isPlainRecord, isRecord, type Data } from '../../http/records.js';
+import type { ColumnValues } from '../../models/adapter/adapter.js';
 import type { Column, ColumnKind, ColumnType } from '../../models/adapter/metadata.js';
-import type { ColumnValues } from '../../models/query/column-values.js';
 import { asJson, toJson } from '../../renderers/json.renderer.js';
 import { MYSQL, SQLITE, type Dialect } from '../../sql/dialects/dialects.js';
 import type { FieldMetadata } from '../schema/schema-metadata.js';

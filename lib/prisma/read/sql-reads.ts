@@ -80,5 +80,5 @@ function queryTable(
     await fetchRows(model, NO_ROW, { connection: transaction }, { take: 1 });
     return database.query(transaction, write);
   };
-  return database.isTransaction(connection) ? query(connection) : database.begin(query, { isSingle: false });
+  return database.isTransaction(connection) ? query(connection) : database.transaction(query);
 }

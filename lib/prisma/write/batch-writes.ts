@@ -1,9 +1,11 @@
-/** Writes of many rows at once, for a client that the app has declared unextended with `enableBatching`. */
+/** Writes many rows at once. Only `BatchingModelAdapter` uses these, because an extension would not see each row. */
+
 import { isRecord, type Data } from '../../http/records.js';
-import type { Answer, Inserted, NestedInsert } from '../../models/adapter/adapter.js';
+import type { ChangeSet, RowWrite } from '../../models/adapter/adapter.js';
 import type { Column, Row } from '../../models/adapter/metadata.js';
-import type { Connection } from '../../models/adapter/query.js';
-import { columnValuesOf, type ColumnValues } from '../../models/query/column-values.js';
+import type { Connection, Include } from '../../models/adapter/query.js';
+import { columnValuesOf } from '../../models/query/column-values.js';
+import { only } from '../../models/query/lists.js';
 import { chunksOf } from '../../models/query/values.js';
 import { updateChunks, updateSql } from '../../sql/compiler/writes.js';
 import { MYSQL, SQLITE } from '../../sql/dialects/dialects.js';
@@ -12,49 +14,53 @@ import type { SchemaModel } from '../metadata/schema-model.js';
 import { chunkedConditions, completeRows, selectArgsOf } from '../read/row-loader.js';
 import { MAX_VALUES_IN_WHERE, whereOf } from '../read/where.js';
 
-export async function createMany(model: SchemaModel, all: readonly Data[], connection: Connection): Promise<Row[]> {
+/** Inserts rows, and returns them in the same order, each with at least its primary key. */
+export async function createMany(model: SchemaModel, items: readonly Data[], connection: Connection): Promise<Row[]> {
   const { database, columns, name } = model;
   const rows: Row[] = [];
-  const size = Math.ceil(MAX_VALUES_IN_WHERE / columns.size) * (database.dialect === SQLITE ? 1 : 10);
-  for (const data of chunksOf(all, size)) {
-    const created = await (database.dialect === MYSQL
-      ? createManyOnMysql(model, data, connection)
-      : database.call<Row[]>(connection, name, 'createManyAndReturn', { data }));
+  // Prisma allows far fewer parameters in a statement on SQLite than on the other databases.
+  const rowsPerCall = Math.ceil(MAX_VALUES_IN_WHERE / columns.size) * (database.dialect === SQLITE ? 1 : 10);
+  for (const data of chunksOf(items, rowsPerCall)) {
+    const created =
+      database.dialect === MYSQL
+        ? await createManyOnMysql(model, data, connection)
+        : await database.call<Row[]>(connection, name, 'createManyAndReturn', { data });
     rows.push(...created);
   }
   return rows;
 }
 
-/** MySQL returns no rows, so a batch needs keys that are given, or that can be counted from the first. */
+/** MySQL returns no rows from an insert. So it can batch rows only if their keys are given, or can be counted. */
 async function createManyOnMysql(model: SchemaModel, data: readonly Data[], connection: Connection): Promise<Row[]> {
-  const { name, database, primaryKeys: keys } = model;
-  const serial = keys.find(({ metadata: facts }) => isRecord(facts.default) && facts.default.name === 'autoincrement');
-  const isKnown = (row: Data): boolean => keys.every((key) => (key === serial) === (row[key.path] === undefined));
-  if (!data.every(isKnown)) {
+  const { name, database, primaryKeys } = model;
+  const serial = primaryKeys.find(
+    ({ metadata }) => isRecord(metadata.default) && metadata.default.name === 'autoincrement',
+  );
+  const hasKnownKey = (row: Data): boolean =>
+    primaryKeys.every((key) => (key === serial ? row[key.path] === undefined : row[key.path] !== undefined));
+  if (!data.every(hasKnownKey)) {
     const rows: Row[] = [];
     for (const row of data) rows.push(await database.call(connection, name, 'create', { data: row }));
     return rows;
   }
   await database.call(connection, name, 'createMany', { data });
   if (!serial) return [...data];
-  const [{ first, step } = {}] = await database.query(
-    connection,
-    () => 'SELECT LAST_INSERT_ID() AS first, @@auto_increment_increment AS step',
-  );
-  const keyAt = (place: number): bigint => BigInt(first as number) + BigInt(place) * BigInt(step as number);
-  return data.map((row, place) => ({
-    ...row,
-    [serial.path]: serial.kind === 'bigint' ? keyAt(place) : Number(keyAt(place)),
-  }));
+
+  const sql = 'SELECT LAST_INSERT_ID() AS first, @@auto_increment_increment AS step';
+  const { first, step } = only(await database.query(connection, () => sql)) as { first: number; step: number };
+  return data.map((row, index) => {
+    const key = BigInt(first) + BigInt(index) * BigInt(step);
+    return { ...row, [serial.path]: serial.kind === 'bigint' ? key : Number(key) };
+  });
 }
 
-/** Inserts a row and its children with one nested `create`. */
+/** Inserts a row and its children with one nested `create`, and returns the row with `include` loaded. */
 export async function createNested(
   model: SchemaModel,
-  { values, children }: NestedInsert,
-  { include }: Answer,
+  { values, children }: RowWrite,
+  include: Include,
   connection: Connection,
-): Promise<Inserted> {
+): Promise<Row> {
   const { database, name } = model;
   const data = dataOf(columnValuesOf(model, values));
   for (const [{ path, target }, items] of children) {
@@ -62,31 +68,34 @@ export async function createNested(
   }
   const row = await database.call<Row>(connection, name, 'create', { data, ...selectArgsOf(model, { include }) });
   await completeRows(model, [row], { include, connection });
-  return { row, isLoaded: true };
+  return row;
 }
 
-/** The client can't give each of many rows its own values in one statement, so this is SQL. Returns the number of rows. */
-export async function updateMany(
+/**
+ * Writes change sets, advances the version columns, and returns the number of rows that matched. It uses SQL, because
+ * the client can't give each of many rows its own values in one statement.
+ */
+export async function updateWithSql(
   model: SchemaModel,
-  changes: readonly { row: Row; cells: ColumnValues }[],
+  changes: readonly ChangeSet[],
   connection: Connection,
 ): Promise<number> {
-  const moves = model.versionColumns.map((column) => [column, new Date()] as const);
-  const stamped = changes.map(({ row, cells }) => ({ row, cells: new Map<Column, unknown>([...moves, ...cells]) }));
+  const versions = model.versionColumns.map((column): [Column, unknown] => [column, new Date()]);
+  const versioned = changes.map(({ row, columns }) => ({ row, columns: new Map([...versions, ...columns]) }));
   let count = 0;
-  for (const chunk of updateChunks(stamped, model.columns.size)) {
+  for (const chunk of updateChunks(versioned, model.columns.size)) {
     count += await model.database.execute(connection, (statement) => updateSql(statement, model, chunk));
   }
   return count;
 }
 
-/** Returns the number of rows that were deleted. */
+/** Deletes rows by primary key, and returns how many it has deleted. */
 export async function deleteMany(model: SchemaModel, rows: readonly Row[], connection: Connection): Promise<number> {
-  const { database, name, primaryKeys: keys } = model;
-  const tuples = rows.map((row) => keys.map((key) => key.read(row)));
+  const { database, name, primaryKeys } = model;
+  const tuples = rows.map((row) => primaryKeys.map((key) => key.read(row)));
   let count = 0;
-  for (const some of chunkedConditions(keys, tuples)) {
-    const where = whereOf(model, some);
+  for (const condition of chunkedConditions(primaryKeys, tuples)) {
+    const where = whereOf(model, condition);
     count += (await database.call<{ count: number }>(connection, name, 'deleteMany', { where })).count;
   }
   return count;

@@ -1,4 +1,4 @@
-import { unavailable } from '../../models/execution/transactions.js';
+import { unavailable } from '../../models/execution/database-errors.js';
 
 /** How long a request waits for a connection before it is answered with a 503. */
 export const MAX_WAIT_MS = 30_000;

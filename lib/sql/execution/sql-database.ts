@@ -1,8 +1,8 @@
 import type { Data } from '../../http/records.js';
-import type { Model, Relation } from '../../models/adapter/metadata.js';
+import type { Model } from '../../models/adapter/metadata.js';
 import type { Connection } from '../../models/adapter/query.js';
 import type { Statement } from '../compiler/statement.js';
-import { POSTGRES, SQLITE, type Dialect } from '../dialects/dialects.js';
+import { SQLITE, type Dialect } from '../dialects/dialects.js';
 
 /** A migration may add a trigger while the app runs. */
 const ASK_AGAIN_MS = 60_000;
@@ -25,20 +25,6 @@ export abstract class SqlDatabase {
   async takeAdvisoryLock(turn: number, connection: Connection): Promise<void> {
     const sql = this.dialect.advisoryLockSql?.(turn);
     if (sql) await this.query(connection, () => sql);
-  }
-
-  /** Whether `insertFamilySql` can write both of a relation's tables. A trigger would find them otherwise than it expects. */
-  async joinsInserts(
-    { model: owner, target, inverse, joinColumns }: Relation,
-    connection: Connection | undefined,
-  ): Promise<boolean> {
-    return (
-      this.dialect === POSTGRES &&
-      !inverse?.isReadOnly &&
-      joinColumns.every(([, theirs]) => theirs.canInsert) &&
-      (await this.hasNoTriggers(owner, connection)) &&
-      (await this.hasNoTriggers(target, connection))
-    );
   }
 
   async hasNoTriggers(model: Model, connection: Connection | undefined): Promise<boolean> {

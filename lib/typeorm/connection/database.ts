@@ -41,11 +41,16 @@ export class TypeOrmDatabase extends SqlDatabase implements DatabaseAdapter {
         : new PoolSemaphore(extra?.max ?? extra?.connectionLimit ?? poolSize);
   }
 
-  begin<T>(work: (connection: Connection) => Promise<T>, { isSingle }: { isSingle: boolean }): Promise<T> {
-    const run = (): Promise<T> =>
-      this.#connected('master', (runner) => (isSingle ? work(runner) : this.withSavepoint(runner, () => work(runner))));
-    // A single statement holds no connection while the app's code runs, so it need not leave one free.
-    return isSingle && this.dialect !== SQLITE ? run() : this.#turns.take(run);
+  transaction<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
+    return this.#turns.take(() =>
+      this.#connected('master', (runner) => this.withSavepoint(runner, () => work(runner))),
+    );
+  }
+
+  autocommit<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
+    const run = (): Promise<T> => this.#connected('master', work);
+    // A single statement holds no connection while the app's code runs, so it need not leave one free in the pool.
+    return this.dialect === SQLITE ? this.#turns.take(run) : run();
   }
 
   withSavepoint<T>(connection: Connection, work: () => Promise<T>): Promise<T> {

@@ -1,4 +1,6 @@
-import type { QueryRunner } from 'typeorm';
+/** Runs the `cascade: ['insert', 'update']` option of relations, as TypeORM's `save` would. */
+
+import type { EntityManager, QueryRunner } from 'typeorm';
 import { createPrivateTag } from '../../http/private-tags.js';
 import { isRecord } from '../../http/records.js';
 import type { Row } from '../../models/adapter/metadata.js';
@@ -9,73 +11,83 @@ import type { RelationMetadata } from '../connection/data-source.js';
 import type { EntityModel, TypeOrmRelation } from '../metadata/entity-model.js';
 import { Snapshot } from './snapshot.js';
 
-/** Of rows that were loaded for a write. Saving one that is unchanged would write whatever it was loaded wrongly with. */
-const loaded = createPrivateTag<Snapshot>();
-const cascadedTo = new WeakMap<EntityModel, boolean>();
+/**
+ * A snapshot of each row that was loaded for a write. A cascade skips a row that still matches its snapshot, because
+ * saving it would overwrite any column that doesn't load exactly as it is stored.
+ */
+const snapshots = createPrivateTag<Snapshot>();
+const isCascadeTarget = new WeakMap<EntityModel, boolean>();
 
+/** Takes snapshots of rows that were loaded for a write, if any relation cascades to their entity. */
 export function watchForCascades(model: EntityModel, rows: readonly Row[]): void {
-  if (!cascadedTo.has(model)) {
+  if (!isCascadeTarget.has(model)) {
     const relations = model.database.dataSource.entityMetadatas.flatMap((metadata) => metadata.relations);
-    cascadedTo.set(
-      model,
-      relations.some((relation) => cascades(relation) && relation.inverseEntityMetadata === model.metadata),
+    const isTarget = relations.some(
+      (relation) => cascadesSave(relation) && relation.inverseEntityMetadata === model.metadata,
     );
+    isCascadeTarget.set(model, isTarget);
   }
-  if (cascadedTo.get(model)) for (const row of rows) loaded.set(row, new Snapshot(model, row));
+  if (!isCascadeTarget.get(model)) return;
+  for (const row of rows) snapshots.set(row, new Snapshot(model, row));
 }
 
-export function cascades({ isCascadeInsert, isCascadeUpdate, persistenceEnabled }: RelationMetadata): boolean {
+export function cascadesSave({ isCascadeInsert, isCascadeUpdate, persistenceEnabled }: RelationMetadata): boolean {
   return persistenceEnabled && (isCascadeInsert || isCascadeUpdate);
 }
 
-/** The related objects that `save` would save along with a row. */
-export function cascadedFrom(holder: Row, relation: TypeOrmRelation): Row[] {
-  if (!cascades(relation.metadata)) return [];
-  const related = [relation.read(holder)].flat().filter(isRecord);
-  return related.filter((row) => !isReference(row) && loaded.get(row)?.isUnchanged() !== true);
+/** Returns the objects in this relation of a row that a cascade would save. */
+export function cascadedFrom(row: Row, relation: TypeOrmRelation): Row[] {
+  if (!cascadesSave(relation.metadata)) return [];
+  const related = [relation.read(row)].flat().filter(isRecord);
+  return related.filter((object) => !isReference(object) && snapshots.get(object)?.isUnchanged() !== true);
 }
 
-/** Saves those that the row holds the key of, which comes before its own write, or those of its other relations. */
-export async function cascade(
+/**
+ * Saves the objects that a row cascades to. Those that the row's foreign keys refer to are saved `before` the row's own
+ * write, and the others `after` it.
+ */
+export async function runCascades(
   model: EntityModel,
   row: Row,
   when: 'before' | 'after',
-  { manager }: QueryRunner,
+  runner: QueryRunner,
 ): Promise<void> {
   for (const relation of model.relations.values()) {
-    if ((relation.foreignKeyOn === 'self') !== (when === 'before')) continue;
-    const { metadata, target, inverse } = relation;
+    if ((relation.foreignKeyOn === 'self' ? 'before' : 'after') !== when) continue;
     for (const related of cascadedFrom(row, relation)) {
-      if (!metadata.isCascadeInsert || !metadata.isCascadeUpdate) {
-        const hasKey = target.metadata.hasId(related);
-        const [stored] = hasKey
-          ? await reload(target, [related], { connection: manager.queryRunner, raw: true, withDeleted: true })
-          : [];
-        if (stored ? !metadata.isCascadeUpdate : !metadata.isCascadeInsert) continue;
-      }
-      await saveAlone(related, target, row, inverse as TypeOrmRelation | undefined, manager);
+      if (await allowsCascade(relation, related, runner)) await saveRelated(related, relation, row, runner.manager);
     }
   }
 }
 
-/** Its relations back to `parent` are out of sight meanwhile, or a cascade of its own would save the parent too. */
-async function saveAlone(
-  row: Row,
-  model: EntityModel,
+/** A relation may cascade only inserts or only updates. Which of the two applies depends on whether the row exists. */
+async function allowsCascade(
+  { metadata, target }: TypeOrmRelation,
+  related: Row,
+  runner: QueryRunner,
+): Promise<boolean> {
+  if (metadata.isCascadeInsert && metadata.isCascadeUpdate) return true;
+  const query = { connection: runner, raw: true, withDeleted: true };
+  const [stored] = target.metadata.hasId(related) ? await reload(target, [related], query) : [];
+  return stored ? metadata.isCascadeUpdate : metadata.isCascadeInsert;
+}
+
+/** Saves a related object. Its relations back to `parent` are replaced meanwhile, so that it can't cascade to the parent. */
+async function saveRelated(
+  related: Row,
+  { target, inverse }: TypeOrmRelation,
   parent: Row,
-  inverse: TypeOrmRelation | undefined,
-  manager: QueryRunner['manager'],
+  manager: EntityManager,
 ): Promise<void> {
-  const backwards = [...model.relations.values()].filter(
-    (relation) => relation === inverse || [relation.read(row)].flat().includes(parent),
-  );
-  const before = backwards.map((relation) => relation.read(row));
-  for (const relation of backwards) {
-    relation.metadata.setEntityValue(row, relation === inverse ? referenceTo(parent, relation) : undefined);
+  const backReferences = [...target.relations.values()]
+    .filter((relation) => relation === inverse || [relation.read(related)].flat().includes(parent))
+    .map((relation) => ({ relation, original: relation.read(related) }));
+  for (const { relation } of backReferences) {
+    relation.metadata.setEntityValue(related, relation === inverse ? referenceTo(parent, relation) : undefined);
   }
   try {
-    await manager.save(model.isRow(row) ? row.constructor : model.metadata.target, row);
+    await manager.save(target.isRow(related) ? related.constructor : target.metadata.target, related);
   } finally {
-    backwards.forEach((relation, index) => relation.metadata.setEntityValue(row, before[index]));
+    for (const { relation, original } of backReferences) relation.metadata.setEntityValue(related, original);
   }
 }

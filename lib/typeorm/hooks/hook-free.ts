@@ -1,31 +1,58 @@
-import type { Data } from '../../http/records.js';
-import { cascadedFrom, cascades } from './cascades.js';
+/** Decides whether a write is hook-free, which means that TypeORM's `save` would run none of the app's code for it. */
+
+import type { RowWrite } from '../../models/adapter/adapter.js';
 import type { EntityModel, TypeOrmRelation } from '../metadata/entity-model.js';
+import { hasListeners } from '../metadata/listeners.js';
+import { cascadedFrom, cascadesSave } from './cascades.js';
 
-/** Which values can be given to an entity without a setter, a promise or a cascade coming into play. */
-export class PlainValues {
-  readonly #names: Set<string>;
-  /** Whether the entity's constructor gives it related rows. */
-  readonly #startsLinked: boolean;
-  readonly #cascading: readonly TypeOrmRelation[];
+/** What the entity's class allows. It doesn't change while the app runs. */
+interface EntityTraits {
+  /** The properties that can be assigned without calling a setter or creating a promise. */
+  readonly plainProperties: ReadonlySet<string>;
+  /** Whether the entity's constructor gives it related rows, which an insert must save. */
+  readonly startsWithRelatedRows: boolean;
+  readonly cascadingRelations: readonly TypeOrmRelation[];
+}
 
-  constructor(model: EntityModel) {
-    const relations = [...model.relations.values()];
-    const columns = model.metadata.columns.map(({ propertyPath }) => propertyPath.split('.')[0] as string);
-    this.#names = new Set(columns.filter((name) => !model.computes(name)));
-    for (const { path, isLazy } of relations) {
-      if (isLazy) this.#names.delete(path);
-      else this.#names.add(path);
-    }
-    this.#startsLinked = relations.some((relation) => [relation.read(model.blank) ?? []].flat().length > 0);
-    this.#cascading = relations.filter(({ metadata }) => cascades(metadata));
+export class HookFreeCheck {
+  #traits: EntityTraits | undefined;
+
+  constructor(private readonly model: EntityModel) {}
+
+  /** Whether the write involves no listener, subscriber, setter, lazy relation, cascade or tree. */
+  allows(operation: 'insert' | 'update', { values, links }: RowWrite): boolean {
+    const { metadata } = this.model;
+    if (metadata.treeType || hasListeners(metadata, operation)) return false;
+    this.#traits ??= traitsOf(this.model);
+    const { plainProperties, startsWithRelatedRows, cascadingRelations } = this.#traits;
+    if (operation === 'insert' && startsWithRelatedRows) return false;
+    if (!Object.keys(values).every((name) => plainProperties.has(name))) return false;
+    return cascadingRelations.every((relation) => {
+      const linked = links.get(relation);
+      return cascadedFrom(linked ? { [relation.path]: linked } : values, relation).length === 0;
+    });
   }
+}
 
-  allow(operation: 'insert' | 'update', values: Data): boolean {
-    return (
-      !(operation === 'insert' && this.#startsLinked) &&
-      Object.keys(values).every((name) => this.#names.has(name)) &&
-      this.#cascading.every((relation) => cascadedFrom(values, relation).length === 0)
-    );
+/** Whether removing a row runs listeners or cascades, or changes a tree, so that TypeORM's own `remove` must do it. */
+export function removalRunsHooks({ metadata }: EntityModel): boolean {
+  const cascadesRemoval = metadata.relations.some(
+    ({ isEager, isCascadeRemove, isCascadeSoftRemove }) => isEager && (isCascadeRemove || isCascadeSoftRemove),
+  );
+  return Boolean(metadata.treeType) || hasListeners(metadata, 'remove') || cascadesRemoval;
+}
+
+function traitsOf(model: EntityModel): EntityTraits {
+  const relations = [...model.relations.values()];
+  const columnProperties = model.metadata.columns.map(({ propertyPath }) => propertyPath.replace(/\..*/, ''));
+  const plainProperties = new Set(columnProperties.filter((name) => !model.computes(name)));
+  for (const { path, isLazy } of relations) {
+    if (isLazy) plainProperties.delete(path);
+    else plainProperties.add(path);
   }
+  return {
+    plainProperties,
+    startsWithRelatedRows: relations.some((relation) => [relation.read(model.blank) ?? []].flat().length > 0),
+    cascadingRelations: relations.filter(({ metadata }) => cascadesSave(metadata)),
+  };
 }

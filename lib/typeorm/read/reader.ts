@@ -1,6 +1,5 @@
 import type { QueryRunner } from 'typeorm';
 import type { Data } from '../../http/records.js';
-import type { Echo } from '../../models/adapter/adapter.js';
 import type { Row } from '../../models/adapter/metadata.js';
 import type { Condition, Include, SelectQuery, SelectResult } from '../../models/adapter/query.js';
 import { EVERY_ROW, keyOrder, primaryKeysIn } from '../../models/query/conditions.js';
@@ -14,20 +13,6 @@ import { watchForCascades } from '../hooks/cascades.js';
 import type { EntityModel, TypeOrmRelation } from '../metadata/entity-model.js';
 import { writeScope } from './scopes.js';
 import { selectPlanOf, type Loading, type SelectPlan } from './select-plan.js';
-
-/** What a write's RETURNING selects, and what takes its record. */
-export interface Returning {
-  select(statement: Statement): string;
-  take(raw: Data): void;
-}
-
-export function returningFor(model: EntityModel, echo: Echo, runner: QueryRunner): Returning {
-  const shape = selectPlanOf(model, echo.include, 'echoed');
-  return {
-    select: (statement) => shape.select(statement),
-    take: (raw) => (echo.row = shape.hydrate(raw, { runner, rows: new Map() })),
-  };
-}
 
 export async function selectRows(
   model: EntityModel,

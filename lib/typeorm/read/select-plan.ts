@@ -17,14 +17,14 @@ export interface Loading {
   readonly rows: Map<SelectPlan, Row[]>;
 }
 
-/** Rows as the app has them, as they are stored (see `Selection`), or as an `Echo`. */
-export type SelectMode = 'loaded' | 'stored' | 'echoed';
+/** Rows as the app has them, as they are stored (see `Selection`), or as a write returns them. */
+export type SelectMode = 'loaded' | 'stored' | 'returning';
 
 const NO_INCLUDE = {};
 const shapes: Record<SelectMode, WeakMap<object, WeakMap<EntityModel, SelectPlan>>> = {
   loaded: new WeakMap(),
   stored: new WeakMap(),
-  echoed: new WeakMap(),
+  returning: new WeakMap(),
 };
 
 /** Its names begin with `prefix`, which must be the same each time. */
@@ -62,7 +62,7 @@ export class SelectPlan {
     readonly kind: SelectMode,
     names: { count: number; readonly prefix: string },
   ) {
-    const alias = (this.alias = kind === 'echoed' ? '' : names.prefix + names.count++);
+    const alias = (this.alias = kind === 'returning' ? '' : names.prefix + names.count++);
     // Nothing here is a value, so its statement stays empty.
     const statement = new Statement(model.database.dialect);
     const select = (sql: string): string => {
@@ -75,7 +75,8 @@ export class SelectPlan {
       const { isVirtual, isSelect, isPrimary, isDiscriminator, isDeleteDate, isVirtualProperty, referencedColumn } =
         metadata;
       const column = model.column(metadata);
-      const isLink = kind === 'echoed' && links.some(({ joinColumns }) => joinColumns.some(([own]) => own === column));
+      const isLink =
+        kind === 'returning' && links.some(({ joinColumns }) => joinColumns.some(([own]) => own === column));
       const isWanted =
         kind === 'stored' ? !isVirtualProperty && (!isVirtual || referencedColumn) : isVirtual ? isLink : isSelect;
       const cell =
@@ -87,7 +88,7 @@ export class SelectPlan {
         );
       }
     }
-    if (kind === 'echoed') return;
+    if (kind === 'returning') return;
     for (const [property, relation] of include?.counts ?? []) {
       const cell = `${names.prefix}c${names.count++}`;
       this.#counts.push({ model, alias, relation, cell });

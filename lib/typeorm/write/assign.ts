@@ -1,44 +1,56 @@
+/** Assigns a write's values to a TypeORM entity. */
+
+import type { QueryRunner } from 'typeorm';
 import { isPlainRecord, isRecord, toRecord, type Data } from '../../http/records.js';
-import type { Write } from '../../models/adapter/adapter.js';
-import type { Row } from '../../models/adapter/metadata.js';
-import { assignValues } from '../../models/persistence/row-writer.js';
+import type { RowWrite } from '../../models/adapter/adapter.js';
+import type { Relation, Row } from '../../models/adapter/metadata.js';
+import { assignValues } from '../../models/query/column-values.js';
 import { sharedColumnsOf } from '../../models/query/shared-keys.js';
 import { readPath } from '../../models/query/values.js';
 import type { EntityModel } from '../metadata/entity-model.js';
 
-/** Gives an entity values, but for those of lazy relations. */
-export function fill(model: EntityModel, entity: Row, values: Data): Row {
+/** Creates a new entity with the values and the links of an insert. */
+export function createEntity(model: EntityModel, write: RowWrite, runner: QueryRunner): Promise<Row> {
+  return assignWrite(model, model.metadata.create(runner) as Row, write);
+}
+
+/** Assigns all of a write's values and links to an entity, and returns the entity. */
+export async function assignWrite(model: EntityModel, entity: Row, { values, links }: RowWrite): Promise<Row> {
+  for (const relation of model.relations.values()) {
+    const lazyValue = relation.isLazy ? readPath(values, relation.path) : undefined;
+    if (lazyValue !== undefined) relation.metadata.setEntityValue(entity, await Promise.resolve(lazyValue));
+    const linked = links.get(relation);
+    if (linked) relation.metadata.setEntityValue(entity, relation.isMany ? [...linked] : (linked[0] ?? null));
+  }
+  return assignToEntity(model, entity, values);
+}
+
+/** Assigns values to an entity, apart from those of lazy relations, and returns the entity. */
+export function assignToEntity(model: EntityModel, entity: Row, values: Data): Row {
   for (const embedded of model.metadata.embeddeds) {
     if (isPlainRecord(values[embedded.propertyName])) entity[embedded.propertyName] ??= embedded.create();
   }
   for (const relation of model.relations.values()) {
-    const { foreignKeyOn, joinColumns, path, isLazy } = relation;
-    if (foreignKeyOn !== 'self') continue;
-    const related = values[path];
-    // Of a relation and its foreign key's column, the one that is not given would contradict the other.
-    for (const [own, theirs] of joinColumns) {
-      if (!model.columns.has(own.path)) continue;
-      if (path in values && sharedColumnsOf(relation).includes(own)) {
-        if (isRecord(related)) entity[own.path] = theirs.read(related) ?? entity[own.path];
-      } else if (path in values) delete entity[own.path];
-      else if (!isLazy && own.path in values) delete entity[path];
-    }
+    if (relation.foreignKeyOn === 'self') alignForeignKey(model, relation, entity, values);
   }
   const isLazy = (name: string): boolean => model.relations.get(name)?.isLazy === true;
-  const eager = Object.keys(values).some(isLazy)
-    ? toRecord(Object.entries(values).filter(([name]) => !isLazy(name)))
-    : values;
-  assignValues(model, entity, eager);
+  const hasLazy = Object.keys(values).some(isLazy);
+  assignValues(model, entity, hasLazy ? toRecord(Object.entries(values).filter(([name]) => !isLazy(name))) : values);
   return entity;
 }
 
-/** Gives it all of a write: its links and lazy relations too. */
-export async function fillWhole(model: EntityModel, entity: Row, { values, links }: Write): Promise<Row> {
-  for (const relation of model.relations.values()) {
-    const given = relation.isLazy ? readPath(values, relation.path) : undefined;
-    if (given !== undefined) relation.metadata.setEntityValue(entity, await Promise.resolve(given));
-    const rows = links.get(relation);
-    if (rows) relation.metadata.setEntityValue(entity, relation.isMany ? [...rows] : (rows[0] ?? null));
+/** An entity may have both a relation and a property for its foreign key. The one that isn't given must not contradict. */
+function alignForeignKey(model: EntityModel, relation: Relation, entity: Row, values: Data): void {
+  const { path, isLazy, joinColumns } = relation;
+  const related = values[path];
+  for (const [foreignKey, referenced] of joinColumns) {
+    if (!model.columns.has(foreignKey.path)) continue;
+    if (!(path in values)) {
+      if (!isLazy && foreignKey.path in values) delete entity[path];
+    } else if (!sharedColumnsOf(relation).includes(foreignKey)) {
+      delete entity[foreignKey.path];
+    } else if (isRecord(related)) {
+      entity[foreignKey.path] = referenced.read(related) ?? entity[foreignKey.path];
+    }
   }
-  return fill(model, entity, values);
 }

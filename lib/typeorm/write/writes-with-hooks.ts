@@ -1,146 +1,125 @@
-/** Writes that the app's code has a part in. Its setters, listeners, subscribers and cascades run as under `save`. */
+/**
+ * Inserts and updates in which the app's code has a part. Its setters, listeners, subscribers and cascades run in the
+ * same order, and see the same values, as they do with TypeORM's `save`.
+ */
 
 import type { QueryRunner } from 'typeorm';
 import { NotFound } from '../../http/exceptions.js';
-import { isRecord } from '../../http/records.js';
-import type { Write } from '../../models/adapter/adapter.js';
+import { isRecord, mapValues, type Data } from '../../http/records.js';
+import type { ColumnValues, RowUpdate, RowWrite, WriteResult } from '../../models/adapter/adapter.js';
 import type { Column, Relation, Row } from '../../models/adapter/metadata.js';
-import type { Connection } from '../../models/adapter/query.js';
 import { reload } from '../../models/execution/select.js';
-import { changedColumns, columnValuesOf, type ColumnValues } from '../../models/query/column-values.js';
+import { changedColumns, columnValuesOf } from '../../models/query/column-values.js';
 import { eagerIncludeOf } from '../../models/query/includes.js';
 import { readPath } from '../../models/query/values.js';
 import { checkUpdated } from '../../sql/execution/updated-rows.js';
 import type { ColumnMetadata, RelationMetadata } from '../connection/data-source.js';
-import { cascade } from '../hooks/cascades.js';
+import { awaitListeners } from '../hooks/broadcast.js';
+import { runCascades } from '../hooks/cascades.js';
 import { Snapshot } from '../hooks/snapshot.js';
 import type { TypeOrmColumn } from '../metadata/columns.js';
 import type { EntityModel } from '../metadata/entity-model.js';
-import { fillWhole } from './assign.js';
-import { insertRows, updateRows } from './statements.js';
+import { assignWrite, createEntity } from './assign.js';
+import { insertRows } from './inserts.js';
+import { insertIntoTree, updateInTree } from './trees.js';
+import { updateRows } from './updates.js';
 
-export async function insertHeard(
-  model: EntityModel,
-  write: Write,
-  runner: QueryRunner,
-  finish: () => Promise<void>,
-): Promise<void> {
-  const { row, links } = write;
-  const metadata = model.metadata.findInheritanceMetadata(row);
-  await runner.broadcaster.broadcast('BeforeInsert', metadata, row);
-  await cascade(model, row, 'before', runner);
-  await (metadata.treeType ? insertIntoTree(model, row, runner) : insertRows(model, [row], runner));
-  await takeComputed(model, row, runner);
-  await cascade(model, row, 'after', runner);
-  takeLinks(model, row, links, () => true);
-  await finish();
-  await announce((result) =>
-    runner.broadcaster.broadcastAfterInsertEvent(result, metadata, row, metadata.getEntityIdMap(row)),
-  );
+export async function insertWithHooks(model: EntityModel, write: RowWrite, runner: QueryRunner): Promise<WriteResult> {
+  const { broadcaster } = runner;
+  const entity = await createEntity(model, write, runner);
+  const metadata = model.metadata.findInheritanceMetadata(entity);
+  await broadcaster.broadcast('BeforeInsert', metadata, entity);
+  await runCascades(model, entity, 'before', runner);
+  if (metadata.treeType) await insertIntoTree(model, entity, runner);
+  else await insertRows(model, [entity], runner);
+  await loadGeneratedValues(model, entity, runner);
+  await runCascades(model, entity, 'after', runner);
+
+  const links = linksOf(model, entity, write, () => true);
+  const runAfterHooks = async (): Promise<Data> => {
+    const id = metadata.getEntityIdMap(entity);
+    await awaitListeners((result) => broadcaster.broadcastAfterInsertEvent(result, metadata, entity, id));
+    return write.values;
+  };
+  return { write: { ...write, links }, row: entity, isWritten: true, runAfterHooks };
 }
 
-export async function updateHeard(
-  model: EntityModel,
-  write: Write,
-  runner: QueryRunner,
-  finish: () => Promise<void>,
-): Promise<void> {
-  const { row: stored, values, links } = write;
+export async function updateWithHooks(model: EntityModel, write: RowUpdate, runner: QueryRunner): Promise<WriteResult> {
+  const { broadcaster } = runner;
+  const stored = write.locked ?? write.instance;
+  // Listeners expect an entity as `find` loads it, with its eager relations.
   const [entity] = await reload(model, [stored], { connection: runner, include: eagerIncludeOf(model) });
   if (!entity) throw new NotFound();
   const metadata = model.metadata.findInheritanceMetadata(entity);
-  const before = new Snapshot(model, entity);
-  await fillWhole(model, entity, write);
-  const isTouched = (part: Column | Relation): boolean =>
-    readPath(values, part.path) !== undefined || before.hasChanged(part);
-  const eventOf = (cells: ColumnValues): [Row, Row, ColumnMetadata[], RelationMetadata[]] => {
-    const columns = [...cells.keys()].map((column) => (column as TypeOrmColumn).metadata);
-    return [
-      entity,
-      stored,
-      columns.filter(({ isVirtual }) => !isVirtual),
-      [...new Set(columns.flatMap((column) => column.relationMetadata ?? []))],
-    ];
-  };
+  const snapshot = new Snapshot(model, entity);
+  await assignWrite(model, entity, write);
 
-  await cascade(model, entity, 'before', runner);
-  let cells = changedColumns(model, write, columnValuesOf(model, entity, isTouched));
-  if (cells.size > 0) {
-    await runner.broadcaster.broadcast('BeforeUpdate', metadata, ...eventOf(cells));
-    await cascade(model, entity, 'before', runner);
-    cells = changedColumns(model, write, columnValuesOf(model, entity, isTouched));
+  // A property is written if the write gives it or the app's code has changed it, and it differs from the stored value.
+  const isTouched = (property: Column | Relation): boolean =>
+    readPath(write.values, property.path) !== undefined || snapshot.hasChanged(property);
+  const findChanges = async (): Promise<ColumnValues> => {
+    await runCascades(model, entity, 'before', runner);
+    return changedColumns(model, write, columnValuesOf(model, entity, isTouched));
+  };
+  let columns = await findChanges();
+  if (columns.size > 0) {
+    await broadcaster.broadcast('BeforeUpdate', metadata, entity, stored, ...updatedMetadataOf(columns));
+    columns = await findChanges();
   }
-  write.isWritten = cells.size > 0;
-  if (write.isWritten) {
-    const changes = [{ row: stored, cells }];
-    if (metadata.treeType) await updateInTree(model, stored, cells, runner);
-    else await checkUpdated(model, changes, await updateRows(model, changes, runner), runner);
-    await takeComputed(model, entity, runner);
+
+  const isWritten = columns.size > 0;
+  if (isWritten) {
+    const changes = [{ row: stored, columns }];
+    if (metadata.treeType) await updateInTree(model, stored, columns, runner);
+    else await checkUpdated(model, changes, (await updateRows(model, changes, runner)).count, runner);
+    await loadGeneratedValues(model, entity, runner);
   }
-  await cascade(model, entity, 'after', runner);
-  takeLinks(model, entity, links, (relation) => links.has(relation) || before.hasChanged(relation));
-  await finish();
-  if (write.isWritten) await runner.broadcaster.broadcast('AfterUpdate', metadata, ...eventOf(cells));
-  // What a listener has made of a value that is never loaded, such as a password, is what the caller's row should have.
-  for (const name of Object.keys(values)) if (!model.computes(name)) values[name] = entity[name];
+  await runCascades(model, entity, 'after', runner);
+
+  const links = linksOf(model, entity, write, (relation) => write.links.has(relation) || snapshot.hasChanged(relation));
+  const runAfterHooks = async (): Promise<Data> => {
+    if (isWritten) await broadcaster.broadcast('AfterUpdate', metadata, entity, stored, ...updatedMetadataOf(columns));
+    // A listener may have converted a value that is never loaded, as by hashing a password. The caller's instance must
+    // get the converted value.
+    return mapValues(write.values, (value, name) => (model.computes(name) ? value : entity[name]));
+  };
+  return { write: { ...write, links }, row: stored, isWritten, runAfterHooks };
 }
 
-/** Listeners expect the defaults and the generated values. */
-async function takeComputed(model: EntityModel, row: Row, connection: Connection): Promise<void> {
+/** Returns the `updatedColumns` and `updatedRelations` of an update's event. */
+function updatedMetadataOf(columns: ColumnValues): [ColumnMetadata[], RelationMetadata[]] {
+  const updated = [...columns.keys()].map((column) => (column as TypeOrmColumn).metadata);
+  const relations = new Set(updated.flatMap((column) => column.relationMetadata ?? []));
+  return [updated.filter(({ isVirtual }) => !isVirtual), [...relations]];
+}
+
+/** Loads the defaults and the generated values into an entity that has just been written, for the after-listeners. */
+async function loadGeneratedValues(model: EntityModel, entity: Row, runner: QueryRunner): Promise<void> {
   const columns = [...model.columns.values()].filter(
     (column) =>
       !column.isHidden &&
       !column.metadata.isVirtualProperty &&
-      (column.isComputed || readPath(row, column.path) === undefined),
+      (column.isComputed || readPath(entity, column.path) === undefined),
   );
-  const [stored] = columns.length > 0 ? await reload(model, [row], { connection, raw: true, withDeleted: true }) : [];
-  if (stored) for (const { metadata, path } of columns) metadata.setEntityValue(row, readPath(stored, path));
+  if (columns.length === 0) return;
+  const [stored] = await reload(model, [entity], { connection: runner, raw: true, withDeleted: true });
+  if (!stored) return;
+  for (const { metadata, path } of columns) metadata.setEntityValue(entity, readPath(stored, path));
 }
 
-function takeLinks(
+/** Returns the write's links as the entity has them now. Its constructor, setters or listeners may have changed them. */
+function linksOf(
   model: EntityModel,
-  row: Row,
-  links: Write['links'],
+  entity: Row,
+  write: RowWrite,
   isWanted: (relation: Relation) => boolean,
-): void {
+): RowWrite['links'] {
+  const links = new Map(write.links);
   for (const relation of model.relations.values()) {
-    const related = relation.foreignKeyOn === 'self' || !isWanted(relation) ? undefined : relation.read(row);
-    if (related === undefined || (relation.isReadOnly && !links.has(relation))) continue;
-    links.set(relation, [related].flat().filter(isRecord));
+    if (relation.foreignKeyOn === 'self' || !isWanted(relation)) continue;
+    if (relation.isReadOnly && !write.links.has(relation)) continue;
+    const related = relation.read(entity);
+    if (related !== undefined) links.set(relation, [related].flat().filter(isRecord));
   }
-}
-
-/** `broadcast` has no place for the key of an insert. */
-export async function announce(broadcast: (result: never) => void): Promise<void> {
-  const result = { count: 0, promises: [] as Promise<unknown>[] };
-  broadcast(result as never);
-  await Promise.all(result.promises);
-}
-
-/** Only `save` keeps a tree's paths and closure table. Given a key that exists it would overwrite that row, so that is tried as an insert, to fail. */
-async function insertIntoTree(model: EntityModel, row: Row, runner: QueryRunner): Promise<void> {
-  const [taken] = model.metadata.hasId(row)
-    ? await reload(model, [row], { connection: runner, raw: true, withDeleted: true })
-    : [];
-  if (taken) return insertRows(model, [row], runner);
-  const entity = await saveCells(model, columnValuesOf(model, row), runner);
-  for (const { metadata } of model.primaryKeys) metadata.setEntityValue(row, metadata.getEntityValue(entity));
-}
-
-async function updateInTree(model: EntityModel, stored: Row, cells: ColumnValues, runner: QueryRunner): Promise<void> {
-  await saveCells(
-    model,
-    new Map([...model.primaryKeys.map((key): [Column, unknown] => [key, key.read(stored)]), ...cells]),
-    runner,
-  );
-}
-
-function saveCells({ metadata }: EntityModel, cells: ColumnValues, { manager }: QueryRunner): Promise<Row> {
-  const entity: Row = {};
-  for (const [column, value] of cells as Map<TypeOrmColumn, unknown>) {
-    const { relationMetadata, referencedColumn, isVirtual } = column.metadata;
-    relationMetadata?.setEntityValue(entity, value === null ? null : referencedColumn?.createValueMap(value));
-    if (!isVirtual) column.metadata.setEntityValue(entity, value);
-  }
-  return manager.save(metadata.target, entity, { listeners: false });
+  return links;
 }

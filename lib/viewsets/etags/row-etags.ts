@@ -6,110 +6,128 @@ import { ifMatchOf, isConditional, preconditionRequired, requireMatch } from '..
 import type { RestRequest } from '../../http/request.js';
 import type { Model, Row } from '../../models/adapter/metadata.js';
 import type { Connection, Include } from '../../models/adapter/query.js';
-import { guardRow } from '../../models/execution/preconditions.js';
-import { reload } from '../../models/execution/select.js';
-import { lockChildrenOf } from '../../models/persistence/cascade-delete.js';
+import { requirePrecondition } from '../../models/execution/preconditions.js';
+import { lockChildrenOf, reload } from '../../models/execution/select.js';
 import { IncludeBuilder, NO_RELATIONS } from '../../models/query/includes.js';
 import { RowFingerprint } from '../../models/row-fingerprint.js';
 import { planOfSerializer } from '../../models/serializer-plan.js';
 
-const stateIn = (tag: string): string | undefined => tag.split('-', 1)[0];
+const HASH_LENGTH = 24;
 
-/** The first part of a row's entity tag, which is the same in every format and shape. `respond.ts` adds the second. */
+/** Returns the part of an ETag that stands for the row's state. */
+const rowPartOf = (etag: string): string | undefined => etag.split('-', 1)[0];
+
+/**
+ * Computes the ETags of one action's rows, and checks `If-Match`. An ETag has two parts. This class computes the first,
+ * a hash of the row's stored state, which is the same in every format and for every field selection. The request cycle
+ * appends a hash of the response.
+ */
 export class RowEtags {
-  #state: RowFingerprint | undefined;
+  #fingerprint: RowFingerprint | undefined;
   #secret: string | undefined;
+  /** How far each request's `If-Match` has been checked: before its write, or also inside the write's transaction. */
   readonly #progress = new WeakMap<RestRequest, 'checked' | 'written'>();
   readonly #includes = new WeakMap<Include, Include>();
 
   constructor(
     readonly model: Model,
-    private readonly isRequired: boolean,
+    private readonly requiresIfMatch: boolean,
   ) {}
 
-  /** What loads a row's state beside `include`. */
+  /** Returns `include`, extended with everything that a row's ETag is computed from. */
   including(include: Include, request: EndpointRequest): Include {
-    let both = this.#includes.get(include);
-    if (!both) {
-      this.#includes.set(
-        include,
-        (both = this.#stateFor(request).loadWith(new IncludeBuilder(this.model, null).add(include))),
-      );
+    let withFingerprint = this.#includes.get(include);
+    if (!withFingerprint) {
+      withFingerprint = this.#fingerprintFor(request).loadWith(new IncludeBuilder(this.model, null).add(include));
+      this.#includes.set(include, withFingerprint);
     }
-    return both;
+    return withFingerprint;
   }
 
-  /** Whether the request is a write that has a condition, or needs one. */
+  /** Whether the request writes a row, and either has a precondition header or must have one. */
   concerns(request: EndpointRequest): boolean {
     const isWrite = request.method !== 'GET' && request.endpoint.handler.viewset?.place === 'row';
-    return isWrite && (this.isRequired || isConditional(request));
+    return isWrite && (this.requiresIfMatch || isConditional(request));
   }
 
-  /** Throws a 412 or a 428 now, and has the row's write ask again once nobody else can change it. */
+  /** Throws a 412 or a 428 if the precondition fails now, and makes the row's write check it again under a lock. */
   async checkWrite(request: EndpointRequest, row: Row): Promise<void> {
     if (!this.concerns(request)) return;
-    const check = async (connection?: Connection): Promise<void> => {
-      const state = await this.#stored(request, row, connection);
-      if (state === undefined) throw new NotFound();
-      request.etag = { value: state, isOfResponse: false };
-      if (this.isRequired && ifMatchOf(request) === undefined) throw preconditionRequired();
-      requireMatch(request, (tag) => stateIn(tag) === state);
-    };
-    // An action may load its row again, and what it has written by then is no conflict.
+    // An overridden action may load its row again. What it has written by then is not a conflict.
     if (!this.#progress.has(request)) {
-      // The page shows again what was typed.
+      // The browsable API's error page fills its form with the submitted data, so the body must be parsed first.
       if (request.acceptedRenderer.isBrowsable && request.method !== 'DELETE') await request.data();
-      await check();
+      await this.#checkIfMatch(request, row);
       this.#progress.set(request, 'checked');
     }
-    guardRow(row, async (connection, locked) => {
+    requirePrecondition(row, async (connection, locked) => {
       if (this.#progress.get(request) === 'written') return;
-      if (locked) await lockChildren(this.#stateFor(request), [locked], connection);
-      await check(connection);
+      if (locked) await lockDescendants(this.#fingerprintFor(request), [locked], connection);
+      await this.#checkIfMatch(request, row, connection);
       this.#progress.set(request, 'written');
     });
   }
 
-  /** Tags the answer that is about this row. Unless it `isAsStored`, the app may have changed the row since loading it. */
-  tag(request: EndpointRequest, row: Row, isAsStored: boolean): MaybePromise<void> {
+  /**
+   * Sets the ETag of a response that is about this row. Unless `isUnmodified`, the app may have changed the row since it
+   * was loaded, so the ETag is computed from a new copy.
+   */
+  tag(request: EndpointRequest, row: Row, isUnmodified: boolean): MaybePromise<void> {
     if (this.model.primaryKeys.some((key) => key.read(row) == null)) return undefined;
-    return after((isAsStored && this.#loaded(request, row)) || this.#stored(request, row), (state) => {
-      if (state === undefined) return;
-      if (request.method === 'GET') requireMatch(request, (tag) => stateIn(tag) === state);
-      request.etag = { value: state, isOfResponse: true };
+    const known = isUnmodified ? this.#hashOf(request, row) : undefined;
+    return after(known ?? this.#loadHash(request, row), (value) => {
+      if (value === undefined) return;
+      if (request.method === 'GET') requireMatch(request, (etag) => rowPartOf(etag) === value);
+      request.etag = { value, isOfResponse: true };
     });
   }
 
-  async #stored(request: EndpointRequest, row: Row, connection?: Connection): Promise<string | undefined> {
+  async #checkIfMatch(request: EndpointRequest, row: Row, connection?: Connection): Promise<void> {
+    const value = await this.#loadHash(request, row, connection);
+    if (value === undefined) throw new NotFound();
+    request.etag = { value, isOfResponse: false };
+    if (this.requiresIfMatch && ifMatchOf(request) === undefined) throw preconditionRequired();
+    requireMatch(request, (etag) => rowPartOf(etag) === value);
+  }
+
+  /** Reloads the row and returns its hash, or undefined if the row is gone. */
+  async #loadHash(request: EndpointRequest, row: Row, connection?: Connection): Promise<string | undefined> {
     const include = this.including(NO_RELATIONS, request);
     const [copy] = await reload(this.model, [row], { include, connection, withDeleted: true });
-    return copy && this.#loaded(request, copy);
+    return copy && this.#hashOf(request, copy);
   }
 
-  #loaded(request: EndpointRequest, row: Row): string | undefined {
-    const state = this.#stateFor(request).of(row);
+  /** Returns the hash of a loaded row, or undefined if the row was loaded without what the hash needs. */
+  #hashOf(request: EndpointRequest, row: Row): string | undefined {
+    const fingerprint = this.#fingerprintFor(request).of(row);
     const { tableName, columns } = this.model;
     this.#secret ??= hash('sha256', request.environment.settings.tagSecret || [...tableName, ...columns.keys()].join());
-    // Cut short, a digest can't be extended, so it is as good as an HMAC, which costs more.
-    return state && hash('sha256', this.#secret + state).slice(0, 24);
+    // A truncated digest is safe from length extension, so it is as good as an HMAC, which is slower.
+    return fingerprint && hash('sha256', this.#secret + fingerprint).slice(0, HASH_LENGTH);
   }
 
-  /** A tag from one action is sent to another, so the serializers of all of them decide what it covers. */
-  #stateFor({ endpoint, environment }: EndpointRequest): RowFingerprint {
-    if (this.#state) return this.#state;
-    const state = new RowFingerprint(this.model);
+  /** A client gets an ETag from one action and sends it to another, so it covers what any of their serializers writes. */
+  #fingerprintFor({ endpoint, environment }: EndpointRequest): RowFingerprint {
+    if (this.#fingerprint) return this.#fingerprint;
+    const fingerprint = new RowFingerprint(this.model);
     for (const { handler, serializer } of environment.endpoints) {
-      const isAction = handler.controller === endpoint.handler.controller && handler.viewset?.place === 'row';
-      const plan = isAction ? planOfSerializer(serializer) : undefined;
-      if (plan?.model === this.model) state.add(plan);
+      const isRowAction = handler.controller === endpoint.handler.controller && handler.viewset?.place === 'row';
+      const plan = isRowAction && serializer ? planOfSerializer(serializer) : undefined;
+      if (plan?.model === this.model) fingerprint.add(plan);
     }
-    return (this.#state = state);
+    this.#fingerprint = fingerprint;
+    return fingerprint;
   }
 }
 
-/** Other requests may be changing the children of these locked rows, through viewsets of their own. */
-async function lockChildren(state: RowFingerprint, rows: readonly Row[], connection: Connection): Promise<void> {
-  for (const [relation, child] of state.children) {
-    await lockChildren(child, (await lockChildrenOf(relation, rows, connection)).flat(), connection);
+/** Locks the children that the ETag covers, because other requests may change them through their own viewsets. */
+async function lockDescendants(
+  fingerprint: RowFingerprint,
+  rows: readonly Row[],
+  connection: Connection,
+): Promise<void> {
+  for (const [relation, childFingerprint] of fingerprint.children) {
+    const children = await lockChildrenOf(relation, rows, connection);
+    await lockDescendants(childFingerprint, children.flat(), connection);
   }
 }
