@@ -181,6 +181,25 @@ onEachDatabase(
       });
     });
 
+    test('an only child that is sent back unchanged does not increment the version', async () => {
+      const { id, steps } = await job(step(1));
+      const { version } = await fixture.send(`PATCH /jobs/${id}`, { steps: [{ id: steps[0].id, position: 1 }] });
+      expect(version).toBe(1);
+    });
+
+    test.skipIf(name === 'SQLite')('an update or a delete locks the children once', async () => {
+      const { id, steps } = await job(step(1), step(2), step(3));
+      const countLocks = async (line: string, json?: object) => {
+        const statements = await fixture.statementsOf(() => fixture.send(line, json));
+        return statements.filter((sql) => /FROM \S*step\W.* FOR (NO KEY )?UPDATE/.test(sql)).length;
+      };
+      const changed = steps.map((child: Step) => ({ id: child.id, part: 'b' }));
+      const swapped = [2, 1].map((position, index) => ({ id: steps[index].id, position }));
+      expect(await countLocks(`PATCH /jobs/${id}`, { steps: changed })).toBe(1);
+      expect(await countLocks(`PATCH /jobs/${id}`, { steps: [...swapped, step(4)] })).toBe(1);
+      expect(await countLocks(`DELETE /deep/${id}`)).toBe(1);
+    });
+
     test("another parent's child can't be reached by its primary key or by the foreign key", async () => {
       const [mine, theirs] = [await job(step(1)), await job(step(1))];
       const errorsForKey = (id: unknown) => errors(`PATCH /jobs/${mine.id}`, { steps: [{ id, position: 5 }] });

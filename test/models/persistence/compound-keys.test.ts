@@ -36,6 +36,36 @@ class Chore {
   @ManyToOne(() => Hand) @inTenant('handId') hand!: Relation<Hand> | null;
 }
 
+@Entity()
+class Ledger {
+  @PrimaryColumn('int') tenantId!: number;
+  @PrimaryColumn('int') number!: number;
+}
+
+/** Only its name shows that `tenantId` is shared with the ledger's key, so it is fixed only for a row that has a scope. */
+@Entity()
+class Entry {
+  @PrimaryColumn('int') id!: number;
+  @Column('int') tenantId!: number;
+  @Column('int') ledgerNumber!: number;
+  @ManyToOne(() => Ledger, { nullable: false })
+  @JoinColumn([
+    { name: 'tenantId', referencedColumnName: 'tenantId' },
+    { name: 'ledgerNumber', referencedColumnName: 'number' },
+  ])
+  ledger!: Relation<Ledger>;
+}
+
+@ApiController('entries')
+class Entries extends ModelViewSet(ModelSerializer(Entry, { fields: ['id'] })) {
+  override scope() {
+    return { tenantId: 1 };
+  }
+  override valuesOnSave() {
+    return { ledger: { tenantId: 2, number: 7 } };
+  }
+}
+
 class ChoreSerializer extends ModelSerializer(Chore, { fields: ['id', 'venture', 'hand'] }) {}
 class OverridingSerializer extends ChoreSerializer {
   override create(data: any, context: any) {
@@ -64,12 +94,13 @@ const missing = (key: number) => [`Invalid pk "${key}" - object does not exist.`
 onEachDatabase(
   'compound foreign keys',
   () => ({
-    entities: [Venture, Hand, Chore],
+    entities: [Venture, Hand, Chore, Ledger, Entry],
     controllers: [
       ofFirstTenant('chores', ChoreSerializer),
       ofFirstTenant('overriding', OverridingSerializer),
       ofFirstTenant('linking', LinkingSerializer),
       ofFirstTenant('nesting', NestingSerializer),
+      Entries,
       viewset('open', ChoreSerializer),
       viewset('open-nesting', NestingSerializer),
       viewset('open-linking', LinkingSerializer),
@@ -111,6 +142,15 @@ onEachDatabase(
         expect(await fixture.send(`PATCH /${path}/3`, { venture: null })).toEqual({ id: 3, venture: null, hand: 10 });
         expect(await chores()).toEqual([[1, 1, 11, null], SEEDED[1], [3, 1, null, 10], [4, 1, null, null]]);
       });
+    });
+
+    test('a row in a scope keeps its tenant, with If-Match as without it', async () => {
+      await fixture.sql('INSERT INTO ledger ("tenantId", number) VALUES (1, 7), (2, 7)');
+      await fixture.sql('INSERT INTO entry (id, "tenantId", "ledgerNumber") VALUES (1, 1, 7)');
+      const { etag } = (await fixture.call('GET /entries/1')).headers;
+      expect((await fixture.call('PATCH /entries/1', { json: {} })).status).toBe(400);
+      expect((await fixture.call('PATCH /entries/1', { json: {}, headers: { 'if-match': etag! } })).status).toBe(400);
+      expect(await fixture.sql('SELECT "tenantId" FROM entry')).toEqual([{ tenantId: 1 }]);
     });
 
     test('a row without a tenant takes the tenant of its relations, which must agree', async () => {
