@@ -2,7 +2,7 @@
 
 import { Logger } from '@nestjs/common';
 import type { Endpoint } from '../endpoints/endpoint.js';
-import { Produced } from '../serializers/produced.js';
+import { Produced } from '../serializers/serializer-output.js';
 
 /**
  * How many values are searched for a raw row. This covers the start of any envelope, and costs little next to

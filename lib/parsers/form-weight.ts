@@ -1,6 +1,6 @@
 import { segmentsOf } from '../http/key-path.js';
 import { exceeded } from '../http/limits.js';
-import { Scale } from './scale.js';
+import { Scale } from './weight-budget.js';
 
 // Keys and part headers of an ordinary size have no weight, so only `limits.formFields` restricts how many ordinary
 // fields a form may have.

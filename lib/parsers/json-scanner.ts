@@ -1,5 +1,5 @@
 import { exceeded, type Limits } from '../http/limits.js';
-import { Scale } from './scale.js';
+import { Scale } from './weight-budget.js';
 import { syntaxError } from './syntax-error.js';
 
 // These weights count towards `limits.weight`. A key is "new" unless an earlier object began with the same sequence of

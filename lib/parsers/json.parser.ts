@@ -4,7 +4,7 @@ import { isDeeperThan } from '../http/records.js';
 import { BufferedParser } from './buffered.parser.js';
 import { charsetOf, decodeDocument } from './decoding.js';
 import { JsonScanner } from './json-scanner.js';
-import { canSkipWeighing, type Scale } from './scale.js';
+import { canSkipWeighing, type Scale } from './weight-budget.js';
 
 /** Parses `application/json` and every `+json` type. */
 export class JSONParser extends BufferedParser {

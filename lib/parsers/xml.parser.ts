@@ -5,7 +5,7 @@ import { collect, isRecord } from '../http/records.js';
 import { markSource } from '../http/text-source.js';
 import { BufferedParser } from './buffered.parser.js';
 import { charsetOf, decodeDocument } from './decoding.js';
-import { Scale } from './scale.js';
+import { Scale } from './weight-budget.js';
 import { syntaxError } from './syntax-error.js';
 
 const WEIGHTS = { element: 7, attribute: 7, newName: 16, keyOfNewKeySet: 7 };

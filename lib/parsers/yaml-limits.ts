@@ -1,7 +1,7 @@
 import { EVENT_ID, type Event } from 'js-yaml';
 import { ParseError } from '../http/exceptions.js';
 import { exceeded, weightLimit, type Limits } from '../http/limits.js';
-import type { Scale } from './scale.js';
+import type { Scale } from './weight-budget.js';
 
 // These are the weights of values that an alias copies. A copy is not parsed again, but it is validated and rendered
 // like any other value. A scalar weighs its length if that is greater.

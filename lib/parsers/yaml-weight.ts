@@ -1,4 +1,4 @@
-import type { Scale } from './scale.js';
+import type { Scale } from './weight-budget.js';
 
 // These weights count towards `limits.weight`. A property is an anchor or a tag.
 const WEIGHTS = { node: 3, collection: 3, property: 6, document: 30 };

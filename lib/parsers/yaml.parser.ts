@@ -5,7 +5,7 @@ import type { ParserContext } from '../http/parser.js';
 import { UnquotedScalar } from '../http/raw-text.js';
 import { BufferedParser } from './buffered.parser.js';
 import { charsetOf, decodeDocument } from './decoding.js';
-import { canSkipWeighing, Scale } from './scale.js';
+import { canSkipWeighing, Scale } from './weight-budget.js';
 import { syntaxError } from './syntax-error.js';
 import { checkYamlLimits } from './yaml-limits.js';
 import { SCHEMA } from './yaml-schema.js';

@@ -3,7 +3,7 @@ import { isThenable, type MaybePromise } from '../http/maybe-promise.js';
 import { isRecord, setOwn, toRecord, type Data } from '../http/records.js';
 import { RestResponse } from '../http/response.js';
 import { isObjectStream } from '../http/streams.js';
-import { Produced } from './produced.js';
+import { Produced } from './serializer-output.js';
 import { RowDetector, type Position } from './row-detector.js';
 import type { BaseSerializer } from './serializer.js';
 

@@ -12,7 +12,7 @@ import { RestRequest, type FormEnvironment } from '../http/request.js';
 import type { Errors } from '../http/validation-error.js';
 import { Bound, type BoundSerializer, type SaveOptions } from './bound-serializer.js';
 import { preloadedFor, withPreloads } from './preloads.js';
-import { Produced } from './produced.js';
+import { Produced } from './serializer-output.js';
 
 /**
  * Converts objects to response data, and validates and saves request data. To write a serializer, extend

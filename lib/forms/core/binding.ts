@@ -4,7 +4,7 @@ import { DEFAULT_LIMITS, type Limits } from '../../http/limits.js';
 import type { FormEnvironment, RestRequest } from '../../http/request.js';
 import { isTyped, type TextSource } from '../../http/text-source.js';
 import { parseJson } from '../../parsers/json.parser.js';
-import { Scale } from '../../parsers/scale.js';
+import { Scale } from '../../parsers/weight-budget.js';
 import type { OutputContext } from './context.js';
 
 export interface BindingOptions {

@@ -2,7 +2,7 @@ import { createPrivateTag } from '../../http/private-tags.js';
 import { isRecord } from '../../http/records.js';
 import type { ModelAdapter } from '../../models/adapter/adapter.js';
 import type { Column, Model, Relation } from '../../models/adapter/metadata.js';
-import { Produced } from '../../serializers/produced.js';
+import { Produced } from '../../serializers/serializer-output.js';
 import { internalsOf, propertyOf } from '../connection/client.js';
 import type { PrismaDatabase } from '../connection/database.js';
 import type { FieldMetadata, ModelMetadata } from '../schema/schema-metadata.js';

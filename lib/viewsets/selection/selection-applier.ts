@@ -9,7 +9,7 @@ import type { RowUrls } from '../../models/hyperlinks/row-urls.js';
 import { identifyRow } from '../../models/query/values.js';
 import { backendOfEndpoint } from '../../models/storage-backend.js';
 import { toJson } from '../../renderers/json.renderer.js';
-import { Produced } from '../../serializers/produced.js';
+import { Produced } from '../../serializers/serializer-output.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
 import { loadPermittedRows } from './expansion-access.js';
 import { isSelected, type FieldSelection } from './field-selection.js';
