@@ -85,8 +85,9 @@ for (const [file, targets] of graph) {
 
 const visited = new Set();
 function visit(file, trail) {
-  if (trail.includes(file))
+  if (trail.includes(file)) {
     problems.push(`An import cycle: ${[...trail.slice(trail.indexOf(file)), file].join(' > ')}`);
+  }
   if (visited.has(file)) return;
   visited.add(file);
   for (const target of graph.get(file) ?? []) visit(target, [...trail, file]);

@@ -1,4 +1,4 @@
-import { asWritten, isList } from '../forms/core/description.js';
+import { toInputValue, isList } from '../forms/core/description.js';
 import { readBoolean } from '../forms/fields/boolean.field.js';
 import { hasOffset, readDateTime } from '../forms/fields/date.fields.js';
 import { TimeZone } from '../forms/fields/time-zone.js';
@@ -196,7 +196,7 @@ function textsOf({ field, value, isUserInput }: FieldSlot): string[] {
   if (value == null || isSecret(field)) return [];
   if (field.format === 'json') return [isUserInput && typeof value === 'string' ? value : toJson(value, 2)];
   return [value].flat().map((rawItem: unknown) => {
-    const item = asWritten(rawItem, field);
+    const item = toInputValue(rawItem, field);
     const instant = field.type === 'datetime' && (typeof item === 'string' ? readDateTime(item) : item);
     if (instant instanceof Date && !Number.isNaN(instant.getTime())) {
       const isWallTime = typeof item === 'string' && !hasOffset(item);

@@ -1,9 +1,9 @@
 import { HttpException } from '@nestjs/common';
 import type { EndpointRequest } from '../endpoints/view-catalog.js';
-import { prepare, unflatten } from '../forms/bind-form.js';
+import { normalizeInput, unflatten } from '../forms/bind-form.js';
 import { Binding } from '../forms/core/binding.js';
 import { isList, pick, reachableForms } from '../forms/core/description.js';
-import { typeTextDeeply } from '../forms/input/coerce.js';
+import { coerceTextDeeply } from '../forms/input/coerce.js';
 import type { FieldDescription, FormDescription } from '../http/form.js';
 import { hasBody } from '../http/native.js';
 import { isRecord } from '../http/records.js';
@@ -45,13 +45,13 @@ export async function readSubmission(request: EndpointRequest): Promise<Submissi
   const isForm = sourceOf(data) === 'form';
   const binding = new Binding({ request, partial: true }, sourceOf(data));
   const nested = await ignoreHttpErrors(async () => {
-    if (form) return prepare(data, form, binding);
+    if (form) return normalizeInput(data, form, binding);
     return isForm ? unflatten(data, binding.limits) : data;
   });
   if (isTooLargeForForm(nested)) return { isTooLarge: true };
   const entered = form ? redact(nested, form, formWithSecrets !== undefined) : nested;
   if (isForm && form && isRecord(entered)) {
-    return { entered, values: await ignoreHttpErrors(async () => typeTextDeeply(entered, form, binding)) };
+    return { entered, values: await ignoreHttpErrors(async () => coerceTextDeeply(entered, form, binding)) };
   }
 
   // A secret can't be located in the raw text. If the form has secrets, the redacted values are shown as JSON instead.

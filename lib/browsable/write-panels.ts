@@ -1,6 +1,6 @@
 import type { Endpoint } from '../endpoints/endpoint.js';
 import type { EndpointRequest } from '../endpoints/view-catalog.js';
-import { asWritten, reachableForms } from '../forms/core/description.js';
+import { toInputValue, reachableForms } from '../forms/core/description.js';
 import type { FieldDescription, FormDescription } from '../http/form.js';
 import { isPage } from '../http/page.js';
 import { IF_MATCH_PARAMETER } from '../http/preconditions.js';
@@ -151,15 +151,15 @@ function initialRawText(
   const entries = [...form.fields]
     .filter(([, field]) => !field.readOnly && field.type !== 'file upload')
     .filter(([name, field]) => !current || (name in current && !isSecret(field)))
-    .map(([name, field]) => [name, toInputValue(current?.[name], field)] as const);
+    .map(([name, field]) => [name, toInitialValue(current?.[name], field)] as const);
   const object = Object.fromEntries(entries);
   return toJson(isList ? [object] : object, 2);
 }
 
 /** Converts a value from a response to the value that a client would send for the field. */
-function toInputValue(value: unknown, field: FieldDescription): unknown {
+function toInitialValue(value: unknown, field: FieldDescription): unknown {
   if (value === undefined) return field.initial ?? field.default ?? emptyValueOf(field);
-  return Array.isArray(value) ? value.map((item) => asWritten(item, field)) : asWritten(value, field);
+  return Array.isArray(value) ? value.map((item) => toInputValue(item, field)) : toInputValue(value, field);
 }
 
 function emptyValueOf(field: FieldDescription): unknown {

@@ -1,6 +1,6 @@
 import { HttpException } from '@nestjs/common';
 import { CHECK_OBJECT, LOOKUP, type Endpoint } from '../endpoints/endpoint.js';
-import { findDenial, type Subject } from '../permissions/combinations.js';
+import { findDenial, type PermissionTarget } from '../permissions/combinations.js';
 import { isView } from './route.js';
 import type { ViewRequest } from './view-request.js';
 
@@ -22,7 +22,7 @@ export async function allowedEndpoints(request: ViewRequest): Promise<Map<string
   return allowed;
 }
 
-async function isAllowed(probe: ViewRequest, subject: Subject): Promise<boolean> {
+async function isAllowed(probe: ViewRequest, subject: PermissionTarget): Promise<boolean> {
   const { permissions } = probe.endpoint;
   try {
     if (await findDenial(permissions, probe)) return false;
@@ -39,7 +39,7 @@ async function isAllowed(probe: ViewRequest, subject: Subject): Promise<boolean>
 /** The members of a viewset that are used here. `cycle/` may not import the class itself. */
 interface ViewSet {
   readonly [LOOKUP]: string;
-  [CHECK_OBJECT](request: ViewRequest, subject: Subject): Promise<void>;
+  [CHECK_OBJECT](request: ViewRequest, subject: PermissionTarget): Promise<void>;
 }
 
 /**

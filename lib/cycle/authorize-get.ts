@@ -34,9 +34,13 @@ export async function authorizeGet(
 function simulateGet(request: ViewRequest, address: Address, parameters: PathParameters): NativeRequest {
   const { native, route, authenticator, environment } = request;
   // The URL identifies the row, so it is built only if something reads it.
-  const url = { get: () => environment.directory.linker(address, undefined)(parameters), set() {}, configurable: true };
+  const url = {
+    get: () => environment.directory.urlBuilder(address, undefined)(parameters),
+    set() {},
+    configurable: true,
+  };
   // `req.user` may have been set by one of this route's own guards, which would not have run on the other route.
-  const keepsUser = authenticator instanceof UpstreamAuthentication && !route.guards?.hasOwn;
+  const keepsUser = authenticator instanceof UpstreamAuthentication && !route.guards?.hasRouteGuards;
   return Object.create(native, {
     url,
     originalUrl: url,

@@ -10,7 +10,7 @@ import { isFormClass, planOf } from '../forms/plan.js';
 import { after } from '../http/maybe-promise.js';
 import type { FormOptions } from '../http/form-options.js';
 import type { Form } from '../http/form.js';
-import { exceeded } from '../http/limits.js';
+import { limitExceededError } from '../http/limits.js';
 import { isDeeperThan } from '../http/records.js';
 import type { FormEnvironment } from '../http/request.js';
 import { providerFinder } from '../platform/provider-finder.js';
@@ -56,7 +56,7 @@ export class FormPipe implements PipeTransform {
     if (cleanedBy.get(value as object) === plan) return value;
 
     const environment = (this.#environment ??= this.#createEnvironment());
-    if (isDeeperThan(environment.limits.depth, value)) throw exceeded('depth', environment.limits);
+    if (isDeeperThan(environment.limits.depth, value)) throw limitExceededError('depth', environment.limits);
     const many = metadata.metatype === Array && !plan.takesAnyValue;
     const isText = metadata.type === 'query' || metadata.type === 'param';
     const outcome = cleanData(plan, value ?? (many ? [] : {}), {

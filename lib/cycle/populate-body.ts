@@ -3,10 +3,10 @@
  * of the app's guards or interceptors runs, so that they see the same fields that the handler will receive.
  */
 
-import { prepare } from '../forms/bind-form.js';
+import { normalizeInput } from '../forms/bind-form.js';
 import { Binding } from '../forms/core/binding.js';
 import { nestKeys } from '../forms/input/form-keys.js';
-import { typeTextDeeply } from '../forms/input/coerce.js';
+import { coerceTextDeeply } from '../forms/input/coerce.js';
 import { after, orElse, type MaybePromise } from '../http/maybe-promise.js';
 import { ParseError, UnsupportedMediaType } from '../http/exceptions.js';
 import { parseHeaderValue } from '../http/media-type.js';
@@ -118,10 +118,10 @@ async function normalizeFields(request: ViewRequest, data: unknown, source: Text
       ? nestKeys(data, binding.limits, { dots: Boolean(route.pipedKeys?.length) })
       : data;
   }
-  const nested = await prepare(data, form, binding);
+  const nested = await normalizeInput(data, form, binding);
   // The app's `ValidationPipe` expects JSON types, whereas a `FormPipe` converts text itself.
   return source && isRecord(nested) && !route.pipedKeys?.includes(undefined)
-    ? typeTextDeeply(nested, form, binding)
+    ? coerceTextDeeply(nested, form, binding)
     : nested;
 }
 

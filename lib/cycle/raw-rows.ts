@@ -2,7 +2,7 @@
 
 import { Logger } from '@nestjs/common';
 import type { Endpoint } from '../endpoints/endpoint.js';
-import { Produced } from '../serializers/serializer-output.js';
+import { SerializerOutput } from '../serializers/serializer-output.js';
 
 /**
  * How many values are searched for a raw row. This covers the start of any envelope, and costs little next to
@@ -17,7 +17,9 @@ export function warnAboutRawRows(endpoint: Endpoint, data: unknown): void {
   if (!serializer || warned.has(endpoint)) return;
   const queue = [data];
   for (const value of queue) {
-    if (typeof value !== 'object' || value === null || Produced.has(value) || ArrayBuffer.isView(value)) continue;
+    if (typeof value !== 'object' || value === null || SerializerOutput.has(value) || ArrayBuffer.isView(value)) {
+      continue;
+    }
     const model = serializer.modelNameOf(value);
     if (model === undefined) {
       const children: unknown[] = Array.isArray(value) ? value.slice(0, 3) : Object.values(value);

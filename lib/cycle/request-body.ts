@@ -1,15 +1,15 @@
 import { finished, Readable } from 'node:stream';
 import { after, Memo, type MaybePromise } from '../http/maybe-promise.js';
 import { UnsupportedMediaType } from '../http/exceptions.js';
-import { exceeded, type Limits } from '../http/limits.js';
+import { limitExceededError, type Limits } from '../http/limits.js';
 import { parseHeaderValue } from '../http/media-type.js';
 import { hasBody, rawOf, type NativeResponse } from '../http/native.js';
 import type { Parser, ParserContext } from '../http/parser.js';
 import { isDeeperThan, isRecord, setOwn } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { markSource, sourceOf } from '../http/text-source.js';
-import { interrupted, openBody, type ByteLimit } from '../parsers/body-stream.js';
-import { takesBytes } from '../parsers/buffered.parser.js';
+import { connectionClosedError, openBody, type ByteLimit } from '../parsers/body-stream.js';
+import { canParseBytes } from '../parsers/buffered.parser.js';
 import { FORM_MEDIA_TYPE } from '../parsers/form.parser.js';
 import { MULTIPART_MEDIA_TYPE, MultiPartParser } from '../parsers/multipart.parser.js';
 import type { App } from './app.js';
@@ -17,7 +17,7 @@ import { isBodyTouched, type PreRouteState } from './pre-route-state.js';
 
 /** Returns one of the module's size limits, raised by `extra` bytes, with the error to throw when it is exceeded. */
 export function byteLimit(name: 'bodyBytes' | 'uploadBytes', limits: Limits, extra = 0): ByteLimit {
-  return { bytes: limits[name] + extra, failure: () => exceeded(name, limits) };
+  return { bytes: limits[name] + extra, failure: () => limitExceededError(name, limits) };
 }
 
 /**
@@ -128,7 +128,7 @@ export class RequestBody {
       ? body !== preRoute.assignedBody
       : wasReadByApp && typeof body === 'object' && !Buffer.isBuffer(body);
     if (isReplacedByApp) {
-      if (isDeeperThan(this.app.limits.depth, body)) throw exceeded('depth', this.app.limits);
+      if (isDeeperThan(this.app.limits.depth, body)) throw limitExceededError('depth', this.app.limits);
       return this.#markIfForm(body ?? {});
     }
     // The early result is valid only if the view would have used the same kind of parser.
@@ -137,7 +137,7 @@ export class RequestBody {
 
     const context = { mediaType: request.contentType, limits: this.app.limits, request, beforeStoring };
     if (bytes) {
-      return takesBytes(parser)
+      return canParseBytes(parser)
         ? parser.parseBytes(bytes, context)
         : this.#parseStream(parser, Readable.from([bytes], { objectMode: false }), context);
     }
@@ -171,7 +171,7 @@ export class RequestBody {
   #open(limit: ByteLimit): Readable {
     const stream = openBody(rawOf(this.request.native), this.preRoute?.payload, limit);
     // Destroying the stream drains the unread part of the body, so that the connection can serve another request.
-    finished(rawOf(this.response), (error) => stream.destroy(error ? interrupted() : undefined));
+    finished(rawOf(this.response), (error) => stream.destroy(error ? connectionClosedError() : undefined));
     return stream;
   }
 

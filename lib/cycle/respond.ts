@@ -5,7 +5,7 @@ import { StreamableFile } from '@nestjs/common';
 import { isBytes } from '../http/bytes.js';
 import { after, orElse, type MaybePromise } from '../http/maybe-promise.js';
 import { addVary, rawOf } from '../http/native.js';
-import { namesAny } from '../http/preconditions.js';
+import { matchesCurrentEtag } from '../http/preconditions.js';
 import type { Content } from '../http/renderer.js';
 import { RestResponse } from '../http/response.js';
 import { negotiate } from '../negotiation/negotiate.js';
@@ -161,5 +161,5 @@ function applyEtag(request: ViewRequest, fingerprint: string, status: number, co
   const etag = `${fingerprint}-${hash('sha256', representation).slice(0, 16)}`;
   response.setHeader('ETag', `"${etag}"`);
   if (method !== 'GET' || status !== 200) return status;
-  return namesAny(headers['if-none-match'], (candidate) => candidate === etag) ? 304 : status;
+  return matchesCurrentEtag(headers['if-none-match'], (candidate) => candidate === etag) ? 304 : status;
 }

@@ -16,7 +16,7 @@ import { AnonymousUser, type RestUser } from '../http/user.js';
 import type { Negotiated } from '../negotiation/negotiator.js';
 import { parseQuery } from '../parsers/form.parser.js';
 import { checkPermissions } from '../permissions/check-permissions.js';
-import type { Subject } from '../permissions/combinations.js';
+import type { PermissionTarget } from '../permissions/combinations.js';
 import type { App } from './app.js';
 import { preRouteStateOf, clearPreRouteState, type PreRouteState } from './pre-route-state.js';
 import { ValidationCache } from './validation-cache.js';
@@ -54,7 +54,7 @@ export class ViewRequest extends EndpointRequest {
   user: RestUser | AnonymousUser = ANONYMOUS;
   auth: unknown;
   authenticator: Authenticator | undefined;
-  subject: Subject;
+  subject: PermissionTarget;
   /** The handler's result, if it was a `RestResponse`. */
   result: RestResponse | undefined;
   hasResponded = false;

@@ -7,7 +7,7 @@ import type { Endpoint, ViewSetMetadata } from './endpoint.js';
 /** Describes the app's own Nest guards that run before a view. */
 export interface AppGuards {
   /** Whether the view's class or method has any of the app's guards. */
-  readonly hasOwn: boolean;
+  readonly hasRouteGuards: boolean;
   /** Whether any global guard is request-scoped. */
   isRequestScoped(): boolean;
   /** Runs the global guards on a simulated request to the view, and returns whether they all allow it. */
@@ -51,7 +51,10 @@ export function viewSetNameOf({ path, endpoint }: ViewSetAddress): string {
  * Chooses the route that a request should link to. It prefers a route that matches the request's host and version, then
  * one with the same version in its path, and then the one whose path shares the longest prefix with the request's.
  */
-export function nearest<T extends Address>(addresses: readonly T[], request: RoutedRequest | undefined): T | undefined {
+export function closestAddress<T extends Address>(
+  addresses: readonly T[],
+  request: RoutedRequest | undefined,
+): T | undefined {
   if (!request || addresses.length < 2) return addresses[0];
   const { route, native } = request;
   const segments = route.path.split('/');
@@ -66,7 +69,7 @@ export function nearest<T extends Address>(addresses: readonly T[], request: Rou
 }
 
 /** Returns the addresses that are ambiguous, because another controller has one with the same hosts and version. */
-export function rivalsAmong(addresses: readonly ViewSetAddress[]): ViewSetAddress[] {
+export function ambiguousAmong(addresses: readonly ViewSetAddress[]): ViewSetAddress[] {
   return addresses.filter(({ variant, endpoint }) =>
     addresses.some(
       (other) => other.variant === variant && other.endpoint.handler.controller !== endpoint.handler.controller,
@@ -75,6 +78,6 @@ export function rivalsAmong(addresses: readonly ViewSetAddress[]): ViewSetAddres
 }
 
 /** Joins the names of the addresses' controllers, for an error message. */
-export function controllersOf(addresses: readonly ViewSetAddress[]): string {
+export function controllerNamesOf(addresses: readonly ViewSetAddress[]): string {
   return [...new Set(addresses.map(({ endpoint }) => endpoint.handler.controller.name))].join(' and ');
 }

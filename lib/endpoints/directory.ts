@@ -4,9 +4,9 @@ import { isPlainRecord } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import type { RouteTable } from '../platform/route-table.js';
 import {
-  controllersOf,
-  nearest,
-  rivalsAmong,
+  controllerNamesOf,
+  closestAddress,
+  ambiguousAmong,
   viewSetNameOf,
   type Address,
   type PathParameters,
@@ -40,7 +40,7 @@ export class Directory {
   constructor(private readonly trailingSlash: boolean) {}
 
   /** Registers a check to run at startup, once all routes are known. */
-  expect(check: () => void): void {
+  addStartupCheck(check: () => void): void {
     this.#checks.push(check);
   }
 
@@ -73,21 +73,21 @@ export class Directory {
     );
     const isRow = keyParameters ? rows.length > 0 : key !== undefined;
     const addresses = isRow ? rows : named('list');
-    const address = nearest(addresses, request);
+    const address = closestAddress(addresses, request);
     if (!address) throw new Error(`No viewset named "${name}" has a route for ${isRow ? 'a row' : 'its list'}.`);
-    const ambiguous = rivalsAmong(addresses);
+    const ambiguous = ambiguousAmong(addresses);
     if (ambiguous.includes(address)) {
-      throw new Error(`${controllersOf(ambiguous)} are each named "${name}". Give one of them another name.`);
+      throw new Error(`${controllerNamesOf(ambiguous)} are each named "${name}". Give one of them another name.`);
     }
     const rowParameter = isRow ? { [address.endpoint.handler.viewset.lookup]: key } : {};
-    return this.linker(address, request)({ ...request.params, ...(keyParameters ?? rowParameter) });
+    return this.urlBuilder(address, request)({ ...request.params, ...(keyParameters ?? rowParameter) });
   }
 
   /**
    * Returns a function that builds URLs for a route from its path parameters. The URLs keep the format that the request
    * asked for. Without a request, they are paths with no origin.
    */
-  linker(address: Address, request: RestRequest | undefined): (parameters: PathParameters) => string {
+  urlBuilder(address: Address, request: RestRequest | undefined): (parameters: PathParameters) => string {
     const { endpoint, path } = address;
     const write = this.#writers.get(address) ?? compile(path.replace(/\/+$/, ''), { encode: false });
     this.#writers.set(address, write);

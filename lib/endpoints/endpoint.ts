@@ -36,7 +36,7 @@ export interface ViewSetMetadata {
   /** Whether the action's URL is that of the list or that of one row. */
   readonly place: 'list' | 'row';
   /** Whether the viewset's `serializers` option gives this action its own serializer. */
-  readonly isChosen?: boolean;
+  readonly hasActionSerializer?: boolean;
 }
 
 /** A handler's parameter that has one of the library's parameter decorators. */
@@ -68,7 +68,7 @@ export interface Handler {
   /** Whether the view was declared with `@ApiView`. */
   readonly isFunctionView?: boolean;
   /** Whether the controller's method serves other HTTP methods too. */
-  readonly isShared?: boolean;
+  readonly servesSeveralMethods?: boolean;
   /**
    * Whether the handler's result is the serializer's resource. A route that an app adds to a viewset may return
    * anything.

@@ -1,9 +1,9 @@
 import type { MaybePromise } from '../http/maybe-promise.js';
 import type { FormDescription } from '../http/form.js';
 import type { NativeRequest, NativeResponse } from '../http/native.js';
-import { namesAny, notModified, requireMatch, formatEtag } from '../http/preconditions.js';
+import { matchesCurrentEtag, notModified, enforcePreconditions, formatEtag } from '../http/preconditions.js';
 import { RestRequest, type RequestEnvironment } from '../http/request.js';
-import type { Subject } from '../permissions/combinations.js';
+import type { PermissionTarget } from '../permissions/combinations.js';
 import type { Address, PathParameters } from './address.js';
 import type { Directory } from './directory.js';
 import type { Endpoint, Role } from './endpoint.js';
@@ -22,7 +22,11 @@ export interface ViewCatalog extends RequestEnvironment {
   /** Returns the endpoints of the request's view that the caller's permissions allow, by HTTP method. */
   allowedEndpoints(request: EndpointRequest): Promise<Map<string, Endpoint>>;
   /** Simulates a GET of another view by the same caller. Returns that request, or undefined if it would be denied. */
-  admitAt(request: EndpointRequest, address: Address, parameters: PathParameters): Promise<EndpointRequest | undefined>;
+  authorizeGet(
+    request: EndpointRequest,
+    address: Address,
+    parameters: PathParameters,
+  ): Promise<EndpointRequest | undefined>;
 }
 
 /**
@@ -37,7 +41,7 @@ export abstract class EndpointRequest extends RestRequest {
   abstract readonly route: Address;
   abstract readonly response: NativeResponse;
   /** The last object whose permissions were checked, which is taken to be the object that the request is about. */
-  abstract readonly subject: Subject;
+  abstract readonly subject: PermissionTarget;
   abstract readonly body: {
     /** Undefined unless the bytes are in memory. */
     readonly bytes: Buffer | undefined;
@@ -66,12 +70,12 @@ export abstract class EndpointRequest extends RestRequest {
     const [header, value] = etag == null ? [] : formatEtag(etag);
     const isCurrent = value === undefined ? undefined : (candidate: string): boolean => candidate === value;
     this.etag = value === undefined ? undefined : { value, isOfResponse: false };
-    requireMatch(this, isCurrent);
+    enforcePreconditions(this, isCurrent);
     // No ETag is sent for a write, which makes it outdated. None is sent for the browsable API either, because its HTML
     // shows who is signed in, which the app's ETag does not cover.
     if (!header || !['GET', 'HEAD'].includes(this.method) || this.acceptedRenderer.isBrowsable) return;
     this.response.setHeader('ETag', header);
-    if (namesAny(this.headers['if-none-match'], isCurrent)) throw notModified();
+    if (matchesCurrentEtag(this.headers['if-none-match'], isCurrent)) throw notModified();
   }
 
   reverse(viewset: string, key?: unknown): string {

@@ -2,7 +2,7 @@ import { after, type MaybePromise } from '../http/maybe-promise.js';
 import type { FormOptions } from '../http/form-options.js';
 import type { Form, FormDescription } from '../http/form.js';
 import type { Limits } from '../http/limits.js';
-import { collect, isRecord, toRecord } from '../http/records.js';
+import { groupEntries, isRecord, toRecord } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { isNested, sourceOf, type TextSource } from '../http/text-source.js';
 import type { Errors, FieldErrors } from '../http/validation-error.js';
@@ -81,7 +81,7 @@ export function cleanData(plan: FormPlan, input: unknown, options: CleaningOptio
   const outcome =
     input == null
       ? ValidationFailure.of('No data provided', 'null').asNonFieldErrors()
-      : andThen(prepare(input, plan, binding), (data) => cleanPrepared(plan, data, binding, options));
+      : andThen(normalizeInput(input, plan, binding), (data) => cleanPrepared(plan, data, binding, options));
   if (!binding.options.translate) return outcome;
   return after(outcome, (settled) =>
     settled instanceof ValidationFailure ? settled.translated(binding.options, binding.request) : settled,
@@ -101,7 +101,7 @@ export function requireClean(outcome: Outcome, options: FormOptions): MaybePromi
  * parts and expands flat keys. For YAML, it restores the raw text of scalars. It does not convert strings to other
  * types.
  */
-export function prepare(data: unknown, form: FormDescription, binding: Binding): MaybePromise<unknown> {
+export function normalizeInput(data: unknown, form: FormDescription, binding: Binding): MaybePromise<unknown> {
   const { source } = binding;
   if (source !== 'form' && source !== 'query') return restoreRawText(data, form);
   if (isNested(data)) return data;
@@ -123,6 +123,6 @@ function cleanPrepared(plan: FormPlan, data: unknown, binding: Binding, options:
 
 /** Expands the flat keys of an HTML form or a query string, such as `items[0].name`, into nested data. */
 export function unflatten(data: unknown, limits: Limits): unknown {
-  const flat = data instanceof URLSearchParams ? collect(data) : data;
+  const flat = data instanceof URLSearchParams ? groupEntries(data) : data;
   return isRecord(flat) ? nestKeys(flat, limits) : flat;
 }

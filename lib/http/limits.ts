@@ -52,7 +52,7 @@ const LIMIT_ERRORS = {
 } as const;
 
 /** Creates the error for a request that exceeded a limit. The message names the limit and its value. */
-export function exceeded(name: keyof typeof LIMIT_ERRORS, limits: Limits): ApiException {
+export function limitExceededError(name: keyof typeof LIMIT_ERRORS, limits: Limits): ApiException {
   const [ErrorClass, problem, unit] = LIMIT_ERRORS[name];
   const limit = name === 'weight' ? weightLimit(limits) : limits[name];
   return new ErrorClass(`${problem}: the ${name} limit is ${limit} ${unit}.`);

@@ -19,7 +19,7 @@ function parseEtags(header: string): string[] {
  * Whether an `If-Match` or `If-None-Match` header matches the current version of the resource. Pass undefined for
  * `isCurrent` if the resource does not exist, in which case even `*` does not match.
  */
-export function namesAny(header: string | undefined, isCurrent: IsCurrent | undefined): boolean {
+export function matchesCurrentEtag(header: string | undefined, isCurrent: IsCurrent | undefined): boolean {
   if (header === undefined || !isCurrent) return false;
   return header.trim() === '*' || parseEtags(header).some(isCurrent);
 }
@@ -39,12 +39,16 @@ export function isConditional(request: ConditionalRequest): boolean {
  * Throws a 412 error if a precondition of the request fails. For GET and HEAD, `If-None-Match` is not checked here,
  * because the caller uses it to choose between 200 and 304.
  */
-export function requireMatch(request: ConditionalRequest, isCurrent: IsCurrent | undefined): void {
+export function enforcePreconditions(request: ConditionalRequest, isCurrent: IsCurrent | undefined): void {
   const ifMatch = ifMatchOf(request);
-  if (ifMatch !== undefined && !namesAny(ifMatch, isCurrent)) {
+  if (ifMatch !== undefined && !matchesCurrentEtag(ifMatch, isCurrent)) {
     throw preconditionFailed('This has changed since you fetched it. Fetch it again, and send its new ETag.');
   }
-  if (request.method !== 'GET' && request.method !== 'HEAD' && namesAny(request.headers['if-none-match'], isCurrent)) {
+  if (
+    request.method !== 'GET' &&
+    request.method !== 'HEAD' &&
+    matchesCurrentEtag(request.headers['if-none-match'], isCurrent)
+  ) {
     throw preconditionFailed('What is here matches If-None-Match.');
   }
 }

@@ -56,7 +56,7 @@ export function mapValues(record: Readonly<Data>, map: (value: unknown, key: str
 }
 
 /** Builds an object from entries. If a key occurs more than once, its value is the list of all its values. */
-export function collect(entries: Iterable<readonly [string, unknown]>): Data {
+export function groupEntries(entries: Iterable<readonly [string, unknown]>): Data {
   const groups = new Map<string, unknown[]>();
   for (const [key, value] of entries) {
     const group = groups.get(key);
@@ -95,10 +95,10 @@ export function countValues(value: unknown, limit: number): number {
  * Sets a value at a path, and creates any missing objects on the way. With an empty path, copies the value's properties
  * to `target`. The path must come from the app and never from a client.
  */
-export function placeAt(target: Data, [key, ...rest]: readonly string[], value: unknown): void {
+export function setAtPath(target: Data, [key, ...rest]: readonly string[], value: unknown): void {
   if (key === undefined) Object.assign(target, value);
   else if (rest.length === 0) target[key] = value;
-  else placeAt((target[key] ??= {}) as Data, rest, value);
+  else setAtPath((target[key] ??= {}) as Data, rest, value);
 }
 
 /**

@@ -10,7 +10,7 @@ import { columnField } from './mapping/column-fields.js';
 import { isScopedRelation, type PlanOptions, type RelationOptions } from './mapping/model-options.js';
 import { GetOrCreate } from './persistence/get-or-create.js';
 import type { IncludeBuilder } from './query/includes.js';
-import { relationsOn, resolvePath, uniqueColumnOf } from './query/paths.js';
+import { relationsUsingColumn, resolvePath, uniqueColumnOf } from './query/paths.js';
 import { withJsonMerge } from './validation/json-merge.js';
 
 /**
@@ -35,7 +35,7 @@ interface PlanBasis {
   readonly children: ReadonlyMap<Relation, NestedSerializer>;
   readonly hasOwnLink: boolean;
   readonly include: IncludeBuilder;
-  readonly linkInclude: IncludeBuilder;
+  readonly urlInclude: IncludeBuilder;
 }
 
 /** Builds a model serializer's fields. A field that the app's form does not declare is derived from the model. */
@@ -98,7 +98,7 @@ export class FieldBuilder {
 
   /** Returns undefined for a column whose type has no built-in field. */
   #deriveColumn(name: string, column: Column, isReadOnly: boolean): FieldSpec | RelationField | undefined {
-    const relations = relationsOn(this.plan.model, column);
+    const relations = relationsUsingColumn(this.plan.model, column);
     // A client that could set the foreign key to a child could take over another parent's child.
     if (relations.some((relation) => this.plan.children.has(relation))) {
       return columnField(column, true) ?? READ_ONLY_FIELD;
@@ -109,19 +109,19 @@ export class FieldBuilder {
       relations.find((candidate) => isScopedRelation(this.options, candidate)) ??
       relations.findLast(({ joinColumns }) => joinColumns.length === 1);
     if (relation?.joinColumns.length === 1) return this.#deriveRelation(relation, isReadOnly, column);
-    // One column of a composite foreign key does not identify a related row, so the scope can't be checked.
+    // One column of a compound foreign key does not identify a related row, so the scope can't be checked.
     if (relation && !isReadOnly) throw uncheckedRelationError(this.plan.name, name);
     return columnField(column, isReadOnly);
   }
 
   #deriveUrl(): FieldSpec {
-    const { name, model, include, linkInclude } = this.plan;
+    const { name, model, include, urlInclude } = this.plan;
     const urls = new RowUrls(model, this.source, {
       subject: `${name}.url`,
       purpose: 'url',
       includeRelations(relations) {
-        include.along(relations);
-        linkInclude.along(relations);
+        include.addChain(relations);
+        urlInclude.addChain(relations);
       },
     });
     return urlField(urls);
@@ -158,7 +158,7 @@ export class FieldBuilder {
       purpose,
       viewset,
       includeRelations(relations) {
-        if (loadsParents) include.along([relation, ...relations]);
+        if (loadsParents) include.addChain([relation, ...relations]);
       },
     });
   }
@@ -167,7 +167,7 @@ export class FieldBuilder {
     const viewset = viewSetNameIn(typeof expand === 'object' ? expand : link);
     const urls = this.#relatedUrls(relation, 'expand', viewset, true);
     this.expansions.set(relation.path, urls);
-    urls.directory.expect(() => checkExpandable(`${this.plan.name}.${relation.path}`, urls.addresses));
+    urls.directory.addStartupCheck(() => checkExpandable(`${this.plan.name}.${relation.path}`, urls.addresses));
   }
 
   /** Returns undefined if the relation has no `create` option. */

@@ -3,7 +3,7 @@ import { Logger } from '@nestjs/common';
 import { capitalise, isList } from '../forms/core/description.js';
 import type { FieldDescription, FormDescription } from '../http/form.js';
 import type { ColumnKind } from './adapter/metadata.js';
-import { hasHook, writtenPaths, type WrittenPath } from './mapping/writable-paths.js';
+import { hasHook, writablePaths, type WritablePath } from './mapping/writable-paths.js';
 import type { ModelPlan } from './model-plan.js';
 
 /** A column of one of these kinds may hold a list or an object. */
@@ -18,7 +18,7 @@ const loggedWarnings = new WeakMap<ModelPlan, Set<string>>();
 export function checkFieldTypes(plan: ModelPlan, operation: 'insert' | 'update', hasOuterCode: boolean): void {
   const { model, form, customWrites } = plan;
   if (customWrites[0] && !hasOuterCode) throw plan.uncheckedRelationError(customWrites[0].name);
-  for (const writable of writtenPaths(model, form.fields)) {
+  for (const writable of writablePaths(model, form.fields)) {
     const { name, path, column, relations, hasInnerHook } = writable;
     if (relations.length > 0) continue;
     const hasAppCode = form.hasHook(name) || hasInnerHook || model.interceptsWrite(operation, column?.path ?? path);
@@ -43,7 +43,7 @@ function reportTransformerMismatch(plan: ModelPlan, name: string, hasAppCode: bo
   warnOnce(plan, message);
 }
 
-function checkColumnHoldsValue({ model, name: serializerName }: ModelPlan, writable: WrittenPath): void {
+function checkColumnHoldsValue({ model, name: serializerName }: ModelPlan, writable: WritablePath): void {
   const { name, path, column, field, rest } = writable;
   const subject = `${serializerName}.${name}`;
   const hookAdvice = `in a clean${capitalise(name)} hook, or override create and update.`;

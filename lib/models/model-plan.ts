@@ -12,11 +12,11 @@ import { asChildFields } from './fields/children.field.js';
 import type { RelationField } from './fields/relation.field.js';
 import type { RowUrls } from './hyperlinks/row-urls.js';
 import { checkRelationOptions, isScopedRelation, type PlanOptions } from './mapping/model-options.js';
-import { writtenPaths, type WrittenPath } from './mapping/writable-paths.js';
+import { writablePaths, type WritablePath } from './mapping/writable-paths.js';
 import type { GetOrCreate } from './persistence/get-or-create.js';
 import type { WritePlan } from './persistence/write-plan.js';
 import { IncludeBuilder } from './query/includes.js';
-import { relationsOn } from './query/paths.js';
+import { relationsUsingColumn } from './query/paths.js';
 import { columnFieldsOf, Constraints, MISSING_RELATED } from './validation/constraints.js';
 import { ListValidation } from './validation/list-validation.js';
 import { ObjectPatches } from './validation/object-patches.js';
@@ -32,7 +32,7 @@ export class ModelPlan implements WritePlan {
   /** The relations and counts that the serializer's output needs loaded. */
   readonly include: IncludeBuilder;
   /** The part of `include` that the `url` field needs. */
-  readonly linkInclude: IncludeBuilder;
+  readonly urlInclude: IncludeBuilder;
   /** The related viewset of each relation with the `expand` option, by field name. */
   readonly expansions: ReadonlyMap<string, RowUrls>;
   /** The serializer of each relation with the `children` option. */
@@ -40,9 +40,9 @@ export class ModelPlan implements WritePlan {
   /** The get-or-create of each relation with the `create` option. */
   readonly creators: ReadonlyMap<Relation, GetOrCreate>;
   /** The writable fields that the app's form declares. */
-  readonly declaredPaths: readonly WrittenPath[];
+  readonly declaredPaths: readonly WritablePath[];
   /** The declared fields that write a relation. Only the app's own `create` and `update` can save them. */
-  readonly customWrites: readonly WrittenPath[];
+  readonly customWrites: readonly WritablePath[];
   /** Whether the serializer has a generated `url` field, which holds the URL of the row itself. */
   readonly hasOwnLink: boolean;
   readonly #fields: ReadonlyMap<string, FieldSpec | RelationField>;
@@ -57,7 +57,7 @@ export class ModelPlan implements WritePlan {
   ) {
     const { form: formClass = Object } = options;
     this.include = new IncludeBuilder(model);
-    this.linkInclude = new IncludeBuilder(model, null);
+    this.urlInclude = new IncludeBuilder(model, null);
     this.children = this.#resolveRelationOptions(source);
 
     // Build the fields.
@@ -76,7 +76,7 @@ export class ModelPlan implements WritePlan {
     this.form = this.#createForm(formClass, new Set(declared.keys()));
 
     // Find the declared fields that need special handling in a save.
-    this.declaredPaths = writtenPaths(model, this.form.fields).filter((writable) => declared.has(writable.name));
+    this.declaredPaths = writablePaths(model, this.form.fields).filter((writable) => declared.has(writable.name));
     this.patches = new ObjectPatches(model, this.form, this.declaredPaths);
     for (const writable of this.declaredPaths) this.#checkRelationOptionsNotBypassed(writable);
     this.customWrites = this.declaredPaths.filter(({ relations }) => relations.length > 0);
@@ -168,11 +168,11 @@ export class ModelPlan implements WritePlan {
   /**
    * Throws for a declared field that writes a relation with `scope`, `link` or `children`, which would not apply to it.
    */
-  #checkRelationOptionsNotBypassed({ name, relations: [firstRelation], column }: WrittenPath): void {
+  #checkRelationOptionsNotBypassed({ name, relations: [firstRelation], column }: WritablePath): void {
     const hasOptions = (relation: Relation): boolean => this.isScoped(relation) || this.children.has(relation);
     const isBypassed = firstRelation
       ? hasOptions(firstRelation)
-      : column !== undefined && relationsOn(this.model, column).some(hasOptions);
+      : column !== undefined && relationsUsingColumn(this.model, column).some(hasOptions);
     if (isBypassed) {
       throw new Error(
         `${this.name}.${name} is declared in the form, so it would bypass its relation's scope, link or children ` +
@@ -190,12 +190,12 @@ export class ModelPlan implements WritePlan {
     this.#includeChildren();
     // Once the routes are known, the children's hyperlinks may add relations to their includes, so they are merged
     // again.
-    directory?.expect(() => this.#includeChildren());
+    directory?.addStartupCheck(() => this.#includeChildren());
   }
 
   #includeChildren(): void {
     for (const [relation, childSerializer] of this.children) {
-      if (this.#fields.has(relation.path)) this.include.along([relation]).add(childSerializer.planFor().include);
+      if (this.#fields.has(relation.path)) this.include.addChain([relation]).add(childSerializer.planFor().include);
     }
   }
 

@@ -11,8 +11,8 @@ import { currentConnection } from './execution/transactions.js';
 import { keyParser } from './mapping/column-fields.js';
 import { catchInvalidValue } from './mapping/invalid-values.js';
 import { deleteRow } from './persistence/cascade-delete.js';
-import type { Compared } from './query/lookups.js';
-import { soleKeyOf } from './query/paths.js';
+import type { LookupTarget } from './query/lookups.js';
+import { singlePrimaryKeyOf } from './query/paths.js';
 import { RowQueryTranslator } from './row-query-translator.js';
 
 /** The part of a list's query that a path is used in. */
@@ -45,7 +45,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
   }
 
   get #keyColumn(): Column {
-    return soleKeyOf(this.model, "A row can't be named in a URL");
+    return singlePrimaryKeyOf(this.model, "A row can't be named in a URL");
   }
 
   /** @internal A database view has no primary key, so all of its sortable columns are used to break ties. */
@@ -78,8 +78,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
   /** @internal */
   async findCounted(query: RowQuery<Scope>): Promise<{ rows: Shape[]; count?: number }> {
     // If a subclass overrides `find` or `count`, both must be called. Leaving out the count makes the paginator ask.
-    const { prototype } = ModelStorage;
-    if (this.find !== prototype.find || this.count !== prototype.count) return { rows: await this.find(query) };
+    if (overridesReads(this)) return { rows: await this.find(query) };
 
     const { rows, count } = await this.#select(query, true);
     const { offset = 0, limit = Infinity } = query;
@@ -112,7 +111,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
   }
 
   /** @internal Returns the column or count that a path names. Throws at startup if it can't be used in this way. */
-  checkField(path: string, use: FieldUse, counts: Include['counts']): Compared {
+  checkField(path: string, use: FieldUse, counts: Include['counts']): LookupTarget {
     const compared = this.#translator.resolve(path, counts);
     const comparesCollection = use !== 'search' && 'column' in compared && !isScalar(compared.column);
     const sortsByToMany = use === 'ordering' && compared.relations.some(({ isMany }) => isMany);
@@ -126,4 +125,10 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
 /** Whether a column holds a single value that the database can compare and sort. */
 function isScalar({ isList, isComparable, kind }: Column): boolean {
   return isComparable && !isList && !['json', 'words', 'choices'].includes(kind);
+}
+
+/** Whether an app's subclass has its own `find` or `count`. */
+export function overridesReads<Shape extends object, Scope>(storage: ModelStorage<Shape, Scope>): boolean {
+  const { prototype } = ModelStorage;
+  return storage.find !== prototype.find || storage.count !== prototype.count;
 }

@@ -2,7 +2,7 @@ import { isRecord } from '../http/records.js';
 import { toJson } from '../renderers/json.renderer.js';
 import type { Column, Model, Relation, Row } from './adapter/metadata.js';
 import type { RowPlan } from './contracts/nested-serializer.js';
-import { writtenPaths } from './mapping/writable-paths.js';
+import { writablePaths } from './mapping/writable-paths.js';
 import { etagColumnsOf } from './query/etag-columns.js';
 import type { IncludeBuilder } from './query/includes.js';
 import { identifyRow } from './query/values.js';
@@ -24,7 +24,7 @@ export class RowFingerprint {
 
   /** Extends the fingerprint to the relations and children that a serializer can write. */
   add({ model, form, children }: RowPlan): this {
-    for (const { relations } of writtenPaths(model, form.fields)) {
+    for (const { relations } of writablePaths(model, form.fields)) {
       const [relation] = relations;
       if (!relation) continue;
       const childSerializer = children.get(relation);
@@ -41,8 +41,8 @@ export class RowFingerprint {
   /** Adds everything that the fingerprint reads to `include`, and returns `include`. */
   loadWith(include: IncludeBuilder): IncludeBuilder {
     include.withEtagColumns = !this.#versionColumn;
-    for (const relation of this.#linkedRelations) include.along([relation]);
-    for (const [relation, child] of this.children) child.loadWith(include.along([relation]));
+    for (const relation of this.#linkedRelations) include.addChain([relation]);
+    for (const [relation, child] of this.children) child.loadWith(include.addChain([relation]));
     return include;
   }
 

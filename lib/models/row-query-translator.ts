@@ -2,8 +2,8 @@ import type { Ordering, RowQuery } from '../pagination/row-source.js';
 import type { Model } from './adapter/metadata.js';
 import type { Condition, Connection, Include, Operand, SelectQuery } from './adapter/query.js';
 import { afterPosition, EVERY_ROW, scopeCondition } from './query/conditions.js';
-import { lookupCondition, operandAt, type Compared } from './query/lookups.js';
-import { targetOf, type Target } from './query/paths.js';
+import { lookupCondition, operandAt, type LookupTarget } from './query/lookups.js';
+import { columnTargetOf, type ColumnTarget } from './query/paths.js';
 
 /** The part of a `SelectQuery` that a viewset decides, and that a `RowQuery` can't express. */
 export interface BaseQuery extends Partial<Pick<SelectQuery, 'where' | 'include' | 'usePrimary'>> {
@@ -24,7 +24,7 @@ const MAX_CACHED_RELATIONS = 3;
 
 /** Translates the public `RowQuery`, which names properties, into the `SelectQuery` that a model adapter runs. */
 export class RowQueryTranslator {
-  readonly #targets = new Map<string, Target>();
+  readonly #targets = new Map<string, ColumnTarget>();
 
   constructor(
     private readonly model: Model,
@@ -66,10 +66,10 @@ export class RowQueryTranslator {
   }
 
   /** Returns the count or the column that a path names. Throws if it names neither. */
-  resolve(path: string, counts = this.defaultInclude.counts): Compared {
+  resolve(path: string, counts = this.defaultInclude.counts): LookupTarget {
     const count = counts.get(path);
     if (count) return { relations: [], count };
-    const target = this.#targets.get(path) ?? targetOf(this.model, path);
+    const target = this.#targets.get(path) ?? columnTargetOf(this.model, path);
     if (target.relations.length <= MAX_CACHED_RELATIONS) this.#targets.set(path, target);
     return target;
   }

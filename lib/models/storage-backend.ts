@@ -6,10 +6,10 @@ import type { BaseSerializer } from '../serializers/serializer.js';
 import type { Model, Row } from './adapter/metadata.js';
 import type { Include } from './adapter/query.js';
 import type { Storage } from './contracts/storage.js';
-import { holdScope } from './execution/preconditions.js';
-import { ModelStorage, type FieldUse } from './model.storage.js';
+import { requireScope } from './execution/preconditions.js';
+import { ModelStorage, overridesReads, type FieldUse } from './model.storage.js';
 import { NO_RELATIONS } from './query/includes.js';
-import type { Compared } from './query/lookups.js';
+import type { LookupTarget } from './query/lookups.js';
 import { readPath } from './query/values.js';
 import type { BaseQuery, ModelRowQuery } from './row-query-translator.js';
 import { combinedStorageOf, haveSameModel } from './serializer-plan.js';
@@ -31,11 +31,13 @@ export interface StorageBackend {
   readonly include: Include;
   /** The model that ETags are computed from, or undefined if the rows get no ETags. */
   readonly etagModel: Model | undefined;
+  /** Whether every row that the storage returns is known to match the query. The app's own `find` may add others. */
+  readonly hasExactResults: boolean;
   /**
    * Throws at startup if a list can't use the path in this way. Returns the column or count that the path names, or
    * undefined if the storage can't tell.
    */
-  checkField(path: string, use: FieldUse, counts: Include['counts']): Compared | undefined;
+  checkField(path: string, use: FieldUse, counts: Include['counts']): LookupTarget | undefined;
   /** Throws at startup if the storage can't apply a viewset's `listScope`. */
   checkListScope(): void;
   /** Returns the row with this key, or undefined if the scope has no such row. */
@@ -89,7 +91,11 @@ class ModelBackend implements StorageBackend {
     return model.primaryKeys.length > 0 ? model : undefined;
   }
 
-  checkField(path: string, use: FieldUse, counts: Include['counts']): Compared {
+  get hasExactResults(): boolean {
+    return !overridesReads(this.storage);
+  }
+
+  checkField(path: string, use: FieldUse, counts: Include['counts']): LookupTarget {
     return this.storage.checkField(path, use, counts);
   }
 
@@ -99,7 +105,7 @@ class ModelBackend implements StorageBackend {
     const query: ModelRowQuery = extended(queryForOne(this.storage, key, scope), { baseQuery });
     const [row] = await this.storage.find(query);
     // A later write of the row checks that the row is still in this scope.
-    if (row) holdScope(row, scope);
+    if (row) requireScope(row, scope);
     return row;
   }
 
@@ -127,6 +133,7 @@ class ModelBackend implements StorageBackend {
 class CustomBackend implements StorageBackend {
   readonly include = NO_RELATIONS;
   readonly etagModel = undefined;
+  readonly hasExactResults = false;
 
   constructor(readonly storage: Storage<object>) {}
 

@@ -19,7 +19,7 @@ export interface ByteLimit {
 }
 
 /** Creates the error for a client that disconnected before it had sent the whole body. */
-export function interrupted(): ParseError {
+export function connectionClosedError(): ParseError {
   return new ParseError('The connection closed before the body was complete.');
 }
 
@@ -78,7 +78,7 @@ export function openBody(request: IncomingMessage, payload: Readable | undefined
     decompressor?.destroy();
   });
   if (payload) finished(payload, { writable: false }, (error) => error && body.destroy(toPayloadError(error)));
-  finished(request, (error) => error && body.destroy(interrupted()));
+  finished(request, (error) => error && body.destroy(connectionClosedError()));
   decompressor?.on('error', () => body.destroy(new ParseError(`The body is not valid ${encoding} data.`)));
   return (decompressor ? request.pipe(decompressor) : (payload ?? request)).pipe(body);
 }
@@ -103,14 +103,14 @@ export function readBody(
   } catch (error) {
     return done(error as Error);
   }
-  if (!payload && request.destroyed) return done(interrupted());
+  if (!payload && request.destroyed) return done(connectionClosedError());
   const chunks = new Chunks();
   const onData = (chunk: Buffer): void => chunks.add(chunk);
   const onEnd = (error?: Error): void => {
     // The request object outlives the response, so its listeners would keep the chunks and the callback in memory.
     source.off('data', onData).off('end', onEnd).off('error', onEnd);
     if (!error) done(chunks);
-    else done(canReadDirectly ? interrupted() : error);
+    else done(canReadDirectly ? connectionClosedError() : error);
   };
   source.on('data', onData).on('end', onEnd).on('error', onEnd).resume();
 }

@@ -18,6 +18,6 @@ export abstract class BufferedParser implements Parser {
  * Whether a body that is already in memory can be passed straight to `parseBytes`, without a stream. Returns false if a
  * subclass overrides `parse`, because the override must run.
  */
-export function takesBytes(parser: Parser): parser is BufferedParser {
+export function canParseBytes(parser: Parser): parser is BufferedParser {
   return parser.parse === BufferedParser.prototype.parse;
 }

@@ -1,6 +1,6 @@
 import { segmentsOf } from '../http/key-path.js';
-import { exceeded } from '../http/limits.js';
-import { Scale } from './weight-budget.js';
+import { limitExceededError } from '../http/limits.js';
+import { WeightBudget } from './weight-budget.js';
 
 // Keys and part headers of an ordinary size have no weight, so only `limits.formFields` restricts how many ordinary
 // fields a form may have.
@@ -16,11 +16,11 @@ const CHARACTER_WEIGHTS = Uint8Array.from({ length: 128 }, (_, code) => {
 });
 
 /** Enforces the weight and depth limits on a URL-encoded form, a multipart form or a query string. */
-export class FormWeightBudget extends Scale {
+export class FormWeightBudget extends WeightBudget {
   /** Charges for a field's name. Each segment of a name such as `a.b[0]` counts as one level of nesting. */
   addKey(key: string): void {
     let depth = 0;
-    for (const _ of segmentsOf(key)) if (++depth > this.limits.depth) throw exceeded('depth', this.limits);
+    for (const _ of segmentsOf(key)) if (++depth > this.limits.depth) throw limitExceededError('depth', this.limits);
     this.add(Math.max(depth - FREE_ALLOWANCE.levels, 0) * WEIGHTS.level);
     this.add(Math.max(key.length - FREE_ALLOWANCE.keyLength, 0) * WEIGHTS.keyCharacter);
     this.addText(key);

@@ -1,6 +1,6 @@
-import { DEFAULT_LIMITS, exceeded, type Limits } from '../http/limits.js';
+import { DEFAULT_LIMITS, limitExceededError, type Limits } from '../http/limits.js';
 import type { ParserContext } from '../http/parser.js';
-import { collect, type Data } from '../http/records.js';
+import { groupEntries, type Data } from '../http/records.js';
 import { markSource } from '../http/text-source.js';
 import { BufferedParser } from './buffered.parser.js';
 import { charsetOf, decodeDocument, decodeText, findByteOrderMark } from './decoding.js';
@@ -22,7 +22,7 @@ export class FormParser extends BufferedParser {
     // in, and is dropped.
     let end = content.length;
     while (content[end - 1] === 0x0a || content[end - 1] === 0x0d) end--;
-    return markSource(collect(readPairs(content.toString('latin1', 0, end), charset, limits, subject)), 'form');
+    return markSource(groupEntries(readPairs(content.toString('latin1', 0, end), charset, limits, subject)), 'form');
   }
 }
 
@@ -42,7 +42,7 @@ function readPairs(octets: string, charset: string | undefined, limits: Limits, 
   const pairs: [string, string][] = [];
   const budget = new FormWeightBudget(limits);
   for (const [pair] of octets.matchAll(/[^&]+/g)) {
-    if (pairs.length === limits.formFields) throw exceeded('formFields', limits);
+    if (pairs.length === limits.formFields) throw limitExceededError('formFields', limits);
     const equals = pair.includes('=') ? pair.indexOf('=') : pair.length;
     const key = decode(pair.slice(0, equals));
     const value = decode(pair.slice(equals + 1));

@@ -1,5 +1,5 @@
-import { exceeded, type Limits } from '../http/limits.js';
-import { Scale } from './weight-budget.js';
+import { limitExceededError, type Limits } from '../http/limits.js';
+import { WeightBudget } from './weight-budget.js';
 import { syntaxError } from './syntax-error.js';
 
 // These weights count towards `limits.weight`. A key is "new" unless an earlier object began with the same sequence of
@@ -62,7 +62,7 @@ export class JsonScanner {
   constructor(
     private readonly text: string,
     private readonly limits: Limits,
-    private readonly budget = new Scale(limits),
+    private readonly budget = new WeightBudget(limits),
   ) {
     this.#seenHashes = new Uint8Array(text.length + 1);
   }
@@ -85,7 +85,7 @@ export class JsonScanner {
       this.budget.add(first === QUOTE ? this.#readString() : this.#readLiteral(first));
       return false;
     }
-    if (this.#closers.length >= this.limits.depth) throw exceeded('depth', this.limits);
+    if (this.#closers.length >= this.limits.depth) throw limitExceededError('depth', this.limits);
     this.budget.add(WEIGHTS.collection);
     this.#offset++;
     const closer = first === OPEN_LIST ? CLOSE_LIST : CLOSE_OBJECT;

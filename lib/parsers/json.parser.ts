@@ -1,10 +1,10 @@
-import { DEFAULT_LIMITS, exceeded, type Limits } from '../http/limits.js';
+import { DEFAULT_LIMITS, limitExceededError, type Limits } from '../http/limits.js';
 import type { ParserContext } from '../http/parser.js';
 import { isDeeperThan } from '../http/records.js';
 import { BufferedParser } from './buffered.parser.js';
 import { charsetOf, decodeDocument } from './decoding.js';
 import { JsonScanner } from './json-scanner.js';
-import { canSkipWeighing, type Scale } from './weight-budget.js';
+import { canSkipWeighing, type WeightBudget } from './weight-budget.js';
 
 /** Parses `application/json` and every `+json` type. */
 export class JSONParser extends BufferedParser {
@@ -22,7 +22,7 @@ export class JSONParser extends BufferedParser {
  * `JSON.parse` can't be interrupted, so a long text is scanned first. Pass `sharedBudget` when one body contains
  * several JSON texts. Each of them is then scanned, however short it is, and their weights are added up.
  */
-export function parseJson(text: string, limits: Limits, sharedBudget?: Scale): unknown {
+export function parseJson(text: string, limits: Limits, sharedBudget?: WeightBudget): unknown {
   if (sharedBudget || !canSkipWeighing(text, limits)) {
     new JsonScanner(text, limits, sharedBudget).check();
     return JSON.parse(text);
@@ -36,6 +36,6 @@ export function parseJson(text: string, limits: Limits, sharedBudget?: Scale): u
     throw error;
   }
   // Each level of nesting takes two brackets, so a short text can't be too deep.
-  if (text.length > 2 * limits.depth && isDeeperThan(limits.depth, data)) throw exceeded('depth', limits);
+  if (text.length > 2 * limits.depth && isDeeperThan(limits.depth, data)) throw limitExceededError('depth', limits);
   return data;
 }

@@ -1,8 +1,8 @@
 import type { Readable } from 'node:stream';
-import { DEFAULT_LIMITS, exceeded, type Limits } from '../http/limits.js';
+import { DEFAULT_LIMITS, limitExceededError, type Limits } from '../http/limits.js';
 import { isJsonType, parseHeaderValue } from '../http/media-type.js';
 import type { Parser, ParserContext } from '../http/parser.js';
-import { collect, type Data } from '../http/records.js';
+import { groupEntries, type Data } from '../http/records.js';
 import { markJsonParts, markSource } from '../http/text-source.js';
 import { Upload } from '../http/upload.js';
 import { Chunks } from './chunks.js';
@@ -122,7 +122,7 @@ class FormReader {
 
   #addToTotal(limit: 'bodyBytes' | 'uploadBytes' | 'files' | 'formFields', amount: number): void {
     this.#totals[limit] += amount;
-    if (this.#totals[limit] > this.limits[limit]) throw exceeded(limit, this.limits);
+    if (this.#totals[limit] > this.limits[limit]) throw limitExceededError(limit, this.limits);
   }
 }
 
@@ -153,5 +153,5 @@ function toData(entries: readonly Entry[], declaredCharset: string | undefined, 
     return [name, text];
   });
   for (const name of otherNames) jsonNames.delete(name);
-  return markJsonParts(markSource(collect(pairs), 'form'), jsonNames);
+  return markJsonParts(markSource(groupEntries(pairs), 'form'), jsonNames);
 }

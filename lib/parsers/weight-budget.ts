@@ -1,4 +1,4 @@
-import { exceeded, weightLimit, type Limits } from '../http/limits.js';
+import { limitExceededError, weightLimit, type Limits } from '../http/limits.js';
 
 /**
  * Enforces `limits.weight` on one request body.
@@ -7,7 +7,7 @@ import { exceeded, weightLimit, type Limits } from '../http/limits.js';
  * not enough, because the three bytes `{},` cost as much as a whole sentence of text. Each format has its own table of
  * weights, which is calibrated with `npm run bench:bodies`.
  */
-export class Scale {
+export class WeightBudget {
   #remaining: number;
 
   constructor(protected readonly limits: Limits) {
@@ -17,7 +17,7 @@ export class Scale {
   /** Charges `weight` to the body. Throws a `ParseError` once the total exceeds the limit. */
   add(weight: number): void {
     this.#remaining -= weight;
-    if (this.#remaining < 0) throw exceeded('weight', this.limits);
+    if (this.#remaining < 0) throw limitExceededError('weight', this.limits);
   }
 }
 

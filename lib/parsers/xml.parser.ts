@@ -1,11 +1,11 @@
 import { SaxesParser } from 'saxes';
-import { DEFAULT_LIMITS, exceeded, type Limits } from '../http/limits.js';
+import { DEFAULT_LIMITS, limitExceededError, type Limits } from '../http/limits.js';
 import type { ParserContext } from '../http/parser.js';
-import { collect, isRecord } from '../http/records.js';
+import { groupEntries, isRecord } from '../http/records.js';
 import { markSource } from '../http/text-source.js';
 import { BufferedParser } from './buffered.parser.js';
 import { charsetOf, decodeDocument } from './decoding.js';
-import { Scale } from './weight-budget.js';
+import { WeightBudget } from './weight-budget.js';
 import { syntaxError } from './syntax-error.js';
 
 const WEIGHTS = { element: 7, attribute: 7, newName: 16, keyOfNewKeySet: 7 };
@@ -64,7 +64,7 @@ function readDocument(text: string, limits: Limits): unknown {
   parser.on('text', addText);
   parser.on('cdata', addText);
   parser.on('opentag', ({ name, attributes }) => {
-    if (openElements.length > limits.depth) throw exceeded('depth', limits);
+    if (openElements.length > limits.depth) throw limitExceededError('depth', limits);
     const element = createElement(name, attributes);
     budget.addNamed(element.key, WEIGHTS.element);
     openElements.push(element);
@@ -88,7 +88,7 @@ function readDocument(text: string, limits: Limits): unknown {
 }
 
 /** Charges extra for the first use of each name and of each sequence of keys, which V8 has to intern. */
-class XmlWeightBudget extends Scale {
+class XmlWeightBudget extends WeightBudget {
   readonly #names = new Set<string>();
   readonly #keySets = new Set<string>();
 
@@ -115,5 +115,5 @@ function createElement(name: string, attributes: Record<string, string>): Elemen
 function valueOf({ isNil, children, hasOnlyListItems, text }: Element): unknown {
   if (isNil) return null;
   if (children.length === 0) return text;
-  return hasOnlyListItems ? children.map(([, value]) => value) : collect(children);
+  return hasOnlyListItems ? children.map(([, value]) => value) : groupEntries(children);
 }

@@ -1,7 +1,7 @@
 import { EVENT_ID, type Event } from 'js-yaml';
 import { ParseError } from '../http/exceptions.js';
-import { exceeded, weightLimit, type Limits } from '../http/limits.js';
-import type { Scale } from './weight-budget.js';
+import { limitExceededError, weightLimit, type Limits } from '../http/limits.js';
+import type { WeightBudget } from './weight-budget.js';
 
 // These are the weights of values that an alias copies. A copy is not parsed again, but it is validated and rendered
 // like any other value. A scalar weighs its length if that is greater.
@@ -34,7 +34,7 @@ interface OpenCollection extends NodeSize {
  * Checks the parser's events before any data is built from them, because aliases let a short text stand for a huge or
  * circular document. Throws a `ParseError` if the document is too deep or too heavy, or if its aliases copy too much.
  */
-export function checkYamlLimits(events: readonly Event[], text: string, limits: Limits, budget: Scale): void {
+export function checkYamlLimits(events: readonly Event[], text: string, limits: Limits, budget: WeightBudget): void {
   const allowanceForBody = Math.max(text.length * COPY_ALLOWANCE_PER_CHARACTER, MIN_COPY_ALLOWANCE);
   const copyAllowance = Math.min(allowanceForBody, weightLimit(limits));
   const anchors = new Map<string, NodeSize>();
@@ -43,7 +43,9 @@ export function checkYamlLimits(events: readonly Event[], text: string, limits: 
 
   const addToParent = ({ weight, height }: NodeSize): void => {
     // The first open collection is the document itself, which does not count as a level.
-    if (openCollections.length - 1 + height > limits.depth || height === Infinity) throw exceeded('depth', limits);
+    if (openCollections.length - 1 + height > limits.depth || height === Infinity) {
+      throw limitExceededError('depth', limits);
+    }
     const parent = openCollections.at(-1) as OpenCollection;
     parent.weight += weight;
     // A key and its value are separate children, so each is charged half of the extra weight.

@@ -1,4 +1,4 @@
-import type { Scale } from './weight-budget.js';
+import type { WeightBudget } from './weight-budget.js';
 
 // These weights count towards `limits.weight`. A property is an anchor or a tag.
 const WEIGHTS = { node: 3, collection: 3, property: 6, document: 30 };
@@ -43,7 +43,7 @@ export class YamlWeigher {
   /** The line endings of `text` must already be normalized to LF. */
   constructor(
     private readonly text: string,
-    private readonly budget: Scale,
+    private readonly budget: WeightBudget,
   ) {}
 
   /** Scans the whole text. Throws a `ParseError` as soon as the budget is exceeded. */

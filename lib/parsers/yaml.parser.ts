@@ -1,11 +1,11 @@
 import { constructFromEvents, parseEvents, YAMLException } from 'js-yaml';
 import { ParseError } from '../http/exceptions.js';
-import { DEFAULT_LIMITS, exceeded, type Limits } from '../http/limits.js';
+import { DEFAULT_LIMITS, limitExceededError, type Limits } from '../http/limits.js';
 import type { ParserContext } from '../http/parser.js';
 import { UnquotedScalar } from '../http/raw-text.js';
 import { BufferedParser } from './buffered.parser.js';
 import { charsetOf, decodeDocument } from './decoding.js';
-import { canSkipWeighing, Scale } from './weight-budget.js';
+import { canSkipWeighing, WeightBudget } from './weight-budget.js';
 import { syntaxError } from './syntax-error.js';
 import { checkYamlLimits } from './yaml-limits.js';
 import { SCHEMA } from './yaml-schema.js';
@@ -33,7 +33,7 @@ export class YAMLParser extends BufferedParser {
 }
 
 function loadDocuments(text: string, limits: Limits): unknown[] {
-  const budget = new Scale(limits);
+  const budget = new WeightBudget(limits);
   if (!canSkipWeighing(text, limits)) new YamlWeigher(text, budget).weigh();
   try {
     // js-yaml also counts the document and scalars as levels, so it gets a margin. The exact check follows.
@@ -43,7 +43,7 @@ function loadDocuments(text: string, limits: Limits): unknown[] {
   } catch (error) {
     if (error instanceof ParseError) throw error;
     if (!(error instanceof YAMLException)) throw new ParseError("YAML parse error - the body can't be read.");
-    if (error.reason.startsWith('nesting exceeded')) throw exceeded('depth', limits);
+    if (error.reason.startsWith('nesting exceeded')) throw limitExceededError('depth', limits);
     // Text copied from a web page can contain a no-break space, which looks like a space but is not one in YAML.
     const hint = /(?:^ *|[:-])\u00a0/m.test(text) ? ' (a no-break space, U+00A0, stands where a space should)' : '';
     throw syntaxError('YAML', redactReason(error.reason) + hint, text, error.mark?.position ?? 0);

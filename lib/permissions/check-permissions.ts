@@ -1,7 +1,7 @@
 import { after, type MaybePromise } from '../http/maybe-promise.js';
 import { NotAuthenticated, PermissionDenied } from '../http/exceptions.js';
 import type { RestRequest } from '../http/request.js';
-import { findDenial, type Subject } from './combinations.js';
+import { findDenial, type PermissionTarget } from './combinations.js';
 import type { Permission } from './permission.js';
 
 /**
@@ -11,7 +11,7 @@ import type { Permission } from './permission.js';
 export function checkPermissions(
   permissions: readonly Permission[],
   request: RestRequest,
-  subject?: Subject,
+  subject?: PermissionTarget,
 ): MaybePromise<void> {
   return after(findDenial(permissions, request, subject), (denial) => {
     if (!denial) return;

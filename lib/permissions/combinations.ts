@@ -21,7 +21,7 @@ type Operator = 'anyOf' | 'allOf' | 'not';
  * The object whose permissions are being checked, or undefined when only the request is checked. The object is wrapped
  * because it may itself be undefined.
  */
-export type Subject = { readonly object: unknown } | undefined;
+export type PermissionTarget = { readonly object: unknown } | undefined;
 
 const NEGATIONS: Record<Verdict, Verdict> = {
   allowed: 'denied',
@@ -54,7 +54,7 @@ export class Combination implements Permission {
     return grantsAccess(await this.evaluate(request, { object }));
   }
 
-  async evaluate(request: RestRequest, subject: Subject): Promise<Evaluation> {
+  async evaluate(request: RestRequest, subject: PermissionTarget): Promise<Evaluation> {
     const evaluations: Evaluation[] = [];
     for (const operand of this.operands) {
       // A running app has already instantiated the operands. An operand is still a class only in a unit test.
@@ -76,7 +76,7 @@ function grantsAccess({ verdict }: Evaluation): boolean {
 }
 
 /** Evaluates `hasPermission` and then `hasObjectPermission`, and combines them into one verdict. */
-async function evaluate(permission: Permission, request: RestRequest, subject: Subject): Promise<Evaluation> {
+async function evaluate(permission: Permission, request: RestRequest, subject: PermissionTarget): Promise<Evaluation> {
   if (permission instanceof Combination) return permission.evaluate(request, subject);
   let result: unknown = permission.hasPermission ? await permission.hasPermission(request) : true;
   if (result === true && permission.hasObjectPermission) {
@@ -94,7 +94,7 @@ async function evaluate(permission: Permission, request: RestRequest, subject: S
 export function findDenial(
   permissions: readonly Permission[],
   request: RestRequest,
-  subject?: Subject,
+  subject?: PermissionTarget,
 ): MaybePromise<{ readonly message?: string } | undefined> {
   return firstResult<Permission, { readonly message?: string }>(permissions, (permission) => {
     if (permission instanceof Combination) {

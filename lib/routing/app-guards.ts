@@ -24,7 +24,7 @@ export function routeGuardsOf({ entry, run }: Mount): unknown[] {
 /** Describes the app's guards for a view, and provides a way to run the global ones on a simulated request. */
 export function appGuardsOf(mount: Mount, config: ApplicationConfig): AppGuards {
   return {
-    hasOwn: routeGuardsOf(mount).length > 0,
+    hasRouteGuards: routeGuardsOf(mount).length > 0,
     isRequestScoped: () => config.getGlobalRequestGuards().length > 0,
     async globalsAllow(native) {
       const context = new ExecutionContextHost([native, NO_RESPONSE, () => {}], mount.entry.type, mount.run);

@@ -174,7 +174,7 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
       negotiator: await builder.instantiate('negotiator', settings.negotiator),
       throttleStore: await builder.instantiate('throttleStore', settings.throttleStore),
       allowedEndpoints,
-      admitAt: authorizeGet,
+      authorizeGet,
       nameAt(path, request, anyMethod) {
         const found = routes.find(request, path);
         const route = anyMethod ? primaryRouteAmong(found) : found.find(({ method }) => method === 'GET');

@@ -1,8 +1,8 @@
-import { markOrigin, originOf } from '../forms/core/patches.js';
+import { markAsPatch, patchOriginOf } from '../forms/core/patches.js';
 import { ValidationFailure } from '../forms/core/validation-failure.js';
 import type { FormOptions } from '../http/form-options.js';
 import type { FormDescription } from '../http/form.js';
-import { isRecord, placeAt, type Data } from '../http/records.js';
+import { isRecord, setAtPath, type Data } from '../http/records.js';
 import type { Errors, FieldErrors } from '../http/validation-error.js';
 
 export interface SaveOptions {
@@ -104,17 +104,17 @@ export function toSources(cleaned: Data, form: FormDescription): Data {
     moves.push([source ?? name, Array.isArray(value) ? value.map(convert) : convert(value)]);
   }
 
-  const origin = originOf(cleaned);
+  const origin = patchOriginOf(cleaned);
   for (const [source, value] of moves) {
     const path = source === '*' ? [] : source.split('.');
-    placeAt(values, path, value);
+    setAtPath(values, path, value);
     if (origin) markParents(values, path, origin);
   }
-  return markOrigin(values, origin);
+  return markAsPatch(values, origin);
 }
 
 /** Marks the objects along a dotted source path as patches, because each holds only a part of the stored object. */
 function markParents(values: Data, path: readonly string[], origin: object): void {
   let parent = values;
-  for (const key of path.slice(0, -1)) parent = markOrigin(parent[key] as Data, origin);
+  for (const key of path.slice(0, -1)) parent = markAsPatch(parent[key] as Data, origin);
 }

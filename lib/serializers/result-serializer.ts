@@ -3,7 +3,7 @@ import { isThenable, type MaybePromise } from '../http/maybe-promise.js';
 import { isRecord, setOwn, toRecord, type Data } from '../http/records.js';
 import { RestResponse } from '../http/response.js';
 import { isObjectStream } from '../http/streams.js';
-import { Produced } from './serializer-output.js';
+import { SerializerOutput } from './serializer-output.js';
 import { RowDetector, type Position } from './row-detector.js';
 import type { BaseSerializer } from './serializer.js';
 
@@ -105,7 +105,7 @@ export class ResultSerializer {
 
 /** Whether a value is an object that may still be a row or contain one. */
 function isUnserialized(value: unknown): value is object {
-  if (typeof value !== 'object' || value === null || Produced.has(value)) return false;
+  if (typeof value !== 'object' || value === null || SerializerOutput.has(value)) return false;
   return !isBytes(value) || isObjectStream(value);
 }
 

@@ -3,7 +3,7 @@ import { createPrivateTag } from '../http/private-tags.js';
 const outputTag = createPrivateTag<true>();
 
 /** Identifies the objects that a serializer has produced, so that a view does not serialize them a second time. */
-export const Produced = {
+export const SerializerOutput = {
   mark<T extends object>(this: void, data: T): T {
     outputTag.set(data, true);
     return data;

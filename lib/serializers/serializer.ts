@@ -12,7 +12,7 @@ import { RestRequest, type FormEnvironment } from '../http/request.js';
 import type { Errors } from '../http/validation-error.js';
 import { Bound, type BoundSerializer, type SaveOptions } from './bound-serializer.js';
 import { preloadedFor, withPreloads } from './preloads.js';
-import { Produced } from './serializer-output.js';
+import { SerializerOutput } from './serializer-output.js';
 
 /**
  * Converts objects to response data, and validates and saves request data. To write a serializer, extend
@@ -47,7 +47,7 @@ export abstract class BaseSerializer<
   serialize(objects: readonly object[], context?: { request?: RestRequest }): Data[];
   serialize(object: object, context?: { request?: RestRequest }): Data;
   serialize(value: object, { request }: { request?: RestRequest } = {}): Data | Data[] {
-    return this.#represent(value, request, undefined, Produced.mark);
+    return this.#represent(value, request, undefined, SerializerOutput.mark);
   }
 
   /**
@@ -68,7 +68,7 @@ export abstract class BaseSerializer<
       preloaded: this.preload && preloadedFor(this),
     });
     const representOne = (object: unknown): Data => {
-      if (typeof object !== 'object' || object === null || Produced.has(object)) return object as Data;
+      if (typeof object !== 'object' || object === null || SerializerOutput.has(object)) return object as Data;
       const data = representSelected ? representSelected(object, context) : plan.represent(object, context);
       return mark ? mark(data) : data;
     };
@@ -161,7 +161,7 @@ export abstract class BaseSerializer<
    * other fields may be omitted.
    */
   shape(data: unknown, request: RestRequest, fieldNames?: ReadonlySet<string>): MaybePromise<unknown> {
-    if (typeof data !== 'object' || data === null || Produced.has(data)) return data;
+    if (typeof data !== 'object' || data === null || SerializerOutput.has(data)) return data;
     return after(this.#preloadsFor(data, request), (preloads) =>
       withPreloads(preloads, () => this.output(data, request, fieldNames)),
     );
@@ -184,7 +184,7 @@ export abstract class BaseSerializer<
   /** Returns the results of every `preload` by serializer, or undefined if no serializer involved has a `preload`. */
   #preloadsFor(value: object, request: RestRequest | undefined): MaybePromise<Map<object, unknown> | undefined> {
     if (!this.hasPreloads) return undefined;
-    const objects = [value].flat().filter((item) => isRecord(item) && !Produced.has(item));
+    const objects = [value].flat().filter((item) => isRecord(item) && !SerializerOutput.has(item));
     const groups = new Map<BaseSerializer, object[]>();
     this.gather(objects, groups);
     return this.#runPreloads(groups, request);

@@ -45,7 +45,7 @@ export async function createDocument(
       (Reflect.getMetadata('swagger/apiOperation', method) as Operation | undefined)?.operationId;
     const customId = hasCustomId ? operation.operationId : undefined;
     // An id that the app chose is kept, but it is numbered if one method serves several operations.
-    if (customId === undefined || endpoint.handler.isShared) {
+    if (customId === undefined || endpoint.handler.servesSeveralMethods) {
       operation.operationId = uniqueName(customId ?? operationIdOf(endpoint), (id) => usedIds.has(id));
     }
     usedIds.add(operation.operationId);
@@ -97,8 +97,8 @@ function replaceMetadata<T>(key: string, method: object, replace: (original?: T)
  * Builds an id such as `workOrdersList`. If one method serves several HTTP methods, the HTTP method is appended, as in
  * `snippetsDetailPut`.
  */
-function operationIdOf({ handler: { controller, key, httpMethod, isShared } }: Endpoint): string {
-  const names = [controller.name.replace(/(?<=.)Controller$/, ''), key, isShared ? httpMethod : ''];
+function operationIdOf({ handler: { controller, key, httpMethod, servesSeveralMethods } }: Endpoint): string {
+  const names = [controller.name.replace(/(?<=.)Controller$/, ''), key, servesSeveralMethods ? httpMethod : ''];
   const words = [
     ...new Set(
       names

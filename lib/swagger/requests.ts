@@ -89,9 +89,13 @@ export function describeBody(
   const { httpMethod, controller } = handler;
   const parameters = (Reflect.getMetadata(API_PARAMETERS, method) ?? []) as Schema[];
   const hasDeclaredBody = parameters.some((parameter) => parameter.in === 'body' && !isHint(parameter));
-  if (!bodyForm && !['POST', 'PUT', 'PATCH'].includes(httpMethod) && (!hasDeclaredBody || handler.isShared)) {
+  if (
+    !bodyForm &&
+    !['POST', 'PUT', 'PATCH'].includes(httpMethod) &&
+    (!hasDeclaredBody || handler.servesSeveralMethods)
+  ) {
     // If one method serves several HTTP methods, its `@Body()` or `@ApiBody()` applies only to those that take a body.
-    if (handler.isShared) delete operation.requestBody;
+    if (handler.servesSeveralMethods) delete operation.requestBody;
     return;
   }
 

@@ -25,7 +25,7 @@ export class TypeOrmStorage<Entity extends ObjectLiteral> extends ModelStorage<E
 function gather(include: IncludeBuilder, tree: RelationTree, prefix = ''): IncludeBuilder {
   for (const [name, inner] of Object.entries(tree)) {
     const relation = include.model.relations.get(prefix + name);
-    if (relation) gather(include.along([relation]), inner);
+    if (relation) gather(include.addChain([relation]), inner);
     else if (Object.keys(inner).length > 0) gather(include, inner, `${prefix}${name}.`);
     else throw new Error(`${include.model.name} has no relation "${prefix}${name}".`);
   }

@@ -25,7 +25,7 @@ export abstract class BaseApiRoot {
         const name = viewSetNameOf(list);
         const isNameShared = names.indexOf(name) !== names.lastIndexOf(name);
         const key = isNameShared ? list.path.slice(basePath.length) : name;
-        return [key, directory.linker(list, request)(params)];
+        return [key, directory.urlBuilder(list, request)(params)];
       }),
     );
   }

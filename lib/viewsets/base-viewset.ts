@@ -9,7 +9,7 @@ import { planOfSerializer } from '../models/serializer-plan.js';
 import { backendOfEndpoint } from '../models/storage-backend.js';
 import type { Paginator } from '../pagination/paginator.js';
 import { stableOrdering } from '../pagination/row-source.js';
-import type { Subject } from '../permissions/combinations.js';
+import type { PermissionTarget } from '../permissions/combinations.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
 import { listScopeOf } from './declaration/overrides.js';
 import { lookupOf } from './declaration/row-lookup.js';
@@ -125,7 +125,7 @@ export abstract class BaseViewSet<Row extends object, Scope> {
    * @internal Throws the error that `getObject` would throw for this request. A row that is already `known` is not
    * loaded again, unless `getObject` is overridden, because the override may decide by the request's HTTP method.
    */
-  async [CHECK_OBJECT](request: RestRequest, known: Subject): Promise<void> {
+  async [CHECK_OBJECT](request: RestRequest, known: PermissionTarget): Promise<void> {
     if (known && this.getObject === BaseViewSet.prototype.getObject) await request.checkObjectPermissions(known.object);
     else await this.getObject(request);
   }

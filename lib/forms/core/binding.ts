@@ -4,7 +4,7 @@ import { DEFAULT_LIMITS, type Limits } from '../../http/limits.js';
 import type { FormEnvironment, RestRequest } from '../../http/request.js';
 import { isTyped, type TextSource } from '../../http/text-source.js';
 import { parseJson } from '../../parsers/json.parser.js';
-import { Scale } from '../../parsers/weight-budget.js';
+import { WeightBudget } from '../../parsers/weight-budget.js';
 import type { OutputContext } from './context.js';
 
 export interface BindingOptions {
@@ -38,7 +38,7 @@ interface Budget {
   /** How many more zeros `DecimalField` may add when it writes out numbers such as `1e999`. */
   zeros: number;
   /** Adds up the weight of all the JSON text in an HTML form or a query string. It is created on first use. */
-  weight?: Scale;
+  weight?: WeightBudget;
 }
 
 /**
@@ -93,7 +93,7 @@ export class Binding implements OutputContext {
 
   /** Parses JSON text from an HTML form or a query string. All such text in a payload shares one weight limit. */
   parseJson(text: string): unknown {
-    this.budget.weight ??= new Scale(this.limits);
+    this.budget.weight ??= new WeightBudget(this.limits);
     return parseJson(text, this.limits, this.budget.weight);
   }
 
@@ -101,7 +101,7 @@ export class Binding implements OutputContext {
    * Returns the binding to clean `value` with. A JSON part of an HTML form already has types, so it gets a binding that
    * has no `source`. Any other value uses this binding.
    */
-  over(value: unknown): Binding {
+  forValue(value: unknown): Binding {
     return this.source === 'form' && isTyped(value) ? new Binding(this.#options, undefined, this.budget) : this;
   }
 
@@ -135,7 +135,7 @@ export class Binding implements OutputContext {
    * Whether the data is a complete HTML form, as opposed to a partial update. A browser sends no value for an unchecked
    * checkbox or an empty selection, so in a complete form an absent field means false or an empty list.
    */
-  get isWholeForm(): boolean {
+  get isCompleteForm(): boolean {
     return this.source === 'form' && !this.partial;
   }
 

@@ -7,7 +7,7 @@ import { ValidationFailure } from './validation-failure.js';
 
 /** Cleans one object with a form. Rejects input that is not an object, unless the plan accepts any value. */
 export function cleanObject(plan: FormPlan, input: unknown, binding: Binding): Outcome {
-  if (isRecord(input) || plan.takesAnyValue) return plan.clean(input as Data, binding.over(input));
+  if (isRecord(input) || plan.takesAnyValue) return plan.clean(input as Data, binding.forValue(input));
   // An empty XML element is parsed as a blank string, and here it means an empty object.
   if (binding.source === 'xml' && typeof input === 'string' && input.trim() === '') return plan.clean({}, binding);
   return ValidationFailure.of(

@@ -20,7 +20,7 @@ export function isList(field: FieldDescription): boolean {
 }
 
 /** Converts an output value to the value that a client would send back: an expanded relation becomes its key. */
-export function asWritten(value: unknown, field: FieldDescription): unknown {
+export function toInputValue(value: unknown, field: FieldDescription): unknown {
   const { expanded } = field.child ?? field;
   return expanded && isRecord(value) ? value[expanded.key] : value;
 }

@@ -203,7 +203,7 @@ function createCleaner<T>(options: FieldOptions<T>, kind: FieldKind, field: Fiel
   };
   // Text-only formats have no null, so a blank value means null or an absent value unless the field allows blanks.
   const fromText = (text: unknown, source: TextSource, binding: Binding): unknown => {
-    if (text === undefined) return binding.isWholeForm ? kind.unticked : undefined;
+    if (text === undefined) return binding.isCompleteForm ? kind.unticked : undefined;
     if (text === '' && allowNull && kind.shape === 'list' && source !== 'xml') return null;
     const input = normalizeTextInput(text, kind.shape ?? 'scalar', source);
     if (input !== '' || field.allowBlank) return input;
@@ -211,7 +211,7 @@ function createCleaner<T>(options: FieldOptions<T>, kind: FieldKind, field: Fiel
     return required ? input : undefined;
   };
   return (rawInput, parentBinding) => {
-    const binding = parentBinding.over(rawInput);
+    const binding = parentBinding.forValue(rawInput);
     const input = binding.source === undefined ? rawInput : fromText(rawInput, binding.source, binding);
     if (input === undefined) return whenAbsent(binding);
     if (input === null) return allowNull ? null : fail('null');

@@ -7,12 +7,12 @@ const origins = new WeakMap<object, object>();
  * `origin` records how the patch was cleaned, and the data layer uses it to merge the patch when the row is saved. Does
  * nothing if `origin` is undefined.
  */
-export function markOrigin<T extends object>(patched: T, origin: object | undefined): T {
+export function markAsPatch<T extends object>(patched: T, origin: object | undefined): T {
   if (origin) origins.set(patched, origin);
   return patched;
 }
 
 /** Returns the origin that was recorded for a patch, or undefined if the value is not a patch. */
-export function originOf(value: unknown): object | undefined {
+export function patchOriginOf(value: unknown): object | undefined {
   return origins.get(value as Data);
 }

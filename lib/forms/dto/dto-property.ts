@@ -102,7 +102,7 @@ export class DtoProperty {
       if (binding.partial) delete object[this.name];
       return;
     }
-    const value = attempt(() => this.#transform(input, object, data, binding.over(input)));
+    const value = attempt(() => this.#transform(input, object, data, binding.forValue(input)));
     object[this.name] =
       binding.source && coercesAfterTransform && !(value instanceof ValidationFailure)
         ? this.#coerceText(value, binding)
@@ -168,7 +168,7 @@ export class DtoProperty {
     const type = (subType ?? target) as FormClass | undefined;
     const discriminatorKey = keepDiscriminatorProperty ? undefined : discriminator?.property;
     const kept = omitDangerousKeys(input, discriminatorKey);
-    if (type && type !== Object && this.rules.nested) return this.nested.create(type, kept, binding.over(input));
+    if (type && type !== Object && this.rules.nested) return this.nested.create(type, kept, binding.forValue(input));
 
     const copy = mapValues(kept, withoutDangerousKeys);
     return type ? plainToInstance(type, copy) : copy;

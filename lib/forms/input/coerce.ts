@@ -15,7 +15,7 @@ import { NUMBER_TEXT } from '../fields/number.fields.js';
  */
 export function coerceText(input: unknown, field: FieldDescription, binding: Binding): unknown {
   const isXml = binding.source === 'xml';
-  if (input === undefined) return field.type === 'boolean' && binding.isWholeForm ? false : undefined;
+  if (input === undefined) return field.type === 'boolean' && binding.isCompleteForm ? false : undefined;
   if (input === null || isTyped(input)) return input;
   if (isXml && typeof input === 'string' && input.trim() === '' && (isList(field) || field.form)) {
     return field.form ? {} : [];
@@ -47,12 +47,12 @@ function coerceScalar(text: string, { type, choices, format }: FieldDescription,
 }
 
 /** Returns a copy of the data with `coerceText` applied to every field that the form describes, at every depth. */
-export function typeTextDeeply(data: Data, form: FormDescription, binding: Binding): Data {
+export function coerceTextDeeply(data: Data, form: FormDescription, binding: Binding): Data {
   const descend = (value: unknown, field: FieldDescription | undefined): unknown => {
     if (isTyped(value)) return value;
     if (Array.isArray(value)) return value.map((item) => descend(item, field?.child));
     if (!isPlainRecord(value)) return value;
-    if (field?.form) return typeTextDeeply(value, field.form(), binding);
+    if (field?.form) return coerceTextDeeply(value, field.form(), binding);
     const { child } = field ?? {};
     return child ? mapValues(value, (item) => descend(coerceText(item, child, binding), child)) : value;
   };

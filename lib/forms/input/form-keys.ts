@@ -1,6 +1,6 @@
 import { ParseError } from '../../http/exceptions.js';
 import { segmentsOf } from '../../http/key-path.js';
-import { exceeded, type Limits } from '../../http/limits.js';
+import { limitExceededError, type Limits } from '../../http/limits.js';
 import { setOwn, type Data } from '../../http/records.js';
 import { isTyped } from '../../http/text-source.js';
 
@@ -45,7 +45,7 @@ function addValue(root: Branch, segments: Iterable<RegExpExecArray>, value: unkn
   for (const [text, bracketed] of segments) {
     depth++;
     // The built-in parsers have already rejected such a key, but the form may have been read by the app's own parser.
-    if (depth > limits.depth) throw exceeded('depth', limits);
+    if (depth > limits.depth) throw limitExceededError('depth', limits);
     if (bracketed === '') {
       branch.isList ||= !isTyped(value);
     } else if (bracketed !== undefined && /^\d{1,15}$/.test(bracketed)) {

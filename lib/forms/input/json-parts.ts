@@ -2,7 +2,7 @@ import type { MaybePromise } from '../../http/maybe-promise.js';
 import { ParseError } from '../../http/exceptions.js';
 import type { FieldDescription, FormDescription } from '../../http/form.js';
 import { segmentsOf } from '../../http/key-path.js';
-import { exceeded } from '../../http/limits.js';
+import { limitExceededError } from '../../http/limits.js';
 import { setOwn, type Data } from '../../http/records.js';
 import { jsonPartsOf, markSource, markTyped } from '../../http/text-source.js';
 import { Upload } from '../../http/upload.js';
@@ -36,7 +36,7 @@ async function parseJsonParts(
     const parts = [data[key]].flat().filter((part): part is Part => typeof part === 'string' || part instanceof Upload);
     if (!field || !takesJson(field) || parts.length === 0) continue;
     for (const part of parts) bytes += typeof part === 'string' ? part.length : part.size;
-    if (bytes > limits.bodyBytes) throw exceeded('bodyBytes', limits);
+    if (bytes > limits.bodyBytes) throw limitExceededError('bodyBytes', limits);
     try {
       setOwn(result, key, await parseParts(parts, field, binding));
     } catch (error) {

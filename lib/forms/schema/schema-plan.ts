@@ -9,7 +9,7 @@ import { describeSchema } from './json-schema.js';
 import { andThen, attempt, type Outcome } from '../core/outcome.js';
 import { Issue, ValidationFailure, type Issues } from '../core/validation-failure.js';
 import { needsChunking, splitIntoChunks } from './chunks.js';
-import { typeTextDeeply } from '../input/coerce.js';
+import { coerceTextDeeply } from '../input/coerce.js';
 import { droppedKeys, UNKNOWN_KEY } from '../core/unknown-keys.js';
 
 interface SchemaIssue {
@@ -67,7 +67,7 @@ export class SchemaPlan implements FormPlan {
   }
 
   clean(input: Data, binding: Binding): Outcome {
-    const data = binding.source === undefined || this.takesAnyValue ? input : typeTextDeeply(input, this, binding);
+    const data = binding.source === undefined || this.takesAnyValue ? input : coerceTextDeeply(input, this, binding);
     const outcome = needsChunking(data)
       ? findExcessiveIssues(this.schema, data).then((issues) =>
           issues ? toFailure(issues, binding) : this.#validate(data, binding),

@@ -100,7 +100,7 @@ export interface Relation {
   /** Whether the relation is to-many. */
   readonly isMany: boolean;
   /** Whether a related row belongs to at most one row of `model`, as in a one-to-many or one-to-one relation. */
-  readonly isExclusive: boolean;
+  readonly hasOneParent: boolean;
   /** The table that holds the foreign key: that of `model` (`self`), that of `target`, or a junction table. */
   readonly foreignKeyOn: 'self' | 'target' | 'junction';
   /** Pairs each column of `model` with the column that it must equal, in `target` or else in the junction table. */

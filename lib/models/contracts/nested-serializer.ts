@@ -10,7 +10,7 @@ import type { RowWrite } from '../adapter/adapter.js';
 import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
 import type { Connection, Include } from '../adapter/query.js';
 import type { RowUrls } from '../hyperlinks/row-urls.js';
-import type { WrittenPath } from '../mapping/writable-paths.js';
+import type { WritablePath } from '../mapping/writable-paths.js';
 
 /** A field that reads and writes one of a row's columns. */
 export interface ColumnField {
@@ -32,11 +32,11 @@ export interface RowPlan {
   /** The get-or-create step of each relation that has the `create` option. */
   readonly creators: ReadonlyMap<Relation, RowCreator>;
   /** The declared fields that write a relation. Only the app's own `create` and `update` can save those. */
-  readonly customWrites: readonly WrittenPath[];
+  readonly customWrites: readonly WritablePath[];
   /** Whether the serializer has the derived `url` field. */
   readonly hasOwnLink: boolean;
   /** The part of `include` that the `url` field needs. */
-  readonly linkInclude: Include;
+  readonly urlInclude: Include;
   /** For each field that `?expand=` may name, the URLs at which its related rows are served. */
   readonly expansions: ReadonlyMap<string, RowUrls>;
   /** Returns the field for a column, whether or not the field is read-only. */

@@ -38,7 +38,7 @@ export function requirePrecondition(row: Row, check: Precondition): void {
 }
 
 /** Makes the next update or delete of this row a 404 if the row has left the scope by then. */
-export function holdScope(row: Row, scope: unknown): void {
+export function requireScope(row: Row, scope: unknown): void {
   if (scope !== undefined) requiredScopes.set(row, { scope, state: 'unchecked' });
 }
 

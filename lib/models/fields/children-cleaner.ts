@@ -12,7 +12,7 @@ import { childKeysOf } from '../query/paths.js';
 import { identifyRow, identifyValue } from '../query/values.js';
 import type { ColumnWithField } from '../validation/constraints.js';
 import { ListValidation } from '../validation/list-validation.js';
-import { unknownKey } from './relation-formats.js';
+import { unknownKeyFailure } from './relation-formats.js';
 
 const DUPLICATE_ITEM = ValidationFailure.of('This object is already in the list.', 'unique');
 
@@ -97,7 +97,7 @@ export class ChildrenCleaner {
     const inputs = this.#keyFields.map(({ name }) => (isRecord(item) ? getOwn(item, name) : undefined));
     if (inputs.every((input) => input == null || input === '')) return undefined;
 
-    const keyBinding = binding.with({ instance: undefined, partial: true }).over(item);
+    const keyBinding = binding.with({ instance: undefined, partial: true }).forValue(item);
     const key: (string | null)[] = [];
     for (const [index, field] of this.#keyFields.entries()) {
       const value = await field.spec.clean(inputs[index], keyBinding);
@@ -105,7 +105,7 @@ export class ChildrenCleaner {
     }
     const child = existing.get(JSON.stringify(key));
     if (child || this.acceptsNewKeys) return child;
-    return unknownKey(inputs[0]).under(this.#errorKey);
+    return unknownKeyFailure(inputs[0]).under(this.#errorKey);
   }
 
   /** The field under which a problem with an item's key is reported. */
@@ -128,7 +128,7 @@ export class ChildrenCleaner {
     let children = relation.read(parent);
     if (children === undefined) {
       const include = new IncludeBuilder(model);
-      include.along([relation]).add(this.#plan.include);
+      include.addChain([relation]).add(this.#plan.include);
       const [reloaded] = await reload(model, [parent], { ...readOptionsOf(model, binding), include });
       children = reloaded && relation.read(reloaded);
     }

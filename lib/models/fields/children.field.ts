@@ -6,7 +6,7 @@ import { checkList, failList } from '../../forms/fields/collection.fields.js';
 import type { Column, Relation, Row } from '../adapter/metadata.js';
 import type { NestedSerializer, RowPlan } from '../contracts/nested-serializer.js';
 import type { RelationOptions } from '../mapping/model-options.js';
-import { writtenPaths, type WrittenPath } from '../mapping/writable-paths.js';
+import { writablePaths, type WritablePath } from '../mapping/writable-paths.js';
 import { childKeysOf, parentForeignKeyOf } from '../query/paths.js';
 import { linkColumnsOf } from '../query/shared-keys.js';
 import { ListValidation } from '../validation/list-validation.js';
@@ -68,7 +68,7 @@ export function clientChoosesKeys(relation: Relation, childSerializer: NestedSer
 /** Throws unless the relation can have children, and the serializer with this plan suits them. */
 function checkChildSerializer(relation: Relation, plan: RowPlan, isReadOnly: boolean): void {
   const subject = `${relation.model.name}.${relation.path}`;
-  if (!relation.isExclusive) {
+  if (!relation.hasOneParent) {
     throw new Error(
       `${subject} can't have children, because its rows may have other parents. Use the by or link option instead.`,
     );
@@ -104,7 +104,7 @@ export function asChildFields(
 ): Map<string, FieldSpec> {
   const descriptions = new Map([...fields].map(([name, { description }]) => [name, description]));
   const parentKey = parentForeignKeyOf(parentRelation);
-  const parentFieldNames = writtenPaths(parentRelation.target, descriptions)
+  const parentFieldNames = writablePaths(parentRelation.target, descriptions)
     .filter((writable) => setsAnyColumn(writable, parentKey))
     .map(({ name }) => name);
   const childKeys = childKeysOf(parentRelation);
@@ -121,7 +121,7 @@ export function asChildFields(
 }
 
 /** Whether a field sets one of these columns, either directly or through a relation. */
-function setsAnyColumn({ relations: [relation], column }: WrittenPath, columns: readonly Column[]): boolean {
+function setsAnyColumn({ relations: [relation], column }: WritablePath, columns: readonly Column[]): boolean {
   if (!relation) return column !== undefined && columns.includes(column);
   return relation.foreignKeyOn === 'self' && linkColumnsOf(relation).some((local) => columns.includes(local));
 }

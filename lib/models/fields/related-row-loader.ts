@@ -115,7 +115,7 @@ export class RelatedRowLoader {
     let linked = readLinked(instance);
     if (linked === undefined && model.primaryKeys.every((key) => key.read(instance) != null)) {
       const include = new IncludeBuilder(model);
-      include.along([relation]);
+      include.addChain([relation]);
       const [reloaded] = await reload(model, [instance], { ...readOptionsOf(model, binding), include });
       linked = reloaded && readLinked(reloaded);
     }

@@ -65,7 +65,7 @@ function inputTypeName(input: unknown): string {
 }
 
 /** Returns the failure for a primary key that matches no row. */
-export function unknownKey(input: unknown): ValidationFailure {
+export function unknownKeyFailure(input: unknown): ValidationFailure {
   return failPrimaryKey('does_not_exist', { pk_value: typeof input === 'string' ? input : toJson(input) });
 }
 
@@ -93,7 +93,7 @@ export function keyFormat(loader: RelatedRowLoader, isNaturalKey: boolean): Rela
     },
     notFound(input) {
       if (isNaturalKey) return failNaturalKey('does_not_exist', { slug_name: keyColumn.path, value: String(input) });
-      return unknownKey(input);
+      return unknownKeyFailure(input);
     },
   };
 }

@@ -15,7 +15,7 @@ import { pickerFor } from '../hyperlinks/pickers.js';
 import type { RowUrls, UrlSource } from '../hyperlinks/row-urls.js';
 import { valueField } from '../mapping/column-fields.js';
 import type { RelationOptions } from '../mapping/model-options.js';
-import { soleKeyOf, uniqueColumnOf } from '../query/paths.js';
+import { singlePrimaryKeyOf, uniqueColumnOf } from '../query/paths.js';
 import { linkColumnsOf } from '../query/shared-keys.js';
 import { softDeletedRelationOf } from '../query/soft-deleted-relations.js';
 import { comparesExactly } from '../query/values.js';
@@ -110,7 +110,7 @@ function chooseFormat(relation: Relation, config: RelationFieldConfig): Relation
   const referencedColumn = joinColumns[0]?.[1];
   if (foreignKeyColumn && referencedColumn) return formatFor(referencedColumn, false);
   if (options.by) return formatFor(uniqueColumnOf(target, options.by, `The by option of the relation ${path}`), true);
-  return formatFor(soleKeyOf(target, `"${path}" can't be sent or written as a key`), false);
+  return formatFor(singlePrimaryKeyOf(target, `"${path}" can't be sent or written as a key`), false);
 }
 
 /** Returns the scope for rows that are written as keys, or undefined if every row is allowed. */

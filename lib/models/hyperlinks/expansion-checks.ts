@@ -17,7 +17,7 @@ export function checkExpandable(subject: string, addresses: readonly ViewSetAddr
     if (serializedModel !== modelServedBy(endpoint)) {
       fail(`the serializer of ${name}'s retrieve action is not for the viewset's model`, 'Use a ModelSerializer');
     }
-    if (guards?.hasOwn) fail(`${name} has Nest guards of its own`, 'Make them permissions');
+    if (guards?.hasRouteGuards) fail(`${name} has Nest guards of its own`, 'Make them permissions');
     if (guards?.isRequestScoped()) fail('a global guard is request-scoped', 'Make it a singleton or a permission');
     if (!endpoint.presenter?.isDefault) {
       fail(`${name} overrides retrieve or getObject`, 'Move their checks into scope or a permission');

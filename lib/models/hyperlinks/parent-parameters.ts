@@ -7,7 +7,7 @@ import type { Directory } from '../../endpoints/directory.js';
 import { capitalise } from '../../forms/core/description.js';
 import { isRecord } from '../../http/records.js';
 import type { Model, Relation, Row } from '../adapter/metadata.js';
-import { relationsOn, type Target } from '../query/paths.js';
+import { relationsUsingColumn, type ColumnTarget } from '../query/paths.js';
 import { lookupColumnOf, modelServedBy } from './viewset-models.js';
 
 /** A parent or grandparent of a model's rows. */
@@ -31,23 +31,23 @@ export function findParentColumn(
   address: ViewSetAddress,
   parameter: string,
   directory: Directory,
-): Target | undefined {
+): ColumnTarget | undefined {
   if (parameter === address.endpoint.handler.viewset.lookup) return undefined;
   const column = model.columns.get(parameter);
-  if (column && relationsOn(model, column).length > 0) return { relations: [], column };
+  if (column && relationsUsingColumn(model, column).length > 0) return { relations: [], column };
 
   const ancestors = ancestorsOf(model);
   return findByName(ancestors, parameter) ?? findByParentRoute(ancestors, address, parameter, directory);
 }
 
 /** Reads a parent column from a row. Returns undefined if a related row on the way is missing or not loaded. */
-export function readParentColumn({ relations, column }: Target, row: Row): unknown {
+export function readParentColumn({ relations, column }: ColumnTarget, row: Row): unknown {
   let holder: unknown = row;
   for (const relation of relations) holder &&= relation.read(holder as Row);
   return isRecord(holder) ? column.read(holder) : undefined;
 }
 
-function findByName(ancestors: readonly Ancestor[], parameter: string): Target | undefined {
+function findByName(ancestors: readonly Ancestor[], parameter: string): ColumnTarget | undefined {
   for (const { relations, relation } of ancestors) {
     for (const column of relation.target.columns.values()) {
       if (parameter === relation.path + capitalise(column.path)) return { relations, column };
@@ -61,7 +61,7 @@ function findByParentRoute(
   { path }: ViewSetAddress,
   parameter: string,
   directory: Directory,
-): Target | undefined {
+): ColumnTarget | undefined {
   const segments = path.split('/');
   const parentPath = withoutParameterNames(segments.slice(0, segments.indexOf(`:${parameter}`) + 1).join('/'));
   const parentRoute = directory.viewsets('row').find((route) => withoutParameterNames(route.path) === parentPath);

@@ -1,5 +1,5 @@
 /** A picker is the browsable API's control for a relation. It offers the rows of the related viewset's list. */
-import { nearest, parametersOf, type ViewSetAddress } from '../../endpoints/address.js';
+import { closestAddress, parametersOf, type ViewSetAddress } from '../../endpoints/address.js';
 import type { EndpointRequest } from '../../endpoints/view-catalog.js';
 import type { Picker } from '../../http/form.js';
 import type { Column, Model } from '../adapter/metadata.js';
@@ -19,11 +19,11 @@ export function pickerFor(
   const detailRoute = urls?.addressFor(request);
   if (!directory) return undefined;
   const usableLists = directory.viewsets('list').filter((list) => isUsableList(list, model, detailRoute, request));
-  const list = nearest(usableLists, request);
+  const list = closestAddress(usableLists, request);
   if (!list) return undefined;
 
   const { serializer, listForm } = list.endpoint;
-  const url = directory.linker(list, undefined)(request.params);
+  const url = directory.urlBuilder(list, undefined)(request.params);
   const canSearch = listForm?.fields.has('search') ?? false;
   if (keyColumn) {
     const field = outputFieldFor(list, keyColumn);

@@ -1,8 +1,8 @@
 import {
-  controllersOf,
-  nearest,
+  controllerNamesOf,
+  closestAddress,
   parametersOf,
-  rivalsAmong,
+  ambiguousAmong,
   viewSetNameOf,
   type Address,
   type ViewSetAddress,
@@ -13,11 +13,9 @@ import { createField, type FieldSpec } from '../../forms/core/field.js';
 import type { Data } from '../../http/records.js';
 import type { RestRequest } from '../../http/request.js';
 import type { Model, Relation, Row } from '../adapter/metadata.js';
-import type { Target } from '../query/paths.js';
+import type { ColumnTarget } from '../query/paths.js';
 import { findParentColumn, readParentColumn } from './parent-parameters.js';
 import { lookupColumnOf, modelServedBy } from './viewset-models.js';
-
-export { modelServedBy };
 
 /** A directory with no routes, for a serializer that is used without `RestFrameworkModule`. */
 const EMPTY_DIRECTORY = new Directory(true);
@@ -56,7 +54,7 @@ export class RowUrls {
     private readonly options: RowUrlsOptions,
   ) {
     this.directory = source.directory ?? EMPTY_DIRECTORY;
-    this.directory.expect(() => {
+    this.directory.addStartupCheck(() => {
       this.#includeParents();
       this.#checkParentParameters();
     });
@@ -74,7 +72,7 @@ export class RowUrls {
   /** Returns the detail route that best matches the request's host, version and path. */
   addressFor(request: RestRequest | undefined): ViewSetAddress {
     // `addresses` is never empty, so there is always a nearest route.
-    return nearest(this.addresses, request instanceof EndpointRequest ? request : undefined) as ViewSetAddress;
+    return closestAddress(this.addresses, request instanceof EndpointRequest ? request : undefined) as ViewSetAddress;
   }
 
   /** Returns the row's URL, or null if the row has no value in the lookup column. */
@@ -106,7 +104,7 @@ export class RowUrls {
   }
 
   #createBuilder(request: RestRequest | undefined): UrlBuilder {
-    const urlFor = this.directory.linker(this.addressFor(request), request);
+    const urlFor = this.directory.urlBuilder(this.addressFor(request), request);
     const parametersFor = this.parameterReader(request);
     return (row) => {
       const parameters = parametersFor(row);
@@ -132,18 +130,18 @@ export class RowUrls {
         `${problem}, but ${missing} has a detail route for ${model.name}. Add one to a module's controllers.`,
       );
     }
-    const ambiguous = rivalsAmong(routes);
+    const ambiguous = ambiguousAmong(routes);
     if (ambiguous.length > 0) {
       const fix =
         purpose === 'url'
           ? 'Use this serializer in one of them.'
           : `Choose one by its name, which must be unique: ${purpose}: { viewset: 'name' }.`;
-      throw new Error(`${problem}, but ${controllersOf(ambiguous)} each serve ${model.name}. ${fix}`);
+      throw new Error(`${problem}, but ${controllerNamesOf(ambiguous)} each serve ${model.name}. ${fix}`);
     }
     return routes;
   }
 
-  #parentColumn(address: ViewSetAddress, parameter: string): Target | undefined {
+  #parentColumn(address: ViewSetAddress, parameter: string): ColumnTarget | undefined {
     return findParentColumn(this.model, address, parameter, this.directory);
   }
 

@@ -2,7 +2,7 @@
 import type { ViewSetAddress } from '../../endpoints/address.js';
 import type { Endpoint } from '../../endpoints/endpoint.js';
 import type { Column, Model } from '../adapter/metadata.js';
-import { soleKeyOf, uniqueColumnOf } from '../query/paths.js';
+import { singlePrimaryKeyOf, uniqueColumnOf } from '../query/paths.js';
 
 /** Returns the model whose rows an endpoint's viewset serves, or undefined if it has no model serializer. */
 export function modelServedBy({ resource }: Endpoint): Model | undefined {
@@ -13,6 +13,6 @@ export function modelServedBy({ resource }: Endpoint): Model | undefined {
 export function lookupColumnOf({ endpoint }: ViewSetAddress): Column {
   const model = modelServedBy(endpoint) as Model;
   const { lookup } = endpoint.handler.viewset;
-  if (lookup === 'pk') return soleKeyOf(model, "A row can't be identified in a URL");
+  if (lookup === 'pk') return singlePrimaryKeyOf(model, "A row can't be identified in a URL");
   return uniqueColumnOf(model, endpoint.resource?.plan.fields.get(lookup)?.source ?? lookup, 'lookup');
 }

@@ -4,7 +4,7 @@ import type { Model } from '../adapter/metadata.js';
 import { resolvePath, type ResolvedPath } from '../query/paths.js';
 
 /** A field that clients can write, and the place in the row where its value goes. */
-export interface WrittenPath extends ResolvedPath {
+export interface WritablePath extends ResolvedPath {
   /** The name of the serializer's top-level field: this field itself, or the nested form that contains it. */
   readonly name: string;
   /** The dotted path of the value in the row. */
@@ -15,7 +15,7 @@ export interface WrittenPath extends ResolvedPath {
 }
 
 /** The nested form whose fields are being listed. */
-interface EnclosingForm extends Pick<WrittenPath, 'name' | 'hasInnerHook'> {
+interface EnclosingForm extends Pick<WritablePath, 'name' | 'hasInnerHook'> {
   readonly form: FormDescription;
 }
 
@@ -23,13 +23,13 @@ interface EnclosingForm extends Pick<WrittenPath, 'name' | 'hasInnerHook'> {
  * Lists the writable fields of a form, each with its place in the row. A nested form for an embedded object, or one
  * with `source: '*'`, writes the row's own columns, so its fields are listed instead of the nested form itself.
  */
-export function writtenPaths(
+export function writablePaths(
   model: Model,
   fields: ReadonlyMap<string, FieldDescription>,
   prefix = '',
   enclosing?: EnclosingForm,
-): WrittenPath[] {
-  return [...fields].flatMap(([fieldName, field]): WrittenPath[] => {
+): WritablePath[] {
+  return [...fields].flatMap(([fieldName, field]): WritablePath[] => {
     if (field.readOnly) return [];
     const path = field.source === '*' ? '' : prefix + (field.source ?? fieldName);
     const name = enclosing?.name ?? fieldName;
@@ -40,7 +40,7 @@ export function writtenPaths(
     const isNestedWildcard = enclosing !== undefined && path === '';
     if (field.form && hasPropertyUnder(model, nestedPrefix) && !isNestedWildcard) {
       const form = field.form();
-      return writtenPaths(model, form.fields, nestedPrefix, { name, hasInnerHook, form });
+      return writablePaths(model, form.fields, nestedPrefix, { name, hasInnerHook, form });
     }
     return [{ ...resolvePath(model, path), name, hasInnerHook, path, field }];
   });

@@ -30,7 +30,7 @@ export function isSingleStatement(plan: WritePlan, write: RowWrite): boolean {
 function dependsOnStoredRow({ model, patches }: WritePlan, { instance, values }: RowUpdate): boolean {
   const columns = [...model.columns.values()].filter(({ path }) => readPath(values, path) !== undefined);
   // A part of a JSON value is merged into the stored value, and a compound foreign key is checked against the row.
-  if (columns.some((column) => patches.isPartial(column, readPath(values, column.path)))) return true;
+  if (columns.some((column) => patches.isPatch(column, readPath(values, column.path)))) return true;
   if (compoundRelationsIn(model, values).length > 0) return true;
 
   // These columns may not load exactly as they are stored, so a value that the client only sent back must not be written.

@@ -62,8 +62,9 @@ export async function removeWithChildren(
   const { model, children } = plan;
   if (rows.length === 0) return 0;
   const options = { isSoft, within, areLocked };
-  if (children.size === 0 || !model.adapter.mayHideRows)
+  if (children.size === 0 || !model.adapter.mayHideRows) {
     return (await removeTree(plan, rows, connection, options)).count;
+  }
 
   // The app's code may turn a delete into a soft delete, and only trying it shows whether it does. If the parent is
   // soft-deleted but some children are really deleted, the savepoint is rolled back and those children are kept.
@@ -121,8 +122,9 @@ async function removeTree(
     else await removeWithChildren(serializer.planFor(), childRows, connection, childOptions);
   }
   const count = await removeRows(model, rows, connection, options);
-  for (const [childPlan, childRows] of referenced)
+  for (const [childPlan, childRows] of referenced) {
     await removeWithChildren(childPlan, childRows, connection, childOptions);
+  }
   return { count, removedChildren };
 }
 

@@ -14,7 +14,7 @@ import {
 import { mapProtectedError } from '../execution/database-errors.js';
 import { lockChildrenOf, reload } from '../execution/select.js';
 import { clientChoosesKeys } from '../fields/children.field.js';
-import { unknownKey } from '../fields/relation-formats.js';
+import { unknownKeyFailure } from '../fields/relation-formats.js';
 import { zip } from '../query/lists.js';
 import { childKeysOf } from '../query/paths.js';
 import { markReference } from '../query/references.js';
@@ -209,7 +209,7 @@ export class ChildrenWriter {
     const error = new Error(`This ${this.relation.target.name} is not a child of the row that is being saved.`);
     const [key] = this.#keys;
     if (!key) return error;
-    const failure = unknownKey(key.read(data)).under(this.#childPlan.fieldFor(key)?.name ?? key.path);
+    const failure = unknownKeyFailure(key.read(data)).under(this.#childPlan.fieldFor(key)?.name ?? key.path);
     return this.#attributeToParent(error, failure, position);
   }
 

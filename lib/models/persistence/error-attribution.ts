@@ -54,6 +54,6 @@ export async function attributeToRow(
     return withAttribution(error, { plan, index, failure: ValidationFailure.from(error), isThrownByApp: true });
   }
   const databaseError = await plan.model.database.parseError(error, connection);
-  const failure = databaseError && plan.constraints.explain(databaseError, values);
+  const failure = databaseError && plan.constraints.translateError(databaseError, values);
   return withAttribution(error, failure && { plan, index, failure });
 }

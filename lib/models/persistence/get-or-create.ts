@@ -59,7 +59,7 @@ export class GetOrCreate implements RowCreator {
     // so the data is validated as an update without an instance, which skips the unique checks.
     const rowBinding = binding
       .with({ instance: undefined, partial: false, isInstancelessUpdate: true })
-      .over(markTyped({}));
+      .forValue(markTyped({}));
     const cleaned = await form.clean({ [this.#fieldName]: input }, rowBinding);
     if (cleaned instanceof ValidationFailure) return flatten(cleaned);
     return markPending(toSources(cleaned as Data, form));

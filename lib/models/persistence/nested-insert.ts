@@ -11,7 +11,7 @@ import type { RowPlan } from '../contracts/nested-serializer.js';
 import { mapDatabaseErrors } from '../execution/database-errors.js';
 import { refresh } from '../execution/select.js';
 import { atomically, currentConnection } from '../execution/transactions.js';
-import { findMismatch } from '../query/shared-keys.js';
+import { findSharedColumnMismatch } from '../query/shared-keys.js';
 import { readPath } from '../query/values.js';
 import type { ChildrenWriter } from './children-writer.js';
 import { hasPendingRows } from './pending-rows.js';
@@ -89,7 +89,7 @@ function isSimpleInsert({ model, customWrites }: RowPlan, write: RowWrite): bool
     customWrites.length === 0 &&
     write.links.size === 0 &&
     model.adapter.canAutocommit?.('insert', write) === true &&
-    !findMismatch(model, write.values)
+    !findSharedColumnMismatch(model, write.values)
   );
 }
 

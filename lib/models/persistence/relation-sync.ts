@@ -4,7 +4,7 @@
  */
 
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
-import { isRecord, placeAt, type Data } from '../../http/records.js';
+import { isRecord, setAtPath, type Data } from '../../http/records.js';
 import type { DatabaseErrorInfo, Link, RowUpdate, WriteResult } from '../adapter/adapter.js';
 import type { Model, Relation, Row } from '../adapter/metadata.js';
 import type { Connection } from '../adapter/query.js';
@@ -12,7 +12,7 @@ import { lockChildrenOf, reload } from '../execution/select.js';
 import { NO_RELATIONS } from '../query/includes.js';
 import { zip } from '../query/lists.js';
 import { markReference } from '../query/references.js';
-import { findMismatch } from '../query/shared-keys.js';
+import { findSharedColumnMismatch } from '../query/shared-keys.js';
 import { identifyRow, readPath } from '../query/values.js';
 import { MISSING_RELATED } from '../validation/constraints.js';
 import { canBatch } from './batches.js';
@@ -73,7 +73,7 @@ export async function loadReferencedColumns(
   const copies = await reload(model, rows, { connection, raw: true, withDeleted: true });
   for (const [row, copy] of zip(rows, copies)) {
     if (!copy) continue;
-    for (const { path } of columns) placeAt(row, path.split('.'), readPath(copy, path));
+    for (const { path } of columns) setAtPath(row, path.split('.'), readPath(copy, path));
   }
 }
 
@@ -81,7 +81,7 @@ export async function loadReferencedColumns(
 export function referenceTo(row: Row, { target, joinColumns }: Relation): Row {
   const keys: Data = {};
   for (const column of [...target.primaryKeys, ...joinColumns.map(([, referenced]) => referenced)]) {
-    placeAt(keys, column.path.split('.'), column.read(row));
+    setAtPath(keys, column.path.split('.'), column.read(row));
   }
   return markReference(keys);
 }
@@ -138,7 +138,9 @@ async function findMismatchedRow(
 ): Promise<Row | undefined> {
   if (!inverse || inverse.joinColumns.length < 2 || related.length === 0) return undefined;
   const locked = await reload(target, related, { connection, raw: true, forUpdate: true });
-  const index = locked.findIndex((row) => row && findMismatch(target, { [inverse.path]: result.row }, row, true));
+  const index = locked.findIndex(
+    (row) => row && findSharedColumnMismatch(target, { [inverse.path]: result.row }, row, true),
+  );
   return related[index];
 }
 
@@ -162,12 +164,13 @@ async function setForeignKeys(
   connection: Connection,
 ): Promise<void> {
   if (links.length === 0) return;
-  if (!inverse)
+  if (!inverse) {
     throw new Error(`"${path}" can't be written, because ${target.name} has no relation back. Declare one.`);
+  }
   const { adapter } = target;
   const writes = links.map(([parent, instance]): RowUpdate => {
     const values: Data = {};
-    placeAt(values, inverse.path.split('.'), parent && referenceTo(parent, inverse));
+    setAtPath(values, inverse.path.split('.'), parent && referenceTo(parent, inverse));
     return { data: values, values, links: new Map(), children: new Map(), instance };
   });
   if (writes.length > 1 && canBatch(adapter, 'update', writes)) {

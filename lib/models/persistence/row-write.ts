@@ -6,7 +6,7 @@ import type { Model, Relation, Row } from '../adapter/metadata.js';
 import type { RowPlan } from '../contracts/nested-serializer.js';
 import { foreignKeyAliasesOf } from '../query/paths.js';
 import { markReference } from '../query/references.js';
-import { findMismatch } from '../query/shared-keys.js';
+import { findSharedColumnMismatch } from '../query/shared-keys.js';
 import { isRowObject } from '../query/values.js';
 import { attributedError } from './error-attribution.js';
 import type { WritePlan } from './write-plan.js';
@@ -44,7 +44,7 @@ export function isUpdate(write: RowWrite): write is RowUpdate {
  * `index` is the row's position, for the error. For an update, `locked` is the stored row.
  */
 export function checkSharedKeys(plan: WritePlan, values: Data, index: number, locked?: Row, isScoped?: boolean): void {
-  const mismatch = findMismatch(plan.model, values, locked, isScoped);
+  const mismatch = findSharedColumnMismatch(plan.model, values, locked, isScoped);
   if (mismatch) throw attributedError(plan, index, plan.relatedNotFound(mismatch.relation, mismatch.related));
 }
 

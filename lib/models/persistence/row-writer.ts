@@ -1,3 +1,4 @@
+import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { extended, toRecord } from '../../http/records.js';
 import type { RowUpdate, RowWrite, WriteResult } from '../adapter/adapter.js';
 import type { Model, Row } from '../adapter/metadata.js';
@@ -124,9 +125,8 @@ export class RowWriter implements SerializerWriter {
       // `ChildrenWriter` has already locked the children that it updates.
       const locked = write.locked ?? (await lockInScope(this.#model, instance, connection));
       checkSharedKeys(this.plan, write.values, index, locked, isScoped(instance));
-      const values = { ...write.values };
-      const failure = await this.plan.patches.merge(values, locked, this.#model.columns.values());
-      if (failure) throw attributedError(this.plan, index, failure);
+      const values = await this.plan.patches.merge(write.values, locked, this.#model.columns.values());
+      if (values instanceof ValidationFailure) throw attributedError(this.plan, index, values);
       writes.push(extended(write, { locked, values }));
     }
     return writes;

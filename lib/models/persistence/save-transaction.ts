@@ -72,8 +72,9 @@ export async function save(
     return isList ? rows : only(rows);
   } catch (error) {
     // A deferred constraint fails only at the commit, so its error has not been attributed yet.
-    if (!attributionOf(error, plan))
+    if (!attributionOf(error, plan)) {
       await attributeToRow(error, plan, { values: first.data, index: -1 }, appConnection);
+    }
     throw toClientError(error, plan, binding, isList ? writes.length : undefined);
   }
 }

@@ -7,7 +7,7 @@ import { randomUUID } from 'node:crypto';
 import type { Data } from '../../http/records.js';
 import type { Column, Model, Row } from '../adapter/metadata.js';
 import type { Connection } from '../adapter/query.js';
-import { relationsOn } from '../query/paths.js';
+import { relationsUsingColumn } from '../query/paths.js';
 import { identifyRow, identifyValue, isSameValue } from '../query/values.js';
 
 /** A locked row, and the data that it will be updated with. */
@@ -74,6 +74,6 @@ function isChanged(column: Column, update: PlannedUpdate): boolean {
 /** Whether a value that no row has can be found for this column: null, a higher integer or random text. */
 function takesTemporaryValue(model: Model, column: Column): boolean {
   if (column.isNullable) return true;
-  if (column.isConverted || column.isList || relationsOn(model, column).length > 0) return false;
+  if (column.isConverted || column.isList || relationsUsingColumn(model, column).length > 0) return false;
   return column.kind === 'integer' || column.kind === 'text';
 }

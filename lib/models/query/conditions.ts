@@ -44,7 +44,7 @@ export function primaryKeysIn({ primaryKeys, name }: Model, rows: readonly Row[]
 }
 
 /** Returns the order that sorts a model's rows by primary key, ascending. */
-export function keyOrder({ primaryKeys }: Model): Order {
+export function primaryKeyOrder({ primaryKeys }: Model): Order {
   return primaryKeys.map((column) => ({ operand: { via: [], column }, descending: false }));
 }
 

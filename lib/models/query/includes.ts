@@ -30,17 +30,17 @@ export class IncludeBuilder implements Include {
   }
 
   /** Adds a chain of relations, each nested in the one before it. Returns the builder for the rows of the last one. */
-  along([relation, ...rest]: readonly Relation[]): IncludeBuilder {
+  addChain([relation, ...rest]: readonly Relation[]): IncludeBuilder {
     if (!relation) return this;
     const nested = this.relations.get(relation) ?? new IncludeBuilder(relation.target);
     this.relations.set(relation, nested);
-    return nested.along(rest);
+    return nested.addChain(rest);
   }
 
   /** Merges another include into this one. `isWanted` filters its relations at every depth. */
   add({ relations, counts }: Include, isWanted: (relation: Relation) => boolean = () => true): this {
     for (const [relation, nested] of relations) {
-      if (isWanted(relation)) this.along([relation]).add(nested, isWanted);
+      if (isWanted(relation)) this.addChain([relation]).add(nested, isWanted);
     }
     for (const [name, relation] of counts) this.counts.set(name, relation);
     return this;
@@ -51,7 +51,7 @@ export class IncludeBuilder implements Include {
     for (const path of paths) {
       const { relations, column, rest } = resolvePath(this.model, path);
       if (column || rest) throw new Error(`${this.model.name} has no relation "${path}" to load.`);
-      this.along(relations);
+      this.addChain(relations);
     }
     return this;
   }
@@ -86,7 +86,7 @@ export class IncludeBuilder implements Include {
           `"${lazyRelation.path}" is a lazy relation, which can't be serialized. Make it an ordinary relation.`,
         );
       }
-      const nestedInclude = this.along(relations);
+      const nestedInclude = this.addChain(relations);
       const item = field.child ?? field;
       const nestedForm = item.form ?? item.expanded?.field.form;
       if (nestedForm && !column) nestedInclude.addFormOutput(nestedForm(), rest && `${rest}.`, [...ancestors, form]);

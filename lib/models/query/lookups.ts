@@ -2,7 +2,7 @@
 import type { Column, Relation } from '../adapter/metadata.js';
 import type { Condition, Operand } from '../adapter/query.js';
 import { NO_ROW } from './conditions.js';
-import { conditionThrough, nullCondition, type Target } from './paths.js';
+import { conditionThrough, nullCondition, type ColumnTarget } from './paths.js';
 import { isRowObject } from './values.js';
 
 export const LOOKUPS = [
@@ -23,7 +23,7 @@ export const LOOKUPS = [
 export type Lookup = (typeof LOOKUPS)[number];
 
 /** The value that a filter, a search or an ordering compares: a column at the end of a path, or a relation's count. */
-export type Compared = Target | { readonly relations: readonly []; readonly count: Relation };
+export type LookupTarget = ColumnTarget | { readonly relations: readonly []; readonly count: Relation };
 
 /** Builds the condition that compares an operand with one value. */
 type Compare = (
@@ -33,7 +33,7 @@ type Compare = (
 ) => Condition;
 
 /** Returns the operand for the compared column or count, reached through the to-one relations `via`. */
-export function operandAt(compared: Compared, via: readonly Relation[]): Operand {
+export function operandAt(compared: LookupTarget, via: readonly Relation[]): Operand {
   return 'count' in compared ? { via, count: compared.count } : { via, column: compared.column };
 }
 
@@ -41,7 +41,7 @@ export function operandAt(compared: Compared, via: readonly Relation[]): Operand
  * Returns the condition that matches a row if the lookup holds for any of the filter's values. Each value of a `range`
  * is a `[low, high]` pair, and each value of `isnull` is a boolean. A filter on a relation may pass rows or keys.
  */
-export function lookupCondition(compared: Compared, lookup: Lookup, filterValues: readonly unknown[]): Condition {
+export function lookupCondition(compared: LookupTarget, lookup: Lookup, filterValues: readonly unknown[]): Condition {
   const keyColumn = 'key' in compared ? compared.key : undefined;
   const values = keyColumn ? filterValues.map((value) => toKey(keyColumn, value)) : filterValues;
   const matching = (build: (operand: Operand) => Condition): Condition =>
@@ -76,7 +76,7 @@ function toKey(keyColumn: Column, value: unknown): unknown {
   return keyColumn.read(value) ?? (keyColumn.isConverted ? value : undefined);
 }
 
-function comparesInstants(compared: Compared, values: readonly unknown[]): boolean {
+function comparesInstants(compared: LookupTarget, values: readonly unknown[]): boolean {
   return (
     'column' in compared &&
     compared.column.kind === 'datetime' &&

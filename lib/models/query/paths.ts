@@ -43,7 +43,7 @@ export function resolvePath(start: Model, path: string): ResolvedPath {
 }
 
 /** The column that a query compares for a path, and the relations that lead to that column. */
-export interface Target {
+export interface ColumnTarget {
   readonly relations: readonly Relation[];
   readonly column: Column;
   /** If the path ends at a relation, this is the related model's column that identifies the related row. */
@@ -54,7 +54,7 @@ export interface Target {
  * Resolves the path of a filter, a search or an ordering. A path that ends at a relation compares the related row's
  * key. Throws if the path ends at neither a column nor a relation.
  */
-export function targetOf(start: Model, path: string): Target {
+export function columnTargetOf(start: Model, path: string): ColumnTarget {
   const { relations, model, column, rest } = resolvePath(start, path);
   const lastRelation = relations.at(-1);
   if (rest !== '' || (!column && !lastRelation)) throw new Error(`${start.name} has no column "${path}".`);
@@ -66,7 +66,7 @@ export function targetOf(start: Model, path: string): Target {
     const [foreignKey, referenced] = joinColumns[0];
     return { relations: relations.slice(0, -1), column: foreignKey, key: referenced };
   }
-  const key = soleKeyOf(model, `"${path}" can't be queried`);
+  const key = singlePrimaryKeyOf(model, `"${path}" can't be queried`);
   return { relations, column: key, key };
 }
 
@@ -85,17 +85,17 @@ export function conditionThrough(
 }
 
 /** Matches the rows whose target column is null. Through a to-many relation, a row with no related rows matches too. */
-export function nullCondition({ relations, column }: Target): Condition {
+export function nullCondition({ relations, column }: ColumnTarget): Condition {
   const isNull = conditionThrough(relations, (via) => ({ operand: { via, column }, is: 'null' }));
   if (!relations.some(({ isMany }) => isMany)) return isNull;
   return { or: [isNull, { not: conditionThrough(relations, () => EVERY_ROW) }] };
 }
 
 /**
- * Returns the model's primary key column. If the key is composite or missing, throws an error that starts with
+ * Returns the model's primary key column. If the key is compound or missing, throws an error that starts with
  * `problem`.
  */
-export function soleKeyOf({ primaryKeys, name }: Model, problem: string): Column {
+export function singlePrimaryKeyOf({ primaryKeys, name }: Model, problem: string): Column {
   const [key] = primaryKeys;
   if (key && primaryKeys.length === 1) return key;
   throw new Error(`${problem}, because ${name} has no primary key of one column.`);
@@ -123,7 +123,7 @@ export function uniqueColumnOf(
 }
 
 /** Returns the model's relations whose foreign key includes this column. */
-export function relationsOn(model: Model, column: Column): Relation[] {
+export function relationsUsingColumn(model: Model, column: Column): Relation[] {
   return [...model.relations.values()].filter(
     ({ foreignKeyOn, joinColumns }) => foreignKeyOn === 'self' && joinColumns.some(([local]) => local === column),
   );
@@ -136,7 +136,7 @@ export function relationsOn(model: Model, column: Column): Relation[] {
 export function foreignKeyAliasesOf(model: Model): Map<string, string[]> {
   const aliases = new Map<string, string[]>();
   for (const column of model.columns.values()) {
-    const relationPaths = relationsOn(model, column)
+    const relationPaths = relationsUsingColumn(model, column)
       .filter(({ joinColumns }) => joinColumns.length === 1)
       .map(({ path }) => path);
     aliases.set(column.path, relationPaths);

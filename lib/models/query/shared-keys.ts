@@ -1,5 +1,5 @@
 /**
- * Divides the columns of a composite foreign key into two groups. In `(tenantId, projectId)`, `projectId` is a link
+ * Divides the columns of a compound foreign key into two groups. In `(tenantId, projectId)`, `projectId` is a link
  * column: it says which project the row is linked to. `tenantId` is a shared column: it describes the row itself, and
  * must be equal in both rows. Setting the relation must neither change nor clear a shared column.
  */
@@ -51,7 +51,7 @@ export function linkColumnsOf(relation: Relation): Column[] {
   return relation.joinColumns.map(([local]) => local).filter((local) => !shared.includes(local));
 }
 
-/** Returns the relations with a composite foreign key for which `values` has a row, in reverse order of its keys. */
+/** Returns the relations with a compound foreign key for which `values` has a row, in reverse order of its keys. */
 export function compoundRelationsIn({ relations }: Model, values: Data): Relation[] {
   return Object.keys(values)
     .flatMap((name) => relations.get(name) ?? [])
@@ -71,7 +71,12 @@ export function compoundRelationsIn({ relations }: Model, values: Data): Relatio
  *    the write `isScoped`.
  * 3. The value of the related row that comes last in `values`.
  */
-export function findMismatch(model: Model, values: Data, stored?: Row, isScoped = false): Mismatch | undefined {
+export function findSharedColumnMismatch(
+  model: Model,
+  values: Data,
+  stored?: Row,
+  isScoped = false,
+): Mismatch | undefined {
   const valuesFromRelations = new Map<string, unknown>();
   for (const relation of compoundRelationsIn(model, values)) {
     const related = values[relation.path] as Row;

@@ -6,7 +6,7 @@ import type { Column, Model } from '../adapter/metadata.js';
 import { storedValue } from '../execution/select.js';
 import { columnField, valueField } from '../mapping/column-fields.js';
 import { objectOverwriteCheck } from '../mapping/transformed-values.js';
-import { relationsOn } from '../query/paths.js';
+import { relationsUsingColumn } from '../query/paths.js';
 import { isSameValue } from '../query/values.js';
 
 /** Returns a validation failure to reject the value, undefined to accept it, or another value to replace it. */
@@ -20,7 +20,7 @@ const TOO_EARLY = ValidationFailure.of('Datetime value out of range.', 'overflow
  */
 export function columnChecksOf(model: Model, column: Column, isDeclared: boolean): ColumnCheck[] {
   const checks: (ColumnCheck | undefined)[] = [];
-  const isForeignKey = relationsOn(model, column).length > 0;
+  const isForeignKey = relationsUsingColumn(model, column).length > 0;
   if (!isForeignKey) {
     checks.push(isDeclared ? sizeCheck(column) : objectOverwriteCheck(column, valueField(column)));
     checks.push(timeRangeCheck(column));

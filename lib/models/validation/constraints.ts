@@ -9,7 +9,7 @@ import { NON_FIELD_ERRORS } from '../../http/validation-error.js';
 import type { DatabaseErrorInfo } from '../adapter/adapter.js';
 import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
 import type { ColumnField } from '../contracts/nested-serializer.js';
-import { parentForeignKeyOf, relationsOn } from '../query/paths.js';
+import { parentForeignKeyOf, relationsUsingColumn } from '../query/paths.js';
 import { readPath } from '../query/values.js';
 import { columnChecksOf, type ColumnCheck } from './column-checks.js';
 import { UniqueValidator } from './unique-validator.js';
@@ -97,7 +97,10 @@ export class Constraints {
    * Translates the database error from a write of `values` into a validation failure. The failure goes under a field
    * if the error names a single writable column. Returns undefined if the client's data can't have caused the error.
    */
-  explain({ kind, table, columns: columnNames }: DatabaseErrorInfo, values: Data): ValidationFailure | undefined {
+  translateError(
+    { kind, table, columns: columnNames }: DatabaseErrorInfo,
+    values: Data,
+  ): ValidationFailure | undefined {
     if (table !== undefined && table !== this.model.tableName.at(-1)) return undefined;
     const columns = this.#columnsNamed(columnNames);
     const field = columns[0] && columns.length === 1 ? this.#fieldByColumn.get(columns[0]) : undefined;
@@ -173,7 +176,7 @@ export class Constraints {
     const field = this.#fieldByColumn.get(column);
     if (field) return field.name;
     if (this.model.columns.has(column.path)) return column.path;
-    return relationsOn(this.model, column)[0]?.path ?? column.path;
+    return relationsUsingColumn(this.model, column)[0]?.path ?? column.path;
   }
 }
 

@@ -9,13 +9,13 @@ import { isDeepStrictEqual } from 'node:util';
 import type { Binding } from '../../forms/core/binding.js';
 import type { FormPlan } from '../../forms/core/form.js';
 import { andThen, type Outcome } from '../../forms/core/outcome.js';
-import { markOrigin, originOf } from '../../forms/core/patches.js';
+import { markAsPatch, patchOriginOf } from '../../forms/core/patches.js';
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
-import { getOwn, isRecord, placeAt, setOwn, type Data } from '../../http/records.js';
+import { getOwn, isRecord, setAtPath, setOwn, type Data } from '../../http/records.js';
 import { asJson } from '../../renderers/json.renderer.js';
 import { toSources } from '../../serializers/bound-serializer.js';
 import type { Column, Model, Row } from '../adapter/metadata.js';
-import type { WrittenPath } from '../mapping/writable-paths.js';
+import type { WritablePath } from '../mapping/writable-paths.js';
 import { readPath } from '../query/values.js';
 
 /** JSON copies of one column's value, taken when the input was validated. */
@@ -41,7 +41,7 @@ export class ObjectPatches {
   constructor(
     model: Model,
     private readonly form: FormPlan,
-    declaredPaths: readonly WrittenPath[],
+    declaredPaths: readonly WritablePath[],
   ) {
     for (const [name, { source = name, form: nestedForm }] of form.fields) {
       const column = model.columns.get(source);
@@ -74,29 +74,30 @@ export class ObjectPatches {
       const run: ValidationRun = { instance, snapshots, repeat: () => clean(data, binding) };
       for (const [name] of patchedFields) {
         const patched = cleaned[name];
-        if (isRecord(patched)) markOrigin(patched, run);
+        if (isRecord(patched)) markAsPatch(patched, run);
       }
-      return markOrigin(cleaned, run);
+      return markAsPatch(cleaned, run);
     });
   }
 
   /** Whether this value for the column is a patch, which `merge` must combine with the stored value. */
-  isPartial(column: Column, value: unknown): boolean {
+  isPatch(column: Column, value: unknown): boolean {
     return this.#innerPaths.has(column) || validationRunOf(column, value) !== undefined;
   }
 
   /**
-   * Replaces each patch in `values` with the complete object to write, based on `stored`, the locked row. Returns a
-   * failure if the input is no longer valid together with that row.
+   * Returns `values` with each patch replaced by the complete object to write, based on `stored`, the locked row.
+   * Returns a failure if the input is no longer valid together with that row.
    */
-  async merge(values: Data, stored: Row, columns: Iterable<Column>): Promise<ValidationFailure | undefined> {
+  async merge(values: Data, stored: Row, columns: Iterable<Column>): Promise<Data | ValidationFailure> {
     const patches = [...columns]
       .map((column) => ({ column, value: readPath(values, column.path) }))
-      .filter(({ column, value }) => isRecord(value) && this.isPartial(column, value));
+      .filter(({ column, value }) => isRecord(value) && this.isPatch(column, value));
     const staleRun = findStaleRun(patches, stored);
     const revalidated = staleRun && (await this.#revalidate(staleRun, stored));
     if (revalidated instanceof ValidationFailure) return revalidated;
 
+    const result = { ...values };
     for (const { column, value } of patches) {
       let merged = value;
       const snapshot = staleRun?.snapshots.get(column);
@@ -104,9 +105,9 @@ export class ObjectPatches {
       if (snapshot) merged = reapplyChanges(snapshot.cleaned, value, readPath(revalidated, column.path));
       const innerPaths = this.#innerPaths.get(column);
       if (innerPaths) merged = mergeAtPaths(column.read(stored), merged as Data, innerPaths);
-      placeAt(values, column.path.split('.'), merged);
+      setAtPath(result, column.path.split('.'), merged);
     }
-    return undefined;
+    return result;
   }
 
   /**
@@ -114,7 +115,7 @@ export class ObjectPatches {
    */
   async #revalidate(run: ValidationRun, stored: Row): Promise<Data | ValidationFailure> {
     for (const column of run.snapshots.keys()) {
-      if (!column.isHidden) placeAt(run.instance, column.path.split('.'), column.read(stored));
+      if (!column.isHidden) setAtPath(run.instance, column.path.split('.'), column.read(stored));
     }
     const outcome: unknown = await run.repeat();
     return outcome instanceof ValidationFailure ? outcome : toSources(outcome as Data, this.form);
@@ -123,7 +124,7 @@ export class ObjectPatches {
 
 /** Returns the run that produced this value as a patch of the column, or undefined if the value is not such a patch. */
 function validationRunOf(column: Column, value: unknown): ValidationRun | undefined {
-  const run = originOf(value) as ValidationRun | undefined;
+  const run = patchOriginOf(value) as ValidationRun | undefined;
   return run?.snapshots.has(column) ? run : undefined;
 }
 

@@ -2,7 +2,7 @@ import { createPrivateTag } from '../../http/private-tags.js';
 import { isRecord } from '../../http/records.js';
 import type { ModelAdapter } from '../../models/adapter/adapter.js';
 import type { Column, Model, Relation } from '../../models/adapter/metadata.js';
-import { Produced } from '../../serializers/serializer-output.js';
+import { SerializerOutput } from '../../serializers/serializer-output.js';
 import { internalsOf, propertyOf } from '../connection/client.js';
 import type { PrismaDatabase } from '../connection/database.js';
 import type { FieldMetadata, ModelMetadata } from '../schema/schema-metadata.js';
@@ -77,7 +77,7 @@ export abstract class SchemaModel implements Model {
 
   /** Rows are plain objects, so one that the app has loaded is known by having all of the model's columns and nothing else. */
   isRow(value: unknown): boolean {
-    if (!isRecord(value) || Produced.has(value)) return false;
+    if (!isRecord(value) || SerializerOutput.has(value)) return false;
     const isOwn = (key: string): boolean =>
       this.columns.has(key) || this.relations.has(key) || key === '_count' || this.computes(key);
     return (
@@ -111,7 +111,7 @@ export abstract class SchemaModel implements Model {
       model: this,
       path: field.name,
       isMany: field.isList === true,
-      isExclusive: opposite.isList !== true,
+      hasOneParent: opposite.isList !== true,
       joinColumns: {
         self: () => zip(this.columnsAt(field.relationFromFields), target.columnsAt(field.relationToFields)),
         target: () => zip(this.columnsAt(opposite.relationToFields), target.columnsAt(opposite.relationFromFields)),

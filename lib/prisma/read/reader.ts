@@ -42,8 +42,9 @@ export async function countRows(model: SchemaModel, where: Condition, { connecti
     return Number(counted?.n);
   }
   let total = 0;
-  for (const some of amongKeys(model, await selectKeys(model, { where, connection }), where))
+  for (const some of amongKeys(model, await selectKeys(model, { where, connection }), where)) {
     total += await count(some);
+  }
   return total;
 }
 

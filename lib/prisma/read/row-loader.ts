@@ -3,7 +3,7 @@ import { isProxy } from 'node:util/types';
 import { toRecord, type Data } from '../../http/records.js';
 import type { Column, Model, Relation, Row } from '../../models/adapter/metadata.js';
 import type { Condition, SelectQuery } from '../../models/adapter/query.js';
-import { keyOrder, tuplesIn } from '../../models/query/conditions.js';
+import { primaryKeyOrder, tuplesIn } from '../../models/query/conditions.js';
 import { recordEtagColumns } from '../../models/query/etag-columns.js';
 import { NO_RELATIONS } from '../../models/query/includes.js';
 import { recordSoftDeletedRelation } from '../../models/query/soft-deleted-relations.js';
@@ -32,7 +32,7 @@ export function selectArgsOf(model: SchemaModel, loading: Loading): Data {
     .filter(({ junction }) => junction)
     .map(({ path, target }): [string, unknown] => [
       path,
-      { ...keysOnly(target), orderBy: keyOrder(target).map(orderByOf) },
+      { ...keysOnly(target), orderBy: primaryKeyOrder(target).map(orderByOf) },
     ]);
   if (batches && include.counts.size > 0) {
     parts.push(['_count', { select: toRecord([...include.counts.values()].map(({ path }) => [path, true])) }]);
@@ -105,7 +105,7 @@ async function findRelated(relation: Relation, rows: readonly Row[], loading: Lo
 
   const groups = new Map<string, Row[]>();
   const inner = { ...loading, joinedBy: theirs };
-  const page = isMany ? { orderBy: keyOrder(target).map(orderByOf) } : undefined;
+  const page = isMany ? { orderBy: primaryKeyOrder(target).map(orderByOf) } : undefined;
   for (const where of chunkedConditions(theirs, [...tuples.values()])) {
     for (const row of await fetchRows(target, where, inner, page)) {
       const name = identifyRow(theirs, row);

@@ -2,7 +2,7 @@
 import { toRecord, type Data } from '../../http/records.js';
 import type { Row } from '../../models/adapter/metadata.js';
 import type { Condition, Connection, SelectQuery } from '../../models/adapter/query.js';
-import { keyOrder, NO_ROW } from '../../models/query/conditions.js';
+import { primaryKeyOrder, NO_ROW } from '../../models/query/conditions.js';
 import type { Position } from '../../pagination/row-source.js';
 import { limitClause, SqlQuery } from '../../sql/compiler/select.js';
 import type { Statement } from '../../sql/compiler/statement.js';
@@ -55,7 +55,7 @@ export async function lockRows(
     return undefined;
   }
   // Locks are taken in one order, so that two writes of the same rows can't each hold one that the other needs.
-  return (await selectKeys(model, { where, order: keyOrder(model), connection, forUpdate: true })).map(
+  return (await selectKeys(model, { where, order: primaryKeyOrder(model), connection, forUpdate: true })).map(
     ({ key }) => key,
   );
 }

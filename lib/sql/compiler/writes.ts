@@ -150,8 +150,9 @@ export function junctionRowOf({ joinColumns, junction }: Relation, [row, related
   const keysOf = (linked: Row, columns: readonly JoinColumn[]): [Column, unknown][] =>
     columns.map(([key, junctionColumn]) => {
       const value = key.read(linked);
-      if (value == null)
+      if (value == null) {
         throw new Error(`A row that has no ${key.path} can't be linked. Save it first, or add a cascade.`);
+      }
       return [junctionColumn, value];
     });
   return new Map([...keysOf(row, joinColumns), ...keysOf(related, junction?.joinColumns ?? [])]);

@@ -114,7 +114,7 @@ export abstract class EntityModel implements Model {
       model: this,
       path: metadata.propertyPath,
       isMany: isManyToMany || metadata.isOneToMany,
-      isExclusive: metadata.isOneToMany || metadata.isOneToOne,
+      hasOneParent: metadata.isOneToMany || metadata.isOneToOne,
       joinColumns: {
         junction: () => pairsOf(near, this),
         self: () => pairsOf(joinColumns, target, this).map(([theirs, own]): [Column, Column] => [own, theirs]),

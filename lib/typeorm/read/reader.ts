@@ -2,7 +2,7 @@ import type { QueryRunner } from 'typeorm';
 import type { Data } from '../../http/records.js';
 import type { Row } from '../../models/adapter/metadata.js';
 import type { Condition, Include, SelectQuery, SelectResult } from '../../models/adapter/query.js';
-import { EVERY_ROW, keyOrder, primaryKeysIn } from '../../models/query/conditions.js';
+import { EVERY_ROW, primaryKeyOrder, primaryKeysIn } from '../../models/query/conditions.js';
 import { chunksOf, comparesExactly, identifyRow, identifyValue } from '../../models/query/values.js';
 import type { Position } from '../../pagination/row-source.js';
 import { countSql, limitClause, relatedTables, SqlQuery } from '../../sql/compiler/select.js';
@@ -23,7 +23,7 @@ export async function selectRows(
   const { dialect } = database;
   const { forUpdate, raw, withDeleted } = selection;
   // Locks are taken in one order, so that two writes of the same rows can't each hold one that the other needs.
-  const order = forUpdate ? keyOrder(model) : (selection.order ?? []);
+  const order = forUpdate ? primaryKeyOrder(model) : (selection.order ?? []);
   const resumed = selection.withPositions ? order : [];
   const shape = selectPlanOf(model, selection.include, raw ? 'stored' : 'loaded');
   if (forUpdate && dialect === SQLITE) await database.run(runner, (statement) => lockFileSql(statement, model));
@@ -104,7 +104,7 @@ async function selectMany(
   const { target, joinColumns } = relation;
   const rest = (statement: Statement, condition: string): string => {
     const query = new SqlQuery(statement, target, shape.alias);
-    return `${shape.joins} WHERE ${condition} AND ${query.where(EVERY_ROW)}${query.orderBy(keyOrder(target))}`;
+    return `${shape.joins} WHERE ${condition} AND ${query.where(EVERY_ROW)}${query.orderBy(primaryKeyOrder(target))}`;
   };
   const [only] = rows;
   if (

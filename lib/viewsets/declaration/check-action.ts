@@ -12,13 +12,13 @@ export function checkAction(
   controller: object,
   isInherited: IsInherited,
 ): void {
-  const { lookup, isChosen } = handler.viewset as ViewSetMetadata;
+  const { lookup, hasActionSerializer } = handler.viewset as ViewSetMetadata;
   // By default `partialUpdate` calls `update`.
   const method = action === 'partialUpdate' ? 'update' : action;
   const isSave = method === 'create' || method === 'update';
   if (!serializer || !mainSerializer) return;
 
-  if (isChosen && !haveSameModel(serializer, mainSerializer)) {
+  if (hasActionSerializer && !haveSameModel(serializer, mainSerializer)) {
     throw new Error(
       `${serializer.constructor.name} in serializers is not for the model of ${mainSerializer.constructor.name}. Use a serializer of the same model.`,
     );

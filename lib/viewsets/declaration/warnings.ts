@@ -4,8 +4,8 @@ import { Logger } from '@nestjs/common';
 import type { FormDescription } from '../../http/form.js';
 import type { Relation } from '../../models/adapter/metadata.js';
 import type { RowPlan } from '../../models/contracts/nested-serializer.js';
-import type { Compared } from '../../models/query/lookups.js';
-import { relationsOn, resolvePath } from '../../models/query/paths.js';
+import type { LookupTarget } from '../../models/query/lookups.js';
+import { relationsUsingColumn, resolvePath } from '../../models/query/paths.js';
 import { planOfSerializer } from '../../models/serializer-plan.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
 
@@ -19,7 +19,7 @@ interface QueriedPath {
   readonly name: string;
   /** The path in the row that the entry stands for. */
   readonly path: string;
-  readonly compared: Compared | undefined;
+  readonly compared: LookupTarget | undefined;
 }
 
 /**
@@ -34,7 +34,7 @@ export function warnOfWriteOnly(
   const column = compared && 'column' in compared ? compared.column : undefined;
   const model = compared?.relations.length === 0 ? planOfSerializer(listSerializer)?.model : undefined;
   // A relation and its foreign key column reveal the same value, so the value is secret only if neither is sent.
-  const aliases = model && column ? [column, ...relationsOn(model, column)].map((alias) => alias.path) : [];
+  const aliases = model && column ? [column, ...relationsUsingColumn(model, column)].map((alias) => alias.path) : [];
   const flags = [listSerializer, mainSerializer].flatMap(({ plan }) =>
     [path, ...aliases].flatMap((fieldPath) => writeOnlyFlags(plan, fieldPath)),
   );
@@ -123,5 +123,5 @@ function relationsOfField({ model, form }: RowPlan, name: string): Relation[] {
   if (!field) return [];
   const { relations, column } = resolvePath(model, field.source ?? name);
   if (relations.length > 0) return relations.slice(0, 1);
-  return column ? relationsOn(model, column) : [];
+  return column ? relationsUsingColumn(model, column) : [];
 }

@@ -2,7 +2,7 @@ import { hash } from 'node:crypto';
 import type { EndpointRequest } from '../../endpoints/view-catalog.js';
 import { NotFound } from '../../http/exceptions.js';
 import { after, type MaybePromise } from '../../http/maybe-promise.js';
-import { ifMatchOf, isConditional, preconditionRequired, requireMatch } from '../../http/preconditions.js';
+import { ifMatchOf, isConditional, preconditionRequired, enforcePreconditions } from '../../http/preconditions.js';
 import type { RestRequest } from '../../http/request.js';
 import type { Model, Row } from '../../models/adapter/metadata.js';
 import type { Connection, Include } from '../../models/adapter/query.js';
@@ -77,7 +77,7 @@ export class RowEtags {
     const known = isUnmodified ? this.#hashOf(request, row) : undefined;
     return after(known ?? this.#loadHash(request, row), (value) => {
       if (value === undefined) return;
-      if (request.method === 'GET') requireMatch(request, (etag) => rowPartOf(etag) === value);
+      if (request.method === 'GET') enforcePreconditions(request, (etag) => rowPartOf(etag) === value);
       request.etag = { value, isOfResponse: true };
     });
   }
@@ -87,7 +87,7 @@ export class RowEtags {
     if (value === undefined) throw new NotFound();
     request.etag = { value, isOfResponse: false };
     if (this.requiresIfMatch && ifMatchOf(request) === undefined) throw preconditionRequired();
-    requireMatch(request, (etag) => rowPartOf(etag) === value);
+    enforcePreconditions(request, (etag) => rowPartOf(etag) === value);
   }
 
   /** Reloads the row and returns its hash, or undefined if the row is gone. */

@@ -12,7 +12,7 @@ import { after } from '../../http/maybe-promise.js';
 import type { Column } from '../../models/adapter/metadata.js';
 import type { RelationField } from '../../models/fields/relation.field.js';
 import { valueField } from '../../models/mapping/column-fields.js';
-import { LOOKUPS, type Compared, type Lookup } from '../../models/query/lookups.js';
+import { LOOKUPS, type LookupTarget, type Lookup } from '../../models/query/lookups.js';
 import { chunksOf } from '../../models/query/values.js';
 
 /** One entry of the `filters` option. */
@@ -24,7 +24,7 @@ export interface FilterTarget {
   /** The serializer's field of that name, if it has one. */
   readonly field: FieldSpec | undefined;
   /** The column or count that is compared. It is undefined for a custom storage. */
-  readonly compared: Compared | undefined;
+  readonly compared: LookupTarget | undefined;
 }
 
 /** One query parameter of a list, such as `price__gte`: a target with one of its lookups. */
@@ -158,7 +158,7 @@ function splitAtCommas(occurrence: unknown): unknown[] {
 }
 
 /** A custom storage is given only one value for each filter. */
-function maxValuesOf(lookup: Lookup, compared: Compared | undefined): number {
+function maxValuesOf(lookup: Lookup, compared: LookupTarget | undefined): number {
   if (!compared) return 1;
   return isEquality(lookup) ? MAX_VALUES : MAX_COMPARISONS;
 }
@@ -200,7 +200,7 @@ function usableSerializerField(
   return isComputed && column ? undefined : field;
 }
 
-function derivedField(compared: Compared | undefined): FieldSpec | undefined {
+function derivedField(compared: LookupTarget | undefined): FieldSpec | undefined {
   if (!compared) return undefined;
   if ('count' in compared) return IntegerField().spec;
   return valueField(compared.column, { allowNull: compared.column.isNullable });

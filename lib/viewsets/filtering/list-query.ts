@@ -8,7 +8,7 @@ import { getOwn, type Data } from '../../http/records.js';
 import type { Condition, Include } from '../../models/adapter/query.js';
 import type { FieldUse } from '../../models/model.storage.js';
 import { scopeCondition } from '../../models/query/conditions.js';
-import { lookupCondition, type Compared, type Lookup } from '../../models/query/lookups.js';
+import { lookupCondition, type LookupTarget, type Lookup } from '../../models/query/lookups.js';
 import { planOfSerializer } from '../../models/serializer-plan.js';
 import { backendOf, type StorageBackend } from '../../models/storage-backend.js';
 import type { Paginator } from '../../pagination/paginator.js';
@@ -83,7 +83,7 @@ export class ListQuery {
    * express. The returned `rows` apply the rest by themselves: `listScope`, and the lookups other than `exact`.
    */
   async read(request: EndpointRequest, listScope: unknown): Promise<{ rows: RowSource<object>; query: RowQuery }> {
-    const deferred = this.#deferredValidation;
+    const deferred = this.#backend.hasExactResults ? this.#deferredValidation : undefined;
     const validate = (): unknown => requireClean(cleanQuery(this.plan, request), request.environment.forms);
     const uncheckedValues = deferred && (await deferred.cleanUnchecked(request));
     const values = uncheckedValues ?? ((await validate()) as Data);
@@ -143,7 +143,7 @@ export class ListQuery {
   }
 
   /** Throws if the storage can't use the name in this way, and warns if using it reveals a write-only value. */
-  #checkName(name: string, use: FieldUse, option: string = use): Compared | undefined {
+  #checkName(name: string, use: FieldUse, option: string = use): LookupTarget | undefined {
     const path = this.#pathOf(name);
     const compared = this.#backend.checkField(path, use, this.#counts);
     warnOfWriteOnly({ option, name, path, compared }, this.listSerializer, this.mainSerializer);

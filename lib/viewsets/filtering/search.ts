@@ -3,7 +3,7 @@
 import type { FieldSpec } from '../../forms/core/field.js';
 import { CharField } from '../../forms/fields/text.fields.js';
 import { ValidationError } from '../../http/validation-error.js';
-import type { Compared } from '../../models/query/lookups.js';
+import type { LookupTarget } from '../../models/query/lookups.js';
 
 const MAX_LENGTH = 200;
 // Each term adds every relation of every to-many path to the statement, and the time to plan a statement grows much
@@ -23,7 +23,7 @@ export function searchTerms(text: string): string[] {
  * Creates the field that validates `?search=`. The number of terms is limited only if a searched path crosses a to-many
  * relation. The items of `searched` are undefined for a custom storage, whose paths are unknown.
  */
-export function searchField(searched: readonly (Compared | undefined)[]): FieldSpec {
+export function searchField(searched: readonly (LookupTarget | undefined)[]): FieldSpec {
   const relations = searched.flatMap((path) => (path?.relations.some(({ isMany }) => isMany) ? path.relations : []));
   const validators = relations.length > 0 ? [termCountValidator(relations.length)] : [];
   return CharField({ required: false, maxLength: MAX_LENGTH, validators }).spec;

@@ -11,7 +11,8 @@ import type { RestRequest } from '../../http/request.js';
 import type { Model, Row } from '../../models/adapter/metadata.js';
 import type { Include, SelectQuery } from '../../models/adapter/query.js';
 import { selectEach } from '../../models/execution/select.js';
-import { modelServedBy, type RowUrls } from '../../models/hyperlinks/row-urls.js';
+import type { RowUrls } from '../../models/hyperlinks/row-urls.js';
+import { modelServedBy } from '../../models/hyperlinks/viewset-models.js';
 import { primaryKeysIn, scopeCondition } from '../../models/query/conditions.js';
 import { identifyRow } from '../../models/query/values.js';
 import { findDenial } from '../../permissions/combinations.js';
@@ -55,7 +56,7 @@ export async function loadPermittedRows(
   for (const group of groups) {
     // First the checks that run before any action: guards, authenticators and view permissions.
     const admissions = await checkCandidates(group, lookup, (parameters) =>
-      request.environment.admitAt(request, address, parameters),
+      request.environment.authorizeGet(request, address, parameters),
     );
     const caller = admissions.find(({ value }) => value)?.value;
     if (!caller) continue;

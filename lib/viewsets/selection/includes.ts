@@ -26,12 +26,12 @@ export function narrowInclude(type: OutputType, selection: FieldSelection, fullI
     if (countedRelation) {
       narrowed.counts.set(name, countedRelation);
     } else if (name === 'url' && plan.hasOwnLink) {
-      narrowed.add(plan.linkInclude);
+      narrowed.add(plan.urlInclude);
     } else if (hasCustomReader(plan, name) || (!relation && !isColumn)) {
       return fullInclude;
     } else if (relation) {
       const relationInclude = fullInclude.relations.get(relation) ?? NO_RELATIONS;
-      narrowed.along([relation]).add(narrowChildInclude(type, name, selection, relationInclude));
+      narrowed.addChain([relation]).add(narrowChildInclude(type, name, selection, relationInclude));
     }
   }
   return narrowed;
@@ -52,7 +52,7 @@ function narrowChildInclude(type: OutputType, name: string, selection: FieldSele
   const hasComputedField = narrowInclude(children.type, allFields, fullInclude) === fullInclude;
   if (hasComputedField) return fullInclude;
   const narrowed = narrowInclude(children.type, childSelection, fullInclude);
-  return new IncludeBuilder(plan.model).add(narrowed).add(plan.linkInclude);
+  return new IncludeBuilder(plan.model).add(narrowed).add(plan.urlInclude);
 }
 
 /** Whether a field gets its value from a function, as a `MethodField` does, and not from a property of the row. */

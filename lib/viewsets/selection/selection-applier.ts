@@ -9,7 +9,7 @@ import type { RowUrls } from '../../models/hyperlinks/row-urls.js';
 import { identifyRow } from '../../models/query/values.js';
 import { backendOfEndpoint } from '../../models/storage-backend.js';
 import { toJson } from '../../renderers/json.renderer.js';
-import { Produced } from '../../serializers/serializer-output.js';
+import { SerializerOutput } from '../../serializers/serializer-output.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
 import { loadPermittedRows } from './expansion-access.js';
 import { isSelected, type FieldSelection } from './field-selection.js';
@@ -77,7 +77,7 @@ export class SelectionApplier {
     selection: FieldSelection,
     request: EndpointRequest,
   ): Promise<unknown> {
-    const rows = [value].flat().filter((item): item is Row => isRecord(item) && !Produced.has(item));
+    const rows = [value].flat().filter((item): item is Row => isRecord(item) && !SerializerOutput.has(item));
     const expansions = await this.#loadExpansions(outputTypeOf(serializer), rows, selection, request);
     const serialized = await serializer.shape(value, request, selection.fields);
     const result = this.#select(serialized, selection, expansions);

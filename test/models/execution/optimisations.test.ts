@@ -6,6 +6,7 @@ import {
   LimitOffsetPagination,
   ModelViewSet,
   PageNumberPagination,
+  type RowQuery,
 } from 'nestjs-rest-framework';
 import { ModelSerializer, TypeOrmStorage } from 'nestjs-rest-framework/typeorm';
 import {
@@ -101,6 +102,16 @@ class Estimated extends Tins {
   }
 }
 
+class Pinned extends Tins {
+  override get storage() {
+    return new (class extends TypeOrmStorage<Tin> {
+      override async find(query: RowQuery<any>) {
+        return [...(await super.find({ filters: { id: 1 } })), ...(await super.find(query))];
+      }
+    })(this.repository);
+  }
+}
+
 const scoped = ModelSerializer(Tin, {
   fields: ['id', 'shelf'],
   relations: { shelf: { scope: () => ({ name: 'Low' }) } },
@@ -122,6 +133,7 @@ const setup = () =>
         controllers: [
           ...controllers,
           viewset('estimated', Estimated, lists),
+          viewset('pinned', Pinned, { filters: ['shelf'] }),
           viewset(
             'bottles',
             ModelSerializer(Bottle, { fields: ['crate'], relations: { crate: { nested: CrateForm } } }),
@@ -243,5 +255,10 @@ onEachDatabase('optimisations', setup, (fixture, database) => {
 
   test.skipIf(ON_PRISMA)("a storage's overridden count() is still called", async () => {
     expect((await fixture.send('GET /estimated')).count).toBe(1000);
+  });
+
+  test.skipIf(ON_PRISMA)("rows that a storage's own find adds don't hide an unknown filter value", async () => {
+    expect(await fixture.send('GET /pinned?shelf=2')).toMatchObject([{ id: 1 }, { id: 6 }]);
+    expect((await fixture.call('GET /pinned?shelf=9')).status).toBe(400);
   });
 });

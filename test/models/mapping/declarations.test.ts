@@ -156,7 +156,7 @@ onEachDatabase(
       return rows;
     };
 
-    test('a row with a composite key is created, linked, listed and updated, and a virtual column filters and orders', async () => {
+    test('a row with a compound key is created, linked, listed and updated, and a virtual column filters and orders', async () => {
       for (let count = 0; count < 3; count++) await fixture.send('POST /teams', {});
       const seats = [
         [1, 1],
@@ -182,7 +182,7 @@ onEachDatabase(
       expect(await fixture.send('GET /tally')).toMatchObject({ count: 2, results: [{ team: 1 }, { team: 3 }] });
     });
 
-    test('a composite foreign key, a lazy relation and @RelationId are supported', async () => {
+    test('a compound foreign key, a lazy relation and @RelationId are supported', async () => {
       const extra = { seat: { team: 1, place: 2 }, team: 3, rival: Promise.resolve({ id: 2 }) };
       const { id } = await (await fixture.app.get(Tickets).bind({})).save(extra);
       expect(await fixture.send(`GET /tickets/${id}`)).toEqual({ holder: 'Ann', teamKey: 3 });
