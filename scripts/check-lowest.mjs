@@ -20,6 +20,7 @@ const NEWEST_ONLY = [
   'test/sample/',
   'test/prisma/',
   'test/docs.test.ts',
+  'test/source-references.test.ts',
   'test/adoption/fastify-schemas.test.ts',
   'test/adoption/openapi.test.ts',
   'test/adoption/typed-client.test.ts',
