@@ -18,14 +18,16 @@ import { clientOf } from './connection/savepoints.js';
 import { prismaModelOf } from './models.js';
 import type { PrismaModel } from './schema/schema-metadata.js';
 
-/** A `where` of the client's. A list matches any of its entries, so an empty one matches no row. */
+/** A Prisma `where` filter, or a list of them. A row must match one entry, so an empty list matches no row. */
 type Scope<Where> = Where | Where[];
 
+/** The types of a model's `where` filters: `own` for the model itself, and `relations` for each related model. */
 interface Wheres {
   readonly own: unknown;
   readonly relations: object;
 }
 
+/** The options of `ModelSerializer` for a Prisma model. */
 export interface ModelSerializerOptions<
   Shape,
   Name extends string,
@@ -34,8 +36,9 @@ export interface ModelSerializerOptions<
   Count extends string = never,
   RelationWheres = object,
 > extends ModelOptions<Shape, Name, FormType, ReadOnly, Count> {
-  /** The token of the provider that is the Prisma client, extended or not. */
+  /** The injection token of the Prisma client, such as `PrismaService`. The client may have extensions. */
   client: InjectionToken;
+  /** Sets how each relation is represented, and which related rows a client may choose. */
   relations?: {
     readonly [Key in keyof RelationWheres & keyof Shape]?: RelationOptions<
       Scope<RelationWheres[Key]>,
@@ -44,13 +47,13 @@ export interface ModelSerializerOptions<
   };
 }
 
-/** What `create` and `update` are given. */
+/** The context that a model serializer's `create` and `update` methods receive. */
 export interface ModelContext<Shape = unknown, TransactionClient = unknown> extends FormContext<Shape> {
-  /** Of the transaction that `save` has opened or joined. */
+  /** The Prisma client of the transaction that `save` has opened or joined. Use it for your own queries. */
   readonly client: TransactionClient;
 }
 
-/** A serializer that saves a Prisma model's rows. */
+/** A serializer that reads and saves the rows of a Prisma model. Create one by extending `ModelSerializer(...)`. */
 export abstract class BaseModelSerializer<
   Cleaned,
   Shape extends object,
@@ -58,42 +61,53 @@ export abstract class BaseModelSerializer<
   TransactionClient,
   ReadOnly = never,
 > extends AbstractModelSerializer<Cleaned, Shape, Scope<Where>, ModelContext<Shape, TransactionClient>, ReadOnly> {
-  /** @internal */
+  /** @internal The model and the injected client. In a unit test, the client may be a mock or undefined. */
   abstract readonly definition: { model: PrismaModel; client: Partial<Client> | undefined };
 
-  /** @internal Plans a serializer that no view uses too. A unit test's stand-in for the client is left alone. */
+  /**
+   * @internal Builds the fields and the nested forms, so that invalid options throw at startup even if no view uses the
+   * serializer. They are not built if the client has no `$queryRawUnsafe` method, as with a unit test's mock.
+   */
   async onModuleInit(): Promise<void> {
     if (typeof this.definition.client?.$queryRawUnsafe !== 'function') return;
     await this.prepare();
     reachableForms(this.plan);
   }
 
-  /** @internal */
+  /** @internal Returns the model's metadata. Throws if the injected provider is not a Prisma client. */
   describe(): Model {
     const { model, client } = this.definition;
-    if (typeof client?.$transaction === 'function') return prismaModelOf(client as Client, model);
+    if (isPrismaClient(client)) return prismaModelOf(client, model);
     throw new Error(
-      `${this.constructor.name} needs a Prisma client injected. Its client option must be the token of a provider that is one.`,
+      `${this.constructor.name} needs a Prisma client injected. Set its "client" option to the injection token of your Prisma client.`,
     );
   }
 
-  /** @internal */
+  /** @internal Creates the storage, which loads the relations in `include` with every row. */
   createStorage(include: Include): ModelStorage<Shape, Scope<Where>> {
     return new ModelStorage(this.describe(), include);
   }
 
-  /** @internal */
+  /** @internal Returns the members that `save` adds to the context for a transaction's connection. */
   contextFor(connection: Connection): { client: TransactionClient } {
     return { client: clientOf(connection) as TransactionClient };
   }
 
-  /** @internal */
+  /** @internal Returns the context's transaction client, or undefined if the context has none. */
   transactionIn(context: ModelContext<Shape, TransactionClient> | undefined): unknown {
     return context?.client;
   }
 }
 
-/** The base class of a serializer whose fields come from a Prisma model. */
+function isPrismaClient(client: Partial<Client> | undefined): client is Client {
+  return typeof client?.$transaction === 'function';
+}
+
+/**
+ * Returns a base class for a serializer whose fields are derived from a Prisma model. The serializer validates input,
+ * creates and updates rows, and serializes them. Only the names in `fields` are exposed. Import `model` from the output
+ * of the `nestjs-rest-framework-prisma` generator.
+ */
 export function ModelSerializer<
   Shape extends object,
   Values,
@@ -114,7 +128,7 @@ export function ModelSerializer<
   [Name] extends [ReadOnly] ? never : ReadOnly
 > {
   if (!model?.schema) {
-    throw new Error("ModelSerializer needs a model from the rest generator's output, not from the Prisma client's.");
+    throw new Error("ModelSerializer needs a model that nestjs-rest-framework-prisma generated. Import the model from that generator's output, not from the Prisma client.");
   }
   if (!Array.isArray(options?.fields) || !options.client) {
     throw new Error(`ModelSerializer(${model.name}) needs a client and a list of fields.`);

@@ -20,6 +20,7 @@ import { modelOf } from './model-adapter.js';
 import type { Where } from './read/scopes.js';
 import { TypeOrmStorage } from './typeorm.storage.js';
 
+/** The options of `ModelSerializer` for a TypeORM entity. */
 export interface ModelSerializerOptions<
   Entity,
   Name extends string,
@@ -27,49 +28,55 @@ export interface ModelSerializerOptions<
   ReadOnly extends Name = Name,
   Count extends string = never,
 > extends ModelOptions<Entity, Name, FormType, ReadOnly, Count> {
+  /** Sets how each relation is represented, and which related rows a client may choose. */
   relations?: {
     readonly [Key in keyof Entity]?: RelationOptions<Where<Related<Entity[Key]>>, keyof Related<Entity[Key]> & string>;
   };
-  /** The name of the data source, if not the default one. */
+  /** The name of the data source that has the entity. Leave it out to use the default data source. */
   dataSource?: string;
 }
 
-/** What `create` and `update` are given. */
+/** The context that a model serializer's `create` and `update` methods receive. */
 export interface ModelContext<Entity = unknown> extends FormContext<Entity> {
-  /** Of the transaction that `save` has opened or joined. */
+  /** The entity manager of the transaction that `save` has opened or joined. Use it for your own queries. */
   readonly manager?: EntityManager;
 }
 
-/** A serializer that saves an entity. */
+/** A serializer that reads and saves the rows of a TypeORM entity. Create one by extending `ModelSerializer(...)`. */
 export abstract class BaseModelSerializer<
   Cleaned,
   Entity extends ObjectLiteral,
   ReadOnly = never,
 > extends AbstractModelSerializer<Cleaned, Entity, Where<Entity>, ModelContext<Entity>, ReadOnly> {
-  /** @internal */
+  /** @internal The entity and its data source. The data source is undefined unless Nest has injected it. */
   abstract readonly definition: { entity: Type<Entity>; dataSource: DataSource | undefined };
 
+  /** The entity's TypeORM repository. Reading it throws if Nest has not injected the data source. */
   get repository(): Repository<Entity> {
     const { entity, dataSource } = this.definition;
     if (dataSource) return dataSource.getRepository(entity);
     throw new Error(`${this.constructor.name} needs its data source injected. List it in a module's providers.`);
   }
 
-  /** Finds rows with the relations that this serializer sends. */
+  /** The storage that reads the entity's rows, together with the relations that this serializer needs. */
   override get storage(): TypeOrmStorage<Entity> {
     return super.storage;
   }
 
-  /** @internal Plans a serializer that no view uses too. A unit test's stand-in for the data source is left alone. */
+  /**
+   * @internal Builds the fields and the nested forms, so that invalid options throw at startup even if no view uses the
+   * serializer. They are not built if the data source is not initialized, as with a unit test's mock.
+   */
   async onModuleInit(): Promise<void> {
     const { dataSource } = this.definition;
+    // `dialectOf` throws if the database is not supported.
     if (dataSource?.options?.type) dialectOf(dataSource);
     if (dataSource?.isInitialized !== true) return;
     await this.prepare();
     reachableForms(this.plan);
   }
 
-  /** @internal */
+  /** @internal Returns the entity's model. Throws if the data source is missing, is a proxy or is not supported. */
   describe(): Model {
     const { dataSource } = this.definition;
     if (dataSource) {
@@ -79,23 +86,27 @@ export abstract class BaseModelSerializer<
     return modelOf(this.repository.metadata);
   }
 
-  /** @internal */
+  /** @internal Creates the storage, which loads the relations in `include` with every row. */
   createStorage(include: Include): TypeOrmStorage<Entity> {
+    // The constructor also accepts an `IncludeBuilder`, which its public signature leaves out.
     return new TypeOrmStorage(this.repository, include as never);
   }
 
-  /** @internal */
+  /** @internal Returns the members that `save` adds to the context for a transaction's connection. */
   contextFor(connection: Connection): Pick<ModelContext, 'manager'> {
     return { manager: (connection as QueryRunner).manager };
   }
 
-  /** @internal */
+  /** @internal Returns the context's entity manager, or undefined if the context has none. */
   transactionIn(context: ModelContext<Entity> | undefined): unknown {
     return context?.manager;
   }
 }
 
-/** The base class of a serializer whose fields come from a TypeORM entity. */
+/**
+ * Returns a base class for a serializer whose fields are derived from a TypeORM entity's columns and relations. The
+ * serializer validates input, creates and updates rows, and serializes them. Only the names in `fields` are exposed.
+ */
 export function ModelSerializer<
   Entity extends ObjectLiteral,
   const Name extends DataKeys<Entity> | DataKeys<FormType> | Count | 'url',
