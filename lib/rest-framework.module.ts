@@ -76,6 +76,16 @@ const PROVIDERS: Provider[] = [
 /**
  * Enables views, policies and serializers in an app. Import it once, in the root module, with `forRoot` or
  * `forRootAsync`.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿Module({
+ *   imports: [RestFrameworkModule.forRoot({ authenticators: [BearerTokens], permissions: [IsAuthenticated] })],
+ *   controllers: [ArticlesController],
+ *   providers: [BearerTokens, UsersService],
+ * })
+ * class AppModule {}
+ * ```
  */
 @Module({})
 export class RestFrameworkModule {

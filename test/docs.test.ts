@@ -4,6 +4,7 @@ import { basename, dirname, join, resolve } from 'node:path';
 import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { clientFor } from './support/app.js';
 import { slowCases } from './support/ci.js';
+import { copyFixture, ENTRY_POINTS, hoverExamplesOf, writeHoverExamples } from './support/hover-examples.js';
 import { launchFixture } from './support/models.js';
 import { scratchFolder } from './support/sample.js';
 import { freePort } from './support/services.js';
@@ -27,13 +28,18 @@ let compiled: { status: number | null; stdout: string };
 // into one module.
 beforeAll(() => {
   rmSync(FOLDER, { recursive: true, force: true });
-  // The examples in prisma.md need a generated client, so test/prisma compiles them.
+  // The Prisma examples, in prisma.md and in doc comments, need a generated client, so test/prisma compiles them.
   for (const page of PAGES.filter((each) => !each.endsWith('prisma.md'))) {
     for (const code of blocksOf(page, 'ts')) {
       const path = join(FOLDER, basename(page, '.md'), /^\/\/ (\S+\.ts)\n/.exec(code)?.[1] ?? 'index.ts');
       mkdirSync(dirname(path), { recursive: true });
       writeFileSync(path, code, { flag: 'a' });
     }
+  }
+  const hoverFolder = join(FOLDER, 'hover');
+  const fixtureImports = copyFixture(hoverFolder);
+  for (const entryPoint of ENTRY_POINTS) {
+    if (entryPoint !== 'prisma') writeHoverExamples(entryPoint, hoverFolder, fixtureImports);
   }
   const { compilerOptions } = JSON.parse(blocksOf('docs/tutorial.md', 'json')[0]!);
   const options = { ...compilerOptions, rootDir: '.', outDir: 'out', declaration: true };
@@ -56,6 +62,14 @@ async function serve(file: string) {
 
 test('every example compiles', () => {
   expect(compiled).toMatchObject({ status: 0, stdout: '' });
+});
+
+test.each(ENTRY_POINTS)('every main export of dist/%s shows a whole example on hover', (entryPoint) => {
+  const missing = hoverExamplesOf(entryPoint).filter(({ code }) => code === undefined);
+  expect(
+    missing.map(({ name }) => name),
+    'Add an @example with a ```ts fence. If it has a decorator, see test/support/hover-examples.ts.',
+  ).toEqual([]);
 });
 
 test("the README's example runs", async () => {

@@ -4,7 +4,23 @@ import { AuthenticationFailed } from '../http/exceptions.js';
 import type { RestRequest } from '../http/request.js';
 import { readCredentials } from './credentials.js';
 
-/** Authenticates with HTTP Basic credentials. Extend this class and implement `validate` to look up the user. */
+/**
+ * Authenticates with HTTP Basic credentials. Extend this class and implement `validate` to look up the user.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿Injectable()
+ * class Passwords extends BasicAuthentication {
+ *   constructor(private readonly users: UsersService) {
+ *     super();
+ *   }
+ *
+ *   validate(username: string, password: string) {
+ *     return this.users.findByPassword(username, password);
+ *   }
+ * }
+ * ```
+ */
 export abstract class BasicAuthentication implements Authenticator {
   /** The realm that is sent in the `WWW-Authenticate` header. */
   readonly realm: string = 'api';

@@ -11,6 +11,20 @@ export const USER_ID = 'userId';
 /**
  * Authenticates the user whose id is stored in `session.userId`. Extend this class and implement `validate` to look up
  * the user. To prevent CSRF, a write request must come from the app's own origin or a trusted one.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿Injectable()
+ * class Sessions extends SessionAuthentication {
+ *   constructor(private readonly users: UsersService) {
+ *     super();
+ *   }
+ *
+ *   validate(userId: string | number) {
+ *     return this.users.findById(Number(userId));
+ *   }
+ * }
+ * ```
  */
 export abstract class SessionAuthentication implements Authenticator {
   /** Returns the user who has this id, or null or undefined to ignore the session. */
@@ -26,7 +40,17 @@ export abstract class SessionAuthentication implements Authenticator {
   }
 }
 
-/** Signs a user in by storing their id in the session. The session gets a new id, which prevents session fixation. */
+/**
+ * Signs a user in by storing their id in the session. The session gets a new id, which prevents session fixation.
+ *
+ * @example
+ * ```ts
+ * const { username, password } = await request.cleanedData(SignInForm);
+ * const user = await users.findByPassword(username, password);
+ * if (!user) throw new AuthenticationFailed();
+ * await signIn(request, user);
+ * ```
+ */
 export async function signIn(request: RestRequest, user: RestUser): Promise<void> {
   const id = idOf(user, request.environment.users);
   const { session } = request;
@@ -40,7 +64,20 @@ export async function signIn(request: RestRequest, user: RestUser): Promise<void
   await callSessionMethod(request, 'save');
 }
 
-/** Signs the user out by destroying the session. */
+/**
+ * Signs the user out by destroying the session.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿ApiController('session')
+ * class SessionController {
+ *   ﻿@﻿Delete()
+ *   async end(request: RestRequest) {
+ *     await signOut(request);
+ *   }
+ * }
+ * ```
+ */
 export async function signOut(request: RestRequest): Promise<void> {
   const { session } = request;
   if (isSecureSession(session)) session.delete();

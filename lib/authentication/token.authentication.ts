@@ -7,6 +7,20 @@ import { readCredentials } from './credentials.js';
 /**
  * Authenticates with the header `Authorization: Token <token>`. Extend this class and implement `validate` to look up
  * the user. The token is then available as `request.auth`.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿Injectable()
+ * class Tokens extends TokenAuthentication {
+ *   constructor(private readonly users: UsersService) {
+ *     super();
+ *   }
+ *
+ *   validate(token: string) {
+ *     return this.users.findByToken(token);
+ *   }
+ * }
+ * ```
  */
 export abstract class TokenAuthentication implements Authenticator {
   /** The scheme that precedes the token in the header. Override it to use another, such as `Bearer`. */

@@ -17,7 +17,14 @@ export interface BrowsableAPIOptions {
   stylesheets?: readonly string[];
 }
 
-/** Renders the browsable API: an HTML document that shows a view's response, with forms for calling the view. */
+/**
+ * Renders the browsable API: an HTML document that shows a view's response, with forms for calling the view.
+ *
+ * @example
+ * ```ts
+ * RestFrameworkModule.forRoot({ renderers: [JSONRenderer, new BrowsableAPIRenderer({ title: 'Shop API' })] });
+ * ```
+ */
 export class BrowsableAPIRenderer implements Renderer {
   readonly mediaType: string = 'text/html';
   readonly format: string = 'api';

@@ -19,6 +19,20 @@ class SignInForm {
 /**
  * A base controller with `login` and `logout` routes for `SessionAuthentication`. Extend it and implement `validate`.
  * The browsable API then shows sign-in and sign-out buttons.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿Controller('auth')
+ * class AuthController extends SignInController {
+ *   constructor(private readonly users: UsersService) {
+ *     super();
+ *   }
+ *
+ *   validate(username: string, password: string) {
+ *     return this.users.findByPassword(username, password);
+ *   }
+ * }
+ * ```
  */
 export abstract class SignInController {
   /** The URL to redirect to after signing in or out, if `next` is missing or points to another site. */

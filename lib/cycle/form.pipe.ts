@@ -32,6 +32,17 @@ const RESERVED_KEYS = reservedKeysOf();
 /**
  * A Nest pipe that validates and converts ("cleans") a parameter whose type is a form or a DTO. It throws a
  * `ValidationError` for invalid input, and leaves parameters of other types unchanged.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿Controller('members')
+ * class MembersController {
+ *   ﻿@﻿Post()
+ *   create(@Body(FormPipe) member: SignUpForm) {
+ *     return { email: member.email };
+ *   }
+ * }
+ * ```
  */
 @Injectable()
 export class FormPipe implements PipeTransform {

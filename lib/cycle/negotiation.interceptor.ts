@@ -20,6 +20,18 @@ const NEEDS_MODULE = "NegotiationInterceptor needs RestFrameworkModule.forRoot()
 /**
  * Adds content negotiation to a plain Nest route. The route's result is rendered by one of the module's renderers,
  * which the client chooses with the `Accept` header, `?format=` or a format suffix such as `.json`.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿Controller('reports')
+ * ﻿@﻿UseInterceptors(NegotiationInterceptor)
+ * class ReportsController {
+ *   ﻿@﻿Get()
+ *   list() {
+ *     return [{ month: 'May', total: 3 }];
+ *   }
+ * }
+ * ```
  */
 @Injectable()
 export class NegotiationInterceptor implements NestInterceptor, OnModuleInit {

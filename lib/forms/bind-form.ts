@@ -40,6 +40,13 @@ type Many = { many: true };
 /**
  * Validates data with a form, and returns either the cleaned data or the errors. Cleaned data has been validated and
  * converted to the fields' types. This function also works outside a Nest app.
+ *
+ * @example
+ * ```ts
+ * const bound = await bindForm(SignUpForm, { email: 'reader@example.com', age: '30' });
+ * if (bound.isValid) console.log(bound.cleaned.age); // The number 30
+ * else console.log(bound.errors);
+ * ```
  */
 export function bindForm<T>(
   form: Form<T>,

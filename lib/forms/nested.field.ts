@@ -9,6 +9,14 @@ import { checkList, LIST_MESSAGES, type ListOptions } from './fields/collection.
 /**
  * A nested object that another form validates and serializes. With `many: true`, a list of such objects. The form is
  * given as a function so that forms can refer to themselves or to each other.
+ *
+ * @example
+ * ```ts
+ * class CustomerForm {
+ *   ﻿@﻿NestedField(() => AddressForm) billingAddress!: AddressForm;
+ *   ﻿@﻿NestedField(() => AddressForm, { many: true }) shippingAddresses!: AddressForm[];
+ * }
+ * ```
  */
 export function NestedField<T>(form: () => Form<T>, options?: FieldOptions<T> & { many?: false }): Field<T>;
 export function NestedField<T>(

@@ -11,7 +11,22 @@ export interface Identity {
 /** The result of looking up a user by credentials. Any falsy value means that the credentials are wrong. */
 export type FoundUser = RestUser | null | undefined | false;
 
-/** Identifies the user who sent a request. A view tries its authenticators in order until one succeeds. */
+/**
+ * Identifies the user who sent a request. A view tries its authenticators in order until one succeeds.
+ *
+ * @example
+ * ```ts
+ * const apiKeys: Authenticator = {
+ *   async authenticate(request) {
+ *     const key = request.headers['x-api-key'];
+ *     if (typeof key !== 'string') return null;
+ *     const user = await users.findByToken(key);
+ *     if (!user) throw new AuthenticationFailed('Unknown API key.');
+ *     return { user };
+ *   },
+ * };
+ * ```
+ */
 export interface Authenticator {
   /**
    * The value of the `WWW-Authenticate` header. If a view's first authenticator has a challenge, authentication

@@ -6,7 +6,17 @@ import type { RestRequest } from './request.js';
 import { RestResponse } from './response.js';
 import { NON_FIELD_ERRORS, ValidationError } from './validation-error.js';
 
-/** Builds the response for an `HttpException` that was thrown in a view. */
+/**
+ * Builds the response for an `HttpException` that was thrown in a view.
+ *
+ * @example
+ * ```ts
+ * const exceptionHandler: ExceptionHandler = (exception, { request }) =>
+ *   new RestResponse({ error: exception.message, url: request.url }, { status: exception.getStatus() });
+ *
+ * RestFrameworkModule.forRoot({ exceptionHandler });
+ * ```
+ */
 export type ExceptionHandler = (
   exception: HttpException,
   context: { readonly request: RestRequest },
@@ -28,12 +38,30 @@ function bodyOf(exception: HttpException): unknown {
 /**
  * Responds with `{ detail }`, or with errors by field, as Django REST framework does. If the exception has a custom
  * body, that body is sent unchanged.
+ *
+ * @example
+ * ```ts
+ * RestFrameworkModule.forRoot({
+ *   exceptionHandler(exception) {
+ *     const response = defaultExceptionHandler(exception);
+ *     response.headers['Cache-Control'] = 'no-store';
+ *     return response;
+ *   },
+ * });
+ * ```
  */
 export function defaultExceptionHandler(exception: HttpException): RestResponse {
   return new RestResponse(bodyOf(exception), { status: exception.getStatus() });
 }
 
-/** Responds with RFC 9457 problem details. Errors by field are sent in the `errors` property. */
+/**
+ * Responds with RFC 9457 problem details. Errors by field are sent in the `errors` property.
+ *
+ * @example
+ * ```ts
+ * RestFrameworkModule.forRoot({ exceptionHandler: problemDetails });
+ * ```
+ */
 export function problemDetails(exception: HttpException, context?: { readonly request: RestRequest }): RestResponse {
   const status = exception.getStatus();
   const body = bodyOf(exception);

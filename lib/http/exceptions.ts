@@ -9,7 +9,14 @@ export interface ApiExceptionOptions {
   headers?: Readonly<Record<string, string>>;
 }
 
-/** An error that is sent to the client. A string is sent as `{ detail }`, and an object or a list is sent unchanged. */
+/**
+ * An error that is sent to the client. A string is sent as `{ detail }`, and an object or a list is sent unchanged.
+ *
+ * @example
+ * ```ts
+ * throw new ApiException('This product is out of stock.', { status: 409, code: 'out_of_stock' });
+ * ```
+ */
 export class ApiException extends HttpException {
   readonly code: string;
   readonly headers: Readonly<Record<string, string>> | undefined;
@@ -28,7 +35,15 @@ export class ApiException extends HttpException {
   }
 }
 
-/** Responds with 400 because the body or the query string is malformed. */
+/**
+ * Responds with 400 because the body or the query string is malformed.
+ *
+ * @example
+ * ```ts
+ * const lines = (await text(request.stream)).split('\n');
+ * if (lines[0] !== 'BEGIN') throw new ParseError('The first line must be BEGIN.');
+ * ```
+ */
 export class ParseError extends ApiException {
   constructor(detail = 'Malformed request.', code = 'parse_error') {
     super(detail, { status: 400, code });
@@ -38,6 +53,12 @@ export class ParseError extends ApiException {
 /**
  * The request's credentials are wrong. Responds with 401 if the view's first authenticator has a `challenge`, and with
  * 403 otherwise.
+ *
+ * @example
+ * ```ts
+ * const user = await users.findByToken(token);
+ * if (!user) throw new AuthenticationFailed('The token has expired.', 'token_expired');
+ * ```
  */
 export class AuthenticationFailed extends ApiException {
   constructor(detail = 'Incorrect authentication credentials.', code = 'authentication_failed') {
@@ -48,6 +69,11 @@ export class AuthenticationFailed extends ApiException {
 /**
  * The request has no credentials. Responds with 401 if the view's first authenticator has a `challenge`, and with 403
  * otherwise.
+ *
+ * @example
+ * ```ts
+ * if (!request.isAuthenticated()) throw new NotAuthenticated();
+ * ```
  */
 export class NotAuthenticated extends ApiException {
   constructor(detail = 'Authentication credentials were not provided.', code = 'not_authenticated') {
@@ -55,42 +81,85 @@ export class NotAuthenticated extends ApiException {
   }
 }
 
-/** Responds with 403 because the user is not allowed to make this request. */
+/**
+ * Responds with 403 because the user is not allowed to make this request.
+ *
+ * @example
+ * ```ts
+ * if (article.isLocked) throw new PermissionDenied('This article is locked.', 'locked');
+ * ```
+ */
 export class PermissionDenied extends ApiException {
   constructor(detail = 'You do not have permission to perform this action.', code = 'permission_denied') {
     super(detail, { status: 403, code });
   }
 }
 
-/** Responds with 404 because the requested resource does not exist. */
+/**
+ * Responds with 404 because the requested resource does not exist.
+ *
+ * @example
+ * ```ts
+ * const article = await repository.findOneBy({ id: 1 });
+ * if (!article) throw new NotFound('There is no such article.');
+ * ```
+ */
 export class NotFound extends ApiException {
   constructor(detail = 'Not found.', code = 'not_found') {
     super(detail, { status: 404, code });
   }
 }
 
-/** Responds with 405 because the URL does not support the request's method. */
+/**
+ * Responds with 405 because the URL does not support the request's method.
+ *
+ * @example
+ * ```ts
+ * if (article.isLocked && request.method === 'DELETE') throw new MethodNotAllowed(request.method);
+ * ```
+ */
 export class MethodNotAllowed extends ApiException {
   constructor(method: string, detail = `Method "${method}" not allowed.`, code = 'method_not_allowed') {
     super(detail, { status: 405, code });
   }
 }
 
-/** Responds with 406 because none of the view's renderers matches the `Accept` header. */
+/**
+ * Responds with 406 because none of the view's renderers matches the `Accept` header.
+ *
+ * @example
+ * ```ts
+ * if (request.acceptedRenderer.format === 'csv') throw new NotAcceptable('Drafts are not available as CSV.');
+ * ```
+ */
 export class NotAcceptable extends ApiException {
   constructor(detail = 'Could not satisfy the request Accept header.', code = 'not_acceptable') {
     super(detail, { status: 406, code });
   }
 }
 
-/** Responds with 413 because the body or an upload exceeds a size limit. */
+/**
+ * Responds with 413 because the body or an upload exceeds a size limit.
+ *
+ * @example
+ * ```ts
+ * if (upload.size > 1_000_000) throw new PayloadTooLarge('An avatar may be at most 1 MB.');
+ * ```
+ */
 export class PayloadTooLarge extends ApiException {
   constructor(detail = 'The request body is too large.', code = 'payload_too_large') {
     super(detail, { status: 413, code });
   }
 }
 
-/** Responds with 415 because none of the view's parsers matches the `Content-Type` header. */
+/**
+ * Responds with 415 because none of the view's parsers matches the `Content-Type` header.
+ *
+ * @example
+ * ```ts
+ * if (upload.contentType !== 'image/png') throw new UnsupportedMediaType(upload.contentType);
+ * ```
+ */
 export class UnsupportedMediaType extends ApiException {
   constructor(
     mediaType: string,
@@ -101,7 +170,14 @@ export class UnsupportedMediaType extends ApiException {
   }
 }
 
-/** Responds with 429 because the client has sent too many requests. Sets `Retry-After` if `wait` is given. */
+/**
+ * Responds with 429 because the client has sent too many requests. Sets `Retry-After` if `wait` is given.
+ *
+ * @example
+ * ```ts
+ * throw new Throttled(60, 'An export is already running.'); // Retry-After: 60
+ * ```
+ */
 export class Throttled extends ApiException {
   /** The number of seconds, rounded up, until the client may try again. */
   readonly wait: number | undefined;

@@ -17,7 +17,20 @@ export interface ParserContext {
   readonly signal?: AbortSignal;
 }
 
-/** Parses a request body into data. Throw `ParseError` if the body is malformed. */
+/**
+ * Parses a request body into data. Throw `ParseError` if the body is malformed.
+ *
+ * @example
+ * ```ts
+ * class LinesParser implements Parser {
+ *   readonly mediaTypes = ['text/plain'];
+ *
+ *   async parse(stream: Readable) {
+ *     return (await text(stream)).split('\n');
+ *   }
+ * }
+ * ```
+ */
 export interface Parser {
   /**
    * The media types that the parser accepts, in lower case. Patterns such as `image/*` and `application/*+json` work.

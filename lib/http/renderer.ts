@@ -18,7 +18,22 @@ export interface RendererContext {
   readonly renderTemplate?: (template: string, data: object) => Promise<string>;
 }
 
-/** Renders data as a response body in one media type. */
+/**
+ * Renders data as a response body in one media type.
+ *
+ * @example
+ * ```ts
+ * class JSONLinesRenderer implements Renderer {
+ *   readonly mediaType = 'application/jsonl';
+ *   readonly format = 'jsonl';
+ *
+ *   render(data: unknown) {
+ *     const items = Array.isArray(data) ? data : [data];
+ *     return items.map((item) => `${JSON.stringify(item)}\n`).join('');
+ *   }
+ * }
+ * ```
+ */
 export interface Renderer {
   readonly mediaType: string;
   /** The name that selects this renderer in a URL suffix or in `?format=`, such as `json`. */

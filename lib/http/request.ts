@@ -24,7 +24,21 @@ export interface RequestEnvironment extends FormEnvironment {
   readonly users: UserReader;
 }
 
-/** A request to a view. It wraps the HTTP adapter's request, and adds parsing, validation and the current user. */
+/**
+ * A request to a view. It wraps the HTTP adapter's request, and adds parsing, validation and the current user.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿Controller('members')
+ * class MembersController {
+ *   ﻿@﻿ApiView(['POST'])
+ *   async create(request: RestRequest) {
+ *     const { email } = await request.cleanedData(SignUpForm);
+ *     return { email, referrer: request.queryParams.get('ref') };
+ *   }
+ * }
+ * ```
+ */
 export abstract class RestRequest {
   /** The HTTP adapter's request object, such as Express's `req`. */
   abstract readonly native: NativeRequest;

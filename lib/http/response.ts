@@ -14,6 +14,13 @@ export interface RestResponseOptions {
 /**
  * A response whose data has not been rendered yet. Return one from a view to set the status or headers. The data is
  * rendered later, in the format that content negotiation chose.
+ *
+ * @example
+ * ```ts
+ * function created(article: Article) {
+ *   return new RestResponse(article, { status: 201, headers: { Location: `/articles/${article.id}/` } });
+ * }
+ * ```
  */
 export class RestResponse<T = unknown> {
   status: number;

@@ -3,7 +3,15 @@ const isInClass =
   (code: number): boolean =>
     code >= firstCode && code < firstCode + 100;
 
-/** HTTP status codes under Django REST framework's names, and functions such as `isSuccess` that classify a code. */
+/**
+ * HTTP status codes under Django REST framework's names, and functions such as `isSuccess` that classify a code.
+ *
+ * @example
+ * ```ts
+ * const response = new RestResponse(article, { status: status.HTTP_201_CREATED });
+ * status.isSuccess(response.status); // true
+ * ```
+ */
 export const status = Object.freeze({
   HTTP_100_CONTINUE: 100,
   HTTP_101_SWITCHING_PROTOCOLS: 101,

@@ -3,7 +3,16 @@ import { readFile } from 'node:fs/promises';
 import { Readable } from 'node:stream';
 import { isRecord } from './records.js';
 
-/** A file from a multipart body. A large file is stored on disk, and is deleted when the response ends. */
+/**
+ * A file from a multipart body. A large file is stored on disk, and is deleted when the response ends.
+ *
+ * @example
+ * ```ts
+ * async function savePhoto(photo: Upload) {
+ *   await pipeline(photo.stream(), createWriteStream(`photos/${randomUUID()}`));
+ * }
+ * ```
+ */
 export class Upload {
   readonly #content: Buffer | { readonly path: string; readonly size: number };
 

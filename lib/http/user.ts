@@ -1,7 +1,14 @@
 /** The app's user. Augment this interface to give `request.user` its type. */
 export interface RestUser {}
 
-/** The value of `request.user` when no authenticator has identified a user. */
+/**
+ * The value of `request.user` when no authenticator has identified a user.
+ *
+ * @example
+ * ```ts
+ * const greeting = request.user instanceof AnonymousUser ? 'Please sign in.' : 'Welcome back.';
+ * ```
+ */
 export class AnonymousUser {
   readonly isAnonymous = true;
 }

@@ -17,13 +17,20 @@ export const NON_FIELD_ERRORS = 'non_field_errors';
 /**
  * Responds with 400 and one message, a list of messages, or messages by field. Throw it from a hook, a validator or a
  * custom field to reject a value.
+ *
+ * The constructor's `code` is one code for all the messages, or a tree of codes with the same structure as `detail`.
+ *
+ * @example
+ * ```ts
+ * // The response body is { "title": ["A locked article cannot be renamed."] }.
+ * if (article.isLocked) throw new ValidationError({ title: 'A locked article cannot be renamed.' });
+ * ```
  */
 export class ValidationError extends ApiException {
   readonly errors: Errors;
   /** The same structure as `errors`, with an error code in place of each message. */
   readonly codes: Errors;
 
-  /** `code` is either one code for all the messages, or a tree of codes with the same structure as `detail`. */
   constructor(detail: Detail = 'Invalid input.', code: string | Errors = 'invalid') {
     const errors = mapMessages(detail, (message) => message);
     super(isMessageList(errors) ? { [NON_FIELD_ERRORS]: errors } : errors, {

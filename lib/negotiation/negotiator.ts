@@ -12,7 +12,20 @@ export interface Negotiated {
   readonly mediaType: string;
 }
 
-/** Selects the parser for a request's body and the renderer for its response. */
+/**
+ * Selects the parser for a request's body and the renderer for its response.
+ *
+ * @example
+ * ```ts
+ * // This negotiator ignores the client's headers.
+ * const negotiator: Negotiator = {
+ *   selectParser: (_request, parsers) => parsers[0],
+ *   selectRenderer: (_request, renderers) => ({ renderer: renderers[0]!, mediaType: renderers[0]!.mediaType }),
+ * };
+ *
+ * RestFrameworkModule.forRoot({ negotiator });
+ * ```
+ */
 export interface Negotiator {
   /** Returns undefined if no parser supports the body's media type. The client then gets a 415. */
   selectParser(request: RestRequest, parsers: readonly Parser[]): Parser | undefined;
@@ -26,6 +39,16 @@ const MAX_CACHED_HEADERS = 64;
  * Selects the parser by `Content-Type`, and the renderer by the URL's format suffix or `?format=`. If the URL names no
  * format, the `Accept` header decides: first by quality (`q`), then by specificity, then by the order of the view's
  * renderers.
+ *
+ * @example
+ * ```ts
+ * // This negotiator parses a body of an unknown type with the view's first parser.
+ * class LenientNegotiator extends DefaultNegotiator {
+ *   override selectParser(request: RestRequest, parsers: readonly Parser[]) {
+ *     return super.selectParser(request, parsers) ?? parsers[0];
+ *   }
+ * }
+ * ```
  */
 export class DefaultNegotiator implements Negotiator {
   // The selected renderer is cached for each list of renderers and `Accept` header. Clients normally send few distinct

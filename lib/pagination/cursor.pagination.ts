@@ -38,6 +38,14 @@ interface Cursor {
 /**
  * Paginates with an opaque `?cursor=`. Each page starts after a certain row instead of at an offset, so rows that are
  * added between two requests do not shift the pages. Pages have no `count`, and an invalid cursor is a 404.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿ApiController('articles')
+ * class ArticlesController extends ModelViewSet(ArticleSerializer, {
+ *   pagination: new CursorPagination({ pageSize: 20, ordering: '-id' }),
+ * }) {}
+ * ```
  */
 export class CursorPagination implements Paginator {
   readonly parameters: Paginator['parameters'];

@@ -10,7 +10,17 @@ export interface LimitOffsetOptions {
   maxLimit?: number;
 }
 
-/** Paginates by a number of rows to return and a number to skip, as in `?limit=20&offset=40`. */
+/**
+ * Paginates by a number of rows to return and a number to skip, as in `?limit=20&offset=40`.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿ApiController('articles')
+ * class ArticlesController extends ModelViewSet(ArticleSerializer, {
+ *   pagination: new LimitOffsetPagination({ defaultLimit: 20, maxLimit: 100 }),
+ * }) {}
+ * ```
+ */
 export class LimitOffsetPagination implements Paginator {
   readonly parameters: Paginator['parameters'] = { limit: 'integer', offset: 'integer' };
   readonly counts: boolean = true;

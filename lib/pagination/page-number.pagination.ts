@@ -14,7 +14,17 @@ import {
 } from './paginator.js';
 import type { RowQuery } from './row-source.js';
 
-/** Paginates by page number, as in `?page=3` or `?page=last`. A page that does not exist is a 404. */
+/**
+ * Paginates by page number, as in `?page=3` or `?page=last`. A page that does not exist is a 404.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿ApiController('articles')
+ * class ArticlesController extends ModelViewSet(ArticleSerializer, {
+ *   pagination: new PageNumberPagination({ pageSize: 20 }),
+ * }) {}
+ * ```
+ */
 export class PageNumberPagination implements Paginator {
   readonly parameters: Paginator['parameters'];
   readonly counts: boolean = true;

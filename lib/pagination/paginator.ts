@@ -9,7 +9,23 @@ import { stableOrdering, type Ordering, type RowQuery, type RowSource } from './
 /** A list to paginate: an array, or a storage to query. */
 export type Rows<Row, Scope> = readonly Row[] | RowSource<Row, Scope>;
 
-/** Splits a list into pages. Pass one as a viewset's `pagination` option, or call `paginate` in a view. */
+/**
+ * Splits a list into pages. Pass one as a viewset's `pagination` option, or call `paginate` in a view.
+ *
+ * @example
+ * ```ts
+ * const numbered = new PageNumberPagination({ pageSize: 50, pageSizeQueryParam: null });
+ *
+ * const withTotalPages: Paginator = {
+ *   parameters: numbered.parameters,
+ *   counts: true,
+ *   async paginate(request, rows, query) {
+ *     const page = await numbered.paginate(request, rows, query);
+ *     return { ...page, totalPages: Math.ceil((page.count ?? 0) / 50) };
+ *   },
+ * };
+ * ```
+ */
 export interface Paginator {
   /** The names and types of the query parameters that the paginator reads. They appear in the OpenAPI document. */
   readonly parameters: Readonly<Record<string, 'integer' | 'string'>>;

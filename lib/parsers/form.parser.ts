@@ -8,7 +8,14 @@ import { FormWeightBudget } from './form-weight.js';
 
 export const FORM_MEDIA_TYPE = 'application/x-www-form-urlencoded';
 
-/** Parses a URL-encoded HTML form. Every value is a string, and a repeated key becomes a list of strings. */
+/**
+ * Parses a URL-encoded HTML form. Every value is a string, and a repeated key becomes a list of strings.
+ *
+ * @example
+ * ```ts
+ * RestFrameworkModule.forRoot({ parsers: [JSONParser, FormParser] });
+ * ```
+ */
 export class FormParser extends BufferedParser {
   readonly mediaTypes: readonly string[] = [FORM_MEDIA_TYPE];
 

@@ -6,7 +6,14 @@ import { charsetOf, decodeDocument } from './decoding.js';
 import { JsonScanner } from './json-scanner.js';
 import { canSkipWeighing, type WeightBudget } from './weight-budget.js';
 
-/** Parses `application/json` and every `+json` type. */
+/**
+ * Parses `application/json` and every `+json` type.
+ *
+ * @example
+ * ```ts
+ * RestFrameworkModule.forRoot({ parsers: [JSONParser] }); // A body in any other format gets a 415.
+ * ```
+ */
 export class JSONParser extends BufferedParser {
   readonly mediaTypes: readonly string[] = ['application/json', 'application/*+json'];
 

@@ -14,7 +14,22 @@ import { MAX_BYTES_IN_MEMORY, Spool, type FileContent } from './spool.js';
 
 export const MULTIPART_MEDIA_TYPE = 'multipart/form-data';
 
-/** Parses a `multipart/form-data` form. Every value is a string or an `Upload`, and a repeated key becomes a list. */
+/**
+ * Parses a `multipart/form-data` form. Every value is a string or an `Upload`, and a repeated key becomes a list.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿ApiController('photos')
+ * class PhotosController {
+ *   ﻿@﻿Post()
+ *   ﻿@﻿UseParsers(MultiPartParser)
+ *   async create(request: RestRequest) {
+ *     const files = await request.files();
+ *     return { size: files.photo?.[0]?.size };
+ *   }
+ * }
+ * ```
+ */
 export class MultiPartParser implements Parser {
   readonly mediaTypes: readonly string[] = [MULTIPART_MEDIA_TYPE];
 

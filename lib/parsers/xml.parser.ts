@@ -20,7 +20,14 @@ interface Element {
   text: string;
 }
 
-/** Parses XML into objects, lists and strings. A form's fields then convert the strings to other types. */
+/**
+ * Parses XML into objects, lists and strings. A form's fields then convert the strings to other types.
+ *
+ * @example
+ * ```ts
+ * RestFrameworkModule.forRoot({ parsers: [JSONParser, XMLParser] });
+ * ```
+ */
 export class XMLParser extends BufferedParser {
   readonly mediaTypes: readonly string[] = ['application/xml', 'text/xml', 'application/*+xml'];
 

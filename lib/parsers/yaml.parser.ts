@@ -11,7 +11,14 @@ import { checkYamlLimits } from './yaml-limits.js';
 import { SCHEMA } from './yaml-schema.js';
 import { YamlWeigher } from './yaml-weight.js';
 
-/** Parses one YAML 1.2 document with the core schema. */
+/**
+ * Parses one YAML 1.2 document with the core schema.
+ *
+ * @example
+ * ```ts
+ * RestFrameworkModule.forRoot({ parsers: [JSONParser, YAMLParser] });
+ * ```
+ */
 export class YAMLParser extends BufferedParser {
   readonly mediaTypes: readonly string[] = [
     'application/yaml',

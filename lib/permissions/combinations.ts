@@ -112,12 +112,27 @@ export function findDenial(
 /**
  * Allows access if at least one of the permissions does. The same permission must pass both `hasPermission` and
  * `hasObjectPermission`.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿ApiController('articles')
+ * ﻿@﻿UsePermissions(IsAuthenticated, anyOf(IsAdminUser, IsUnlocked))
+ * class ArticlesController extends ModelViewSet(ArticleSerializer) {}
+ * ```
  */
 export function anyOf(...permissions: PermissionRef[]): Required<Omit<Permission<unknown>, 'message'>> {
   return new Combination('anyOf', permissions);
 }
 
-/** Allows access only if all of the permissions do. */
+/**
+ * Allows access only if all of the permissions do.
+ *
+ * @example
+ * ```ts
+ * // Administrators may edit any article, and other authenticated users only an unlocked one.
+ * const mayEdit = anyOf(IsAdminUser, allOf(IsAuthenticated, IsUnlocked));
+ * ```
+ */
 export function allOf(...permissions: PermissionRef[]): Required<Omit<Permission<unknown>, 'message'>> {
   return new Combination('allOf', permissions);
 }
@@ -125,6 +140,13 @@ export function allOf(...permissions: PermissionRef[]): Required<Omit<Permission
 /**
  * Allows access if the permission denies it. The permission's `hasPermission` and `hasObjectPermission` are negated
  * together, so access is allowed if either returns false.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿ApiController('sign-up')
+ * ﻿@﻿UsePermissions(not(IsAuthenticated))
+ * class SignUpController extends ModelViewSet(UserSerializer, { actions: ['create'] }) {}
+ * ```
  */
 export function not(permission: PermissionRef): Required<Omit<Permission<unknown>, 'message'>> {
   return new Combination('not', [permission]);

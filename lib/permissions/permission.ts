@@ -4,6 +4,17 @@ import type { RestRequest } from '../http/request.js';
 /**
  * Decides whether a request is allowed. Implement at least one of the two methods. Any result other than `true` denies
  * the request.
+ *
+ * @example
+ * ```ts
+ * class IsUnlocked implements Permission {
+ *   readonly message = 'This article is locked.';
+ *
+ *   hasObjectPermission(request: RestRequest, article: Article) {
+ *     return request.method === 'GET' || !article.isLocked;
+ *   }
+ * }
+ * ```
  */
 export interface Permission<Subject = never> {
   /** The `detail` of the 403 response when this permission denies a request. */

@@ -107,6 +107,15 @@ function isPrismaClient(client: Partial<Client> | undefined): client is Client {
  * Returns a base class for a serializer whose fields are derived from a Prisma model. The serializer validates input,
  * creates and updates rows, and serializes them. Only the names in `fields` are exposed. Import `model` from the output
  * of the `nestjs-rest-framework-prisma` generator.
+ *
+ * @example
+ * ```ts
+ * class PostSerializer extends ModelSerializer(Post, {
+ *   client: PrismaService,
+ *   fields: ['id', 'title', 'author'],
+ *   relations: { author: { by: 'name' } },
+ * }) {}
+ * ```
  */
 export function ModelSerializer<
   Shape extends object,
@@ -128,7 +137,9 @@ export function ModelSerializer<
   [Name] extends [ReadOnly] ? never : ReadOnly
 > {
   if (!model?.schema) {
-    throw new Error("ModelSerializer needs a model that nestjs-rest-framework-prisma generated. Import the model from that generator's output, not from the Prisma client.");
+    throw new Error(
+      "ModelSerializer needs a model that nestjs-rest-framework-prisma generated. Import the model from that generator's output, not from the Prisma client.",
+    );
   }
   if (!Array.isArray(options?.fields) || !options.client) {
     throw new Error(`ModelSerializer(${model.name}) needs a client and a list of fields.`);

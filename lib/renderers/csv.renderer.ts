@@ -13,6 +13,12 @@ export interface CSVOptions {
 /**
  * Renders a list, the results of a page, or a single object as CSV rows. Nested data is flattened into columns such as
  * `owner.name`.
+ *
+ * @example
+ * ```ts
+ * // Clients request CSV with /articles.csv, ?format=csv or Accept: text/csv.
+ * RestFrameworkModule.forRoot({ renderers: [JSONRenderer, CSVRenderer] });
+ * ```
  */
 export class CSVRenderer implements Renderer {
   readonly mediaType: string = 'text/csv';

@@ -7,6 +7,18 @@ import { toLines } from './plain-text.renderer.js';
 /**
  * Sends a string that the handler returns as HTML, without escaping it. Errors and all other data are shown on a
  * minimal HTML page, escaped.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿ApiController('about')
+ * class AboutController {
+ *   ﻿@﻿Get()
+ *   ﻿@﻿UseRenderers(StaticHTMLRenderer)
+ *   read() {
+ *     return '<h1>About us</h1>';
+ *   }
+ * }
+ * ```
  */
 export class StaticHTMLRenderer implements Renderer {
   readonly mediaType: string = 'text/html';
@@ -21,6 +33,18 @@ export class StaticHTMLRenderer implements Renderer {
 /**
  * Renders the response's `template` with the app's view engine. The properties of the data become the template's
  * variables. Data that is not an object is passed as the variable `data`.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿ApiController('home')
+ * class HomeController {
+ *   ﻿@﻿Get()
+ *   ﻿@﻿UseRenderers(TemplateHTMLRenderer, JSONRenderer)
+ *   read() {
+ *     return new RestResponse({ articles }, { template: 'home' });
+ *   }
+ * }
+ * ```
  */
 export class TemplateHTMLRenderer implements Renderer {
   readonly mediaType: string = 'text/html';
@@ -40,7 +64,21 @@ export class TemplateHTMLRenderer implements Renderer {
   }
 }
 
-/** A `TemplateHTMLRenderer` that responds with XHTML. Its templates must be well-formed XML. */
+/**
+ * A `TemplateHTMLRenderer` that responds with XHTML. Its templates must be well-formed XML.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿ApiController('home')
+ * class HomeController {
+ *   ﻿@﻿Get()
+ *   ﻿@﻿UseRenderers(TemplateXHTMLRenderer)
+ *   read() {
+ *     return new RestResponse({ articles }, { template: 'home' });
+ *   }
+ * }
+ * ```
+ */
 export class TemplateXHTMLRenderer extends TemplateHTMLRenderer {
   override readonly mediaType: string = 'application/xhtml+xml';
   override readonly format: string = 'xhtml';

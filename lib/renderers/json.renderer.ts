@@ -8,7 +8,14 @@ const MAX_INDENT = 8;
 const MAX_INDENTATION_RATIO = 5;
 const MIN_INDENTATION_ALLOWANCE = 1_000_000;
 
-/** Renders compact JSON, or indented JSON for `Accept: application/json; indent=4`. */
+/**
+ * Renders compact JSON, or indented JSON for `Accept: application/json; indent=4`.
+ *
+ * @example
+ * ```ts
+ * RestFrameworkModule.forRoot({ renderers: [JSONRenderer] }); // JSON only, without the browsable API
+ * ```
+ */
 export class JSONRenderer implements Renderer {
   readonly mediaType: string = 'application/json';
   readonly format: string = 'json';

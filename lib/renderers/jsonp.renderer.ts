@@ -12,6 +12,14 @@ const escape = unicodeEscaper('<\u2028\u2029');
 /**
  * Wraps JSON in a call to the function that `?callback=` names. Any website can read such a response, so use this
  * renderer only for public data.
+ *
+ * @example
+ * ```ts
+ * // GET /articles/?format=jsonp&callback=showArticles
+ * ﻿@﻿ApiController('articles')
+ * ﻿@﻿UseRenderers(JSONRenderer, JSONPRenderer)
+ * class PublicArticlesController extends ModelViewSet(ArticleSerializer, { actions: ['list'] }) {}
+ * ```
  */
 export class JSONPRenderer implements Renderer {
   readonly mediaType: string = 'application/javascript';

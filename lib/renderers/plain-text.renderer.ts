@@ -9,7 +9,14 @@ const MAX_PATH_LENGTH = 100;
 const MAX_RATIO_TO_JSON = 10;
 const MIN_LENGTH_ALLOWANCE = 2_000_000;
 
-/** Renders a string unchanged, and any other data as one `path: value` line for each value. */
+/**
+ * Renders a string unchanged, and any other data as one `path: value` line for each value.
+ *
+ * @example
+ * ```ts
+ * RestFrameworkModule.forRoot({ renderers: [JSONRenderer, PlainTextRenderer] });
+ * ```
+ */
 export class PlainTextRenderer implements Renderer {
   readonly mediaType: string = 'text/plain';
   readonly format: string = 'txt';

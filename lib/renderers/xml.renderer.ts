@@ -21,7 +21,14 @@ interface Tags {
 
 const LIST_ITEM = tagsOf('list-item');
 
-/** Renders data as XML inside a `<root>` element. List items become `<list-item>`, and null becomes `xsi:nil`. */
+/**
+ * Renders data as XML inside a `<root>` element. List items become `<list-item>`, and null becomes `xsi:nil`.
+ *
+ * @example
+ * ```ts
+ * RestFrameworkModule.forRoot({ renderers: [JSONRenderer, XMLRenderer] });
+ * ```
+ */
 export class XMLRenderer implements Renderer {
   readonly mediaType: string = 'application/xml';
   readonly format: string = 'xml';

@@ -10,7 +10,14 @@ const NEW_ITEMS = NEW_LINES.map((newLine) => `${newLine}- `);
 // YAML limits the length of an ordinary key, so a longer key is written in the explicit `? key` form.
 const MAX_IMPLICIT_KEY_LENGTH = 1000;
 
-/** Renders YAML that has the same meaning in YAML 1.1 and 1.2. For example, the string `no` is quoted. */
+/**
+ * Renders YAML that has the same meaning in YAML 1.1 and 1.2. For example, the string `no` is quoted.
+ *
+ * @example
+ * ```ts
+ * RestFrameworkModule.forRoot({ renderers: [JSONRenderer, YAMLRenderer] });
+ * ```
+ */
 export class YAMLRenderer implements Renderer {
   readonly mediaType: string = 'application/yaml';
   readonly format: string = 'yaml';

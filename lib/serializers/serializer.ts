@@ -241,7 +241,23 @@ export abstract class BaseSerializer<
   }
 }
 
-/** Returns a base class for a serializer that has the fields of `form`. Override `create` and `update` to save data. */
+/**
+ * Returns a base class for a serializer that has the fields of `form`. Override `create` and `update` to save data.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿Injectable()
+ * class SignUpSerializer extends Serializer<SignUpForm, User>(SignUpForm) {
+ *   constructor(private readonly users: UsersService) {
+ *     super();
+ *   }
+ *
+ *   override create({ email }: SignUpForm) {
+ *     return this.users.register(email);
+ *   }
+ * }
+ * ```
+ */
 export function Serializer<Cleaned, Instance extends object = object>(
   form: Form<Cleaned>,
 ): new () => BaseSerializer<Cleaned, Instance> {

@@ -16,6 +16,12 @@ const API_EXTENSIONS = 'swagger/apiExtension';
 /**
  * Creates an OpenAPI document as `SwaggerModule.createDocument` does, and adds each view's parameters, request body,
  * responses and security. Anything that the app declares with `@nestjs/swagger` decorators is kept.
+ *
+ * @example
+ * ```ts
+ * const config = new DocumentBuilder().setTitle('Shop API').build();
+ * SwaggerModule.setup('docs', app, await createDocument(app, config));
+ * ```
  */
 export async function createDocument(
   app: INestApplication,

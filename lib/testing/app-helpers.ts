@@ -26,6 +26,12 @@ function runningAppOf(app: INestApplicationContext): App {
 /**
  * Returns headers that authenticate a request to this app as `user`: `request(server).get('/me/').set(actAs(app,
  * user))`. The headers hold a random key that only this app object accepts, and only because `actAs` was called on it.
+ *
+ * @example
+ * ```ts
+ * const headers = actAs(app, { id: 1, username: 'tester' });
+ * await supertest(app.getHttpServer()).get('/me/').set(headers).expect(200);
+ * ```
  */
 export function actAs(app: INestApplicationContext, user: RestUser, auth?: unknown): Record<string, string> {
   const authenticator = (runningAppOf(app).testAuthenticator ??= new TestAuthenticator()) as TestAuthenticator;
@@ -37,6 +43,11 @@ export function actAs(app: INestApplicationContext, user: RestUser, auth?: unkno
 /**
  * Gives every throttle of this app its full quota again. It switches to new keys instead of deleting the old counts, so
  * it works with any throttle store.
+ *
+ * @example
+ * ```ts
+ * beforeEach(() => resetThrottles(app));
+ * ```
  */
 export function resetThrottles(app: INestApplicationContext): void {
   const running = runningAppOf(app);

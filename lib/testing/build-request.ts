@@ -39,7 +39,16 @@ export interface TestRequestOptions {
   users?: Partial<UserReader>;
 }
 
-/** Builds a `RestRequest` without starting an app, for a unit test of a permission, a hook or a handler. */
+/**
+ * Builds a `RestRequest` without starting an app, for a unit test of a permission, a hook or a handler.
+ *
+ * @example
+ * ```ts
+ * const permission = new IsAuthenticatedOrReadOnly();
+ * permission.hasPermission(buildRequest({ method: 'POST' })); // false
+ * permission.hasPermission(buildRequest({ method: 'POST', user: { id: 1, username: 'tester' } })); // true
+ * ```
+ */
 export function buildRequest(options: TestRequestOptions = {}): RestRequest {
   const { method = 'GET', url = '/', data, user, auth, permissions = [], params, session, ip = '127.0.0.1' } = options;
   const native = Object.assign(new IncomingMessage(new Socket()), {

@@ -17,6 +17,18 @@ const MAX_WINDOW_SECONDS = 24 * 86_400;
 /**
  * The base class of fixed-window throttles. It allows `rate` requests for each key, in a window that starts with the
  * key's first request. Extend it and implement `key`.
+ *
+ * @example
+ * ```ts
+ * class ProjectThrottle extends RateThrottle {
+ *   override scope = 'project';
+ *   override rate = '100/min';
+ *
+ *   key({ params }: RestRequest) {
+ *     return typeof params.project === 'string' ? params.project : null;
+ *   }
+ * }
+ * ```
  */
 export abstract class RateThrottle implements Throttle {
   readonly rate: string;
@@ -68,7 +80,14 @@ function callerKey(request: RestRequest): string {
   return `ip:${ip?.replace(/^::ffff:(?=\d+\.)/, '')}`;
 }
 
-/** Limits anonymous requests by IP address. Authenticated requests are not limited. */
+/**
+ * Limits anonymous requests by IP address. Authenticated requests are not limited.
+ *
+ * @example
+ * ```ts
+ * RestFrameworkModule.forRoot({ throttles: [new AnonRateThrottle({ rate: '20/min' })] });
+ * ```
+ */
 export class AnonRateThrottle extends RateThrottle {
   constructor(options: RateThrottleOptions = {}) {
     super({ scope: 'anon', ...options });
@@ -79,7 +98,14 @@ export class AnonRateThrottle extends RateThrottle {
   }
 }
 
-/** Limits authenticated requests by user, and anonymous requests by IP address. */
+/**
+ * Limits authenticated requests by user, and anonymous requests by IP address.
+ *
+ * @example
+ * ```ts
+ * RestFrameworkModule.forRoot({ throttles: [new UserRateThrottle({ rate: '1000/day' })] });
+ * ```
+ */
 export class UserRateThrottle extends RateThrottle {
   constructor(options: RateThrottleOptions = {}) {
     super({ scope: 'user', ...options });
@@ -90,7 +116,16 @@ export class UserRateThrottle extends RateThrottle {
   }
 }
 
-/** Works like `UserRateThrottle`, but requires a `scope`, so that a part of the API can have its own quota. */
+/**
+ * Works like `UserRateThrottle`, but requires a `scope`, so that a part of the API can have its own quota.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿ApiController('articles')
+ * ﻿@﻿UseThrottles(new ScopedRateThrottle({ scope: 'articles', rate: '30/min' }))
+ * class ArticlesController extends ModelViewSet(ArticleSerializer) {}
+ * ```
+ */
 export class ScopedRateThrottle extends RateThrottle {
   key(request: RestRequest): string | null {
     return callerKey(request);

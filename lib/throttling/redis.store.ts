@@ -38,7 +38,17 @@ if redis.call('exists', KEYS[1]) == 1 and redis.call('decr', KEYS[1]) < 1 then r
 const MAX_TRIES = 4;
 const TICKS_PER_TIMEOUT = 10;
 
-/** A throttle store that shares counts between processes, using the app's own `ioredis` or `redis` client. */
+/**
+ * A throttle store that shares counts between processes, using the app's own `ioredis` or `redis` client.
+ *
+ * @example
+ * ```ts
+ * RestFrameworkModule.forRoot({
+ *   throttles: [new UserRateThrottle({ rate: '1000/day' })],
+ *   throttleStore: new RedisThrottleStore(new Redis(), { prefix: 'shop:' }),
+ * });
+ * ```
+ */
 export class RedisThrottleStore implements ThrottleStore {
   readonly #logger = new Logger(RedisThrottleStore.name);
   readonly #client: RedisClient;

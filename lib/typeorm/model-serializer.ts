@@ -106,6 +106,15 @@ export abstract class BaseModelSerializer<
 /**
  * Returns a base class for a serializer whose fields are derived from a TypeORM entity's columns and relations. The
  * serializer validates input, creates and updates rows, and serializes them. Only the names in `fields` are exposed.
+ *
+ * @example
+ * ```ts
+ * class ArticleSerializer extends ModelSerializer(Article, {
+ *   fields: ['id', 'title', 'author', 'isLocked'],
+ *   readOnly: ['isLocked'],
+ *   relations: { author: { by: 'username' } },
+ * }) {}
+ * ```
  */
 export function ModelSerializer<
   Entity extends ObjectLiteral,

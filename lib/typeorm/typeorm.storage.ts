@@ -14,13 +14,21 @@ export interface RelationTree {
 /**
  * Reads and deletes the rows of a TypeORM entity, for viewsets and paginators. A `ModelSerializer` already has one as
  * its `storage`. The constructor's `relations` are loaded with every row.
+ *
+ * @example
+ * ```ts
+ * const storage = new TypeOrmStorage(dataSource.getRepository(Article), { author: {} });
+ * const pagination = new PageNumberPagination({ pageSize: 20 });
+ * const page = await pagination.paginate(request, storage, { scope: { isLocked: false } });
+ * ```
  */
 export class TypeOrmStorage<Entity extends ObjectLiteral> extends ModelStorage<Entity, Where<Entity>> {
   constructor(repository: Repository<Entity>, relations: RelationTree = {}) {
     if (isProxy(repository)) throw proxyError();
     const model = modelOf(repository.metadata);
     // A `ModelSerializer` passes the include that it has already built, instead of a tree.
-    const include = relations instanceof IncludeBuilder ? relations : addRelations(new IncludeBuilder(model), relations);
+    const include =
+      relations instanceof IncludeBuilder ? relations : addRelations(new IncludeBuilder(model), relations);
     super(model, include, () => repository.manager.queryRunner);
   }
 }

@@ -8,6 +8,17 @@ type HttpMethod = 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE' | 'HEAD' | 'OPTION
 /**
  * Makes a controller's method a view that serves these HTTP methods. Use it instead of `@Get()`, `@Post()` and the
  * like. The view responds to OPTIONS by itself, and with a 405 to any other method. `options` may be just the path.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿Controller('echo')
+ * class EchoController {
+ *   ﻿@﻿ApiView(['GET', 'POST'])
+ *   async echo(request: RestRequest) {
+ *     return { method: request.method, body: await request.data() };
+ *   }
+ * }
+ * ```
  */
 export function ApiView(
   methods: readonly HttpMethod[] = ['GET'],
@@ -46,7 +57,20 @@ export interface ApiControllerOptions extends ControllerOptions {
   formatSuffixes?: boolean;
 }
 
-/** Works like `@Controller`, and makes each of the class's routes a view. */
+/**
+ * Works like `@Controller`, and makes each of the class's routes a view.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿ApiController('health')
+ * class HealthController {
+ *   ﻿@﻿Get()
+ *   read() {
+ *     return { ok: true };
+ *   }
+ * }
+ * ```
+ */
 export function ApiController(options: string | string[] | ApiControllerOptions = '/'): ClassDecorator {
   const { formatSuffixes } = options as ApiControllerOptions;
   return (target) => {

@@ -31,7 +31,15 @@ export abstract class BaseApiRoot {
   }
 }
 
-/** Creates the base class for an `@ApiController` that links to the viewsets under its path. */
+/**
+ * Creates the base class for an `@ApiController` that links to the viewsets under its path.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿ApiController('api')
+ * class RootController extends ApiRoot({ name: 'Shop API' }) {}
+ * ```
+ */
 export function ApiRoot({
   name = 'Api Root',
   description,

@@ -52,6 +52,17 @@ export interface ViewSetOptions<Name extends string = string, Path extends strin
 /**
  * Creates the base class for an `@ApiController` that lists, creates, retrieves, updates and deletes the rows in a
  * serializer's storage. `BaseViewSet` has the methods that the controller can override.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿ApiController('articles')
+ * class ArticlesController extends ModelViewSet(ArticleSerializer, {
+ *   filters: ['isLocked'],
+ *   search: ['title'],
+ *   ordering: ['id', 'title'],
+ *   pagination: new PageNumberPagination({ pageSize: 20 }),
+ * }) {}
+ * ```
  */
 export function ModelViewSet<Cleaned, Row extends object, Scope>(
   serializer: Type<WithStorage<Cleaned, Row, Scope>>,

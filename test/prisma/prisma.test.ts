@@ -12,6 +12,7 @@ import {
 import { ModelSerializer } from 'nestjs-rest-framework/prisma';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { launch, start, type RunningApp } from '../support/app.js';
+import { writeHoverExamples } from '../support/hover-examples.js';
 import { viewset } from '../support/models.js';
 import { scratchFolder } from '../support/sample.js';
 import { createMariaDatabase, createPostgresDatabase, freePort, lacks } from '../support/services.js';
@@ -313,6 +314,12 @@ test("the manual's example compiles, and names that are not in the schema don't"
       return bound.isValid ? bound.cleaned.title : undefined;
     }`;
   writeFileSync(join(folder, 'app.ts'), blocks('ts') + mistakes);
+  const hoverExamples = writeHoverExamples('prisma', folder, {
+    './app.js': ['PrismaService'],
+    './generated/client/client.js': ['PrismaClient'],
+    './generated/rest/index.js': ['Post'],
+    '@prisma/adapter-libsql': ['PrismaLibSql'],
+  });
   const compilerOptions = {
     strict: true,
     module: 'nodenext',
@@ -321,7 +328,10 @@ test("the manual's example compiles, and names that are not in the schema don't"
     skipLibCheck: true,
     noEmit: true,
   };
-  writeFileSync(join(folder, 'tsconfig.json'), JSON.stringify({ compilerOptions, files: ['app.ts'] }));
+  writeFileSync(
+    join(folder, 'tsconfig.json'),
+    JSON.stringify({ compilerOptions, files: ['app.ts', ...hoverExamples] }),
+  );
   expect(
     spawnSync(process.execPath, ['node_modules/typescript/bin/tsc', '-p', folder], { encoding: 'utf8' }).stdout,
   ).toBe('');

@@ -13,7 +13,23 @@ export interface FieldDefinition<T> {
   serialize?(value: T, context: FormContext): unknown;
 }
 
-/** Creates a custom field decorator. It accepts the options that all fields have, and any that `Options` adds. */
+/**
+ * Creates a custom field decorator. It accepts the options that all fields have, and any that `Options` adds.
+ *
+ * @example
+ * ```ts
+ * const ColorField = defineField<string>(() => ({
+ *   clean(input) {
+ *     if (typeof input === 'string' && /^#[\da-f]{6}$/i.test(input)) return input.toLowerCase();
+ *     throw new ValidationError('Enter a color as #rrggbb.');
+ *   },
+ * }));
+ *
+ * class ThemeForm {
+ *   ﻿@﻿ColorField({ default: '#000000' }) accent!: string;
+ * }
+ * ```
+ */
 export function defineField<T, Options extends object = object>(
   define: (options: Partial<Options> & FieldOptions<T>) => FieldDefinition<T>,
 ): (options?: Options & FieldOptions<T>) => Field<T> {

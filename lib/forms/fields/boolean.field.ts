@@ -17,6 +17,13 @@ export function readBoolean(input: unknown): boolean | undefined {
 /**
  * A boolean. It also accepts words such as `on` and `no`. If an HTML form omits it, it is false, except in a partial
  * update.
+ *
+ * @example
+ * ```ts
+ * class SettingsForm {
+ *   ﻿@﻿BooleanField({ default: false }) wantsNewsletter!: boolean;
+ * }
+ * ```
  */
 export function BooleanField(options: FieldOptions<boolean> = {}): Field<boolean> {
   const fail = failWith(options, { invalid: 'Must be a valid boolean.' });

@@ -41,7 +41,16 @@ function createChoiceParser(
     fail('invalid_choice', { input: quote(input) });
 }
 
-/** One of the values in `choices`. */
+/**
+ * One of the values in `choices`.
+ *
+ * @example
+ * ```ts
+ * class OrderForm {
+ *   ﻿@﻿ChoiceField({ choices: ['post', 'courier'], default: 'post' }) delivery!: 'post' | 'courier';
+ * }
+ * ```
+ */
 export function ChoiceField<const T extends Value>(options: ChoiceOptions<T> & FieldOptions<NoInfer<T>>): Field<T> {
   const { allowBlank } = options;
   const choices = toChoices(options.choices);
@@ -52,6 +61,13 @@ export function ChoiceField<const T extends Value>(options: ChoiceOptions<T> & F
 /**
  * A list of values from `choices`, with duplicates removed. If an HTML form omits it, it is an empty list, except in a
  * partial update.
+ *
+ * @example
+ * ```ts
+ * class AlertForm {
+ *   ﻿@﻿MultipleChoiceField({ choices: ['email', 'sms'], allowEmpty: false }) channels!: ('email' | 'sms')[];
+ * }
+ * ```
  */
 export function MultipleChoiceField<const T extends Value>(
   options: ChoiceOptions<T> & FieldOptions<NoInfer<T>[]> & { allowEmpty?: boolean },

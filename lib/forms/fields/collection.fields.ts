@@ -43,7 +43,16 @@ const representWith =
   (item: unknown, context: OutputContext): unknown =>
     item == null ? null : spec.represent(item, context);
 
-/** A list whose items are validated by the `child` field. Errors are keyed by the item's index. */
+/**
+ * A list whose items are validated by the `child` field. Errors are keyed by the item's index.
+ *
+ * @example
+ * ```ts
+ * class ArticleForm {
+ *   ﻿@﻿ListField({ child: CharField({ maxLength: 20 }), maxLength: 5 }) tags!: string[];
+ * }
+ * ```
+ */
 export function ListField<T = unknown>(
   options: FieldOptions<NoInfer<T>[]> & ListOptions & { child?: Field<T> } = {},
 ): Field<T[]> {
@@ -62,7 +71,16 @@ export function ListField<T = unknown>(
   });
 }
 
-/** An object with arbitrary keys, whose values are validated by the `child` field. */
+/**
+ * An object with arbitrary keys, whose values are validated by the `child` field.
+ *
+ * @example
+ * ```ts
+ * class StockForm {
+ *   ﻿@﻿DictField({ child: IntegerField({ minValue: 0 }) }) countsByStore!: Record<string, number>;
+ * }
+ * ```
+ */
 export function DictField<T = unknown>(
   options: FieldOptions<Record<string, NoInfer<T>>> & { child?: Field<T>; allowEmpty?: boolean } = {},
 ): Field<Record<string, T>> {
@@ -93,7 +111,16 @@ export function DictField<T = unknown>(
   });
 }
 
-/** Any JSON value. In an HTML form or a query string, the value is sent as JSON text. */
+/**
+ * Any JSON value. In an HTML form or a query string, the value is sent as JSON text.
+ *
+ * @example
+ * ```ts
+ * class EventForm {
+ *   ﻿@﻿JSONField({ required: false }) payload?: unknown;
+ * }
+ * ```
+ */
 export function JSONField(options: FieldOptions = {}): Field {
   const fail = failWith(options, { invalid: 'Value must be valid JSON.', null: 'This field may not be null.' });
   return createField(options, {

@@ -56,7 +56,16 @@ export interface DateTimeFieldOptions extends FieldOptions<Date> {
   format?: (instant: Date) => string;
 }
 
-/** A calendar date. The cleaned value is a string in the format `YYYY-MM-DD`. */
+/**
+ * A calendar date. The cleaned value is a string in the format `YYYY-MM-DD`.
+ *
+ * @example
+ * ```ts
+ * class BookingForm {
+ *   ﻿@﻿DateField() arrival!: string; // '2030-01-31'
+ * }
+ * ```
+ */
 export function DateField(options: FieldOptions<string> = {}): Field<string> {
   const fail = failWith(options, wrongFormat('Date', 'YYYY-MM-DD'));
   return createField(options, {
@@ -66,7 +75,16 @@ export function DateField(options: FieldOptions<string> = {}): Field<string> {
   });
 }
 
-/** A time of day. The cleaned value is a string in the format `hh:mm:ss`, with microseconds if they are not zero. */
+/**
+ * A time of day. The cleaned value is a string in the format `hh:mm:ss`, with microseconds if they are not zero.
+ *
+ * @example
+ * ```ts
+ * class ShopForm {
+ *   ﻿@﻿TimeField() opensAt!: string; // '09:30:00'
+ * }
+ * ```
+ */
 export function TimeField(options: FieldOptions<string> = {}): Field<string> {
   const fail = failWith(options, wrongFormat('Time', 'hh:mm[:ss[.uuuuuu]]'));
   return createField(options, {
@@ -76,7 +94,16 @@ export function TimeField(options: FieldOptions<string> = {}): Field<string> {
   });
 }
 
-/** A date and time in ISO 8601 format. The cleaned value is a `Date`. */
+/**
+ * A date and time in ISO 8601 format. The cleaned value is a `Date`.
+ *
+ * @example
+ * ```ts
+ * class MeetingForm {
+ *   ﻿@﻿DateTimeField({ timeZone: 'Europe/Berlin' }) startsAt!: Date;
+ * }
+ * ```
+ */
 export function DateTimeField(options: DateTimeFieldOptions = {}): Field<Date> {
   const { timeZone, format } = options;
   if (format !== undefined && typeof format !== 'function') {

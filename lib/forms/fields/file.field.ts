@@ -16,7 +16,16 @@ const MESSAGES = {
   max_length: 'Ensure this filename has at most {max_length} characters (it has {length}).',
 };
 
-/** A file from a multipart body. The cleaned value is an `Upload`, which is serialized as its file name. */
+/**
+ * A file from a multipart body. The cleaned value is an `Upload`, which is serialized as its file name.
+ *
+ * @example
+ * ```ts
+ * class ProfileForm {
+ *   ﻿@﻿FileField({ required: false }) avatar?: Upload;
+ * }
+ * ```
+ */
 export function FileField(options: FileFieldOptions = {}): Field<Upload> {
   const { maxLength = Infinity, allowEmptyFile } = options;
   const fail = failWith(options, MESSAGES);

@@ -16,6 +16,17 @@ export interface MethodFieldOptions extends Pick<FieldOptions, 'label' | 'helpTe
 /**
  * A read-only value that is computed by the method `get<Field>(object, context)`. The method may be on the form or on
  * the serializer, and must be synchronous.
+ *
+ * @example
+ * ```ts
+ * class ArticleForm {
+ *   ﻿@﻿MethodField() wordCount!: number;
+ *
+ *   getWordCount(article: Article) {
+ *     return article.body.split(' ').length;
+ *   }
+ * }
+ * ```
  */
 export function MethodField(options: MethodFieldOptions = {}): Field {
   return createField(

@@ -65,17 +65,44 @@ function numberField(options: NumberFieldOptions, type: 'integer' | 'float'): Fi
   });
 }
 
-/** An integer. A value beyond `Number.MAX_SAFE_INTEGER` is rejected instead of being rounded. */
+/**
+ * An integer. A value beyond `Number.MAX_SAFE_INTEGER` is rejected instead of being rounded.
+ *
+ * @example
+ * ```ts
+ * class ReviewForm {
+ *   ﻿@﻿IntegerField({ minValue: 1, maxValue: 5 }) stars!: number;
+ * }
+ * ```
+ */
 export function IntegerField(options: NumberFieldOptions = {}): Field<number> {
   return numberField(options, 'integer');
 }
 
-/** A finite number. */
+/**
+ * A finite number.
+ *
+ * @example
+ * ```ts
+ * class PlaceForm {
+ *   ﻿@﻿FloatField({ minValue: -90, maxValue: 90 }) latitude!: number;
+ * }
+ * ```
+ */
 export function FloatField(options: NumberFieldOptions = {}): Field<number> {
   return numberField(options, 'float');
 }
 
-/** An exact decimal number, such as a price. The cleaned value is a string with `decimalPlaces` decimal places. */
+/**
+ * An exact decimal number, such as a price. The cleaned value is a string with `decimalPlaces` decimal places.
+ *
+ * @example
+ * ```ts
+ * class ProductForm {
+ *   ﻿@﻿DecimalField({ maxDigits: 8, decimalPlaces: 2 }) price!: string; // '12.30'
+ * }
+ * ```
+ */
 export function DecimalField(options: DecimalFieldOptions = {}): Field<string> {
   const { maxDigits = MAX_TEXT_LENGTH, decimalPlaces, minValue, maxValue } = options;
   const maxWholeDigits = maxDigits - (decimalPlaces ?? 0);

@@ -78,23 +78,58 @@ function textField(options: CharFieldOptions, { invalid, read, ...description }:
 
 const acceptIf = (test: (text: string) => boolean) => (text: string) => (test(text) ? text : undefined);
 
-/** A string. White space is trimmed by default, and a number is converted to a string. */
+/**
+ * A string. White space is trimmed by default, and a number is converted to a string.
+ *
+ * @example
+ * ```ts
+ * class ArticleForm {
+ *   ﻿@﻿CharField({ maxLength: 100 }) title!: string;
+ *   ﻿@﻿CharField({ required: false, allowBlank: true }) summary?: string;
+ * }
+ * ```
+ */
 export function CharField(options: CharFieldOptions = {}): Field<string> {
   return textField(options, { type: 'string', invalid: 'Not a valid string.' });
 }
 
-/** An email address. */
+/**
+ * An email address.
+ *
+ * @example
+ * ```ts
+ * class InviteForm {
+ *   ﻿@﻿EmailField() email!: string;
+ * }
+ * ```
+ */
 export function EmailField(options: CharFieldOptions = {}): Field<string> {
   return textField(options, { type: 'email', invalid: 'Enter a valid email address.', read: acceptIf(isEmailAddress) });
 }
 
-/** An `http`, `https`, `ftp` or `ftps` URL. */
+/**
+ * An `http`, `https`, `ftp` or `ftps` URL.
+ *
+ * @example
+ * ```ts
+ * class ProfileForm {
+ *   ﻿@﻿URLField({ allowNull: true }) website!: string | null;
+ * }
+ * ```
+ */
 export function URLField(options: CharFieldOptions = {}): Field<string> {
   return textField(options, { type: 'url', invalid: 'Enter a valid URL.', read: acceptIf(isWebAddress) });
 }
 
 /**
  * A string of letters, digits, underscores and hyphens. Letters and digits must be ASCII unless `allowUnicode` is set.
+ *
+ * @example
+ * ```ts
+ * class ArticleForm {
+ *   ﻿@﻿SlugField({ maxLength: 50 }) slug!: string; // 'my-first-article'
+ * }
+ * ```
  */
 export function SlugField(options: CharFieldOptions & { allowUnicode?: boolean } = {}): Field<string> {
   const [slug, allowedCharacters] = options.allowUnicode
@@ -108,7 +143,16 @@ export function SlugField(options: CharFieldOptions & { allowUnicode?: boolean }
   });
 }
 
-/** A string that matches `regex`. Anchor the pattern with `^` and `$` to match the whole string. */
+/**
+ * A string that matches `regex`. Anchor the pattern with `^` and `$` to match the whole string.
+ *
+ * @example
+ * ```ts
+ * class AddressForm {
+ *   ﻿@﻿RegexField({ regex: /^\d{5}$/ }) postalCode!: string;
+ * }
+ * ```
+ */
 export function RegexField(options: CharFieldOptions & { regex: RegExp | string }): Field<string> {
   const regex = new RegExp(options.regex);
   return textField(options, {
@@ -120,7 +164,16 @@ export function RegexField(options: CharFieldOptions & { regex: RegExp | string 
   });
 }
 
-/** An IPv4 or IPv6 address. An IPv6 address is normalized to its shortest form. */
+/**
+ * An IPv4 or IPv6 address. An IPv6 address is normalized to its shortest form.
+ *
+ * @example
+ * ```ts
+ * class ServerForm {
+ *   ﻿@﻿IPAddressField({ protocol: 'IPv4' }) address!: string;
+ * }
+ * ```
+ */
 export function IPAddressField(
   options: CharFieldOptions & { protocol?: 'both' | 'IPv4' | 'IPv6' } = {},
 ): Field<string> {
@@ -138,7 +191,16 @@ export function IPAddressField(
   });
 }
 
-/** A UUID. The cleaned value is in lower case and has hyphens. */
+/**
+ * A UUID. The cleaned value is in lower case and has hyphens.
+ *
+ * @example
+ * ```ts
+ * class PaymentForm {
+ *   ﻿@﻿UUIDField() orderId!: string;
+ * }
+ * ```
+ */
 export function UUIDField(options: FieldOptions<string> = {}): Field<string> {
   const fail = failWith(options, { invalid: 'Must be a valid UUID.' });
   return createField(options, {

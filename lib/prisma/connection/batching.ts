@@ -8,6 +8,17 @@ const batchingClients = new WeakSet<object>();
  * Lets serializers write many rows with one statement, and count rows in the database. Those queries would bypass a
  * client extension, so enable batching only if no code extends, wraps or overrides this client's queries. Call this
  * function before the app starts. It returns the same client.
+ *
+ * @example
+ * ```ts
+ * ﻿@﻿Injectable()
+ * class PrismaService extends PrismaClient {
+ *   constructor() {
+ *     super({ adapter: new PrismaLibSql({ url: 'file:blog.sqlite' }) });
+ *     enableBatching(this);
+ *   }
+ * }
+ * ```
  */
 export function enableBatching<PrismaClient extends object>(client: PrismaClient): PrismaClient {
   batchingClients.add(client);
