@@ -1,84 +1,85 @@
+/** Compiles the parts of a `SELECT`: conditions, sort orders, joins, counts and limits. */
+
 import type { Column, Model, Relation } from '../../models/adapter/metadata.js';
 import type { Condition, Operand, SelectQuery } from '../../models/adapter/query.js';
 import { EVERY_ROW, mayBeNull } from '../../models/query/conditions.js';
 import { chunksOf } from '../../models/query/values.js';
 import type { Statement } from './statement.js';
 
-/** The SQL for the app's own scope, on the table with this alias. */
+/** Compiles an app's scope, which is in its ORM's own syntax, to a condition on the table with this alias. */
 export type ScopeWriter = (model: Model, scope: unknown, alias: string, statement: Statement) => string;
 
-const OPERATORS = { gt: '>', gte: '>=', lt: '<', lte: '<=' } as const;
-// MariaDB turns each EXISTS into a join and compares every order of the tables, which takes seconds for ten subqueries.
-const MAX_JOINED_TABLES = 3;
+export type Order = NonNullable<SelectQuery['order']>;
 
-/** Writes conditions and orders on one table as SQL. Names come from the model, and values are always parameters. */
+const TRUE = '1 = 1';
+const FALSE = '1 = 0';
+const OPERATORS = { gt: '>', gte: '>=', lt: '<', lte: '<=' } as const;
+// MariaDB rewrites each EXISTS as a join and compares every order of the tables, which takes seconds for ten
+// subqueries. Once a query has this many related tables, further subqueries use the dialect's `existsUnjoined`.
+const MAX_JOINED_TABLES = 3;
+// SQLite limits the depth of an expression, so a longer list of terms is split into groups.
+const MAX_TERMS_PER_GROUP = 200;
+
+/**
+ * Compiles conditions and sort orders on one table. Names come only from the model's metadata, and every value goes
+ * through `Statement.bind`.
+ */
 export class SqlQuery {
-  readonly #joined = new Map<string, string>();
+  /** The alias of each joined table, by the alias that it is joined to and the relation's path. */
+  readonly #joinedAliases = new Map<string, string>();
   #joins = '';
 
-  /** `aliases` is shared with the queries that it is inside. */
+  /** A subquery shares `aliasCounter` with the queries around it, so that each table gets a different alias. */
   constructor(
     private readonly statement: Statement,
     private readonly model: Model,
     readonly alias: string,
     private readonly writeScope?: ScopeWriter,
-    private readonly aliases = { count: 0, prefix: 'q' },
+    private readonly aliasCounter = { count: 0 },
   ) {}
 
-  /** Those that the conditions and orders written so far need. */
+  /** The `LEFT JOIN` clauses that the SQL compiled so far needs. Read this after compiling the other clauses. */
   get joins(): string {
     return this.#joins;
   }
 
-  /** The condition, on the rows that are the model's. */
+  /** Compiles a condition, and adds the model's discriminator condition and its filter for soft-deleted rows. */
   where(condition: Condition, withDeleted = false): string {
-    const { discriminatorCondition: own, deletedAt } = this.model;
-    const live: Condition[] =
-      deletedAt && !withDeleted ? [{ operand: { via: [], column: deletedAt }, is: 'null' }] : [];
-    return this.condition({ and: [condition, ...(own ? [own] : []), ...live] });
+    const { discriminatorCondition, deletedAt } = this.model;
+    const conditions = [condition];
+    if (discriminatorCondition) conditions.push(discriminatorCondition);
+    if (deletedAt && !withDeleted) conditions.push({ operand: { via: [], column: deletedAt }, is: 'null' });
+    return this.condition({ and: conditions });
   }
 
+  /** Compiles exactly this condition, without the additions of `where`. */
   condition(condition: Condition): string {
-    if ('and' in condition) {
-      return combine(
-        condition.and.map((each) => this.condition(each)),
-        'AND',
-        TRUE,
-      );
-    }
-    if ('or' in condition) {
-      return combine(
-        condition.or.map((each) => this.condition(each)),
-        'OR',
-        FALSE,
-      );
-    }
+    if ('and' in condition) return combine(this.#conditions(condition.and), 'AND');
+    if ('or' in condition) return combine(this.#conditions(condition.or), 'OR');
     if ('not' in condition) return `NOT (${this.condition(condition.not)})`;
-    if ('some' in condition) {
-      const unjoined = this.aliases.count < MAX_JOINED_TABLES ? undefined : this.statement.dialect.existsUnjoined;
-      const related = this.#related('1', condition.some, condition.via, condition.where);
-      return unjoined ? unjoined(related) : `EXISTS (${related})`;
-    }
+    if ('some' in condition) return this.#exists(condition);
     if ('operand' in condition) return this.#compare(condition);
-    if (!this.writeScope) throw new Error('This statement takes no scope.');
+    if (!this.writeScope) throw new Error("A scope can't be compiled, because the query has no scope writer.");
     return `(${this.writeScope(this.model, condition.scope, this.alias, this.statement)})`;
   }
 
+  /** Compiles an operand to a column's name, or to a subquery that counts related rows. */
   operand(operand: Operand): string {
-    if ('column' in operand) return operand.column.sql(this.#aliasAt(operand.via));
-    return `(${this.#related('COUNT(*)', operand.count, operand.via, EVERY_ROW)})`;
+    if ('column' in operand) return operand.column.sql(this.#joinPath(operand.via));
+    return `(${this.#relatedSubquery('COUNT(*)', operand.count, operand.via, EVERY_ROW)})`;
   }
 
-  /** Selects each value of an order exactly, as `p0`, `p1` and so on. */
-  positions(order: NonNullable<SelectQuery['order']>): string[] {
+  /** Returns the expressions that select a row's exact value for each operand of the order, as `p0`, `p1` and so on. */
+  positions(order: Order): string[] {
     const { dialect } = this.statement;
-    return order.map(
-      ({ operand }, index) =>
-        `${dialect.position(this.operand(operand), 'column' in operand ? operand.column : undefined)} AS p${index}`,
-    );
+    return order.map(({ operand }, index) => {
+      const column = 'column' in operand ? operand.column : undefined;
+      return `${dialect.position(this.operand(operand), column)} AS p${index}`;
+    });
   }
 
-  orderBy(order: NonNullable<SelectQuery['order']>): string {
+  /** Returns the `ORDER BY` clause with a leading space, or an empty string for an empty order. */
+  orderBy(order: Order): string {
     const terms = order.map(({ operand, descending }) => {
       const sql = this.operand(operand);
       return mayBeNull(operand)
@@ -88,107 +89,140 @@ export class SqlQuery {
     return terms.length > 0 ? ` ORDER BY ${terms.join(', ')}` : '';
   }
 
+  #conditions(conditions: readonly Condition[]): string[] {
+    return conditions.map((condition) => this.condition(condition));
+  }
+
+  #exists({ some: relation, via, where }: Extract<Condition, { some: Relation }>): string {
+    const { existsUnjoined } = this.statement.dialect;
+    const hasManyTables = this.aliasCounter.count >= MAX_JOINED_TABLES;
+    const subquery = this.#relatedSubquery('1', relation, via, where);
+    return hasManyTables && existsUnjoined ? existsUnjoined(subquery) : `EXISTS (${subquery})`;
+  }
+
   #compare({ operand, is, value, isPosition }: Extract<Condition, { operand: Operand }>): string {
     const { dialect, bind } = this.statement;
     const sql = this.operand(operand);
     const column = 'column' in operand ? operand.column : undefined;
-    const prepare = (item: unknown): unknown => (column && !isPosition ? column.toDatabase(item) : item);
+    const toStored = (item: unknown): unknown => (column && !isPosition ? column.toDatabase(item) : item);
     const parameter = (item: unknown): string =>
-      column ? dialect.typed(bind(prepare(item), column.path), column) : bind(item);
+      column ? dialect.typed(bind(toStored(item), column.path), column) : bind(item);
     if (is === 'null') return `${sql} IS NULL`;
     if (is === 'iexact' || is === 'icontains' || is === 'istartswith') {
       return dialect.matchText(sql, is, String(value), bind);
     }
-    // SQLite compares times as text, and may hold a whole second with a fraction or without.
-    const isText = dialect.name === 'sqlite' && column?.kind === 'datetime' && !isPosition;
-    if (isText && (is === 'gte' || is === 'lt')) {
+    // SQLite compares datetimes as text, and may store a whole second with or without `.000`. The shorter form sorts
+    // first, so it is the correct bound for `>=` and `<`.
+    const isTextDatetime = dialect.name === 'sqlite' && column?.kind === 'datetime' && !isPosition;
+    if (isTextDatetime && (is === 'gte' || is === 'lt')) {
       return `${sql} ${OPERATORS[is]} replace(${parameter(value)}, '.000', '')`;
     }
     if (is !== 'in') return `${sql} ${OPERATORS[is]} ${parameter(value)}`;
 
     const values = value as readonly unknown[];
-    if (values.length <= 1) return values.length === 0 ? FALSE : `${sql} = ${parameter(values[0])}`;
+    if (values.length === 0) return FALSE;
+    if (values.length === 1) return `${sql} = ${parameter(values[0])}`;
     if (dialect.name === 'postgres' && !column?.isList) {
-      return `${sql} = ANY(${bind(values.map(prepare), column?.path)})`;
+      return `${sql} = ANY(${bind(values.map(toStored), column?.path)})`;
     }
     return `${sql} IN (${values.map(parameter).join(', ')})`;
   }
 
-  #related(selection: string, relation: Relation, via: readonly Relation[], where: Condition): string {
-    const inner = this.#on(relation.target);
-    const outer = this.#aliasAt(via);
-    const { from, on } = relatedTables(relation, (column) => column.sql(outer), inner.alias, this.statement);
-    const condition = inner.where(where);
-    return `SELECT ${selection} FROM ${from}${inner.joins} WHERE ${combine([on, condition], 'AND', TRUE)}`;
+  /** Compiles a subquery on the rows of a relation, which starts from the table at the end of `via`. */
+  #relatedSubquery(selection: string, relation: Relation, via: readonly Relation[], where: Condition): string {
+    const subquery = this.#queryOn(relation.target);
+    const parentAlias = this.#joinPath(via);
+    const { from, on } = relatedTables(relation, (column) => column.sql(parentAlias), subquery.alias, this.statement);
+    const condition = subquery.where(where);
+    return `SELECT ${selection} FROM ${from}${subquery.joins} WHERE ${combine([on, condition], 'AND')}`;
   }
 
-  #aliasAt(via: readonly Relation[]): string {
-    return via.reduce((outer, relation) => {
-      const known = this.#joined.get(`${outer}.${relation.path}`);
-      if (known) return known;
-      const inner = this.#on(relation.target);
-      const { from, on } = relatedTables(relation, (column) => column.sql(outer), inner.alias, this.statement);
-      this.#joins += ` LEFT JOIN ${from} ON ${combine([on, inner.where(EVERY_ROW)], 'AND', TRUE)}`;
-      this.#joined.set(`${outer}.${relation.path}`, inner.alias);
-      return inner.alias;
-    }, this.alias);
+  /** Joins a chain of to-one relations, and returns the alias of the last table. */
+  #joinPath(via: readonly Relation[]): string {
+    let alias = this.alias;
+    for (const relation of via) alias = this.#join(alias, relation);
+    return alias;
   }
 
-  #on(model: Model): SqlQuery {
-    const { aliases } = this;
-    return new SqlQuery(this.statement, model, aliases.prefix + aliases.count++, this.writeScope, aliases);
+  /** Joins a to-one relation unless it is already joined, and returns the alias of its table. */
+  #join(parentAlias: string, relation: Relation): string {
+    const key = `${parentAlias}.${relation.path}`;
+    const existingAlias = this.#joinedAliases.get(key);
+    if (existingAlias) return existingAlias;
+    const joined = this.#queryOn(relation.target);
+    const { from, on } = relatedTables(relation, (column) => column.sql(parentAlias), joined.alias, this.statement);
+    this.#joins += ` LEFT JOIN ${from} ON ${combine([on, joined.where(EVERY_ROW)], 'AND')}`;
+    this.#joinedAliases.set(key, joined.alias);
+    return joined.alias;
+  }
+
+  /** Returns a query on a related model's table, under a new alias. */
+  #queryOn(model: Model): SqlQuery {
+    return new SqlQuery(this.statement, model, `q${this.aliasCounter.count++}`, this.writeScope, this.aliasCounter);
   }
 }
 
-/** Selects the number of rows, as `n`. */
+/** Compiles a `SELECT` that returns the number of matching rows as `n`. */
 export function countSql(statement: Statement, model: Model, where: Condition, writeScope?: ScopeWriter): string {
   const query = new SqlQuery(statement, model, 's0', writeScope);
   const condition = query.where(where);
   return `SELECT COUNT(*) AS n FROM ${statement.table(model.tableName)} s0${query.joins} WHERE ${condition}`;
 }
 
-/** A relation's target, with any junction, and the condition that ties it to the owner, whose columns `owner` writes. */
+/**
+ * Compiles the two parts of a join along a relation. `from` is the target's table under `alias`, joined to the junction
+ * table if there is one. `on` is the condition that matches it to the parent. `parentSql` returns the SQL for one of
+ * the parent's columns, which may be a qualified name or a parameter.
+ */
 export function relatedTables(
   { target, joinColumns, junction }: Relation,
-  owner: (column: Column) => string,
+  parentSql: (column: Column) => string,
   alias: string,
   statement: Statement,
 ): { from: string; on: string } {
-  const equal = (columns: Relation['joinColumns'], left: typeof owner, right: string): string =>
-    columns.map(([one, other]) => `${left(one)} = ${other.sql(right)}`).join(' AND ');
-  const table = `${statement.table(target.tableName)} ${statement.dialect.quote(alias)}`;
-  if (!junction) return { from: table, on: equal(joinColumns, owner, alias) };
-  const through = `${alias}j`;
+  const { dialect } = statement;
+  const targetTable = `${statement.table(target.tableName)} ${dialect.quote(alias)}`;
+  if (!junction) return { from: targetTable, on: joinCondition(joinColumns, parentSql, alias) };
+  const junctionAlias = `${alias}j`;
+  const junctionTable = `${statement.table(junction.tableName)} ${dialect.quote(junctionAlias)}`;
+  const targetToJunction = joinCondition(junction.joinColumns, (column) => column.sql(alias), junctionAlias);
   return {
-    from: `${table} JOIN ${statement.table(junction.tableName)} ${statement.dialect.quote(through)} ON ${equal(junction.joinColumns, (column) => column.sql(alias), through)}`,
-    on: equal(joinColumns, owner, through),
+    from: `${targetTable} JOIN ${junctionTable} ON ${targetToJunction}`,
+    on: joinCondition(joinColumns, parentSql, junctionAlias),
   };
 }
 
-const TRUE = '1 = 1';
-const FALSE = '1 = 0';
+function joinCondition(
+  joinColumns: Relation['joinColumns'],
+  localSql: (column: Column) => string,
+  foreignAlias: string,
+): string {
+  return joinColumns.map(([local, foreign]) => `${localSql(local)} = ${foreign.sql(foreignAlias)}`).join(' AND ');
+}
 
-function combine(parts: readonly string[], operator: string, neutral: string): string {
-  const telling = parts.filter((part) => part !== neutral);
-  // SQLite limits the depth of an expression.
-  if (telling.length > 200) {
-    return combine(
-      chunksOf(telling, 200).map((some) => combine(some, operator, neutral)),
-      operator,
-      neutral,
-    );
+/** Joins conditions with an operator, and leaves out those that can't affect the result. */
+function combine(conditions: readonly string[], operator: 'AND' | 'OR'): string {
+  const neutral = operator === 'AND' ? TRUE : FALSE;
+  const terms = conditions.filter((condition) => condition !== neutral);
+  if (terms.length > MAX_TERMS_PER_GROUP) {
+    const groups = chunksOf(terms, MAX_TERMS_PER_GROUP).map((group) => combine(group, operator));
+    return combine(groups, operator);
   }
-  return telling.length > 1 ? `(${telling.join(` ${operator} `)})` : (telling[0] ?? neutral);
+  return terms.length > 1 ? `(${terms.join(` ${operator} `)})` : (terms[0] ?? neutral);
 }
 
-/** Neither SQLite nor MySQL takes an offset without a limit. */
+/** Returns the `LIMIT` and `OFFSET` clauses with a leading space, or an empty string if the query has neither. */
 export function limitClause({ limit, offset }: Pick<SelectQuery, 'limit' | 'offset'>): string {
-  const whole = (count: number): number => {
-    if (!Number.isInteger(count) || count < 0) {
-      throw new Error(`A limit or an offset must be a whole number, not ${count}.`);
-    }
-    return Math.min(count, Number.MAX_SAFE_INTEGER);
-  };
   if (limit === undefined && !offset) return '';
-  return ` LIMIT ${whole(limit ?? Number.MAX_SAFE_INTEGER)}${offset ? ` OFFSET ${whole(offset)}` : ''}`;
+  // Neither SQLite nor MySQL accepts an offset without a limit.
+  const clause = ` LIMIT ${checkedRowCount(limit ?? Number.MAX_SAFE_INTEGER)}`;
+  return offset ? `${clause} OFFSET ${checkedRowCount(offset)}` : clause;
+}
+
+/** A limit or an offset is written into the SQL as a literal, so this throws unless it is a non-negative integer. */
+function checkedRowCount(count: number): number {
+  if (!Number.isInteger(count) || count < 0) {
+    throw new Error(`A limit or an offset must be a whole number, not ${count}.`);
+  }
+  return Math.min(count, Number.MAX_SAFE_INTEGER);
 }

@@ -1,43 +1,47 @@
-import { MAX_WAIT_MS, noConnection } from './connection-timeout.js';
+import { connectionTimeoutError, MAX_WAIT_MS } from './connection-timeout.js';
 
 const DEFAULT_POOL_SIZE = 10;
 
 /**
- * Leaves one of the pool's connections free. An overridden `create` that asks an ordinary repository needs a second
- * one, and if our transactions held them all, each would wait for ever on the others.
+ * Limits the library's transactions so that one of the pool's connections stays free. An overridden `create` that uses
+ * an ordinary repository needs a second connection. If transactions held all of them, each would wait forever for the
+ * others.
  */
 export class PoolSemaphore {
-  readonly #waiting = new Set<() => void>();
-  #free: number;
+  /** The callers that are waiting for a permit, in order of arrival. */
+  readonly #waiters = new Set<() => void>();
+  #permits: number;
 
   constructor(poolSize = DEFAULT_POOL_SIZE) {
-    this.#free = Math.max(poolSize - 1, 1);
+    this.#permits = Math.max(poolSize - 1, 1);
   }
 
+  /** Runs `work` once a permit is free. Rejects with a 503 if none becomes free within `MAX_WAIT_MS`. */
   async take<T>(work: () => Promise<T>): Promise<T> {
-    if (this.#free > 0) this.#free--;
-    else await this.#wait();
+    if (this.#permits > 0) this.#permits--;
+    else await this.#waitForPermit();
     try {
       return await work();
     } finally {
-      const [next] = this.#waiting;
+      // The permit passes directly to the caller that has waited longest.
+      const [next] = this.#waiters;
       if (next) next();
-      else this.#free++;
+      else this.#permits++;
     }
   }
 
-  #wait(): Promise<void> {
+  #waitForPermit(): Promise<void> {
     return new Promise((resolve, reject) => {
       const proceed = (): void => {
-        this.#waiting.delete(proceed);
+        this.#waiters.delete(proceed);
         clearTimeout(timer);
         resolve();
       };
       const timer = setTimeout(() => {
-        this.#waiting.delete(proceed);
-        reject(noConnection());
+        this.#waiters.delete(proceed);
+        reject(connectionTimeoutError());
       }, MAX_WAIT_MS);
-      this.#waiting.add(proceed);
+      this.#waiters.add(proceed);
     });
   }
 }

@@ -4,15 +4,16 @@ import type { Connection } from '../../models/adapter/query.js';
 import type { Statement } from '../compiler/statement.js';
 import { SQLITE, type Dialect } from '../dialects/dialects.js';
 
-/** A migration may add a trigger while the app runs. */
-const ASK_AGAIN_MS = 60_000;
+/** The result of `hasNoTriggers` expires, because a migration may add a trigger while the app runs. */
+const TRIGGER_CACHE_MS = 60_000;
 
-/** The part of a `Database` that is the same SQL under any ORM. */
+/** Implements the members of `DatabaseAdapter` whose SQL is the same for every ORM. */
 export abstract class SqlDatabase {
   abstract readonly dialect: Dialect;
-  readonly #inert = new Map<Model, { readonly hasNoTriggers: boolean; readonly until: number }>();
+  readonly #triggerCache = new Map<Model, { readonly hasNoTriggers: boolean; readonly expiresAt: number }>();
 
-  abstract query(connection: Connection | undefined, write: (statement: Statement) => string): Promise<Data[]>;
+  /** Runs the SQL that `writeSql` returns, and returns its records. Without a connection, it uses one from the pool. */
+  abstract query(connection: Connection | undefined, writeSql: (statement: Statement) => string): Promise<Data[]>;
 
   get hasAdvisoryLocks(): boolean {
     return this.dialect.advisoryLockSql !== undefined;
@@ -22,20 +23,21 @@ export abstract class SqlDatabase {
     return this.dialect === SQLITE;
   }
 
-  async takeAdvisoryLock(turn: number, connection: Connection): Promise<void> {
-    const sql = this.dialect.advisoryLockSql?.(turn);
+  async takeAdvisoryLock(key: number, connection: Connection): Promise<void> {
+    const sql = this.dialect.advisoryLockSql?.(key);
     if (sql) await this.query(connection, () => sql);
   }
 
   async hasNoTriggers(model: Model, connection: Connection | undefined): Promise<boolean> {
     const { noTriggersSql } = this.dialect;
-    const known = this.#inert.get(model);
-    if (known && performance.now() < known.until) return known.hasNoTriggers;
+    const cached = this.#triggerCache.get(model);
+    if (cached && performance.now() < cached.expiresAt) return cached.hasNoTriggers;
     if (!noTriggersSql) return false;
-    const found = await this.query(connection, (statement) =>
+    const records = await this.query(connection, (statement) =>
       noTriggersSql(statement.bind(statement.table(model.tableName))),
     );
-    this.#inert.set(model, { hasNoTriggers: found.length > 0, until: performance.now() + ASK_AGAIN_MS });
-    return found.length > 0;
+    const hasNoTriggers = records.length > 0;
+    this.#triggerCache.set(model, { hasNoTriggers, expiresAt: performance.now() + TRIGGER_CACHE_MS });
+    return hasNoTriggers;
   }
 }
