@@ -1,8 +1,12 @@
-/** CommonJS in both builds, since neither `import.meta` nor `require` is in both. */
+/**
+ * Throws on import if the installed TypeORM is too old. This file is CommonJS in both builds of the package, because
+ * resolving a module needs `import.meta` or `require`, and neither of them exists in both formats.
+ */
+
 import fs = require('node:fs');
 import path = require('node:path');
 
-/** Nothing where a bundler has left no package to read. */
+/** Returns undefined if TypeORM's `package.json` can't be read, as in a bundled app. */
 function installedVersion(): string | undefined {
   try {
     const manifest = path.join(path.dirname(require.resolve('typeorm')), 'package.json');
@@ -12,9 +16,12 @@ function installedVersion(): string | undefined {
   }
 }
 
-// The package's own range is wider, so that an app that doesn't use this entry point can install it.
+// The peer dependency's range is wider than this check, so that an app with an older TypeORM can still install the
+// package and use its other entry points.
+const OLDER_THAN_0_3_20 = /^0\.(?:[0-2]\.|3\.1?\d(?!\d))/;
+
 const version = installedVersion();
-if (version && /^0\.(?:[0-2]\.|3\.1?\d(?!\d))/.test(version)) {
+if (version && OLDER_THAN_0_3_20.test(version)) {
   throw new Error(
     `nestjs-rest-framework/typeorm needs TypeORM 0.3.20 or later, but ${version} is installed. Update typeorm.`,
   );

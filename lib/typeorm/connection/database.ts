@@ -14,50 +14,54 @@ import { dataSourceOf, dialectOf } from './data-source.js';
 import { SqliteMutex } from './sqlite-mutex.js';
 
 const databases = new WeakMap<object, TypeOrmDatabase>();
-/** Errors from getting a connection, which TypeORM passes on with nothing to say whose they are. */
-const connecting = new WeakSet<object>();
+/** The errors that were thrown while connecting. TypeORM passes these on unwrapped, without a `driverError`. */
+const connectErrors = new WeakSet<object>();
 
-/** A data source's connections. Each connection is one of its query runners. */
+/** The database adapter for a TypeORM data source. Its connections are the data source's query runners. */
 export class TypeOrmDatabase extends SqlDatabase implements DatabaseAdapter {
   readonly dialect: Dialect;
-  readonly #turns: SqliteMutex | PoolSemaphore;
+  /** Limits how many of the library's transactions run at once. */
+  readonly #transactionLimiter: SqliteMutex | PoolSemaphore;
 
-  /** First asked for at start-up, so that no query is already under way when the first transaction begins. */
+  /**
+   * Returns the data source's adapter. The first call happens at startup, so that `SqliteMutex` is installed before any
+   * query is under way.
+   */
   static of(dataSource: DataSource): TypeOrmDatabase {
-    if (!databases.has(dataSource.driver)) databases.set(dataSource.driver, new TypeOrmDatabase(dataSource));
-    return databases.get(dataSource.driver) as TypeOrmDatabase;
+    let database = databases.get(dataSource.driver);
+    if (!database) {
+      database = new TypeOrmDatabase(dataSource);
+      databases.set(dataSource.driver, database);
+    }
+    return database;
   }
 
   private constructor(readonly dataSource: DataSource) {
     super();
     this.dialect = dialectOf(dataSource);
-    const { poolSize, extra } = dataSource.options as {
-      poolSize?: number;
-      extra?: { max?: number; connectionLimit?: number };
-    };
-    this.#turns =
-      this.dialect === SQLITE
-        ? new SqliteMutex(dataSource)
-        : new PoolSemaphore(extra?.max ?? extra?.connectionLimit ?? poolSize);
+    this.#transactionLimiter =
+      this.dialect === SQLITE ? new SqliteMutex(dataSource) : new PoolSemaphore(poolSizeOf(dataSource));
   }
 
   transaction<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
-    return this.#turns.take(() =>
-      this.#connected('master', (runner) => this.withSavepoint(runner, () => work(runner))),
+    return this.#transactionLimiter.take(() =>
+      this.#withNewRunner('master', (runner) => this.withSavepoint(runner, () => work(runner))),
     );
   }
 
   autocommit<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
-    const run = (): Promise<T> => this.#connected('master', work);
-    // A single statement holds no connection while the app's code runs, so it need not leave one free in the pool.
-    return this.dialect === SQLITE ? this.#turns.take(run) : run();
+    const run = (): Promise<T> => this.#withNewRunner('master', work);
+    // A single statement holds no connection while the app's code runs, so it doesn't need the pool's semaphore.
+    return this.dialect === SQLITE ? this.#transactionLimiter.take(run) : run();
   }
 
+  /** TypeORM starts a transaction if the connection has none, and otherwise creates a savepoint. */
   withSavepoint<T>(connection: Connection, work: () => Promise<T>): Promise<T> {
     const { manager, isTransactionActive } = connection as QueryRunner;
-    // At MySQL's usual level, a read after a lock could still see the rows as they were before it.
-    const setsLevel = this.dialect === MYSQL && !isTransactionActive && !('isolationLevel' in this.dataSource.options);
-    return setsLevel ? manager.transaction('READ COMMITTED', work) : manager.transaction(work);
+    // Under MySQL's default isolation level, a read after a lock could still see the rows as they were before it.
+    const needsReadCommitted =
+      this.dialect === MYSQL && !isTransactionActive && !('isolationLevel' in this.dataSource.options);
+    return needsReadCommitted ? manager.transaction('READ COMMITTED', work) : manager.transaction(work);
   }
 
   connectionOf(transaction: unknown): QueryRunner | undefined {
@@ -69,8 +73,8 @@ export class TypeOrmDatabase extends SqlDatabase implements DatabaseAdapter {
   }
 
   appConnection(): QueryRunner | undefined {
-    const current = this.connectionOf(appTransactions().find((each) => this.#owns(each)));
-    if (current) return current;
+    const runner = this.connectionOf(appTransactions().find((transaction) => this.#owns(transaction)));
+    if (runner) return runner;
     // A package such as typeorm-transactional replaces the manager with that of the caller's transaction.
     const { manager } = this.dataSource;
     if (!this.#owns(manager)) throw proxyError();
@@ -84,63 +88,79 @@ export class TypeOrmDatabase extends SqlDatabase implements DatabaseAdapter {
 
   async parseError(error: unknown, connection?: Connection): Promise<DatabaseErrorInfo | undefined> {
     if (!isRecord(error)) return undefined;
-    // PostgreSQL's runner lets go of a connection that has failed.
+    // On PostgreSQL, a query runner releases itself when its connection fails.
     if (error.name === 'QueryRunnerAlreadyReleasedError') return { kind: 'unavailable', columns: [] };
-    const cause = connecting.has(error) ? error : error.driverError;
-    const fault = isRecord(cause)
-      ? parseDriverError(this.dialect, cause, error.query as string | undefined)
-      : undefined;
-    if (!fault?.index) return fault;
-    const found = await this.use({ connection }, (runner) =>
-      runner.query(INDEX_COLUMNS_SQL, [fault.table, fault.index], true),
+    const cause = connectErrors.has(error) ? error : error.driverError;
+    if (!isRecord(cause)) return undefined;
+    const info = parseDriverError(this.dialect, cause, error.query as string | undefined);
+    if (!info?.index) return info;
+    // For a duplicate, MySQL names only the index, so its columns are looked up in the catalog.
+    const { records } = await this.use({ connection }, (runner) =>
+      runner.query(INDEX_COLUMNS_SQL, [info.table, info.index], true),
     );
-    return { ...fault, columns: found.records.map(({ name }: { name: string }) => name) };
+    return { ...info, columns: records.map(({ name }: { name: string }) => name) };
   }
 
-  /** Runs `work` on the connection, or on a connection of its own. */
+  /**
+   * Runs `work` on the given connection. Without one, it takes a connection from the pool and releases it afterwards.
+   */
   use<T>({ connection, usePrimary }: ReadOptions, work: (runner: QueryRunner) => Promise<T>): Promise<T> {
-    return connection
-      ? work(connection as QueryRunner)
-      : this.#connected(usePrimary ? 'master' : this.dataSource.defaultReplicationModeForReads(), work);
+    if (connection) return work(connection as QueryRunner);
+    return this.#withNewRunner(usePrimary ? 'master' : this.dataSource.defaultReplicationModeForReads(), work);
   }
 
-  async query(connection: Connection | undefined, write: (statement: Statement) => string): Promise<Data[]> {
-    return (await this.use({ connection, usePrimary: true }, (runner) => this.run(runner, write))).records as Data[];
+  async query(connection: Connection | undefined, writeSql: (statement: Statement) => string): Promise<Data[]> {
+    const { records } = await this.use({ connection, usePrimary: true }, (runner) => this.run(runner, writeSql));
+    return records;
   }
 
-  run(connection: Connection, write: (statement: Statement) => string): Promise<QueryResult> {
+  /** Runs the SQL that `writeSql` returns, with the parameters that it has bound to the statement. */
+  run(connection: Connection, writeSql: (statement: Statement) => string): Promise<QueryResult> {
     const statement = new Statement(this.dialect);
-    return (connection as QueryRunner).query(...statement.finish(write(statement)), true);
+    const [sql, parameters] = statement.finish(writeSql(statement));
+    return (connection as QueryRunner).query(sql, parameters, true);
   }
 
+  /** Whether the value is an entity manager or a query runner of this data source. */
   #owns(transaction: unknown): transaction is Data {
     return isRecord(transaction) && dataSourceOf(transaction)?.driver === this.dataSource.driver;
   }
 
-  async #connected<T>(mode: 'master' | 'slave', work: (runner: QueryRunner) => Promise<T>): Promise<T> {
+  async #withNewRunner<T>(mode: 'master' | 'slave', work: (runner: QueryRunner) => Promise<T>): Promise<T> {
     const runner = this.dataSource.createQueryRunner(mode);
     const connected = runner.connect();
     try {
       await (this.dialect === SQLITE ? connected : withConnectionTimeout(connected));
     } catch (error) {
-      // After a timeout the pool still hands the connection over, and it must go back.
+      // After a timeout the pool still delivers the connection eventually, and it must then be released.
       void connected.finally(() => runner.release()).catch(() => {});
-      connecting.add(error as object);
+      connectErrors.add(error as object);
       throw error;
     }
     try {
       return await work(runner);
     } finally {
-      // pg's `query_timeout` can drop a ROLLBACK unsent. The pool discards a connection that has been ended.
+      // The `query_timeout` option of pg can drop a ROLLBACK before it is sent, which leaves the transaction open.
+      // Ending the connection makes the pool discard it.
       if (this.dialect === POSTGRES && runner.isTransactionActive && !runner.isReleased) {
-        void ((await runner.connect()) as { end(): Promise<void> }).end();
+        const client: { end(): Promise<void> } = await runner.connect();
+        void client.end();
       }
       await runner.release();
     }
   }
 }
 
-/** Throws for a stand-in that may choose another data source for each request, whose queries would all reach the first. */
+/** Returns the pool size that the app has configured, or undefined if the driver's default applies. */
+function poolSizeOf({ options }: DataSource): number | undefined {
+  const { poolSize, extra } = options as { poolSize?: number; extra?: { max?: number; connectionLimit?: number } };
+  return extra?.max ?? extra?.connectionLimit ?? poolSize;
+}
+
+/**
+ * Throws if the data source is a proxy or a wrapper, such as one that chooses a tenant's database for each request. The
+ * library keeps the first data source that it sees, so every tenant's queries would go to that one.
+ */
 export function rejectProxy(dataSource: DataSource): void {
   if (isProxy(dataSource) || (dataSource.manager && dataSourceOf(dataSource.manager) !== dataSource)) {
     throw proxyError();

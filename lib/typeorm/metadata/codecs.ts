@@ -1,88 +1,121 @@
+/** Converts a column's values between the entity and the driver. */
+
 import { Upload } from '../../http/upload.js';
 import type { Column, ColumnKind, ColumnType } from '../../models/adapter/metadata.js';
 import { exactInteger, MYSQL, SQLITE, type Dialect } from '../../sql/dialects/dialects.js';
 import { dataSourceOf, type ColumnMetadata } from '../connection/data-source.js';
 
-/** How a column's values get to the database and back. */
+/** The conversions of one column's values, both in JavaScript and in SQL. */
 export interface Codec extends Pick<Column, 'toDatabase' | 'wrap'> {
+  /** Wraps the column's SQL in the expression to select, so that the driver reads the value without loss. */
   select(this: void, sql: string): string;
+  /** Converts a value that was selected with `select` to the entity's value. */
   fromDatabase(this: void, value: unknown): unknown;
 }
 
-/** What TypeORM passes on as it is, when a driver gives it for a column of that kind. Most cells are such. */
-const READY_TYPES: Partial<Record<ColumnKind, string>> = {
+type SqlConversions = Pick<Codec, 'wrap' | 'select'>;
+type Converter = (value: unknown) => unknown;
+
+/**
+ * For these kinds of column, TypeORM leaves a driver's value unchanged if it has this JavaScript type. Most values do,
+ * so hydration skips TypeORM's conversion for them.
+ */
+const PASS_THROUGH_TYPES: Partial<Record<ColumnKind, string>> = {
   text: 'string',
   uuid: 'string',
   integer: 'number',
   boolean: 'boolean',
 };
 
-/** A column's transformers as one, in TypeORM's order. */
+/** All of a column's transformers, composed in the order in which TypeORM applies them. */
 export interface Transformers {
   readonly to: (value: unknown) => unknown;
   readonly from: (stored: unknown) => unknown;
 }
 
 export function transformersOf({ transformer }: ColumnMetadata): Transformers {
-  const all = [transformer ?? []].flat();
+  const transformers = [transformer ?? []].flat();
   return {
-    to: (value) => all.reduce((each, one): unknown => one.to(each), value),
-    from: (stored) => all.reduceRight((each, one): unknown => one.from(each), stored),
+    to: (value) => transformers.reduce((result, next): unknown => next.to(result), value),
+    from: (stored) => transformers.reduceRight((result, next): unknown => next.from(result), stored),
   };
 }
 
-/** TypeORM's own conversions, with a way round those that lose something. */
+/** Returns a codec that uses TypeORM's own conversions, and works around those that lose information. */
 export function codecOf(column: ColumnMetadata, { kind }: ColumnType, dialect: Dialect): Codec {
   const { driver } = dataSourceOf(column.entityMetadata);
   const { to, from } = transformersOf(column);
-  const bare = Object.create(column, { transformer: {} }) as ColumnMetadata;
-  // Its drivers convert a list as if it were one value.
-  const isItemwise = column.isArray && kind !== 'choice' && column.type !== 'cube';
-  const convert = (value: unknown, one: (item: unknown) => unknown): unknown =>
-    isItemwise && Array.isArray(value)
-      ? value.map((item) => (kind === 'json' ? one(item) : convert(item, one)))
-      : one(value);
-  const spatial = (driver.spatialTypes as unknown[]).includes(column.type) && spatialSql(column, dialect);
-  const isJsonb = dialect === SQLITE && column.type === 'jsonb';
+  // The codec applies the transformers itself, so the driver gets a copy of the metadata that has none.
+  const withoutTransformer: ColumnMetadata = Object.create(column, { transformer: {} });
 
-  const prepare = (item: unknown): unknown => {
-    const prepared: unknown = driver.preparePersistentValue(item, bare);
-    // What `pg` makes of an interval knows how to be one again.
+  // TypeORM's drivers convert most arrays as if they were one value, so the codec passes them one item at a time.
+  const convertsItems = column.isArray && kind !== 'choice' && column.type !== 'cube';
+  const convert = (value: unknown, convertItem: Converter): unknown => {
+    if (!convertsItems || !Array.isArray(value)) return convertItem(value);
+    // An array inside an array is another dimension, except in a JSON column, where it is one item.
+    return value.map((item) => (kind === 'json' ? convertItem(item) : convert(item, convertItem)));
+  };
+  const prepareItem: Converter = (item) => {
+    const prepared: unknown = driver.preparePersistentValue(item, withoutTransformer);
+    // The object that pg returns for an interval has a method that converts it back.
     const { toPostgres } = (prepared ?? {}) as { toPostgres?: () => unknown };
     return typeof toPostgres === 'function' ? toPostgres.call(prepared) : prepared;
   };
-  // MySQL's JSON is read as text: TypeORM would otherwise parse a JSON string a second time.
-  const isJsonText = dialect === MYSQL && column.type === 'json';
-  const hydrate = (item: unknown): unknown =>
-    isJsonText ? JSON.parse(String(item)) : driver.prepareHydratedValue(item, bare);
-  const readyType = !column.transformer && READY_TYPES[kind];
+  const hydrateItem: Converter = isMysqlJson(column, dialect)
+    ? (item) => JSON.parse(String(item))
+    : (item) => driver.prepareHydratedValue(item, withoutTransformer);
+  const passThroughType = column.transformer ? undefined : PASS_THROUGH_TYPES[kind];
+  const { wrap, select } = sqlConversionsOf(column, kind, dialect);
+
   return {
-    toDatabase(given) {
-      const value = to(given);
-      if (holdsUpload(value)) {
+    toDatabase(value) {
+      const transformed = to(value);
+      if (containsUpload(transformed)) {
         throw new Error(
           `The column "${column.propertyPath}" can't hold a file. Store it in a hook, or in create and update.`,
         );
       }
-      return convert(value, prepare);
+      return convert(transformed, prepareItem);
     },
-    fromDatabase: (stored) => (typeof stored === readyType ? stored : from(convert(stored, hydrate))),
-    wrap: spatial ? spatial.wrap : isJsonb ? (parameter) => `jsonb(${parameter})` : undefined,
-    select(sql) {
-      if (spatial) return spatial.select(sql);
-      if (dialect === SQLITE) return isJsonb ? `json(${sql})` : kind === 'bigint' ? exactInteger(sql) : sql;
-      // A driver makes a date into a time in the process's own zone, and a list of decimals into floats.
-      if (dialect === MYSQL) return kind === 'date' || isJsonText ? `CAST(${sql} AS CHAR)` : sql;
-      if (!column.isArray) return kind === 'date' ? `CAST(${sql} AS TEXT)` : sql;
-      return (kind === 'date' || kind === 'decimal') && !column.transformer ? `CAST(${sql} AS TEXT[])` : sql;
-    },
+    fromDatabase: (stored) => (typeof stored === passThroughType ? stored : from(convert(stored, hydrateItem))),
+    wrap,
+    select,
   };
 }
 
-function spatialSql(
+/**
+ * MySQL's JSON is selected as text and parsed by the codec, because TypeORM would parse a JSON string a second time.
+ */
+function isMysqlJson({ type }: ColumnMetadata, dialect: Dialect): boolean {
+  return dialect === MYSQL && type === 'json';
+}
+
+function sqlConversionsOf(column: ColumnMetadata, kind: ColumnKind, dialect: Dialect): SqlConversions {
+  const { driver } = dataSourceOf(column.entityMetadata);
+  if (driver.spatialTypes.includes(column.type)) return spatialConversionsOf(column, dialect);
+  if (dialect === SQLITE) {
+    if (column.type === 'jsonb') return { wrap: (parameter) => `jsonb(${parameter})`, select: (sql) => `json(${sql})` };
+    return { select: kind === 'bigint' ? exactInteger : (sql) => sql };
+  }
+  const textType = textTypeToSelect(column, kind, dialect);
+  return { select: (sql) => (textType ? `CAST(${sql} AS ${textType})` : sql) };
+}
+
+/**
+ * Returns the text type to which MySQL or PostgreSQL must cast the column, or undefined if it needs no cast. Without
+ * the cast, a driver turns a date into a `Date` in the process's time zone, and an array of decimals into floats.
+ */
+function textTypeToSelect(column: ColumnMetadata, kind: ColumnKind, dialect: Dialect): string | undefined {
+  if (dialect === MYSQL) return kind === 'date' || isMysqlJson(column, dialect) ? 'CHAR' : undefined;
+  if (!column.isArray) return kind === 'date' ? 'TEXT' : undefined;
+  return (kind === 'date' || kind === 'decimal') && !column.transformer ? 'TEXT[]' : undefined;
+}
+
+/** An entity holds a spatial value as well-known text on MySQL, and as GeoJSON on PostgreSQL. */
+function spatialConversionsOf(
   { srid, type, precision, entityMetadata }: ColumnMetadata,
   dialect: Dialect,
-): Required<Pick<Codec, 'wrap' | 'select'>> {
+): SqlConversions {
   if (dialect === MYSQL) {
     const { legacySpatialSupport } = dataSourceOf(entityMetadata).options as { legacySpatialSupport?: boolean };
     const prefix = legacySpatialSupport ? '' : 'ST_';
@@ -92,13 +125,16 @@ function spatialSql(
     };
   }
   return {
-    wrap: (json) =>
-      `CAST(${srid == null ? `ST_GeomFromGeoJSON(${json})` : `ST_SetSRID(ST_GeomFromGeoJSON(${json}), ${srid})`} AS ${String(type)})`,
+    wrap(json) {
+      const geometry = `ST_GeomFromGeoJSON(${json})`;
+      const withSrid = srid == null ? geometry : `ST_SetSRID(${geometry}, ${srid})`;
+      return `CAST(${withSrid} AS ${String(type)})`;
+    },
     select: (sql) => `CAST(ST_AsGeoJSON(${sql}${precision ? `, ${precision}` : ''}) AS JSON)`,
   };
 }
 
-function holdsUpload(value: unknown): boolean {
+function containsUpload(value: unknown): boolean {
   if (typeof value !== 'object' || value === null || ArrayBuffer.isView(value)) return false;
-  return value instanceof Upload || (!('toJSON' in value) && Object.values(value).some(holdsUpload));
+  return value instanceof Upload || (!('toJSON' in value) && Object.values(value).some(containsUpload));
 }

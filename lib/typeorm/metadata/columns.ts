@@ -1,11 +1,14 @@
+/** Describes a TypeORM column as a `Column`. */
+
+import type { EntityMetadata } from 'typeorm';
 import type { Column, ColumnKind, ColumnType, Row } from '../../models/adapter/metadata.js';
 import { readPath } from '../../models/query/values.js';
-import { MYSQL, SQLITE, type Dialect } from '../../sql/dialects/dialects.js';
+import { MYSQL, POSTGRES, SQLITE, type Dialect } from '../../sql/dialects/dialects.js';
 import { dataSourceOf, declaredTypeOf, dialectOf, type ColumnMetadata } from '../connection/data-source.js';
 import { codecOf } from './codecs.js';
 import { needsOwnField } from './transformer-check.js';
 
-// The same on SQLite, which would hold more, so that data can move between databases.
+// SQLite's integers could hold more, but they get the same limits so that data can move between databases.
 const INTEGER_BITS: Record<string, number | undefined> = {
   tinyint: 8,
   smallint: 16,
@@ -16,7 +19,8 @@ const INTEGER_BITS: Record<string, number | undefined> = {
   integer: 32,
 };
 
-const KINDS: [RegExp, ColumnKind][] = [
+/** The first pattern that matches the name of a column's type gives its kind. */
+const KINDS_BY_TYPE: [RegExp, ColumnKind][] = [
   [/^(?:bigint|int8|unsigned big int)$/, 'bigint'],
   [/^(?:real|float|double)/, 'float'],
   [/^(?:decimal|numeric|dec|fixed)$/, 'decimal'],
@@ -30,23 +34,26 @@ const KINDS: [RegExp, ColumnKind][] = [
   [/char|text|clob|^string$/, 'text'],
 ];
 
-const UNORDERED =
+const UNSORTABLE_TYPES =
   /^(?:xml|point|line|lseg|box|path|polygon|circle|jsonpath|geo\w+|multi(?:point|line|poly)\w*|linestring)$/;
 
-/** With how to read it back from a driver. */
+/** A column, with the members that the TypeORM adapter needs to select and hydrate it. */
 export interface TypeOrmColumn extends Column {
   readonly metadata: ColumnMetadata;
-  /** What is selected for it, which the driver reads without loss. */
+  /** Returns the expression to select, which may cast the column so that the driver reads it without loss. */
   selection(alias: string): string;
+  /** Converts a value that was selected with `selection` to the entity's value. */
   fromDatabase(this: void, value: unknown): unknown;
+  /** Assigns the column's value to an entity. */
   write(row: Row, value: unknown): void;
 }
 
 function typeOf(column: ColumnMetadata, dialect: Dialect): ColumnType {
   const { driver } = dataSourceOf(column.entityMetadata);
-  const [isSqlite, isMysql] = [dialect === SQLITE, dialect === MYSQL];
+  const isSqlite = dialect === SQLITE;
+  const isMysql = dialect === MYSQL;
   const type = typeof column.type === 'string' ? column.type : driver.normalizeType({ type: column.type });
-  const { unsigned: isUnsigned, precision } = column;
+  const isUnsigned = column.unsigned;
   if (column.enum) {
     return {
       kind: type === 'set' ? 'choices' : 'choice',
@@ -61,34 +68,46 @@ function typeOf(column: ColumnMetadata, dialect: Dialect): ColumnType {
   if (INTEGER_BITS[type]) {
     return { kind: 'integer', isUnsigned, bits: isSqlite && column.isGenerated ? undefined : INTEGER_BITS[type] };
   }
-  if (!isSqlite && (isMysql ? type === 'float' : /^(?:real|float4)$/.test(type))) return { kind: 'real' };
+  if (isMysql && type === 'float') return { kind: 'real' };
+  if (dialect === POSTGRES && (type === 'real' || type === 'float4')) return { kind: 'real' };
 
-  const kind = KINDS.find(([pattern]) => pattern.test(type))?.[1] ?? 'other';
-  const digits = precision ?? (isMysql ? 10 : undefined);
-  const length = isMysql && type === 'varchar' ? column.length || 255 : column.length;
-  return {
-    kind,
-    isUnsigned,
-    isFloating: isSqlite,
-    ...(kind === 'decimal' && { digits, places: column.scale ?? (digits === undefined ? undefined : 0) }),
-    ...(kind === 'time' && !isSqlite && { places: precision ?? (isMysql ? 0 : undefined) }),
-    ...(kind === 'datetime' && { firstYear: dialect.firstYear }),
-    ...(kind === 'text' && { maxLength: Number(length) || undefined, isLong: /^(?:medium|long)?text$/.test(type) }),
-  };
+  const kind = KINDS_BY_TYPE.find(([pattern]) => pattern.test(type))?.[1] ?? 'other';
+  return { kind, isUnsigned, isFloating: isSqlite, ...limitsOf(column, type, kind, dialect) };
 }
 
-/** `blank` is an entity as its constructor leaves it. */
+/** Returns the limits on a column's values. Where the entity declares none, MySQL's columns have default limits. */
+function limitsOf(column: ColumnMetadata, type: string, kind: ColumnKind, dialect: Dialect): Partial<ColumnType> {
+  const isMysql = dialect === MYSQL;
+  switch (kind) {
+    case 'decimal': {
+      const digits = column.precision ?? (isMysql ? 10 : undefined);
+      return { digits, places: column.scale ?? (digits === undefined ? undefined : 0) };
+    }
+    case 'time':
+      if (dialect === SQLITE) return {};
+      return { places: column.precision ?? (isMysql ? 0 : undefined) };
+    case 'datetime':
+      return { firstYear: dialect.firstYear };
+    case 'text': {
+      const length = isMysql && type === 'varchar' ? column.length || 255 : column.length;
+      return { maxLength: Number(length) || undefined, isLong: /^(?:medium|long)?text$/.test(type) };
+    }
+    default:
+      return {};
+  }
+}
+
+/** `blank` is a new entity. A value that its constructor gives the property counts as the column's default. */
 export function describeColumn(metadata: ColumnMetadata, blank: Row): TypeOrmColumn {
-  // A foreign key with no property of its own is stored as the column that it refers to is.
-  const stored = (metadata.isVirtual && metadata.referencedColumn) || metadata;
+  // A foreign key that has no property of its own takes its type and its transformer from the column that it refers to.
+  const typeSource = (metadata.isVirtual && metadata.referencedColumn) || metadata;
   const dialect = dialectOf(dataSourceOf(metadata.entityMetadata));
-  const type = typeOf(stored, dialect);
-  const { isGenerated, isCreateDate, isUpdateDate, isDeleteDate, isVersion, isVirtualProperty, asExpression } =
-    metadata;
-  const codec = codecOf(stored, type, dialect);
+  const type = typeOf(typeSource, dialect);
+  const codec = codecOf(typeSource, type, dialect);
   const sql = sqlOf(metadata, dialect);
-  const { propertyName, embeddedMetadata, relationMetadata, referencedColumn } = metadata;
-  const isProperty = !embeddedMetadata && !relationMetadata && !referencedColumn;
+  const { propertyName, isVirtualProperty, embeddedMetadata, relationMetadata, referencedColumn } = metadata;
+  // Most columns are a property of the entity itself, and don't need TypeORM's slower accessors.
+  const isDirectProperty = !embeddedMetadata && !relationMetadata && !referencedColumn;
   return {
     ...type,
     ...codec,
@@ -100,41 +119,57 @@ export function describeColumn(metadata: ColumnMetadata, blank: Row): TypeOrmCol
     isList: metadata.isArray,
     isNullable: metadata.isNullable || isVirtualProperty,
     isHidden: !metadata.isSelect,
-    isComputed:
-      isGenerated ||
-      isCreateDate ||
-      isUpdateDate ||
-      isDeleteDate ||
-      isVersion ||
-      isVirtualProperty ||
-      Boolean(asExpression),
+    isComputed: isComputed(metadata),
     canInsert: metadata.isInsert && !isVirtualProperty,
     canUpdate: metadata.isUpdate && !isVirtualProperty && !metadata.isDiscriminator,
-    isComparable: !UNORDERED.test(String(metadata.type)),
-    isConverted: stored.transformer !== undefined,
+    isComparable: !UNSORTABLE_TYPES.test(String(metadata.type)),
+    isConverted: typeSource.transformer !== undefined,
     get needsOwnField() {
-      return needsOwnField(this, stored);
+      return needsOwnField(this, typeSource);
     },
     default: (metadata.default as unknown) ?? (metadata.isVirtual ? undefined : readPath(blank, metadata.propertyPath)),
     comment: metadata.comment,
-    read: isProperty ? (row) => row[propertyName] : (row): unknown => metadata.getEntityValue(row),
-    write: isProperty
+    read: isDirectProperty ? (row) => row[propertyName] : (row): unknown => metadata.getEntityValue(row),
+    write: isDirectProperty
       ? (row, value) => (row[propertyName] = value)
       : (row, value) => metadata.setEntityValue(row, value),
   };
 }
 
+function isComputed(column: ColumnMetadata): boolean {
+  return (
+    column.isGenerated ||
+    column.isCreateDate ||
+    column.isUpdateDate ||
+    column.isDeleteDate ||
+    column.isVersion ||
+    column.isVirtualProperty ||
+    Boolean(column.asExpression)
+  );
+}
+
+/** Implements `Column.sql`, which gives a stored column's name, or the subquery of a `@VirtualColumn`. */
 function sqlOf({ query, databaseName, entityMetadata }: ColumnMetadata, dialect: Dialect): Column['sql'] {
   const name = dialect.quote(databaseName);
   if (!query) return (alias) => (alias ? `${dialect.quote(alias)}.${name}` : name);
-  const written = new Map<string, string>();
+  const subqueriesByAlias = new Map<string, string>();
   return (alias) => {
-    if (!written.has(alias)) {
-      // Through a query builder, which turns the names of properties into those of columns.
-      const builder = dataSourceOf(entityMetadata).createQueryBuilder().from(entityMetadata.target, alias);
-      const whole = builder.select(`(${query(dialect.quote(alias))})`, 'end of it').getQuery();
-      written.set(alias, whole.slice('SELECT '.length, whole.lastIndexOf(` AS ${dialect.quote('end of it')}`)));
+    let subquery = subqueriesByAlias.get(alias);
+    if (subquery === undefined) {
+      subquery = resolvePropertyNames(`(${query(dialect.quote(alias))})`, entityMetadata, alias, dialect);
+      subqueriesByAlias.set(alias, subquery);
     }
-    return written.get(alias) as string;
+    return subquery;
   };
+}
+
+/**
+ * Replaces the names of properties in an expression with the names of their columns. Only TypeORM's query builder does
+ * that, so the expression is cut out of a `SELECT` that the builder has compiled.
+ */
+function resolvePropertyNames(expression: string, entity: EntityMetadata, alias: string, dialect: Dialect): string {
+  const endMarker = 'end of expression';
+  const builder = dataSourceOf(entity).createQueryBuilder().from(entity.target, alias);
+  const select = builder.select(expression, endMarker).getQuery();
+  return select.slice('SELECT '.length, select.lastIndexOf(` AS ${dialect.quote(endMarker)}`));
 }

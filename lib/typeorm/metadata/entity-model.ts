@@ -1,6 +1,6 @@
 import type { EntityMetadata } from 'typeorm';
 import type { ModelAdapter } from '../../models/adapter/adapter.js';
-import type { Column, Model, Relation, Row } from '../../models/adapter/metadata.js';
+import type { JoinColumn, Model, Relation, Row } from '../../models/adapter/metadata.js';
 import type { Condition } from '../../models/adapter/query.js';
 import { columnIn } from '../../models/query/conditions.js';
 import { dataSourceOf, type ColumnMetadata, type RelationMetadata } from '../connection/data-source.js';
@@ -13,9 +13,9 @@ export interface TypeOrmRelation extends Relation {
   readonly target: EntityModel;
 }
 
-const ORPHANS = { nullify: 'unlink', delete: 'delete', 'soft-delete': 'softDelete', disable: 'keep' } as const;
+const ORPHAN_ACTIONS = { nullify: 'unlink', delete: 'delete', 'soft-delete': 'softDelete', disable: 'keep' } as const;
 
-/** An entity's metadata, as the model layer reads it. */
+/** Describes a TypeORM entity as a `Model`, which is the form of metadata that `models/` reads. */
 export abstract class EntityModel implements Model {
   readonly name: string;
   readonly tableName: readonly string[];
@@ -28,51 +28,60 @@ export abstract class EntityModel implements Model {
   readonly type: Function | undefined;
   readonly database: TypeOrmDatabase;
   abstract readonly adapter: ModelAdapter;
-  /** An entity as its constructor leaves it. */
+  /** A new entity that has only the values that its constructor and property initializers give it. */
   readonly blank: Row;
-  readonly #described = new Map<string | ColumnMetadata, TypeOrmColumn>();
+  readonly #columnsByMetadata = new Map<ColumnMetadata, TypeOrmColumn>();
+  readonly #columnsByName = new Map<string, TypeOrmColumn>();
   #relations: ReadonlyMap<string, TypeOrmRelation> | undefined;
 
   constructor(readonly metadata: EntityMetadata) {
-    const { columns, uniques, indices, discriminatorColumn, parentEntityMetadata, target } = metadata;
-    const describe = (some: readonly (ColumnMetadata | undefined)[]): TypeOrmColumn[] =>
-      some.flatMap((each) => (each ? [this.column(each)] : []));
+    const { columns, uniques, indices, target } = metadata;
     this.database = TypeOrmDatabase.of(dataSourceOf(metadata));
     this.blank = metadata.create(undefined, { fromDeserializer: true }) as Row;
     this.name = metadata.name;
     this.type = typeof target === 'function' ? target : undefined;
-    this.tableName = metadata.tablePath.split('.').filter(Boolean);
-    this.columns = new Map(
-      describe(columns.filter(({ isVirtual }) => !isVirtual)).map((column) => [column.path, column]),
-    );
-    this.primaryKeys = describe(metadata.primaryColumns);
+    this.tableName = tableNameOf(metadata);
+    const propertyColumns = this.#columnsOf(columns.filter(({ isVirtual }) => !isVirtual));
+    this.columns = new Map(propertyColumns.map((column) => [column.path, column]));
+    this.primaryKeys = this.#columnsOf(metadata.primaryColumns);
+    // A partial index doesn't make its columns unique across the whole table.
     this.uniqueKeys = [...uniques, ...indices.filter(({ isUnique, where }) => isUnique && !where)]
-      .map((set) => describe(set.columns))
-      .filter((set) => set.length > 0);
-    this.versionColumns = describe([metadata.versionColumn, metadata.updateDateColumn]);
-    [this.deletedAt] = describe([metadata.deleteDateColumn]);
-    const kinds = [metadata, ...metadata.childEntityMetadatas].map(({ discriminatorValue }) => discriminatorValue);
-    this.discriminatorCondition =
-      discriminatorColumn && parentEntityMetadata && columnIn(this.column(discriminatorColumn), kinds);
+      .map((constraint) => this.#columnsOf(constraint.columns))
+      .filter((uniqueKey) => uniqueKey.length > 0);
+    this.versionColumns = this.#columnsOf([metadata.versionColumn, metadata.updateDateColumn]);
+    this.deletedAt = metadata.deleteDateColumn && this.column(metadata.deleteDateColumn);
+    if (metadata.discriminatorColumn && metadata.parentEntityMetadata) {
+      const values = [metadata, ...metadata.childEntityMetadatas].map(({ discriminatorValue }) => discriminatorValue);
+      this.discriminatorCondition = columnIn(this.column(metadata.discriminatorColumn), values);
+    }
   }
 
+  /** Returns the model of a related entity. */
   protected abstract modelOf(metadata: EntityMetadata): EntityModel;
 
-  /** By name, because entities that share a table have metadata of their own for one column. */
+  /**
+   * Returns the `Column` for a column's metadata, which is the same object each time. Columns are also cached by name,
+   * because under single-table inheritance each entity has its own metadata object for the same column.
+   */
   column(metadata: ColumnMetadata): TypeOrmColumn {
-    const known = this.#described.get(metadata);
-    if (known) return known;
-    const key = `${metadata.databaseName} ${metadata.propertyPath}`;
-    const column = this.#described.get(key) ?? describeColumn(metadata, this.blank);
-    this.#described.set(key, column).set(metadata, column);
+    const cached = this.#columnsByMetadata.get(metadata);
+    if (cached) return cached;
+    const name = `${metadata.databaseName} ${metadata.propertyPath}`;
+    const column = this.#columnsByName.get(name) ?? describeColumn(metadata, this.blank);
+    this.#columnsByName.set(name, column);
+    this.#columnsByMetadata.set(metadata, column);
     return column;
   }
 
-  /** Late, because relations go round in circles. */
+  /** The relations are described on first use, because two models may refer to each other. */
   get relations(): ReadonlyMap<string, TypeOrmRelation> {
-    return (this.#relations ??= new Map(
-      this.metadata.relations.map((each) => [each.propertyPath, this.#describe(each)]),
-    ));
+    this.#relations ??= new Map(
+      this.metadata.relations.map((relation) => [
+        relation.propertyPath,
+        describeRelation(relation, this, this.modelOf(relation.inverseEntityMetadata)),
+      ]),
+    );
+    return this.#relations;
   }
 
   computes(property: string): boolean {
@@ -90,51 +99,82 @@ export abstract class EntityModel implements Model {
     return this.type !== undefined && value instanceof this.type;
   }
 
-  #describe(metadata: RelationMetadata): TypeOrmRelation {
-    const target = this.modelOf(metadata.inverseEntityMetadata);
-    const { inverseRelation, isManyToMany, isOwning } = metadata;
-    const foreignKeyOn = isManyToMany ? 'junction' : isOwning ? 'self' : 'target';
-    const { joinColumns, inverseJoinColumns, junctionEntityMetadata } = isOwning
-      ? metadata
-      : (inverseRelation ?? metadata);
-    const pairsOf = (
-      columns: readonly ColumnMetadata[],
-      referenced: EntityModel,
-      holder?: EntityModel,
-    ): [Column, Column][] =>
-      columns.map((column) => [
-        referenced.column(column.referencedColumn as ColumnMetadata),
-        holder?.column(column) ?? describeColumn(column, {}),
-      ]);
-    const [near, far] = isOwning ? [joinColumns, inverseJoinColumns] : [inverseJoinColumns, joinColumns];
+  #columnsOf(columns: readonly (ColumnMetadata | undefined)[]): TypeOrmColumn[] {
+    return columns.flatMap((metadata) => (metadata ? [this.column(metadata)] : []));
+  }
+}
+
+function tableNameOf({ tablePath }: EntityMetadata): string[] {
+  return tablePath.split('.').filter(Boolean);
+}
+
+function describeRelation(metadata: RelationMetadata, model: EntityModel, target: EntityModel): TypeOrmRelation {
+  const { inverseRelation, isManyToMany, isOneToMany, isOneToOne } = metadata;
+  const { foreignKeyOn, joinColumns, junction } = describeJoin(metadata, model, target);
+  // TypeORM reads `orphanedRowAction` from the many-to-one side.
+  const orphanedRowAction = isOneToMany ? inverseRelation?.orphanedRowAction : undefined;
+  return {
+    metadata,
+    target,
+    foreignKeyOn,
+    model,
+    path: metadata.propertyPath,
+    isMany: isManyToMany || isOneToMany,
+    hasOneParent: isOneToMany || isOneToOne,
+    joinColumns,
+    junction,
+    get inverse() {
+      return foreignKeyOn === 'target' ? target.relations.get(inverseRelation?.propertyPath ?? '') : undefined;
+    },
+    orphanAction: ORPHAN_ACTIONS[orphanedRowAction || 'nullify'],
+    isReadOnly: !metadata.persistenceEnabled,
+    isEager: metadata.isEager,
+    isLazy: metadata.isLazy,
+    read: (row): unknown => metadata.getEntityValue(row),
+  };
+}
+
+/** Finds the table that holds a relation's foreign key, and the columns that a join compares. */
+function describeJoin(
+  metadata: RelationMetadata,
+  model: EntityModel,
+  target: EntityModel,
+): Pick<Relation, 'foreignKeyOn' | 'joinColumns' | 'junction'> {
+  const { isOwning, isManyToMany } = metadata;
+  // TypeORM records the join columns on the owning side, which is the side with `@JoinColumn` or `@JoinTable`.
+  const owningSide = isOwning ? metadata : (metadata.inverseRelation ?? metadata);
+  const { joinColumns, inverseJoinColumns, junctionEntityMetadata } = owningSide;
+
+  if (isManyToMany) {
+    const keysToModel = isOwning ? joinColumns : inverseJoinColumns;
+    const keysToTarget = isOwning ? inverseJoinColumns : joinColumns;
     return {
-      metadata,
-      target,
-      foreignKeyOn,
-      model: this,
-      path: metadata.propertyPath,
-      isMany: isManyToMany || metadata.isOneToMany,
-      hasOneParent: metadata.isOneToMany || metadata.isOneToOne,
-      joinColumns: {
-        junction: () => pairsOf(near, this),
-        self: () => pairsOf(joinColumns, target, this).map(([theirs, own]): [Column, Column] => [own, theirs]),
-        target: () => pairsOf(joinColumns, this, target),
-      }[foreignKeyOn](),
-      junction:
-        isManyToMany && junctionEntityMetadata
-          ? {
-              tableName: junctionEntityMetadata.tablePath.split('.').filter(Boolean),
-              joinColumns: pairsOf(far, target),
-            }
-          : undefined,
-      get inverse() {
-        return foreignKeyOn === 'target' ? target.relations.get(inverseRelation?.propertyPath ?? '') : undefined;
+      foreignKeyOn: 'junction',
+      joinColumns: pairWithReferenced(keysToModel, model),
+      junction: junctionEntityMetadata && {
+        tableName: tableNameOf(junctionEntityMetadata),
+        joinColumns: pairWithReferenced(keysToTarget, target),
       },
-      orphanAction: ORPHANS[(metadata.isOneToMany && inverseRelation?.orphanedRowAction) || 'nullify'],
-      isReadOnly: !metadata.persistenceEnabled,
-      isEager: metadata.isEager,
-      isLazy: metadata.isLazy,
-      read: (row): unknown => metadata.getEntityValue(row),
     };
   }
+  if (isOwning) {
+    const pairs = pairWithReferenced(joinColumns, target, model);
+    return { foreignKeyOn: 'self', joinColumns: pairs.map(([referenced, foreignKey]) => [foreignKey, referenced]) };
+  }
+  return { foreignKeyOn: 'target', joinColumns: pairWithReferenced(joinColumns, model, target) };
+}
+
+/**
+ * Returns a `[referenced, foreignKey]` pair for each column of a foreign key. `foreignKeyModel` is the model whose
+ * table holds the foreign key. A junction table has no model.
+ */
+function pairWithReferenced(
+  foreignKeys: readonly ColumnMetadata[],
+  referencedModel: EntityModel,
+  foreignKeyModel?: EntityModel,
+): JoinColumn[] {
+  return foreignKeys.map((foreignKey) => [
+    referencedModel.column(foreignKey.referencedColumn as ColumnMetadata),
+    foreignKeyModel?.column(foreignKey) ?? describeColumn(foreignKey, {}),
+  ]);
 }

@@ -1,3 +1,5 @@
+/** Finds out whether the app has listeners, subscribers or setters that take part in an operation on an entity. */
+
 import type { EntityMetadata, EntitySubscriberInterface } from 'typeorm';
 import { dataSourceOf } from '../connection/data-source.js';
 
@@ -8,6 +10,9 @@ const EVENTS = {
   remove: ['beforeRemove', 'afterRemove', 'beforeSoftRemove', 'afterSoftRemove'],
 } as const;
 
+type Operation = keyof typeof EVENTS;
+type EntityEvent = (typeof EVENTS)[Operation][number];
+
 const TRANSACTION_EVENTS = [
   'beforeTransactionStart',
   'afterTransactionStart',
@@ -15,10 +20,16 @@ const TRANSACTION_EVENTS = [
   'afterTransactionCommit',
 ] as const;
 
-const listened = new WeakMap<EntityMetadata, ReadonlySet<string>>();
+/**
+ * An entity's own listeners are fixed, so they are cached. Subscribers are not, since the app may add one at any time.
+ */
+const listenedOperationsCache = new WeakMap<EntityMetadata, ReadonlySet<string>>();
 
-/** Whether the app has a listener or a subscriber for such an operation. Subscribers may be added at any time. */
-export function hasListeners(metadata: EntityMetadata, operation: keyof typeof EVENTS): boolean {
+/**
+ * Whether the app has a listener or a subscriber for this operation. A subscriber to transaction events counts for
+ * every operation.
+ */
+export function hasListeners(metadata: EntityMetadata, operation: Operation): boolean {
   const events = EVENTS[operation];
   return (
     listenedOperations(metadata).has(operation) ||
@@ -31,8 +42,8 @@ export function hasListeners(metadata: EntityMetadata, operation: keyof typeof E
 }
 
 /**
- * Whether a setter or a listener is given the value that a write has at this path. A listener that runs after the write
- * is too late to convert a column's value, but may still use a property that is no column.
+ * Whether a setter or a listener receives the value that a write has at this path. A listener that runs after the write
+ * is too late to convert a column's value, but it may still use a property that is not a column.
  */
 export function interceptsWrite(metadata: EntityMetadata, operation: 'insert' | 'update', path: string): boolean {
   const isColumn = metadata.columns.some(({ propertyPath }) => propertyPath === path);
@@ -41,40 +52,50 @@ export function interceptsWrite(metadata: EntityMetadata, operation: 'insert' | 
     hasSetter(metadata, path) ||
     events.some(
       (event) =>
-        withSubclasses(metadata).some((each) => each[`${event}Listeners`].length > 0) ||
+        hasEntityListener(metadata, event) ||
         dataSourceOf(metadata).subscribers.some((subscriber) => event in subscriber && listensTo(subscriber, metadata)),
     )
   );
 }
 
+/** Whether the entity's class, or the class of an embedded object, has a setter for a property along this path. */
 function hasSetter({ target, allEmbeddeds }: EntityMetadata, path: string): boolean {
-  const holders = [
+  const classes = [
     { type: target, prefix: '' },
     ...allEmbeddeds.map(({ type, propertyPath }) => ({ type, prefix: `${propertyPath}.` })),
   ];
-  return holders.some(({ type, prefix }) => {
+  return classes.some(({ type, prefix }) => {
     if (typeof type !== 'function' || !path.startsWith(prefix)) return false;
     const [property = ''] = path.slice(prefix.length).split('.');
-    for (let each = type.prototype as object | null; each; each = Reflect.getPrototypeOf(each)) {
-      if (Reflect.getOwnPropertyDescriptor(each, property)?.set) return true;
+    for (let prototype: object | null = type.prototype; prototype; prototype = Reflect.getPrototypeOf(prototype)) {
+      if (Reflect.getOwnPropertyDescriptor(prototype, property)?.set) return true;
     }
     return false;
   });
 }
 
-const withSubclasses = (metadata: EntityMetadata): EntityMetadata[] => [metadata, ...metadata.childEntityMetadatas];
+function withSubclasses(metadata: EntityMetadata): EntityMetadata[] {
+  return [metadata, ...metadata.childEntityMetadatas];
+}
 
+/** Whether the entity or one of its subclasses has a listener method, such as `@BeforeInsert()`, for the event. */
+function hasEntityListener(metadata: EntityMetadata, event: EntityEvent): boolean {
+  return withSubclasses(metadata).some((entity) => entity[`${event}Listeners`].length > 0);
+}
+
+/** Returns the operations for which the entity has listener methods. */
 function listenedOperations(metadata: EntityMetadata): ReadonlySet<string> {
-  let operations = listened.get(metadata);
-  if (!operations) {
-    const all = Object.entries(EVENTS).filter(([, events]) =>
-      withSubclasses(metadata).some((each) => events.some((event) => each[`${event}Listeners`].length > 0)),
-    );
-    listened.set(metadata, (operations = new Set(all.map(([operation]) => operation))));
+  const cached = listenedOperationsCache.get(metadata);
+  if (cached) return cached;
+  const operations = new Set<string>();
+  for (const [operation, events] of Object.entries(EVENTS)) {
+    if (events.some((event) => hasEntityListener(metadata, event))) operations.add(operation);
   }
+  listenedOperationsCache.set(metadata, operations);
   return operations;
 }
 
+/** Whether a subscriber receives the events of this entity or of one of its subclasses. */
 function listensTo(subscriber: EntitySubscriberInterface, metadata: EntityMetadata): boolean {
   const type = subscriber.listenTo?.();
   return (

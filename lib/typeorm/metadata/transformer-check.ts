@@ -1,3 +1,5 @@
+/** Detects a column whose transformer doesn't work with the field that a model serializer would derive for it. */
+
 import { isDeepStrictEqual } from 'node:util';
 import { Binding } from '../../forms/core/binding.js';
 import type { FieldSpec } from '../../forms/core/field.js';
@@ -8,11 +10,11 @@ import { asJson, toJson } from '../../renderers/json.renderer.js';
 import { declaredTypeOf, type ColumnMetadata } from '../connection/data-source.js';
 import { transformersOf, type Transformers } from './codecs.js';
 
-const INSTANT = '2020-01-02T03:04:05.000Z';
+const SAMPLE_INSTANT = '2020-01-02T03:04:05.000Z';
 
-/** Values that a column of each kind may hold. Its own field gives values like the first. */
+/** Sample stored values for each kind of column. The first resembles the values that the derived field produces. */
 const SAMPLES: Partial<Record<ColumnKind, readonly unknown[]>> = {
-  text: ['a', '1', '1,2', '{"a":1}', '["a"]', INSTANT, 'https://example.com/'],
+  text: ['a', '1', '1,2', '{"a":1}', '["a"]', SAMPLE_INSTANT, 'https://example.com/'],
   uuid: ['00000000-0000-4000-8000-000000000001'],
   inet: ['192.0.2.1'],
   integer: [1],
@@ -22,46 +24,49 @@ const SAMPLES: Partial<Record<ColumnKind, readonly unknown[]>> = {
   decimal: ['1'],
   date: ['2020-01-02'],
   time: ['03:04:05'],
-  datetime: [new Date(INSTANT)],
+  datetime: [new Date(SAMPLE_INSTANT)],
   json: [{ a: 1 }, ['a']],
 };
 
-/** The kinds of which a transformer may be expected to take any value. */
+/** For these kinds, a transformer that works with the derived field is expected to accept any value of the kind. */
 const UNIFORM_KINDS = new Set<ColumnKind>(['text', 'integer', 'bigint', 'float', 'decimal']);
-const PRIMITIVES: unknown[] = [String, Number, BigInt];
+const PRIMITIVE_TYPES: unknown[] = [String, Number, BigInt];
 
 /**
- * Whether the field that is derived from a column is known not to suit the column's transformer. A property's type
- * says too little, because TypeScript records `Object` for every interface and union, so the transformer is tried.
+ * Whether the derived field is known not to suit the column's transformer. The property's type is not enough to decide,
+ * because TypeScript records `Object` for every interface and union, so the transformer is called with sample values.
  */
 export function needsOwnField(column: Column, metadata: ColumnMetadata): boolean {
-  const declared = declaredTypeOf(metadata);
+  const declaredType = declaredTypeOf(metadata);
   const samples = SAMPLES[column.kind];
   const field = columnField(column, false);
-  if (!column.isConverted || column.isList || !samples || !field || PRIMITIVES.includes(declared)) return false;
+  if (!column.isConverted || column.isList || !samples || !field || PRIMITIVE_TYPES.includes(declaredType))
+    return false;
 
   const transformers = transformersOf(metadata);
   const { to, from } = transformers;
-  const isClass = declared !== undefined && declared !== Object && declared !== Boolean;
+  const isClass = declaredType !== undefined && declaredType !== Object && declaredType !== Boolean;
   if (isClass && UNIFORM_KINDS.has(column.kind) && throwsTypeError(() => to(samples[0]))) return true;
 
-  // A transformer that encrypts can load only what it has stored itself.
-  const made = isClass ? [declared === Array ? ['a'] : { a: 1 }].flatMap((value) => resultOf(() => to(value))) : [];
-  const loaded = [...samples, ...made].flatMap((stored) => resultOf(() => from(stored)));
+  // A transformer that encrypts can load only the values that it has stored itself, so one of those is tried too.
+  const sampleObject = declaredType === Array ? ['a'] : { a: 1 };
+  const storedByTransformer = isClass ? usableResultOf(() => to(sampleObject)) : [];
+  const loaded = [...samples, ...storedByTransformer].flatMap((stored) => usableResultOf(() => from(stored)));
   const survives = (value: unknown): boolean => survivesRoundTrip(value, field, transformers);
   if (loaded.some((value) => typeof value === 'boolean')) return ![true, false].every(survives);
-  // Most samples mean nothing to a given transformer, so one that survives is enough.
-  const objects = loaded.filter((value) => typeof value === 'object' && resultOf(() => to(value)).length > 0);
+  // Most samples are meaningless to any one transformer, so it is enough that one of them survives.
+  const objects = loaded.filter((value) => typeof value === 'object' && usableResultOf(() => to(value)).length > 0);
   return objects.length > 0 && !objects.some(survives);
 }
 
-/** Whether a client that writes back what it was sent leaves the value as it was. */
+/** Whether the value stays the same when a client reads it through the field and sends it back unchanged. */
 function survivesRoundTrip(value: unknown, field: FieldSpec, { to, from }: Transformers): boolean {
   try {
     const binding = new Binding({});
     const { sent } = asJson({ sent: field.represent(value, binding) }) as { sent: unknown };
     const cleaned = field.clean(sent, binding);
-    // A sample may be too long for the column, which is no fault of the transformer's.
+    // The field may reject a primitive only because the sample is too long for the column. That says nothing about the
+    // transformer, so only a rejected object counts as a failure.
     if (cleaned instanceof ValidationFailure && typeof sent === 'object') return false;
     const stored = to(cleaned instanceof ValidationFailure ? sent : cleaned);
     return toJson(stored) === toJson(to(value)) || isDeepStrictEqual(from(stored), value);
@@ -70,12 +75,15 @@ function survivesRoundTrip(value: unknown, field: FieldSpec, { to, from }: Trans
   }
 }
 
-/** A list of the result, which is empty if the call throws or gives no usable value. */
-function resultOf(call: () => unknown): unknown[] {
+/**
+ * Returns the call's result as a list of one. The list is empty if the call throws, or if it returns null, undefined,
+ * an invalid date or an empty value.
+ */
+function usableResultOf(call: () => unknown): unknown[] {
   try {
     const result = call();
-    const isInvalid = result instanceof Date && Number.isNaN(result.getTime());
-    return result == null || isInvalid || (result as { length?: unknown }).length === 0 ? [] : [result];
+    const isInvalidDate = result instanceof Date && Number.isNaN(result.getTime());
+    return result == null || isInvalidDate || (result as { length?: unknown }).length === 0 ? [] : [result];
   } catch {
     return [];
   }

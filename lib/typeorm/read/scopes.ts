@@ -1,98 +1,121 @@
+/** Checks a scope, which the app writes as a `where` of TypeORM's `find`, and compiles it to SQL. */
+
 import { InstanceChecker, type EntityMetadata, type FindOperator, type FindOptionsWhere } from 'typeorm';
 import { isPlainRecord, isRecord, type Data } from '../../http/records.js';
 import type { Row } from '../../models/adapter/metadata.js';
 import { toJson } from '../../renderers/json.renderer.js';
 import type { ScopeWriter } from '../../sql/compiler/select.js';
+import type { Statement } from '../../sql/compiler/statement.js';
 import { POSTGRES } from '../../sql/dialects/dialects.js';
 import { dataSourceOf } from '../connection/data-source.js';
 import type { EntityModel } from '../metadata/entity-model.js';
 
-/** A `where` of TypeORM's `find`. A list matches any of its entries, so an empty one matches no row. */
+/**
+ * A `where` option of TypeORM's `find`. A row matches a list if it matches any of its entries, so an empty list matches
+ * no row.
+ */
 export type Where<Row> = FindOptionsWhere<Row> | FindOptionsWhere<Row>[];
 
-/** Has TypeORM write the SQL, so that a scope means what it would in `find`. */
-export const writeScope: ScopeWriter = (model, scope, givenAlias, statement) => {
-  const { metadata, primaryKeys: keys } = model as EntityModel;
-  if (hasHole(scope)) throw matchesEveryRow(metadata);
-  const where = withoutFalse(scope, metadata, '', true);
+/** The result of normalizing a property's value that no row can match. */
+const MATCHES_NO_ROW = Symbol('matches no row');
+
+/**
+ * Compiles a scope with TypeORM's query builder, so that it means what it would mean in `find`. Throws for a scope of
+ * which TypeORM would ignore a part.
+ */
+export const writeScope: ScopeWriter = (model, scope, tableAlias, statement) => {
+  const { metadata, primaryKeys } = model as EntityModel;
+  if (containsNullish(scope)) throw incompleteScopeError(metadata);
+  const where = normalizeWhere(scope, metadata, '', true);
   if (where === false) return '1 = 0';
-  // A statement that writes gives its table no alias, but may use the table's name as one.
-  const alias = givenAlias || metadata.tableName;
-  const key = keys.map((column) => column.sql(alias)).join(', ');
+
+  // An `UPDATE` or a `DELETE` gives its table no alias, but its conditions may use the table's name as one.
+  const alias = tableAlias || metadata.tableName;
+  const primaryKey = primaryKeys.map((column) => column.sql(alias)).join(', ');
   const builder = dataSourceOf(metadata)
     .createQueryBuilder(metadata.target, alias)
     .setFindOptions({ where: where as Where<Row>, loadEagerRelations: false })
     .setOption('disable-global-order');
   const hasJoins = builder.expressionMap.joinAttributes.length > 0;
-  const parameters: Data = builder.getParameters();
-  const bind = (value: unknown): string =>
-    statement.bind(
-      statement.dialect === POSTGRES && isPlainRecord(value) ? toJson(value) : value,
-      `A scope of ${model.name}`,
-    );
-  const sql = builder
-    .select(hasJoins ? key : '1')
-    .getQuery()
-    .replace(/:(\.\.\.)?([\w.]+)/g, (token, isSpread: string | undefined, name: string) => {
-      if (!Object.hasOwn(parameters, name)) return token;
-      return isSpread ? (parameters[name] as unknown[]).map(bind).join(', ') : bind(parameters[name]);
-    });
-  // A join may repeat a row, so it stays in a query of its own.
-  if (hasJoins) return `(${key}) IN (${sql})`;
-  return sql.includes(' WHERE ') ? sql.slice(sql.indexOf(' WHERE ') + ' WHERE '.length) : '1 = 1';
+  const parameters = builder.getParameters();
+  const select = builder.select(hasJoins ? primaryKey : '1').getQuery();
+  const sql = bindNamedParameters(select, parameters, statement, `A scope of ${model.name}`);
+  // A join may repeat a row, so a scope that has joins becomes a subquery.
+  if (hasJoins) return `(${primaryKey}) IN (${sql})`;
+  const whereIndex = sql.indexOf(' WHERE ');
+  return whereIndex === -1 ? '1 = 1' : sql.slice(whereIndex + ' WHERE '.length);
 };
 
-/** Whether a scope compares only the row's own columns, with no join and no SQL of the app's. */
-export function namesOnlyColumns(metadata: EntityMetadata, scope: unknown): boolean {
-  if (Array.isArray(scope)) return scope.every((each) => namesOnlyColumns(metadata, each));
-  return Object.entries(isRecord(scope) ? scope : {}).every(
-    ([name, value]) => metadata.findColumnWithPropertyPathStrict(name)?.isVirtualProperty === false && !hasSql(value),
-  );
+/** Replaces the query builder's `:name` and `:...name` placeholders with parameters of the statement. */
+function bindNamedParameters(sql: string, parameters: Data, statement: Statement, subject: string): string {
+  const bind = (value: unknown): string =>
+    statement.bind(statement.dialect === POSTGRES && isPlainRecord(value) ? toJson(value) : value, subject);
+  return sql.replace(/:(\.\.\.)?([\w.]+)/g, (placeholder, spread: string | undefined, name: string) => {
+    if (!Object.hasOwn(parameters, name)) return placeholder;
+    return spread ? (parameters[name] as unknown[]).map(bind).join(', ') : bind(parameters[name]);
+  });
 }
 
-function hasSql(value: unknown): boolean {
+/** Whether a scope compares only the row's own columns, without a join and without SQL that the app has written. */
+export function namesOnlyColumns(metadata: EntityMetadata, scope: unknown): boolean {
+  if (Array.isArray(scope)) return scope.every((entry) => namesOnlyColumns(metadata, entry));
+  return Object.entries(isRecord(scope) ? scope : {}).every(([name, value]) => {
+    const isStoredColumn = metadata.findColumnWithPropertyPathStrict(name)?.isVirtualProperty === false;
+    return isStoredColumn && !containsRawSql(value);
+  });
+}
+
+function containsRawSql(value: unknown): boolean {
   if (!InstanceChecker.isFindOperator(value)) return false;
-  return value.type === 'raw' || [value.child ?? value.value].flat().some(hasSql);
+  return value.type === 'raw' || [value.child ?? value.value].flat().some(containsRawSql);
 }
 
 /**
- * TypeORM skips whatever it finds no condition in, such as `false`, `{}` or a bare key in a relation's place. This
- * returns the `where` without its parts that match no row, or `false` if none is left, and throws for the others.
+ * Returns a `where` without its alternatives that match no row, or false if the whole of it matches no row.
+ *
+ * TypeORM ignores any part in which it finds no condition, and so matches more rows than the app intended. That is why
+ * `false` is resolved here, and why this function throws for `{}` or a bare key in place of a relation's conditions.
+ * Only at the root do `true` and `{}` mean every row, and an empty list no row.
  */
-function withoutFalse(where: unknown, metadata: EntityMetadata, prefix: string, isTop = false): object | false {
+function normalizeWhere(where: unknown, metadata: EntityMetadata, pathPrefix: string, isRoot = false): object | false {
   if (where === false) return false;
-  if (Array.isArray(where) && (isTop || where.length > 0)) {
-    const entries = where.map((each) => withoutFalse(each, metadata, prefix, isTop)).filter(Boolean);
-    return entries.length > 0 && entries;
+  if (Array.isArray(where) && (isRoot || where.length > 0)) {
+    const alternatives = where.map((entry) => normalizeWhere(entry, metadata, pathPrefix, isRoot)).filter(Boolean);
+    return alternatives.length > 0 ? alternatives : false;
   }
-  if (isTop && (where === true || (isPlainRecord(where) && Object.keys(where).length === 0))) return {};
-  if (!isRecord(where) || Object.values(where).every((value) => value == null)) throw matchesEveryRow(metadata);
+  if (isRoot && (where === true || (isPlainRecord(where) && Object.keys(where).length === 0))) return {};
+  if (!isRecord(where) || Object.values(where).every((value) => value == null)) throw incompleteScopeError(metadata);
 
-  const entries = Object.entries(where).map(([name, value]) => [name, valueFor(prefix + name, value, metadata)]);
-  return entries.every(([, value]) => value !== NO_ROW) && (Object.fromEntries(entries) as Data);
+  const entries = Object.entries(where).map(([name, value]): [string, unknown] => [
+    name,
+    normalizeProperty(pathPrefix + name, value, metadata),
+  ]);
+  return entries.some(([, value]) => value === MATCHES_NO_ROW) ? false : Object.fromEntries(entries);
 }
 
-const NO_ROW = Symbol('no row');
-
-function valueFor(path: string, value: unknown, metadata: EntityMetadata): unknown {
-  if (InstanceChecker.isFindOperator(value)) return isEmptyOr(value) ? NO_ROW : value;
+/** Normalizes the value that a `where` gives for a column, a relation or an embedded object. */
+function normalizeProperty(path: string, value: unknown, metadata: EntityMetadata): unknown {
+  if (InstanceChecker.isFindOperator(value)) return isEmptyOr(value) ? MATCHES_NO_ROW : value;
   if (value == null) return value;
   const relation = metadata.findRelationWithPropertyPath(path);
-  if (relation) return withoutFalse(value, relation.inverseEntityMetadata, '') || NO_ROW;
-  return metadata.findEmbeddedWithPropertyPath(path) ? withoutFalse(value, metadata, `${path}.`) || NO_ROW : value;
+  if (relation) return normalizeWhere(value, relation.inverseEntityMetadata, '') || MATCHES_NO_ROW;
+  if (metadata.findEmbeddedWithPropertyPath(path)) return normalizeWhere(value, metadata, `${path}.`) || MATCHES_NO_ROW;
+  return value;
 }
 
+/** Whether the operator is an `Or()` without operands. */
 function isEmptyOr({ type, value }: FindOperator<unknown>): boolean {
   return type === 'or' && (value as unknown[]).length === 0;
 }
 
-function hasHole(value: unknown): boolean {
+function containsNullish(value: unknown): boolean {
   if (value == null) return true;
-  return (Array.isArray(value) || isPlainRecord(value)) && Object.values(value).some(hasHole);
+  return (Array.isArray(value) || isPlainRecord(value)) && Object.values(value).some(containsNullish);
 }
 
-function matchesEveryRow({ name }: EntityMetadata): Error {
+function incompleteScopeError({ name }: EntityMetadata): Error {
   return new Error(
-    `A scope of ${name} holds undefined or null, or a relation with nothing to match, which would match every row.`,
+    `A scope of ${name} contains undefined, null or a relation without a condition, which would match every row. ` +
+      'Give each property a value, and use IsNull() to match null.',
   );
 }

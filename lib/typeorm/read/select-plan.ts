@@ -1,3 +1,5 @@
+/** Decides which columns and joins a `SELECT` needs, and turns the driver's records into entities (hydration). */
+
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import type { Data } from '../../http/records.js';
 import type { Relation, Row } from '../../models/adapter/metadata.js';
@@ -11,164 +13,253 @@ import type { ColumnMetadata } from '../connection/data-source.js';
 import type { TypeOrmColumn } from '../metadata/columns.js';
 import type { EntityModel, TypeOrmRelation } from '../metadata/entity-model.js';
 
-/** What one statement has loaded so far, for what is left to do. */
-export interface Loading {
+/** The state of hydrating one statement's records. */
+export interface HydrationContext {
   readonly runner: QueryRunner;
+  /** The entities that each plan has created, so that the caller can load their to-many relations afterwards. */
   readonly rows: Map<SelectPlan, Row[]>;
 }
 
-/** Rows as the app has them, as they are stored (see `Selection`), or as a write returns them. */
-export type SelectMode = 'loaded' | 'stored' | 'returning';
+/**
+ * Which columns a plan selects.
+ *
+ * - `loaded`: the columns that TypeORM's `find` would load.
+ * - `raw`: the stored columns, including hidden ones and foreign keys, as `SelectQuery.raw` asks.
+ * - `returning`: the `loaded` columns and the foreign keys of the included relations, for a write's `RETURNING` clause.
+ *   Such a plan has no table alias, no joins and no counts.
+ */
+export type SelectMode = 'loaded' | 'raw' | 'returning';
 
+/** Generates aliases that are unique among a plan and the plans that are joined to it. */
+class AliasGenerator {
+  #count = 0;
+
+  constructor(private readonly prefix: string) {}
+
+  nextTableAlias(): string {
+    return `${this.prefix}${this.#count++}`;
+  }
+
+  nextColumnAlias(): string {
+    return `${this.prefix}c${this.#count++}`;
+  }
+}
+
+/** The cache key for a query that has no `include`. */
 const NO_INCLUDE = {};
-const shapes: Record<SelectMode, WeakMap<object, WeakMap<EntityModel, SelectPlan>>> = {
+const planCache: Record<SelectMode, WeakMap<object, WeakMap<EntityModel, SelectPlan>>> = {
   loaded: new WeakMap(),
-  stored: new WeakMap(),
+  raw: new WeakMap(),
   returning: new WeakMap(),
 };
 
-/** Its names begin with `prefix`, which must be the same each time. */
+/**
+ * Returns the cached plan for a model, an include and a mode. The plan's aliases start with `aliasPrefix`. The prefix
+ * is not part of the cache key, so a caller must always pass the same prefix with the same include.
+ */
 export function selectPlanOf(
   model: EntityModel,
   include: Include | undefined,
-  kind: SelectMode,
-  prefix = 's',
+  mode: SelectMode,
+  aliasPrefix = 's',
 ): SelectPlan {
-  let byModel = shapes[kind].get(include ?? NO_INCLUDE);
-  if (!byModel) shapes[kind].set(include ?? NO_INCLUDE, (byModel = new WeakMap()));
-  let shape = byModel.get(model);
-  if (!shape) byModel.set(model, (shape = new SelectPlan(model, include, kind, { count: 0, prefix })));
-  return shape;
+  const cacheKey = include ?? NO_INCLUDE;
+  let plansByModel = planCache[mode].get(cacheKey);
+  if (!plansByModel) {
+    plansByModel = new WeakMap();
+    planCache[mode].set(cacheKey, plansByModel);
+  }
+  let plan = plansByModel.get(model);
+  if (!plan) {
+    plan = new SelectPlan(model, include, mode, new AliasGenerator(aliasPrefix));
+    plansByModel.set(model, plan);
+  }
+  return plan;
 }
 
-/** One table in a SELECT, with the to-one relations that are joined to it. It is worked out once. */
+/** One table of a `SELECT`. Each to-one relation that is joined to the table has a plan of its own inside this one. */
 export class SelectPlan {
+  /** The table's alias. */
   readonly alias: string;
-  readonly #selections: string[] = [];
-  #selected: string | undefined;
+  /** The included to-many relations, which the caller must load with separate statements. */
   readonly toMany: (readonly [TypeOrmRelation, Include])[] = [];
-  joins = '';
-  /** Selected apart, because their conditions may have parameters. */
-  readonly #counts: { model: EntityModel; alias: string; relation: Relation; cell: string }[] = [];
-  readonly #counted: (readonly [property: string, cell: string])[] = [];
-  readonly #cells: (readonly [TypeOrmColumn, string])[] = [];
-  /** Every stored column's, where the rows' state is wanted. */
-  readonly #stateCells: string[] = [];
-  readonly #toOne: (readonly [TypeOrmRelation, SelectPlan])[] = [];
+
+  // These fields produce the SQL. They cover this table and every table that is joined to it.
+  readonly #selections: string[] = [];
+  #selectionsSql: string | undefined;
+  #joins = '';
+  /** A count's subquery may have parameters, so it is compiled again for each statement. */
+  readonly #countSubqueries: { plan: SelectPlan; relation: Relation; resultAlias: string }[] = [];
+
+  // These fields say where a record holds the values of this table's entity.
+  readonly #columns: { column: TypeOrmColumn; resultAlias: string }[] = [];
+  readonly #counts: { property: string; resultAlias: string }[] = [];
+  /** For `withEtagColumns`, the result alias of every stored column. Otherwise the list is empty. */
+  readonly #etagAliases: string[] = [];
+  readonly #toOne: { relation: TypeOrmRelation; plan: SelectPlan }[] = [];
 
   constructor(
     readonly model: EntityModel,
     include: Include | undefined,
-    readonly kind: SelectMode,
-    names: { count: number; readonly prefix: string },
+    readonly mode: SelectMode,
+    private readonly aliases: AliasGenerator,
   ) {
-    const alias = (this.alias = kind === 'returning' ? '' : names.prefix + names.count++);
-    // Nothing here is a value, so its statement stays empty.
-    const statement = new Statement(model.database.dialect);
-    const select = (sql: string): string => {
-      const cell = `${names.prefix}c${names.count++}`;
-      this.#selections.push(`${sql} AS ${cell}`);
-      return cell;
-    };
-    const links = [...(include?.relations.keys() ?? [])];
-    for (const metadata of model.metadata.columns) {
-      const { isVirtual, isSelect, isPrimary, isDiscriminator, isDeleteDate, isVirtualProperty, referencedColumn } =
-        metadata;
-      const column = model.column(metadata);
-      const isLink =
-        kind === 'returning' && links.some(({ joinColumns }) => joinColumns.some(([own]) => own === column));
-      const isWanted =
-        kind === 'stored' ? !isVirtualProperty && (!isVirtual || referencedColumn) : isVirtual ? isLink : isSelect;
-      const cell =
-        isWanted || isPrimary || isDiscriminator || isDeleteDate ? select(column.selection(alias)) : undefined;
-      if (cell) this.#cells.push([column, cell]);
-      if (include?.withEtagColumns && !isVirtualProperty) {
-        this.#stateCells.push(
-          cell ?? select(isVirtual ? column.selection(alias) : model.database.dialect.digest(column.sql(alias))),
-        );
-      }
-    }
-    if (kind === 'returning') return;
-    for (const [property, relation] of include?.counts ?? []) {
-      const cell = `${names.prefix}c${names.count++}`;
-      this.#counts.push({ model, alias, relation, cell });
-      this.#counted.push([property, cell]);
-    }
-    for (const [relation, inner] of (include?.relations ?? []) as Iterable<[TypeOrmRelation, Include]>) {
-      if (relation.isMany) {
-        this.toMany.push([relation, inner]);
-        continue;
-      }
-      const shape = new SelectPlan(relation.target, inner, kind, names);
-      const deletedAt = relation.foreignKeyOn === 'target' && relation.target.deletedAt;
-      const { from, on } = relatedTables(relation, (column) => column.sql(alias), shape.alias, statement);
-      const notDeleted = deletedAt ? ` AND ${deletedAt.sql(shape.alias)} IS NULL` : '';
-      this.joins += ` LEFT JOIN ${from} ON ${on}${notDeleted}${shape.joins}`;
-      this.#selections.push(...shape.#selections);
-      this.#counts.push(...shape.#counts);
-      this.#toOne.push([relation, shape]);
+    this.alias = mode === 'returning' ? '' : aliases.nextTableAlias();
+    for (const metadata of model.metadata.columns) this.#addColumn(metadata, include);
+    if (mode === 'returning' || !include) return;
+
+    for (const [property, relation] of include.counts) this.#addCount(property, relation);
+    for (const [relation, relatedInclude] of include.relations as ReadonlyMap<TypeOrmRelation, Include>) {
+      if (relation.isMany) this.toMany.push([relation, relatedInclude]);
+      else this.#addJoin(relation, relatedInclude);
     }
   }
 
+  /** The `LEFT JOIN` clauses of the included to-one relations, each with a leading space. */
+  get joins(): string {
+    return this.#joins;
+  }
+
+  /** Returns the list of expressions that follows `SELECT` or `RETURNING`. */
   select(statement: Statement): string {
-    this.#selected ??= this.#selections.join(', ');
-    const counts = this.#counts.map(
-      ({ model, alias, relation, cell }) =>
-        `${new SqlQuery(statement, model, alias).operand({ via: [], count: relation })} AS ${cell}`,
-    );
-    return counts.length > 0 ? [this.#selected, ...counts].join(', ') : this.#selected;
+    this.#selectionsSql ??= this.#selections.join(', ');
+    const counts = this.#countSubqueries.map(({ plan, relation, resultAlias }) => {
+      const subquery = new SqlQuery(statement, plan.model, plan.alias).operand({ via: [], count: relation });
+      return `${subquery} AS ${resultAlias}`;
+    });
+    return counts.length > 0 ? [this.#selectionsSql, ...counts].join(', ') : this.#selectionsSql;
   }
 
-  /** Nothing where an outer join found no row. */
-  hydrate(raw: Data, loading: Loading): Row | undefined {
-    if (this.#cells.every(([, cell]) => raw[cell] == null)) return undefined;
-    const metadata = this.#metadataOf(raw);
-    const row = metadata.create(loading.runner, { fromDeserializer: true }) as Row;
-    if (this.#stateCells.length > 0) {
-      recordEtagColumns(
-        row,
-        this.#stateCells.map((cell) => raw[cell]),
+  /**
+   * Creates this table's entity from a record, and adds it to the context. Returns undefined if all of the table's
+   * columns are null, as they are when an outer join has found no row.
+   */
+  hydrate(record: Data, context: HydrationContext): Row | undefined {
+    if (this.#columns.every(({ resultAlias }) => record[resultAlias] == null)) return undefined;
+    const metadata = this.#entityMetadataOf(record);
+    const row = metadata.create(context.runner, { fromDeserializer: true }) as Row;
+    if (this.#etagAliases.length > 0) {
+      const etagValues = this.#etagAliases.map((resultAlias) => record[resultAlias]);
+      recordEtagColumns(row, etagValues);
+    }
+    this.#hydrateColumns(row, metadata, record);
+    for (const { property, resultAlias } of this.#counts) row[property] = Number(record[resultAlias]);
+    this.#hydrateRelations(row, metadata, record, context);
+
+    const rows = context.rows.get(this);
+    if (rows) rows.push(row);
+    else context.rows.set(this, [row]);
+    return row;
+  }
+
+  #addColumn(metadata: ColumnMetadata, include: Include | undefined): void {
+    const column = this.model.column(metadata);
+    let resultAlias: string | undefined;
+    if (this.#loadsColumn(metadata, include)) {
+      resultAlias = this.#addSelection(column.selection(this.alias));
+      this.#columns.push({ column, resultAlias });
+    }
+    if (include?.withEtagColumns && !metadata.isVirtualProperty) {
+      // A column that only the ETag needs is selected as a digest, unless it is a foreign key.
+      const { dialect } = this.model.database;
+      resultAlias ??= this.#addSelection(
+        metadata.isVirtual ? column.selection(this.alias) : dialect.digest(column.sql(this.alias)),
       );
+      this.#etagAliases.push(resultAlias);
     }
-    for (const [column, cell] of this.#cells) {
-      const own = column.metadata;
-      if (metadata.discriminatorColumn && !belongsTo(metadata, own)) continue;
-      if (!own.isVirtual) column.write(row, column.fromDatabase(raw[cell]));
-      else if (own.relationMetadata) setReference(row, own, column.fromDatabase(raw[cell]));
+  }
+
+  /**
+   * Whether the entity gets this column's value. In TypeORM's metadata, `isVirtual` marks a column that has no
+   * property, such as a relation's foreign key, and `isVirtualProperty` marks a `@VirtualColumn`, which is not stored.
+   */
+  #loadsColumn(metadata: ColumnMetadata, include: Include | undefined): boolean {
+    const { isPrimary, isDiscriminator, isDeleteDate, isVirtual, isVirtualProperty, referencedColumn } = metadata;
+    if (isPrimary || isDiscriminator || isDeleteDate) return true;
+    if (this.mode === 'raw') return !isVirtualProperty && (!isVirtual || Boolean(referencedColumn));
+    if (!isVirtual) return metadata.isSelect;
+    if (this.mode !== 'returning' || !include) return false;
+    const column = this.model.column(metadata);
+    return [...include.relations.keys()].some(({ joinColumns }) => joinColumns.some(([local]) => local === column));
+  }
+
+  /** Selects an expression, and returns its result alias. */
+  #addSelection(sql: string): string {
+    const resultAlias = this.aliases.nextColumnAlias();
+    this.#selections.push(`${sql} AS ${resultAlias}`);
+    return resultAlias;
+  }
+
+  #addCount(property: string, relation: Relation): void {
+    const resultAlias = this.aliases.nextColumnAlias();
+    this.#countSubqueries.push({ plan: this, relation, resultAlias });
+    this.#counts.push({ property, resultAlias });
+  }
+
+  #addJoin(relation: TypeOrmRelation, include: Include): void {
+    const plan = new SelectPlan(relation.target, include, this.mode, this.aliases);
+    // A join binds no parameters, so its SQL can be compiled once with a temporary statement.
+    const statement = new Statement(this.model.database.dialect);
+    const { from, on } = relatedTables(relation, (column) => column.sql(this.alias), plan.alias, statement);
+    // A soft-deleted row that this table's foreign key refers to is still joined, so that hydration can record it.
+    const deletedAt = relation.foreignKeyOn === 'target' ? relation.target.deletedAt : undefined;
+    const notDeleted = deletedAt ? ` AND ${deletedAt.sql(plan.alias)} IS NULL` : '';
+    this.#joins += ` LEFT JOIN ${from} ON ${on}${notDeleted}${plan.joins}`;
+    this.#selections.push(...plan.#selections);
+    this.#countSubqueries.push(...plan.#countSubqueries);
+    this.#toOne.push({ relation, plan });
+  }
+
+  /** Returns the metadata of a record's entity. Under single-table inheritance, the discriminator column names it. */
+  #entityMetadataOf(record: Data): EntityMetadata {
+    const { metadata } = this.model;
+    if (!metadata.discriminatorColumn) return metadata;
+    const discriminator = this.#columns.find(({ column }) => column.metadata.isDiscriminator);
+    const value = discriminator && record[discriminator.resultAlias];
+    return metadata.childEntityMetadatas.find(({ discriminatorValue }) => discriminatorValue === value) ?? metadata;
+  }
+
+  #hydrateColumns(row: Row, entity: EntityMetadata, record: Data): void {
+    for (const { column, resultAlias } of this.#columns) {
+      const { metadata } = column;
+      if (entity.discriminatorColumn && !entityHasColumn(entity, metadata)) continue;
+      if (!metadata.isVirtual) column.write(row, column.fromDatabase(record[resultAlias]));
+      else if (metadata.relationMetadata) setReference(row, metadata, column.fromDatabase(record[resultAlias]));
     }
-    for (const [property, cell] of this.#counted) row[property] = Number(raw[cell]);
-    for (const [relation, shape] of this.#toOne) {
-      if (metadata.discriminatorColumn && !metadata.findRelationWithPropertyPath(relation.path)) continue;
-      const related = shape.hydrate(raw, loading);
+  }
+
+  #hydrateRelations(row: Row, entity: EntityMetadata, record: Data, context: HydrationContext): void {
+    for (const { relation, plan } of this.#toOne) {
+      if (entity.discriminatorColumn && !entity.findRelationWithPropertyPath(relation.path)) continue;
+      const related = plan.hydrate(record, context);
       const isDeleted = related && relation.target.deletedAt?.read(related) != null;
       if (isDeleted) recordSoftDeletedRelation(row, relation, related);
       relation.metadata.setEntityValue(row, isDeleted ? null : (related ?? null));
     }
-    const rows = loading.rows.get(this);
-    if (rows) rows.push(row);
-    else loading.rows.set(this, [row]);
-    return row;
-  }
-
-  /** Entities that share a table say in a column which each row is. */
-  #metadataOf(raw: Data): EntityMetadata {
-    const { metadata } = this.model;
-    if (!metadata.discriminatorColumn) return metadata;
-    const kind = raw[this.#cells.find(([column]) => column.metadata.isDiscriminator)?.[1] ?? ''];
-    return metadata.childEntityMetadatas.find(({ discriminatorValue }) => discriminatorValue === kind) ?? metadata;
   }
 }
 
-function belongsTo({ columns, childEntityMetadatas }: EntityMetadata, { propertyPath }: ColumnMetadata): boolean {
+/**
+ * Whether an entity declares or inherits a column. TypeORM also lists the columns of an entity's subclasses as its own.
+ */
+function entityHasColumn({ columns, childEntityMetadatas }: EntityMetadata, { propertyPath }: ColumnMetadata): boolean {
   return columns.some(
-    (each) => each.propertyPath === propertyPath && !childEntityMetadatas.some(({ target }) => target === each.target),
+    (column) =>
+      column.propertyPath === propertyPath && !childEntityMetadatas.some(({ target }) => target === column.target),
   );
 }
 
-/** A foreign key with no property of its own is an object with only that key, as in TypeORM's `databaseEntity`. */
+/**
+ * Assigns a foreign key that has no property of its own. The relation's property gets an object that holds only the
+ * key, as it does in the `databaseEntity` of TypeORM's events.
+ */
 function setReference(row: Row, { relationMetadata, referencedColumn }: ColumnMetadata, key: unknown): void {
-  const reference =
-    key === null ? null : markReference((relationMetadata?.getEntityValue(row) as Row | undefined) ?? {});
-  if (reference) referencedColumn?.setEntityValue(reference, key);
+  if (key === null) {
+    relationMetadata?.setEntityValue(row, null);
+    return;
+  }
+  // An earlier column of a composite foreign key may have created the object already.
+  const reference = markReference((relationMetadata?.getEntityValue(row) as Row | undefined) ?? {});
+  referencedColumn?.setEntityValue(reference, key);
   relationMetadata?.setEntityValue(row, reference);
 }

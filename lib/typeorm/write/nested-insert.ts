@@ -9,7 +9,7 @@ import { only, zip } from '../../models/query/lists.js';
 import { nestedInsertSql } from '../../sql/compiler/writes.js';
 import { POSTGRES } from '../../sql/dialects/dialects.js';
 import type { EntityModel, TypeOrmRelation } from '../metadata/entity-model.js';
-import { selectPlanOf, type Loading, type SelectPlan } from '../read/select-plan.js';
+import { selectPlanOf, type HydrationContext, type SelectPlan } from '../read/select-plan.js';
 import { assignToEntity } from './assign.js';
 import { insertedColumnsOf } from './inserts.js';
 
@@ -103,12 +103,12 @@ function readReturned(
   records: readonly Data[],
   runner: QueryRunner,
 ): Row | undefined {
-  const loading: Loading = { runner, rows: new Map() };
-  const row = parent.plan.hydrate(parentRecord, loading);
+  const context: HydrationContext = { runner, rows: new Map() };
+  const row = parent.plan.hydrate(parentRecord, context);
   if (!row) return undefined;
   for (const [relation, { include, plan }] of children) {
     const { target, metadata } = relation as TypeOrmRelation;
-    const childRows = records.map((record) => plan.hydrate(record, loading)).filter((child) => child !== undefined);
+    const childRows = records.map((record) => plan.hydrate(record, context)).filter((child) => child !== undefined);
     for (const [child, values] of zip(childRows, write.children.get(relation) ?? [])) {
       if (target.deletedAt?.read(child) != null || !withLoadedRelations(child, values, include)) return undefined;
     }
