@@ -21,7 +21,7 @@ export function prismaModelOf(client: Client, { name, schema }: PrismaModel): Mo
 
 /** Adds the adapter to a model's metadata. It is a subclass so that `metadata/` need not import the adapters. */
 class AdaptedModel extends SchemaModel {
-  readonly adapter: ModelAdapter = this.database.batches
+  readonly adapter: ModelAdapter = this.database.isBatchingEnabled
     ? new BatchingModelAdapter(this)
     : new PrismaModelAdapter(this);
 }

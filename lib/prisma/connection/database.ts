@@ -13,7 +13,7 @@ import type { SchemaMetadata } from '../schema/schema-metadata.js';
 import { allowsBatching, extendedClientError } from './batching.js';
 import {
   callModel,
-  checkCurrent,
+  checkMetadataIsCurrent,
   hasExtensions,
   internalsOf,
   sharesConnections,
@@ -22,23 +22,32 @@ import {
 } from './client.js';
 import { parsePrismaError } from './errors.js';
 import { poolSizeOf } from './pool-size.js';
-import { connectionBehind, Savepoints } from './savepoints.js';
+import { connectionOfClient, Savepoints } from './savepoints.js';
 import { routeToTransaction } from './transaction-routing.js';
 
 const DIALECTS: Record<string, Dialect | undefined> = { sqlite: SQLITE, postgresql: POSTGRES, mysql: MYSQL };
-// Prisma's own are two and five seconds, which a busy server or a large save would meet.
-const PATIENCE = { maxWait: MAX_WAIT_MS, timeout: 60_000 };
 
-/** A client's connections. Each connection is a client too: a transaction's or, for a single statement, the app's own. */
+/** Prisma's default `maxWait` of 2 seconds and `timeout` of 5 seconds are too short for a busy server or a large save. */
+const TRANSACTION_TIMEOUTS = { maxWait: MAX_WAIT_MS, timeout: 60_000 };
+
+/** Returns a statement's SQL, and binds its parameters on `statement`. */
+export type SqlWriter = (statement: Statement) => string;
+
+/**
+ * The database adapter for one Prisma client. It opens transactions, and chooses the client that each query is sent on.
+ *
+ * In this adapter a `Connection` is always a client. Inside a transaction it is the transaction's client. For an
+ * autocommitted write it is a root client, which means a client that belongs to no transaction.
+ */
 export class PrismaDatabase extends SqlDatabase implements DatabaseAdapter {
   readonly dialect: Dialect;
-  /** Whether the app has declared that its client is unextended. */
-  readonly batches: boolean;
+  /** Whether the app has called `enableBatching`, which declares that the client has no extensions. */
+  readonly isBatchingEnabled: boolean;
   readonly #models = new Map<string, Model>();
-  readonly #turns: PoolSemaphore;
+  readonly #transactionSemaphore: PoolSemaphore;
   readonly #savepoints = new Savepoints((connection, sql) => this.execute(connection, () => sql));
-  /** The client that each of this library's own transactions was opened on. */
-  readonly #openers = new WeakMap<Connection, Client>();
+  /** Maps each transaction that the library has opened to the root client that it was opened on. */
+  readonly #rootClients = new WeakMap<Connection, Client>();
 
   constructor(
     readonly client: Client,
@@ -52,10 +61,11 @@ export class PrismaDatabase extends SqlDatabase implements DatabaseAdapter {
         `nestjs-rest-framework does not support ${schema.provider} databases. Use SQLite, PostgreSQL, MySQL or MariaDB.`,
       );
     }
-    checkCurrent(client, schema);
+    checkMetadataIsCurrent(client, schema);
     this.dialect = dialect;
-    this.batches = allowsBatching(client, schema);
-    this.#turns = new PoolSemaphore(poolSizeOf(client, dialect));
+    this.isBatchingEnabled = allowsBatching(client, schema);
+    this.#transactionSemaphore = new PoolSemaphore(poolSizeOf(client, dialect));
+    // Only the client's private `_engineConfig` gives access to the settings of the driver adapter.
     if (internalsOf(client)._engineConfig?.adapter?.config?.query_timeout) {
       new Logger('RestFrameworkModule').warn(
         'PrismaPg has a query_timeout. If a ROLLBACK times out, Prisma reuses the connection with its transaction open, and later writes are lost. Set statement_timeout instead.',
@@ -63,9 +73,14 @@ export class PrismaDatabase extends SqlDatabase implements DatabaseAdapter {
     }
   }
 
+  /** Returns the model with this name, which is created on first use. */
   modelNamed(name: string): Model {
-    if (!this.#models.has(name)) this.#models.set(name, this.createModel(name, this));
-    return this.#models.get(name) as Model;
+    let model = this.#models.get(name);
+    if (!model) {
+      model = this.createModel(name, this);
+      this.#models.set(name, model);
+    }
+    return model;
   }
 
   autocommit<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
@@ -74,26 +89,27 @@ export class PrismaDatabase extends SqlDatabase implements DatabaseAdapter {
 
   transaction<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
     const client = this.#currentClient;
-    // At MySQL's usual level, a read after a lock could still see the rows as they were before it.
-    const options = this.dialect === MYSQL ? { ...PATIENCE, isolationLevel: 'ReadCommitted' } : PATIENCE;
-    return this.#turns.take(() =>
+    // Under MySQL's default, REPEATABLE READ, a read that follows a lock could still see an earlier snapshot.
+    const options =
+      this.dialect === MYSQL ? { ...TRANSACTION_TIMEOUTS, isolationLevel: 'ReadCommitted' } : TRANSACTION_TIMEOUTS;
+    return this.#transactionSemaphore.take(() =>
       client.$transaction((connection) => {
-        this.#openers.set(connection, client);
+        this.#rootClients.set(connection, client);
         return work(connection);
       }, options),
     );
   }
 
   withSavepoint<T>(connection: Connection, work: () => Promise<T>): Promise<T> {
-    return this.#savepoints.around(connection, work);
+    return this.#savepoints.run(connection, work);
   }
 
   connectionOf(transaction: unknown): Connection | undefined {
     if (transaction === undefined) return undefined;
     if (!isClient(transaction)) {
-      throw new Error('A transaction must be the client that $transaction gives its function.');
+      throw new Error('A transaction must be the Prisma client that $transaction passes to its callback.');
     }
-    return transaction.$connect ? undefined : connectionBehind(transaction);
+    return transaction.$connect ? undefined : connectionOfClient(transaction);
   }
 
   appConnection(): Connection | undefined {
@@ -109,59 +125,73 @@ export class PrismaDatabase extends SqlDatabase implements DatabaseAdapter {
   }
 
   /** Calls one of a model's operations as the app would, inside the connection's transaction if it has one. */
-  call<T>(connection: Connection | undefined, model: string, operation: Operation, parameters: object): Promise<T> {
-    return this.#run(connection, (client) => callModel<T>(client, model, operation, parameters));
+  call<T>(connection: Connection | undefined, model: string, operation: Operation, args: object): Promise<T> {
+    return this.#run(connection, (client) => callModel<T>(client, model, operation, args));
   }
 
-  query(connection: Connection | undefined, write: (statement: Statement) => string): Promise<Data[]> {
-    const [sql, parameters] = this.#finish(write);
+  /** Runs raw SQL, and returns its rows. */
+  query(connection: Connection | undefined, writeSql: SqlWriter): Promise<Data[]> {
+    const [sql, parameters] = this.#compile(writeSql);
     return this.#run(connection, (client) => client.$queryRawUnsafe(sql, ...parameters));
   }
 
-  execute(connection: Connection, write: (statement: Statement) => string): Promise<number> {
-    const [sql, parameters] = this.#finish(write);
+  /**
+   * Runs raw SQL, and returns the number of affected rows. An error gets the SQL as its `query`, so that `parseError`
+   * can tell which table was written.
+   */
+  execute(connection: Connection, writeSql: SqlWriter): Promise<number> {
+    const [sql, parameters] = this.#compile(writeSql);
     return this.#run(connection, (client) => client.$executeRawUnsafe(sql, ...parameters)).catch((error: unknown) => {
       throw isRecord(error) ? Object.assign(error, { query: sql }) : error;
     });
   }
 
-  /** Whether the connection is a transaction's client, rather than the client that runs a single statement. */
+  /** Whether the connection is a transaction's client, and not a root client. */
   isTransaction(connection: Connection | undefined): connection is Client {
-    return (
-      connection !== undefined && (this.#openers.has(connection) || (connection !== this.client && !isRoot(connection)))
+    if (connection === undefined) return false;
+    return this.#rootClients.has(connection) || (connection !== this.client && !isRootClient(connection));
+  }
+
+  /** Chooses the client for a query, and passes it to `send`. */
+  async #run<T>(connection: Connection | undefined, send: (client: Client) => Promise<T>): Promise<T> {
+    const client = (connection as Client | undefined) ?? this.#currentClient;
+    if (this.isBatchingEnabled && client !== this.client && hasExtensions(client)) throw extendedClientError();
+    // Every write has a connection. A query without one is therefore a read, which is safe to abandon at a timeout.
+    if (!connection) return withConnectionTimeout(send(client), () => client.$queryRawUnsafe('SELECT 1'));
+    if (this.isBatchingEnabled || !this.isTransaction(connection)) return send(client);
+    // A transaction's client lacks the extensions that `Object.assign` or a wrapper has added to its root client. So the
+    // query is made on the client that has the extensions, and is routed into the transaction.
+    const extendedClient = this.#rootClients.get(connection) ?? this.#preferExtended(client);
+    return routeToTransaction(client, this.dialect === POSTGRES, () => send(extendedClient));
+  }
+
+  /**
+   * The client that the app's `currentTransaction` option returns for this database, if there is one. It may be a
+   * transaction's client or a root client.
+   */
+  get #appClient(): Client | undefined {
+    return appTransactions().find(
+      (candidate): candidate is Client => isClient(candidate) && sharesConnections(candidate, this.client),
     );
   }
 
-  async #run<T>(connection: Connection | undefined, send: (client: Client) => Promise<T>): Promise<T> {
-    const given = (connection as Client | undefined) ?? this.#currentClient;
-    if (this.batches && given !== this.client && hasExtensions(given)) throw extendedClientError();
-    // Every write has a connection, so a query without one is a read, which can be abandoned.
-    if (!connection) return withConnectionTimeout(send(given), () => given.$queryRawUnsafe('SELECT 1'));
-    if (this.batches || !this.isTransaction(connection)) return send(given);
-    // A transaction's client lacks what `Object.assign` or a wrapper has added to the client that it was opened on.
-    const client = this.#openers.get(connection) ?? this.#withExtensions(given);
-    return routeToTransaction(given, this.dialect === POSTGRES, () => send(client));
-  }
-
-  /** What the `currentTransaction` option gives for this database: a transaction's client, or one that is in none. */
-  get #appClient(): Client | undefined {
-    return appTransactions().find((each): each is Client => isClient(each) && sharesConnections(each, this.client));
-  }
-
-  /** The client for a query outside any transaction. The app may give one that is extended for this request. */
+  /** The root client for the current request. Through `currentTransaction`, the app may extend one for each request. */
   get #currentClient(): Client {
-    const current = this.#appClient;
-    return current && isRoot(current) ? this.#withExtensions(current) : this.client;
+    const appClient = this.#appClient;
+    return appClient && isRootClient(appClient) ? this.#preferExtended(appClient) : this.client;
   }
 
-  /** A client that the app has given is used for its extensions. Without any, it must not displace the serializer's. */
-  #withExtensions(given: Client): Client {
-    return hasExtensions(given) || !sharesConnections(given, this.client) ? given : this.client;
+  /**
+   * Chooses between a client that the app has supplied and the serializer's client. The app's client is used if it has
+   * extensions or its own connections. Otherwise, using it would only skip the extensions of the serializer's client.
+   */
+  #preferExtended(appClient: Client): Client {
+    return hasExtensions(appClient) || !sharesConnections(appClient, this.client) ? appClient : this.client;
   }
 
-  #finish(write: (statement: Statement) => string): [string, unknown[]] {
+  #compile(writeSql: SqlWriter): [sql: string, parameters: unknown[]] {
     const statement = new Statement(this.dialect, { takesDates: true });
-    return statement.finish(write(statement));
+    return statement.finish(writeSql(statement));
   }
 }
 
@@ -169,6 +199,6 @@ function isClient(value: unknown): value is Client {
   return typeof (value as Partial<Client> | null)?.$queryRawUnsafe === 'function';
 }
 
-function isRoot(client: Connection): boolean {
-  return (client as Client).$connect !== undefined;
+function isRootClient(connection: Connection): boolean {
+  return (connection as Client).$connect !== undefined;
 }

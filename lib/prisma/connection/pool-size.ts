@@ -1,12 +1,14 @@
+/** Finds the size of a client's connection pool. Prisma has no API for that, so this reads the driver adapter. */
 import { createRequire } from 'node:module';
 import type { Runtime, Session } from 'node:inspector';
 import { isRecord, type Data } from '../../http/records.js';
 import { MYSQL, SQLITE, type Dialect } from '../../sql/dialects/dialects.js';
 import { internalsOf, type Client } from './client.js';
 
-const HANDLE = 'nestjs-rest-framework.inspected';
+/** The key of the temporary global through which objects are passed to and from the inspector. */
+const INSPECTOR_GLOBAL = 'nestjs-rest-framework.inspected';
 
-/** The number of connections that the client's adapter may open, or undefined if it has its driver's default. */
+/** Returns the number of connections that the client may open, or undefined if the app set none or it can't be read. */
 export function poolSizeOf(client: Client, dialect: Dialect): number | undefined {
   if (dialect === SQLITE) return 1;
   const adapter = internalsOf(client)._engineConfig?.adapter;
@@ -14,50 +16,59 @@ export function poolSizeOf(client: Client, dialect: Dialect): number | undefined
   return size > 0 ? size : undefined;
 }
 
-/** `PrismaMariaDb` takes settings, a URL or a pool, and has no property or method that gives them back. */
+/**
+ * Returns the `connectionLimit` of a `PrismaMariaDb` adapter. The adapter is created with settings, a URL or a pool, and
+ * keeps them in a `#private` field with no accessor. A mariadb pool keeps its own settings in the same way.
+ */
 function connectionLimitOf(adapter: object): unknown {
-  const { config, pool } = privateObjectsOf(adapter).find((each) => 'config' in each || 'pool' in each) ?? {};
+  const { config, pool } = privateFieldsOf(adapter).find((field) => 'config' in field || 'pool' in field) ?? {};
   if (typeof config === 'string') return URL.parse(config)?.searchParams.get('connectionLimit');
-  const settings = isRecord(pool) ? privateObjectsOf(pool).find((each) => 'opts' in each)?.opts : config;
+  const settings = isRecord(pool) ? privateFieldsOf(pool).find((field) => 'opts' in field)?.opts : config;
   return isRecord(settings) ? settings.connectionLimit : undefined;
 }
 
 /**
- * The objects in an object's private fields, whose names a bundler may have changed. They are read through an
- * inspector session inside this process, which opens no port.
+ * Returns the objects in an object's `#private` fields. It ignores the fields' names, because a bundler may have changed
+ * them. The fields are read through an inspector session inside this process, which opens no port.
  */
-function privateObjectsOf(object: object): Data[] {
-  const holder = { object, found: [] as Data[] };
-  const held = `globalThis[Symbol.for('${HANDLE}')]`;
+function privateFieldsOf(object: object): Data[] {
+  const exchange: { object: object; fields: Data[] } = { object, fields: [] };
+  const exchangeCode = `globalThis[Symbol.for('${INSPECTOR_GLOBAL}')]`;
   let session: Session | undefined;
-  Reflect.set(globalThis, Symbol.for(HANDLE), holder);
+  Reflect.set(globalThis, Symbol.for(INSPECTOR_GLOBAL), exchange);
   try {
     const inspector = createRequire(import.meta.url)('node:inspector') as { Session: new () => Session };
     session = new inspector.Session();
     session.connect();
-    const { result } = ask<Runtime.EvaluateReturnType>(session, 'Runtime.evaluate', { expression: `${held}.object` });
-    const { privateProperties = [] } = ask<{ privateProperties?: Runtime.PropertyDescriptor[] }>(
+    const { result } = postSync<Runtime.EvaluateReturnType>(session, 'Runtime.evaluate', {
+      expression: `${exchangeCode}.object`,
+    });
+    const { privateProperties = [] } = postSync<{ privateProperties?: Runtime.PropertyDescriptor[] }>(
       session,
       'Runtime.getProperties',
       { objectId: result.objectId, ownProperties: true },
     );
-    const functionDeclaration = `function () { ${held}.found.push(this); }`;
+    // The inspector returns only an id for each object. Calling a function on that id reaches the object itself.
+    const functionDeclaration = `function () { ${exchangeCode}.fields.push(this); }`;
     for (const { value } of privateProperties) {
-      if (value?.objectId) ask(session, 'Runtime.callFunctionOn', { objectId: value.objectId, functionDeclaration });
+      const objectId = value?.objectId;
+      if (objectId) postSync(session, 'Runtime.callFunctionOn', { objectId, functionDeclaration });
     }
-    return holder.found;
+    return exchange.fields;
   } catch {
-    // Node may be built without the inspector, or be denied it.
+    // Node may have been built without the inspector, or its permission model may deny access to it.
     return [];
   } finally {
     session?.disconnect();
-    Reflect.deleteProperty(globalThis, Symbol.for(HANDLE));
+    Reflect.deleteProperty(globalThis, Symbol.for(INSPECTOR_GLOBAL));
   }
 }
 
-/** A session in the same thread answers before `post` returns. */
-function ask<Answer>(session: Session, method: string, parameters: object): Answer {
-  let answer: unknown;
-  session.post(method, parameters, (_error, result) => (answer = result));
-  return answer as Answer;
+/** Sends an inspector command and returns its result. A session in the same thread calls back before `post` returns. */
+function postSync<Result>(session: Session, method: string, parameters: object): Result {
+  let received: unknown;
+  session.post(method, parameters, (_error, result) => {
+    received = result;
+  });
+  return received as Result;
 }

@@ -1,58 +1,70 @@
 /**
- * Savepoints are statements of ours, which leave the connection as it is. But the adapter prepares each statement, and MySQL
- * can't prepare these. There the client's nested transactions stand in, and only the innermost client may open the next.
+ * Implements savepoints. They are normally raw SQL statements, so a transaction keeps one client throughout.
+ *
+ * Prisma's driver adapter prepares every statement, though, and MySQL can't prepare `SAVEPOINT`. There, a nested
+ * `$transaction` is used instead. Each nested transaction has a new client, and only the innermost client may open the
+ * next one, so this module tracks the innermost client of each connection.
  */
 import type { Connection } from '../../models/adapter/query.js';
 import type { Client } from './client.js';
 import { isUnpreparable } from './errors.js';
 
-const innermost = new WeakMap<Connection, Client>();
-const sessions = new WeakMap<Client, Connection>();
+const innermostClients = new WeakMap<Connection, Client>();
+const connectionsOfNestedClients = new WeakMap<Client, Connection>();
 
-/** What the app's code is given inside a save. */
-export const clientOf = (connection: Connection): Client => innermost.get(connection) ?? (connection as Client);
+/** Returns the client of the connection's innermost transaction. The app's code gets it as `context.client`. */
+export function clientOf(connection: Connection): Client {
+  return innermostClients.get(connection) ?? (connection as Client);
+}
 
-/** The way back. */
-export const connectionBehind = (client: Client): Connection => sessions.get(client) ?? client;
+/** Returns the connection that a transaction's client belongs to. This is the inverse of `clientOf`. */
+export function connectionOfClient(client: Client): Connection {
+  return connectionsOfNestedClients.get(client) ?? client;
+}
 
+/** Creates the savepoints of one database. */
 export class Savepoints {
-  #count = 0;
-  #areRefused = false;
+  #nextId = 0;
+  /** Becomes true once the database has failed to prepare a `SAVEPOINT` statement. */
+  #needsNestedTransactions = false;
 
   constructor(private readonly execute: (connection: Connection, sql: string) => Promise<unknown>) {}
 
-  async around<T>(connection: Connection, work: () => Promise<T>): Promise<T> {
-    const name = `SAVEPOINT rest_${this.#count++}`;
-    if (!(await this.#set(connection, name))) return nestInClient(connection, work);
+  /** Runs `work` inside a savepoint, and rolls back to the savepoint if `work` throws. */
+  async run<T>(connection: Connection, work: () => Promise<T>): Promise<T> {
+    const savepoint = `SAVEPOINT rest_${this.#nextId++}`;
+    const isCreated = await this.#tryCreate(connection, savepoint);
+    if (!isCreated) return runInNestedTransaction(connection, work);
     try {
       const result = await work();
-      await this.execute(connection, `RELEASE ${name}`);
+      await this.execute(connection, `RELEASE ${savepoint}`);
       return result;
     } catch (error) {
-      // After a deadlock there is nothing left to roll back to, and the first error is the one that tells.
-      await this.execute(connection, `ROLLBACK TO ${name}`).catch(() => {});
+      // The rollback fails if a deadlock has already ended the transaction. The original error is the one to report.
+      await this.execute(connection, `ROLLBACK TO ${savepoint}`).catch(() => {});
       throw error;
     }
   }
 
-  async #set(connection: Connection, name: string): Promise<boolean> {
-    if (this.#areRefused) return false;
+  /** Sends a `SAVEPOINT` statement. Returns false if the database can't prepare it. */
+  async #tryCreate(connection: Connection, savepoint: string): Promise<boolean> {
+    if (this.#needsNestedTransactions) return false;
     try {
-      await this.execute(connection, name);
+      await this.execute(connection, savepoint);
       return true;
     } catch (error) {
       if (!isUnpreparable(error)) throw error;
-      this.#areRefused = true;
+      this.#needsNestedTransactions = true;
       return false;
     }
   }
 }
 
-function nestInClient<T>(connection: Connection, work: () => Promise<T>): Promise<T> {
-  const outer = clientOf(connection);
-  return outer.$transaction((inner) => {
-    sessions.set(inner, connection);
-    innermost.set(connection, inner);
-    return work().finally(() => innermost.set(connection, outer));
+function runInNestedTransaction<T>(connection: Connection, work: () => Promise<T>): Promise<T> {
+  const outerClient = clientOf(connection);
+  return outerClient.$transaction((innerClient) => {
+    connectionsOfNestedClients.set(innerClient, connection);
+    innermostClients.set(connection, innerClient);
+    return work().finally(() => innermostClients.set(connection, outerClient));
   }, {});
 }

@@ -1,17 +1,20 @@
+/** Describes the scalar fields of a Prisma model as columns, and builds the `data` that writes them. */
 import { isPlainRecord, isRecord, type Data } from '../../http/records.js';
 import type { ColumnValues } from '../../models/adapter/adapter.js';
 import type { Column, ColumnKind, ColumnType } from '../../models/adapter/metadata.js';
-import { asJson, toJson } from '../../renderers/json.renderer.js';
+import { asJson } from '../../renderers/json.renderer.js';
 import { MYSQL, SQLITE, type Dialect } from '../../sql/dialects/dialects.js';
 import type { FieldMetadata } from '../schema/schema-metadata.js';
+import { toCleanedValue, toClientValue, toSqlParameter } from './values.js';
 
-/** With how its values get to the client, beside `toDatabase` for SQL of our own. */
+/** A column of a Prisma model. Every column that this adapter creates has this type. */
 export interface PrismaColumn extends Column {
   readonly metadata: FieldMetadata;
+  /** Converts a cleaned value for a call to the client. `toDatabase` does the same for raw SQL. */
   toClient(this: void, value: unknown): unknown;
 }
 
-const KINDS: Record<string, ColumnKind | undefined> = {
+const KINDS_BY_SCALAR_TYPE: Record<string, ColumnKind | undefined> = {
   String: 'text',
   Int: 'integer',
   BigInt: 'bigint',
@@ -21,7 +24,9 @@ const KINDS: Record<string, ColumnKind | undefined> = {
   DateTime: 'datetime',
   Json: 'json',
 };
-const NATIVE_KINDS: Record<string, ColumnKind | undefined> = {
+
+/** The `@db` attributes that give a column a different kind than its scalar type does. */
+const KINDS_BY_NATIVE_TYPE: Record<string, ColumnKind | undefined> = {
   Uuid: 'uuid',
   Inet: 'inet',
   Date: 'date',
@@ -33,98 +38,93 @@ const NATIVE_KINDS: Record<string, ColumnKind | undefined> = {
   Bit: 'other',
   VarBit: 'other',
 };
-const BITS: Record<string, number | undefined> = { TinyInt: 8, SmallInt: 16, MediumInt: 24 };
 
-function typeOf(
-  { type, nativeType: [native, [first, second]] = ['', []], values }: FieldMetadata,
-  dialect: Dialect,
-): ColumnType {
-  if (values) return { kind: 'choice', choices: Object.keys(values), isOrdinal: dialect === MYSQL };
-  const kind = (type === 'Boolean' ? undefined : NATIVE_KINDS[native]) ?? KINDS[type] ?? 'other';
-  const size = first === undefined ? undefined : Number(first);
-  return {
-    kind,
-    isUnsigned: native.startsWith('Unsigned'),
-    isFloating: dialect === SQLITE,
-    ...(kind === 'integer' && { bits: BITS[native.replace('Unsigned', '')] ?? 32 }),
-    ...(kind === 'decimal' && { digits: size, places: second === undefined ? undefined : Number(second) }),
-    ...(kind === 'time' && { places: size ?? (dialect === MYSQL ? 0 : undefined) }),
-    ...(kind === 'datetime' && { firstYear: dialect.firstYear }),
-    ...(kind === 'text' && {
-      maxLength: size ?? (dialect === MYSQL && !native ? 191 : undefined),
-      isLong: /^(?:Medium|Long)?Text$/.test(native),
-    }),
-  };
-}
+const INTEGER_BITS: Record<string, number | undefined> = { TinyInt: 8, SmallInt: 16, MediumInt: 24 };
 
-/** A row's value as its field would clean it. */
-function toPlain(kind: ColumnKind, value: unknown): unknown {
-  if (Array.isArray(value) && kind !== 'json') return value.map((item) => toPlain(kind, item));
-  if (value instanceof Date && kind === 'date') return value.toISOString().slice(0, 10);
-  if (value instanceof Date && kind === 'time') {
-    return value
-      .toISOString()
-      .slice(11, 23)
-      .replace('.000', '')
-      .replace(/\.\d+$/, '$&000');
-  }
-  return kind === 'decimal' && isRecord(value) ? (value as unknown as { toFixed(): string }).toFixed() : value;
-}
+/** On MySQL, Prisma stores a `String` that has no `@db` attribute as `VARCHAR(191)`. */
+const MYSQL_STRING_LENGTH = 191;
 
-function toClient(kind: ColumnKind, value: unknown): unknown {
-  if (Array.isArray(value) && kind !== 'json') return value.map((item) => toClient(kind, item));
-  if (kind === 'bigint' && typeof value === 'string') return BigInt(value);
-  if (typeof value !== 'string' || !['date', 'time', 'datetime'].includes(kind)) return value;
-  // On SQLite, a form's DateField or TimeField may stand over a DateTime.
-  return new Date(/^\d{4}/.test(value) ? value : `1970-01-01T${value.slice(0, 12)}Z`);
-}
-
+/** Creates the column for a scalar field. `isKey` says that the field is part of the primary key. */
 export function describeColumn(
-  facts: FieldMetadata,
+  field: FieldMetadata,
   dialect: Dialect,
   { isKey = false, isHidden = false } = {},
 ): PrismaColumn {
-  const { name: path, dbName: name = path, isList = false, isRequired, isUpdatedAt = false, values } = facts;
-  const type = typeOf(facts, dialect);
+  const { name: path, dbName: name = path, isList = false, isRequired } = field;
+  const type = columnTypeOf(field, dialect);
   const { kind } = type;
-  const maker = isRecord(facts.default) ? facts.default.name : undefined;
-  const toDatabase = (given: unknown): unknown => {
-    const value = toPlain(kind, given);
-    if (value == null || kind === 'json') {
-      return value == null ? value : isList ? (value as unknown[]).map((item) => toJson(item)) : toJson(value);
-    }
-    if (Array.isArray(value)) return value.map(toDatabase);
-    if (kind === 'datetime') return toClient(kind, value);
-    return values?.[value as string] ?? value;
-  };
   return {
     ...type,
-    metadata: facts,
+    metadata: field,
     path,
     name,
     isList,
     isHidden,
-    toDatabase,
     isNullable: !isRequired && !isList,
-    isComputed: isUpdatedAt || maker === 'now' || maker === 'autoincrement' || (isKey && maker !== undefined),
+    isComputed: isGenerated(field, isKey),
     canInsert: true,
     canUpdate: true,
-    isComparable: kind !== 'other' || facts.type === 'Bytes',
+    isComparable: kind !== 'other' || field.type === 'Bytes',
     isConverted: false,
-    default:
-      maker !== undefined || (kind === 'json' && 'default' in facts)
-        ? () => undefined
-        : (facts.default ?? (isList ? [] : undefined)),
-    comment: facts.documentation,
-    read: (row) => toPlain(kind, row[path]),
-    toClient: (value) => toClient(kind, value),
+    default: defaultOf(field, kind),
+    comment: field.documentation,
+    read: (row) => toCleanedValue(kind, row[path]),
+    toClient: (value) => toClientValue(kind, value),
+    toDatabase: (value) => toSqlParameter(kind, field, value),
     sql: (alias) => (alias ? `${dialect.quote(alias)}.` : '') + dialect.quote(name),
   };
 }
 
+function columnTypeOf({ type, nativeType, values }: FieldMetadata, dialect: Dialect): ColumnType {
+  if (values) return { kind: 'choice', choices: Object.keys(values), isOrdinal: dialect === MYSQL };
+  const nativeName = nativeType?.[0] ?? '';
+  const [size, scale] = nativeType?.[1].map(Number) ?? [];
+  // A `Boolean` is a boolean even if it is stored as `@db.Bit`.
+  const nativeKind = type === 'Boolean' ? undefined : KINDS_BY_NATIVE_TYPE[nativeName];
+  const kind = nativeKind ?? KINDS_BY_SCALAR_TYPE[type] ?? 'other';
+  const common = { kind, isUnsigned: nativeName.startsWith('Unsigned'), isFloating: dialect === SQLITE };
+  switch (kind) {
+    case 'integer':
+      return { ...common, bits: INTEGER_BITS[nativeName.replace('Unsigned', '')] ?? 32 };
+    case 'decimal':
+      return { ...common, digits: size, places: scale };
+    case 'time':
+      return { ...common, places: size ?? (dialect === MYSQL ? 0 : undefined) };
+    case 'datetime':
+      return { ...common, firstYear: dialect.firstYear };
+    case 'text': {
+      const defaultLength = dialect === MYSQL && !nativeName ? MYSQL_STRING_LENGTH : undefined;
+      return { ...common, maxLength: size ?? defaultLength, isLong: /^(?:Medium|Long)?Text$/.test(nativeName) };
+    }
+    default:
+      return common;
+  }
+}
+
+/** Returns the name of the function in a field's `@default`, such as `now`, or undefined if it has no function. */
+function defaultFunctionOf(field: FieldMetadata): unknown {
+  return isRecord(field.default) ? field.default.name : undefined;
+}
+
+/** Whether the value always comes from Prisma or the database. A default such as `uuid()` counts only for a key. */
+function isGenerated(field: FieldMetadata, isKey: boolean): boolean {
+  const defaultFunction = defaultFunctionOf(field);
+  if (field.isUpdatedAt || defaultFunction === 'now' || defaultFunction === 'autoincrement') return true;
+  return isKey && defaultFunction !== undefined;
+}
+
+/** Returns a column's `default`, which is a function if the value is left to Prisma or the database. */
+function defaultOf(field: FieldMetadata, kind: ColumnKind): unknown {
+  // The metadata has a JSON column's default as text, and not as the value that a row would hold.
+  const isJsonDefault = kind === 'json' && 'default' in field;
+  if (defaultFunctionOf(field) !== undefined || isJsonDefault) return () => undefined;
+  return field.default ?? (field.isList ? [] : undefined);
+}
+
 /**
- * `Prisma.DbNull`, which is how the client is told to store SQL's null in a JSON column. The client knows it by its
- * brand or, in early releases of Prisma 7, takes it through `toJSON`.
+ * A substitute for `Prisma.DbNull`, which tells the client to store SQL's NULL in a JSON column. The library imports
+ * nothing from Prisma, so this object imitates the private members by which the client recognises that value: a symbol
+ * and two methods. Early releases of Prisma 7 call `toJSON` instead.
  */
 const DB_NULL: unknown = Object.create({
   [Symbol.for('prisma.objectEnumValue')]: true,
@@ -133,19 +133,21 @@ const DB_NULL: unknown = Object.create({
   toJSON: () => ({ $type: 'Enum', value: 'DbNull' }),
 });
 
-/** The `data` of a `create` or an `update`, with plain values, as the app's extensions expect them. */
-export function dataOf(cells: ColumnValues, isUpdate = false): Data {
+/**
+ * Returns the `data` argument of a `create` or an `update`. Values are not wrapped in `{ set }` unless they must be,
+ * because the app's extensions expect plain values.
+ */
+export function dataOf(values: ColumnValues, isUpdate = false): Data {
   const data: Data = {};
-  for (const [column, given] of cells as ReadonlyMap<PrismaColumn, unknown>) {
-    if (column.kind === 'json') data[column.path] = given === null ? DB_NULL : asJson(given);
-    // An update would take an object for an operation such as `increment`.
-    else data[column.path] = isUpdate && isPlainRecord(given) ? { set: given } : column.toClient(given);
+  for (const [column, value] of values as ReadonlyMap<PrismaColumn, unknown>) {
+    if (column.kind === 'json') {
+      data[column.path] = value === null ? DB_NULL : asJson(value);
+    } else if (isUpdate && isPlainRecord(value)) {
+      // Without `set`, an update would interpret the object as an operation such as `{ increment: 1 }`.
+      data[column.path] = { set: value };
+    } else {
+      data[column.path] = column.toClient(value);
+    }
   }
   return data;
-}
-
-/** A key as SQL of our own has selected it. */
-export function fromRaw({ kind, metadata: facts }: PrismaColumn, value: unknown): unknown {
-  const name = Object.entries(facts.values ?? {}).find(([, stored]) => stored === value)?.[0];
-  return name ?? (kind === 'integer' ? Number(value) : value);
 }

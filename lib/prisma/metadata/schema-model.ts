@@ -1,17 +1,18 @@
 import { createPrivateTag } from '../../http/private-tags.js';
 import { isRecord } from '../../http/records.js';
 import type { ModelAdapter } from '../../models/adapter/adapter.js';
-import type { Column, Model, Relation } from '../../models/adapter/metadata.js';
+import type { JoinColumn, Model, Relation } from '../../models/adapter/metadata.js';
+import { zip } from '../../models/query/lists.js';
 import { SerializerOutput } from '../../serializers/serializer-output.js';
 import { internalsOf, propertyOf } from '../connection/client.js';
 import type { PrismaDatabase } from '../connection/database.js';
 import type { FieldMetadata, ModelMetadata } from '../schema/schema-metadata.js';
 import { describeColumn, type PrismaColumn } from './columns.js';
 
-/** Of the rows that we have loaded. */
+/** Records the model of each row that the library has loaded or created. A Prisma row has no class that would say. */
 export const modelOfRow = createPrivateTag<Model>();
 
-/** One model of a schema, as the model layer reads it. */
+/** Builds the `Model` metadata for one model of a Prisma schema. A subclass in `models.ts` adds the model adapter. */
 export abstract class SchemaModel implements Model {
   readonly metadata: ModelMetadata;
   readonly tableName: readonly string[];
@@ -26,7 +27,9 @@ export abstract class SchemaModel implements Model {
     readonly name: string,
     readonly database: PrismaDatabase,
   ) {
-    const metadata = (this.metadata = database.schema.models[name] as ModelMetadata);
+    const metadata = database.schema.models[name];
+    if (!metadata) throw new Error(`The Prisma schema has no model named ${name}. Run "prisma generate" again.`);
+    // The client's `omit` option can be read only from its private `_globalOmit`.
     const omitted = internalsOf(database.client)._globalOmit?.[propertyOf(name)];
     const columns = metadata.fields
       .filter(({ relationName }) => !relationName)
@@ -36,102 +39,143 @@ export abstract class SchemaModel implements Model {
           isHidden: omitted?.[field.name] === true,
         }),
       );
-    // The client puts the adapter's schema before each table that has none, so SQL of our own must too.
-    const schema = internalsOf(database.client)._engineConfig?.adapter?.options?.schema;
-    this.tableName =
-      typeof schema === 'string' && metadata.tableName.length === 1
-        ? [schema, ...metadata.tableName]
-        : metadata.tableName;
+    this.metadata = metadata;
+    this.tableName = qualifiedTableName(metadata, database);
     this.columns = new Map(columns.map((column) => [column.path, column]));
     this.primaryKeys = this.columnsAt(metadata.key.fields);
     this.uniqueKeys = metadata.uniques.map(({ fields }) => this.columnsAt(fields));
     this.versionColumns = columns.filter((column) => column.metadata.isUpdatedAt);
   }
 
-  /** Late, because relations go round in circles. */
+  /** The relations are built on first use, because models refer to each other in cycles. */
   get relations(): ReadonlyMap<string, Relation> {
-    return (this.#relations ??= new Map(
+    this.#relations ??= new Map(
       this.metadata.fields
         .filter(({ relationName }) => relationName)
-        .map((field) => [field.name, this.#describe(field)]),
-    ));
+        .map((field) => [field.name, describeRelation(this, field)]),
+    );
+    return this.#relations;
   }
 
+  /** Returns the columns of these fields. The names come from the generated metadata, so each column exists. */
   columnsAt(paths: readonly string[] = []): PrismaColumn[] {
     return paths.map((path) => this.columns.get(path) as PrismaColumn);
   }
 
+  /** Only the client's private `_extensions` lists the fields that result extensions compute. */
   computes(property: string): boolean {
     return internalsOf(this.database.client)._extensions?.getAllComputedFields?.(this.name)?.[property] !== undefined;
   }
 
-  /** A query extension is given only the columns. One that can't be seen doesn't count, so that a faulty field still stops the start. */
+  /**
+   * A query extension can intercept only columns, because the client is given no other values. An extension that the
+   * client's private `_extensions` doesn't list is ignored, so that a misdeclared field still throws at startup.
+   */
   interceptsWrite(operation: 'insert' | 'update', path: string): boolean {
     const extensions = internalsOf(this.database.client)._extensions;
-    const callbacks = extensions?.getAllQueryCallbacks?.(
-      propertyOf(this.name),
-      operation === 'insert' ? 'create' : 'update',
-    );
+    const clientOperation = operation === 'insert' ? 'create' : 'update';
+    const callbacks = extensions?.getAllQueryCallbacks?.(propertyOf(this.name), clientOperation);
     return this.columns.has(path) && Boolean(callbacks?.length);
   }
 
-  /** Rows are plain objects, so one that the app has loaded is known by having all of the model's columns and nothing else. */
+  /**
+   * A row that the app has loaded is a plain object without a tag. It is recognised by its properties: it has every
+   * column that is not hidden, and no property that the model lacks.
+   */
   isRow(value: unknown): boolean {
     if (!isRecord(value) || SerializerOutput.has(value)) return false;
-    const isOwn = (key: string): boolean =>
-      this.columns.has(key) || this.relations.has(key) || key === '_count' || this.computes(key);
-    return (
-      modelOfRow.get(value) === this ||
-      ([...this.columns.values()].every(({ path, isHidden }) => isHidden || path in value) &&
-        Object.keys(value).every(isOwn))
-    );
+    if (modelOfRow.get(value) === this) return true;
+    const hasEveryColumn = [...this.columns.values()].every(({ path, isHidden }) => isHidden || path in value);
+    return hasEveryColumn && Object.keys(value).every((property) => this.#hasProperty(property));
   }
 
-  #describe(field: FieldMetadata): Relation {
-    const { database, name } = this;
-    const target = database.modelNamed(field.type) as SchemaModel;
-    const opposite = target.metadata.fields.find(
-      (each) => each.relationName === field.relationName && each !== field,
-    ) as FieldMetadata;
-    const foreignKeyOn = field.relationFromFields?.length
-      ? 'self'
-      : opposite.relationFromFields?.length
-        ? 'target'
-        : 'junction';
-    const zip = (ours: readonly Column[], theirs: readonly Column[]): [Column, Column][] =>
-      ours.map((own, index) => [own, theirs[index] as Column]);
-    // In Prisma's own table, A is the model whose name comes first or, within one model, the side whose field's name does.
-    const isFirst = target === this ? field.name < opposite.name : name < target.name;
-    const through = ({ primaryKeys: keys }: SchemaModel, dbName: string): [Column, Column][] =>
-      keys.map((key) => [key, describeColumn({ ...key.metadata, dbName }, database.dialect)]);
-    const holder = name < target.name ? this : target;
-    return {
-      target,
-      foreignKeyOn,
-      model: this,
-      path: field.name,
-      isMany: field.isList === true,
-      hasOneParent: opposite.isList !== true,
-      joinColumns: {
-        self: () => zip(this.columnsAt(field.relationFromFields), target.columnsAt(field.relationToFields)),
-        target: () => zip(this.columnsAt(opposite.relationToFields), target.columnsAt(opposite.relationFromFields)),
-        junction: () => through(this, isFirst ? 'A' : 'B'),
-      }[foreignKeyOn](),
-      junction:
-        foreignKeyOn === 'junction'
-          ? {
-              tableName: [...holder.tableName.slice(0, -1), `_${field.relationName}`],
-              joinColumns: through(target, isFirst ? 'B' : 'A'),
-            }
-          : undefined,
-      get inverse() {
-        return foreignKeyOn === 'target' ? target.relations.get(opposite.name) : undefined;
-      },
-      orphanAction: 'unlink',
-      isReadOnly: false,
-      isEager: false,
-      isLazy: false,
-      read: (row) => row[field.name],
-    };
+  #hasProperty(name: string): boolean {
+    return this.columns.has(name) || this.relations.has(name) || name === '_count' || this.computes(name);
   }
+}
+
+/**
+ * The client qualifies each table that has no `@@schema` with the driver adapter's `schema` option, so raw SQL must do
+ * the same. That option can be read only through the client's private `_engineConfig`.
+ */
+function qualifiedTableName({ tableName }: ModelMetadata, { client }: PrismaDatabase): readonly string[] {
+  const schema = internalsOf(client)._engineConfig?.adapter?.options?.schema;
+  return typeof schema === 'string' && tableName.length === 1 ? [schema, ...tableName] : tableName;
+}
+
+/** One side of a relation: a model and its relation field. */
+interface RelationSide {
+  readonly model: SchemaModel;
+  readonly field: FieldMetadata;
+}
+
+type RelationJoin = Pick<Relation, 'foreignKeyOn' | 'joinColumns' | 'junction'>;
+
+function describeRelation(model: SchemaModel, field: FieldMetadata): Relation {
+  const target = model.database.modelNamed(field.type) as SchemaModel;
+  // Prisma requires a field on both sides of every relation.
+  const oppositeField = target.metadata.fields.find(
+    (candidate) => candidate.relationName === field.relationName && candidate !== field,
+  ) as FieldMetadata;
+  const { foreignKeyOn, joinColumns, junction } = describeJoin(
+    { model, field },
+    { model: target, field: oppositeField },
+  );
+  return {
+    target,
+    foreignKeyOn,
+    model,
+    path: field.name,
+    isMany: field.isList === true,
+    hasOneParent: oppositeField.isList !== true,
+    joinColumns,
+    junction,
+    get inverse() {
+      return foreignKeyOn === 'target' ? target.relations.get(oppositeField.name) : undefined;
+    },
+    orphanAction: 'unlink',
+    isReadOnly: false,
+    isEager: false,
+    isLazy: false,
+    read: (row) => row[field.name],
+  };
+}
+
+/** Finds which table holds a relation's foreign key, and which columns join the tables. */
+function describeJoin(source: RelationSide, target: RelationSide): RelationJoin {
+  if (source.field.relationFromFields?.length) {
+    const foreignKey = source.model.columnsAt(source.field.relationFromFields);
+    const referenced = target.model.columnsAt(source.field.relationToFields);
+    return { foreignKeyOn: 'self', joinColumns: zip(foreignKey, referenced) };
+  }
+  if (target.field.relationFromFields?.length) {
+    const foreignKey = target.model.columnsAt(target.field.relationFromFields);
+    const referenced = source.model.columnsAt(target.field.relationToFields);
+    return { foreignKeyOn: 'target', joinColumns: zip(referenced, foreignKey) };
+  }
+  return describeJunction(source, target);
+}
+
+/**
+ * Describes the table that Prisma creates for an implicit many-to-many relation. It is named `_RelationName`, and has
+ * the columns `A` and `B`. `A` refers to the model whose name sorts first, and the table is in that model's schema. In a
+ * self-relation, the names of the two fields are compared instead.
+ */
+function describeJunction(source: RelationSide, target: RelationSide): RelationJoin {
+  const isSelfRelation = source.model === target.model;
+  const isSourceA = isSelfRelation ? source.field.name < target.field.name : source.model.name < target.model.name;
+  const schema = (isSourceA ? source : target).model.tableName.slice(0, -1);
+  return {
+    foreignKeyOn: 'junction',
+    joinColumns: junctionColumns(source.model, isSourceA ? 'A' : 'B'),
+    junction: {
+      tableName: [...schema, `_${source.field.relationName}`],
+      joinColumns: junctionColumns(target.model, isSourceA ? 'B' : 'A'),
+    },
+  };
+}
+
+/** Pairs a model's primary key with the junction table's column that refers to it, which has the same type. */
+function junctionColumns({ primaryKeys, database }: SchemaModel, dbName: 'A' | 'B'): JoinColumn[] {
+  return primaryKeys.map((key) => [key, describeColumn({ ...key.metadata, dbName }, database.dialect)]);
 }

@@ -1,4 +1,7 @@
-/** Rows always come through the client, so that its extensions apply. Where it can't say which rows, SQL finds their keys. */
+/**
+ * Implements `select` and `count`. Rows are always loaded through the Prisma client, so that its extensions apply. If
+ * the client can't express a query, raw SQL finds the primary keys, and the client loads the rows that have those keys.
+ */
 import type { Data } from '../../http/records.js';
 import type { Column, Row } from '../../models/adapter/metadata.js';
 import type { Condition, Connection, ReadOptions, SelectQuery, SelectResult } from '../../models/adapter/query.js';
@@ -7,103 +10,142 @@ import type { Position } from '../../pagination/row-source.js';
 import { countSql } from '../../sql/compiler/select.js';
 import type { SchemaModel } from '../metadata/schema-model.js';
 import { chunkedConditions, completeRows, fetchRows } from './row-loader.js';
-import { lockRows, selectKeys, splitScopes, toPosition, type FoundKey } from './sql-reads.js';
-import { isSupportedOrder, isSupportedWhere, orderByOf, whereOf } from './where.js';
+import { lockRows, selectKeys, splitScopes, toPositionValue, type SelectedKey } from './sql-reads.js';
+import { isSupportedOrder, isSupportedWhere } from './supported-queries.js';
+import { orderByOf, whereOf } from './where.js';
 
-/** Each further search for a page's rows reads this many times as many keys as the one before. */
+/** When a window of keys has too few visible rows to fill a page, the next window is this many times as large. */
 const WINDOW_GROWTH = 8;
 
-export async function selectRows(model: SchemaModel, selection: SelectQuery): Promise<SelectResult> {
-  const { dialect } = model.database;
-  const { where, order = [], limit, connection, withPositions = false } = selection;
-  const locked = selection.forUpdate ? await lockRows(model, where, connection as Connection) : undefined;
-  // The client sends no query for `take: 0`.
-  if (limit === 0) return countRows(model, where, selection).then(() => ({ rows: [], positions: [] }));
-  // A result extension may change the value that a position would be read from.
-  const isAltered =
-    withPositions && order.some(({ operand }) => 'column' in operand && model.computes(operand.column.path));
-  const isForClient =
-    !isAltered &&
-    isSupportedWhere(where, dialect) &&
-    order.every(({ operand }) => isSupportedOrder(operand, withPositions, dialect));
-  const found = await (isForClient ? findByClient(model, selection) : findByKeys(model, selection));
-  const rows = locked ? onlyLocked(model, found.rows, locked) : found.rows;
-  await completeRows(model, rows, selection);
-  return { rows, positions: found.positions };
+/** Prisma's `skip` and `take` are 32-bit integers. */
+const MAX_SKIP_OR_TAKE = 2 ** 31 - 1;
+
+/** Loads the rows of a query, with their relations and counts. */
+export async function selectRows(model: SchemaModel, query: SelectQuery): Promise<SelectResult> {
+  const { where, limit, connection } = query;
+  // A query with `forUpdate` is always in a transaction, so it has a connection.
+  const lockedKeys = query.forUpdate ? await lockRows(model, where, connection as Connection) : undefined;
+  if (limit === 0) {
+    // The database must still get the chance to reject an invalid value, but the client sends no query for `take: 0`.
+    await countRows(model, where, query);
+    return { rows: [], positions: [] };
+  }
+  const result = await (canClientSelect(model, query) ? selectWithClient(model, query) : selectByKeys(model, query));
+  const rows = lockedKeys ? keepLockedRows(model, result.rows, lockedKeys) : result.rows;
+  await completeRows(model, rows, query);
+  return { rows, positions: result.positions };
 }
 
+/** Counts the rows that match a condition and that the client's extensions don't hide. */
 export async function countRows(model: SchemaModel, where: Condition, { connection }: ReadOptions): Promise<number> {
   const { database, name } = model;
-  const count = (some: Condition): Promise<number> =>
-    database.call(connection, name, 'count', { where: whereOf(model, some) });
-  if (isSupportedWhere(where, database.dialect)) return count(where);
-  if (showsEveryRow(model, where)) {
-    const [counted] = await database.query(connection, (statement) => countSql(statement, model, where));
-    return Number(counted?.n);
+  const countWithClient = (condition: Condition): Promise<number> =>
+    database.call(connection, name, 'count', { where: whereOf(model, condition) });
+  if (isSupportedWhere(where, database.dialect)) return countWithClient(where);
+  if (!needsPostFilter(model, where)) {
+    const [result] = await database.query(connection, (statement) => countSql(statement, model, where));
+    return Number(result?.n);
   }
+  const keys = await selectKeys(model, { where, connection });
   let total = 0;
-  for (const some of amongKeys(model, await selectKeys(model, { where, connection }), where)) {
-    total += await count(some);
-  }
+  for (const condition of scopedKeyConditions(model, keys, where)) total += await countWithClient(condition);
   return total;
 }
 
-async function findByClient(model: SchemaModel, selection: SelectQuery): Promise<SelectResult> {
-  const { where, order = [], offset, limit, withPositions } = selection;
-  // Prisma counts in 32 bits.
-  const [skip, take] = [offset, limit].map((count) => count && Math.min(count, 2 ** 31 - 1));
-  const page: Data = {};
-  if (order.length > 0) page.orderBy = order.map(orderByOf);
-  if (skip) page.skip = skip;
-  if (take !== undefined) page.take = take;
-  const rows = await fetchRows(model, where, selection, page);
+/** Whether one `findMany` can filter and sort the rows, and give their positions if the query asks for them. */
+function canClientSelect(model: SchemaModel, { where, order = [], withPositions = false }: SelectQuery): boolean {
+  const { dialect } = model.database;
+  // A position must be the stored value, which a result extension may replace in the row.
+  const hasComputedPosition =
+    withPositions && order.some(({ operand }) => 'column' in operand && model.computes(operand.column.path));
+  return (
+    !hasComputedPosition &&
+    isSupportedWhere(where, dialect) &&
+    order.every(({ operand }) => isSupportedOrder(operand, withPositions, dialect))
+  );
+}
+
+async function selectWithClient(model: SchemaModel, query: SelectQuery): Promise<SelectResult> {
+  const { where, order = [], offset, limit, withPositions } = query;
+  const pageArgs: Data = {};
+  if (order.length > 0) pageArgs.orderBy = order.map(orderByOf);
+  if (offset) pageArgs.skip = Math.min(offset, MAX_SKIP_OR_TAKE);
+  if (limit !== undefined) pageArgs.take = Math.min(limit, MAX_SKIP_OR_TAKE);
+  const rows = await fetchRows(model, where, query, pageArgs);
+  // With positions, `isSupportedOrder` accepts only the row's own columns.
   const positionOf = (row: Row): Position =>
-    order.map(({ operand }) => toPosition((operand as { column: Column }).column.read(row)));
+    order.map(({ operand }) => toPositionValue((operand as { column: Column }).column.read(row)));
   return { rows, positions: withPositions ? rows.map(positionOf) : [] };
 }
 
-/** Reads keys in their order, and their rows through the client, until enough rows are visible to fill the page. */
-async function findByKeys(model: SchemaModel, selection: SelectQuery): Promise<SelectResult> {
-  const { where, offset = 0, limit = Infinity } = selection;
-  // Only where no row can be hidden may the database skip the rows before the page.
-  let start = showsEveryRow(model, where) ? offset : 0;
-  const skipped = offset - start;
+/**
+ * Selects a window of sorted keys with raw SQL, and loads their rows through the client. A scope or an extension may
+ * hide some of those rows, so this repeats with larger windows until the page is full or the keys run out.
+ */
+async function selectByKeys(model: SchemaModel, query: SelectQuery): Promise<SelectResult> {
+  const { where, offset = 0, limit = Infinity } = query;
+  // The offset counts visible rows, so SQL can apply it only if no row can be hidden.
+  let windowStart = needsPostFilter(model, where) ? 0 : offset;
+  const rowsToSkip = offset - windowStart;
+  const rowsNeeded = rowsToSkip + limit;
+  let windowSize = rowsNeeded;
   const visible = new Map<string, { row: Row; position: Position }>();
-  for (let size = skipped + limit; visible.size < skipped + limit; start += size, size *= WINDOW_GROWTH) {
+  while (visible.size < rowsNeeded) {
     const keys = await selectKeys(model, {
-      ...selection,
+      ...query,
       forUpdate: false,
-      offset: start,
-      limit: size < Infinity ? size : undefined,
+      offset: windowStart,
+      limit: windowSize < Infinity ? windowSize : undefined,
     });
-    const rows = new Map<string, Row>();
-    for (const some of amongKeys(model, keys, where)) {
-      for (const row of await fetchRows(model, some, selection)) rows.set(identifyRow(model.primaryKeys, row), row);
-    }
+    const rowsById = await fetchVisibleRows(model, keys, query);
     for (const { key, position } of keys) {
-      const name = identifyRow(model.primaryKeys, key);
-      if (rows.has(name)) visible.set(name, { row: rows.get(name) as Row, position });
+      const id = identifyRow(model.primaryKeys, key);
+      const row = rowsById.get(id);
+      if (row) visible.set(id, { row, position });
     }
-    if (keys.length < size) break;
+    if (keys.length < windowSize) break;
+    windowStart += windowSize;
+    windowSize *= WINDOW_GROWTH;
   }
-  const page = [...visible.values()].slice(skipped, skipped + limit);
+  const page = [...visible.values()].slice(rowsToSkip, rowsNeeded);
   return { rows: page.map(({ row }) => row), positions: page.map(({ position }) => position) };
 }
 
-/** The client may read a row that the lock has passed over, because a policy forbids its update or it is newer. */
-function onlyLocked({ primaryKeys: keys }: SchemaModel, rows: Row[], locked: readonly Row[]): Row[] {
-  if (rows.length <= locked.length) return rows;
-  const names = new Set(locked.map((key) => identifyRow(keys, key)));
-  return rows.filter((row) => names.has(identifyRow(keys, row)));
+/** Loads the rows with these keys that no scope or extension hides, and returns them by `identifyRow`. */
+async function fetchVisibleRows(
+  model: SchemaModel,
+  keys: readonly SelectedKey[],
+  query: SelectQuery,
+): Promise<Map<string, Row>> {
+  const rowsById = new Map<string, Row>();
+  for (const condition of scopedKeyConditions(model, keys, query.where)) {
+    for (const row of await fetchRows(model, condition, query)) rowsById.set(identifyRow(model.primaryKeys, row), row);
+  }
+  return rowsById;
 }
 
-function showsEveryRow({ database }: SchemaModel, where: Condition): boolean {
-  return database.batches && splitScopes(where).scopes.length === 0;
+/**
+ * Leaves out rows that the client has read but the lock has missed. The lock misses a row that was inserted after it,
+ * and a row that a row-level security policy allows to be read but not updated.
+ */
+function keepLockedRows({ primaryKeys }: SchemaModel, rows: Row[], lockedKeys: readonly Row[]): Row[] {
+  if (rows.length <= lockedKeys.length) return rows;
+  const lockedIds = new Set(lockedKeys.map((key) => identifyRow(primaryKeys, key)));
+  return rows.filter((row) => lockedIds.has(identifyRow(primaryKeys, row)));
 }
 
-/** Conditions that between them match those of the keys that are in the scopes of `where`. */
-function amongKeys({ primaryKeys: keys }: SchemaModel, found: readonly FoundKey[], where: Condition): Condition[] {
+/** Whether a scope or an extension may hide rows that raw SQL finds, so that the client must filter them afterwards. */
+function needsPostFilter({ database }: SchemaModel, where: Condition): boolean {
+  return !database.isBatchingEnabled || splitScopes(where).scopes.length > 0;
+}
+
+/** Returns a condition for each chunk of keys. It matches the rows that have those keys and are in `where`'s scopes. */
+function scopedKeyConditions(
+  { primaryKeys }: SchemaModel,
+  keys: readonly SelectedKey[],
+  where: Condition,
+): Condition[] {
   const { scopes } = splitScopes(where);
-  const tuples = found.map(({ key }) => keys.map((column) => column.read(key)));
-  return chunkedConditions(keys, tuples).map((some) => ({ and: [some, ...scopes] }));
+  const tuples = keys.map(({ key }) => primaryKeys.map((column) => column.read(key)));
+  return chunkedConditions(primaryKeys, tuples).map((keyCondition) => ({ and: [keyCondition, ...scopes] }));
 }

@@ -1,4 +1,7 @@
-/** Loads rows through the client. Each relation is read from its own model, because `include` skips that model's extensions. */
+/**
+ * Loads rows and their relations through the Prisma client. Each relation is loaded by a `findMany` of the related
+ * model, because Prisma's `include` would skip that model's extensions.
+ */
 import { isProxy } from 'node:util/types';
 import { toRecord, type Data } from '../../http/records.js';
 import type { Column, Model, Relation, Row } from '../../models/adapter/metadata.js';
@@ -6,155 +9,187 @@ import type { Condition, SelectQuery } from '../../models/adapter/query.js';
 import { primaryKeyOrder, tuplesIn } from '../../models/query/conditions.js';
 import { recordEtagColumns } from '../../models/query/etag-columns.js';
 import { NO_RELATIONS } from '../../models/query/includes.js';
+import { zip } from '../../models/query/lists.js';
 import { recordSoftDeletedRelation } from '../../models/query/soft-deleted-relations.js';
 import { chunksOf, identifyRow } from '../../models/query/values.js';
 import { modelOfRow, type SchemaModel } from '../metadata/schema-model.js';
 import { MAX_VALUES_IN_WHERE, orderByOf, whereOf } from './where.js';
 
-export interface Loading extends Pick<SelectQuery, 'include' | 'raw' | 'connection'> {
-  /** The columns that tie these rows to their parents, which are read even if they are hidden. */
-  readonly joinedBy?: readonly Column[];
+export interface LoadOptions extends Pick<SelectQuery, 'include' | 'raw' | 'connection'> {
+  /** For related rows: the columns that match them to their parents. These are selected even if they are hidden. */
+  readonly parentJoinColumns?: readonly Column[];
 }
 
-/** The rows with their own columns. `completeRows` adds the rest. */
-export function fetchRows(model: SchemaModel, where: Condition, loading: Loading, page?: Data): Promise<Row[]> {
-  const parameters = { where: whereOf(model, where), ...selectArgsOf(model, loading), ...page };
-  return model.database.call(loading.connection, model.name, 'findMany', parameters);
+/**
+ * Calls `findMany`. `pageArgs` are its `orderBy`, `skip` and `take`. The caller must pass the rows to `completeRows`
+ * before it returns them.
+ */
+export function fetchRows(model: SchemaModel, where: Condition, options: LoadOptions, pageArgs?: Data): Promise<Row[]> {
+  const args = { where: whereOf(model, where), ...selectArgsOf(model, options), ...pageArgs };
+  return model.database.call(options.connection, model.name, 'findMany', args);
 }
 
-/** The `select`, `include` and `omit` of a call whose rows are given to `completeRows`. */
-export function selectArgsOf(model: SchemaModel, loading: Loading): Data {
-  const { include = NO_RELATIONS } = loading;
-  const { batches } = model.database;
-
-  // Prisma has no model for a junction table, so the links are read with their owner.
-  const parts = relationsOf(model, loading)
+/** Returns the `include` and `omit` arguments that make a call select everything that `completeRows` needs. */
+export function selectArgsOf(model: SchemaModel, options: LoadOptions): Data {
+  const { include = NO_RELATIONS } = options;
+  // The client has no model for a junction table, so the keys of many-to-many rows are selected with their parent.
+  const includeEntries = relationsToQuery(model, options)
     .filter(({ junction }) => junction)
-    .map(({ path, target }): [string, unknown] => [
-      path,
-      { ...keysOnly(target), orderBy: primaryKeyOrder(target).map(orderByOf) },
-    ]);
-  if (batches && include.counts.size > 0) {
-    parts.push(['_count', { select: toRecord([...include.counts.values()].map(({ path }) => [path, true])) }]);
+    .map(({ path, target }): [string, unknown] => [path, sortedKeysArgs(target)]);
+  if (model.database.isBatchingEnabled && include.counts.size > 0) {
+    const select = toRecord([...include.counts.values()].map(({ path }) => [path, true]));
+    includeEntries.push(['_count', { select }]);
   }
-  const hidden = hiddenColumnsFor(model, loading);
-  return {
-    ...(parts.length > 0 && { include: toRecord(parts) }),
-    ...(hidden.length > 0 && { omit: toRecord(hidden.map(({ path }) => [path, false])) }),
-  };
+  const hiddenColumns = hiddenColumnsToSelect(model, options);
+  const args: Data = {};
+  if (includeEntries.length > 0) args.include = toRecord(includeEntries);
+  if (hiddenColumns.length > 0) args.omit = toRecord(hiddenColumns.map(({ path }) => [path, false]));
+  return args;
 }
 
-export function keysOnly({ primaryKeys: keys }: Model): Data {
-  return { select: toRecord(keys.map(({ path }) => [path, true])) };
+/** Returns the arguments that select only a model's primary keys, in ascending order. */
+function sortedKeysArgs(model: Model): Data {
+  const select = toRecord(model.primaryKeys.map(({ path }) => [path, true]));
+  return { select, orderBy: primaryKeyOrder(model).map(orderByOf) };
 }
 
-/** Gives fetched rows their relations and counts, and takes away the hidden columns that were read only for that. */
-export async function completeRows(model: SchemaModel, rows: readonly Row[], loading: Loading): Promise<void> {
-  const { include = NO_RELATIONS, raw, connection } = loading;
-  for (const [relation, inner] of include.relations) {
-    const related = await findRelated(relation, rows, { include: inner, raw, connection });
-    rows.forEach((row, index) => attach(row, relation, related[index] ?? []));
+/**
+ * Adds relations and counts to rows that were fetched with `selectArgsOf`. It also records each row's model and ETag
+ * columns, and then removes the hidden columns that were selected only for these steps.
+ */
+export async function completeRows(model: SchemaModel, rows: readonly Row[], options: LoadOptions): Promise<void> {
+  const { include = NO_RELATIONS, raw, connection } = options;
+  for (const [relation, nestedInclude] of include.relations) {
+    const relatedLists = await loadRelatedRows(relation, rows, { include: nestedInclude, raw, connection });
+    for (const [row, related] of zip(rows, relatedLists)) setRelation(row, relation, related);
   }
-  await addCounts(model, rows, loading);
-  const hidden = raw && !include.withEtagColumns ? [] : hiddenColumnsFor(model, loading);
+  await addCounts(model, rows, options);
+  const columnsToRemove = raw && !include.withEtagColumns ? [] : hiddenColumnsToSelect(model, options);
   const columns = [...model.columns.values()];
-  const columnValuesOf = (row: Row): unknown[] => columns.map((column) => column.read(row));
+  const readColumns = (row: Row): unknown[] => columns.map((column) => column.read(row));
   for (const row of rows) {
     modelOfRow.set(row, model);
-    if (include.withEtagColumns) recordEtagColumns(row, columnValuesOf(row));
-    if (hidden.length > 0) removeColumns(row, hidden);
+    if (include.withEtagColumns) recordEtagColumns(row, readColumns(row));
+    if (columnsToRemove.length > 0) removeColumns(row, columnsToRemove);
   }
 }
 
-/** Conditions that between them match these tuples, each small enough for one of Prisma's statements. */
+/** Returns `(columns) IN (tuples)` as a list of conditions, each small enough for one call to the client. */
 export function chunkedConditions(columns: readonly Column[], tuples: readonly (readonly unknown[])[]): Condition[] {
-  return chunksOf(tuples, Math.floor(MAX_VALUES_IN_WHERE / columns.length ** 2)).map((some) => ({
-    or: tuplesIn(columns, some),
-  }));
+  const tuplesPerCall = Math.floor(MAX_VALUES_IN_WHERE / columns.length ** 2);
+  return chunksOf(tuples, tuplesPerCall).map((chunk) => ({ or: tuplesIn(columns, chunk) }));
 }
 
-async function addCounts(model: SchemaModel, rows: readonly Row[], loading: Loading): Promise<void> {
-  const { include = NO_RELATIONS, connection } = loading;
-  if (model.database.batches) {
-    for (const [name, { path }] of include.counts) for (const row of rows) row[name] = (row._count as Data)[path];
+/** Sets each row's counts. Without batching, the related rows are loaded, because `_count` would skip extensions. */
+async function addCounts(model: SchemaModel, rows: readonly Row[], options: LoadOptions): Promise<void> {
+  const { include = NO_RELATIONS, connection } = options;
+  if (model.database.isBatchingEnabled) {
+    for (const [property, { path }] of include.counts) {
+      for (const row of rows) row[property] = (row._count as Data)[path];
+    }
     return;
   }
-  const unloaded = [...include.counts.values()].filter((relation) => !include.relations.has(relation));
-  for (const [name, relation] of include.counts) {
-    const related = unloaded.includes(relation)
-      ? await findRelated(relation, rows, { connection })
-      : rows.map((row) => row[relation.path] as Row[]);
-    rows.forEach((row, index) => (row[name] = related[index]?.length));
+  for (const [property, relation] of include.counts) {
+    const relatedLists = include.relations.has(relation)
+      ? rows.map((row) => row[relation.path] as Row[] | undefined)
+      : await loadRelatedRows(relation, rows, { connection });
+    for (const [row, related] of zip(rows, relatedLists)) row[property] = related?.length;
   }
-  for (const { path, junction } of unloaded) if (junction) for (const row of rows) delete row[path];
+  // A many-to-many relation that was only counted still holds the keys that `selectArgsOf` has selected.
+  for (const relation of include.counts.values()) {
+    if (!relation.junction || include.relations.has(relation)) continue;
+    for (const row of rows) delete row[relation.path];
+  }
 }
 
-/** Each row's related rows, in the order of their keys. */
-async function findRelated(relation: Relation, rows: readonly Row[], loading: Loading): Promise<Row[][]> {
+/** Returns a list of related rows for each of `rows`. Each list is sorted by primary key. */
+async function loadRelatedRows(relation: Relation, rows: readonly Row[], options: LoadOptions): Promise<Row[][]> {
   const { junction, joinColumns, path, isMany } = relation;
   const target = relation.target as SchemaModel;
-  const ours = junction ? target.primaryKeys : joinColumns.map(([own]) => own);
-  const theirs = junction ? target.primaryKeys : joinColumns.map(([, their]) => their);
-  // A link is a row of the junction or, for a foreign key, the row itself.
-  const links = rows.map((row) => (junction ? (row[path] as Row[]) : [row]));
-  const tuples = new Map<string, unknown[]>();
-  for (const link of links.flat()) {
-    const tuple = ours.map((column) => column.read(link));
-    if (tuple.every((value) => value != null)) tuples.set(identifyRow(ours, link), tuple);
-  }
+  // A reference is an object whose `referenceColumns` equal the `targetColumns` of a related row. In a many-to-many
+  // relation, a row's references are the keys that were selected with it. Otherwise the row is its own only reference.
+  const referenceLists = rows.map((row) => (junction ? (row[path] as Row[]) : [row]));
+  const referenceColumns = junction ? target.primaryKeys : joinColumns.map(([local]) => local);
+  const targetColumns = junction ? target.primaryKeys : joinColumns.map(([, foreign]) => foreign);
 
+  const targetOptions = { ...options, parentJoinColumns: targetColumns };
+  const pageArgs = isMany ? { orderBy: primaryKeyOrder(target).map(orderByOf) } : undefined;
   const groups = new Map<string, Row[]>();
-  const inner = { ...loading, joinedBy: theirs };
-  const page = isMany ? { orderBy: primaryKeyOrder(target).map(orderByOf) } : undefined;
-  for (const where of chunkedConditions(theirs, [...tuples.values()])) {
-    for (const row of await fetchRows(target, where, inner, page)) {
-      const name = identifyRow(theirs, row);
-      if (!groups.get(name)?.push(row)) groups.set(name, [row]);
+  for (const where of chunkedConditions(targetColumns, distinctTuples(referenceColumns, referenceLists.flat()))) {
+    for (const related of await fetchRows(target, where, targetOptions, pageArgs)) {
+      const id = identifyRow(targetColumns, related);
+      const group = groups.get(id);
+      if (group) group.push(related);
+      else groups.set(id, [related]);
     }
   }
-  const related = links.map((own) => own.flatMap((link) => groups.get(identifyRow(ours, link)) ?? []));
-  await completeRows(target, [...groups.values()].flat(), inner);
-  return related;
+  const relatedLists = referenceLists.map((references) =>
+    references.flatMap((reference) => groups.get(identifyRow(referenceColumns, reference)) ?? []),
+  );
+  await completeRows(target, [...groups.values()].flat(), targetOptions);
+  return relatedLists;
 }
 
-/** A row that an extension hides is treated like one that is soft-deleted: only its key is known, and the link may stay. */
-function attach(row: Row, relation: Relation, related: readonly Row[]): void {
+/** Returns the distinct tuples that rows have in these columns. A tuple with a null is left out, as it joins no row. */
+function distinctTuples(columns: readonly Column[], rows: readonly Row[]): unknown[][] {
+  const tuples = new Map<string, unknown[]>();
+  for (const row of rows) {
+    const tuple = columns.map((column) => column.read(row));
+    if (tuple.every((value) => value != null)) tuples.set(identifyRow(columns, row), tuple);
+  }
+  return [...tuples.values()];
+}
+
+/**
+ * Stores loaded rows in a relation's property. If a foreign key is set but its row was not found, an extension has
+ * hidden that row. It is then treated as soft-deleted: only its key is known, and a write may keep the reference to it.
+ */
+function setRelation(row: Row, relation: Relation, related: readonly Row[]): void {
   const { path, isMany, foreignKeyOn, joinColumns } = relation;
   row[path] = isMany ? related : (related[0] ?? null);
-  if (related.length === 0 && foreignKeyOn === 'self' && joinColumns.every(([own]) => row[own.path] != null)) {
-    recordSoftDeletedRelation(
-      row,
-      relation,
-      toRecord(joinColumns.map(([own, theirs]) => [theirs.path, row[own.path]])),
-    );
+  const isRelatedRowHidden =
+    related.length === 0 && foreignKeyOn === 'self' && joinColumns.every(([local]) => row[local.path] != null);
+  if (isRelatedRowHidden) {
+    const key = toRecord(joinColumns.map(([local, foreign]) => [foreign.path, row[local.path]]));
+    recordSoftDeletedRelation(row, relation, key);
   }
 }
 
-/** The relations that are read with a query of their own. */
-function relationsOf({ database }: SchemaModel, { include = NO_RELATIONS }: Loading): Relation[] {
-  return [...include.relations.keys(), ...(database.batches ? [] : include.counts.values())];
+/** Returns the relations that need a query of their own: the included ones and, without batching, the counted ones. */
+function relationsToQuery({ database }: SchemaModel, { include = NO_RELATIONS }: LoadOptions): Relation[] {
+  return [...include.relations.keys(), ...(database.isBatchingEnabled ? [] : include.counts.values())];
 }
 
-/** The columns in the client's global `omit` that must be read all the same. */
-function hiddenColumnsFor(model: SchemaModel, loading: Loading): Column[] {
-  const { include, raw, joinedBy = [] } = loading;
-  const hidden = [...model.columns.values()].filter(({ isHidden }) => isHidden);
-  if (hidden.length === 0 || raw || include?.withEtagColumns) return hidden;
-  const joins = [
-    ...joinedBy,
-    ...relationsOf(model, loading).flatMap(({ joinColumns }) => joinColumns.map(([own]) => own)),
+/**
+ * Returns the columns that must be selected although the client's global `omit` hides them. A raw row and an ETag need
+ * all of them. Any other row needs only those that join it to its parent or its relations.
+ */
+function hiddenColumnsToSelect(model: SchemaModel, options: LoadOptions): Column[] {
+  const { include, raw, parentJoinColumns = [] } = options;
+  const hiddenColumns = [...model.columns.values()].filter(({ isHidden }) => isHidden);
+  if (hiddenColumns.length === 0 || raw || include?.withEtagColumns) return hiddenColumns;
+  const neededColumns = [
+    ...parentJoinColumns,
+    ...relationsToQuery(model, options).flatMap(({ joinColumns }) => joinColumns.map(([local]) => local)),
   ];
-  return hidden.filter((column) => joins.includes(column));
+  return hiddenColumns.filter((column) => neededColumns.includes(column));
 }
 
 function removeColumns(row: Row, columns: readonly Column[]): void {
-  // Prisma computes a field when it is first read and then keeps it, so each is read while it has the columns it needs.
-  for (const name of isProxy(row) ? Object.keys(row) : []) {
+  if (isProxy(row)) evaluateComputedFields(row);
+  for (const { path } of columns) delete row[path];
+}
+
+/**
+ * Reads every field of a row while the row still has its hidden columns, which a computed field may need. This relies on
+ * how Prisma implements result extensions: the row is a proxy that computes a field on first read, and caches it.
+ */
+function evaluateComputedFields(row: Row): void {
+  for (const name of Object.keys(row)) {
     try {
       Reflect.get(row, name);
     } catch {
-      // The field fails again if a serializer reads it.
+      // The error matters only if a serializer reads this field, and the field throws again then.
     }
   }
-  for (const { path } of columns) delete row[path];
 }

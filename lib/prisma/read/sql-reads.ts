@@ -1,23 +1,28 @@
-/** The two reads that the client has no call for: locking rows, and finding keys by a condition that `where` can't express. */
+/** The two reads that need raw SQL: locking rows, and selecting keys for a query that the client can't express. */
 import { toRecord, type Data } from '../../http/records.js';
 import type { Row } from '../../models/adapter/metadata.js';
 import type { Condition, Connection, SelectQuery } from '../../models/adapter/query.js';
 import { primaryKeyOrder, NO_ROW } from '../../models/query/conditions.js';
 import type { Position } from '../../pagination/row-source.js';
 import { limitClause, SqlQuery } from '../../sql/compiler/select.js';
-import type { Statement } from '../../sql/compiler/statement.js';
 import { lockFileSql } from '../../sql/compiler/writes.js';
 import { POSTGRES, SQLITE } from '../../sql/dialects/dialects.js';
-import { fromRaw } from '../metadata/columns.js';
+import type { SqlWriter } from '../connection/database.js';
 import type { SchemaModel } from '../metadata/schema-model.js';
+import { fromSqlKey } from '../metadata/values.js';
 import { fetchRows } from './row-loader.js';
 
-export interface FoundKey {
+export interface SelectedKey {
+  /** A row that has only its primary key. */
   readonly key: Row;
+  /** The row's values for the query's order. The list is empty unless the query has `withPositions`. */
   readonly position: Position;
 }
 
-/** Separates the app's scopes, which only the client understands, from the rest. They are only ever joined by `and`. */
+/**
+ * Separates the app's scopes, which only the client can apply, from the rest of a condition. A scope is never inside an
+ * `or` or a `not`, so the condition is the `and` of both lists.
+ */
 export function splitScopes(condition: Condition): { scopes: Condition[]; rest: Condition[] } {
   if (!('and' in condition)) {
     return 'scope' in condition ? { scopes: [condition], rest: [] } : { scopes: [], rest: [condition] };
@@ -26,24 +31,35 @@ export function splitScopes(condition: Condition): { scopes: Condition[]; rest: 
   return { scopes: parts.flatMap(({ scopes }) => scopes), rest: parts.flatMap(({ rest }) => rest) };
 }
 
-/** SQL knows nothing of scopes or extensions, so the caller must ask the client which of these rows are visible. */
-export async function selectKeys(model: SchemaModel, selection: SelectQuery): Promise<FoundKey[]> {
-  const { primaryKeys: keys, tableName } = model;
-  const { order = [], connection, where, forUpdate, withPositions } = selection;
-  const resumed = withPositions ? order : [];
-  const records = await queryTable(model, connection, (statement) => {
-    const query = new SqlQuery(statement, model, 's0');
-    const cells = [...keys.map((key, index) => `${key.sql('s0')} AS k${index}`), ...query.positions(resumed)];
-    const tail = `WHERE ${query.where({ and: splitScopes(where).rest })}${query.orderBy(order)}${limitClause(selection)}`;
-    return `SELECT ${cells.join(', ')} FROM ${statement.table(tableName)} s0${query.joins} ${tail}${forUpdate ? model.database.dialect.lock : ''}`;
+/**
+ * Selects the primary keys of a query's rows. Raw SQL applies neither scopes nor extensions, so the caller must ask the
+ * client which of these rows are visible.
+ */
+export async function selectKeys(model: SchemaModel, query: SelectQuery): Promise<SelectedKey[]> {
+  const { primaryKeys, tableName, database } = model;
+  const { order = [], connection, where, forUpdate, withPositions } = query;
+  const positionTerms = withPositions ? order : [];
+  const records = await queryWithRowSecurity(model, connection, (statement) => {
+    const sql = new SqlQuery(statement, model, 's0');
+    const keyColumns = primaryKeys.map((column, index) => `${column.sql('s0')} AS k${index}`);
+    const selectList = [...keyColumns, ...sql.positions(positionTerms)].join(', ');
+    // Compiling a clause may add joins, so the clauses are compiled before `sql.joins` is read.
+    const clauses = `WHERE ${sql.where({ and: splitScopes(where).rest })}${sql.orderBy(order)}${limitClause(query)}`;
+    const lock = forUpdate ? database.dialect.lock : '';
+    return `SELECT ${selectList} FROM ${statement.table(tableName)} s0${sql.joins} ${clauses}${lock}`;
   });
-  return records.map((raw) => ({
-    key: toRecord(keys.map((key, index) => [key.path, fromRaw(key, raw[`k${index}`])])),
-    position: resumed.map((_, index) => toPosition(raw[`p${index}`])),
+  return records.map((record) => ({
+    key: toRecord(
+      primaryKeys.map(({ path, kind, metadata }, index) => [path, fromSqlKey(kind, metadata, record[`k${index}`])]),
+    ),
+    position: positionTerms.map((_, index) => toPositionValue(record[`p${index}`])),
   }));
 }
 
-/** Returns the keys of the rows that it has locked, or nothing if the lock covers the whole database. */
+/**
+ * Locks the rows that match a condition, ignoring its scopes, and returns their keys. On SQLite it locks the whole
+ * database, and returns undefined.
+ */
 export async function lockRows(
   model: SchemaModel,
   where: Condition,
@@ -54,31 +70,33 @@ export async function lockRows(
     await database.execute(connection, (statement) => lockFileSql(statement, model));
     return undefined;
   }
-  // Locks are taken in one order, so that two writes of the same rows can't each hold one that the other needs.
-  return (await selectKeys(model, { where, order: primaryKeyOrder(model), connection, forUpdate: true })).map(
-    ({ key }) => key,
-  );
+  // Locks are always taken in primary key order, so that two writes of the same rows can't deadlock.
+  const locked = await selectKeys(model, { where, order: primaryKeyOrder(model), connection, forUpdate: true });
+  return locked.map(({ key }) => key);
 }
 
-export function toPosition(value: unknown): Position[number] {
+/** Converts a column's value to a JSON value that a cursor can hold. */
+export function toPositionValue(value: unknown): Position[number] {
   if (typeof value === 'bigint') return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
-  return (value instanceof Date ? value.toISOString().replace('Z', '+00:00') : (value ?? null)) as Position[number];
+  if (value instanceof Date) return value.toISOString().replace('Z', '+00:00');
+  return (value ?? null) as Position[number];
 }
 
 /**
- * Under row-level security, SQL sees no rows until an extension has told the transaction who is asking. Extensions do
- * that for a model's calls, so on PostgreSQL the SQL follows such a call in the same transaction.
+ * Runs raw SQL that reads a model's table. Under PostgreSQL's row-level security, a statement sees no rows until an
+ * extension has set the current tenant or user for the transaction. Extensions do that only for a model's operations,
+ * so the SQL is preceded, in the same transaction, by a `findMany` that matches no row.
  */
-function queryTable(
+function queryWithRowSecurity(
   model: SchemaModel,
   connection: Connection | undefined,
-  write: (statement: Statement) => string,
+  writeSql: SqlWriter,
 ): Promise<Data[]> {
   const { database } = model;
-  if (database.batches || database.dialect !== POSTGRES) return database.query(connection, write);
-  const query = async (transaction: Connection): Promise<Data[]> => {
+  if (database.isBatchingEnabled || database.dialect !== POSTGRES) return database.query(connection, writeSql);
+  const queryIn = async (transaction: Connection): Promise<Data[]> => {
     await fetchRows(model, NO_ROW, { connection: transaction }, { take: 1 });
-    return database.query(transaction, write);
+    return database.query(transaction, writeSql);
   };
-  return database.isTransaction(connection) ? query(connection) : database.transaction(query);
+  return database.isTransaction(connection) ? queryIn(connection) : database.transaction(queryIn);
 }
