@@ -20,8 +20,8 @@ import { PrismaModelAdapter } from './model-adapter.js';
 import { createMany, createNested, deleteMany, updateWithSql } from './write/batch-writes.js';
 
 /**
- * The adapter for a client that the app has passed to `enableBatching`, which declares that it has no extensions. No code
- * of the app then needs to see each row, so many rows can be written by one call, or by SQL.
+ * The adapter for a client that the app has passed to `enableBatching`, which declares that it has no extensions. No
+ * code of the app then needs to see each row, so many rows can be written by one call, or by SQL.
  */
 export class BatchingModelAdapter extends PrismaModelAdapter {
   override readonly mayHideRows = false;

@@ -25,7 +25,7 @@ interface GeneratorConfig {
   readonly isCustomOutput?: boolean;
 }
 
-/** The DMMF is Prisma's parsed form of a schema. Each of its elements has a name, which `@map` may change in the database. */
+/** A named part of the DMMF, which is Prisma's parsed form of a schema. `dbName` comes from `@map` or `@@map`. */
 interface DmmfElement {
   readonly name: string;
   readonly dbName?: string | null;

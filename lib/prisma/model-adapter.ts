@@ -106,8 +106,9 @@ export class PrismaModelAdapter implements ModelAdapter {
   }
 
   /**
-   * An extension runs inside the one call, just as it does when the app makes that call without a transaction. It may add
-   * a condition to an update, though, so where the client doesn't report an unmatched update, the row is locked first.
+   * An extension runs inside the one call, just as it does when the app makes that call without a transaction. It may
+   * add a condition to an update, though, so where the client doesn't report an unmatched update, the row is locked
+   * first.
    */
   canAutocommit(operation: 'insert' | 'update' | 'remove'): boolean {
     return operation !== 'update' || this.#detectsUnmatchedUpdate;

@@ -27,7 +27,9 @@ import { routeToTransaction } from './transaction-routing.js';
 
 const DIALECTS: Record<string, Dialect | undefined> = { sqlite: SQLITE, postgresql: POSTGRES, mysql: MYSQL };
 
-/** Prisma's default `maxWait` of 2 seconds and `timeout` of 5 seconds are too short for a busy server or a large save. */
+/**
+ * Prisma's default `maxWait` of 2 seconds and `timeout` of 5 seconds are too short for a busy server or a large save.
+ */
 const TRANSACTION_TIMEOUTS = { maxWait: MAX_WAIT_MS, timeout: 60_000 };
 
 /** Returns a statement's SQL, and binds its parameters on `statement`. */
@@ -159,8 +161,8 @@ export class PrismaDatabase extends SqlDatabase implements DatabaseAdapter {
     // Every write has a connection. A query without one is therefore a read, which is safe to abandon at a timeout.
     if (!connection) return withConnectionTimeout(send(client), () => client.$queryRawUnsafe('SELECT 1'));
     if (this.isBatchingEnabled || !this.isTransaction(connection)) return send(client);
-    // A transaction's client lacks the extensions that `Object.assign` or a wrapper has added to its root client. So the
-    // query is made on the client that has the extensions, and is routed into the transaction.
+    // A transaction's client lacks the extensions that `Object.assign` or a wrapper has added to its root client. So
+    // the query is made on the client that has the extensions, and is routed into the transaction.
     const extendedClient = this.#rootClients.get(connection) ?? this.#preferExtended(client);
     return routeToTransaction(client, this.dialect === POSTGRES, () => send(extendedClient));
   }

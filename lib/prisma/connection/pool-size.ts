@@ -17,8 +17,8 @@ export function poolSizeOf(client: Client, dialect: Dialect): number | undefined
 }
 
 /**
- * Returns the `connectionLimit` of a `PrismaMariaDb` adapter. The adapter is created with settings, a URL or a pool, and
- * keeps them in a `#private` field with no accessor. A mariadb pool keeps its own settings in the same way.
+ * Returns the `connectionLimit` of a `PrismaMariaDb` adapter. The adapter is created with settings, a URL or a pool,
+ * and keeps them in a `#private` field with no accessor. A mariadb pool keeps its own settings in the same way.
  */
 function connectionLimitOf(adapter: object): unknown {
   const { config, pool } = privateFieldsOf(adapter).find((field) => 'config' in field || 'pool' in field) ?? {};
@@ -28,8 +28,8 @@ function connectionLimitOf(adapter: object): unknown {
 }
 
 /**
- * Returns the objects in an object's `#private` fields. It ignores the fields' names, because a bundler may have changed
- * them. The fields are read through an inspector session inside this process, which opens no port.
+ * Returns the objects in an object's `#private` fields. It ignores the fields' names, because a bundler may have
+ * changed them. The fields are read through an inspector session inside this process, which opens no port.
  */
 function privateFieldsOf(object: object): Data[] {
   const exchange: { object: object; fields: Data[] } = { object, fields: [] };

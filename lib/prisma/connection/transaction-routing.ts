@@ -7,8 +7,8 @@
  *
  * Prisma has no hook that runs after the extensions, so this module relies on these private APIs:
  *
- * - `_requestHandler.request` sends every query. It is wrapped, to set the query's transaction. The wrapper changes only
- *   the queries that one of the library's calls has caused, and only while that call is pending.
+ * - `_requestHandler.request` sends every query. It is wrapped, to set the query's transaction. The wrapper changes
+ *   only the queries that one of the library's calls has caused, and only while that call is pending.
  * - `_createPrismaPromise` reveals the handle of the transaction that a client belongs to.
  * - A query's `requestTransaction` sends the query with such a handle.
  * - `_originalClient` runs a statement without the extensions.
@@ -71,8 +71,8 @@ export async function routeToTransaction<T>(
   };
   pendingCalls++;
   try {
-    // The query gets its transaction before the extensions run, because the read replica extension looks at it to choose
-    // the primary. The query is lazy, so it must be awaited inside `run` to be sent in this async context.
+    // The query gets its transaction before the extensions run, because the read replica extension looks at it to
+    // choose the primary. The query is lazy, so it must be awaited inside `run` to be sent in this async context.
     const result = await currentCall
       .run(call, async () => await sendInTransaction(transaction, createQuery()))
       .finally(() => finishCall(call));
@@ -86,7 +86,9 @@ export async function routeToTransaction<T>(
   }
 }
 
-/** Stops routing, and waits for queries that an extension has not awaited. They must end before the transaction does. */
+/**
+ * Stops routing, and waits for queries that an extension has not awaited. They must end before the transaction does.
+ */
 async function finishCall(call: RoutedCall): Promise<void> {
   call.isPending = false;
   await call.lastQuery;
@@ -136,7 +138,7 @@ function executeUnextended({ client, transaction }: RoutedCall, sql: string): Pr
   );
 }
 
-/** A wrapper around the client may return an ordinary promise, which has no `requestTransaction`. */
+/** Sends a query in a transaction. An ordinary promise, which a client wrapper may return, is left as it is. */
 function sendInTransaction<T>(transaction: object, query: LazyQuery<T>): Promise<T> {
   return query.requestTransaction?.(transaction) ?? query;
 }

@@ -158,8 +158,8 @@ function describeJoin(source: RelationSide, target: RelationSide): RelationJoin 
 
 /**
  * Describes the table that Prisma creates for an implicit many-to-many relation. It is named `_RelationName`, and has
- * the columns `A` and `B`. `A` refers to the model whose name sorts first, and the table is in that model's schema. In a
- * self-relation, the names of the two fields are compared instead.
+ * the columns `A` and `B`. `A` refers to the model whose name sorts first, and the table is in that model's schema. In
+ * a self-relation, the names of the two fields are compared instead.
  */
 function describeJunction(source: RelationSide, target: RelationSide): RelationJoin {
   const isSelfRelation = source.model === target.model;

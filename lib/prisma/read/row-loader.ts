@@ -181,8 +181,8 @@ function removeColumns(row: Row, columns: readonly Column[]): void {
 }
 
 /**
- * Reads every field of a row while the row still has its hidden columns, which a computed field may need. This relies on
- * how Prisma implements result extensions: the row is a proxy that computes a field on first read, and caches it.
+ * Reads every field of a row while the row still has its hidden columns, which a computed field may need. This relies
+ * on how Prisma implements result extensions: the row is a proxy that computes a field on first read, and caches it.
  */
 function evaluateComputedFields(row: Row): void {
   for (const name of Object.keys(row)) {

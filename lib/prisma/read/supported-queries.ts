@@ -42,8 +42,8 @@ export function isSupportedWhere(condition: Condition, dialect: Dialect): boolea
 
 /**
  * Whether the client can match this text literally while ignoring case. Only PostgreSQL has `mode: 'insensitive'`. On
- * SQLite, `contains` and `startsWith` use `LIKE`, which ignores the case of ASCII letters only, and the client offers no
- * way to escape the wildcards `%` and `_`.
+ * SQLite, `contains` and `startsWith` use `LIKE`, which ignores the case of ASCII letters only, and the client offers
+ * no way to escape the wildcards `%` and `_`.
  */
 function canMatchText(comparison: Comparison, text: string, dialect: Dialect): boolean {
   if (dialect === POSTGRES) return true;
