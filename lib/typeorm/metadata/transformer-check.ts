@@ -40,8 +40,8 @@ export function needsOwnField(column: Column, metadata: ColumnMetadata): boolean
   const declaredType = declaredTypeOf(metadata);
   const samples = SAMPLES[column.kind];
   const field = columnField(column, false);
-  if (!column.isConverted || column.isList || !samples || !field || PRIMITIVE_TYPES.includes(declaredType))
-    return false;
+  if (!column.isConverted || column.isList || !samples || !field) return false;
+  if (PRIMITIVE_TYPES.includes(declaredType)) return false;
 
   const transformers = transformersOf(metadata);
   const { to, from } = transformers;
