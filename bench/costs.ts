@@ -53,7 +53,7 @@ export async function measureCosts(only: readonly string[]): Promise<void> {
     return (await subject.ask('cpuMs')) - before;
   };
 
-  printHead('Body', 'Answer', 'Ordinary', 'Worst / ordinary', 'Its shape', 'Worst under 10 kB / ordinary');
+  printHead('Body', 'Response', 'Ordinary', 'Worst / ordinary', 'Its shape', 'Worst under 10 kB / ordinary');
   for (const [format, { type, ordinary, dense, hostile }] of chosen(FORMATS, '')) {
     const usual = ordinary(BODY_BYTES);
     const cases: Case[] = [];

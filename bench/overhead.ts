@@ -74,7 +74,8 @@ function mixedRequest(port: number, agent: Agent, number: number): Promise<void>
     const outgoing = request(
       { ...exchange, host: '127.0.0.1', port, agent, headers: { ...headers, ...exchange.headers } },
       (response) => {
-        if (Number(response.statusCode) >= 500) reject(new Error(`${exchange.path} answered ${response.statusCode}.`));
+        if (Number(response.statusCode) >= 500)
+          reject(new Error(`${exchange.path} responded with ${response.statusCode}.`));
         response.resume().on('end', resolve);
       },
     );
@@ -114,7 +115,7 @@ const MEASURES: Record<string, (adapter: string) => Promise<string>> = {
   'An empty view / an empty plain route': (adapter) => compare(adapter, MODULE, { method: 'GET', path: '/route0' }),
   'The last of 500 views / of 500 plain routes': (adapter) =>
     compare(adapter, MANY, { method: 'GET', path: '/route499' }),
-  'Start-up of 500 views, less that of 500 plain routes': (adapter) => addedStartUp(adapter, MANY, 'all'),
+  'Startup of 500 views, less that of 500 plain routes': (adapter) => addedStartUp(adapter, MANY, 'all'),
   'The same, on one core': (adapter) => addedStartUp(adapter, MANY, 'one'),
   'The same, on all cores, each with its own form or DTO': (adapter) =>
     addedStartUp(adapter, ['manyForms', 'manyDtos'], 'all'),

@@ -68,7 +68,7 @@ const json: Format = {
     'digits, very deep': repeat('['.repeat(99), '0', ',', ']'.repeat(99)),
     'digits, long path': repeat(`{"${'k'.repeat(990)}":[`, '0', ',', ']}'),
     'digits, wide rows': list(`{"${'k'.repeat(990)}":[${'0,'.repeat(4000)}0]}`),
-    'digits, then a fault': repeat('[', '0', ',', ',x]'),
+    'digits, then a syntax error': repeat('[', '0', ',', ',x]'),
     exponents: list((index) => `${(index % 9) + 1}e20`),
     'short texts': list((index) => `"${index.toString(36)}"`),
     'blank texts': list('""'),
@@ -91,7 +91,7 @@ const json: Format = {
     'no-break spaces': run('["', '\u00a0', '"]'),
     'control characters': run('["', '\\b', '"]'),
     'lines, deep': run(`${'['.repeat(11)}"`, 'a\\n', `"${']'.repeat(11)}`),
-    'line breaks, then a fault': run('', '\n', 'x'),
+    'line breaks, then a syntax error': run('', '\n', 'x'),
     link: run('["http://', (index) => String.fromCodePoint(0x4e00 + (index % 20_000)), '"]'),
   },
 };

@@ -14,8 +14,9 @@ for (const name of ['testing', 'platform-express', 'platform-fastify', 'microser
 }
 Object.assign(lowest, { '@nestjs/passport': '11', '@nestjs/graphql': '13' });
 
-// These folders and files are not run. They use the sample, the manual or Prisma's test packages, which are written for
-// the newest versions, or they patch the newest Nest's own files, or they use `@RouteSchema`, which Nest 11.1.0 lacks.
+// These folders and files are not run. They read lib/, or use the sample, the manual or Prisma's test packages, which
+// are written for the newest versions. Others patch the newest Nest's own files, or use
+// `@RouteSchema`, which Nest 11.1.0 lacks.
 const NEWEST_ONLY = [
   'test/sample/',
   'test/prisma/',

@@ -127,7 +127,7 @@ test('the custom routes in viewsets.md behave as the page describes', async () =
   ]);
 });
 
-test.each(PAGES)('the links in %s point to existing files and headings', (page) => {
+test.each([...PAGES, 'CONTRIBUTING.md'])('the links in %s point to existing files and headings', (page) => {
   const links = readFileSync(page, 'utf8').matchAll(/\]\((?!https?:)([^)#]+)(?:#([^)]+))?\)/g);
   const isBroken = ([, path, anchor]: RegExpExecArray) => {
     const target = join(dirname(page), path!);

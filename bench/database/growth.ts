@@ -27,7 +27,7 @@ async function openShop(name: keyof typeof SIZES): Promise<void> {
 }
 
 async function measureMemory(): Promise<void> {
-  printHead(`A list of ${SIZES.small.toLocaleString('en')}`, 'Rise in live memory', 'Answer');
+  printHead(`A list of ${SIZES.small.toLocaleString('en')}`, 'Rise in live memory', 'Response');
   for (const [name, path] of LISTS) {
     // With these flags, every garbage collection is a full one, and runs after only a little allocation.
     const subject = await startSubject(`database/contenders/${name}`, 'all', [
