@@ -17,7 +17,7 @@ import type { PlanOptions } from './mapping/model-options.js';
 import { ModelPlan } from './model-plan.js';
 import type { ModelStorage } from './model.storage.js';
 import { RowWriter } from './persistence/row-writer.js';
-import { save, saveWithDefaults } from './persistence/save-transaction.js';
+import { save, runDefaultSave } from './persistence/save-transaction.js';
 import { IncludeBuilder } from './query/includes.js';
 
 /** The columns that a database or an ORM usually fills in. A row's type doesn't show which those are, so names decide. */
@@ -82,12 +82,12 @@ export abstract class AbstractModelSerializer<
   // This overload is generic only so that the parameter of an override need not match it exactly.
   override create<Given extends CreateData<Cleaned, Shape, ReadOnly>>(data: Given, context?: Context): Promise<Shape>;
   override async create(data: unknown, context?: Context): Promise<Shape> {
-    return this.#saveWithDefaults(data as Data, undefined, context);
+    return this.#runDefaultSave(data as Data, undefined, context);
   }
 
   /** Updates a row with `data`. In an override, the properties that you have changed on `instance` are saved too. */
   override async update(instance: Shape, data: UpdateData<Cleaned, Shape>, context?: Context): Promise<Shape> {
-    return this.#saveWithDefaults(data, instance, context);
+    return this.#runDefaultSave(data, instance, context);
   }
 
   /** @internal */
@@ -105,7 +105,10 @@ export abstract class AbstractModelSerializer<
     return this.#parts.writer;
   }
 
-  /** @internal */
+  /**
+   * @internal Returns the main plan, which is used for output and for all saving. With `parent`, it returns a variant
+   * that only validates the children in that relation, and in which the client can't set their parent.
+   */
   planFor(parent?: Relation): ModelPlan {
     if (!parent) return this.#parts.plan;
     const plan = this.#childPlans.get(parent) ?? this.#createPlan(parent);
@@ -211,17 +214,18 @@ export abstract class AbstractModelSerializer<
   /** Calls `create` or `update`, which the app has overridden. */
   #callOverride({ data, instance }: RowWrite, binding: Binding, connection: Connection): Promise<Row> {
     const context = Object.assign(binding, this.contextFor(connection));
+    // The base class's `saveValues` calls `this.update` if there is an instance, and otherwise `this.create`.
     return super.saveValues(data, instance as Shape | undefined, context) as Promise<Row>;
   }
 
-  async #saveWithDefaults(values: Data, instance: Shape | undefined, context: Context | undefined): Promise<Shape> {
+  async #runDefaultSave(values: Data, instance: Shape | undefined, context: Context | undefined): Promise<Shape> {
     await this.prepare();
     const options = {
       request: context?.request,
       environment: this.environment,
       transaction: this.transactionIn(context),
     };
-    return (await saveWithDefaults(this.#parts.writer, values, instance as Row | undefined, options)) as Shape;
+    return (await runDefaultSave(this.#parts.writer, values, instance as Row | undefined, options)) as Shape;
   }
 
   /** Returns the provider of this class from the serializer's own module, or else from any module. */

@@ -67,7 +67,7 @@ export class BatchingModelAdapter extends PrismaModelAdapter {
     const data = writes.map(({ values }) => dataOf(columnValuesOf(model, values)));
     const rows = await createMany(model, data, connection);
     for (const row of rows) modelOfRow.set(row, model);
-    return zip(writes, rows).map(([write, row]) => ({ write, row, isWritten: true }));
+    return zip(writes, rows).map(([write, row]) => ({ write, row, wroteColumns: true }));
   }
 
   updateMany(writes: readonly RowUpdate[], connection: Connection): Promise<WriteResult[]> {

@@ -59,10 +59,10 @@ export class PrismaModelAdapter implements ModelAdapter {
   async update(write: RowUpdate, connection: Connection): Promise<WriteResult> {
     const { model } = this;
     const { row, columns, within } = changeSetOf(model, write);
-    if (columns.size === 0) return { write, row, isWritten: false };
+    if (columns.size === 0) return { write, row, wroteColumns: false };
     const args = { where: whereUnique(model, row, within), data: dataOf(columns, true) };
     const updated = await updateRow(model, args, connection, write.returning);
-    return { write, row, isWritten: true, returned: write.returning && updated };
+    return { write, row, wroteColumns: true, returned: write.returning && updated };
   }
 
   async rawUpdate(changes: readonly ChangeSet[], connection: Connection): Promise<void> {
@@ -124,7 +124,7 @@ export class PrismaModelAdapter implements ModelAdapter {
     const data = extended(dataOf(columnValuesOf(model, write.values)), nestedWrites ?? {});
     const row = await writeRow(model, 'create', { data }, connection, write.returning);
     modelOfRow.set(row, model);
-    return { write, row, isWritten: true, returned: write.returning && row };
+    return { write, row, wroteColumns: true, returned: write.returning && row };
   }
 
   /** On MySQL the client reads the row first, and then reports success even if the update has matched no row. */

@@ -89,7 +89,7 @@ export abstract class BaseSerializer<
   ): Promise<BoundSerializer<Cleaned[], Instance[], Data[], Errors>>;
   async bind(
     input: unknown,
-    options: BindOptions<Instance> & SaveOptions & { isShaped?: boolean; include?: object } = {},
+    options: BindOptions<Instance> & SaveOptions & { skipsPreload?: boolean; include?: object } = {},
   ): Promise<unknown> {
     await this.prepare();
     const isRequest = input instanceof RestRequest;
@@ -121,9 +121,9 @@ export abstract class BaseSerializer<
           new Binding({ ...settings, transaction }),
           options.include,
         );
-        // `bound.data` is synchronous, so run `preload` for it now. A viewset's action passes `isShaped`, because it
+        // `bound.data` is synchronous, so run `preload` for it now. A viewset's action passes `skipsPreload`, because it
         // serializes the saved row itself and never reads `bound.data`.
-        if (request && !options.isShaped) preloads = await this.#preloadsFor(saved, request);
+        if (request && !options.skipsPreload) preloads = await this.#preloadsFor(saved, request);
         return saved;
       },
     });

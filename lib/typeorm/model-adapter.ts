@@ -71,16 +71,16 @@ class TypeOrmModelAdapter implements ModelAdapter {
     if (!this.#hookFree.allows('insert', write)) return insertWithHooks(this.model, write, runner);
     const row = await createEntity(this.model, write, runner);
     const returned = await insertRows(this.model, [row], runner, write.returning);
-    return { write, row, isWritten: true, returned };
+    return { write, row, wroteColumns: true, returned };
   }
 
   async update(write: RowUpdate, runner: QueryRunner): Promise<WriteResult> {
     if (!this.#hookFree.allows('update', write)) return updateWithHooks(this.model, write, runner);
     const change = changeSetOf(this.model, write);
-    if (change.columns.size === 0) return { write, row: change.row, isWritten: false };
+    if (change.columns.size === 0) return { write, row: change.row, wroteColumns: false };
     const { count, returned } = await updateRows(this.model, [change], runner, write.returning);
     await checkUpdated(this.model, [change], count, runner);
-    return { write, row: change.row, isWritten: true, returned };
+    return { write, row: change.row, wroteColumns: true, returned };
   }
 
   async rawUpdate(changes: readonly ChangeSet[], runner: QueryRunner): Promise<void> {
@@ -125,7 +125,7 @@ class TypeOrmModelAdapter implements ModelAdapter {
   async insertMany(writes: readonly RowWrite[], runner: QueryRunner): Promise<WriteResult[]> {
     const results: WriteResult[] = [];
     for (const write of writes) {
-      results.push({ write, row: await createEntity(this.model, write, runner), isWritten: true });
+      results.push({ write, row: await createEntity(this.model, write, runner), wroteColumns: true });
     }
     const rows = results.map(({ row }) => row);
     await insertRows(this.model, rows, runner);

@@ -117,7 +117,7 @@ export abstract class BaseViewSet<Row extends object, Scope> {
 
     await request.checkObjectPermissions(row);
     // An overridden action may write the row without calling the built-in action, which would check `If-Match`.
-    if (presenter?.isOverridden) await presenter.etags?.checkWrite(endpointRequest, row);
+    if (presenter?.isActionOverridden) await presenter.etags?.checkWrite(endpointRequest, row);
     return row as Row;
   }
 
@@ -137,8 +137,8 @@ export abstract class BaseViewSet<Row extends object, Scope> {
     // The saved row is loaded together with what its ETag needs, which saves a query.
     const include =
       plan && plan.model === presenter?.etags?.model ? presenter.includeFor(request, plan.include) : undefined;
-    // `isShaped` and `include` are internal options, which the public signature of `bind` does not list.
-    const options = { instance, isShaped: true, include };
+    // `skipsPreload` and `include` are internal options, which the public signature of `bind` does not list.
+    const options = { instance, skipsPreload: true, include };
     const bound = await serializer.bind(request, options);
     // With invalid data, `save` throws the validation error.
     return bound.save(bound.isValid ? await this.valuesOnSave(request, instance) : {});

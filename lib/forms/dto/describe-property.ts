@@ -73,7 +73,7 @@ export function describeProperty(
     allowNull: all.some(isOptionalRule),
     sentAs: transformation.sentAs === transformation.key ? undefined : transformation.sentAs,
     readOnly: !transformation.isRead,
-    writeOnly: !transformation.isWritten,
+    writeOnly: !transformation.wroteColumns,
     helpText: swagger?.description,
     default: initial,
   };

@@ -17,7 +17,7 @@ export interface Transformation {
   /** Whether the property is read from input. */
   readonly isRead: boolean;
   /** Whether the property is written to output. */
-  readonly isWritten: boolean;
+  readonly wroteColumns: boolean;
   /** Whether the property has `@Expose`, in which case it is transformed even if it is absent from the input. */
   readonly isExposed: boolean;
   readonly type: TypeMetadata | undefined;
@@ -42,7 +42,7 @@ export function transformationOf(target: Function, name: string): Transformation
     sentAs,
     alias: readsBothNames ? otherName : undefined,
     isRead: isIncluded(PLAIN_TO_CLASS),
-    isWritten: isIncluded(CLASS_TO_PLAIN),
+    wroteColumns: isIncluded(CLASS_TO_PLAIN),
     isExposed: isExposedTo(PLAIN_TO_CLASS),
     type: storage.findTypeMetadata(target, name),
     transforms: storage

@@ -51,7 +51,7 @@ export interface WriteResult {
   /** For an insert, the new row with its primary key. For an update, `locked` or else `instance`. */
   readonly row: Row;
   /** False for an update that had no changed value, and so sent no statement. */
-  readonly isWritten: boolean;
+  readonly wroteColumns: boolean;
   /** For a write with `returning`: the row as `select` would load it, but with only the foreign keys of its relations. */
   readonly returned?: Row;
   /**

@@ -4,6 +4,11 @@
  *
  * The app's own code runs between the load and the write, and passes on only the row. So these preconditions are
  * attached to the row object, and are not arguments.
+ *
+ * Two kinds of lock are used. A row lock (`SELECT ... FOR UPDATE`) is the usual one. But an app's overridden `update` may
+ * write the row on another connection, where it would wait for our row lock for ever. So on PostgreSQL an override runs
+ * under an advisory lock, which blocks only the other writes of this library that ask for it. A write asks for it if it
+ * has an `If-Match` check, or if any serializer of its model overrides `update`.
  */
 
 import { createHash } from 'node:crypto';
@@ -65,48 +70,50 @@ export function canInlineScope({ adapter }: Model, row: Row): boolean {
   return required.state === 'unchecked' && adapter.canWriteWithin?.(required.scope) === true;
 }
 
-/**
- * Records that a serializer of this model overrides `update`. The override may write on another connection, where it
- * would block on our row lock, so it holds an advisory lock instead. Every other update and delete of the model's rows
- * must then take that advisory lock too.
- */
+/** Records that a serializer of this model overrides `update`, so that all writes of its rows take the advisory lock. */
 export function recordOverriddenUpdate(model: Model): void {
   if (model.database.hasAdvisoryLocks) modelsWithOverriddenUpdate.add(model);
 }
 
-/** Whether `checkPreconditions` will lock this row, which needs a transaction. */
+/** Whether checking this row's preconditions takes a lock, which needs a transaction. */
 export function needsPreconditionLock(model: Model, row: Row): boolean {
   return preconditions.get(row) !== undefined || modelsWithOverriddenUpdate.has(model);
 }
 
 /**
- * Runs before a row is updated or deleted, and throws if a precondition fails. The default write checks the scope by
- * itself, so the scope is checked here only if the row gets locked, or if an overridden `update` will write it.
+ * Runs before the library itself updates or deletes a row. If the row has an `If-Match` check, it is locked and checked.
+ * Otherwise the scope is left to the write, which can often check it in its own statement.
  */
-export async function checkPreconditions(
-  model: Model,
-  row: Row,
-  connection: Connection,
-  isOverridden = false,
-): Promise<void> {
-  const { database } = model;
-  const precondition = preconditions.get(row);
-  const required = uncheckedScopeOf(row) && requiredScopes.get(row);
-  if (needsPreconditionLock(model, row)) await database.takeAdvisoryLock(advisoryLockKey(model, row), connection);
-  if (precondition) preconditions.set(row, undefined);
+export async function checkPreconditions(model: Model, row: Row, connection: Connection): Promise<void> {
+  await takeAdvisoryLock(model, row, connection);
+  const precondition = takePrecondition(row);
+  if (precondition) await precondition(connection, await lockInScope(model, row, connection));
+}
 
-  // A precondition needs a lock, and for an override that is the advisory lock if the database has one. With a single
-  // writer, the override's queries join our transaction, so a row lock is safe for the scope's check too.
-  const locksRow = precondition
-    ? !(isOverridden && database.hasAdvisoryLocks)
-    : isOverridden && required !== undefined && database.hasOneWriter;
-  const locked = locksRow ? await lockInScope(model, row, connection) : undefined;
-  if (isOverridden && required && !locksRow) {
-    const [current] = await reload(model, [row], { connection, where: uncheckedScopeOf(row) });
-    if (!current) throw new NotFound();
-    required.state = 'inOverride';
+/**
+ * Runs before an app's overridden `update`. The override may never call `super.update`, so the scope is checked here too.
+ * Where possible the row itself is left unlocked, until `super.update` locks it.
+ */
+export async function checkPreconditionsForOverride(model: Model, row: Row, connection: Connection): Promise<void> {
+  const { hasAdvisoryLocks, hasOneWriter } = model.database;
+  await takeAdvisoryLock(model, row, connection);
+  const precondition = takePrecondition(row);
+  const scope = uncheckedScopeOf(row);
+
+  // `If-Match` needs some lock, so without advisory locks it takes the row lock. On SQLite the row lock is always safe,
+  // because the override's queries run in our transaction.
+  const needsRowLock = precondition ? !hasAdvisoryLocks : scope !== undefined && hasOneWriter;
+  if (needsRowLock) {
+    const locked = await lockInScope(model, row, connection);
+    await precondition?.(connection, locked);
+    return;
   }
-  await precondition?.(connection, locked);
+  if (scope) {
+    const [current] = await reload(model, [row], { connection, where: scope });
+    if (!current) throw new NotFound();
+    setScopeState(row, 'inOverride');
+  }
+  await precondition?.(connection, undefined);
 }
 
 /** Locks a row and returns its raw copy. Throws a 404 if the row has been deleted or has left its scope. */
@@ -115,8 +122,7 @@ export async function lockInScope(model: Model, row: Row, connection: Connection
   const where = isInline ? uncheckedScopeOf(row) : undefined;
   const [locked] = await reload(model, [row], { connection, where, raw: true, forUpdate: true });
   if (!locked || !(isInline || (await isStillInScope(model, row, connection)))) throw new NotFound();
-  const required = requiredScopes.get(row);
-  if (required) required.state = 'locked';
+  setScopeState(row, 'locked');
   return locked;
 }
 
@@ -129,7 +135,22 @@ async function isStillInScope(model: Model, row: Row, connection: Connection): P
   return required.state === 'inOverride' && (await model.adapter.count(where, { usePrimary: true })) > 0;
 }
 
-function advisoryLockKey(model: Model, row: Row): number {
+function setScopeState(row: Row, state: RequiredScope['state']): void {
+  const required = requiredScopes.get(row);
+  if (required) required.state = state;
+}
+
+/** Returns the row's precondition and removes it, because it applies to one write only. */
+function takePrecondition(row: Row): Precondition | undefined {
+  const precondition = preconditions.get(row);
+  if (precondition) preconditions.set(row, undefined);
+  return precondition;
+}
+
+/** Takes the advisory lock for this row, if the write needs it and the database has such locks. */
+async function takeAdvisoryLock(model: Model, row: Row, connection: Connection): Promise<void> {
+  if (!needsPreconditionLock(model, row)) return;
   const name = model.tableName.join('.') + identifyRow(model.primaryKeys, row);
-  return createHash('sha256').update(name).digest().readUIntBE(0, 6);
+  const key = createHash('sha256').update(name).digest().readUIntBE(0, 6);
+  await model.database.takeAdvisoryLock(key, connection);
 }

@@ -40,5 +40,6 @@ export async function writeInBatches<Write extends RowWrite, Result>(
 /** Whether the adapter has `insertMany` or `updateMany`, and that method can take all of these writes. */
 export function canBatch(adapter: ModelAdapter, operation: 'insert' | 'update', writes: readonly RowWrite[]): boolean {
   const hasMethod = operation === 'insert' ? adapter.insertMany !== undefined : adapter.updateMany !== undefined;
+  // A write that could autocommit is one plain statement, with no hook to run for its row, so it can join a batch too.
   return hasMethod && writes.every((write) => adapter.canAutocommit?.(operation, write));
 }

@@ -59,6 +59,7 @@ interface ChildPosition {
  * It handles all the parents together, so the number of statements doesn't depend on how many there are.
  */
 export class ChildrenWriter {
+  /** The child serializer's main plan, which its writer uses and to which its errors are attributed. */
   readonly #childPlan: RowPlan;
   /** The columns that tell one parent's children apart. */
   readonly #keys: readonly Column[];

@@ -3,7 +3,7 @@
  *
  * An error is attributed where the write fails. As it propagates, each parent extends the path, and `save` finally
  * turns it into a `ValidationError`. The attribution is kept beside the error and doesn't wrap it, because an app's
- * overridden `create` or `update` must be able to catch the driver's own error.
+ * overridden `create` or `update` must be able to catch the driver's own error, to throw one of its own instead.
  */
 
 import { ValidationFailure } from '../../forms/core/validation-failure.js';

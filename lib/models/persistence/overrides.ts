@@ -39,7 +39,7 @@ export class Overrides {
     return this.serializer.isOverridden(method);
   }
 
-  /** Calls the override once for each write. It usually calls the default method, which is `saveWithDefaults`. */
+  /** Calls the override once for each write. It usually calls the default method, which is `runDefaultSave`. */
   async run(writes: readonly RowWrite[], { connection, binding }: SaveContext): Promise<SavedRow[]> {
     const saved: SavedRow[] = [];
     for (const [index, write] of writes.entries()) {

@@ -92,7 +92,7 @@ export class RowWriter implements SerializerWriter {
       const outcomes = [];
       for (const [write, result] of zip(batch, results)) {
         const values = (await result.runAfterHooks?.()) ?? write.values;
-        const isChanged = result.isWritten || withChangedRelations.has(result);
+        const isChanged = result.wroteColumns || withChangedRelations.has(result);
         outcomes.push({ write, values, isChanged, returned: result.returned });
       }
       return outcomes;
@@ -122,7 +122,8 @@ export class RowWriter implements SerializerWriter {
         writes.push(extended(write, { within: uncheckedScopeOf(instance) }));
         continue;
       }
-      // `ChildrenWriter` has already locked the children that it updates.
+      // `ChildrenWriter` has already locked the children that it updates. A row that an `If-Match` check has locked is
+      // read again, because an override or the creation of a related row may have changed it since.
       const locked = write.locked ?? (await lockInScope(this.#model, instance, connection));
       checkSharedKeys(this.plan, write.values, index, locked, isScoped(instance));
       const values = await this.plan.patches.merge(write.values, locked, this.#model.columns.values());
@@ -173,10 +174,15 @@ export class RowWriter implements SerializerWriter {
     return changed;
   }
 
-  /** A change in a row's links or children advances its version, even if none of its own columns was written. */
+  /**
+   * A change in a row's links or children advances its version, even if none of its own columns has changed. The row's
+   * update listeners don't run for that, because they run only when one of its own columns changes.
+   */
   async #advanceVersions(changed: ReadonlySet<WriteResult>, connection: Connection): Promise<void> {
     const { adapter, versionColumns } = this.#model;
-    const changes = [...changed].filter(({ isWritten }) => !isWritten).map(({ row }) => ({ row, columns: new Map() }));
+    const changes = [...changed]
+      .filter(({ wroteColumns }) => !wroteColumns)
+      .map(({ row }) => ({ row, columns: new Map() }));
     if (versionColumns.length > 0 && changes.length > 0) await adapter.rawUpdate(changes, connection);
   }
 }

@@ -1,4 +1,11 @@
-/** The start of the write path: opens a save's transaction, runs its steps in order, and loads the saved rows. */
+/**
+ * The start of the write path: opens a save's transaction, runs its steps in order, and loads the saved rows.
+ *
+ * The calls go one of two ways, depending on whether the serializer overrides `create` or `update`:
+ *
+ *     save > RowWriter.write > RowWriter.writeDefault
+ *     save > RowWriter.write > Overrides.run > the app's method > its call to super > runDefaultSave > RowWriter.writeDefault
+ */
 
 import { Binding, type BindingOptions } from '../../forms/core/binding.js';
 import { extended, type Data } from '../../http/records.js';
@@ -6,7 +13,7 @@ import type { RowWrite } from '../adapter/adapter.js';
 import type { Row } from '../adapter/metadata.js';
 import type { Connection, Include } from '../adapter/query.js';
 import type { SaveContext, SavedRow } from '../contracts/nested-serializer.js';
-import { checkPreconditions, releaseScope } from '../execution/preconditions.js';
+import { checkPreconditions, checkPreconditionsForOverride, releaseScope } from '../execution/preconditions.js';
 import { canUseReturning, withLoadedRelations } from '../execution/returning.js';
 import { mergeInto, refresh } from '../execution/select.js';
 import { atomically } from '../execution/transactions.js';
@@ -24,6 +31,9 @@ import type { WritePlan } from './write-plan.js';
  * `super.update` without its context, and the overrides of the children still need the request.
  */
 const activeBindings = new WeakMap<Connection, Binding>();
+
+/** The index for an error that can't be traced to one row of a list. */
+const UNKNOWN_INDEX = -1;
 
 /**
  * Implements a bound serializer's `save`. It inserts one row or a list of rows, or updates `instance`.
@@ -56,7 +66,8 @@ export async function save(
   const saveRows = async (connection: Connection): Promise<Row[]> => {
     const context = { connection, binding };
     if (autocommit) return [await saveInOneStatement(writer, first, context, responseInclude)];
-    if (instance) await checkPreconditions(model, instance, connection, isOverridden);
+    if (instance && isOverridden) await checkPreconditionsForOverride(model, instance, connection);
+    else if (instance) await checkPreconditions(model, instance, connection);
     const saved = await withActiveBinding(context, async () => {
       const resolved = await createPendingRows(plan, writes, context);
       return writer.write(resolved, context);
@@ -73,7 +84,7 @@ export async function save(
   } catch (error) {
     // A deferred constraint fails only at the commit, so its error has not been attributed yet.
     if (!attributionOf(error, plan)) {
-      await attributeToRow(error, plan, { values: first.data, index: -1 }, appConnection);
+      await attributeToRow(error, plan, { values: first.data, index: UNKNOWN_INDEX }, appConnection);
     }
     throw toClientError(error, plan, binding, isList ? writes.length : undefined);
   }
@@ -83,7 +94,7 @@ export async function save(
  * Implements a model serializer's default `create` and `update`. An app's override calls them through `super`, inside
  * the transaction that `save` has opened. An app may also call them directly, and they then open their own transaction.
  */
-export async function saveWithDefaults(
+export async function runDefaultSave(
   writer: RowWriter,
   data: Data,
   instance: Row | undefined,
@@ -107,6 +118,7 @@ export async function saveWithDefaults(
     return row;
   };
 
+  // Inside a save there is no savepoint, so an override that catches a database error must rethrow or throw another.
   const connection = model.database.connectionOf(options.transaction);
   const row = await atomically(model.database, saveRow, { connection, autocommit, skipsSavepoint: true });
   if (isInOverride) overrides.snapshot(instance);
@@ -152,6 +164,6 @@ function toClientError(error: unknown, plan: WritePlan, binding: Binding, listLe
   const attribution = attributionOf(error, plan);
   if (!attribution || attribution.isThrownByApp) return error;
   const { failure, index } = attribution;
-  const located = listLength !== undefined && index >= 0 ? failure.at(index, listLength) : failure;
+  const located = listLength !== undefined && index !== UNKNOWN_INDEX ? failure.at(index, listLength) : failure;
   return located.translated(binding.options, binding.request).toError(binding.options);
 }

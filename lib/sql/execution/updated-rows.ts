@@ -26,7 +26,7 @@ export async function updateChanged(
   const planned = writes.map((write) => ({ write, change: changeSetOf(model, write) }));
   const changes = planned.map(({ change }) => change).filter(({ columns }) => columns.size > 0);
   if (changes.length > 0) await checkUpdated(model, changes, await update(changes), connection);
-  return planned.map(({ write, change }) => ({ write, row: change.row, isWritten: change.columns.size > 0 }));
+  return planned.map(({ write, change }) => ({ write, row: change.row, wroteColumns: change.columns.size > 0 }));
 }
 
 /**

@@ -41,7 +41,7 @@ export async function insertWithHooks(model: EntityModel, write: RowWrite, runne
     await awaitListeners((result) => broadcaster.broadcastAfterInsertEvent(result, metadata, entity, id));
     return write.values;
   };
-  return { write: { ...write, links }, row: entity, isWritten: true, runAfterHooks };
+  return { write: { ...write, links }, row: entity, wroteColumns: true, runAfterHooks };
 }
 
 export async function updateWithHooks(model: EntityModel, write: RowUpdate, runner: QueryRunner): Promise<WriteResult> {
@@ -67,8 +67,8 @@ export async function updateWithHooks(model: EntityModel, write: RowUpdate, runn
     columns = await findChanges();
   }
 
-  const isWritten = columns.size > 0;
-  if (isWritten) {
+  const wroteColumns = columns.size > 0;
+  if (wroteColumns) {
     const changes = [{ row: stored, columns }];
     if (metadata.treeType) await updateInTree(model, stored, columns, runner);
     else await checkUpdated(model, changes, (await updateRows(model, changes, runner)).count, runner);
@@ -78,12 +78,13 @@ export async function updateWithHooks(model: EntityModel, write: RowUpdate, runn
 
   const links = linksOf(model, entity, write, (relation) => write.links.has(relation) || snapshot.hasChanged(relation));
   const runAfterHooks = async (): Promise<Data> => {
-    if (isWritten) await broadcaster.broadcast('AfterUpdate', metadata, entity, stored, ...updatedMetadataOf(columns));
+    if (wroteColumns)
+      await broadcaster.broadcast('AfterUpdate', metadata, entity, stored, ...updatedMetadataOf(columns));
     // A listener may have converted a value that is never loaded, as by hashing a password. The caller's instance must
     // get the converted value.
     return mapValues(write.values, (value, name) => (model.computes(name) ? value : entity[name]));
   };
-  return { write: { ...write, links }, row: stored, isWritten, runAfterHooks };
+  return { write: { ...write, links }, row: stored, wroteColumns, runAfterHooks };
 }
 
 /** Returns the `updatedColumns` and `updatedRelations` of an update's event. */

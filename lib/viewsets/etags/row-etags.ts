@@ -62,6 +62,8 @@ export class RowEtags {
     }
     requirePrecondition(row, async (connection, locked) => {
       if (this.#progress.get(request) === 'written') return;
+      // Under an overridden `update`, the row may have only the advisory lock. Its children are then left unlocked too,
+      // because the override may write them on another connection.
       if (locked) await lockDescendants(this.#fingerprintFor(request), [locked], connection);
       await this.#checkIfMatch(request, row, connection);
       this.#progress.set(request, 'written');

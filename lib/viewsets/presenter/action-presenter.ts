@@ -41,7 +41,7 @@ export class ActionPresenter implements Presenter {
   readonly etags: RowEtags | undefined;
   readonly requiresIfMatch: boolean;
   /** Whether the controller overrides the action's method. */
-  readonly isOverridden: boolean;
+  readonly isActionOverridden: boolean;
   /** Whether the controller overrides none of the methods that see the action's rows. */
   readonly isDefault: boolean;
   readonly #outputType: OutputType;
@@ -56,8 +56,8 @@ export class ActionPresenter implements Presenter {
     { shaping, requireIfMatch = false }: PresenterOptions,
     isInherited: IsInherited,
   ) {
-    this.isOverridden = !isInherited(action) || (action === 'partialUpdate' && !isInherited('update'));
-    this.isDefault = !this.isOverridden && (action === 'list' || action === 'create' || isInherited('getObject'));
+    this.isActionOverridden = !isInherited(action) || (action === 'partialUpdate' && !isInherited('update'));
+    this.isDefault = !this.isActionOverridden && (action === 'list' || action === 'create' || isInherited('getObject'));
     this.#outputType = outputTypeOf(serializer);
     this.parameters = shaping && action !== 'destroy' ? describeSelectionParameters(this.#outputType) : new Map();
 
@@ -79,7 +79,7 @@ export class ActionPresenter implements Presenter {
   prepare(request: EndpointRequest): MaybePromise<void> {
     const selection = this.parameters.size > 0 ? parseSelection(this.#outputType, request) : undefined;
     if (selection) this.#selections.set(request, selection);
-    if (this.isOverridden && this.etags?.concerns(request)) return this.#checkPreconditions(request, this.etags);
+    if (this.isActionOverridden && this.etags?.concerns(request)) return this.#checkPreconditions(request, this.etags);
     return undefined;
   }
 
@@ -124,7 +124,7 @@ export class ActionPresenter implements Presenter {
     // If an override returns something other than a row, the ETag is that of the row that `getObject` found.
     const row = [data, request.subject?.object].find((candidate): candidate is Row => etags.model.isRow(candidate));
     if (row === undefined) return undefined;
-    const isAsStored = !this.isOverridden || request.method === 'GET';
+    const isAsStored = !this.isActionOverridden || request.method === 'GET';
     return etags.tag(request, row, isAsStored);
   }
 
