@@ -14,7 +14,7 @@ import type {
 import { AbstractModelSerializer } from '../models/model-serializer.js';
 import { ModelStorage } from '../models/model.storage.js';
 import type { Client } from './connection/client.js';
-import { clientOf } from './connection/savepoints.js';
+import { innermostClientOf } from './connection/savepoints.js';
 import { prismaModelOf } from './models.js';
 import type { PrismaModel } from './schema/schema-metadata.js';
 
@@ -90,7 +90,7 @@ export abstract class BaseModelSerializer<
 
   /** @internal Returns the members that `save` adds to the context for a transaction's connection. */
   contextFor(connection: Connection): { client: TransactionClient } {
-    return { client: clientOf(connection) as TransactionClient };
+    return { client: innermostClientOf(connection) as TransactionClient };
   }
 
   /** @internal Returns the context's transaction client, or undefined if the context has none. */

@@ -1,4 +1,4 @@
-import { hasExtensions, internalsOf, propertyOf, type Client } from './client.js';
+import { hasExtensions, internalsOf, delegateNameOf, type Client } from './client.js';
 import type { SchemaMetadata } from '../schema/schema-metadata.js';
 
 /** The clients that the app has passed to `enableBatching`. */
@@ -34,7 +34,7 @@ export function allowsBatching(client: Client, { models }: SchemaMetadata): bool
   const originalClient = internalsOf(client)._originalClient ?? client;
   // Prisma provides model properties such as `client.post` through a proxy. If the object behind the proxy has such a
   // property, the app has overridden it.
-  const hasOverriddenModel = Object.keys(models).some((name) => propertyOf(name) in originalClient);
+  const hasOverriddenModel = Object.keys(models).some((name) => delegateNameOf(name) in originalClient);
   if (hasOverriddenModel || hasExtensions(client)) throw extendedClientError();
   return true;
 }

@@ -65,13 +65,13 @@ export function internalsOf(client: Client): ClientInternals {
 }
 
 /** Returns the client's property that holds a model's delegate, such as `orderLine` for the model `OrderLine`. */
-export function propertyOf(model: string): string {
+export function delegateNameOf(model: string): string {
   return model.charAt(0).toLowerCase() + model.slice(1);
 }
 
 /** Calls an operation of a model's delegate, as in `client.post.findMany(args)`. */
 export function callModel<T>(client: Client, model: string, operation: Operation, args: object): Promise<T> {
-  const delegate = Reflect.get(client, propertyOf(model)) as Record<Operation, (args: object) => Promise<T>>;
+  const delegate = Reflect.get(client, delegateNameOf(model)) as Record<Operation, (args: object) => Promise<T>>;
   return delegate[operation](args);
 }
 
@@ -91,7 +91,7 @@ export function sharesConnections(first: Client, second: Client): boolean {
 /** Throws if the metadata has an outdated format, or was generated from a different schema than the client. */
 export function checkMetadataIsCurrent(client: Client, schema: SchemaMetadata): void {
   const source = internalsOf(client)._engineConfig?.inlineSchema;
-  const hasModels = Object.keys(schema.models).every((name) => Reflect.get(client, propertyOf(name)) !== undefined);
+  const hasModels = Object.keys(schema.models).every((name) => Reflect.get(client, delegateNameOf(name)) !== undefined);
   const isCurrent =
     schema.format === METADATA_FORMAT && hasModels && (!source || fingerprintOf(source) === schema.fingerprint);
   if (!isCurrent) {

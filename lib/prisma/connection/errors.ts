@@ -4,7 +4,7 @@ import type { DatabaseErrorInfo } from '../../models/adapter/adapter.js';
 import type { Dialect } from '../../sql/dialects/dialects.js';
 import { isLostConnection, parseDriverError } from '../../sql/dialects/driver-errors.js';
 import type { IndexMetadata, ModelMetadata, SchemaMetadata } from '../schema/schema-metadata.js';
-import { propertyOf } from './client.js';
+import { delegateNameOf } from './client.js';
 
 type ErrorKind = DatabaseErrorInfo['kind'];
 type Models = SchemaMetadata['models'];
@@ -125,7 +125,7 @@ function kindOfPrismaError({ code = '', message = '' }: PrismaError, cause: Driv
 function parseMissingValue(message: string, models: Models): DatabaseErrorInfo | undefined {
   const delegateName = /\.(\w+)\.(?:create|update)\w*\(/.exec(message)?.[1];
   const fieldName = /Argument `(\w+)` (?:is missing|must not be null)/.exec(message)?.[1];
-  const model = Object.entries(models).find(([name]) => propertyOf(name) === delegateName)?.[1];
+  const model = Object.entries(models).find(([name]) => delegateNameOf(name) === delegateName)?.[1];
   if (!model || fieldName === undefined) return undefined;
   const field = model.fields.find(({ name }) => name === fieldName);
   const columns = field ? columnNamesOf(model, field.relationFromFields ?? [field.name]) : [];

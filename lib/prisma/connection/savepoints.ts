@@ -13,11 +13,11 @@ const innermostClients = new WeakMap<Connection, Client>();
 const connectionsOfNestedClients = new WeakMap<Client, Connection>();
 
 /** Returns the client of the connection's innermost transaction. The app's code gets it as `context.client`. */
-export function clientOf(connection: Connection): Client {
+export function innermostClientOf(connection: Connection): Client {
   return innermostClients.get(connection) ?? (connection as Client);
 }
 
-/** Returns the connection that a transaction's client belongs to. This is the inverse of `clientOf`. */
+/** Returns the connection that a transaction's client belongs to. This is the inverse of `innermostClientOf`. */
 export function connectionOfClient(client: Client): Connection {
   return connectionsOfNestedClients.get(client) ?? client;
 }
@@ -61,7 +61,7 @@ export class Savepoints {
 }
 
 function runInNestedTransaction<T>(connection: Connection, work: () => Promise<T>): Promise<T> {
-  const outerClient = clientOf(connection);
+  const outerClient = innermostClientOf(connection);
   return outerClient.$transaction((innerClient) => {
     connectionsOfNestedClients.set(innerClient, connection);
     innermostClients.set(connection, innerClient);

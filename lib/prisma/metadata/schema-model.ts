@@ -4,7 +4,7 @@ import type { ModelAdapter } from '../../models/adapter/adapter.js';
 import type { JoinColumn, Model, Relation } from '../../models/adapter/metadata.js';
 import { zip } from '../../models/query/lists.js';
 import { SerializerOutput } from '../../serializers/serializer-output.js';
-import { internalsOf, propertyOf } from '../connection/client.js';
+import { internalsOf, delegateNameOf } from '../connection/client.js';
 import type { PrismaDatabase } from '../connection/database.js';
 import type { FieldMetadata, ModelMetadata } from '../schema/schema-metadata.js';
 import { describeColumn, type PrismaColumn } from './columns.js';
@@ -30,7 +30,7 @@ export abstract class SchemaModel implements Model {
     const metadata = database.schema.models[name];
     if (!metadata) throw new Error(`The Prisma schema has no model named ${name}. Run "prisma generate" again.`);
     // The client's `omit` option can be read only from its private `_globalOmit`.
-    const omitted = internalsOf(database.client)._globalOmit?.[propertyOf(name)];
+    const omitted = internalsOf(database.client)._globalOmit?.[delegateNameOf(name)];
     const columns = metadata.fields
       .filter(({ relationName }) => !relationName)
       .map((field) =>
@@ -74,7 +74,7 @@ export abstract class SchemaModel implements Model {
   interceptsWrite(operation: 'insert' | 'update', path: string): boolean {
     const extensions = internalsOf(this.database.client)._extensions;
     const clientOperation = operation === 'insert' ? 'create' : 'update';
-    const callbacks = extensions?.getAllQueryCallbacks?.(propertyOf(this.name), clientOperation);
+    const callbacks = extensions?.getAllQueryCallbacks?.(delegateNameOf(this.name), clientOperation);
     return this.columns.has(path) && Boolean(callbacks?.length);
   }
 

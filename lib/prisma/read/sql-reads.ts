@@ -45,7 +45,7 @@ export async function selectKeys(model: SchemaModel, query: SelectQuery): Promis
     const selectList = [...keyColumns, ...sql.positions(positionTerms)].join(', ');
     // Compiling a clause may add joins, so the clauses are compiled before `sql.joins` is read.
     const clauses = `WHERE ${sql.where({ and: splitScopes(where).rest })}${sql.orderBy(order)}${limitClause(query)}`;
-    const lock = forUpdate ? database.dialect.lock : '';
+    const lock = forUpdate ? database.dialect.lockClause : '';
     return `SELECT ${selectList} FROM ${statement.table(tableName)} s0${sql.joins} ${clauses}${lock}`;
   });
   return records.map((record) => ({

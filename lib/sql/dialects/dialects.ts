@@ -40,7 +40,7 @@ export interface Dialect {
    */
   readonly noTriggersSql?: (table: string) => string;
   /** The clause that makes a `SELECT` lock its rows, with a leading space. */
-  readonly lock: string;
+  readonly lockClause: string;
 }
 
 const quoteDouble = (name: string): string => `"${name.replaceAll('"', '""')}"`;
@@ -71,7 +71,7 @@ export const SQLITE: Dialect = {
   },
   digest: (sql) => `QUOTE(${sql})`,
   // SQLite has no row locks. See `lockFileSql`.
-  lock: '',
+  lockClause: '',
 };
 
 export const POSTGRES: Dialect = {
@@ -91,7 +91,7 @@ export const POSTGRES: Dialect = {
     'AND NOT (relhasrules OR relhassubclass OR relispartition OR relrowsecurity) ' +
     'AND NOT EXISTS (SELECT 1 FROM pg_catalog.pg_trigger WHERE tgrelid = c.oid AND NOT tgisinternal)',
   // This lock is weaker than FOR UPDATE, which would deadlock with the foreign key checks of other writes.
-  lock: ' FOR NO KEY UPDATE',
+  lockClause: ' FOR NO KEY UPDATE',
 };
 
 const MYSQL_CASTS: Partial<Record<ColumnKind, string>> = { decimal: 'DECIMAL(65, 30)', real: 'FLOAT' };
@@ -111,7 +111,7 @@ export const MYSQL: Dialect = {
     `${lowercaseBinary(sql)} LIKE ${lowercaseBinary(bind(likePattern(match, text)))} ESCAPE '!'`,
   digest: (sql) => `SHA2(${sql}, 256)`,
   existsUnjoined: (select) => `(${select} LIMIT 1) IS NOT NULL`,
-  lock: ' FOR UPDATE',
+  lockClause: ' FOR UPDATE',
 };
 
 /** Selects a SQLite integer without loss. The drivers round one that a float can't hold, so that is read as text. */

@@ -58,7 +58,7 @@ function selectSql(statement: Statement, plan: SelectPlan, query: SelectQuery, o
   const orderBy = compiler.orderBy(order);
   // The `FROM` clause is built last, because compiling the condition and the order adds joins.
   const from = `${statement.table(model.tableName)} ${dialect.quote(alias)}${plan.joins}${compiler.joins}`;
-  const lock = query.forUpdate ? dialect.lock : '';
+  const lock = query.forUpdate ? dialect.lockClause : '';
   return `SELECT ${selections.join(', ')} FROM ${from} WHERE ${where}${orderBy}${limitClause(query)}${lock}`;
 }
 
