@@ -74,8 +74,9 @@ function mixedRequest(port: number, agent: Agent, number: number): Promise<void>
     const outgoing = request(
       { ...exchange, host: '127.0.0.1', port, agent, headers: { ...headers, ...exchange.headers } },
       (response) => {
-        if (Number(response.statusCode) >= 500)
+        if (Number(response.statusCode) >= 500) {
           reject(new Error(`${exchange.path} responded with ${response.statusCode}.`));
+        }
         response.resume().on('end', resolve);
       },
     );

@@ -26,6 +26,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
   readonly #translator: RowQueryTranslator;
   /** @internal The child collections that are deleted together with a row. */
   children: RowPlan['children'] = new Map();
+  readonly #boundConnection: (() => Connection | undefined) | undefined;
   #parseKey: ((text: string) => unknown) | undefined;
 
   /** @internal `connection` returns the transaction that the storage belongs to, if it belongs to one. */
@@ -34,8 +35,9 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
     readonly model: Model,
     /** @internal */
     readonly include: Include,
-    private readonly connection?: () => Connection | undefined,
+    connection?: () => Connection | undefined,
   ) {
+    this.#boundConnection = connection;
     this.#translator = new RowQueryTranslator(model, include);
   }
 
@@ -65,7 +67,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
   async count(query: RowQuery<Scope>): Promise<number> {
     const { adapter, database } = this.model;
     const where = this.#translator.toCondition(query);
-    const selectQuery = { where, connection: this.connection?.() ?? currentConnection(database) };
+    const selectQuery = { where, connection: this.#boundConnection?.() ?? currentConnection(database) };
     const pendingCount = mapDatabaseErrors(database, adapter.count(where, selectQuery));
     return catchInvalidValue(this.model, selectQuery, pendingCount, () => 0);
   }
@@ -88,7 +90,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
   }
 
   async #select(query: RowQuery<Scope>, withCount: boolean): Promise<SelectResult> {
-    const selectQuery = this.#translator.toSelectQuery(query, withCount, this.connection?.());
+    const selectQuery = this.#translator.toSelectQuery(query, withCount, this.#boundConnection?.());
     const result = await catchInvalidValue(this.model, selectQuery, select(this.model, selectQuery), () => {
       // The database has rejected a value of the query. Such a value matches no row, and no real cursor holds one.
       if (query.after) throw invalidCursor();
@@ -107,7 +109,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
 
   /** Its children go with it. A model that has a column for it is soft-deleted. A row that is not removed is a 404. */
   async remove(row: Shape): Promise<void> {
-    await deleteRow(this, row as Row, this.connection?.());
+    await deleteRow(this, row as Row, this.#boundConnection?.());
   }
 
   /** @internal Returns the column or count that a path names. Throws at startup if it can't be used in this way. */

@@ -9,6 +9,8 @@ import { columnTargetOf, type ColumnTarget } from './query/paths.js';
 export interface BaseQuery extends Partial<Pick<SelectQuery, 'where' | 'include' | 'usePrimary'>> {
   /** The counts that the `RowQuery` may filter or order by, loaded or not. By default, those that the storage loads. */
   readonly counts?: Include['counts'];
+  /** The query names one row by a unique column, so it needs no limit. Prisma would add an `ORDER BY` for one. */
+  readonly isUniqueLookup?: boolean;
 }
 
 /**
@@ -39,7 +41,7 @@ export class RowQueryTranslator {
       where: position ? { and: [condition, afterPosition(order, position)] } : condition,
       order,
       offset,
-      limit,
+      limit: baseQuery?.isUniqueLookup ? undefined : limit,
       usePrimary: baseQuery?.usePrimary,
       // A limit without an offset may be a cursor's page, whose paginator then calls `positionOf`.
       withPositions: order.length > 0 && offset === undefined && limit !== undefined,

@@ -102,7 +102,9 @@ class ModelBackend implements StorageBackend {
   checkListScope(): void {}
 
   async findOne(key: RowKey, scope: unknown, baseQuery: BaseQuery): Promise<Row | undefined> {
-    const query: ModelRowQuery = extended(queryForOne(this.storage, key, scope), { baseQuery });
+    const query: ModelRowQuery = extended(queryForOne(this.storage, key, scope), {
+      baseQuery: extended(baseQuery, { isUniqueLookup: true }),
+    });
     const [row] = await this.storage.find(query);
     // A later write of the row checks that the row is still in this scope.
     if (row) requireScope(row, scope);

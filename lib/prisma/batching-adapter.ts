@@ -10,7 +10,7 @@ import type {
 import type { Relation, Row } from '../models/adapter/metadata.js';
 import type { Connection } from '../models/adapter/query.js';
 import { columnValuesOf } from '../models/query/column-values.js';
-import { zip } from '../models/query/lists.js';
+import { only, zip } from '../models/query/lists.js';
 import { linkStatements, unlinkStatements } from '../sql/compiler/writes.js';
 import { POSTGRES } from '../sql/dialects/dialects.js';
 import { updateChanged } from '../sql/execution/updated-rows.js';
@@ -71,6 +71,10 @@ export class BatchingModelAdapter extends PrismaModelAdapter {
   }
 
   updateMany(writes: readonly RowUpdate[], connection: Connection): Promise<WriteResult[]> {
-    return updateChanged(this.model, writes, connection, (changes) => updateWithSql(this.model, changes, connection));
+    return updateChanged(this.model, writes, connection, async (changes) => {
+      if (changes.length > 1) return updateWithSql(this.model, changes, connection);
+      await this.writeChangeSet(only(changes), connection);
+      return 1;
+    });
   }
 }

@@ -9,7 +9,14 @@ import type {
   WriteResult,
 } from '../models/adapter/adapter.js';
 import type { Relation, Row } from '../models/adapter/metadata.js';
-import type { Condition, Connection, ReadOptions, SelectQuery, SelectResult } from '../models/adapter/query.js';
+import type {
+  Condition,
+  Connection,
+  Include,
+  ReadOptions,
+  SelectQuery,
+  SelectResult,
+} from '../models/adapter/query.js';
 import { changeSetOf, columnValuesOf } from '../models/query/column-values.js';
 import { primaryKeysIn } from '../models/query/conditions.js';
 import { chunksOf } from '../models/query/values.js';
@@ -57,12 +64,10 @@ export class PrismaModelAdapter implements ModelAdapter {
   }
 
   async update(write: RowUpdate, connection: Connection): Promise<WriteResult> {
-    const { model } = this;
-    const { row, columns, within } = changeSetOf(model, write);
-    if (columns.size === 0) return { write, row, wroteColumns: false };
-    const args = { where: whereUnique(model, row, within), data: dataOf(columns, true) };
-    const updated = await updateRow(model, args, connection, write.returning);
-    return { write, row, wroteColumns: true, returned: write.returning && updated };
+    const change = changeSetOf(this.model, write);
+    if (change.columns.size === 0) return { write, row: change.row, wroteColumns: false };
+    const updated = await this.writeChangeSet(change, connection, write.returning);
+    return { write, row: change.row, wroteColumns: true, returned: write.returning && updated };
   }
 
   async rawUpdate(changes: readonly ChangeSet[], connection: Connection): Promise<void> {
@@ -125,6 +130,16 @@ export class PrismaModelAdapter implements ModelAdapter {
     const row = await writeRow(model, 'create', { data }, connection, write.returning);
     modelOfRow.set(row, model);
     return { write, row, wroteColumns: true, returned: write.returning && row };
+  }
+
+  /** Writes one row's changes with the client's `update`, and returns the updated row. */
+  protected writeChangeSet(
+    { row, columns, within }: ChangeSet,
+    connection: Connection,
+    returning?: Include,
+  ): Promise<Row> {
+    const args = { where: whereUnique(this.model, row, within), data: dataOf(columns, true) };
+    return updateRow(this.model, args, connection, returning);
   }
 
   /** On MySQL the client reads the row first, and then reports success even if the update has matched no row. */

@@ -33,6 +33,7 @@ export const headOf = (database: string) => `
     provider = "prisma-client"
     output = "./client"
     moduleFormat = "esm"
+    previewFeatures = ["views"]
   }
   generator rest {
     provider = "${GENERATOR}"

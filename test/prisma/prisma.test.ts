@@ -265,6 +265,19 @@ for (const database of ['SQLite', 'PostgreSQL', 'MariaDB'] as const) {
       expect(responses.map(({ status }) => status)).toEqual([500, 500, 404]);
     });
 
+    test.runIf(database === 'SQLite')('a row of a Prisma view is found by its unique column', async () => {
+      const badges = await generate('badges', database, 'view Badge {\n slug String @unique\n}');
+      await client.$executeRawUnsafe(`CREATE VIEW "Badge" AS SELECT 'gold' AS slug`);
+      const useValue = badges.open(server.url);
+      onTestFinished(() => useValue.$disconnect());
+      const serializer = ModelSerializer(badges.models.Badge, { client: 'plain', fields: ['slug'] } as any);
+      const { call } = await start({
+        providers: [{ provide: 'plain', useValue }],
+        controllers: [viewset('badges', serializer, { lookup: 'slug', actions: ['retrieve'] })],
+      });
+      expect(await call('GET /badges/gold')).toMatchObject({ status: 200, body: { slug: 'gold' } });
+    });
+
     test.skipIf(database !== 'PostgreSQL')('a database that is down is a 503', async () => {
       const useValue = generated.open(`postgres://nobody@127.0.0.1:${await freePort()}/none`);
       const { call } = await start({

@@ -177,6 +177,11 @@ export interface DatabaseAdapter {
   takeAdvisoryLock(key: number, connection: Connection): Promise<void>;
   /** Whether a transaction that writes blocks every other writer, as in SQLite. */
   readonly hasOneWriter: boolean;
+  /**
+   * Whether a read without `forUpdate` may return an older version of a row than the one that the transaction has locked.
+   * That happens on MySQL, in an app's transaction at the default isolation level.
+   */
+  readonly mayReadOldSnapshot: boolean;
   /** Returns the name of the model that this object is a row of, or undefined if it is not a row. */
   modelNameOf(value: object): string | undefined;
   /**

@@ -163,7 +163,8 @@ export class ChildrenWriter {
     // The rows are locked already. But if this save has written to their table since then, their values may have
     // changed, also through a trigger or a listener, and the update must compare with the current values.
     const mayBeOutdated = !isOverridden && (hasRemovedSiblings || hasTemporaryValues);
-    const lockedRows = mayBeOutdated ? await reloadAll(model, storedRows, { connection, raw: true }) : storedRows;
+    const current = { connection, raw: true, forUpdate: model.database.mayReadOldSnapshot };
+    const lockedRows = mayBeOutdated ? await reloadAll(model, storedRows, current) : storedRows;
 
     const writes = updates.map(({ child }, index): [MatchedChild, RowWrite] => {
       const write = describeWrite(this.#childPlan, child.data, instances[index]);

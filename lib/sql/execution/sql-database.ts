@@ -2,7 +2,7 @@ import type { Data } from '../../http/records.js';
 import type { Model } from '../../models/adapter/metadata.js';
 import type { Connection } from '../../models/adapter/query.js';
 import type { Statement } from '../compiler/statement.js';
-import { SQLITE, type Dialect } from '../dialects/dialects.js';
+import { MYSQL, SQLITE, type Dialect } from '../dialects/dialects.js';
 
 /** The result of `hasNoTriggers` expires, because a migration may add a trigger while the app runs. */
 const TRIGGER_CACHE_MS = 60_000;
@@ -21,6 +21,10 @@ export abstract class SqlDatabase {
 
   get hasOneWriter(): boolean {
     return this.dialect === SQLITE;
+  }
+
+  get mayReadOldSnapshot(): boolean {
+    return this.dialect === MYSQL;
   }
 
   async takeAdvisoryLock(key: number, connection: Connection): Promise<void> {

@@ -78,8 +78,9 @@ export async function updateWithHooks(model: EntityModel, write: RowUpdate, runn
 
   const links = linksOf(model, entity, write, (relation) => write.links.has(relation) || snapshot.hasChanged(relation));
   const runAfterHooks = async (): Promise<Data> => {
-    if (wroteColumns)
+    if (wroteColumns) {
       await broadcaster.broadcast('AfterUpdate', metadata, entity, stored, ...updatedMetadataOf(columns));
+    }
     // A listener may have converted a value that is never loaded, as by hashing a password. The caller's instance must
     // get the converted value.
     return mapValues(write.values, (value, name) => (model.computes(name) ? value : entity[name]));

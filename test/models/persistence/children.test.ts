@@ -1,4 +1,5 @@
 // @module-tag slow-to-repeat
+import { ModuleRef } from '@nestjs/core';
 import { CharField, MethodField, NestedField, PageNumberPagination, ValidationError } from 'nestjs-rest-framework';
 import { ModelSerializer, type ModelContext } from 'nestjs-rest-framework/typeorm';
 import {
@@ -196,9 +197,29 @@ onEachDatabase(
       const changed = steps.map((child: Step) => ({ id: child.id, part: 'b' }));
       const swapped = [2, 1].map((position, index) => ({ id: steps[index].id, position }));
       expect(await countLocks(`PATCH /jobs/${id}`, { steps: changed })).toBe(1);
-      expect(await countLocks(`PATCH /jobs/${id}`, { steps: [...swapped, step(4)] })).toBe(1);
+      // After a deletion the other children are read again. On MySQL only a locking read is sure to be current.
+      expect(await countLocks(`PATCH /jobs/${id}`, { steps: [...swapped, step(4)] })).toBe(name === 'MariaDB' ? 2 : 1);
       expect(await countLocks(`DELETE /deep/${id}`)).toBe(1);
     });
+
+    test.runIf(name === 'MariaDB' && !ON_PRISMA)(
+      'a child is written even if its new value equals the one in the transaction’s old snapshot',
+      async () => {
+        const { id, steps } = await job(step(1), step(2));
+        const jobs = await fixture.app.get(ModuleRef).create(Jobs);
+        // The first bind prepares the serializers of the children.
+        await jobs.bind({});
+        const [instance] = await jobs.storage.find({ filters: { id } });
+        await fixture.source.transaction('REPEATABLE READ', async (transaction) => {
+          await transaction.query('SELECT COUNT(*) FROM step');
+          const data = { steps: [{ id: steps[0].id, position: 1 }] };
+          const bound = await jobs.bind(data, { instance, partial: true, transaction });
+          await fixture.sql(`UPDATE step SET position = 5 WHERE id = ${steps[0].id}`);
+          await bound.save();
+        });
+        expect((await fixture.send(`GET /jobs/${id}`)).steps).toMatchObject([{ position: 1 }]);
+      },
+    );
 
     test("another parent's child can't be reached by its primary key or by the foreign key", async () => {
       const [mine, theirs] = [await job(step(1)), await job(step(1))];
