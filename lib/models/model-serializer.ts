@@ -20,7 +20,9 @@ import { RowWriter } from './persistence/row-writer.js';
 import { save, runDefaultSave } from './persistence/save-transaction.js';
 import { IncludeBuilder } from './query/includes.js';
 
-/** The columns that a database or an ORM usually fills in. A row's type doesn't show which those are, so names decide. */
+/**
+ * The columns that a database or an ORM usually fills in. A row's type doesn't show which those are, so names decide.
+ */
 type UsuallyComputed = 'id' | 'createdAt' | 'updatedAt' | 'deletedAt' | 'version';
 
 /** The data that `create` receives: the cleaned data, and any other values of the row that were passed to `save`. */

@@ -121,8 +121,8 @@ export abstract class BaseSerializer<
           new Binding({ ...settings, transaction }),
           options.include,
         );
-        // `bound.data` is synchronous, so run `preload` for it now. A viewset's action passes `skipsPreload`, because it
-        // serializes the saved row itself and never reads `bound.data`.
+        // `bound.data` is synchronous, so run `preload` for it now. A viewset's action passes `skipsPreload`, because
+        // it serializes the saved row itself and never reads `bound.data`.
         if (request && !options.skipsPreload) preloads = await this.#preloadsFor(saved, request);
         return saved;
       },

@@ -46,8 +46,9 @@ class TypeOrmModel extends EntityModel {
 }
 
 /**
- * Runs one entity's queries, as SQL on TypeORM's query runners. A write in which the app's code has no part is hook-free,
- * and is only that SQL. Any other write also runs setters, listeners, subscribers and cascades, as TypeORM's `save` does.
+ * Runs one entity's queries, as SQL on TypeORM's query runners. A write in which the app's code has no part is
+ * hook-free, and is only that SQL. Any other write also runs setters, listeners, subscribers and cascades, as TypeORM's
+ * `save` does.
  */
 class TypeOrmModelAdapter implements ModelAdapter {
   readonly mayHideRows = false;

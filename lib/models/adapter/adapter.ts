@@ -1,9 +1,9 @@
 /**
  * The operations that an ORM adapter must implement. This interface is private to the package.
  *
- * An adapter has four parts: a `Model` for each of the app's models (see `metadata.ts`), a `ModelAdapter` for each model,
- * a `DatabaseAdapter` for each database, and a subclass of `AbstractModelSerializer` that finds the model. Validation,
- * children, relations, ETags and error messages are implemented once, in `models/`, on top of these.
+ * An adapter has four parts: a `Model` for each of the app's models (see `metadata.ts`), a `ModelAdapter` for each
+ * model, a `DatabaseAdapter` for each database, and a subclass of `AbstractModelSerializer` that finds the model.
+ * Validation, children, relations, ETags and error messages are implemented once, in `models/`, on top of these.
  *
  * Every operation must go through the app's ORM far enough that the app's listeners, extensions and transaction apply.
  * An adapter lets a driver's error through unchanged, and explains it in `parseError`.
@@ -52,7 +52,9 @@ export interface WriteResult {
   readonly row: Row;
   /** False for an update that had no changed value, and so sent no statement. */
   readonly wroteColumns: boolean;
-  /** For a write with `returning`: the row as `select` would load it, but with only the foreign keys of its relations. */
+  /**
+   * For a write with `returning`: the row as `select` would load it, but with only the foreign keys of its relations.
+   */
   readonly returned?: Row;
   /**
    * Runs the app's after-insert or after-update hooks, and returns the write's `values` as the hooks have left them.
@@ -104,8 +106,8 @@ export interface ModelAdapter extends ModelOptimisations {
   /** Removes links from a many-to-many relation. */
   unlink(relation: Relation, links: readonly Link[], connection: Connection): Promise<void>;
   /**
-   * Whether the app's code, such as a Prisma extension, may hide rows from `select` or turn `remove` into a soft delete.
-   * An adapter for which this is true must implement `countStillStored`.
+   * Whether the app's code, such as a Prisma extension, may hide rows from `select` or turn `remove` into a soft
+   * delete. An adapter for which this is true must implement `countStillStored`.
    */
   readonly mayHideRows: boolean;
   /** Counts how many of these rows are still in the table, hidden or not. */
@@ -136,7 +138,9 @@ export interface ModelOptimisations {
 
 /** Inserts a row and its children in one atomic call. */
 export interface NestedInserts {
-  /** Whether `insert` can write children in this relation, whose foreign key is one column that holds the primary key. */
+  /**
+   * Whether `insert` can write children in this relation, whose foreign key is one column that holds the primary key.
+   */
   supports(relation: Relation, connection: Connection | undefined): Promise<boolean>;
   /**
    * Inserts the write's `values` and `children`. The write has no links, and each child's data is only its `values`,
@@ -161,8 +165,8 @@ export interface DatabaseErrorInfo {
 /** Manages the connections and transactions of one database. */
 export interface DatabaseAdapter {
   /**
-   * Runs `work` in a new transaction, which commits unless `work` throws. A read that follows a lock must see the latest
-   * committed rows, as it does under `READ COMMITTED`.
+   * Runs `work` in a new transaction, which commits unless `work` throws. A read that follows a lock must see the
+   * latest committed rows, as it does under `READ COMMITTED`.
    */
   transaction<T>(work: (connection: Connection) => Promise<T>): Promise<T>;
   /** Runs `work` inside a savepoint, so that its failure rolls back only its own writes. */
@@ -178,8 +182,8 @@ export interface DatabaseAdapter {
   /** Whether a transaction that writes blocks every other writer, as in SQLite. */
   readonly hasOneWriter: boolean;
   /**
-   * Whether a read without `forUpdate` may return an older version of a row than the one that the transaction has locked.
-   * That happens on MySQL, in an app's transaction at the default isolation level.
+   * Whether a read without `forUpdate` may return an older version of a row than the one that the transaction has
+   * locked. That happens on MySQL, in an app's transaction at the default isolation level.
    */
   readonly mayReadOldSnapshot: boolean;
   /** Returns the name of the model that this object is a row of, or undefined if it is not a row. */
@@ -192,6 +196,8 @@ export interface DatabaseAdapter {
 
   /** An optimisation for `canAutocommit`: runs `work` on a connection that is in no transaction. */
   autocommit?<T>(work: (connection: Connection) => Promise<T>): Promise<T>;
-  /** An optimisation for `canReturn`: whether the model's table is known to have no trigger, rule or security policy. */
+  /**
+   * An optimisation for `canReturn`: whether the model's table is known to have no trigger, rule or security policy.
+   */
   hasNoTriggers?(model: Model, connection: Connection | undefined): Promise<boolean>;
 }

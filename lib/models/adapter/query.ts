@@ -21,8 +21,8 @@ export type Condition =
   /** For `in`, the value is a list. With `isPosition`, it comes from `SelectResult.positions` and not from a row. */
   | { readonly operand: Operand; readonly is: Comparison; readonly value?: unknown; readonly isPosition?: boolean }
   /**
-   * A `where` that the app has written in its ORM's own syntax. A scope guards access, so the adapter must throw for one
-   * that it can't apply in full, such as one that holds `undefined`, and never match more rows instead.
+   * A `where` that the app has written in its ORM's own syntax. A scope guards access, so the adapter must throw for
+   * one that it can't apply in full, such as one that holds `undefined`, and never match more rows instead.
    */
   | { readonly scope: unknown };
 

@@ -51,7 +51,9 @@ export interface RowPlan {
 export interface SaveContext {
   /** The connection that the save's transaction is on. */
   readonly connection: Connection;
-  /** The binding of the outermost serializer. The `context` of each overridden `create` or `update` is derived from it. */
+  /**
+   * The binding of the outermost serializer. The `context` of each overridden `create` or `update` is derived from it.
+   */
   readonly binding: Binding;
 }
 
@@ -66,7 +68,9 @@ export interface SavedRow {
 
 /** Saves rows the way one serializer does. `RowWriter` implements it. */
 export interface SerializerWriter {
-  /** The writes are all inserts or all updates. An error that the data has caused is attributed to the writer's plan. */
+  /**
+   * The writes are all inserts or all updates. An error that the data has caused is attributed to the writer's plan.
+   */
   write(writes: readonly RowWrite[], context: SaveContext): Promise<SavedRow[]>;
 }
 
@@ -76,7 +80,9 @@ export const WRITER = Symbol('writer');
 /** A model serializer, as another model serializer sees it. */
 export interface NestedSerializer {
   readonly [WRITER]: SerializerWriter;
-  /** Returns the serializer's plan. With `parent`, it is the plan for children, whose client can't name their parent. */
+  /**
+   * Returns the serializer's plan. With `parent`, it is the plan for children, whose client can't name their parent.
+   */
   planFor(parent?: Relation): RowPlan;
   output(value: object, request: RestRequest | undefined): unknown;
   isOverridden(method: 'create' | 'update'): boolean;
@@ -84,7 +90,9 @@ export interface NestedSerializer {
   checkSaving(method: 'create' | 'update', hasOuterCode?: boolean): void;
 }
 
-/** Implements a relation's `create` option, which creates the related row when a client names one that doesn't exist. */
+/**
+ * Implements a relation's `create` option, which creates the related row when a client names one that doesn't exist.
+ */
 export interface RowCreator {
   /** Validates the client's value as a new row. The result is that row's values, which are saved with the parent. */
   clean(input: unknown, binding: Binding): Promise<Outcome>;

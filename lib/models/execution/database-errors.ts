@@ -1,4 +1,6 @@
-/** Turns the database errors that no field has caused into HTTP errors. `Constraints` handles those that a field has. */
+/**
+ * Turns the database errors that no field has caused into HTTP errors. `Constraints` handles those that a field has.
+ */
 
 import { Logger } from '@nestjs/common';
 import { ApiException, PermissionDenied } from '../../http/exceptions.js';

@@ -5,10 +5,10 @@
  * The app's own code runs between the load and the write, and passes on only the row. So these preconditions are
  * attached to the row object, and are not arguments.
  *
- * Two kinds of lock are used. A row lock (`SELECT ... FOR UPDATE`) is the usual one. But an app's overridden `update` may
- * write the row on another connection, where it would wait for our row lock for ever. So on PostgreSQL an override runs
- * under an advisory lock, which blocks only the other writes of this library that ask for it. A write asks for it if it
- * has an `If-Match` check, or if any serializer of its model overrides `update`.
+ * Two kinds of lock are used. A row lock (`SELECT ... FOR UPDATE`) is the usual one. But an app's overridden `update`
+ * may write the row on another connection, where it would wait for our row lock for ever. So on PostgreSQL an override
+ * runs under an advisory lock, which blocks only the other writes of this library that ask for it. A write asks for it
+ * if it has an `If-Match` check, or if any serializer of its model overrides `update`.
  */
 
 import { createHash } from 'node:crypto';
@@ -70,7 +70,9 @@ export function canInlineScope({ adapter }: Model, row: Row): boolean {
   return required.state === 'unchecked' && adapter.canWriteWithin?.(required.scope) === true;
 }
 
-/** Records that a serializer of this model overrides `update`, so that all writes of its rows take the advisory lock. */
+/**
+ * Records that a serializer of this model overrides `update`, so that all writes of its rows take the advisory lock.
+ */
 export function recordOverriddenUpdate(model: Model): void {
   if (model.database.hasAdvisoryLocks) modelsWithOverriddenUpdate.add(model);
 }
@@ -81,8 +83,8 @@ export function needsPreconditionLock(model: Model, row: Row): boolean {
 }
 
 /**
- * Runs before the library itself updates or deletes a row. If the row has an `If-Match` check, it is locked and checked.
- * Otherwise the scope is left to the write, which can often check it in its own statement.
+ * Runs before the library itself updates or deletes a row. If the row has an `If-Match` check, it is locked and
+ * checked. Otherwise the scope is left to the write, which can often check it in its own statement.
  */
 export async function checkPreconditions(model: Model, row: Row, connection: Connection): Promise<void> {
   await takeAdvisoryLock(model, row, connection);
@@ -91,8 +93,8 @@ export async function checkPreconditions(model: Model, row: Row, connection: Con
 }
 
 /**
- * Runs before an app's overridden `update`. The override may never call `super.update`, so the scope is checked here too.
- * Where possible the row itself is left unlocked, until `super.update` locks it.
+ * Runs before an app's overridden `update`. The override may never call `super.update`, so the scope is checked here
+ * too. Where possible the row itself is left unlocked, until `super.update` locks it.
  */
 export async function checkPreconditionsForOverride(model: Model, row: Row, connection: Connection): Promise<void> {
   const { hasAdvisoryLocks, hasOneWriter } = model.database;

@@ -23,7 +23,9 @@ export async function select(model: Model, query: SelectQuery): Promise<SelectRe
   return result;
 }
 
-/** Runs `query` once for each condition, and returns all the rows. `tuplesIn` splits a long list into such conditions. */
+/**
+ * Runs `query` once for each condition, and returns all the rows. `tuplesIn` splits a long list into such conditions.
+ */
 export async function selectEach(
   model: Model,
   conditions: readonly Condition[],
@@ -38,7 +40,9 @@ export async function selectEach(
   return rows;
 }
 
-/** Loads a new copy of each row from the primary. The copies are in the rows' order, with undefined for a missing row. */
+/**
+ * Loads a new copy of each row from the primary. The copies are in the rows' order, with undefined for a missing row.
+ */
 export async function reload(
   model: Model,
   rows: readonly Row[],
@@ -79,7 +83,9 @@ export function mergeInto(model: Model, row: Row, copy: Row, include: Include | 
   copyEtagColumns(copy, row);
 }
 
-/** Returns the options for a read during validation. It joins the app's transaction, and only a GET may use a replica. */
+/**
+ * Returns the options for a read during validation. It joins the app's transaction, and only a GET may use a replica.
+ */
 export function readOptionsOf({ database }: Model, { transaction, request }: Binding): ReadOptions {
   return { connection: database.connectionOf(transaction), usePrimary: request?.method !== 'GET' };
 }

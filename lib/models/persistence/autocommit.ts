@@ -33,7 +33,8 @@ function dependsOnStoredRow({ model, patches }: WritePlan, { instance, values }:
   if (columns.some((column) => patches.isPatch(column, readPath(values, column.path)))) return true;
   if (compoundRelationsIn(model, values).length > 0) return true;
 
-  // These columns may not load exactly as they are stored, so a value that the client only sent back must not be written.
+  // These columns may not load exactly as they are stored, so a value that the client only sent back must not be
+  // written.
   const sentBack = columns.filter((column) =>
     isSameValue(column, readPath(values, column.path), column.read(instance)),
   );
@@ -46,7 +47,8 @@ function dependsOnStoredRow({ model, patches }: WritePlan, { instance, values }:
   // With nothing to write, only a read can show that the row still exists.
   if (model.versionColumns.length === 0) return writable.length + relations.length === 0;
 
-  // An update that changes nothing must not advance the version, so it skips the read only if it surely changes something.
+  // An update that changes nothing must not advance the version, so it skips the read only if it surely changes
+  // something.
   const changesColumn = (column: Column): boolean =>
     !column.isHidden && !sentBack.includes(column) && column.read(instance) !== undefined;
   return !writable.some(changesColumn) && !relations.some((relation) => changesRelation(relation, instance, values));

@@ -5,8 +5,8 @@ import { attributeToRow } from './error-attribution.js';
 import type { WritePlan } from './write-plan.js';
 
 /**
- * Calls `writeBatch` once with all the writes if the adapter can write them together, and otherwise once for each write.
- * Returns the results in the order of the writes.
+ * Calls `writeBatch` once with all the writes if the adapter can write them together, and otherwise once for each
+ * write. Returns the results in the order of the writes.
  *
  * A database doesn't say which row of a batch it has rejected. So a batch runs in a savepoint, and if it fails it is
  * repeated row by row, to attribute the error to the right row.

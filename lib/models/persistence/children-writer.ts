@@ -55,8 +55,8 @@ interface ChildPosition {
 }
 
 /**
- * Saves a relation that has the `children` option, so that each parent ends up with exactly the children that were given.
- * It handles all the parents together, so the number of statements doesn't depend on how many there are.
+ * Saves a relation that has the `children` option, so that each parent ends up with exactly the children that were
+ * given. It handles all the parents together, so the number of statements doesn't depend on how many there are.
  */
 export class ChildrenWriter {
   /** The child serializer's main plan, which its writer uses and to which its errors are attributed. */
@@ -181,7 +181,10 @@ export class ChildrenWriter {
     );
   }
 
-  /** Passes the writes to the children's own `RowWriter`. An error's path is extended to the child's place in the parent. */
+  /**
+   * Passes the writes to the children's own `RowWriter`. An error's path is extended to the child's place in the
+   * parent.
+   */
   async #save(writes: ReadonlyMap<MatchedChild, RowWrite>, context: SaveContext): Promise<Map<MatchedChild, SavedRow>> {
     if (writes.size === 0) return new Map();
     const children = [...writes.keys()];
@@ -196,8 +199,8 @@ export class ChildrenWriter {
   }
 
   /**
-   * Returns the value that links a new child to its parent. It has the parent's columns, which the child's overrides and
-   * listeners may read, and none of its relations, so that no cascade saves anything through it.
+   * Returns the value that links a new child to its parent. It has the parent's columns, which the child's overrides
+   * and listeners may read, and none of its relations, so that no cascade saves anything through it.
    */
   #referenceToParent(parent: Row): Data {
     const { inverse, model } = this.relation;
@@ -222,7 +225,9 @@ export class ChildrenWriter {
   }
 }
 
-/** Reloads locked rows. One can be missing only if this transaction has deleted it, as a cascade may, which is a 404. */
+/**
+ * Reloads locked rows. One can be missing only if this transaction has deleted it, as a cascade may, which is a 404.
+ */
 async function reloadAll(model: Model, rows: readonly Row[], query: Partial<SelectQuery>): Promise<Row[]> {
   const copies = rows.length > 0 ? await reload(model, rows, query) : [];
   if (!copies.every((copy) => copy !== undefined)) throw new NotFound();

@@ -36,7 +36,9 @@ export function attributionOf(error: unknown, plan: object): ErrorAttribution | 
   return attribution?.plan === plan ? attribution : undefined;
 }
 
-/** Creates the error for a validation failure that a write has found. An override can catch it as a `ValidationError`. */
+/**
+ * Creates the error for a validation failure that a write has found. An override can catch it as a `ValidationError`.
+ */
 export function attributedError(plan: WritePlan, index: number, failure: ValidationFailure): ValidationError {
   return withAttribution(failure.toError({}), { plan, index, failure });
 }

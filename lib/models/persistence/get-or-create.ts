@@ -32,7 +32,9 @@ export class GetOrCreate implements RowCreator {
   /** The related serializer's field for the column `by`. */
   readonly #fieldName: string;
 
-  /** `by` is the unique column whose value the client sends. Throws if the serializer can't create a row from it alone. */
+  /**
+   * `by` is the unique column whose value the client sends. Throws if the serializer can't create a row from it alone.
+   */
   constructor(
     private readonly serializer: NestedSerializer,
     private readonly by: Column,
@@ -55,8 +57,8 @@ export class GetOrCreate implements RowCreator {
 
   async clean(input: unknown, binding: Binding): Promise<Outcome> {
     const { form } = this.#plan;
-    // A hook may turn the input into the value of an existing row. That is the row which was meant, and not a duplicate,
-    // so the data is validated as an update without an instance, which skips the unique checks.
+    // A hook may turn the input into the value of an existing row. That is the row which was meant, and not a
+    // duplicate, so the data is validated as an update without an instance, which skips the unique checks.
     const rowBinding = binding
       .with({ instance: undefined, partial: false, isInstancelessUpdate: true })
       .forValue(markTyped({}));

@@ -54,7 +54,9 @@ export async function tryNestedInsert(
   return inserted.row;
 }
 
-/** Returns the values of each child, or undefined if the row or one of its children needs more than a plain `INSERT`. */
+/**
+ * Returns the values of each child, or undefined if the row or one of its children needs more than a plain `INSERT`.
+ */
 function insertableChildrenOf(writer: RowWriter, write: RowWrite): RowWrite['children'] | undefined {
   const { plan, overrides, childrenWriters } = writer;
   if (overrides.has('create') || !isSimpleInsert(plan, write) || hasPendingRows(plan, write.data)) return undefined;

@@ -1,6 +1,6 @@
 /**
- * Writes a row's links: its relations to existing rows whose foreign key is in the related table or in a junction table.
- * Only the difference between the stored links and the wanted links is written.
+ * Writes a row's links: its relations to existing rows whose foreign key is in the related table or in a junction
+ * table. Only the difference between the stored links and the wanted links is written.
  */
 
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
@@ -77,7 +77,9 @@ export async function loadReferencedColumns(
   }
 }
 
-/** Returns a value for `relation` that refers to this row. It has only keys, so no cascade can save the row through it. */
+/**
+ * Returns a value for `relation` that refers to this row. It has only keys, so no cascade can save the row through it.
+ */
 export function referenceTo(row: Row, { target, joinColumns }: Relation): Row {
   const keys: Data = {};
   for (const column of [...target.primaryKeys, ...joinColumns.map(([, referenced]) => referenced)]) {
@@ -130,7 +132,10 @@ async function storedLinksOf(relation: Relation, rows: readonly Row[], connectio
   return copies.map((copy) => [copy && relation.read(copy)].flat().filter(isRecord));
 }
 
-/** Finds a related row whose compound foreign key has a shared column, such as a tenant's id, that differs from the row's. */
+/**
+ * Finds a related row whose compound foreign key has a shared column, such as a tenant's id, that differs from the
+ * row's.
+ */
 async function findMismatchedRow(
   { target, inverse }: Relation,
   { result, related }: WantedLinks,

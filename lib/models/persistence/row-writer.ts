@@ -162,7 +162,9 @@ export class RowWriter implements SerializerWriter {
     return { writes, dropped };
   }
 
-  /** Writes the links and the children that refer to these rows. Returns the results whose links or children changed. */
+  /**
+   * Writes the links and the children that refer to these rows. Returns the results whose links or children changed.
+   */
   async #writeLinksAndChildren(results: readonly WriteResult[], context: SaveContext): Promise<Set<WriteResult>> {
     const changed = await syncLinks(this.plan, results, context.connection);
     for (const result of results) if (result.write.hasChangedChild) changed.add(result);

@@ -4,7 +4,9 @@ export function zip<A, B>(first: readonly A[], second: readonly B[]): [A, B][] {
   return first.map((item, index) => [item, second[index] as B]);
 }
 
-/** Returns the item of a list that has exactly one. Throws for any other length, which would be a bug in the library. */
+/**
+ * Returns the item of a list that has exactly one. Throws for any other length, which would be a bug in the library.
+ */
 export function only<T>(items: readonly T[]): T {
   if (items.length !== 1) throw new Error(`Expected one item, but got ${items.length}.`);
   return items[0] as T;

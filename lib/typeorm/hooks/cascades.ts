@@ -72,7 +72,10 @@ async function allowsCascade(
   return stored ? metadata.isCascadeUpdate : metadata.isCascadeInsert;
 }
 
-/** Saves a related object. Its relations back to `parent` are replaced meanwhile, so that it can't cascade to the parent. */
+/**
+ * Saves a related object. Its relations back to `parent` are replaced meanwhile, so that it can't cascade to the
+ * parent.
+ */
 async function saveRelated(
   related: Row,
   { target, inverse }: TypeOrmRelation,

@@ -39,7 +39,9 @@ export function assignToEntity(model: EntityModel, entity: Row, values: Data): R
   return entity;
 }
 
-/** An entity may have both a relation and a property for its foreign key. The one that isn't given must not contradict. */
+/**
+ * An entity may have both a relation and a property for its foreign key. The one that isn't given must not contradict.
+ */
 function alignForeignKey(model: EntityModel, relation: Relation, entity: Row, values: Data): void {
   const { path, isLazy, joinColumns } = relation;
   const related = values[path];

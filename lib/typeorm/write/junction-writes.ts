@@ -1,4 +1,6 @@
-/** Writes the links of a many-to-many relation. Subscribers get an event for each junction row, as they do with `save`. */
+/**
+ * Writes the links of a many-to-many relation. Subscribers get an event for each junction row, as they do with `save`.
+ */
 
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import type { Data } from '../../http/records.js';

@@ -28,8 +28,8 @@ interface ReturningPlan {
 /**
  * Inserts a row and its children with one statement, which on PostgreSQL can write several tables.
  *
- * Where it can, that statement also returns the rows for the response. That part is kept for its speed: reading the rows
- * back with separate queries made the benchmark's "order write" about 18% slower.
+ * Where it can, that statement also returns the rows for the response. That part is kept for its speed: reading the
+ * rows back with separate queries made the benchmark's "order write" about 18% slower.
  */
 export class TypeOrmNestedInserts implements NestedInserts {
   constructor(private readonly model: EntityModel) {}

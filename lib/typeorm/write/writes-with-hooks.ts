@@ -109,7 +109,9 @@ async function loadGeneratedValues(model: EntityModel, entity: Row, runner: Quer
   for (const { metadata, path } of columns) metadata.setEntityValue(entity, readPath(stored, path));
 }
 
-/** Returns the write's links as the entity has them now. Its constructor, setters or listeners may have changed them. */
+/**
+ * Returns the write's links as the entity has them now. Its constructor, setters or listeners may have changed them.
+ */
 function linksOf(
   model: EntityModel,
   entity: Row,

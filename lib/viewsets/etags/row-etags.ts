@@ -71,8 +71,8 @@ export class RowEtags {
   }
 
   /**
-   * Sets the ETag of a response that is about this row. Unless `isUnmodified`, the app may have changed the row since it
-   * was loaded, so the ETag is computed from a new copy.
+   * Sets the ETag of a response that is about this row. Unless `isUnmodified`, the app may have changed the row since
+   * it was loaded, so the ETag is computed from a new copy.
    */
   tag(request: EndpointRequest, row: Row, isUnmodified: boolean): MaybePromise<void> {
     if (this.model.primaryKeys.some((key) => key.read(row) == null)) return undefined;
@@ -108,7 +108,9 @@ export class RowEtags {
     return fingerprint && hash('sha256', this.#secret + fingerprint).slice(0, HASH_LENGTH);
   }
 
-  /** A client gets an ETag from one action and sends it to another, so it covers what any of their serializers writes. */
+  /**
+   * A client gets an ETag from one action and sends it to another, so it covers what any of their serializers writes.
+   */
   #fingerprintFor({ endpoint, environment }: EndpointRequest): RowFingerprint {
     if (this.#fingerprint) return this.#fingerprint;
     const fingerprint = new RowFingerprint(this.model);
