@@ -7,6 +7,7 @@ import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
 import type { Condition, Connection, Include, ReadOptions, SelectQuery, SelectResult } from '../adapter/query.js';
 import { primaryKeysIn, tuplesIn } from '../query/conditions.js';
 import { copyEtagColumns } from '../query/etag-columns.js';
+import { zip } from '../query/lists.js';
 import { copySoftDeletedRelations } from '../query/soft-deleted-relations.js';
 import { identifyRow } from '../query/values.js';
 import { mapDatabaseErrors } from './database-errors.js';
@@ -68,8 +69,7 @@ export async function refresh(
   );
   if (saved.length === 0) return;
   const copies = await reload(model, saved, { include, connection, withDeleted: true });
-  for (const [index, row] of saved.entries()) {
-    const copy = copies[index];
+  for (const [row, copy] of zip(saved, copies)) {
     if (copy) mergeInto(model, row, copy, include);
   }
 }

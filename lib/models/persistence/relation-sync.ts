@@ -14,7 +14,7 @@ import { zip } from '../query/lists.js';
 import { markReference } from '../query/references.js';
 import { findSharedColumnMismatch } from '../query/shared-keys.js';
 import { identifyRow, readPath } from '../query/values.js';
-import { MISSING_RELATED } from '../validation/constraints.js';
+import { BROKEN_CONSTRAINT, MISSING_RELATED } from '../validation/constraints.js';
 import { canBatch } from './batches.js';
 import { removeRows } from './cascade-delete.js';
 import { attributedError, withAttribution } from './error-attribution.js';
@@ -27,7 +27,6 @@ interface WantedLinks {
 }
 
 const REQUIRED_LINK = ValidationFailure.of("A related object can't be left unlinked.", 'required');
-const BROKEN_CONSTRAINT = ValidationFailure.of('The data breaks a constraint of the database.', 'constraint');
 
 /** Writes the `links` of each result's write, and returns the results whose links have changed. */
 export async function syncLinks(

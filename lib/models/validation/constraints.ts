@@ -15,6 +15,7 @@ import { columnChecksOf, type ColumnCheck } from './column-checks.js';
 import { UniqueValidator } from './unique-validator.js';
 
 export const MISSING_RELATED = ValidationFailure.of('A related object does not exist.', 'does_not_exist');
+export const BROKEN_CONSTRAINT = ValidationFailure.of('The data breaks a constraint of the database.', 'constraint');
 
 /** A column, and the field that sets it. */
 export interface ColumnWithField extends ColumnField {
@@ -149,7 +150,7 @@ export class Constraints {
       case 'foreignKey':
         return MISSING_RELATED;
       case 'check':
-        return ValidationFailure.of('The data breaks a constraint of the database.', 'constraint');
+        return BROKEN_CONSTRAINT;
       case 'value':
         return ValidationFailure.of("A value is too large for its column, or the column can't hold it.", 'invalid');
       case 'conflict':
