@@ -23,8 +23,10 @@ const SUB_FOLDERS = {
   models: [
     'adapter',
     'query',
+    'rules',
     'execution',
     'mapping',
+    'access',
     'hyperlinks',
     'contracts',
     'validation',

@@ -24,7 +24,7 @@ import { MYSQL } from '../sql/dialects/dialects.js';
 import { dataOf } from './metadata/columns.js';
 import { modelOfRow, type SchemaModel } from './metadata/schema-model.js';
 import { countRows, selectRows } from './read/reader.js';
-import { namesOnlyColumns } from './read/scopes.js';
+import { matchesEveryRow, namesOnlyColumns } from './read/scopes.js';
 import { selectKeys } from './read/sql-reads.js';
 import { MAX_VALUES_IN_WHERE } from './read/where.js';
 import { isMissingRow, throwLinkError, updateRow, whereUnique, writeRow } from './write/client-calls.js';
@@ -48,6 +48,10 @@ export class PrismaModelAdapter implements ModelAdapter {
 
   count(where: Condition, options: ReadOptions): Promise<number> {
     return this.#read(options, (connection) => countRows(this.model, where, { connection }));
+  }
+
+  isEmptyWhere(where: object): boolean {
+    return matchesEveryRow(where);
   }
 
   /** Many-to-many links are part of the `create`, so that an extension sees no `update` of the new row. */

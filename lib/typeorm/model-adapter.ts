@@ -18,7 +18,7 @@ import { HookFreeCheck, removalRunsHooks } from './hooks/hook-free.js';
 import { EntityModel, type TypeOrmRelation } from './metadata/entity-model.js';
 import { hasListeners } from './metadata/listeners.js';
 import { countRows, selectRows } from './read/reader.js';
-import { namesOnlyColumns } from './read/scopes.js';
+import { isEmptyWhere, namesOnlyColumns } from './read/scopes.js';
 import { createEntity } from './write/assign.js';
 import { removeEntities } from './write/deletes.js';
 import { insertRows } from './write/inserts.js';
@@ -66,6 +66,10 @@ class TypeOrmModelAdapter implements ModelAdapter {
 
   count(where: Condition, options: ReadOptions): Promise<number> {
     return this.model.database.use(options, (runner) => countRows(this.model, where, runner));
+  }
+
+  isEmptyWhere(where: object): boolean {
+    return isEmptyWhere(where);
   }
 
   async insert(write: RowWrite, runner: QueryRunner): Promise<WriteResult> {

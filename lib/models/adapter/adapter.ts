@@ -90,6 +90,8 @@ export interface ModelAdapter extends ModelOptimisations {
   select(query: SelectQuery): Promise<SelectResult>;
   /** Counts the rows that `select` would return for this condition. */
   count(where: Condition, options: ReadOptions): Promise<number>;
+  /** Whether a `where` in the ORM's syntax matches every row only because it is empty, as `{}` and `[{}]` do. */
+  isEmptyWhere(where: object): boolean;
   /** Inserts the write's `values`. */
   insert(write: RowWrite, connection: Connection): Promise<WriteResult>;
   /** Writes the changed `values` and advances the version columns. Throws `NotFound` if the row was not updated. */

@@ -109,6 +109,10 @@ export interface Relation {
   readonly junction?: { readonly tableName: readonly string[]; readonly joinColumns: readonly JoinColumn[] };
   /** The target's relation back to `model`. It is present only if the foreign key is on the target. */
   readonly inverse?: Relation;
+  /** For the inverse side of a many-to-many relation: the owning side. It is absent if the ORM has no such sides. */
+  readonly owningSide?: Relation;
+  /** The properties in which the ORM loads the related rows' keys, as it does for TypeORM's `@RelationId`. */
+  readonly keyProperties: readonly string[];
   /** What happens to a related row that holds the foreign key, when it is removed from the relation. */
   readonly orphanAction: 'unlink' | 'delete' | 'softDelete' | 'keep';
   /** Whether the ORM never writes this relation. */
@@ -153,4 +157,8 @@ export interface Model {
   interceptsWrite(operation: 'insert' | 'update', path: string): boolean;
   /** Whether the value is a row of this model. */
   isRow(value: unknown): boolean;
+  /** Returns a shallow copy of a row, for which `isRow` gives the same result. */
+  copyRow(row: Row): Row;
+  /** Returns the model in this model's database that an entity class or a generated model stands for, if it has one. */
+  findModel(declared: object): Model | undefined;
 }

@@ -1,13 +1,14 @@
 /** The one form in which `models/` asks an ORM adapter for rows. */
 
 import type { Position } from '../../pagination/row-source.js';
-import type { Column, Relation, Row } from './metadata.js';
+import type { Column, Model, Relation, Row } from './metadata.js';
 
 /** A value to compare or sort by: a column, or the size of a to-many relation. `via` are the to-one relations to it. */
-export type Operand = { readonly via: readonly Relation[] } & (
-  | { readonly column: Column }
-  | { readonly count: Relation }
-);
+export type Operand = {
+  readonly via: readonly Relation[];
+  /** One condition for each relation of `via`. A related row that doesn't match its condition counts as missing. */
+  readonly viaWhere?: readonly Condition[];
+} & ({ readonly column: Column } | { readonly count: Relation; readonly where?: Condition });
 
 export type Comparison = 'in' | 'gt' | 'gte' | 'lt' | 'lte' | 'null' | 'iexact' | 'icontains' | 'istartswith';
 
@@ -15,16 +16,24 @@ export type Comparison = 'in' | 'gt' | 'gte' | 'lt' | 'lte' | 'null' | 'iexact' 
 export type Condition =
   | { readonly and: readonly Condition[] }
   | { readonly or: readonly Condition[] }
+  /** If the negated condition contains a scope, a row for which it is unknown (SQL's null) matches the negation. */
   | { readonly not: Condition }
-  /** At least one row of the relation `some` matches `where` and is not soft-deleted. */
+  /** At least one row of the relation `some`, which may be to-one, matches `where` and is not soft-deleted. */
   | { readonly some: Relation; readonly via: readonly Relation[]; readonly where: Condition }
   /** For `in`, the value is a list. With `isPosition`, it comes from `SelectResult.positions` and not from a row. */
   | { readonly operand: Operand; readonly is: Comparison; readonly value?: unknown; readonly isPosition?: boolean }
-  /**
-   * A `where` that the app has written in its ORM's own syntax. A scope guards access, so the adapter must throw for
-   * one that it can't apply in full, such as one that holds `undefined`, and never match more rows instead.
-   */
-  | { readonly scope: unknown };
+  | ScopeCondition;
+
+/**
+ * A `where` that the app has written in its ORM's own syntax, as a scope or as an access rule. It guards access, so the
+ * adapter must throw for one that it can't apply in full, such as one that holds `undefined`, and never match more rows
+ * instead.
+ */
+export interface ScopeCondition {
+  readonly scope: unknown;
+  /** Whether a soft-deleted row can match. The soft-deleted rows of the relations that the scope names never do. */
+  readonly withDeleted?: boolean;
+}
 
 /** The related data to load with each row. */
 export interface Include {
@@ -40,6 +49,20 @@ export interface Include {
    * their values to `recordEtagColumns`.
    */
   readonly withEtagColumns?: boolean;
+}
+
+/** The conditions that one query applies to its `Include`, at every depth. They differ from request to request. */
+export interface IncludeConditions {
+  /** For a to-many relation, the condition that its rows must match to be loaded. */
+  readonly loaded: ReadonlyMap<Relation, Condition>;
+  /** For a to-many relation, the condition that its rows must match to be counted. */
+  readonly counted: ReadonlyMap<Relation, Condition>;
+  /**
+   * Conditions to evaluate for each loaded row of a model, if the statement that loads the row can do that. An adapter
+   * may ignore these. Otherwise it passes each result to `recordTest`.
+   */
+  readonly tests: ReadonlyMap<Model, readonly Condition[]>;
+  recordTest(row: Row, condition: Condition, isMatch: boolean): void;
 }
 
 /**
@@ -58,6 +81,7 @@ export interface ReadOptions {
 export interface SelectQuery extends ReadOptions {
   readonly where: Condition;
   readonly include?: Include;
+  readonly includeConditions?: IncludeConditions;
   /** The sort order, in which null comes after every other value. */
   readonly order?: readonly { readonly operand: Operand; readonly descending: boolean }[];
   readonly offset?: number;
@@ -71,6 +95,10 @@ export interface SelectQuery extends ReadOptions {
   readonly withDeleted?: boolean;
   /** Return the rows as they are stored: with hidden columns and foreign keys, and without running load listeners. */
   readonly raw?: boolean;
+  /** A hint that `where` names the rows by a unique key, so that its other conditions are evaluated for few rows. */
+  readonly namesRows?: boolean;
+  /** For `raw` rows: the caller reads only their primary keys, so the adapter may leave out the other columns. */
+  readonly keysOnly?: boolean;
   /** Lock the rows until the transaction ends. Locks are taken in primary key order, which avoids deadlocks. */
   readonly forUpdate?: boolean;
 }

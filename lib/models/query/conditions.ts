@@ -14,6 +14,33 @@ export const NO_ROW: Condition = { or: [] };
 const VALUES_PER_QUERY = 5000;
 const TUPLES_PER_QUERY = 200;
 
+/** Returns the `and` of conditions. The result is `EVERY_ROW`, `NO_ROW` or one of the conditions if that is enough. */
+export function everyCondition(conditions: readonly Condition[]): Condition {
+  if (conditions.includes(NO_ROW)) return NO_ROW;
+  const parts = [...new Set(conditions)].filter((condition) => condition !== EVERY_ROW);
+  return parts.length > 1 ? { and: parts } : (parts[0] ?? EVERY_ROW);
+}
+
+/** Whether the condition has the same result for every row, so that no query is needed to evaluate it. */
+export function isConstant(condition: Condition): boolean {
+  return condition === EVERY_ROW || condition === NO_ROW;
+}
+
+/** Whether a condition has one of the app's scopes in it, at any depth. */
+export function containsScope(condition: Condition): boolean {
+  if ('and' in condition) return condition.and.some(containsScope);
+  if ('or' in condition) return condition.or.some(containsScope);
+  if ('not' in condition) return containsScope(condition.not);
+  if ('some' in condition) return containsScope(condition.where);
+  return 'scope' in condition || conditionsOfOperand(condition.operand).some(containsScope);
+}
+
+/** Returns the conditions that limit the rows which an operand reads or counts. */
+export function conditionsOfOperand(operand: Operand): readonly Condition[] {
+  const { viaWhere = [] } = operand;
+  return 'count' in operand && operand.where ? [...viaWhere, operand.where] : viaWhere;
+}
+
 /** Returns the condition `column IN (values)`. */
 export function columnIn(column: Column, values: readonly unknown[]): Condition {
   return { operand: { via: [], column }, is: 'in', value: values };

@@ -1,12 +1,12 @@
 import { createPrivateTag } from '../../http/private-tags.js';
 import { isRecord } from '../../http/records.js';
 import type { ModelAdapter } from '../../models/adapter/adapter.js';
-import type { JoinColumn, Model, Relation } from '../../models/adapter/metadata.js';
+import type { JoinColumn, Model, Relation, Row } from '../../models/adapter/metadata.js';
 import { zip } from '../../models/query/lists.js';
 import { SerializerOutput } from '../../serializers/serializer-output.js';
-import { internalsOf, delegateNameOf } from '../connection/client.js';
+import { delegateNameOf, internalsOf } from '../connection/client.js';
 import type { PrismaDatabase } from '../connection/database.js';
-import type { FieldMetadata, ModelMetadata } from '../schema/schema-metadata.js';
+import type { FieldMetadata, ModelMetadata, PrismaModel, SchemaMetadata } from '../schema/schema-metadata.js';
 import { describeColumn, type PrismaColumn } from './columns.js';
 
 /** Records the model of each row that the library has loaded or created. A Prisma row has no class that would say. */
@@ -89,9 +89,34 @@ export abstract class SchemaModel implements Model {
     return hasEveryColumn && Object.keys(value).every((property) => this.#hasProperty(property));
   }
 
+  copyRow(row: Row): Row {
+    const copy: Row = {};
+    for (const name of Object.keys(row)) {
+      try {
+        copy[name] = row[name];
+      } catch (error) {
+        // A result extension computes its field on first read. Its error matters only if the field is used.
+        Object.defineProperty(copy, name, { configurable: true, get: () => rethrow(error) });
+      }
+    }
+    modelOfRow.set(copy, modelOfRow.get(row));
+    return copy;
+  }
+
+  findModel(declared: object): Model | undefined {
+    const { name = '', schema } = declared as Partial<PrismaModel>;
+    const { database } = this;
+    const isSameSchema = (schema as SchemaMetadata | undefined)?.fingerprint === database.schema.fingerprint;
+    return isSameSchema && name in database.schema.models ? database.modelNamed(name) : undefined;
+  }
+
   #hasProperty(name: string): boolean {
     return this.columns.has(name) || this.relations.has(name) || name === '_count' || this.computes(name);
   }
+}
+
+function rethrow(error: unknown): never {
+  throw error;
 }
 
 /**
@@ -133,6 +158,7 @@ function describeRelation(model: SchemaModel, field: FieldMetadata): Relation {
     get inverse() {
       return foreignKeyOn === 'target' ? target.relations.get(oppositeField.name) : undefined;
     },
+    keyProperties: [],
     orphanAction: 'unlink',
     isReadOnly: false,
     isEager: false,

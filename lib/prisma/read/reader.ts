@@ -10,7 +10,8 @@ import type { Position } from '../../pagination/row-source.js';
 import { countSql } from '../../sql/compiler/select.js';
 import type { SchemaModel } from '../metadata/schema-model.js';
 import { chunkedConditions, completeRows, fetchRows } from './row-loader.js';
-import { lockRows, selectKeys, splitScopes, toPositionValue, type SelectedKey } from './sql-reads.js';
+import { resolveNestedScopes, splitScopes } from './scopes-in-sql.js';
+import { lockRows, selectKeys, toPositionValue, type SelectedKey } from './sql-reads.js';
 import { isSupportedOrder, isSupportedWhere } from './supported-queries.js';
 import { orderByOf, whereOf } from './where.js';
 
@@ -30,18 +31,22 @@ export async function selectRows(model: SchemaModel, query: SelectQuery): Promis
     await countRows(model, where, query);
     return { rows: [], positions: [] };
   }
-  const result = await (canClientSelect(model, query) ? selectWithClient(model, query) : selectByKeys(model, query));
+  const result = await (canClientSelect(model, query)
+    ? selectWithClient(model, query)
+    : selectByKeys(model, await resolveNestedScopes(model, query)));
   const rows = lockedKeys ? keepLockedRows(model, result.rows, lockedKeys) : result.rows;
   await completeRows(model, rows, query);
   return { rows, positions: result.positions };
 }
 
 /** Counts the rows that match a condition and that the client's extensions don't hide. */
-export async function countRows(model: SchemaModel, where: Condition, { connection }: ReadOptions): Promise<number> {
+export async function countRows(model: SchemaModel, original: Condition, options: ReadOptions): Promise<number> {
   const { database, name } = model;
+  const { connection } = options;
   const countWithClient = (condition: Condition): Promise<number> =>
     database.call(connection, name, 'count', { where: whereOf(model, condition) });
-  if (isSupportedWhere(where, database.dialect)) return countWithClient(where);
+  if (isSupportedWhere(original, database.dialect)) return countWithClient(original);
+  const { where } = await resolveNestedScopes(model, { where: original, connection });
   if (!needsPostFilter(model, where)) {
     const [result] = await database.query(connection, (statement) => countSql(statement, model, where));
     return Number(result?.n);
@@ -135,17 +140,14 @@ function keepLockedRows({ primaryKeys }: SchemaModel, rows: Row[], lockedKeys: r
 }
 
 /** Whether a scope or an extension may hide rows that raw SQL finds, so that the client must filter them afterwards. */
-function needsPostFilter({ database }: SchemaModel, where: Condition): boolean {
-  return !database.isBatchingEnabled || splitScopes(where).scopes.length > 0;
+function needsPostFilter(model: SchemaModel, where: Condition): boolean {
+  return !model.database.isBatchingEnabled || splitScopes(model, where).scopes.length > 0;
 }
 
 /** Returns a condition for each chunk of keys. It matches the rows that have those keys and are in `where`'s scopes. */
-function scopedKeyConditions(
-  { primaryKeys }: SchemaModel,
-  keys: readonly SelectedKey[],
-  where: Condition,
-): Condition[] {
-  const { scopes } = splitScopes(where);
+function scopedKeyConditions(model: SchemaModel, keys: readonly SelectedKey[], where: Condition): Condition[] {
+  const { primaryKeys } = model;
+  const { scopes } = splitScopes(model, where);
   const tuples = keys.map(({ key }) => primaryKeys.map((column) => column.read(key)));
   return chunkedConditions(primaryKeys, tuples).map((keyCondition) => ({ and: [keyCondition, ...scopes] }));
 }

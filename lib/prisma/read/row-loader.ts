@@ -15,7 +15,10 @@ import { chunksOf, identifyRow } from '../../models/query/values.js';
 import { modelOfRow, type SchemaModel } from '../metadata/schema-model.js';
 import { MAX_VALUES_IN_WHERE, orderByOf, whereOf } from './where.js';
 
-export interface LoadOptions extends Pick<SelectQuery, 'include' | 'raw' | 'connection'> {
+export interface LoadOptions extends Pick<
+  SelectQuery,
+  'include' | 'includeConditions' | 'raw' | 'keysOnly' | 'connection'
+> {
   /** For related rows: the columns that match them to their parents. These are selected even if they are hidden. */
   readonly parentJoinColumns?: readonly Column[];
 }
@@ -31,14 +34,23 @@ export function fetchRows(model: SchemaModel, where: Condition, options: LoadOpt
 
 /** Returns the `include` and `omit` arguments that make a call select everything that `completeRows` needs. */
 export function selectArgsOf(model: SchemaModel, options: LoadOptions): Data {
-  const { include = NO_RELATIONS } = options;
+  const { include = NO_RELATIONS, includeConditions } = options;
+  if (options.keysOnly) return { select: keySelectionOf(model) };
   // The client has no model for a junction table, so the keys of many-to-many rows are selected with their parent.
   const includeEntries = relationsToQuery(model, options)
     .filter(({ junction }) => junction)
-    .map(({ path, target }): [string, unknown] => [path, sortedKeysArgs(target)]);
+    .map((relation): [string, unknown] => {
+      const { path, target } = relation;
+      const where = includeConditions?.[include.relations.has(relation) ? 'loaded' : 'counted'].get(relation);
+      const args = { select: keySelectionOf(target), orderBy: primaryKeyOrder(target).map(orderByOf) };
+      return [path, where ? { ...args, where: whereOf(target, where) } : args];
+    });
   if (model.database.isBatchingEnabled && include.counts.size > 0) {
-    const select = toRecord([...include.counts.values()].map(({ path }) => [path, true]));
-    includeEntries.push(['_count', { select }]);
+    const counts = [...include.counts.values()].map((relation): [string, unknown] => {
+      const where = includeConditions?.counted.get(relation);
+      return [relation.path, where ? { where: whereOf(relation.target, where) } : true];
+    });
+    includeEntries.push(['_count', { select: toRecord(counts) }]);
   }
   const hiddenColumns = hiddenColumnsToSelect(model, options);
   const args: Data = {};
@@ -47,10 +59,9 @@ export function selectArgsOf(model: SchemaModel, options: LoadOptions): Data {
   return args;
 }
 
-/** Returns the arguments that select only a model's primary keys, in ascending order. */
-function sortedKeysArgs(model: Model): Data {
-  const select = toRecord(model.primaryKeys.map(({ path }) => [path, true]));
-  return { select, orderBy: primaryKeyOrder(model).map(orderByOf) };
+/** Returns the `select` argument for only a model's primary key. */
+function keySelectionOf({ primaryKeys }: Model): Data {
+  return toRecord(primaryKeys.map(({ path }) => [path, true]));
 }
 
 /**
@@ -58,9 +69,10 @@ function sortedKeysArgs(model: Model): Data {
  * columns, and then removes the hidden columns that were selected only for these steps.
  */
 export async function completeRows(model: SchemaModel, rows: readonly Row[], options: LoadOptions): Promise<void> {
-  const { include = NO_RELATIONS, raw, connection } = options;
+  const { include = NO_RELATIONS, includeConditions, raw, connection } = options;
   for (const [relation, nestedInclude] of include.relations) {
-    const relatedLists = await loadRelatedRows(relation, rows, { include: nestedInclude, raw, connection });
+    const relatedOptions = { include: nestedInclude, includeConditions, raw, connection };
+    const relatedLists = await loadRelatedRows(relation, rows, includeConditions?.loaded.get(relation), relatedOptions);
     for (const [row, related] of zip(rows, relatedLists)) setRelation(row, relation, related);
   }
   await addCounts(model, rows, options);
@@ -69,7 +81,7 @@ export async function completeRows(model: SchemaModel, rows: readonly Row[], opt
   const readColumns = (row: Row): unknown[] => columns.map((column) => column.read(row));
   for (const row of rows) {
     modelOfRow.set(row, model);
-    if (include.withEtagColumns) recordEtagColumns(row, readColumns(row));
+    if (include.withEtagColumns) recordEtagColumns(row, columns, readColumns(row));
     if (columnsToRemove.length > 0) removeColumns(row, columnsToRemove);
   }
 }
@@ -82,7 +94,7 @@ export function chunkedConditions(columns: readonly Column[], tuples: readonly (
 
 /** Sets each row's counts. Without batching, the related rows are loaded, because `_count` would skip extensions. */
 async function addCounts(model: SchemaModel, rows: readonly Row[], options: LoadOptions): Promise<void> {
-  const { include = NO_RELATIONS, connection } = options;
+  const { include = NO_RELATIONS, includeConditions, connection } = options;
   if (model.database.isBatchingEnabled) {
     for (const [property, { path }] of include.counts) {
       for (const row of rows) row[property] = (row._count as Data)[path];
@@ -90,9 +102,11 @@ async function addCounts(model: SchemaModel, rows: readonly Row[], options: Load
     return;
   }
   for (const [property, relation] of include.counts) {
-    const relatedLists = include.relations.has(relation)
+    const where = includeConditions?.counted.get(relation);
+    const isLoaded = include.relations.has(relation) && includeConditions?.loaded.get(relation) === where;
+    const relatedLists = isLoaded
       ? rows.map((row) => row[relation.path] as Row[] | undefined)
-      : await loadRelatedRows(relation, rows, { connection });
+      : await loadRelatedRows(relation, rows, where, { connection });
     for (const [row, related] of zip(rows, relatedLists)) row[property] = related?.length;
   }
   // A many-to-many relation that was only counted still holds the keys that `selectArgsOf` has selected.
@@ -102,8 +116,13 @@ async function addCounts(model: SchemaModel, rows: readonly Row[], options: Load
   }
 }
 
-/** Returns a list of related rows for each of `rows`. Each list is sorted by primary key. */
-async function loadRelatedRows(relation: Relation, rows: readonly Row[], options: LoadOptions): Promise<Row[][]> {
+/** Returns, for each of `rows`, a list of its related rows that match `condition`, sorted by primary key. */
+async function loadRelatedRows(
+  relation: Relation,
+  rows: readonly Row[],
+  condition: Condition | undefined,
+  options: LoadOptions,
+): Promise<Row[][]> {
   const { junction, joinColumns, path, isMany } = relation;
   const target = relation.target as SchemaModel;
   // A reference is an object whose `referenceColumns` equal the `targetColumns` of a related row. In a many-to-many
@@ -115,7 +134,8 @@ async function loadRelatedRows(relation: Relation, rows: readonly Row[], options
   const targetOptions = { ...options, parentJoinColumns: targetColumns };
   const pageArgs = isMany ? { orderBy: primaryKeyOrder(target).map(orderByOf) } : undefined;
   const groups = new Map<string, Row[]>();
-  for (const where of chunkedConditions(targetColumns, distinctTuples(referenceColumns, referenceLists.flat()))) {
+  for (const keys of chunkedConditions(targetColumns, distinctTuples(referenceColumns, referenceLists.flat()))) {
+    const where = condition ? { and: [keys, condition] } : keys;
     for (const related of await fetchRows(target, where, targetOptions, pageArgs)) {
       const id = identifyRow(targetColumns, related);
       const group = groups.get(id);

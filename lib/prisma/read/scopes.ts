@@ -79,7 +79,7 @@ function rewriteRelatedWhere({ model, target, path }: Relation, where: unknown, 
 }
 
 /** Whether a `where` matches every row because it is empty, as `{}`, `{ AND: [] }` and `{ OR: [{}] }` are. */
-function matchesEveryRow(where: unknown): boolean {
+export function matchesEveryRow(where: unknown): boolean {
   if (Array.isArray(where)) return where.some(matchesEveryRow);
   if (!isRecord(where)) return where === true;
   return Object.entries(where).every(([name, value]) => {

@@ -2,7 +2,7 @@
 import { toRecord, type Data } from '../../http/records.js';
 import type { Row } from '../../models/adapter/metadata.js';
 import type { Condition, Connection, SelectQuery } from '../../models/adapter/query.js';
-import { primaryKeyOrder, NO_ROW } from '../../models/query/conditions.js';
+import { NO_ROW, primaryKeyOrder } from '../../models/query/conditions.js';
 import type { Position } from '../../pagination/row-source.js';
 import { limitClause, SqlQuery } from '../../sql/compiler/select.js';
 import { lockFileSql } from '../../sql/compiler/writes.js';
@@ -11,6 +11,7 @@ import type { SqlWriter } from '../connection/database.js';
 import type { SchemaModel } from '../metadata/schema-model.js';
 import { fromSqlKey } from '../metadata/values.js';
 import { fetchRows } from './row-loader.js';
+import { splitScopes } from './scopes-in-sql.js';
 
 export interface SelectedKey {
   /** A row that has only its primary key. */
@@ -20,20 +21,8 @@ export interface SelectedKey {
 }
 
 /**
- * Separates the app's scopes, which only the client can apply, from the rest of a condition. A scope is never inside an
- * `or` or a `not`, so the condition is the `and` of both lists.
- */
-export function splitScopes(condition: Condition): { scopes: Condition[]; rest: Condition[] } {
-  if (!('and' in condition)) {
-    return 'scope' in condition ? { scopes: [condition], rest: [] } : { scopes: [], rest: [condition] };
-  }
-  const parts = condition.and.map(splitScopes);
-  return { scopes: parts.flatMap(({ scopes }) => scopes), rest: parts.flatMap(({ rest }) => rest) };
-}
-
-/**
  * Selects the primary keys of a query's rows. Raw SQL applies neither scopes nor extensions, so the caller must ask the
- * client which of these rows are visible.
+ * client which of these rows are visible. Any nested scope must have been replaced by `resolveNestedScopes`.
  */
 export async function selectKeys(model: SchemaModel, query: SelectQuery): Promise<SelectedKey[]> {
   const { primaryKeys, tableName, database } = model;
@@ -44,7 +33,7 @@ export async function selectKeys(model: SchemaModel, query: SelectQuery): Promis
     const keyColumns = primaryKeys.map((column, index) => `${column.sql('s0')} AS k${index}`);
     const selectList = [...keyColumns, ...sql.positions(positionTerms)].join(', ');
     // Compiling a clause may add joins, so the clauses are compiled before `sql.joins` is read.
-    const clauses = `WHERE ${sql.where({ and: splitScopes(where).rest })}${sql.orderBy(order)}${limitClause(query)}`;
+    const clauses = `WHERE ${sql.where({ and: splitScopes(model, where).rest })}${sql.orderBy(order)}${limitClause(query)}`;
     const lock = forUpdate ? database.dialect.lockClause : '';
     return `SELECT ${selectList} FROM ${statement.table(tableName)} s0${sql.joins} ${clauses}${lock}`;
   });

@@ -1,6 +1,7 @@
 /** Decides whether the Prisma client can express a condition or an order. If it can't, the reader uses raw SQL. */
 import type { ColumnKind, Relation } from '../../models/adapter/metadata.js';
 import type { Comparison, Condition, Operand } from '../../models/adapter/query.js';
+import { conditionsOfOperand, containsScope } from '../../models/query/conditions.js';
 import { POSTGRES, SQLITE, type Dialect } from '../../sql/dialects/dialects.js';
 import type { PrismaColumn } from '../metadata/columns.js';
 import { isTextComparison, MAX_VALUES_IN_WHERE } from './where.js';
@@ -26,13 +27,14 @@ export function isSupportedWhere(condition: Condition, dialect: Dialect): boolea
   if (countJoins(condition) > MAX_JOINS) return false;
   if ('and' in condition) return condition.and.every((part) => isSupportedWhere(part, dialect));
   if ('or' in condition) return condition.or.every((part) => isSupportedWhere(part, dialect));
-  if ('not' in condition) return isSupportedWhere(condition.not, dialect);
+  // The client's `NOT` doesn't match a row for which a scope compares a column that is null.
+  if ('not' in condition) return !containsScope(condition.not) && isSupportedWhere(condition.not, dialect);
   if ('some' in condition) return isSupportedWhere(condition.where, dialect);
   if ('scope' in condition) return true;
 
   const { operand, is, value } = condition;
-  // A `where` can't compare the size of a relation.
-  if (!('column' in operand)) return false;
+  // A `where` can't compare the size of a relation, nor treat some related rows as missing.
+  if (!('column' in operand) || operand.viaWhere) return false;
   if (is === 'null') return true;
   if (is === 'in') return (value as unknown[]).length <= MAX_VALUES_IN_WHERE;
   const { kind, isList } = operand.column;
@@ -57,7 +59,7 @@ function countJoins(condition: Condition): number {
   if ('and' in condition) return condition.and.reduce((sum, part) => sum + countJoins(part), 0);
   if ('or' in condition) return condition.or.reduce((sum, part) => sum + countJoins(part), 0);
   if ('not' in condition) return countJoins(condition.not);
-  if ('some' in condition) return condition.via.length;
+  if ('some' in condition) return condition.via.length + (condition.some.isMany ? 0 : 1 + countJoins(condition.where));
   return 'operand' in condition ? condition.operand.via.length : 0;
 }
 
@@ -66,6 +68,7 @@ function countJoins(condition: Condition): number {
  * must also hold the operand's exact value, because a cursor will continue from it.
  */
 export function isSupportedOrder(operand: Operand, withPositions: boolean, dialect: Dialect): boolean {
+  if (conditionsOfOperand(operand).length > 0) return false;
   if (!('column' in operand)) return !withPositions;
   // The position would have to be read from a related row, which an extension may hide.
   if (withPositions && operand.via.length > 0) return false;

@@ -49,7 +49,8 @@ export function whereOf(model: Model, condition: Condition): Data {
   if ('scope' in condition) return whereOfScope(model, condition.scope);
   if ('some' in condition) {
     const { via, some: relation, where } = condition;
-    return nestInRelations(via, { [relation.path]: { some: whereOf(relation.target, where) } });
+    const operator = relation.isMany ? 'some' : 'is';
+    return nestInRelations(via, { [relation.path]: { [operator]: whereOf(relation.target, where) } });
   }
   return comparisonWhere(model, condition);
 }

@@ -1,13 +1,13 @@
 /** Compiles the parts of a `SELECT`: conditions, sort orders, joins, counts and limits. */
 
 import type { Column, Model, Relation } from '../../models/adapter/metadata.js';
-import type { Condition, Operand, SelectQuery } from '../../models/adapter/query.js';
-import { EVERY_ROW, mayBeNull } from '../../models/query/conditions.js';
+import type { Condition, Operand, ScopeCondition, SelectQuery } from '../../models/adapter/query.js';
+import { containsScope, EVERY_ROW, mayBeNull } from '../../models/query/conditions.js';
 import { chunksOf } from '../../models/query/values.js';
 import type { Statement } from './statement.js';
 
 /** Compiles an app's scope, which is in its ORM's own syntax, to a condition on the table with this alias. */
-export type ScopeWriter = (model: Model, scope: unknown, alias: string, statement: Statement) => string;
+export type ScopeWriter = (model: Model, scope: ScopeCondition, alias: string, statement: Statement) => string;
 
 export type Order = NonNullable<SelectQuery['order']>;
 
@@ -25,8 +25,7 @@ const MAX_TERMS_PER_GROUP = 200;
  * through `Statement.bind`.
  */
 export class SqlQuery {
-  /** The alias of each joined table, by the alias that it is joined to and the relation's path. */
-  readonly #joinedAliases = new Map<string, string>();
+  readonly #joinedTables: { parentAlias: string; relation: Relation; where: Condition; alias: string }[] = [];
   #joins = '';
 
   /** A subquery shares `aliasCounter` with the queries around it, so that each table gets a different alias. */
@@ -56,17 +55,18 @@ export class SqlQuery {
   condition(condition: Condition): string {
     if ('and' in condition) return combine(this.#conditions(condition.and), 'AND');
     if ('or' in condition) return combine(this.#conditions(condition.or), 'OR');
-    if ('not' in condition) return `NOT (${this.condition(condition.not)})`;
+    if ('not' in condition) return this.#negate(condition.not);
     if ('some' in condition) return this.#exists(condition);
     if ('operand' in condition) return this.#compare(condition);
     if (!this.writeScope) throw new Error("A scope can't be compiled, because the query has no scope writer.");
-    return `(${this.writeScope(this.model, condition.scope, this.alias, this.statement)})`;
+    return `(${this.writeScope(this.model, condition, this.alias, this.statement)})`;
   }
 
   /** Compiles an operand to a column's name, or to a subquery that counts related rows. */
   operand(operand: Operand): string {
-    if ('column' in operand) return operand.column.sql(this.#joinPath(operand.via));
-    return `(${this.#relatedSubquery('COUNT(*)', operand.count, operand.via, EVERY_ROW)})`;
+    const alias = this.#joinPath(operand.via, operand.viaWhere);
+    if ('column' in operand) return operand.column.sql(alias);
+    return `(${this.#relatedSubquery('COUNT(*)', operand.count, alias, operand.where ?? EVERY_ROW)})`;
   }
 
   /** Returns the expressions that select a row's exact value for each operand of the order, as `p0`, `p1` and so on. */
@@ -93,10 +93,16 @@ export class SqlQuery {
     return conditions.map((condition) => this.condition(condition));
   }
 
+  /** A scope may compare a column that is null. `NOT` of that result would be null again, and match no row. */
+  #negate(condition: Condition): string {
+    const sql = this.condition(condition);
+    return containsScope(condition) ? `((${sql}) IS NOT TRUE)` : `NOT (${sql})`;
+  }
+
   #exists({ some: relation, via, where }: Extract<Condition, { some: Relation }>): string {
     const { existsUnjoined } = this.statement.dialect;
     const hasManyTables = this.aliasCounter.count >= MAX_JOINED_TABLES;
-    const subquery = this.#relatedSubquery('1', relation, via, where);
+    const subquery = this.#relatedSubquery('1', relation, this.#joinPath(via), where);
     return hasManyTables && existsUnjoined ? existsUnjoined(subquery) : `EXISTS (${subquery})`;
   }
 
@@ -128,31 +134,31 @@ export class SqlQuery {
     return `${sql} IN (${values.map(parameter).join(', ')})`;
   }
 
-  /** Compiles a subquery on the rows of a relation, which starts from the table at the end of `via`. */
-  #relatedSubquery(selection: string, relation: Relation, via: readonly Relation[], where: Condition): string {
+  /** Compiles a subquery on the rows of a relation, which starts from the table with the alias `parentAlias`. */
+  #relatedSubquery(selection: string, relation: Relation, parentAlias: string, where: Condition): string {
     const subquery = this.#queryOn(relation.target);
-    const parentAlias = this.#joinPath(via);
     const { from, on } = relatedTables(relation, (column) => column.sql(parentAlias), subquery.alias, this.statement);
     const condition = subquery.where(where);
     return `SELECT ${selection} FROM ${from}${subquery.joins} WHERE ${combine([on, condition], 'AND')}`;
   }
 
   /** Joins a chain of to-one relations, and returns the alias of the last table. */
-  #joinPath(via: readonly Relation[]): string {
+  #joinPath(via: readonly Relation[], viaWhere: readonly Condition[] = []): string {
     let alias = this.alias;
-    for (const relation of via) alias = this.#join(alias, relation);
+    for (const [index, relation] of via.entries()) alias = this.#join(alias, relation, viaWhere[index] ?? EVERY_ROW);
     return alias;
   }
 
-  /** Joins a to-one relation unless it is already joined, and returns the alias of its table. */
-  #join(parentAlias: string, relation: Relation): string {
-    const key = `${parentAlias}.${relation.path}`;
-    const existingAlias = this.#joinedAliases.get(key);
-    if (existingAlias) return existingAlias;
+  /** Joins the row of a to-one relation that matches `where`, unless it is already joined. Returns its table's alias. */
+  #join(parentAlias: string, relation: Relation, where: Condition): string {
+    const existing = this.#joinedTables.find(
+      (table) => table.parentAlias === parentAlias && table.relation === relation && table.where === where,
+    );
+    if (existing) return existing.alias;
     const joined = this.#queryOn(relation.target);
     const { from, on } = relatedTables(relation, (column) => column.sql(parentAlias), joined.alias, this.statement);
-    this.#joins += ` LEFT JOIN ${from} ON ${combine([on, joined.where(EVERY_ROW)], 'AND')}`;
-    this.#joinedAliases.set(key, joined.alias);
+    this.#joins += ` LEFT JOIN ${from} ON ${combine([on, joined.where(where)], 'AND')}`;
+    this.#joinedTables.push({ parentAlias, relation, where, alias: joined.alias });
     return joined.alias;
   }
 

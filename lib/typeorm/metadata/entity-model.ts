@@ -99,6 +99,16 @@ export abstract class EntityModel implements Model {
     return this.type !== undefined && value instanceof this.type;
   }
 
+  copyRow(row: Row): Row {
+    return Object.setPrototypeOf({ ...row }, Reflect.getPrototypeOf(row)) as Row;
+  }
+
+  findModel(declared: object): Model | undefined {
+    const { dataSource } = this.database;
+    const entity = declared as Function;
+    return dataSource.hasMetadata(entity) ? this.modelOf(dataSource.getMetadata(entity)) : undefined;
+  }
+
   #columnsOf(columns: readonly (ColumnMetadata | undefined)[]): TypeOrmColumn[] {
     return columns.flatMap((metadata) => (metadata ? [this.column(metadata)] : []));
   }
@@ -126,6 +136,12 @@ function describeRelation(metadata: RelationMetadata, model: EntityModel, target
     get inverse() {
       return foreignKeyOn === 'target' ? target.relations.get(inverseRelation?.propertyPath ?? '') : undefined;
     },
+    get owningSide() {
+      return metadata.isManyToManyNotOwner ? target.relations.get(inverseRelation?.propertyPath ?? '') : undefined;
+    },
+    keyProperties: model.metadata.relationIds
+      .filter(({ relation }) => relation.propertyPath === metadata.propertyPath)
+      .map(({ propertyName }) => propertyName),
     orphanAction: ORPHAN_ACTIONS[orphanedRowAction || 'nullify'],
     isReadOnly: !metadata.persistenceEnabled,
     isEager: metadata.isEager,

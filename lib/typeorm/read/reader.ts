@@ -13,7 +13,7 @@ import { SQLITE } from '../../sql/dialects/dialects.js';
 import { watchForCascades } from '../hooks/cascades.js';
 import type { EntityModel } from '../metadata/entity-model.js';
 import { loadRemainingRelations } from './relation-loader.js';
-import { writeScope } from './scopes.js';
+import { writeScope, writeScopeForRow } from './scopes.js';
 import { selectPlanOf, type HydrationContext, type SelectPlan } from './select-plan.js';
 
 /** Implements `ModelAdapter.select`. One statement loads the rows with their to-one relations and their counts. */
@@ -31,7 +31,7 @@ export async function selectRows(model: EntityModel, query: SelectQuery, runner:
   const count = query.withCount && records[0] ? Number(records[0].n) : undefined;
   const positions = query.withPositions ? positionsOf(records, order) : [];
 
-  const context: HydrationContext = { runner, rows: new Map() };
+  const context: HydrationContext = { runner, rows: new Map(), conditions: query.includeConditions };
   const rows = hydrateInPlace(plan, records, context);
   const rowsByPlan = await loadRemainingRelations(context);
   if (!query.raw && rows.length > 0) await runner.broadcaster.broadcast('Load', metadata, rows);
@@ -49,9 +49,9 @@ export async function countRows(model: EntityModel, where: Condition, runner: Qu
 function selectSql(statement: Statement, plan: SelectPlan, query: SelectQuery, order: Order): string {
   const { model, alias } = plan;
   const { dialect } = statement;
-  const compiler = new SqlQuery(statement, model, alias, writeScope);
+  const compiler = new SqlQuery(statement, model, alias, query.namesRows ? writeScopeForRow : writeScope);
   const count = query.withCount ? countSql(statement, model, query.where, writeScope) : undefined;
-  const selections = [plan.select(statement)];
+  const selections = [plan.select(statement, query.includeConditions)];
   if (query.withPositions) selections.push(...compiler.positions(order));
   if (count) selections.push(`(${count}) AS n`);
   const where = compiler.where(query.where, query.withDeleted);

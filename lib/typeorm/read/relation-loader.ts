@@ -6,11 +6,13 @@
 import type { QueryRunner } from 'typeorm';
 import type { Data } from '../../http/records.js';
 import type { Column, Row } from '../../models/adapter/metadata.js';
+import type { IncludeConditions } from '../../models/adapter/query.js';
 import { EVERY_ROW, primaryKeyOrder, primaryKeysIn } from '../../models/query/conditions.js';
 import { chunksOf, comparesExactly, identifyRow, identifyValue } from '../../models/query/values.js';
 import { relatedTables, SqlQuery } from '../../sql/compiler/select.js';
 import type { Statement } from '../../sql/compiler/statement.js';
 import type { EntityModel, TypeOrmRelation } from '../metadata/entity-model.js';
+import { writeScopeForRow } from './scopes.js';
 import { selectPlanOf, type HydrationContext, type SelectPlan } from './select-plan.js';
 
 const ROWS_PER_RELATION_ID_QUERY = 200;
@@ -22,18 +24,20 @@ interface ToManyQuery {
   /** The plan for the related rows. */
   readonly plan: SelectPlan;
   readonly runner: QueryRunner;
+  readonly conditions: IncludeConditions | undefined;
 }
 
 /**
  * Completes the entities that one statement has loaded, at every depth of their includes. Returns those entities and
  * the newly loaded ones, grouped by their plans.
  */
-export async function loadRemainingRelations({ runner, rows }: HydrationContext): Promise<[SelectPlan, Row[]][]> {
+export async function loadRemainingRelations(loaded: HydrationContext): Promise<[SelectPlan, Row[]][]> {
+  const { runner, rows, conditions } = loaded;
   const rowsByPlan = [...rows];
   for (const [{ model, mode, toMany }, parents] of rows) {
     for (const [relation, include] of toMany) {
       const plan = selectPlanOf(relation.target, include, mode);
-      const context = await loadToMany({ parentModel: model, relation, plan, runner }, parents);
+      const context = await loadToMany({ parentModel: model, relation, plan, runner, conditions }, parents);
       rowsByPlan.push(...(await loadRemainingRelations(context)));
     }
     if (mode === 'loaded' && model.metadata.relationIds.length > 0) await loadRelationIds(model, parents, runner);
@@ -43,8 +47,8 @@ export async function loadRemainingRelations({ runner, rows }: HydrationContext)
 
 /** Assigns each parent its related rows, and returns the context in which those were hydrated. */
 async function loadToMany(query: ToManyQuery, parents: readonly Row[]): Promise<HydrationContext> {
-  const { relation, plan, runner } = query;
-  const context: HydrationContext = { runner, rows: new Map() };
+  const { relation, plan, runner, conditions } = query;
+  const context: HydrationContext = { runner, rows: new Map(), conditions };
   const onlyParent = parents.length === 1 ? parents[0] : undefined;
   const results =
     onlyParent && joinsOnExactPrimaryKey(query)
@@ -70,14 +74,12 @@ interface RelatedRecords {
 }
 
 /** Compares the foreign key directly with the parent's key, which saves joining the parent's table. */
-async function selectForOneParent(
-  { parentModel, relation, plan, runner }: ToManyQuery,
-  parent: Row,
-): Promise<RelatedRecords> {
+async function selectForOneParent(query: ToManyQuery, parent: Row): Promise<RelatedRecords> {
+  const { parentModel, relation, plan, runner, conditions } = query;
   const { records } = await parentModel.database.run(runner, (statement) => {
     const bindParentValue = (column: Column): string => statement.bind(column.toDatabase(column.read(parent)));
     const { from, on } = relatedTables(relation, bindParentValue, plan.alias, statement);
-    return `SELECT ${plan.select(statement)} FROM ${from}${plan.joins} ${whereAndOrderSql(statement, plan, on)}`;
+    return `SELECT ${plan.select(statement, conditions)} FROM ${from}${plan.joins} ${whereAndOrderSql(statement, query, on)}`;
   });
   return { parent, records };
 }
@@ -87,7 +89,7 @@ async function selectForOneParent(
  * here would miss those that equal their parent's key only under the collation, such as `'a'` and `'A'`.
  */
 async function selectForParents(query: ToManyQuery, parents: readonly Row[]): Promise<RelatedRecords[]> {
-  const { parentModel, relation, plan, runner } = query;
+  const { parentModel, relation, plan, runner, conditions } = query;
   const { database, primaryKeys, tableName } = parentModel;
   // Several entities may stand for one row, when they were loaded through a to-one relation.
   const groups = new Map(
@@ -99,10 +101,10 @@ async function selectForParents(query: ToManyQuery, parents: readonly Row[]): Pr
     const { records } = await database.run(runner, (statement) => {
       const { from, on } = relatedTables(relation, (column) => column.sql('o'), plan.alias, statement);
       const parentKeys = primaryKeys.map((key, index) => `${key.selection('o')} AS k${index}`);
-      const selections = [plan.select(statement), ...parentKeys].join(', ');
+      const selections = [plan.select(statement, conditions), ...parentKeys].join(', ');
       const tables = `${from} JOIN ${statement.table(tableName)} o ON ${on}${plan.joins}`;
       const condition = new SqlQuery(statement, parentModel, 'o').condition(parentCondition);
-      return `SELECT ${selections} FROM ${tables} ${whereAndOrderSql(statement, plan, condition)}`;
+      return `SELECT ${selections} FROM ${tables} ${whereAndOrderSql(statement, query, condition)}`;
     });
     for (const record of records) groups.get(identifyParent(parentModel, record))?.records.push(record);
   }
@@ -118,9 +120,15 @@ function identifyParent({ primaryKeys }: EntityModel, record: Data): string {
  * Returns the clauses that select the related rows that match a condition and aren't soft-deleted, in primary key
  * order.
  */
-function whereAndOrderSql(statement: Statement, { model, alias }: SelectPlan, condition: string): string {
-  const compiler = new SqlQuery(statement, model, alias);
-  return `WHERE ${condition} AND ${compiler.where(EVERY_ROW)}${compiler.orderBy(primaryKeyOrder(model))}`;
+function whereAndOrderSql(
+  statement: Statement,
+  { relation, plan, conditions }: ToManyQuery,
+  condition: string,
+): string {
+  const { model, alias } = plan;
+  const compiler = new SqlQuery(statement, model, alias, writeScopeForRow);
+  const where = compiler.where(conditions?.loaded.get(relation) ?? EVERY_ROW);
+  return `WHERE ${condition} AND ${where}${compiler.orderBy(primaryKeyOrder(model))}`;
 }
 
 /**

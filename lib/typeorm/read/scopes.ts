@@ -1,8 +1,16 @@
 /** Checks a scope, which the app writes as a `where` of TypeORM's `find`, and compiles it to SQL. */
 
-import { InstanceChecker, type EntityMetadata, type FindOperator, type FindOptionsWhere } from 'typeorm';
+import {
+  InstanceChecker,
+  type EntityMetadata,
+  type FindOperator,
+  type FindOptionsWhere,
+  type ObjectLiteral,
+  type SelectQueryBuilder,
+} from 'typeorm';
 import { isPlainRecord, isRecord, type Data } from '../../http/records.js';
-import type { Row } from '../../models/adapter/metadata.js';
+import type { Model, Row } from '../../models/adapter/metadata.js';
+import type { ScopeCondition } from '../../models/adapter/query.js';
 import { toJson } from '../../renderers/json.renderer.js';
 import type { ScopeWriter } from '../../sql/compiler/select.js';
 import type { Statement } from '../../sql/compiler/statement.js';
@@ -16,6 +24,8 @@ import type { EntityModel } from '../metadata/entity-model.js';
  */
 export type Where<Row> = FindOptionsWhere<Row> | FindOptionsWhere<Row>[];
 
+type Builder = SelectQueryBuilder<ObjectLiteral>;
+
 /** The result of normalizing a property's value that no row can match. */
 const MATCHES_NO_ROW = Symbol('matches no row');
 
@@ -24,27 +34,65 @@ const MATCHES_NO_ROW = Symbol('matches no row');
  * which TypeORM would ignore a part.
  */
 export const writeScope: ScopeWriter = (model, scope, tableAlias, statement) => {
-  const { metadata, primaryKeys } = model as EntityModel;
-  if (containsNullish(scope)) throw incompleteScopeError(metadata);
-  const where = normalizeWhere(scope, metadata, '', true);
-  if (where === false) return '1 = 0';
-
   // An `UPDATE` or a `DELETE` gives its table no alias, but its conditions may use the table's name as one.
-  const alias = tableAlias || metadata.tableName;
-  const primaryKey = primaryKeys.map((column) => column.sql(alias)).join(', ');
+  const alias = tableAlias || (model as EntityModel).metadata.tableName;
+  const builder = queryBuilderFor(model, scope, alias);
+  if (!builder) return '1 = 0';
+  // A join may repeat a row, so a scope that has joins becomes a subquery.
+  if (hasJoins(builder)) {
+    const primaryKey = model.primaryKeys.map((column) => column.sql(alias)).join(', ');
+    return `(${primaryKey}) IN (${sqlOf(builder, primaryKey, model, statement)})`;
+  }
+  return splitAtWhere(sqlOf(builder, '1', model, statement)).condition;
+};
+
+/**
+ * Compiles a scope that is evaluated for a few rows which have already been found. Its subquery looks at only the one
+ * row. With the `IN` of `writeScope`, a database may first collect every row of the table that is in the scope.
+ */
+export const writeScopeForRow: ScopeWriter = (model, scope, tableAlias, statement) => {
+  const alias = `${tableAlias}r`;
+  const builder = queryBuilderFor(model, scope, alias);
+  if (!builder || !hasJoins(builder)) return writeScope(model, scope, tableAlias, statement);
+  const isSameRow = model.primaryKeys.map((column) => `${column.sql(alias)} = ${column.sql(tableAlias)}`).join(' AND ');
+  // The builder's `andWhere` would not always put brackets around the scope's alternatives.
+  const { select, condition } = splitAtWhere(sqlOf(builder, '1', model, statement));
+  return `EXISTS (${select} WHERE ${isSameRow} AND (${condition}))`;
+};
+
+/** Returns a query builder that selects the rows in a scope, or undefined if the scope matches no row. */
+function queryBuilderFor(model: Model, condition: ScopeCondition, alias: string): Builder | undefined {
+  const { metadata } = model as EntityModel;
+  if (containsNullish(condition.scope)) throw incompleteScopeError(metadata);
+  const where = normalizeWhere(condition.scope, metadata, '', true);
+  if (where === false) return undefined;
   const builder = dataSourceOf(metadata)
     .createQueryBuilder(metadata.target, alias)
     .setFindOptions({ where: where as Where<Row>, loadEagerRelations: false })
     .setOption('disable-global-order');
-  const hasJoins = builder.expressionMap.joinAttributes.length > 0;
+  // The joins already have their own conditions against soft-deleted rows, so this affects only the main table.
+  return condition.withDeleted ? builder.withDeleted() : builder;
+}
+
+function hasJoins({ expressionMap }: Builder): boolean {
+  return expressionMap.joinAttributes.length > 0;
+}
+
+function sqlOf(builder: Builder, selection: string, model: Model, statement: Statement): string {
   const parameters = builder.getParameters();
-  const select = builder.select(hasJoins ? primaryKey : '1').getQuery();
-  const sql = bindNamedParameters(select, parameters, statement, `A scope of ${model.name}`);
-  // A join may repeat a row, so a scope that has joins becomes a subquery.
-  if (hasJoins) return `(${primaryKey}) IN (${sql})`;
-  const whereIndex = sql.indexOf(' WHERE ');
-  return whereIndex === -1 ? '1 = 1' : sql.slice(whereIndex + ' WHERE '.length);
-};
+  return bindNamedParameters(builder.select(selection).getQuery(), parameters, statement, `A scope of ${model.name}`);
+}
+
+function splitAtWhere(sql: string): { select: string; condition: string } {
+  const index = sql.indexOf(' WHERE ');
+  if (index === -1) return { select: sql, condition: '1 = 1' };
+  return { select: sql.slice(0, index), condition: sql.slice(index + ' WHERE '.length) };
+}
+
+/** Whether a `where` has no condition, or has an alternative that has none. */
+export function isEmptyWhere(where: unknown): boolean {
+  return Array.isArray(where) ? where.some(isEmptyWhere) : isRecord(where) && Object.keys(where).length === 0;
+}
 
 /** Replaces the query builder's `:name` and `:...name` placeholders with parameters of the statement. */
 function bindNamedParameters(sql: string, parameters: Data, statement: Statement, subject: string): string {

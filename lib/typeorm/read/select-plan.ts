@@ -2,8 +2,8 @@
 
 import type { EntityMetadata, QueryRunner } from 'typeorm';
 import type { Data } from '../../http/records.js';
-import type { Relation, Row } from '../../models/adapter/metadata.js';
-import type { Include } from '../../models/adapter/query.js';
+import type { Column, Relation, Row } from '../../models/adapter/metadata.js';
+import type { Include, IncludeConditions } from '../../models/adapter/query.js';
 import { recordEtagColumns } from '../../models/query/etag-columns.js';
 import { markReference } from '../../models/query/references.js';
 import { recordSoftDeletedRelation } from '../../models/query/soft-deleted-relations.js';
@@ -12,12 +12,15 @@ import { Statement } from '../../sql/compiler/statement.js';
 import type { ColumnMetadata } from '../connection/data-source.js';
 import type { TypeOrmColumn } from '../metadata/columns.js';
 import type { EntityModel, TypeOrmRelation } from '../metadata/entity-model.js';
+import { writeScopeForRow } from './scopes.js';
 
 /** The state of hydrating one statement's records. */
 export interface HydrationContext {
   readonly runner: QueryRunner;
   /** The entities that each plan has created, so that the caller can load their to-many relations afterwards. */
   readonly rows: Map<SelectPlan, Row[]>;
+  /** The conditions that the statement was compiled with. */
+  readonly conditions?: IncludeConditions;
 }
 
 /**
@@ -88,13 +91,13 @@ export class SelectPlan {
   readonly #selections: string[] = [];
   #selectionsSql: string | undefined;
   #joins = '';
-  /** A count's subquery may have parameters, so it is compiled again for each statement. */
-  readonly #countSubqueries: { plan: SelectPlan; relation: Relation; resultAlias: string }[] = [];
+  readonly #plans: SelectPlan[] = [this];
 
   // These fields say where a record holds the values of this table's entity.
   readonly #columns: { column: TypeOrmColumn; resultAlias: string }[] = [];
-  readonly #counts: { property: string; resultAlias: string }[] = [];
-  /** For `withEtagColumns`, the result alias of every stored column. Otherwise the list is empty. */
+  readonly #counts: { property: string; relation: Relation; resultAlias: string }[] = [];
+  /** For `withEtagColumns`, every stored column and its result alias. Otherwise the lists are empty. */
+  readonly #etagColumns: Column[] = [];
   readonly #etagAliases: string[] = [];
   readonly #toOne: { relation: TypeOrmRelation; plan: SelectPlan }[] = [];
 
@@ -108,7 +111,9 @@ export class SelectPlan {
     for (const metadata of model.metadata.columns) this.#addColumn(metadata, include);
     if (mode === 'returning' || !include) return;
 
-    for (const [property, relation] of include.counts) this.#addCount(property, relation);
+    for (const [property, relation] of include.counts) {
+      this.#counts.push({ property, relation, resultAlias: aliases.nextColumnAlias() });
+    }
     for (const [relation, relatedInclude] of include.relations as ReadonlyMap<TypeOrmRelation, Include>) {
       if (relation.isMany) this.toMany.push([relation, relatedInclude]);
       else this.#addJoin(relation, relatedInclude);
@@ -121,13 +126,10 @@ export class SelectPlan {
   }
 
   /** Returns the list of expressions that follows `SELECT` or `RETURNING`. */
-  select(statement: Statement): string {
+  select(statement: Statement, conditions?: IncludeConditions): string {
     this.#selectionsSql ??= this.#selections.join(', ');
-    const counts = this.#countSubqueries.map(({ plan, relation, resultAlias }) => {
-      const subquery = new SqlQuery(statement, plan.model, plan.alias).operand({ via: [], count: relation });
-      return `${subquery} AS ${resultAlias}`;
-    });
-    return counts.length > 0 ? [this.#selectionsSql, ...counts].join(', ') : this.#selectionsSql;
+    const computed = this.#plans.flatMap((plan) => plan.#computedSelections(statement, conditions));
+    return computed.length > 0 ? [this.#selectionsSql, ...computed].join(', ') : this.#selectionsSql;
   }
 
   /**
@@ -140,11 +142,14 @@ export class SelectPlan {
     const row = metadata.create(context.runner, { fromDeserializer: true }) as Row;
     if (this.#etagAliases.length > 0) {
       const etagValues = this.#etagAliases.map((resultAlias) => record[resultAlias]);
-      recordEtagColumns(row, etagValues);
+      recordEtagColumns(row, this.#etagColumns, etagValues);
     }
     this.#hydrateColumns(row, metadata, record);
     for (const { property, resultAlias } of this.#counts) row[property] = Number(record[resultAlias]);
     this.#hydrateRelations(row, metadata, record, context);
+    context.conditions?.tests.get(this.model)?.forEach((test, index) => {
+      context.conditions?.recordTest(row, test, Number(record[this.#testAlias(index)]) === 1);
+    });
 
     const rows = context.rows.get(this);
     if (rows) rows.push(row);
@@ -165,6 +170,7 @@ export class SelectPlan {
       resultAlias ??= this.#addSelection(
         metadata.isVirtual ? column.selection(this.alias) : dialect.digest(column.sql(this.alias)),
       );
+      this.#etagColumns.push(column);
       this.#etagAliases.push(resultAlias);
     }
   }
@@ -190,10 +196,22 @@ export class SelectPlan {
     return resultAlias;
   }
 
-  #addCount(property: string, relation: Relation): void {
-    const resultAlias = this.aliases.nextColumnAlias();
-    this.#countSubqueries.push({ plan: this, relation, resultAlias });
-    this.#counts.push({ property, resultAlias });
+  /** Compiles this table's counts and tests. They may have parameters, so they are compiled for each statement. */
+  #computedSelections(statement: Statement, conditions: IncludeConditions | undefined): string[] {
+    const { model, alias } = this;
+    const compiler = (): SqlQuery => new SqlQuery(statement, model, alias, writeScopeForRow);
+    const counts = this.#counts.map(({ relation, resultAlias }) => {
+      const count = compiler().operand({ via: [], count: relation, where: conditions?.counted.get(relation) });
+      return `${count} AS ${resultAlias}`;
+    });
+    const tests = conditions?.tests
+      .get(model)
+      ?.map((test, index) => `CASE WHEN ${compiler().condition(test)} THEN 1 ELSE 0 END AS ${this.#testAlias(index)}`);
+    return tests ? [...counts, ...tests] : counts;
+  }
+
+  #testAlias(index: number): string {
+    return `${this.alias}t${index}`;
   }
 
   #addJoin(relation: TypeOrmRelation, include: Include): void {
@@ -206,7 +224,7 @@ export class SelectPlan {
     const notDeleted = deletedAt ? ` AND ${deletedAt.sql(plan.alias)} IS NULL` : '';
     this.#joins += ` LEFT JOIN ${from} ON ${on}${notDeleted}${plan.joins}`;
     this.#selections.push(...plan.#selections);
-    this.#countSubqueries.push(...plan.#countSubqueries);
+    this.#plans.push(...plan.#plans);
     this.#toOne.push({ relation, plan });
   }
 
