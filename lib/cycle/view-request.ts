@@ -49,6 +49,7 @@ export class ViewRequest extends EndpointRequest {
   readonly format: string | undefined;
   readonly preRoute: PreRouteState | undefined;
   readonly isProbe: boolean;
+  readonly realRequest: ViewRequest;
   stage: Stage = 'opened';
   negotiated: Negotiated | undefined;
   user: RestUser | AnonymousUser = ANONYMOUS;
@@ -80,6 +81,7 @@ export class ViewRequest extends EndpointRequest {
     super();
     this.method = original ? route.method : effectiveMethod(native, route);
     this.isProbe = original !== undefined;
+    this.realRequest = original?.realRequest ?? this;
     this.preRoute = original ? original.preRoute : preRouteStateOf(native);
     this.url = original?.url ?? this.preRoute?.url ?? native.originalUrl ?? native.url;
     this.format = this.preRoute?.format ?? formatParameter(this.url);

@@ -5,6 +5,7 @@ import type { ViewFormOptions } from '../http/form-options.js';
 import type { Limits } from '../http/limits.js';
 import type { Parser } from '../http/parser.js';
 import type { Renderer } from '../http/renderer.js';
+import type { RestRequest } from '../http/request.js';
 import type { UserReader } from '../http/user.js';
 import type { Negotiator } from '../negotiation/negotiator.js';
 import type { Permission } from '../permissions/permission.js';
@@ -12,6 +13,12 @@ import type { Throttle, ThrottleStore } from '../throttling/throttle.js';
 
 /** An instance, or a class for Nest to instantiate with dependency injection. */
 export type Ref<T> = T | Type<T>;
+
+/** An entry of the `access` option: a class that extends `ModelAccess(...)`, or the result of `unrestricted`. */
+export interface AccessPolicy {
+  read(request: RestRequest): unknown;
+  write(request: RestRequest): unknown;
+}
 
 /**
  * The options of `RestFrameworkModule`. The lists of policies are defaults for all views. A decorator such as
@@ -28,6 +35,11 @@ export interface RestFrameworkOptions {
    * The permissions that must all allow a request. Defaults to `AllowAny`, which leaves every view open to everyone.
    */
   permissions?: readonly Ref<Permission>[];
+  /**
+   * The access rules, which say who may read and write the rows of each model. Once this is given, it must cover every
+   * model that a serializer or a viewset reaches. By default there are no rules.
+   */
+  access?: readonly Ref<AccessPolicy>[];
   /** The rate limits that apply to views. There are none by default. */
   throttles?: readonly Ref<Throttle>[];
   /** Where throttles keep their counts. Defaults to the memory of this process. */
@@ -65,7 +77,10 @@ export interface RestFrameworkOptions {
 }
 
 /** The module's options, after they have been validated and their defaults applied. */
-export interface Settings extends Required<Omit<RestFrameworkOptions, 'users' | 'limits' | 'trustedOrigins'>> {
+export interface Settings extends Required<
+  Omit<RestFrameworkOptions, 'access' | 'users' | 'limits' | 'trustedOrigins'>
+> {
+  readonly access: RestFrameworkOptions['access'];
   readonly users: UserReader;
   readonly limits: Limits;
   readonly trustedOrigins: ReadonlySet<string>;

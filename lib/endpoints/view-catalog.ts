@@ -1,12 +1,12 @@
-import type { MaybePromise } from '../http/maybe-promise.js';
 import type { FormDescription } from '../http/form.js';
+import type { MaybePromise } from '../http/maybe-promise.js';
 import type { NativeRequest, NativeResponse } from '../http/native.js';
-import { matchesCurrentEtag, notModified, enforcePreconditions, formatEtag } from '../http/preconditions.js';
+import { enforcePreconditions, formatEtag, matchesCurrentEtag, notModified } from '../http/preconditions.js';
 import { RestRequest, type RequestEnvironment } from '../http/request.js';
 import type { PermissionTarget } from '../permissions/combinations.js';
 import type { Address, PathParameters } from './address.js';
 import type { Directory } from './directory.js';
-import type { Endpoint, Role } from './endpoint.js';
+import type { AllowedEndpoint, Endpoint, Role } from './endpoint.js';
 import type { Settings } from './settings.js';
 
 /** A read-only description of one app's views, for viewsets, the browsable API and the OpenAPI document. */
@@ -20,7 +20,7 @@ export interface ViewCatalog extends RequestEnvironment {
   /** Returns the path of the first view with this role that matches the request's host and version, or undefined. */
   pathFor(role: Role, request: NativeRequest): string | undefined;
   /** Returns the endpoints of the request's view that the caller's permissions allow, by HTTP method. */
-  allowedEndpoints(request: EndpointRequest): Promise<Map<string, Endpoint>>;
+  allowedEndpoints(request: EndpointRequest): Promise<Map<string, AllowedEndpoint>>;
   /** Simulates a GET of another view by the same caller. Returns that request, or undefined if it would be denied. */
   authorizeGet(
     request: EndpointRequest,
@@ -51,6 +51,8 @@ export abstract class EndpointRequest extends RestRequest {
 
   /** Whether this is a simulated request, which exists only to check what the caller would be allowed to do. */
   abstract readonly isProbe: boolean;
+  /** The request that the client has sent. It is this request, unless this one is a probe. */
+  abstract readonly realRequest: EndpointRequest;
   /**
    * The current version of the requested resource, as `If-Match` would name it. If `isOfResponse` is true, the value
    * becomes the first part of the response's `ETag`.

@@ -15,6 +15,8 @@ import type { AnonymousUser, RestUser, UserReader } from './user.js';
 export interface FormEnvironment {
   readonly limits: Limits;
   readonly forms: ViewFormOptions;
+  /** The app's `AccessRules`, if the module has the `access` option. Only the model layer looks inside them. */
+  readonly accessRules?: object;
   /** Returns a provider, or undefined if there is none. A request-scoped provider is resolved for `request`. */
   provide(this: void, token: unknown, request?: NativeRequest): unknown;
 }

@@ -122,6 +122,11 @@ export function uniqueColumnOf(
   return column;
 }
 
+/** Whether a relation is stored by its other side, so that linking or unlinking a related row changes that row. */
+export function isInverseSide({ foreignKeyOn, owningSide }: Relation): boolean {
+  return foreignKeyOn === 'target' || owningSide !== undefined;
+}
+
 /** Returns the model's relations whose foreign key includes this column. */
 export function relationsUsingColumn(model: Model, column: Column): Relation[] {
   return [...model.relations.values()].filter(

@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { formatDecimal, parseDecimal } from '../../forms/fields/decimal.js';
 import { isRecord, type Data } from '../../http/records.js';
 import { asJson, toJson } from '../../renderers/json.renderer.js';
-import type { Column, Row } from '../adapter/metadata.js';
+import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
 
 /** Returns the value at a dotted path, or undefined if an object on the way to it is missing. */
 export function readPath(object: unknown, path: string): unknown {
@@ -62,6 +62,26 @@ export function isSameValue(column: Column, one: unknown, other: unknown): boole
 /** Returns a map key that is the same for all rows that have the same values in these columns. */
 export function identifyRow(columns: readonly Column[], row: Row): string {
   return JSON.stringify(columns.map((column) => identifyValue(column, column.read(row))));
+}
+
+/** Returns a map key that identifies a row among the rows of all models. */
+export function rowId({ name, primaryKeys }: Model, row: Row): string {
+  return name + identifyRow(primaryKeys, row);
+}
+
+/** Whether a value is an object with a complete primary key. The app's code may return anything in place of a row. */
+export function hasPrimaryKey({ primaryKeys }: Model, row: unknown): row is Row {
+  return isRecord(row) && primaryKeys.length > 0 && primaryKeys.every((key) => key.read(row) != null);
+}
+
+/** Returns all the rows that these rows have loaded in a relation. */
+export function relatedRowsOf(relation: Relation, rows: readonly Row[]): Row[] {
+  return rows.flatMap((row) => relation.read(row)).filter(isRecord);
+}
+
+/** Whether a dotted path is `outer` itself, or leads into it. */
+export function isWithin(path: string, outer: string): boolean {
+  return path === outer || path.startsWith(`${outer}.`);
 }
 
 /** Splits a list into chunks of at most `size` items. */

@@ -3,7 +3,7 @@ import { cleanEach, type Outcome } from '../../forms/core/outcome.js';
 import { isIssueList, ValidationFailure, type Issues } from '../../forms/core/validation-failure.js';
 import { after } from '../../http/maybe-promise.js';
 import type { Model, Row } from '../adapter/metadata.js';
-import { identifyRow } from '../query/values.js';
+import { rowId } from '../query/values.js';
 
 /** A position inside the outermost list, as list indexes and field names: `[2, 'lines', 0, 'sku']`. */
 type Path = readonly (string | number)[];
@@ -154,8 +154,4 @@ export class ListValidation {
 
 function pathId(path: Path): string {
   return path.join('\0');
-}
-
-function rowId(model: Model, row: Row): string {
-  return model.name + identifyRow(model.primaryKeys, row);
 }
