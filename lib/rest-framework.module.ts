@@ -23,6 +23,7 @@ import { checkKeys } from './http/options.js';
 import type { FormEnvironment } from './http/request.js';
 import { DEFAULT_USER_READER } from './http/user.js';
 import { addTransactionSource } from './models/execution/app-transactions.js';
+import { AccessRules } from './models/rules/access-rules.js';
 import { DefaultNegotiator } from './negotiation/negotiator.js';
 import { FormParser } from './parsers/form.parser.js';
 import { JSONParser } from './parsers/json.parser.js';
@@ -65,9 +66,10 @@ const PROVIDERS: Provider[] = [
   {
     provide: FORM_ENVIRONMENT,
     inject: [SETTINGS, ModuleRef],
-    useFactory: ({ limits, forms }: Settings, moduleRef: ModuleRef): FormEnvironment => ({
+    useFactory: ({ limits, forms, access }: Settings, moduleRef: ModuleRef): FormEnvironment => ({
       limits,
       forms,
+      accessRules: access && new AccessRules(),
       provide: providerFinder(moduleRef),
     }),
   },
@@ -126,6 +128,7 @@ function resolveSettings(options: RestFrameworkOptions): Settings {
     parsers: [JSONParser, FormParser, MultiPartParser],
     authenticators: [UpstreamAuthentication],
     permissions: [AllowAny],
+    access: [],
     throttles: [],
     throttleStore: new MemoryThrottleStore(),
     users: {},
@@ -151,9 +154,14 @@ function resolveSettings(options: RestFrameworkOptions): Settings {
   if (typeof settings.currentTransaction !== 'function') {
     throw new Error('RestFrameworkModule: currentTransaction must be a function, such as () => transactionHost.tx.');
   }
+  if (!Array.isArray(settings.access)) {
+    throw new Error('RestFrameworkModule: access must be a list, such as [ArticleAccess, unrestricted(Tag)].');
+  }
   checkFormOptions('RestFrameworkModule: forms', settings.forms, ['partialPatch']);
   const users = withDefaults('users function', settings.users, DEFAULT_USER_READER);
-  return { ...settings, limits, users, trustedOrigins: new Set(settings.trustedOrigins.map(toOrigin)) };
+  // Even an empty list turns the access rules on, so the option has no default.
+  const { access } = options;
+  return { ...settings, access, limits, users, trustedOrigins: new Set(settings.trustedOrigins.map(toOrigin)) };
 }
 
 function withDefaults<T extends object>(kind: string, options: Partial<T>, defaults: Required<T>): Required<T> {

@@ -1,6 +1,6 @@
-import type { Endpoint } from '../endpoints/endpoint.js';
+import type { AllowedEndpoint } from '../endpoints/endpoint.js';
 import type { EndpointRequest } from '../endpoints/view-catalog.js';
-import { toInputValue, reachableForms } from '../forms/core/description.js';
+import { reachableForms, toInputValue } from '../forms/core/description.js';
 import type { FieldDescription, FormDescription } from '../http/form.js';
 import { isPage } from '../http/page.js';
 import { IF_MATCH_PARAMETER } from '../http/preconditions.js';
@@ -10,11 +10,11 @@ import { FORM_MEDIA_TYPE } from '../parsers/form.parser.js';
 import { MULTIPART_MEDIA_TYPE } from '../parsers/multipart.parser.js';
 import { attributes, html, type Html } from '../renderers/html.js';
 import { asJson, toJson } from '../renderers/json.renderer.js';
-import { validationErrorsOf, type ViewResult } from './view-result.js';
 import { alert, controls } from './controls.js';
-import { currentUrl } from './navigation.js';
 import { isTooLargeForForm, MAX_FORM_CHARACTERS } from './form-size.js';
+import { currentUrl } from './navigation.js';
 import { isSecret } from './submission.js';
+import { validationErrorsOf, type ViewResult } from './view-result.js';
 
 // With more values than this, only the "Raw" tab is offered. Their controls would make the document huge, and the form
 // could exceed the default `formFields` limit.
@@ -24,7 +24,7 @@ const CONFLICT_MESSAGE =
   "Someone else has saved this since you opened it, so your changes were not saved. They are still below. If you send them again, they replace the other person's.";
 
 /** Renders a panel for each allowed write method. PUT and PATCH share one panel if they use the same form. */
-export function writePanels(result: ViewResult, allowed: ReadonlyMap<string, Endpoint>): Html[] {
+export function writePanels(result: ViewResult, allowed: ReadonlyMap<string, AllowedEndpoint>): Html[] {
   const sharesForm = allowed.get('PUT')?.bodyForm === allowed.get('PATCH')?.bodyForm;
   const groups = [['POST'], ...(sharesForm ? [['PUT', 'PATCH']] : [['PUT'], ['PATCH']])];
   const panels = groups.flatMap((group) => {
@@ -39,7 +39,11 @@ export function writePanels(result: ViewResult, allowed: ReadonlyMap<string, End
  * Renders a panel with a "Form" tab of controls and a "Raw" tab for the body as text. The panel is filled with the
  * submitted values if the view has just rejected them, or else with the object being edited.
  */
-function writePanel(result: ViewResult, methods: readonly string[], { bodyForm, parsers, takesList }: Endpoint): Html {
+function writePanel(
+  result: ViewResult,
+  methods: readonly string[],
+  { bodyForm, parsers, takesList }: AllowedEndpoint,
+): Html {
   const { request, data, submission } = result;
   const id = String(methods[0]).toLowerCase();
   const status = request.response.statusCode;

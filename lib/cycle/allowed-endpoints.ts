@@ -1,6 +1,8 @@
 import { HttpException } from '@nestjs/common';
-import { CHECK_OBJECT, LOOKUP, type Endpoint } from '../endpoints/endpoint.js';
+import { CHECK_OBJECT, LOOKUP, type AllowedEndpoint } from '../endpoints/endpoint.js';
+import { unlessDenied } from '../http/exceptions.js';
 import { findDenial, type PermissionTarget } from '../permissions/combinations.js';
+import { CallerForms } from './caller-forms.js';
 import { isView } from './route.js';
 import type { ViewRequest } from './view-request.js';
 
@@ -8,8 +10,9 @@ import type { ViewRequest } from './view-request.js';
  * Returns the view's endpoints that the caller's permissions allow, by HTTP method. If the request is about one object,
  * the object permissions are checked too. OPTIONS and the browsable API use this to decide which forms to offer.
  */
-export async function allowedEndpoints(request: ViewRequest): Promise<Map<string, Endpoint>> {
-  const allowed = new Map<string, Endpoint>();
+export async function allowedEndpoints(request: ViewRequest): Promise<Map<string, AllowedEndpoint>> {
+  const allowed = new Map<string, AllowedEndpoint>();
+  const forms = new CallerForms();
   // A caller who was rejected before the permissions, by an authenticator or an app's guard, is allowed no method.
   if (request.stage === 'opened' || request.stage === 'authenticated') return allowed;
   const routes = request.route.view.routes.filter(isView);
@@ -17,7 +20,9 @@ export async function allowedEndpoints(request: ViewRequest): Promise<Map<string
     // If several routes have the same method, only the first can be reached.
     if (route !== routes.find(({ method }) => method === route.method)) continue;
     const probe = request.asSentTo(route);
-    if (await isAllowed(probe, request.subject)) allowed.set(route.method, probe.endpoint);
+    if (!(await isAllowed(probe, request.subject))) continue;
+    const endpoint = await unlessDenied(() => forms.endpointFor(probe, request.subject));
+    if (endpoint) allowed.set(route.method, endpoint);
   }
   return allowed;
 }
@@ -26,6 +31,7 @@ async function isAllowed(probe: ViewRequest, subject: PermissionTarget): Promise
   const { permissions } = probe.endpoint;
   try {
     if (await findDenial(permissions, probe)) return false;
+    await probe.endpoint.presenter?.checkAccess(probe);
     const viewset = await viewsetOf(probe);
     if (viewset) await viewset[CHECK_OBJECT](probe, subject);
     if (viewset || !subject) return true;

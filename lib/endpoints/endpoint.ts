@@ -88,6 +88,8 @@ export interface Presenter {
   readonly requiresIfMatch: boolean;
   /** Whether the controller overrides none of the methods that see the action's rows. */
   readonly isDefault: boolean;
+  /** Throws if the access rules deny the action whatever its input is. */
+  checkAccess(request: RestRequest): MaybePromise<void>;
   /** Runs before the handler, so that an invalid request is rejected before any row is written. */
   prepare(request: RestRequest): MaybePromise<void>;
   /** Serializes the rows in the handler's result. */
@@ -114,6 +116,11 @@ export interface Endpoint extends Policies {
   readonly hasSuffixes: boolean;
   /** The value of the `Vary` header, or an empty string if none is needed. */
   readonly vary: string;
+}
+
+/** An endpoint that a caller may use. Its forms have only the fields that the access rules may allow that caller. */
+export interface AllowedEndpoint extends Omit<Endpoint, 'bodyForm'> {
+  readonly bodyForm?: FormDescription;
 }
 
 /** The key of the viewset method that checks whether a request may access the row that its URL names. */

@@ -106,6 +106,19 @@ export interface FieldDescription {
   readonly picker?: (request: object) => Picker | undefined;
   /** Describes a nested object. This is a function because a form may nest itself. */
   readonly form?: () => FormDescription;
+  /** Set if access rules may apply to the field. */
+  readonly access?: FieldAccess;
+}
+
+/** Says how access rules affect a field. Its functions work once the app has started, when the rules are known. */
+export interface FieldAccess {
+  /**
+   * Returns `field` as it applies to a request's caller, or undefined if they are known to be unable to use it.
+   * `instance` is the row that the form would update.
+   */
+  describeFor(field: FieldDescription, request: object, instance: unknown): Promise<FieldDescription | undefined>;
+  /** Returns the effects that the rules have for at least some callers. */
+  effects?(): { readonly mayBeHidden: boolean; readonly mayBeNull: boolean; readonly mayBeUnwritable: boolean };
 }
 
 /** The metadata of a form: its name and its fields, keyed by their names in the input. */

@@ -5,11 +5,13 @@ import type { ValidationFailure } from '../forms/core/validation-failure.js';
 import { rulesOf } from '../forms/dto/rules.js';
 import type { FormClass } from '../http/form.js';
 import { getOwn, isRecord } from '../http/records.js';
+import { checkPlanAccess } from './access-checks.js';
 import type { Column, Model, Relation, Row } from './adapter/metadata.js';
 import type { ColumnField, NestedSerializer } from './contracts/nested-serializer.js';
 import { FieldBuilder, uncheckedRelationError, type PlanSource } from './field-builder.js';
 import { asChildFields } from './fields/children.field.js';
-import type { RelationField } from './fields/relation.field.js';
+import { isRelationField, type RelationField } from './fields/relation.field.js';
+import { GuardedFields } from './guarded-fields.js';
 import type { RowUrls } from './hyperlinks/row-urls.js';
 import { checkRelationOptions, isScopedRelation, type PlanOptions } from './mapping/model-options.js';
 import { writablePaths, type WritablePath } from './mapping/writable-paths.js';
@@ -17,6 +19,7 @@ import type { GetOrCreate } from './persistence/get-or-create.js';
 import type { WritePlan } from './persistence/write-plan.js';
 import { IncludeBuilder } from './query/includes.js';
 import { relationsUsingColumn } from './query/paths.js';
+import type { AccessRules } from './rules/access-rules.js';
 import { columnFieldsOf, Constraints, MISSING_RELATED } from './validation/constraints.js';
 import { ListValidation } from './validation/list-validation.js';
 import { ObjectPatches } from './validation/object-patches.js';
@@ -27,6 +30,7 @@ import { ObjectPatches } from './validation/object-patches.js';
  */
 export class ModelPlan implements WritePlan {
   readonly form: ClassPlan;
+  readonly rules: AccessRules | undefined;
   readonly constraints: Constraints;
   readonly patches: ObjectPatches;
   /** The relations and counts that the serializer's output needs loaded. */
@@ -56,6 +60,7 @@ export class ModelPlan implements WritePlan {
     parentRelation?: Relation,
   ) {
     const { form: formClass = Object } = options;
+    this.rules = source.rules;
     this.include = new IncludeBuilder(model);
     this.urlInclude = new IncludeBuilder(model, null);
     this.children = this.#resolveRelationOptions(source);
@@ -64,7 +69,9 @@ export class ModelPlan implements WritePlan {
     const declared = declaredFields(formClass.prototype as object);
     this.hasOwnLink = options.fields.includes('url') && !declared.has('url') && !hasProperty(model, 'url');
     const builder = new FieldBuilder(this, options, source);
-    const fields = builder.build(declared);
+    const guardedFields = this.rules && new GuardedFields(this, this.rules);
+    const built = builder.build(declared);
+    const fields = guardedFields?.describe(built) ?? built;
     this.#fields = parentRelation ? asChildFields(fields, parentRelation) : fields;
     this.expansions = builder.expansions;
     this.creators = builder.creators;
@@ -73,7 +80,7 @@ export class ModelPlan implements WritePlan {
     // Build the form that validates them.
     const fieldsWithoutChildren = new Map([...this.#fields].filter(([field]) => !this.#isChildrenField(field)));
     this.constraints = new Constraints(model, fieldsWithoutChildren, parentRelation);
-    this.form = this.#createForm(formClass, new Set(declared.keys()));
+    this.form = this.#createForm(formClass, new Set(declared.keys()), guardedFields);
 
     // Find the declared fields that need special handling in a save.
     this.declaredPaths = writablePaths(model, this.form.fields).filter((writable) => declared.has(writable.name));
@@ -82,6 +89,8 @@ export class ModelPlan implements WritePlan {
     this.customWrites = this.declaredPaths.filter(({ relations }) => relations.length > 0);
 
     this.#includeOutput(source);
+    this.rules?.addSerializer(this.children.keys(), this.include.counts);
+    this.rules?.addStartupCheck((coverage) => checkPlanAccess(this, options, coverage));
   }
 
   /** Returns the field that stands for a column, whether or not it is read-only, or undefined if there is none. */
@@ -138,13 +147,18 @@ export class ModelPlan implements WritePlan {
     }
   }
 
-  #createForm(formClass: FormClass, declaredNames: ReadonlySet<string>): ClassPlan {
+  #createForm(
+    formClass: FormClass,
+    declaredNames: ReadonlySet<string>,
+    guardedFields: GuardedFields | undefined,
+  ): ClassPlan {
     return new ClassPlan(formClass, {
       name: this.name,
       fields: this.#fields,
       rules: this.#modelRulesByField(),
       checks: this.constraints.fieldChecks(declaredNames),
       checkWhole: this.constraints.objectCheck(),
+      cleanerOf: guardedFields && ((name, spec) => guardedFields.cleanerOf(name, spec)),
       aroundClean: (clean, data, binding) => this.patches.clean(clean, data, binding),
       cleanList: async (items, binding, cleanItem) => {
         await this.prefetch(items, binding);
@@ -202,10 +216,6 @@ export class ModelPlan implements WritePlan {
   #isChildrenField(field: string): boolean {
     return this.options.relations?.[field]?.children !== undefined;
   }
-}
-
-function isRelationField(field: FieldSpec): field is RelationField {
-  return 'prefetch' in field;
 }
 
 function hasProperty(model: Model, name: string): boolean {

@@ -5,20 +5,29 @@ import type { Binding } from '../forms/core/binding.js';
 import type { FormContext } from '../forms/core/context.js';
 import type { FormPlan } from '../forms/core/form.js';
 import type { MaybePromise } from '../http/maybe-promise.js';
-import { isRecord, type Data } from '../http/records.js';
+import type { Data } from '../http/records.js';
+import type { RestRequest } from '../http/request.js';
 import { providerFinder } from '../platform/provider-finder.js';
+import { REDACTOR_FOR, type RowRedactor } from '../serializers/redaction.js';
 import { BaseSerializer } from '../serializers/serializer.js';
+import { checkStorageFollowsRules } from './access-checks.js';
+import { Redactor } from './access/redactor.js';
 import type { RowWrite } from './adapter/adapter.js';
 import type { Model, Relation, Row } from './adapter/metadata.js';
 import type { Connection, Include } from './adapter/query.js';
+import { CallerStorage } from './caller.storage.js';
 import { WRITER, type NestedSerializer, type RowPlan } from './contracts/nested-serializer.js';
+import type { Storage } from './contracts/storage.js';
 import { checkFieldTypes } from './field-type-checks.js';
 import type { PlanOptions } from './mapping/model-options.js';
 import { ModelPlan } from './model-plan.js';
-import type { ModelStorage } from './model.storage.js';
+import { ModelStorage } from './model.storage.js';
 import { RowWriter } from './persistence/row-writer.js';
-import { save, runDefaultSave } from './persistence/save-transaction.js';
+import { runDefaultSave, save } from './persistence/save-transaction.js';
 import { IncludeBuilder } from './query/includes.js';
+import { relatedRowsOf } from './query/values.js';
+import { accessRulesOf } from './rules/access-rules.js';
+import { accessOf } from './rules/request-access.js';
 
 /**
  * The columns that a database or an ORM usually fills in. A row's type doesn't show which those are, so names decide.
@@ -72,6 +81,27 @@ export abstract class AbstractModelSerializer<
   /** Reads and deletes this serializer's rows, and loads the relations that its fields need. */
   get storage(): ModelStorage<Shape, Scope> {
     return this.#parts.storage;
+  }
+
+  /**
+   * Returns `storage` under the access rules of a request, for reading in a function view. Its rows have only what the
+   * caller may read. In an app without the `access` option, it is `storage` itself.
+   */
+  storageFor(request: RestRequest): Storage<Shape, Scope> {
+    if (!request) throw new Error(`${this.constructor.name}.storageFor needs a request. Without one, use its storage.`);
+    const { storage } = this;
+    const { plan } = this.#parts;
+    const access = accessOf(request, plan.rules);
+    if (!access) return storage;
+    checkStorageFollowsRules(access.rules, this.constructor.name, storage, plan);
+    return storage instanceof ModelStorage ? new CallerStorage(storage, access) : storage;
+  }
+
+  /** @internal */
+  [REDACTOR_FOR](request: RestRequest | undefined): RowRedactor | undefined {
+    const { rules, model } = this.#parts.plan;
+    const access = accessOf(request, rules);
+    return access ? new Redactor(access, model) : undefined;
   }
 
   /** @internal */
@@ -154,8 +184,7 @@ export abstract class AbstractModelSerializer<
   override gather(objects: readonly object[], groups: Map<object, object[]>): void {
     super.gather(objects, groups);
     for (const [relation, child] of this.#parts.plan.children) {
-      const rows = objects.flatMap((row) => relation.read(row as Row)).filter(isRecord);
-      (child as unknown as BaseSerializer).gather(rows, groups);
+      (child as unknown as BaseSerializer).gather(relatedRowsOf(relation, objects as Row[]), groups);
     }
   }
 
@@ -256,7 +285,7 @@ export abstract class AbstractModelSerializer<
       model,
       this.modelOptions,
       name,
-      { serializer: this, directory: this.directory, inner },
+      { serializer: this, directory: this.directory, rules: accessRulesOf(this.environment), inner },
       parent,
     );
   }

@@ -1,19 +1,19 @@
 import { createPrivateTag } from '../http/private-tags.js';
 import { invalidCursor } from '../pagination/cursor.pagination.js';
 import type { Position, RowQuery } from '../pagination/row-source.js';
+import { bindToCaller } from './access/redactor.js';
 import type { Column, Model, Row } from './adapter/metadata.js';
 import type { Connection, Include, SelectResult } from './adapter/query.js';
 import type { RowPlan } from './contracts/nested-serializer.js';
 import type { Storage } from './contracts/storage.js';
-import { mapDatabaseErrors } from './execution/database-errors.js';
-import { select } from './execution/select.js';
-import { currentConnection } from './execution/transactions.js';
+import { countMatching, select } from './execution/select.js';
 import { keyParser } from './mapping/column-fields.js';
 import { catchInvalidValue } from './mapping/invalid-values.js';
 import { deleteRow } from './persistence/cascade-delete.js';
 import type { LookupTarget } from './query/lookups.js';
 import { singlePrimaryKeyOf } from './query/paths.js';
-import { RowQueryTranslator } from './row-query-translator.js';
+import { RowQueryTranslator, type ModelRowQuery } from './row-query-translator.js';
+import { NO_RULES } from './rules/request-access.js';
 
 /** The part of a list's query that a path is used in. */
 export type FieldUse = 'filters' | 'search' | 'ordering';
@@ -65,11 +65,9 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
 
   /** Returns the number of rows that match the query's `scope`, `filters` and `search`. */
   async count(query: RowQuery<Scope>): Promise<number> {
-    const { adapter, database } = this.model;
-    const where = this.#translator.toCondition(query);
-    const selectQuery = { where, connection: this.#boundConnection?.() ?? currentConnection(database) };
-    const pendingCount = mapDatabaseErrors(database, adapter.count(where, selectQuery));
-    return catchInvalidValue(this.model, selectQuery, pendingCount, () => 0);
+    const access = (query as ModelRowQuery).baseQuery?.access ?? NO_RULES;
+    const countQuery = { where: this.#translator.toCondition(query), access, connection: this.#boundConnection?.() };
+    return catchInvalidValue(this.model, countQuery, countMatching(this.model, countQuery), () => 0);
   }
 
   /** Returns the matching rows. One query loads them with their to-one relations, and each to-many takes one more. */
@@ -96,6 +94,8 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
       if (query.after) throw invalidCursor();
       return { rows: [], positions: [] };
     });
+    const { access, connection, usePrimary } = selectQuery;
+    if (access) await bindToCaller(access, this.model, result.rows, { connection, usePrimary });
     if (selectQuery.withPositions) {
       result.rows.forEach((row, index) => rowPositions.set(row, result.positions[index] ?? []));
     }

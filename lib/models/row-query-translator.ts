@@ -1,12 +1,17 @@
 import type { Ordering, RowQuery } from '../pagination/row-source.js';
 import type { Model } from './adapter/metadata.js';
 import type { Condition, Connection, Include, Operand, SelectQuery } from './adapter/query.js';
-import { afterPosition, EVERY_ROW, scopeCondition } from './query/conditions.js';
+import type { ReadAccess } from './execution/select.js';
+import { EVERY_ROW, scopeCondition } from './query/conditions.js';
 import { lookupCondition, operandAt, type LookupTarget } from './query/lookups.js';
 import { columnTargetOf, type ColumnTarget } from './query/paths.js';
+import { NO_RULES, type Access } from './rules/request-access.js';
+import type { AccessOptions, CursorQuery } from './rules/restricted-query.js';
 
 /** The part of a `SelectQuery` that a viewset decides, and that a `RowQuery` can't express. */
-export interface BaseQuery extends Partial<Pick<SelectQuery, 'where' | 'include' | 'usePrimary'>> {
+export interface BaseQuery
+  extends Partial<Pick<SelectQuery, 'where' | 'include' | 'usePrimary'>>, Pick<AccessOptions, 'withHiddenRelated'> {
+  readonly access: Access;
   /** The counts that the `RowQuery` may filter or order by, loaded or not. By default, those that the storage loads. */
   readonly counts?: Include['counts'];
   /** The query names one row by a unique column, so it needs no limit. Prisma would add an `ORDER BY` for one. */
@@ -33,15 +38,22 @@ export class RowQueryTranslator {
     private readonly defaultInclude: Include,
   ) {}
 
-  toSelectQuery(query: ModelRowQuery, withCount: boolean, connection: Connection | undefined): SelectQuery {
-    const { ordering = [], after: position, offset, limit, baseQuery } = query;
+  toSelectQuery(
+    query: ModelRowQuery,
+    withCount: boolean,
+    connection: Connection | undefined,
+  ): CursorQuery & ReadAccess {
+    const { ordering = [], after, offset, limit, baseQuery } = query;
     const order = ordering.map((term) => ({ operand: this.#operandOf(term, query), descending: term.descending }));
-    const condition = this.toCondition(query);
     return {
-      where: position ? { and: [condition, afterPosition(order, position)] } : condition,
+      where: this.toCondition(query),
+      access: baseQuery?.access ?? NO_RULES,
+      withHiddenRelated: baseQuery?.withHiddenRelated,
       order,
+      after,
       offset,
       limit: baseQuery?.isUniqueLookup ? undefined : limit,
+      namesRows: baseQuery?.isUniqueLookup,
       usePrimary: baseQuery?.usePrimary,
       // A limit without an offset may be a cursor's page, whose paginator then calls `positionOf`.
       withPositions: order.length > 0 && offset === undefined && limit !== undefined,

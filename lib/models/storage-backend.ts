@@ -29,6 +29,8 @@ export interface StorageBackend {
   readonly storage: Storage<object>;
   /** The relations and counts that the storage is known to load with each row. */
   readonly include: Include;
+  /** The model whose rows the storage reads, or undefined for a custom storage. */
+  readonly model: Model | undefined;
   /** The model that ETags are computed from, or undefined if the rows get no ETags. */
   readonly etagModel: Model | undefined;
   /** Whether every row that the storage returns is known to match the query. The app's own `find` may add others. */
@@ -86,8 +88,12 @@ class ModelBackend implements StorageBackend {
     return this.storage.include;
   }
 
+  get model(): Model {
+    return this.storage.model;
+  }
+
   get etagModel(): Model | undefined {
-    const { model } = this.storage;
+    const { model } = this;
     return model.primaryKeys.length > 0 ? model : undefined;
   }
 
@@ -113,8 +119,8 @@ class ModelBackend implements StorageBackend {
 
   narrow(baseQuery: BaseQuery): RowSource<object> {
     const { storage } = this;
-    const { where, counts, include = storage.include, usePrimary } = baseQuery;
-    if (!where && !counts?.size && include === storage.include && !usePrimary) return storage;
+    const { access, where, counts, include = storage.include, usePrimary } = baseQuery;
+    if (!access && !where && !counts?.size && include === storage.include && !usePrimary) return storage;
 
     // The base query is added after the paginator, since an app's paginator may pass on only the members that it knows.
     const withBase = (query: RowQuery): ModelRowQuery => extended(query, { baseQuery });
@@ -134,6 +140,7 @@ class ModelBackend implements StorageBackend {
 /** Passes only the public members of `RowQuery`. Options that would need more throw at startup. */
 class CustomBackend implements StorageBackend {
   readonly include = NO_RELATIONS;
+  readonly model = undefined;
   readonly etagModel = undefined;
   readonly hasExactResults = false;
 

@@ -1,4 +1,4 @@
-import { extended, toRecord, type Data } from '../http/records.js';
+import { extended, isPlainRecord, toRecord, type Data } from '../http/records.js';
 import type {
   ChangeSet,
   Link,
@@ -125,6 +125,12 @@ export class PrismaModelAdapter implements ModelAdapter {
 
   canWriteWithin(scope: unknown): boolean {
     return this.#detectsUnmatchedUpdate && namesOnlyColumns(this.model, scope);
+  }
+
+  relatedScopeIn(scope: unknown, { path }: Relation): unknown {
+    const filter = isPlainRecord(scope) ? scope[path] : undefined;
+    if (!isPlainRecord(filter)) return filter === false ? filter : undefined;
+    return 'is' in filter || 'isNot' in filter ? (filter.is ?? undefined) : filter;
   }
 
   /** Inserts the write's values with the client's `create`. `nestedWrites` are added to its `data`. */

@@ -3,7 +3,7 @@ import { BasicAuthentication } from '../authentication/basic.authentication.js';
 import { SessionAuthentication } from '../authentication/session.authentication.js';
 import { TokenAuthentication } from '../authentication/token.authentication.js';
 import type { Endpoint, Handler, Policies } from '../endpoints/endpoint.js';
-import type { Ref, Settings } from '../endpoints/settings.js';
+import type { AccessPolicy, Ref, Settings } from '../endpoints/settings.js';
 import { reachableForms } from '../forms/core/description.js';
 import { Combination } from '../permissions/combinations.js';
 import type { ControllerEntry, NestModule } from '../platform/modules.js';
@@ -22,6 +22,7 @@ const REQUIRED_METHODS = {
   authenticators: ['authenticate'],
   permissions: ['hasPermission', 'hasObjectPermission'],
   throttles: ['wait'],
+  access: ['read'],
   negotiator: ['selectRenderer'],
   throttleStore: ['increment'],
   serializer: ['serialize'],
@@ -46,6 +47,13 @@ export class EndpointBuilder {
       this.#buildPolicies(this.settings, undefined),
     )) as Policies;
     return this.#defaults;
+  }
+
+  /** Instantiates the entries of the module's `access` option. */
+  accessPolicies(): Promise<AccessPolicy[]> {
+    return withErrorPrefix('RestFrameworkModule', () =>
+      mapSequentially(this.settings.access ?? [], (ref) => this.instantiate('access', ref)),
+    );
   }
 
   /** Builds the endpoint of a view's handler in one module. Throws if the view is misconfigured. */

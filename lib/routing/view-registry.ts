@@ -6,9 +6,9 @@ import {
   type OnModuleInit,
 } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
-import { authorizeGet } from '../cycle/authorize-get.js';
 import { allowedEndpoints } from '../cycle/allowed-endpoints.js';
 import type { App } from '../cycle/app.js';
+import { authorizeGet } from '../cycle/authorize-get.js';
 import { preRouteStateOf, replaceBody } from '../cycle/pre-route-state.js';
 import { primaryRouteAmong } from '../cycle/route.js';
 import { Directory } from '../endpoints/directory.js';
@@ -19,6 +19,7 @@ import { FORM_ENVIRONMENT } from '../forms/core/binding.js';
 import type { Form } from '../http/form.js';
 import type { NativeRequest, NativeResponse } from '../http/native.js';
 import type { FormEnvironment } from '../http/request.js';
+import { accessRulesOf } from '../models/rules/access-rules.js';
 import { onAdapter } from '../platform/adapter-host.js';
 import type { PlatformAdapter } from '../platform/adapter.js';
 import { createAdapter } from '../platform/create-adapter.js';
@@ -103,6 +104,8 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
     this.#mounts.checkRegistered(app.adapter);
     app.adapter.checkRouter();
     this.directory.check();
+    // The directory's checks have added the relations that hyperlinks need, and those need access rules too.
+    accessRulesOf(this.environment)?.check();
   }
 
   /**
@@ -156,6 +159,7 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
     const frameworkModule = modules.find((module) => module.hasProvider(ViewRegistry)) as NestModule;
     const builder = new EndpointBuilder(settings, new PolicyInjector(modules, frameworkModule));
     await builder.defaults();
+    accessRulesOf(this.environment)?.load(await builder.accessPolicies());
     const endpoints: Endpoint[] = [];
     for (const mount of this.#mounts.all) {
       const { handler, entry } = mount;

@@ -5,13 +5,14 @@ import type { FormContext } from '../forms/core/context.js';
 import { isPartial } from '../forms/core/form-options.js';
 import type { FormPlan } from '../forms/core/form.js';
 import { planOf } from '../forms/plan.js';
-import { after, type MaybePromise } from '../http/maybe-promise.js';
 import type { Form } from '../http/form.js';
+import { after, type MaybePromise } from '../http/maybe-promise.js';
 import { isRecord, type Data } from '../http/records.js';
 import { RestRequest, type FormEnvironment } from '../http/request.js';
 import type { Errors } from '../http/validation-error.js';
 import { Bound, type BoundSerializer, type SaveOptions } from './bound-serializer.js';
 import { preloadedFor, withPreloads } from './preloads.js';
+import { redactorOf, redactRows } from './redaction.js';
 import { SerializerOutput } from './serializer-output.js';
 
 /**
@@ -40,7 +41,8 @@ export abstract class BaseSerializer<
   present(object: object, context?: { request?: RestRequest }): Promise<Data>;
   async present(value: object, { request }: { request?: RestRequest } = {}): Promise<Data | Data[]> {
     await this.prepare();
-    return withPreloads(await this.#preloadsFor(value, request), () => this.serialize(value, { request }));
+    const visible = await redactRows(this, value, request);
+    return withPreloads(await this.#preloadsFor(visible, request), () => this.serialize(visible, { request }));
   }
 
   /** Converts an object, or each object in a list, to plain data. It does not run `preload`; use `present` for that. */
@@ -67,8 +69,10 @@ export abstract class BaseSerializer<
       environment: this.environment,
       preloaded: this.preload && preloadedFor(this),
     });
-    const representOne = (object: unknown): Data => {
-      if (typeof object !== 'object' || object === null || SerializerOutput.has(object)) return object as Data;
+    const redact = redactorOf(this, request);
+    const representOne = (item: unknown): Data => {
+      if (typeof item !== 'object' || item === null || SerializerOutput.has(item)) return item as Data;
+      const object = redact(item);
       const data = representSelected ? representSelected(object, context) : plan.represent(object, context);
       return mark ? mark(data) : data;
     };
@@ -123,7 +127,9 @@ export abstract class BaseSerializer<
         );
         // `bound.data` is synchronous, so run `preload` for it now. A viewset's action passes `skipsPreload`, because
         // it serializes the saved row itself and never reads `bound.data`.
-        if (request && !options.skipsPreload) preloads = await this.#preloadsFor(saved, request);
+        if (request && !options.skipsPreload) {
+          preloads = await this.#preloadsFor(await redactRows(this, saved, request), request);
+        }
         return saved;
       },
     });
@@ -157,13 +163,15 @@ export abstract class BaseSerializer<
   }
 
   /**
-   * @internal Runs `preload`, and then serializes a row or a flat list of rows for a view. If `fieldNames` is given,
+   * @internal Redacts a row or a flat list of rows for a view, runs `preload`, and serializes them. If `fieldNames` is given,
    * other fields may be omitted.
    */
   shape(data: unknown, request: RestRequest, fieldNames?: ReadonlySet<string>): MaybePromise<unknown> {
     if (typeof data !== 'object' || data === null || SerializerOutput.has(data)) return data;
-    return after(this.#preloadsFor(data, request), (preloads) =>
-      withPreloads(preloads, () => this.output(data, request, fieldNames)),
+    return after(redactRows(this, data, request), (visible) =>
+      after(this.#preloadsFor(visible, request), (preloads) =>
+        withPreloads(preloads, () => this.output(visible, request, fieldNames)),
+      ),
     );
   }
 

@@ -47,7 +47,7 @@ export class Schemas {
         .filter(([, field]) => !(variant === 'Response' ? field.writeOnly : field.readOnly))
         .map(([name, field]) => [(variant === 'Response' && field.sentAs) || name, field] as const);
       const isRequired = (field: FieldDescription): boolean =>
-        variant === 'Response' ? isAlwaysSent(field) : variant === 'Request' && field.required;
+        variant === 'Response' ? isAlwaysSent(field) : variant === 'Request' && isAlwaysRequired(field);
       const required = fields.filter(([, field]) => isRequired(field)).map(([name]) => name);
       return {
         type: 'object',
@@ -87,7 +87,8 @@ export class Schemas {
       writeOnly: field.writeOnly || undefined,
     };
     const defined = Object.fromEntries(Object.entries(schema).filter(([, value]) => value !== undefined));
-    return field.allowNull || (isOutput && field.output?.mayBeNull) ? this.nullable(defined) : defined;
+    const mayBeSentAsNull = field.output?.mayBeNull || field.access?.effects?.().mayBeNull;
+    return field.allowNull || (isOutput && mayBeSentAsNull) ? this.nullable(defined) : defined;
   }
 
   /** Returns a schema that also allows null, in the syntax of the document's OpenAPI version. */
@@ -154,8 +155,14 @@ export class Schemas {
   }
 }
 
+/** Whether every caller must send the field. It is not required of a caller who may not write it. */
+function isAlwaysRequired({ required, access }: FieldDescription): boolean {
+  return required && !access?.effects?.().mayBeUnwritable;
+}
+
 /** Whether every response includes the field. An optional field that has no default may be missing. */
-function isAlwaysSent({ output, required, readOnly, default: defaultValue }: FieldDescription): boolean {
+function isAlwaysSent({ output, required, readOnly, default: defaultValue, access }: FieldDescription): boolean {
+  if (access?.effects?.().mayBeHidden) return false;
   return output?.isCertain ?? (required || Boolean(readOnly) || defaultValue !== undefined);
 }
 

@@ -1,4 +1,5 @@
 import type { EntityMetadata, QueryRunner } from 'typeorm';
+import { isPlainRecord } from '../http/records.js';
 import type {
   ChangeSet,
   Link,
@@ -9,7 +10,7 @@ import type {
   RowWrite,
   WriteResult,
 } from '../models/adapter/adapter.js';
-import type { Row } from '../models/adapter/metadata.js';
+import type { Relation, Row } from '../models/adapter/metadata.js';
 import type { Condition, Include, ReadOptions, SelectQuery, SelectResult } from '../models/adapter/query.js';
 import { changeSetOf } from '../models/query/column-values.js';
 import { POSTGRES } from '../sql/dialects/dialects.js';
@@ -112,6 +113,11 @@ class TypeOrmModelAdapter implements ModelAdapter {
 
   canWriteWithin(scope: unknown): boolean {
     return namesOnlyColumns(this.model.metadata, scope);
+  }
+
+  relatedScopeIn(scope: unknown, { path }: Relation): unknown {
+    const related = isPlainRecord(scope) ? scope[path] : undefined;
+    return related === false || Array.isArray(related) || isPlainRecord(related) ? related : undefined;
   }
 
   canReturn(include: Include): boolean {

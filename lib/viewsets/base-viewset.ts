@@ -5,6 +5,7 @@ import { NotFound } from '../http/exceptions.js';
 import type { Page } from '../http/page.js';
 import { extended, type Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
+import { accessOf } from '../models/rules/request-access.js';
 import { planOfSerializer } from '../models/serializer-plan.js';
 import { backendOfEndpoint } from '../models/storage-backend.js';
 import type { Paginator } from '../pagination/paginator.js';
@@ -15,6 +16,8 @@ import { listScopeOf } from './declaration/overrides.js';
 import { lookupOf } from './declaration/row-lookup.js';
 import type { ListQuery } from './filtering/list-query.js';
 import { presenterOf } from './presenter/action-presenter.js';
+import { checkRowAccess } from './row-access.js';
+import { hasObjectPermissions } from './selection/includes.js';
 
 /**
  * The six actions of a resource, and the hooks that they call. Extend `ModelViewSet()` to get one, and override any of
@@ -66,7 +69,9 @@ export abstract class BaseViewSet<Row extends object, Scope> {
 
   /** `GET /:pk`. Returns the row that `getObject` finds. */
   async retrieve(request: RestRequest): Promise<Row | object> {
-    return this.getObject(request);
+    const row = await this.getObject(request);
+    await checkRowAccess(request as EndpointRequest, row);
+    return row;
   }
 
   /** `PUT /:pk`. Validates the body, and saves it to the row that `getObject` finds. */
@@ -91,7 +96,7 @@ export abstract class BaseViewSet<Row extends object, Scope> {
   }
 
   /**
-   * Returns the row that the URL names. Throws a 404 if that row does not exist or is outside `scope`, and a 401 or 403
+   * Returns the row that the URL names. Throws a 404 if that row does not exist or is outside `scope` or hidden by an access rule. Throws a 401 or 403
    * if an object permission denies it.
    */
   async getObject(request: RestRequest): Promise<Row> {
@@ -112,10 +117,15 @@ export abstract class BaseViewSet<Row extends object, Scope> {
     const isRead = isSafeMethod(request.method);
     const include = isRead ? presenter?.includeFor(endpointRequest, backend.include) : undefined;
     // A row that is about to be written is read from the primary database, since a replica may be out of date.
-    const row = await backend.findOne({ path: lookup?.path, value }, scope, { usePrimary: !isRead, include });
+    const usePrimary = !isRead;
+    // Object permissions and writes get whole lists. Their hidden rows are removed when the row is sent.
+    const withHiddenRelated = !isRead || hasObjectPermissions(endpoint);
+    const baseQuery = { access: accessOf(request), usePrimary, include, withHiddenRelated };
+    const row = await backend.findOne({ path: lookup?.path, value }, scope, baseQuery);
     if (!row) throw new NotFound();
 
     await request.checkObjectPermissions(row);
+    await checkRowAccess(endpointRequest, row);
     // An overridden action may write the row without calling the built-in action, which would check `If-Match`.
     if (presenter?.isActionOverridden) await presenter.etags?.checkWrite(endpointRequest, row);
     return row as Row;
@@ -126,8 +136,9 @@ export abstract class BaseViewSet<Row extends object, Scope> {
    * loaded again, unless `getObject` is overridden, because the override may decide by the request's HTTP method.
    */
   async [CHECK_OBJECT](request: RestRequest, known: PermissionTarget): Promise<void> {
-    if (known && this.getObject === BaseViewSet.prototype.getObject) await request.checkObjectPermissions(known.object);
-    else await this.getObject(request);
+    const isReused = known && this.getObject === BaseViewSet.prototype.getObject;
+    if (isReused) await request.checkObjectPermissions(known.object);
+    await checkRowAccess(request as EndpointRequest, isReused ? known.object : await this.getObject(request));
   }
 
   async #save(request: EndpointRequest, instance: Row | undefined): Promise<object> {
@@ -147,6 +158,7 @@ export abstract class BaseViewSet<Row extends object, Scope> {
   /** Preconditions are checked after `getObject`, so that an error from an override of it comes before a 412 or 428. */
   async #getObjectToWrite(request: EndpointRequest): Promise<Row> {
     const row = await this.getObject(request);
+    await checkRowAccess(request, row);
     await presenterOf(request)?.etags?.checkWrite(request, row as Data);
     return row;
   }

@@ -27,6 +27,8 @@ export interface PlanExtension {
   readonly checks?: readonly Step[];
   /** Checks the whole object, after the form's `clean` hook. */
   readonly checkWhole?: Hooks['whole'];
+  /** Returns the function that cleans a field's input in this form, in place of the field's own. */
+  readonly cleanerOf?: (name: string, spec: FieldSpec) => FieldSpec['clean'];
   readonly cleanList?: FormPlan['cleanList'];
   /** Wraps the cleaning of one object. It receives the normal `clean` function, and must call it. */
   readonly aroundClean?: (clean: FormPlan['clean'], data: Data, binding: Binding) => Outcome;
@@ -114,7 +116,11 @@ export class ClassPlan implements FormPlan {
       const declaredKeys = [...specs.keys(), ...properties.flatMap(({ name, key, alias }) => [name, key, alias])];
       return new UndeclaredKeys(form, declaredKeys, ClassPlan.#nested);
     });
-    this.#steps = planSteps(specs, properties, hooks, [rules, extension?.rules], extension?.checks);
+    const cleanerOf = extension?.cleanerOf;
+    const inputs = cleanerOf
+      ? new Map([...specs].map(([name, spec]) => [name, { ...spec, clean: cleanerOf(name, spec) }]))
+      : specs;
+    this.#steps = planSteps(inputs, properties, hooks, [rules, extension?.rules], extension?.checks);
     this.#finish = chainObjectChecks(hooks.whole, extension?.checkWhole);
 
     const clean = this.#planCleaning();

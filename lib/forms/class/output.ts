@@ -2,9 +2,10 @@ import type { FormClass } from '../../http/form.js';
 import type { Data } from '../../http/records.js';
 import type { OutputContext } from '../core/context.js';
 import { pick } from '../core/description.js';
-import type { DtoProperty } from '../dto/dto-property.js';
 import type { FieldSpec } from '../core/field.js';
 import type { FormPlan } from '../core/form.js';
+import { isWithheld } from '../core/withheld.js';
+import type { DtoProperty } from '../dto/dto-property.js';
 import { compileOutput, type OutputField } from './codegen.js';
 
 /** Builds the functions that serialize an object with a form class. Write-only fields are omitted. */
@@ -33,10 +34,14 @@ function outputOfField(form: FormClass, name: string, spec: FieldSpec): OutputFi
   const isPlainProperty = source === undefined && defaultValue === undefined;
   const readSource = (object: object): unknown => {
     const value = path.reduce(readSegment, object);
-    return value === undefined ? defaultValue : value;
+    return value === undefined && defaultValue !== undefined && !isPathWithheld(object, path) ? defaultValue : value;
   };
   const read = spec.reader?.(form.prototype as object, name) ?? (isPlainProperty ? undefined : readSource);
   return { name, read, represent: spec.represent };
+}
+
+function isPathWithheld(object: unknown, [key, ...rest]: readonly string[]): boolean {
+  return key !== undefined && (isWithheld(object, key) || isPathWithheld(readSegment(object, key), rest));
 }
 
 /** Reads one segment of a `source` path. A method is called, and null or undefined is passed along. */

@@ -36,6 +36,8 @@ export interface RowWrite {
   readonly returning?: Include;
   /** Whether a child that is written before this row has changed, which advances this row's version. */
   readonly hasChangedChild?: boolean;
+  /** Marks a child that the caller may not update. It may be sent back as it is, but any change is a 403. */
+  readonly mustNotChange?: boolean;
 }
 
 export interface RowUpdate extends RowWrite {
@@ -116,7 +118,7 @@ export interface ModelAdapter extends ModelOptimisations {
   countStillStored?(rows: readonly Row[], connection: Connection): Promise<number>;
 }
 
-/** Each of these members saves statements. An adapter that has none of them is slower, and still correct. */
+/** Most of these members save statements. An adapter that has none of them is slower, and still correct. */
 export interface ModelOptimisations {
   /**
    * Whether the adapter can do this in one atomic call, without a transaction around it and without a `locked` row.
@@ -131,6 +133,11 @@ export interface ModelOptimisations {
   canWriteWithin?(scope: unknown): boolean;
   /** Whether a write can return its row, and related rows that were loaded before the write can complete `include`. */
   canReturn?(include: Include): boolean;
+  /**
+   * If a scope has a plain `where` for a to-one relation, which every row in the scope must satisfy, returns that
+   * `where`. It lets forms leave out what a caller can't write, before the row exists.
+   */
+  relatedScopeIn?(scope: unknown, relation: Relation): unknown;
   /** Inserts several rows with a few statements. `canAutocommit` has accepted each write. */
   insertMany?(writes: readonly RowWrite[], connection: Connection): Promise<WriteResult[]>;
   /** Updates several rows with a few statements. `canAutocommit` has accepted each write. */

@@ -6,11 +6,13 @@ import type { FieldSpec } from '../../forms/core/field.js';
 import type { Outcome } from '../../forms/core/outcome.js';
 import type { Data } from '../../http/records.js';
 import type { RestRequest } from '../../http/request.js';
+import type { WriteGuard } from '../access/write-guard.js';
 import type { RowWrite } from '../adapter/adapter.js';
 import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
 import type { Connection, Include } from '../adapter/query.js';
 import type { RowUrls } from '../hyperlinks/row-urls.js';
 import type { WritablePath } from '../mapping/writable-paths.js';
+import type { AccessRules } from '../rules/access-rules.js';
 
 /** A field that reads and writes one of a row's columns. */
 export interface ColumnField {
@@ -25,6 +27,8 @@ export interface RowPlan {
   readonly name: string;
   readonly model: Model;
   readonly form: ClassPlan;
+  /** The app's access rules, if it has any. */
+  readonly rules: AccessRules | undefined;
   /** The related data that the serializer's output needs. */
   readonly include: Include;
   /** The serializer of each relation that has the `children` option. */
@@ -55,6 +59,8 @@ export interface SaveContext {
    * The binding of the outermost serializer. The `context` of each overridden `create` or `update` is derived from it.
    */
   readonly binding: Binding;
+  /** Applies the caller's access rules. It is undefined if none apply to the save. */
+  readonly guard: WriteGuard | undefined;
 }
 
 /** A row that a serializer has saved. */

@@ -18,6 +18,7 @@ import type { Model, Row } from '../adapter/metadata.js';
 import type { Condition, Connection } from '../adapter/query.js';
 import { primaryKeysIn } from '../query/conditions.js';
 import { identifyRow } from '../query/values.js';
+import { NO_RULES, type Access } from '../rules/request-access.js';
 import { reload } from './select.js';
 
 /** Throws if the row may not be written. `locked` is the raw row, if a row lock was taken for the check. */
@@ -35,6 +36,7 @@ interface RequiredScope {
 
 const preconditions = createPrivateTag<Precondition>();
 const requiredScopes = createPrivateTag<RequiredScope>();
+const deleters = createPrivateTag<Access>();
 const modelsWithOverriddenUpdate = new WeakSet<Model>();
 
 /** Makes the next update or delete of this row run `check` first, while no other request can write the row. */
@@ -45,6 +47,16 @@ export function requirePrecondition(row: Row, check: Precondition): void {
 /** Makes the next update or delete of this row a 404 if the row has left the scope by then. */
 export function requireScope(row: Row, scope: unknown): void {
   if (scope !== undefined) requiredScopes.set(row, { scope, state: 'unchecked' });
+}
+
+/** Makes a delete of this row follow a caller's access rules. A storage's `remove` is given no request. */
+export function requireDeleteRule(row: Row, access: Access): void {
+  deleters.set(row, access);
+}
+
+/** Returns the access rules that a delete of this row must follow. */
+export function deleteAccessOf(row: Row): Access {
+  return deleters.get(row) ?? NO_RULES;
 }
 
 /** Drops the row's scope after a write, because that write may itself have moved the row out of the scope. */
@@ -111,7 +123,7 @@ export async function checkPreconditionsForOverride(model: Model, row: Row, conn
     return;
   }
   if (scope) {
-    const [current] = await reload(model, [row], { connection, where: scope });
+    const [current] = await reload(model, [row], { connection, where: scope, access: NO_RULES });
     if (!current) throw new NotFound();
     setScopeState(row, 'inOverride');
   }

@@ -4,12 +4,15 @@ import type { Outcome } from '../../forms/core/outcome.js';
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { getOwn, isRecord } from '../../http/records.js';
 import { NON_FIELD_ERRORS } from '../../http/validation-error.js';
+import { prefetchFieldRules } from '../access/field-guard.js';
+import { visibleRelatedRows } from '../access/row-checks.js';
 import type { Relation, Row } from '../adapter/metadata.js';
 import type { NestedSerializer, RowPlan } from '../contracts/nested-serializer.js';
 import { readOptionsOf, reload } from '../execution/select.js';
 import { IncludeBuilder } from '../query/includes.js';
 import { childKeysOf } from '../query/paths.js';
 import { identifyRow, identifyValue } from '../query/values.js';
+import { accessOf } from '../rules/request-access.js';
 import type { ColumnWithField } from '../validation/constraints.js';
 import { ListValidation } from '../validation/list-validation.js';
 import { unknownKeyFailure } from './relation-formats.js';
@@ -118,20 +121,30 @@ export class ChildrenCleaner {
     return new Map(children.map((child) => [identifyRow(keyColumns, child), child]));
   }
 
-  /** Returns the children of the parent that is being updated. It queries for them only if they are not loaded. */
+  /** Returns the visible children of the parent that is being updated. It loads them only if the parent lacks them. */
   async #loadExisting(binding: Binding): Promise<Row[]> {
     const { relation } = this;
     const { model } = relation;
     const parent = binding.instance as Row | undefined;
     if (!parent) return [];
 
+    const access = accessOf(binding.request, this.#plan.rules);
+    const options = readOptionsOf(model, binding);
     let children = relation.read(parent);
     if (children === undefined) {
       const include = new IncludeBuilder(model);
       include.addChain([relation]).add(this.#plan.include);
-      const [reloaded] = await reload(model, [parent], { ...readOptionsOf(model, binding), include });
+      const [reloaded] = await reload(model, [parent], {
+        ...options,
+        include,
+        access,
+        withHidden: true,
+        withHiddenRelated: true,
+      });
       children = reloaded && relation.read(reloaded);
     }
-    return [children].flat().filter(isRecord);
+    const visible = await visibleRelatedRows(access, relation, [children].flat().filter(isRecord), options);
+    await prefetchFieldRules(access, relation.target, visible, binding);
+    return visible;
   }
 }

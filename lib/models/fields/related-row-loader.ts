@@ -1,15 +1,17 @@
 import type { Binding } from '../../forms/core/binding.js';
-import { extended, isRecord } from '../../http/records.js';
+import { extended } from '../../http/records.js';
 import type { RestRequest } from '../../http/request.js';
 import type { Column, Relation, Row } from '../adapter/metadata.js';
 import type { Condition } from '../adapter/query.js';
-import { readOptionsOf, reload } from '../execution/select.js';
+import { readOptionsOf } from '../execution/select.js';
 import { keyParser } from '../mapping/column-fields.js';
 import { selectByClientValues } from '../mapping/invalid-values.js';
 import { EVERY_ROW } from '../query/conditions.js';
-import { eagerIncludeOf, IncludeBuilder } from '../query/includes.js';
-import { softDeletedRelationOf } from '../query/soft-deleted-relations.js';
-import { identifyValue, readPath } from '../query/values.js';
+import { eagerIncludeOf } from '../query/includes.js';
+import { identifyValue } from '../query/values.js';
+import type { AccessRules } from '../rules/access-rules.js';
+import { accessOf } from '../rules/request-access.js';
+import { knownLinkedRows } from './linked-rows.js';
 
 /** Returns the condition for the related rows that a request may link to. */
 export type RowScope = (request: RestRequest) => Promise<Condition>;
@@ -31,6 +33,7 @@ export class RelatedRowLoader {
     /** The related model's column by which a client identifies a row. */
     readonly keyColumn: Column,
     private readonly scope: RowScope | undefined,
+    private readonly rules: AccessRules | undefined,
   ) {
     this.parseKey = keyParser(keyColumn);
   }
@@ -85,6 +88,9 @@ export class RelatedRowLoader {
     const where = (request && (await this.scope?.(request))) ?? EVERY_ROW;
     const options = extended(readOptionsOf(target, binding), {
       where,
+      access: accessOf(request, this.rules),
+      withHiddenRelated: true,
+      namesRows: true,
       include: eagerIncludeOf(target),
       raw: this.#needsHiddenColumn(),
     });
@@ -104,22 +110,9 @@ export class RelatedRowLoader {
     return identifyValue(this.keyColumn, this.keyColumn.read(row));
   }
 
-  /** Returns the rows that the instance is linked to now. It reloads the instance if the relation is not loaded. */
+  /** Returns the rows that the instance is linked to now, as far as the caller can know of those links. */
   async #loadLinkedRows(binding: Binding): Promise<RowsByKey> {
-    const { relation } = this;
-    const { model } = relation;
-    if (relation.isLazy) return new Map();
-    const readLinked = (row: Row): unknown => readPath(row, relation.path) ?? softDeletedRelationOf(row, relation);
-    const instance = binding.instance as Row;
-
-    let linked = readLinked(instance);
-    if (linked === undefined && model.primaryKeys.every((key) => key.read(instance) != null)) {
-      const include = new IncludeBuilder(model);
-      include.addChain([relation]);
-      const [reloaded] = await reload(model, [instance], { ...readOptionsOf(model, binding), include });
-      linked = reloaded && readLinked(reloaded);
-    }
-    const rows = [linked].flat().filter(isRecord);
+    const rows = await knownLinkedRows(accessOf(binding.request, this.rules), this.relation, binding);
     return new Map(rows.map((row) => [this.#idOf(row), row]));
   }
 }

@@ -16,6 +16,7 @@ import { lookupColumnOf } from '../hyperlinks/viewset-models.js';
 import { valueField } from '../mapping/column-fields.js';
 import type { RelationOptions } from '../mapping/model-options.js';
 import { NO_ROW, scopeCondition } from '../query/conditions.js';
+import type { AccessRules } from '../rules/access-rules.js';
 import { RelatedRowLoader, type RowScope } from './related-row-loader.js';
 
 /** A client's reference to a related row, parsed but not yet looked up. */
@@ -99,7 +100,12 @@ export function keyFormat(loader: RelatedRowLoader, isNaturalKey: boolean): Rela
 }
 
 /** Represents a row by its URL. If the relation has no `scope`, the scope of the viewset at that URL applies. */
-export function hyperlinkFormat(relation: Relation, urls: RowUrls, scope: RelationOptions['scope']): RelationFormat {
+export function hyperlinkFormat(
+  relation: Relation,
+  urls: RowUrls,
+  scope: RelationOptions['scope'],
+  rules: AccessRules | undefined,
+): RelationFormat {
   // A viewset's scope may depend on the route and on its parent parameters, as in `/projects/:projectId/tasks/:pk`.
   // Each payload therefore has one loader for each combination of the two.
   const loadersByPayload = new WeakMap<Binding['budget'], Map<string, RelatedRowLoader>>();
@@ -110,7 +116,7 @@ export function hyperlinkFormat(relation: Relation, urls: RowUrls, scope: Relati
     let loader = loaders.get(id);
     if (!loader) {
       const rowScope: RowScope = scope ? relationScope(scope) : (request) => viewSetScope(address, request, parents);
-      loader = new RelatedRowLoader(relation, lookupColumnOf(address), rowScope);
+      loader = new RelatedRowLoader(relation, lookupColumnOf(address), rowScope, rules);
       loaders.set(id, loader);
     }
     return loader;

@@ -8,6 +8,7 @@ import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { checkList, failList } from '../../forms/fields/collection.fields.js';
 import { planOf } from '../../forms/plan.js';
 import type { FieldDescription } from '../../http/form.js';
+import { after, type MaybePromise } from '../../http/maybe-promise.js';
 import { isRecord } from '../../http/records.js';
 import type { Column, Relation, Row } from '../adapter/metadata.js';
 import type { RowCreator } from '../contracts/nested-serializer.js';
@@ -16,9 +17,13 @@ import type { RowUrls, UrlSource } from '../hyperlinks/row-urls.js';
 import { valueField } from '../mapping/column-fields.js';
 import type { RelationOptions } from '../mapping/model-options.js';
 import { singlePrimaryKeyOf, uniqueColumnOf } from '../query/paths.js';
+import { wholeRowOf } from '../query/redacted-copies.js';
 import { linkColumnsOf } from '../query/shared-keys.js';
 import { softDeletedRelationOf } from '../query/soft-deleted-relations.js';
 import { comparesExactly } from '../query/values.js';
+import type { AccessRules } from '../rules/access-rules.js';
+import { accessOf } from '../rules/request-access.js';
+import { isLinkedToHiddenRow } from './linked-rows.js';
 import { RelatedRowLoader, type RowScope } from './related-row-loader.js';
 import { RelationCleaner } from './relation-cleaner.js';
 import { hyperlinkFormat, keyFormat, relationScope, viewSetScope, type RelationFormat } from './relation-formats.js';
@@ -38,10 +43,14 @@ export interface RelationField extends FieldSpec {
   readonly notFound?: (row: Row) => ValidationFailure;
 }
 
+export function isRelationField(field: FieldSpec | undefined): field is RelationField {
+  return field !== undefined && 'prefetch' in field;
+}
+
 export interface RelationFieldConfig {
   readonly options: RelationOptions;
   readonly isReadOnly: boolean;
-  readonly source: UrlSource;
+  readonly source: UrlSource & { readonly rules: AccessRules | undefined };
   /** The URLs of the related rows, if the relation has the `link` option. */
   readonly urls?: RowUrls;
   /** Creates missing related rows, if the relation has the `create` option. */
@@ -103,10 +112,11 @@ export function relationField(relation: Relation, config: RelationFieldConfig): 
 function chooseFormat(relation: Relation, config: RelationFieldConfig): RelationFormat {
   const { target, joinColumns, path } = relation;
   const { options, urls, foreignKeyColumn } = config;
-  if (urls && !foreignKeyColumn) return hyperlinkFormat(relation, urls, options.scope);
+  const { rules } = config.source;
+  if (urls && !foreignKeyColumn) return hyperlinkFormat(relation, urls, options.scope, rules);
 
   const formatFor = (keyColumn: Column, isNaturalKey: boolean): RelationFormat =>
-    keyFormat(new RelatedRowLoader(relation, keyColumn, keyScopeOf(config)), isNaturalKey);
+    keyFormat(new RelatedRowLoader(relation, keyColumn, keyScopeOf(config), rules), isNaturalKey);
   const referencedColumn = joinColumns[0]?.[1];
   if (foreignKeyColumn && referencedColumn) return formatFor(referencedColumn, false);
   if (options.by) return formatFor(uniqueColumnOf(target, options.by, `The by option of the relation ${path}`), true);
@@ -189,7 +199,8 @@ function toManyField(parts: FieldParts, { options, isReadOnly }: RelationFieldCo
 
 function toOneField(relation: Relation, parts: FieldParts, config: RelationFieldConfig): FieldSpec {
   const { format, cleaner, description, represent } = parts;
-  const { isReadOnly, foreignKeyColumn } = config;
+  const { isReadOnly, foreignKeyColumn, source } = config;
+  const isNested = description.expanded !== undefined;
   const linkColumns = relation.foreignKeyOn === 'self' ? linkColumnsOf(relation) : [];
   const hasWritableColumn = linkColumns.some(({ canInsert, canUpdate }) => canInsert || canUpdate);
   const readOnly = isReadOnly || !hasWritableColumn || (relation.isReadOnly && !foreignKeyColumn);
@@ -197,28 +208,39 @@ function toOneField(relation: Relation, parts: FieldParts, config: RelationField
   const kind: FieldKind = {
     description,
     represent,
-    reader: foreignKeyColumn ? undefined : () => (row) => readRelatedRow(row as Row, relation, format.keyColumn),
+    reader: foreignKeyColumn
+      ? undefined
+      : () => (row) => readRelatedRow(row as Row, relation, format.keyColumn, isNested),
     parse: rowParser(cleaner, format, config),
   };
   const { spec } = createField({ readOnly, allowNull, required: !readOnly && !allowNull }, kind);
   if (foreignKeyColumn) return spec;
 
   // A link to a hidden row may have been sent as null. A client that sends that null back must not remove the link.
-  const wasSentAsNull = (binding: Binding): boolean => {
-    const hiddenRow = isRecord(binding.instance) ? softDeletedRelationOf(binding.instance, relation) : undefined;
-    return hiddenRow !== undefined && format.represent(hiddenRow, binding) == null;
+  const wasSentAsNull = (binding: Binding): MaybePromise<boolean> => {
+    if (!isRecord(binding.instance)) return false;
+    const softDeleted = softDeletedRelationOf(binding.instance, relation);
+    if (softDeleted) return format.represent(softDeleted, binding) == null;
+    const access = isNested && accessOf(binding.request, source.rules);
+    return access ? isLinkedToHiddenRow(access, relation, binding) : false;
   };
   return {
     ...spec,
     clean: (input, binding) =>
-      (input === null || input === '') && wasSentAsNull(binding) ? undefined : spec.clean(input, binding),
+      after((input === null || input === '') && wasSentAsNull(binding), (isSentBack) =>
+        isSentBack ? undefined : spec.clean(input, binding),
+      ),
   };
 }
 
 /** Reads a to-one relation for output. If it is null although the foreign key is set, returns a `KeyOnlyRow`. */
-function readRelatedRow(row: Row, relation: Relation, keyColumn: Column | undefined): unknown {
+function readRelatedRow(row: Row, relation: Relation, keyColumn: Column | undefined, isNested: boolean): unknown {
   const related = row[relation.path];
   if (related !== null) return related;
+
+  // A row that an access rule hides is still identified, because its key belongs to the row that refers to it.
+  const redacted = relation.foreignKeyOn === 'self' ? relation.read(wholeRowOf(row)) : undefined;
+  if (isRecord(redacted)) return isNested ? null : new KeyOnlyRow(redacted);
 
   // If a Prisma extension hides the related row, only its key was loaded, so a `by` column may be missing.
   const hiddenRow = softDeletedRelationOf(row, relation);

@@ -1,8 +1,8 @@
 import {
-  controllerNamesOf,
-  closestAddress,
-  parametersOf,
   ambiguousAmong,
+  closestAddress,
+  controllerNamesOf,
+  parametersOf,
   viewSetNameOf,
   type Address,
   type ViewSetAddress,
@@ -14,6 +14,7 @@ import type { Data } from '../../http/records.js';
 import type { RestRequest } from '../../http/request.js';
 import type { Model, Relation, Row } from '../adapter/metadata.js';
 import type { ColumnTarget } from '../query/paths.js';
+import { wholeRowOf } from '../query/redacted-copies.js';
 import { findParentColumn, readParentColumn } from './parent-parameters.js';
 import { lookupColumnOf, modelServedBy } from './viewset-models.js';
 
@@ -91,7 +92,9 @@ export class RowUrls {
     const { lookup } = address.endpoint.handler.viewset;
     const lookupColumn = lookupColumnOf(address);
     const parents = parentParametersOf(address).map((name) => ({ name, target: this.#parentColumn(address, name) }));
-    return (row) => {
+    return (visibleRow) => {
+      // A row's URL belongs to the row, even if it names a parent that an access rule hides.
+      const row = wholeRowOf(visibleRow);
       const key = lookupColumn.read(row);
       if (key == null || key === '') return undefined;
       const parameters: Data = { [lookup]: key };

@@ -3,12 +3,12 @@
  * UUID. When that value comes from a client, the right result is that it matches no row.
  */
 import type { MaybePromise } from '../../http/maybe-promise.js';
-import { extended } from '../../http/records.js';
 import type { Column, Model, Row } from '../adapter/metadata.js';
-import type { SelectQuery } from '../adapter/query.js';
-import { select, selectEach } from '../execution/select.js';
+import { select, selectEach, type PartialQuery, type ReadAccess } from '../execution/select.js';
 import { atomically, currentConnection } from '../execution/transactions.js';
 import { EVERY_ROW, tuplesIn } from '../query/conditions.js';
+import { NO_RULES } from '../rules/request-access.js';
+import type { CursorQuery } from '../rules/restricted-query.js';
 import { keyParser } from './column-fields.js';
 
 type Tuples = readonly (readonly unknown[])[];
@@ -27,7 +27,7 @@ const MAX_SPLITS = 32;
  */
 export async function catchInvalidValue<T>(
   model: Model,
-  query: SelectQuery,
+  query: CursorQuery & ReadAccess,
   pending: Promise<T>,
   fallback: () => MaybePromise<T>,
   runRead = runDirectly,
@@ -38,8 +38,9 @@ export async function catchInvalidValue<T>(
     const databaseError = await model.database.parseError(error);
     if (databaseError?.kind !== 'value') throw error;
     // A stored row that can't be read raises the same kind of error. With `limit: 0`, only `where` can be the cause.
-    const { where, connection, usePrimary } = query;
-    const isWhereValid = await runRead(() => select(model, { where, connection, usePrimary, limit: 0 })).then(
+    const { where, order, after, connection, usePrimary, access = NO_RULES } = query;
+    const emptyQuery = { where, order, after, connection, usePrimary, access, limit: 0 };
+    const isWhereValid = await runRead(() => select(model, emptyQuery)).then(
       () => true,
       () => false,
     );
@@ -56,7 +57,7 @@ export function selectByClientValues(
   model: Model,
   columns: readonly Column[],
   tuples: Tuples,
-  options: Partial<SelectQuery>,
+  options: PartialQuery,
 ): Promise<Row[]> {
   const { database } = model;
   const connection = options.connection ?? currentConnection(database);
@@ -67,7 +68,7 @@ export function selectByClientValues(
 
   const selectTuples = (part: Tuples): Promise<Row[]> => {
     const conditions = tuplesIn(columns, part);
-    const query = extended(options, { where: { and: [{ or: conditions }, options.where ?? EVERY_ROW] } });
+    const query = { ...options, where: { and: [{ or: conditions }, options.where ?? EVERY_ROW] } };
     const pending = runRead(() => selectEach(model, conditions, options));
     return catchInvalidValue(model, query, pending, () => selectHalves(part), runRead);
   };

@@ -1,22 +1,24 @@
 /** Deletes rows together with their children, which are the rows of the relations that have the `children` option. */
 
 import { NotFound } from '../../http/exceptions.js';
+import { WriteGuard } from '../access/write-guard.js';
 import type { RemoveOptions } from '../adapter/adapter.js';
 import type { Model, Relation, Row } from '../adapter/metadata.js';
 import type { Connection } from '../adapter/query.js';
-import type { RowPlan } from '../contracts/nested-serializer.js';
 import { mapProtectedError } from '../execution/database-errors.js';
 import {
   canInlineScope,
   checkPreconditions,
+  deleteAccessOf,
   lockInScope,
   needsPreconditionLock,
   uncheckedScopeOf,
 } from '../execution/preconditions.js';
 import { lockChildrenOf, reload } from '../execution/select.js';
 import { atomically } from '../execution/transactions.js';
-
-type DeletePlan = Pick<RowPlan, 'model' | 'children'>;
+import { checkDeletion } from './related-checks.js';
+import { prepareDeleteRules } from './rule-preparation.js';
+import type { DeletePlan } from './write-plan.js';
 
 interface DeleteOptions extends Partial<RemoveOptions> {
   /** Whether the rows are raw rows that this transaction has locked. */
@@ -25,11 +27,14 @@ interface DeleteOptions extends Partial<RemoveOptions> {
 
 /**
  * The start of a delete: checks the row's preconditions, and deletes it with its children, in one transaction.
- * Throws a 404 if the row is gone or has left its scope, and a 409 if a foreign key protects it.
+ * Throws a 404 if the row is gone or has left its scope, a 403 if an access rule denies the delete, and a 409 if a foreign key protects the row.
  */
 export async function deleteRow(plan: DeletePlan, row: Row, appConnection: Connection | undefined): Promise<void> {
   const { model, children } = plan;
+  const access = deleteAccessOf(row);
+  const hasChecks = access ? await prepareDeleteRules(access, plan) : false;
   const autocommit =
+    !hasChecks &&
     children.size === 0 &&
     model.adapter.canAutocommit?.('remove') === true &&
     !needsPreconditionLock(model, row) &&
@@ -38,7 +43,9 @@ export async function deleteRow(plan: DeletePlan, row: Row, appConnection: Conne
   const remove = async (connection: Connection): Promise<void> => {
     await checkPreconditions(model, row, connection);
     // A single statement checks the scope itself. Otherwise the scope is checked under a lock.
-    const locked = !autocommit && uncheckedScopeOf(row) ? await lockInScope(model, row, connection) : undefined;
+    const needsLock = !autocommit && (hasChecks || uncheckedScopeOf(row));
+    const locked = needsLock ? await lockInScope(model, row, connection) : undefined;
+    if (access && locked) await checkDeletion(new WriteGuard(access, connection), plan, [locked], connection);
     const options = { within: uncheckedScopeOf(row), areLocked: locked !== undefined };
     const count = await removeWithChildren(plan, [locked ?? row], connection, options);
     if (count === 0) throw new NotFound();

@@ -1,9 +1,9 @@
 import type { ValidationFailure } from '../../forms/core/validation-failure.js';
-import { NotFound } from '../../http/exceptions.js';
+import { NotFound, PermissionDenied } from '../../http/exceptions.js';
 import { extended, toRecord, type Data } from '../../http/records.js';
 import type { RowWrite, WriteResult } from '../adapter/adapter.js';
 import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
-import type { Connection, SelectQuery } from '../adapter/query.js';
+import type { Connection } from '../adapter/query.js';
 import {
   WRITER,
   type NestedSerializer,
@@ -12,15 +12,17 @@ import {
   type SavedRow,
 } from '../contracts/nested-serializer.js';
 import { mapProtectedError } from '../execution/database-errors.js';
-import { lockChildrenOf, reload } from '../execution/select.js';
+import { lockChildrenOf, reload, type PartialQuery } from '../execution/select.js';
 import { clientChoosesKeys } from '../fields/children.field.js';
 import { unknownKeyFailure } from '../fields/relation-formats.js';
 import { zip } from '../query/lists.js';
 import { childKeysOf } from '../query/paths.js';
 import { markReference } from '../query/references.js';
 import { identifyRow } from '../query/values.js';
+import { NO_RULES } from '../rules/request-access.js';
 import { removeWithChildren } from './cascade-delete.js';
 import { attributionOf, withAttribution } from './error-attribution.js';
+import { checkDeletion } from './related-checks.js';
 import { referenceTo } from './relation-sync.js';
 import { describeWrite } from './row-write.js';
 import { assignTemporaryUniques } from './unique-swap.js';
@@ -81,17 +83,24 @@ export class ChildrenWriter {
    */
   async write(parents: readonly Parent[], context: SaveContext): Promise<(ChildCollection | undefined)[]> {
     const { relation } = this;
-    const { connection } = context;
+    const { connection, guard } = context;
 
-    // Lock the stored children, and match the given children to them.
+    // Lock the stored children, and match the given children to those that the caller can see.
     const existing = parents.filter(({ write }) => write.instance && write.children.has(relation));
     const rows = existing.map(({ row }) => row);
-    const storedByParent = new Map(zip(existing, await lockChildrenOf(relation, rows, connection)));
-    const matches = parents.map((parent, index) => this.#match(parent, index, storedByParent.get(parent) ?? []));
+    const stored = await lockChildrenOf(relation, rows, connection);
+    const hidden = (await guard?.hiddenRows(relation, stored.flat())) ?? new Set();
+    const storedByParent = new Map(zip(existing, stored));
+    const matches = parents.map((parent, index) =>
+      this.#match(parent, index, storedByParent.get(parent) ?? [], hidden),
+    );
     const children = matches.flatMap((match) => match?.children ?? []);
 
+    const allDropped = matches.flatMap((match) => match?.dropped ?? []);
+    if (guard) await checkDeletion(guard, this.#childPlan, allDropped, connection);
+
     // Delete, then update, then insert. In this order a child can take a unique value that another has given up.
-    const dropped = relation.foreignKeyOn === 'target' ? matches.flatMap((match) => match?.dropped ?? []) : [];
+    const dropped = relation.foreignKeyOn === 'target' ? allDropped : [];
     await this.remove(dropped, connection);
     const updated = await this.#update(children, dropped.length > 0, context);
     const inserted = await this.#insert(children, context);
@@ -124,10 +133,17 @@ export class ChildrenWriter {
   #match(
     parent: Parent,
     parentIndex: number,
-    storedRows: readonly Row[],
+    allStoredRows: readonly Row[],
+    hidden: ReadonlySet<Row>,
   ): { children: MatchedChild[]; dropped: Row[] } | undefined {
     const items = parent.write.children.get(this.relation);
     if (!items) return undefined;
+    const storedRows = allStoredRows.filter((row) => !hidden.has(row));
+    if (!this.relation.isMany && storedRows.length < allStoredRows.length) {
+      // A hidden only child has been sent as null. Sending that back keeps it, and no other child can take its place.
+      if (items.length === 0) return undefined;
+      throw new PermissionDenied();
+    }
     const byKey = new Map(storedRows.map((row) => [identifyRow(this.#keys, row), row]));
     // The child of a one-to-one relation is updated even if its key isn't given.
     const soleChild = this.relation.isMany ? undefined : storedRows[0];
@@ -149,28 +165,32 @@ export class ChildrenWriter {
     context: SaveContext,
   ): Promise<Map<MatchedChild, SavedRow>> {
     const { model, include } = this.#childPlan;
-    const { connection } = context;
+    const { connection, guard } = context;
     const updates = children.flatMap((child) => (child.stored ? [{ child, row: child.stored, data: child.data }] : []));
     const storedRows = updates.map(({ row }) => row);
+    const readOnlyRows = new Set(await guard?.deniedRows(model, storedRows, 'update'));
     // An overridden `update` receives the row as its serializer would load it. The default one needs only the keys, and
     // must not assign to the locked row, which a TypeORM subscriber may keep as the row's old state.
     const isOverridden = this.serializer.isOverridden('update');
     const instances = isOverridden
-      ? await reloadAll(model, storedRows, { connection, include })
+      ? await reloadAll(model, storedRows, { connection, include, access: NO_RULES })
       : storedRows.map((row) => referenceTo(row, this.relation));
     const hasTemporaryValues = await assignTemporaryUniques(model, updates, connection);
 
     // The rows are locked already. But if this save has written to their table since then, their values may have
     // changed, also through a trigger or a listener, and the update must compare with the current values.
     const mayBeOutdated = !isOverridden && (hasRemovedSiblings || hasTemporaryValues);
-    const current = { connection, raw: true, forUpdate: model.database.mayReadOldSnapshot };
+    const current = { connection, raw: true, forUpdate: model.database.mayReadOldSnapshot } as const;
     const lockedRows = mayBeOutdated ? await reloadAll(model, storedRows, current) : storedRows;
 
-    const writes = updates.map(({ child }, index): [MatchedChild, RowWrite] => {
+    const writes = updates.map(({ child, row }, index): [MatchedChild, RowWrite] => {
       const write = describeWrite(this.#childPlan, child.data, instances[index]);
-      return [child, extended(write, { locked: lockedRows[index] })];
+      return [child, extended(write, { locked: lockedRows[index], mustNotChange: readOnlyRows.has(row) })];
     });
-    return this.#save(new Map(writes), context);
+    // The children that must not change are saved apart, because no override is called for them.
+    const saveGroup = (mustNotChange: boolean): Promise<Map<MatchedChild, SavedRow>> =>
+      this.#save(new Map(writes.filter(([, write]) => write.mustNotChange === mustNotChange)), context);
+    return new Map([...(await saveGroup(true)), ...(await saveGroup(false))]);
   }
 
   #insert(children: readonly MatchedChild[], context: SaveContext): Promise<Map<MatchedChild, SavedRow>> {
@@ -228,7 +248,7 @@ export class ChildrenWriter {
 /**
  * Reloads locked rows. One can be missing only if this transaction has deleted it, as a cascade may, which is a 404.
  */
-async function reloadAll(model: Model, rows: readonly Row[], query: Partial<SelectQuery>): Promise<Row[]> {
+async function reloadAll(model: Model, rows: readonly Row[], query: PartialQuery): Promise<Row[]> {
   const copies = rows.length > 0 ? await reload(model, rows, query) : [];
   if (!copies.every((copy) => copy !== undefined)) throw new NotFound();
   return copies;

@@ -5,7 +5,6 @@ import type { Data } from '../../http/records.js';
 import { markTyped } from '../../http/text-source.js';
 import { toSources } from '../../serializers/bound-serializer.js';
 import type { Column, Row } from '../adapter/metadata.js';
-import type { Connection } from '../adapter/query.js';
 import {
   WRITER,
   type NestedSerializer,
@@ -19,6 +18,7 @@ import { selectByClientValues } from '../mapping/invalid-values.js';
 import { eagerIncludeOf } from '../query/includes.js';
 import { only, zip } from '../query/lists.js';
 import { identifyValue } from '../query/values.js';
+import { NO_RULES } from '../rules/request-access.js';
 import { attributionOf, withAttribution } from './error-attribution.js';
 import { markPending } from './pending-rows.js';
 import { describeWrite } from './row-write.js';
@@ -69,7 +69,7 @@ export class GetOrCreate implements RowCreator {
 
   async save(pending: readonly Data[], context: SaveContext): Promise<Map<Data, Row>> {
     const keyOf = (values: Data): string => String(identifyValue(this.by, this.by.read(values)));
-    const existing = await this.#find(pending, context.connection);
+    const existing = await this.#find(pending, context);
     const rows = new Map(existing.map((row) => [keyOf(row), row]));
     // Rows are created in sorted order, so that two requests can't each wait for a row that the other has created.
     const missing = [...new Map(pending.map((values) => [keyOf(values), values]))]
@@ -95,11 +95,11 @@ export class GetOrCreate implements RowCreator {
   }
 
   async #getOrCreateOne(values: Data, index: number, context: SaveContext): Promise<Row> {
-    const [existing] = await this.#find([values], context.connection);
+    const [existing] = await this.#find([values], context);
     if (existing) return existing;
     const attempt = await this.#tryCreate([values], context);
     if ('rows' in attempt) return only(attempt.rows);
-    const [createdMeanwhile] = await this.#find([values], context.connection);
+    const [createdMeanwhile] = await this.#find([values], context);
     if (createdMeanwhile) return createdMeanwhile;
     throw withAttribution(attempt.error, { plan: this, index, failure: flatten(attempt.failure) });
   }
@@ -121,10 +121,11 @@ export class GetOrCreate implements RowCreator {
     }
   }
 
-  #find(pending: readonly Data[], connection: Connection): Promise<Row[]> {
+  #find(pending: readonly Data[], { connection, guard }: SaveContext): Promise<Row[]> {
     const { model } = this.#plan;
     const tuples = pending.map((values) => [this.by.read(values)]);
-    const query = { connection, usePrimary: true, include: eagerIncludeOf(model) };
+    const access = guard?.access ?? NO_RULES;
+    const query = { connection, usePrimary: true, include: eagerIncludeOf(model), access, withHiddenRelated: true };
     return selectByClientValues(model, [this.by], tuples, query);
   }
 }

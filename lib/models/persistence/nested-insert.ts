@@ -13,6 +13,7 @@ import { refresh } from '../execution/select.js';
 import { atomically, currentConnection } from '../execution/transactions.js';
 import { findSharedColumnMismatch } from '../query/shared-keys.js';
 import { readPath } from '../query/values.js';
+import { NO_RULES } from '../rules/request-access.js';
 import type { ChildrenWriter } from './children-writer.js';
 import { hasPendingRows } from './pending-rows.js';
 import { describeWrite } from './row-write.js';
@@ -50,7 +51,7 @@ export async function tryNestedInsert(
     if (await database.parseError(error, connection)) return undefined;
     throw error;
   }
-  if (!inserted.isLoaded) await refresh(model, [inserted.row], include, connection);
+  if (!inserted.isLoaded) await refresh(model, [inserted.row], { include, connection, access: NO_RULES });
   return inserted.row;
 }
 

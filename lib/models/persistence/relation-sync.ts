@@ -4,13 +4,14 @@
  */
 
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
-import { isRecord, setAtPath, type Data } from '../../http/records.js';
+import { setAtPath, type Data } from '../../http/records.js';
 import type { DatabaseErrorInfo, Link, RowUpdate, WriteResult } from '../adapter/adapter.js';
 import type { Model, Relation, Row } from '../adapter/metadata.js';
 import type { Connection } from '../adapter/query.js';
-import { lockChildrenOf, reload } from '../execution/select.js';
-import { NO_RELATIONS } from '../query/includes.js';
+import type { SaveContext } from '../contracts/nested-serializer.js';
+import { reload, storedLinksOf } from '../execution/select.js';
 import { zip } from '../query/lists.js';
+import { isInverseSide } from '../query/paths.js';
 import { markReference } from '../query/references.js';
 import { findSharedColumnMismatch } from '../query/shared-keys.js';
 import { identifyRow, readPath } from '../query/values.js';
@@ -18,6 +19,7 @@ import { BROKEN_CONSTRAINT, MISSING_RELATED } from '../validation/constraints.js
 import { canBatch } from './batches.js';
 import { removeRows } from './cascade-delete.js';
 import { attributedError, withAttribution } from './error-attribution.js';
+import { checkRelinkedRows } from './related-checks.js';
 import type { WritePlan } from './write-plan.js';
 
 /** All the rows that one relation of a written row should hold. */
@@ -32,8 +34,9 @@ const REQUIRED_LINK = ValidationFailure.of("A related object can't be left unlin
 export async function syncLinks(
   plan: WritePlan,
   results: readonly WriteResult[],
-  connection: Connection,
+  context: SaveContext,
 ): Promise<Set<WriteResult>> {
+  const { connection } = context;
   const changed = new Set<WriteResult>();
   for (const relation of new Set(results.flatMap(({ write }) => [...write.links.keys()]))) {
     const wanted = results.flatMap((result) => {
@@ -46,7 +49,7 @@ export async function syncLinks(
       throw attributedError(plan, results.indexOf(links.result), plan.relatedNotFound(relation, mismatched));
     }
     try {
-      for (const result of await syncRelation(relation, wanted, connection)) changed.add(result);
+      for (const result of await syncRelation(relation, wanted, context)) changed.add(result);
     } catch (error) {
       const databaseError = await plan.model.database.parseError(error, connection);
       const failure = databaseError && explainLinkError(databaseError, relation);
@@ -87,16 +90,18 @@ export function referenceTo(row: Row, { target, joinColumns }: Relation): Row {
   return markReference(keys);
 }
 
-/** Adds and removes one relation's links. A link to a soft-deleted row stays, because the client could not see it. */
+/** Adds and removes one relation's links. A link to a hidden or soft-deleted row stays, since the client can't see it. */
 async function syncRelation(
   relation: Relation,
   wanted: readonly WantedLinks[],
-  connection: Connection,
+  { connection, guard }: SaveContext,
 ): Promise<WriteResult[]> {
   const { model, target, orphanAction } = relation;
   const existing = wanted.map(({ result }) => result).filter(({ write }) => write.instance);
   const rows = existing.map(({ row }) => row);
   const stored = new Map(rows.length > 0 ? zip(existing, await storedLinksOf(relation, rows, connection)) : []);
+  const hidden = await guard?.hiddenRows(relation, [...stored.values()].flat());
+  const isRemovable = (row: Row): boolean => orphanAction !== 'keep' && !hidden?.has(row);
   const byKey = (related: readonly Row[]): Map<string, Row> =>
     new Map(related.map((row) => [identifyRow(target.primaryKeys, row), row]));
 
@@ -108,10 +113,11 @@ async function syncRelation(
     const after = byKey(related);
     const count = added.length + removed.length;
     for (const [key, row] of after) if (!before.has(key)) added.push([result.row, row]);
-    for (const [key, row] of before) if (!after.has(key) && orphanAction !== 'keep') removed.push([result.row, row]);
+    for (const [key, row] of before) if (!after.has(key) && isRemovable(row)) removed.push([result.row, row]);
     if (added.length + removed.length > count) changed.push(result);
   }
 
+  if (guard && isInverseSide(relation)) await checkRelinkedRows(guard, relation, added, removed, connection);
   if (relation.junction) {
     await model.adapter.unlink(relation, removed, connection);
     await model.adapter.link(relation, added, connection);
@@ -120,15 +126,6 @@ async function syncRelation(
     await setForeignKeys(relation, added, connection);
   }
   return changed;
-}
-
-/** Returns the rows that each row's relation holds now. */
-async function storedLinksOf(relation: Relation, rows: readonly Row[], connection: Connection): Promise<Row[][]> {
-  // Rows that hold the foreign key are locked, or another request could move one to a new parent before it is unlinked.
-  if (!relation.junction) return lockChildrenOf(relation, rows, connection);
-  const include = { relations: new Map([[relation, NO_RELATIONS]]), counts: NO_RELATIONS.counts };
-  const copies = await reload(relation.model, rows, { include, connection, withDeleted: true, raw: true });
-  return copies.map((copy) => [copy && relation.read(copy)].flat().filter(isRecord));
 }
 
 /**

@@ -13,6 +13,7 @@ import { writeInBatches } from './batches.js';
 import { ChildrenWriter } from './children-writer.js';
 import { attributedError } from './error-attribution.js';
 import { Overrides, type OverridableSerializer } from './overrides.js';
+import { checkRelatedInAdvance } from './related-checks.js';
 import { loadReferencedColumns, referenceTo, syncLinks } from './relation-sync.js';
 import { checkSharedKeys, isUpdate } from './row-write.js';
 import type { WritePlan } from './write-plan.js';
@@ -27,7 +28,8 @@ import type { WritePlan } from './write-plan.js';
  * 5. Run the ORM's after-hooks.
  *
  * Children are written by their own serializer's `RowWriter`, so steps 2 and 4 recurse. Errors are thrown unchanged,
- * with an attribution to the row that has caused them.
+ * with an attribution to the row that has caused them. Every row passes through this class, which reports it to the
+ * context's `WriteGuard` before and after the write.
  */
 export class RowWriter implements SerializerWriter {
   readonly overrides: Overrides;
@@ -45,7 +47,8 @@ export class RowWriter implements SerializerWriter {
 
   /** Writes rows through the app's `create` or `update` if the serializer overrides it, and otherwise directly. */
   async write(writes: readonly RowWrite[], context: SaveContext): Promise<SavedRow[]> {
-    if (this.overrides.has(writes.some(isUpdate) ? 'update' : 'create')) return this.overrides.run(writes, context);
+    if (writes.some(({ mustNotChange }) => mustNotChange)) return this.writeDefault(writes, context);
+    if (this.overrides.has(writes.some(isUpdate) ? 'update' : 'create')) return this.#runOverride(writes, context);
     for (const { name, relations } of this.plan.customWrites) {
       const isGiven = writes.some(({ data }) => readPath(data, relations[0]?.path ?? '') !== undefined);
       if (isGiven) throw this.plan.uncheckedRelationError(name);
@@ -58,13 +61,25 @@ export class RowWriter implements SerializerWriter {
     return writes.every(isUpdate) ? this.#update(writes, context) : this.#insert(writes, context);
   }
 
+  /** An override may write the rows with its own queries, so they are checked whether or not it calls `super`. */
+  async #runOverride(writes: readonly RowWrite[], context: SaveContext): Promise<SavedRow[]> {
+    const { guard } = context;
+    const updates = writes.every(isUpdate) ? writes : undefined;
+    await (updates ? guard?.beforeUpdate(this.#model, updates) : guard?.beforeInsert(this.#model));
+    const saved = await this.overrides.run(writes, context);
+    const rows = saved.map(({ row }) => row);
+    await (updates ? guard?.afterUpdate(this.#model, updates) : guard?.afterInsert(this.#model, writes, rows));
+    return saved;
+  }
+
   async #insert(inserts: readonly RowWrite[], context: SaveContext): Promise<SavedRow[]> {
     const { adapter } = this.#model;
-    const { connection } = context;
+    const { connection, guard } = context;
+    await guard?.beforeInsert(this.#model);
     for (const [index, { values }] of inserts.entries()) checkSharedKeys(this.plan, values, index);
     const { writes } = await this.#writeReferencedChildren(inserts, context);
 
-    return writeInBatches(this.plan, 'insert', writes, connection, async (batch) => {
+    const saved = await writeInBatches(this.plan, 'insert', writes, connection, async (batch) => {
       const results =
         batch.length > 1 && adapter.insertMany
           ? await adapter.insertMany(batch, connection)
@@ -74,12 +89,20 @@ export class RowWriter implements SerializerWriter {
       for (const result of results) await result.runAfterHooks?.();
       return results.map(({ row, returned }) => ({ row, returned, isChanged: true }));
     });
+
+    const rows = saved.map(({ row }) => row);
+    await guard?.afterInsert(this.#model, inserts, rows);
+    const omitted = await guard?.findOmittedField(this.#model, inserts, rows);
+    if (omitted) throw attributedError(this.plan, omitted.index, omitted.failure);
+    return saved;
   }
 
   async #update(updates: readonly RowUpdate[], context: SaveContext): Promise<SavedRow[]> {
     const { adapter } = this.#model;
-    const { connection } = context;
-    const locked = await this.#lock(updates, connection);
+    const { connection, guard } = context;
+    const locked = await this.#lock(updates, context);
+    await guard?.beforeUpdate(this.#model, locked);
+    if (guard) await checkRelatedInAdvance(guard, locked, connection);
     const { writes, dropped } = await this.#writeReferencedChildren(locked, context);
 
     const updated = await writeInBatches(this.plan, 'update', writes, connection, async (batch) => {
@@ -100,6 +123,11 @@ export class RowWriter implements SerializerWriter {
 
     // These children could not be deleted while the rows still referred to them.
     for (const [childrenWriter, rows] of dropped) await childrenWriter.remove(rows, connection);
+    // A child that has only been sent back, and so came with its lock, doesn't count as updated.
+    await guard?.afterUpdate(
+      this.#model,
+      updates.filter((write, index) => !write.locked || updated[index]?.isChanged),
+    );
 
     // The app's instances change last, so that a failed write leaves them as they were.
     return updated.map(({ write: { instance, data, links }, values, isChanged, returned }) => {
@@ -114,11 +142,12 @@ export class RowWriter implements SerializerWriter {
    * Locks the rows, and checks and merges the values that depend on what is stored. The lock also makes two updates of
    * one row's links or children run one after the other, so that the result is never a mixture of both.
    */
-  async #lock(updates: readonly RowUpdate[], connection: Connection): Promise<RowUpdate[]> {
+  async #lock(updates: readonly RowUpdate[], { connection, guard }: SaveContext): Promise<RowUpdate[]> {
+    const needsLock = (await guard?.checksUpdatesOf(this.#model)) ?? false;
     const writes: RowUpdate[] = [];
     for (const [index, write] of updates.entries()) {
       const { instance } = write;
-      if (!write.locked && isSingleStatement(this.plan, write)) {
+      if (!write.locked && !needsLock && isSingleStatement(this.plan, write)) {
         writes.push(extended(write, { within: uncheckedScopeOf(instance) }));
         continue;
       }
@@ -166,7 +195,7 @@ export class RowWriter implements SerializerWriter {
    * Writes the links and the children that refer to these rows. Returns the results whose links or children changed.
    */
   async #writeLinksAndChildren(results: readonly WriteResult[], context: SaveContext): Promise<Set<WriteResult>> {
-    const changed = await syncLinks(this.plan, results, context.connection);
+    const changed = await syncLinks(this.plan, results, context);
     for (const result of results) if (result.write.hasChangedChild) changed.add(result);
     for (const childrenWriter of this.childrenWriters) {
       if (childrenWriter.relation.foreignKeyOn !== 'target') continue;

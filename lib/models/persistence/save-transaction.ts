@@ -9,28 +9,33 @@
 
 import { Binding, type BindingOptions } from '../../forms/core/binding.js';
 import { extended, type Data } from '../../http/records.js';
+import { bindToCaller, callerOf } from '../access/redactor.js';
+import { WriteGuard } from '../access/write-guard.js';
 import type { RowWrite } from '../adapter/adapter.js';
-import type { Row } from '../adapter/metadata.js';
+import type { Model, Row } from '../adapter/metadata.js';
 import type { Connection, Include } from '../adapter/query.js';
 import type { SaveContext, SavedRow } from '../contracts/nested-serializer.js';
 import { checkPreconditions, checkPreconditionsForOverride, releaseScope } from '../execution/preconditions.js';
 import { canUseReturning, withLoadedRelations } from '../execution/returning.js';
 import { mergeInto, refresh } from '../execution/select.js';
-import { atomically } from '../execution/transactions.js';
+import { atomically, currentConnection } from '../execution/transactions.js';
 import { only } from '../query/lists.js';
+import { hasPrimaryKey } from '../query/values.js';
+import { accessOf, NO_RULES } from '../rules/request-access.js';
 import { isSingleStatementSave } from './autocommit.js';
 import { attributeToRow, attributionOf } from './error-attribution.js';
 import { tryNestedInsert } from './nested-insert.js';
 import { createPendingRows } from './pending-rows.js';
 import { describeWrite } from './row-write.js';
 import type { RowWriter } from './row-writer.js';
+import { prepareRules } from './rule-preparation.js';
 import type { WritePlan } from './write-plan.js';
 
 /**
- * The binding of the save that is running on each connection. An app's override may call `super.create` or
- * `super.update` without its context, and the overrides of the children still need the request.
+ * The context of the save that is running on each connection. An app's override may call `super.create` or
+ * `super.update` without its own context, and the children still need the request and its access rules.
  */
-const activeBindings = new WeakMap<Connection, Binding>();
+const activeSaves = new WeakMap<Connection, SaveContext>();
 
 /** The index for an error that can't be traced to one row of a list. */
 const UNKNOWN_INDEX = -1;
@@ -54,26 +59,29 @@ export async function save(
   if (!first) return [];
   const include = responseInclude ?? plan.include;
   const appConnection = model.database.connectionOf(binding.transaction);
+  const access = accessOf(binding.request, plan.rules);
+  const hasChecks = access ? await prepareRules(access, plan, writes, include) : false;
 
   // Two shortcuts save statements: a nested insert, and a single statement that needs no transaction.
-  if (!isList && !instance && first.children.size > 0) {
+  if (!access && !isList && !instance && first.children.size > 0) {
     const row = await tryNestedInsert(writer, first, responseInclude, appConnection);
     if (row) return row;
   }
   const isOverridden = writer.overrides.has(instance ? 'update' : 'create');
-  const autocommit = !isOverridden && isSingleStatementSave(plan, writes);
+  const autocommit = !isOverridden && !hasChecks && isSingleStatementSave(plan, writes);
 
   const saveRows = async (connection: Connection): Promise<Row[]> => {
-    const context = { connection, binding };
+    const context = { connection, binding, guard: access ? new WriteGuard(access, connection) : undefined };
     if (autocommit) return [await saveInOneStatement(writer, first, context, responseInclude)];
     if (instance && isOverridden) await checkPreconditionsForOverride(model, instance, connection);
     else if (instance) await checkPreconditions(model, instance, connection);
-    const saved = await withActiveBinding(context, async () => {
+    const saved = await asActiveSave(context, async () => {
       const resolved = await createPendingRows(plan, writes, context);
       return writer.write(resolved, context);
     });
+    await context.guard?.finish();
     const rows = saved.map(({ row }) => row);
-    await refresh(model, rows, include, connection);
+    await refreshSaved(model, rows, include, context);
     return rows;
   };
 
@@ -104,23 +112,32 @@ export async function runDefaultSave(
   const { model } = plan;
   const isInOverride = instance !== undefined && overrides.isUpdating(instance);
   const write = describeWrite(plan, isInOverride ? overrides.withInstanceChanges(instance, data) : data, instance);
-  const autocommit = isSingleStatementSave(plan, [write]);
+  const appConnection = model.database.connectionOf(options.transaction);
+  // A call that is made during a save is part of that save, whose guard checks it.
+  const currentOne = appConnection ?? currentConnection(model.database);
+  const activeSave = currentOne && activeSaves.get(currentOne);
+  const access = activeSave?.guard ? NO_RULES : accessOf(options.request, plan.rules);
+  const hasChecks = access ? await prepareRules(access, plan, [write], plan.include) : false;
+  const autocommit = !hasChecks && isSingleStatementSave(plan, [write]);
 
   const saveRow = async (connection: Connection): Promise<Row> => {
     // Inside an override, `save` has already checked the preconditions.
     if (instance && !isInOverride) await checkPreconditions(model, instance, connection);
-    const binding = activeBindings.get(connection) ?? new Binding({ ...options, transaction: undefined });
-    const context = { connection, binding };
+    const binding = activeSave?.binding ?? new Binding({ ...options, transaction: undefined });
+    const ownGuard = access ? new WriteGuard(access, connection) : undefined;
+    const context = { connection, binding, guard: ownGuard ?? activeSave?.guard };
     const writeRow = async (): Promise<SavedRow[]> =>
       writer.writeDefault(await createPendingRows(plan, [write], context), context);
-    const { row } = only(await (autocommit ? writeRow() : withActiveBinding(context, writeRow)));
-    await refresh(model, [row], plan.children.size > 0 ? plan.include : undefined, connection);
+    const { row } = only(await (autocommit ? writeRow() : asActiveSave(context, writeRow)));
+    await ownGuard?.finish();
+    await refreshSaved(model, [row], plan.children.size > 0 ? plan.include : undefined, context);
     return row;
   };
 
   // Inside a save there is no savepoint, so an override that catches a database error must rethrow or throw another.
-  const connection = model.database.connectionOf(options.transaction);
-  const row = await atomically(model.database, saveRow, { connection, autocommit, skipsSavepoint: true });
+  // A write with a guard of its own has one, because a denial must undo the write even if the app catches it.
+  const transaction = { connection: appConnection, autocommit, skipsSavepoint: !access };
+  const row = await atomically(model.database, saveRow, transaction);
   if (isInOverride) overrides.snapshot(instance);
   return row;
 }
@@ -137,6 +154,7 @@ async function saveInOneStatement(
   // A trigger could change the row, or a related row, after the statement has produced its result.
   const usesReturning =
     responseInclude &&
+    !context.guard &&
     canUseReturning(model, responseInclude) &&
     (await model.database.hasNoTriggers?.(model, connection));
   const returning = usesReturning ? responseInclude : undefined;
@@ -144,18 +162,33 @@ async function saveInOneStatement(
   const { row, returned } = only(await writer.write([extended(write, { returning })], context));
   const complete = returning && returned && withLoadedRelations(returned, write.instance ?? write.data, returning);
   if (complete) mergeInto(model, row, complete, returning);
-  else await refresh(model, [row], responseInclude ?? include, connection);
+  else await refreshSaved(model, [row], responseInclude ?? include, context);
   return row;
 }
 
-async function withActiveBinding<T>({ connection, binding }: SaveContext, work: () => Promise<T>): Promise<T> {
-  const outer = activeBindings.get(connection);
-  activeBindings.set(connection, binding);
+/** Reloads saved rows. A row that was loaded for a caller stays under that caller's rules, even if its save has none. */
+async function refreshSaved(
+  model: Model,
+  rows: readonly Row[],
+  include: Include | undefined,
+  context: SaveContext,
+): Promise<void> {
+  const { connection, guard } = context;
+  const saved = rows.filter((row) => hasPrimaryKey(model, row));
+  const access = guard?.access ?? (saved[0] ? callerOf(saved[0]) : NO_RULES);
+  await refresh(model, saved, { include, connection, access });
+  if (access) await bindToCaller(access, model, saved, { connection });
+}
+
+async function asActiveSave<T>(context: SaveContext, work: () => Promise<T>): Promise<T> {
+  const { connection } = context;
+  const outer = activeSaves.get(connection);
+  activeSaves.set(connection, context);
   try {
     return await work();
   } finally {
-    if (outer) activeBindings.set(connection, outer);
-    else activeBindings.delete(connection);
+    if (outer) activeSaves.set(connection, outer);
+    else activeSaves.delete(connection);
   }
 }
 

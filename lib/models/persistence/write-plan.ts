@@ -13,3 +13,6 @@ export interface WritePlan extends RowPlan {
   /** Returns the error, for the developer, about a custom write that no override saves. */
   uncheckedRelationError(field: string): Error;
 }
+
+/** The parts of a model serializer's plan that deleting needs. */
+export type DeletePlan = Pick<RowPlan, 'model' | 'children'>;

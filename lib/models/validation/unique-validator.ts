@@ -71,7 +71,7 @@ export class UniqueValidator implements DeferredCheck<Candidate> {
   async #findTakenInDatabase(changed: readonly Candidate[], binding: Binding): Promise<Set<Candidate>> {
     const { model, columns } = this;
     const tuples = this.isAmongSiblings ? [] : changed.map(({ values }) => values);
-    const options = extended(readOptionsOf(model, binding), { withDeleted: true, raw: true });
+    const options = extended(readOptionsOf(model, binding), { withDeleted: true, raw: true } as const);
     const rows = await selectByClientValues(model, columns, tuples, options);
     const rowsByValues = new Map(rows.map((row) => [identifyRow(columns, row), row]));
 

@@ -67,7 +67,7 @@ async function allowsCascade(
   runner: QueryRunner,
 ): Promise<boolean> {
   if (metadata.isCascadeInsert && metadata.isCascadeUpdate) return true;
-  const query = { connection: runner, raw: true, withDeleted: true };
+  const query = { connection: runner, raw: true, withDeleted: true } as const;
   const [stored] = target.metadata.hasId(related) ? await reload(target, [related], query) : [];
   return stored ? metadata.isCascadeUpdate : metadata.isCascadeInsert;
 }

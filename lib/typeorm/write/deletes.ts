@@ -6,6 +6,7 @@ import { reload } from '../../models/execution/select.js';
 import { EVERY_ROW, primaryKeysIn, tuplesIn } from '../../models/query/conditions.js';
 import { eagerIncludeOf } from '../../models/query/includes.js';
 import { chunksOf } from '../../models/query/values.js';
+import { NO_RULES } from '../../models/rules/request-access.js';
 import { deleteSql } from '../../sql/compiler/writes.js';
 import { removalRunsHooks } from '../hooks/hook-free.js';
 import type { EntityModel } from '../metadata/entity-model.js';
@@ -61,7 +62,7 @@ async function removeWithManager(
 ): Promise<number> {
   const { target } = model.metadata;
   const loadRemaining = async (query: Partial<SelectQuery>): Promise<Row[]> => {
-    const copies = await reload(model, rows, { ...query, connection: runner, withDeleted: !isSoft });
+    const copies = await reload(model, rows, { ...query, connection: runner, withDeleted: !isSoft, access: NO_RULES });
     return copies.filter((copy) => copy !== undefined);
   };
   // The rows are reloaded with only their eager relations, because a cascade follows every relation that a row has.

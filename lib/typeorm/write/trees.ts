@@ -10,7 +10,7 @@ import type { EntityModel } from '../metadata/entity-model.js';
 import { insertRows } from './inserts.js';
 
 export async function insertIntoTree(model: EntityModel, entity: Row, runner: QueryRunner): Promise<void> {
-  const query = { connection: runner, raw: true, withDeleted: true };
+  const query = { connection: runner, raw: true, withDeleted: true } as const;
   const [existing] = model.metadata.hasId(entity) ? await reload(model, [entity], query) : [];
   if (existing) {
     // `save` would overwrite the row that has this key. A plain insert makes the database report the duplicate instead.

@@ -12,6 +12,7 @@ import { reload } from '../../models/execution/select.js';
 import { changedColumns, columnValuesOf } from '../../models/query/column-values.js';
 import { eagerIncludeOf } from '../../models/query/includes.js';
 import { readPath } from '../../models/query/values.js';
+import { NO_RULES } from '../../models/rules/request-access.js';
 import { checkUpdated } from '../../sql/execution/updated-rows.js';
 import type { ColumnMetadata, RelationMetadata } from '../connection/data-source.js';
 import { awaitListeners } from '../hooks/broadcast.js';
@@ -48,7 +49,11 @@ export async function updateWithHooks(model: EntityModel, write: RowUpdate, runn
   const { broadcaster } = runner;
   const stored = write.locked ?? write.instance;
   // Listeners expect an entity as `find` loads it, with its eager relations.
-  const [entity] = await reload(model, [stored], { connection: runner, include: eagerIncludeOf(model) });
+  const [entity] = await reload(model, [stored], {
+    connection: runner,
+    include: eagerIncludeOf(model),
+    access: NO_RULES,
+  });
   if (!entity) throw new NotFound();
   const metadata = model.metadata.findInheritanceMetadata(entity);
   const snapshot = new Snapshot(model, entity);

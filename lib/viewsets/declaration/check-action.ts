@@ -1,17 +1,14 @@
 import type { Endpoint, ViewSetMetadata } from '../../endpoints/endpoint.js';
 import { checkCanSave, haveSameModel, planOfSerializer } from '../../models/serializer-plan.js';
 import { backendOf } from '../../models/storage-backend.js';
+import { checkActionAccess } from './check-access.js';
 import { listScopeOf, type IsInherited } from './overrides.js';
 import { lookupOf } from './row-lookup.js';
 import { warnOfLostScopes } from './warnings.js';
 
 /** Throws at startup if one of a viewset's actions could never work as it is declared. */
-export function checkAction(
-  action: string,
-  { serializer, resource: mainSerializer, handler }: Endpoint,
-  controller: object,
-  isInherited: IsInherited,
-): void {
+export function checkAction(action: string, endpoint: Endpoint, controller: object, isInherited: IsInherited): void {
+  const { serializer, resource: mainSerializer, handler } = endpoint;
   const { lookup, hasActionSerializer } = handler.viewset as ViewSetMetadata;
   // By default `partialUpdate` calls `update`.
   const method = action === 'partialUpdate' ? 'update' : action;
@@ -24,6 +21,7 @@ export function checkAction(
     );
   }
   if (action === 'list' && listScopeOf(controller)) backendOf(serializer).checkListScope();
+  checkActionAccess(action, endpoint, isSave);
   if (isSave) warnOfLostScopes(serializer, mainSerializer);
   // This throws if the lookup is invalid.
   if (lookup !== 'pk') lookupOf(mainSerializer, lookup);

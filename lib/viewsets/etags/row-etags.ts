@@ -2,14 +2,16 @@ import { hash } from 'node:crypto';
 import type { EndpointRequest } from '../../endpoints/view-catalog.js';
 import { NotFound } from '../../http/exceptions.js';
 import { after, type MaybePromise } from '../../http/maybe-promise.js';
-import { ifMatchOf, isConditional, preconditionRequired, enforcePreconditions } from '../../http/preconditions.js';
+import { enforcePreconditions, ifMatchOf, isConditional, preconditionRequired } from '../../http/preconditions.js';
 import type { RestRequest } from '../../http/request.js';
+import { Redactor } from '../../models/access/redactor.js';
 import type { Model, Row } from '../../models/adapter/metadata.js';
 import type { Connection, Include } from '../../models/adapter/query.js';
 import { requirePrecondition } from '../../models/execution/preconditions.js';
 import { lockChildrenOf, reload } from '../../models/execution/select.js';
 import { IncludeBuilder, NO_RELATIONS } from '../../models/query/includes.js';
 import { RowFingerprint } from '../../models/row-fingerprint.js';
+import { accessOf } from '../../models/rules/request-access.js';
 import { planOfSerializer } from '../../models/serializer-plan.js';
 
 const HASH_LENGTH = 24;
@@ -77,7 +79,8 @@ export class RowEtags {
   tag(request: EndpointRequest, row: Row, isUnmodified: boolean): MaybePromise<void> {
     if (this.model.primaryKeys.some((key) => key.read(row) == null)) return undefined;
     const known = isUnmodified ? this.#hashOf(request, row) : undefined;
-    return after(known ?? this.#loadHash(request, row), (value) => {
+    const current = after(known, (value) => value ?? this.#loadHash(request, row));
+    return after(current, (value) => {
       if (value === undefined) return;
       if (request.method === 'GET') enforcePreconditions(request, (etag) => rowPartOf(etag) === value);
       request.etag = { value, isOfResponse: true };
@@ -95,12 +98,23 @@ export class RowEtags {
   /** Reloads the row and returns its hash, or undefined if the row is gone. */
   async #loadHash(request: EndpointRequest, row: Row, connection?: Connection): Promise<string | undefined> {
     const include = this.including(NO_RELATIONS, request);
-    const [copy] = await reload(this.model, [row], { include, connection, withDeleted: true });
-    return copy && this.#hashOf(request, copy);
+    const query = { include, connection, access: accessOf(request), withHidden: true, withDeleted: true };
+    const [copy] = await reload(this.model, [row], query);
+    return copy && this.#hashOf(request, copy, connection);
   }
 
-  /** Returns the hash of a loaded row, or undefined if the row was loaded without what the hash needs. */
-  #hashOf(request: EndpointRequest, row: Row): string | undefined {
+  /**
+   * Returns the hash of a loaded row, or undefined if the row was loaded without what the hash needs. The hash covers
+   * only what the caller may read, since they could test guesses at anything else against it.
+   */
+  #hashOf(request: EndpointRequest, row: Row, connection?: Connection): MaybePromise<string | undefined> {
+    const access = accessOf(request);
+    if (!access) return this.#hashOfVisible(request, row);
+    const redactor = new Redactor(access, this.model);
+    return redactor.prepare([row], { connection }).then(() => this.#hashOfVisible(request, redactor.redact(row)));
+  }
+
+  #hashOfVisible(request: EndpointRequest, row: Row): string | undefined {
     const fingerprint = this.#fingerprintFor(request).of(row);
     const { tableName, columns } = this.model;
     this.#secret ??= hash('sha256', request.environment.settings.tagSecret || [...tableName, ...columns.keys()].join());

@@ -13,13 +13,17 @@ import type { FieldSpec } from '../../forms/core/field.js';
 import type { FormPlan } from '../../forms/core/form.js';
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { isRecord, type Data } from '../../http/records.js';
+import type { Condition } from '../../models/adapter/query.js';
+import { isRelationField } from '../../models/fields/relation.field.js';
+import { EVERY_ROW } from '../../models/query/conditions.js';
+import { conditionThrough } from '../../models/query/paths.js';
 import type { RowSource } from '../../pagination/row-source.js';
-import { isRelationField, type Filter } from './filters.js';
+import type { Filter } from './filters.js';
 
 export class DeferredValidation {
   /** The list's query form, with unchecked fields in place of the relation filters. */
   readonly #uncheckedPlan: FormPlan;
-  readonly #deferredParameters: readonly string[];
+  readonly #deferredFilters: readonly Filter[];
 
   /** Returns undefined if none of the filters can be deferred. */
   static of(plan: ClassPlan, filters: readonly Filter[]): DeferredValidation | undefined {
@@ -28,12 +32,16 @@ export class DeferredValidation {
       const field = uncheckedFieldOf(filter);
       if (field) uncheckedFields.set(filter.parameter, field);
     }
-    return uncheckedFields.size > 0 ? new DeferredValidation(plan, uncheckedFields) : undefined;
+    return uncheckedFields.size > 0 ? new DeferredValidation(plan, filters, uncheckedFields) : undefined;
   }
 
-  private constructor({ name, specs }: ClassPlan, uncheckedFields: ReadonlyMap<string, FieldSpec>) {
+  private constructor(
+    { name, specs }: ClassPlan,
+    filters: readonly Filter[],
+    uncheckedFields: ReadonlyMap<string, FieldSpec>,
+  ) {
     this.#uncheckedPlan = new ClassPlan(Object, { name, fields: new Map([...specs, ...uncheckedFields]) });
-    this.#deferredParameters = [...uncheckedFields.keys()];
+    this.#deferredFilters = filters.filter(({ parameter }) => uncheckedFields.has(parameter));
   }
 
   /**
@@ -45,9 +53,22 @@ export class DeferredValidation {
     return isRecord(outcome) && !(outcome instanceof ValidationFailure) ? outcome : undefined;
   }
 
+  /**
+   * Returns the conditions that the rows which deferred filters name exist. Access rules apply to these conditions, so
+   * the key of a hidden row finds no rows, and is then rejected like that of a missing row.
+   */
+  existenceConditions(values: Data): Condition[] {
+    return this.#deferredFilters.flatMap(({ parameter, relations }) => {
+      const last = relations.at(-1);
+      // A filter on any other relation already joins the related rows.
+      if (!Object.hasOwn(values, parameter) || last?.foreignKeyOn !== 'self') return [];
+      return conditionThrough(relations.slice(0, -1), (via) => ({ some: last, via, where: EVERY_ROW }));
+    });
+  }
+
   /** If `values` has a deferred filter, returns a source that calls `validate` the first time that it finds no rows. */
   wrap<Row>(source: RowSource<Row>, values: Data, validate: () => unknown): RowSource<Row> {
-    if (!this.#deferredParameters.some((parameter) => Object.hasOwn(values, parameter))) return source;
+    if (!this.#deferredFilters.some(({ parameter }) => Object.hasOwn(values, parameter))) return source;
     let validation: unknown;
     const validateOnce = (): unknown => (validation ??= validate());
     const { tieBreakers } = source;

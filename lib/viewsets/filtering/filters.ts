@@ -7,12 +7,12 @@ import { isSizeFailure, ValidationFailure } from '../../forms/core/validation-fa
 import { BooleanField } from '../../forms/fields/boolean.field.js';
 import { IntegerField } from '../../forms/fields/number.fields.js';
 import { CharField } from '../../forms/fields/text.fields.js';
-import type { FieldDescription } from '../../http/form.js';
+import type { FieldAccess, FieldDescription } from '../../http/form.js';
 import { after } from '../../http/maybe-promise.js';
-import type { Column } from '../../models/adapter/metadata.js';
-import type { RelationField } from '../../models/fields/relation.field.js';
+import type { Column, Relation } from '../../models/adapter/metadata.js';
+import { isRelationField } from '../../models/fields/relation.field.js';
 import { valueField } from '../../models/mapping/column-fields.js';
-import { LOOKUPS, type LookupTarget, type Lookup } from '../../models/query/lookups.js';
+import { LOOKUPS, type Lookup, type LookupTarget } from '../../models/query/lookups.js';
 import { chunksOf } from '../../models/query/values.js';
 
 /** One entry of the `filters` option. */
@@ -25,6 +25,9 @@ export interface FilterTarget {
   readonly field: FieldSpec | undefined;
   /** The column or count that is compared. It is undefined for a custom storage. */
   readonly compared: LookupTarget | undefined;
+  /** The relations that the filter goes through, and then the one whose rows it names or counts. */
+  readonly relations: readonly Relation[];
+  readonly access: FieldAccess | undefined;
 }
 
 /** One query parameter of a list, such as `price__gte`: a target with one of its lookups. */
@@ -69,7 +72,7 @@ export function createFilter(target: FilterTarget, lookup: Lookup): Filter {
   }
   const itemField = itemFieldOf(target, lookup);
   const spec: FieldSpec = {
-    description: describeFilter(target, lookup, itemField),
+    description: { ...describeFilter(target, lookup, itemField), access: target.access },
     clean: createCleaner(target, lookup, itemField),
     represent: (value) => value,
   };
@@ -80,10 +83,6 @@ export function createFilter(target: FilterTarget, lookup: Lookup): Filter {
 /** A path such as `category.slug` is written `category__slug` in a query string. */
 export function toParameterName(path: string): string {
   return path.replaceAll('.', '__');
-}
-
-export function isRelationField(field: FieldSpec | undefined): field is RelationField {
-  return field !== undefined && 'prefetch' in field;
 }
 
 function isEquality(lookup: Lookup): boolean {
@@ -104,6 +103,7 @@ function describeFilter({ name, field }: FilterTarget, lookup: Lookup, itemField
     default: undefined,
     initial: undefined,
     widget: undefined,
+    access: undefined,
   };
   if (lookup === 'exact') {
     const label = field?.description.label;

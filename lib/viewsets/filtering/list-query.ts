@@ -5,19 +5,26 @@ import { ClassPlan } from '../../forms/class/class-plan.js';
 import { labelOf } from '../../forms/core/description.js';
 import type { FieldSpec } from '../../forms/core/field.js';
 import { getOwn, type Data } from '../../http/records.js';
+import type { Relation } from '../../models/adapter/metadata.js';
 import type { Condition, Include } from '../../models/adapter/query.js';
+import { isRelationField } from '../../models/fields/relation.field.js';
 import type { FieldUse } from '../../models/model.storage.js';
 import { scopeCondition } from '../../models/query/conditions.js';
-import { lookupCondition, type LookupTarget, type Lookup } from '../../models/query/lookups.js';
+import { lookupCondition, operandAt, type Lookup, type LookupTarget } from '../../models/query/lookups.js';
+import { accessRulesOf } from '../../models/rules/access-rules.js';
+import { accessOf, type Access, type RequestAccess } from '../../models/rules/request-access.js';
+import { isReadableEverywhere } from '../../models/rules/restrict-conditions.js';
 import { planOfSerializer } from '../../models/serializer-plan.js';
 import { backendOf, type StorageBackend } from '../../models/storage-backend.js';
 import type { Paginator } from '../../pagination/paginator.js';
 import { toOrdering, type Ordering, type RowQuery, type RowSource } from '../../pagination/row-source.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
+import { checkViewSetStorage } from '../declaration/check-access.js';
 import { warnOfUnscopedFilter, warnOfWriteOnly } from '../declaration/warnings.js';
 import { presenterOf } from '../presenter/action-presenter.js';
 import { DeferredValidation } from './deferred-validation.js';
 import { createFilter, type Filter } from './filters.js';
+import { filterAccess, relationsAt } from './list-access.js';
 import { orderingField } from './ordering.js';
 import { searchField, searchTerms } from './search.js';
 
@@ -49,6 +56,8 @@ export class ListQuery {
   readonly #serializers: readonly BaseSerializer[];
   readonly #counts: Include['counts'];
   readonly #filters: readonly Filter[];
+  /** The relations that the options reach, with the option's entry that reaches each. */
+  readonly #queriedRelations = new Map<Relation, string>();
   readonly #deferredValidation: DeferredValidation | undefined;
 
   /** The two serializers are the same unless the `serializers` option has one for `list`. */
@@ -72,10 +81,18 @@ export class ListQuery {
     if (search.length > 0) fields.set('search', searchField(searched));
     if (ordering.length > 0) {
       const labelFor = (name: string): string => labelOf(name, this.#fieldOf(name)?.description);
-      fields.set('ordering', orderingField(ordering, labelFor));
+      fields.set(
+        'ordering',
+        orderingField(ordering, labelFor, (access, name) => this.#maySortBy(access, name)),
+      );
     }
     this.plan = new ClassPlan(Object, { name: `${listSerializer.plan.name}Query`, fields });
     this.#deferredValidation = DeferredValidation.of(this.plan, this.#filters);
+    const rules = accessRulesOf(listSerializer.environment);
+    rules?.addStartupCheck((coverage) => {
+      for (const [relation, user] of this.#queriedRelations) coverage.requireRelation(relation, user);
+      checkViewSetStorage(rules, listSerializer, this.#backend, [...this.#queriedRelations.keys()]);
+    });
   }
 
   /**
@@ -88,17 +105,20 @@ export class ListQuery {
     const uncheckedValues = deferred && (await deferred.cleanUnchecked(request));
     const values = uncheckedValues ?? ((await validate()) as Data);
 
-    const { filters, where } = this.#compileFilters(values, listScope);
-    const query = { filters, search: this.#searchIn(values), ordering: this.#orderingIn(values) };
+    const access = accessOf(request);
+    const conditions = listScope === undefined ? [] : [scopeCondition(listScope)];
+    if (access && uncheckedValues) conditions.push(...deferred.existenceConditions(values));
+    const { filters, where } = this.#compileFilters(values, conditions);
+    const query = { filters, search: this.#searchIn(values), ordering: await this.#orderingIn(values, access) };
     const include = presenterOf(request)?.includeFor(request, this.#backend.include);
-    const rows = this.#backend.narrow({ where, include, counts: this.#counts });
+    const rows = this.#backend.narrow({ access, where, include, counts: this.#counts });
     return { query, rows: deferred ? deferred.wrap(rows, values, validate) : rows };
   }
 
-  /** `RowQuery.filters` holds one exact match for each path. Every other filter becomes part of `where`. */
-  #compileFilters(values: Data, listScope: unknown): { filters: Data; where: Condition | undefined } {
+  /** `RowQuery.filters` holds one exact match for each path. Every other filter joins `others` in `where`. */
+  #compileFilters(values: Data, others: readonly Condition[]): { filters: Data; where: Condition | undefined } {
     const filters: Data = {};
-    const conditions = listScope === undefined ? [] : [scopeCondition(listScope)];
+    const conditions = [...others];
     for (const { parameter, path, lookup, compared } of this.#filters) {
       const alternatives = getOwn(values, parameter);
       if (!Array.isArray(alternatives)) continue;
@@ -118,12 +138,24 @@ export class ListQuery {
     return terms.length > 0 ? { terms, fields: search.map((name) => this.#pathOf(name)) } : undefined;
   }
 
-  #orderingIn(values: Data): Ordering[] {
+  /** A term that the caller may not sort by is ignored, as one that the list doesn't offer is. */
+  async #orderingIn(values: Data, access: Access): Promise<Ordering[]> {
     const { ordering = [], defaultOrdering = [] } = this.options;
-    const requested: Ordering[] | undefined =
-      ordering.length > 0 && Array.isArray(values.ordering) ? values.ordering : undefined;
-    const terms = requested ?? defaultOrdering.map(toOrdering);
-    return terms.map(({ field, descending }) => ({ field: this.#pathOf(field), descending }));
+    const requested: Ordering[] = ordering.length > 0 && Array.isArray(values.ordering) ? values.ordering : [];
+    for (const candidates of [requested, defaultOrdering.map(toOrdering)]) {
+      const terms: Ordering[] = [];
+      for (const { field, descending } of candidates) {
+        if (!access || (await this.#maySortBy(access, field))) terms.push({ field: this.#pathOf(field), descending });
+      }
+      if (terms.length > 0) return terms;
+    }
+    return [];
+  }
+
+  async #maySortBy(access: RequestAccess, name: string): Promise<boolean> {
+    const { model } = this.#backend;
+    const compared = this.#backend.checkField(this.#pathOf(name), 'ordering', this.#counts);
+    return !model || !compared || isReadableEverywhere(access, model, operandAt(compared, compared.relations));
   }
 
   #checkOrderings(): void {
@@ -138,7 +170,11 @@ export class ListQuery {
   #createFilters(name: string, lookups: readonly Lookup[]): Filter[] {
     const compared = this.#checkName(name, 'filters');
     warnOfUnscopedFilter(name, this.listSerializer, this.mainSerializer);
-    const target = { name, path: this.#pathOf(name), field: this.#fieldOf(name), compared };
+    const { model } = this.#backend;
+    const field = this.#fieldOf(name);
+    const relations = this.#recordRelations(name, compared, 'filters', isRelationField(field));
+    const access = model && compared && filterAccess(model, compared);
+    const target = { name, path: this.#pathOf(name), field, compared, relations, access };
     return lookups.map((lookup) => createFilter(target, lookup));
   }
 
@@ -147,7 +183,16 @@ export class ListQuery {
     const path = this.#pathOf(name);
     const compared = this.#backend.checkField(path, use, this.#counts);
     warnOfWriteOnly({ option, name, path, compared }, this.listSerializer, this.mainSerializer);
+    this.#recordRelations(name, compared, option, false);
     return compared;
+  }
+
+  /** Returns the relations that an entry of an option reaches, and records them for the check of the access rules. */
+  #recordRelations(name: string, compared: LookupTarget | undefined, option: string, namesRows: boolean): Relation[] {
+    const { model } = this.#backend;
+    const relations = model && compared ? relationsAt(model, this.#pathOf(name), compared, namesRows) : [];
+    for (const relation of relations) this.#queriedRelations.set(relation, `"${name}" in ${option}`);
+    return relations;
   }
 
   #fieldOf(name: string): FieldSpec | undefined {

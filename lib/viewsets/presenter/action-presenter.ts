@@ -1,12 +1,15 @@
 import type { Presenter } from '../../endpoints/endpoint.js';
 import type { EndpointRequest } from '../../endpoints/view-catalog.js';
-import { NotFound } from '../../http/exceptions.js';
+import { NotFound, PermissionDenied } from '../../http/exceptions.js';
 import type { FieldDescription } from '../../http/form.js';
 import { after, type MaybePromise } from '../../http/maybe-promise.js';
 import { ifMatchOf } from '../../http/preconditions.js';
 import type { RestRequest } from '../../http/request.js';
+import { mayMatchSomeRow } from '../../models/access/possible-rows.js';
 import type { Row } from '../../models/adapter/metadata.js';
 import type { Include } from '../../models/adapter/query.js';
+import { NO_ROW } from '../../models/query/conditions.js';
+import { accessOf, NO_RULES } from '../../models/rules/request-access.js';
 import { backendOf } from '../../models/storage-backend.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
 import type { IsInherited } from '../declaration/overrides.js';
@@ -80,7 +83,23 @@ export class ActionPresenter implements Presenter {
     const selection = this.parameters.size > 0 ? parseSelection(this.#outputType, request) : undefined;
     if (selection) this.#selections.set(request, selection);
     if (this.isActionOverridden && this.etags?.concerns(request)) return this.#checkPreconditions(request, this.etags);
-    return undefined;
+    return this.checkAccess(request);
+  }
+
+  /**
+   * Denies `create` to a caller who may create no row at all. Only a probe runs a query to find that out, because a
+   * real request's save does its own check.
+   */
+  checkAccess(request: EndpointRequest): MaybePromise<void> {
+    const access = this.action === 'create' ? accessOf(request) : NO_RULES;
+    const model = this.#outputType.plan?.model;
+    if (!access || !model) return undefined;
+    const mayCreate = after(access.rows(model, 'create'), (condition) =>
+      request.isProbe ? mayMatchSomeRow(model, condition) : condition !== NO_ROW,
+    );
+    return after(mayCreate, (isAllowed) => {
+      if (!isAllowed) throw new PermissionDenied();
+    });
   }
 
   /** An overridden action might never call `getObject`, so its preconditions are checked before it runs. */

@@ -1,6 +1,6 @@
 /**
  * Access control for `?expand=`. A related row is expanded only if the caller could GET it from its own viewset, so
- * that viewset's guards, authenticators, permissions and scope are all applied, without sending a real request.
+ * that viewset's guards, authenticators, permissions and scope are all applied, together with the access rules, without sending a real request.
  */
 
 import type { PathParameters, ViewSetAddress } from '../../endpoints/address.js';
@@ -9,14 +9,16 @@ import { unlessDenied } from '../../http/exceptions.js';
 import { toRecord } from '../../http/records.js';
 import type { RestRequest } from '../../http/request.js';
 import type { Model, Row } from '../../models/adapter/metadata.js';
-import type { Include, SelectQuery } from '../../models/adapter/query.js';
-import { selectEach } from '../../models/execution/select.js';
+import type { Include } from '../../models/adapter/query.js';
+import { selectEach, type PartialQuery } from '../../models/execution/select.js';
 import type { RowUrls } from '../../models/hyperlinks/row-urls.js';
 import { modelServedBy } from '../../models/hyperlinks/viewset-models.js';
 import { primaryKeysIn, scopeCondition } from '../../models/query/conditions.js';
 import { identifyRow } from '../../models/query/values.js';
+import { accessOf } from '../../models/rules/request-access.js';
 import { findDenial } from '../../permissions/combinations.js';
 import { toJson } from '../../renderers/json.renderer.js';
+import { hasObjectPermissions } from './includes.js';
 
 /** Rows that the caller may read, and the caller's request as the rows' own viewset would see it. */
 export interface PermittedRows {
@@ -50,7 +52,13 @@ export async function loadPermittedRows(
   const { lookup } = address.endpoint.handler.viewset;
   const groups = groupByParent(rows, urls.parameterReader(request), lookup);
   const viewset = (await address.findController?.(request.native)) as { scope(request: RestRequest): unknown };
-  const usePrimary = request.method !== 'GET';
+  const query = {
+    include,
+    access: accessOf(request),
+    usePrimary: request.method !== 'GET',
+    withHiddenRelated: hasObjectPermissions(address.endpoint),
+    namesRows: true,
+  };
 
   const permitted: PermittedRows[] = [];
   for (const group of groups) {
@@ -68,7 +76,7 @@ export async function loadPermittedRows(
     );
     const loaded: Row[][] = [];
     for (const { value: where, candidates } of scopes) {
-      if (where) loaded.push(await loadCandidates(caller, address, candidates, { where, include, usePrimary }));
+      if (where) loaded.push(await loadCandidates(caller, address, candidates, { ...query, where }));
     }
     permitted.push({ request: caller, rows: loaded.flat() });
   }
@@ -132,7 +140,7 @@ async function loadCandidates(
   caller: EndpointRequest,
   address: ViewSetAddress,
   candidates: readonly Candidate[],
-  query: SelectQuery,
+  query: PartialQuery,
 ): Promise<Row[]> {
   const model = modelServedBy(address.endpoint) as Model;
   const keyOf = (row: Row): string => identifyRow(model.primaryKeys, row);

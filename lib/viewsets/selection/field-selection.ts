@@ -3,7 +3,9 @@
 import type { FieldDescription, FormDescription } from '../../http/form.js';
 import type { RestRequest } from '../../http/request.js';
 import { ValidationError } from '../../http/validation-error.js';
+import { mayBeSent } from '../../models/guarded-fields.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
+import { choiceAccess } from './choice-access.js';
 import { childCollectionAt, outputTypeOf, sentFields, type OutputType } from './output-type.js';
 
 const MAX_EXPANSION_DEPTH = 3;
@@ -164,15 +166,18 @@ export function selectedForm(type: OutputType, selection: FieldSelection, reques
 /** Describes `fields` and `expand` for OPTIONS, the browsable API and OpenAPI. */
 export function describeSelectionParameters(type: OutputType): Map<string, FieldDescription> {
   const parameters = new Map<string, FieldDescription>();
-  parameters.set('fields', describeParameter([...sentFields(type.form).keys()], 'Send only these fields.'));
+  parameters.set('fields', describeParameter(type, [...sentFields(type.form).keys()], 'Send only these fields.'));
   const paths = expandablePaths(type);
-  if (paths.length > 0) parameters.set('expand', describeParameter(paths, 'Send these relations whole.'));
+  if (paths.length > 0) parameters.set('expand', describeParameter(type, paths, 'Send these relations whole.'));
   return parameters;
 }
 
-function describeParameter(names: readonly string[], helpText: string): FieldDescription {
+function describeParameter({ plan }: OutputType, names: readonly string[], helpText: string): FieldDescription {
   const choices = names.map((name) => ({ value: name, label: name }));
-  return { type: 'multiple choice', format: 'commas', required: false, helpText, choices };
+  const access =
+    plan?.rules &&
+    choiceAccess((caller, path, row) => mayBeSent(caller, plan, splitFirstSegment(path, plan.form.fields).name, row));
+  return { type: 'multiple choice', format: 'commas', required: false, helpText, choices, access };
 }
 
 /** Lists the relations that can be expanded in a type and in its child collections. */

@@ -6,9 +6,10 @@ import { ValidationError } from '../../http/validation-error.js';
 import type { Relation, Row } from '../../models/adapter/metadata.js';
 import type { RowPlan } from '../../models/contracts/nested-serializer.js';
 import type { RowUrls } from '../../models/hyperlinks/row-urls.js';
-import { identifyRow } from '../../models/query/values.js';
+import { identifyRow, relatedRowsOf } from '../../models/query/values.js';
 import { backendOfEndpoint } from '../../models/storage-backend.js';
 import { toJson } from '../../renderers/json.renderer.js';
+import { redactRows } from '../../serializers/redaction.js';
 import { SerializerOutput } from '../../serializers/serializer-output.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
 import { loadPermittedRows } from './expansion-access.js';
@@ -69,14 +70,15 @@ export class SelectionApplier {
 
   /**
    * Serializes a row or an array of rows in three steps. It loads and serializes the rows to be expanded, serializes
-   * `value` as usual, and then removes unselected fields and replaces references with the expanded rows.
+   * the rows as usual, and then removes unselected fields and replaces references with the expanded rows.
    */
   async apply(
     serializer: BaseSerializer,
-    value: unknown,
+    whole: unknown,
     selection: FieldSelection,
     request: EndpointRequest,
   ): Promise<unknown> {
+    const value = await redactRows(serializer, whole, request);
     const rows = [value].flat().filter((item): item is Row => isRecord(item) && !SerializerOutput.has(item));
     const expansions = await this.#loadExpansions(outputTypeOf(serializer), rows, selection, request);
     const serialized = await serializer.shape(value, request, selection.fields);
@@ -93,16 +95,15 @@ export class SelectionApplier {
   ): Promise<Expansions> {
     const expansions: Expansions = new Map();
     if (!this.#shouldExpand) return expansions;
-    const relatedRows = (relation: Relation): Row[] => rows.flatMap((row) => relation.read(row)).filter(isRecord);
     for (const [name, nested] of selection.nested) {
       if (!isSelected(selection, name)) continue;
       const children = childCollectionAt(type, name);
       const expandable = selection.expanded.has(name) ? expandableRelationAt(type.plan, name) : undefined;
       if (children) {
-        const childRows = relatedRows(children.relation);
+        const childRows = relatedRowsOf(children.relation, rows);
         expansions.set(name, { children: await this.#loadExpansions(children.type, childRows, nested, request) });
       } else if (expandable) {
-        const related = relatedRows(expandable.relation);
+        const related = relatedRowsOf(expandable.relation, rows);
         expansions.set(name, { rows: await this.#expandRows(expandable, related, nested, request) });
       }
     }
