@@ -30,7 +30,7 @@ export default defineConfig({
           name: 'prisma',
           include: [
             'test/models/shop.test.ts',
-            'test/models/{query,hyperlinks}/*.test.ts',
+            'test/models/{access,query,hyperlinks}/*.test.ts',
             'test/models/execution/{app-transactions,concurrency,connection-timeout,optimisations,row-security}.test.ts',
             'test/models/mapping/{field-types,times}.test.ts',
             'test/models/persistence/{children,compound-keys,database-errors,nested-insert}.test.ts',
@@ -44,7 +44,10 @@ export default defineConfig({
         test: {
           ...common,
           name: 'prisma with batching',
-          include: ['test/models/**/{children,concurrency,nested-insert,optimisations,shop}.test.ts'],
+          include: [
+            'test/models/**/{children,concurrency,nested-insert,optimisations,shop}.test.ts',
+            'test/models/access/*.test.ts',
+          ],
           tags: [{ ...slowToRepeat, skip: !IS_CI }],
           env: { ORM: 'prisma', BATCHING: 'true' },
         },

@@ -13,13 +13,19 @@ export const CLIENT = Symbol('Prisma client');
 let described: Record<string, { schema: object }> = {};
 const generated = new Map<string, ReturnType<typeof generate>>();
 
+/** The schema is generated only when a suite starts, after the serializers and the rules have been declared. */
+const modelFor = (entity: Function) => ({
+  name: entity.name,
+  get schema() {
+    return described[entity.name]?.schema ?? {};
+  },
+});
+
+export const ModelAccess = (entity: Function, options?: any) => prisma.ModelAccess(modelFor(entity) as never, options);
+export const unrestricted = (...entities: Function[]) => prisma.unrestricted(...entities.map(modelFor));
+
 export function ModelSerializer(entity: Function, options: any) {
-  const model = {
-    name: entity.name,
-    get schema() {
-      return described[entity.name]?.schema ?? {};
-    },
-  };
+  const model = modelFor(entity);
   // On SQLite, a Prisma schema can't declare a date column or a decimal's precision, so a form declares them.
   const vague = getMetadataArgsStorage()
     .filterColumns(entity)
