@@ -8,6 +8,7 @@ import {
   MultiPartParser,
   RedisThrottleStore,
   RestFrameworkModule,
+  unrestricted,
   XMLParser,
   XMLRenderer,
   YAMLParser,
@@ -25,8 +26,11 @@ import { RedisConnection, RedisModule } from './database/redis.module.js';
 import { HelloController } from './hello/hello.controller.js';
 import { PlainController } from './plain/plain.controller.js';
 import { RootController } from './root/root.controller.js';
+import { Category, Order, Product, Tag } from './shop/shop.entities.js';
 import { ShopModule } from './shop/shop.module.js';
+import { Snippet } from './snippets/snippet.entity.js';
 import { SnippetsModule } from './snippets/snippets.module.js';
+import { WorkOrderAccess } from './work-orders/work-order.access.js';
 import { WorkOrdersModule } from './work-orders/work-orders.module.js';
 
 @Module({
@@ -44,6 +48,8 @@ import { WorkOrdersModule } from './work-orders/work-orders.module.js';
         ],
         parsers: [JSONParser, FormParser, MultiPartParser, XMLParser, YAMLParser],
         authenticators: [StoredTokenAuthentication, PasswordAuthentication, StoredSessionAuthentication],
+        // An order's lines are its children, so they need no entry of their own.
+        access: [WorkOrderAccess, unrestricted(Snippet, Category, Tag, Product, Order)],
         throttleStore: client && new RedisThrottleStore(client),
         browserForms: true,
       }),

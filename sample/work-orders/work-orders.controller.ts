@@ -9,6 +9,7 @@ import {
 } from 'nestjs-rest-framework';
 import { WorkOrderSerializer } from './work-order.serializer.js';
 
+/** `WorkOrderAccess` limits every action to the caller's own rows. */
 @ApiController('work-orders')
 @UsePermissions(IsAuthenticated)
 export class WorkOrdersController extends ModelViewSet(WorkOrderSerializer, {
@@ -18,12 +19,8 @@ export class WorkOrdersController extends ModelViewSet(WorkOrderSerializer, {
   ordering: ['id', 'status'],
   pagination: new PageNumberPagination({ pageSize: 20 }),
 }) {
-  override scope(request: RestRequest): { ownerId: number } {
+  override valuesOnSave(request: RestRequest): { ownerId: number } {
     if (!request.isAuthenticated()) throw new NotAuthenticated();
     return { ownerId: request.user.id };
-  }
-
-  override valuesOnSave(request: RestRequest): { ownerId: number } {
-    return this.scope(request);
   }
 }

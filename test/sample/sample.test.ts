@@ -146,6 +146,17 @@ test('work orders are paginated, filtered, searched and ordered', async () => {
   expect((await sample.call('GET /work-orders/')).status).toBe(401);
 });
 
+test("another user's work order is not listed, and can't be read, changed or deleted", async () => {
+  const { call, database } = await startForTest();
+  new Database(database).exec(
+    "INSERT INTO work_orders (id, responsibleName, responsibleEmail, ownerId) VALUES (7, 'Crew', 'crew@example.com', 99)",
+  );
+  expect((await call('GET /work-orders/', demo)).body.count).toBe(0);
+  for (const method of ['GET', 'PATCH', 'DELETE']) {
+    expect((await call(`${method} /work-orders/7/`, demo)).status).toBe(404);
+  }
+});
+
 test('every link in the API root points to an existing route', async () => {
   const links: string[] = Object.values((await sample.call('GET /')).body);
   expect(links).toContain(`${sample.url}/work-orders/`);
