@@ -148,9 +148,10 @@ test('work orders are paginated, filtered, searched and ordered', async () => {
 
 test("another user's work order is not listed, and can't be read, changed or deleted", async () => {
   const { call, database } = await startForTest();
-  new Database(database).exec(
-    "INSERT INTO work_orders (id, responsibleName, responsibleEmail, ownerId) VALUES (7, 'Crew', 'crew@example.com', 99)",
-  );
+  new Database(database).exec(`
+    INSERT INTO users (id, username, passwordHash) VALUES (99, 'other', '');
+    INSERT INTO work_orders (id, responsibleName, responsibleEmail, ownerId) VALUES (7, 'Crew', 'crew@example.com', 99);
+  `);
   expect((await call('GET /work-orders/', demo)).body.count).toBe(0);
   for (const method of ['GET', 'PATCH', 'DELETE']) {
     expect((await call(`${method} /work-orders/7/`, demo)).status).toBe(404);
