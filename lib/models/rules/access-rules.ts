@@ -28,15 +28,10 @@ export class AccessRules {
 
   /** Receives the instances of the `access` option, which can be created only once the app's providers exist. */
   load(policies: readonly AccessPolicy[]): void {
-    const listed = new Set<object>();
     for (const policy of policies) {
       const { name } = policy.constructor;
       if (!(SUBJECT in policy)) throw new Error(`${name} in access must extend ModelAccess(YourModel).`);
       if (typeof policy.write !== 'function') throw new Error(`${name} needs a write method, or a parent option.`);
-      for (const model of subjectOf(policy).models) {
-        if (listed.has(model)) throw new Error(`access lists ${nameOf(model)} twice. Keep one set of rules for it.`);
-        listed.add(model);
-      }
     }
     this.#policies = policies;
   }
@@ -44,9 +39,10 @@ export class AccessRules {
   /** Returns a model's rules, or undefined if the `access` option doesn't list it. */
   find(model: Model): ModelRules | undefined {
     if (this.#rulesByModel.has(model)) return this.#rulesByModel.get(model);
-    const policy = this.#loadedPolicies.find((candidate) =>
+    const [policy, second] = this.#loadedPolicies.filter((candidate) =>
       subjectOf(candidate).models.some((declared) => model.findModel(declared) === model),
     );
+    if (second) throw new Error(`access lists ${model.name} twice. Keep one set of rules for it.`);
     const rules = policy && new ModelRules(model, policy);
     this.#rulesByModel.set(model, rules);
     return rules;
@@ -171,10 +167,6 @@ export function accessRulesOf(environment: FormEnvironment | undefined): AccessR
 
 function subjectOf(policy: AccessPolicy): AccessSubject {
   return Reflect.get(policy, SUBJECT) as AccessSubject;
-}
-
-function nameOf(declaredModel: object): string {
-  return String(Reflect.get(declaredModel, 'name'));
 }
 
 function missingRulesError(models: string): Error {

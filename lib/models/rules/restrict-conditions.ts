@@ -10,6 +10,9 @@ import type { AccessRules } from './access-rules.js';
 import type { ProtectedField } from './model-rules.js';
 import type { RequestAccess } from './request-access.js';
 
+/** A condition that reads a column or a relation. */
+type Part = Extract<Condition, { some: Relation } | { operand: Operand }>;
+
 /**
  * Returns the rewritten condition. The app's own scopes are left as they are. `isNegated` says that the condition is
  * inside an odd number of `not`s.
@@ -28,25 +31,37 @@ export async function restrictCondition(
   if ('scope' in condition || isConstant(condition)) return condition;
   if ('and' in condition) return { and: await restrictEach(condition.and) };
   if ('or' in condition) return { or: await restrictEach(condition.or) };
-  if ('not' in condition) return { not: await restrictCondition(access, model, condition.not, !isNegated) };
+  if (!('not' in condition)) return restrictPart(access, model, condition, false, isNegated);
 
-  const { via } = 'some' in condition ? condition : condition.operand;
-  const last = 'some' in condition ? condition.some : endOf(condition.operand);
-  const readable = await access.readableAt(via.at(-1)?.target ?? model, last.path);
+  // A rule is kept outside a `not` wherever that is possible, because Prisma needs raw SQL for one that is inside.
+  const { not: negated } = condition;
+  if ('not' in negated) return restrictCondition(access, model, negated.not, isNegated);
+  if ('some' in negated || 'operand' in negated) return restrictPart(access, model, negated, true, isNegated);
+  return { not: await restrictCondition(access, model, negated, !isNegated) };
+}
+
+/** Rewrites a comparison or a `some`. With `hasOwnNot`, it rewrites the negation of that part. */
+async function restrictPart(
+  access: RequestAccess,
+  model: Model,
+  part: Part,
+  hasOwnNot: boolean,
+  isNegated: boolean,
+): Promise<Condition> {
+  const withOwnNot = (condition: Condition): Condition => (hasOwnNot ? { not: condition } : condition);
+  const { via } = 'some' in part ? part : part.operand;
+  const { path } = 'some' in part ? part.some : endOf(part.operand);
+  const readable = await access.readableAt(via.at(-1)?.target ?? model, path);
   if (via.length > 0 && !(readable === EVERY_ROW && (await isOpenChain(access, via)))) {
-    return restrictCondition(access, model, withFirstRelationSplit(condition), isNegated);
+    return restrictCondition(access, model, withOwnNot(withFirstRelationSplit(part)), isNegated);
   }
 
   let restricted: Condition;
-  if ('some' in condition) {
-    const { some: relation, where } = condition;
-    const parts = [
-      await access.relatedRows(relation),
-      await restrictCondition(access, relation.target, where, isNegated),
-    ];
-    restricted = { ...condition, where: everyCondition(parts) };
+  if ('some' in part) {
+    const where = await restrictCondition(access, part.some.target, part.where, isNegated !== hasOwnNot);
+    restricted = withOwnNot({ ...part, where: everyCondition([await access.relatedRows(part.some), where]) });
   } else {
-    restricted = { ...condition, operand: await withVisibleCount(access, condition.operand) };
+    restricted = withOwnNot({ ...part, operand: await withVisibleCount(access, part.operand) });
   }
   if (readable === EVERY_ROW) return restricted;
   // An unreadable field must make the outermost condition false, so under a negation this part has to be true.
@@ -98,7 +113,7 @@ async function isOpenChain(access: RequestAccess, relations: readonly Relation[]
 }
 
 /** Rewrites a condition that goes through to-one relations as an equivalent `some` on the first of them. */
-function withFirstRelationSplit(condition: Extract<Condition, { some: Relation } | { operand: Operand }>): Condition {
+function withFirstRelationSplit(condition: Part): Condition {
   const [first, ...via] = ('some' in condition ? condition : condition.operand).via;
   const inFirst = (where: Condition): Condition => ({ some: first as Relation, via: [], where });
   if ('some' in condition) return inFirst({ ...condition, via });

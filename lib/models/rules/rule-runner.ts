@@ -81,11 +81,12 @@ function waitsFor(call: RuleCall, other: RuleCall): boolean {
 
 /** An empty or missing result would match every row, and is more often a mistake than not. So it is never accepted. */
 function toCondition({ model, name }: Rule, result: unknown): Condition {
-  if (typeof result === 'boolean') return result ? EVERY_ROW : NO_ROW;
+  const alternatives: unknown[] = Array.isArray(result) ? result : [result];
+  if (alternatives.includes(true)) return EVERY_ROW;
+  if (alternatives.every((alternative) => alternative === false)) return NO_ROW;
   if (typeof result !== 'object' || result === null || model.adapter.isEmptyWhere(result)) {
     const returned = typeof result === 'object' && result !== null ? 'an empty where' : inspect(result);
     throw new Error(`${name} returned ${returned}. Return a where with a condition, true for every row, or false.`);
   }
-  if (Array.isArray(result) && result.every((alternative) => alternative === false)) return NO_ROW;
   return { scope: result, withDeleted: true };
 }

@@ -4,6 +4,10 @@ import type { Dialect } from '../dialects/dialects.js';
 // is therefore written as its index between two of these characters, which no SQL contains.
 const MARKER = '\0';
 
+// SQLite allows 32,766 parameters in a statement and MySQL 65,535, and some SQL repeats a parameter. Any text beyond
+// this many parameters, as in a long list of keys, is written as a hexadecimal literal, which needs no escaping.
+const MAX_TEXT_PARAMETERS = 10_000;
+
 /**
  * Collects the parameters of one SQL statement. Every value that the compiled SQL gives to a driver passes through it.
  */
@@ -36,6 +40,10 @@ export class Statement {
     if (typeof value === 'boolean') return value ? '1' : '0';
     if (typeof value === 'number' || typeof value === 'bigint') {
       return Number.isFinite(Number(value)) ? String(value) : 'NULL';
+    }
+    if (typeof value === 'string' && this.#values.length >= MAX_TEXT_PARAMETERS) {
+      const bytes = `X'${Buffer.from(value).toString('hex')}'`;
+      return name === 'sqlite' ? `CAST(${bytes} AS TEXT)` : `_utf8mb4 ${bytes}`;
     }
     const needsDateText = name === 'sqlite' && !this.options.takesDates && value instanceof Date;
     const index = this.#values.push(needsDateText ? sqliteDateText(value) : value) - 1;
