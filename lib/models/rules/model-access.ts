@@ -28,6 +28,18 @@ export type ToOneKeys<T> = {
 }[keyof T] &
   string;
 
+/**
+ * A property of `T` or of an embedded object, up to three levels deep. The paths are all listed, because with a pattern
+ * among its keys a type would accept any misspelt name.
+ */
+type FieldPath<T> =
+  | (keyof T & string)
+  | { [Key in ToOneKeys<T>]: `${Key}.${TwoLevelPath<NonNullable<T[Key]>>}` }[ToOneKeys<T>];
+
+type TwoLevelPath<T> =
+  | (keyof T & string)
+  | { [Key in ToOneKeys<T>]: `${Key}.${keyof NonNullable<T[Key]> & string}` }[ToOneKeys<T>];
+
 /** The options of `ModelAccess`. */
 export interface ModelAccessOptions<Parent extends string = string> {
   /**
@@ -54,9 +66,7 @@ export abstract class BaseModelAccess<Shape, Where> {
   declare readonly [SUBJECT]: AccessSubject;
 
   /** The rules for single columns and relations. They apply in every serializer of the model. */
-  readonly fields?: {
-    readonly [Key in (keyof Shape & string) | `${keyof Shape & string}.${string}`]?: FieldRules<Where>;
-  };
+  readonly fields?: { readonly [Path in FieldPath<Shape>]?: FieldRules<Where> };
 
   /** Returns the rows that exist for this caller. Any other row is left out of every response, and is a 404. */
   abstract read(request: RestRequest): RuleResult<Where>;
