@@ -44,6 +44,9 @@ const THIRD_PARTY_IMPORTS: Imports = {
   supertest: ['default as supertest'],
 };
 
+/** Gives `request.user` the `id` that examples use, as an app's own declaration would. */
+const USER_DECLARATION = `import '${PACKAGE}';\ndeclare module '${PACKAGE}' { interface RestUser { id: number } }\n`;
+
 const specifierOf = (entryPoint: string) => (entryPoint ? `${PACKAGE}/${entryPoint}` : PACKAGE);
 const indexOf = (entryPoint: string) => resolve('dist', entryPoint, 'index.d.ts');
 
@@ -119,9 +122,11 @@ export function writeHoverExamples(entryPoint: string, folder: string, appImport
     [PACKAGE]: exportsOf('').map(({ name }) => name),
     ...THIRD_PARTY_IMPORTS,
   };
-  const files: string[] = [];
+  writeFileSync(join(folder, 'user.ts'), USER_DECLARATION);
+  const files = ['user.ts'];
   for (const { name, code } of hoverExamplesOf(entryPoint)) {
-    if (code === undefined) continue;
+    // An export that the main entry point also has is compiled there, with the fixture that its example uses.
+    if (code === undefined || (entryPoint && imports[PACKAGE].includes(name))) continue;
     const file = `${entryPoint || 'main'}.${name}.ts`;
     writeFileSync(join(folder, file), `${importsFor(code, imports)}\n${code}\n`);
     files.push(file);
