@@ -1,11 +1,13 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
+import { Post, type Type } from '@nestjs/common';
+import { ApiController, ModelViewSet, RestRequest } from 'nestjs-rest-framework';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { clientFor } from './support/app.js';
 import { slowCases } from './support/ci.js';
 import { copyFixture, ENTRY_POINTS, hoverExamplesOf, writeHoverExamples } from './support/hover-examples.js';
-import { launchFixture } from './support/models.js';
+import { launchFixture, viewset, type Fixture } from './support/models.js';
 import { scratchFolder } from './support/sample.js';
 import { freePort } from './support/services.js';
 
@@ -28,7 +30,7 @@ let compiled: { status: number | null; stdout: string };
 // into one module.
 beforeAll(() => {
   rmSync(FOLDER, { recursive: true, force: true });
-  // The Prisma examples, in prisma.md and in doc comments, need a generated client, so test/prisma compiles them.
+  // The Prisma examples, in *prisma.md and in doc comments, need a generated client, so test/prisma compiles them.
   for (const page of PAGES.filter((each) => !each.endsWith('prisma.md'))) {
     for (const code of blocksOf(page, 'ts')) {
       const path = join(FOLDER, basename(page, '.md'), /^\/\/ (\S+\.ts)\n/.exec(code)?.[1] ?? 'index.ts');
@@ -125,6 +127,68 @@ test('the custom routes in viewsets.md behave as the page describes', async () =
     { title: 'b', isClosed: true },
     { detail: 'It is closed already.' },
   ]);
+});
+
+describe('the examples in access.md', () => {
+  const fixture = {} as Fixture;
+  let page: any;
+  const as = (id: number, line: string, json?: object) => fixture.call(line, { json, headers: { user: String(id) } });
+
+  beforeAll(async () => {
+    page = await import(join(FOLDER, 'out/access/index.js'));
+    const authenticate = ({ headers }: RestRequest) => ({ user: { id: Number(headers.user), username: 'ann' } });
+    @ApiController('issues')
+    class IssuesController extends ModelViewSet(page.IssueSerializer as Type<any>) {
+      @Post(':pk/archive')
+      async archive(request: RestRequest) {
+        return page.archive(fixture.app.get(page.IssueSerializer), await this.getObject(request), request);
+      }
+    }
+    const setup = {
+      entities: [page.Note, page.Org, page.Membership, page.Project, page.Issue],
+      providers: [page.IssueSerializer],
+      controllers: [
+        page.NotesController,
+        page.LatestIssueController,
+        viewset('orgs', page.OrgSerializer),
+        IssuesController,
+      ],
+      options: {
+        authenticators: [{ authenticate }],
+        access: [page.NoteAccess, page.OrgAccess, page.ProjectAccess, page.BudgetedIssueAccess],
+      },
+    };
+    Object.assign(fixture, await launchFixture('SQLite', setup));
+  });
+  afterAll(() => fixture.close?.());
+
+  test('each user has their own notes', async () => {
+    const { body: note } = await as(1, 'POST /notes', { text: 'mine' });
+    expect([(await as(1, 'GET /notes')).body, (await as(2, 'GET /notes')).body]).toEqual([[note], []]);
+    expect((await as(2, `GET /notes/${note.id}`)).status).toBe(404);
+  });
+
+  test("a user's role in an organisation decides what they may do with its issues", async () => {
+    const [owner, member, guest, outsider] = [1, 2, 3, 4] as const;
+    const { body: org } = await as(owner, 'POST /orgs', { name: 'acme' });
+    const { manager } = fixture.source;
+    await manager.insert(page.Membership, [
+      { org, userId: member, role: 'member' },
+      { org, userId: guest, role: 'guest' },
+    ]);
+    const { id: project } = await manager.save<any, any>(page.Project, { org });
+
+    const create = async (user: number) => (await as(user, 'POST /issues', { title: 'a', budget: 5, project })).status;
+    expect([await create(owner), await create(member), await create(outsider)]).toEqual([201, 403, 400]);
+
+    const rename = (user: number) => as(user, 'PATCH /latest-issue', { title: 'b' });
+    expect([(await rename(guest)).status, (await rename(outsider)).status]).toEqual([403, 404]);
+    expect((await rename(member)).body).toEqual({ id: 1, title: 'b', project });
+    expect((await as(owner, 'GET /latest-issue')).body).toEqual({ id: 1, title: 'b', budget: 5, project });
+
+    expect((await as(guest, 'POST /issues/1/archive')).status).toBe(403);
+    expect((await as(member, 'POST /issues/1/archive')).body).toEqual({ id: 1, title: 'Archived: b', project });
+  });
 });
 
 test.each([...PAGES, 'CONTRIBUTING.md'])('the links in %s point to existing files and headings', (page) => {
