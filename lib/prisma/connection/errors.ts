@@ -124,7 +124,10 @@ function kindOfPrismaError({ code = '', message = '' }: PrismaError, cause: Driv
  */
 function parseMissingValue(message: string, models: Models): DatabaseErrorInfo | undefined {
   const delegateName = /\.(\w+)\.(?:create|update)\w*\(/.exec(message)?.[1];
-  const fieldName = /Argument `(\w+)` (?:is missing|must not be null)/.exec(message)?.[1];
+  // Null in a required foreign key makes the client fall back to the input type that has no foreign keys.
+  const unknown = /^Unknown argument `(\w+)`/m.exec(message)?.[1];
+  const nulledKey = unknown !== undefined && message.includes(`${unknown}: null`) ? unknown : undefined;
+  const fieldName = /Argument `(\w+)` (?:is missing|must not be null)/.exec(message)?.[1] ?? nulledKey;
   const model = Object.entries(models).find(([name]) => delegateNameOf(name) === delegateName)?.[1];
   if (!model || fieldName === undefined) return undefined;
   const field = model.fields.find(({ name }) => name === fieldName);
