@@ -1,10 +1,12 @@
 import type { Form } from '../http/form.js';
+import { isRecord } from '../http/records.js';
 import { cleanList, cleanObject } from './core/clean.js';
 import type { OutputContext } from './core/context.js';
 import { createField, failWith, type Field, type FieldOptions } from './core/field.js';
 import type { FormPlan } from './core/form.js';
-import { planOf } from './plan.js';
+import { attachedRedactorOf } from './core/row-redactor.js';
 import { checkList, LIST_MESSAGES, type ListOptions } from './fields/collection.fields.js';
+import { planOf } from './plan.js';
 
 /**
  * A nested object that another form validates and serializes. With `many: true`, a list of such objects. The form is
@@ -29,7 +31,11 @@ export function NestedField<T>(
 ): Field {
   let cachedPlan: FormPlan | undefined;
   const plan = (): FormPlan => (cachedPlan ??= planOf(form()));
-  const represent = (value: unknown, context: OutputContext): unknown => plan().represent(value as object, context);
+  const represent = (value: unknown, context: OutputContext): unknown => {
+    // The object may be a row that has been loaded for a caller, inside a result that the app has built.
+    const redacted = isRecord(value) ? attachedRedactorOf(value)?.redact(value) : undefined;
+    return plan().represent(redacted ?? (value as object), context);
+  };
   const description = { type: 'nested object', form: plan } as const;
   if (!options.many) {
     return createField(options, {

@@ -118,7 +118,15 @@ export interface FieldAccess {
    */
   describeFor(field: FieldDescription, request: object, instance: unknown): Promise<FieldDescription | undefined>;
   /** Returns the effects that the rules have for at least some callers. */
-  effects?(): { readonly mayBeHidden: boolean; readonly mayBeNull: boolean; readonly mayBeUnwritable: boolean };
+  effects?(): AccessEffects;
+}
+
+export interface AccessEffects {
+  readonly mayBeHidden: boolean;
+  readonly mayBeNull: boolean;
+  readonly mayBeUnwritable: boolean;
+  /** The fields of the field's nested forms, at any depth, that may be hidden. */
+  readonly hiddenNestedFields: readonly { readonly form: FormDescription; readonly name: string }[];
 }
 
 /** The metadata of a form: its name and its fields, keyed by their names in the input. */

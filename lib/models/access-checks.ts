@@ -1,6 +1,5 @@
 /** Checks at startup that the access rules cover all that a serializer reaches, and that it can't bypass them. */
 
-import { listsHiddenKeys } from './access/redactor.js';
 import type { Model, Relation } from './adapter/metadata.js';
 import type { Include } from './adapter/query.js';
 import type { RowPlan } from './contracts/nested-serializer.js';
@@ -24,8 +23,8 @@ export function checkPlanAccess(plan: RowPlan, options: PlanOptions, coverage: C
 
   for (const relation of model.relations.values()) {
     const by = options.relations?.[relation.path]?.by;
-    if (by) checkIdentifier(rules, relation.target, by, `The by option of ${name}.${relation.path}`);
-    if (!listsHiddenKeys(rules, relation)) continue;
+    if (by) rules.checkIdentifier(relation.target, by, `The by option of ${name}.${relation.path}`);
+    if (!rules.hasUnfilteredKeys(relation)) continue;
     for (const [field, { source = field }] of form.fields) {
       if (!relation.keyProperties.includes(source)) continue;
       throw new Error(
@@ -39,17 +38,9 @@ export function checkPlanAccess(plan: RowPlan, options: PlanOptions, coverage: C
 export function requireInclude(coverage: Coverage, { relations, counts }: Include, owner: string): void {
   for (const [name, relation] of counts) coverage.requireRelation(relation, `${owner}.${name}`);
   for (const [relation, nested] of relations) {
-    coverage.requireRelation(relation, `${owner}.${relation.path}`);
+    coverage.requireRelation(relation, `${relation.isEager ? 'the eager relation ' : ''}${owner}.${relation.path}`);
     requireInclude(coverage, nested, `${owner}.${relation.path}`);
   }
-}
-
-/** Throws if a column that identifies rows to clients is hidden from some of them. `option` names its use. */
-export function checkIdentifier(rules: AccessRules, model: Model, path: string, option: string): void {
-  if (!rules.fieldsAt(model, path).some(({ read }) => read)) return;
-  throw new Error(
-    `${option} identifies rows by ${model.name}.${path}, which has a read rule. Choose a column that every reader of the row may see.`,
-  );
 }
 
 /**
@@ -95,7 +86,9 @@ function checkWrittenRelations(plan: RowPlan, rules: AccessRules, writable: Writ
   }
 }
 
-/** Returns the relation that a path starts with or, for a column, the relations in which it says which row is linked. */
+/**
+ * Returns the relation that a path starts with or, for a column, the relations in which it says which row is linked.
+ */
 function relationsNamedBy(model: Model, { relations, column }: WritablePath): Relation[] {
   if (relations.length > 0 || !column) return relations.slice(0, 1);
   return relationsUsingColumn(model, column).filter((relation) => linkColumnsOf(relation).includes(column));

@@ -11,7 +11,6 @@ import { isScopedRelation, type PlanOptions, type RelationOptions } from './mapp
 import { GetOrCreate } from './persistence/get-or-create.js';
 import type { IncludeBuilder } from './query/includes.js';
 import { relationsUsingColumn, resolvePath, uniqueColumnOf } from './query/paths.js';
-import type { AccessRules } from './rules/access-rules.js';
 import { withJsonMerge } from './validation/json-merge.js';
 
 /**
@@ -25,7 +24,6 @@ const COUNT_FIELD = IntegerField({ readOnly: true }).spec;
 
 /** Gives a plan access to the rest of the app: its routes, and the other serializers that the options name. */
 export interface PlanSource extends UrlSource {
-  readonly rules: AccessRules | undefined;
   /** Returns the instance of a serializer class that a `children` or `create` option names. */
   inner(type: object): NestedSerializer;
 }

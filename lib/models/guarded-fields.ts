@@ -1,9 +1,9 @@
 import type { FieldSpec } from '../forms/core/field.js';
-import type { FieldAccess, FieldDescription } from '../http/form.js';
+import type { AccessEffects, FieldAccess, FieldDescription, FormDescription } from '../http/form.js';
 import type { RestRequest } from '../http/request.js';
 import { allowsFields, cleanGuardedField, conditionOfFields, type GuardedField } from './access/field-guard.js';
 import { mayAllowFields } from './access/possible-rows.js';
-import type { Relation } from './adapter/metadata.js';
+import type { Model, Relation } from './adapter/metadata.js';
 import type { RowPlan } from './contracts/nested-serializer.js';
 import { isRelationField } from './fields/relation.field.js';
 import { writablePaths } from './mapping/writable-paths.js';
@@ -72,9 +72,10 @@ export class GuardedFields {
     return (await conditionOfFields(access, fields, 'write')) === EVERY_ROW ? field : optional;
   }
 
-  #effectsOn(name: string): ReturnType<NonNullable<FieldAccess['effects']>> {
+  #effectsOn(name: string): AccessEffects {
     const { plan, rules } = this;
-    const { source = name, expanded } = plan.form.fields.get(name) ?? {};
+    const field = plan.form.fields.get(name) as FieldDescription;
+    const { source = name, expanded } = field;
     const { relations, column, rest } = resolvePath(plan.model, source);
     const isOwnKey =
       relations.length === 1 && !column && rest === '' && !expanded && isRelationField(plan.form.specs.get(name));
@@ -83,9 +84,10 @@ export class GuardedFields {
       rules.mayHideRowsOf(relation) &&
       !(isOwnKey && relation.foreignKeyOn === 'self' && !plan.children.has(relation));
     return {
-      mayBeHidden: protectedFieldsSentBy(plan, rules, name).some(({ read }) => read),
+      mayBeHidden: isHiddenFromSome(rules, plan.model, sourceOfField(plan, name)),
       mayBeNull: relations.some(mayBeMissing),
       mayBeUnwritable: this.#guarded.has(name),
+      hiddenNestedFields: hiddenFieldsIn(rules, plan.model, field, source, []),
     };
   }
 }
@@ -120,14 +122,38 @@ export async function mayBeSent(
   instance: unknown,
 ): Promise<boolean> {
   const { model } = plan;
-  if (hasPrimaryKey(model, instance))
-    return allowsFields(access, access.rules.fieldsAt(model, sourceOfField(plan, name)), 'read', instance);
-  return mayAllowFields(access, protectedFieldsSentBy(plan, access.rules, name), 'read');
+  const path = sourceOfField(plan, name);
+  if (hasPrimaryKey(model, instance)) return allowsFields(access, access.rules.fieldsAt(model, path), 'read', instance);
+  return mayAllowFields(access, protectedFieldsOnPath(access.rules, model, path), 'read');
 }
 
-/** Returns the protected fields, of any model, that a serializer's field reads on the way to its value. */
-function protectedFieldsSentBy(plan: RowPlan, rules: AccessRules, name: string): ProtectedField[] {
-  const { relations, model: lastModel, column, rest } = resolvePath(plan.model, sourceOfField(plan, name));
+/** Lists the fields that may be hidden in the form of a field that sends the value at `path`. */
+function hiddenFieldsIn(
+  rules: AccessRules,
+  model: Model,
+  field: FieldDescription,
+  path: string,
+  ancestors: readonly FormDescription[],
+): AccessEffects['hiddenNestedFields'] {
+  const item = field.child ?? field;
+  const form = item.expanded?.field.form?.() ?? item.form?.();
+  if (!form || ancestors.includes(form)) return [];
+  return [...form.fields].flatMap(([name, nested]) => {
+    const nestedPath = [path, nested.source ?? name].filter((part) => part !== '*').join('.');
+    const isHidden = protectedFieldsOnPath(rules, model, nestedPath).some(
+      (each) => each.read && !protectedFieldsOnPath(rules, model, path).includes(each),
+    );
+    return isHidden ? [{ form, name }] : hiddenFieldsIn(rules, model, nested, nestedPath, [...ancestors, form]);
+  });
+}
+
+function isHiddenFromSome(rules: AccessRules, model: Model, path: string): boolean {
+  return protectedFieldsOnPath(rules, model, path).some(({ read }) => read);
+}
+
+/** Returns the protected fields, of any model, that are read on the way to the value at a path. */
+function protectedFieldsOnPath(rules: AccessRules, model: Model, path: string): ProtectedField[] {
+  const { relations, model: lastModel, column, rest } = resolvePath(model, path);
   return [
     ...relations.flatMap((relation) => rules.fieldsAt(relation.model, relation.path)),
     ...rules.fieldsAt(lastModel, column?.path ?? rest),

@@ -94,8 +94,7 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
       if (query.after) throw invalidCursor();
       return { rows: [], positions: [] };
     });
-    const { access, connection, usePrimary } = selectQuery;
-    if (access) await bindToCaller(access, this.model, result.rows, { connection, usePrimary });
+    if (selectQuery.access) await bindToCaller(selectQuery.access, this.model, result.rows, selectQuery);
     if (selectQuery.withPositions) {
       result.rows.forEach((row, index) => rowPositions.set(row, result.positions[index] ?? []));
     }

@@ -1,18 +1,10 @@
 /** Lets the model layer remove what a caller may not read from rows, before any serializer sends them. */
 
+import { attachedRedactorOf, type RowRedactor } from '../forms/core/row-redactor.js';
 import type { MaybePromise } from '../http/maybe-promise.js';
-import { createPrivateTag } from '../http/private-tags.js';
 import { isRecord, type Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { SerializerOutput } from './serializer-output.js';
-
-/** Redacts one model's rows for one caller. */
-export interface RowRedactor {
-  /** Runs the queries that `redact` needs for these rows. */
-  prepare(rows: readonly Data[]): Promise<void>;
-  /** Returns the row without what the caller may not read, or what is not known to be readable. */
-  redact(row: Data): Data;
-}
 
 /** The key of a model serializer's method that returns the redactor for a request, if any access rules apply to it. */
 export const REDACTOR_FOR = Symbol('redactorFor');
@@ -21,21 +13,10 @@ interface MaybeRedacting {
   [REDACTOR_FOR]?(request: RestRequest | undefined): RowRedactor | undefined;
 }
 
-const attached = createPrivateTag<RowRedactor>();
-
-/** Records the caller that a row has been loaded for. It applies if a serializer has no redactor of its own. */
-export function attachRedactor(row: object, redactor: RowRedactor): void {
-  attached.set(row, redactor);
-}
-
-export function attachedRedactorOf(row: object): RowRedactor | undefined {
-  return attached.get(row);
-}
-
 /** Returns a function that redacts one row. It is synchronous, so it uses only what is already known about the row. */
 export function redactorOf(serializer: object, request: RestRequest | undefined): (row: object) => object {
   const own = (serializer as MaybeRedacting)[REDACTOR_FOR]?.(request);
-  return (row) => (own ?? attached.get(row))?.redact(row as Data) ?? row;
+  return (row) => (own ?? attachedRedactorOf(row))?.redact(row as Data) ?? row;
 }
 
 /** Redacts a row or a list of rows, after running the queries that this needs. Other values are left as they are. */
@@ -44,7 +25,7 @@ export function redactRows<T>(serializer: object, value: T, request: RestRequest
   const items: unknown[] = Array.isArray(value) ? value : [value];
   const rowsByRedactor = new Map<RowRedactor, Data[]>();
   for (const item of items) {
-    const redactor = isRecord(item) ? (own ?? attached.get(item)) : undefined;
+    const redactor = isRecord(item) ? (own ?? attachedRedactorOf(item)) : undefined;
     if (!redactor || SerializerOutput.has(item as Data)) continue;
     const rows = rowsByRedactor.get(redactor) ?? [];
     rows.push(item as Data);

@@ -78,6 +78,8 @@ export class Schemas {
     const isOutput = variant === 'Response';
     const nested = (isOutput ? field.expanded?.field.form : undefined) ?? field.form;
     const typeKeywords = nested ? { allOf: [this.form(nested(), variant)] } : this.#typeKeywords(field, variant);
+    const effects = isOutput ? field.access?.effects?.() : undefined;
+    for (const { form, name } of effects?.hiddenNestedFields ?? []) this.#makeOptional(form, name);
     const schema: Schema = {
       ...typeKeywords,
       title: field.label,
@@ -87,8 +89,16 @@ export class Schemas {
       writeOnly: field.writeOnly || undefined,
     };
     const defined = Object.fromEntries(Object.entries(schema).filter(([, value]) => value !== undefined));
-    const mayBeSentAsNull = field.output?.mayBeNull || field.access?.effects?.().mayBeNull;
+    const mayBeSentAsNull = field.output?.mayBeNull || effects?.mayBeNull;
     return field.allowNull || (isOutput && mayBeSentAsNull) ? this.nullable(defined) : defined;
+  }
+
+  /** A nested form has one schema for all its uses, so a field that any of them may hide is optional in all. */
+  #makeOptional(form: FormDescription, fieldName: string): void {
+    const schema = this.components[this.#names.get(form)?.Response ?? ''] as { required?: string[] } | undefined;
+    if (!schema?.required) return;
+    schema.required = schema.required.filter((name) => name !== (form.fields.get(fieldName)?.sentAs ?? fieldName));
+    if (schema.required.length === 0) delete schema.required;
   }
 
   /** Returns a schema that also allows null, in the syntax of the document's OpenAPI version. */

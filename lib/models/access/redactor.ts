@@ -1,13 +1,13 @@
 import { Logger } from '@nestjs/common';
+import { attachRedactor, type RowRedactor } from '../../forms/core/row-redactor.js';
 import { isThenable, type MaybePromise } from '../../http/maybe-promise.js';
-import { attachedRedactorOf, attachRedactor, type RowRedactor } from '../../serializers/redaction.js';
 import type { Model, Relation, Row } from '../adapter/metadata.js';
-import type { Condition, ReadOptions } from '../adapter/query.js';
+import type { Condition, Include, ReadOptions, SelectQuery } from '../adapter/query.js';
 import { recordRedaction, setOnCopy, withholdFromCopy } from '../query/redacted-copies.js';
 import { hasPrimaryKey, isWithin, relatedRowsOf } from '../query/values.js';
-import type { AccessRules } from '../rules/access-rules.js';
-import { NO_RULES, type Access, type RequestAccess } from '../rules/request-access.js';
+import type { RequestAccess } from '../rules/request-access.js';
 import { knownMatchingRows, visibleRelatedRows } from './row-checks.js';
+import { countCorrections, recount } from './visible-counts.js';
 
 /**
  * Removes from rows what a caller may not read, just before the rows are sent. It works on copies, because permissions
@@ -17,7 +17,7 @@ import { knownMatchingRows, visibleRelatedRows } from './row-checks.js';
  */
 export class Redactor implements RowRedactor {
   constructor(
-    readonly access: RequestAccess,
+    private readonly access: RequestAccess,
     private readonly model: Model,
   ) {}
 
@@ -31,6 +31,10 @@ export class Redactor implements RowRedactor {
     return this.#redact(this.model, row, new Map());
   }
 
+  forget(row: Row): void {
+    this.access.replaceResults(row, undefined);
+  }
+
   async #prepare(model: Model, allRows: readonly Row[], options: ReadOptions, visited: Set<Row>): Promise<void> {
     const { access } = this;
     // Rows that the app has loaded may refer to each other in a cycle.
@@ -39,6 +43,7 @@ export class Redactor implements RowRedactor {
     for (const field of access.rules.find(model)?.fields ?? []) {
       await knownMatchingRows(access, model, rows, await access.field(field, 'read'), options);
     }
+    await recount(access, model, rows, options);
     for (const relation of model.relations.values()) {
       const related = relatedRowsOf(relation, rows);
       if (related.length === 0 || !access.rules.covers(relation)) continue;
@@ -69,13 +74,19 @@ export class Redactor implements RowRedactor {
       else withholdFromCopy(copy, relation.path);
     }
     for (const path of unreadable) withholdFromCopy(copy, path);
+    for (const [name, count] of countCorrections(this.access, model, row, unreadable)) {
+      if (count === undefined) withholdFromCopy(copy, name);
+      else setOnCopy(copy, name, count);
+    }
     return copy;
   }
 
   #hasHiddenPart(model: Model, row: Row, visited: Set<Row>): boolean {
     if (visited.has(row)) return false;
     visited.add(row);
-    if (this.#unreadablePaths(model, row).length > 0) return true;
+    if (this.#unreadablePaths(model, row).length > 0 || countCorrections(this.access, model, row, []).length > 0) {
+      return true;
+    }
     for (const relation of model.relations.values()) {
       if (relation.read(row) == null) continue;
       const visible = this.#visibleRows(relation, row);
@@ -85,19 +96,15 @@ export class Redactor implements RowRedactor {
     return false;
   }
 
-  /** Returns the properties of a row that hold or count an unreadable field. */
+  /** Returns the properties of a row that hold an unreadable field. */
   #unreadablePaths(model: Model, row: Row): string[] {
     const { access } = this;
     const paths: string[] = [];
     for (const field of access.rules.find(model)?.fields ?? []) {
-      if (this.#resultOf(model, row, access.field(field, 'read'))) continue;
-      for (const path of field.paths) {
-        const relation = model.relations.get(path);
-        paths.push(path, ...(relation ? access.rules.countNamesOf(relation) : []));
-      }
+      if (!this.#resultOf(model, row, access.field(field, 'read'))) paths.push(...field.paths);
     }
     for (const relation of model.relations.values()) {
-      if (listsHiddenKeys(access.rules, relation)) paths.push(...relation.keyProperties);
+      if (access.rules.hasUnfilteredKeys(relation)) paths.push(...relation.keyProperties);
     }
     return paths;
   }
@@ -123,11 +130,6 @@ export class Redactor implements RowRedactor {
   }
 }
 
-/** Whether the ORM loads the keys of a relation's rows into a property of its own, hidden rows included. */
-export function listsHiddenKeys(rules: AccessRules, relation: Relation): boolean {
-  return relation.keyProperties.length > 0 && relation.foreignKeyOn !== 'self' && rules.mayHideRowsOf(relation);
-}
-
 const warnedModels = new WeakSet<Model>();
 
 function warnOfUncheckedRow(model: Model): void {
@@ -139,21 +141,21 @@ function warnOfUncheckedRow(model: Model): void {
 }
 
 /**
- * Prepares the redaction of rows that have just been loaded for a caller. Any serializer will then redact them, even
- * one that has no model or is not given the request.
+ * Prepares the redaction of rows that have just been loaded for a caller, with `include`. Any serializer will then
+ * redact them and their related rows, even one that has no model or is not given the request.
  */
 export async function bindToCaller(
   access: RequestAccess,
   model: Model,
   rows: readonly Row[],
-  options: ReadOptions,
+  { include, connection, usePrimary }: Pick<SelectQuery, 'include' | 'connection' | 'usePrimary'>,
 ): Promise<void> {
-  const redactor = new Redactor(access, model);
-  await redactor.prepare(rows, options);
-  for (const row of rows) attachRedactor(row, redactor);
-}
-
-/** Returns the access of the caller that a row has been loaded for. */
-export function callerOf(row: Row): Access {
-  return (attachedRedactorOf(row) as Redactor | undefined)?.access ?? NO_RULES;
+  await new Redactor(access, model).prepare(rows, { connection, usePrimary });
+  const attach = (redactor: Redactor, loaded: readonly Row[], loadedWith: Include | undefined): void => {
+    for (const row of loaded) attachRedactor(row, redactor);
+    for (const [relation, nested] of loadedWith?.relations ?? []) {
+      attach(new Redactor(access, relation.target), relatedRowsOf(relation, loaded), nested);
+    }
+  };
+  attach(new Redactor(access, model), rows, include);
 }

@@ -31,8 +31,8 @@ export type Condition =
  */
 export interface ScopeCondition {
   readonly scope: unknown;
-  /** Whether a soft-deleted row can match. The soft-deleted rows of the relations that the scope names never do. */
-  readonly withDeleted?: boolean;
+  /** An access rule can also match a soft-deleted row, though not through a relation whose row is soft-deleted. */
+  readonly isRule?: boolean;
 }
 
 /** The related data to load with each row. */
@@ -58,11 +58,11 @@ export interface IncludeConditions {
   /** For a to-many relation, the condition that its rows must match to be counted. */
   readonly counted: ReadonlyMap<Relation, Condition>;
   /**
-   * Conditions to evaluate for each loaded row of a model, if the statement that loads the row can do that. An adapter
-   * may ignore these. Otherwise it passes each result to `recordTest`.
+   * Conditions to select as true or false with each row of a model, if the statement that loads the row can do that. An
+   * adapter may ignore these. Otherwise it passes each result to `recordFlag`.
    */
-  readonly tests: ReadonlyMap<Model, readonly Condition[]>;
-  recordTest(row: Row, condition: Condition, isMatch: boolean): void;
+  readonly flags: ReadonlyMap<Model, readonly Condition[]>;
+  recordFlag(row: Row, condition: Condition, isMatch: boolean): void;
 }
 
 /**

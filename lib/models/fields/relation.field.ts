@@ -21,7 +21,6 @@ import { wholeRowOf } from '../query/redacted-copies.js';
 import { linkColumnsOf } from '../query/shared-keys.js';
 import { softDeletedRelationOf } from '../query/soft-deleted-relations.js';
 import { comparesExactly } from '../query/values.js';
-import type { AccessRules } from '../rules/access-rules.js';
 import { accessOf } from '../rules/request-access.js';
 import { isLinkedToHiddenRow } from './linked-rows.js';
 import { RelatedRowLoader, type RowScope } from './related-row-loader.js';
@@ -50,7 +49,7 @@ export function isRelationField(field: FieldSpec | undefined): field is Relation
 export interface RelationFieldConfig {
   readonly options: RelationOptions;
   readonly isReadOnly: boolean;
-  readonly source: UrlSource & { readonly rules: AccessRules | undefined };
+  readonly source: UrlSource;
   /** The URLs of the related rows, if the relation has the `link` option. */
   readonly urls?: RowUrls;
   /** Creates missing related rows, if the relation has the `create` option. */
@@ -200,7 +199,9 @@ function toManyField(parts: FieldParts, { options, isReadOnly }: RelationFieldCo
 function toOneField(relation: Relation, parts: FieldParts, config: RelationFieldConfig): FieldSpec {
   const { format, cleaner, description, represent } = parts;
   const { isReadOnly, foreignKeyColumn, source } = config;
-  const isNested = description.expanded !== undefined;
+  // A nested row that a rule hides is sent as null. So is a soft-deleted one then, or the two could be told apart.
+  const hidesAsNull = (): boolean =>
+    description.expanded !== undefined && Boolean(source.rules?.restricts(relation.target));
   const linkColumns = relation.foreignKeyOn === 'self' ? linkColumnsOf(relation) : [];
   const hasWritableColumn = linkColumns.some(({ canInsert, canUpdate }) => canInsert || canUpdate);
   const readOnly = isReadOnly || !hasWritableColumn || (relation.isReadOnly && !foreignKeyColumn);
@@ -210,7 +211,7 @@ function toOneField(relation: Relation, parts: FieldParts, config: RelationField
     represent,
     reader: foreignKeyColumn
       ? undefined
-      : () => (row) => readRelatedRow(row as Row, relation, format.keyColumn, isNested),
+      : () => (row) => readRelatedRow(row as Row, relation, format.keyColumn, hidesAsNull()),
     parse: rowParser(cleaner, format, config),
   };
   const { spec } = createField({ readOnly, allowNull, required: !readOnly && !allowNull }, kind);
@@ -220,8 +221,8 @@ function toOneField(relation: Relation, parts: FieldParts, config: RelationField
   const wasSentAsNull = (binding: Binding): MaybePromise<boolean> => {
     if (!isRecord(binding.instance)) return false;
     const softDeleted = softDeletedRelationOf(binding.instance, relation);
-    if (softDeleted) return format.represent(softDeleted, binding) == null;
-    const access = isNested && accessOf(binding.request, source.rules);
+    if (softDeleted) return hidesAsNull() || format.represent(softDeleted, binding) == null;
+    const access = hidesAsNull() && accessOf(binding.request, source.rules);
     return access ? isLinkedToHiddenRow(access, relation, binding) : false;
   };
   return {
@@ -234,13 +235,13 @@ function toOneField(relation: Relation, parts: FieldParts, config: RelationField
 }
 
 /** Reads a to-one relation for output. If it is null although the foreign key is set, returns a `KeyOnlyRow`. */
-function readRelatedRow(row: Row, relation: Relation, keyColumn: Column | undefined, isNested: boolean): unknown {
+function readRelatedRow(row: Row, relation: Relation, keyColumn: Column | undefined, hidesAsNull: boolean): unknown {
   const related = row[relation.path];
-  if (related !== null) return related;
+  if (related !== null || hidesAsNull) return related;
 
   // A row that an access rule hides is still identified, because its key belongs to the row that refers to it.
   const redacted = relation.foreignKeyOn === 'self' ? relation.read(wholeRowOf(row)) : undefined;
-  if (isRecord(redacted)) return isNested ? null : new KeyOnlyRow(redacted);
+  if (isRecord(redacted)) return new KeyOnlyRow(redacted);
 
   // If a Prisma extension hides the related row, only its key was loaded, so a `by` column may be missing.
   const hiddenRow = softDeletedRelationOf(row, relation);

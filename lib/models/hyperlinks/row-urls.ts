@@ -15,6 +15,7 @@ import type { RestRequest } from '../../http/request.js';
 import type { Model, Relation, Row } from '../adapter/metadata.js';
 import type { ColumnTarget } from '../query/paths.js';
 import { wholeRowOf } from '../query/redacted-copies.js';
+import type { AccessRules } from '../rules/access-rules.js';
 import { findParentColumn, readParentColumn } from './parent-parameters.js';
 import { lookupColumnOf, modelServedBy } from './viewset-models.js';
 
@@ -26,6 +27,8 @@ export interface UrlSource {
   /** The app's routes. It is undefined if the app does not import `RestFrameworkModule`. */
   readonly directory: Directory | undefined;
   readonly serializer: object;
+  /** The app's access rules, if it has any. */
+  readonly rules: AccessRules | undefined;
 }
 
 export interface RowUrlsOptions {
@@ -162,9 +165,18 @@ export class RowUrls {
       // This throws now, rather than on the first request, if the lookup column can't identify a row.
       lookupColumnOf(address);
       for (const name of parametersOf(address)) {
-        this.options.includeRelations(this.#parentColumn(address, name)?.relations ?? []);
+        const target = this.#parentColumn(address, name);
+        this.options.includeRelations(target?.relations ?? []);
+        if (target) this.#checkReadable(target, `The parameter :${name} in the URLs of ${this.options.subject}`);
       }
     }
+  }
+
+  /** Throws if a field rule hides a value that the URLs would show. */
+  #checkReadable({ relations, column }: ColumnTarget, use: string): void {
+    const { rules } = this.source;
+    for (const { model, path } of relations) rules?.checkIdentifier(model, path, use);
+    rules?.checkIdentifier(relations.at(-1)?.target ?? this.model, column.path, use);
   }
 
   /** Throws if a route uses the serializer but can't build any URL, because a parent parameter has no value there. */

@@ -21,8 +21,7 @@ export class AccessRules {
   readonly #rulesByModel = new Map<Model, ModelRules | undefined>();
   /** The relations that some serializer declares with the `children` option. */
   readonly #childRelations = new Set<Relation>();
-  /** The names that serializers give to the count of each relation. */
-  readonly #countNames = new Map<Relation, Set<string>>();
+  readonly #counts = new Map<Model, Map<string, Set<Relation>>>();
   /** The checks that wait for startup to finish. It is undefined once they have run. */
   #pendingChecks: StartupCheck[] | undefined = [];
 
@@ -69,7 +68,7 @@ export class AccessRules {
    * Returns the protected fields on the other side of a relation, if that side stores it. A rule for an issue's
    * `assignee` must also hold for a user's `assignedIssues`.
    */
-  fieldsBehind({ target, foreignKeyOn, inverse, owningSide }: Relation): readonly ProtectedField[] {
+  fieldsOnOwningSide({ target, foreignKeyOn, inverse, owningSide }: Relation): readonly ProtectedField[] {
     const storedIn = foreignKeyOn === 'target' ? inverse : owningSide;
     return storedIn ? this.fieldsAt(target, storedIn.path) : [];
   }
@@ -94,15 +93,30 @@ export class AccessRules {
     return !this.covers(relation) || this.restricts(relation.target);
   }
 
-  countNamesOf(relation: Relation): Iterable<string> {
-    return this.#countNames.get(relation) ?? [];
+  /** Whether a property such as TypeORM's `@RelationId` would list the keys of a relation's hidden rows too. */
+  hasUnfilteredKeys(relation: Relation): boolean {
+    return relation.keyProperties.length > 0 && relation.foreignKeyOn !== 'self' && this.mayHideRowsOf(relation);
+  }
+
+  /** Returns the names of the counts that a model's rows may have, each with the relations that it is used for. */
+  countsOf(model: Model): Iterable<[string, ReadonlySet<Relation>]> {
+    return this.#counts.get(model) ?? [];
+  }
+
+  /** Throws if a column or a relation that identifies rows to clients is hidden from some. `use` names that use. */
+  checkIdentifier(model: Model, path: string, use: string): void {
+    if (!this.fieldsAt(model, path).some(({ read }) => read)) return;
+    throw new Error(
+      `${use} identifies rows by ${model.name}.${path}, which has a read rule. Choose a column that every reader of the row may see.`,
+    );
   }
 
   /** Records a serializer's `children` and `counts`. */
   addSerializer(children: Iterable<Relation>, counts: Include['counts']): void {
     for (const relation of children) this.#childRelations.add(relation);
     for (const [name, relation] of counts) {
-      this.#countNames.set(relation, new Set(this.countNamesOf(relation)).add(name));
+      const byName = this.#counts.get(relation.model) ?? new Map<string, Set<Relation>>();
+      this.#counts.set(relation.model, byName.set(name, new Set(byName.get(name)).add(relation)));
     }
   }
 
@@ -137,6 +151,7 @@ export class AccessRules {
     const databases = new Map([...users.keys()].map((model) => [model.database, model]));
     for (const model of [...databases.values()].flatMap((known) => declared.map((each) => known.findModel(each)))) {
       const rules = model && this.find(model);
+      if (rules && !rules.isUnrestricted) this.#checkNoOpenBase(rules, users.keys());
       if (!rules?.parent) continue;
       this.#checkNoCircle(rules);
       requireModel(rules.parent.target, `the parent of ${rules.name}`);
@@ -144,6 +159,17 @@ export class AccessRules {
 
     const missing = [...users].filter(([model]) => !this.find(model));
     if (missing.length > 0) throw missingRulesError(missing.map(([{ name }, user]) => `${name} (${user})`).join(', '));
+  }
+
+  /** Under single-table inheritance, a query of the base entity also finds the rows of its subclasses. */
+  #checkNoOpenBase({ model, name }: ModelRules, reached: Iterable<Model>): void {
+    for (const base of reached) {
+      const isBase = base.isRow(model.type?.prototype) && base.tableName.join() === model.tableName.join();
+      if (!isBase || !this.find(base)?.isUnrestricted) continue;
+      throw new Error(
+        `${base.name} is unrestricted, but its rows include those of ${model.name}, so it would bypass ${name}. Give ${base.name} rules too.`,
+      );
+    }
   }
 
   #checkNoCircle(start: ModelRules): void {

@@ -1,4 +1,6 @@
-/** The classes that an app extends to declare a model's access rules. Each ORM's folder adds the types of its `where`. */
+/**
+ * The classes that an app extends to declare a model's access rules. Each ORM's folder adds the types of its `where`.
+ */
 
 import type { AccessPolicy } from '../../endpoints/settings.js';
 import type { Data } from '../../http/records.js';

@@ -1,5 +1,4 @@
 import { EndpointRequest } from '../../endpoints/view-catalog.js';
-import type { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { after, type MaybePromise } from '../../http/maybe-promise.js';
 import { createPrivateTag } from '../../http/private-tags.js';
 import type { RestRequest } from '../../http/request.js';
@@ -7,7 +6,7 @@ import type { Model, Relation, Row } from '../adapter/metadata.js';
 import type { Condition } from '../adapter/query.js';
 import { EVERY_ROW, everyCondition, isConstant, NO_ROW } from '../query/conditions.js';
 import { accessRulesOf, type AccessRules } from './access-rules.js';
-import type { ProtectedField, RowAction, Rule } from './model-rules.js';
+import type { ModelRules, ProtectedField, RowAction, Rule } from './model-rules.js';
 import { RuleRunner } from './rule-runner.js';
 
 /** Pass this in place of a `RequestAccess` for a query or a write that no caller's rules apply to. */
@@ -16,12 +15,17 @@ export const NO_RULES = null;
 /** The rules that apply to a query or a write: those of a request, or `NO_RULES`. */
 export type Access = RequestAccess | typeof NO_RULES;
 
-/** A protected field as a client has named it. */
-export interface FieldInput {
-  /** The name of the serializer's field. */
-  readonly name: string;
-  /** For a required field that the client has left out, the failure to report if the client may write it. */
-  readonly failure?: ValidationFailure;
+/** A count that has been taken under the caller's rules. */
+interface VisibleCount {
+  readonly relation: Relation;
+  /** The count, if the row's own property doesn't hold it. */
+  readonly value?: unknown;
+}
+
+/** What the database has confirmed about one row object. */
+interface RowResults {
+  readonly matches: Map<Condition, boolean>;
+  counts?: ReadonlyMap<string, VisibleCount>;
 }
 
 type PendingCondition = MaybePromise<Condition>;
@@ -49,14 +53,9 @@ export function accessOf(request: RestRequest | undefined, rules = accessRulesOf
  */
 export class RequestAccess {
   readonly user: unknown;
-  /** The protected fields that the client has given a new value, which the save must check. */
-  readonly changedFields = new Map<ProtectedField, FieldInput>();
-  /** The required fields that the client has left out of a new row, and that it may turn out to be allowed to write. */
-  readonly omittedFields = new Map<ProtectedField, FieldInput>();
   readonly #runner: RuleRunner;
-  readonly #conditions = new Map<Model | Relation, Map<string, Condition>>();
-  /** For each row object, the results of the conditions that the database has evaluated for it. */
-  readonly #results = new WeakMap<Row, Map<Condition, boolean>>();
+  readonly #conditions = new Map<object, Map<string, Condition>>();
+  readonly #results = new WeakMap<Row, RowResults>();
 
   constructor(
     readonly rules: AccessRules,
@@ -71,22 +70,32 @@ export class RequestAccess {
     return this.#cached(model, action, () => {
       const rules = this.rules.of(model);
       const { parent } = rules;
-      const rule = rules.ruleFor(action);
-      const parentAction = rule || action === 'read' ? 'read' : 'update';
-      const readRule = action === 'update' || action === 'delete' ? rules.ruleFor('read') : undefined;
+      const parentAction = action === 'read' || rules.ruleFor(action) ? 'read' : 'update';
       return inSequence([
         () => (parent ? after(this.rows(parent.target, parentAction), (where) => hasRow(parent, where)) : EVERY_ROW),
-        () => this.#conditionOf(readRule),
-        () => this.#conditionOf(rule),
+        () => this.#ownRows(rules, action),
       ]);
     });
+  }
+
+  /**
+   * Like `rows`, for the children in a relation, which are written through a parent that has passed its own rules. If
+   * that parent is also the `parent` of their rules, it is not checked again. Otherwise an order that may be submitted,
+   * but not changed afterwards, could never be submitted together with its lines.
+   */
+  childRows(relation: Relation, action: RowAction): PendingCondition {
+    if (this.rules.followsParent(relation)) return EVERY_ROW;
+    const rules = this.rules.of(relation.target);
+    const isThroughParent =
+      rules.parent !== undefined && (rules.parent === relation.inverse || rules.parent.inverse === relation);
+    return isThroughParent ? this.#ownRows(rules, action) : this.rows(relation.target, action);
   }
 
   /** Returns the condition for the related rows that the caller may see in a relation. */
   relatedRows(relation: Relation): PendingCondition {
     return this.#cached(relation, 'read', () => {
       if (this.rules.followsParent(relation)) return EVERY_ROW;
-      const fieldConditions = this.rules.fieldsBehind(relation).map((field) => () => this.field(field, 'read'));
+      const fieldConditions = this.rules.fieldsOnOwningSide(relation).map((field) => () => this.field(field, 'read'));
       return inSequence([() => this.rows(relation.target, 'read'), ...fieldConditions]);
     });
   }
@@ -103,19 +112,41 @@ export class RequestAccess {
 
   /** Returns whether a row matches a condition, or undefined if the database has not evaluated it for this object. */
   resultOf(row: Row, condition: Condition): boolean | undefined {
-    return isConstant(condition) ? condition === EVERY_ROW : this.#results.get(row)?.get(condition);
+    return isConstant(condition) ? condition === EVERY_ROW : this.#results.get(row)?.matches.get(condition);
   }
 
   recordResult(row: Row, condition: Condition, isMatch: boolean): void {
-    if (isConstant(condition)) return;
-    const results = this.#results.get(row);
-    if (results) results.set(condition, isMatch);
-    else this.#results.set(row, new Map([[condition, isMatch]]));
+    if (!isConstant(condition)) this.#resultsOf(row).matches.set(condition, isMatch);
+  }
+
+  /** Returns undefined unless the row's count of this name has been taken under the caller's rules. */
+  countOf(row: Row, name: string): VisibleCount | undefined {
+    return this.#results.get(row)?.counts?.get(name);
+  }
+
+  recordCount(row: Row, name: string, count: VisibleCount): void {
+    const results = this.#resultsOf(row);
+    results.counts = new Map(results.counts).set(name, count);
   }
 
   /** Replaces a row's results with those of another object for the same row, or with none. */
   replaceResults(row: Row, source: Row | undefined): void {
-    this.#results.set(row, new Map(source && this.#results.get(source)));
+    const results = source && this.#results.get(source);
+    this.#results.set(row, { matches: new Map(results?.matches), counts: results?.counts });
+  }
+
+  #resultsOf(row: Row): RowResults {
+    const results = this.#results.get(row) ?? { matches: new Map() };
+    this.#results.set(row, results);
+    return results;
+  }
+
+  /** Returns the condition of a model's own rules, without its parent's. Only a readable row can be changed. */
+  #ownRows(rules: ModelRules, action: RowAction): PendingCondition {
+    const actions = action === 'update' || action === 'delete' ? (['read', action] as const) : [action];
+    return this.#cached(rules, action, () =>
+      inSequence(actions.map((each) => () => this.#conditionOf(rules.ruleFor(each)))),
+    );
   }
 
   #conditionOf(rule: Rule | undefined): PendingCondition {
@@ -123,7 +154,7 @@ export class RequestAccess {
   }
 
   /** Promises are not cached, so that `RuleRunner` sees every wait and can detect a rule that waits for itself. */
-  #cached(owner: Model | Relation, key: string, build: () => PendingCondition): PendingCondition {
+  #cached(owner: object, key: string, build: () => PendingCondition): PendingCondition {
     const conditions = this.#conditions.get(owner) ?? new Map<string, Condition>();
     this.#conditions.set(owner, conditions);
     return (

@@ -112,7 +112,11 @@ async function isOpenChain(access: RequestAccess, relations: readonly Relation[]
   return true;
 }
 
-/** Rewrites a condition that goes through to-one relations as an equivalent `some` on the first of them. */
+/**
+ * Rewrites a condition that goes through to-one relations as an equivalent `some` on the first of them, to which the
+ * relation's rule can be added. `a.b = 1` becomes `some(a, b = 1)`, and `a.b IS NULL` becomes `not some(a, not b IS
+ * NULL)`.
+ */
 function withFirstRelationSplit(condition: Part): Condition {
   const [first, ...via] = ('some' in condition ? condition : condition.operand).via;
   const inFirst = (where: Condition): Condition => ({ some: first as Relation, via: [], where });

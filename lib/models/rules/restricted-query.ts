@@ -63,15 +63,17 @@ export class RestrictedQuery {
 
   #recordVisible(rows: readonly Row[], condition: Condition, include: Include | undefined): void {
     for (const row of rows) this.access.recordResult(row, condition, true);
-    const loaded = this.query.includeConditions?.loaded;
-    if (!include || !loaded?.size) return;
-    for (const [relation, nested] of include.relations) {
-      this.#recordVisible(relatedRowsOf(relation, rows), loaded.get(relation) ?? EVERY_ROW, nested);
+    for (const [name, relation] of include?.counts ?? []) {
+      for (const row of rows) this.access.recordCount(row, name, { relation });
+    }
+    for (const [relation, nested] of include?.relations ?? []) {
+      const loaded = this.query.includeConditions?.loaded.get(relation) ?? EVERY_ROW;
+      this.#recordVisible(relatedRowsOf(relation, rows), loaded, nested);
     }
   }
 }
 
-/** Returns the conditions for an include. Its tests are everything that the `Redactor` will need to know. */
+/** Returns the conditions for an include. Its flags are everything that the `Redactor` will need to know. */
 export async function includeConditionsOf(
   access: RequestAccess,
   rootModel: Model,
@@ -80,13 +82,13 @@ export async function includeConditionsOf(
 ): Promise<IncludeConditions> {
   const loaded = new Map<Relation, Condition>();
   const counted = new Map<Relation, Condition>();
-  const tests = new Map<Model, Condition[]>();
-  const addTest = (model: Model, condition: Condition): void => {
-    if (!isConstant(condition)) tests.set(model, [...new Set(tests.get(model)).add(condition)]);
+  const flags = new Map<Model, Condition[]>();
+  const addFlag = (model: Model, condition: Condition): void => {
+    if (!isConstant(condition)) flags.set(model, [...new Set(flags.get(model)).add(condition)]);
   };
 
   const visit = async (model: Model, { relations, counts }: Include): Promise<void> => {
-    for (const field of access.rules.find(model)?.fields ?? []) addTest(model, await access.field(field, 'read'));
+    for (const field of access.rules.find(model)?.fields ?? []) addFlag(model, await access.field(field, 'read'));
     for (const relation of counts.values()) {
       const visible = await access.relatedRows(relation);
       if (visible !== EVERY_ROW) counted.set(relation, visible);
@@ -96,7 +98,7 @@ export async function includeConditionsOf(
       if (!access.rules.covers(relation)) continue;
       const visible = await access.relatedRows(relation);
       // A hidden to-one row is loaded, because its key or its URL is still sent.
-      if (!relation.isMany || withHiddenRelated) addTest(relation.target, visible);
+      if (!relation.isMany || withHiddenRelated) addFlag(relation.target, visible);
       else if (visible !== EVERY_ROW) loaded.set(relation, visible);
       await visit(relation.target, nested);
     }
@@ -105,7 +107,7 @@ export async function includeConditionsOf(
   return {
     loaded,
     counted,
-    tests,
-    recordTest: (row, condition, isMatch) => access.recordResult(row, condition, isMatch),
+    flags,
+    recordFlag: (row, condition, isMatch) => access.recordResult(row, condition, isMatch),
   };
 }

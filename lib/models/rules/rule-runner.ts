@@ -88,5 +88,5 @@ function toCondition({ model, name }: Rule, result: unknown): Condition {
     const returned = typeof result === 'object' && result !== null ? 'an empty where' : inspect(result);
     throw new Error(`${name} returned ${returned}. Return a where with a condition, true for every row, or false.`);
   }
-  return { scope: result, withDeleted: true };
+  return { scope: result, isRule: true };
 }

@@ -99,6 +99,8 @@ async function addCounts(model: SchemaModel, rows: readonly Row[], options: Load
     for (const [property, { path }] of include.counts) {
       for (const row of rows) row[property] = (row._count as Data)[path];
     }
+    // Access rules know a count only by its property, and could not remove it from `_count`.
+    if (includeConditions && include.counts.size > 0) for (const row of rows) delete row._count;
     return;
   }
   for (const [property, relation] of include.counts) {

@@ -6,11 +6,14 @@
 
 import type { Model } from '../../models/adapter/metadata.js';
 import type { Condition, Connection, Operand, SelectQuery } from '../../models/adapter/query.js';
-import { containsScope, tuplesIn } from '../../models/query/conditions.js';
+import { containsScope, EVERY_ROW, everyCondition, primaryKeysIn } from '../../models/query/conditions.js';
 import { zip } from '../../models/query/lists.js';
 import type { SchemaModel } from '../metadata/schema-model.js';
 import { fetchRows } from './row-loader.js';
 import { isSupportedWhere } from './supported-queries.js';
+
+/** A rule that allows this many rows is left to the client alone, which then has a good chance to fill a page. */
+const MAX_NARROWING_KEYS = 10_000;
 
 /**
  * Separates the parts of a condition that have a scope and that the client can apply, from the rest. The condition is
@@ -30,11 +33,36 @@ export async function resolveNestedScopes(model: SchemaModel, query: SelectQuery
   const resolver = new ScopeResolver(query.connection);
   const { scopes, rest } = splitScopes(model, query.where);
   const resolved = await resolver.conditions(model, rest);
+  for (const scope of scopes) resolved.push(await narrowingOf(model, scope, query.connection));
   const order = [];
   for (const { operand, descending } of query.order ?? []) {
     order.push({ operand: await resolver.operand(operand), descending });
   }
   return { ...query, where: { and: [...scopes, ...resolved] }, order };
+}
+
+/**
+ * Returns a condition for SQL that every row which matches an access rule meets. Without one, the SQL would find the
+ * rows of all tenants, and the client would have to filter them in many calls.
+ */
+async function narrowingOf(model: Model, condition: Condition, connection: Connection | undefined): Promise<Condition> {
+  if ('and' in condition) {
+    const parts: Condition[] = [];
+    for (const part of condition.and) parts.push(await narrowingOf(model, part, connection));
+    return everyCondition(parts);
+  }
+  if ('some' in condition) {
+    const where = await narrowingOf(condition.some.target, condition.where, connection);
+    return where === EVERY_ROW ? EVERY_ROW : { ...condition, where };
+  }
+  if (!('scope' in condition && condition.isRule)) return EVERY_ROW;
+  const rows = await fetchRows(
+    model as SchemaModel,
+    condition,
+    { connection, keysOnly: true },
+    { take: MAX_NARROWING_KEYS },
+  );
+  return rows.length < MAX_NARROWING_KEYS ? { or: primaryKeysIn(model, rows) } : EVERY_ROW;
 }
 
 /** Replaces scopes with keys. A scope that occurs several times takes one query. */
@@ -73,9 +101,7 @@ class ScopeResolver {
     if ('some' in condition) {
       return { ...condition, where: await this.#condition(condition.some.target, condition.where) };
     }
-    const { primaryKeys } = model;
     const rows = await fetchRows(model as SchemaModel, condition, { connection: this.connection, keysOnly: true });
-    const keys = rows.map((row) => primaryKeys.map((column) => column.read(row)));
-    return { or: tuplesIn(primaryKeys, keys) };
+    return { or: primaryKeysIn(model, rows) };
   }
 }

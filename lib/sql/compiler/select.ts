@@ -149,7 +149,9 @@ export class SqlQuery {
     return alias;
   }
 
-  /** Joins the row of a to-one relation that matches `where`, unless it is already joined. Returns its table's alias. */
+  /**
+   * Joins the row of a to-one relation that matches `where`, unless it is already joined. Returns its table's alias.
+   */
   #join(parentAlias: string, relation: Relation, where: Condition): string {
     const existing = this.#joinedTables.find(
       (table) => table.parentAlias === parentAlias && table.relation === relation && table.where === where,

@@ -99,8 +99,23 @@ export abstract class EntityModel implements Model {
     return this.type !== undefined && value instanceof this.type;
   }
 
+  /** An entity is created as TypeORM would load it, so that the copy has the private members of its class. */
   copyRow(row: Row): Row {
-    return Object.setPrototypeOf({ ...row }, Reflect.getPrototypeOf(row)) as Row;
+    if (!this.isRow(row)) return Object.setPrototypeOf({ ...row }, Reflect.getPrototypeOf(row)) as Row;
+    const metadata = this.metadata.findInheritanceMetadata(row);
+    const copy = metadata.create(undefined, { fromDeserializer: true }) as Row;
+    Object.setPrototypeOf(copy, Reflect.getPrototypeOf(row));
+    for (const name of Object.keys(copy)) if (!Object.hasOwn(row, name)) delete copy[name];
+    for (const [name, value] of Object.entries(row)) {
+      // An arrow function in a property is bound to its own entity, so the copy keeps the one that it has.
+      if (typeof value !== 'function' || !Object.hasOwn(copy, name)) copy[name] = value;
+    }
+    for (const { path } of this.columns.values()) {
+      if (Object.hasOwn(row, path) || row[path] === copy[path]) continue;
+      // The column is a getter with a setter, which keeps its value in a private member.
+      Reflect.set(copy, path, row[path]);
+    }
+    return copy;
   }
 
   findModel(declared: object): Model | undefined {

@@ -71,7 +71,7 @@ function queryBuilderFor(model: Model, condition: ScopeCondition, alias: string)
     .setFindOptions({ where: where as Where<Row>, loadEagerRelations: false })
     .setOption('disable-global-order');
   // The joins already have their own conditions against soft-deleted rows, so this affects only the main table.
-  return condition.withDeleted ? builder.withDeleted() : builder;
+  return condition.isRule ? builder.withDeleted() : builder;
 }
 
 function hasJoins({ expressionMap }: Builder): boolean {

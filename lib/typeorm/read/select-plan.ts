@@ -147,8 +147,8 @@ export class SelectPlan {
     this.#hydrateColumns(row, metadata, record);
     for (const { property, resultAlias } of this.#counts) row[property] = Number(record[resultAlias]);
     this.#hydrateRelations(row, metadata, record, context);
-    context.conditions?.tests.get(this.model)?.forEach((test, index) => {
-      context.conditions?.recordTest(row, test, Number(record[this.#testAlias(index)]) === 1);
+    context.conditions?.flags.get(this.model)?.forEach((flag, index) => {
+      context.conditions?.recordFlag(row, flag, Number(record[this.#flagAlias(index)]) === 1);
     });
 
     const rows = context.rows.get(this);
@@ -196,7 +196,7 @@ export class SelectPlan {
     return resultAlias;
   }
 
-  /** Compiles this table's counts and tests. They may have parameters, so they are compiled for each statement. */
+  /** Compiles this table's counts and flags. They may have parameters, so they are compiled for each statement. */
   #computedSelections(statement: Statement, conditions: IncludeConditions | undefined): string[] {
     const { model, alias } = this;
     const compiler = (): SqlQuery => new SqlQuery(statement, model, alias, writeScopeForRow);
@@ -204,14 +204,14 @@ export class SelectPlan {
       const count = compiler().operand({ via: [], count: relation, where: conditions?.counted.get(relation) });
       return `${count} AS ${resultAlias}`;
     });
-    const tests = conditions?.tests
+    const flags = conditions?.flags
       .get(model)
-      ?.map((test, index) => `CASE WHEN ${compiler().condition(test)} THEN 1 ELSE 0 END AS ${this.#testAlias(index)}`);
-    return tests ? [...counts, ...tests] : counts;
+      ?.map((flag, index) => `CASE WHEN ${compiler().condition(flag)} THEN 1 ELSE 0 END AS ${this.#flagAlias(index)}`);
+    return flags ? [...counts, ...flags] : counts;
   }
 
-  #testAlias(index: number): string {
-    return `${this.alias}t${index}`;
+  #flagAlias(index: number): string {
+    return `${this.alias}f${index}`;
   }
 
   #addJoin(relation: TypeOrmRelation, include: Include): void {

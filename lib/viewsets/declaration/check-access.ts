@@ -1,7 +1,7 @@
 /** Checks at startup that a viewset can follow the app's access rules. */
 
 import type { Endpoint } from '../../endpoints/endpoint.js';
-import { checkIdentifier, checkStorageFollowsRules, requireInclude } from '../../models/access-checks.js';
+import { checkStorageFollowsRules, requireInclude } from '../../models/access-checks.js';
 import type { Relation } from '../../models/adapter/metadata.js';
 import { accessRulesOf, type AccessRules } from '../../models/rules/access-rules.js';
 import { planOfSerializer } from '../../models/serializer-plan.js';
@@ -23,7 +23,7 @@ export function checkActionAccess(action: string, endpoint: Endpoint, isSave: bo
     checkViewSetStorage(rules, serializer, backend);
 
     const lookup = handler.viewset?.lookup ?? 'pk';
-    if (lookup !== 'pk') checkIdentifier(rules, model, lookupOf(resource, lookup).path, `The lookup of ${subject}`);
+    if (lookup !== 'pk') rules.checkIdentifier(model, lookupOf(resource, lookup).path, `The lookup of ${subject}`);
     if (isSave && rules.restricts(model) && !planOfSerializer(serializer)) {
       throw new Error(
         `${subject} saves with ${serializer.constructor.name}, which is not a ModelSerializer, so it can't apply the access rules of ${model.name}. Use a ModelSerializer, or leave the action out.`,

@@ -9,11 +9,11 @@ import { relationsUsingColumn, resolvePath } from '../../models/query/paths.js';
 import { accessOf } from '../../models/rules/request-access.js';
 import { protectedFieldsOf } from '../../models/rules/restrict-conditions.js';
 
-/** Returns the relations that a path leads through or ends at. For a foreign key, `namesRows` adds its relation. */
-export function relationsAt(model: Model, path: string, compared: LookupTarget, namesRows: boolean): Relation[] {
+/** Returns the relations that a path leads through or ends at. For a foreign key, `takesKeys` adds its relation. */
+export function relationsAt(model: Model, path: string, compared: LookupTarget, takesKeys: boolean): Relation[] {
   if ('count' in compared) return [compared.count];
   const { relations, model: lastModel, column } = resolvePath(model, path);
-  const named = namesRows && column ? relationsUsingColumn(lastModel, column) : [];
+  const named = takesKeys && column ? relationsUsingColumn(lastModel, column) : [];
   return [...relations, ...named.filter(({ joinColumns }) => joinColumns.length === 1)];
 }
 

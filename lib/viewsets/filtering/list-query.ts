@@ -188,9 +188,9 @@ export class ListQuery {
   }
 
   /** Returns the relations that an entry of an option reaches, and records them for the check of the access rules. */
-  #recordRelations(name: string, compared: LookupTarget | undefined, option: string, namesRows: boolean): Relation[] {
+  #recordRelations(name: string, compared: LookupTarget | undefined, option: string, takesKeys: boolean): Relation[] {
     const { model } = this.#backend;
-    const relations = model && compared ? relationsAt(model, this.#pathOf(name), compared, namesRows) : [];
+    const relations = model && compared ? relationsAt(model, this.#pathOf(name), compared, takesKeys) : [];
     for (const relation of relations) this.#queriedRelations.set(relation, `"${name}" in ${option}`);
     return relations;
   }

@@ -2,7 +2,9 @@ import type { Choice, FieldAccess } from '../../http/form.js';
 import type { RestRequest } from '../../http/request.js';
 import { accessOf, type RequestAccess } from '../../models/rules/request-access.js';
 
-/** Makes a query parameter offer each caller only the choices that `isOffered` accepts, and vanish if there are none. */
+/**
+ * Makes a query parameter offer each caller only the choices that `isOffered` accepts, and vanish if there are none.
+ */
 export function choiceAccess(
   isOffered: (access: RequestAccess, value: string, instance: unknown) => Promise<boolean>,
 ): FieldAccess {
@@ -11,8 +13,9 @@ export function choiceAccess(
       const access = accessOf(request as RestRequest);
       if (!access) return field;
       const choices: Choice[] = [];
-      for (const choice of field.choices ?? [])
+      for (const choice of field.choices ?? []) {
         if (await isOffered(access, String(choice.value), instance)) choices.push(choice);
+      }
       return choices.length > 0 ? { ...field, choices } : undefined;
     },
   };

@@ -1,6 +1,7 @@
 /**
  * Access control for `?expand=`. A related row is expanded only if the caller could GET it from its own viewset, so
- * that viewset's guards, authenticators, permissions and scope are all applied, together with the access rules, without sending a real request.
+ * that viewset's guards, authenticators, permissions and scope are all applied, together with the access rules, without
+ * sending a real request.
  */
 
 import type { PathParameters, ViewSetAddress } from '../../endpoints/address.js';
