@@ -1,10 +1,12 @@
+import { isSafeMethod } from '../authentication/same-site.js';
 import { extended } from '../http/records.js';
+import type { RestRequest } from '../http/request.js';
 import type { Position, RowQuery } from '../pagination/row-source.js';
 import { Redactor } from './access/redactor.js';
 import { checkRow } from './access/row-checks.js';
 import type { Row } from './adapter/metadata.js';
 import type { Storage } from './contracts/storage.js';
-import { requireDeleteRule } from './execution/preconditions.js';
+import { requireAccess } from './execution/preconditions.js';
 import type { ModelStorage } from './model.storage.js';
 import { wholeRowOf } from './query/redacted-copies.js';
 import type { BaseQuery } from './row-query-translator.js';
@@ -14,10 +16,13 @@ import type { RequestAccess } from './rules/request-access.js';
 export class CallerStorage<Shape extends object, Scope> implements Storage<Shape, Scope> {
   readonly #storage: ModelStorage<Shape, Scope>;
   readonly #access: RequestAccess;
+  readonly #baseQuery: BaseQuery;
 
-  constructor(storage: ModelStorage<Shape, Scope>, access: RequestAccess) {
+  constructor(storage: ModelStorage<Shape, Scope>, access: RequestAccess, request: RestRequest) {
     this.#storage = storage;
     this.#access = access;
+    // A row that is passed on to a save is replaced by its whole row there, which must have whole lists.
+    this.#baseQuery = { access, withHiddenRelated: !isSafeMethod(request.method) };
   }
 
   get primaryKey(): string {
@@ -52,12 +57,12 @@ export class CallerStorage<Shape extends object, Scope> implements Storage<Shape
   /** The row is checked here too, because a subclass's `remove` may never reach the check in the transaction. */
   async remove(row: Shape): Promise<void> {
     await checkRow(this.#access, this.#storage.model, row as Row, 'delete');
-    requireDeleteRule(row as Row, this.#access);
+    requireAccess(row as Row, this.#access);
     await this.#storage.remove(row);
   }
 
   #restricted(query: RowQuery<Scope>): RowQuery<Scope> {
-    return extended(query, { baseQuery: { access: this.#access } satisfies BaseQuery });
+    return extended(query, { baseQuery: this.#baseQuery });
   }
 
   /** A function view may send these rows without a serializer, so they are redacted at once. */

@@ -8,7 +8,8 @@ import type { MaybePromise } from '../http/maybe-promise.js';
 import type { Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { providerFinder } from '../platform/provider-finder.js';
-import { REDACTOR_FOR, type RowRedactor } from '../serializers/redaction.js';
+import type { RowRedactor } from '../forms/core/row-redactor.js';
+import { REDACTOR_FOR } from '../serializers/redaction.js';
 import { BaseSerializer } from '../serializers/serializer.js';
 import { checkStorageFollowsRules } from './access-checks.js';
 import { Redactor } from './access/redactor.js';
@@ -25,6 +26,7 @@ import { ModelStorage } from './model.storage.js';
 import { RowWriter } from './persistence/row-writer.js';
 import { runDefaultSave, save } from './persistence/save-transaction.js';
 import { IncludeBuilder } from './query/includes.js';
+import { wholeRowOf } from './query/redacted-copies.js';
 import { relatedRowsOf } from './query/values.js';
 import { accessRulesOf } from './rules/access-rules.js';
 import { accessOf } from './rules/request-access.js';
@@ -94,7 +96,7 @@ export abstract class AbstractModelSerializer<
     const access = accessOf(request, plan.rules);
     if (!access) return storage;
     checkStorageFollowsRules(access.rules, this.constructor.name, storage, plan);
-    return storage instanceof ModelStorage ? new CallerStorage(storage, access) : storage;
+    return storage instanceof ModelStorage ? new CallerStorage(storage, access, request) : storage;
   }
 
   /** @internal */
@@ -129,7 +131,7 @@ export abstract class AbstractModelSerializer<
     binding: Binding,
     include?: Include,
   ): Promise<object> {
-    return save(this.#parts.writer, values, instance as Row | undefined, binding, include);
+    return save(this.#parts.writer, values, instance && wholeRowOf(instance as Row), binding, include);
   }
 
   /** @internal */

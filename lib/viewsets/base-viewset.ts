@@ -3,8 +3,9 @@ import { CHECK_OBJECT, LOOKUP, type Endpoint } from '../endpoints/endpoint.js';
 import type { EndpointRequest } from '../endpoints/view-catalog.js';
 import { NotFound } from '../http/exceptions.js';
 import type { Page } from '../http/page.js';
-import { extended, type Data } from '../http/records.js';
+import { extended, isRecord, type Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
+import { wholeRowOf } from '../models/query/redacted-copies.js';
 import { accessOf } from '../models/rules/request-access.js';
 import { planOfSerializer } from '../models/serializer-plan.js';
 import { backendOfEndpoint } from '../models/storage-backend.js';
@@ -96,8 +97,8 @@ export abstract class BaseViewSet<Row extends object, Scope> {
   }
 
   /**
-   * Returns the row that the URL names. Throws a 404 if that row does not exist or is outside `scope` or hidden by an access rule. Throws a 401 or 403
-   * if an object permission denies it.
+   * Returns the row that the URL names. Throws a 404 if that row does not exist, is outside `scope`, or is hidden by an
+   * access rule. Throws a 401 or 403 if an object permission denies it, or if the rules deny its update or delete.
    */
   async getObject(request: RestRequest): Promise<Row> {
     const endpointRequest = request as EndpointRequest;
@@ -157,7 +158,9 @@ export abstract class BaseViewSet<Row extends object, Scope> {
 
   /** Preconditions are checked after `getObject`, so that an error from an override of it comes before a 412 or 428. */
   async #getObjectToWrite(request: EndpointRequest): Promise<Row> {
-    const row = await this.getObject(request);
+    // An overridden `getObject` may return a redacted copy from `storageFor`.
+    const found = await this.getObject(request);
+    const row = (isRecord(found) ? wholeRowOf(found) : found) as Row;
     await checkRowAccess(request, row);
     await presenterOf(request)?.etags?.checkWrite(request, row as Data);
     return row;

@@ -1,6 +1,6 @@
 import type { EndpointRequest } from '../endpoints/view-catalog.js';
 import { checkRow } from '../models/access/row-checks.js';
-import { requireDeleteRule } from '../models/execution/preconditions.js';
+import { requireAccess } from '../models/execution/preconditions.js';
 import { hasPrimaryKey } from '../models/query/values.js';
 import { accessOf } from '../models/rules/request-access.js';
 import { backendOfEndpoint } from '../models/storage-backend.js';
@@ -27,5 +27,5 @@ export async function checkRowAccess(request: EndpointRequest, row: unknown): Pr
   if (!access || !model || !hasPrimaryKey(model, row)) return;
   const action = (endpoint.handler.viewset && ACTIONS_BY_METHOD[method]) ?? 'read';
   await checkRow(access, model, row, action);
-  requireDeleteRule(row, access);
+  requireAccess(row, access);
 }

@@ -16,10 +16,10 @@ import { wholeRowOf } from '../query/redacted-copies.js';
 import { softDeletedRelationOf } from '../query/soft-deleted-relations.js';
 import { isSameValue, readPath, rowId } from '../query/values.js';
 import type { ProtectedField } from '../rules/model-rules.js';
-import type { Access, RequestAccess } from '../rules/request-access.js';
+import type { RequestAccess } from '../rules/request-access.js';
+import { clientFieldsOf, fieldDenial } from './client-fields.js';
 import { Redactor } from './redactor.js';
 import { knownMatchingRows } from './row-checks.js';
-import { fieldDenial } from './write-guard.js';
 
 /** One of a serializer's fields that writes a protected column or relation. */
 export interface GuardedField {
@@ -47,20 +47,6 @@ export function cleanGuardedField(
   return instance
     ? cleanForUpdate(access, field, instance, input, binding)
     : cleanForCreate(access, field, input, binding);
-}
-
-/** Evaluates the field rules for many rows at once, so that validating each row then takes no query for them. */
-export async function prefetchFieldRules(
-  access: Access,
-  model: Model,
-  rows: readonly Row[],
-  binding: Binding,
-): Promise<void> {
-  const fields = access?.rules.find(model)?.fields ?? [];
-  if (!access || fields.length === 0 || rows.length === 0) return;
-  const options = readOptionsOf(model, binding);
-  await new Redactor(access, model).prepare(rows, options);
-  for (const field of fields) await knownMatchingRows(access, model, rows, await access.field(field, 'write'), options);
 }
 
 /** Whether the caller may read or write all of these fields in a stored row. */
@@ -100,22 +86,23 @@ async function cleanForUpdate(
   const options = readOptionsOf(model, binding);
   const canRead = await allowsFields(access, protectedFields, 'read', instance, options);
   const canWrite = await allowsFields(access, protectedFields, 'write', instance, options);
+  if (!canWrite && input === undefined) return undefined;
   // A client can't send back what it was never sent, and a form shows such a field as a blank.
-  if (canRead ? input === undefined && !canWrite : isBlank(input, binding)) return undefined;
+  if (!canRead && isBlank(input, binding)) return undefined;
 
   // Whether a value is unchanged must stay secret if the stored value is.
   const mayCompare = canRead && !spec.description.writeOnly && !target?.column?.isHidden;
-  if (!canWrite) {
-    if (!mayCompare) throw fieldDenial(name);
-    if (isOutputOf(field, await visibleCopyOf(access, field, instance, binding), input, binding)) return undefined;
-  }
+  if (!canWrite && !mayCompare) throw fieldDenial(name);
+  const isSentBack =
+    mayCompare && isOutputOf(field, await visibleCopyOf(access, field, instance, binding), input, binding);
+  if (!canWrite && isSentBack) return undefined;
 
   const value: unknown = await spec.clean(input, binding);
-  const isValid = !(value instanceof ValidationFailure);
-  const isUnchanged =
-    value === undefined || (isValid && mayCompare && (await isStoredValue(access, field, value, instance, binding)));
+  if (value === undefined) return undefined;
+  const isComparable = mayCompare && !(value instanceof ValidationFailure);
+  const isUnchanged = isSentBack || (isComparable && (await isStoredValue(access, field, value, instance, binding)));
   if (!canWrite && !isUnchanged) throw fieldDenial(name);
-  if (!isUnchanged) for (const each of protectedFields) access.changedFields.set(each, { name });
+  if (canWrite) clientFieldsOf(access).recordGiven(protectedFields, name, !isUnchanged);
   return canWrite ? value : undefined;
 }
 
@@ -134,16 +121,16 @@ async function cleanForCreate(
     // With a binding for typed data, an absent checkbox or list is absent, and not false or empty.
     const value: unknown = await spec.clean(undefined, binding.forValue(markTyped({})));
     if (!(value instanceof ValidationFailure)) return value;
-    for (const each of protectedFields) access.omittedFields.set(each, { name, failure: value });
+    for (const each of protectedFields) clientFieldsOf(access).omitted.set(each, value.under(name));
     return undefined;
   }
   if (writable === NO_ROW) throw fieldDenial(name);
-  for (const each of protectedFields) access.changedFields.set(each, { name });
+  clientFieldsOf(access).recordGiven(protectedFields, name, true);
   return spec.clean(input, binding);
 }
 
 /** Whether the input is absent, or is the empty text that a text-only format has in place of no value. */
-function isBlank(input: unknown, { source }: Binding): boolean {
+export function isBlank(input: unknown, { source }: Binding): boolean {
   return input === undefined || (source !== undefined && [input].flat().every((item) => item === ''));
 }
 

@@ -45,8 +45,9 @@ async function hasRequiredRows(model: Model, condition: Condition): Promise<bool
 /** Returns the conditions that a row's parents must match for the row to match `condition`. */
 function requiredRowsOf(model: Model, condition: Condition): [Model, Condition][] {
   if ('and' in condition) return condition.and.flatMap((part) => requiredRowsOf(model, part));
-  if ('some' in condition)
+  if ('some' in condition) {
     return condition.some.foreignKeyOn === 'self' ? [[condition.some.target, condition.where]] : [];
+  }
   if (!('scope' in condition)) return [];
   return [...model.relations.values()].flatMap((relation): [Model, Condition][] => {
     const isRequired = relation.foreignKeyOn === 'self' && relation.joinColumns.every(([key]) => !key.isNullable);

@@ -1,16 +1,18 @@
 import type { ValidationFailure } from '../../forms/core/validation-failure.js';
-import { NotFound, PermissionDenied } from '../../http/exceptions.js';
+import { NotFound, PermissionDenied, unlessDenied } from '../../http/exceptions.js';
 import type { MaybePromise } from '../../http/maybe-promise.js';
 import type { RowUpdate, RowWrite } from '../adapter/adapter.js';
 import type { Model, Relation, Row } from '../adapter/metadata.js';
 import type { Condition, Connection } from '../adapter/query.js';
 import { changeSetOf } from '../query/column-values.js';
-import { EVERY_ROW, NO_ROW, primaryKeysIn } from '../query/conditions.js';
+import { EVERY_ROW, NO_ROW } from '../query/conditions.js';
 import { zip } from '../query/lists.js';
-import { hasPrimaryKey, readPath, rowId } from '../query/values.js';
+import { hasPrimaryKey, readPath } from '../query/values.js';
 import type { ProtectedField, RowAction } from '../rules/model-rules.js';
-import type { FieldInput, RequestAccess } from '../rules/request-access.js';
+import type { RequestAccess } from '../rules/request-access.js';
+import { clientFieldsOf, fieldDenial, type GivenField } from './client-fields.js';
 import { matchingRows } from './row-checks.js';
+import { StoredRows } from './stored-rows.js';
 
 /** Rows that must match a condition when the save ends. */
 interface FinalCheck {
@@ -24,22 +26,34 @@ interface FinalCheck {
  * Applies a caller's rules to one save or delete, inside its transaction. The write path reports each row to the guard
  * before and after writing it. A denial is thrown, and so rolls back the whole transaction.
  *
- * A stored row is checked once it is locked, and the result holds for the rest of the save. What a row has become is
- * checked by `finish`, after all of the app's overrides and hooks have run.
+ * A stored row is checked before it is written. What a row has become is checked by `finish`, after all of the app's
+ * overrides and hooks have run.
  */
 export class WriteGuard {
-  /** For each condition, its results for locked rows, by `rowId`. */
-  readonly #lockedResults = new Map<Condition, Map<string, boolean>>();
-  /** The `rowId` of each row that this save has inserted. Until `finish`, the save may do anything with those. */
-  readonly #inserted = new Set<string>();
-  /** The `rowId` of each row that was allowed without a lock, before an overridden `update` ran. */
-  readonly #allowedUnlocked = new Set<string>();
+  /** The hidden rows that have been added to the lists of an overridden `update`, so that it keeps their links. */
+  readonly keptRows = new Set<Row>();
+  readonly #stored: StoredRows;
   readonly #finalChecks = new Map<Condition, FinalCheck>();
+  /** The relation whose children are being written at the moment, if there is one. */
+  #childRelation: Relation | undefined;
 
   constructor(
     readonly access: RequestAccess,
     private readonly connection: Connection,
-  ) {}
+  ) {
+    this.#stored = new StoredRows(connection);
+  }
+
+  /** Runs `write`, which inserts or updates the children in a relation. */
+  async forChildrenIn<T>(relation: Relation, write: () => Promise<T>): Promise<T> {
+    const outer = this.#childRelation;
+    this.#childRelation = relation;
+    try {
+      return await write();
+    } finally {
+      this.#childRelation = outer;
+    }
+  }
 
   /** Throws if the caller may create no row at all, before any of the app's code runs for one. */
   async beforeInsert(model: Model): Promise<void> {
@@ -49,13 +63,13 @@ export class WriteGuard {
   /** Each row is the result of the write at the same index. */
   async afterInsert(model: Model, writes: readonly RowWrite[], rows: readonly Row[]): Promise<void> {
     const condition = await this.#rows(model, 'create');
-    const isIdentified = rows.every((row) => hasPrimaryKey(model, row));
-    if (!isIdentified && condition !== EVERY_ROW) {
+    if (rows.every((row) => hasPrimaryKey(model, row))) {
+      this.#stored.recordInserted(model, rows);
+    } else if (condition !== EVERY_ROW) {
       throw new Error(
         `An overridden create must return the new ${model.name}, so that its access rule can be checked.`,
       );
     }
-    if (isIdentified) for (const row of rows) this.#inserted.add(rowId(model, row));
     this.#requireAtEnd(model, rows, condition);
     await this.#requireFieldsAtEnd(model, zip(writes, rows));
   }
@@ -66,19 +80,19 @@ export class WriteGuard {
     writes: readonly RowWrite[],
     rows: readonly Row[],
   ): Promise<{ index: number; failure: ValidationFailure } | undefined> {
-    for (const [field, { name, failure }] of this.access.omittedFields) {
-      if (field.model !== model || !failure) continue;
+    for (const [field, failure] of clientFieldsOf(this.access).omitted) {
+      if (field.model !== model) continue;
       const lacking = zip(writes, rows).flatMap(([write, row]) => (givesField(write, field) ? [] : [row]));
       const writable = await this.access.field(field, 'write');
       const [row] = await matchingRows(model, lacking, writable, { connection: this.connection });
-      if (row) return { index: rows.indexOf(row), failure: failure.under(name) };
+      if (row) return { index: rows.indexOf(row), failure };
     }
     return undefined;
   }
 
   /** Whether `beforeUpdate` has anything to check, for which the rows must be locked. */
   async checksUpdatesOf(model: Model): Promise<boolean> {
-    return (await this.#rows(model, 'update')) !== EVERY_ROW || this.#changedFieldsOf(model).length > 0;
+    return (await this.#rows(model, 'update')) !== EVERY_ROW || this.#givenFieldsOf(model).length > 0;
   }
 
   /**
@@ -86,47 +100,78 @@ export class WriteGuard {
    * that has no `locked` row is about to be passed to an override, and is checked again if that calls `super.update`.
    */
   async beforeUpdate(model: Model, updates: readonly RowUpdate[]): Promise<void> {
-    // On SQLite no other transaction can write between this check and the write.
-    const areLocked = model.database.hasOneWriter || updates.every(({ locked }) => locked);
-    const rowsOf = (writes: readonly RowUpdate[]): Row[] => writes.map(({ locked, instance }) => locked ?? instance);
     for (const write of updates) {
       if (write.mustNotChange && changeSetOf(model, write).columns.size > 0) throw new PermissionDenied();
     }
-
     const changing = updates.filter(({ mustNotChange }) => !mustNotChange);
-    await this.#requireAction(model, rowsOf(changing), 'update', areLocked);
-    for (const [field, { name }] of this.#changedFieldsOf(model)) {
-      const rows = rowsOf(changing.filter((write) => givesField(write, field)));
-      const denied = await this.#denied(model, rows, await this.access.field(field, 'write'), areLocked);
-      if (denied.length > 0) throw fieldDenial(name);
+    const areLocked = updates.every(({ locked }) => locked);
+    const failing = (writes: readonly RowUpdate[], condition: Condition): Promise<Row[]> => {
+      const rows = writes.map(({ locked, instance }) => locked ?? instance);
+      return areLocked
+        ? this.#stored.failing(model, rows, condition)
+        : this.#stored.failingUnlocked(model, rows, condition);
+    };
+
+    if ((await failing(changing, await this.#rows(model, 'update'))).length > 0) {
+      const hidden = await failing(changing, await this.#rows(model, 'read'));
+      throw hidden.length > 0 ? new NotFound() : new PermissionDenied();
     }
-    if (!areLocked) for (const row of rowsOf(changing)) this.#allowedUnlocked.add(rowId(model, row));
+    for (const [field, { name }] of this.#givenFieldsOf(model)) {
+      const writes = changing.filter((write) => givesField(write, field));
+      if ((await failing(writes, await this.access.field(field, 'write'))).length > 0) throw fieldDenial(name);
+    }
   }
 
-  /** Takes the writes that have updated their rows. */
-  async afterUpdate(model: Model, changed: readonly RowUpdate[]): Promise<void> {
-    if (changed.some(({ mustNotChange }) => mustNotChange)) throw new PermissionDenied();
-    const rows = changed.map(({ instance }) => instance).filter((row) => !this.#inserted.has(rowId(model, row)));
-    this.#requireAtEnd(model, rows, await this.#rows(model, 'updateTo'));
-    await this.#requireFieldsAtEnd(
-      model,
-      changed.map((write) => [write, write.instance]),
-    );
+  /** Takes the writes that count as updates of their rows. */
+  async afterUpdate(model: Model, updates: readonly RowUpdate[]): Promise<void> {
+    if (updates.some(({ mustNotChange }) => mustNotChange)) throw new PermissionDenied();
+    const rows = updates.map(({ instance }) => instance);
+    this.#requireAtEnd(model, this.#stored.withoutInserted(model, rows), await this.#rows(model, 'updateTo'));
+    await this.#requireFieldsAtEnd(model, zip(updates, rows));
   }
 
-  /** The rows must be locked. Throws a 404 for one that the caller can't read, and a 403 for one they may not delete. */
-  beforeDelete(model: Model, rows: readonly Row[]): Promise<void> {
-    return this.#requireAction(model, rows, 'delete', true);
+  /**
+   * The rows must be locked. Throws a 404 for one that the caller can't read, and a 403 for one they may not delete.
+   */
+  async beforeDelete(model: Model, rows: readonly Row[]): Promise<void> {
+    const denied = await this.#stored.failing(model, rows, await this.access.rows(model, 'delete'));
+    if (denied.length === 0) return;
+    const hidden = await this.#stored.failing(model, denied, await this.access.rows(model, 'read'));
+    throw hidden.length > 0 ? new NotFound() : new PermissionDenied();
   }
 
-  /** Returns those of the locked rows on which the caller may not take an action. */
-  async deniedRows(model: Model, rows: readonly Row[], action: 'update' | 'delete'): Promise<Row[]> {
-    return rows.length > 0 ? this.#denied(model, rows, await this.#rows(model, action), true) : [];
+  /** Returns those of the locked children on which the caller may not take an action. */
+  async deniedChildren(relation: Relation, rows: readonly Row[], action: 'update' | 'delete'): Promise<Row[]> {
+    if (rows.length === 0) return [];
+    return this.#stored.failing(relation.target, rows, await this.access.childRows(relation, action));
   }
 
   /** Returns those of a relation's stored rows that the caller can't see. A write must leave them alone. */
   async hiddenRows(relation: Relation, rows: readonly Row[]): Promise<Set<Row>> {
-    return new Set(await this.#denied(relation.target, rows, await this.access.relatedRows(relation), true));
+    if (rows.length === 0) return new Set();
+    return new Set(await this.#stored.failing(relation.target, rows, await this.access.relatedRows(relation)));
+  }
+
+  /**
+   * Evaluates the rules for changing a relation's locked rows now, and keeps the results for the checks that may
+   * follow. A rule that rejects the request is ignored here, because those checks may never need it.
+   */
+  async evaluateInAdvance(relation: Relation, rows: readonly Row[], areChildren: boolean): Promise<void> {
+    const { access } = this;
+    const { target } = relation;
+    const fields = areChildren
+      ? this.#givenFieldsOf(target).map(([field]) => field)
+      : access.rules.fieldsOnOwningSide(relation);
+    const actions = ['update', 'delete'] as const;
+    const conditions = [
+      ...actions.map(
+        (action) => () => (areChildren ? access.childRows(relation, action) : access.rows(target, action)),
+      ),
+      ...fields.map((field) => () => access.field(field, 'write')),
+    ];
+    for (const conditionOf of rows.length > 0 ? conditions : []) {
+      await unlessDenied(async () => this.#stored.failing(target, rows, await conditionOf()));
+    }
   }
 
   /**
@@ -134,13 +179,15 @@ export class WriteGuard {
    * it takes their model's `update` and `updateTo` rules, and the `write` rule of their field for the relation.
    */
   async beforeRelink(relation: Relation, rows: readonly Row[]): Promise<void> {
+    const { access } = this;
     const { target, path } = relation;
     if (rows.length === 0) return;
-    if ((await this.deniedRows(target, rows, 'update')).length > 0) throw new PermissionDenied();
-    this.#requireAtEnd(target, rows, await this.#rows(target, 'updateTo'));
-    for (const field of this.access.rules.fieldsBehind(relation)) {
-      const writable = await this.access.field(field, 'write');
-      if ((await this.#denied(target, rows, writable, true)).length > 0) throw fieldDenial(path);
+    const denied = await this.#stored.failing(target, rows, await access.rows(target, 'update'));
+    if (denied.length > 0) throw new PermissionDenied();
+    this.#requireAtEnd(target, rows, await access.rows(target, 'updateTo'));
+    for (const field of access.rules.fieldsOnOwningSide(relation)) {
+      const writable = await access.field(field, 'write');
+      if ((await this.#stored.failing(target, rows, writable)).length > 0) throw fieldDenial(path);
       this.#requireAtEnd(target, rows, writable, path);
     }
   }
@@ -153,48 +200,20 @@ export class WriteGuard {
     }
   }
 
-  /** Children without rules of their own can be reached only through their parent, which has been checked. */
   #rows(model: Model, action: RowAction): MaybePromise<Condition> {
+    if (this.#childRelation?.target === model) return this.access.childRows(this.#childRelation, action);
+    // An override may save children that have no rules with their own serializer, once their parent has been checked.
     return this.access.rules.isOnlyChildren(model) ? EVERY_ROW : this.access.rows(model, action);
   }
 
-  async #requireAction(model: Model, rows: readonly Row[], action: RowAction, areLocked: boolean): Promise<void> {
-    const denied = rows.length > 0 ? await this.#denied(model, rows, await this.#rows(model, action), areLocked) : [];
-    if (denied.length === 0) return;
-    const hidden = await this.#denied(model, denied, await this.#rows(model, 'read'), areLocked);
-    throw hidden.length > 0 ? new NotFound() : new PermissionDenied();
+  #givenFieldsOf(model: Model): [ProtectedField, GivenField][] {
+    return [...clientFieldsOf(this.access).given].filter(([field]) => field.model === model);
   }
 
-  /** Returns the stored rows that don't match a condition. */
-  async #denied(model: Model, rows: readonly Row[], condition: Condition, areLocked: boolean): Promise<Row[]> {
-    if (condition === EVERY_ROW) return [];
-    const results = (areLocked ? this.#lockedResults.get(condition) : undefined) ?? new Map<string, boolean>();
-    if (areLocked) this.#lockedResults.set(condition, results);
-    const stored = rows.filter((row) => !this.#inserted.has(rowId(model, row)));
-    const unknown = stored.filter((row) => !results.has(rowId(model, row)));
-
-    const options = { connection: this.connection, forUpdate: areLocked && model.database.mayReadOldSnapshot };
-    const matches = new Set(await matchingRows(model, unknown, condition, options));
-    for (const row of unknown) {
-      results.set(rowId(model, row), matches.has(row) || (await this.#wasMovedByOverride(model, row, condition)));
-    }
-    return stored.filter((row) => !results.get(rowId(model, row)));
-  }
-
-  /** Another connection sees the committed row. If that still matches, only the override's own write has changed it. */
-  async #wasMovedByOverride(model: Model, row: Row, condition: Condition): Promise<boolean> {
-    if (!this.#allowedUnlocked.has(rowId(model, row))) return false;
-    return (await model.adapter.count({ and: [...primaryKeysIn(model, [row]), condition] }, { usePrimary: true })) > 0;
-  }
-
-  #changedFieldsOf(model: Model): [ProtectedField, FieldInput][] {
-    return [...this.access.changedFields].filter(([field]) => field.model === model);
-  }
-
-  /** A field's rule must hold after the write too, or a caller could set the field while moving its row elsewhere. */
+  /** A field's rule must hold after a change too, or a caller could set the field while moving its row elsewhere. */
   async #requireFieldsAtEnd(model: Model, written: readonly (readonly [RowWrite, Row])[]): Promise<void> {
-    for (const [field, { name }] of this.#changedFieldsOf(model)) {
-      const rows = written.flatMap(([write, row]) => (givesField(write, field) ? [row] : []));
+    for (const [field, { name, isChanged }] of this.#givenFieldsOf(model)) {
+      const rows = written.flatMap(([write, row]) => (isChanged && givesField(write, field) ? [row] : []));
       this.#requireAtEnd(model, rows, await this.access.field(field, 'write'), name);
     }
   }
@@ -205,11 +224,6 @@ export class WriteGuard {
     for (const row of rows) check.rows.add(row);
     this.#finalChecks.set(condition, check);
   }
-}
-
-/** Returns the 403 for a value in a field that the caller may not write. */
-export function fieldDenial(name: string): PermissionDenied {
-  return new PermissionDenied(`You do not have permission to set "${name}".`);
 }
 
 function givesField({ data }: RowWrite, { paths }: ProtectedField): boolean {

@@ -63,6 +63,12 @@ export interface SaveContext {
   readonly guard: WriteGuard | undefined;
 }
 
+/** A save or a delete to which access rules apply. */
+export interface GuardedSave {
+  readonly connection: Connection;
+  readonly guard: WriteGuard;
+}
+
 /** A row that a serializer has saved. */
 export interface SavedRow {
   readonly row: Row;

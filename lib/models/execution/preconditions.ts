@@ -36,7 +36,7 @@ interface RequiredScope {
 
 const preconditions = createPrivateTag<Precondition>();
 const requiredScopes = createPrivateTag<RequiredScope>();
-const deleters = createPrivateTag<Access>();
+const requiredAccess = createPrivateTag<Access>();
 const modelsWithOverriddenUpdate = new WeakSet<Model>();
 
 /** Makes the next update or delete of this row run `check` first, while no other request can write the row. */
@@ -49,19 +49,19 @@ export function requireScope(row: Row, scope: unknown): void {
   if (scope !== undefined) requiredScopes.set(row, { scope, state: 'unchecked' });
 }
 
-/** Makes a delete of this row follow a caller's access rules. A storage's `remove` is given no request. */
-export function requireDeleteRule(row: Row, access: Access): void {
-  deleters.set(row, access);
+/** Makes the next update or delete of this row follow a caller's access rules, even if it is given no request. */
+export function requireAccess(row: Row, access: Access): void {
+  requiredAccess.set(row, access);
 }
 
-/** Returns the access rules that a delete of this row must follow. */
-export function deleteAccessOf(row: Row): Access {
-  return deleters.get(row) ?? NO_RULES;
+export function requiredAccessOf(row: Row | undefined): Access {
+  return (row && requiredAccess.get(row)) ?? NO_RULES;
 }
 
-/** Drops the row's scope after a write, because that write may itself have moved the row out of the scope. */
+/** Drops the row's scope and rules after a write, because that write may itself have moved the row out of them. */
 export function releaseScope(row: Row): void {
   if (requiredScopes.get(row)) requiredScopes.set(row, undefined);
+  if (requiredAccess.get(row)) requiredAccess.set(row, undefined);
 }
 
 /** Whether a viewset has loaded the row under a scope, and the row has not been written since. */

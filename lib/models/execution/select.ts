@@ -4,6 +4,7 @@
  */
 
 import type { Binding } from '../../forms/core/binding.js';
+import { attachedRedactorOf } from '../../forms/core/row-redactor.js';
 import type { MaybePromise } from '../../http/maybe-promise.js';
 import { extended, isRecord } from '../../http/records.js';
 import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
@@ -14,7 +15,7 @@ import { NO_RELATIONS } from '../query/includes.js';
 import { zip } from '../query/lists.js';
 import { forgetRedaction } from '../query/redacted-copies.js';
 import { copySoftDeletedRelations } from '../query/soft-deleted-relations.js';
-import { identifyRow } from '../query/values.js';
+import { hasPrimaryKey, identifyRow } from '../query/values.js';
 import type { Access } from '../rules/request-access.js';
 import { RestrictedQuery, type AccessOptions, type CursorQuery } from '../rules/restricted-query.js';
 import { mapDatabaseErrors } from './database-errors.js';
@@ -83,17 +84,20 @@ export async function reload(model: Model, rows: readonly Row[], query: PartialQ
   return rows.map((row) => byKey.get(identifyRow(model.primaryKeys, row)));
 }
 
-/** Reloads saved rows, and merges the new values into them. */
+/** Reloads saved rows, and merges the new values into them. A row without a primary key is left as it is. */
 export async function refresh(
   model: Model,
   rows: readonly Row[],
   { include, connection, access }: { include: Include | undefined; connection: Connection | undefined; access: Access },
 ): Promise<void> {
-  if (rows.length === 0) return;
+  const saved = rows.filter((row) => hasPrimaryKey(model, row));
+  if (saved.length === 0) return;
   const query = { include, connection, access, withDeleted: true, withHidden: true, withHiddenRelated: true };
-  for (const [row, copy] of zip(rows, await reload(model, rows, query))) {
+  for (const [row, copy] of zip(saved, await reload(model, saved, query))) {
     if (copy) mergeInto(model, row, copy, include);
-    access?.replaceResults(row, copy);
+    // A save without rules may be given a row that was loaded for a caller. What was known of that row is outdated.
+    if (access) access.replaceResults(row, copy);
+    else attachedRedactorOf(row)?.forget(row);
   }
 }
 

@@ -4,7 +4,6 @@ import type { Outcome } from '../../forms/core/outcome.js';
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { getOwn, isRecord } from '../../http/records.js';
 import { NON_FIELD_ERRORS } from '../../http/validation-error.js';
-import { prefetchFieldRules } from '../access/field-guard.js';
 import { visibleRelatedRows } from '../access/row-checks.js';
 import type { Relation, Row } from '../adapter/metadata.js';
 import type { NestedSerializer, RowPlan } from '../contracts/nested-serializer.js';
@@ -15,6 +14,7 @@ import { identifyRow, identifyValue } from '../query/values.js';
 import { accessOf } from '../rules/request-access.js';
 import type { ColumnWithField } from '../validation/constraints.js';
 import { ListValidation } from '../validation/list-validation.js';
+import { prefetchChildRules, readOnlyItemOf } from './children-access.js';
 import { unknownKeyFailure } from './relation-formats.js';
 
 const DUPLICATE_ITEM = ValidationFailure.of('This object is already in the list.', 'unique');
@@ -76,9 +76,16 @@ export class ChildrenCleaner {
 
   #cleanItem(item: unknown, instance: Row | undefined, binding: Binding): Outcome {
     if (item == null) return ValidationFailure.of('This field may not be null.', 'null');
+    const clean = (input: unknown, partial: boolean): Outcome =>
+      cleanObject(this.#plan.form, input, binding.with({ instance, partial, isInstancelessUpdate: false }));
     // A new child needs all its required fields, even in a PATCH of its parent.
-    const partial = binding.partial && instance !== undefined;
-    return cleanObject(this.#plan.form, item, binding.with({ instance, partial, isInstancelessUpdate: false }));
+    if (!instance) return clean(item, false);
+
+    const access = accessOf(binding.request, this.#plan.rules);
+    if (!access || !isRecord(item)) return clean(item, binding.partial);
+    return readOnlyItemOf(access, this.relation, this.#plan, instance, item, binding).then((readOnlyItem) =>
+      readOnlyItem ? clean(readOnlyItem, true) : clean(item, binding.partial),
+    );
   }
 
   /** Matches an item as `#match` does, and adds its child to `matched`. Rejects a second item for the same child. */
@@ -144,7 +151,7 @@ export class ChildrenCleaner {
       children = reloaded && relation.read(reloaded);
     }
     const visible = await visibleRelatedRows(access, relation, [children].flat().filter(isRecord), options);
-    await prefetchFieldRules(access, relation.target, visible, binding);
+    if (access) await prefetchChildRules(access, relation, this.#plan, visible, options);
     return visible;
   }
 }

@@ -9,7 +9,7 @@ import { mapProtectedError } from '../execution/database-errors.js';
 import {
   canInlineScope,
   checkPreconditions,
-  deleteAccessOf,
+  requiredAccessOf,
   lockInScope,
   needsPreconditionLock,
   uncheckedScopeOf,
@@ -27,11 +27,12 @@ interface DeleteOptions extends Partial<RemoveOptions> {
 
 /**
  * The start of a delete: checks the row's preconditions, and deletes it with its children, in one transaction.
- * Throws a 404 if the row is gone or has left its scope, a 403 if an access rule denies the delete, and a 409 if a foreign key protects the row.
+ * Throws a 404 if the row is gone or has left its scope, a 403 if an access rule denies the delete, and a 409 if a
+ * foreign key protects the row.
  */
 export async function deleteRow(plan: DeletePlan, row: Row, appConnection: Connection | undefined): Promise<void> {
   const { model, children } = plan;
-  const access = deleteAccessOf(row);
+  const access = requiredAccessOf(row);
   const hasChecks = access ? await prepareDeleteRules(access, plan) : false;
   const autocommit =
     !hasChecks &&
@@ -45,7 +46,7 @@ export async function deleteRow(plan: DeletePlan, row: Row, appConnection: Conne
     // A single statement checks the scope itself. Otherwise the scope is checked under a lock.
     const needsLock = !autocommit && (hasChecks || uncheckedScopeOf(row));
     const locked = needsLock ? await lockInScope(model, row, connection) : undefined;
-    if (access && locked) await checkDeletion(new WriteGuard(access, connection), plan, [locked], connection);
+    if (access && locked) await checkDeletion({ guard: new WriteGuard(access, connection), connection }, plan, locked);
     const options = { within: uncheckedScopeOf(row), areLocked: locked !== undefined };
     const count = await removeWithChildren(plan, [locked ?? row], connection, options);
     if (count === 0) throw new NotFound();

@@ -22,7 +22,7 @@ import { identifyRow } from '../query/values.js';
 import { NO_RULES } from '../rules/request-access.js';
 import { removeWithChildren } from './cascade-delete.js';
 import { attributionOf, withAttribution } from './error-attribution.js';
-import { checkDeletion } from './related-checks.js';
+import { checkChildDeletion } from './related-checks.js';
 import { referenceTo } from './relation-sync.js';
 import { describeWrite } from './row-write.js';
 import { assignTemporaryUniques } from './unique-swap.js';
@@ -97,7 +97,7 @@ export class ChildrenWriter {
     const children = matches.flatMap((match) => match?.children ?? []);
 
     const allDropped = matches.flatMap((match) => match?.dropped ?? []);
-    if (guard) await checkDeletion(guard, this.#childPlan, allDropped, connection);
+    if (guard) await checkChildDeletion({ guard, connection }, relation, this.#childPlan, allDropped);
 
     // Delete, then update, then insert. In this order a child can take a unique value that another has given up.
     const dropped = relation.foreignKeyOn === 'target' ? allDropped : [];
@@ -168,7 +168,7 @@ export class ChildrenWriter {
     const { connection, guard } = context;
     const updates = children.flatMap((child) => (child.stored ? [{ child, row: child.stored, data: child.data }] : []));
     const storedRows = updates.map(({ row }) => row);
-    const readOnlyRows = new Set(await guard?.deniedRows(model, storedRows, 'update'));
+    const readOnlyRows = new Set(await guard?.deniedChildren(this.relation, storedRows, 'update'));
     // An overridden `update` receives the row as its serializer would load it. The default one needs only the keys, and
     // must not assign to the locked row, which a TypeORM subscriber may keep as the row's old state.
     const isOverridden = this.serializer.isOverridden('update');
@@ -209,7 +209,8 @@ export class ChildrenWriter {
     if (writes.size === 0) return new Map();
     const children = [...writes.keys()];
     try {
-      const saved = await this.serializer[WRITER].write([...writes.values()], context);
+      const write = (): Promise<SavedRow[]> => this.serializer[WRITER].write([...writes.values()], context);
+      const saved = await (context.guard ? context.guard.forChildrenIn(this.relation, write) : write());
       return new Map(zip(children, saved));
     } catch (error) {
       const attribution = attributionOf(error, this.#childPlan);

@@ -1,90 +1,156 @@
 /** Applies access rules to the stored rows of other models that a write affects. */
 
-import { PermissionDenied, unlessDenied } from '../../http/exceptions.js';
-import type { WriteGuard } from '../access/write-guard.js';
-import type { Link, RowUpdate } from '../adapter/adapter.js';
+import { PermissionDenied } from '../../http/exceptions.js';
+import { isRecord, type Data } from '../../http/records.js';
+import type { RowWrite } from '../adapter/adapter.js';
 import type { Relation, Row } from '../adapter/metadata.js';
-import type { Connection } from '../adapter/query.js';
+import type { GuardedSave } from '../contracts/nested-serializer.js';
 import { lockChildrenOf, reload, storedLinksOf } from '../execution/select.js';
+import { eagerIncludeOf } from '../query/includes.js';
+import { isInverseSide } from '../query/paths.js';
+import { hasPrimaryKey, readPath, rowId } from '../query/values.js';
 import type { AccessRules } from '../rules/access-rules.js';
+import { NO_RULES } from '../rules/request-access.js';
 import type { DeletePlan } from './write-plan.js';
 
 /**
- * Evaluates the rules for the children and the linked rows of locked rows, before those rows are written. The rules
- * may depend on the parent, and what counts is the state in which the client has seen it. The guard keeps the results.
+ * Evaluates the rules for the children and the linked rows of `parents`, at every depth, before the parents are
+ * written. The rules may depend on a parent, and what counts is the state in which the client has seen it. `items` is
+ * the parents' data. If `mayBeDropped`, the parents may be deleted, together with all of their children.
  */
 export async function checkRelatedInAdvance(
-  guard: WriteGuard,
-  updates: readonly RowUpdate[],
-  connection: Connection,
+  context: GuardedSave,
+  plan: DeletePlan,
+  parents: readonly Row[],
+  items: readonly Data[],
+  mayBeDropped = false,
 ): Promise<void> {
-  for (const relation of new Set(updates.flatMap(({ links, children }) => [...links.keys(), ...children.keys()]))) {
-    if (!guard.access.rules.restricts(relation.target)) continue;
-    const writes = updates.filter(({ links, children }) => links.has(relation) || children.has(relation));
-    const parents = writes.map(({ locked, instance }) => locked ?? instance);
+  const { guard, connection } = context;
+  const { rules } = guard.access;
+  for (const relation of parents.length > 0 ? plan.model.relations.values() : []) {
+    const given = items.map((item) => readPath(item, relation.path)).filter((value) => value !== undefined);
+    const childPlan = plan.children.get(relation)?.planFor();
+    const isRestricted = childPlan
+      ? reachesRules(rules, childPlan)
+      : relation.foreignKeyOn !== 'self' && rules.restricts(relation.target);
+    if (!isRestricted || (given.length === 0 && !(childPlan && mayBeDropped))) continue;
+
     const stored = (await storedLinksOf(relation, parents, connection)).flat();
     await guard.hiddenRows(relation, stored);
     // The rows of a many-to-many relation are not locked yet.
-    if (relation.junction) continue;
-    for (const action of ['update', 'delete'] as const) {
-      await unlessDenied(() => guard.deniedRows(relation.target, stored, action));
-    }
+    if (!relation.junction) await guard.evaluateInAdvance(relation, stored, childPlan !== undefined);
+    if (childPlan) await checkRelatedInAdvance(context, childPlan, stored, given.flat().filter(isRecord), true);
   }
-}
-
-/** Applies the related model's access rules, for a relation whose related rows change when they are linked. */
-export async function checkRelinkedRows(
-  guard: WriteGuard,
-  relation: Relation,
-  added: readonly Link[],
-  removed: readonly Link[],
-  connection: Connection,
-): Promise<void> {
-  const { target, junction, orphanAction } = relation;
-  if (added.length + removed.length === 0 || !guard.access.rules.restricts(target)) return;
-  const relatedOf = (links: readonly Link[]): Row[] => links.map(([, related]) => related);
-  const deletesOrphans = !junction && orphanAction !== 'unlink';
-  const relinked = relatedOf(deletesOrphans ? added : [...added, ...removed]);
-  await reload(target, relinked, { connection, raw: true, keysOnly: true, forUpdate: true });
-  await guard.beforeRelink(relation, relinked);
-  if (deletesOrphans) await guard.beforeDelete(target, relatedOf(removed));
 }
 
 /**
- * Throws unless the caller may delete these locked rows, and all the children that would go with them, hidden or not.
- * The whole tree is checked before any of it is deleted, because a child's rule may depend on its parent.
+ * Checks the change from the `stored` rows of a relation to the `wanted` ones, and returns the stored rows that the
+ * caller can't see, whose links must stay. If the related rows' own side stores the relation, the change needs their
+ * model's rules.
  */
-export async function checkDeletion(
-  guard: WriteGuard,
-  plan: DeletePlan,
-  rows: readonly Row[],
-  connection: Connection,
-): Promise<void> {
-  await guard.beforeDelete(plan.model, rows);
-  await checkChildDeletion(guard, plan, rows, connection, plan.model.deletedAt !== undefined);
+export async function checkLinks(
+  { guard, connection }: GuardedSave,
+  relation: Relation,
+  changes: readonly { readonly stored: readonly Row[]; readonly wanted: readonly Row[] }[],
+): Promise<Set<Row>> {
+  const { target, junction, orphanAction } = relation;
+  if (!guard.access.rules.restricts(target)) return new Set();
+  const hidden = await guard.hiddenRows(
+    relation,
+    changes.flatMap(({ stored }) => stored),
+  );
+  if (!isInverseSide(relation)) return hidden;
+
+  const without = (rows: readonly Row[], others: readonly Row[]): Row[] => {
+    const ids = new Set(others.map((row) => rowId(target, row)));
+    return rows.filter((row) => !ids.has(rowId(target, row)));
+  };
+  // If a field rule hides a link to a readable row, naming that row counts as adding it. Otherwise the status would
+  // show whether the link exists.
+  const hidesLinks = guard.access.rules.fieldsOnOwningSide(relation).some(({ read }) => read);
+  const added: Row[] = [];
+  const removed: Row[] = [];
+  for (const { stored, wanted } of changes) {
+    const visible = stored.filter((row) => !hidden.has(row));
+    for (const row of without(wanted, hidesLinks ? visible : stored)) if (!guard.keptRows.has(row)) added.push(row);
+    for (const row of orphanAction === 'keep' ? [] : without(visible, wanted)) removed.push(row);
+  }
+
+  const deletesOrphans = !junction && orphanAction !== 'unlink';
+  const relinked = deletesOrphans ? added : [...added, ...removed];
+  await reload(target, relinked, { connection, raw: true, keysOnly: true, forUpdate: true });
+  await guard.beforeRelink(relation, relinked);
+  if (deletesOrphans && removed.length > 0) await guard.beforeDelete(target, removed);
+  return hidden;
 }
 
-async function checkChildDeletion(
-  guard: WriteGuard,
-  { children }: DeletePlan,
+/**
+ * Checks the links in the data of an overridden `create` or `update`, which may save them with its own queries. Returns
+ * the write with the hidden linked rows added to its lists, since an ORM removes the links that a saved list lacks.
+ */
+export async function withCheckedLinks<Write extends RowWrite>(context: GuardedSave, write: Write): Promise<Write> {
+  const { guard, connection } = context;
+  const data = { ...write.data };
+  for (const [relation, wanted] of write.links) {
+    const { target, isMany, path } = relation;
+    // The override may turn other values, such as new rows, into links. `super` then checks those.
+    if (!guard.access.rules.restricts(target) || !wanted.every((row) => hasPrimaryKey(target, row))) continue;
+    const parent = write.locked ?? write.instance;
+    const [stored = []] = parent ? await storedLinksOf(relation, [parent], connection) : [];
+    const hidden = await checkLinks(context, relation, [{ stored, wanted }]);
+    if (!isMany || hidden.size === 0) continue;
+    const query = { connection, access: NO_RULES, include: eagerIncludeOf(target) };
+    const kept = (await reload(target, [...hidden], query)).filter(isRecord);
+    for (const row of kept) guard.keptRows.add(row);
+    data[path] = [data[path], kept].flat();
+  }
+  return { ...write, data };
+}
+
+/** Throws unless the caller may delete a locked row, and all the children that would go with it, hidden or not. */
+export async function checkDeletion(context: GuardedSave, plan: DeletePlan, row: Row): Promise<void> {
+  const isSoft = plan.model.deletedAt !== undefined;
+  await context.guard.beforeDelete(plan.model, [row]);
+  await checkDescendants(context, plan, [row], isSoft);
+}
+
+/**
+ * Throws unless the caller may delete these locked children, and their own children. The whole tree is checked before
+ * any of it is deleted, because a child's rule may depend on its parent.
+ */
+export async function checkChildDeletion(
+  context: GuardedSave,
+  relation: Relation,
+  plan: DeletePlan,
+  rows: readonly Row[],
+  isSoft = plan.model.deletedAt !== undefined,
+): Promise<void> {
+  if ((await context.guard.deniedChildren(relation, rows, 'delete')).length > 0) throw new PermissionDenied();
+  // A rule that goes through a soft-deleted row matches no row, so the children of such a row follow it.
+  const liveRows = rows.filter((row) => plan.model.deletedAt?.read(row) == null);
+  await checkDescendants(context, plan, liveRows, isSoft);
+}
+
+async function checkDescendants(
+  context: GuardedSave,
+  plan: DeletePlan,
   parents: readonly Row[],
-  connection: Connection,
   isSoft: boolean,
 ): Promise<void> {
-  if (parents.length === 0) return;
-  for (const [relation, serializer] of children) {
-    const { target } = relation;
+  for (const [relation, serializer] of parents.length > 0 ? plan.children : []) {
     const childPlan = serializer.planFor();
-    const isKept = isSoft && !target.deletedAt;
-    if (isKept || !hasRestrictedModel(guard.access.rules, childPlan)) continue;
-    const rows = (await lockChildrenOf(relation, parents, connection, !isSoft)).flat();
-    if ((await guard.deniedRows(target, rows, 'delete')).length > 0) throw new PermissionDenied();
-    // A rule that goes through a soft-deleted row matches no row, so the children of such a row follow it.
-    const liveRows = rows.filter((row) => target.deletedAt?.read(row) == null);
-    await checkChildDeletion(guard, childPlan, liveRows, connection, isSoft);
+    const isKept = isSoft && !relation.target.deletedAt;
+    if (isKept || !reachesRules(context.guard.access.rules, childPlan)) continue;
+    const rows = (await lockChildrenOf(relation, parents, context.connection, !isSoft)).flat();
+    await checkChildDeletion(context, relation, childPlan, rows, isSoft);
   }
 }
 
-function hasRestrictedModel(rules: AccessRules, { model, children }: DeletePlan): boolean {
-  return rules.restricts(model) || [...children.values()].some((child) => hasRestrictedModel(rules, child.planFor()));
+/** Whether rules restrict a plan's model, the rows that it can link to, or those of its children. */
+function reachesRules(rules: AccessRules, { model, children }: DeletePlan): boolean {
+  const linked = [...model.relations.values()].filter(({ foreignKeyOn }) => foreignKeyOn !== 'self');
+  return (
+    [model, ...linked.map(({ target }) => target)].some((reached) => rules.restricts(reached)) ||
+    [...children.values()].some((child) => reachesRules(rules, child.planFor()))
+  );
 }

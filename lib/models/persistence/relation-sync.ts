@@ -11,7 +11,6 @@ import type { Connection } from '../adapter/query.js';
 import type { SaveContext } from '../contracts/nested-serializer.js';
 import { reload, storedLinksOf } from '../execution/select.js';
 import { zip } from '../query/lists.js';
-import { isInverseSide } from '../query/paths.js';
 import { markReference } from '../query/references.js';
 import { findSharedColumnMismatch } from '../query/shared-keys.js';
 import { identifyRow, readPath } from '../query/values.js';
@@ -19,7 +18,7 @@ import { BROKEN_CONSTRAINT, MISSING_RELATED } from '../validation/constraints.js
 import { canBatch } from './batches.js';
 import { removeRows } from './cascade-delete.js';
 import { attributedError, withAttribution } from './error-attribution.js';
-import { checkRelinkedRows } from './related-checks.js';
+import { checkLinks } from './related-checks.js';
 import type { WritePlan } from './write-plan.js';
 
 /** All the rows that one relation of a written row should hold. */
@@ -90,7 +89,9 @@ export function referenceTo(row: Row, { target, joinColumns }: Relation): Row {
   return markReference(keys);
 }
 
-/** Adds and removes one relation's links. A link to a hidden or soft-deleted row stays, since the client can't see it. */
+/**
+ * Adds and removes one relation's links. A link to a hidden or soft-deleted row stays, since the client can't see it.
+ */
 async function syncRelation(
   relation: Relation,
   wanted: readonly WantedLinks[],
@@ -100,7 +101,8 @@ async function syncRelation(
   const existing = wanted.map(({ result }) => result).filter(({ write }) => write.instance);
   const rows = existing.map(({ row }) => row);
   const stored = new Map(rows.length > 0 ? zip(existing, await storedLinksOf(relation, rows, connection)) : []);
-  const hidden = await guard?.hiddenRows(relation, [...stored.values()].flat());
+  const changes = wanted.map(({ result, related }) => ({ stored: stored.get(result) ?? [], wanted: related }));
+  const hidden = guard && (await checkLinks({ guard, connection }, relation, changes));
   const isRemovable = (row: Row): boolean => orphanAction !== 'keep' && !hidden?.has(row);
   const byKey = (related: readonly Row[]): Map<string, Row> =>
     new Map(related.map((row) => [identifyRow(target.primaryKeys, row), row]));
@@ -117,7 +119,6 @@ async function syncRelation(
     if (added.length + removed.length > count) changed.push(result);
   }
 
-  if (guard && isInverseSide(relation)) await checkRelinkedRows(guard, relation, added, removed, connection);
   if (relation.junction) {
     await model.adapter.unlink(relation, removed, connection);
     await model.adapter.link(relation, added, connection);

@@ -13,7 +13,7 @@ import { writeInBatches } from './batches.js';
 import { ChildrenWriter } from './children-writer.js';
 import { attributedError } from './error-attribution.js';
 import { Overrides, type OverridableSerializer } from './overrides.js';
-import { checkRelatedInAdvance } from './related-checks.js';
+import { checkRelatedInAdvance, withCheckedLinks } from './related-checks.js';
 import { loadReferencedColumns, referenceTo, syncLinks } from './relation-sync.js';
 import { checkSharedKeys, isUpdate } from './row-write.js';
 import type { WritePlan } from './write-plan.js';
@@ -63,13 +63,36 @@ export class RowWriter implements SerializerWriter {
 
   /** An override may write the rows with its own queries, so they are checked whether or not it calls `super`. */
   async #runOverride(writes: readonly RowWrite[], context: SaveContext): Promise<SavedRow[]> {
-    const { guard } = context;
+    const { guard, connection } = context;
+    if (!guard) return this.overrides.run(writes, context);
     const updates = writes.every(isUpdate) ? writes : undefined;
-    await (updates ? guard?.beforeUpdate(this.#model, updates) : guard?.beforeInsert(this.#model));
-    const saved = await this.overrides.run(writes, context);
+    await (updates ? this.#checkUpdates(updates, writes, context) : guard.beforeInsert(this.#model));
+    const checked: RowWrite[] = [];
+    for (const write of writes) checked.push(await withCheckedLinks({ guard, connection }, write));
+
+    const saved = await this.overrides.run(checked, context);
     const rows = saved.map(({ row }) => row);
-    await (updates ? guard?.afterUpdate(this.#model, updates) : guard?.afterInsert(this.#model, writes, rows));
+    await (updates ? guard.afterUpdate(this.#model, updates) : guard.afterInsert(this.#model, writes, rows));
     return saved;
+  }
+
+  /** `original` are the same writes as they were given to this writer. */
+  async #checkUpdates(
+    updates: readonly RowUpdate[],
+    original: readonly RowWrite[],
+    { guard, connection }: SaveContext,
+  ): Promise<void> {
+    if (!guard) return;
+    await guard.beforeUpdate(this.#model, updates);
+    // The rules for related rows are evaluated once, for all depths, when the outermost row is first reported.
+    if (original.some((write) => isChild(write) || this.overrides.isUpdating(write.instance as Row))) return;
+    const rows = updates.map(({ locked, instance }) => locked ?? instance);
+    await checkRelatedInAdvance(
+      { guard, connection },
+      this.plan,
+      rows,
+      updates.map(({ data }) => data),
+    );
   }
 
   async #insert(inserts: readonly RowWrite[], context: SaveContext): Promise<SavedRow[]> {
@@ -101,8 +124,7 @@ export class RowWriter implements SerializerWriter {
     const { adapter } = this.#model;
     const { connection, guard } = context;
     const locked = await this.#lock(updates, context);
-    await guard?.beforeUpdate(this.#model, locked);
-    if (guard) await checkRelatedInAdvance(guard, locked, connection);
+    await this.#checkUpdates(locked, updates, context);
     const { writes, dropped } = await this.#writeReferencedChildren(locked, context);
 
     const updated = await writeInBatches(this.plan, 'update', writes, connection, async (batch) => {
@@ -123,10 +145,10 @@ export class RowWriter implements SerializerWriter {
 
     // These children could not be deleted while the rows still referred to them.
     for (const [childrenWriter, rows] of dropped) await childrenWriter.remove(rows, connection);
-    // A child that has only been sent back, and so came with its lock, doesn't count as updated.
+    // A child that has only been sent back doesn't count as updated.
     await guard?.afterUpdate(
       this.#model,
-      updates.filter((write, index) => !write.locked || updated[index]?.isChanged),
+      updates.filter((write, index) => !isChild(write) || updated[index]?.isChanged),
     );
 
     // The app's instances change last, so that a failed write leaves them as they were.
@@ -216,4 +238,9 @@ export class RowWriter implements SerializerWriter {
       .map(({ row }) => ({ row, columns: new Map() }));
     if (versionColumns.length > 0 && changes.length > 0) await adapter.rawUpdate(changes, connection);
   }
+}
+
+/** Whether an update, as it is given to a writer, is for a child. Only `ChildrenWriter` locks rows beforehand. */
+function isChild({ locked }: RowWrite): boolean {
+  return locked !== undefined;
 }

@@ -5,6 +5,7 @@
 
 import { orElse, type MaybePromise } from '../../http/maybe-promise.js';
 import { isRecord, type Data } from '../../http/records.js';
+import { clientFieldsOf } from '../access/client-fields.js';
 import type { RowWrite } from '../adapter/adapter.js';
 import type { Condition, Include } from '../adapter/query.js';
 import type { RowPlan } from '../contracts/nested-serializer.js';
@@ -36,7 +37,7 @@ export async function prepareRules(
     plan,
     writes.map(({ data }) => data),
   );
-  return access.changedFields.size + access.omittedFields.size > 0 || everyCondition(conditions) !== EVERY_ROW;
+  return !clientFieldsOf(access).isEmpty || everyCondition(conditions) !== EVERY_ROW;
 }
 
 /** Returns whether deleting a row of this plan needs any check. */
@@ -51,12 +52,16 @@ async function prepareRelated(access: RequestAccess, plan: RowPlan, items: reado
     if (items.every((item) => readPath(item, relation.path) === undefined)) continue;
     const { target, foreignKeyOn, path } = relation;
     const childPlan = plan.children.get(relation)?.planFor();
-    if (childPlan || foreignKeyOn !== 'self') await inAdvance(() => access.relatedRows(relation));
+    if (childPlan || foreignKeyOn !== 'self') await runIgnoringErrors(() => access.relatedRows(relation));
     if (childPlan || isInverseSide(relation)) {
-      for (const action of WRITE_ACTIONS) await inAdvance(() => access.rows(target, action));
-      for (const field of access.rules.fieldsBehind(relation)) await inAdvance(() => access.field(field, 'write'));
+      for (const action of WRITE_ACTIONS) {
+        await runIgnoringErrors(() => (childPlan ? access.childRows(relation, action) : access.rows(target, action)));
+      }
+      for (const field of access.rules.fieldsOnOwningSide(relation)) {
+        await runIgnoringErrors(() => access.field(field, 'write'));
+      }
     }
-    if (plan.creators.has(relation)) await inAdvance(() => access.rows(target, 'create'));
+    if (plan.creators.has(relation)) await runIgnoringErrors(() => access.rows(target, 'create'));
     if (!childPlan) continue;
     await prepareRelated(access, childPlan, items.flatMap((item) => readPath(item, path)).filter(isRecord));
     await prepareChildDeletes(access, childPlan);
@@ -64,13 +69,13 @@ async function prepareRelated(access: RequestAccess, plan: RowPlan, items: reado
 }
 
 async function prepareChildDeletes(access: RequestAccess, { children }: DeletePlan): Promise<void> {
-  for (const [{ target }, serializer] of children) {
-    await inAdvance(() => access.rows(target, 'delete'));
+  for (const [relation, serializer] of children) {
+    await runIgnoringErrors(() => access.childRows(relation, 'delete'));
     await prepareChildDeletes(access, serializer.planFor());
   }
 }
 
 /** The write may turn out not to need this rule. If it does, it gets the same error again. */
-async function inAdvance(conditionOf: () => MaybePromise<Condition>): Promise<void> {
+async function runIgnoringErrors(conditionOf: () => MaybePromise<Condition>): Promise<void> {
   await orElse(conditionOf, () => NO_ROW);
 }

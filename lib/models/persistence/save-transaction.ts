@@ -9,19 +9,24 @@
 
 import { Binding, type BindingOptions } from '../../forms/core/binding.js';
 import { extended, type Data } from '../../http/records.js';
-import { bindToCaller, callerOf } from '../access/redactor.js';
+import { bindToCaller } from '../access/redactor.js';
 import { WriteGuard } from '../access/write-guard.js';
 import type { RowWrite } from '../adapter/adapter.js';
 import type { Model, Row } from '../adapter/metadata.js';
 import type { Connection, Include } from '../adapter/query.js';
 import type { SaveContext, SavedRow } from '../contracts/nested-serializer.js';
-import { checkPreconditions, checkPreconditionsForOverride, releaseScope } from '../execution/preconditions.js';
+import {
+  checkPreconditions,
+  checkPreconditionsForOverride,
+  releaseScope,
+  requiredAccessOf,
+} from '../execution/preconditions.js';
 import { canUseReturning, withLoadedRelations } from '../execution/returning.js';
 import { mergeInto, refresh } from '../execution/select.js';
 import { atomically, currentConnection } from '../execution/transactions.js';
 import { only } from '../query/lists.js';
 import { hasPrimaryKey } from '../query/values.js';
-import { accessOf, NO_RULES } from '../rules/request-access.js';
+import { accessOf, NO_RULES, type Access } from '../rules/request-access.js';
 import { isSingleStatementSave } from './autocommit.js';
 import { attributeToRow, attributionOf } from './error-attribution.js';
 import { tryNestedInsert } from './nested-insert.js';
@@ -59,7 +64,7 @@ export async function save(
   if (!first) return [];
   const include = responseInclude ?? plan.include;
   const appConnection = model.database.connectionOf(binding.transaction);
-  const access = accessOf(binding.request, plan.rules);
+  const access = accessOf(binding.request, plan.rules) ?? requiredAccessOf(instance);
   const hasChecks = access ? await prepareRules(access, plan, writes, include) : false;
 
   // Two shortcuts save statements: a nested insert, and a single statement that needs no transaction.
@@ -81,13 +86,14 @@ export async function save(
     });
     await context.guard?.finish();
     const rows = saved.map(({ row }) => row);
-    await refreshSaved(model, rows, include, context);
+    await refresh(model, rows, { include, connection, access });
     return rows;
   };
 
   try {
     const rows = await atomically(model.database, saveRows, { connection: appConnection, autocommit });
     if (instance) releaseScope(instance);
+    await bindSavedRows(access, model, rows, include, appConnection);
     return isList ? rows : only(rows);
   } catch (error) {
     // A deferred constraint fails only at the commit, so its error has not been attributed yet.
@@ -116,29 +122,33 @@ export async function runDefaultSave(
   // A call that is made during a save is part of that save, whose guard checks it.
   const currentOne = appConnection ?? currentConnection(model.database);
   const activeSave = currentOne && activeSaves.get(currentOne);
-  const access = activeSave?.guard ? NO_RULES : accessOf(options.request, plan.rules);
-  const hasChecks = access ? await prepareRules(access, plan, [write], plan.include) : false;
+  const outerGuard = activeSave?.guard;
+  const access = outerGuard?.access ?? accessOf(options.request, plan.rules) ?? requiredAccessOf(instance);
+  const hasOwnGuard = access !== NO_RULES && !outerGuard;
+  const include = plan.children.size > 0 ? plan.include : undefined;
+  const hasChecks = hasOwnGuard ? await prepareRules(access, plan, [write], plan.include) : false;
   const autocommit = !hasChecks && isSingleStatementSave(plan, [write]);
 
   const saveRow = async (connection: Connection): Promise<Row> => {
     // Inside an override, `save` has already checked the preconditions.
     if (instance && !isInOverride) await checkPreconditions(model, instance, connection);
     const binding = activeSave?.binding ?? new Binding({ ...options, transaction: undefined });
-    const ownGuard = access ? new WriteGuard(access, connection) : undefined;
-    const context = { connection, binding, guard: ownGuard ?? activeSave?.guard };
+    const ownGuard = hasOwnGuard ? new WriteGuard(access, connection) : undefined;
+    const context = { connection, binding, guard: ownGuard ?? outerGuard };
     const writeRow = async (): Promise<SavedRow[]> =>
       writer.writeDefault(await createPendingRows(plan, [write], context), context);
     const { row } = only(await (autocommit ? writeRow() : asActiveSave(context, writeRow)));
     await ownGuard?.finish();
-    await refreshSaved(model, [row], plan.children.size > 0 ? plan.include : undefined, context);
+    await refresh(model, [row], { include, connection, access });
     return row;
   };
 
   // Inside a save there is no savepoint, so an override that catches a database error must rethrow or throw another.
   // A write with a guard of its own has one, because a denial must undo the write even if the app catches it.
-  const transaction = { connection: appConnection, autocommit, skipsSavepoint: !access };
+  const transaction = { connection: appConnection, autocommit, skipsSavepoint: !hasOwnGuard };
   const row = await atomically(model.database, saveRow, transaction);
   if (isInOverride) overrides.snapshot(instance);
+  if (hasOwnGuard) await bindSavedRows(access, model, [row], include, appConnection);
   return row;
 }
 
@@ -162,22 +172,32 @@ async function saveInOneStatement(
   const { row, returned } = only(await writer.write([extended(write, { returning })], context));
   const complete = returning && returned && withLoadedRelations(returned, write.instance ?? write.data, returning);
   if (complete) mergeInto(model, row, complete, returning);
-  else await refreshSaved(model, [row], responseInclude ?? include, context);
+  else {
+    await refresh(model, [row], {
+      include: responseInclude ?? include,
+      connection,
+      access: context.guard?.access ?? NO_RULES,
+    });
+  }
   return row;
 }
 
-/** Reloads saved rows. A row that was loaded for a caller stays under that caller's rules, even if its save has none. */
-async function refreshSaved(
+/** This follows the transaction, because the app may have given the rows relations whose rules have not run yet. */
+async function bindSavedRows(
+  access: Access,
   model: Model,
   rows: readonly Row[],
   include: Include | undefined,
-  context: SaveContext,
+  connection: Connection | undefined,
 ): Promise<void> {
-  const { connection, guard } = context;
-  const saved = rows.filter((row) => hasPrimaryKey(model, row));
-  const access = guard?.access ?? (saved[0] ? callerOf(saved[0]) : NO_RULES);
-  await refresh(model, saved, { include, connection, access });
-  if (access) await bindToCaller(access, model, saved, { connection });
+  if (access) {
+    await bindToCaller(
+      access,
+      model,
+      rows.filter((row) => hasPrimaryKey(model, row)),
+      { include, connection, usePrimary: true },
+    );
+  }
 }
 
 async function asActiveSave<T>(context: SaveContext, work: () => Promise<T>): Promise<T> {
