@@ -8,6 +8,7 @@ import { guardedFieldsOf } from './guarded-fields.js';
 import type { PlanOptions } from './mapping/model-options.js';
 import { writablePaths, type WritablePath } from './mapping/writable-paths.js';
 import { ModelStorage, overridesReads } from './model.storage.js';
+import { relationsIn } from './query/includes.js';
 import { relationsUsingColumn } from './query/paths.js';
 import { linkColumnsOf } from './query/shared-keys.js';
 import type { AccessRules, Coverage } from './rules/access-rules.js';
@@ -62,10 +63,6 @@ export function checkStorageFollowsRules(
   throw new Error(
     `The storage of ${serializerName} has its own find or count, so it can't apply the access rules of ${restricted.name}. Use the default storage and put its conditions in the viewset's scope, or list ${restricted.name} in unrestricted().`,
   );
-}
-
-function relationsIn({ relations, counts }: Include): Relation[] {
-  return [...counts.values(), ...[...relations].flatMap(([relation, nested]) => [relation, ...relationsIn(nested)])];
 }
 
 /** A field in which a client names related rows must be a relation field, because only that looks the rows up. */

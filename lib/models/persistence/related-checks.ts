@@ -147,7 +147,7 @@ async function checkDescendants(
 }
 
 /** Whether rules restrict a plan's model, the rows that it can link to, or those of its children. */
-function reachesRules(rules: AccessRules, { model, children }: DeletePlan): boolean {
+export function reachesRules(rules: AccessRules, { model, children }: DeletePlan): boolean {
   const linked = [...model.relations.values()].filter(({ foreignKeyOn }) => foreignKeyOn !== 'self');
   return (
     [model, ...linked.map(({ target }) => target)].some((reached) => rules.restricts(reached)) ||

@@ -10,10 +10,13 @@ import type { RowWrite } from '../adapter/adapter.js';
 import type { Condition, Include } from '../adapter/query.js';
 import type { RowPlan } from '../contracts/nested-serializer.js';
 import { EVERY_ROW, everyCondition, NO_ROW } from '../query/conditions.js';
+import { relationsIn } from '../query/includes.js';
 import { isInverseSide } from '../query/paths.js';
 import { readPath } from '../query/values.js';
+import type { AccessRules } from '../rules/access-rules.js';
 import type { RequestAccess } from '../rules/request-access.js';
 import { includeConditionsOf } from '../rules/restricted-query.js';
+import { reachesRules } from './related-checks.js';
 import { isUpdate } from './row-write.js';
 import type { DeletePlan } from './write-plan.js';
 
@@ -38,6 +41,11 @@ export async function prepareRules(
     writes.map(({ data }) => data),
   );
   return !clientFieldsOf(access).isEmpty || everyCondition(conditions) !== EVERY_ROW;
+}
+
+/** Whether no rule applies to a plan's rows, to its children, or to anything in `include`. */
+export function isUnrestricted(rules: AccessRules, plan: DeletePlan, include: Include): boolean {
+  return !reachesRules(rules, plan) && !relationsIn(include).some(({ target }) => rules.restricts(target));
 }
 
 /** Returns whether deleting a row of this plan needs any check. */

@@ -26,14 +26,14 @@ import { mergeInto, refresh } from '../execution/select.js';
 import { atomically, currentConnection } from '../execution/transactions.js';
 import { only } from '../query/lists.js';
 import { hasPrimaryKey } from '../query/values.js';
-import { accessOf, NO_RULES, type Access } from '../rules/request-access.js';
+import { accessOf, NO_RULES, type RequestAccess } from '../rules/request-access.js';
 import { isSingleStatementSave } from './autocommit.js';
 import { attributeToRow, attributionOf } from './error-attribution.js';
 import { tryNestedInsert } from './nested-insert.js';
 import { createPendingRows } from './pending-rows.js';
 import { describeWrite } from './row-write.js';
 import type { RowWriter } from './row-writer.js';
-import { prepareRules } from './rule-preparation.js';
+import { isUnrestricted, prepareRules } from './rule-preparation.js';
 import type { WritePlan } from './write-plan.js';
 
 /**
@@ -67,8 +67,11 @@ export async function save(
   const access = accessOf(binding.request, plan.rules) ?? requiredAccessOf(instance);
   const hasChecks = access ? await prepareRules(access, plan, writes, include) : false;
 
-  // Two shortcuts save statements: a nested insert, and a single statement that needs no transaction.
-  if (!access && !isList && !instance && first.children.size > 0) {
+  // Two shortcuts save statements: a nested insert, and a single statement that needs no transaction. Neither the
+  // nested insert nor the row that a statement returns follows access rules.
+  const isOpen = !access || isUnrestricted(access.rules, plan, include);
+  const mayReturn = isOpen && responseInclude !== undefined;
+  if (isOpen && !isList && !instance && first.children.size > 0) {
     const row = await tryNestedInsert(writer, first, responseInclude, appConnection);
     if (row) return row;
   }
@@ -77,7 +80,7 @@ export async function save(
 
   const saveRows = async (connection: Connection): Promise<Row[]> => {
     const context = { connection, binding, guard: access ? new WriteGuard(access, connection) : undefined };
-    if (autocommit) return [await saveInOneStatement(writer, first, context, responseInclude)];
+    if (autocommit) return [await saveInOneStatement(writer, first, context, include, mayReturn)];
     if (instance && isOverridden) await checkPreconditionsForOverride(model, instance, connection);
     else if (instance) await checkPreconditions(model, instance, connection);
     const saved = await asActiveSave(context, async () => {
@@ -93,7 +96,7 @@ export async function save(
   try {
     const rows = await atomically(model.database, saveRows, { connection: appConnection, autocommit });
     if (instance) releaseScope(instance);
-    await bindSavedRows(access, model, rows, include, appConnection);
+    if (access) await bindSavedRows(access, model, rows, include, appConnection);
     return isList ? rows : only(rows);
   } catch (error) {
     // A deferred constraint fails only at the commit, so its error has not been attributed yet.
@@ -120,8 +123,8 @@ export async function runDefaultSave(
   const write = describeWrite(plan, isInOverride ? overrides.withInstanceChanges(instance, data) : data, instance);
   const appConnection = model.database.connectionOf(options.transaction);
   // A call that is made during a save is part of that save, whose guard checks it.
-  const currentOne = appConnection ?? currentConnection(model.database);
-  const activeSave = currentOne && activeSaves.get(currentOne);
+  const openConnection = appConnection ?? currentConnection(model.database);
+  const activeSave = openConnection && activeSaves.get(openConnection);
   const outerGuard = activeSave?.guard;
   const access = outerGuard?.access ?? accessOf(options.request, plan.rules) ?? requiredAccessOf(instance);
   const hasOwnGuard = access !== NO_RULES && !outerGuard;
@@ -152,52 +155,38 @@ export async function runDefaultSave(
   return row;
 }
 
-/** Writes one row. If the statement can return all that the response needs, the row is not read again. */
+/** Writes one row. With `mayReturn`, the row is not read again if the statement can return all that `include` needs. */
 async function saveInOneStatement(
   writer: RowWriter,
   write: RowWrite,
   context: SaveContext,
-  responseInclude: Include | undefined,
+  include: Include,
+  mayReturn: boolean,
 ): Promise<Row> {
-  const { model, include } = writer.plan;
-  const { connection } = context;
+  const { model } = writer.plan;
+  const { connection, guard } = context;
   // A trigger could change the row, or a related row, after the statement has produced its result.
   const usesReturning =
-    responseInclude &&
-    !context.guard &&
-    canUseReturning(model, responseInclude) &&
-    (await model.database.hasNoTriggers?.(model, connection));
-  const returning = usesReturning ? responseInclude : undefined;
+    mayReturn && canUseReturning(model, include) && (await model.database.hasNoTriggers?.(model, connection));
+  const returning = usesReturning ? include : undefined;
 
   const { row, returned } = only(await writer.write([extended(write, { returning })], context));
   const complete = returning && returned && withLoadedRelations(returned, write.instance ?? write.data, returning);
   if (complete) mergeInto(model, row, complete, returning);
-  else {
-    await refresh(model, [row], {
-      include: responseInclude ?? include,
-      connection,
-      access: context.guard?.access ?? NO_RULES,
-    });
-  }
+  else await refresh(model, [row], { include, connection, access: guard?.access ?? NO_RULES });
   return row;
 }
 
 /** This follows the transaction, because the app may have given the rows relations whose rules have not run yet. */
-async function bindSavedRows(
-  access: Access,
+function bindSavedRows(
+  access: RequestAccess,
   model: Model,
   rows: readonly Row[],
   include: Include | undefined,
   connection: Connection | undefined,
 ): Promise<void> {
-  if (access) {
-    await bindToCaller(
-      access,
-      model,
-      rows.filter((row) => hasPrimaryKey(model, row)),
-      { include, connection, usePrimary: true },
-    );
-  }
+  const saved = rows.filter((row) => hasPrimaryKey(model, row));
+  return bindToCaller(access, model, saved, { include, connection, usePrimary: true });
 }
 
 async function asActiveSave<T>(context: SaveContext, work: () => Promise<T>): Promise<T> {

@@ -107,6 +107,11 @@ export class IncludeBuilder implements Include {
   }
 }
 
+/** Returns every relation that an include loads or counts, at any depth. */
+export function relationsIn({ relations, counts }: Include): Relation[] {
+  return [...counts.values(), ...[...relations].flatMap(([relation, nested]) => [relation, ...relationsIn(nested)])];
+}
+
 const eagerIncludes = new WeakMap<Model, Include>();
 
 /** Returns the include of the model's eager relations, which the ORM itself would load with every row. */
