@@ -42,7 +42,7 @@ onEachDatabase(
   'random models, rules and requests',
   () => app,
   (fixture, name) => {
-    test('responses and tables follow the rules', { timeout: FUZZ_TIMEOUT }, async () => {
+    test('responses and tables follow the rules', { timeout: 3 * FUZZ_TIMEOUT }, async () => {
       if (name === 'PostgreSQL') await advanceSequences(fixture);
       const coverage = new Coverage();
       let runCount = 0;

@@ -110,7 +110,16 @@ export class ExpectedWrite {
       else if (field.child) isChanged = this.#setChildren(field.relation, field.child, original, value);
       else if (field.relation.kind === 'toOne') isChanged = this.#setToOne(field, row, value);
       else isChanged = this.#setList(field, original, value);
-      if (!isNew && !isChanged && this.before.mayReadField(model, name, original)) continue;
+      if (!isNew && !isChanged && this.before.mayReadField(model, name, original)) {
+        // Children count as unchanged for certain only if they are sent back with every field.
+        if (field?.child && value.length > 0) {
+          this.#mayDenyEarly ||= !this.before.mayWriteField(model, name, original);
+          this.#optionalChecks.push(
+            () => this.before.mayWriteField(model, name, original) && this.after.mayWriteField(model, name, row),
+          );
+        }
+        continue;
+      }
       this.#requireField(model, name, row);
       isRowChanged = true;
     }
