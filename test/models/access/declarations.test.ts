@@ -4,9 +4,9 @@ import { CharField, IntegerField, ListField, Serializer, type Storage } from 'ne
 import { createDocument } from 'nestjs-rest-framework/swagger';
 import { buildRequest } from 'nestjs-rest-framework/testing';
 import { ModelAccess, ModelSerializer, unrestricted } from 'nestjs-rest-framework/typeorm';
-import { Entity, ManyToOne, PrimaryGeneratedColumn, type Relation } from 'typeorm';
+import { ChildEntity, Entity, ManyToOne, PrimaryGeneratedColumn, TableInheritance, type Relation } from 'typeorm';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { launchFixture, viewset, type ModelSetup } from '../../support/models.js';
+import { launchFixture, ON_PRISMA, viewset, type ModelSetup } from '../../support/models.js';
 import {
   ACCESS,
   ENTITIES,
@@ -38,6 +38,15 @@ class Folder {
   @PrimaryGeneratedColumn() id!: number;
   @ManyToOne(() => Folder) parent!: Relation<Folder>;
 }
+
+@Entity()
+@TableInheritance({ column: { type: 'varchar', name: 'type' } })
+class Paper {
+  @PrimaryGeneratedColumn() id!: number;
+}
+
+@ChildEntity()
+class Contract extends Paper {}
 
 async function start(access: any, setup: Partial<ModelSetup>) {
   const fixture = await launchFixture('SQLite', { entities: ENTITIES, options: { access }, ...setup });
@@ -155,6 +164,32 @@ describe('startup throws for', () => {
     await expect(serve(access, byName)).rejects.toThrow('The by option of Rows.badge identifies rows by Label.name');
   });
 
+  test.each([
+    ['column', { name: { read: never } }, {}, 'Label.name'],
+    ['relation', {}, { badge: { read: never } }, 'Topic.badge'],
+  ])("a hidden %s in a URL's parent parameter", async (_, labelFields, topicFields, hidden) => {
+    class TopicAccess extends ModelAccess(Topic) {
+      override fields = topicFields;
+      read = () => true;
+      write = never;
+    }
+    const controllers = [viewset('badges/:badgeName/topics', serializerOf(Topic, { fields: ['url'] }))];
+    await expect(start([withLabelFields(labelFields), TopicAccess], { controllers })).rejects.toThrow(
+      `identifies rows by ${hidden}, which has a read rule`,
+    );
+  });
+
+  test.skipIf(ON_PRISMA)('an unrestricted entity whose table has the rows of a restricted subclass', async () => {
+    class ContractAccess extends ModelAccess(Contract) {
+      read = never;
+      write = never;
+    }
+    const controllers = [viewset('papers', serializerOf(Paper, { fields: ['id'] }))];
+    await expect(
+      start([unrestricted(Paper), ContractAccess], { entities: [Paper, Contract], controllers }),
+    ).rejects.toThrow('Paper is unrestricted, but its rows include those of Contract');
+  });
+
   test('a declared field that would link rows without looking them up', async () => {
     class KeyForm {
       @IntegerField({ source: 'projectId' }) parent!: number;
@@ -192,7 +227,7 @@ describe("a storage that can't apply the rules", () => {
   const withOwnFind = (Base: any) =>
     class OwnFind extends Base {
       get storage() {
-        return Object.assign(super.storage, { find: custom.find });
+        return Object.assign(super.storage, { find: custom.find.bind(custom) });
       }
     };
 
@@ -251,4 +286,15 @@ test('OpenAPI requires no protected field, and allows null for a nested row that
   expect(Rows.required).toEqual(['id', 'project']);
   expect(JSON.stringify(Rows.properties.project)).toContain('null');
   expect(RowsRequest.required).toBeUndefined();
+});
+
+test('OpenAPI requires no protected field of a nested form', async () => {
+  class LabelForm {
+    @IntegerField() id!: number;
+    @CharField() name!: string;
+  }
+  const topics = serializerOf(Topic, { fields: ['labels'], relations: { labels: { nested: LabelForm } } });
+  const { app } = await serve([withLabelFields({ name: { read: never } }), unrestricted(Topic)], topics);
+  const { schemas }: any = (await createDocument(app, new DocumentBuilder().build())).components;
+  expect(schemas.Label.required).toEqual(['id']);
 });

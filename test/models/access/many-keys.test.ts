@@ -1,8 +1,10 @@
+import { PageNumberPagination } from 'nestjs-rest-framework';
 import { ModelAccess, ModelSerializer, unrestricted } from 'nestjs-rest-framework/typeorm';
 import { Column, Entity, Index, ManyToOne, OneToMany, PrimaryColumn, type Relation } from 'typeorm';
 import { expect, test } from 'vitest';
 import { IS_CI } from '../../support/ci.js';
 import { ON_PRISMA, onEachDatabase, viewset } from '../../support/models.js';
+import { ACCESS, clientOf, ENTITIES, Issue, seed, UserTokens } from './tracker.js';
 
 @Entity()
 class Shelf {
@@ -55,4 +57,38 @@ onEachDatabase(
     });
   },
   ON_PRISMA && IS_CI ? undefined : [],
+);
+
+class Issues extends ModelSerializer(Issue, { fields: ['id'] }) {}
+
+onEachDatabase(
+  "a table that is full of another tenant's rows",
+  () => ({
+    entities: ENTITIES,
+    options: { access: ACCESS, authenticators: [UserTokens] },
+    controllers: [
+      viewset('issues', Issues, { ordering: ['project.name'], pagination: new PageNumberPagination({ pageSize: 1 }) }),
+    ],
+  }),
+  (fixture) => {
+    test('takes no more statements to sort across a restricted relation', async () => {
+      const statementCount = async (ordering: string) => {
+        const statements = await fixture.statementsOf(async () => {
+          const { body } = await clientOf(fixture, 'owner')(`GET /issues?ordering=${ordering}`);
+          expect(body).toMatchObject({ count: 2, results: [{ id: expect.toBeOneOf([1, 2]) }] });
+        });
+        return statements.length;
+      };
+      // The databases differ in the direction that puts the hidden rows first.
+      const statementCounts = async () => [await statementCount('project.name'), await statementCount('-project.name')];
+      await seed(fixture);
+      // The first request also reads the database's metadata.
+      await statementCounts();
+      const withFewRows = await statementCounts();
+
+      const rows = Array.from({ length: 4000 }, () => `('globex', 2)`);
+      await fixture.sql(`INSERT INTO "issue" ("title", "projectId") VALUES ${rows.join()}`);
+      expect(await statementCounts()).toEqual(withFewRows);
+    });
+  },
 );

@@ -112,6 +112,7 @@ class DeepJobs extends ModelSerializer(Job, {
   fields: ['id', 'steps'],
   relations: { steps: { children: DeepSteps } },
 }) {}
+class KeyedJobs extends ModelSerializer(Job, { fields: ['id', 'steps'] }) {}
 
 class RemarkForm {
   @MethodField() among!: number;
@@ -150,6 +151,7 @@ onEachDatabase(
       viewset('jobs', Jobs, { pagination: new PageNumberPagination({ pageSize: 100 }) }),
       viewset('deep', DeepJobs),
       viewset('details', Details),
+      viewset('keyed', KeyedJobs),
     ],
   }),
   (fixture, name) => {
@@ -180,6 +182,14 @@ onEachDatabase(
       expect(await errors(`PATCH /jobs/${id}`, { steps: [{ position: 9 }] })).toEqual({
         steps: [{ part: ['This field is required.'] }],
       });
+    });
+
+    test('a list of keys rejects leaving out a row whose foreign key is required', async () => {
+      const { id, steps } = await job(step(1), step(2));
+      expect(await errors(`PATCH /keyed/${id}`, { steps: [steps[0].id] })).toEqual({
+        non_field_errors: ["A related object can't be left unlinked."],
+      });
+      expect((await fixture.send(`GET /jobs/${id}`)).steps).toEqual(steps);
     });
 
     test('an only child that is sent back unchanged does not increment the version', async () => {
