@@ -4,7 +4,7 @@ import { cleanList, cleanObject } from './core/clean.js';
 import type { OutputContext } from './core/context.js';
 import { createField, failWith, type Field, type FieldOptions } from './core/field.js';
 import type { FormPlan } from './core/form.js';
-import { attachedRedactorOf } from './core/row-redactor.js';
+import { attachedRedactorOf, isMarkedHidden } from './core/row-redactor.js';
 import { checkList, LIST_MESSAGES, type ListOptions } from './fields/collection.fields.js';
 import { planOf } from './plan.js';
 
@@ -33,6 +33,7 @@ export function NestedField<T>(
   const plan = (): FormPlan => (cachedPlan ??= planOf(form()));
   const represent = (value: unknown, context: OutputContext): unknown => {
     // The object may be a row that has been loaded for a caller, inside a result that the app has built.
+    if (isMarkedHidden(value)) return null;
     const redacted = isRecord(value) ? attachedRedactorOf(value)?.redact(value) : undefined;
     return plan().represent(redacted ?? (value as object), context);
   };
@@ -52,7 +53,9 @@ export function NestedField<T>(
     description: { type: 'list', child: { ...description, required: true }, minLength, maxLength },
     shape: 'list',
     represent: (value, context) =>
-      Array.from(value as Iterable<unknown>, (item) => (item == null ? null : represent(item, context))),
+      Array.from(value as Iterable<unknown>)
+        .filter((item) => !isMarkedHidden(item))
+        .map((item) => (item == null ? null : represent(item, context))),
     parse: (input, binding) =>
       checkList(input, options, fail)?.asNonFieldErrors() ?? cleanList(plan(), input as unknown[], binding),
   });

@@ -1,4 +1,4 @@
-import { isWithheld } from '../forms/core/withheld.js';
+import { isPathWithheld } from '../forms/core/withheld.js';
 import { isRecord } from '../http/records.js';
 import { toJson } from '../renderers/json.renderer.js';
 import type { Column, Model, Relation, Row } from './adapter/metadata.js';
@@ -69,7 +69,7 @@ export class RowFingerprint {
 
   #ofRelation(row: Row, relation: Relation): string | undefined {
     const related = relation.read(row);
-    if (related === undefined) return isWithheld(row, relation.path) ? '' : undefined;
+    if (related === undefined) return isPathWithheld(row, relation.path.split('.')) ? '' : undefined;
     const child = this.children.get(relation);
     const parts = (Array.isArray(related) ? related : [related])
       .filter(isRecord)

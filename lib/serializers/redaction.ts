@@ -1,6 +1,7 @@
 /** Lets the model layer remove what a caller may not read from rows, before any serializer sends them. */
 
-import { attachedRedactorOf, type RowRedactor } from '../forms/core/row-redactor.js';
+import { attachedRedactorOf, isMarkedHidden, type RowRedactor } from '../forms/core/row-redactor.js';
+import { NotFound } from '../http/exceptions.js';
 import type { MaybePromise } from '../http/maybe-promise.js';
 import { isRecord, type Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
@@ -13,6 +14,14 @@ interface MaybeRedacting {
   [REDACTOR_FOR]?(request: RestRequest | undefined): RowRedactor | undefined;
 }
 
+/** Removes from a list the related rows that are known to be hidden. Throws a 404 for such a row by itself. */
+export function withoutHiddenRows<T>(value: T): T {
+  if (isMarkedHidden(value)) throw new NotFound();
+  return Array.isArray(value) && value.some(isMarkedHidden)
+    ? (value.filter((item) => !isMarkedHidden(item)) as T)
+    : value;
+}
+
 /** Returns a function that redacts one row. It is synchronous, so it uses only what is already known about the row. */
 export function redactorOf(serializer: object, request: RestRequest | undefined): (row: object) => object {
   const own = (serializer as MaybeRedacting)[REDACTOR_FOR]?.(request);
@@ -20,7 +29,8 @@ export function redactorOf(serializer: object, request: RestRequest | undefined)
 }
 
 /** Redacts a row or a list of rows, after running the queries that this needs. Other values are left as they are. */
-export function redactRows<T>(serializer: object, value: T, request: RestRequest | undefined): MaybePromise<T> {
+export function redactRows<T>(serializer: object, whole: T, request: RestRequest | undefined): MaybePromise<T> {
+  const value = withoutHiddenRows(whole);
   const own = (serializer as MaybeRedacting)[REDACTOR_FOR]?.(request);
   const items: unknown[] = Array.isArray(value) ? value : [value];
   const rowsByRedactor = new Map<RowRedactor, Data[]>();

@@ -12,7 +12,7 @@ import { RestRequest, type FormEnvironment } from '../http/request.js';
 import type { Errors } from '../http/validation-error.js';
 import { Bound, type BoundSerializer, type SaveOptions } from './bound-serializer.js';
 import { preloadedFor, withPreloads } from './preloads.js';
-import { redactorOf, redactRows } from './redaction.js';
+import { redactorOf, redactRows, withoutHiddenRows } from './redaction.js';
 import { SerializerOutput } from './serializer-output.js';
 
 /**
@@ -49,7 +49,7 @@ export abstract class BaseSerializer<
   serialize(objects: readonly object[], context?: { request?: RestRequest }): Data[];
   serialize(object: object, context?: { request?: RestRequest }): Data;
   serialize(value: object, { request }: { request?: RestRequest } = {}): Data | Data[] {
-    return this.#represent(value, request, undefined, SerializerOutput.mark);
+    return this.#represent(withoutHiddenRows(value), request, undefined, SerializerOutput.mark);
   }
 
   /**

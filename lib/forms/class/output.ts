@@ -4,7 +4,7 @@ import type { OutputContext } from '../core/context.js';
 import { pick } from '../core/description.js';
 import type { FieldSpec } from '../core/field.js';
 import type { FormPlan } from '../core/form.js';
-import { isWithheld } from '../core/withheld.js';
+import { isPathWithheld } from '../core/withheld.js';
 import type { DtoProperty } from '../dto/dto-property.js';
 import { compileOutput, type OutputField } from './codegen.js';
 
@@ -38,10 +38,6 @@ function outputOfField(form: FormClass, name: string, spec: FieldSpec): OutputFi
   };
   const read = spec.reader?.(form.prototype as object, name) ?? (isPlainProperty ? undefined : readSource);
   return { name, read, represent: spec.represent };
-}
-
-function isPathWithheld(object: unknown, [key, ...rest]: readonly string[]): boolean {
-  return key !== undefined && (isWithheld(object, key) || isPathWithheld(readSegment(object, key), rest));
 }
 
 /** Reads one segment of a `source` path. A method is called, and null or undefined is passed along. */

@@ -4,7 +4,7 @@
  */
 
 import { createPrivateTag } from '../../http/private-tags.js';
-import type { Data } from '../../http/records.js';
+import { isRecord, type Data } from '../../http/records.js';
 
 const withheldKeys = createPrivateTag<ReadonlySet<string>>();
 
@@ -15,8 +15,10 @@ export function withhold(object: Data, key: string): void {
   withheldKeys.set(object, new Set(withheldKeys.get(object)).add(key));
 }
 
-export function isWithheld(object: unknown, key: string): boolean {
-  return typeof object === 'object' && object !== null && withheldKeys.get(object)?.has(key) === true;
+/** Whether the property at a path, or an object on the way to it, has been withheld. */
+export function isPathWithheld(object: unknown, [key, ...rest]: readonly string[]): boolean {
+  if (key === undefined || !isRecord(object)) return false;
+  return withheldKeys.get(object)?.has(key) === true || (rest.length > 0 && isPathWithheld(object[key], rest));
 }
 
 /** Makes `to` count the same properties as withheld that `from` does. */

@@ -1,12 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Binding } from '../../forms/core/binding.js';
 import type { FieldSpec } from '../../forms/core/field.js';
-import type { FormPlan } from '../../forms/core/form.js';
 import type { Outcome } from '../../forms/core/outcome.js';
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { isRecord } from '../../http/records.js';
 import { markTyped } from '../../http/text-source.js';
-import { asJson } from '../../renderers/json.renderer.js';
 import type { Model, Row } from '../adapter/metadata.js';
 import type { Condition, Include, ReadOptions } from '../adapter/query.js';
 import { readOptionsOf, reload } from '../execution/select.js';
@@ -20,6 +18,7 @@ import type { RequestAccess } from '../rules/request-access.js';
 import { clientFieldsOf, fieldDenial } from './client-fields.js';
 import { Redactor } from './redactor.js';
 import { knownMatchingRows } from './row-checks.js';
+import { compareWithSent, isBlank, type SentForm } from './sent-values.js';
 
 /** One of a serializer's fields that writes a protected column or relation. */
 export interface GuardedField {
@@ -29,8 +28,8 @@ export interface GuardedField {
   /** The place in the row where the field's value goes. It is undefined if the field writes several places. */
   readonly target: WritablePath | undefined;
   readonly protectedFields: readonly ProtectedField[];
-  /** The serializer's form, and the related data that it sends. */
-  readonly plan: { readonly form: FormPlan; readonly include: Include };
+  /** The serializer's plan, with the related data that it sends. */
+  readonly plan: SentForm & { readonly include: Include };
 }
 
 /**
@@ -93,8 +92,8 @@ async function cleanForUpdate(
   // Whether a value is unchanged must stay secret if the stored value is.
   const mayCompare = canRead && !spec.description.writeOnly && !target?.column?.isHidden;
   if (!canWrite && !mayCompare) throw fieldDenial(name);
-  const isSentBack =
-    mayCompare && isOutputOf(field, await visibleCopyOf(access, field, instance, binding), input, binding);
+  const visible = mayCompare && input !== undefined ? await visibleCopyOf(access, field, instance, binding) : undefined;
+  const isSentBack = visible !== undefined && compareWithSent(field.plan, visible, name, input, binding) === 'same';
   if (!canWrite && isSentBack) return undefined;
 
   const value: unknown = await spec.clean(input, binding);
@@ -129,11 +128,6 @@ async function cleanForCreate(
   return spec.clean(input, binding);
 }
 
-/** Whether the input is absent, or is the empty text that a text-only format has in place of no value. */
-export function isBlank(input: unknown, { source }: Binding): boolean {
-  return input === undefined || (source !== undefined && [input].flat().every((item) => item === ''));
-}
-
 /** An HTML form sends the column's default for a control that the user has not touched, such as a checkbox. */
 async function isUntouchedControl({ spec, target }: GuardedField, input: unknown, binding: Binding): Promise<boolean> {
   const column = target?.relations.length === 0 ? target.column : undefined;
@@ -160,7 +154,8 @@ async function isStoredValue(
 
   const visible = await visibleCopyOf(access, field, row, binding);
   if (!relation || column || rest !== '') {
-    return isOutputOf(field, visible, value === null ? null : spec.represent(value, binding), binding);
+    const output = value === null ? null : spec.represent(value, binding);
+    return compareWithSent(field.plan, visible, field.name, output, binding) === 'same';
   }
   // The key of a to-one row has been sent even if that row is hidden or soft-deleted.
   const holder = relation.foreignKeyOn === 'self' ? wholeRowOf(visible) : visible;
@@ -187,10 +182,4 @@ async function visibleCopyOf(
   const redactor = new Redactor(access, model);
   await redactor.prepare([loaded], options);
   return redactor.redact(loaded);
-}
-
-/** Whether a value is exactly what the serializer sends in this field of a row. */
-function isOutputOf({ name, plan: { form } }: GuardedField, row: Row, value: unknown, binding: Binding): boolean {
-  const output = form.representing?.(new Set([name]))(row, binding);
-  return output?.[name] !== undefined && isDeepStrictEqual(asJson(value), asJson(output[name]));
 }

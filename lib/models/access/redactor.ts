@@ -1,5 +1,5 @@
 import { Logger } from '@nestjs/common';
-import { attachRedactor, type RowRedactor } from '../../forms/core/row-redactor.js';
+import { attachRedactor, markHidden, type RowRedactor } from '../../forms/core/row-redactor.js';
 import { isThenable, type MaybePromise } from '../../http/maybe-promise.js';
 import type { Model, Relation, Row } from '../adapter/metadata.js';
 import type { Condition, Include, ReadOptions, SelectQuery } from '../adapter/query.js';
@@ -151,11 +151,23 @@ export async function bindToCaller(
   { include, connection, usePrimary }: Pick<SelectQuery, 'include' | 'connection' | 'usePrimary'>,
 ): Promise<void> {
   await new Redactor(access, model).prepare(rows, { connection, usePrimary });
-  const attach = (redactor: Redactor, loaded: readonly Row[], loadedWith: Include | undefined): void => {
-    for (const row of loaded) attachRedactor(row, redactor);
-    for (const [relation, nested] of loadedWith?.relations ?? []) {
-      attach(new Redactor(access, relation.target), relatedRowsOf(relation, loaded), nested);
-    }
-  };
-  attach(new Redactor(access, model), rows, include);
+  await attachAtEveryDepth(access, model, rows, include);
+}
+
+async function attachAtEveryDepth(
+  access: RequestAccess,
+  model: Model,
+  rows: readonly Row[],
+  include: Include | undefined,
+): Promise<void> {
+  const redactor = new Redactor(access, model);
+  for (const row of rows) attachRedactor(row, redactor);
+  for (const [relation, nested] of include?.relations ?? []) {
+    const related = relatedRowsOf(relation, rows);
+    if (related.length === 0 || !access.rules.covers(relation)) continue;
+    await attachAtEveryDepth(access, relation.target, related, nested);
+    // The app may take related rows out of a whole row, and return them by themselves.
+    const visible = await access.relatedRows(relation);
+    for (const row of related) if (access.resultOf(row, visible) === false) markHidden(row);
+  }
 }

@@ -9,6 +9,8 @@ import { matchingRows } from './row-checks.js';
  * rest of the save, so that the save's own writes don't change what it is allowed to do.
  */
 export class StoredRows {
+  /** Whether the rows that `failing` is given are locked. If they aren't, their results are not kept. */
+  areLocked = true;
   /** For each condition, its results by `rowId`. */
   readonly #results = new Map<Condition, Map<string, boolean>>();
   /** The `rowId` of each row that this save has inserted. */
@@ -27,9 +29,11 @@ export class StoredRows {
     return rows.filter((row) => !this.#inserted.has(rowId(model, row)));
   }
 
-  /** Returns the locked rows that don't match a condition. A row that this save has inserted always matches. */
+  /** Returns the rows that don't match a condition. A row that this save has inserted always matches. */
   async failing(model: Model, rows: readonly Row[], condition: Condition): Promise<Row[]> {
     if (condition === EVERY_ROW) return [];
+    // On SQLite no other transaction can write between a check and the write, which is as good as a lock.
+    if (!this.areLocked && !model.database.hasOneWriter) return this.#failingUnlocked(model, rows, condition);
     const results = this.#results.get(condition) ?? new Map<string, boolean>();
     this.#results.set(condition, results);
     const stored = this.withoutInserted(model, rows);
@@ -43,13 +47,7 @@ export class StoredRows {
     return stored.filter((row) => !results.get(rowId(model, row)));
   }
 
-  /**
-   * Like `failing`, for the row of an overridden `update`. That row is not locked yet, because the override may write
-   * it on another connection, which would wait for the lock for ever.
-   */
-  async failingUnlocked(model: Model, rows: readonly Row[], condition: Condition): Promise<Row[]> {
-    // On SQLite no other transaction can write between this check and the write.
-    if (model.database.hasOneWriter) return this.failing(model, rows, condition);
+  async #failingUnlocked(model: Model, rows: readonly Row[], condition: Condition): Promise<Row[]> {
     const stored = this.withoutInserted(model, rows);
     for (const row of stored) this.#seenUnlocked.add(rowId(model, row));
     const matches = new Set(await matchingRows(model, stored, condition, { connection: this.connection }));

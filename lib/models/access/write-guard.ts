@@ -1,11 +1,10 @@
 import type { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { NotFound, PermissionDenied, unlessDenied } from '../../http/exceptions.js';
-import type { MaybePromise } from '../../http/maybe-promise.js';
 import type { RowUpdate, RowWrite } from '../adapter/adapter.js';
 import type { Model, Relation, Row } from '../adapter/metadata.js';
 import type { Condition, Connection } from '../adapter/query.js';
 import { changeSetOf } from '../query/column-values.js';
-import { EVERY_ROW, NO_ROW } from '../query/conditions.js';
+import { EVERY_ROW, everyCondition, NO_ROW } from '../query/conditions.js';
 import { zip } from '../query/lists.js';
 import { hasPrimaryKey, readPath } from '../query/values.js';
 import type { ProtectedField, RowAction } from '../rules/model-rules.js';
@@ -22,6 +21,15 @@ interface FinalCheck {
   readonly fieldName?: string;
 }
 
+/** The children that are being written at the moment. */
+interface ChildrenInProgress {
+  readonly relation: Relation;
+  /**
+   * If the app's override saves the children, and so might move them: the condition that they are under their parents.
+   */
+  readonly hasSameParent: Condition | undefined;
+}
+
 /**
  * Applies a caller's rules to one save or delete, inside its transaction. The write path reports each row to the guard
  * before and after writing it. A denial is thrown, and so rolls back the whole transaction.
@@ -34,8 +42,7 @@ export class WriteGuard {
   readonly keptRows = new Set<Row>();
   readonly #stored: StoredRows;
   readonly #finalChecks = new Map<Condition, FinalCheck>();
-  /** The relation whose children are being written at the moment, if there is one. */
-  #childRelation: Relation | undefined;
+  #children: ChildrenInProgress | undefined;
 
   constructor(
     readonly access: RequestAccess,
@@ -44,14 +51,32 @@ export class WriteGuard {
     this.#stored = new StoredRows(connection);
   }
 
-  /** Runs `write`, which inserts or updates the children in a relation. */
-  async forChildrenIn<T>(relation: Relation, write: () => Promise<T>): Promise<T> {
-    const outer = this.#childRelation;
-    this.#childRelation = relation;
+  /** False during `withoutLocks`. */
+  get takesLocks(): boolean {
+    return this.#stored.areLocked;
+  }
+
+  /**
+   * Runs the checks that come before an overridden method. They lock nothing, because the override may write the rows
+   * on another connection, which would wait for the lock for ever. Its call to `super` checks again, with locks.
+   */
+  async withoutLocks<T>(check: () => Promise<T>): Promise<T> {
+    this.#stored.areLocked = false;
+    try {
+      return await check();
+    } finally {
+      this.#stored.areLocked = true;
+    }
+  }
+
+  /** Runs `write`, which inserts or updates children. */
+  async forChildren<T>(children: ChildrenInProgress, write: () => Promise<T>): Promise<T> {
+    const outer = this.#children;
+    this.#children = children;
     try {
       return await write();
     } finally {
-      this.#childRelation = outer;
+      this.#children = outer;
     }
   }
 
@@ -95,22 +120,18 @@ export class WriteGuard {
     return (await this.#rows(model, 'update')) !== EVERY_ROW || this.#givenFieldsOf(model).length > 0;
   }
 
-  /**
-   * Throws a 404 for a row that the caller can no longer read, and a 403 for one that they may not change. A write
-   * that has no `locked` row is about to be passed to an override, and is checked again if that calls `super.update`.
-   */
+  /** Throws a 404 for a row that the caller can no longer read, and a 403 for one that they may not change. */
   async beforeUpdate(model: Model, updates: readonly RowUpdate[]): Promise<void> {
     for (const write of updates) {
       if (write.mustNotChange && changeSetOf(model, write).columns.size > 0) throw new PermissionDenied();
     }
     const changing = updates.filter(({ mustNotChange }) => !mustNotChange);
-    const areLocked = updates.every(({ locked }) => locked);
-    const failing = (writes: readonly RowUpdate[], condition: Condition): Promise<Row[]> => {
-      const rows = writes.map(({ locked, instance }) => locked ?? instance);
-      return areLocked
-        ? this.#stored.failing(model, rows, condition)
-        : this.#stored.failingUnlocked(model, rows, condition);
-    };
+    const failing = (writes: readonly RowUpdate[], condition: Condition): Promise<Row[]> =>
+      this.#stored.failing(
+        model,
+        writes.map(({ locked, instance }) => locked ?? instance),
+        condition,
+      );
 
     if ((await failing(changing, await this.#rows(model, 'update'))).length > 0) {
       const hidden = await failing(changing, await this.#rows(model, 'read'));
@@ -200,10 +221,17 @@ export class WriteGuard {
     }
   }
 
-  #rows(model: Model, action: RowAction): MaybePromise<Condition> {
-    if (this.#childRelation?.target === model) return this.access.childRows(this.#childRelation, action);
-    // An override may save children that have no rules with their own serializer, once their parent has been checked.
-    return this.access.rules.isOnlyChildren(model) ? EVERY_ROW : this.access.rows(model, action);
+  async #rows(model: Model, action: RowAction): Promise<Condition> {
+    const { access } = this;
+    // An override may also save children that have no rules with their own serializer, once their parent is checked.
+    if (access.rules.isOnlyChildren(model)) return EVERY_ROW;
+    const children = this.#children;
+    if (children?.relation.target !== model) return access.rows(model, action);
+
+    const asChild = await access.childRows(children.relation, action);
+    if (!children.hasSameParent || (action !== 'create' && action !== 'updateTo')) return asChild;
+    const anywhere = await access.rows(model, action);
+    return anywhere === asChild ? asChild : everyCondition([asChild, { or: [children.hasSameParent, anywhere] }]);
   }
 
   #givenFieldsOf(model: Model): [ProtectedField, GivenField][] {

@@ -49,7 +49,7 @@ export function requireScope(row: Row, scope: unknown): void {
   if (scope !== undefined) requiredScopes.set(row, { scope, state: 'unchecked' });
 }
 
-/** Makes the next update or delete of this row follow a caller's access rules, even if it is given no request. */
+/** Makes every update or delete of this row follow a caller's access rules, even if it is given no request. */
 export function requireAccess(row: Row, access: Access): void {
   requiredAccess.set(row, access);
 }
@@ -58,10 +58,9 @@ export function requiredAccessOf(row: Row | undefined): Access {
   return (row && requiredAccess.get(row)) ?? NO_RULES;
 }
 
-/** Drops the row's scope and rules after a write, because that write may itself have moved the row out of them. */
+/** Drops the row's scope after a write, because that write may itself have moved the row out of the scope. */
 export function releaseScope(row: Row): void {
   if (requiredScopes.get(row)) requiredScopes.set(row, undefined);
-  if (requiredAccess.get(row)) requiredAccess.set(row, undefined);
 }
 
 /** Whether a viewset has loaded the row under a scope, and the row has not been written since. */

@@ -155,9 +155,10 @@ export async function storedLinksOf(
   relation: Relation,
   rows: readonly Row[],
   connection: Connection,
+  mayLock = true,
 ): Promise<Row[][]> {
   // Rows that hold the foreign key are locked, or another request could move one to a new parent before it is unlinked.
-  if (!relation.junction) return lockChildrenOf(relation, rows, connection);
+  if (mayLock && !relation.junction) return lockChildrenOf(relation, rows, connection);
   const include = { relations: new Map([[relation, NO_RELATIONS]]), counts: NO_RELATIONS.counts };
   const copies = await reload(relation.model, rows, { include, connection, withDeleted: true, raw: true });
   return copies.map((copy) => [copy && relation.read(copy)].flat().filter(isRecord));

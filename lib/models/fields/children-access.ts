@@ -1,13 +1,11 @@
 /** Applies access rules while the items of a `children` field are validated. */
-import { isDeepStrictEqual } from 'node:util';
 import type { Binding } from '../../forms/core/binding.js';
 import { PermissionDenied } from '../../http/exceptions.js';
 import { getOwn, type Data } from '../../http/records.js';
 import { isTyped, markTyped } from '../../http/text-source.js';
-import { asJson } from '../../renderers/json.renderer.js';
-import { isBlank } from '../access/field-guard.js';
 import { Redactor } from '../access/redactor.js';
 import { knownMatchingRows, visibleRelatedRows } from '../access/row-checks.js';
+import { compareWithSent } from '../access/sent-values.js';
 import type { Relation, Row } from '../adapter/metadata.js';
 import type { ReadOptions } from '../adapter/query.js';
 import type { RowPlan } from '../contracts/nested-serializer.js';
@@ -55,15 +53,15 @@ export async function readOnlyItemOf(
 ): Promise<Data | undefined> {
   const { form, model } = plan;
   if ((await updatableAmong(access, relation, [child], readOptionsOf(model, binding))).length > 0) return undefined;
-  const sent = form.represent(new Redactor(access, model).redact(child), binding);
+  const visible = new Redactor(access, model).redact(child);
   const keyNames = childKeysOf(relation).map((key) => plan.fieldFor(key)?.name);
   const remaining = { ...item };
   for (const [name, { readOnly }] of form.fields) {
     const input = getOwn(item, name);
     if (readOnly || input === undefined || keyNames.includes(name)) continue;
-    const output = getOwn(sent, name);
-    if (output === undefined && !isBlank(input, binding)) throw new PermissionDenied();
-    if (output === undefined || isDeepStrictEqual(asJson(input), asJson(output))) delete remaining[name];
+    const comparison = compareWithSent(plan, visible, name, input, binding.forValue(item));
+    if (comparison === 'unsent') throw new PermissionDenied();
+    if (comparison === 'same') delete remaining[name];
   }
   return isTyped(item) ? markTyped(remaining) : remaining;
 }

@@ -3,7 +3,7 @@ import { NotFound, PermissionDenied } from '../../http/exceptions.js';
 import { extended, toRecord, type Data } from '../../http/records.js';
 import type { RowWrite, WriteResult } from '../adapter/adapter.js';
 import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
-import type { Connection } from '../adapter/query.js';
+import type { Condition, Connection } from '../adapter/query.js';
 import {
   WRITER,
   type NestedSerializer,
@@ -15,8 +15,9 @@ import { mapProtectedError } from '../execution/database-errors.js';
 import { lockChildrenOf, reload, type PartialQuery } from '../execution/select.js';
 import { clientChoosesKeys } from '../fields/children.field.js';
 import { unknownKeyFailure } from '../fields/relation-formats.js';
+import { tuplesIn } from '../query/conditions.js';
 import { zip } from '../query/lists.js';
-import { childKeysOf } from '../query/paths.js';
+import { childKeysOf, parentForeignKeyOf } from '../query/paths.js';
 import { markReference } from '../query/references.js';
 import { identifyRow } from '../query/values.js';
 import { NO_RULES } from '../rules/request-access.js';
@@ -102,12 +103,17 @@ export class ChildrenWriter {
     // Delete, then update, then insert. In this order a child can take a unique value that another has given up.
     const dropped = relation.foreignKeyOn === 'target' ? allDropped : [];
     await this.remove(dropped, connection);
-    const updated = await this.#update(children, dropped.length > 0, context);
-    const inserted = await this.#insert(children, context);
+    const saveAll = async (): Promise<Map<MatchedChild, SavedRow>[]> => [
+      await this.#update(children, dropped.length > 0, context),
+      await this.#insert(children, context),
+    ];
+    const [updated, inserted] = await (guard
+      ? guard.forChildren({ relation, hasSameParent: this.#sameParentCondition(parents) }, saveAll)
+      : saveAll());
 
     return matches.map((match) => {
       if (!match) return undefined;
-      const saved = match.children.flatMap((child) => updated.get(child) ?? inserted.get(child) ?? []);
+      const saved = match.children.flatMap((child) => updated?.get(child) ?? inserted?.get(child) ?? []);
       const isChanged = match.dropped.length > 0 || saved.some((child) => child.isChanged);
       return { rows: saved.map(({ row }) => row), dropped: match.dropped, isChanged };
     });
@@ -123,6 +129,15 @@ export class ChildrenWriter {
   /** Whether the data has a key that the server generates, which means that it can only be for an existing child. */
   namesExistingChild(data: Data): boolean {
     return this.#hasKey(data) && !this.#clientChoosesKeys;
+  }
+
+  /** Only an override can move a child to another parent, so without one there is no condition. */
+  #sameParentCondition(parents: readonly Parent[]): Condition | undefined {
+    const { relation, serializer } = this;
+    const hasOverride = serializer.isOverridden('create') || serializer.isOverridden('update');
+    if (!hasOverride || relation.foreignKeyOn !== 'target') return undefined;
+    const keys = parents.map(({ row }) => relation.joinColumns.map(([column]) => column.read(row)));
+    return { or: tuplesIn(parentForeignKeyOf(relation), keys) };
   }
 
   #hasKey(data: Data): boolean {
@@ -209,8 +224,7 @@ export class ChildrenWriter {
     if (writes.size === 0) return new Map();
     const children = [...writes.keys()];
     try {
-      const write = (): Promise<SavedRow[]> => this.serializer[WRITER].write([...writes.values()], context);
-      const saved = await (context.guard ? context.guard.forChildrenIn(this.relation, write) : write());
+      const saved = await this.serializer[WRITER].write([...writes.values()], context);
       return new Map(zip(children, saved));
     } catch (error) {
       const attribution = attributionOf(error, this.#childPlan);

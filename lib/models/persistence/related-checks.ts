@@ -2,7 +2,7 @@
 
 import { PermissionDenied } from '../../http/exceptions.js';
 import { isRecord, type Data } from '../../http/records.js';
-import type { RowWrite } from '../adapter/adapter.js';
+import type { RowUpdate, RowWrite } from '../adapter/adapter.js';
 import type { Relation, Row } from '../adapter/metadata.js';
 import type { GuardedSave } from '../contracts/nested-serializer.js';
 import { lockChildrenOf, reload, storedLinksOf } from '../execution/select.js';
@@ -14,16 +14,26 @@ import { NO_RULES } from '../rules/request-access.js';
 import type { DeletePlan } from './write-plan.js';
 
 /**
- * Evaluates the rules for the children and the linked rows of `parents`, at every depth, before the parents are
- * written. The rules may depend on a parent, and what counts is the state in which the client has seen it. `items` is
- * the parents' data. If `mayBeDropped`, the parents may be deleted, together with all of their children.
+ * Evaluates the rules for the children and the linked rows of locked rows, at every depth, before those rows are
+ * written. The rules may depend on a parent, and what counts is the state in which the client has seen it.
  */
-export async function checkRelatedInAdvance(
+export function checkRelatedInAdvance(
+  context: GuardedSave,
+  plan: DeletePlan,
+  updates: readonly RowUpdate[],
+): Promise<void> {
+  const parents = updates.map(({ locked, instance }) => locked ?? instance);
+  const items = updates.map(({ data }) => data);
+  return evaluateRelated(context, plan, parents, items, false);
+}
+
+/** `items` is the data of `parents`. If `mayBeDropped`, the parents may be deleted together with all their children. */
+async function evaluateRelated(
   context: GuardedSave,
   plan: DeletePlan,
   parents: readonly Row[],
   items: readonly Data[],
-  mayBeDropped = false,
+  mayBeDropped: boolean,
 ): Promise<void> {
   const { guard, connection } = context;
   const { rules } = guard.access;
@@ -39,7 +49,7 @@ export async function checkRelatedInAdvance(
     await guard.hiddenRows(relation, stored);
     // The rows of a many-to-many relation are not locked yet.
     if (!relation.junction) await guard.evaluateInAdvance(relation, stored, childPlan !== undefined);
-    if (childPlan) await checkRelatedInAdvance(context, childPlan, stored, given.flat().filter(isRecord), true);
+    if (childPlan) await evaluateRelated(context, childPlan, stored, given.flat().filter(isRecord), true);
   }
 }
 
@@ -72,13 +82,13 @@ export async function checkLinks(
   const removed: Row[] = [];
   for (const { stored, wanted } of changes) {
     const visible = stored.filter((row) => !hidden.has(row));
-    for (const row of without(wanted, hidesLinks ? visible : stored)) if (!guard.keptRows.has(row)) added.push(row);
+    for (const row of without(wanted, hidesLinks ? visible : stored)) added.push(row);
     for (const row of orphanAction === 'keep' ? [] : without(visible, wanted)) removed.push(row);
   }
 
   const deletesOrphans = !junction && orphanAction !== 'unlink';
   const relinked = deletesOrphans ? added : [...added, ...removed];
-  await reload(target, relinked, { connection, raw: true, keysOnly: true, forUpdate: true });
+  if (guard.takesLocks) await reload(target, relinked, { connection, raw: true, keysOnly: true, forUpdate: true });
   await guard.beforeRelink(relation, relinked);
   if (deletesOrphans && removed.length > 0) await guard.beforeDelete(target, removed);
   return hidden;
@@ -96,7 +106,7 @@ export async function withCheckedLinks<Write extends RowWrite>(context: GuardedS
     // The override may turn other values, such as new rows, into links. `super` then checks those.
     if (!guard.access.rules.restricts(target) || !wanted.every((row) => hasPrimaryKey(target, row))) continue;
     const parent = write.locked ?? write.instance;
-    const [stored = []] = parent ? await storedLinksOf(relation, [parent], connection) : [];
+    const [stored = []] = parent ? await storedLinksOf(relation, [parent], connection, guard.takesLocks) : [];
     const hidden = await checkLinks(context, relation, [{ stored, wanted }]);
     if (!isMany || hidden.size === 0) continue;
     const query = { connection, access: NO_RULES, include: eagerIncludeOf(target) };

@@ -35,11 +35,12 @@ export async function syncLinks(
   results: readonly WriteResult[],
   context: SaveContext,
 ): Promise<Set<WriteResult>> {
-  const { connection } = context;
+  const { connection, guard } = context;
   const changed = new Set<WriteResult>();
   for (const relation of new Set(results.flatMap(({ write }) => [...write.links.keys()]))) {
     const wanted = results.flatMap((result) => {
-      const related = result.write.links.get(relation);
+      // The hidden rows that an override has been given stay linked anyway, unless they have been unlinked since.
+      const related = result.write.links.get(relation)?.filter((row) => !guard?.keptRows.has(row));
       return related ? [{ result, related }] : [];
     });
     for (const links of wanted) {

@@ -66,33 +66,19 @@ export class RowWriter implements SerializerWriter {
     const { guard, connection } = context;
     if (!guard) return this.overrides.run(writes, context);
     const updates = writes.every(isUpdate) ? writes : undefined;
-    await (updates ? this.#checkUpdates(updates, writes, context) : guard.beforeInsert(this.#model));
-    const checked: RowWrite[] = [];
-    for (const write of writes) checked.push(await withCheckedLinks({ guard, connection }, write));
+    const check = async (): Promise<RowWrite[]> => {
+      await (updates ? guard.beforeUpdate(this.#model, updates) : guard.beforeInsert(this.#model));
+      const withLinks: RowWrite[] = [];
+      for (const write of writes) withLinks.push(await withCheckedLinks({ guard, connection }, write));
+      return withLinks;
+    };
+    // Stored children are locked already.
+    const checked = await (writes.some(isChild) ? check() : guard.withoutLocks(check));
 
     const saved = await this.overrides.run(checked, context);
     const rows = saved.map(({ row }) => row);
     await (updates ? guard.afterUpdate(this.#model, updates) : guard.afterInsert(this.#model, writes, rows));
     return saved;
-  }
-
-  /** `original` are the same writes as they were given to this writer. */
-  async #checkUpdates(
-    updates: readonly RowUpdate[],
-    original: readonly RowWrite[],
-    { guard, connection }: SaveContext,
-  ): Promise<void> {
-    if (!guard) return;
-    await guard.beforeUpdate(this.#model, updates);
-    // The rules for related rows are evaluated once, for all depths, when the outermost row is first reported.
-    if (original.some((write) => isChild(write) || this.overrides.isUpdating(write.instance as Row))) return;
-    const rows = updates.map(({ locked, instance }) => locked ?? instance);
-    await checkRelatedInAdvance(
-      { guard, connection },
-      this.plan,
-      rows,
-      updates.map(({ data }) => data),
-    );
   }
 
   async #insert(inserts: readonly RowWrite[], context: SaveContext): Promise<SavedRow[]> {
@@ -124,7 +110,9 @@ export class RowWriter implements SerializerWriter {
     const { adapter } = this.#model;
     const { connection, guard } = context;
     const locked = await this.#lock(updates, context);
-    await this.#checkUpdates(locked, updates, context);
+    await guard?.beforeUpdate(this.#model, locked);
+    // The rules for related rows are evaluated at every depth, so the children's own writers need not repeat that.
+    if (guard && !updates.some(isChild)) await checkRelatedInAdvance({ guard, connection }, this.plan, locked);
     const { writes, dropped } = await this.#writeReferencedChildren(locked, context);
 
     const updated = await writeInBatches(this.plan, 'update', writes, connection, async (batch) => {

@@ -50,9 +50,17 @@ function ownHolderOf(copy: Row, path: string): { holder: Data | undefined; key: 
   for (const name of names) {
     const shared = holder[name];
     if (!isRecord(shared)) return { holder: undefined, key };
-    const embedded = Object.setPrototypeOf({ ...shared }, Reflect.getPrototypeOf(shared)) as Data;
+    const embedded = copyEmbedded(shared);
     copyWithheld(shared, embedded);
     holder = holder[name] = embedded;
   }
   return { holder, key };
+}
+
+/** The copy is constructed, as the ORM constructs an embedded object, so that it has its class's private members. */
+function copyEmbedded(embedded: Data): Data {
+  const type = Reflect.getPrototypeOf(embedded)?.constructor ?? Object;
+  const copy = Reflect.construct(type, []) as Data;
+  for (const name of Object.keys(copy)) if (!Object.hasOwn(embedded, name)) delete copy[name];
+  return Object.assign(copy, embedded);
 }
