@@ -54,6 +54,22 @@ export class PrismaModelAdapter implements ModelAdapter {
     return matchesEveryRow(where);
   }
 
+  splitWhere(where: unknown): ReturnType<ModelAdapter['splitWhere']> {
+    if (Array.isArray(where)) return { operator: 'or', parts: where };
+    const entries = isPlainRecord(where) ? Object.entries(where) : [];
+    if (entries.length > 1) return { operator: 'and', parts: entries.map((entry) => toRecord([entry])) };
+    const [name, operands] = entries[0] ?? [];
+    return name === 'AND' || name === 'OR'
+      ? { operator: name === 'AND' ? 'and' : 'or', parts: [operands].flat() }
+      : undefined;
+  }
+
+  relatedWhereIn(where: unknown, { path }: Relation): unknown {
+    const filter = isPlainRecord(where) ? where[path] : undefined;
+    if (!isPlainRecord(filter)) return filter === false ? filter : undefined;
+    return 'is' in filter || 'isNot' in filter ? (filter.is ?? undefined) : filter;
+  }
+
   /** Many-to-many links are part of the `create`, so that an extension sees no `update` of the new row. */
   async insert(write: RowWrite, connection: Connection): Promise<WriteResult> {
     const remainingLinks = new Map<Relation, readonly Row[]>();
@@ -125,12 +141,6 @@ export class PrismaModelAdapter implements ModelAdapter {
 
   canWriteWithin(scope: unknown): boolean {
     return this.#detectsUnmatchedUpdate && namesOnlyColumns(this.model, scope);
-  }
-
-  relatedScopeIn(scope: unknown, { path }: Relation): unknown {
-    const filter = isPlainRecord(scope) ? scope[path] : undefined;
-    if (!isPlainRecord(filter)) return filter === false ? filter : undefined;
-    return 'is' in filter || 'isNot' in filter ? (filter.is ?? undefined) : filter;
   }
 
   /** Inserts the write's values with the client's `create`. `nestedWrites` are added to its `data`. */

@@ -13,6 +13,7 @@ import type {
 import type { Relation, Row } from '../models/adapter/metadata.js';
 import type { Condition, Include, ReadOptions, SelectQuery, SelectResult } from '../models/adapter/query.js';
 import { changeSetOf } from '../models/query/column-values.js';
+import { readPath } from '../models/query/values.js';
 import { POSTGRES } from '../sql/dialects/dialects.js';
 import { checkUpdated, updateChanged } from '../sql/execution/updated-rows.js';
 import { HookFreeCheck, removalRunsHooks } from './hooks/hook-free.js';
@@ -73,6 +74,15 @@ class TypeOrmModelAdapter implements ModelAdapter {
     return isEmptyWhere(where);
   }
 
+  splitWhere(where: unknown): ReturnType<ModelAdapter['splitWhere']> {
+    return Array.isArray(where) ? { operator: 'or', parts: where } : undefined;
+  }
+
+  relatedWhereIn(where: unknown, { path }: Relation): unknown {
+    const related = isPlainRecord(where) ? readPath(where, path) : undefined;
+    return related === false || Array.isArray(related) || isPlainRecord(related) ? related : undefined;
+  }
+
   async insert(write: RowWrite, runner: QueryRunner): Promise<WriteResult> {
     if (!this.#hookFree.allows('insert', write)) return insertWithHooks(this.model, write, runner);
     const row = await createEntity(this.model, write, runner);
@@ -113,11 +123,6 @@ class TypeOrmModelAdapter implements ModelAdapter {
 
   canWriteWithin(scope: unknown): boolean {
     return namesOnlyColumns(this.model.metadata, scope);
-  }
-
-  relatedScopeIn(scope: unknown, { path }: Relation): unknown {
-    const related = isPlainRecord(scope) ? scope[path] : undefined;
-    return related === false || Array.isArray(related) || isPlainRecord(related) ? related : undefined;
   }
 
   canReturn(include: Include): boolean {

@@ -7,7 +7,7 @@ import type { MaybePromise } from '../../http/maybe-promise.js';
 import type { Model } from '../adapter/metadata.js';
 import type { Condition } from '../adapter/query.js';
 import { select } from '../execution/select.js';
-import { EVERY_ROW, isConstant } from '../query/conditions.js';
+import { EVERY_ROW, isConstant, relatedConditionsIn } from '../query/conditions.js';
 import type { ProtectedField } from '../rules/model-rules.js';
 import type { RequestAccess } from '../rules/request-access.js';
 
@@ -45,13 +45,8 @@ async function hasRequiredRows(model: Model, condition: Condition): Promise<bool
 /** Returns the conditions that a row's parents must match for the row to match `condition`. */
 function requiredRowsOf(model: Model, condition: Condition): [Model, Condition][] {
   if ('and' in condition) return condition.and.flatMap((part) => requiredRowsOf(model, part));
-  if ('some' in condition) {
-    return condition.some.foreignKeyOn === 'self' ? [[condition.some.target, condition.where]] : [];
-  }
-  if (!('scope' in condition)) return [];
-  return [...model.relations.values()].flatMap((relation): [Model, Condition][] => {
-    const isRequired = relation.foreignKeyOn === 'self' && relation.joinColumns.every(([key]) => !key.isNullable);
-    const scope = isRequired ? model.adapter.relatedScopeIn?.(condition.scope, relation) : undefined;
-    return scope === undefined ? [] : [[relation.target, { scope }]];
-  });
+  // A row whose optional relation is empty may still match a `where` for that relation, such as one that tests for null.
+  return relatedConditionsIn(model, condition)
+    .filter(([{ joinColumns }]) => 'some' in condition || joinColumns.every(([key]) => !key.isNullable))
+    .map(([{ target }, where]) => [target, where]);
 }

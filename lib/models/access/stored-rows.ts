@@ -24,9 +24,13 @@ export class StoredRows {
     for (const row of rows) this.#inserted.add(rowId(model, row));
   }
 
+  isInserted(model: Model, row: Row): boolean {
+    return this.#inserted.has(rowId(model, row));
+  }
+
   /** Returns the rows that existed before this save. */
   withoutInserted(model: Model, rows: readonly Row[]): Row[] {
-    return rows.filter((row) => !this.#inserted.has(rowId(model, row)));
+    return rows.filter((row) => !this.isInserted(model, row));
   }
 
   /** Returns the rows that don't match a condition. A row that this save has inserted always matches. */

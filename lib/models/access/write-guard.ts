@@ -10,16 +10,12 @@ import { hasPrimaryKey, readPath } from '../query/values.js';
 import type { ProtectedField, RowAction } from '../rules/model-rules.js';
 import type { RequestAccess } from '../rules/request-access.js';
 import { clientFieldsOf, fieldDenial, type GivenField } from './client-fields.js';
+import { FinalChecks, type FinalRule } from './final-checks.js';
 import { matchingRows } from './row-checks.js';
 import { StoredRows } from './stored-rows.js';
 
-/** Rows that must match a condition when the save ends. */
-interface FinalCheck {
-  readonly model: Model;
-  readonly rows: Set<Row>;
-  /** The serializer's field, if the condition is a protected field's `write` rule. */
-  readonly fieldName?: string;
-}
+/** The rules that a saved row must match. */
+type FinalAction = 'create' | 'updateTo';
 
 /** The children that are being written at the moment. */
 interface ChildrenInProgress {
@@ -41,7 +37,7 @@ export class WriteGuard {
   /** The hidden rows that have been added to the lists of an overridden `update`, so that it keeps their links. */
   readonly keptRows = new Set<Row>();
   readonly #stored: StoredRows;
-  readonly #finalChecks = new Map<Condition, FinalCheck>();
+  readonly #finalChecks: FinalChecks;
   #children: ChildrenInProgress | undefined;
 
   constructor(
@@ -49,6 +45,7 @@ export class WriteGuard {
     private readonly connection: Connection,
   ) {
     this.#stored = new StoredRows(connection);
+    this.#finalChecks = new FinalChecks(this.#stored, connection);
   }
 
   /** False during `withoutLocks`. */
@@ -81,22 +78,26 @@ export class WriteGuard {
   }
 
   /** Throws if the caller may create no row at all, before any of the app's code runs for one. */
-  async beforeInsert(model: Model): Promise<void> {
+  async beforeInsert(model: Model, writes: readonly RowWrite[]): Promise<void> {
     if ((await this.#rows(model, 'create')) === NO_ROW) throw new PermissionDenied();
+    await this.#preventSelfGrants(model, 'create', writes);
+  }
+
+  /** Takes new rows as soon as they have their keys, before their links and children are written. */
+  recordInserted(model: Model, rows: readonly Row[]): void {
+    this.#stored.recordInserted(model, rows);
   }
 
   /** Each row is the result of the write at the same index. */
   async afterInsert(model: Model, writes: readonly RowWrite[], rows: readonly Row[]): Promise<void> {
-    const condition = await this.#rows(model, 'create');
     if (rows.every((row) => hasPrimaryKey(model, row))) {
-      this.#stored.recordInserted(model, rows);
-    } else if (condition !== EVERY_ROW) {
+      this.recordInserted(model, rows);
+    } else if ((await this.#rows(model, 'create')) !== EVERY_ROW) {
       throw new Error(
         `An overridden create must return the new ${model.name}, so that its access rule can be checked.`,
       );
     }
-    this.#requireAtEnd(model, rows, condition);
-    await this.#requireFieldsAtEnd(model, zip(writes, rows));
+    await this.#requireAtEnd(model, 'create', zip(writes, rows));
   }
 
   /** Finds a new row that lacks a required field which, as it turns out, the client may write. */
@@ -141,14 +142,14 @@ export class WriteGuard {
       const writes = changing.filter((write) => givesField(write, field));
       if ((await failing(writes, await this.access.field(field, 'write'))).length > 0) throw fieldDenial(name);
     }
+    await this.#preventSelfGrants(model, 'updateTo', changing);
   }
 
   /** Takes the writes that count as updates of their rows. */
   async afterUpdate(model: Model, updates: readonly RowUpdate[]): Promise<void> {
     if (updates.some(({ mustNotChange }) => mustNotChange)) throw new PermissionDenied();
-    const rows = updates.map(({ instance }) => instance);
-    this.#requireAtEnd(model, this.#stored.withoutInserted(model, rows), await this.#rows(model, 'updateTo'));
-    await this.#requireFieldsAtEnd(model, zip(updates, rows));
+    const written = updates.map((write) => [write, write.instance] as const);
+    await this.#requireAtEnd(model, 'updateTo', written);
   }
 
   /**
@@ -199,26 +200,28 @@ export class WriteGuard {
    * Runs before locked rows are added to or removed from a relation that their own side stores. That changes them, so
    * it takes their model's `update` and `updateTo` rules, and the `write` rule of their field for the relation.
    */
-  async beforeRelink(relation: Relation, rows: readonly Row[]): Promise<void> {
+  async beforeRelink(relation: Relation, changes: readonly RowUpdate[]): Promise<void> {
     const { access } = this;
     const { target, path } = relation;
-    if (rows.length === 0) return;
+    if (changes.length === 0) return;
+    const rows = changes.map(({ instance }) => instance);
     const denied = await this.#stored.failing(target, rows, await access.rows(target, 'update'));
     if (denied.length > 0) throw new PermissionDenied();
-    this.#requireAtEnd(target, rows, await access.rows(target, 'updateTo'));
+    const rules: FinalRule[] = [{ condition: await access.rows(target, 'updateTo') }];
     for (const field of access.rules.fieldsOnOwningSide(relation)) {
-      const writable = await access.field(field, 'write');
-      if ((await this.#stored.failing(target, rows, writable)).length > 0) throw fieldDenial(path);
-      this.#requireAtEnd(target, rows, writable, path);
+      const condition = await access.field(field, 'write');
+      if ((await this.#stored.failing(target, rows, condition)).length > 0) throw fieldDenial(path);
+      rules.push({ condition, fieldName: path });
+    }
+    for (const rule of rules) {
+      await this.#finalChecks.prepare(target, rule, changes);
+      this.#finalChecks.add(target, rule, zip(changes, rows));
     }
   }
 
-  /** Checks what the written rows have become. It takes one statement for each rule. */
-  async finish(): Promise<void> {
-    for (const [condition, { model, rows, fieldName }] of this.#finalChecks) {
-      const matches = await matchingRows(model, [...rows], condition, { connection: this.connection });
-      if (matches.length < rows.size) throw fieldName === undefined ? new PermissionDenied() : fieldDenial(fieldName);
-    }
+  /** Checks what the written rows have become. */
+  finish(): Promise<void> {
+    return this.#finalChecks.run();
   }
 
   async #rows(model: Model, action: RowAction): Promise<Condition> {
@@ -238,19 +241,39 @@ export class WriteGuard {
     return [...clientFieldsOf(this.access).given].filter(([field]) => field.model === model);
   }
 
-  /** A field's rule must hold after a change too, or a caller could set the field while moving its row elsewhere. */
-  async #requireFieldsAtEnd(model: Model, written: readonly (readonly [RowWrite, Row])[]): Promise<void> {
-    for (const [field, { name, isChanged }] of this.#givenFieldsOf(model)) {
-      const rows = written.flatMap(([write, row]) => (isChanged && givesField(write, field) ? [row] : []));
-      this.#requireAtEnd(model, rows, await this.access.field(field, 'write'), name);
+  async #preventSelfGrants(model: Model, action: FinalAction, writes: readonly RowWrite[]): Promise<void> {
+    for (const { rule, appliesTo } of await this.#finalRules(model, action)) {
+      await this.#finalChecks.prepare(model, rule, writes.filter(appliesTo));
     }
   }
 
-  #requireAtEnd(model: Model, rows: readonly Row[], condition: Condition, fieldName?: string): void {
-    if (condition === EVERY_ROW || rows.length === 0) return;
-    const check = this.#finalChecks.get(condition) ?? { model, rows: new Set(), fieldName };
-    for (const row of rows) check.rows.add(row);
-    this.#finalChecks.set(condition, check);
+  async #requireAtEnd(
+    model: Model,
+    action: FinalAction,
+    written: readonly (readonly [RowWrite, Row])[],
+  ): Promise<void> {
+    for (const { rule, appliesTo } of await this.#finalRules(model, action)) {
+      this.#finalChecks.add(
+        model,
+        rule,
+        written.filter(([write]) => appliesTo(write)),
+      );
+    }
+  }
+
+  /** A field's rule must hold after a change too, or a caller could set the field while moving its row elsewhere. */
+  async #finalRules(
+    model: Model,
+    action: FinalAction,
+  ): Promise<{ rule: FinalRule; appliesTo: (write: RowWrite) => boolean }[]> {
+    const isNotNew = ({ instance }: RowWrite): boolean => !instance || !this.#stored.isInserted(model, instance);
+    const rules = [{ rule: { condition: await this.#rows(model, action) } as FinalRule, appliesTo: isNotNew }];
+    for (const [field, { name, isChanged }] of this.#givenFieldsOf(model)) {
+      if (!isChanged) continue;
+      const rule = { condition: await this.access.field(field, 'write'), fieldName: name };
+      rules.push({ rule, appliesTo: (write) => givesField(write, field) });
+    }
+    return rules;
   }
 }
 

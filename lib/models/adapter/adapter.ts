@@ -94,6 +94,10 @@ export interface ModelAdapter extends ModelOptimisations {
   count(where: Condition, options: ReadOptions): Promise<number>;
   /** Whether a `where` in the ORM's syntax matches every row only because it is empty, as `{}` and `[{}]` do. */
   isEmptyWhere(where: object): boolean;
+  /** Returns the parts of a `where` that has alternatives or several operands, and undefined for any other. */
+  splitWhere(where: unknown): { readonly operator: 'and' | 'or'; readonly parts: readonly unknown[] } | undefined;
+  /** Returns the `where` that another `where` requires of a to-one relation's row, if it has one at its top level. */
+  relatedWhereIn(where: unknown, relation: Relation): unknown;
   /** Inserts the write's `values`. */
   insert(write: RowWrite, connection: Connection): Promise<WriteResult>;
   /** Writes the changed `values` and advances the version columns. Throws `NotFound` if the row was not updated. */
@@ -118,7 +122,7 @@ export interface ModelAdapter extends ModelOptimisations {
   countStillStored?(rows: readonly Row[], connection: Connection): Promise<number>;
 }
 
-/** Most of these members save statements. An adapter that has none of them is slower, and still correct. */
+/** Each of these members saves statements. An adapter that has none of them is slower, and still correct. */
 export interface ModelOptimisations {
   /**
    * Whether the adapter can do this in one atomic call, without a transaction around it and without a `locked` row.
@@ -133,11 +137,6 @@ export interface ModelOptimisations {
   canWriteWithin?(scope: unknown): boolean;
   /** Whether a write can return its row, and related rows that were loaded before the write can complete `include`. */
   canReturn?(include: Include): boolean;
-  /**
-   * If a scope has a plain `where` for a to-one relation, which every row in the scope must satisfy, returns that
-   * `where`. It lets forms leave out what a caller can't write, before the row exists.
-   */
-  relatedScopeIn?(scope: unknown, relation: Relation): unknown;
   /** Inserts several rows with a few statements. `canAutocommit` has accepted each write. */
   insertMany?(writes: readonly RowWrite[], connection: Connection): Promise<WriteResult[]>;
   /** Updates several rows with a few statements. `canAutocommit` has accepted each write. */

@@ -1,7 +1,7 @@
 /** Applies access rules to the stored rows of other models that a write affects. */
 
 import { PermissionDenied } from '../../http/exceptions.js';
-import { isRecord, type Data } from '../../http/records.js';
+import { isRecord, setAtPath, type Data } from '../../http/records.js';
 import type { RowUpdate, RowWrite } from '../adapter/adapter.js';
 import type { Relation, Row } from '../adapter/metadata.js';
 import type { GuardedSave } from '../contracts/nested-serializer.js';
@@ -53,6 +53,14 @@ async function evaluateRelated(
   }
 }
 
+/** The rows of one row's relation, before and after a write. */
+interface LinkChange {
+  /** The row that has the relation. It is undefined if it has not been inserted yet. */
+  readonly parent: Row | undefined;
+  readonly stored: readonly Row[];
+  readonly wanted: readonly Row[];
+}
+
 /**
  * Checks the change from the `stored` rows of a relation to the `wanted` ones, and returns the stored rows that the
  * caller can't see, whose links must stay. If the related rows' own side stores the relation, the change needs their
@@ -61,7 +69,7 @@ async function evaluateRelated(
 export async function checkLinks(
   { guard, connection }: GuardedSave,
   relation: Relation,
-  changes: readonly { readonly stored: readonly Row[]; readonly wanted: readonly Row[] }[],
+  changes: readonly LinkChange[],
 ): Promise<Set<Row>> {
   const { target, junction, orphanAction } = relation;
   if (!guard.access.rules.restricts(target)) return new Set();
@@ -78,20 +86,28 @@ export async function checkLinks(
   // If a field rule hides a link to a readable row, naming that row counts as adding it. Otherwise the status would
   // show whether the link exists.
   const hidesLinks = guard.access.rules.fieldsOnOwningSide(relation).some(({ read }) => read);
-  const added: Row[] = [];
+  const added: RowUpdate[] = [];
   const removed: Row[] = [];
-  for (const { stored, wanted } of changes) {
+  for (const { parent, stored, wanted } of changes) {
     const visible = stored.filter((row) => !hidden.has(row));
-    for (const row of without(wanted, hidesLinks ? visible : stored)) added.push(row);
+    for (const row of without(wanted, hidesLinks ? visible : stored)) added.push(relinkingOf(relation, parent, row));
     for (const row of orphanAction === 'keep' ? [] : without(visible, wanted)) removed.push(row);
   }
 
   const deletesOrphans = !junction && orphanAction !== 'unlink';
-  const relinked = deletesOrphans ? added : [...added, ...removed];
-  if (guard.takesLocks) await reload(target, relinked, { connection, raw: true, keysOnly: true, forUpdate: true });
+  const relinked = deletesOrphans ? added : [...added, ...removed.map((row) => relinkingOf(relation, null, row))];
+  const rows = relinked.map(({ instance }) => instance);
+  if (guard.takesLocks) await reload(target, rows, { connection, raw: true, keysOnly: true, forUpdate: true });
   await guard.beforeRelink(relation, relinked);
   if (deletesOrphans && removed.length > 0) await guard.beforeDelete(target, removed);
   return hidden;
+}
+
+/** Describes the change to a related row that is given a new parent, or none. A junction table changes no value. */
+function relinkingOf({ inverse, junction }: Relation, parent: Row | null | undefined, instance: Row): RowUpdate {
+  const values: Data = {};
+  if (inverse && !junction) setAtPath(values, inverse.path.split('.'), parent ?? null);
+  return { data: values, values, links: new Map(), children: new Map(), instance };
 }
 
 /**
@@ -107,7 +123,7 @@ export async function withCheckedLinks<Write extends RowWrite>(context: GuardedS
     if (!guard.access.rules.restricts(target) || !wanted.every((row) => hasPrimaryKey(target, row))) continue;
     const parent = write.locked ?? write.instance;
     const [stored = []] = parent ? await storedLinksOf(relation, [parent], connection, guard.takesLocks) : [];
-    const hidden = await checkLinks(context, relation, [{ stored, wanted }]);
+    const hidden = await checkLinks(context, relation, [{ parent, stored, wanted }]);
     if (!isMany || hidden.size === 0) continue;
     const query = { connection, access: NO_RULES, include: eagerIncludeOf(target) };
     const kept = (await reload(target, [...hidden], query)).filter(isRecord);

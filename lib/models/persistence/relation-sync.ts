@@ -102,7 +102,11 @@ async function syncRelation(
   const existing = wanted.map(({ result }) => result).filter(({ write }) => write.instance);
   const rows = existing.map(({ row }) => row);
   const stored = new Map(rows.length > 0 ? zip(existing, await storedLinksOf(relation, rows, connection)) : []);
-  const changes = wanted.map(({ result, related }) => ({ stored: stored.get(result) ?? [], wanted: related }));
+  const changes = wanted.map(({ result, related }) => ({
+    parent: result.row,
+    stored: stored.get(result) ?? [],
+    wanted: related,
+  }));
   const hidden = guard && (await checkLinks({ guard, connection }, relation, changes));
   const isRemovable = (row: Row): boolean => orphanAction !== 'keep' && !hidden?.has(row);
   const byKey = (related: readonly Row[]): Map<string, Row> =>

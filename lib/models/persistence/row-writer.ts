@@ -67,7 +67,7 @@ export class RowWriter implements SerializerWriter {
     if (!guard) return this.overrides.run(writes, context);
     const updates = writes.every(isUpdate) ? writes : undefined;
     const check = async (): Promise<RowWrite[]> => {
-      await (updates ? guard.beforeUpdate(this.#model, updates) : guard.beforeInsert(this.#model));
+      await (updates ? guard.beforeUpdate(this.#model, updates) : guard.beforeInsert(this.#model, writes));
       const withLinks: RowWrite[] = [];
       for (const write of writes) withLinks.push(await withCheckedLinks({ guard, connection }, write));
       return withLinks;
@@ -84,7 +84,7 @@ export class RowWriter implements SerializerWriter {
   async #insert(inserts: readonly RowWrite[], context: SaveContext): Promise<SavedRow[]> {
     const { adapter } = this.#model;
     const { connection, guard } = context;
-    await guard?.beforeInsert(this.#model);
+    await guard?.beforeInsert(this.#model, inserts);
     for (const [index, { values }] of inserts.entries()) checkSharedKeys(this.plan, values, index);
     const { writes } = await this.#writeReferencedChildren(inserts, context);
 
@@ -93,6 +93,10 @@ export class RowWriter implements SerializerWriter {
         batch.length > 1 && adapter.insertMany
           ? await adapter.insertMany(batch, connection)
           : [await adapter.insert(only(batch), connection)];
+      guard?.recordInserted(
+        this.#model,
+        results.map(({ row }) => row),
+      );
       await loadReferencedColumns(this.#model, results, connection);
       await this.#writeLinksAndChildren(results, context);
       for (const result of results) await result.runAfterHooks?.();

@@ -1,6 +1,6 @@
 /** Builds the query conditions that select rows by key, by scope and by cursor position. */
 import type { Position } from '../../pagination/row-source.js';
-import type { Column, Model, Row } from '../adapter/metadata.js';
+import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
 import type { Comparison, Condition, Operand, SelectQuery } from '../adapter/query.js';
 import { chunksOf } from './values.js';
 
@@ -110,4 +110,15 @@ export function afterPosition(order: Order, position: Position): Condition {
 /** Whether an operand can be null, because its column is nullable or a related row on the way to it can be missing. */
 export function mayBeNull(operand: Operand): boolean {
   return operand.via.length > 0 || ('column' in operand && operand.column.isNullable);
+}
+
+/** Returns what a `some` or a scope asks of the rows that a model's foreign keys refer to. */
+export function relatedConditionsIn(model: Model, condition: Condition): [Relation, Condition][] {
+  if ('some' in condition) return condition.some.foreignKeyOn === 'self' ? [[condition.some, condition.where]] : [];
+  if (!('scope' in condition)) return [];
+  return [...model.relations.values()].flatMap((relation): [Relation, Condition][] => {
+    const scope =
+      relation.foreignKeyOn === 'self' ? model.adapter.relatedWhereIn(condition.scope, relation) : undefined;
+    return scope === undefined ? [] : [[relation, { scope }]];
+  });
 }
