@@ -20,6 +20,7 @@ import type { Form } from '../http/form.js';
 import type { NativeRequest, NativeResponse } from '../http/native.js';
 import type { FormEnvironment } from '../http/request.js';
 import { accessRulesOf } from '../models/rules/access-rules.js';
+import { BaseModelAccess } from '../models/rules/model-access.js';
 import { onAdapter } from '../platform/adapter-host.js';
 import type { PlatformAdapter } from '../platform/adapter.js';
 import { createAdapter } from '../platform/create-adapter.js';
@@ -159,6 +160,7 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
     const frameworkModule = modules.find((module) => module.hasProvider(ViewRegistry)) as NestModule;
     const builder = new EndpointBuilder(settings, new PolicyInjector(modules, frameworkModule));
     await builder.defaults();
+    if (!settings.access) checkNoUnusedAccess(modules);
     accessRulesOf(this.environment)?.load(await builder.accessPolicies());
     const endpoints: Endpoint[] = [];
     for (const mount of this.#mounts.all) {
@@ -194,5 +196,14 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
           .replace(/^\/+$/, '');
       },
     };
+  }
+}
+
+/** Access rules that are only providers would protect nothing. With the `access` option, their models are required. */
+function checkNoUnusedAccess(modules: readonly NestModule[]): void {
+  for (const { metatype } of modules.flatMap(({ providers }) => [...providers.values()])) {
+    if (!(metatype?.prototype instanceof BaseModelAccess)) continue;
+    const { name } = metatype;
+    throw new Error(`${name} is a provider, but RestFrameworkModule has no access option. Add access: [${name}].`);
   }
 }

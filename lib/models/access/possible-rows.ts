@@ -45,7 +45,8 @@ async function hasRequiredRows(model: Model, condition: Condition): Promise<bool
 /** Returns the conditions that a row's parents must match for the row to match `condition`. */
 function requiredRowsOf(model: Model, condition: Condition): [Model, Condition][] {
   if ('and' in condition) return condition.and.flatMap((part) => requiredRowsOf(model, part));
-  // A row whose optional relation is empty may still match a `where` for that relation, such as one that tests for null.
+  // A row whose optional relation is empty may still match a `where` for that relation, such as one that tests for
+  // null.
   return relatedConditionsIn(model, condition)
     .filter(([{ joinColumns }]) => 'some' in condition || joinColumns.every(([key]) => !key.isNullable))
     .map(([{ target }, where]) => [target, where]);

@@ -15,6 +15,9 @@ export interface Coverage {
 
 type StartupCheck = (coverage: Coverage) => void;
 
+/** A viewset's action names, which are easy to write by mistake in place of these rules' names. */
+const RULES_OF_ACTIONS = { list: 'read', retrieve: 'read', partialUpdate: 'update', destroy: 'delete' };
+
 /** All of one app's access rules. It exists only if the module has the `access` option. */
 export class AccessRules {
   #policies: readonly AccessPolicy[] | undefined;
@@ -31,6 +34,10 @@ export class AccessRules {
       const { name } = policy.constructor;
       if (!(SUBJECT in policy)) throw new Error(`${name} in access must extend ModelAccess(YourModel).`);
       if (typeof policy.write !== 'function') throw new Error(`${name} needs a write method, or a parent option.`);
+      for (const [action, rule] of Object.entries(RULES_OF_ACTIONS)) {
+        if (typeof Reflect.get(policy, action) !== 'function') continue;
+        throw new Error(`${name}.${action} is not a rule, and is never called. Name it ${rule}.`);
+      }
     }
     this.#policies = policies;
   }

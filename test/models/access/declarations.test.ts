@@ -126,6 +126,9 @@ describe('startup throws for', () => {
     read = () => true;
     write = () => true;
   }
+  class ActionNames extends LabelAccess {
+    destroy = never;
+  }
   class Misparented extends ModelAccess(Topic, { parent: 'labels' as never }) {}
 
   test.each<[string, unknown, string | RegExp]>([
@@ -134,6 +137,7 @@ describe('startup throws for', () => {
     ['a model in place of its rules', [Label], "Label can't be used for access: it needs a read method."],
     ['a class that does not extend ModelAccess', [NotDeclared], 'must extend ModelAccess(YourModel)'],
     ['a missing write rule', [NoWrite], 'NoWrite needs a write method, or a parent option.'],
+    ["an action's name in place of a rule's", [ActionNames], /ActionNames.destroy is not a rule.*Name it delete/],
     ['a model that is listed twice', [LabelAccess, unrestricted(Label)], 'access lists Label twice'],
     ['a parent that is not a to-one relation', [LabelAccess, Misparented], '"labels", which is not a to-one relation'],
     ['an unknown field', [withLabelFields({ nmae: { read: never } })], 'Fields.fields.nmae is not a column'],
@@ -143,6 +147,10 @@ describe('startup throws for', () => {
     ['a hidden primary key', [withLabelFields({ id: { read: never } })], "Fields.fields.id can't have a read rule"],
   ])('%s', async (_, access, message) => {
     await expect(serve(access, Labels)).rejects.toThrow(message);
+  });
+
+  test('rules that are providers, in an app without the access option', async () => {
+    await expect(start(undefined, { providers: [LabelAccess] })).rejects.toThrow('Add access: [LabelAccess].');
   });
 
   test('parents that form a circle', async () => {
