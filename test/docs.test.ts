@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync
 import { basename, dirname, join, resolve } from 'node:path';
 import { Post, type Type } from '@nestjs/common';
 import { ApiController, ModelViewSet, RestRequest } from 'nestjs-rest-framework';
+import { ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { clientFor } from './support/app.js';
 import { slowCases } from './support/ci.js';
@@ -151,11 +152,15 @@ describe('the examples in access.md', () => {
         page.NotesController,
         page.LatestIssueController,
         viewset('orgs', page.OrgSerializer),
+        viewset(
+          'memberships',
+          class extends ModelSerializer(page.Membership as Type<any>, { fields: ['userId', 'role', 'org'] }) {},
+        ),
         IssuesController,
       ],
       options: {
         authenticators: [{ authenticate }],
-        access: [page.NoteAccess, page.OrgAccess, page.ProjectAccess, page.BudgetedIssueAccess],
+        access: [page.NoteAccess, page.OrgAccess, page.MembershipAccess, page.ProjectAccess, page.BudgetedIssueAccess],
       },
     };
     Object.assign(fixture, await launchFixture('SQLite', setup));
@@ -166,6 +171,17 @@ describe('the examples in access.md', () => {
     const { body: note } = await as(1, 'POST /notes', { text: 'mine' });
     expect([(await as(1, 'GET /notes')).body, (await as(2, 'GET /notes')).body]).toEqual([[note], []]);
     expect((await as(2, `GET /notes/${note.id}`)).status).toBe(404);
+  });
+
+  test('owners manage the members of an organisation, and anyone may leave', async () => {
+    const [owner, guest] = [7, 8] as const;
+    const { id: org } = (await as(owner, 'POST /orgs', { name: 'globex' })).body;
+    const add = async (user: number, role: string) =>
+      (await as(user, 'POST /memberships', { userId: guest, role, org })).status;
+    expect([await add(owner, 'guest'), await add(guest, 'owner')]).toEqual([201, 403]);
+    expect((await as(owner, 'PATCH /memberships/1', { role: 'guest' })).status).toBe(403);
+    const remove = async (id: number) => (await as(guest, `DELETE /memberships/${id}`)).status;
+    expect([await remove(1), await remove(2)]).toEqual([403, 204]);
   });
 
   test("a user's role in an organisation decides what they may do with its issues", async () => {
