@@ -21,7 +21,7 @@ export type DatabaseName = 'SQLite' | 'PostgreSQL' | 'MariaDB';
 export interface Fixture extends RunningApp {
   source: DataSource;
   /** Runs raw SQL. Write identifiers in double quotes, whichever the database. */
-  sql(text: string): Promise<any[]>;
+  sql: (text: string) => Promise<any[]>;
   /** Returns the SQL statements that are sent while `action` runs, including BEGIN and COMMIT. */
   statementsOf(action: () => Promise<unknown>): Promise<string[]>;
   /** Sends JSON and returns the response's body. Throws unless the status is 2xx. */

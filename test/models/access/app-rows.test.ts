@@ -1,3 +1,4 @@
+// @module-tag slow-to-repeat
 import { Controller, Inject } from '@nestjs/common';
 import {
   ApiController,

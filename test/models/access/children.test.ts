@@ -1,3 +1,4 @@
+// @module-tag slow-to-repeat
 import { CharField, type RestRequest } from 'nestjs-rest-framework';
 import { ModelAccess, ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { Column, Entity, ManyToOne, OneToMany, PrimaryGeneratedColumn, type Relation } from 'typeorm';

@@ -1,3 +1,4 @@
+// @module-tag slow-to-repeat
 import type { RestRequest } from 'nestjs-rest-framework';
 import { ModelAccess, ModelSerializer } from 'nestjs-rest-framework/typeorm';
 import { beforeAll, beforeEach, describe, expect, test } from 'vitest';

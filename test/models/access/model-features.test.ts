@@ -1,3 +1,4 @@
+// @module-tag slow-to-repeat
 /**
  * Reading under access rules, with models that use more of an ORM than the issue tracker does: text, bigint and
  * compound keys, one-to-one and self relations and, on TypeORM, soft deletes, embedded objects, inheritance and views.

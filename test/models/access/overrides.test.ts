@@ -1,3 +1,4 @@
+// @module-tag slow-to-repeat
 import { Inject, Injectable } from '@nestjs/common';
 import { ApiController, ApiView, CharField, ModelViewSet, type RestRequest } from 'nestjs-rest-framework';
 import { ModelSerializer, unrestricted } from 'nestjs-rest-framework/typeorm';

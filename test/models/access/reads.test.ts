@@ -221,8 +221,9 @@ onEachDatabase(
 
       test('an overridden getObject does not open a hidden row', async () => {
         const call = clientOf(fixture, 'member');
-        for (const method of ['GET', 'PATCH', 'DELETE'])
+        for (const method of ['GET', 'PATCH', 'DELETE']) {
           expect((await call(`${method} /own-objects/3`)).status).toBe(404);
+        }
         expect(await get('member', '/own-objects/1')).toEqual({ id: 1, title: 'acme one', project: 1, topic: 1 });
       });
     });

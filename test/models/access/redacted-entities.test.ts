@@ -11,11 +11,22 @@ class Supplier {
   @DeleteDateColumn() deletedAt!: Date | null;
 }
 
+class Price {
+  readonly #currency = 'EUR';
+  @Column({ default: 8 }) net!: number;
+  @Column({ default: 2 }) margin!: number;
+
+  get text() {
+    return `${this.net} ${this.#currency}`;
+  }
+}
+
 @Entity()
 class Article {
   readonly #prefix = 'no. ';
   @PrimaryGeneratedColumn() id!: number;
   @Column() cost!: number;
+  @Column(() => Price) price!: Price;
   @ManyToOne(() => Supplier) supplier!: Relation<Supplier> | null;
 
   get label() {
@@ -29,7 +40,7 @@ class SupplierAccess extends ModelAccess(Supplier) {
 }
 
 class ArticleAccess extends ModelAccess(Article) {
-  override fields = { cost: { read: () => ({ id: 1 }) } };
+  override fields = { cost: { read: () => ({ id: 1 }) }, 'price.margin': { read: () => false } };
   read = () => true;
   write = () => true;
 }
@@ -38,6 +49,11 @@ class NameForm {
   @CharField() name!: string;
 }
 
+class PriceForm {
+  @CharField({ source: 'price.text', readOnly: true }) text!: string;
+}
+
+class Prices extends ModelSerializer(Article, { fields: ['text'], form: PriceForm }) {}
 class Labels extends ModelSerializer(Article, { fields: ['label', 'cost'] }) {}
 class Supplied extends ModelSerializer(Article, {
   fields: ['supplier'],
@@ -49,7 +65,7 @@ onEachDatabase(
   () => ({
     entities: [Supplier, Article],
     options: { access: [SupplierAccess, ArticleAccess] },
-    controllers: [viewset('labels', Labels), viewset('supplied', Supplied)],
+    controllers: [viewset('labels', Labels), viewset('prices', Prices), viewset('supplied', Supplied)],
   }),
   (fixture) => {
     beforeAll(async () => {
@@ -62,6 +78,10 @@ onEachDatabase(
     test('has the private members of its class', async () => {
       const rows = await fixture.send('GET /labels');
       expect(rows).toEqual([{ label: 'no. 1', cost: 10 }, { label: 'no. 2' }, { label: 'no. 3' }]);
+    });
+
+    test('has the private members of an embedded class', async () => {
+      expect(await fixture.send('GET /prices/1')).toEqual({ text: '8 EUR' });
     });
 
     test('does not show whether a hidden nested row is soft-deleted', async () => {

@@ -1,3 +1,4 @@
+// @module-tag slow-to-repeat
 /** Access rules in the ways that apps use them: sign-ups, rows that change state, tenant keys and own transactions. */
 import { Controller, Inject } from '@nestjs/common';
 import {
