@@ -15,7 +15,7 @@ import { reload } from '../execution/select.js';
 import { selectByClientValues } from '../mapping/invalid-values.js';
 import { everyCondition, isConstant, NO_ROW, relatedConditionsIn } from '../query/conditions.js';
 import { zip } from '../query/lists.js';
-import { identifyRow, identifyValue, isRowObject, readPath } from '../query/values.js';
+import { identifyRow, identifyTuple, isRowObject, readPath } from '../query/values.js';
 import { matchingRows } from './row-checks.js';
 import type { StoredRows } from './stored-rows.js';
 
@@ -60,9 +60,7 @@ export async function withoutSelfGrants(
     const allowed = new Set(related.filter((row) => !denied.has(row)).map((row) => identifyRow(referenced, row)));
     for (const [failed, key] of zip(failedParts, keys)) {
       // A key that the write lacks is null, or is set by the app's own hook.
-      if (!isComplete(key)) continue;
-      const id = JSON.stringify(zip(referenced, key).map(([column, value]) => identifyValue(column, value)));
-      if (!allowed.has(id)) failed.push(part);
+      if (isComplete(key) && !allowed.has(identifyTuple(referenced, key))) failed.push(part);
     }
   }
 

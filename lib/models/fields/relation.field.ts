@@ -18,7 +18,7 @@ import { valueField } from '../mapping/column-fields.js';
 import type { RelationOptions } from '../mapping/model-options.js';
 import { singlePrimaryKeyOf, uniqueColumnOf } from '../query/paths.js';
 import { wholeRowOf } from '../query/redacted-copies.js';
-import { linkColumnsOf } from '../query/shared-keys.js';
+import { ownLinkColumnsOf } from '../query/shared-keys.js';
 import { softDeletedRelationOf } from '../query/soft-deleted-relations.js';
 import { comparesExactly } from '../query/values.js';
 import { accessOf } from '../rules/request-access.js';
@@ -202,7 +202,7 @@ function toOneField(relation: Relation, parts: FieldParts, config: RelationField
   // A nested row that a rule hides is sent as null. So is a soft-deleted one then, or the two could be told apart.
   const hidesAsNull = (): boolean =>
     description.expanded !== undefined && Boolean(source.rules?.restricts(relation.target));
-  const linkColumns = relation.foreignKeyOn === 'self' ? linkColumnsOf(relation) : [];
+  const linkColumns = ownLinkColumnsOf(relation);
   const hasWritableColumn = linkColumns.some(({ canInsert, canUpdate }) => canInsert || canUpdate);
   const readOnly = isReadOnly || !hasWritableColumn || (relation.isReadOnly && !foreignKeyColumn);
   const allowNull = linkColumns.every(({ isNullable }) => isNullable);

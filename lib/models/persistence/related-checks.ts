@@ -1,7 +1,7 @@
 /** Applies access rules to the stored rows of other models that a write affects. */
 
 import { PermissionDenied } from '../../http/exceptions.js';
-import { isRecord, setAtPath, type Data } from '../../http/records.js';
+import { isRecord, type Data } from '../../http/records.js';
 import type { RowUpdate, RowWrite } from '../adapter/adapter.js';
 import type { Relation, Row } from '../adapter/metadata.js';
 import type { GuardedSave } from '../contracts/nested-serializer.js';
@@ -11,6 +11,7 @@ import { isInverseSide } from '../query/paths.js';
 import { hasPrimaryKey, readPath, rowId } from '../query/values.js';
 import type { AccessRules } from '../rules/access-rules.js';
 import { NO_RULES } from '../rules/request-access.js';
+import { describeRelink } from './row-write.js';
 import type { DeletePlan } from './write-plan.js';
 
 /**
@@ -105,9 +106,8 @@ export async function checkLinks(
 
 /** Describes the change to a related row that is given a new parent, or none. A junction table changes no value. */
 function relinkingOf({ inverse, junction }: Relation, parent: Row | null | undefined, instance: Row): RowUpdate {
-  const values: Data = {};
-  if (inverse && !junction) setAtPath(values, inverse.path.split('.'), parent ?? null);
-  return { data: values, values, links: new Map(), children: new Map(), instance };
+  if (inverse && !junction) return describeRelink(inverse, instance, parent ?? null);
+  return { data: {}, values: {}, links: new Map(), children: new Map(), instance };
 }
 
 /**

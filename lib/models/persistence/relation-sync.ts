@@ -5,7 +5,7 @@
 
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { setAtPath, type Data } from '../../http/records.js';
-import type { DatabaseErrorInfo, Link, RowUpdate, WriteResult } from '../adapter/adapter.js';
+import type { DatabaseErrorInfo, Link, WriteResult } from '../adapter/adapter.js';
 import type { Model, Relation, Row } from '../adapter/metadata.js';
 import type { Connection } from '../adapter/query.js';
 import type { SaveContext } from '../contracts/nested-serializer.js';
@@ -19,6 +19,7 @@ import { canBatch } from './batches.js';
 import { removeRows } from './cascade-delete.js';
 import { attributedError, withAttribution } from './error-attribution.js';
 import { checkLinks } from './related-checks.js';
+import { describeRelink } from './row-write.js';
 import type { WritePlan } from './write-plan.js';
 
 /** All the rows that one relation of a written row should hold. */
@@ -175,11 +176,9 @@ async function setForeignKeys(
     throw new Error(`"${path}" can't be written, because ${target.name} has no relation back. Declare one.`);
   }
   const { adapter } = target;
-  const writes = links.map(([parent, instance]): RowUpdate => {
-    const values: Data = {};
-    setAtPath(values, inverse.path.split('.'), parent && referenceTo(parent, inverse));
-    return { data: values, values, links: new Map(), children: new Map(), instance };
-  });
+  const writes = links.map(([parent, instance]) =>
+    describeRelink(inverse, instance, parent && referenceTo(parent, inverse)),
+  );
   if (writes.length > 1 && canBatch(adapter, 'update', writes)) {
     await adapter.updateMany?.(writes, connection);
     return;

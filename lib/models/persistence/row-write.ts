@@ -1,6 +1,6 @@
 /** Turns a serializer's data into the `RowWrite` that the rest of the write path works on. */
 
-import { isRecord, type Data } from '../../http/records.js';
+import { isRecord, setAtPath, type Data } from '../../http/records.js';
 import type { RowUpdate, RowWrite } from '../adapter/adapter.js';
 import type { Model, Relation, Row } from '../adapter/metadata.js';
 import type { RowPlan } from '../contracts/nested-serializer.js';
@@ -12,6 +12,13 @@ import { attributedError } from './error-attribution.js';
 import type { WritePlan } from './write-plan.js';
 
 const aliasesByModel = new WeakMap<Model, ReadonlyMap<string, readonly string[]>>();
+
+/** Describes an update that only gives a row's to-one relation another row, or null. */
+export function describeRelink({ path }: Relation, instance: Row, related: Row | null): RowUpdate {
+  const values: Data = {};
+  setAtPath(values, path.split('.'), related);
+  return { data: values, values, links: new Map(), children: new Map(), instance };
+}
 
 /** Splits a row's data into its own values, its links and its children. With an `instance`, the write is an update. */
 export function describeWrite({ model, children: childSerializers }: RowPlan, data: Data, instance?: Row): RowWrite {

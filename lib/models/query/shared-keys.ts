@@ -51,6 +51,11 @@ export function linkColumnsOf(relation: Relation): Column[] {
   return relation.joinColumns.map(([local]) => local).filter((local) => !shared.includes(local));
 }
 
+/** Like `linkColumnsOf`, but returns no columns unless the relation's own model has the foreign key. */
+export function ownLinkColumnsOf(relation: Relation): Column[] {
+  return relation.foreignKeyOn === 'self' ? linkColumnsOf(relation) : [];
+}
+
 /** Returns the relations with a compound foreign key for which `values` has a row, in reverse order of its keys. */
 export function compoundRelationsIn({ relations }: Model, values: Data): Relation[] {
   return Object.keys(values)

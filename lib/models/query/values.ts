@@ -64,6 +64,11 @@ export function identifyRow(columns: readonly Column[], row: Row): string {
   return JSON.stringify(columns.map((column) => identifyValue(column, column.read(row))));
 }
 
+/** Returns the key that `identifyRow` gives a row which has these values, one for each column. */
+export function identifyTuple(columns: readonly Column[], values: readonly unknown[]): string {
+  return JSON.stringify(columns.map((column, index) => identifyValue(column, values[index])));
+}
+
 /** Returns a map key that identifies a row among the rows of all models. */
 export function rowId({ name, primaryKeys }: Model, row: Row): string {
   return name + identifyRow(primaryKeys, row);

@@ -4,8 +4,8 @@ import type { AccessPolicy } from '../../endpoints/settings.js';
 import { checkKeys } from '../../http/options.js';
 import { isRecord, type Data } from '../../http/records.js';
 import type { RestRequest } from '../../http/request.js';
-import type { Column, Model, Relation } from '../adapter/metadata.js';
-import { linkColumnsOf } from '../query/shared-keys.js';
+import type { Model, Relation } from '../adapter/metadata.js';
+import { ownLinkColumnsOf } from '../query/shared-keys.js';
 import { isWithin } from '../query/values.js';
 import { BaseModelAccessWithParent, SUBJECT, type BaseModelAccess, type FieldRules } from './model-access.js';
 
@@ -145,8 +145,4 @@ function pathsOfField(model: Model, path: string): string[] {
     ...ownLinkColumnsOf(relation).flatMap((column) => (columns.has(column.path) ? column.path : [])),
   ]);
   return [...new Set([path, ...aliases])];
-}
-
-function ownLinkColumnsOf(relation: Relation): Column[] {
-  return relation.foreignKeyOn === 'self' ? linkColumnsOf(relation) : [];
 }

@@ -5,7 +5,7 @@ import { extended } from '../../http/records.js';
 import type { Column, Model, Row } from '../adapter/metadata.js';
 import { readOptionsOf } from '../execution/select.js';
 import { selectByClientValues } from '../mapping/invalid-values.js';
-import { identifyRow, identifyValue } from '../query/values.js';
+import { identifyRow, identifyTuple } from '../query/values.js';
 import { ListValidation, type DeferredCheck } from './list-validation.js';
 
 /** The values that one item of a payload would have in the unique columns. */
@@ -101,7 +101,7 @@ export class UniqueValidator implements DeferredCheck<Candidate> {
 
   /** Returns the string that `identifyRow` would return for a row with the candidate's values. */
   #valuesIdOf({ values }: Candidate): string {
-    return JSON.stringify(this.columns.map((column, index) => identifyValue(column, values[index])));
+    return identifyTuple(this.columns, values);
   }
 
   /** Returns a string that is equal for two items of the payload that conflict with each other. */

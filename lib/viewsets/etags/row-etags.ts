@@ -10,6 +10,7 @@ import type { Connection, Include } from '../../models/adapter/query.js';
 import { requirePrecondition } from '../../models/execution/preconditions.js';
 import { lockChildrenOf, reload } from '../../models/execution/select.js';
 import { IncludeBuilder, NO_RELATIONS } from '../../models/query/includes.js';
+import { hasPrimaryKey } from '../../models/query/values.js';
 import { RowFingerprint } from '../../models/row-fingerprint.js';
 import { accessOf } from '../../models/rules/request-access.js';
 import { planOfSerializer } from '../../models/serializer-plan.js';
@@ -77,7 +78,7 @@ export class RowEtags {
    * it was loaded, so the ETag is computed from a new copy.
    */
   tag(request: EndpointRequest, row: Row, isUnmodified: boolean): MaybePromise<void> {
-    if (this.model.primaryKeys.some((key) => key.read(row) == null)) return undefined;
+    if (!hasPrimaryKey(this.model, row)) return undefined;
     const known = isUnmodified ? this.#hashOf(request, row) : undefined;
     const current = after(known, (value) => value ?? this.#loadHash(request, row));
     return after(current, (value) => {
