@@ -20,6 +20,7 @@ export function checkPlanAccess(plan: RowPlan, options: PlanOptions, coverage: C
   if (!rules.isOnlyChildren(model)) coverage.requireModel(model, `the serializer ${name}`);
   requireInclude(coverage, include, name);
   for (const writable of writablePaths(model, form.fields)) checkWrittenRelations(plan, rules, writable, coverage);
+  // This throws for a nested form whose columns have different field rules.
   guardedFieldsOf(plan, rules);
 
   for (const relation of model.relations.values()) {

@@ -163,8 +163,8 @@ export abstract class BaseSerializer<
   }
 
   /**
-   * @internal Redacts a row or a flat list of rows for a view, runs `preload`, and serializes them. If `fieldNames` is given,
-   * other fields may be omitted.
+   * @internal Redacts a row or a flat list of rows for a view, runs `preload`, and serializes them. If
+   * `fieldNames` is given, other fields may be omitted.
    */
   shape(data: unknown, request: RestRequest, fieldNames?: ReadonlySet<string>): MaybePromise<unknown> {
     if (typeof data !== 'object' || data === null || SerializerOutput.has(data)) return data;

@@ -28,30 +28,30 @@ interface CircularPart {
 }
 
 /**
- * Returns, for each row, a further condition that it must match once it is saved, or undefined if the rule is enough.
+ * Returns, for each write, a further condition that its saved row must match, or undefined if the rule is enough.
  * A related row that this save has inserted is not checked, so a new organisation can be saved with its first owner.
  */
 export async function withoutSelfGrants(
   model: Model,
   rule: Condition,
-  rows: readonly RowWrite[],
+  writes: readonly RowWrite[],
   context: { readonly stored: StoredRows; readonly connection: Connection },
 ): Promise<(Condition | undefined)[]> {
   const tree = toTree(model, rule);
   const parts = circularPartsOf(model, tree);
-  if (parts.length === 0) return rows.map(() => undefined);
+  if (parts.length === 0) return writes.map(() => undefined);
 
   const { stored, connection } = context;
   const options = { connection, raw: true, withDeleted: true } as const;
   // The app's instance may lack its foreign keys.
-  const unlocked = rows.flatMap(({ instance, locked }) => (instance && !locked ? [instance] : []));
+  const unlocked = writes.flatMap(({ instance, locked }) => (instance && !locked ? [instance] : []));
   const copies = new Map(zip(unlocked, await reload(model, unlocked, options)));
 
-  const failedParts = rows.map((): Condition[] => []);
+  const failedParts = writes.map((): Condition[] => []);
   for (const { part, relation, where } of parts) {
     const { target, joinColumns } = relation;
     const referenced = joinColumns.map(([, column]) => column);
-    const keys = rows.map(({ values, instance, locked }) =>
+    const keys = writes.map(({ values, instance, locked }) =>
       foreignKeyOf(relation, values, locked ?? (instance && copies.get(instance))),
     );
     const related = await selectByClientValues(target, referenced, keys.filter(isComplete), options);

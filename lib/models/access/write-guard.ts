@@ -261,13 +261,17 @@ export class WriteGuard {
     }
   }
 
-  /** A field's rule must hold after a change too, or a caller could set the field while moving its row elsewhere. */
+  /**
+   * Returns the rules that saved rows must match: the action's own, and those of the changed fields. A field's rule
+   * must hold after a change too, or a caller could set the field while moving its row elsewhere.
+   */
   async #finalRules(
     model: Model,
     action: FinalAction,
   ): Promise<{ rule: FinalRule; appliesTo: (write: RowWrite) => boolean }[]> {
-    const isNotNew = ({ instance }: RowWrite): boolean => !instance || !this.#stored.isInserted(model, instance);
-    const rules = [{ rule: { condition: await this.#rows(model, action) } as FinalRule, appliesTo: isNotNew }];
+    // An update of a row that this save has inserted is covered by the row's `create` rule.
+    const needsRowRule = ({ instance }: RowWrite): boolean => !instance || !this.#stored.isInserted(model, instance);
+    const rules = [{ rule: { condition: await this.#rows(model, action) } as FinalRule, appliesTo: needsRowRule }];
     for (const [field, { name, isChanged }] of this.#givenFieldsOf(model)) {
       if (!isChanged) continue;
       const rule = { condition: await this.access.field(field, 'write'), fieldName: name };

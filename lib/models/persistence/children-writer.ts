@@ -131,7 +131,10 @@ export class ChildrenWriter {
     return this.#hasKey(data) && !this.#clientChoosesKeys;
   }
 
-  /** Only an override can move a child to another parent, so without one there is no condition. */
+  /**
+   * Returns the condition that a child is still under one of these parents, if an override saves it and so might move
+   * it. A move by one of the app's listeners is not checked.
+   */
   #sameParentCondition(parents: readonly Parent[]): Condition | undefined {
     const { relation, serializer } = this;
     const hasOverride = serializer.isOverridden('create') || serializer.isOverridden('update');

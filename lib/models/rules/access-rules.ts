@@ -7,10 +7,10 @@ import { ModelRules, type ProtectedField } from './model-rules.js';
 
 /** Is told of each model and relation that a declaration reaches, and collects the models that have no rules. */
 export interface Coverage {
-  /** `user` names the declaration, for the error message. */
-  requireModel(model: Model, user: string): void;
+  /** `declaration` names what reaches the model, for the error message. */
+  requireModel(model: Model, declaration: string): void;
   /** Requires the rules of the relation's target, unless its rows are only reached as children. */
-  requireRelation(relation: Relation, user: string): void;
+  requireRelation(relation: Relation, declaration: string): void;
 }
 
 type StartupCheck = (coverage: Coverage) => void;
@@ -146,26 +146,29 @@ export class AccessRules {
   }
 
   #runChecks(checks: readonly StartupCheck[]): void {
-    const users = new Map<Model, string>();
-    const requireModel = (model: Model, user: string): void => void users.set(model, users.get(model) ?? user);
-    const requireRelation = (relation: Relation, user: string): void => {
-      if (!this.followsParent(relation)) requireModel(relation.target, user);
+    const declarations = new Map<Model, string>();
+    const requireModel = (model: Model, declaration: string): void =>
+      void declarations.set(model, declarations.get(model) ?? declaration);
+    const requireRelation = (relation: Relation, declaration: string): void => {
+      if (!this.followsParent(relation)) requireModel(relation.target, declaration);
     };
     for (const check of checks) check({ requireModel, requireRelation });
 
     // Any model of a database gives access to the others, so the rules that no serializer reaches are checked too.
     const declared = this.#loadedPolicies.flatMap((policy) => subjectOf(policy).models);
-    const databases = new Map([...users.keys()].map((model) => [model.database, model]));
+    const databases = new Map([...declarations.keys()].map((model) => [model.database, model]));
     for (const model of [...databases.values()].flatMap((known) => declared.map((each) => known.findModel(each)))) {
       const rules = model && this.find(model);
-      if (rules && !rules.isUnrestricted) this.#checkNoOpenBase(rules, users.keys());
+      if (rules && !rules.isUnrestricted) this.#checkNoOpenBase(rules, declarations.keys());
       if (!rules?.parent) continue;
       this.#checkNoCircle(rules);
       requireModel(rules.parent.target, `the parent of ${rules.name}`);
     }
 
-    const missing = [...users].filter(([model]) => !this.find(model));
-    if (missing.length > 0) throw missingRulesError(missing.map(([{ name }, user]) => `${name} (${user})`).join(', '));
+    const missing = [...declarations].filter(([model]) => !this.find(model));
+    if (missing.length > 0) {
+      throw missingRulesError(missing.map(([{ name }, declaration]) => `${name} (${declaration})`).join(', '));
+    }
   }
 
   /** Under single-table inheritance, a query of the base entity also finds the rows of its subclasses. */

@@ -90,7 +90,7 @@ export class ListQuery {
     this.#deferredValidation = DeferredValidation.of(this.plan, this.#filters);
     const rules = accessRulesOf(listSerializer.environment);
     rules?.addStartupCheck((coverage) => {
-      for (const [relation, user] of this.#queriedRelations) coverage.requireRelation(relation, user);
+      for (const [relation, entry] of this.#queriedRelations) coverage.requireRelation(relation, entry);
       checkViewSetStorage(rules, listSerializer, this.#backend, [...this.#queriedRelations.keys()]);
     });
   }

@@ -3,7 +3,7 @@ import type { RestRequest } from '../../http/request.js';
 import { accessOf, type RequestAccess } from '../../models/rules/request-access.js';
 
 /**
- * Makes a query parameter offer each caller only the choices that `isOffered` accepts, and vanish if there are none.
+ * Makes a query parameter offer each caller only the choices that `isOffered` accepts. With none, it is left out.
  */
 export function choiceAccess(
   isOffered: (access: RequestAccess, value: string, instance: unknown) => Promise<boolean>,
