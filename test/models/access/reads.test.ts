@@ -345,6 +345,14 @@ onEachDatabase(
         expect(await pageFor('guest')).not.toMatch(/name="title"|Delete/);
       });
 
+      test("a relation's picker lists only the caller's rows", async () => {
+        const call = clientOf(fixture, 'owner');
+        const { text } = await call('GET /named/2', undefined, { headers: BROWSER });
+        const { pathname } = new URL(/data-list="([^"]+)"/.exec(text)![1]!, 'http://localhost');
+        expect((await call(`GET ${pathname}`)).body.map(({ name }: Label) => name)).toEqual(['acme-red', 'acme-green']);
+        expect(text).not.toContain('globex');
+      });
+
       test('a list offers no form, field, filter or order that is known to be denied', async () => {
         const describedTo = async (user: UserName) => (await clientOf(fixture, user)('OPTIONS /issues')).body;
         const [owner, member, guest] = await Promise.all((['owner', 'member', 'guest'] as const).map(describedTo));
