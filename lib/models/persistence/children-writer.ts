@@ -1,6 +1,6 @@
 import type { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { NotFound, PermissionDenied } from '../../http/exceptions.js';
-import { extended, toRecord, type Data } from '../../http/records.js';
+import { extended, type Data } from '../../http/records.js';
 import type { RowWrite, WriteResult } from '../adapter/adapter.js';
 import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
 import type { Condition, Connection } from '../adapter/query.js';
@@ -18,13 +18,12 @@ import { unknownKeyFailure } from '../fields/relation-formats.js';
 import { tuplesIn } from '../query/conditions.js';
 import { zip } from '../query/lists.js';
 import { childKeysOf, parentForeignKeyOf } from '../query/paths.js';
-import { markReference } from '../query/references.js';
+import { referenceTo, referenceWithColumns } from '../query/references.js';
 import { identifyRow } from '../query/values.js';
 import { NO_RULES } from '../rules/request-access.js';
 import { removeWithChildren } from './cascade-delete.js';
 import { attributionOf, withAttribution } from './error-attribution.js';
 import { checkChildDeletion } from './related-checks.js';
-import { referenceTo } from './relation-sync.js';
 import { describeWrite } from './row-write.js';
 import { assignTemporaryUniques } from './unique-swap.js';
 
@@ -165,7 +164,8 @@ export class ChildrenWriter {
     const byKey = new Map(storedRows.map((row) => [identifyRow(this.#keys, row), row]));
     // The child of a one-to-one relation is updated even if its key isn't given.
     const soleChild = this.relation.isMany ? undefined : storedRows[0];
-    const parentReference = this.#referenceToParent(parent.row);
+    const { inverse } = this.relation;
+    const parentReference = inverse ? { [inverse.path]: referenceWithColumns(parent.row, inverse) } : {};
 
     const children = items.map((item, index): MatchedChild => {
       const position = { parentIndex, index, length: items.length };
@@ -234,18 +234,6 @@ export class ChildrenWriter {
       const child = attribution && children[attribution.index];
       throw child ? this.#attributeToParent(error, attribution.failure, child.position) : error;
     }
-  }
-
-  /**
-   * Returns the value that links a new child to its parent. It has the parent's columns, which the child's overrides
-   * and listeners may read, and none of its relations, so that no cascade saves anything through it.
-   */
-  #referenceToParent(parent: Row): Data {
-    const { inverse, model } = this.relation;
-    if (!inverse) return {};
-    const columns = toRecord(Object.entries(parent).filter(([name]) => !model.relations.has(name)));
-    const blank = Object.create(Reflect.getPrototypeOf(parent)) as Row;
-    return { [inverse.path]: markReference(Object.assign(blank, columns, referenceTo(parent, inverse))) };
   }
 
   #unknownChildError(data: Data, position: ChildPosition): unknown {

@@ -4,14 +4,14 @@
  */
 
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
-import { setAtPath, type Data } from '../../http/records.js';
+import { setAtPath } from '../../http/records.js';
 import type { DatabaseErrorInfo, Link, WriteResult } from '../adapter/adapter.js';
 import type { Model, Relation, Row } from '../adapter/metadata.js';
 import type { Connection } from '../adapter/query.js';
 import type { SaveContext } from '../contracts/nested-serializer.js';
 import { reload, storedLinksOf } from '../execution/select.js';
 import { zip } from '../query/lists.js';
-import { markReference } from '../query/references.js';
+import { referenceTo } from '../query/references.js';
 import { findSharedColumnMismatch } from '../query/shared-keys.js';
 import { identifyRow, readPath } from '../query/values.js';
 import { BROKEN_CONSTRAINT, MISSING_RELATED } from '../validation/constraints.js';
@@ -78,17 +78,6 @@ export async function loadReferencedColumns(
     if (!copy) continue;
     for (const { path } of columns) setAtPath(row, path.split('.'), readPath(copy, path));
   }
-}
-
-/**
- * Returns a value for `relation` that refers to this row. It has only keys, so no cascade can save the row through it.
- */
-export function referenceTo(row: Row, { target, joinColumns }: Relation): Row {
-  const keys: Data = {};
-  for (const column of [...target.primaryKeys, ...joinColumns.map(([, referenced]) => referenced)]) {
-    setAtPath(keys, column.path.split('.'), column.read(row));
-  }
-  return markReference(keys);
 }
 
 /**

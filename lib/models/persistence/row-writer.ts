@@ -7,6 +7,7 @@ import type { SaveContext, SavedRow, SerializerWriter } from '../contracts/neste
 import { isScoped, lockInScope, releaseScope, uncheckedScopeOf } from '../execution/preconditions.js';
 import { assignValues } from '../query/column-values.js';
 import { only, zip } from '../query/lists.js';
+import { referenceTo } from '../query/references.js';
 import { readPath } from '../query/values.js';
 import { isSingleStatement } from './autocommit.js';
 import { writeInBatches } from './batches.js';
@@ -14,7 +15,7 @@ import { ChildrenWriter } from './children-writer.js';
 import { attributedError } from './error-attribution.js';
 import { Overrides, type OverridableSerializer } from './overrides.js';
 import { checkRelatedInAdvance, withCheckedLinks } from './related-checks.js';
-import { loadReferencedColumns, referenceTo, syncLinks } from './relation-sync.js';
+import { loadReferencedColumns, syncLinks } from './relation-sync.js';
 import { checkSharedKeys, isUpdate } from './row-write.js';
 import type { WritePlan } from './write-plan.js';
 
