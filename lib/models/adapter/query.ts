@@ -49,6 +49,8 @@ export interface Include {
    * their values to `recordEtagColumns`.
    */
   readonly withEtagColumns?: boolean;
+  /** Whether these related rows are loaded only because a URL names them as its parents. Adapters can ignore this. */
+  readonly isOnlyForUrls?: boolean;
 }
 
 /** The conditions that one query applies to its `Include`, at every depth. They differ from request to request. */
@@ -101,6 +103,8 @@ export interface SelectQuery extends ReadOptions {
   readonly keysOnly?: boolean;
   /** Lock the rows until the transaction ends. Locks are taken in primary key order, which avoids deadlocks. */
   readonly forUpdate?: boolean;
+  /** For `forUpdate`: the transaction won't write the rows, but has inserted rows whose foreign keys refer to them. */
+  readonly isReferenced?: boolean;
 }
 
 export interface SelectResult {

@@ -4,7 +4,7 @@
  */
 import type { Data } from '../../http/records.js';
 import type { Column, Row } from '../../models/adapter/metadata.js';
-import type { Condition, Connection, ReadOptions, SelectQuery, SelectResult } from '../../models/adapter/query.js';
+import type { Condition, ReadOptions, SelectQuery, SelectResult } from '../../models/adapter/query.js';
 import { identifyRow } from '../../models/query/values.js';
 import type { Position } from '../../pagination/row-source.js';
 import { countSql } from '../../sql/compiler/select.js';
@@ -23,9 +23,8 @@ const MAX_SKIP_OR_TAKE = 2 ** 31 - 1;
 
 /** Loads the rows of a query, with their relations and counts. */
 export async function selectRows(model: SchemaModel, query: SelectQuery): Promise<SelectResult> {
-  const { where, limit, connection } = query;
-  // A query with `forUpdate` is always in a transaction, so it has a connection.
-  const lockedKeys = query.forUpdate ? await lockRows(model, where, connection as Connection) : undefined;
+  const { where, limit } = query;
+  const lockedKeys = query.forUpdate ? await lockRows(model, query) : undefined;
   if (limit === 0) {
     // The database must still get the chance to reject an invalid value, but the client sends no query for `take: 0`.
     await countRows(model, where, query);

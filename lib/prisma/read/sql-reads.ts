@@ -1,12 +1,12 @@
 /** The two reads that need raw SQL: locking rows, and selecting keys for a query that the client can't express. */
 import { toRecord, type Data } from '../../http/records.js';
 import type { Row } from '../../models/adapter/metadata.js';
-import type { Condition, Connection, SelectQuery } from '../../models/adapter/query.js';
+import type { Connection, SelectQuery } from '../../models/adapter/query.js';
 import { NO_ROW, primaryKeyOrder } from '../../models/query/conditions.js';
 import type { Position } from '../../pagination/row-source.js';
 import { limitClause, SqlQuery } from '../../sql/compiler/select.js';
 import { lockFileSql } from '../../sql/compiler/writes.js';
-import { POSTGRES, SQLITE } from '../../sql/dialects/dialects.js';
+import { lockClauseOf, POSTGRES, SQLITE } from '../../sql/dialects/dialects.js';
 import type { SqlWriter } from '../connection/database.js';
 import type { SchemaModel } from '../metadata/schema-model.js';
 import { fromSqlKey } from '../metadata/values.js';
@@ -26,7 +26,7 @@ export interface SelectedKey {
  */
 export async function selectKeys(model: SchemaModel, query: SelectQuery): Promise<SelectedKey[]> {
   const { primaryKeys, tableName, database } = model;
-  const { order = [], connection, where, forUpdate, withPositions } = query;
+  const { order = [], connection, where, withPositions } = query;
   const positionTerms = withPositions ? order : [];
   const records = await queryWithRowSecurity(model, connection, (statement) => {
     const sql = new SqlQuery(statement, model, 's0');
@@ -34,7 +34,7 @@ export async function selectKeys(model: SchemaModel, query: SelectQuery): Promis
     const selectList = [...keyColumns, ...sql.positions(positionTerms)].join(', ');
     // Compiling a clause may add joins, so the clauses are compiled before `sql.joins` is read.
     const clauses = `WHERE ${sql.where({ and: splitScopes(model, where).rest })}${sql.orderBy(order)}${limitClause(query)}`;
-    const lock = forUpdate ? database.dialect.lockClause : '';
+    const lock = lockClauseOf(database.dialect, query);
     return `SELECT ${selectList} FROM ${statement.table(tableName)} s0${sql.joins} ${clauses}${lock}`;
   });
   return records.map((record) => ({
@@ -51,16 +51,22 @@ export async function selectKeys(model: SchemaModel, query: SelectQuery): Promis
  */
 export async function lockRows(
   model: SchemaModel,
-  where: Condition,
-  connection: Connection,
+  { where, connection, isReferenced }: SelectQuery,
 ): Promise<Row[] | undefined> {
   const { database } = model;
   if (database.dialect === SQLITE) {
-    await database.execute(connection, (statement) => lockFileSql(statement, model));
+    // A query with `forUpdate` is always in a transaction, so it has a connection.
+    await database.execute(connection as Connection, (statement) => lockFileSql(statement, model));
     return undefined;
   }
   // Locks are always taken in primary key order, so that two writes of the same rows can't deadlock.
-  const locked = await selectKeys(model, { where, order: primaryKeyOrder(model), connection, forUpdate: true });
+  const locked = await selectKeys(model, {
+    where,
+    order: primaryKeyOrder(model),
+    connection,
+    forUpdate: true,
+    isReferenced,
+  });
   return locked.map(({ key }) => key);
 }
 

@@ -1,4 +1,5 @@
 import type { Column, ColumnKind } from '../../models/adapter/metadata.js';
+import type { SelectQuery } from '../../models/adapter/query.js';
 
 type TextMatch = 'iexact' | 'icontains' | 'istartswith';
 
@@ -41,6 +42,8 @@ export interface Dialect {
   readonly noTriggersSql?: (table: string) => string;
   /** The clause that makes a `SELECT` lock its rows, with a leading space. */
   readonly lockClause: string;
+  /** Replaces `lockClause` for rows that the transaction's new rows refer to, if that clause would deadlock. */
+  readonly referencedLockClause?: string;
 }
 
 const quoteDouble = (name: string): string => `"${name.replaceAll('"', '""')}"`;
@@ -112,10 +115,18 @@ export const MYSQL: Dialect = {
   digest: (sql) => `SHA2(${sql}, 256)`,
   existsUnjoined: (select) => `(${select} LIMIT 1) IS NOT NULL`,
   lockClause: ' FOR UPDATE',
+  // A foreign key check holds a shared lock on the row, and two transactions can't both make theirs exclusive.
+  referencedLockClause: ' LOCK IN SHARE MODE',
 };
 
 /** Selects a SQLite integer without loss. The drivers round one that a float can't hold, so that is read as text. */
 export function exactInteger(sql: string): string {
   const max = Number.MAX_SAFE_INTEGER;
   return `CASE WHEN ${sql} BETWEEN -${max} AND ${max} THEN ${sql} ELSE CAST(${sql} AS TEXT) END`;
+}
+
+/** Returns the clause that makes a query lock its rows, or an empty string if it takes no lock. */
+export function lockClauseOf(dialect: Dialect, { forUpdate, isReferenced }: SelectQuery): string {
+  if (!forUpdate) return '';
+  return (isReferenced ? dialect.referencedLockClause : undefined) ?? dialect.lockClause;
 }

@@ -9,7 +9,7 @@ import type { Position } from '../../pagination/row-source.js';
 import { countSql, limitClause, SqlQuery, type Order } from '../../sql/compiler/select.js';
 import type { Statement } from '../../sql/compiler/statement.js';
 import { lockFileSql } from '../../sql/compiler/writes.js';
-import { SQLITE } from '../../sql/dialects/dialects.js';
+import { lockClauseOf, SQLITE } from '../../sql/dialects/dialects.js';
 import { watchForCascades } from '../hooks/cascades.js';
 import type { EntityModel } from '../metadata/entity-model.js';
 import { loadRemainingRelations } from './relation-loader.js';
@@ -58,7 +58,7 @@ function selectSql(statement: Statement, plan: SelectPlan, query: SelectQuery, o
   const orderBy = compiler.orderBy(order);
   // The `FROM` clause is built last, because compiling the condition and the order adds joins.
   const from = `${statement.table(model.tableName)} ${dialect.quote(alias)}${plan.joins}${compiler.joins}`;
-  const lock = query.forUpdate ? dialect.lockClause : '';
+  const lock = lockClauseOf(dialect, query);
   return `SELECT ${selections.join(', ')} FROM ${from} WHERE ${where}${orderBy}${limitClause(query)}${lock}`;
 }
 
