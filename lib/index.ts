@@ -106,5 +106,6 @@ export type { RowQuery } from './pagination/row-source.js';
 export { ApiRoot, type BaseApiRoot } from './viewsets/api-root.js';
 export type { BaseViewSet } from './viewsets/base-viewset.js';
 export { ModelViewSet } from './viewsets/model-viewset.js';
+export type { BaseNestedViewSet } from './viewsets/nested-viewset.js';
 export type { Storage } from './models/contracts/storage.js';
 export { unrestricted } from './models/rules/model-access.js';

@@ -27,6 +27,7 @@ const SUB_FOLDERS = {
     'execution',
     'mapping',
     'access',
+    'nesting',
     'hyperlinks',
     'contracts',
     'validation',

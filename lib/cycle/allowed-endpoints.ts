@@ -1,5 +1,6 @@
 import { HttpException } from '@nestjs/common';
 import { CHECK_OBJECT, LOOKUP, type AllowedEndpoint } from '../endpoints/endpoint.js';
+import { ownParametersIn } from '../endpoints/parent-routes.js';
 import { unlessDenied } from '../http/exceptions.js';
 import { findDenial, type PermissionTarget } from '../permissions/combinations.js';
 import { CallerForms } from './caller-forms.js';
@@ -31,6 +32,7 @@ async function isAllowed(probe: ViewRequest, subject: PermissionTarget): Promise
   const { permissions } = probe.endpoint;
   try {
     if (await findDenial(permissions, probe)) return false;
+    await probe.endpoint.parent?.load(probe);
     await probe.endpoint.presenter?.checkAccess(probe);
     const viewset = await viewsetOf(probe);
     if (viewset) await viewset[CHECK_OBJECT](probe, subject);
@@ -52,7 +54,9 @@ interface ViewSet {
  * Returns the viewset if the URL names one of its rows, because a viewset can load and check that row without running a
  * handler. Returns undefined for any other view.
  */
-async function viewsetOf({ endpoint, params, route, native }: ViewRequest): Promise<ViewSet | undefined> {
+async function viewsetOf(probe: ViewRequest): Promise<ViewSet | undefined> {
+  const { endpoint, route, native } = probe;
+  const params = ownParametersIn(probe);
   const viewset = endpoint.handler.controller.prototype as Partial<ViewSet>;
   if (viewset[LOOKUP] === undefined || (params[viewset[LOOKUP]] ?? params.pk) === undefined) return undefined;
   return (await route.findController?.(native)) as ViewSet;

@@ -3,23 +3,23 @@ import { UpstreamAuthentication } from '../authentication/upstream.authenticatio
 import type { Address, PathParameters } from '../endpoints/address.js';
 import type { NativeRequest } from '../http/native.js';
 import type { RestUser } from '../http/user.js';
-import { findDenial } from '../permissions/combinations.js';
+import { checkPermissions } from '../permissions/check-permissions.js';
+import { adoptUserFromGuards } from './adopt-user.js';
 import type { ViewRequest } from './view-request.js';
 
 /**
- * Checks whether the caller of `request` would be allowed to GET another view, as an expansion (`?expand=`) requires.
- * It runs the app's global guards and then that view's authenticators and permissions on a simulated request.
+ * Checks whether the caller of `request` would be allowed to GET another view, as an expansion (`?expand=`) and a
+ * nested viewset's parent require. It runs that view's guards, authenticators and permissions on a simulated request.
  *
- * Returns the simulated request if they all allow it, and undefined if one denies it. A guard, an authenticator or a
- * permission may also deny it by throwing.
+ * Returns the simulated request if they all allow it. Otherwise it throws the error that the GET would give.
  */
 export async function authorizeGet(
   request: ViewRequest,
   address: Address,
   parameters: PathParameters,
-): Promise<ViewRequest | undefined> {
+): Promise<ViewRequest> {
   const native = simulateGet(request, address, parameters);
-  if (!(await address.guards?.globalsAllow(native))) return undefined;
+  await address.guards?.run('global', native);
 
   const probe = request.asAnonymousProbe(address, parameters, native);
   const { authenticator } = request;
@@ -27,27 +27,30 @@ export async function authorizeGet(
     ? authenticator && { user: request.user as RestUser, auth: request.auth, authenticator }
     : await authenticate(probe, probe.authenticators);
   if (caller) probe.setCaller(caller);
-  return (await findDenial(probe.endpoint.permissions, probe)) ? undefined : probe;
+
+  await address.guards?.run('route', native);
+  await adoptUserFromGuards(probe);
+  await checkPermissions(probe.endpoint.permissions, probe);
+  return probe;
 }
 
 /** Creates a native GET request for `address` that inherits everything else, such as the headers, from the real one. */
 function simulateGet(request: ViewRequest, address: Address, parameters: PathParameters): NativeRequest {
-  const { native, route, authenticator, environment } = request;
+  const { native, realRequest, environment } = request;
   // The URL identifies the row, so it is built only if something reads it.
   const url = {
     get: () => environment.directory.urlBuilder(address, undefined)(parameters),
     set() {},
     configurable: true,
   };
-  // `req.user` may have been set by one of this route's own guards, which would not have run on the other route.
-  const keepsUser = authenticator instanceof UpstreamAuthentication && !route.guards?.hasRouteGuards;
   return Object.create(native, {
     url,
     originalUrl: url,
     method: writableProperty('GET'),
     params: writableProperty(parameters),
     query: writableProperty({}),
-    user: writableProperty(keepsUser ? native.user : undefined),
+    // This route's own guards may have changed `req.user` since, and they would not have run on the other route.
+    user: writableProperty(realRequest.upstreamUser),
   }) as NativeRequest;
 }
 

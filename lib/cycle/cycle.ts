@@ -27,9 +27,7 @@
  */
 
 import { authenticate } from '../authentication/authenticate.js';
-import { UpstreamAuthentication } from '../authentication/upstream.authentication.js';
 import type { Endpoint, ViewParameter } from '../endpoints/endpoint.js';
-import type { Authenticator } from '../http/authenticator.js';
 import { MethodNotAllowed } from '../http/exceptions.js';
 import { after, firstResult, type MaybePromise } from '../http/maybe-promise.js';
 import { addVary, type NativeRequest, type NativeResponse } from '../http/native.js';
@@ -37,6 +35,7 @@ import { toRecord } from '../http/records.js';
 import { negotiate } from '../negotiation/negotiate.js';
 import { checkPermissions } from '../permissions/check-permissions.js';
 import { checkThrottles } from '../throttling/check-throttles.js';
+import { adoptUserFromGuards, isUpstream } from './adopt-user.js';
 import type { App } from './app.js';
 import { hasFormBody } from './early-body.js';
 import { describeView, OptionsResponse } from './options.js';
@@ -76,6 +75,7 @@ export function openRequest(app: App, route: Route, native: NativeRequest, respo
 export function authenticateRequest(request: ViewRequest): MaybePromise<void> {
   negotiate(request, { isOptional: mayIgnoreAccept(request) });
 
+  request.upstreamUser = request.native.user;
   const { testAuthenticator } = request.environment;
   const authenticators = testAuthenticator ? [testAuthenticator, ...request.authenticators] : request.authenticators;
   return after(authenticate(request, authenticators), (caller) => {
@@ -111,15 +111,19 @@ export function authorizeRequest(request: ViewRequest): MaybePromise<void> {
 /**
  * Step 4. Fills in the handler's parameters, calls the handler and serializes its result. Reading and validating the
  * input may reject the request with 400, 413 or 415.
+ *
+ * A nested viewset's parents are loaded first. That is part of this step, and not of step 3, because one of the app's
+ * interceptors may open the transaction or choose the tenant that every query needs.
  */
 export function dispatch(request: ViewRequest, parameters: unknown[], callHandler: () => unknown): unknown {
-  const { handler, presenter } = request.endpoint;
+  const { handler, presenter, parent } = request.endpoint;
   const { nest } = handler;
   const requiredStage = nest.takesBody ? 'bodyReady' : 'authorized';
   if (request.stage !== requiredStage) throw skippedStepError('A request reached its handler without being authorized');
 
+  const parentLoaded = parent?.load(request);
   // A handler with `@Req()` reads `req.body` directly, so an invalid body has to be rejected before the handler runs.
-  const bodyChecked = nest.takesNativeRequest ? request.body.checkEarlyRead() : undefined;
+  const bodyChecked = nest.takesNativeRequest ? after(parentLoaded, () => request.body.checkEarlyRead()) : parentLoaded;
   // Only a viewset's action has a presenter.
   const prepared = presenter ? after(bodyChecked, () => presenter.prepare(request)) : bodyChecked;
   const filled = after(prepared, () => fillParameters(request, parameters));
@@ -133,19 +137,6 @@ export function dispatch(request: ViewRequest, parameters: unknown[], callHandle
 function hideQueryParameters(native: NativeRequest & { query?: object }, names: readonly string[]): void {
   const query = toRecord(Object.entries(native.query ?? {}).filter(([name]) => !names.includes(name)));
   Object.defineProperty(native, 'query', { value: query, writable: true, configurable: true, enumerable: true });
-}
-
-/**
- * The route's own guards run after step 2, and one of them may have set `req.user`, as Passport's guard does. This
- * gives `UpstreamAuthentication` a second chance to read that user, unless another authenticator identified the caller.
- */
-function adoptUserFromGuards(request: ViewRequest): MaybePromise<void> {
-  const { native, authenticator, authenticators } = request;
-  if (!native.user || native.user === request.user) return undefined;
-  if (authenticator && !isUpstream(authenticator)) return undefined;
-  return after(authenticate(request, authenticators.filter(isUpstream)), (caller) => {
-    if (caller) request.setCaller(caller);
-  });
 }
 
 /**
@@ -196,8 +187,4 @@ function fillParameters(request: ViewRequest, parameters: unknown[]): MaybePromi
 function parameterValue(request: ViewRequest, kind: ViewParameter['kind']): MaybePromise<unknown> {
   if (kind === 'CurrentUser') return request.user;
   return request.validationCache.clean(kind === 'CleanedData' ? 'body' : 'query');
-}
-
-function isUpstream(authenticator: Authenticator): boolean {
-  return authenticator instanceof UpstreamAuthentication;
 }

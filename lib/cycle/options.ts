@@ -14,7 +14,8 @@ export class OptionsResponse {
 
 /** Builds the body of the response to OPTIONS. It describes only the forms that the caller is allowed to submit. */
 export async function describeView(request: ViewRequest): Promise<Data> {
-  const { handler, renderers, parsers } = request.endpoint;
+  const { handler, renderers, parsers, parent } = request.endpoint;
+  await parent?.load(request);
   const allowed = await allowedEndpoints(request);
   const actions = ['POST', allowed.has('PUT') ? 'PUT' : 'PATCH'].flatMap((method) => {
     const form = allowed.get(method)?.bodyForm;

@@ -55,6 +55,8 @@ export class ViewRequest extends EndpointRequest {
   user: RestUser | AnonymousUser = ANONYMOUS;
   auth: unknown;
   authenticator: Authenticator | undefined;
+  /** `req.user` as the app's middleware and global guards have left it, before the route's own guards have run. */
+  upstreamUser: unknown;
   subject: PermissionTarget;
   /** The handler's result, if it was a `RestResponse`. */
   result: RestResponse | undefined;

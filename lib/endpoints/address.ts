@@ -2,16 +2,16 @@ import { parse } from 'path-to-regexp';
 import type { NativeRequest } from '../http/native.js';
 import type { RestRequest } from '../http/request.js';
 import type { Routable } from '../platform/route-table.js';
-import type { Endpoint, ViewSetMetadata } from './endpoint.js';
+import { LOOKUP, type Endpoint, type ViewSetMetadata } from './endpoint.js';
 
 /** Describes the app's own Nest guards that run before a view. */
 export interface AppGuards {
   /** Whether the view's class or method has any of the app's guards. */
   readonly hasRouteGuards: boolean;
-  /** Whether any global guard is request-scoped. */
+  /** Whether any of the guards, including the global ones, is request-scoped. */
   isRequestScoped(): boolean;
-  /** Runs the global guards on a simulated request to the view, and returns whether they all allow it. */
-  globalsAllow(native: NativeRequest): Promise<boolean>;
+  /** Runs the global guards, or the view's own, on a simulated request. Throws as Nest does if one denies it. */
+  run(which: 'global' | 'route', native: NativeRequest): Promise<void>;
 }
 
 /** One of the app's routes, with what is needed to link to it and to check access to it. */
@@ -37,9 +37,68 @@ export type RoutedRequest = RestRequest & { readonly route: Address };
 
 export type PathParameters = Readonly<Record<string, unknown>>;
 
-/** Returns the names of the parameters in a route's path. */
-export function parametersOf({ path }: Address): string[] {
-  return parse(path).tokens.flatMap((token) => (token.type === 'param' || token.type === 'wildcard' ? token.name : []));
+/** The key of a model serializer's method that reads the path parameters of a row's URL from the row. */
+export const PARAMETERS_OF_ROW = Symbol('parametersOfRow');
+
+export interface RowParameterSource {
+  /** Returns undefined if the value is not a row of the serializer's model. */
+  [PARAMETERS_OF_ROW]?(value: unknown, address: ViewSetAddress, request: RestRequest): PathParameters | undefined;
+}
+
+const parameterNames = new WeakMap<object, readonly string[]>();
+
+/** Returns the names of the parameters in a route's path, in their order. */
+export function parametersOf(route: Pick<Address, 'path'>): readonly string[] {
+  const names =
+    parameterNames.get(route) ??
+    parse(route.path).tokens.flatMap((token) =>
+      token.type === 'param' || token.type === 'wildcard' ? token.name : [],
+    );
+  parameterNames.set(route, names);
+  return names;
+}
+
+/** Returns a text that is the same for all paths which differ only in the names of their parameters. */
+export function withoutParameterNames(path: string): string {
+  return path.replace(/([:*])\w+/g, '$1');
+}
+
+/**
+ * Maps the parameters of `address` to those of `route` that have the same meaning. For a nested viewset's address, they
+ * are matched by position, as far as both paths are the same. For any other they are matched by name.
+ */
+export function inheritedNames(address: Address, route: Address): Map<string, string> {
+  if (!address.endpoint?.parent) return new Map(parametersOf(route).map((name) => [name, name]));
+  const sharedPath = route.path.split('/').slice(0, sharedSegmentCount(address, route)).join('/');
+  const shared = parametersOf({ path: sharedPath }).filter((name) => !isOtherThanLookup(route, name));
+  return new Map(shared.map((name, index) => [parametersOf(address)[index] as string, name]));
+}
+
+/** Returns the request's values for the parameters of another route, under that route's names. */
+export function inheritedParameters(address: Address, { route, params }: RoutedRequest): PathParameters {
+  if (!address.endpoint?.parent) return params;
+  return Object.fromEntries([...inheritedNames(address, route)].map(([name, ownName]) => [name, params[ownName]]));
+}
+
+/** Whether the request has a value for each of another route's parameters. */
+export function inheritsEveryParameter(address: Address, request: RoutedRequest): boolean {
+  const inherited = inheritedParameters(address, request);
+  return parametersOf(address).every((name) => name in inherited);
+}
+
+/** A route that an app adds to a viewset may end its parameters with `:pk`, although the viewset has a `lookup`. */
+function isOtherThanLookup(route: Address, parameter: string): boolean {
+  const { viewset, controller } = (route.endpoint as Endpoint).handler;
+  if (viewset || parameter !== 'pk' || parametersOf(route).at(-1) !== 'pk') return false;
+  return (Reflect.get(controller.prototype as object, LOOKUP) ?? 'pk') !== 'pk';
+}
+
+/** Returns the number of leading path segments that two routes have in common. */
+function sharedSegmentCount(one: Address, other: Address): number {
+  const segments = withoutParameterNames(one.path).split('/');
+  const otherSegments = withoutParameterNames(other.path).split('/');
+  const firstDifference = segments.findIndex((segment, index) => segment !== otherSegments[index]);
+  return firstDifference === -1 ? segments.length : firstDifference;
 }
 
 /** Returns the viewset's `name` option, or else the last static segment of its path. */
@@ -57,10 +116,11 @@ export function closestAddress<T extends Address>(
 ): T | undefined {
   if (!request || addresses.length < 2) return addresses[0];
   const { route, native } = request;
-  const segments = route.path.split('/');
-  const scoreOf = ({ appliesTo, version, path }: Address): number => {
-    const firstDifference = path.split('/').findIndex((segment, index) => segment !== segments[index]);
-    let score = firstDifference === -1 ? segments.length : firstDifference;
+  const scoreOf = (address: Address): number => {
+    const { appliesTo, version, path } = address;
+    const shared = sharedSegmentCount(address, route);
+    // A path that the request's own path starts with is as close as a path can be.
+    let score = shared === path.split('/').length ? route.path.split('/').length : shared;
     if (version === route.version) score += 2000;
     else if (version === undefined) score += 1000;
     return appliesTo(native) ? score + 3000 : score;

@@ -4,13 +4,16 @@ import { isPlainRecord } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import type { RouteTable } from '../platform/route-table.js';
 import {
-  controllerNamesOf,
-  closestAddress,
   ambiguousAmong,
+  closestAddress,
+  controllerNamesOf,
+  inheritedParameters,
+  PARAMETERS_OF_ROW,
   viewSetNameOf,
   type Address,
   type PathParameters,
   type RoutedRequest,
+  type RowParameterSource,
   type ViewSetAddress,
 } from './address.js';
 import type { Endpoint } from './endpoint.js';
@@ -61,17 +64,21 @@ export class Directory {
   }
 
   /**
-   * Returns the URL of a viewset's list, or of a row if there is a `key`. The key may also be an object of path
-   * parameters. Throws if no viewset has the name, or if the name is ambiguous.
+   * Returns the URL of a viewset's list, or of a row if there is a `key`. The key may also be the row itself, or an
+   * object of path parameters. Throws if no viewset has the name, or if the name is ambiguous.
    */
   reverse(request: RoutedRequest, name: string, key?: unknown): string {
-    const keyParameters = isPlainRecord(key) ? key : undefined;
     const named = (place: 'list' | 'row'): ViewSetAddress[] =>
       this.viewsets(place).filter((address) => viewSetNameOf(address) === name);
-    const rows = named('row').filter(
-      ({ endpoint }) => !keyParameters || endpoint.handler.viewset.lookup in keyParameters,
-    );
-    const isRow = keyParameters ? rows.length > 0 : key !== undefined;
+    const parametersFor = (address: ViewSetAddress): PathParameters => {
+      const { resource, handler } = address.endpoint;
+      const ofRow = (resource as RowParameterSource)[PARAMETERS_OF_ROW]?.(key, address, request);
+      if (ofRow) return ofRow;
+      if (isPlainRecord(key)) return key;
+      return key === undefined ? {} : { [handler.viewset.lookup]: key };
+    };
+    const rows = named('row').filter((address) => address.endpoint.handler.viewset.lookup in parametersFor(address));
+    const isRow = isPlainRecord(key) ? rows.length > 0 : key !== undefined;
     const addresses = isRow ? rows : named('list');
     const address = closestAddress(addresses, request);
     if (!address) throw new Error(`No viewset named "${name}" has a route for ${isRow ? 'a row' : 'its list'}.`);
@@ -79,8 +86,7 @@ export class Directory {
     if (ambiguous.includes(address)) {
       throw new Error(`${controllerNamesOf(ambiguous)} are each named "${name}". Give one of them another name.`);
     }
-    const rowParameter = isRow ? { [address.endpoint.handler.viewset.lookup]: key } : {};
-    return this.urlBuilder(address, request)({ ...request.params, ...(keyParameters ?? rowParameter) });
+    return this.urlBuilder(address, request)({ ...inheritedParameters(address, request), ...parametersFor(address) });
   }
 
   /**

@@ -88,12 +88,27 @@ export interface Presenter {
   readonly requiresIfMatch: boolean;
   /** Whether the controller overrides none of the methods that see the action's rows. */
   readonly isDefault: boolean;
+  /** Whether the controller overrides `getObject`, which may then find a row by something other than its lookup. */
+  readonly isGetObjectOverridden: boolean;
   /** Throws if the access rules deny the action whatever its input is. */
   checkAccess(request: RestRequest): MaybePromise<void>;
   /** Runs before the handler, so that an invalid request is rejected before any row is written. */
   prepare(request: RestRequest): MaybePromise<void>;
   /** Serializes the rows in the handler's result. */
   present(data: unknown, request: RestRequest): unknown;
+}
+
+/** Implements the `parent` option of a nested viewset, for one of the controller's routes. */
+export interface EndpointParent {
+  /** The name of the relation to the parent. */
+  readonly path: string;
+  readonly modelName: string;
+  /** Whether an endpoint belongs to a viewset of the parent's model. */
+  isServedBy(endpoint: Endpoint): boolean;
+  /** Loads the parents that the URL names. It rejects with the error that a GET of the parent would give. */
+  load(request: RestRequest): Promise<unknown>;
+  /** Returns the form with which a serializer validates this route's body. */
+  formOf(serializer: BaseSerializer): FormPlan;
 }
 
 /** A handler in one module of one app, with its policies instantiated and its forms planned. It is built at startup. */
@@ -112,6 +127,8 @@ export interface Endpoint extends Policies {
   /** The viewset's main serializer. It is the same as `serializer`, unless this route has its own. */
   readonly resource?: BaseSerializer;
   readonly presenter?: Presenter;
+  /** Set for every route of a nested viewset, including those that the app has added. */
+  readonly parent?: EndpointParent;
   /** Whether the URL may end in a format suffix, such as `.json`. */
   readonly hasSuffixes: boolean;
   /** The value of the `Vary` header, or an empty string if none is needed. */
@@ -125,6 +142,9 @@ export interface AllowedEndpoint extends Omit<Endpoint, 'bodyForm'> {
 
 /** The key of the viewset method that checks whether a request may access the row that its URL names. */
 export const CHECK_OBJECT = Symbol('checkObject');
+
+/** The key of the viewset method that finds the row of a simulated GET, to be the parent of another viewset's rows. */
+export const FIND_AS_PARENT = Symbol('findAsParent');
 
 /** The key of the viewset property that holds the name of the path parameter that identifies a row. */
 export const LOOKUP = Symbol('lookup');

@@ -1,3 +1,4 @@
+import type { Authenticator } from '../http/authenticator.js';
 import type { FormDescription } from '../http/form.js';
 import type { MaybePromise } from '../http/maybe-promise.js';
 import type { NativeRequest, NativeResponse } from '../http/native.js';
@@ -21,12 +22,8 @@ export interface ViewCatalog extends RequestEnvironment {
   pathFor(role: Role, request: NativeRequest): string | undefined;
   /** Returns the endpoints of the request's view that the caller's permissions allow, by HTTP method. */
   allowedEndpoints(request: EndpointRequest): Promise<Map<string, AllowedEndpoint>>;
-  /** Simulates a GET of another view by the same caller. Returns that request, or undefined if it would be denied. */
-  authorizeGet(
-    request: EndpointRequest,
-    address: Address,
-    parameters: PathParameters,
-  ): Promise<EndpointRequest | undefined>;
+  /** Simulates a GET of another view by the same caller. Returns that request, or throws the denial. */
+  authorizeGet(request: EndpointRequest, address: Address, parameters: PathParameters): Promise<EndpointRequest>;
 }
 
 /**
@@ -40,6 +37,8 @@ export abstract class EndpointRequest extends RestRequest {
   abstract readonly endpoint: Endpoint;
   abstract readonly route: Address;
   abstract readonly response: NativeResponse;
+  /** The authenticator that has identified the caller, or undefined for an anonymous caller. */
+  abstract readonly authenticator: Authenticator | undefined;
   /** The last object whose permissions were checked, which is taken to be the object that the request is about. */
   abstract readonly subject: PermissionTarget;
   abstract readonly body: {

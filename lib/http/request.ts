@@ -96,10 +96,10 @@ export abstract class RestRequest {
    */
   abstract checkPreconditions(current: { etag: string | number | bigint | Date | null }): void;
   /**
-   * Returns the URL of a viewset's list or, if `key` is given, of one of its rows. Pass an object as `key` to set
-   * several path parameters. They override the path parameters of this request.
+   * Returns the URL of a viewset's list or, if `key` is given, of one of its rows. `key` is the row's lookup value,
+   * the row itself, or an object of path parameters. This request supplies the parameters that `key` does not.
    */
-  abstract reverse(viewset: string, key?: string | number | bigint | Readonly<Record<string, unknown>>): string;
+  abstract reverse(viewset: string, key?: string | number | bigint | object): string;
   /** @internal Throws `PermissionDenied` if another site made the browser send this request. */
   abstract checkSameSite(): void;
 

@@ -6,11 +6,12 @@ import { childrenField } from './fields/children.field.js';
 import { relationField, type RelationField } from './fields/relation.field.js';
 import { checkExpandable } from './hyperlinks/expansion-checks.js';
 import { RowUrls, urlField, type UrlSource } from './hyperlinks/row-urls.js';
+import type { LinkedField } from './hyperlinks/url-parents.js';
 import { columnField } from './mapping/column-fields.js';
 import { isScopedRelation, type PlanOptions, type RelationOptions } from './mapping/model-options.js';
 import { GetOrCreate } from './persistence/get-or-create.js';
 import type { IncludeBuilder } from './query/includes.js';
-import { relationsUsingColumn, resolvePath, uniqueColumnOf } from './query/paths.js';
+import { byColumnOf, relationsUsingColumn, resolvePath } from './query/paths.js';
 import { withJsonMerge } from './validation/json-merge.js';
 
 /**
@@ -44,6 +45,10 @@ export class FieldBuilder {
   readonly expansions = new Map<string, RowUrls>();
   /** The get-or-create of each relation field with the `create` option. `build` fills it. */
   readonly creators = new Map<Relation, GetOrCreate>();
+  /** The fields that send or expand URLs. `build` fills it. */
+  readonly linkedFields: LinkedField[] = [];
+  /** The related viewset of each relation with the `link` option whose foreign key is a field. `build` fills it. */
+  readonly linkedKeys = new Map<Relation, RowUrls>();
 
   constructor(
     private readonly plan: PlanBasis,
@@ -119,11 +124,12 @@ export class FieldBuilder {
     const urls = new RowUrls(model, this.source, {
       subject: `${name}.url`,
       purpose: 'url',
-      includeRelations(relations) {
-        include.addChain(relations);
-        urlInclude.addChain(relations);
+      includeRelations(relations, isDeclared) {
+        include.addChain(relations, isDeclared);
+        urlInclude.addChain(relations, isDeclared);
       },
     });
+    this.linkedFields.push({ name: 'url', urls });
     return urlField(urls);
   }
 
@@ -153,14 +159,17 @@ export class FieldBuilder {
     loadsParents: boolean,
   ): RowUrls {
     const { name, include } = this.plan;
-    return new RowUrls(relation.target, this.source, {
+    const urls = new RowUrls(relation.target, this.source, {
       subject: `${name}.${relation.path}`,
       purpose,
       viewset,
-      includeRelations(relations) {
-        if (loadsParents) include.addChain([relation, ...relations]);
+      includeRelations(relations, isDeclared) {
+        if (loadsParents) include.addChain([relation]).addChain(relations, isDeclared);
       },
     });
+    if (loadsParents) this.linkedFields.push({ name: relation.path, relation, urls });
+    else this.linkedKeys.set(relation, urls);
+    return urls;
   }
 
   #addExpansion(relation: Relation, { expand, link }: RelationOptions): void {
@@ -178,7 +187,7 @@ export class FieldBuilder {
     if (serializer.planFor().model !== target) {
       throw new Error(`The create option of ${this.plan.name}.${path} must be a serializer for ${target.name}.`);
     }
-    const creator = new GetOrCreate(serializer, uniqueColumnOf(target, by, `The by option of the relation ${path}`));
+    const creator = new GetOrCreate(serializer, byColumnOf(relation, by));
     this.creators.set(relation, creator);
     return creator;
   }

@@ -7,18 +7,21 @@ import type { FormClass } from '../http/form.js';
 import { getOwn, isRecord } from '../http/records.js';
 import { checkPlanAccess } from './access-checks.js';
 import type { Column, Model, Relation, Row } from './adapter/metadata.js';
-import type { ColumnField, NestedSerializer } from './contracts/nested-serializer.js';
+import type { ColumnField, NestedSerializer, PlanVariant } from './contracts/nested-serializer.js';
 import { FieldBuilder, uncheckedRelationError, type PlanSource } from './field-builder.js';
 import { asChildFields } from './fields/children.field.js';
+import { withReadOnlyParent } from './fields/parent-fields.js';
 import { isRelationField, type RelationField } from './fields/relation.field.js';
 import { GuardedFields } from './guarded-fields.js';
 import type { RowUrls } from './hyperlinks/row-urls.js';
+import type { LinkedField } from './hyperlinks/url-parents.js';
 import { checkRelationOptions, isScopedRelation, type PlanOptions } from './mapping/model-options.js';
 import { writablePaths, type WritablePath } from './mapping/writable-paths.js';
+import { checkRelationsUnderParents } from './parent-checks.js';
 import type { GetOrCreate } from './persistence/get-or-create.js';
 import type { WritePlan } from './persistence/write-plan.js';
 import { IncludeBuilder } from './query/includes.js';
-import { relationsUsingColumn } from './query/paths.js';
+import { foreignKeyOf, relationsUsingColumn } from './query/paths.js';
 import type { AccessRules } from './rules/access-rules.js';
 import { columnFieldsOf, Constraints, MISSING_RELATED } from './validation/constraints.js';
 import { ListValidation } from './validation/list-validation.js';
@@ -39,6 +42,8 @@ export class ModelPlan implements WritePlan {
   readonly urlInclude: IncludeBuilder;
   /** The related viewset of each relation with the `expand` option, by field name. */
   readonly expansions: ReadonlyMap<string, RowUrls>;
+  readonly linkedFields: readonly LinkedField[];
+  readonly linkedKeys: ReadonlyMap<Relation, RowUrls>;
   /** The serializer of each relation with the `children` option. */
   readonly children: ReadonlyMap<Relation, NestedSerializer>;
   /** The get-or-create of each relation with the `create` option. */
@@ -51,13 +56,12 @@ export class ModelPlan implements WritePlan {
   readonly hasOwnLink: boolean;
   readonly #fields: ReadonlyMap<string, FieldSpec | RelationField>;
 
-  /** With `parentRelation`, the plan is for the children in that relation, and clients can't set their parent. */
   constructor(
     readonly model: Model,
     private readonly options: PlanOptions,
     readonly name: string,
     source: PlanSource,
-    parentRelation?: Relation,
+    variant: PlanVariant = {},
   ) {
     const { form: formClass = Object } = options;
     this.rules = source.rules;
@@ -72,14 +76,16 @@ export class ModelPlan implements WritePlan {
     const guardedFields = this.rules && new GuardedFields(this, this.rules);
     const built = builder.build(declared);
     const fields = guardedFields?.describe(built) ?? built;
-    this.#fields = parentRelation ? asChildFields(fields, parentRelation) : fields;
+    this.#fields = fieldsOfVariant(model, fields, variant);
+    this.linkedFields = builder.linkedFields;
+    this.linkedKeys = builder.linkedKeys;
     this.expansions = builder.expansions;
     this.creators = builder.creators;
     this.#checkExpandedRelationsHaveFields();
 
     // Build the form that validates them.
     const fieldsWithoutChildren = new Map([...this.#fields].filter(([field]) => !this.#isChildrenField(field)));
-    this.constraints = new Constraints(model, fieldsWithoutChildren, parentRelation);
+    this.constraints = new Constraints(model, fieldsWithoutChildren, variant);
     this.form = this.#createForm(formClass, new Set(declared.keys()), guardedFields);
 
     // Find the declared fields that need special handling in a save.
@@ -89,6 +95,7 @@ export class ModelPlan implements WritePlan {
     this.customWrites = this.declaredPaths.filter(({ relations }) => relations.length > 0);
 
     this.#includeOutput(source);
+    checkRelationsUnderParents(this, options, source);
     this.rules?.addSerializer(this.children.keys(), this.include.counts);
     this.rules?.addStartupCheck((coverage) => checkPlanAccess(this, options, coverage));
   }
@@ -216,6 +223,15 @@ export class ModelPlan implements WritePlan {
   #isChildrenField(field: string): boolean {
     return this.options.relations?.[field]?.children !== undefined;
   }
+}
+
+function fieldsOfVariant(
+  model: Model,
+  fields: ReadonlyMap<string, FieldSpec>,
+  { childrenIn, under }: PlanVariant,
+): ReadonlyMap<string, FieldSpec> {
+  if (childrenIn) return asChildFields(fields, childrenIn);
+  return under ? withReadOnlyParent(model, fields, foreignKeyOf(under)) : fields;
 }
 
 function hasProperty(model: Model, name: string): boolean {

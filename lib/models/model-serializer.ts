@@ -1,30 +1,44 @@
 import { Inject, Optional, type Type } from '@nestjs/common';
 import { ModuleRef } from '@nestjs/core';
+import { PARAMETERS_OF_ROW, type PathParameters, type ViewSetAddress } from '../endpoints/address.js';
 import { Directory } from '../endpoints/directory.js';
+import { EndpointRequest } from '../endpoints/view-catalog.js';
 import type { Binding } from '../forms/core/binding.js';
 import type { FormContext } from '../forms/core/context.js';
 import type { FormPlan } from '../forms/core/form.js';
+import type { RowRedactor } from '../forms/core/row-redactor.js';
 import type { MaybePromise } from '../http/maybe-promise.js';
-import type { Data } from '../http/records.js';
+import { isRecord, type Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { providerFinder } from '../platform/provider-finder.js';
-import type { RowRedactor } from '../forms/core/row-redactor.js';
 import { REDACTOR_FOR } from '../serializers/redaction.js';
-import { BaseSerializer } from '../serializers/serializer.js';
+import { LOAD_URL_PARENTS } from '../serializers/row-preparation.js';
+import { SerializerOutput } from '../serializers/serializer-output.js';
+import { BaseSerializer, INPUT_FORM } from '../serializers/serializer.js';
 import { checkStorageFollowsRules } from './access-checks.js';
 import { Redactor } from './access/redactor.js';
 import type { RowWrite } from './adapter/adapter.js';
 import type { Model, Relation, Row } from './adapter/metadata.js';
 import type { Connection, Include } from './adapter/query.js';
 import { CallerStorage } from './caller.storage.js';
-import { WRITER, type NestedSerializer, type RowPlan } from './contracts/nested-serializer.js';
+import {
+  PLAN_UNDER,
+  WRITER,
+  type NestedSerializer,
+  type PlanVariant,
+  type RowPlan,
+} from './contracts/nested-serializer.js';
 import type { Storage } from './contracts/storage.js';
 import { checkFieldTypes } from './field-type-checks.js';
+import { RowParameters } from './hyperlinks/row-parameters.js';
+import { linksToNestedViewSets, loadUrlParents } from './hyperlinks/url-parents.js';
 import type { PlanOptions } from './mapping/model-options.js';
 import { ModelPlan } from './model-plan.js';
 import { ModelStorage } from './model.storage.js';
+import { parentOf } from './nesting/parents.js';
+import { parentRelationOf, savesUnderParent } from './nesting/viewset-models.js';
 import { RowWriter } from './persistence/row-writer.js';
-import { runDefaultSave, save } from './persistence/save-transaction.js';
+import { runDefaultSave, save, type SaveSettings } from './persistence/save-transaction.js';
 import { IncludeBuilder } from './query/includes.js';
 import { wholeRowOf } from './query/redacted-copies.js';
 import { relatedRowsOf } from './query/values.js';
@@ -68,6 +82,8 @@ export abstract class AbstractModelSerializer<
   readonly #nested = new Map<object, AbstractModelSerializer<unknown, object, unknown, FormContext<object>>>();
   readonly #storages = new Map<object, ModelStorage<Shape, Scope>>();
   readonly #childPlans = new Map<Relation, ModelPlan>();
+  readonly #nestedPlans = new Map<Relation, ModelPlan>();
+  #linksToNestedViewSets: boolean | undefined;
 
   /** @internal The options that were passed to `ModelSerializer`. */
   abstract readonly modelOptions: PlanOptions;
@@ -131,7 +147,42 @@ export abstract class AbstractModelSerializer<
     binding: Binding,
     include?: Include,
   ): Promise<object> {
-    return save(this.#parts.writer, values, instance && wholeRowOf(instance as Row), binding, include);
+    const saveWith = (nesting?: SaveSettings['nesting']): Promise<object> =>
+      save(this.#parts.writer, values, instance && wholeRowOf(instance as Row), binding, {
+        responseInclude: include,
+        nesting,
+      });
+    const plan = this.#nestedPlanFor(binding.request);
+    const pendingParent = plan && parentOf(binding.request);
+    return pendingParent
+      ? pendingParent.then((parent) => saveWith({ parent, constraints: plan.constraints }))
+      : saveWith();
+  }
+
+  /** @internal */
+  override [INPUT_FORM](request: RestRequest | undefined): FormPlan {
+    return this.#nestedPlanFor(request)?.form ?? this.plan;
+  }
+
+  /** @internal */
+  [LOAD_URL_PARENTS](
+    value: unknown,
+    request: RestRequest | undefined,
+    fieldNames?: ReadonlySet<string>,
+  ): MaybePromise<void> {
+    const { plan } = this.#parts;
+    this.#linksToNestedViewSets ??= linksToNestedViewSets(plan);
+    if (!this.#linksToNestedViewSets) return undefined;
+    const rows = [value].flat().filter((item): item is Row => isRecord(item) && !SerializerOutput.has(item));
+    return loadUrlParents(plan, rows, request, fieldNames);
+  }
+
+  /** @internal */
+  [PARAMETERS_OF_ROW](value: unknown, address: ViewSetAddress, request: RestRequest): PathParameters | undefined {
+    if (!this.directory || !this.isRow(value)) return undefined;
+    const parameters = RowParameters.of(address, this.directory).readerFor(request)(value as Row);
+    if (parameters) return parameters;
+    throw new Error(`A link to ${address.path} needs a row that has its lookup value, and its parents loaded.`);
   }
 
   /** @internal */
@@ -145,8 +196,15 @@ export abstract class AbstractModelSerializer<
    */
   planFor(parent?: Relation): ModelPlan {
     if (!parent) return this.#parts.plan;
-    const plan = this.#childPlans.get(parent) ?? this.#createPlan(parent);
+    const plan = this.#childPlans.get(parent) ?? this.#createPlan({ childrenIn: parent });
     this.#childPlans.set(parent, plan);
+    return plan;
+  }
+
+  /** @internal Returns a variant of the plan that only validates the rows under the parent in this relation. */
+  [PLAN_UNDER](parentRelation: Relation): ModelPlan {
+    const plan = this.#nestedPlans.get(parentRelation) ?? this.#createPlan({ under: parentRelation });
+    this.#nestedPlans.set(parentRelation, plan);
     return plan;
   }
 
@@ -270,7 +328,14 @@ export abstract class AbstractModelSerializer<
     return undefined;
   }
 
-  #createPlan(parent?: Relation): ModelPlan {
+  /** Returns the plan for the request's parent, or undefined unless this serializer saves rows under one. */
+  #nestedPlanFor(request: RestRequest | undefined): ModelPlan | undefined {
+    if (!(request instanceof EndpointRequest)) return undefined;
+    const relation = parentRelationOf(request.endpoint);
+    return relation && savesUnderParent(this, request.endpoint) ? this[PLAN_UNDER](relation) : undefined;
+  }
+
+  #createPlan(variant?: PlanVariant): ModelPlan {
     const model = this.describe();
     const name = this.constructor.name.replace(/Serializer$/, '') || model.name;
     const inner = (type: object): NestedSerializer => {
@@ -288,7 +353,7 @@ export abstract class AbstractModelSerializer<
       this.modelOptions,
       name,
       { serializer: this, directory: this.directory, rules: accessRulesOf(this.environment), inner },
-      parent,
+      variant,
     );
   }
 

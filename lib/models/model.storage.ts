@@ -94,7 +94,9 @@ export class ModelStorage<Shape extends object, Scope> implements Storage<Shape,
       if (query.after) throw invalidCursor();
       return { rows: [], positions: [] };
     });
-    if (selectQuery.access) await bindToCaller(selectQuery.access, this.model, result.rows, selectQuery);
+    const { access } = selectQuery;
+    const defersRedaction = (query as ModelRowQuery).baseQuery?.defersRedaction;
+    if (access && !defersRedaction) await bindToCaller(access, this.model, result.rows, selectQuery);
     if (selectQuery.withPositions) {
       result.rows.forEach((row, index) => rowPositions.set(row, result.positions[index] ?? []));
     }

@@ -16,6 +16,8 @@ export interface BaseQuery
   readonly counts?: Include['counts'];
   /** The query names one row by a unique column, so it needs no limit. Prisma would add an `ORDER BY` for one. */
   readonly isUniqueLookup?: boolean;
+  /** The rows probably won't be sent, so the queries that redacting them takes are left to whoever sends them. */
+  readonly defersRedaction?: boolean;
 }
 
 /**

@@ -112,8 +112,8 @@ class ModelBackend implements StorageBackend {
       baseQuery: extended(baseQuery, { isUniqueLookup: true }),
     });
     const [row] = await this.storage.find(query);
-    // A later write of the row checks that the row is still in this scope.
-    if (row) requireScope(row, scope);
+    // A later write of the row checks that the row is still in this scope, and under its parent.
+    if (row) requireScope(row, scope, baseQuery.where);
     return row;
   }
 

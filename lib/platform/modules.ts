@@ -33,6 +33,15 @@ export function moduleRefOf(module: NestModule): ModuleRef {
 }
 
 /**
+ * Returns the instance that Nest has created for a guard, a pipe or the like that a module's controller names by its
+ * class. Returns undefined if Nest creates one for each request.
+ */
+export function singletonEnhancerOf(module: NestModule, type: Function): unknown {
+  const wrapper = module.injectables.get(type);
+  return wrapper?.isDependencyTreeStatic() ? wrapper.instance : undefined;
+}
+
+/**
  * Returns the module whose provider of `token` Nest would inject in `host`: either `host` itself, or an imported module
  * that exports the provider. Returns undefined if `host` can't see one.
  */

@@ -69,11 +69,13 @@ export class EndpointBuilder {
       const usesSession = policies.authenticators.some(
         (authenticator) => authenticator instanceof SessionAuthentication,
       );
+      const parent = resource && handler.planParent?.(handler, resource);
       const presenter = serializer && handler.view.planPresenter?.(serializer, resource ?? serializer, instance);
       const endpoint = {
         ...policies,
-        ...planForms(handler, serializer, resource, presenter),
+        ...planForms(handler, { serializer, resource, presenter, parent }),
         presenter,
+        parent,
         handler,
         serializer,
         resource,

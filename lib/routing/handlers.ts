@@ -4,7 +4,7 @@ import type { Handler, ViewParameter } from '../endpoints/endpoint.js';
 import { capitalise, toWords } from '../forms/core/description.js';
 import { RestRequest } from '../http/request.js';
 import type { ControllerMethod, NestRoute } from '../platform/controller-methods.js';
-import type { Choices, ViewDeclaration } from '../views/declarations.js';
+import type { Choices, Declarations, ViewDeclaration } from '../views/declarations.js';
 import type { ResolvedDeclarations } from '../views/inheritance.js';
 
 /** A view's `Handler`, together with the declarations that its `Endpoint` is built from. */
@@ -12,6 +12,7 @@ export interface DeclaredHandler extends Handler {
   readonly view: ViewDeclaration;
   readonly choices: Choices;
   readonly resource: Choices['serializer'];
+  readonly planParent: Declarations['planParent'];
   readonly formatSuffixes: boolean | undefined;
   readonly binding: RouteBinding;
 }
@@ -50,6 +51,7 @@ export function viewHandler(
     view,
     choices,
     resource: onClass.resource,
+    planParent: onClass.planParent,
     formatSuffixes: view.formatSuffixes ?? onClass.formatSuffixes,
     binding: routeBindingOf(method, nest, parameters, [...onClass.guards, ...onMethod.guards]),
   };

@@ -1,10 +1,9 @@
-import type { Endpoint, Handler, Presenter, ViewParameter } from '../endpoints/endpoint.js';
+import type { Endpoint, Handler, ViewParameter } from '../endpoints/endpoint.js';
 import { reachableForms } from '../forms/core/description.js';
 import type { FormPlan } from '../forms/core/form.js';
 import { isFormClass, planOf } from '../forms/plan.js';
 import type { Form } from '../http/form.js';
 import type { InputParameter } from '../platform/controller-methods.js';
-import type { BaseSerializer } from '../serializers/serializer.js';
 import type { Forms } from '../views/declarations.js';
 import { formOfInput } from './form-pipes.js';
 import type { DeclaredHandler } from './handlers.js';
@@ -50,9 +49,7 @@ function chooseForm(
  */
 export function planForms(
   handler: DeclaredHandler,
-  serializer: BaseSerializer | undefined,
-  resource: BaseSerializer | undefined,
-  presenter: Presenter | undefined,
+  { serializer, resource, presenter, parent }: Pick<Endpoint, 'serializer' | 'resource' | 'presenter' | 'parent'>,
 ): Pick<Endpoint, 'bodyForm' | 'queryForm' | 'listForm' | 'query' | 'takesList'> {
   const { httpMethod, choices, view, nest } = handler;
   for (const [method, form] of Object.entries(choices.forms ?? {})) {
@@ -69,6 +66,7 @@ export function planForms(
 
   const { body, query } = formsOf(handler);
   const isWrite = ['POST', 'PUT', 'PATCH'].includes(httpMethod) || parameterOf(handler, 'CleanedData');
+  const serializerForm = serializer && (parent?.formOf(serializer) ?? serializer.plan);
   const listForm = serializer && view.planQuery?.(serializer, resource ?? serializer);
   const queryForm = plan('CleanedParams', query, listForm);
   const fields = new Map([...(listForm?.fields ?? []), ...(queryForm?.fields ?? [])]);
@@ -84,7 +82,7 @@ export function planForms(
     listForm,
     queryForm,
     query: queryForm || fields.size > 0 ? { name: queryForm?.name ?? 'Query', fields } : undefined,
-    bodyForm: plan('CleanedData', body, isWrite && handler.servesResource ? serializer?.plan : undefined),
+    bodyForm: plan('CleanedData', body, isWrite && handler.servesResource ? serializerForm : undefined),
     takesList: nest.types[parameterOf(handler, 'CleanedData')?.index ?? -1] === Array,
   };
 }

@@ -13,6 +13,7 @@ import { preRouteStateOf, replaceBody } from '../cycle/pre-route-state.js';
 import { primaryRouteAmong } from '../cycle/route.js';
 import { Directory } from '../endpoints/directory.js';
 import type { Endpoint, Handler } from '../endpoints/endpoint.js';
+import { checkParentRoutes } from '../endpoints/parent-routes.js';
 import { SETTINGS, type Settings } from '../endpoints/settings.js';
 import type { ViewCatalog } from '../endpoints/view-catalog.js';
 import { FORM_ENVIRONMENT } from '../forms/core/binding.js';
@@ -104,6 +105,7 @@ export class ViewRegistry implements OnModuleInit, OnApplicationBootstrap, OnApp
     if (!app || (!this.#isRouting && app.routes.all.length === 0)) return;
     this.#mounts.checkRegistered(app.adapter);
     app.adapter.checkRouter();
+    checkParentRoutes(this.directory);
     this.directory.check();
     // The directory's checks have added the relations that hyperlinks need, and those need access rules too.
     accessRulesOf(this.environment)?.check();

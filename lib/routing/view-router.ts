@@ -1,22 +1,23 @@
 import type { ApplicationConfig } from '@nestjs/core';
 import type { App } from '../cycle/app.js';
 import { openRequest } from '../cycle/cycle.js';
-import { hasUnreadBody, translateParserError, readBodyEarly } from '../cycle/early-body.js';
+import { hasUnreadBody, readBodyEarly, translateParserError } from '../cycle/early-body.js';
 import { setErrorHeaders } from '../cycle/error-handling.js';
+import { populateBody } from '../cycle/populate-body.js';
 import { respondForFilter, respondWith, respondWithResult } from '../cycle/respond.js';
 import {
-  respondingRouteOf,
   primaryRouteAmong,
+  respondingRouteOf,
   serves,
   type BodyConsumers,
   type Route,
   type View,
 } from '../cycle/route.js';
-import { populateBody } from '../cycle/populate-body.js';
 import { ViewRequest } from '../cycle/view-request.js';
+import { withoutParameterNames } from '../endpoints/address.js';
 import { after, orElse } from '../http/maybe-promise.js';
 import { pathOf, type NativeRequest, type NativeResponse } from '../http/native.js';
-import type { PlatformAdapter, ErrorMiddleware, Middleware, NestHandler, Next } from '../platform/adapter.js';
+import type { ErrorMiddleware, Middleware, NestHandler, Next, PlatformAdapter } from '../platform/adapter.js';
 import type { InputParameter } from '../platform/controller-methods.js';
 import { moduleRefOf } from '../platform/modules.js';
 import { providerFinder } from '../platform/provider-finder.js';
@@ -24,7 +25,7 @@ import { conditionsOf, versionInPath } from '../platform/route-conditions.js';
 import { RouteTable } from '../platform/route-table.js';
 import { appGuardsOf } from './app-guards.js';
 import { bodyConsumersOf } from './body-consumers.js';
-import { hiddenParametersOf, formOfInput, hasFormPipe } from './form-pipes.js';
+import { formOfInput, hasFormPipe, hiddenParametersOf } from './form-pipes.js';
 import type { Mount, Mounts } from './mounts.js';
 
 /**
@@ -90,7 +91,7 @@ export class ViewRouter {
     const owners = mounts.map(({ entry }) => entry.type);
     const { key, appliesTo } = conditionsOf(run, owners, this.adapter, this.config);
     // Routes belong to the same view even if they name their path parameters differently.
-    const viewKey = `${path.replace(/([:*])\w+/g, '$1')} ${key}`;
+    const viewKey = `${withoutParameterNames(path)} ${key}`;
     const view = this.#views.get(viewKey) ?? { routes: [] };
     const mount = mounts.find(({ handler, negotiates }) => handler.isView || negotiates);
     const version = versionInPath(run, owners[0], path, this.config);

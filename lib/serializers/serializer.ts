@@ -13,7 +13,11 @@ import type { Errors } from '../http/validation-error.js';
 import { Bound, type BoundSerializer, type SaveOptions } from './bound-serializer.js';
 import { preloadedFor, withPreloads } from './preloads.js';
 import { redactorOf, redactRows, withoutHiddenRows } from './redaction.js';
+import { prepareRows } from './row-preparation.js';
 import { SerializerOutput } from './serializer-output.js';
+
+/** The key of a serializer's method. It is a symbol so that it can't clash with a member of an app's subclass. */
+export const INPUT_FORM = Symbol('inputForm');
 
 /**
  * Converts objects to response data, and validates and saves request data. To write a serializer, extend
@@ -41,7 +45,7 @@ export abstract class BaseSerializer<
   present(object: object, context?: { request?: RestRequest }): Promise<Data>;
   async present(value: object, { request }: { request?: RestRequest } = {}): Promise<Data | Data[]> {
     await this.prepare();
-    const visible = await redactRows(this, value, request);
+    const visible = await prepareRows(this, value, request);
     return withPreloads(await this.#preloadsFor(visible, request), () => this.serialize(visible, { request }));
   }
 
@@ -111,11 +115,12 @@ export abstract class BaseSerializer<
       environment: this.environment,
     };
 
-    if (isRequest) input.bodyForms.push(this.plan);
-    const outcome = await cleanData(this.plan, isRequest ? await input.data() : input, settings);
+    const form = this[INPUT_FORM](request);
+    if (isRequest) input.bodyForms.push(form);
+    const outcome = await cleanData(form, isRequest ? await input.data() : input, settings);
     let preloads: Map<object, unknown> | undefined;
     return new Bound(outcome, instance, {
-      form: this.plan,
+      form,
       options: environmentOf(settings).forms,
       serialize: (value) => withPreloads(preloads, () => this.serialize(value, { request })),
       save: async (values, { transaction = settings.transaction }) => {
@@ -133,6 +138,11 @@ export abstract class BaseSerializer<
         return saved;
       },
     });
+  }
+
+  /** @internal Returns the form that validates a request's data. */
+  [INPUT_FORM](_request: RestRequest | undefined): FormPlan {
+    return this.plan;
   }
 
   /** Override this to create an object. `save` calls it with the cleaned data, keyed by each field's `source`. */
@@ -168,7 +178,7 @@ export abstract class BaseSerializer<
    */
   shape(data: unknown, request: RestRequest, fieldNames?: ReadonlySet<string>): MaybePromise<unknown> {
     if (typeof data !== 'object' || data === null || SerializerOutput.has(data)) return data;
-    return after(redactRows(this, data, request), (visible) =>
+    return after(prepareRows(this, data, request, fieldNames), (visible) =>
       after(this.#preloadsFor(visible, request), (preloads) =>
         withPreloads(preloads, () => this.output(visible, request, fieldNames)),
       ),

@@ -3,7 +3,16 @@
 import { UseFilters, UseGuards } from '@nestjs/common';
 import { DeclarationGuard } from '../cycle/declaration.guard.js';
 import { ViewExceptionFilter } from '../cycle/view-exception.filter.js';
-import type { Endpoint, Policies, Presenter, Role, ViewParameter, ViewSetMetadata } from '../endpoints/endpoint.js';
+import type {
+  Endpoint,
+  EndpointParent,
+  Handler,
+  Policies,
+  Presenter,
+  Role,
+  ViewParameter,
+  ViewSetMetadata,
+} from '../endpoints/endpoint.js';
 import type { Ref } from '../endpoints/settings.js';
 import type { FormPlan } from '../forms/core/form.js';
 import type { Form } from '../http/form.js';
@@ -74,6 +83,8 @@ export interface Declarations {
   readonly formatSuffixes?: boolean;
   /** A viewset's main serializer. It serializes the results of the actions, and rows that its other routes return. */
   readonly resource?: Ref<BaseSerializer>;
+  /** Set by a viewset with the `parent` option. It runs at startup for each route, and throws if that can't work. */
+  readonly planParent?: (handler: Handler, resource: BaseSerializer) => EndpointParent;
 }
 
 type DeclarationUpdate = (existing: Declarations) => Declarations;

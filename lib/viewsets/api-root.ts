@@ -1,4 +1,9 @@
-import { parametersOf, viewSetNameOf } from '../endpoints/address.js';
+import {
+  inheritedParameters,
+  inheritsEveryParameter,
+  viewSetNameOf,
+  withoutParameterNames,
+} from '../endpoints/address.js';
 import type { EndpointRequest } from '../endpoints/view-catalog.js';
 import type { RestRequest } from '../http/request.js';
 import { declare, type ApiViewOptions } from '../views/declarations.js';
@@ -12,20 +17,22 @@ export abstract class BaseApiRoot {
    * paths relative to this controller. A list is left out if its path needs a parameter that this request lacks.
    */
   root(request: RestRequest): Record<string, string> | Promise<Record<string, string>> {
-    const { route, native, environment, params } = request as EndpointRequest;
+    const endpointRequest = request as EndpointRequest;
+    const { route, native, environment } = endpointRequest;
     const { directory } = environment;
     const basePath = route.path.replace(/\/*$/, '/');
     const lists = directory
       .viewsets('list')
-      .filter((list) => list.path.startsWith(basePath) && list.appliesTo(native))
-      .filter((list) => parametersOf(list).every((name) => name in params));
+      .filter(({ path }) => withoutParameterNames(path).startsWith(withoutParameterNames(basePath)))
+      .filter((list) => list.appliesTo(native) && inheritsEveryParameter(list, endpointRequest));
+    const baseDepth = basePath.split('/').length - 1;
     const names = lists.map(viewSetNameOf);
     return Object.fromEntries(
       lists.map((list) => {
         const name = viewSetNameOf(list);
         const isNameShared = names.indexOf(name) !== names.lastIndexOf(name);
-        const key = isNameShared ? list.path.slice(basePath.length) : name;
-        return [key, directory.urlBuilder(list, request)(params)];
+        const key = isNameShared ? list.path.split('/').slice(baseDepth).join('/') : name;
+        return [key, directory.urlBuilder(list, request)(inheritedParameters(list, endpointRequest))];
       }),
     );
   }

@@ -1,12 +1,10 @@
 import { isSafeMethod } from '../authentication/same-site.js';
-import { CHECK_OBJECT, LOOKUP, type Endpoint } from '../endpoints/endpoint.js';
+import { CHECK_OBJECT, FIND_AS_PARENT, LOOKUP, type Endpoint } from '../endpoints/endpoint.js';
 import type { EndpointRequest } from '../endpoints/view-catalog.js';
-import { NotFound } from '../http/exceptions.js';
 import type { Page } from '../http/page.js';
 import { extended, isRecord, type Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
 import { wholeRowOf } from '../models/query/redacted-copies.js';
-import { accessOf } from '../models/rules/request-access.js';
 import { planOfSerializer } from '../models/serializer-plan.js';
 import { backendOfEndpoint } from '../models/storage-backend.js';
 import type { Paginator } from '../pagination/paginator.js';
@@ -14,8 +12,8 @@ import { stableOrdering } from '../pagination/row-source.js';
 import type { PermissionTarget } from '../permissions/combinations.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
 import { listScopeOf } from './declaration/overrides.js';
-import { lookupOf } from './declaration/row-lookup.js';
 import type { ListQuery } from './filtering/list-query.js';
+import { findAsParent, findRow } from './find-row.js';
 import { presenterOf } from './presenter/action-presenter.js';
 import { checkRowAccess } from './row-access.js';
 import { hasObjectPermissions } from './selection/includes.js';
@@ -97,39 +95,30 @@ export abstract class BaseViewSet<Row extends object, Scope> {
   }
 
   /**
-   * Returns the row that the URL names. Throws a 404 if that row does not exist, is outside `scope`, or is hidden by an
-   * access rule. Throws a 401 or 403 if an object permission denies it, or if the rules deny its update or delete.
+   * Returns the row that the URL names. Throws a 404 if that row does not exist, is outside `scope`, is under another
+   * parent, or is hidden by an access rule. Throws a 401 or 403 if an object permission denies it, or if the rules deny
+   * its update or delete.
    */
   async getObject(request: RestRequest): Promise<Row> {
     const endpointRequest = request as EndpointRequest;
-    const { params, endpoint } = endpointRequest;
-    const backend = backendOfEndpoint(endpoint);
-
-    // A route that the app has added may use `:pk` even if the viewset has another `lookup`.
-    const parameter = params[this[LOOKUP]] === undefined ? 'pk' : this[LOOKUP];
-    const lookup = parameter === 'pk' ? undefined : lookupOf(endpoint.resource as BaseSerializer, parameter);
-    const text = params[parameter];
-    if (typeof text !== 'string') throw new NotFound();
-    const value: unknown = lookup ? await lookup.parse(text) : backend.storage.parseKey(text);
-    if (value == null) throw new NotFound();
-
-    const scope = await this.scope(request);
     const presenter = presenterOf(endpointRequest);
     const isRead = isSafeMethod(request.method);
-    const include = isRead ? presenter?.includeFor(endpointRequest, backend.include) : undefined;
-    // A row that is about to be written is read from the primary database, since a replica may be out of date.
-    const usePrimary = !isRead;
-    // Object permissions and writes get whole lists. Their hidden rows are removed when the row is sent.
-    const withHiddenRelated = !isRead || hasObjectPermissions(endpoint);
-    const baseQuery = { access: accessOf(request), usePrimary, include, withHiddenRelated };
-    const row = await backend.findOne({ path: lookup?.path, value }, scope, baseQuery);
-    if (!row) throw new NotFound();
+    const row = await findRow(this, endpointRequest, (fullInclude) => ({
+      include: isRead ? presenter?.includeFor(endpointRequest, fullInclude) : undefined,
+      // Object permissions and writes get whole lists. Their hidden rows are removed when the row is sent.
+      withHiddenRelated: !isRead || hasObjectPermissions(endpointRequest.endpoint),
+    }));
 
     await request.checkObjectPermissions(row);
     await checkRowAccess(endpointRequest, row);
     // An overridden action may write the row without calling the built-in action, which would check `If-Match`.
     if (presenter?.isActionOverridden) await presenter.etags?.checkWrite(endpointRequest, row);
     return row as Row;
+  }
+
+  /** @internal */
+  [FIND_AS_PARENT](probe: RestRequest): Promise<object> {
+    return findAsParent(this, probe as EndpointRequest);
   }
 
   /**

@@ -3,13 +3,16 @@ import { LOOKUP, type Endpoint } from '../endpoints/endpoint.js';
 import { checkKeys } from '../http/options.js';
 import type { Storage } from '../models/contracts/storage.js';
 import type { PathIn } from '../models/mapping/model-options.js';
+import type { ToOneKeys } from '../models/rules/model-access.js';
 import type { Paginator } from '../pagination/paginator.js';
 import type { BaseSerializer } from '../serializers/serializer.js';
 import { declare, type ViewDeclaration } from '../views/declarations.js';
 import { BaseViewSet } from './base-viewset.js';
 import { checkAction } from './declaration/check-action.js';
 import { inheritanceTest } from './declaration/overrides.js';
+import { planParent } from './declaration/plan-parent.js';
 import { ListQuery, type ListOptions } from './filtering/list-query.js';
+import { BaseNestedViewSet } from './nested-viewset.js';
 import { ActionPresenter, type PresenterOptions } from './presenter/action-presenter.js';
 
 const ROUTES = {
@@ -29,11 +32,20 @@ type WithStorage<Cleaned, Row extends object, Scope> = BaseSerializer<Cleaned, R
   readonly storage: Storage<Row, Scope>;
 };
 
-export interface ViewSetOptions<Name extends string = string, Path extends string = Name>
+export interface ViewSetOptions<
+  Name extends string = string,
+  Path extends string = Name,
+  Parent extends string = string,
+>
   extends ListOptions<Name, Path>, PresenterOptions {
   /**
-   * A unique column that identifies a row in URLs. The path parameter gets the same name, as in `:slug`. The default is
-   * the primary key, as `:pk`.
+   * A to-one relation, under whose viewset this one is nested. The controller's path must extend that viewset's detail
+   * route, as `orgs/:org/projects` does for `parent: 'org'`. The rows are then limited to the parent in the URL.
+   */
+  parent?: Parent;
+  /**
+   * A unique column that identifies a row in URLs. With `parent`, it need be unique only within the parent. The path
+   * parameter gets the same name, as in `:slug`. The default is the primary key, as `:pk`.
    */
   lookup?: Name;
   /** The viewset's name in links, `ApiRoot` and `request.reverse`. The default is the last segment of its path. */
@@ -64,16 +76,27 @@ export interface ViewSetOptions<Name extends string = string, Path extends strin
  * }) {}
  * ```
  */
-export function ModelViewSet<Cleaned, Row extends object, Scope>(
+export function ModelViewSet<Cleaned, Row extends object, Scope, Parent extends ToOneKeys<Row> = never>(
   serializer: Type<WithStorage<Cleaned, Row, Scope>>,
-  options: ViewSetOptions<NoInfer<(keyof Row | keyof Cleaned) & string>, NoInfer<PathIn<Row>>> = {},
-): new () => BaseViewSet<Row, Scope> {
-  const { actions = ACTIONS, lookup = 'pk', pagination, description, serializers = {} }: ViewSetOptions = options;
+  options: ViewSetOptions<NoInfer<(keyof Row | keyof Cleaned) & string>, NoInfer<PathIn<Row>>, Parent> = {},
+): new () => [Parent] extends [never]
+  ? BaseViewSet<Row, Scope>
+  : BaseNestedViewSet<Row, Scope, NonNullable<Row[Parent]>> {
+  const {
+    actions = ACTIONS,
+    lookup = 'pk',
+    parent,
+    pagination,
+    description,
+    serializers = {},
+  }: ViewSetOptions = options;
   if (!/^[a-z_]\w*$/i.test(lookup)) throw new Error(`lookup must be the name of a column, not "${lookup}".`);
   checkKeys('serializers', 'action', serializers, ACTIONS_WITH_SERIALIZER);
   const listQueryOf = listQueryCache(options);
 
-  class ViewSet extends BaseViewSet<Row, Scope> {
+  // Only a nested viewset has `getParent`, so that any other controller may have a member of that name.
+  const Base = (parent === undefined ? BaseViewSet : BaseNestedViewSet) as typeof BaseViewSet;
+  class ViewSet extends Base<Row, Scope> {
     listing(endpoint: Required<Endpoint>): { query: ListQuery; pagination: Paginator | undefined } {
       return { query: listQueryOf(endpoint.serializer, endpoint.resource), pagination };
     }
@@ -91,7 +114,10 @@ export function ModelViewSet<Cleaned, Row extends object, Scope>(
     declare(prototype, methodName, () => ({ view: { ...view, description, path } }));
   };
 
-  declare(prototype, undefined, () => ({ resource: serializer as Type<BaseSerializer> }));
+  declare(prototype, undefined, () => ({
+    resource: serializer as Type<BaseSerializer>,
+    planParent: parent === undefined ? undefined : (handler, resource) => planParent(parent, handler, resource),
+  }));
   for (const action of actions) {
     if (!Object.hasOwn(ROUTES, action)) {
       throw new Error(`"${action}" in actions is not an action. Use one of ${ACTIONS.join(', ')}.`);
@@ -103,7 +129,7 @@ export function ModelViewSet<Cleaned, Row extends object, Scope>(
     if (actions.some((action) => ROUTES[action].path === path)) continue;
     addRoute(`no actions at ${path}`, { methods: ['OPTIONS'], path, role: 'placeholder' }, () => {});
   }
-  return ViewSet;
+  return ViewSet as never;
 }
 
 type ListQueryOf = (listSerializer: BaseSerializer, mainSerializer: BaseSerializer) => ListQuery;

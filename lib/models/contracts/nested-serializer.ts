@@ -11,6 +11,7 @@ import type { RowWrite } from '../adapter/adapter.js';
 import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
 import type { Connection, Include } from '../adapter/query.js';
 import type { RowUrls } from '../hyperlinks/row-urls.js';
+import type { LinkingPlan } from '../hyperlinks/url-parents.js';
 import type { WritablePath } from '../mapping/writable-paths.js';
 import type { AccessRules } from '../rules/access-rules.js';
 
@@ -22,8 +23,16 @@ export interface ColumnField {
   readonly valueOf: (value: unknown) => unknown;
 }
 
+/** Selects a plan that only validates, and in which clients can't set the row's parent. */
+export interface PlanVariant {
+  /** The plan is for the children in this relation of their parent. */
+  readonly childrenIn?: Relation;
+  /** The plan is for a nested viewset, whose parent is in this relation of the plan's own model. */
+  readonly under?: Relation;
+}
+
 /** The parts of a model serializer's plan that other serializers and viewsets read. */
-export interface RowPlan {
+export interface RowPlan extends LinkingPlan {
   readonly name: string;
   readonly model: Model;
   readonly form: ClassPlan;
@@ -43,6 +52,8 @@ export interface RowPlan {
   readonly urlInclude: Include;
   /** For each field that `?expand=` may name, the URLs at which its related rows are served. */
   readonly expansions: ReadonlyMap<string, RowUrls>;
+  /** The related viewset of each relation with the `link` option whose foreign key is a field. */
+  readonly linkedKeys: ReadonlyMap<Relation, RowUrls>;
   /** Returns the field for a column, whether or not the field is read-only. */
   fieldFor(column: Column): ColumnField | undefined;
   /** Whether the serializer's options limit the rows that this relation may link to. */
@@ -89,6 +100,9 @@ export interface SerializerWriter {
 /** The key of a model serializer's writer. It is a symbol so that it can't clash with a member of an app's subclass. */
 export const WRITER = Symbol('writer');
 
+/** The key of a model serializer's method that returns its plan for the rows under a nested viewset's parent. */
+export const PLAN_UNDER = Symbol('planUnder');
+
 /** A model serializer, as another model serializer sees it. */
 export interface NestedSerializer {
   readonly [WRITER]: SerializerWriter;
@@ -96,6 +110,7 @@ export interface NestedSerializer {
    * Returns the serializer's plan. With `parent`, it is the plan for children, whose client can't name their parent.
    */
   planFor(parent?: Relation): RowPlan;
+  [PLAN_UNDER](parentRelation: Relation): RowPlan;
   output(value: object, request: RestRequest | undefined): unknown;
   isOverridden(method: 'create' | 'update'): boolean;
   /** Throws at startup if the default method could not save the serializer's fields. */
@@ -106,6 +121,8 @@ export interface NestedSerializer {
  * Implements a relation's `create` option, which creates the related row when a client names one that doesn't exist.
  */
 export interface RowCreator {
+  /** Explains why no row could be created, if the request supplies only the parent in this relation, or none. */
+  problemUnder(parentRelation: Relation | undefined): string | undefined;
   /** Validates the client's value as a new row. The result is that row's values, which are saved with the parent. */
   clean(input: unknown, binding: Binding): Promise<Outcome>;
   /** Finds or creates the row for each set of values. An error that the values have caused is attributed to `this`. */

@@ -16,7 +16,7 @@ import { NotFound } from '../../http/exceptions.js';
 import { createPrivateTag } from '../../http/private-tags.js';
 import type { Model, Row } from '../adapter/metadata.js';
 import type { Condition, Connection } from '../adapter/query.js';
-import { primaryKeysIn } from '../query/conditions.js';
+import { EVERY_ROW, everyCondition, primaryKeysIn, scopeCondition } from '../query/conditions.js';
 import { identifyRow } from '../query/values.js';
 import { NO_RULES, type Access } from '../rules/request-access.js';
 import { reload } from './select.js';
@@ -26,6 +26,8 @@ type Precondition = (connection: Connection, locked: Row | undefined) => Promise
 
 interface RequiredScope {
   readonly scope: unknown;
+  /** The condition of the scope, and of the row's parent if its viewset is nested. */
+  readonly where: Condition;
   /**
    * `unchecked` until the transaction has checked the scope, and `locked` once it has done so under a row lock.
    * `inOverride` means that an overridden `update` is running without that lock. The override may itself move the row
@@ -44,9 +46,13 @@ export function requirePrecondition(row: Row, check: Precondition): void {
   preconditions.set(row, check);
 }
 
-/** Makes the next update or delete of this row a 404 if the row has left the scope by then. */
-export function requireScope(row: Row, scope: unknown): void {
-  if (scope !== undefined) requiredScopes.set(row, { scope, state: 'unchecked' });
+/**
+ * Makes the next update or delete of this row a 404 if the row has left the scope by then, or no longer matches
+ * `underParent`, which compares only its own columns.
+ */
+export function requireScope(row: Row, scope: unknown, underParent = EVERY_ROW): void {
+  const where = everyCondition([scopeCondition(scope), underParent]);
+  if (where !== EVERY_ROW) requiredScopes.set(row, { scope, where, state: 'unchecked' });
 }
 
 /** Makes every update or delete of this row follow a caller's access rules, even if it is given no request. */
@@ -63,7 +69,7 @@ export function releaseScope(row: Row): void {
   if (requiredScopes.get(row)) requiredScopes.set(row, undefined);
 }
 
-/** Whether a viewset has loaded the row under a scope, and the row has not been written since. */
+/** Whether a viewset has loaded the row under a scope or a parent, and the row has not been written since. */
 export function isScoped(row: Row): boolean {
   return requiredScopes.get(row) !== undefined;
 }
@@ -71,7 +77,7 @@ export function isScoped(row: Row): boolean {
 /** Returns the condition that the row's write must still check, or undefined if there is none. */
 export function uncheckedScopeOf(row: Row): Condition | undefined {
   const required = requiredScopes.get(row);
-  return required && required.state !== 'locked' ? { scope: required.scope } : undefined;
+  return required && required.state !== 'locked' ? required.where : undefined;
 }
 
 /** Whether the statement that locks or writes the row can also check its scope. This is true if there is no scope. */
@@ -142,7 +148,7 @@ export async function lockInScope(model: Model, row: Row, connection: Connection
 async function isStillInScope(model: Model, row: Row, connection: Connection): Promise<boolean> {
   const required = requiredScopes.get(row);
   if (!required) return true;
-  const where = { and: [...primaryKeysIn(model, [row]), { scope: required.scope }] };
+  const where = { and: [...primaryKeysIn(model, [row]), required.where] };
   if ((await model.adapter.count(where, { connection, usePrimary: true })) > 0) return true;
   // Another connection sees the committed row. If that is in scope, the override's own write has moved the row out.
   return required.state === 'inOverride' && (await model.adapter.count(where, { usePrimary: true })) > 0;

@@ -47,12 +47,12 @@ export async function select(model: Model, query: CursorQuery & ReadAccess): Pro
 /** Counts the rows that `select` would return. */
 export async function countMatching(
   model: Model,
-  query: Pick<SelectQuery, 'where' | 'connection'> & ReadAccess,
+  query: Pick<SelectQuery, 'where' | 'connection' | 'usePrimary'> & ReadAccess,
 ): Promise<number> {
   const { adapter, database } = model;
   const { where } = query.access ? (await RestrictedQuery.of(query.access, model, query)).query : query;
   const connection = query.connection ?? currentConnection(database);
-  return mapDatabaseErrors(database, adapter.count(where, { connection }));
+  return mapDatabaseErrors(database, adapter.count(where, { connection, usePrimary: query.usePrimary }));
 }
 
 /** The cursor's condition is built after the rules have been applied, because they may change the order. */

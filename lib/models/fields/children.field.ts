@@ -6,11 +6,11 @@ import { checkList, failList } from '../../forms/fields/collection.fields.js';
 import type { Column, Relation, Row } from '../adapter/metadata.js';
 import type { NestedSerializer, RowPlan } from '../contracts/nested-serializer.js';
 import type { RelationOptions } from '../mapping/model-options.js';
-import { writablePaths, type WritablePath } from '../mapping/writable-paths.js';
 import { childKeysOf, parentForeignKeyOf } from '../query/paths.js';
 import { linkColumnsOf } from '../query/shared-keys.js';
 import { ListValidation } from '../validation/list-validation.js';
 import { ChildrenCleaner } from './children-cleaner.js';
+import { withReadOnlyParent } from './parent-fields.js';
 import { MAX_RELATED_ROWS, type RelationField } from './relation.field.js';
 
 /** Builds the field that validates and sends a relation's children. `ChildrenWriter` saves them. */
@@ -102,28 +102,14 @@ export function asChildFields(
   fields: ReadonlyMap<string, FieldSpec>,
   parentRelation: Relation,
 ): Map<string, FieldSpec> {
-  const descriptions = new Map([...fields].map(([name, { description }]) => [name, description]));
-  const parentKey = parentForeignKeyOf(parentRelation);
-  const parentFieldNames = writablePaths(parentRelation.target, descriptions)
-    .filter((writable) => setsAnyColumn(writable, parentKey))
-    .map(({ name }) => name);
   const childKeys = childKeysOf(parentRelation);
-
   const adapt = (name: string, spec: FieldSpec): FieldSpec => {
-    const { description } = spec;
-    if (parentFieldNames.includes(name)) {
-      return { ...spec, description: { ...description, readOnly: true, required: false } };
-    }
-    const key = childKeys.find(({ path }) => path === (description.source ?? name));
-    return key && (description.readOnly || key.isComputed) ? asIdentifyingField(spec, key) : spec;
+    const { source = name, readOnly } = spec.description;
+    const key = childKeys.find(({ path }) => path === source);
+    return key && (readOnly || key.isComputed) ? asIdentifyingField(spec, key) : spec;
   };
-  return new Map([...fields].map(([name, spec]) => [name, adapt(name, spec)]));
-}
-
-/** Whether a field sets one of these columns, either directly or through a relation. */
-function setsAnyColumn({ relations: [relation], column }: WritablePath, columns: readonly Column[]): boolean {
-  if (!relation) return column !== undefined && columns.includes(column);
-  return relation.foreignKeyOn === 'self' && linkColumnsOf(relation).some((local) => columns.includes(local));
+  const withoutParent = withReadOnlyParent(parentRelation.target, fields, parentForeignKeyOf(parentRelation));
+  return new Map([...withoutParent].map(([name, spec]) => [name, adapt(name, spec)]));
 }
 
 /**

@@ -6,8 +6,10 @@ import type { Condition } from '../adapter/query.js';
 import { readOptionsOf } from '../execution/select.js';
 import { keyParser } from '../mapping/column-fields.js';
 import { selectByClientValues } from '../mapping/invalid-values.js';
-import { EVERY_ROW } from '../query/conditions.js';
+import { sharedParentOf } from '../nesting/shared-parents.js';
+import { EVERY_ROW, everyCondition } from '../query/conditions.js';
 import { eagerIncludeOf } from '../query/includes.js';
+import { isUniqueWithin } from '../query/paths.js';
 import { identifyValue } from '../query/values.js';
 import type { AccessRules } from '../rules/access-rules.js';
 import { accessOf } from '../rules/request-access.js';
@@ -15,6 +17,20 @@ import { knownLinkedRows } from './linked-rows.js';
 
 /** Returns the condition for the related rows that a request may link to. */
 export type RowScope = (request: RestRequest) => Promise<Condition>;
+
+export type RowTest = (row: Row, request: RestRequest | undefined) => boolean;
+
+export interface LoaderOptions {
+  readonly scope: RowScope | undefined;
+  readonly rules: AccessRules | undefined;
+  /** Whether the app has chosen the key column with the `by` option. It may then be unique only within a parent. */
+  readonly isNaturalKey?: boolean;
+  /**
+   * Set for the URLs of a nested viewset, whose keys are unique only under the parents that the URLs name. `scope` must
+   * keep to those parents too.
+   */
+  readonly isUnderUrlParents?: RowTest;
+}
 
 /** Rows by the `identifyValue` of their key. An undefined entry is a key that was looked up and not found. */
 type RowsByKey = Map<string | null, Row | undefined>;
@@ -32,8 +48,7 @@ export class RelatedRowLoader {
     private readonly relation: Relation,
     /** The related model's column by which a client identifies a row. */
     readonly keyColumn: Column,
-    private readonly scope: RowScope | undefined,
-    private readonly rules: AccessRules | undefined,
+    private readonly options: LoaderOptions,
   ) {
     this.parseKey = keyParser(keyColumn);
   }
@@ -82,13 +97,20 @@ export class RelatedRowLoader {
   async #selectInScope(keys: readonly unknown[], binding: Binding): Promise<Row[]> {
     const { path, target } = this.relation;
     const { request } = binding;
-    if (this.scope && !request) {
+    const { scope, rules, isNaturalKey } = this.options;
+    if (scope && !request) {
       throw new Error(`The scope of the relation ${path} needs a request. Pass one with bind(data, { request }).`);
     }
-    const where = (request && (await this.scope?.(request))) ?? EVERY_ROW;
+    const parent = await sharedParentOf(target, request);
+    if (isNaturalKey && !isUniqueWithin(target, this.keyColumn, parent?.relation)) {
+      throw new Error(
+        `The relation ${path} finds a ${target.name} by ${this.keyColumn.path}, which is unique only within its parent. Bind the data with a request to a viewset that is nested under that parent.`,
+      );
+    }
+    const where = everyCondition([(request && (await scope?.(request))) ?? EVERY_ROW, parent?.where ?? EVERY_ROW]);
     const options = extended(readOptionsOf(target, binding), {
       where,
-      access: accessOf(request, this.rules),
+      access: accessOf(request, rules),
       withHiddenRelated: true,
       namesRows: true,
       include: eagerIncludeOf(target),
@@ -112,7 +134,10 @@ export class RelatedRowLoader {
 
   /** Returns the rows that the instance is linked to now, as far as the caller can know of those links. */
   async #loadLinkedRows(binding: Binding): Promise<RowsByKey> {
-    const rows = await knownLinkedRows(accessOf(binding.request, this.rules), this.relation, binding);
+    const { request } = binding;
+    const { rules, isUnderUrlParents } = this.options;
+    const linked = await knownLinkedRows(accessOf(request, rules), this.relation, binding);
+    const rows = linked.filter((row) => isUnderUrlParents?.(row, request) ?? true);
     return new Map(rows.map((row) => [this.#idOf(row), row]));
   }
 }

@@ -1,5 +1,6 @@
 /** The representations of a related row in requests and responses: a primary key, a `by` value or a hyperlink. */
 import type { PathParameters, ViewSetAddress } from '../../endpoints/address.js';
+import type { Directory } from '../../endpoints/directory.js';
 import type { EndpointRequest } from '../../endpoints/view-catalog.js';
 import type { Binding } from '../../forms/core/binding.js';
 import type { OutputContext } from '../../forms/core/context.js';
@@ -11,13 +12,15 @@ import type { RestRequest } from '../../http/request.js';
 import { toJson } from '../../renderers/json.renderer.js';
 import type { Column, Relation, Row } from '../adapter/metadata.js';
 import type { Condition } from '../adapter/query.js';
+import { RowParameters, toPathText } from '../hyperlinks/row-parameters.js';
 import type { RowUrls } from '../hyperlinks/row-urls.js';
-import { lookupColumnOf } from '../hyperlinks/viewset-models.js';
 import { valueField } from '../mapping/column-fields.js';
 import type { RelationOptions } from '../mapping/model-options.js';
-import { NO_ROW, scopeCondition } from '../query/conditions.js';
+import { lookupColumnOf } from '../nesting/viewset-models.js';
+import { parentCondition, viewSetCondition } from '../nesting/viewset-scope.js';
+import { EVERY_ROW, everyCondition, NO_ROW, scopeCondition } from '../query/conditions.js';
 import type { AccessRules } from '../rules/access-rules.js';
-import { RelatedRowLoader, type RowScope } from './related-row-loader.js';
+import { RelatedRowLoader, type RowScope, type RowTest } from './related-row-loader.js';
 
 /** A client's reference to a related row, parsed but not yet looked up. */
 export interface ParsedKey {
@@ -115,8 +118,11 @@ export function hyperlinkFormat(
     const id = JSON.stringify([address.path, address.variant, parents]);
     let loader = loaders.get(id);
     if (!loader) {
-      const rowScope: RowScope = scope ? relationScope(scope) : (request) => viewSetScope(address, request, parents);
-      loader = new RelatedRowLoader(relation, lookupColumnOf(address), rowScope, rules);
+      loader = new RelatedRowLoader(relation, lookupColumnOf(address), {
+        scope: hyperlinkScope(address, parents, scope),
+        rules,
+        isUnderUrlParents: address.endpoint.parent && hasParentsTest(address, urls.directory, parents),
+      });
       loaders.set(id, loader);
     }
     return loader;
@@ -154,16 +160,36 @@ export function relationScope(scope: NonNullable<RelationOptions['scope']>): Row
 }
 
 /**
- * Returns the condition that a viewset's `scope` would apply if the same client sent a request to `address`. If the
- * scope denies the request by throwing, the condition matches no row.
+ * Returns the condition that a viewset would apply if the same client sent a request to `address`. If its scope or one
+ * of its parents denies the request, the condition matches no row.
  */
-export async function viewSetScope(
+export function viewSetScope(
   address: ViewSetAddress,
   request: RestRequest,
   parameters: PathParameters,
 ): Promise<Condition> {
-  const viewset = (await address.findController?.(request.native)) as { scope(request: RestRequest): unknown };
-  const callScope = async (): Promise<Condition> =>
-    scopeCondition(await viewset.scope((request as EndpointRequest).asSentTo(address, parameters)));
-  return (await unlessDenied(callScope)) ?? NO_ROW;
+  return orNoRow(() => viewSetCondition((request as EndpointRequest).asSentTo(address, parameters)));
+}
+
+/** Returns a test of whether the URL of a nested viewset's row has these parent parameters. */
+function hasParentsTest(address: ViewSetAddress, directory: Directory, parents: PathParameters): RowTest {
+  return (row, request) => {
+    const parameters = RowParameters.of(address, directory).readerFor(request)(row);
+    return Object.entries(parents).every(([name, text]) => parameters && toPathText(parameters[name]) === text);
+  };
+}
+
+/** Returns the scope for the URLs with these parent parameters. A relation's own `scope` replaces the viewset's. */
+function hyperlinkScope(address: ViewSetAddress, parents: PathParameters, scope: RelationOptions['scope']): RowScope {
+  if (!scope) return (request) => viewSetScope(address, request, parents);
+  return async (request) => {
+    const underParent = address.endpoint.parent
+      ? await orNoRow(() => parentCondition((request as EndpointRequest).asSentTo(address, parents)))
+      : EVERY_ROW;
+    return everyCondition([underParent, await relationScope(scope)(request)]);
+  };
+}
+
+async function orNoRow(findCondition: () => Promise<Condition>): Promise<Condition> {
+  return (await unlessDenied(findCondition)) ?? NO_ROW;
 }

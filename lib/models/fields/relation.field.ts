@@ -16,7 +16,8 @@ import { pickerFor } from '../hyperlinks/pickers.js';
 import type { RowUrls, UrlSource } from '../hyperlinks/row-urls.js';
 import { valueField } from '../mapping/column-fields.js';
 import type { RelationOptions } from '../mapping/model-options.js';
-import { singlePrimaryKeyOf, uniqueColumnOf } from '../query/paths.js';
+import { EVERY_ROW } from '../query/conditions.js';
+import { byColumnOf, singlePrimaryKeyOf } from '../query/paths.js';
 import { wholeRowOf } from '../query/redacted-copies.js';
 import { ownLinkColumnsOf } from '../query/shared-keys.js';
 import { softDeletedRelationOf } from '../query/soft-deleted-relations.js';
@@ -115,10 +116,13 @@ function chooseFormat(relation: Relation, config: RelationFieldConfig): Relation
   if (urls && !foreignKeyColumn) return hyperlinkFormat(relation, urls, options.scope, rules);
 
   const formatFor = (keyColumn: Column, isNaturalKey: boolean): RelationFormat =>
-    keyFormat(new RelatedRowLoader(relation, keyColumn, keyScopeOf(config), rules), isNaturalKey);
+    keyFormat(
+      new RelatedRowLoader(relation, keyColumn, { scope: keyScopeOf(config), rules, isNaturalKey }),
+      isNaturalKey,
+    );
   const referencedColumn = joinColumns[0]?.[1];
   if (foreignKeyColumn && referencedColumn) return formatFor(referencedColumn, false);
-  if (options.by) return formatFor(uniqueColumnOf(target, options.by, `The by option of the relation ${path}`), true);
+  if (options.by) return formatFor(byColumnOf(relation, options.by), true);
   return formatFor(singlePrimaryKeyOf(target, `"${path}" can't be sent or written as a key`), false);
 }
 
@@ -126,7 +130,12 @@ function chooseFormat(relation: Relation, config: RelationFieldConfig): Relation
 function keyScopeOf({ options, urls }: RelationFieldConfig): RowScope | undefined {
   if (options.scope) return relationScope(options.scope);
   // The foreign key property of a hyperlinked relation must not let a client bypass the related viewset's scope.
-  return urls && ((request) => viewSetScope(urls.addressFor(request), request, request.params));
+  if (!urls) return undefined;
+  return async (request) => {
+    const address = urls.addressFor(request);
+    // A key doesn't name a nested viewset's parents. Such a field is read-only, so only a filter gets here.
+    return address.endpoint.parent ? EVERY_ROW : viewSetScope(address, request, request.params);
+  };
 }
 
 function nestedOutputOf({ keyColumn }: RelationFormat, config: RelationFieldConfig): NestedOutput | undefined {

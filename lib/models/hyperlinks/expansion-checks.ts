@@ -1,5 +1,5 @@
 import type { ViewSetAddress } from '../../endpoints/address.js';
-import { modelServedBy } from './viewset-models.js';
+import { modelServedBy } from '../nesting/viewset-models.js';
 
 /**
  * An expansion must show only the rows that the client could retrieve from their own viewset. This throws at startup if

@@ -2,13 +2,31 @@
  * A nested route such as `/projects/:projectId/tasks/:pk` has parent parameters before the row's own. To build a row's
  * URL, their values must be read from the row. This file works out which column holds each of them.
  */
-import type { ViewSetAddress } from '../../endpoints/address.js';
+
+import { parametersOf, withoutParameterNames, type ViewSetAddress } from '../../endpoints/address.js';
 import type { Directory } from '../../endpoints/directory.js';
 import { capitalise } from '../../forms/core/description.js';
-import { isRecord } from '../../http/records.js';
-import type { Model, Relation, Row } from '../adapter/metadata.js';
-import { relationsUsingColumn, type ColumnTarget } from '../query/paths.js';
-import { lookupColumnOf, modelServedBy } from './viewset-models.js';
+import type { Model, Relation } from '../adapter/metadata.js';
+import { levelsOf } from '../nesting/levels.js';
+import { lookupColumnOf, modelServedBy } from '../nesting/viewset-models.js';
+import { relationsToParents, relationsUsingColumn, type ColumnTarget } from '../query/paths.js';
+
+/** One of a detail route's parameters, other than the row's own. */
+export interface ParentParameter {
+  readonly name: string;
+  /** The column that holds the parameter's value. Without one, only a request can supply the value. */
+  readonly target?: ColumnTarget;
+  /**
+   * How the column is known:
+   *
+   * - `declared`: from the `parent` option.
+   * - `named`: the parameter has the name of a foreign key property, or of a relation and its column, as `:articleSlug`
+   *   has for `article.slug`.
+   * - `guessed`: it is the lookup column of the viewset whose detail route ends at the parameter.
+   * - `doubted`: as `guessed`, but that viewset overrides `getObject`, and so may look its rows up by another column.
+   */
+  readonly origin?: 'declared' | 'named' | 'guessed' | 'doubted';
+}
 
 /** A parent or grandparent of a model's rows. */
 interface Ancestor {
@@ -18,37 +36,42 @@ interface Ancestor {
   readonly relation: Relation;
 }
 
-/**
- * Returns the column that holds the value of a parent parameter. Returns undefined for the row's own parameter, and for
- * a parameter that matches none of these, which are tried in order:
- *
- * 1. A foreign key property of the model that has the parameter's name.
- * 2. An ancestor's relation and column that together make up the name, as `article` and `slug` do for `:articleSlug`.
- * 3. The lookup column of the viewset whose detail route ends at the parameter.
- */
-export function findParentColumn(
-  model: Model,
-  address: ViewSetAddress,
-  parameter: string,
-  directory: Directory,
-): ColumnTarget | undefined {
-  if (parameter === address.endpoint.handler.viewset.lookup) return undefined;
-  const column = model.columns.get(parameter);
-  if (column && relationsUsingColumn(model, column).length > 0) return { relations: [], column };
-
-  const ancestors = ancestorsOf(model);
-  return findByName(ancestors, parameter) ?? findByParentRoute(ancestors, address, parameter, directory);
+/** Describes the parent parameters of a model viewset's detail route, in their order in the path. */
+export function parentParametersOf(address: ViewSetAddress, directory: Directory): ParentParameter[] {
+  const declared = declaredParametersOf(address, directory);
+  return parametersOf(address)
+    .filter((name) => name !== address.endpoint.handler.viewset.lookup)
+    .map((name, index) => ({ ...(declared[index] ?? infer(address, name, directory)), name }));
 }
 
-/** Reads a parent column from a row. Returns undefined if a related row on the way is missing or not loaded. */
-export function readParentColumn({ relations, column }: ColumnTarget, row: Row): unknown {
-  let holder: unknown = row;
-  for (const relation of relations) holder &&= relation.read(holder as Row);
-  return isRecord(holder) ? column.read(holder) : undefined;
+/** Returns the developer's error for a link whose parent parameter can't be trusted to hold the guessed column. */
+export function unknownKeyError({ path, endpoint }: ViewSetAddress, { name }: ParentParameter): Error {
+  return new Error(
+    `A link to ${path} can't be built, because the column that :${name} stands for is not known. Give ${endpoint.handler.controller.name} the parent option, or name the parameter after the relation and its column, as in :projectId or :articleSlug.`,
+  );
 }
 
-function findByName(ancestors: readonly Ancestor[], parameter: string): ColumnTarget | undefined {
-  for (const { relations, relation } of ancestors) {
+/** Returns the parameters of the parent's own detail route, as seen from the nested viewset's model. */
+function declaredParametersOf(address: ViewSetAddress, directory: Directory): Omit<ParentParameter, 'name'>[] {
+  const [parent] = levelsOf(address, directory);
+  if (!parent) return [];
+  const own = { origin: 'declared', target: { relations: [], column: lookupColumnOf(parent.route) } } as const;
+  return [...parentParametersOf(parent.route, directory), own].map(({ origin, target }) => ({
+    origin,
+    target: target && { column: target.column, relations: [...parent.relations, ...target.relations] },
+  }));
+}
+
+function infer(address: ViewSetAddress, parameter: string, directory: Directory): Omit<ParentParameter, 'name'> {
+  const model = modelServedBy(address.endpoint) as Model;
+  const target = findByName(model, parameter);
+  return target ? { target, origin: 'named' } : findByParentRoute(model, address, parameter, directory);
+}
+
+function findByName(model: Model, parameter: string): ColumnTarget | undefined {
+  const foreignKey = model.columns.get(parameter);
+  if (foreignKey && relationsUsingColumn(model, foreignKey).length > 0) return { relations: [], column: foreignKey };
+  for (const { relations, relation } of ancestorsOf(model)) {
     for (const column of relation.target.columns.values()) {
       if (parameter === relation.path + capitalise(column.path)) return { relations, column };
     }
@@ -57,25 +80,24 @@ function findByName(ancestors: readonly Ancestor[], parameter: string): ColumnTa
 }
 
 function findByParentRoute(
-  ancestors: readonly Ancestor[],
+  model: Model,
   { path }: ViewSetAddress,
   parameter: string,
   directory: Directory,
-): ColumnTarget | undefined {
+): Omit<ParentParameter, 'name'> {
   const segments = path.split('/');
   const parentPath = withoutParameterNames(segments.slice(0, segments.indexOf(`:${parameter}`) + 1).join('/'));
   const parentRoute = directory.viewsets('row').find((route) => withoutParameterNames(route.path) === parentPath);
-  if (!parentRoute) return undefined;
+  if (!parentRoute) return {};
 
   const parentModel = modelServedBy(parentRoute.endpoint);
-  const [closest, next] = ancestors.filter(({ relation }) => relation.target === parentModel);
+  const [closest, next] = ancestorsOf(model).filter(({ relation }) => relation.target === parentModel);
   // If two equally short chains of relations lead to the parent's model, the parameter is ambiguous.
-  if (!closest || closest.relations.length === next?.relations.length) return undefined;
-  return { relations: closest.relations, column: lookupColumnOf(parentRoute) };
-}
-
-function withoutParameterNames(path: string): string {
-  return path.replace(/:\w+/g, ':');
+  if (!closest || closest.relations.length === next?.relations.length) return {};
+  return {
+    target: { relations: closest.relations, column: lookupColumnOf(parentRoute) },
+    origin: parentRoute.endpoint.presenter?.isGetObjectOverridden ? 'doubted' : 'guessed',
+  };
 }
 
 /** Lists the model's parents, and then its grandparents. */
@@ -86,8 +108,4 @@ function ancestorsOf(model: Model): Ancestor[] {
     relationsToParents(first.target).map((relation) => ({ relations: [first, relation], relation })),
   );
   return [...parents, ...grandparents];
-}
-
-function relationsToParents({ relations }: Model): Relation[] {
-  return [...relations.values()].filter(({ foreignKeyOn, isLazy }) => foreignKeyOn === 'self' && !isLazy);
 }

@@ -1,10 +1,15 @@
 /** A picker is the browsable API's control for a relation. It offers the rows of the related viewset's list. */
-import { closestAddress, parametersOf, type ViewSetAddress } from '../../endpoints/address.js';
+import {
+  closestAddress,
+  inheritedParameters,
+  inheritsEveryParameter,
+  type ViewSetAddress,
+} from '../../endpoints/address.js';
 import type { EndpointRequest } from '../../endpoints/view-catalog.js';
 import type { Picker } from '../../http/form.js';
 import type { Column, Model } from '../adapter/metadata.js';
+import { lookupColumnOf, modelServedBy } from '../nesting/viewset-models.js';
 import type { RowUrls, UrlSource } from './row-urls.js';
-import { lookupColumnOf, modelServedBy } from './viewset-models.js';
 
 /**
  * Returns the picker for rows of `model`. `keyColumn` is the column whose values a client writes, or undefined if it
@@ -23,7 +28,7 @@ export function pickerFor(
   if (!list) return undefined;
 
   const { serializer, listForm } = list.endpoint;
-  const url = directory.urlBuilder(list, undefined)(request.params);
+  const url = directory.urlBuilder(list, undefined)(inheritedParameters(list, request));
   const canSearch = listForm?.fields.has('search') ?? false;
   if (keyColumn) {
     const field = outputFieldFor(list, keyColumn);
@@ -51,7 +56,7 @@ function isUsableList(
     modelServedBy(endpoint) === model &&
     (!detailRoute || detailRoute.endpoint.handler.controller === endpoint.handler.controller) &&
     endpoint.renderers.some(({ mediaType }) => mediaType === 'application/json') &&
-    parametersOf(list).every((name) => name in request.params)
+    inheritsEveryParameter(list, request)
   );
 }
 

@@ -2,6 +2,7 @@ import {
   ambiguousAmong,
   closestAddress,
   controllerNamesOf,
+  inheritedNames,
   parametersOf,
   viewSetNameOf,
   type Address,
@@ -10,14 +11,12 @@ import {
 import { Directory } from '../../endpoints/directory.js';
 import { EndpointRequest } from '../../endpoints/view-catalog.js';
 import { createField, type FieldSpec } from '../../forms/core/field.js';
-import type { Data } from '../../http/records.js';
 import type { RestRequest } from '../../http/request.js';
 import type { Model, Relation, Row } from '../adapter/metadata.js';
+import { modelServedBy } from '../nesting/viewset-models.js';
 import type { ColumnTarget } from '../query/paths.js';
-import { wholeRowOf } from '../query/redacted-copies.js';
 import type { AccessRules } from '../rules/access-rules.js';
-import { findParentColumn, readParentColumn } from './parent-parameters.js';
-import { lookupColumnOf, modelServedBy } from './viewset-models.js';
+import { RowParameters } from './row-parameters.js';
 
 /** A directory with no routes, for a serializer that is used without `RestFrameworkModule`. */
 const EMPTY_DIRECTORY = new Directory(true);
@@ -38,11 +37,14 @@ export interface RowUrlsOptions {
   readonly purpose: 'url' | 'link' | 'expand';
   /** The name of the viewset, if the option names one. */
   readonly viewset?: string;
-  /** Is called once the routes are known, with each chain of relations that a row needs loaded to build its URL. */
-  readonly includeRelations: (relations: readonly Relation[]) => void;
+  /**
+   * Is called once the routes are known, with each chain of relations that a row needs loaded to build its URL.
+   * `isDeclared` says that the chain follows the `parent` options of nested viewsets.
+   */
+  readonly includeRelations: (relations: readonly Relation[], isDeclared: boolean) => void;
 }
 
-/** Returns a row's URL, or null if the row has no value in the lookup column. */
+/** Returns a row's URL, or null if the row lacks a lookup value or a parent. */
 type UrlBuilder = (row: Row) => string | null;
 
 /** Finds the viewset that serves a model's rows, and builds the URL of each row. */
@@ -73,13 +75,18 @@ export class RowUrls {
     return this.#addresses;
   }
 
+  /** Whether one of the routes belongs to a viewset with the `parent` option. */
+  get isNested(): boolean {
+    return this.addresses.some(({ endpoint }) => endpoint.parent);
+  }
+
   /** Returns the detail route that best matches the request's host, version and path. */
   addressFor(request: RestRequest | undefined): ViewSetAddress {
     // `addresses` is never empty, so there is always a nearest route.
     return closestAddress(this.addresses, request instanceof EndpointRequest ? request : undefined) as ViewSetAddress;
   }
 
-  /** Returns the row's URL, or null if the row has no value in the lookup column. */
+  /** Returns the row's URL, or null if the row lacks a lookup value or a parent. */
   urlOf(row: Row, request: RestRequest | undefined): string | null {
     let buildUrl = this.#builders.get(request ?? this);
     if (!buildUrl) {
@@ -89,29 +96,14 @@ export class RowUrls {
     return buildUrl(row);
   }
 
-  /** Returns a function that gives the path parameters of a row's URL, or undefined if the row has no lookup value. */
-  parameterReader(request: RestRequest | undefined): (row: Row) => Data | undefined {
-    const address = this.addressFor(request);
-    const { lookup } = address.endpoint.handler.viewset;
-    const lookupColumn = lookupColumnOf(address);
-    const parents = parentParametersOf(address).map((name) => ({ name, target: this.#parentColumn(address, name) }));
-    return (visibleRow) => {
-      // A row's URL belongs to the row, even if it names a parent that an access rule hides.
-      const row = wholeRowOf(visibleRow);
-      const key = lookupColumn.read(row);
-      if (key == null || key === '') return undefined;
-      const parameters: Data = { [lookup]: key };
-      // The row may belong to a different parent than the one in the request's URL, so the row's value comes first.
-      for (const { name, target } of parents) {
-        parameters[name] = (target && readParentColumn(target, row)) ?? request?.params[name];
-      }
-      return parameters;
-    };
+  /** Returns the reader of the path parameters for the detail route that best matches the request. */
+  parametersFor(request: RestRequest | undefined): RowParameters {
+    return RowParameters.of(this.addressFor(request), this.directory);
   }
 
   #createBuilder(request: RestRequest | undefined): UrlBuilder {
     const urlFor = this.directory.urlBuilder(this.addressFor(request), request);
-    const parametersFor = this.parameterReader(request);
+    const parametersFor = this.parametersFor(request).readerFor(request, this.options.purpose === 'url');
     return (row) => {
       const parameters = parametersFor(row);
       return parameters ? urlFor(parameters) : null;
@@ -147,10 +139,6 @@ export class RowUrls {
     return routes;
   }
 
-  #parentColumn(address: ViewSetAddress, parameter: string): ColumnTarget | undefined {
-    return findParentColumn(this.model, address, parameter, this.directory);
-  }
-
   #isSerializerUsedBy(controller: object): boolean {
     return this.#routesUsingSerializer().some(({ endpoint }) => endpoint?.handler.controller === controller);
   }
@@ -162,11 +150,8 @@ export class RowUrls {
   /** Makes the serializer load the related rows that hold the values of the parent parameters. */
   #includeParents(): void {
     for (const address of this.addresses) {
-      // This throws now, rather than on the first request, if the lookup column can't identify a row.
-      lookupColumnOf(address);
-      for (const name of parametersOf(address)) {
-        const target = this.#parentColumn(address, name);
-        this.options.includeRelations(target?.relations ?? []);
+      for (const { name, target, origin } of RowParameters.of(address, this.directory).parents) {
+        this.options.includeRelations(target?.relations ?? [], origin === 'declared');
         if (target) this.#checkReadable(target, `The parameter :${name} in the URLs of ${this.options.subject}`);
       }
     }
@@ -184,24 +169,23 @@ export class RowUrls {
     for (const route of this.#routesUsingSerializer()) {
       const missing = this.addresses.map((address) => this.#findMissingParameter(address, route));
       if (missing.includes(undefined)) continue;
+      const [address] = this.addresses as [ViewSetAddress];
       throw new Error(
-        `${this.options.subject} is a hyperlink to ${this.addresses[0]?.path}, but ${route.path} has no ` +
+        `${this.options.subject} is a hyperlink to ${address.path}, but ${route.path} has no ` +
           `:${missing[0]} to fill it in with. Name that parameter after ${this.model.name}'s relation and its ` +
-          'column, as in :projectId or :articleSlug, so that it can be read from the row.',
+          'column, as in :projectId or :articleSlug, so that it can be read from the row, or give ' +
+          `${address.endpoint.handler.controller.name} the parent option.`,
       );
     }
   }
 
-  /** Returns a parent parameter of `address` whose value is neither in the row nor in the path of `route`. */
+  /** Returns a parent parameter of `address` whose value is neither known from the row nor in the path of `route`. */
   #findMissingParameter(address: ViewSetAddress, route: Address): string | undefined {
-    return parentParametersOf(address).find(
-      (name) => !this.#parentColumn(address, name) && !parametersOf(route).includes(name),
-    );
+    const supplied = [...parametersOf(route), ...inheritedNames(address, route).keys()];
+    return RowParameters.of(address, this.directory).parents.find(
+      ({ name, target, origin }) => (!target || origin === 'doubted') && !supplied.includes(name),
+    )?.name;
   }
-}
-
-function parentParametersOf(address: ViewSetAddress): string[] {
-  return parametersOf(address).filter((name) => name !== address.endpoint.handler.viewset.lookup);
 }
 
 /** Builds a serializer's read-only `url` field, which holds the URL of the row itself. */

@@ -9,6 +9,7 @@
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import type { Data } from '../../http/records.js';
 import { ValidationError } from '../../http/validation-error.js';
+import type { DatabaseErrorInfo } from '../adapter/adapter.js';
 import type { Connection } from '../adapter/query.js';
 import type { WritePlan } from './write-plan.js';
 
@@ -20,6 +21,8 @@ export interface ErrorAttribution {
   readonly failure: ValidationFailure;
   /** Whether the error is a `ValidationError` from the app's own code. At the top level, it is rethrown unchanged. */
   readonly isThrownByApp?: boolean;
+  /** The meaning of the driver's error, if `failure` is its translation. */
+  readonly databaseError?: DatabaseErrorInfo;
 }
 
 const attributions = new WeakMap<object, ErrorAttribution>();
@@ -57,5 +60,5 @@ export async function attributeToRow(
   }
   const databaseError = await plan.model.database.parseError(error, connection);
   const failure = databaseError && plan.constraints.translateError(databaseError, values);
-  return withAttribution(error, failure && { plan, index, failure });
+  return withAttribution(error, failure && { plan, index, failure, databaseError });
 }

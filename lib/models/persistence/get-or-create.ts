@@ -4,8 +4,10 @@ import { isIssueList, ValidationFailure, type Issue, type Issues } from '../../f
 import type { Data } from '../../http/records.js';
 import { markTyped } from '../../http/text-source.js';
 import { toSources } from '../../serializers/bound-serializer.js';
-import type { Column, Row } from '../adapter/metadata.js';
+import type { Column, Relation, Row } from '../adapter/metadata.js';
+import type { Condition } from '../adapter/query.js';
 import {
+  PLAN_UNDER,
   WRITER,
   type NestedSerializer,
   type RowCreator,
@@ -14,14 +16,21 @@ import {
   type SavedRow,
 } from '../contracts/nested-serializer.js';
 import { atomically } from '../execution/transactions.js';
+import { parentFieldNames } from '../fields/parent-fields.js';
 import { selectByClientValues } from '../mapping/invalid-values.js';
+import { withParent } from '../nesting/parents.js';
+import { sharedParentOf } from '../nesting/shared-parents.js';
 import { eagerIncludeOf } from '../query/includes.js';
 import { only, zip } from '../query/lists.js';
+import { foreignKeyOf } from '../query/paths.js';
 import { identifyValue } from '../query/values.js';
 import { NO_RULES } from '../rules/request-access.js';
 import { attributionOf, withAttribution } from './error-attribution.js';
 import { markPending } from './pending-rows.js';
 import { describeWrite } from './row-write.js';
+
+/** For a pending row that will be saved under a parent: the condition for the existing rows under that parent. */
+const parentConditions = new WeakMap<Data, Condition>();
 
 /**
  * Implements a relation's `create` option. When a client names a related row that doesn't exist, validation puts that
@@ -33,7 +42,7 @@ export class GetOrCreate implements RowCreator {
   readonly #fieldName: string;
 
   /**
-   * `by` is the unique column whose value the client sends. Throws if the serializer can't create a row from it alone.
+   * `by` is the unique column whose value the client sends. Throws if the serializer has no writable field for it.
    */
   constructor(
     private readonly serializer: NestedSerializer,
@@ -44,19 +53,25 @@ export class GetOrCreate implements RowCreator {
     if (!field || field.spec.description.readOnly) {
       throw new Error(`${plan.name} creates rows from "${by.path}", so it needs a writable field for that column.`);
     }
-    const required = [...plan.form.fields].find(([name, description]) => description.required && name !== field.name);
-    if (required) {
-      throw new Error(
-        `${plan.name} creates rows from "${by.path}" alone, so "${required[0]}" can't be required. Give it a default.`,
-      );
-    }
     serializer.checkSaving('create');
     this.#plan = plan;
     this.#fieldName = field.name;
   }
 
+  problemUnder(parentRelation: Relation | undefined): string | undefined {
+    const { name, model, form } = this.#plan;
+    const supplied = [this.#fieldName, ...parentFieldNames(model, form.fields, foreignKeyOf(parentRelation))];
+    const [missing] = [...form.fields].find(([field, { required }]) => required && !supplied.includes(field)) ?? [];
+    return (
+      missing &&
+      `${name} creates rows from "${this.by.path}" alone, so "${missing}" can't be required. Give it a default.`
+    );
+  }
+
   async clean(input: unknown, binding: Binding): Promise<Outcome> {
-    const { form } = this.#plan;
+    const parent = await sharedParentOf(this.#plan.model, binding.request);
+    const relation = parent?.relation;
+    const { form } = relation ? this.serializer[PLAN_UNDER](relation) : this.#plan;
     // A hook may turn the input into the value of an existing row. That is the row which was meant, and not a
     // duplicate, so the data is validated as an update without an instance, which skips the unique checks.
     const rowBinding = binding
@@ -64,7 +79,10 @@ export class GetOrCreate implements RowCreator {
       .forValue(markTyped({}));
     const cleaned = await form.clean({ [this.#fieldName]: input }, rowBinding);
     if (cleaned instanceof ValidationFailure) return flatten(cleaned);
-    return markPending(toSources(cleaned as Data, form));
+    const ownValues = toSources(cleaned as Data, form);
+    const values = relation ? withParent(ownValues, { relation, row: parent.row }) : ownValues;
+    if (parent) parentConditions.set(values, parent.where);
+    return markPending(values);
   }
 
   async save(pending: readonly Data[], context: SaveContext): Promise<Map<Data, Row>> {
@@ -123,9 +141,18 @@ export class GetOrCreate implements RowCreator {
 
   #find(pending: readonly Data[], { connection, guard }: SaveContext): Promise<Row[]> {
     const { model } = this.#plan;
+    // The pending rows of one save all have the same parent.
+    const where = parentConditions.get(pending[0] as Data);
     const tuples = pending.map((values) => [this.by.read(values)]);
     const access = guard?.access ?? NO_RULES;
-    const query = { connection, usePrimary: true, include: eagerIncludeOf(model), access, withHiddenRelated: true };
+    const query = {
+      where,
+      connection,
+      usePrimary: true,
+      include: eagerIncludeOf(model),
+      access,
+      withHiddenRelated: true,
+    };
     return selectByClientValues(model, [this.by], tuples, query);
   }
 }

@@ -8,6 +8,7 @@
  */
 
 import { Binding, type BindingOptions } from '../../forms/core/binding.js';
+import { NotFound } from '../../http/exceptions.js';
 import { extended, type Data } from '../../http/records.js';
 import { bindToCaller } from '../access/redactor.js';
 import { WriteGuard } from '../access/write-guard.js';
@@ -24,12 +25,15 @@ import {
 import { canUseReturning, withLoadedRelations } from '../execution/returning.js';
 import { mergeInto, refresh } from '../execution/select.js';
 import { atomically, currentConnection } from '../execution/transactions.js';
+import { withParent, type Parent } from '../nesting/parents.js';
 import { only } from '../query/lists.js';
 import { hasPrimaryKey } from '../query/values.js';
 import { accessOf, NO_RULES, type RequestAccess } from '../rules/request-access.js';
+import type { Constraints } from '../validation/constraints.js';
 import { isSingleStatementSave } from './autocommit.js';
 import { attributeToRow, attributionOf } from './error-attribution.js';
 import { tryNestedInsert } from './nested-insert.js';
+import { insertUnder, isKnownToBeGone } from './parent-check.js';
 import { createPendingRows } from './pending-rows.js';
 import { describeWrite } from './row-write.js';
 import type { RowWriter } from './row-writer.js';
@@ -45,21 +49,28 @@ const activeSaves = new WeakMap<Connection, SaveContext>();
 /** The index for an error that can't be traced to one row of a list. */
 const UNKNOWN_INDEX = -1;
 
-/**
- * Implements a bound serializer's `save`. It inserts one row or a list of rows, or updates `instance`.
- * A viewset passes `responseInclude`, the related data that its response needs.
- */
+export interface SaveSettings {
+  /** The related data that a viewset's response needs. */
+  readonly responseInclude?: Include;
+  /** For a nested viewset: the parent of the rows, and the constraints of the plan that has validated them. */
+  readonly nesting?: { readonly parent: Parent; readonly constraints: Constraints };
+}
+
+/** Implements a bound serializer's `save`. It inserts one row or a list of rows, or updates `instance`. */
 export async function save(
   writer: RowWriter,
   data: Data | Data[],
   instance: Row | undefined,
   binding: Binding,
-  responseInclude?: Include,
+  { responseInclude, nesting }: SaveSettings,
 ): Promise<object> {
   const { plan } = writer;
   const { model } = plan;
   const isList = Array.isArray(data);
-  const writes = (isList ? data : [data]).map((item) => describeWrite(plan, item, instance));
+  const parent = instance ? undefined : nesting?.parent;
+  const writes = (isList ? data : [data]).map((item) =>
+    describeWrite(plan, parent ? withParent(item, parent) : item, instance),
+  );
   const [first] = writes;
   if (!first) return [];
   const include = responseInclude ?? plan.include;
@@ -71,22 +82,21 @@ export async function save(
   // nested insert nor the row that a statement returns follows access rules.
   const isOpen = !access || isUnrestricted(access.rules, plan, include);
   const mayReturn = isOpen && responseInclude !== undefined;
-  if (isOpen && !isList && !instance && first.children.size > 0) {
+  if (isOpen && !isList && !instance && !parent && first.children.size > 0) {
     const row = await tryNestedInsert(writer, first, responseInclude, appConnection);
     if (row) return row;
   }
   const isOverridden = writer.overrides.has(instance ? 'update' : 'create');
-  const autocommit = !isOverridden && !hasChecks && isSingleStatementSave(plan, writes);
+  const autocommit = !isOverridden && !hasChecks && !parent && isSingleStatementSave(plan, writes);
 
   const saveRows = async (connection: Connection): Promise<Row[]> => {
     const context = { connection, binding, guard: access ? new WriteGuard(access, connection) : undefined };
     if (autocommit) return [await saveInOneStatement(writer, first, context, include, mayReturn)];
     if (instance && isOverridden) await checkPreconditionsForOverride(model, instance, connection);
     else if (instance) await checkPreconditions(model, instance, connection);
-    const saved = await asActiveSave(context, async () => {
-      const resolved = await createPendingRows(plan, writes, context);
-      return writer.write(resolved, context);
-    });
+    const write = (): Promise<SavedRow[]> =>
+      asActiveSave(context, async () => writer.write(await createPendingRows(plan, writes, context), context));
+    const saved = await (parent ? insertUnder(parent, access, connection, write) : write());
     await context.guard?.finish();
     const rows = saved.map(({ row }) => row);
     await refresh(model, rows, { include, connection, access });
@@ -99,11 +109,13 @@ export async function save(
     if (access) await bindSavedRows(access, model, rows, include, appConnection);
     return isList ? rows : only(rows);
   } catch (error) {
+    // Whatever has failed, be it a foreign key, a rule or the app's own query, a missing parent is the cause.
+    if (parent && (await isKnownToBeGone(parent, access, appConnection))) throw new NotFound();
     // A deferred constraint fails only at the commit, so its error has not been attributed yet.
     if (!attributionOf(error, plan)) {
       await attributeToRow(error, plan, { values: first.data, index: UNKNOWN_INDEX }, appConnection);
     }
-    throw toClientError(error, plan, binding, isList ? writes.length : undefined);
+    throw toClientError(error, plan, binding, isList ? writes.length : undefined, nesting?.constraints);
   }
 }
 
@@ -201,11 +213,22 @@ async function asActiveSave<T>(context: SaveContext, work: () => Promise<T>): Pr
   }
 }
 
-/** Returns a `ValidationError` if the client's data has caused the error, and otherwise the error itself. */
-function toClientError(error: unknown, plan: WritePlan, binding: Binding, listLength: number | undefined): unknown {
+/**
+ * Returns a `ValidationError` if the client's data has caused the error, and otherwise the error itself. A nested
+ * viewset's `constraints` report a duplicate within the parent on the client's own field.
+ */
+function toClientError(
+  error: unknown,
+  plan: WritePlan,
+  binding: Binding,
+  listLength: number | undefined,
+  constraints: Constraints | undefined,
+): unknown {
   const attribution = attributionOf(error, plan);
   if (!attribution || attribution.isThrownByApp) return error;
-  const { failure, index } = attribution;
+  const { index, databaseError } = attribution;
+  const duplicate = databaseError?.kind === 'unique' ? constraints?.translateError(databaseError, {}) : undefined;
+  const failure = duplicate ?? attribution.failure;
   const located = listLength !== undefined && index !== UNKNOWN_INDEX ? failure.at(index, listLength) : failure;
   return located.translated(binding.options, binding.request).toError(binding.options);
 }

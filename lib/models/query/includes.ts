@@ -12,6 +12,7 @@ export class IncludeBuilder implements Include {
   readonly relations = new Map<Relation, IncludeBuilder>();
   readonly counts = new Map<string, Relation>();
   withEtagColumns = false;
+  isOnlyForUrls = false;
 
   /**
    * Starts with the model's eager relations, or empty if `ancestors` is null. `ancestors` lists the eager relations
@@ -29,18 +30,23 @@ export class IncludeBuilder implements Include {
     }
   }
 
-  /** Adds a chain of relations, each nested in the one before it. Returns the builder for the rows of the last one. */
-  addChain([relation, ...rest]: readonly Relation[]): IncludeBuilder {
+  /**
+   * Adds a chain of relations, each nested in the one before it. Returns the builder for the rows of the last one. With
+   * `isOnlyForUrls`, the relations are marked as such unless something else needs them too.
+   */
+  addChain([relation, ...rest]: readonly Relation[], isOnlyForUrls = false): IncludeBuilder {
     if (!relation) return this;
-    const nested = this.relations.get(relation) ?? new IncludeBuilder(relation.target);
+    const existing = this.relations.get(relation);
+    const nested = existing ?? new IncludeBuilder(relation.target);
+    nested.isOnlyForUrls = isOnlyForUrls && (existing?.isOnlyForUrls ?? true);
     this.relations.set(relation, nested);
-    return nested.addChain(rest);
+    return nested.addChain(rest, isOnlyForUrls);
   }
 
   /** Merges another include into this one. `isWanted` filters its relations at every depth. */
   add({ relations, counts }: Include, isWanted: (relation: Relation) => boolean = () => true): this {
     for (const [relation, nested] of relations) {
-      if (isWanted(relation)) this.addChain([relation]).add(nested, isWanted);
+      if (isWanted(relation)) this.addChain([relation], nested.isOnlyForUrls).add(nested, isWanted);
     }
     for (const [name, relation] of counts) this.counts.set(name, relation);
     return this;

@@ -102,24 +102,67 @@ export function singlePrimaryKeyOf({ primaryKeys, name }: Model, problem: string
 }
 
 /**
- * Returns the column at `path`, for an option that identifies rows by it. Throws unless the column is unique and not
- * hidden. `option` is the name of that option, for the error message.
+ * Returns the column at `path`, for an option that identifies rows by it. Throws if the column is hidden, or is unique
+ * neither by itself nor within the parent in `parentRelation`. `option` names the option in the error.
  */
-export function uniqueColumnOf(
-  { columns, primaryKeys, uniqueKeys, name }: Model,
-  path: string,
-  option: string,
-): Column {
-  const column = columns.get(path);
-  if (!column) throw new Error(`${option} names "${path}", which is not a column of ${name}.`);
-  const isUnique = [primaryKeys, ...uniqueKeys].some((key) => key.length === 1 && key[0] === column);
-  if (!isUnique) {
-    throw new Error(`${option} names ${name}.${path}, which several rows may share. Make that column unique.`);
-  }
+export function uniqueColumnOf(model: Model, path: string, option: string, parentRelation?: Relation): Column {
+  const column = model.columns.get(path);
+  if (!column) throw new Error(`${option} names "${path}", which is not a column of ${model.name}.`);
+  const problem = uniquenessProblemOf(model, column, option, parentRelation);
+  if (problem) throw new Error(problem);
   if (column.isHidden) {
-    throw new Error(`${option} names ${name}.${path}, which is a hidden column. Choose a column that is loaded.`);
+    throw new Error(`${option} names ${model.name}.${path}, which is a hidden column. Choose a column that is loaded.`);
   }
   return column;
+}
+
+/**
+ * Returns the column that a relation's `by` option names. It may be unique only within a parent, and whether each
+ * request has that parent is checked later.
+ */
+export function byColumnOf({ target, path }: Relation, by: string): Column {
+  const column = target.columns.get(by);
+  return uniqueColumnOf(target, by, `The by option of the relation ${path}`, column && uniqueParentOf(target, column));
+}
+
+/** Returns undefined if the column is unique, or is unique within the parent in `parentRelation`. */
+export function uniquenessProblemOf(
+  model: Model,
+  column: Column,
+  option: string,
+  parentRelation: Relation | undefined,
+): string | undefined {
+  if (isUniqueWithin(model, column, parentRelation)) return undefined;
+  const parent = uniqueParentOf(model, column);
+  const alternative = parent ? `, or serve ${model.name} from a viewset with parent: '${parent.path}'` : '';
+  return `${option} names ${model.name}.${column.path}, which several rows may share. Make that column unique${alternative}.`;
+}
+
+/** Returns a relation to a parent within which the column is unique, if there is one. */
+function uniqueParentOf(model: Model, column: Column): Relation | undefined {
+  return relationsToParents(model).find((relation) => isUniqueWithin(model, column, relation));
+}
+
+/** Whether no two rows with the same parent in `relation` can share a value. Without one, whether no two rows can. */
+export function isUniqueWithin(
+  { primaryKeys, uniqueKeys }: Model,
+  column: Column,
+  relation: Relation | undefined,
+): boolean {
+  const parentKey = foreignKeyOf(relation);
+  return [primaryKeys, ...uniqueKeys].some(
+    (key) => key.includes(column) && key.every((part) => part === column || parentKey.includes(part)),
+  );
+}
+
+/** Returns the model's to-one relations that hold their foreign key and can be loaded with a row. */
+export function relationsToParents({ relations }: Model): Relation[] {
+  return [...relations.values()].filter(({ foreignKeyOn, isLazy }) => foreignKeyOn === 'self' && !isLazy);
+}
+
+/** Returns the columns of the foreign key that a to-one relation holds. */
+export function foreignKeyOf(relation: Relation | undefined): Column[] {
+  return relation?.joinColumns.map(([local]) => local) ?? [];
 }
 
 /** Whether a relation is stored by its other side, so that linking or unlinking a related row changes that row. */

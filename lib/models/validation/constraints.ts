@@ -8,8 +8,9 @@ import { isRecord, type Data } from '../../http/records.js';
 import { NON_FIELD_ERRORS } from '../../http/validation-error.js';
 import type { DatabaseErrorInfo } from '../adapter/adapter.js';
 import type { Column, Model, Relation, Row } from '../adapter/metadata.js';
-import type { ColumnField } from '../contracts/nested-serializer.js';
-import { parentForeignKeyOf, relationsUsingColumn } from '../query/paths.js';
+import type { ColumnField, PlanVariant } from '../contracts/nested-serializer.js';
+import { loadedParentOf } from '../nesting/parents.js';
+import { foreignKeyOf, parentForeignKeyOf, relationsUsingColumn } from '../query/paths.js';
 import { readPath } from '../query/values.js';
 import { columnChecksOf, type ColumnCheck } from './column-checks.js';
 import { UniqueValidator } from './unique-validator.js';
@@ -49,17 +50,20 @@ export class Constraints {
   /** One validator for each unique key that includes a writable column. */
   readonly #uniqueValidators: readonly UniqueValidator[];
 
-  /** Pass `parentRelation` if the serializer validates the children in that relation. */
+  /** For a nested viewset's plan: the relation to the parent, whose foreign key no client sets. */
+  readonly #parentRelation: Relation | undefined;
+
   constructor(
     private readonly model: Model,
     private readonly fields: ReadonlyMap<string, FieldSpec>,
-    parentRelation?: Relation,
+    { childrenIn, under }: PlanVariant,
   ) {
+    this.#parentRelation = under;
     for (const [name, spec] of fields) {
       if (spec.description.readOnly) continue;
       for (const field of columnFieldsOf(model, name, spec)) this.#fieldByColumn.set(field.column, field);
     }
-    const parentKey = parentRelation ? parentForeignKeyOf(parentRelation) : [];
+    const parentKey = childrenIn ? parentForeignKeyOf(childrenIn) : [];
     this.#uniqueValidators = [model.primaryKeys, ...model.uniqueKeys]
       .filter((uniqueKey) => uniqueKey.some((column) => this.#fieldByColumn.has(column)))
       .map((uniqueKey) => this.#createUniqueValidator(uniqueKey, parentKey));
@@ -69,10 +73,11 @@ export class Constraints {
   fieldChecks(declaredNames: ReadonlySet<string>): Step[] {
     return [...this.#fieldByColumn].flatMap(([column, field]) => {
       const checks = columnChecksOf(this.model, column, declaredNames.has(field.name));
-      const unique = this.#uniqueValidators.find(
-        (validator) => isFieldLevel(validator) && validator.columns[0] === column,
-      );
-      if (unique) checks.push((value, binding) => unique.check([value], binding, field.name));
+      for (const unique of this.#uniqueValidators.filter((validator) => this.#soleColumnOf(validator) === column)) {
+        const valuesWith = (value: unknown, binding: Binding): unknown[] =>
+          unique.columns.map((part) => (part === column ? value : this.#valueAfterWrite(part, {}, binding)));
+        checks.push((value, binding) => unique.check(valuesWith(value, binding), binding, field.name));
+      }
       return checks.map((check) => toStep(field, check));
     });
   }
@@ -82,7 +87,7 @@ export class Constraints {
    * undefined if the model has no such key.
    */
   objectCheck(): ((cleaned: Data, binding: Binding) => Outcome) | undefined {
-    const validators = this.#uniqueValidators.filter((validator) => !isFieldLevel(validator));
+    const validators = this.#uniqueValidators.filter((validator) => !this.#soleColumnOf(validator));
     if (validators.length === 0) return undefined;
     return async (cleaned, binding) => {
       for (const validator of validators) {
@@ -103,7 +108,8 @@ export class Constraints {
     values: Data,
   ): ValidationFailure | undefined {
     if (table !== undefined && table !== this.model.tableName.at(-1)) return undefined;
-    const columns = this.#columnsNamed(columnNames);
+    const named = this.#columnsNamed(columnNames);
+    const columns = kind === 'unique' ? this.#withoutParentKey(named) : named;
     const field = columns[0] && columns.length === 1 ? this.#fieldByColumn.get(columns[0]) : undefined;
     const failure = this.#failureFor(kind, columns, field, values);
     return field ? failure?.under(field.name) : failure?.asNonFieldErrors();
@@ -115,16 +121,39 @@ export class Constraints {
   #createUniqueValidator(uniqueKey: readonly Column[], parentKey: readonly Column[]): UniqueValidator {
     const isAmongSiblings = parentKey.length > 0 && parentKey.every((column) => uniqueKey.includes(column));
     const columns = isAmongSiblings ? uniqueKey.filter((column) => !parentKey.includes(column)) : uniqueKey;
-    return new UniqueValidator(this.model, columns, this.#duplicateFailure(uniqueKey), isAmongSiblings);
+    return new UniqueValidator(
+      this.model,
+      columns,
+      this.#duplicateFailure(this.#withoutParentKey(uniqueKey)),
+      isAmongSiblings,
+    );
+  }
+
+  /** Returns the part of a unique key that tells the rows under one parent apart, or the whole key if it has none. */
+  #withoutParentKey(uniqueKey: readonly Column[]): readonly Column[] {
+    const parentKey = foreignKeyOf(this.#parentRelation);
+    const own = uniqueKey.filter((column) => !parentKey.includes(column));
+    return own.length > 0 ? own : uniqueKey;
+  }
+
+  /** Returns the column if a unique key can be checked with the value of one field, and not only with the whole object. */
+  #soleColumnOf({ columns, isAmongSiblings }: UniqueValidator): Column | undefined {
+    const own = this.#withoutParentKey(columns);
+    return !isAmongSiblings && own.length === 1 ? own[0] : undefined;
   }
 
   /**
-   * Returns the column's cleaned value or else its value in the row being updated. Undefined means that it is unknown.
+   * Returns the column's cleaned value, or else its value in the row being updated, or else the one that refers to the
+   * request's parent. Undefined means that it is unknown.
    */
   #valueAfterWrite(column: Column, cleaned: Data, binding: Binding): unknown {
     const field = this.#fieldByColumn.get(column);
     if (field && Object.hasOwn(cleaned, field.name)) return field.valueOf(cleaned[field.name]);
-    return binding.instance && !column.isHidden ? column.read(binding.instance as Row) : undefined;
+    const stored = binding.instance && !column.isHidden ? column.read(binding.instance as Row) : undefined;
+    if (stored !== undefined) return stored;
+    const referenced = this.#parentRelation?.joinColumns.find(([local]) => local === column)?.[1];
+    const parent = referenced && loadedParentOf(binding.request);
+    return parent && parent.relation === this.#parentRelation ? referenced.read(parent.row) : undefined;
   }
 
   /** Finds columns by their names in the database, including foreign keys that have no property of their own. */
@@ -179,11 +208,6 @@ export class Constraints {
     if (this.model.columns.has(column.path)) return column.path;
     return relationsUsingColumn(this.model, column)[0]?.path ?? column.path;
   }
-}
-
-/** Whether a unique key can be checked with the value of one field, rather than with the whole object. */
-function isFieldLevel({ columns, isAmongSiblings }: UniqueValidator): boolean {
-  return !isAmongSiblings && columns.length === 1;
 }
 
 /** Makes a step that checks the column's value whenever the client has sent the field. */

@@ -23,7 +23,7 @@ export function checkActionAccess(action: string, endpoint: Endpoint, isSave: bo
     checkViewSetStorage(rules, serializer, backend);
 
     const lookup = handler.viewset?.lookup ?? 'pk';
-    if (lookup !== 'pk') rules.checkIdentifier(model, lookupOf(resource, lookup).path, `The lookup of ${subject}`);
+    if (lookup !== 'pk') rules.checkIdentifier(model, lookupOf(endpoint, lookup).path, `The lookup of ${subject}`);
     if (isSave && rules.restricts(model) && !planOfSerializer(serializer)) {
       throw new Error(
         `${subject} saves with ${serializer.constructor.name}, which is not a ModelSerializer, so it can't apply the access rules of ${model.name}. Use a ModelSerializer, or leave the action out.`,

@@ -3,6 +3,7 @@ import { checkCanSave, haveSameModel, planOfSerializer } from '../../models/seri
 import { backendOf } from '../../models/storage-backend.js';
 import { checkActionAccess } from './check-access.js';
 import { listScopeOf, type IsInherited } from './overrides.js';
+import { checkNestedAction } from './plan-parent.js';
 import { lookupOf } from './row-lookup.js';
 import { warnOfLostScopes } from './warnings.js';
 
@@ -21,10 +22,11 @@ export function checkAction(action: string, endpoint: Endpoint, controller: obje
     );
   }
   if (action === 'list' && listScopeOf(controller)) backendOf(serializer).checkListScope();
+  if (endpoint.parent) checkNestedAction(endpoint, isSave);
   checkActionAccess(action, endpoint, isSave);
   if (isSave) warnOfLostScopes(serializer, mainSerializer);
   // This throws if the lookup is invalid.
-  if (lookup !== 'pk') lookupOf(mainSerializer, lookup);
+  if (lookup !== 'pk') lookupOf(endpoint, lookup);
 
   // The remaining checks are for the built-in action on a model. An override may work in a different way.
   const model = planOfSerializer(serializer)?.model;

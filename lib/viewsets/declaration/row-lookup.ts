@@ -1,8 +1,10 @@
+import type { Endpoint } from '../../endpoints/endpoint.js';
 import { ClassPlan } from '../../forms/class/class-plan.js';
 import { Binding } from '../../forms/core/binding.js';
 import { ValidationFailure } from '../../forms/core/validation-failure.js';
 import { after } from '../../http/maybe-promise.js';
 import { keyParser } from '../../models/mapping/column-fields.js';
+import { parentRelationOf } from '../../models/nesting/viewset-models.js';
 import { uniqueColumnOf } from '../../models/query/paths.js';
 import { planOfSerializer } from '../../models/serializer-plan.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
@@ -15,25 +17,24 @@ export interface RowLookup {
   parse(text: string): unknown;
 }
 
-const cache = new WeakMap<BaseSerializer, Map<string, RowLookup>>();
+const cache = new WeakMap<Endpoint, RowLookup>();
 
-/** Throws if `name` is not a unique column of the serializer's model or, without a model, not one of its fields. */
-export function lookupOf(serializer: BaseSerializer, name: string): RowLookup {
-  const lookups = cache.get(serializer) ?? new Map<string, RowLookup>();
-  let lookup = lookups.get(name);
-  if (!lookup) {
-    lookup = createLookup(serializer, name);
-    lookups.set(name, lookup);
-    cache.set(serializer, lookups);
-  }
+/**
+ * Returns the lookup of an endpoint's viewset. Throws if `name` is not a column that is unique, at least within the
+ * parent, or, without a model, is not one of the serializer's fields.
+ */
+export function lookupOf(endpoint: Endpoint, name: string): RowLookup {
+  const lookup = cache.get(endpoint) ?? createLookup(endpoint, name);
+  cache.set(endpoint, lookup);
   return lookup;
 }
 
-function createLookup(serializer: BaseSerializer, name: string): RowLookup {
+function createLookup(endpoint: Endpoint, name: string): RowLookup {
+  const serializer = endpoint.resource as BaseSerializer;
   const { plan } = serializer;
   const path = plan.fields.get(name)?.source ?? name;
   const model = planOfSerializer(serializer)?.model;
-  if (model) return { path, parse: keyParser(uniqueColumnOf(model, path, 'lookup')) };
+  if (model) return { path, parse: keyParser(uniqueColumnOf(model, path, 'lookup', parentRelationOf(endpoint))) };
 
   const field = plan instanceof ClassPlan ? plan.specs.get(name) : undefined;
   if (!field) {

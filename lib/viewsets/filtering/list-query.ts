@@ -9,6 +9,7 @@ import type { Relation } from '../../models/adapter/metadata.js';
 import type { Condition, Include } from '../../models/adapter/query.js';
 import { isRelationField } from '../../models/fields/relation.field.js';
 import type { FieldUse } from '../../models/model.storage.js';
+import { parentCondition } from '../../models/nesting/viewset-scope.js';
 import { scopeCondition } from '../../models/query/conditions.js';
 import { lookupCondition, operandAt, type Lookup, type LookupTarget } from '../../models/query/lookups.js';
 import { accessRulesOf } from '../../models/rules/access-rules.js';
@@ -97,7 +98,8 @@ export class ListQuery {
 
   /**
    * Validates the query string, and throws a 400 if it is invalid. The returned `query` has what a `RowQuery` can
-   * express. The returned `rows` apply the rest by themselves: `listScope`, and the lookups other than `exact`.
+   * express. The returned `rows` apply the rest by themselves: the parent, `listScope`, and the lookups other than
+   * `exact`.
    */
   async read(request: EndpointRequest, listScope: unknown): Promise<{ rows: RowSource<object>; query: RowQuery }> {
     const deferred = this.#backend.hasExactResults ? this.#deferredValidation : undefined;
@@ -107,6 +109,7 @@ export class ListQuery {
 
     const access = accessOf(request);
     const conditions = listScope === undefined ? [] : [scopeCondition(listScope)];
+    if (request.endpoint.parent) conditions.push(await parentCondition(request));
     if (access && uncheckedValues) conditions.push(...deferred.existenceConditions(values));
     const { filters, where } = this.#compileFilters(values, conditions);
     const query = { filters, search: this.#searchIn(values), ordering: await this.#orderingIn(values, access) };

@@ -8,6 +8,8 @@ import type { RestRequest } from '../../http/request.js';
 import { mayMatchSomeRow } from '../../models/access/possible-rows.js';
 import type { Row } from '../../models/adapter/metadata.js';
 import type { Include } from '../../models/adapter/query.js';
+import { withoutRequestParents } from '../../models/hyperlinks/url-parents.js';
+import { levelsOf } from '../../models/nesting/levels.js';
 import { NO_ROW } from '../../models/query/conditions.js';
 import { accessOf, NO_RULES } from '../../models/rules/request-access.js';
 import { backendOf } from '../../models/storage-backend.js';
@@ -47,7 +49,9 @@ export class ActionPresenter implements Presenter {
   readonly isActionOverridden: boolean;
   /** Whether the controller overrides none of the methods that see the action's rows. */
   readonly isDefault: boolean;
+  readonly isGetObjectOverridden: boolean;
   readonly #outputType: OutputType;
+  readonly #includesWithoutParents = new WeakMap<Include, Include>();
   readonly #selections = new WeakMap<RestRequest, FieldSelection>();
   /** A response may be presented in parts, such as a stream's items, and the limits on expansion cover all of them. */
   readonly #appliers = new WeakMap<RestRequest, SelectionApplier>();
@@ -60,7 +64,9 @@ export class ActionPresenter implements Presenter {
     isInherited: IsInherited,
   ) {
     this.isActionOverridden = !isInherited(action) || (action === 'partialUpdate' && !isInherited('update'));
-    this.isDefault = !this.isActionOverridden && (action === 'list' || action === 'create' || isInherited('getObject'));
+    this.isGetObjectOverridden = !isInherited('getObject');
+    this.isDefault =
+      !this.isActionOverridden && (action === 'list' || action === 'create' || !this.isGetObjectOverridden);
     this.#outputType = outputTypeOf(serializer);
     this.parameters = shaping && action !== 'destroy' ? describeSelectionParameters(this.#outputType) : new Map();
 
@@ -118,15 +124,32 @@ export class ActionPresenter implements Presenter {
   /** Returns what to load for this request: the part of `fullInclude` that is selected, and what the ETag needs. */
   includeFor(request: EndpointRequest, fullInclude: Include): Include {
     const selection = this.#selections.get(request);
-    const include =
+    const selected =
       selection && this.#mayNarrow(request) ? narrowInclude(this.#outputType, selection, fullInclude) : fullInclude;
+    const include =
+      request.endpoint.parent && this.#onlyReads(request) ? this.#withoutParents(selected, request) : selected;
     return this.etags?.including(include, request) ?? include;
+  }
+
+  #withoutParents(include: Include, { route, environment }: EndpointRequest): Include {
+    const result =
+      this.#includesWithoutParents.get(include) ??
+      withoutRequestParents(
+        include,
+        levelsOf(route, environment.directory).map(({ model }) => model),
+      );
+    this.#includesWithoutParents.set(include, result);
+    return result;
   }
 
   /** Relations may be left out only if none of the app's code, other than the selected fields, sees the rows. */
   #mayNarrow(request: EndpointRequest): boolean {
-    const checksObjectPermissions = this.action !== 'list' && hasObjectPermissions(request.endpoint);
-    return request.method === 'GET' && this.isDefault && this.serializer.readsOnlyFields && !checksObjectPermissions;
+    return this.#onlyReads(request) && this.isDefault && this.serializer.readsOnlyFields;
+  }
+
+  /** Whether the rows are neither written nor given to an object permission. */
+  #onlyReads({ method, endpoint }: EndpointRequest): boolean {
+    return method === 'GET' && (this.action === 'list' || !hasObjectPermissions(endpoint));
   }
 
   /** Sets the response's ETag, and serializes the action's result. */

@@ -8,13 +8,14 @@ import type { PathParameters, ViewSetAddress } from '../../endpoints/address.js'
 import type { EndpointRequest } from '../../endpoints/view-catalog.js';
 import { unlessDenied } from '../../http/exceptions.js';
 import { toRecord } from '../../http/records.js';
-import type { RestRequest } from '../../http/request.js';
 import type { Model, Row } from '../../models/adapter/metadata.js';
 import type { Include } from '../../models/adapter/query.js';
 import { selectEach, type PartialQuery } from '../../models/execution/select.js';
+import { toPathText } from '../../models/hyperlinks/row-parameters.js';
 import type { RowUrls } from '../../models/hyperlinks/row-urls.js';
-import { modelServedBy } from '../../models/hyperlinks/viewset-models.js';
-import { primaryKeysIn, scopeCondition } from '../../models/query/conditions.js';
+import { modelServedBy } from '../../models/nesting/viewset-models.js';
+import { viewSetCondition } from '../../models/nesting/viewset-scope.js';
+import { primaryKeysIn } from '../../models/query/conditions.js';
 import { identifyRow } from '../../models/query/values.js';
 import { accessOf } from '../../models/rules/request-access.js';
 import { findDenial } from '../../permissions/combinations.js';
@@ -51,8 +52,7 @@ export async function loadPermittedRows(
 ): Promise<PermittedRows[]> {
   const address = urls.addressFor(request);
   const { lookup } = address.endpoint.handler.viewset;
-  const groups = groupByParent(rows, urls.parameterReader(request), lookup);
-  const viewset = (await address.findController?.(request.native)) as { scope(request: RestRequest): unknown };
+  const groups = groupByParent(rows, urls.parametersFor(request).readerFor(request), lookup);
   const query = {
     include,
     access: accessOf(request),
@@ -71,9 +71,9 @@ export async function loadPermittedRows(
     if (!caller) continue;
     const admitted = admissions.flatMap(({ value, candidates }) => (value ? candidates : []));
 
-    // Then the checks of `getObject`: the scope and the object permissions.
-    const scopes = await checkCandidates(admitted, lookup, async (parameters) =>
-      scopeCondition(await viewset.scope(caller.asSentTo(address, parameters))),
+    // Then the checks of `getObject`: the parents, the scope and the object permissions.
+    const scopes = await checkCandidates(admitted, lookup, (parameters) =>
+      viewSetCondition(caller.asSentTo(address, parameters)),
     );
     const loaded: Row[][] = [];
     for (const { value: where, candidates } of scopes) {
@@ -101,10 +101,6 @@ function groupByParent(
     groups.set(parent, group);
   }
   return [...groups.values()];
-}
-
-function toPathText(value: unknown): string {
-  return value instanceof Date ? value.toISOString() : String(value);
 }
 
 /**

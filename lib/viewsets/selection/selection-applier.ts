@@ -9,7 +9,7 @@ import type { RowUrls } from '../../models/hyperlinks/row-urls.js';
 import { identifyRow, relatedRowsOf } from '../../models/query/values.js';
 import { backendOfEndpoint } from '../../models/storage-backend.js';
 import { toJson } from '../../renderers/json.renderer.js';
-import { redactRows } from '../../serializers/redaction.js';
+import { prepareRows } from '../../serializers/row-preparation.js';
 import { SerializerOutput } from '../../serializers/serializer-output.js';
 import type { BaseSerializer } from '../../serializers/serializer.js';
 import { loadPermittedRows } from './expansion-access.js';
@@ -78,7 +78,7 @@ export class SelectionApplier {
     selection: FieldSelection,
     request: EndpointRequest,
   ): Promise<unknown> {
-    const value = await redactRows(serializer, whole, request);
+    const value = await prepareRows(serializer, whole, request, selection.fields);
     const rows = [value].flat().filter((item): item is Row => isRecord(item) && !SerializerOutput.has(item));
     const expansions = await this.#loadExpansions(outputTypeOf(serializer), rows, selection, request);
     const serialized = await serializer.shape(value, request, selection.fields);
