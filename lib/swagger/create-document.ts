@@ -4,9 +4,10 @@ import type { Endpoint } from '../endpoints/endpoint.js';
 import { VIEW_CATALOG, type ViewCatalog } from '../endpoints/view-catalog.js';
 import { capitalise, toWords } from '../forms/core/description.js';
 import { API_PARAMETERS, isHint } from './hints.js';
+import { pathParameterTypes, toDocumentedRoute } from './path-parameters.js';
 import { describeBody, describeParameters, type Operation, type ViewOperation } from './requests.js';
 import { describeResponses, type PathMetadata } from './responses.js';
-import { uniqueName, Schemas } from './schemas.js';
+import { Schemas, uniqueName } from './schemas.js';
 import { securityOf } from './security.js';
 
 /** A temporary OpenAPI extension that links each generated operation to its view. */
@@ -41,6 +42,12 @@ export async function createDocument(
   const usedIds = new Set(
     operations.flatMap(([, operation]) => (operation[VIEW_INDEX] === undefined ? [operation.operationId] : [])),
   );
+  const pathTypesOf = pathParameterTypes(
+    operations.flatMap(([path, operation]) => {
+      const view = viewOperations[operation[VIEW_INDEX] ?? -1];
+      return view ? toDocumentedRoute(path, view.endpoint) : [];
+    }),
+  );
   for (const [path, operation] of operations) {
     const view = viewOperations[operation[VIEW_INDEX] ?? -1];
     if (!view) continue;
@@ -56,7 +63,7 @@ export async function createDocument(
     }
     usedIds.add(operation.operationId);
     if (endpoint.handler.description) operation.description ??= endpoint.handler.description;
-    describeParameters(operation, path, endpoint, schemas);
+    describeParameters(operation, path, pathTypesOf(toDocumentedRoute(path, endpoint)), endpoint, schemas);
     describeBody(operation, view, views, schemas);
     const security = operation.security ?? securityOf(endpoint, schemes);
     if (security) operation.security = security;

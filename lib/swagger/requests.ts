@@ -1,6 +1,6 @@
 import type { Endpoint } from '../endpoints/endpoint.js';
 import type { ViewCatalog } from '../endpoints/view-catalog.js';
-import type { FormDescription } from '../http/form.js';
+import type { FieldDescription, FormDescription } from '../http/form.js';
 import { MULTIPART_MEDIA_TYPE } from '../parsers/multipart.parser.js';
 import { API_PARAMETERS, isHint, isSwaggerModel } from './hints.js';
 import type { Schema, Schemas } from './schemas.js';
@@ -25,6 +25,7 @@ export interface ViewOperation {
 export function describeParameters(
   operation: Operation,
   path: string,
+  pathTypes: ReadonlyMap<string, FieldDescription>,
   { handler, query, presenter }: Endpoint,
   schemas: Schemas,
 ): void {
@@ -38,12 +39,10 @@ export function describeParameters(
   const preconditions = presenter?.hasEtags && handler.viewset?.place === 'row' ? [precondition] : [];
   const paging = handler.httpMethod === 'GET' ? Object.entries(handler.pagination?.parameters ?? {}) : [];
   const generated: Schema[] = [
-    ...Array.from(path.matchAll(/\{([^}]+)\}/g), ([, name]) => ({
-      name,
-      in: 'path',
-      required: true,
-      schema: { type: 'string' },
-    })),
+    ...Array.from(path.matchAll(/\{([^}]+)\}/g), ([, name = '']) => {
+      const type = pathTypes.get(name);
+      return { name, in: 'path', required: true, schema: type ? schemas.field(type, 'Request') : { type: 'string' } };
+    }),
     ...fields.map(([name, field]) => ({
       name,
       in: 'query',

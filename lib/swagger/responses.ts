@@ -134,14 +134,14 @@ function errorResponses(
   app: ViewCatalog,
   schemas: Schemas,
 ): Record<string, Schema> {
-  const { authenticators, throttles, queryForm, query, handler, presenter } = endpoint;
+  const { authenticators, throttles, queryForm, query, handler, presenter, parent } = endpoint;
   const isConditional = presenter?.hasEtags && handler.viewset?.place === 'row' && handler.httpMethod !== 'GET';
   const { errorStatus = 400 } = app.forms;
   const statuses = [
     (hasBody || query) && 400,
     (hasBody || queryForm) && errorStatus,
     authenticators[0]?.challenge && 401,
-    (!allowsAnonymous(endpoint) || authenticators.some(({ challenge }) => !challenge)) && 403,
+    (parent || !allowsAnonymous(endpoint) || authenticators.some(({ challenge }) => !challenge)) && 403,
     (path.hasParameters || (handler.pagination && handler.httpMethod === 'GET')) && 404,
     !handler.nest.hasOwnType && 406,
     handler.viewset && handler.httpMethod !== 'GET' && 409,
