@@ -53,6 +53,12 @@ export interface ModelContext<Shape = unknown, TransactionClient = unknown> exte
   readonly client: TransactionClient;
 }
 
+/** The context of code that `save` calls, such as an overridden `create`. It always has the save's transaction. */
+export interface WriteContext<Shape = unknown, TransactionClient = unknown> extends ModelContext<
+  Shape,
+  TransactionClient
+> {}
+
 /** A serializer that reads and saves the rows of a Prisma model. Create one by extending `ModelSerializer(...)`. */
 export abstract class BaseModelSerializer<
   Cleaned,

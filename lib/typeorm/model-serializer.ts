@@ -42,6 +42,11 @@ export interface ModelContext<Entity = unknown> extends FormContext<Entity> {
   readonly manager?: EntityManager;
 }
 
+/** The context of code that `save` calls, such as an overridden `create`. It always has the save's transaction. */
+export interface WriteContext<Entity = unknown> extends ModelContext<Entity> {
+  readonly manager: EntityManager;
+}
+
 /** A serializer that reads and saves the rows of a TypeORM entity. Create one by extending `ModelSerializer(...)`. */
 export abstract class BaseModelSerializer<
   Cleaned,
