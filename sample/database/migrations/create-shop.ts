@@ -1,36 +1,5 @@
-import { Table, type MigrationInterface, type QueryRunner, type TableColumnOptions, type TableOptions } from 'typeorm';
-
-const id: TableColumnOptions = {
-  name: 'id',
-  type: 'integer',
-  isPrimary: true,
-  isGenerated: true,
-  generationStrategy: 'increment',
-};
-const text = (name: string, length: number, options?: Partial<TableColumnOptions>): TableColumnOptions => ({
-  name,
-  type: 'varchar',
-  length: String(length),
-  ...options,
-});
-const integer = (name: string, options?: Partial<TableColumnOptions>): TableColumnOptions => ({
-  name,
-  type: 'integer',
-  ...options,
-});
-
-/** Returns the table options that give each column a foreign key and an index. */
-function indexedForeignKeys(...keys: [column: string, table: string, onDelete?: 'CASCADE'][]): Partial<TableOptions> {
-  return {
-    indices: keys.map(([column]) => ({ columnNames: [column] })),
-    foreignKeys: keys.map(([column, referencedTableName, onDelete]) => ({
-      columnNames: [column],
-      referencedTableName,
-      referencedColumnNames: ['id'],
-      onDelete,
-    })),
-  };
-}
+import { Table, type MigrationInterface, type QueryRunner, type TableOptions } from 'typeorm';
+import { id, indexedForeignKeys, integer, text } from './columns.js';
 
 const TABLES: TableOptions[] = [
   { name: 'categories', columns: [id, text('slug', 50, { isUnique: true }), text('name', 100)] },
