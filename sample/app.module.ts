@@ -20,6 +20,7 @@ import {
   StoredSessionAuthentication,
   StoredTokenAuthentication,
 } from './auth/authenticators.js';
+import { User } from './auth/user.entity.js';
 import { ContactsController } from './contacts/contacts.controller.js';
 import { DatabaseModule } from './database/database.module.js';
 import { RedisConnection, RedisModule } from './database/redis.module.js';
@@ -30,6 +31,8 @@ import { Category, Order, Product, Tag } from './shop/shop.entities.js';
 import { ShopModule } from './shop/shop.module.js';
 import { Snippet } from './snippets/snippet.entity.js';
 import { SnippetsModule } from './snippets/snippets.module.js';
+import { TRACKER_ACCESS } from './tracker/tracker.access.js';
+import { TrackerModule } from './tracker/tracker.module.js';
 import { WorkOrderAccess } from './work-orders/work-order.access.js';
 import { WorkOrdersModule } from './work-orders/work-orders.module.js';
 
@@ -49,7 +52,7 @@ import { WorkOrdersModule } from './work-orders/work-orders.module.js';
         parsers: [JSONParser, FormParser, MultiPartParser, XMLParser, YAMLParser],
         authenticators: [StoredTokenAuthentication, PasswordAuthentication, StoredSessionAuthentication],
         // An order's lines are its children, so they need no entry of their own.
-        access: [WorkOrderAccess, unrestricted(Snippet, Category, Tag, Product, Order)],
+        access: [WorkOrderAccess, ...TRACKER_ACCESS, unrestricted(User, Snippet, Category, Tag, Product, Order)],
         throttleStore: client && new RedisThrottleStore(client),
         browserForms: true,
       }),
@@ -59,6 +62,7 @@ import { WorkOrdersModule } from './work-orders/work-orders.module.js';
     SnippetsModule,
     WorkOrdersModule,
     ShopModule,
+    TrackerModule,
   ],
   controllers: [RootController, HelloController, ContactsController, PlainController],
 })

@@ -20,6 +20,7 @@ import { UsersService } from './users.service.js';
     PasswordAuthentication,
     StoredSessionAuthentication,
   ],
+  exports: [UsersService],
 })
 export class AuthModule implements NestModule {
   constructor(private readonly store: SessionStore) {}

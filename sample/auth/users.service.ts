@@ -15,21 +15,25 @@ export class UsersService implements OnApplicationBootstrap {
     @InjectRepository(Token) private readonly tokens: Repository<Token>,
   ) {}
 
-  /** Creates the user `demo` if it is missing. If `DEMO_PASSWORD` is set, it becomes that user's password. */
-  async onApplicationBootstrap(): Promise<void> {
-    const configuredPassword = process.env.DEMO_PASSWORD;
-    if (!configuredPassword && (await this.users.existsBy({ username: 'demo' }))) return;
+  onApplicationBootstrap(): Promise<void> {
+    return this.ensureDemoUsers(['demo']);
+  }
 
+  /** Creates those of the users that are missing. If `DEMO_PASSWORD` is set, it becomes the password of them all. */
+  async ensureDemoUsers(usernames: string[]): Promise<void> {
+    const configuredPassword = process.env.DEMO_PASSWORD;
     const password = configuredPassword || randomBytes(12).toString('base64url');
-    const demo = { username: 'demo', passwordHash: await hashPassword(password) };
-    await this.users
-      .createQueryBuilder()
-      .insert()
-      .values(demo)
-      .orUpdate(['passwordHash'], ['username'])
-      .updateEntity(false)
-      .execute();
-    if (!configuredPassword) console.log(`Made the user "demo" with the password ${password}`);
+    for (const username of usernames) {
+      if (!configuredPassword && (await this.users.existsBy({ username }))) continue;
+      await this.users
+        .createQueryBuilder()
+        .insert()
+        .values({ username, passwordHash: await hashPassword(password) })
+        .orUpdate(['passwordHash'], ['username'])
+        .updateEntity(false)
+        .execute();
+      if (!configuredPassword) console.log(`Made the user "${username}" with the password ${password}`);
+    }
   }
 
   findById(id: number): Promise<User | null> {

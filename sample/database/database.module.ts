@@ -3,6 +3,7 @@ import { TypeOrmModule, type TypeOrmModuleOptions } from '@nestjs/typeorm';
 import Database from 'libsql';
 import { CreateShop } from './migrations/create-shop.js';
 import { CreateSnippets } from './migrations/create-snippets.js';
+import { CreateTracker } from './migrations/create-tracker.js';
 import { CreateUsers } from './migrations/create-users.js';
 import { CreateWorkOrders } from './migrations/create-work-orders.js';
 
@@ -21,7 +22,7 @@ function connectionTo(url: string): TypeOrmModuleOptions {
       useFactory: () => ({
         ...connectionTo(process.env.DATABASE_URL || 'sample.sqlite'),
         autoLoadEntities: true,
-        migrations: [CreateSnippets, CreateUsers, CreateWorkOrders, CreateShop],
+        migrations: [CreateSnippets, CreateUsers, CreateWorkOrders, CreateShop, CreateTracker],
         migrationsRun: true,
         // If two processes start together on a new database, the migrations of one may fail. Its retry then finds that
         // the other has created the tables.

@@ -1,7 +1,7 @@
 import { Controller } from '@nestjs/common';
 import { ApiView, RestRequest } from 'nestjs-rest-framework';
 
-const PATHS = ['snippets', 'work-orders', 'shop', 'contacts', 'hello', 'me', 'docs'];
+const PATHS = ['snippets', 'work-orders', 'shop', 'orgs', 'contacts', 'hello', 'me', 'docs'];
 
 @Controller()
 export class RootController {
