@@ -4,7 +4,7 @@ import type { Endpoint } from '../endpoints/endpoint.js';
 import { VIEW_CATALOG, type ViewCatalog } from '../endpoints/view-catalog.js';
 import { capitalise, toWords } from '../forms/core/description.js';
 import { API_PARAMETERS, isHint } from './hints.js';
-import { pathParameterTypes, toDocumentedRoute } from './path-parameters.js';
+import { DocumentedNesting, toDocumentedRoute } from './nesting.js';
 import { describeBody, describeParameters, type Operation, type ViewOperation } from './requests.js';
 import { describeResponses, type PathMetadata } from './responses.js';
 import { Schemas, uniqueName } from './schemas.js';
@@ -42,7 +42,7 @@ export async function createDocument(
   const usedIds = new Set(
     operations.flatMap(([, operation]) => (operation[VIEW_INDEX] === undefined ? [operation.operationId] : [])),
   );
-  const pathTypesOf = pathParameterTypes(
+  const nesting = new DocumentedNesting(
     operations.flatMap(([path, operation]) => {
       const view = viewOperations[operation[VIEW_INDEX] ?? -1];
       return view ? toDocumentedRoute(path, view.endpoint) : [];
@@ -63,9 +63,10 @@ export async function createDocument(
     }
     usedIds.add(operation.operationId);
     if (endpoint.handler.description) operation.description ??= endpoint.handler.description;
-    describeParameters(operation, path, pathTypesOf(toDocumentedRoute(path, endpoint)), endpoint, schemas);
+    const route = toDocumentedRoute(path, endpoint);
+    describeParameters(operation, path, nesting.parameterTypesOf(route), endpoint, schemas);
     describeBody(operation, view, views, schemas);
-    const security = operation.security ?? securityOf(endpoint, schemes);
+    const security = operation.security ?? securityOf(endpoint, nesting.parentsOf(route), schemes);
     if (security) operation.security = security;
 
     describeResponses(operation, view, describePath(path, document), views, schemas);

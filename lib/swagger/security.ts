@@ -30,10 +30,11 @@ export function allowsAnonymous({ permissions, handler }: Endpoint): boolean {
 
 /**
  * Returns an operation's `security` requirements, and adds any scheme that they need to `schemes`. Returns undefined if
- * none of the endpoint's authenticators has a known scheme.
+ * none of the endpoint's authenticators has a known scheme. `parents` are the endpoints that retrieve its parents.
  */
 export function securityOf(
   endpoint: Endpoint,
+  parents: readonly Endpoint[],
   schemes: Record<string, unknown>,
 ): Record<string, string[]>[] | undefined {
   const requirements = endpoint.authenticators.flatMap((authenticator) => {
@@ -44,5 +45,5 @@ export function securityOf(
   });
   if (requirements.length === 0) return undefined;
   // In OpenAPI, an empty requirement makes authentication optional.
-  return allowsAnonymous(endpoint) ? [...requirements, {}] : requirements;
+  return [endpoint, ...parents].every(allowsAnonymous) ? [...requirements, {}] : requirements;
 }

@@ -1,6 +1,7 @@
 /**
- * Limits a relation to the rows under one of the request's own parents. An issue at `orgs/:org/projects/:project/issues`
- * and a label at `orgs/:org/labels` share the parent `:org`, so the issue accepts only that organisation's labels.
+ * Limits a relation to the rows under one of the request's own parents. An issue at
+ * `orgs/:org/projects/:project/issues` and a label at `orgs/:org/labels` share the parent `:org`, so the issue accepts
+ * only that organisation's labels.
  */
 
 import type { Address } from '../../endpoints/address.js';

@@ -136,7 +136,9 @@ export class Constraints {
     return own.length > 0 ? own : uniqueKey;
   }
 
-  /** Returns the column if a unique key can be checked with the value of one field, and not only with the whole object. */
+  /**
+   * Returns the column if a unique key can be checked with the value of one field, and not only with the whole object.
+   */
   #soleColumnOf({ columns, isAmongSiblings }: UniqueValidator): Column | undefined {
     const own = this.#withoutParentKey(columns);
     return !isAmongSiblings && own.length === 1 ? own[0] : undefined;
