@@ -31,6 +31,7 @@ export default defineConfig({
           include: [
             'test/models/shop.test.ts',
             'test/models/{access,query,hyperlinks}/*.test.ts',
+            'test/models/nesting/{concurrency,links,model-features,parents,relations,rows}.test.ts',
             'test/models/execution/{app-transactions,concurrency,connection-timeout,optimisations,row-security}.test.ts',
             'test/models/mapping/{field-types,times}.test.ts',
             'test/models/persistence/{children,compound-keys,database-errors,nested-insert}.test.ts',

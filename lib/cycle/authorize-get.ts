@@ -22,10 +22,14 @@ export async function authorizeGet(
   await address.guards?.run('global', native);
 
   const probe = request.asAnonymousProbe(address, parameters, native);
-  const { authenticator } = request;
+  const { authenticator, realRequest } = request;
+  // The authenticators see the real method. Otherwise a session would admit a write without its CSRF check.
   const caller = canReuseCaller(request, probe)
     ? authenticator && { user: request.user as RestUser, auth: request.auth, authenticator }
-    : await authenticate(probe, probe.authenticators);
+    : await authenticate(
+        request.asAnonymousProbe(address, parameters, native, realRequest.method),
+        probe.authenticators,
+      );
   if (caller) probe.setCaller(caller);
 
   await address.guards?.run('route', native);

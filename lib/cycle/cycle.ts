@@ -92,10 +92,14 @@ const AUTHORIZATION_CHECKS = [
   rejectCrossSiteOverride,
   applyPermissions,
   applyThrottles,
+  authorizeParents,
   checkMethod,
 ];
 
-/** Step 3. Checks the permissions (401 or 403), then the throttles (429), and then the HTTP method (405). */
+/**
+ * Step 3. Checks the permissions (401 or 403), then the throttles (429), then the permissions of a nested viewset's
+ * parents, and then the HTTP method (405).
+ */
 export function authorizeRequest(request: ViewRequest): MaybePromise<void> {
   if (request.stage === 'opened') {
     throw skippedStepError('A request reached its permissions before its authenticators had run');
@@ -154,6 +158,10 @@ function applyPermissions(request: ViewRequest): MaybePromise<void> {
 function applyThrottles(request: ViewRequest): MaybePromise<void> {
   const { throttles } = request.endpoint;
   return throttles.length > 0 ? checkThrottles(throttles, request, request.environment.throttleStore) : undefined;
+}
+
+function authorizeParents(request: ViewRequest): MaybePromise<void> {
+  return request.endpoint.parent?.authorize(request).then(() => undefined);
 }
 
 /**

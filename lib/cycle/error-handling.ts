@@ -1,7 +1,8 @@
 import { HttpException, type ArgumentsHost } from '@nestjs/common';
 import { BaseExceptionFilter } from '@nestjs/core';
-import { after, orElse, type MaybePromise } from '../http/maybe-promise.js';
+import { challengeFor } from '../authentication/challenges.js';
 import { ApiException, AuthenticationFailed, NotAuthenticated, UnsupportedMediaType } from '../http/exceptions.js';
+import { after, orElse, type MaybePromise } from '../http/maybe-promise.js';
 import { rawOf, type NativeResponse } from '../http/native.js';
 import type { RestResponse } from '../http/response.js';
 import { respondWith } from './respond.js';
@@ -26,9 +27,9 @@ export function runAsGuard(
  * filter handles the error. It also decides whether an authentication error is a 401 or a 403.
  */
 export function setErrorHeaders(request: ViewRequest, error: unknown): void {
-  const { response, authenticators } = request;
+  const { response } = request;
   if (!(error instanceof HttpException) || response.headersSent) return;
-  const challenge = authenticators[0]?.challenge;
+  const challenge = challengeFor(error, request);
   // HTTP requires a challenge with every 401. `HttpException` has no setter for its private status.
   if (error instanceof NotAuthenticated || error instanceof AuthenticationFailed) {
     Object.assign(error, { status: challenge ? 401 : 403 });

@@ -69,8 +69,8 @@ export class ViewRequest extends EndpointRequest {
   #data: Promise<unknown> | undefined;
 
   /**
-   * Passing `original` creates a probe: a copy of that request, as if it had been sent to `route` with the route's
-   * method. A probe is used to check permissions, and never runs a handler.
+   * Passing `original` creates a probe: a copy of that request, as if it had been sent to `route` with
+   * `probeMethod`. A probe is used to check permissions, and never runs a handler.
    */
   constructor(
     readonly native: NativeRequest,
@@ -79,9 +79,10 @@ export class ViewRequest extends EndpointRequest {
     readonly route: Route,
     readonly endpoint: Endpoint,
     original?: ViewRequest,
+    probeMethod = route.method,
   ) {
     super();
-    this.method = original ? route.method : effectiveMethod(native, route);
+    this.method = original ? probeMethod : effectiveMethod(native, route);
     this.isProbe = original !== undefined;
     this.realRequest = original?.realRequest ?? this;
     this.preRoute = original ? original.preRoute : preRouteStateOf(native);
@@ -133,9 +134,22 @@ export class ViewRequest extends EndpointRequest {
   }
 
   /** Creates a probe of another route, in which the caller has not been authenticated. */
-  asAnonymousProbe(address: Address, parameters: PathParameters | undefined, native: NativeRequest): ViewRequest {
+  asAnonymousProbe(
+    address: Address,
+    parameters: PathParameters | undefined,
+    native: NativeRequest,
+    method?: string,
+  ): ViewRequest {
     const { response, environment } = this;
-    const probe = new ViewRequest(native, response, environment, address as Route, address.endpoint as Endpoint, this);
+    const probe = new ViewRequest(
+      native,
+      response,
+      environment,
+      address as Route,
+      address.endpoint as Endpoint,
+      this,
+      method,
+    );
     probe.#params = parameters as RestRequest['params'] | undefined;
     if (parameters) probe.#queryParams = new URLSearchParams();
     return probe;

@@ -8,7 +8,7 @@ import { LOOKUP, type Endpoint, type ViewSetMetadata } from './endpoint.js';
 export interface AppGuards {
   /** Whether the view's class or method has any of the app's guards. */
   readonly hasRouteGuards: boolean;
-  /** Whether any of the guards, including the global ones, is request-scoped. */
+  /** Whether any of the guards, including the global ones, is not a singleton. */
   isRequestScoped(): boolean;
   /** Runs the global guards, or the view's own, on a simulated request. Throws as Nest does if one denies it. */
   run(which: 'global' | 'route', native: NativeRequest): Promise<void>;
@@ -63,21 +63,26 @@ export function withoutParameterNames(path: string): string {
   return path.replace(/([:*])\w+/g, '$1');
 }
 
-/**
- * Maps the parameters of `address` to those of `route` that have the same meaning. For a nested viewset's address, they
- * are matched by position, as far as both paths are the same. For any other they are matched by name.
- */
-export function inheritedNames(address: Address, route: Address): Map<string, string> {
-  if (!address.endpoint?.parent) return new Map(parametersOf(route).map((name) => [name, name]));
-  const sharedPath = route.path.split('/').slice(0, sharedSegmentCount(address, route)).join('/');
+/** Maps the parameters of `address` to those at the same position in `route`, as far as both paths are the same. */
+export function namesByPosition(address: Address, route: Address): Map<string, string> {
+  const segmentCount = sharedSegmentCount(withoutParameterNames(address.path), withoutParameterNames(route.path));
+  const sharedPath = route.path.split('/').slice(0, segmentCount).join('/');
   const shared = parametersOf({ path: sharedPath }).filter((name) => !isOtherThanLookup(route, name));
   return new Map(shared.map((name, index) => [parametersOf(address)[index] as string, name]));
 }
 
-/** Returns the request's values for the parameters of another route, under that route's names. */
+/**
+ * Returns the request's values for the parameters of another route, under that route's names. They are matched by
+ * position for a nested viewset's route, and by name for any other.
+ */
 export function inheritedParameters(address: Address, { route, params }: RoutedRequest): PathParameters {
   if (!address.endpoint?.parent) return params;
-  return Object.fromEntries([...inheritedNames(address, route)].map(([name, ownName]) => [name, params[ownName]]));
+  return Object.fromEntries([...namesByPosition(address, route)].map(([name, ownName]) => [name, params[ownName]]));
+}
+
+/** Returns the text of a path parameter's value, before it is percent-encoded. */
+export function toPathText(value: unknown): string {
+  return value instanceof Date ? value.toISOString() : String(value);
 }
 
 /** Whether the request has a value for each of another route's parameters. */
@@ -93,10 +98,10 @@ function isOtherThanLookup(route: Address, parameter: string): boolean {
   return (Reflect.get(controller.prototype as object, LOOKUP) ?? 'pk') !== 'pk';
 }
 
-/** Returns the number of leading path segments that two routes have in common. */
-function sharedSegmentCount(one: Address, other: Address): number {
-  const segments = withoutParameterNames(one.path).split('/');
-  const otherSegments = withoutParameterNames(other.path).split('/');
+/** Returns the number of leading segments that two paths have in common. */
+function sharedSegmentCount(path: string, otherPath: string): number {
+  const segments = path.split('/');
+  const otherSegments = otherPath.split('/');
   const firstDifference = segments.findIndex((segment, index) => segment !== otherSegments[index]);
   return firstDifference === -1 ? segments.length : firstDifference;
 }
@@ -108,7 +113,8 @@ export function viewSetNameOf({ path, endpoint }: ViewSetAddress): string {
 
 /**
  * Chooses the route that a request should link to. It prefers a route that matches the request's host and version, then
- * one with the same version in its path, and then the one whose path shares the longest prefix with the request's.
+ * one with the same version in its path, then the one whose path shares the longest prefix with the request's, and then one
+ * of the request's own controller.
  */
 export function closestAddress<T extends Address>(
   addresses: readonly T[],
@@ -116,11 +122,13 @@ export function closestAddress<T extends Address>(
 ): T | undefined {
   if (!request || addresses.length < 2) return addresses[0];
   const { route, native } = request;
-  const scoreOf = (address: Address): number => {
-    const { appliesTo, version, path } = address;
-    const shared = sharedSegmentCount(address, route);
+  const scoreOf = ({ appliesTo, version, path, endpoint }: Address): number => {
+    const shared = endpoint?.parent
+      ? sharedSegmentCount(withoutParameterNames(path), withoutParameterNames(route.path))
+      : sharedSegmentCount(path, route.path);
     // A path that the request's own path starts with is as close as a path can be.
     let score = shared === path.split('/').length ? route.path.split('/').length : shared;
+    if (endpoint?.handler.controller === route.endpoint?.handler.controller) score += 0.5;
     if (version === route.version) score += 2000;
     else if (version === undefined) score += 1000;
     return appliesTo(native) ? score + 3000 : score;

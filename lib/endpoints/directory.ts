@@ -9,6 +9,7 @@ import {
   controllerNamesOf,
   inheritedParameters,
   PARAMETERS_OF_ROW,
+  toPathText,
   viewSetNameOf,
   type Address,
   type PathParameters,
@@ -150,5 +151,5 @@ export class Directory {
 
 function encodeParameter(value: unknown): string {
   if (Array.isArray(value)) return value.map(encodeParameter).join('/');
-  return encodeURIComponent(value instanceof Date ? value.toISOString() : String(value).toWellFormed());
+  return encodeURIComponent(toPathText(value).toWellFormed());
 }

@@ -88,8 +88,8 @@ export interface Presenter {
   readonly requiresIfMatch: boolean;
   /** Whether the controller overrides none of the methods that see the action's rows. */
   readonly isDefault: boolean;
-  /** Whether the controller overrides `getObject`, which may then find a row by something other than its lookup. */
-  readonly isGetObjectOverridden: boolean;
+  /** Whether the controller has a `getObject` that never calls the built-in one, and so may ignore the lookup. */
+  readonly isGetObjectReplaced: boolean;
   /** Throws if the access rules deny the action whatever its input is. */
   checkAccess(request: RestRequest): MaybePromise<void>;
   /** Runs before the handler, so that an invalid request is rejected before any row is written. */
@@ -105,6 +105,8 @@ export interface EndpointParent {
   readonly modelName: string;
   /** Whether an endpoint belongs to a viewset of the parent's model. */
   isServedBy(endpoint: Endpoint): boolean;
+  /** Runs the guards, authenticators and permissions of the parents' routes, and rejects with their denial. */
+  authorize(request: RestRequest): Promise<unknown>;
   /** Loads the parents that the URL names. It rejects with the error that a GET of the parent would give. */
   load(request: RestRequest): Promise<unknown>;
   /** Returns the form with which a serializer validates this route's body. */

@@ -91,7 +91,7 @@ function chooseParentRoute(route: Address, detailRoutes: readonly ViewSetAddress
     route,
     example
       ? `its path ${route.path} doesn't extend the detail route of a viewset of ${parent?.modelName}. Start it with ${example.path}/`
-      : `no other viewset serves ${parent?.modelName}. Add one, and start this path with its detail route`,
+      : `no other viewset has a detail route for ${parent?.modelName}. Add one with a retrieve action, and start this path with it`,
   );
 }
 
@@ -99,7 +99,9 @@ function chooseParentRoute(route: Address, detailRoutes: readonly ViewSetAddress
 function whyNotParent({ method, endpoint: { handler }, guards }: ViewSetAddress): string | undefined {
   const { name } = handler.controller;
   if (method !== 'GET') return `${name} has no retrieve action, which would find the parent. Add that action`;
-  if (guards?.isRequestScoped()) return `a guard of ${name} is request-scoped. Make it a singleton or a permission`;
+  if (guards?.isRequestScoped()) {
+    return `a guard of ${name} is request-scoped or transient. Make it a singleton or a permission`;
+  }
   const takesOnlyRequest = handler.parameters.length === 0 && Object.keys(handler.nest.parameters).length === 0;
   return takesOnlyRequest
     ? undefined

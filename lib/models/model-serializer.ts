@@ -191,13 +191,13 @@ export abstract class AbstractModelSerializer<
   }
 
   /**
-   * @internal Returns the main plan, which is used for output and for all saving. With `parent`, it returns a variant
+   * @internal Returns the main plan, which is used for output and for all saving. With `childrenIn`, it returns a variant
    * that only validates the children in that relation, and in which the client can't set their parent.
    */
-  planFor(parent?: Relation): ModelPlan {
-    if (!parent) return this.#parts.plan;
-    const plan = this.#childPlans.get(parent) ?? this.#createPlan({ childrenIn: parent });
-    this.#childPlans.set(parent, plan);
+  planFor(childrenIn?: Relation): ModelPlan {
+    if (!childrenIn) return this.#parts.plan;
+    const plan = this.#childPlans.get(childrenIn) ?? this.#createPlan({ childrenIn });
+    this.#childPlans.set(childrenIn, plan);
     return plan;
   }
 

@@ -1,6 +1,6 @@
 /**
- * Checks at startup the relation options that work only under a parent: a `by` column that is unique only within its
- * parent, and a `create` serializer whose rows need one. Each route that uses such a field must have that parent.
+ * Checks at startup that a serializer's relations can keep to the parents of the routes that use it. A `by` column may
+ * be unique only within a parent, and the rows of a `create` serializer may need one.
  */
 
 import type { Directory } from '../endpoints/directory.js';
@@ -12,9 +12,11 @@ import type { RowPlan } from './contracts/nested-serializer.js';
 import { isRelationField } from './fields/relation.field.js';
 import type { UrlSource } from './hyperlinks/row-urls.js';
 import type { PlanOptions, RelationOptions } from './mapping/model-options.js';
+import { writablePaths } from './mapping/writable-paths.js';
 import { levelsOfModel } from './nesting/levels.js';
 import { sharedLevelOf } from './nesting/shared-parents.js';
-import { uniquenessProblemOf } from './query/paths.js';
+import { relationsUsingColumn, uniquenessProblemOf } from './query/paths.js';
+import { linkColumnsOf } from './query/shared-keys.js';
 
 /** Returns the problem with a field, given the relation from the related model to a parent that the route shares. */
 type ProblemFinder = (parentRelation: Relation | undefined) => string | undefined;
@@ -22,10 +24,12 @@ type ProblemFinder = (parentRelation: Relation | undefined) => string | undefine
 /** Registers the checks for a plan's relation fields. Without routes there is no parent, so it checks at once. */
 export function checkRelationsUnderParents(plan: RowPlan, options: PlanOptions, source: UrlSource): void {
   const { directory } = source;
+  directory?.addStartupCheck(() => checkDeclaredKeys(plan, directory));
   for (const [path, relationOptions = {}] of Object.entries(options.relations ?? {})) {
     const relation = plan.model.relations.get(path) as Relation;
-    if (relationOptions.link)
+    if (relationOptions.link) {
       directory?.addStartupCheck(() => checkForeignKeyOfLink(plan, relation, relationOptions, directory));
+    }
     if (!relationOptions.by || !isRelationField(plan.form.specs.get(path))) continue;
 
     const findProblem = problemFinderOf(plan, relation, relationOptions.by);
@@ -55,6 +59,7 @@ function checkRoutes(
   const { target, path } = relation;
   const parentRelations = levelsOfModel(target, directory).map(([parent]) => parent?.relations[0]);
   const problems = [undefined, ...parentRelations].map(findProblem);
+  // A problem that remains under a parent is the one that the app has yet to fix.
   if (!problems.includes(undefined)) throwIf(problems.at(-1));
 
   for (const route of directory.routes?.all ?? []) {
@@ -94,6 +99,25 @@ function takesInput(
       (form === wanted && fieldName === name) || (nested && takesInput(nested, wanted, name, [...ancestors, form]))
     );
   });
+}
+
+/** A declared field that writes a foreign key looks up no row, so it would accept one of any parent. */
+function checkDeclaredKeys({ model, form, name: planName }: RowPlan, directory: Directory): void {
+  const nestedRoutes = directory.routes?.all.filter(({ endpoint }) => endpoint?.parent && endpoint.bodyForm) ?? [];
+  for (const { name, relations, column } of nestedRoutes.length > 0 ? writablePaths(model, form.fields) : []) {
+    if (!column || relations.length > 0 || isRelationField(form.specs.get(name))) continue;
+    for (const relation of relationsUsingColumn(model, column).filter((each) => linkColumnsOf(each).includes(column))) {
+      const isBypassed = nestedRoutes.some(
+        (route) =>
+          sharedLevelOf(relation.target, route, directory) &&
+          takesInput(route.endpoint?.bodyForm as FormDescription, form, name),
+      );
+      if (!isBypassed) continue;
+      throw new Error(
+        `${planName}.${name} is declared in the form, so it would accept a ${relation.target.name} of any parent. Make the field readOnly, or remove it from the form so that the row is looked up.`,
+      );
+    }
+  }
 }
 
 /** A key has no parents in it, so the scopes of a nested viewset and its parents can't be applied to it. */

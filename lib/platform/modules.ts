@@ -34,11 +34,11 @@ export function moduleRefOf(module: NestModule): ModuleRef {
 
 /**
  * Returns the instance that Nest has created for a guard, a pipe or the like that a module's controller names by its
- * class. Returns undefined if Nest creates one for each request.
+ * class. Returns undefined if the class is request-scoped or transient.
  */
 export function singletonEnhancerOf(module: NestModule, type: Function): unknown {
   const wrapper = module.injectables.get(type);
-  return wrapper?.isDependencyTreeStatic() ? wrapper.instance : undefined;
+  return wrapper?.isDependencyTreeStatic() && !wrapper.isTransient ? wrapper.instance : undefined;
 }
 
 /**

@@ -3,6 +3,7 @@ import {
   inheritsEveryParameter,
   viewSetNameOf,
   withoutParameterNames,
+  type ViewSetAddress,
 } from '../endpoints/address.js';
 import type { EndpointRequest } from '../endpoints/view-catalog.js';
 import type { RestRequest } from '../http/request.js';
@@ -20,18 +21,24 @@ export abstract class BaseApiRoot {
     const endpointRequest = request as EndpointRequest;
     const { route, native, environment } = endpointRequest;
     const { directory } = environment;
-    const basePath = route.path.replace(/\/*$/, '/');
+    // No root can have the path of a parent's own row, so it also lists the nested viewsets beside it.
+    const basePathFor = ({ endpoint }: ViewSetAddress): string =>
+      withoutParameterNames(route.path.replace(endpoint.parent ? /(?<=:\w+)\/[^:]*$|\/*$/ : /\/*$/, '/'));
     const lists = directory
       .viewsets('list')
-      .filter(({ path }) => withoutParameterNames(path).startsWith(withoutParameterNames(basePath)))
+      .filter((list) => withoutParameterNames(list.path).startsWith(basePathFor(list)))
       .filter((list) => list.appliesTo(native) && inheritsEveryParameter(list, endpointRequest));
-    const baseDepth = basePath.split('/').length - 1;
     const names = lists.map(viewSetNameOf);
     return Object.fromEntries(
       lists.map((list) => {
         const name = viewSetNameOf(list);
         const isNameShared = names.indexOf(name) !== names.lastIndexOf(name);
-        const key = isNameShared ? list.path.split('/').slice(baseDepth).join('/') : name;
+        const key = isNameShared
+          ? list.path
+              .split('/')
+              .slice(basePathFor(list).split('/').length - 1)
+              .join('/')
+          : name;
         return [key, directory.urlBuilder(list, request)(inheritedParameters(list, endpointRequest))];
       }),
     );

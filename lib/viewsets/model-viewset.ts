@@ -9,7 +9,7 @@ import type { BaseSerializer } from '../serializers/serializer.js';
 import { declare, type ViewDeclaration } from '../views/declarations.js';
 import { BaseViewSet } from './base-viewset.js';
 import { checkAction } from './declaration/check-action.js';
-import { inheritanceTest } from './declaration/overrides.js';
+import { inheritanceTest, replacesGetObject } from './declaration/overrides.js';
 import { planParent } from './declaration/plan-parent.js';
 import { ListQuery, type ListOptions } from './filtering/list-query.js';
 import { BaseNestedViewSet } from './nested-viewset.js';
@@ -165,7 +165,8 @@ function declarationOf(action: Action, options: ViewSetOptions, listQueryOf: Lis
       checkAction(action, endpoint, controller, inheritanceTest(controller, BaseViewSet.prototype)),
     planPresenter: (serializer, mainSerializer, controller) => {
       const isInherited = inheritanceTest(controller, BaseViewSet.prototype);
-      return new ActionPresenter(action, serializer, mainSerializer, options, isInherited);
+      const isReplaced = replacesGetObject(controller, BaseViewSet.prototype);
+      return new ActionPresenter(action, serializer, mainSerializer, options, isInherited, isReplaced);
     },
   };
   if (action !== 'list') return declaration;

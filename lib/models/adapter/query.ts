@@ -103,8 +103,8 @@ export interface SelectQuery extends ReadOptions {
   readonly keysOnly?: boolean;
   /** Lock the rows until the transaction ends. Locks are taken in primary key order, which avoids deadlocks. */
   readonly forUpdate?: boolean;
-  /** For `forUpdate`: the transaction won't write the rows, but has inserted rows whose foreign keys refer to them. */
-  readonly isReferenced?: boolean;
+  /** For `forUpdate`: the rows must only be kept from changing, so the dialect may take a shared lock. */
+  readonly prefersSharedLock?: boolean;
 }
 
 export interface SelectResult {

@@ -107,9 +107,9 @@ export const PLAN_UNDER = Symbol('planUnder');
 export interface NestedSerializer {
   readonly [WRITER]: SerializerWriter;
   /**
-   * Returns the serializer's plan. With `parent`, it is the plan for children, whose client can't name their parent.
+   * Returns the serializer's plan. With `childrenIn`, it is the plan for children, whose client can't name their parent.
    */
-  planFor(parent?: Relation): RowPlan;
+  planFor(childrenIn?: Relation): RowPlan;
   [PLAN_UNDER](parentRelation: Relation): RowPlan;
   output(value: object, request: RestRequest | undefined): unknown;
   isOverridden(method: 'create' | 'update'): boolean;

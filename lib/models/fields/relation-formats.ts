@@ -1,5 +1,5 @@
 /** The representations of a related row in requests and responses: a primary key, a `by` value or a hyperlink. */
-import type { PathParameters, ViewSetAddress } from '../../endpoints/address.js';
+import { toPathText, type PathParameters, type ViewSetAddress } from '../../endpoints/address.js';
 import type { Directory } from '../../endpoints/directory.js';
 import type { EndpointRequest } from '../../endpoints/view-catalog.js';
 import type { Binding } from '../../forms/core/binding.js';
@@ -12,7 +12,7 @@ import type { RestRequest } from '../../http/request.js';
 import { toJson } from '../../renderers/json.renderer.js';
 import type { Column, Relation, Row } from '../adapter/metadata.js';
 import type { Condition } from '../adapter/query.js';
-import { RowParameters, toPathText } from '../hyperlinks/row-parameters.js';
+import { RowParameters } from '../hyperlinks/row-parameters.js';
 import type { RowUrls } from '../hyperlinks/row-urls.js';
 import { valueField } from '../mapping/column-fields.js';
 import type { RelationOptions } from '../mapping/model-options.js';

@@ -23,7 +23,7 @@ export interface ParentParameter {
    * - `named`: the parameter has the name of a foreign key property, or of a relation and its column, as `:articleSlug`
    *   has for `article.slug`.
    * - `guessed`: it is the lookup column of the viewset whose detail route ends at the parameter.
-   * - `doubted`: as `guessed`, but that viewset overrides `getObject`, and so may look its rows up by another column.
+   * - `doubted`: as `guessed`, but that viewset replaces `getObject`, and so may look its rows up by another column.
    */
   readonly origin?: 'declared' | 'named' | 'guessed' | 'doubted';
 }
@@ -42,13 +42,6 @@ export function parentParametersOf(address: ViewSetAddress, directory: Directory
   return parametersOf(address)
     .filter((name) => name !== address.endpoint.handler.viewset.lookup)
     .map((name, index) => ({ ...(declared[index] ?? infer(address, name, directory)), name }));
-}
-
-/** Returns the developer's error for a link whose parent parameter can't be trusted to hold the guessed column. */
-export function unknownKeyError({ path, endpoint }: ViewSetAddress, { name }: ParentParameter): Error {
-  return new Error(
-    `A link to ${path} can't be built, because the column that :${name} stands for is not known. Give ${endpoint.handler.controller.name} the parent option, or name the parameter after the relation and its column, as in :projectId or :articleSlug.`,
-  );
 }
 
 /** Returns the parameters of the parent's own detail route, as seen from the nested viewset's model. */
@@ -96,7 +89,7 @@ function findByParentRoute(
   if (!closest || closest.relations.length === next?.relations.length) return {};
   return {
     target: { relations: closest.relations, column: lookupColumnOf(parentRoute) },
-    origin: parentRoute.endpoint.presenter?.isGetObjectOverridden ? 'doubted' : 'guessed',
+    origin: parentRoute.endpoint.presenter?.isGetObjectReplaced ? 'doubted' : 'guessed',
   };
 }
 

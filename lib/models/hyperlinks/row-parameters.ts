@@ -1,7 +1,7 @@
 /** Reads the path parameters of a row's URL: its own lookup value, and one value for each of its parents. */
 
 import { Logger } from '@nestjs/common';
-import { inheritedParameters, type PathParameters, type ViewSetAddress } from '../../endpoints/address.js';
+import { inheritedParameters, type ViewSetAddress } from '../../endpoints/address.js';
 import type { Directory } from '../../endpoints/directory.js';
 import { EndpointRequest } from '../../endpoints/view-catalog.js';
 import type { MaybePromise } from '../../http/maybe-promise.js';
@@ -10,7 +10,6 @@ import { isRecord, type Data } from '../../http/records.js';
 import type { RestRequest } from '../../http/request.js';
 import type { Column, JoinColumn, Model, Relation, Row } from '../adapter/metadata.js';
 import { reload } from '../execution/select.js';
-import { keyParser } from '../mapping/column-fields.js';
 import { loadedParentOf } from '../nesting/parents.js';
 import { lookupColumnOf, modelServedBy } from '../nesting/viewset-models.js';
 import { IncludeBuilder } from '../query/includes.js';
@@ -19,12 +18,13 @@ import type { ColumnTarget } from '../query/paths.js';
 import { wholeRowOf } from '../query/redacted-copies.js';
 import { hasPrimaryKey, isSameValue } from '../query/values.js';
 import { NO_RULES } from '../rules/request-access.js';
-import { parentParametersOf, unknownKeyError, type ParentParameter } from './parent-parameters.js';
+import { guessCorrectorFor, isGuessed } from './guessed-parameters.js';
+import { parentParametersOf, type ParentParameter } from './parent-parameters.js';
 
 const logger = new Logger('RestFrameworkModule');
 
 /** For a row that the app has loaded without its parents: a copy that has them, and the request it was loaded for. */
-const copiesWithParents = createPrivateTag<{ copy: Row; request: RestRequest | undefined }>();
+const copiesWithParents = createPrivateTag<{ copy: Row | undefined; request: RestRequest | undefined }>();
 
 /** Reads the parameters of one detail route from rows. */
 export class RowParameters {
@@ -60,8 +60,7 @@ export class RowParameters {
     const { lookup } = address.endpoint.handler.viewset;
     const routed = request instanceof EndpointRequest ? request : undefined;
     const inherited = { ...request?.params, ...(routed && inheritedParameters(address, routed)) };
-    const doubted = doubtedParameters(parents, inherited);
-    const isOwnRoute = isOwnUrl && routed?.endpoint.handler.controller === address.endpoint.handler.controller;
+    const correct = routed && guessCorrectorFor(address, parents, routed, isOwnUrl);
 
     return (visibleRow) => {
       // A row's URL belongs to the row, even if it names a parent that an access rule hides.
@@ -71,19 +70,14 @@ export class RowParameters {
       const parameters: Data = { [lookup]: key };
       for (const parameter of parents) {
         const { name, target, origin } = parameter;
-        const value = target && readParentValue(target, row, request);
-        if (origin === 'declared') {
-          if (value === undefined) this.#warnOfUnloadedParents(row);
-          if (value == null || value === '') return undefined;
-          parameters[name] = value;
-        } else if (value != null && doubted.has(parameter) && toPathText(value) !== inherited[name]) {
-          // The viewset has found its own rows under the request's value, so that value leads back to them.
-          if (!isOwnRoute) throw unknownKeyError(address, parameter);
-          parameters[name] = inherited[name];
-        } else {
-          // The row may belong to a different parent than the one in the request's URL, so its value comes first.
-          parameters[name] = value ?? inherited[name];
-        }
+        const parentRow = target && readParent(target, row, request);
+        const value =
+          parentRow &&
+          (correct && isGuessed(parameter) ? correct(parameter, target, parentRow) : target.column.read(parentRow));
+        if (origin === 'declared' && value === undefined) this.#warnOfUnloadedParents(row);
+        if (origin === 'declared' && !isPathSegment(value)) return undefined;
+        // The row may belong to a different parent than the one in the request's URL, so its value comes first.
+        parameters[name] = value ?? inherited[name];
       }
       return parameters;
     };
@@ -95,14 +89,14 @@ export class RowParameters {
     const targets = this.parents.flatMap(({ origin, target }) => (origin === 'declared' && target) || []);
     const rows = visibleRows
       .map(wholeRowOf)
-      .filter((row) => targets.some((target) => readParentValue(target, row, request) === undefined))
+      .filter((row) => targets.some((target) => readParent(target, row, request) === undefined))
       .filter((row) => hasPrimaryKey(model, row));
     if (rows.length === 0) return undefined;
 
     const include = new IncludeBuilder(model);
     for (const { relations } of targets) include.addChain(relations);
     return reload(model, rows, { include, access: NO_RULES, withDeleted: true }).then((copies) => {
-      for (const [row, copy] of zip(rows, copies)) copiesWithParents.set(row, copy && { copy, request });
+      for (const [row, copy] of zip(rows, copies)) copiesWithParents.set(row, { copy, request });
     });
   }
 
@@ -115,18 +109,27 @@ export class RowParameters {
   }
 }
 
-export function toPathText(value: unknown): string {
-  return value instanceof Date ? value.toISOString() : String(value);
+/** Clients remove `.` and `..` from the middle of a path, even if they are percent-encoded. */
+function isPathSegment(value: unknown): boolean {
+  return value != null && value !== '' && value !== '.' && value !== '..';
 }
 
-/** Returns null if a parent on the way does not exist, and undefined if one has not been loaded. */
-function readParentValue(target: ColumnTarget, row: Row, request: RestRequest | undefined): unknown {
-  const value = readThrough(target, row, request);
-  const loaded = value === undefined ? copiesWithParents.get(row) : undefined;
-  return loaded && loaded.request === request ? readThrough(target, loaded.copy, request) : value;
+/**
+ * Returns the row that holds a parent parameter's column. It is null if a parent on the way does not exist, and
+ * undefined if one has not been loaded.
+ */
+function readParent({ relations }: ColumnTarget, row: Row, request: RestRequest | undefined): Row | null | undefined {
+  const parent = readThrough(relations, row, request);
+  const loaded = parent === undefined ? copiesWithParents.get(row) : undefined;
+  if (!loaded || loaded.request !== request) return parent;
+  return loaded.copy ? readThrough(relations, loaded.copy, request) : null;
 }
 
-function readThrough({ relations, column }: ColumnTarget, row: Row, request: RestRequest | undefined): unknown {
+function readThrough(
+  relations: readonly Relation[],
+  row: Row,
+  request: RestRequest | undefined,
+): Row | null | undefined {
   let holder = row;
   for (const relation of relations) {
     const related = relation.read(holder);
@@ -134,7 +137,7 @@ function readThrough({ relations, column }: ColumnTarget, row: Row, request: Res
     if (!isRecord(next)) return next === null ? null : undefined;
     holder = next;
   }
-  return column.read(holder);
+  return holder;
 }
 
 /** Returns the one among the request's own parents that a row's foreign key refers to, if any. */
@@ -150,17 +153,4 @@ function requestParentIn(
     if (parent.relation.target === target && joinColumns.every(isReferred)) return candidate;
   }
   return undefined;
-}
-
-/**
- * Returns the guessed parameters that the route may look up by another column. The signs of that are an overridden
- * `getObject`, and a request whose own value can't be a value of the guessed column.
- */
-function doubtedParameters(parents: readonly ParentParameter[], values: PathParameters): Set<ParentParameter> {
-  const guessed = parents.filter(({ origin }) => origin === 'guessed' || origin === 'doubted');
-  const isContradicted = guessed.some(({ name, target }) => {
-    const text = values[name];
-    return typeof text === 'string' && target && keyParser(target.column)(text) === undefined;
-  });
-  return new Set(guessed.filter(({ origin, name }) => name in values && (isContradicted || origin === 'doubted')));
 }

@@ -2,7 +2,7 @@ import {
   ambiguousAmong,
   closestAddress,
   controllerNamesOf,
-  inheritedNames,
+  namesByPosition,
   parametersOf,
   viewSetNameOf,
   type Address,
@@ -181,7 +181,8 @@ export class RowUrls {
 
   /** Returns a parent parameter of `address` whose value is neither known from the row nor in the path of `route`. */
   #findMissingParameter(address: ViewSetAddress, route: Address): string | undefined {
-    const supplied = [...parametersOf(route), ...inheritedNames(address, route).keys()];
+    const byPosition = address.endpoint.parent ? namesByPosition(address, route).keys() : [];
+    const supplied = [...parametersOf(route), ...byPosition];
     return RowParameters.of(address, this.directory).parents.find(
       ({ name, target, origin }) => (!target || origin === 'doubted') && !supplied.includes(name),
     )?.name;

@@ -62,6 +62,7 @@ export async function loadUrlParents(
     const linked = relation ? rows.flatMap((row) => relation.read(row) ?? softDeletedRelationOf(row, relation)) : rows;
     await urls.parametersFor(request).loadMissingParents(linked.filter(isRecord), request);
   }
-  for (const [relation, child] of children)
+  for (const [relation, child] of children) {
     await loadUrlParents(child.planFor(), relatedRowsOf(relation, rows), request);
+  }
 }

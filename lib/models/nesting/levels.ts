@@ -32,10 +32,9 @@ export function levelsOf(route: Address, directory: Directory): readonly Level[]
   return levels;
 }
 
-/** Returns the levels of each nested viewset that serves a model. */
+/** Returns the levels of each route of the nested viewsets that serve a model. */
 export function levelsOfModel(model: Model, directory: Directory): (readonly Level[])[] {
-  return directory
-    .viewsets('list')
+  return [...directory.viewsets('list'), ...directory.viewsets('row')]
     .filter(({ endpoint }) => endpoint.parent && modelServedBy(endpoint) === model)
     .map((route) => levelsOf(route, directory));
 }

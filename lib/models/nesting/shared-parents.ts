@@ -38,7 +38,7 @@ export function sharedLevelOf(model: Model, route: Address, directory: Directory
   sharedLevels.set(route, byModel);
   if (!byModel.has(model)) {
     const own = levelsOf(route, directory);
-    const others = levelsOfModel(model, directory).flat();
+    const others = levelsOfModel(model, directory);
     // The parent's model may have a second viewset, such as one for staff, whose rows are the same parents.
     const shared =
       findSharedLevel(own, others, ({ route: { endpoint } }) => endpoint.handler.controller) ??
@@ -61,11 +61,19 @@ export async function sharedParentOf(
   return { row, relation: shared.relation, where: conditions.length === 1 ? only(conditions) : { or: conditions } };
 }
 
+/**
+ * Of the other model's viewsets, the least deeply nested ones decide. So a viewset that shows a part of the same rows
+ * further down, such as a label's issues, narrows no relation.
+ */
 function findSharedLevel(
   own: readonly Level[],
-  others: readonly Level[],
+  otherViewSets: readonly (readonly Level[])[],
   identify: (level: Level) => unknown,
 ): SharedLevel | undefined {
+  const ownParents = own.map(identify);
+  const sharing = otherViewSets.filter((levels) => levels.some((level) => ownParents.includes(identify(level))));
+  const fewestLevels = Math.min(...sharing.map(({ length }) => length));
+  const others = sharing.filter(({ length }) => length === fewestLevels).flat();
   for (const [depth, level] of own.entries()) {
     const matches = others.filter((other) => identify(other) === identify(level));
     const chainsByPath = new Map(matches.map(({ relations }) => [relations.map(({ path }) => path).join(), relations]));

@@ -33,7 +33,7 @@ import type { Constraints } from '../validation/constraints.js';
 import { isSingleStatementSave } from './autocommit.js';
 import { attributeToRow, attributionOf } from './error-attribution.js';
 import { tryNestedInsert } from './nested-insert.js';
-import { insertUnder, isKnownToBeGone } from './parent-check.js';
+import { isKnownToBeGone, lockParent, locksParentFirst } from './parent-check.js';
 import { createPendingRows } from './pending-rows.js';
 import { describeWrite } from './row-write.js';
 import type { RowWriter } from './row-writer.js';
@@ -94,9 +94,13 @@ export async function save(
     if (autocommit) return [await saveInOneStatement(writer, first, context, include, mayReturn)];
     if (instance && isOverridden) await checkPreconditionsForOverride(model, instance, connection);
     else if (instance) await checkPreconditions(model, instance, connection);
-    const write = (): Promise<SavedRow[]> =>
-      asActiveSave(context, async () => writer.write(await createPendingRows(plan, writes, context), context));
-    const saved = await (parent ? insertUnder(parent, access, connection, write) : write());
+    const locksFirst = parent && locksParentFirst(writer, writes);
+    if (locksFirst) await lockParent(parent, access, connection);
+    const saved = await asActiveSave(context, async () => {
+      const resolved = await createPendingRows(plan, writes, context);
+      return writer.write(resolved, context);
+    });
+    if (parent && !locksFirst) await lockParent(parent, access, connection);
     await context.guard?.finish();
     const rows = saved.map(({ row }) => row);
     await refresh(model, rows, { include, connection, access });

@@ -207,6 +207,7 @@ export class Constraints {
   #clientNameOf(column: Column): string {
     const field = this.#fieldByColumn.get(column);
     if (field) return field.name;
+    if (this.#parentRelation && foreignKeyOf(this.#parentRelation).includes(column)) return this.#parentRelation.path;
     if (this.model.columns.has(column.path)) return column.path;
     return relationsUsingColumn(this.model, column)[0]?.path ?? column.path;
   }

@@ -51,7 +51,7 @@ export async function selectKeys(model: SchemaModel, query: SelectQuery): Promis
  */
 export async function lockRows(
   model: SchemaModel,
-  { where, connection, isReferenced }: SelectQuery,
+  { where, connection, prefersSharedLock }: SelectQuery,
 ): Promise<Row[] | undefined> {
   const { database } = model;
   if (database.dialect === SQLITE) {
@@ -65,7 +65,7 @@ export async function lockRows(
     order: primaryKeyOrder(model),
     connection,
     forUpdate: true,
-    isReferenced,
+    prefersSharedLock,
   });
   return locked.map(({ key }) => key);
 }

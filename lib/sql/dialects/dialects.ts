@@ -42,8 +42,8 @@ export interface Dialect {
   readonly noTriggersSql?: (table: string) => string;
   /** The clause that makes a `SELECT` lock its rows, with a leading space. */
   readonly lockClause: string;
-  /** Replaces `lockClause` for rows that the transaction's new rows refer to, if that clause would deadlock. */
-  readonly referencedLockClause?: string;
+  /** Replaces `lockClause` for the parent of new rows, if that clause would deadlock with their foreign key checks. */
+  readonly sharedLockClause?: string;
 }
 
 const quoteDouble = (name: string): string => `"${name.replaceAll('"', '""')}"`;
@@ -116,7 +116,7 @@ export const MYSQL: Dialect = {
   existsUnjoined: (select) => `(${select} LIMIT 1) IS NOT NULL`,
   lockClause: ' FOR UPDATE',
   // A foreign key check holds a shared lock on the row, and two transactions can't both make theirs exclusive.
-  referencedLockClause: ' LOCK IN SHARE MODE',
+  sharedLockClause: ' LOCK IN SHARE MODE',
 };
 
 /** Selects a SQLite integer without loss. The drivers round one that a float can't hold, so that is read as text. */
@@ -126,7 +126,7 @@ export function exactInteger(sql: string): string {
 }
 
 /** Returns the clause that makes a query lock its rows, or an empty string if it takes no lock. */
-export function lockClauseOf(dialect: Dialect, { forUpdate, isReferenced }: SelectQuery): string {
+export function lockClauseOf(dialect: Dialect, { forUpdate, prefersSharedLock }: SelectQuery): string {
   if (!forUpdate) return '';
-  return (isReferenced ? dialect.referencedLockClause : undefined) ?? dialect.lockClause;
+  return (prefersSharedLock ? dialect.sharedLockClause : undefined) ?? dialect.lockClause;
 }

@@ -1,7 +1,9 @@
 import type { Endpoint, EndpointParent, Handler } from '../../endpoints/endpoint.js';
+import type { EndpointRequest } from '../../endpoints/view-catalog.js';
 import type { Relation } from '../../models/adapter/metadata.js';
 import { PLAN_UNDER } from '../../models/contracts/nested-serializer.js';
 import { AbstractModelSerializer } from '../../models/model-serializer.js';
+import { ParentLookup } from '../../models/nesting/parent-lookups.js';
 import { parentOf, type Parent } from '../../models/nesting/parents.js';
 import { modelServedBy, savesUnderParent } from '../../models/nesting/viewset-models.js';
 import { relationsToParents } from '../../models/query/paths.js';
@@ -19,6 +21,7 @@ export function planParent(path: string, handler: Handler, resource: BaseSeriali
     path,
     modelName: relation.target.name,
     isServedBy: (endpoint) => modelServedBy(endpoint) === relation.target,
+    authorize: (request) => ParentLookup.of(request as EndpointRequest).authorize(),
     load: (request) => parentOf(request) as Promise<Parent>,
     formOf: (serializer) =>
       serializer instanceof AbstractModelSerializer && savesUnderParent(serializer, { handler, resource })

@@ -49,7 +49,6 @@ export class ActionPresenter implements Presenter {
   readonly isActionOverridden: boolean;
   /** Whether the controller overrides none of the methods that see the action's rows. */
   readonly isDefault: boolean;
-  readonly isGetObjectOverridden: boolean;
   readonly #outputType: OutputType;
   readonly #includesWithoutParents = new WeakMap<Include, Include>();
   readonly #selections = new WeakMap<RestRequest, FieldSelection>();
@@ -62,11 +61,10 @@ export class ActionPresenter implements Presenter {
     mainSerializer: BaseSerializer,
     { shaping, requireIfMatch = false }: PresenterOptions,
     isInherited: IsInherited,
+    readonly isGetObjectReplaced: boolean,
   ) {
     this.isActionOverridden = !isInherited(action) || (action === 'partialUpdate' && !isInherited('update'));
-    this.isGetObjectOverridden = !isInherited('getObject');
-    this.isDefault =
-      !this.isActionOverridden && (action === 'list' || action === 'create' || !this.isGetObjectOverridden);
+    this.isDefault = !this.isActionOverridden && (action === 'list' || action === 'create' || isInherited('getObject'));
     this.#outputType = outputTypeOf(serializer);
     this.parameters = shaping && action !== 'destroy' ? describeSelectionParameters(this.#outputType) : new Map();
 

@@ -4,14 +4,13 @@
  * sending a real request.
  */
 
-import type { PathParameters, ViewSetAddress } from '../../endpoints/address.js';
+import { toPathText, type PathParameters, type ViewSetAddress } from '../../endpoints/address.js';
 import type { EndpointRequest } from '../../endpoints/view-catalog.js';
 import { unlessDenied } from '../../http/exceptions.js';
 import { toRecord } from '../../http/records.js';
 import type { Model, Row } from '../../models/adapter/metadata.js';
 import type { Include } from '../../models/adapter/query.js';
 import { selectEach, type PartialQuery } from '../../models/execution/select.js';
-import { toPathText } from '../../models/hyperlinks/row-parameters.js';
 import type { RowUrls } from '../../models/hyperlinks/row-urls.js';
 import { modelServedBy } from '../../models/nesting/viewset-models.js';
 import { viewSetCondition } from '../../models/nesting/viewset-scope.js';

@@ -12,8 +12,7 @@ const tablesWith = (enumType: string): TableOptions[] => [
       text('username', 150),
       { name: 'role', type: enumType, enum: ['owner', 'member', 'guest'] },
     ],
-    uniques: [{ columnNames: ['orgId', 'username'] }],
-    indices: [{ columnNames: ['username'] }],
+    indices: [{ columnNames: ['orgId', 'username'], isUnique: true }, { columnNames: ['username'] }],
     foreignKeys: [
       { columnNames: ['orgId'], referencedTableName: 'orgs', referencedColumnNames: ['id'], onDelete: 'CASCADE' },
       {
@@ -28,14 +27,12 @@ const tablesWith = (enumType: string): TableOptions[] => [
   {
     name: 'labels',
     columns: [id, integer('orgId'), text('name', 50)],
-    uniques: [{ columnNames: ['orgId', 'name'] }],
-    ...indexedForeignKeys(['orgId', 'orgs', 'CASCADE']),
+    ...withUnique(['orgId', 'name'], indexedForeignKeys(['orgId', 'orgs', 'CASCADE'])),
   },
   {
     name: 'projects',
     columns: [id, integer('orgId'), text('key', 10), text('name', 100), integer('lastIssueNumber', { default: 0 })],
-    uniques: [{ columnNames: ['orgId', 'key'] }],
-    ...indexedForeignKeys(['orgId', 'orgs', 'CASCADE']),
+    ...withUnique(['orgId', 'key'], indexedForeignKeys(['orgId', 'orgs', 'CASCADE'])),
   },
   {
     name: 'issues',
@@ -48,8 +45,10 @@ const tablesWith = (enumType: string): TableOptions[] => [
       integer('budget', { isNullable: true }),
       integer('assigneeId', { isNullable: true }),
     ],
-    uniques: [{ columnNames: ['projectId', 'number'] }],
-    ...indexedForeignKeys(['projectId', 'projects', 'CASCADE'], ['assigneeId', 'memberships', 'SET NULL']),
+    ...withUnique(
+      ['projectId', 'number'],
+      indexedForeignKeys(['projectId', 'projects', 'CASCADE'], ['assigneeId', 'memberships', 'SET NULL']),
+    ),
   },
   {
     name: 'issue_labels',
@@ -62,6 +61,15 @@ const tablesWith = (enumType: string): TableOptions[] => [
     ...indexedForeignKeys(['issueId', 'issues', 'CASCADE'], ['authorId', 'users', 'CASCADE']),
   },
 ];
+
+/** The unique index takes the place of the one on its first column. On MySQL, TypeORM would skip unnamed `uniques`. */
+function withUnique(
+  columnNames: string[],
+  { indices = [], foreignKeys }: Partial<TableOptions>,
+): Partial<TableOptions> {
+  const others = indices.filter((index) => index.columnNames[0] !== columnNames[0]);
+  return { foreignKeys, indices: [{ columnNames, isUnique: true }, ...others] };
+}
 
 export class CreateTracker implements MigrationInterface {
   readonly name = 'CreateTracker1797724800005';
