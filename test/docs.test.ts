@@ -130,6 +130,25 @@ test('the custom routes in viewsets.md behave as the page describes', async () =
   ]);
 });
 
+test('the tracker in nested-viewsets.md behaves as the page describes', async () => {
+  const page = await import(join(FOLDER, 'out/nested-viewsets/index.js'));
+  const fixture = await launchFixture('SQLite', {
+    entities: [page.Org, page.Project, page.Label, page.Issue],
+    controllers: [page.OrgsController, page.ProjectsController, page.LabelsController, page.IssuesController],
+    options: { authenticators: [{ authenticate: () => ({ user: { id: 1, username: 'ann' } }) }] },
+  });
+  onTestFinished(() => fixture.close());
+  for (const slug of ['globex', 'acme']) {
+    await fixture.send('POST /orgs', { slug });
+    await fixture.send(`POST /orgs/${slug}/projects`, { key: 'WEB' });
+    await fixture.send(`POST /orgs/${slug}/projects/WEB/issues`, { title: 'a', labels: ['bug'] });
+  }
+  expect((await fixture.call('POST /orgs/acme/projects', { json: { key: 'WEB' } })).body).toHaveProperty('key');
+  const labels = `${fixture.url}/orgs/acme/labels/`;
+  expect(await fixture.send('GET /orgs/acme/labels')).toEqual([{ url: `${labels}bug/`, name: 'bug' }]);
+  expect(await fixture.send('GET /orgs/acme/projects/WEB/issues/1/reference')).toEqual({ text: 'acme/WEB-1', labels });
+});
+
 describe('the examples in access.md', () => {
   const fixture = {} as Fixture;
   let page: any;

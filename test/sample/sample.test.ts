@@ -57,6 +57,23 @@ test('a database in the first storage format opens with all of its data', async 
   });
 });
 
+test('a database in the second storage format opens with all of its data, and gets the tracker', async () => {
+  const DATABASE_URL = databaseForTest();
+  new Database(DATABASE_URL).exec(readFileSync('test/sample/format-2.sql', 'utf8'));
+  const { call } = await startForTest({ DATABASE_URL, DEMO_PASSWORD: '' });
+  const headers = { authorization: 'Token kept-token' };
+
+  expect((await call('GET /snippets/1/')).body.title).toBe('Kept');
+  expect((await call('GET /work-orders/', { headers })).body.count).toBe(1);
+  expect((await call('GET /shop/orders/kept/?expand=lines.product')).body).toMatchObject({
+    status: 'paid',
+    total: '39.80',
+    lines: [{ quantity: 2, product: { sku: 'saw', released: '2026-03-01', tags: ['steel'] } }],
+  });
+  await call('POST /orgs/', { headers, json: { slug: 'new', name: 'New' } });
+  expect((await call('GET /orgs/new/members/demo/', { headers })).body.role).toBe('owner');
+});
+
 test('a port that is in use is reported in one line', async () => {
   const PORT = new URL(sample.url).port;
   await expect(startSample({ PORT })).rejects.toThrow(
