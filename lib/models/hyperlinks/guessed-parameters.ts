@@ -1,7 +1,7 @@
 /**
  * Corrects a guessed parent parameter. Without the `parent` option, a link to `projects/:project/issues/:pk` assumes
- * that `:project` holds the lookup column of the projects' viewset, such as the id. But the issues' own `scope` may look
- * the project up by another column, as a request to `/projects/WEB/issues/` shows if `WEB` is the project's key.
+ * that `:project` holds the lookup column of the projects' viewset, such as the id. But the issues' own `scope` may
+ * look the project up by another column, as a request to `/projects/WEB/issues/` shows if `WEB` is the project's key.
  */
 
 import { namesByPosition, toPathText, type ViewSetAddress } from '../../endpoints/address.js';

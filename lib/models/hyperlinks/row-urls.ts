@@ -50,6 +50,8 @@ type UrlBuilder = (row: Row) => string | null;
 /** Finds the viewset that serves a model's rows, and builds the URL of each row. */
 export class RowUrls {
   readonly directory: Directory;
+  /** Whether one of the routes belongs to a viewset with the `parent` option. It is set once the routes are known. */
+  isNested = false;
   /** One builder for each request. The builder for use without a request is kept under `this`. */
   readonly #builders = new WeakMap<object, UrlBuilder>();
   #addresses: readonly ViewSetAddress[] | undefined;
@@ -61,6 +63,7 @@ export class RowUrls {
   ) {
     this.directory = source.directory ?? EMPTY_DIRECTORY;
     this.directory.addStartupCheck(() => {
+      this.isNested = this.addresses.some(({ endpoint }) => endpoint.parent);
       this.#includeParents();
       this.#checkParentParameters();
     });
@@ -73,11 +76,6 @@ export class RowUrls {
   get addresses(): readonly ViewSetAddress[] {
     this.#addresses ??= this.#findAddresses();
     return this.#addresses;
-  }
-
-  /** Whether one of the routes belongs to a viewset with the `parent` option. */
-  get isNested(): boolean {
-    return this.addresses.some(({ endpoint }) => endpoint.parent);
   }
 
   /** Returns the detail route that best matches the request's host, version and path. */

@@ -3,8 +3,10 @@
  * that a request has already, and loads those that the app's own query has left out.
  */
 
+import type { MaybePromise } from '../../http/maybe-promise.js';
 import { isRecord } from '../../http/records.js';
 import type { RestRequest } from '../../http/request.js';
+import { SerializerOutput } from '../../serializers/serializer-output.js';
 import type { Model, Relation, Row } from '../adapter/metadata.js';
 import type { Include } from '../adapter/query.js';
 import { wholeRowOf } from '../query/redacted-copies.js';
@@ -41,22 +43,33 @@ export function withoutRequestParents(include: Include, models: readonly Model[]
   return { counts: include.counts, withEtagColumns: include.withEtagColumns, relations: new Map(relations) };
 }
 
-/** Whether a serializer, or that of its children, sends the URLs of a nested viewset. */
-export function linksToNestedViewSets({ linkedFields, children }: LinkingPlan): boolean {
-  return (
-    linkedFields.some(({ urls }) => urls.isNested) ||
-    [...children.values()].some((child) => linksToNestedViewSets(child.planFor()))
-  );
-}
-
-/** Loads the parents that the URLs of these rows need and lack. With `fieldNames`, only those fields will be sent. */
-export async function loadUrlParents(
-  { linkedFields, children }: LinkingPlan,
-  visibleRows: readonly Row[],
+/**
+ * Loads the parents that the URLs of a row, or of a list of rows, need and lack. With `fieldNames`, only those fields
+ * will be sent.
+ */
+export function loadUrlParents(
+  plan: LinkingPlan,
+  value: unknown,
   request: RestRequest | undefined,
   fieldNames?: ReadonlySet<string>,
+): MaybePromise<void> {
+  if (!linksToNestedViewSets(plan)) return undefined;
+  const rows = [value].flat().filter((item): item is Row => isRecord(item) && !SerializerOutput.has(item));
+  return loadForRows(plan, rows.map(wholeRowOf), request, fieldNames);
+}
+
+/** Whether a serializer, or that of its children, sends the URLs of a nested viewset. */
+function linksToNestedViewSets({ linkedFields, children }: LinkingPlan): boolean {
+  if (linkedFields.some(({ urls }) => urls.isNested)) return true;
+  return children.size > 0 && [...children.values()].some((child) => linksToNestedViewSets(child.planFor()));
+}
+
+async function loadForRows(
+  { linkedFields, children }: LinkingPlan,
+  rows: readonly Row[],
+  request: RestRequest | undefined,
+  fieldNames: ReadonlySet<string> | undefined,
 ): Promise<void> {
-  const rows = visibleRows.map(wholeRowOf);
   for (const { name, relation, urls } of linkedFields) {
     if (!urls.isNested || fieldNames?.has(name) === false) continue;
     const linked = relation ? rows.flatMap((row) => relation.read(row) ?? softDeletedRelationOf(row, relation)) : rows;
