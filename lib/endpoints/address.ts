@@ -113,8 +113,8 @@ export function viewSetNameOf({ path, endpoint }: ViewSetAddress): string {
 
 /**
  * Chooses the route that a request should link to. It prefers a route that matches the request's host and version, then
- * one with the same version in its path, then the one whose path shares the longest prefix with the request's, and then one
- * of the request's own controller.
+ * one with the same version in its path, then the one whose path shares the longest prefix with the request's, and then
+ * one of the request's own controller.
  */
 export function closestAddress<T extends Address>(
   addresses: readonly T[],

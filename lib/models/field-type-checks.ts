@@ -11,11 +11,29 @@ const STRUCTURED_KINDS = new Set<ColumnKind>(['json', 'words', 'choices', 'other
 
 const loggedWarnings = new WeakMap<ModelPlan, Set<string>>();
 
+/** Throws if the default `create` or `update` could not save a serializer's fields, or those of its children. */
+export function checkDefaultSave(plan: ModelPlan, method: 'create' | 'update', hasOuterCode: boolean): void {
+  if (plan.model.primaryKeys.length === 0) {
+    throw new Error(
+      `${plan.model.name} has no primary key, so it can't be written. Leave "${method}" out of the actions.`,
+    );
+  }
+  checkFieldTypes(plan, method === 'create' ? 'insert' : 'update', hasOuterCode);
+  for (const [{ path }, child] of plan.children) {
+    const field = plan.form.fields.get(path);
+    if (!field || field.readOnly) continue;
+    // An update of the parent may also create children.
+    for (const childMethod of new Set(['create', method] as const)) {
+      child.checkSaving(childMethod, hasOuterCode || plan.form.hasHook(path));
+    }
+  }
+}
+
 /**
  * Throws for a field whose value the model can't store, unless the app has code that could convert or use the value.
  * `hasOuterCode` says that such code runs outside the serializer, as a viewset's `valuesOnSave` does.
  */
-export function checkFieldTypes(plan: ModelPlan, operation: 'insert' | 'update', hasOuterCode: boolean): void {
+function checkFieldTypes(plan: ModelPlan, operation: 'insert' | 'update', hasOuterCode: boolean): void {
   const { model, form, customWrites } = plan;
   if (customWrites[0] && !hasOuterCode) throw plan.uncheckedRelationError(customWrites[0].name);
   for (const writable of writablePaths(model, form.fields)) {

@@ -8,12 +8,10 @@ import type { FormContext } from '../forms/core/context.js';
 import type { FormPlan } from '../forms/core/form.js';
 import type { RowRedactor } from '../forms/core/row-redactor.js';
 import type { MaybePromise } from '../http/maybe-promise.js';
-import { isRecord, type Data } from '../http/records.js';
+import type { Data } from '../http/records.js';
 import type { RestRequest } from '../http/request.js';
-import { providerFinder } from '../platform/provider-finder.js';
 import { REDACTOR_FOR } from '../serializers/redaction.js';
 import { LOAD_URL_PARENTS } from '../serializers/row-preparation.js';
-import { SerializerOutput } from '../serializers/serializer-output.js';
 import { BaseSerializer, INPUT_FORM } from '../serializers/serializer.js';
 import { checkStorageFollowsRules } from './access-checks.js';
 import { Redactor } from './access/redactor.js';
@@ -29,16 +27,17 @@ import {
   type RowPlan,
 } from './contracts/nested-serializer.js';
 import type { Storage } from './contracts/storage.js';
-import { checkFieldTypes } from './field-type-checks.js';
+import { checkDefaultSave } from './field-type-checks.js';
 import { RowParameters } from './hyperlinks/row-parameters.js';
-import { linksToNestedViewSets, loadUrlParents } from './hyperlinks/url-parents.js';
+import { loadUrlParents } from './hyperlinks/url-parents.js';
+import { InnerSerializers } from './inner-serializers.js';
 import type { PlanOptions } from './mapping/model-options.js';
 import { ModelPlan } from './model-plan.js';
 import { ModelStorage } from './model.storage.js';
 import { parentOf } from './nesting/parents.js';
 import { parentRelationOf, savesUnderParent } from './nesting/viewset-models.js';
 import { RowWriter } from './persistence/row-writer.js';
-import { runDefaultSave, save, type SaveSettings } from './persistence/save-transaction.js';
+import { runDefaultSave, save } from './persistence/save-transaction.js';
 import { IncludeBuilder } from './query/includes.js';
 import { wholeRowOf } from './query/redacted-copies.js';
 import { relatedRowsOf } from './query/values.js';
@@ -78,12 +77,10 @@ export abstract class AbstractModelSerializer<
 
   #planned: Planned<Shape, Scope> | undefined;
   #prepared: Promise<void> | undefined;
-  /** The serializers of this serializer's `children` and `create` options, by their classes. */
-  readonly #nested = new Map<object, AbstractModelSerializer<unknown, object, unknown, FormContext<object>>>();
+  readonly #inner = new InnerSerializers(() => this.moduleRef);
   readonly #storages = new Map<object, ModelStorage<Shape, Scope>>();
   readonly #childPlans = new Map<Relation, ModelPlan>();
   readonly #nestedPlans = new Map<Relation, ModelPlan>();
-  #linksToNestedViewSets: boolean | undefined;
 
   /** @internal The options that were passed to `ModelSerializer`. */
   abstract readonly modelOptions: PlanOptions;
@@ -141,22 +138,16 @@ export abstract class AbstractModelSerializer<
   }
 
   /** @internal */
-  override saveValues(
+  override async saveValues(
     values: Data | Data[],
     instance: Shape | undefined,
     binding: Binding,
-    include?: Include,
+    responseInclude?: Include,
   ): Promise<object> {
-    const saveWith = (nesting?: SaveSettings['nesting']): Promise<object> =>
-      save(this.#parts.writer, values, instance && wholeRowOf(instance as Row), binding, {
-        responseInclude: include,
-        nesting,
-      });
     const plan = this.#nestedPlanFor(binding.request);
-    const pendingParent = plan && parentOf(binding.request);
-    return pendingParent
-      ? pendingParent.then((parent) => saveWith({ parent, constraints: plan.constraints }))
-      : saveWith();
+    const parent = plan && (await parentOf(binding.request));
+    const settings = { responseInclude, nesting: parent && { parent, constraints: plan.constraints } };
+    return save(this.#parts.writer, values, instance && wholeRowOf(instance as Row), binding, settings);
   }
 
   /** @internal */
@@ -170,11 +161,7 @@ export abstract class AbstractModelSerializer<
     request: RestRequest | undefined,
     fieldNames?: ReadonlySet<string>,
   ): MaybePromise<void> {
-    const { plan } = this.#parts;
-    this.#linksToNestedViewSets ??= linksToNestedViewSets(plan);
-    if (!this.#linksToNestedViewSets) return undefined;
-    const rows = [value].flat().filter((item): item is Row => isRecord(item) && !SerializerOutput.has(item));
-    return loadUrlParents(plan, rows, request, fieldNames);
+    return loadUrlParents(this.#parts.plan, value, request, fieldNames);
   }
 
   /** @internal */
@@ -226,7 +213,7 @@ export abstract class AbstractModelSerializer<
   /** @internal Finds the serializers that the relations' options name, and creates those that no module provides. */
   override prepare(): MaybePromise<void> {
     if (this.#planned) return undefined;
-    this.#prepared ??= this.#prepareNested();
+    this.#prepared ??= this.#inner.prepare(this.modelOptions);
     return this.#prepared;
   }
 
@@ -237,7 +224,7 @@ export abstract class AbstractModelSerializer<
 
   /** @internal */
   override get hasPreloads(): boolean {
-    return super.hasPreloads || [...this.#nested.values()].some(({ hasPreloads }) => hasPreloads);
+    return super.hasPreloads || this.#inner.hasPreloads;
   }
 
   /** @internal */
@@ -272,34 +259,7 @@ export abstract class AbstractModelSerializer<
 
   /** @internal Throws at startup if the default `create` or `update` could not save this serializer's fields. */
   checkSaving(method: 'create' | 'update', hasOuterCode = false): void {
-    const { plan } = this.#parts;
-    if (this.isOverridden(method)) return;
-    if (plan.model.primaryKeys.length === 0) {
-      throw new Error(
-        `${plan.model.name} has no primary key, so it can't be written. Leave "${method}" out of the actions.`,
-      );
-    }
-    checkFieldTypes(plan, method === 'create' ? 'insert' : 'update', hasOuterCode);
-    for (const [{ path }, child] of plan.children) {
-      const field = plan.form.fields.get(path);
-      if (!field || field.readOnly) continue;
-      // An update of the parent may also create children.
-      for (const childMethod of new Set(['create', method] as const)) {
-        child.checkSaving(childMethod, hasOuterCode || plan.form.hasHook(path));
-      }
-    }
-  }
-
-  async #prepareNested(): Promise<void> {
-    const types = Object.values(this.modelOptions.relations ?? {}).flatMap(
-      (options) => options?.children ?? options?.create ?? [],
-    );
-    for (const type of types) {
-      const serializer = this.#findProvider(type) ?? (await this.moduleRef?.create(type));
-      if (!(serializer instanceof AbstractModelSerializer)) continue;
-      await serializer.prepare();
-      this.#nested.set(type, serializer);
-    }
+    if (!this.isOverridden(method)) checkDefaultSave(this.#parts.plan, method, hasOuterCode);
   }
 
   /** Calls `create` or `update`, which the app has overridden. */
@@ -319,15 +279,6 @@ export abstract class AbstractModelSerializer<
     return (await runDefaultSave(this.#parts.writer, values, instance as Row | undefined, options)) as Shape;
   }
 
-  /** Returns the provider of this class from the serializer's own module, or else from any module. */
-  #findProvider(type: Type): unknown {
-    for (const strict of [true, false]) {
-      const provider = this.moduleRef && providerFinder(this.moduleRef, { strict })(type);
-      if (provider) return provider;
-    }
-    return undefined;
-  }
-
   /** Returns the plan for the request's parent, or undefined unless this serializer saves rows under one. */
   #nestedPlanFor(request: RestRequest | undefined): ModelPlan | undefined {
     if (!(request instanceof EndpointRequest)) return undefined;
@@ -338,23 +289,9 @@ export abstract class AbstractModelSerializer<
   #createPlan(variant?: PlanVariant): ModelPlan {
     const model = this.describe();
     const name = this.constructor.name.replace(/Serializer$/, '') || model.name;
-    const inner = (type: object): NestedSerializer => {
-      const serializer = this.#nested.get(type) ?? this.#findProvider(type as Type);
-      if (!(serializer instanceof AbstractModelSerializer)) {
-        throw new Error(
-          `${name} needs ${(type as Type).name}, which must be a ModelSerializer. If it is, list it in a module's providers.`,
-        );
-      }
-      this.#nested.set(type, serializer);
-      return serializer;
-    };
-    return new ModelPlan(
-      model,
-      this.modelOptions,
-      name,
-      { serializer: this, directory: this.directory, rules: accessRulesOf(this.environment), inner },
-      variant,
-    );
+    const inner = (type: object): NestedSerializer => this.#inner.get(type as Type, name);
+    const source = { serializer: this, directory: this.directory, rules: accessRulesOf(this.environment), inner };
+    return new ModelPlan(model, this.modelOptions, name, source, variant);
   }
 
   /** The parts are built on first use, because the database is injected after the constructor has run. */

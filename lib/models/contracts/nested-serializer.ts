@@ -107,7 +107,8 @@ export const PLAN_UNDER = Symbol('planUnder');
 export interface NestedSerializer {
   readonly [WRITER]: SerializerWriter;
   /**
-   * Returns the serializer's plan. With `childrenIn`, it is the plan for children, whose client can't name their parent.
+   * Returns the serializer's plan. With `childrenIn`, it is the plan for children, whose client can't name their
+   * parent.
    */
   planFor(childrenIn?: Relation): RowPlan;
   [PLAN_UNDER](parentRelation: Relation): RowPlan;

@@ -12,8 +12,8 @@ import { hasPendingRows } from './pending-rows.js';
 import type { RowWriter } from './row-writer.js';
 
 /**
- * Throws a 404 if the parent has been deleted or moved, or has left its scope, since it was loaded. Otherwise the parent
- * can't change until the transaction ends.
+ * Throws a 404 if the parent has been deleted or moved, or has left its scope, since it was loaded. Otherwise the
+ * parent can't change until the transaction ends.
  */
 export async function lockParent(parent: Parent, access: Access, connection: Connection): Promise<void> {
   if (!(await isInPlace(parent, access, connection))) throw new NotFound();
