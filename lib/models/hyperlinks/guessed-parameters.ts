@@ -15,22 +15,25 @@ import type { ParentParameter } from './parent-parameters.js';
 export type GuessCorrector = (parameter: ParentParameter, target: ColumnTarget, parentRow: Row) => unknown;
 
 /**
- * Returns the corrector for one request's links to a route. It uses the request's own value if the parent has that in
- * another column. Since that could be a coincidence, the request must also give one of two signs: it is for the route's
- * own viewset, which has found the row under that value, or it has a value that its guessed column can't hold.
+ * Returns the corrector for one request's links to a route, or undefined if the route has no guessed parameter. It uses
+ * the request's own value if the parent has that in another column. Since that could be a coincidence, the request must
+ * also give one of two signs: it is for the route's own viewset, which has found the row under that value, or it has a
+ * value that its guessed column can't hold.
  */
 export function guessCorrectorFor(
   address: ViewSetAddress,
   parents: readonly ParentParameter[],
   request: EndpointRequest,
   isOwnUrl: boolean,
-): GuessCorrector {
+): GuessCorrector | undefined {
+  const guessed = parents.filter(({ origin }) => origin === 'guessed');
+  if (guessed.length === 0) return undefined;
   const names = namesByPosition(address, request.route);
   const requested = ({ name }: ParentParameter): unknown => request.params[names.get(name) ?? ''];
   const { controller, viewset } = request.endpoint.handler;
   const hasSign =
     (isOwnUrl && viewset !== undefined && controller === address.endpoint.handler.controller) ||
-    parents.some((parameter) => isGuessed(parameter) && isImpossible(parameter, requested(parameter)));
+    guessed.some((parameter) => isImpossible(parameter, requested(parameter)));
 
   return (parameter, { relations, column }, parentRow) => {
     const text = requested(parameter);
@@ -42,10 +45,6 @@ export function guessCorrectorFor(
     );
     return isOtherKey ? text : guess;
   };
-}
-
-export function isGuessed({ origin }: ParentParameter): boolean {
-  return origin === 'guessed' || origin === 'doubted';
 }
 
 function isImpossible({ target }: ParentParameter, text: unknown): boolean {

@@ -23,9 +23,10 @@ export interface ParentParameter {
    * - `named`: the parameter has the name of a foreign key property, or of a relation and its column, as `:articleSlug`
    *   has for `article.slug`.
    * - `guessed`: it is the lookup column of the viewset whose detail route ends at the parameter.
-   * - `doubted`: as `guessed`, but that viewset replaces `getObject`, and so may look its rows up by another column.
    */
-  readonly origin?: 'declared' | 'named' | 'guessed' | 'doubted';
+  readonly origin?: 'declared' | 'named' | 'guessed';
+  /** For a guess: whether that viewset replaces `getObject`, and so may look its rows up by another column. */
+  readonly isUnreliable?: boolean;
 }
 
 /** A parent or grandparent of a model's rows. */
@@ -49,8 +50,8 @@ function declaredParametersOf(address: ViewSetAddress, directory: Directory): Om
   const [parent] = levelsOf(address, directory);
   if (!parent) return [];
   const own = { origin: 'declared', target: { relations: [], column: lookupColumnOf(parent.route) } } as const;
-  return [...parentParametersOf(parent.route, directory), own].map(({ origin, target }) => ({
-    origin,
+  return [...parentParametersOf(parent.route, directory), own].map(({ target, ...parameter }) => ({
+    ...parameter,
     target: target && { column: target.column, relations: [...parent.relations, ...target.relations] },
   }));
 }
@@ -89,7 +90,8 @@ function findByParentRoute(
   if (!closest || closest.relations.length === next?.relations.length) return {};
   return {
     target: { relations: closest.relations, column: lookupColumnOf(parentRoute) },
-    origin: parentRoute.endpoint.presenter?.isGetObjectReplaced ? 'doubted' : 'guessed',
+    origin: 'guessed',
+    isUnreliable: parentRoute.endpoint.presenter?.isGetObjectReplaced,
   };
 }
 

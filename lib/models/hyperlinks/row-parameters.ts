@@ -18,7 +18,7 @@ import type { ColumnTarget } from '../query/paths.js';
 import { wholeRowOf } from '../query/redacted-copies.js';
 import { hasPrimaryKey, isSameValue } from '../query/values.js';
 import { NO_RULES } from '../rules/request-access.js';
-import { guessCorrectorFor, isGuessed } from './guessed-parameters.js';
+import { guessCorrectorFor } from './guessed-parameters.js';
 import { parentParametersOf, type ParentParameter } from './parent-parameters.js';
 
 const logger = new Logger('RestFrameworkModule');
@@ -73,7 +73,7 @@ export class RowParameters {
         const parentRow = target && readParent(target, row, request);
         const value =
           parentRow &&
-          (correct && isGuessed(parameter) ? correct(parameter, target, parentRow) : target.column.read(parentRow));
+          (correct && origin === 'guessed' ? correct(parameter, target, parentRow) : target.column.read(parentRow));
         if (origin === 'declared' && value === undefined) this.#warnOfUnloadedParents(row);
         if (origin === 'declared' && !isPathSegment(value)) return undefined;
         // The row may belong to a different parent than the one in the request's URL, so its value comes first.

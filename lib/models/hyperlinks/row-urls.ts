@@ -182,7 +182,7 @@ export class RowUrls {
     const byPosition = address.endpoint.parent ? namesByPosition(address, route).keys() : [];
     const supplied = [...parametersOf(route), ...byPosition];
     return RowParameters.of(address, this.directory).parents.find(
-      ({ name, target, origin }) => (!target || origin === 'doubted') && !supplied.includes(name),
+      ({ name, target, isUnreliable }) => (!target || isUnreliable) && !supplied.includes(name),
     )?.name;
   }
 }
