@@ -114,7 +114,8 @@ export async function save(
     return isList ? rows : only(rows);
   } catch (error) {
     // Whatever has failed, be it a foreign key, a rule or the app's own query, a missing parent is the cause.
-    if (parent && (await isKnownToBeGone(parent, access, appConnection))) throw new NotFound();
+    const mayBeCause = parent && !(error instanceof NotFound);
+    if (mayBeCause && (await isKnownToBeGone(parent, access, appConnection))) throw new NotFound();
     // A deferred constraint fails only at the commit, so its error has not been attributed yet.
     if (!attributionOf(error, plan)) {
       await attributeToRow(error, plan, { values: first.data, index: UNKNOWN_INDEX }, appConnection);
