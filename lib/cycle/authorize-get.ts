@@ -1,10 +1,9 @@
 import { authenticate } from '../authentication/authenticate.js';
-import { UpstreamAuthentication } from '../authentication/upstream.authentication.js';
 import type { Address, PathParameters } from '../endpoints/address.js';
 import type { NativeRequest } from '../http/native.js';
 import type { RestUser } from '../http/user.js';
 import { checkPermissions } from '../permissions/check-permissions.js';
-import { adoptUserFromGuards } from './adopt-user.js';
+import { adoptUserFromGuards, isUpstream } from './adopt-user.js';
 import type { ViewRequest } from './view-request.js';
 
 /**
@@ -62,7 +61,7 @@ function simulateGet(request: ViewRequest, address: Address, parameters: PathPar
 function canReuseCaller(request: ViewRequest, probe: ViewRequest): boolean {
   const { authenticator, authenticators, environment } = request;
   if (authenticator !== undefined && authenticator === environment.testAuthenticator) return true;
-  if (authenticator instanceof UpstreamAuthentication || probe.native.user !== undefined) return false;
+  if ((authenticator && isUpstream(authenticator)) || probe.native.user !== undefined) return false;
   return (
     probe.authenticators.length === authenticators.length &&
     probe.authenticators.every((candidate, index) => candidate === authenticators[index])

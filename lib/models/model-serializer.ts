@@ -178,8 +178,8 @@ export abstract class AbstractModelSerializer<
   }
 
   /**
-   * @internal Returns the main plan, which is used for output and for all saving. With `childrenIn`, it returns a variant
-   * that only validates the children in that relation, and in which the client can't set their parent.
+   * @internal Returns the main plan, which is used for output and for all saving. With `childrenIn`, it returns a
+   * variant that only validates the children in that relation, and in which the client can't set their parent.
    */
   planFor(childrenIn?: Relation): ModelPlan {
     if (!childrenIn) return this.#parts.plan;

@@ -1,4 +1,4 @@
-import type { ViewSetAddress } from '../endpoints/address.js';
+import { parametersOf, type ViewSetAddress } from '../endpoints/address.js';
 import type { Endpoint } from '../endpoints/endpoint.js';
 import { parentRoutesAmong } from '../endpoints/parent-routes.js';
 import type { FieldDescription } from '../http/form.js';
@@ -40,8 +40,9 @@ export class DocumentedNesting {
    * viewset that is neither nested nor a parent, because clients have been generated from that type.
    */
   parameterTypesOf(route: DocumentedRoute): Map<string, FieldDescription> {
-    const types = this.#typesOf(route);
-    return new Map(namesIn(route).flatMap((name, index) => (types[index] ? [[name, types[index]]] : [])));
+    return new Map(
+      this.#typesOf(route).flatMap((type, index) => (type ? [[parametersOf(route)[index] as string, type]] : [])),
+    );
   }
 
   #parentOf(route: DocumentedRoute): DocumentedRoute | undefined {
@@ -53,7 +54,7 @@ export class DocumentedNesting {
     if (!parent && !this.#parentControllers.has(handler.controller)) return [];
     const parentRoute = this.#parentOf(route);
     const inherited = parentRoute ? this.#typesOf(parentRoute) : [];
-    const own = namesIn(route)
+    const own = parametersOf(route)
       .slice(inherited.length)
       .map((name) => this.#ownColumnOf(route.endpoint, name));
     return [...inherited, ...own.map((column) => column && valueField(column)?.description)];
@@ -69,8 +70,4 @@ export class DocumentedNesting {
     );
     return action && lookupColumnOf(action as Pick<ViewSetAddress, 'endpoint'>);
   }
-}
-
-function namesIn({ path }: DocumentedRoute): string[] {
-  return Array.from(path.matchAll(/:(\w+)/g), ([, name]) => name as string);
 }
