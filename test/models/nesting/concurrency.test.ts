@@ -2,7 +2,7 @@ import type { Type } from '@nestjs/common';
 import { ApiController, ModelViewSet } from 'nestjs-rest-framework';
 import { beforeEach, expect, test } from 'vitest';
 import { whileUncommitted } from '../../support/locks.js';
-import { onEachDatabase } from '../../support/models.js';
+import { ON_PRISMA, onEachDatabase } from '../../support/models.js';
 import { ACME, clientOf, Comment, PATHS, PROTECTIONS, seed, serializerOf, tracker } from './tracker.js';
 
 const CHANGES = {
@@ -95,5 +95,23 @@ for (const protection of PROTECTIONS) {
         expect(responses.map(({ status }) => status)).toEqual(Array(15).fill(201));
       });
     },
+  );
+}
+
+if (!ON_PRISMA) {
+  onEachDatabase(
+    'a create with a pool of one connection',
+    () => ({ ...tracker({ comments: CommentsController }), orm: { poolSize: 1 } }),
+    (fixture) => {
+      test('is a 404 if its parent has left the scope, and needs no second connection to tell', async () => {
+        await seed(fixture);
+        Object.assign(hooks, {
+          beforeSave: () => fixture.sql(CHANGES['the organisation is given away']),
+          afterInsert: undefined,
+        });
+        expect((await clientOf(fixture)(`POST ${ACME}/1/comments`, { text: 'new' })).status).toBe(404);
+      });
+    },
+    ['PostgreSQL', 'MariaDB'],
   );
 }

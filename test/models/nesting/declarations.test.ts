@@ -5,8 +5,10 @@ import {
   IntegerField,
   ModelViewSet,
   Serializer,
+  UseSerializer,
   type RestRequest,
 } from 'nestjs-rest-framework';
+import { ModelAccess, unrestricted } from 'nestjs-rest-framework/typeorm';
 import { expect, test } from 'vitest';
 import { viewset } from '../../support/models.js';
 import {
@@ -16,6 +18,7 @@ import {
   issuesWith,
   LabelSerializer,
   open,
+  Org,
   OrgSerializer,
   PATHS,
   Project,
@@ -57,6 +60,14 @@ class OwnStorage extends serializerOf(Project, { fields: ['key'] }) {
   }
 }
 
+@ApiController(PATHS.projects)
+class SavingPlainly extends ModelViewSet(ProjectSerializer, { parent: 'org' } as any) {
+  @UseSerializer(PlainSerializer)
+  override create(request: RestRequest) {
+    return super.create(request);
+  }
+}
+
 const projectsAt = (path: string, options: object = {}, serializer: Type<any> = ProjectSerializer) =>
   viewset(path, serializer, { parent: 'org', ...options });
 const flatIssues = (options: object, viewsetOptions?: object) =>
@@ -88,6 +99,7 @@ test.each<[string, Record<string, Type | undefined>, RegExp]>([
     { projects: projectsAt(PATHS.projects, {}, OwnStorage) },
     /can't be limited to the parent/,
   ],
+  ['a plain serializer on an overridden create', { projects: SavingPlainly }, /can't save a row under the parent/],
   [
     'a plain serializer that saves',
     { projects: projectsAt(PATHS.projects, { serializers: { create: PlainSerializer } }) },
@@ -146,6 +158,18 @@ test.each<[string, Record<string, Type | undefined>, RegExp]>([
   ],
 ])('%s throws at startup', async (_, controllers, message) => {
   await expect(open(tracker(controllers))).rejects.toThrow(message);
+});
+
+test("a read rule on the parent's relation throws at startup", async () => {
+  class HiddenOrg extends ModelAccess(Project, { parent: 'org' }) {
+    override fields = { org: { read: () => false } };
+  }
+  const controllers = [
+    viewset('orgs', OrgSerializer),
+    projectsAt(PATHS.projects, {}, serializerOf(Project, { fields: ['key'] })),
+  ];
+  const setup = { ...tracker(), controllers, options: { access: [unrestricted(Org), HiddenOrg] } };
+  await expect(open(setup)).rejects.toThrow(/The parent of Rows identifies rows by Project.org/);
 });
 
 test('a by column that needs a parent may be sent anywhere, but a save without a request throws', async () => {
